@@ -1,0 +1,36 @@
+"""Uncertainty quantification for expensive solvers by kernel-based stochastic collocation."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "1.0.0"
+__all__ = ["Campaign", "CollocError", "InputError", "Profile", "Study", "estimate", "run"]
+
+if TYPE_CHECKING:
+    from orchestrator.campaign.campaign import Campaign
+    from orchestrator.collocation.estimate import estimate
+    from orchestrator.driver.start import run
+    from orchestrator.errors import CollocError, InputError
+    from orchestrator.study.profile import Profile
+    from orchestrator.study.study import Study
+
+# Loaded on first use, so that a job or `colloc --help` does not pay for Dask and SciPy.
+_HOMES = {
+    "Campaign": "campaign.campaign",
+    "CollocError": "errors",
+    "InputError": "errors",
+    "Profile": "study.profile",
+    "Study": "study.study",
+    "estimate": "collocation.estimate",
+    "run": "driver.start",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""The campaign folder on disk: records, the Zarr store and the lock."""

@@ -1,0 +1,1 @@
+"""Points, kernels, weights and tuning: pure mathematics, with no files and no Dask."""

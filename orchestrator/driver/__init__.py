@@ -1,0 +1,1 @@
+"""The process that moves a campaign forward: Dask cluster, tasks, retries and resume."""

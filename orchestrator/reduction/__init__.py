@@ -1,0 +1,1 @@
+"""Weighted moments of stored fields, on the CPU or a GPU."""

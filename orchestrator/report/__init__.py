@@ -1,0 +1,1 @@
+"""What people look at: the dashboard page, plots, the report and exports."""

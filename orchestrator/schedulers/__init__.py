@@ -1,0 +1,1 @@
+"""Slurm, PBS and Torque: build commands and parse replies."""

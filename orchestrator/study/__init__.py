@@ -1,0 +1,1 @@
+"""What to compute and where: study and profile files, and templates."""
