@@ -1,0 +1,34 @@
+"""The `[resources]` table: what one sample needs."""
+
+from typing import Self
+
+from pydantic import NonNegativeInt, PositiveInt, model_validator
+
+from orchestrator.collocation.model import Model
+from orchestrator.study.quantities import Duration, Size
+
+
+class Resources(Model):
+    nodes: PositiveInt = 1
+    ranks: PositiveInt = 1
+    threads: PositiveInt = 1
+    gpus_per_node: NonNegativeInt = 0
+    memory: Size | None = None
+    walltime: Duration | None = None
+    retries: NonNegativeInt = 2
+
+    @model_validator(mode="after")
+    def _ranks_fill_the_nodes(self) -> Self:
+        if self.ranks < self.nodes:
+            raise ValueError(
+                f"ranks ({self.ranks}) counts all nodes, so make it at least nodes ({self.nodes})"
+            )
+        return self
+
+    @property
+    def cores(self) -> int:
+        return self.ranks * self.threads
+
+    @property
+    def gpus(self) -> int:
+        return self.nodes * self.gpus_per_node
