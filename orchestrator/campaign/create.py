@@ -1,0 +1,77 @@
+"""Laying out a new campaign."""
+
+import hashlib
+import platform
+import secrets
+import shutil
+from datetime import UTC, datetime
+from importlib import metadata
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+import orchestrator
+from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.manifest import Manifest, write_manifest, write_points
+from orchestrator.study.profile import Profile
+from orchestrator.study.study import Study
+
+_LIBRARIES = ("numpy", "scipy", "numba", "zarr", "xarray", "dask", "distributed")
+
+
+def create_campaign(
+    folder: Folder, study: Study, profile: Profile, points: NDArray[np.float64], imported: int = 0
+) -> Manifest:
+    """Fill `folder`. The manifest comes last: until it is there, the folder is no campaign."""
+    for directory in (folder.records, folder.ledgers, folder.logs, folder.staging):
+        directory.mkdir(parents=True, exist_ok=True)
+    _copy_inputs(study, folder)
+    write_points(folder, points)
+    versions = {"colloc": orchestrator.__version__, "python": platform.python_version()}
+    manifest = Manifest(
+        id=secrets.token_hex(4),
+        created=datetime.now(UTC).isoformat(timespec="seconds"),
+        versions=versions | {name: metadata.version(name) for name in _LIBRARIES},
+        study=study,
+        profile=profile,
+        input_hashes=hash_inputs(study),
+        imported=imported,
+    )
+    write_manifest(folder, manifest)
+    return manifest
+
+
+def input_copy(inputs: Path, source: str) -> Path:
+    """Where in a campaign's `inputs` the copy of one of `study.source_files()` lies."""
+    path = Path(source)
+    parts = path.parts[1:] if path.is_absolute() else path.parts
+    return inputs.joinpath(*("_up" if part == ".." else part for part in parts))
+
+
+def hash_inputs(study: Study) -> dict[str, str]:
+    """SHA-256 of every file that the solver is given, by its path in the study."""
+    hashes = {}
+    for source in (*study.source_files(), *study.solver.links):
+        top = study.folder / source
+        files = sorted(top.rglob("*")) if top.is_dir() else [top]
+        for file in files:
+            if file.is_file() and "__pycache__" not in file.parts:
+                with file.open("rb") as content:
+                    digest = hashlib.file_digest(content, "sha256").hexdigest()
+                hashes[str(Path(source, file.relative_to(top)))] = digest
+    return hashes
+
+
+def _copy_inputs(study: Study, folder: Folder) -> None:
+    """Jobs read this copy, so that an edit cannot reach a sample that is still queued."""
+    shutil.rmtree(folder.inputs, ignore_errors=True)
+    folder.inputs.mkdir()
+    for source in study.source_files():
+        original, copy = study.folder / source, input_copy(folder.inputs, source)
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        if original.is_dir():
+            ignored = shutil.ignore_patterns("__pycache__")
+            shutil.copytree(original, copy, ignore=ignored, dirs_exist_ok=True)
+        else:
+            shutil.copy(original, copy)

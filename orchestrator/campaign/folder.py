@@ -1,0 +1,94 @@
+"""Where everything is in a campaign folder."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Folder:
+    root: Path
+
+    @property
+    def manifest(self) -> Path:
+        return self.root / "campaign.json"
+
+    @property
+    def points(self) -> Path:
+        return self.root / "points.npy"
+
+    @property
+    def inputs(self) -> Path:
+        return self.root / "inputs"
+
+    @property
+    def schema(self) -> Path:
+        return self.root / "schema"
+
+    @property
+    def store(self) -> Path:
+        return self.root / "store.zarr"
+
+    @property
+    def history(self) -> Path:
+        return self.root / "history.json"
+
+    @property
+    def records(self) -> Path:
+        return self.root / "records"
+
+    @property
+    def ledgers(self) -> Path:
+        return self.root / "attempts"
+
+    @property
+    def logs(self) -> Path:
+        return self.root / "logs"
+
+    @property
+    def staging(self) -> Path:
+        return self.root / "staging"
+
+    @property
+    def driver(self) -> Path:
+        """The lock, keys and notes of the running driver; its owner alone can read them."""
+        return self.root / "driver"
+
+    @property
+    def lock(self) -> Path:
+        return self.root / "driver.lock"
+
+    @property
+    def driver_log(self) -> Path:
+        return self.logs / "driver.log"
+
+    def record(self, sample: int) -> Path:
+        return self.records / f"{sample}.json"
+
+    def ledger(self, sample: int) -> Path:
+        return self.ledgers / f"{sample}.json"
+
+    def failure(self, sample: int, attempt: int) -> Path:
+        return self.ledgers / f"{sample}.{attempt}.failure"
+
+    def solver_log(self, sample: int) -> Path:
+        return self.logs / f"{sample}.log"
+
+    def job_log(self, sample: int) -> Path:
+        return self.logs / f"{sample}.job.log"
+
+    def work(self, sample: int) -> Path:
+        return self.root / "work" / str(sample)
+
+    def shard(self, output: str, sample: int, ndim: int) -> Path:
+        return self.store / "samples" / output / f"c.{sample}{'.0' * ndim}"
+
+
+def numbered(directory: Path, suffix: str = "") -> set[int]:
+    """The numbers N of the entries `N<suffix>` in a directory that may not exist."""
+    try:
+        names = os.listdir(directory)  # noqa: PTH208 (10,000 Path objects are slow)
+    except FileNotFoundError:
+        return set()
+    stems = (name.removesuffix(suffix) for name in names if name.endswith(suffix))
+    return {int(stem) for stem in stems if stem.isdecimal()}

@@ -1,0 +1,160 @@
+"""One field of one sample as one Zarr shard.
+
+Jobs encode shards here and not through the zarr library, which can neither stage nor fsync a
+write and takes longer to import than the rest of a job's work. A shard is its chunks in C order,
+each followed by its CRC-32C, and then the index that Zarr's `sharding_indexed` codec defines.
+"""
+
+import math
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from crc32c import crc32c
+from numpy.typing import NDArray
+
+from orchestrator.errors import CollocError
+
+_CHUNK_VALUES = 32_768
+_CHECKSUM = np.dtype("<u4")
+# Linux takes 1,024 buffers in one `preadv`, and a chunk needs two.
+_CHUNKS_PER_READ = 512
+
+
+class DamagedSampleError(CollocError):
+    def __init__(self, sample: int, cause: str) -> None:
+        super().__init__(sample, cause)
+        self.sample, self.cause = sample, cause
+
+    def __str__(self) -> str:
+        return f"sample {self.sample} is damaged: {self.cause}"
+
+
+@dataclass(frozen=True)
+class ShardLayout:
+    shape: tuple[int, ...]
+    chunk: tuple[int, ...]
+    dtype: str
+
+    @classmethod
+    def choose(cls, shape: tuple[int, ...], dtype: str) -> Self:
+        """Chunks close to cubes, so that a slice along any axis touches few of them."""
+        parts = [1] * len(shape)
+        chunk = list(shape)
+        while math.prod(chunk) > _CHUNK_VALUES:
+            longest = chunk.index(max(chunk))
+            parts[longest] += 1
+            chunk[longest] = math.ceil(shape[longest] / parts[longest])
+        return cls(shape, tuple(chunk), dtype)
+
+    @cached_property
+    def grid(self) -> tuple[int, ...]:
+        return tuple(math.ceil(n / c) for n, c in zip(self.shape, self.chunk, strict=True))
+
+    @cached_property
+    def padded_shape(self) -> tuple[int, ...]:
+        return tuple(n * c for n, c in zip(self.grid, self.chunk, strict=True))
+
+    @cached_property
+    def chunk_count(self) -> int:
+        return math.prod(self.grid)
+
+    @cached_property
+    def chunk_size(self) -> int:
+        return math.prod(self.chunk)
+
+    @cached_property
+    def stride(self) -> int:
+        """Bytes from the start of one chunk to the start of the next."""
+        return self.chunk_size * np.dtype(self.dtype).itemsize + _CHECKSUM.itemsize
+
+    @cached_property
+    def index(self) -> bytes:
+        offsets = np.arange(self.chunk_count) * self.stride
+        table = np.column_stack([offsets, np.full_like(offsets, self.stride)]).astype("<u8")
+        return table.tobytes() + crc32c(table.data).to_bytes(4, "little")
+
+    def to_chunks(self, values: NDArray[Any]) -> NDArray[Any]:
+        """A field as (chunk_count, chunk_size), padded with zeros."""
+        padded = np.zeros(self.padded_shape, self.dtype)
+        padded[tuple(map(slice, self.shape))] = values
+        split = padded.reshape(
+            [n for pair in zip(self.grid, self.chunk, strict=True) for n in pair]
+        )
+        order = [*range(0, split.ndim, 2), *range(1, split.ndim, 2)]
+        return np.ascontiguousarray(split.transpose(order)).reshape(self.chunk_count, -1)
+
+    def from_chunks(self, chunks: NDArray[Any]) -> NDArray[Any]:
+        """The inverse of `to_chunks`, for values of any type."""
+        ndim = len(self.shape)
+        order = [axis + offset for axis in range(ndim) for offset in (0, ndim)]
+        padded = chunks.reshape(*self.grid, *self.chunk).transpose(order).reshape(self.padded_shape)
+        return padded[tuple(map(slice, self.shape))]
+
+    def encode(self, values: NDArray[Any]) -> tuple[list[bytes | memoryview], int]:
+        """The pieces of a shard file, and the digest by which a record vouches for it."""
+        chunks = self.to_chunks(values)
+        checksums = np.array([crc32c(chunk) for chunk in chunks], _CHECKSUM)
+        pieces: list[bytes | memoryview] = []
+        for chunk, checksum in zip(chunks, checksums, strict=True):
+            pieces += [chunk.data, checksum.tobytes()]
+        return [*pieces, self.index], crc32c(checksums.data)
+
+
+@dataclass(frozen=True)
+class Shard:
+    """A committed shard. Every read is checked, and raises `DamagedSampleError`."""
+
+    sample: int
+    path: Path
+    layout: ShardLayout
+    digest: int
+
+    def read(self) -> NDArray[Any]:
+        chunks = np.empty((self.layout.chunk_count, self.layout.chunk_size), self.layout.dtype)
+        self.check_digest(self.read_chunks(0, chunks))
+        return self.layout.from_chunks(chunks)
+
+    def read_chunks(self, first: int, out: NDArray[Any]) -> NDArray[np.uint32]:
+        """Fill the rows of `out` with the chunks from `first` on, and return their checksums.
+
+        Pass the checksums of all chunks, in order, to `check_digest` before trusting the values.
+        """
+        checksums = np.empty((len(out), 1), _CHECKSUM)
+        try:
+            with self.path.open("rb", buffering=0) as file:
+                self._check_index(file.fileno())
+                for start, buffers in _scatter_lists(out, checksums):
+                    os.preadv(file.fileno(), buffers, (first + start) * self.layout.stride)
+        except FileNotFoundError:
+            raise self._damaged("is missing") from None
+        if [crc32c(chunk) for chunk in out] != checksums.ravel().tolist():
+            raise self._damaged("fails its checksum")
+        return checksums.ravel()
+
+    def check_digest(self, checksums: NDArray[np.uint32]) -> None:
+        if crc32c(np.ascontiguousarray(checksums, _CHECKSUM).data) != self.digest:
+            raise self._damaged("is not the one that was committed")
+
+    def _check_index(self, descriptor: int) -> None:
+        index, start = self.layout.index, self.layout.chunk_count * self.layout.stride
+        if os.pread(descriptor, len(index) + 1, start) != index:
+            raise self._damaged("is truncated or altered")
+
+    def _damaged(self, how: str) -> DamagedSampleError:
+        return DamagedSampleError(self.sample, f"its shard of {self.path.parent.name} {how}")
+
+
+def _scatter_lists(
+    chunks: NDArray[Any], checksums: NDArray[Any]
+) -> Iterator[tuple[int, list[Any]]]:
+    for start in range(0, len(chunks), _CHUNKS_PER_READ):
+        rows = slice(start, start + _CHUNKS_PER_READ)
+        yield (
+            start,
+            [part for pair in zip(chunks[rows], checksums[rows], strict=True) for part in pair],
+        )

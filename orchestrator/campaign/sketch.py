@@ -1,0 +1,34 @@
+"""A few hundred numbers that stand in for a field when the method is tuned."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+SKETCH_SIZE = 509  # prime, so that no grid's rows line up with it
+
+
+def sketch(values: NDArray[Any]) -> NDArray[np.float64]:
+    """A count sketch: linear in `values`, and it keeps inner products in expectation.
+
+    An output of at most `SKETCH_SIZE` values is its own sketch. The signs are part of the
+    campaign format: samples sketched by different releases must agree on them.
+    """
+    flat = np.ravel(values)
+    if flat.size <= SKETCH_SIZE:
+        return flat.astype(np.float64)
+    total = np.zeros(SKETCH_SIZE)
+    step = 128 * SKETCH_SIZE
+    for start in range(0, flat.size, step):
+        part = flat[start : start + step]
+        signed = np.zeros(-(-part.size // SKETCH_SIZE) * SKETCH_SIZE)
+        signed[: part.size] = part * _signs(start, part.size)
+        total += signed.reshape(-1, SKETCH_SIZE).sum(axis=0)
+    return total
+
+
+def _signs(start: int, count: int) -> NDArray[np.float64]:
+    """±1 from the top bit of a multiplicative hash of each position."""
+    bits = np.arange(start, start + count, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(32))) * np.uint64(0xBF58476D1CE4E5B9)
+    return 1.0 - 2.0 * (bits.view(np.int64) < 0).astype(np.float64)

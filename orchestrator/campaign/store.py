@@ -1,0 +1,191 @@
+"""Publishing the Zarr store: everything in it but the shards, which jobs write.
+
+The root's consolidated metadata is the commit point. Statistics are double-buffered: refreshes
+alternate between Zarr's two chunk key encodings, so the chunks named by the metadata that a reader
+has opened are not the ones that the next refresh writes.
+"""
+
+import json
+import shutil
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from orchestrator.campaign.atomic import Stage
+from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.records import Record
+from orchestrator.campaign.schema import Schema, Variable
+from orchestrator.campaign.shards import ShardLayout
+
+Metadata = dict[str, Any]
+_KEY_ENCODINGS = ("default", "v2")
+_SAMPLES_PER_CHUNK = 4096  # fixed, so that extending a campaign leaves chunks as they are
+
+
+def statistics_attributes(folder: Folder) -> dict[str, Any]:
+    """The attributes of the current statistics, without importing zarr; empty if there are none."""
+    try:
+        root = json.loads((folder.store / "zarr.json").read_bytes())
+        return dict(root["consolidated_metadata"]["metadata"]["statistics"]["attributes"])
+    except (FileNotFoundError, ValueError, KeyError):
+        return {}
+
+
+def publish_store(
+    folder: Folder,
+    stage: Stage,
+    parameters: Mapping[str, NDArray[np.float64]],
+    schema: Schema | None,
+    records: Sequence[Record],
+    statistics: Mapping[str, Variable],
+    attributes: Mapping[str, Any],
+) -> None:
+    """Make `records` the samples that are done, and `statistics` those of the store, at once."""
+    schema = schema or Schema({}, {})
+    refresh = statistics_attributes(folder).get("refresh", -1) + 1
+    count = len(next(iter(parameters.values())))
+    shared = {"sample": Variable(np.arange(count), ("sample",)), **schema.coordinates}
+    named = {"parameter": Variable(np.array(list(parameters)), ("parameter",))}
+
+    samples = _GroupWriter(folder, stage, "samples", "default")
+    for name, variable in (shared | _columns(parameters, schema, records)).items():
+        samples.write(name, variable)
+    for name, output in schema.outputs.items():
+        if not output.is_scalar:
+            samples.declare_shards(name, count, output.dims, output.units, output.layout)
+
+    results = _GroupWriter(folder, stage, "statistics", _KEY_ENCODINGS[refresh % 2])
+    for name, variable in (shared | named | dict(statistics)).items():
+        results.write(name, variable)
+
+    # xarray takes these for coordinates, although no dimension bears their names.
+    auxiliary = [name for name, each in schema.coordinates.items() if each.dims != (name,)]
+    common = {"coordinates": " ".join(auxiliary)} if auxiliary else {}
+    members = samples.close(common) | results.close({**common, **attributes, "refresh": refresh})
+    stage.publish(folder.store / "zarr.json", _encode(_group({}, members)))
+
+
+def discard_store(folder: Folder) -> None:
+    """Forget the outputs' shapes. Only for a campaign in which no sample is done."""
+    shutil.rmtree(folder.store, ignore_errors=True)
+    shutil.rmtree(folder.schema, ignore_errors=True)
+
+
+def _columns(
+    parameters: Mapping[str, NDArray[np.float64]], schema: Schema, records: Sequence[Record]
+) -> dict[str, Variable]:
+    """The arrays with one value for each sample."""
+    count = len(next(iter(parameters.values())))
+    rows = [record.sample for record in records]
+    columns = {name: Variable(values, ("sample",)) for name, values in parameters.items()}
+    for name, output in schema.outputs.items():
+        if output.is_scalar:
+            values = np.full(count, np.nan)
+            values[rows] = [record.sketches[name][0] for record in records]
+            columns[name] = Variable(values, ("sample",), output.units)
+    return columns | {"done": Variable(np.isin(np.arange(count), rows), ("sample",))}
+
+
+class _GroupWriter:
+    """Lets zarr encode arrays in memory, and moves their files into the store through a stage."""
+
+    def __init__(self, folder: Folder, stage: Stage, name: str, key_encoding: str) -> None:
+        self._path, self._stage, self._name = folder.store / name, stage, name
+        self._key_encoding = {"name": key_encoding, "separator": "."}
+        self._members: dict[str, Metadata] = {}
+
+    def write(self, name: str, variable: Variable) -> None:
+        values = np.asarray(variable.values)
+        options: dict[str, Any] = {"dtype": str if values.dtype.kind == "U" else values.dtype}
+        if values.dtype.kind == "f":
+            options["fill_value"] = np.nan
+        if variable.dims == ("sample",):
+            options["chunks"] = (_SAMPLES_PER_CHUNK,)
+        elif values.ndim:
+            options["chunks"] = ShardLayout.choose(values.shape, values.dtype.str).chunk
+            if options["chunks"] != values.shape:
+                layout = ShardLayout.choose(values.shape, values.dtype.str)
+                # zarr takes a second for a field of 3 × 100³ that this encodes in a tenth.
+                self._declare(name, variable.dims, variable.units, values.shape, layout, options)
+                prefix = "c." if self._key_encoding["name"] == "default" else ""
+                key = prefix + ".".join("0" * values.ndim)
+                self._publish(self._path / name / key, b"".join(layout.encode(values)[0]))
+                return
+        files: dict[str, Any] = {}
+        self._create(files, name, values.shape, variable.dims, variable.units, options)[...] = (
+            values
+        )
+        for key in files.keys() - {"zarr.json"}:
+            self._publish(self._path / name / key, files[key].to_bytes())
+
+    def declare_shards(
+        self, name: str, count: int, dims: tuple[str, ...], units: str | None, layout: ShardLayout
+    ) -> None:
+        stacked = ShardLayout((1, *layout.shape), (1, *layout.chunk), layout.dtype)
+        options = {"dtype": layout.dtype, "fill_value": np.nan}
+        self._declare(name, ("sample", *dims), units, (count, *layout.shape), stacked, options)
+
+    def close(self, attributes: Mapping[str, Any]) -> dict[str, Metadata]:
+        """Publish the metadata, and return it by path in the store."""
+        for name, metadata in self._members.items():
+            self._publish(self._path / name / "zarr.json", _encode(metadata))
+        self._publish(self._path / "zarr.json", _encode(_group(attributes, self._members)))
+        arrays = {f"{self._name}/{name}": each for name, each in self._members.items()}
+        return {self._name: _group(attributes, {}), **arrays}
+
+    def _declare(
+        self,
+        name: str,
+        dims: tuple[str, ...],
+        units: str | None,
+        shape: tuple[int, ...],
+        layout: ShardLayout,
+        options: Mapping[str, Any],
+    ) -> None:
+        sharding = {"chunks": layout.chunk, "shards": layout.padded_shape}
+        self._create({}, name, shape, dims, units, {**options, **sharding})
+
+    def _create(
+        self,
+        files: dict[str, Any],
+        name: str,
+        shape: tuple[int, ...],
+        dims: tuple[str, ...],
+        units: str | None,
+        options: Mapping[str, Any],
+    ) -> Any:
+        import zarr.codecs  # jobs and `status` import this module, and never come here
+
+        array = zarr.create_array(
+            zarr.storage.MemoryStore(files),
+            shape=shape,
+            dimension_names=dims,
+            attributes={"units": units} if units else {},
+            compressors=zarr.codecs.Crc32cCodec(),
+            chunk_key_encoding=self._key_encoding,  # type: ignore[arg-type]
+            config={"write_empty_chunks": True},
+            **options,
+        )
+        self._members[name] = json.loads(files["zarr.json"].to_bytes())
+        return array
+
+    def _publish(self, path: Path, content: bytes) -> None:
+        """Most files are the same at every refresh, and comparing is cheaper than an fsync."""
+        if not (path.exists() and path.read_bytes() == content):
+            self._stage.publish(path, content)
+
+
+def _group(attributes: Mapping[str, Any], members: Mapping[str, Metadata]) -> Metadata:
+    return {
+        "zarr_format": 3,
+        "node_type": "group",
+        "attributes": attributes,
+        "consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": members},
+    }
+
+
+def _encode(metadata: Metadata) -> bytes:
+    return json.dumps(metadata, allow_nan=False).encode()

@@ -1,0 +1,135 @@
+"""A private two-node Slurm on loopback, with GPUs that are scheduled but not real."""
+
+import contextlib
+import os
+import shutil
+import socket
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+CONFIGURATION = """\
+ClusterName=test
+SlurmctldHost={host}(127.0.0.1)
+SlurmctldPort={ports[0]}
+SlurmUser=root
+SlurmdUser=root
+AuthInfo=socket={home}/munge.sock
+CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
+StateSaveLocation={home}/state
+SlurmdSpoolDir={home}/spool/%n
+SlurmctldPidFile={home}/slurmctld.pid
+SlurmdPidFile={home}/slurmd-%n.pid
+SlurmctldLogFile={home}/slurmctld.log
+SlurmdLogFile={home}/%n.log
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/none
+MpiDefault=pmi2
+SelectType=select/cons_tres
+SelectTypeParameters=CR_Core
+SlurmdParameters=config_overrides
+SchedulerParameters=batch_sched_delay=0,sched_interval=1
+ReturnToService=2
+KillWait=5
+GresTypes=gpu
+NodeName=n1 NodeHostname={host} NodeAddr=127.0.0.1 Port={ports[1]} CPUs=4 RealMemory=8000 Gres=gpu:2
+NodeName=n2 NodeHostname={host} NodeAddr=127.0.0.1 Port={ports[2]} CPUs=4 RealMemory=8000 Gres=gpu:2
+PartitionName=debug Nodes=ALL Default=YES MaxTime=INFINITE State=UP
+"""
+
+
+def missing_programs():
+    return [name for name in ("munged", "slurmctld", "slurmd", "sbatch") if not shutil.which(name)]
+
+
+def wait_until(condition, what, timeout=120):
+    deadline = time.monotonic() + timeout
+    while not (result := condition()):
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"still waiting for {what} after {timeout} s")
+        time.sleep(0.1)
+    return result
+
+
+class SlurmCluster:
+    def __init__(self, home):
+        self.home = home
+        self.conf = home / "slurm.conf"
+        self.environment = {**os.environ, "SLURM_CONF": str(self.conf)}
+        self.daemons = {}
+
+    def command(self, *arguments):
+        return subprocess.run(
+            arguments, env=self.environment, capture_output=True, text=True
+        ).stdout
+
+    def start(self):
+        home = self.home
+        for name in ("state", "spool/n1", "spool/n2"):
+            (home / name).mkdir(parents=True)
+        (home / "munge.key").touch(mode=0o600)
+        (home / "munge.key").write_bytes(os.urandom(1024))
+        (home / "gres.conf").write_text("NodeName=n[1-2] Name=gpu File=/dev/tty[1-2]\n")
+        host = socket.gethostname().partition(".")[0]
+        self.conf.write_text(CONFIGURATION.format(host=host, home=home, ports=_free_ports(3)))
+        files = [f"--{kind}-file={home}/munge.{kind}" for kind in ("key", "pid", "log", "seed")]
+        self._spawn("munged", "munged", "-F", "--force", f"--socket={home}/munge.sock", *files)
+        wait_until((home / "munge.sock").exists, "munged")
+        self.start_controller()
+        for node in ("n1", "n2"):
+            self._spawn(node, "slurmd", "-D", "-N", node)
+        wait_until(lambda: self.command("sinfo", "-hNo%t").split() == ["idle"] * 2, "idle nodes")
+
+    def start_controller(self):
+        self._spawn("slurmctld", "slurmctld", "-D")
+        wait_until(lambda: "UP" in self.command("scontrol", "ping"), "slurmctld")
+
+    def stop_daemon(self, name):
+        daemon = self.daemons.pop(name)
+        daemon.terminate()
+        try:
+            daemon.wait(20)
+        except subprocess.TimeoutExpired:
+            daemon.kill()
+            daemon.wait()
+
+    def jobs(self, states="PD,R,CG"):
+        """{id: name} of the jobs in these states; "all" includes those that ended lately."""
+        lines = self.command("squeue", "-h", f"-t{states}", "-o%i %j").splitlines()
+        return dict(line.split(" ", 1) for line in lines)
+
+    def cancel_all(self):
+        if "slurmctld" not in self.daemons:
+            self.start_controller()
+        if jobs := self.jobs():
+            self.command("scancel", *jobs)
+            wait_until(lambda: not self.jobs(), "an empty queue")
+
+    def _spawn(self, name, *arguments):
+        quiet = subprocess.DEVNULL
+        self.daemons[name] = subprocess.Popen(
+            arguments, env=self.environment, stdin=quiet, stdout=quiet, stderr=quiet
+        )
+
+
+@contextlib.contextmanager
+def private_slurm():
+    # Not under pytest's tmp_path: the path of a Unix socket must be short.
+    with tempfile.TemporaryDirectory(prefix="slurm-", ignore_cleanup_errors=True) as home:
+        cluster = SlurmCluster(Path(home))
+        try:
+            cluster.start()
+            yield cluster
+            cluster.cancel_all()
+        finally:
+            for name in reversed(list(cluster.daemons)):
+                cluster.stop_daemon(name)
+
+
+def _free_ports(count):
+    with contextlib.ExitStack() as stack:
+        servers = [
+            stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)
+        ]
+        return [server.getsockname()[1] for server in servers]
