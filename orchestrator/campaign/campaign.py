@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
@@ -51,6 +52,12 @@ class Campaign:
             # The refresh after the next one reuses the chunks that were just read.
             if self._group("statistics").attrs["refresh"] == statistics.attrs["refresh"]:
                 return statistics
+
+    def predict(self, values: Mapping[str, float]) -> xarray.Dataset:
+        """Every output at these parameter values, from the kernel interpolant."""
+        from orchestrator.campaign.interpolant import predict
+
+        return predict(self.folder, values)
 
     def _group(self, name: str) -> xarray.Dataset:
         import xarray

@@ -30,10 +30,6 @@ class Folder:
         return self.root / "store.zarr"
 
     @property
-    def history(self) -> Path:
-        return self.root / "history.json"
-
-    @property
     def records(self) -> Path:
         return self.root / "records"
 

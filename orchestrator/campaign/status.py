@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from orchestrator.campaign.attempts import Failure, SampleState, read_ledger
 from orchestrator.campaign.folder import Folder, numbered
-from orchestrator.campaign.history import Refresh
+from orchestrator.campaign.summary import Refresh
 from orchestrator.campaign.lock import Holder, live_holder
 from orchestrator.campaign.manifest import read_manifest, read_points
 from orchestrator.campaign.records import done_samples
@@ -25,7 +25,6 @@ class Status:
     waiting: Mapping[int, str]  # the scheduler's reason, for each queued sample that has one
     failures: Mapping[int, Failure]  # the last failure of each failed sample
     statistics: Refresh | None
-    converged: bool  # the estimated errors have stayed below `[method] tolerance`
 
     @property
     def dashboard(self) -> str | None:
@@ -48,7 +47,6 @@ class Status:
             "dashboard": self.dashboard,
             "statistics_samples": self.statistics_samples,
             "samples": self.samples,
-            "converged": self.converged,
             "driver": self.driver and {"host": self.driver.host, "pid": self.driver.pid},
             "waiting": dict(Counter(self.waiting.values())),
             "failures": {str(sample): asdict(each) for sample, each in self.failures.items()},
@@ -80,22 +78,19 @@ def read_status(folder: Folder) -> Status:
     for sample in done:
         states[sample] = SampleState.DONE
 
-    converged = bool(attributes.get("converged"))
     current = (statistics.samples if statistics else 0) == len(done)
-    state = _campaign_state(set(states), driver is not None, current, converged)
+    state = _campaign_state(set(states), driver is not None, current)
     ordered = dict(sorted(failures.items()))
     name = manifest.study.name
-    return Status(name, state, driver, tuple(states), waiting, ordered, statistics, converged)
+    return Status(name, state, driver, tuple(states), waiting, ordered, statistics)
 
 
 def _campaign_state(
-    states: set[SampleState], driven: bool, statistics_are_current: bool, converged: bool
+    states: set[SampleState], driven: bool, statistics_are_current: bool
 ) -> CampaignState:
     if driven:
         return "running"
     unfinished = states - {SampleState.DONE, SampleState.FAILED}
-    if converged:
-        unfinished.discard(SampleState.PENDING)
     if unfinished or not statistics_are_current:
         return "stopped"
     return "incomplete" if SampleState.FAILED in states else "complete"

@@ -1,8 +1,8 @@
 """The `[method]` table."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import NonNegativeFloat, PositiveFloat
+from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
 from orchestrator.collocation.model import Model
 
@@ -16,7 +16,6 @@ KernelName = Literal[
     "matern32",
     "matern52",
 ]
-SEQUENCES = ("halton", "sobol", "random", "sparse-grid")
 MAX_SAMPLES = 10_000
 MAX_PARAMETERS = 20
 
@@ -27,6 +26,10 @@ class Method(Model):
     regularization: NonNegativeFloat | Literal["auto"] = "auto"
     truncation: PositiveFloat | None = None
     exact_constants: bool = True
-    points: str = "halton"
-    seed: int = 0
-    tolerance: PositiveFloat | None = None
+    points: Literal["halton", "sobol", "random"] = "halton"
+
+    @model_validator(mode="after")
+    def _one_regularization(self) -> Self:
+        if self.truncation is not None and self.regularization != "auto":
+            raise ValueError("give regularization or truncation, not both")
+        return self

@@ -8,5 +8,5 @@ from orchestrator.study.study import Study
 
 
 def study_points(study: Study) -> NDArray[np.float64]:
-    """At most `study.samples` points, (N, D), from the sequence or the table it names."""
-    return generate_points(study.parameters, study.samples, study.method)
+    """(samples, parameters), in the parameters' own units."""
+    return generate_points(study.parameters, study.samples, study.method.points)

@@ -1,12 +1,8 @@
-"""What each refresh found, for convergence plots and the stopping rule."""
+"""What the latest refresh found, small enough to read without opening the store."""
 
-import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, Self
-
-from orchestrator.campaign.atomic import Stage
-from orchestrator.campaign.folder import Folder
 
 LISTED_VALUES = 9  # outputs up to this size, such as a position or a force, are listed in full
 
@@ -30,22 +26,8 @@ class Refresh:
     time: float
     device: str
     outputs: Mapping[str, Summary]
-    warnings: list[str]
 
     @classmethod
     def from_json(cls, table: Mapping[str, Any]) -> Self:
         outputs = {name: Summary(**each) for name, each in table["outputs"].items()}
         return cls(**{**table, "outputs": outputs})
-
-
-def read_history(folder: Folder) -> list[Refresh]:
-    """Oldest first, with a rising number of samples."""
-    try:
-        return [Refresh.from_json(each) for each in json.loads(folder.history.read_bytes())]
-    except (FileNotFoundError, ValueError):
-        return []
-
-
-def extend_history(folder: Folder, stage: Stage, refresh: Refresh) -> None:
-    earlier = [each for each in read_history(folder) if each.samples < refresh.samples]
-    stage.publish(folder.history, json.dumps([*map(asdict, (*earlier, refresh))]).encode())

@@ -1,0 +1,181 @@
+"""From a point to its outputs: render the inputs, run the solver, read what it wrote."""
+
+import contextlib
+import errno
+import os
+import shlex
+import shutil
+import signal
+import sys
+import time
+import traceback
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from orchestrator.campaign.attempts import Cause
+from orchestrator.campaign.schema import Variable
+from orchestrator.errors import CollocError
+from orchestrator.sample.functions import load_function
+from orchestrator.sample.launch import GuardedScript, script_of
+from orchestrator.sample.outputs import output_files, read_outputs, returned_outputs
+from orchestrator.sample.prepare import prepare_folder
+from orchestrator.study.study import Study
+from orchestrator.study.templates import render_commands, template_names
+
+NO_SPACE = (errno.ENOSPC, errno.EDQUOT)
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_TAIL_BYTES, _TAIL_LINES = 4000, 20
+
+
+class SolverError(CollocError):
+    def __init__(self, cause: Cause, message: str) -> None:
+        super().__init__(message)
+        self.cause = cause
+
+
+@dataclass(frozen=True)
+class Solve:
+    """One run of the solver. `work` may hold the checkpoint of an earlier one."""
+
+    study: Study
+    sample: int
+    point: Mapping[str, float]
+    inputs: Path
+    work: Path
+    log: Path
+    launcher: str = ""
+    prologue: tuple[str, ...] = ()
+    walltime: float | None = None
+    should_stop: Callable[[], bool] = lambda: False
+
+    def prepare(self) -> list[Path]:
+        """Fill the working folder, and return the files that were rendered."""
+        self.work.mkdir(parents=True, exist_ok=True)
+        return prepare_folder(self.study, self.inputs, self.work, self._names())
+
+    def commands(self) -> list[str]:
+        return render_commands(self.study, self._names())
+
+    def outputs(self) -> dict[str, Variable]:
+        if self.study.solver.function:
+            self.prepare()
+            return self._call(self.study.solver.function)
+        # Renaming needs no free space, so even on a full disk a finished solve is remembered.
+        running, finished = self.work / ".colloc-running", self.work / ".colloc-finished"
+        if not finished.exists():
+            self.prepare()
+            running.write_text(str(self.log.stat().st_size if self.log.exists() else 0))
+            before = self._output_times()
+            self._run(self.work / ".colloc-command")
+            self._refuse_stale(before)
+            running.rename(finished)
+        return read_outputs(self.study, self.inputs, self.work, self._own_log(finished))
+
+    def _names(self) -> dict[str, object]:
+        return template_names(self.study, self.point, self.sample, self.launcher)
+
+    def _call(self, reference: str) -> dict[str, Variable]:
+        with (
+            self.log.open("a", errors="replace") as log,
+            contextlib.redirect_stdout(log),
+            contextlib.redirect_stderr(log),
+            contextlib.chdir(self.work),
+        ):
+            try:
+                function = load_function(self.study, self.inputs, reference)
+                result = function({**self.study.constants, **self.point})
+            except (Exception, SystemExit) as error:
+                if isinstance(error, OSError) and error.errno in NO_SPACE:
+                    raise
+                traceback.print_exc()
+                cause = Cause.MEMORY if isinstance(error, MemoryError) else Cause.SOLVER
+                raise SolverError(cause, f"{reference} raised {error!r}") from None
+        return returned_outputs(self.study, result)
+
+    def _run(self, progress: Path) -> None:
+        commands = self.commands()
+        script = "\n".join([*self.prologue, script_of(commands, progress)])
+        environment = solver_environment(self.study.resources.threads)
+        started, kills = time.monotonic(), _memory_kills()
+        with (
+            self.log.open("ab") as log,
+            GuardedScript(script, self.work, log, environment) as solver,
+        ):
+            while (status := solver.wait(1.0)) is None:
+                self._stop_if_asked()
+                if self.walltime and time.monotonic() - started > self.walltime:
+                    raise SolverError(Cause.TIME_LIMIT, f"stopped after {self.walltime:g} s")
+        if status != 0:
+            time.sleep(0.1)  # a scheduler's SIGTERM may reach the solver before it reaches us
+            self._stop_if_asked()
+            step = progress.read_text() if progress.exists() else ""
+            culprit = commands[int(step)].strip() if step else "the prologue"
+            raise self._diagnosis(culprit, status, _memory_kills() > kills)
+
+    def _stop_if_asked(self) -> None:
+        if self.should_stop():
+            raise SolverError(Cause.INTERRUPTED, "the solver was told to stop")
+
+    def _diagnosis(self, command: str, status: int, memory_was_short: bool) -> SolverError:
+        message = f"`{command}` exited with status {status}"
+        if status - 128 in set(signal.Signals):
+            message += f" ({signal.Signals(status - 128).name})"
+        last_words = "\n".join(log_tail(self.log).splitlines()[-5:])
+        if any(os.strerror(number) in last_words for number in NO_SPACE):
+            return SolverError(Cause.DISK_FULL, message)
+        if status == 128 + signal.SIGKILL and memory_was_short:
+            return SolverError(Cause.MEMORY, message)
+        return SolverError(Cause.SOLVER, message)
+
+    def _output_times(self) -> dict[Path, int]:
+        return {file: file.stat().st_mtime_ns for file in output_files(self.study, self.work)}
+
+    def _refuse_stale(self, before: Mapping[Path, int]) -> None:
+        for file, modified in self._output_times().items():
+            if before.get(file) == modified:
+                name = file.relative_to(self.work) if file.is_relative_to(self.work) else file
+                raise SolverError(Cause.OUTPUT, f"the solver did not write {name}: it is older")
+
+    def _own_log(self, marker: Path) -> Path:
+        """The log without what earlier attempts wrote, in which a pattern must not match."""
+        start = int(marker.read_text())
+        if not start:
+            return self.log
+        part = self.work / ".colloc-log"
+        with self.log.open("rb") as whole, part.open("wb") as copy:
+            whole.seek(start)
+            shutil.copyfileobj(whole, copy)
+        return part
+
+
+def solver_environment(threads: int) -> dict[str, str]:
+    """Ours, with the thread count set and with `colloc-flow` on the path."""
+    path = os.pathsep.join([os.environ.get("PATH", os.defpath), str(Path(sys.executable).parent)])
+    return {**os.environ, "PATH": path, **dict.fromkeys(_THREAD_VARIABLES, str(threads))}
+
+
+def local_launcher(ranks: int) -> str:
+    if ranks == 1:
+        return ""
+    # The MPICH wheel's launcher belongs to the mpi4py beside it; another on PATH may not.
+    beside = Path(sys.executable).with_name("mpiexec")
+    return f"{shlex.quote(str(beside)) if beside.exists() else 'mpiexec'} -n {ranks}"
+
+
+def log_tail(log: Path) -> str:
+    try:
+        with log.open("rb") as file:
+            file.seek(max(0, file.seek(0, os.SEEK_END) - _TAIL_BYTES))
+            return "\n".join(file.read().decode(errors="replace").splitlines()[-_TAIL_LINES:])
+    except OSError:
+        return ""
+
+
+def _memory_kills() -> int:
+    """How many processes Linux has killed on this node for lack of memory."""
+    with contextlib.suppress(OSError):
+        for line in Path("/proc/vmstat").read_text().splitlines():
+            if line.startswith("oom_kill "):
+                return int(line.split()[1])
+    return 0
