@@ -34,7 +34,7 @@ class Cause(StrEnum):
     CANCELLED = "cancelled"
     LOST = "job lost"
     DISK_FULL = "disk full"
-    INTERRUPTED = "interrupted"  # by us, or by a pilot's end: no fault of the sample
+    INTERRUPTED = "interrupted"  # by us: no fault of the sample
 
     @property
     def costs_a_retry(self) -> bool:
@@ -125,6 +125,10 @@ def read_ledger(folder: Folder, sample: int) -> Ledger:
 
 def write_ledger(folder: Folder, sample: int, ledger: Ledger) -> None:
     write_atomically(folder.ledger(sample), json.dumps(asdict(ledger), indent=1).encode())
+
+
+def note(folder: Folder, sample: int, attempt: Attempt) -> None:
+    write_ledger(folder, sample, read_ledger(folder, sample).noting(attempt))
 
 
 def leave_failure(folder: Folder, sample: int, attempt: int, failure: Failure) -> None:

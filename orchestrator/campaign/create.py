@@ -21,7 +21,7 @@ _LIBRARIES = ("numpy", "scipy", "numba", "zarr", "xarray", "dask", "distributed"
 
 
 def create_campaign(
-    folder: Folder, study: Study, profile: Profile, points: NDArray[np.float64], imported: int = 0
+    folder: Folder, study: Study, profile: Profile, points: NDArray[np.float64]
 ) -> Manifest:
     """Fill `folder`. The manifest comes last: until it is there, the folder is no campaign."""
     for directory in (folder.records, folder.ledgers, folder.logs, folder.staging):
@@ -36,7 +36,6 @@ def create_campaign(
         study=study,
         profile=profile,
         input_hashes=hash_inputs(study),
-        imported=imported,
     )
     write_manifest(folder, manifest)
     return manifest
@@ -52,7 +51,7 @@ def input_copy(inputs: Path, source: str) -> Path:
 def hash_inputs(study: Study) -> dict[str, str]:
     """SHA-256 of every file that the solver is given, by its path in the study."""
     hashes = {}
-    for source in (*study.source_files(), *study.solver.links):
+    for source in study.source_files():
         top = study.folder / source
         files = sorted(top.rglob("*")) if top.is_dir() else [top]
         for file in files:

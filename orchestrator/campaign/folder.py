@@ -3,11 +3,25 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
+
+from orchestrator.errors import InputError
 
 
 @dataclass(frozen=True)
 class Folder:
     root: Path
+
+    @classmethod
+    def of(cls, study_name: str, out: str | Path | None) -> Self:
+        return cls(Path(out or Path("runs", study_name)).absolute())
+
+    def claim(self) -> None:
+        """Make the folder, unless it holds something that is not a campaign."""
+        ours = self.manifest.exists() or self.staging.exists()
+        if not ours and self.root.exists() and any(self.root.iterdir()):
+            raise InputError(f"{self.root} is neither empty nor a campaign: choose another --out")
+        self.staging.mkdir(parents=True, exist_ok=True)
 
     @property
     def manifest(self) -> Path:
@@ -47,7 +61,7 @@ class Folder:
 
     @property
     def driver(self) -> Path:
-        """The lock, keys and notes of the running driver; its owner alone can read them."""
+        """The running driver's keys; their owner alone can read them."""
         return self.root / "driver"
 
     @property
@@ -55,8 +69,8 @@ class Folder:
         return self.root / "driver.lock"
 
     @property
-    def driver_log(self) -> Path:
-        return self.logs / "driver.log"
+    def stop_request(self) -> Path:
+        return self.root / "stop"
 
     def record(self, sample: int) -> Path:
         return self.records / f"{sample}.json"

@@ -30,7 +30,9 @@ def predict(folder: Folder, values: Mapping[str, float]) -> xarray.Dataset:
         sketches = np.array([record.sketches[name] for record in records])
         weights = Rule(nodes, sketches, study.parameters, study.method).interpolation_weights(point)
         fields = (
-            record.sketches[name][0] if output.is_scalar else record.shard(folder, schema, name).read()
+            record.sketches[name][0]
+            if output.is_scalar
+            else record.shard(folder, schema, name).read()
             for record in records
         )
         total = sum(weight * field for weight, field in zip(weights, fields, strict=True))

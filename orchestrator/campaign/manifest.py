@@ -26,7 +26,6 @@ class Manifest(Model):
     study: Study
     profile: Profile
     input_hashes: dict[str, str]
-    imported: int = 0  # so many of the first samples were solved elsewhere
 
 
 def read_manifest(folder: Folder) -> Manifest:

@@ -7,11 +7,11 @@ from typing import Any, Literal
 
 from orchestrator.campaign.attempts import Failure, SampleState, read_ledger
 from orchestrator.campaign.folder import Folder, numbered
-from orchestrator.campaign.summary import Refresh
 from orchestrator.campaign.lock import Holder, live_holder
 from orchestrator.campaign.manifest import read_manifest, read_points
 from orchestrator.campaign.records import done_samples
 from orchestrator.campaign.store import statistics_attributes
+from orchestrator.campaign.summary import Refresh
 
 CampaignState = Literal["running", "stopped", "complete", "incomplete"]
 
@@ -59,7 +59,7 @@ def read_status(folder: Folder) -> Status:
     driver = live_holder(folder)
     attributes = statistics_attributes(folder)
     statistics = Refresh.from_json(attributes["summary"]) if "summary" in attributes else None
-    # Pilots keep no ledger until something fails, but a running attempt always has a stage.
+    # Local workers keep no ledger until something fails, but a running attempt always has a stage.
     staged = numbered(folder.staging) if driver else set()
     done = done_samples(folder)
 

@@ -10,13 +10,13 @@ import numpy as np
 
 from orchestrator.campaign.atomic import Stage
 from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.summary import LISTED_VALUES, Refresh, Summary
 from orchestrator.campaign.manifest import read_manifest, read_points
 from orchestrator.campaign.records import Record, read_records
 from orchestrator.campaign.schema import Description, Schema, Variable, read_schema
 from orchestrator.campaign.shards import DamagedSampleError
 from orchestrator.campaign.sketch import SKETCH_SIZE
 from orchestrator.campaign.store import publish_store
+from orchestrator.campaign.summary import LISTED_VALUES, Refresh, Summary
 from orchestrator.collocation.estimate import Estimate, standard_deviation, summarize
 from orchestrator.collocation.points import Array
 from orchestrator.collocation.rule import Rule
@@ -99,7 +99,10 @@ def _variables(
     weights[rows] = estimate.weights
     fields = {"mean": estimate.mean, "std": estimate.std, "error": estimate.error}
     return {
-        **{f"{name}_{k}": Variable(values, output.dims, output.units) for k, values in fields.items()},
+        **{
+            f"{name}_{k}": Variable(values, output.dims, output.units)
+            for k, values in fields.items()
+        },
         f"{name}_weight": Variable(weights, ("sample",)),
     }
 

@@ -1,4 +1,4 @@
-"""One attempt at one sample, the same in a batch job and in a pilot."""
+"""One attempt at one sample, the same in a batch job and in a local worker."""
 
 import contextlib
 import os
@@ -32,10 +32,6 @@ class Runner:
         self._stopping = threading.Event()
         self._current: tuple[int, Attempt, float] | None = None
 
-    @property
-    def is_solving(self) -> bool:
-        return self._current is not None
-
     def stop(self) -> None:
         """On SIGTERM. The note is left at once, since SIGKILL may follow before the solver ends."""
         self._stopping.set()
@@ -62,7 +58,9 @@ class Runner:
         except Exception as error:
             traceback.print_exc()
             full = isinstance(error, OSError) and error.errno in NO_SPACE
-            return self._failure(sample, Cause.DISK_FULL if full else Cause.LOST, str(error), started)
+            return self._failure(
+                sample, Cause.DISK_FULL if full else Cause.LOST, str(error), started
+            )
         finally:
             self._current = None
 
@@ -85,7 +83,7 @@ class Runner:
                 self._launcher,
                 # Elsewhere the job script has run the prologue and the scheduler keeps the time.
                 prologue=self._profile.prologue if self._local else (),
-                walltime=attempt.walltime if self._profile.uses_pilots else None,
+                walltime=attempt.walltime if self._local else None,
                 should_stop=lambda: self._stopping.is_set() or stage.revoked,
             )
             cores, gpus = study.resources.cores, study.resources.gpus
@@ -100,7 +98,7 @@ class Runner:
         """Whether the driver has since turned to another attempt, or to another job."""
         for noted in read_ledger(self._folder, sample).attempts:
             if noted.number == attempt.number and noted.job_id and self._job_id:
-                if noted.job_id.partition(".")[0] != self._job_id.partition(".")[0]:
+                if noted.job_id != self._job_id:
                     return True
             elif noted.number > attempt.number:
                 return True
@@ -118,4 +116,4 @@ class Runner:
 
 
 def _job_id() -> str | None:
-    return os.environ.get("SLURM_JOB_ID") or os.environ.get("PBS_JOBID")
+    return os.environ.get("SLURM_JOB_ID")

@@ -4,7 +4,6 @@ import contextlib
 import errno
 import os
 import shlex
-import shutil
 import signal
 import sys
 import time
@@ -18,8 +17,10 @@ from orchestrator.campaign.schema import Variable
 from orchestrator.errors import CollocError
 from orchestrator.sample.functions import load_function
 from orchestrator.sample.launch import GuardedScript, script_of
-from orchestrator.sample.outputs import output_files, read_outputs, returned_outputs
+from orchestrator.sample.outputs import output_files, read_outputs
 from orchestrator.sample.prepare import prepare_folder
+from orchestrator.study.profile import Profile
+from orchestrator.study.resources import Resources
 from orchestrator.study.study import Study
 from orchestrator.study.templates import render_commands, template_names
 
@@ -49,10 +50,9 @@ class Solve:
     walltime: float | None = None
     should_stop: Callable[[], bool] = lambda: False
 
-    def prepare(self) -> list[Path]:
-        """Fill the working folder, and return the files that were rendered."""
+    def prepare(self) -> None:
         self.work.mkdir(parents=True, exist_ok=True)
-        return prepare_folder(self.study, self.inputs, self.work, self._names())
+        prepare_folder(self.study, self.inputs, self.work, self._names())
 
     def commands(self) -> list[str]:
         return render_commands(self.study, self._names())
@@ -65,12 +65,12 @@ class Solve:
         running, finished = self.work / ".colloc-running", self.work / ".colloc-finished"
         if not finished.exists():
             self.prepare()
-            running.write_text(str(self.log.stat().st_size if self.log.exists() else 0))
+            running.touch()
             before = self._output_times()
             self._run(self.work / ".colloc-command")
             self._refuse_stale(before)
             running.rename(finished)
-        return read_outputs(self.study, self.inputs, self.work, self._own_log(finished))
+        return read_outputs(self.study, self.work)
 
     def _names(self) -> dict[str, object]:
         return template_names(self.study, self.point, self.sample, self.launcher)
@@ -91,7 +91,7 @@ class Solve:
                 traceback.print_exc()
                 cause = Cause.MEMORY if isinstance(error, MemoryError) else Cause.SOLVER
                 raise SolverError(cause, f"{reference} raised {error!r}") from None
-        return returned_outputs(self.study, result)
+        return read_outputs(self.study, self.work, result)
 
     def _run(self, progress: Path) -> None:
         commands = self.commands()
@@ -137,17 +137,6 @@ class Solve:
                 name = file.relative_to(self.work) if file.is_relative_to(self.work) else file
                 raise SolverError(Cause.OUTPUT, f"the solver did not write {name}: it is older")
 
-    def _own_log(self, marker: Path) -> Path:
-        """The log without what earlier attempts wrote, in which a pattern must not match."""
-        start = int(marker.read_text())
-        if not start:
-            return self.log
-        part = self.work / ".colloc-log"
-        with self.log.open("rb") as whole, part.open("wb") as copy:
-            whole.seek(start)
-            shutil.copyfileobj(whole, copy)
-        return part
-
 
 def solver_environment(threads: int) -> dict[str, str]:
     """Ours, with the thread count set and with `colloc-flow` on the path."""
@@ -155,12 +144,12 @@ def solver_environment(threads: int) -> dict[str, str]:
     return {**os.environ, "PATH": path, **dict.fromkeys(_THREAD_VARIABLES, str(threads))}
 
 
-def local_launcher(ranks: int) -> str:
-    if ranks == 1:
-        return ""
+def local_launcher(profile: Profile, resources: Resources) -> str:
+    if profile.launcher or resources.ranks == 1:
+        return profile.launcher or ""
     # The MPICH wheel's launcher belongs to the mpi4py beside it; another on PATH may not.
     beside = Path(sys.executable).with_name("mpiexec")
-    return f"{shlex.quote(str(beside)) if beside.exists() else 'mpiexec'} -n {ranks}"
+    return f"{shlex.quote(str(beside)) if beside.exists() else 'mpiexec'} -n {resources.ranks}"
 
 
 def log_tail(log: Path) -> str:

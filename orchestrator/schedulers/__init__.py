@@ -1,1 +1,1 @@
-"""Slurm, PBS and Torque: build commands and parse replies."""
+"""Batch schedulers: build commands and parse replies."""

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, NonNegativeInt, PositiveInt, model_validator
+from pydantic import AfterValidator, Field, PositiveInt
 
 from orchestrator.collocation.model import Model
 from orchestrator.study.bundled import bundled_profiles
@@ -23,21 +23,13 @@ Device = Literal["auto", "cpu", "gpu"]
 
 
 class Reducer(Model):
-    where: Literal["driver", "job"] = "driver"
+    where: Literal["driver"] = "driver"
     device: Device = "auto"
-    queue: Line | None = None
-    directives: tuple[Line, ...] | None = None
-    gpus: NonNegativeInt = 1
-    threads: PositiveInt = 2
-    memory: Size | None = None
-    walltime: Duration = 1800.0
-    start_timeout: Duration = 600.0
-    idle_timeout: Duration = 60.0
 
 
 class Profile(Model):
-    scheduler: Literal["local", "slurm", "pbs", "torque"]
-    mode: Literal["job", "pilot"] = "job"
+    scheduler: Literal["local", "slurm"]
+    mode: Literal["job"] = "job"
     queue: Line | None = None
     account: Line | None = None
     max_jobs: PositiveInt | None = None
@@ -50,28 +42,12 @@ class Profile(Model):
     visibility_timeout: Duration = 60.0
     max_walltime: Duration | None = None
     max_memory: Size | None = None
-    pilot_walltime: Duration = 3600.0
-    host: str | None = None
-    interface: str | None = None
     dashboard_host: str = "127.0.0.1"
     dashboard_port: int = Field(default=8787, ge=0, le=65535)
-    dashboard_prefix: str = ""
     reducer: Reducer = Reducer()
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if self.host and self.interface:
-            raise ValueError("give host or interface, not both")
-        if self.scheduler == "local" and self.reducer.where == "job":
-            raise ValueError('reducer.where = "job" needs a batch scheduler: use "driver"')
-        return self
 
     @classmethod
     def load(cls, source: str | Path, settings: Mapping[str, Any] | None = None) -> Self:
         """Read a profile file or a bundled one, with `settings` replacing dotted keys."""
         file = locate(source, bundled_profiles(), "profile")
         return validate(cls, with_settings(read_toml(file), settings or {}), file)
-
-    @property
-    def uses_pilots(self) -> bool:
-        return self.scheduler == "local" or self.mode == "pilot"

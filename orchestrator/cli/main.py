@@ -1,0 +1,182 @@
+"""The `colloc` command. Each command imports what it needs, so that --help is quick."""
+
+import json
+import shlex
+import shutil
+import sys
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from orchestrator.errors import CollocError, InputError
+
+if TYPE_CHECKING:
+    from orchestrator.campaign.folder import Folder
+    from orchestrator.study.profile import Profile
+    from orchestrator.study.study import Study
+
+app = typer.Typer(
+    help="Uncertainty quantification for expensive solvers.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+StudyName = Annotated[str, typer.Argument(help="A study file, or a bundled job's name.")]
+CampaignPath = Annotated[Path, typer.Argument(help="A campaign's folder.")]
+_PROFILE = typer.Option(help="A profile file, or a bundled profile's name.")
+Out = Annotated[Path | None, typer.Option(help="The campaign's folder; by default runs/NAME.")]
+Samples = Annotated[int | None, typer.Option(help="How many samples in all.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", help="dotted.key=value for the study, or profile.KEY=value."),
+]
+
+
+@app.command(epilog="Example: colloc init bubble-force my-study")
+def init(
+    job: Annotated[str | None, typer.Argument()] = None,
+    directory: Annotated[Path | None, typer.Argument()] = None,
+) -> None:
+    """Copy a bundled job to edit. With no JOB, list them."""
+    from orchestrator.study.bundled import bundled_jobs
+
+    jobs = bundled_jobs()
+    if job is None:
+        for name, file in jobs.items():
+            print(f"{name:14}{file.read_text().splitlines()[0].removeprefix('#')}")
+        return
+    if job not in jobs:
+        raise InputError(f"{job} is not a bundled job. Use one of: {', '.join(jobs)}")
+    target = directory or Path(job)
+    if target.exists() and any(target.iterdir()):
+        raise InputError(f"{target} is not empty: name a new folder")
+    target.mkdir(parents=True, exist_ok=True)
+    for file in jobs[job].parent.iterdir():
+        shutil.copyfile(file, target / file.name)
+    print(f"Edit {target / 'study.toml'}, then: colloc run {shlex.quote(str(target))}")
+
+
+@app.command(epilog="Example: colloc check bubble-force --profile slurm")
+def check(
+    study: StudyName,
+    profile: Annotated[str, _PROFILE] = "local",
+    out: Out = None,
+    samples: Samples = None,
+    settings: Settings = None,
+) -> None:
+    """Validate a study, and show its job script and the disk it will need."""
+    from orchestrator.driver.plan import describe_plan
+
+    print(describe_plan(*_load(study, profile, samples, settings), out))
+
+
+@app.command(epilog="Example: colloc run bubble-force --samples 16 --set constants.grid=24")
+def run(
+    study: StudyName,
+    profile: Annotated[str, _PROFILE] = "local",
+    out: Out = None,
+    samples: Samples = None,
+    settings: Settings = None,
+) -> None:
+    """Run a study in the foreground. An existing campaign of the same study continues."""
+    _drive(*_load(study, profile, samples, settings), out, retry_failed=False)
+
+
+@app.command(epilog="Example: colloc resume runs/bubble-force --samples 64")
+def resume(
+    campaign: CampaignPath,
+    samples: Samples = None,
+    profile: Annotated[str | None, _PROFILE] = None,
+    retry_failed: Annotated[bool, typer.Option("--retry-failed", help="Try them anew.")] = False,
+) -> None:
+    """Continue a campaign, adopting the jobs that are still queued or running."""
+    from orchestrator.campaign.manifest import read_manifest
+    from orchestrator.driver.start import study_to_resume
+    from orchestrator.study.profile import Profile
+
+    folder = _open(campaign)
+    where = Profile.load(profile) if profile else read_manifest(folder).profile
+    _drive(study_to_resume(folder, samples), where, campaign, retry_failed)
+
+
+@app.command(epilog="Example: colloc status runs/bubble-force --json")
+def status(
+    campaign: CampaignPath,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    watch: Annotated[bool, typer.Option("--watch", help="Follow until the driver ends.")] = False,
+) -> None:
+    """Show how far a campaign is. No driver is needed."""
+    from orchestrator.campaign.lock import live_holder
+    from orchestrator.campaign.status import read_status
+    from orchestrator.cli.display import print_status, progress
+
+    folder = _open(campaign)
+    if watch and as_json:
+        raise InputError("give --json or --watch, not both")
+    if watch:
+        with progress(folder):
+            while live_holder(folder):
+                time.sleep(1)
+    if as_json:
+        print(json.dumps(read_status(folder).to_json()))
+    else:
+        print_status(folder, read_status(folder))
+
+
+@app.command(epilog="Example: colloc cancel runs/bubble-force")
+def cancel(campaign: CampaignPath) -> None:
+    """Stop the driver and its jobs. The campaign stays resumable."""
+    from orchestrator.driver import cancel
+
+    print(f"Stopped, with {cancel.cancel(_open(campaign))} jobs cancelled.")
+
+
+def _open(path: Path) -> "Folder":
+    from orchestrator.campaign.campaign import Campaign
+
+    return Campaign.open(path).folder
+
+
+def _load(
+    study: str, profile: str, samples: int | None, settings: list[str] | None
+) -> tuple["Study", "Profile"]:
+    from orchestrator.study.loading import parse_setting
+    from orchestrator.study.profile import Profile
+    from orchestrator.study.study import Study
+
+    ours = dict(map(parse_setting, settings or ()))
+    keys = [key for key in ours if key.startswith("profile.")]
+    theirs = {key.removeprefix("profile."): ours.pop(key) for key in keys}
+    if samples is not None:
+        ours["samples"] = samples
+    return Study.load(study, ours), Profile.load(profile, theirs)
+
+
+def _drive(study: "Study", profile: "Profile", out: Path | None, retry_failed: bool) -> None:
+    from orchestrator.campaign.folder import Folder
+    from orchestrator.cli.display import print_status, progress, say
+    from orchestrator.driver import start
+    from orchestrator.driver.cancel import open_attempts
+
+    folder = Folder.of(study.name, out)
+    try:
+        with progress(folder):
+            final = start.run(study, profile, out, retry_failed=retry_failed).status()
+    except KeyboardInterrupt:
+        path = shlex.quote(str(folder.root))
+        say(f"Interrupted, with {len(open_attempts(folder))} jobs left queued or running.")
+        say(f"Continue: colloc resume {path}\nStop the jobs: colloc cancel {path}")
+        raise typer.Exit(130) from None
+    print_status(folder, final)
+    raise typer.Exit(0 if final.state == "complete" else 1)
+
+
+def main() -> None:
+    try:
+        app()
+    except (CollocError, OSError) as error:
+        print(f"colloc: {error}", file=sys.stderr)
+        sys.exit(error.exit_code if isinstance(error, CollocError) else 1)

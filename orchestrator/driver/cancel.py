@@ -1,0 +1,43 @@
+"""Stopping a campaign's driver and jobs. The campaign stays resumable."""
+
+import time
+
+from orchestrator.campaign.attempts import Attempt, Cause, Failure, read_ledger
+from orchestrator.campaign.folder import Folder, numbered
+from orchestrator.campaign.lock import SILENCE_SECONDS, Lock, live_holder
+from orchestrator.campaign.manifest import read_manifest
+from orchestrator.campaign.records import done_samples
+from orchestrator.driver.retries import close_attempt
+from orchestrator.schedulers.slurm import Slurm
+
+
+def open_attempts(folder: Folder) -> dict[int, Attempt]:
+    """By sample, the attempts whose jobs may be in the queue."""
+    undone = numbered(folder.ledgers, ".json") - done_samples(folder)
+    attempts = {sample: read_ledger(folder, sample).open_attempt for sample in undone}
+    return {sample: attempt for sample, attempt in attempts.items() if attempt}
+
+
+def cancel_jobs(folder: Folder, spare_running: bool = False) -> int:
+    """For the holder of the lock. Returns how many jobs it cancelled."""
+    manifest = read_manifest(folder)
+    slurm = Slurm(manifest.profile)
+    attempts = {s: a for s, a in open_attempts(folder).items() if not (spare_running and a.running)}
+    found = [each.job_id or slurm.find(str(each.job_name)) for each in attempts.values()]
+    ids = [job_id for job_id in found if job_id]
+    slurm.cancel(ids)
+    for sample, attempt in attempts.items():
+        failure = Failure(Cause.INTERRUPTED, "the campaign was stopped")
+        close_attempt(folder, sample, attempt, failure, manifest.study.resources.retries)
+    return len(ids)
+
+
+def cancel(folder: Folder) -> int:
+    """Asks through a file, which also reaches a driver on another host."""
+    deadline = time.monotonic() + 2 * SILENCE_SECONDS
+    while live_holder(folder) and time.monotonic() < deadline:
+        folder.stop_request.touch()
+        time.sleep(0.2)
+    with Lock(folder):
+        folder.stop_request.unlink(missing_ok=True)
+        return cancel_jobs(folder)

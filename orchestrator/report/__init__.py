@@ -1,1 +1,0 @@
-"""What people look at: the dashboard page, plots, the report and exports."""

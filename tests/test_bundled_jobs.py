@@ -1,0 +1,47 @@
+import math
+import tomllib
+
+import numpy as np
+import pytest
+
+from orchestrator import Study
+from orchestrator.flow.case import Case
+from orchestrator.study.points import study_points
+from orchestrator.study.templates import render, template_names
+
+
+def case_at(job, sample):
+    study = Study.load(job)
+    point = dict(zip(study.parameters, study_points(study)[sample].tolist(), strict=True))
+    text = (study.folder / "case.toml.j2").read_text()
+    rendered = render(text, template_names(study, point, sample, ""), "case")
+    return point, Case.model_validate(tomllib.loads(rendered))
+
+
+@pytest.mark.parametrize(
+    ("job", "index", "printed"),
+    [
+        ("bubble-force", 1, (0, -0.58, -1.04)),
+        ("bubble-force", 12, (-1.08, -1.22, -0.07)),
+        ("bubble-force", 411, (1.21, -0.93, -0.72)),
+        ("bubble-fluid", 6, (0.09, 0.05, 0.07, 0.09, 772.73)),
+        ("bubble-fluid", 33, (0.1, 0.05, 0.12, 0.08, 512.4)),
+    ],
+)
+def test_points_are_those_the_paper_prints(job, index, printed):
+    points = study_points(Study.load(job, {"samples": index}))
+    np.testing.assert_allclose(points[-1], printed, rtol=0, atol=0.00501)
+
+
+def test_the_force_follows_the_papers_formula():
+    point, case = case_at("bubble-force", 6)
+    y1, y2, y3 = point.values()
+    angle = np.pi * np.array(case.gravity.height)
+    decay = math.sqrt(2 * math.sqrt(math.pi)) * math.exp(-(math.pi**2) / 2)
+    exponent = 1 + y1 * math.pi**0.25 + decay * (y2 * np.sin(angle) + y3 * np.cos(angle))
+    np.testing.assert_allclose(case.gravity.value, np.exp(exponent) - 9.81, rtol=1e-13)
+
+
+def test_templates_keep_every_digit():
+    point, case = case_at("bubble-fluid", 5)
+    assert (case.liquid.density, case.bubbles[0].center[1]) == (point["density"], point["start_y"])
