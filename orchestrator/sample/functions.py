@@ -1,30 +1,39 @@
-"""Solvers that are Python functions."""
+"""Loading the Python functions that a study names."""
 
 import functools
+import hashlib
 import sys
-import types
 from collections.abc import Callable
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from orchestrator.campaign.create import input_copy
-from orchestrator.study.loading import read_text
+from orchestrator.errors import InputError
 from orchestrator.study.study import Study
 
 
-def load_function(study: Study, inputs: Path, reference: str) -> Callable[[dict[str, Any]], Any]:
+def load_function(study: Study, inputs: Path, reference: str) -> Callable[..., Any]:
+    """The function `file.py:name`, from the campaign's copy of the file.
+
+    `__file__` and imports of its neighbours point at the study's folder, where their data is.
+    """
     file, _, name = reference.rpartition(":")
-    module = _load_module(input_copy(inputs, file), study.folder / file)
-    function: Callable[[dict[str, Any]], Any] = getattr(module, name)
+    module = _load_module(input_copy(inputs, file).read_bytes(), study.folder / file)
+    function: Callable[..., Any] | None = getattr(module, name, None)
+    if function is None or not callable(function):
+        raise InputError(f"{file} has no function {name!r}")
     return function
 
 
 @functools.cache
-def _load_module(copy: Path, original: Path) -> types.ModuleType:
-    """The campaign's copy of the source, which finds its neighbors beside the original."""
-    module = types.ModuleType(f"colloc_study_{original.stem}")
+def _load_module(source: bytes, original: Path) -> ModuleType:
+    # Two studies may both have a model.py, and one may be called numpy.py.
+    digest = hashlib.sha256(bytes(original) + source).hexdigest()[:12]
+    module = ModuleType(f"colloc_{original.stem}_{digest}")
     module.__file__ = str(original)
-    sys.path.insert(0, str(original.parent))
-    sys.modules[module.__name__] = module
-    exec(compile(read_text(copy), str(copy), "exec"), vars(module))
+    if str(original.parent) not in sys.path:
+        sys.path.append(str(original.parent))
+    sys.modules[module.__name__] = module  # dataclasses and pickle look it up there
+    exec(compile(source, original, "exec"), module.__dict__)
     return module

@@ -1,34 +1,44 @@
 """Filling a sample's folder with the solver's inputs."""
 
 import shutil
+import stat
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from orchestrator.campaign.create import input_copy
-from orchestrator.study.loading import read_text
+from orchestrator.study.inputs import destination, is_template, placements
 from orchestrator.study.study import Study
-from orchestrator.study.templates import render
+from orchestrator.study.templates import render_file
 
 
-def prepare_folder(study: Study, inputs: Path, work: Path, names: Mapping[str, Any]) -> None:
-    """An input keeps its relative path, unless that leads outside the study's folder."""
+def prepare_folder(study: Study, inputs: Path, work: Path, names: Mapping[str, Any]) -> list[Path]:
+    """Copy, render and link the inputs, and return the files that were rendered.
+
+    `inputs` is the campaign's copy. What else `work` holds, such as a checkpoint, stays.
+    """
+    rendered = []
     for source in study.solver.inputs:
-        path = Path(source)
-        outside = path.is_absolute() or ".." in path.parts
-        _place(input_copy(inputs, source), work / (path.name if outside else path), names)
+        for path, relative in placements(input_copy(inputs, source), source):
+            target = work / relative
+            if path.is_dir():
+                target.mkdir(parents=True, exist_ok=True)
+                continue
+            _make_room(target)
+            if is_template(path):
+                target.write_bytes(render_file(path, names))
+                rendered.append(target)
+            else:
+                shutil.copyfile(path, target)
+            target.chmod(stat.S_IMODE(path.stat().st_mode) | stat.S_IWUSR)
+    for source in study.solver.links:
+        link = work / destination(source)
+        _make_room(link)
+        link.symlink_to((study.folder / source).resolve())
+    return rendered
 
 
-def _place(source: Path, target: Path, names: Mapping[str, Any]) -> None:
-    if source.is_dir():
-        target.mkdir(parents=True, exist_ok=True)
-        for entry in source.iterdir():
-            _place(entry, target / entry.name, names)
-        return
+def _make_room(target: Path) -> None:
+    """An earlier attempt may have left a link here, and writing would go through it."""
     target.parent.mkdir(parents=True, exist_ok=True)
-    if source.suffix == ".j2":
-        target = target.with_suffix("")
-        target.write_text(render(read_text(source), names, source.name), encoding="utf-8")
-    else:
-        shutil.copyfile(source, target)
-    target.chmod(source.stat().st_mode | 0o200)
+    target.unlink(missing_ok=True)

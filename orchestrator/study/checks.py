@@ -1,40 +1,109 @@
-"""What can be known to be wrong with a study's files before anything runs."""
+"""What can be known about a study's files before any solver runs."""
 
+import ast
+import importlib.util
 import symtable
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from orchestrator.errors import InputError
-from orchestrator.study.loading import read_text
+from orchestrator.study.inputs import destination, is_template, placements
+from orchestrator.study.names import suggestion
 from orchestrator.study.study import Study
-from orchestrator.study.templates import render, render_commands, template_names
+from orchestrator.study.templates import render_commands, render_file, template_names
+from orchestrator.study.text import read_bytes
+
+VTK_MISSING = (
+    'VTK files need the vtk extra: run `pip install vtk`, or `pip install ".[vtk]"` in a clone'
+)
 
 
-def check_files(study: Study) -> None:
-    try:
-        names = template_names(study, _medians(study), 0, "")
+def check_study(study: Study) -> None:
+    """Raise the InputError that every sample would otherwise fail with."""
+    with _blaming(study.origin.file if study.origin else study.name):
+        _check_outputs(study)
+        for key, reference in study.functions().items():
+            with _blaming(key):
+                _check_function(study.folder, reference)
+        renders = study.solver.commands or study.solver.inputs
+        names = template_names(study, medians(study) if renders else {}, 0, "launcher")
+        _check_inputs(study, names)
         render_commands(study, names)
-        for source in study.solver.inputs:
-            top = study.folder / source
-            if not top.exists():
-                raise InputError(f"solver.inputs: {top} does not exist. Paths start at the study")
-            for file in top.rglob("*.j2") if top.is_dir() else [top]:
-                if file.suffix == ".j2":
-                    render(read_text(file), names, f"solver.inputs: {file.name}")
-        if study.solver.function:
-            module, _, name = study.solver.function.rpartition(":")
-            _check_function(study.folder / module, name)
-    except InputError as error:
-        raise InputError(f"{study.origin.file if study.origin else study.name}: {error}") from None
 
 
-def _medians(study: Study) -> dict[str, float]:
+def medians(study: Study) -> dict[str, float]:
     return {name: float(each.law().median()) for name, each in study.parameters.items()}
 
 
-def _check_function(module: Path, name: str) -> None:
+@contextmanager
+def _blaming(place: object) -> Iterator[None]:
     try:
-        defined = symtable.symtable(read_text(module), str(module), "exec").get_identifiers()
-    except (InputError, SyntaxError) as error:
-        raise InputError(f"solver.function: {error}") from None
-    if name not in defined:
-        raise InputError(f"solver.function: {module.name} has no {name}: define it there")
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def _check_outputs(study: Study) -> None:
+    if not (study.solver.commands or study.solver.function):
+        raise InputError('solver: give either commands = [...] or function = "model.py:solve"')
+    if study.solver.commands and not study.outputs:
+        raise InputError('outputs: name what the solver writes, like drag = { file = "drag.txt" }')
+    for name, output in study.outputs.items():
+        is_read = bool(output.files or output.pattern)
+        if study.solver.commands and not is_read:
+            raise InputError(f"outputs.{name}: add the file to read, or a pattern for the log")
+        if study.solver.function and is_read:
+            raise InputError(
+                f"outputs.{name}: a function returns its outputs: remove file and pattern"
+            )
+        is_parsed = not (output.pattern or output.reader)
+        if is_parsed and "vtk" in map(output.format_of, output.files):
+            if not importlib.util.find_spec("vtkmodules"):
+                raise InputError(f"outputs.{name}: {VTK_MISSING}")
+
+
+def _check_function(folder: Path, reference: str) -> None:
+    """By reading alone: importing the file may need modules that only compute nodes have."""
+    file, _, name = reference.rpartition(":")
+    _check_exists(folder, file)
+    try:
+        tree = ast.parse(read_bytes(folder / file), file)
+        symbols = symtable.symtable(ast.unparse(tree), file, "exec").get_symbols()
+    except SyntaxError as error:
+        raise InputError(f"{file}, line {error.lineno}: {error.msg}") from None
+    defined = [each.get_name() for each in symbols if each.is_assigned() or each.is_imported()]
+    imports_all = any(isinstance(each, ast.alias) and each.name == "*" for each in ast.walk(tree))
+    if name not in defined and not imports_all:
+        raise InputError(f"{file} does not define {name!r}. {suggestion(name, defined)}")
+
+
+def _check_inputs(study: Study, names: Mapping[str, Any]) -> None:
+    taken: dict[Path, Path] = {}
+    with _blaming("solver.inputs"):
+        for source in study.solver.inputs:
+            _check_exists(study.folder, source)
+            if study.folder.resolve().is_relative_to((study.folder / source).resolve()):
+                raise InputError(f"{source!r} holds the study itself: list its files and folders")
+            for path, target in placements(study.folder / source, source):
+                if not path.exists():
+                    raise InputError(f"{path} is a broken link: mend or remove it")
+                if taken.setdefault(target, path) != path and not path.is_dir():
+                    raise InputError(f"{taken[target]} and {path} both become {target}: remove one")
+                if is_template(path):
+                    render_file(path, names)
+    with _blaming("solver.links"):
+        for source in study.solver.links:
+            _check_exists(study.folder, source)
+            link = destination(source)
+            if any(target.is_relative_to(link) for target in taken):
+                raise InputError(f"{link} is also among the inputs or links: keep it in one place")
+            taken[link] = study.folder / source
+
+
+def _check_exists(folder: Path, source: str) -> None:
+    path = folder / source
+    if not path.exists():
+        beside = sorted(each.name for each in path.parent.glob("*"))
+        raise InputError(f"{path} does not exist. {suggestion(path.name, beside)}")

@@ -1,18 +1,39 @@
 """From a TOML file to a validated model, with errors that name the file and the key."""
 
-import codecs
 import copy
+import logging
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
 
 from orchestrator.errors import InputError
-from orchestrator.study.messages import explain
+from orchestrator.study.names import same_spelling, suggestion
+from orchestrator.study.spelling import BadKeyError, Key, respell
+from orchestrator.study.text import WINDOWS, decode, encoding_of, read_bytes
 
 M = TypeVar("M", bound=BaseModel)
+MAX_TOML_BYTES = 2**20
+
+# Strings and comments match first, so that nothing inside them is taken for a number.
+_TOML_TOKENS = re.compile(
+    r'"""(?:\\.|[^\\])*?"""|\'\'\'.*?\'\'\'|"(?:\\.|[^"\\\n])*"|\'[^\'\n]*\'|#[^\n]*'
+    r"|(?<![\w.])(?P<whole>\d+)(?:\.(?P<fraction>\d*))?[dD](?P<exponent>[+-]?\d+)(?!\w|\s*=)"
+    r"|(?P<space>\xa0)",
+    re.DOTALL,
+)
+_SYNTAX_HINTS = {
+    r"[“”‘’]": "Use straight quotes.",  # noqa: RUF001
+    r"=\s*[+-]?\d+,\d": "Write numbers with a decimal point and no commas.",
+    r"=\s*[+-]?(\.\d|\d+\.(?!\d))": "Write a digit on both sides of the point.",
+    r'"[^"]*\\': "Put text with backslashes in 'single quotes'.",
+    r"=\s*(True|False|TRUE|FALSE)\b": "Write true and false in lower case.",
+    r"=\s*(?!true|false)[\d:.-]*[A-Za-z:]": 'Put text in "quotes".',
+}
 
 
 def locate(source: str | Path, bundled: Mapping[str, Path], kind: str) -> Path:
@@ -20,41 +41,39 @@ def locate(source: str | Path, bundled: Mapping[str, Path], kind: str) -> Path:
     for candidate in (Path(source), Path(source, f"{kind}.toml")):
         if candidate.is_file():
             return candidate.absolute()
-    if str(source) in bundled:
-        return bundled[str(source)]
-    raise InputError(f"{source}: no such {kind} file. Bundled names: {', '.join(bundled)}")
-
-
-def read_text(path: Path) -> str:
-    """UTF-8, or UTF-16 with a byte-order mark, with any line ends."""
-    try:
-        content = path.read_bytes()
-        wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        text = content.decode("utf-16" if wide else "utf-8-sig")
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}: line {line} is not UTF-8: save the file as UTF-8") from None
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    if name := same_spelling(str(source), bundled):
+        return bundled[name]
+    hint = suggestion(str(source), bundled)
+    raise InputError(f"{source}: there is no such {kind} file, and no such bundled name. {hint}")
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    content = read_bytes(path, MAX_TOML_BYTES)
+    text = decode(content)
     try:
-        return tomllib.loads(read_text(path))
+        table = _parse_toml(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: this is not valid TOML: {error}") from None
+        raise InputError(f"{path}: {error}{_syntax_hint(text, error)}") from None
+    except RecursionError:
+        raise InputError(f"{path}: its brackets are nested too deeply") from None
+    if encoding_of(content) == WINDOWS and not str(table).isascii():
+        logging.getLogger(__name__).warning(
+            "%s is not UTF-8 and was read as Windows-1252. If it is not, save it as UTF-8.", path
+        )
+    return table
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:
     """`dotted.key=value`, where the value is TOML or else plain text."""
     key, equals, text = setting.partition("=")
-    if not equals:
+    if not (equals and key.strip()):
         raise InputError(f"--set {setting}: write it as dotted.key=value")
     try:
-        return key.strip(), tomllib.loads(f"value = {text}")["value"]
+        value = _parse_toml(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
-        return key.strip(), text
+        value = text
+    # TOML takes 02:00:00 for a time of day.
+    return key.strip(), value if isinstance(value, str | int | float | list | dict) else text
 
 
 def with_settings(table: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -66,13 +85,75 @@ def with_settings(table: Mapping[str, Any], settings: Mapping[str, Any]) -> dict
         for parent in parents:
             inner = inner.setdefault(parent, {})
             if not isinstance(inner, dict):
-                raise InputError(f"--set {key}: {parent} is not a table: set {parent} itself")
-        inner[leaf] = value
+                raise InputError(f"--set {key}: {parent} is not a table, so set it as a whole")
+        inner[leaf] = copy.deepcopy(value)
     return result
 
 
 def validate(model: type[M], table: Mapping[str, Any], source: str | Path) -> M:
     try:
+        table = respell(model, table)
         return model.model_validate(table)
+    except BadKeyError as error:
+        key, problem = error.key, str(error)
     except ValidationError as error:
-        raise InputError(f"{source}: {explain(model, table, error)}") from None
+        key, problem = _explain(error.errors(), table)
+    dotted = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key)
+    raise InputError(": ".join(filter(None, [str(source), dotted.removeprefix("."), problem])))
+
+
+def _parse_toml(text: str) -> dict[str, Any]:
+    def standard(token: re.Match[str]) -> str:
+        if token["exponent"]:
+            return f"{token['whole']}.{token['fraction'] or 0}e{token['exponent']}"
+        return " " if token["space"] else token[0]
+
+    return tomllib.loads(_TOML_TOKENS.sub(standard, text))
+
+
+def _syntax_hint(text: str, error: Exception) -> str:
+    place = re.search(r"at line (\d+)", str(error))
+    if not place:
+        return ""
+    line = text.split("\n")[int(place[1]) - 1].strip()
+    hints = (hint for pattern, hint in _SYNTAX_HINTS.items() if re.search(pattern, line))
+    return f" in `{line[:200]}`. {next(hints, '')}".rstrip()
+
+
+def _explain(errors: list[ErrorDetails], table: Mapping[str, Any]) -> tuple[Key, str]:
+    """The first fault. A key that takes several types reports once for each of them."""
+    key = _written_key(errors[0], table)
+    inner = (_written_key(each, table) for each in errors)
+    key = max((each for each in inner if each[: len(key)] == key), key=len)
+    faults = [each for each in errors if _written_key(each, table) == key]
+    if own := [each for each in faults if each["type"] == "value_error"]:
+        return key, own[0]["msg"].removeprefix("Value error, ")
+    if faults[0]["type"] == "missing":
+        return key, "this key is missing: add it"
+    wanted = " or ".join(dict.fromkeys(map(_wanted, faults)))
+    return key, f"give {wanted}, not {faults[0]['input']!r:.80}"
+
+
+def _wanted(error: ErrorDetails) -> str:
+    if error["type"].startswith(("model_", "dict_")):
+        return "a table"
+    if error["type"].startswith(("tuple_", "list_")):
+        return "a list"
+    if error["type"].startswith("int_"):
+        return "a whole number"
+    text = re.sub(
+        r"^\w+ should (be|have) | after validation.*|, unable to.*|valid ", "", error["msg"]
+    )
+    return f"a number {text}" if text.startswith(("greater", "less")) else text
+
+
+def _written_key(error: ErrorDetails, table: Any) -> Key:
+    """Pydantic's location without its labels for the members of unions."""
+    key = []
+    for part in error["loc"]:
+        if (isinstance(table, Mapping) and part in table) or (
+            isinstance(table, list) and isinstance(part, int)
+        ):
+            key.append(part)
+            table = table[part]  # type: ignore[index]
+    return (*key, error["loc"][-1]) if error["type"] == "missing" else tuple(key)

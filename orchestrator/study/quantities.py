@@ -5,24 +5,45 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, PlainSerializer
 
-_SECONDS = {"ms": 1e-3, "s": 1, "m": 60, "h": 3600, "d": 86400}
+_SECONDS = {
+    "ms": 1e-3,
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1),
+    **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 60),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600),
+    **dict.fromkeys(("d", "day", "days"), 86400),
+}
+_AMOUNT = r"(\d{1,20}(?:\.\d*)?(?:e[+-]\d\d)?|\.\d+)"
+_TERM = rf"{_AMOUNT}\s*([a-z]+)\s*"
+_PREFIXES = ("", "k", "m", "g", "t")
 
 
-def parse_duration(text: object) -> float:
-    """Seconds in `90s`, `2h`, `02:00:00` or `1-12:00:00`."""
-    if clock := re.fullmatch(r"(?:(\d+)-)?(\d+):(\d\d):(\d\d)", str(text)):
+def parse_duration(written: object) -> float:
+    """Seconds in `90s`, `2h`, `1h 30min`, `02:00:00`, `1-12:00:00` or `1-12`."""
+    text = str(written).strip().lower()
+    clock = re.fullmatch(r"()(\d+):([0-5]?\d):([0-5]?\d)", text) or re.fullmatch(
+        r"(\d+)-(\d+)(?::([0-5]?\d))?(?::([0-5]?\d))?", text
+    )
+    if clock:
         days, hours, minutes, seconds = (int(part or 0) for part in clock.groups())
         return ((days * 24 + hours) * 60 + minutes) * 60.0 + seconds
-    if amount := re.fullmatch(r"(\d+\.?\d*)\s*(ms|s|m|h|d)", str(text)):
-        return float(amount[1]) * _SECONDS[amount[2]]
-    raise ValueError(f'{text!r} is not a duration: write it like "90s", "2h" or "02:00:00"')
+    terms = re.findall(_TERM, text) if re.fullmatch(f"(?:{_TERM})+", text) else []
+    if terms and all(unit in _SECONDS for _, unit in terms):
+        return sum(float(amount) * _SECONDS[unit] for amount, unit in terms)
+    if re.fullmatch(_AMOUNT, text):
+        raise ValueError(f'{text} could be seconds or minutes: write "{text}s" or "{text}min"')
+    if re.fullmatch(r"\d+:\d\d", text):
+        raise ValueError(f'"{text}" could be hours or minutes: write "{text}:00" or "0:{text}"')
+    raise ValueError(f'{written!r} is not a duration: write it like "90s", "2h" or "02:00:00"')
 
 
-def parse_size(text: object) -> int:
+def parse_size(written: object) -> int:
     """Bytes in `4G` or `4 GiB`. Prefixes are binary, as in Slurm and PBS."""
-    if amount := re.fullmatch(r"(\d+\.?\d*)\s*(|k|m|g|t)(?:i?b|(?<=[kmgt]))", str(text).lower()):
-        return round(float(amount[1]) * 1024.0 ** ["", "k", "m", "g", "t"].index(amount[2]))
-    raise ValueError(f'{text!r} is not a size: write it like "4GB" or "500MB"')
+    text = str(written).strip().lower()
+    if amount := re.fullmatch(rf"{_AMOUNT}\s*(?:([kmgt])(?:i|i?b)?|b)", text):
+        return round(float(amount[1]) * 1024.0 ** _PREFIXES.index(amount[2] or ""))
+    if re.fullmatch(_AMOUNT, text):
+        raise ValueError(f'{text} has no unit: write "{text}MB" or "{text}GB"')
+    raise ValueError(f'{written!r} is not a size: write it like "4GB" or "500MB"')
 
 
 # Both are dumped with a unit, so that a dumped model validates again.

@@ -1,31 +1,42 @@
 """A study: what to compute."""
 
-from collections.abc import Iterable, Mapping
+import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from orchestrator.collocation.distributions import Distribution
 from orchestrator.collocation.method import MAX_PARAMETERS, MAX_SAMPLES, Method
 from orchestrator.collocation.model import Model
+from orchestrator.errors import InputError
 from orchestrator.study.bundled import bundled_jobs
 from orchestrator.study.loading import locate, read_toml, validate, with_settings
-from orchestrator.study.outputs import Output
+from orchestrator.study.names import (
+    check_store_names,
+    check_template_names,
+    same_spelling,
+    suggestion,
+)
+from orchestrator.study.outputs import Function, Output, Pattern, Word
 from orchestrator.study.resources import Resources
-from orchestrator.study.templates import BUILT_IN_NAMES
 
 
 class Solver(Model):
-    inputs: tuple[str, ...] = ()
-    commands: tuple[str, ...] = ()
-    function: str | None = Field(default=None, pattern=r"^.+\.py:\w+$")
+    inputs: tuple[Word, ...] = ()
+    links: tuple[Word, ...] = ()
+    commands: tuple[Word, ...] = ()
+    function: Function | None = None
+    success: Pattern | None = None
     keep_folder: bool = False
 
     @model_validator(mode="after")
     def _one_way_to_solve(self) -> Self:
-        if bool(self.commands) == bool(self.function):
+        if self.commands and self.function:
             raise ValueError('give either commands = [...] or function = "model.py:solve"')
+        if self.function and self.success:
+            raise ValueError("remove success: a function reports a failure by raising an exception")
         return self
 
 
@@ -37,49 +48,68 @@ class Origin(Model):
 
 
 class Study(Model):
-    name: str = Field(pattern=r"^\w[\w .+-]*$")  # it names a folder
+    name: str
     samples: int = Field(ge=1, le=MAX_SAMPLES)
     parameters: dict[str, Distribution] = Field(min_length=1, max_length=MAX_PARAMETERS)
     constants: dict[str, Any] = {}
-    solver: Solver
+    solver: Solver = Solver()
     outputs: dict[str, Output] = {}
     resources: Resources = Resources()
     method: Method = Method()
     origin: Origin | None = None
 
+    @field_validator("name")
+    @classmethod
+    def _can_name_a_folder(cls, name: str) -> str:
+        name = name.strip()
+        if not (name[:1].isalnum() and name.isprintable() and len(name.encode()) <= 100):
+            raise ValueError("it names a folder: start with a letter or digit, and use at most 100")
+        if "/" in name or "\\" in name:
+            raise ValueError("it names a folder: leave out the slashes")
+        return name
+
+    @field_validator("constants")
+    @classmethod
+    def _can_be_stored(cls, constants: dict[str, Any]) -> dict[str, Any]:
+        for name, value in constants.items():
+            try:
+                json.dumps(value, allow_nan=False)
+            except (TypeError, ValueError):
+                raise ValueError(
+                    f"put {name} = {value} in quotes: it is no finite number"
+                ) from None
+        return constants
+
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        for name in (*self.parameters, *self.constants):
-            if name in BUILT_IN_NAMES or (name in self.parameters and name in self.constants):
-                table = "constants" if name in self.constants else "parameters"
-                raise ValueError(f"{table}.{name}: this name is taken: choose another")
-        check_names(self.parameters, {name: each.dims or () for name, each in self.outputs.items()})
-        if self.solver.commands and not self.outputs:
-            raise ValueError(
-                'outputs: add what the solver writes, like drag = { file = "drag.txt" }'
-            )
-        for name, output in self.outputs.items():
-            if self.solver.commands and not output.file:
-                raise ValueError(f"outputs.{name}.file: this is required: add it")
-        if isinstance(self.method.scale, dict) and set(self.method.scale) != set(self.parameters):
-            raise ValueError(
-                f"method.scale: give a number for each of {', '.join(self.parameters)}"
-            )
+    def _names_fit(self) -> Self:
+        check_template_names(self.parameters, self.constants)
+        dims = [dim for output in self.outputs.values() for dim in output.dims or ()]
+        check_store_names(self.parameters, self.outputs, dims)
+        for name in self.method.scale if isinstance(self.method.scale, dict) else ():
+            if name not in self.parameters:
+                hint = suggestion(name, self.parameters)
+                raise ValueError(f"method.scale.{name}: there is no such parameter. {hint}")
         return self
 
-    def updated(self, settings: Mapping[str, Any]) -> Self:
-        table = with_settings(self.model_dump(exclude_none=True), settings)
-        return validate(type(self), table, self.name)
-
     @classmethod
-    def load(cls, source: str | Path, settings: Mapping[str, Any] | None = None) -> Self:
-        """Read a study file or a bundled job, with `settings` replacing dotted keys."""
-        from orchestrator.study.checks import check_files
+    def load(
+        cls, source: str | Path, settings: Mapping[str, Any] | None = None, *, solvable: bool = True
+    ) -> Self:
+        """Read a study file or a bundled job, with `settings` replacing dotted keys.
+
+        A study that is not `solvable` needs no solver: it describes runs made elsewhere.
+        """
+        from orchestrator.study.checks import check_study  # which imports this module
 
         file = locate(source, bundled_jobs(), "study")
-        table = with_settings(read_toml(file), settings or {})
-        study = validate(cls, {**table, "origin": {"file": file, "settings": settings or {}}}, file)
-        check_files(study)
+        written, settings = read_toml(file), dict(settings or {})
+        _refuse_new_constants(written, settings)
+        table = with_settings(written, settings)
+        if same_spelling("origin", table):
+            raise InputError(f"{file}: origin: unknown key. Remove it")
+        study = validate(cls, {**table, "origin": {"file": file, "settings": settings}}, file)
+        if solvable or study.solver != Solver():
+            check_study(study)
         return study
 
     @property
@@ -87,24 +117,26 @@ class Study(Model):
         """What relative paths in the study start from."""
         return self.origin.file.parent if self.origin else Path.cwd()
 
+    def functions(self) -> dict[str, str]:
+        """Every `file.py:function` that the study names, by its key."""
+        readers = {f"outputs.{name}.reader": each.reader for name, each in self.outputs.items()}
+        named = {"solver.function": self.solver.function, **readers}
+        return {key: reference for key, reference in named.items() if reference}
+
     def source_files(self) -> list[str]:
         """The files and folders, relative to `folder`, of which a campaign keeps a copy."""
-        module = [self.solver.function.rpartition(":")[0]] if self.solver.function else []
-        return [*self.solver.inputs, *module]
+        modules = [reference.rpartition(":")[0] for reference in self.functions().values()]
+        return list(dict.fromkeys([*self.solver.inputs, *modules]))
 
 
-def check_names(parameters: Iterable[str], outputs: Mapping[str, tuple[str, ...]]) -> None:
-    """Parameters, outputs and their dims become paths and variables in one group of the store."""
-    dims = {dim: f"outputs.{name}.dims" for name, each in outputs.items() for dim in each}
-    uses = [
-        *((name, f"parameters.{name}") for name in parameters),
-        *((name, f"outputs.{name}") for name in outputs),
-        *dims.items(),
-    ]
-    taken = {"sample", "done", "parameter"}
-    for name, key in uses:
-        if not name.isidentifier() or name.startswith("__"):
-            raise ValueError(f"{key}: name it with letters, digits and _, not {name!r}")
-        if name in taken:
-            raise ValueError(f"{key}: the name {name} is taken: choose another")
-        taken.add(name)
+def _refuse_new_constants(table: Mapping[str, Any], settings: Mapping[str, Any]) -> None:
+    """A misspelled constant would be accepted, and the campaign would run with the old value."""
+    known = table.get("constants")
+    for key in settings:
+        section, _, name = key.partition(".")
+        if section == "constants" and name and isinstance(known, dict):
+            name = name.partition(".")[0]
+            if name not in known:
+                raise InputError(
+                    f"--set {key}: there is no such constant. {suggestion(name, known)}"
+                )

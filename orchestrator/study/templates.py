@@ -1,46 +1,119 @@
-"""Input files and commands with placeholders."""
+"""Rendering templates and commands for one sample."""
 
-import functools
 import math
+import re
+import shlex
+import traceback
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import Any
 
-import jinja2
-from jinja2.sandbox import SandboxedEnvironment
+from jinja2 import StrictUndefined, TemplateSyntaxError, UndefinedError
+from jinja2.sandbox import ImmutableSandboxedEnvironment
 
 from orchestrator.errors import InputError
+from orchestrator.study.names import suggestion
+from orchestrator.study.study import Study
+from orchestrator.study.text import read_text
 
-if TYPE_CHECKING:
-    from orchestrator.study.study import Study
+SUFFIX = ".j2"
+MAX_TEMPLATE_BYTES = 16 * 2**20
 
-BUILT_IN_NAMES = ("sample", "launcher", "ranks", "study_dir", "math")
-# Jinja's own comment marks would swallow bash's ${#name}.
-_JINJA = SandboxedEnvironment(
-    undefined=jinja2.StrictUndefined,
-    keep_trailing_newline=True,
-    comment_start_string="{##",
-    comment_end_string="##}",
+# What looks like Jinja but belongs to the solver: `{{1, 2}, {3, 4}}`, `{%d}`, a brace before a
+# placeholder. Raw blocks match first, and are kept as they are.
+_SOLVER_BRACES = re.compile(
+    r"(?P<raw>\{%[-+]?\s*raw\s*-?%\}.*?\{%[-+]?\s*endraw\s*[-+]?%\})"
+    r"|\{+(?=\{\{)|\{\{(?=[\d\s.,;{}+-]*?(?:(?<=[\d.])[eEdD][\d\s.,;{}+-]+?)*\}\})"
+    r"|\{%(?![-+]?\s*(?:end)?(?:if|elif|else|for|set|macro|call|filter|with)\b)",
+    re.DOTALL,
 )
-_compile = functools.lru_cache(256)(_JINJA.from_string)
 
 
 def template_names(
-    study: "Study", point: Mapping[str, float], sample: int, launcher: str
+    study: Study, point: Mapping[str, float], sample: int, launcher: str
 ) -> dict[str, Any]:
-    built_in = (sample, launcher, study.resources.ranks, str(study.folder), math)
-    return {**study.constants, **point, **dict(zip(BUILT_IN_NAMES, built_in, strict=True))}
+    return {
+        **study.constants,
+        **{name: float(value) for name, value in point.items()},
+        "sample": sample,
+        "launcher": launcher,
+        "ranks": study.resources.ranks,
+        "study_dir": str(study.folder),
+        "math": math,
+    }
+
+
+def render_commands(study: Study, names: Mapping[str, Any]) -> list[str]:
+    return [
+        render(command, _with_quoted_folder(command, names), f"solver.commands[{index}]")
+        for index, command in enumerate(study.solver.commands)
+    ]
+
+
+def render_file(template: Path, names: Mapping[str, Any]) -> bytes:
+    text = read_text(template, MAX_TEMPLATE_BYTES, keep_bytes=True)
+    return render(text, names, str(template)).encode(errors="surrogateescape")
 
 
 def render(text: str, names: Mapping[str, Any], source: str) -> str:
+    protected = _SOLVER_BRACES.sub(lambda each: each["raw"] or f"{{{{ {each[0]!r} }}}}", text)
     try:
-        return _compile(text).render(names)
-    except jinja2.TemplateSyntaxError as error:
-        raise InputError(f"{source}: line {error.lineno}: {error.message}") from None
-    except jinja2.UndefinedError as error:
-        raise InputError(f"{source}: {error}. Use one of: {', '.join(names)}") from None
-    except (jinja2.TemplateError, ArithmeticError, TypeError, ValueError) as error:
-        raise InputError(f"{source}: {error}") from None
+        return _ENVIRONMENT.from_string(protected).render(names)
+    except TemplateSyntaxError as error:
+        raise InputError(
+            f"{source}, line {error.lineno}: {error.message}. If the braces are the solver's, "
+            "put {% raw %} and {% endraw %} around them"
+        ) from None
+    except Exception as error:  # an expression can raise whatever Python can
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [f", line {frame.lineno}" for frame in frames if frame.filename == "<template>"]
+        problem = str(error)
+        if isinstance(error, UndefinedError) and (name := re.match(r"'(\w+)' is undef", problem)):
+            problem = f"{name[1]!r} is not a parameter or constant. {suggestion(name[1], names)}"
+        raise InputError(f"{source}{''.join(lines[-1:])}: {problem}") from None
 
 
-def render_commands(study: "Study", names: Mapping[str, Any]) -> list[str]:
-    return [render(command, names, "solver.commands") for command in study.solver.commands]
+def width(number: float, columns: int) -> str:
+    """The number in exactly so many columns, as closely as they allow."""
+    if isinstance(number, int):
+        spellings = [str(number)]
+    else:
+        # Always with a point: Fortran's F and E descriptors imply one where there is none.
+        spellings = [f"{number:#.{digits}{style}}" for style in "fE" for digits in range(18)]
+        spellings = [re.sub(r"(E[+-])0", r"\1", each) for each in [repr(number), *spellings]]
+        spellings = [each for each in spellings if "." in each and (float(each) or not number)]
+    fitting = [each for each in spellings if len(each) <= columns]
+    if not fitting:
+        raise ValueError(f"{number} does not fit into {columns} columns")
+    return min(fitting, key=lambda each: abs(float(each) - number)).rjust(columns)
+
+
+def fortran(number: float) -> str:
+    """A double-precision literal with every digit, such as `1.0D-03`."""
+    spellings = (f"{number:.{digits}E}" for digits in range(1, 17))
+    return next(each for each in spellings if float(each) == number).replace("E", "D")
+
+
+def _with_quoted_folder(command: str, names: Mapping[str, Any]) -> Mapping[str, Any]:
+    """`study_dir` is one word to bash, whether the command puts it in quotes or not."""
+    folder = names["study_dir"]
+    before = command[: max(command.find("study_dir"), 0)]
+    if before.count('"') % 2:
+        return {**names, "study_dir": re.sub(r'([$`"\\])', r"\\\1", folder)}
+    if before.count("'") % 2:
+        return {**names, "study_dir": folder.replace("'", "'\\''")}
+    return {**names, "study_dir": shlex.quote(folder)}
+
+
+class _Unknown(StrictUndefined):
+    __repr__ = StrictUndefined._fail_with_undefined_error  # also inside a list: {{ [a, b] }}
+
+
+# No template can hold a zero byte, so this turns comments off: `${#array[@]}` is bash's.
+_ENVIRONMENT = ImmutableSandboxedEnvironment(
+    undefined=_Unknown,
+    keep_trailing_newline=True,
+    comment_start_string="\0{",
+    comment_end_string="}\0",
+)
+_ENVIRONMENT.filters.update(width=width, fortran=fortran, quote=lambda word: shlex.quote(str(word)))

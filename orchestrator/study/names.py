@@ -1,0 +1,71 @@
+"""Which names a study may use, and which one a misspelling means."""
+
+import difflib
+import re
+from collections.abc import Collection, Iterable
+
+TEMPLATE_NAMES = ("sample", "launcher", "ranks", "study_dir", "math")
+STORE_NAMES = ("sample", "done", "parameter")
+STATISTICS = ("mean", "std", "error", "weight", "sobol_first", "sobol_total")
+_JINJA_WORDS = ("true", "false", "none", "self", "True", "False", "None", "not")
+_MAX_LENGTH = 100
+
+
+def check_name(name: object, kind: str, reserved: Collection[str]) -> None:
+    """A name must serve as a file name in the store and as a variable in xarray."""
+    if not (isinstance(name, str) and name.isidentifier() and name[0].isalpha()):
+        raise ValueError(
+            f"the {kind} {name!r} needs another name: a letter, then letters, digits or _"
+        )
+    if len(name) > _MAX_LENGTH:
+        raise ValueError(f"the {kind} {name!r} needs a name of at most {_MAX_LENGTH} characters")
+    if name in reserved:
+        raise ValueError(f"the {kind} {name!r} needs another name: this one is reserved")
+
+
+def check_template_names(parameters: Collection[str], constants: Collection[str]) -> None:
+    for kind, names in (("parameter", parameters), ("constant", constants)):
+        for name in names:
+            check_name(name, kind, (*TEMPLATE_NAMES, *_JINJA_WORDS))
+    if both := sorted(set(parameters) & set(constants)):
+        raise ValueError(f"{both[0]!r} is both a parameter and a constant: remove one of them")
+
+
+def check_store_names(
+    parameters: Collection[str], outputs: Collection[str], axes: Collection[str]
+) -> None:
+    """Parameters, outputs, their statistics and their dims and coordinates share the store."""
+    owners = {f"{name}_{each}": f"statistic of {name}" for name in outputs for each in STATISTICS}
+    for name in axes:
+        if name in owners:
+            raise ValueError(f"the dim {name!r} is also a {owners[name]}: rename one of them")
+    kinds: dict[str, str] = {}
+    for kind, names in (("parameter", parameters), ("output", outputs), ("dim", axes)):
+        for name in names:
+            check_name(name, kind, STORE_NAMES)
+            if kinds.setdefault(name, kind) != kind:
+                raise ValueError(
+                    f"the {kind} {name!r} has the name of one of the {kinds[name]}s: "
+                    "rename one of them"
+                )
+
+
+def same_spelling(word: str, choices: Iterable[str]) -> str | None:
+    """The one choice that `word` is, apart from letter case, spaces, hyphens and underscores."""
+    choices = list(choices)
+    if word in choices:
+        return word
+    matches = [choice for choice in choices if _plain(choice) == _plain(word)]
+    return matches[0] if len(matches) == 1 else None
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """A sentence with the nearest choice, or else with all of them."""
+    by_spelling = {_plain(choice): choice for choice in choices}
+    if close := difflib.get_close_matches(_plain(word), by_spelling, n=1):
+        return f"Did you mean {by_spelling[close[0]]!r}?"
+    return f"Choose from: {', '.join(list(by_spelling.values())[:40]) or '(none)'}"
+
+
+def _plain(word: str) -> str:
+    return re.sub(r"[\s_-]", "", word).casefold()

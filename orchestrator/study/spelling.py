@@ -1,0 +1,103 @@
+"""Bringing a table's keys and choices to a model's spelling, before the model validates it."""
+
+from collections.abc import Iterator, Mapping
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
+
+from pydantic import BaseModel
+
+from orchestrator.study.names import same_spelling, suggestion
+from orchestrator.study.text import parse_number
+
+Key = tuple[str | int, ...]
+
+
+class BadKeyError(Exception):
+    def __init__(self, key: Key, problem: str) -> None:
+        super().__init__(problem)
+        self.key = key
+
+
+def respell(annotation: Any, value: Any, key: Key = ()) -> Any:
+    """`value` as `annotation` spells it. What is wrong in other ways is left for pydantic."""
+    options = [each for each in _options(annotation) if each is not NoneType]
+    if isinstance(value, Mapping):
+        return _respell_table(options, value, key)
+    items = [get_args(each)[0] for each in options if get_origin(each) in (tuple, list)]
+    if isinstance(value, list | tuple):
+        if not items:
+            return value
+        return [respell(items[0], each, (*key, index)) for index, each in enumerate(value)]
+    if isinstance(value, bool) and bool not in options and (int in options or float in options):
+        raise BadKeyError(key, f"give a number, not {str(value).lower()}")
+    if isinstance(value, str):
+        return (
+            [value] if items == [str] and len(options) == 1 else _respell_word(options, value, key)
+        )
+    return value
+
+
+def _options(annotation: Any) -> Iterator[Any]:
+    if get_origin(annotation) is Annotated:
+        yield from _options(get_args(annotation)[0])
+    elif get_origin(annotation) in (Union, UnionType):
+        for member in get_args(annotation):
+            yield from _options(member)
+    else:
+        yield annotation
+
+
+def _choices(options: list[Any]) -> list[str]:
+    literals = (each for each in options if get_origin(each) is Literal)
+    return [choice for each in literals for choice in get_args(each) if isinstance(choice, str)]
+
+
+def _respell_word(options: list[Any], word: str, key: Key) -> Any:
+    choices = _choices(options)
+    if choice := same_spelling(word, choices):
+        return choice
+    if float in options and str not in options and (number := parse_number(word)) is not None:
+        return number
+    if choices and all(get_origin(each) is Literal for each in options):
+        raise BadKeyError(key, f"{word!r} is not a choice. {suggestion(word, choices)}")
+    return word
+
+
+def _respell_table(options: list[Any], table: Mapping[str, Any], key: Key) -> Any:
+    models = [each for each in options if isinstance(each, type) and issubclass(each, BaseModel)]
+    if not models:
+        entries = [get_args(each)[1] for each in options if get_origin(each) is dict]
+        if not entries:
+            return table
+        return {name: respell(entries[0], each, (*key, name)) for name, each in table.items()}
+    fields = _model_for(models, table, key).model_fields
+    result = {}
+    for written, value in table.items():
+        name = same_spelling(written, fields)
+        if name is None:
+            raise BadKeyError((*key, written), f"unknown key. {suggestion(written, fields)}")
+        if name in result:
+            raise BadKeyError((*key, written), f"{name} is given twice: remove one")
+        result[name] = respell(fields[name].annotation, value, (*key, name))
+    return result
+
+
+def _model_for(
+    models: list[type[BaseModel]], table: Mapping[str, Any], key: Key
+) -> type[BaseModel]:
+    """Several models are told apart by the one key they all have as a fixed word."""
+    if len(models) == 1:
+        return models[0]
+    tag = next(
+        name for name, field in models[0].model_fields.items() if _choices([field.annotation])
+    )
+    by_word = {
+        word: each for each in models for word in _choices([each.model_fields[tag].annotation])
+    }
+    written = same_spelling(tag, table)
+    if written is None:
+        raise BadKeyError((*key, tag), f"this key is missing. Choose from: {', '.join(by_word)}")
+    word = str(table[written])
+    if (choice := same_spelling(word, by_word)) is None:
+        raise BadKeyError((*key, tag), f"{word!r} is not a choice. {suggestion(word, by_word)}")
+    return by_word[choice]

@@ -1,0 +1,77 @@
+"""Text and numbers as editors, spreadsheets and Fortran save them."""
+
+import codecs
+import re
+from pathlib import Path
+
+from orchestrator.errors import InputError
+
+MAX_TEXT_BYTES = 256 * 2**20
+WINDOWS = "cp1252"
+
+# The marks of UTF-32 come first: one of them starts like UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Fortran writes D for E, and drops the letter before an exponent of three digits.
+NUMBER = r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][+-]?\d+|[+-]\d{3}(?!\d))?|nan|inf(?:inity)?)"
+_NUMBER = re.compile(NUMBER, re.IGNORECASE | re.ASCII)
+_EXPONENT = re.compile(r"[dD]|(?<=[\d.])(?=[+-])")
+
+
+def read_bytes(path: Path, limit: int = MAX_TEXT_BYTES) -> bytes:
+    try:
+        if (size := path.stat().st_size) > limit:
+            raise InputError(f"{path} has {size:,} bytes, past the limit of {limit:,} for its kind")
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+
+
+def encoding_of(content: bytes) -> str:
+    """What the content's mark or zero bytes show; else UTF-8 if it fits; else Windows-1252."""
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    head = content[:200]
+    for encoding, high, low in (
+        ("utf-16-le", head[1::2], head[::2]),
+        ("utf-16-be", head[::2], head[1::2]),
+    ):
+        if high.count(0) > len(high) / 2 and 0 not in low:
+            return encoding
+    try:
+        content.decode()
+    except UnicodeDecodeError:
+        return WINDOWS
+    return "utf-8"
+
+
+def decode(content: bytes, keep_bytes: bool = False) -> str:
+    """Text with no mark and with Unix line ends.
+
+    With `keep_bytes`, no code page is assumed: `encode(errors="surrogateescape")` restores them.
+    """
+    encoding = encoding_of(content)
+    content = content.removeprefix(codecs.BOM_UTF8)
+    if keep_bytes and encoding == WINDOWS:
+        text = content.decode(errors="surrogateescape")
+    else:
+        text = content.decode(encoding, errors="replace")
+    return re.sub(r"\r\r\n|\r\n?", "\n", text).lstrip("\ufeff").removesuffix("\x1a")
+
+
+def read_text(path: Path, limit: int = MAX_TEXT_BYTES, keep_bytes: bool = False) -> str:
+    text = decode(read_bytes(path, limit), keep_bytes)
+    if "\0" in text:
+        raise InputError(f"{path} is not text: it holds zero bytes")
+    return text
+
+
+def parse_number(text: str) -> float | None:
+    """The value of `1e-3`, `1.0D-3` or `0.1-100`; None for anything else."""
+    text = text.strip().replace("−", "-")
+    return float(_EXPONENT.sub("e", text)) if _NUMBER.fullmatch(text) else None
