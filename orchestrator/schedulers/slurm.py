@@ -110,7 +110,7 @@ class Slurm:
             )
         except FileNotFoundError:
             raise InputError(
-                f"{command[0]} is not on PATH: run this on a Slurm login node, or use --profile local"
+                f"{command[0]} is not on PATH: run this on a login node, or use --profile local"
             ) from None
         except subprocess.TimeoutExpired:
             raise SchedulerBusyError(f"{command[0]} timed out") from None

@@ -1,0 +1,98 @@
+import numpy as np
+import pytest
+import xarray
+
+from orchestrator import Campaign, InputError
+from orchestrator.campaign.atomic import Stage, SupersededError
+from orchestrator.campaign.lock import Lock, LockedError
+from orchestrator.campaign.schema import MismatchError, Variable
+from orchestrator.campaign.sketch import sketch
+from orchestrator.reduction.refresh import refresh
+from tests.stored_campaign import X, Y, Z, empty_campaign, fill
+
+
+def opened(folder, group):
+    return xarray.open_zarr(folder.store, group=group)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("shape", [(1,), (70_001,), (3, 41, 29, 23)])
+def test_plain_xarray_reads_shards_and_their_statistics(tmp_path, shape, dtype):
+    field = np.random.default_rng(0).random(shape, dtype)
+    dims = tuple("pqrt"[: len(shape)])
+    folder = empty_campaign(tmp_path)
+    fill(folder, [0, 1, 5], lambda point: {"u": Variable(field * dtype(point["a"]), dims)})
+    refresh(folder, "cpu")
+    samples, statistics = opened(folder, "samples"), opened(folder, "statistics")
+    np.testing.assert_array_equal(samples.u[1], field / 4)
+    assert np.flatnonzero(samples.done).tolist() == [0, 1, 5]
+    np.testing.assert_allclose(statistics.u_mean, (statistics.u_weight * samples.u).sum("sample"))
+
+
+def test_an_open_reader_keeps_its_refresh_through_the_next(tmp_path):
+    folder = empty_campaign(tmp_path)
+    fill(folder, range(3))
+    refresh(folder, "cpu")
+    reader = opened(folder, "statistics")
+    mean = float(reader.drag_mean)
+    fill(folder, range(3, 8))
+    refresh(folder, "cpu")
+    assert float((reader.drag_weight * opened(folder, "samples").drag).sum()) == pytest.approx(mean)
+    assert np.count_nonzero(reader.drag_weight.values) == 3
+    assert np.count_nonzero(opened(folder, "statistics").drag_weight.values) == 8
+
+
+def test_statistics_and_predictions_match_the_formulas(tmp_path):
+    folder = empty_campaign(tmp_path, samples=32)
+    fill(folder, range(32))
+    refresh(folder, "cpu")
+    campaign = Campaign.open(tmp_path)
+    x, y, z = np.meshgrid(X, Y, Z, indexing="ij")
+    exact = [x / 2, (np.e - 1) * y, 0.25 + z]
+    np.testing.assert_allclose(campaign.statistics.velocity_mean, exact, atol=1e-4)
+    assert float(campaign.statistics.drag_std) == pytest.approx((1 / 12 + 4 / 45) ** 0.5, rel=1e-3)
+    predicted = campaign.predict({"a": 0.3, "b": 0.6})
+    np.testing.assert_allclose(predicted.velocity[1], np.exp(0.6) * y, atol=1e-3)
+    assert float(predicted.drag) == pytest.approx(0.66, abs=1e-3)
+
+
+def test_damaged_samples_stay_out_of_the_statistics(tmp_path):
+    folder = empty_campaign(tmp_path)
+    fill(folder, range(6))
+    folder.shard("velocity", 1, 4).unlink()
+    folder.record(4).write_text(folder.record(4).read_text().replace('"cores": 1', '"cores": 2'))
+    assert {each.sample for each in refresh(folder, "cpu").damaged} == {1, 4}
+    assert np.flatnonzero(opened(folder, "statistics").drag_weight).tolist() == [0, 2, 3, 5]
+
+
+def test_a_sample_of_another_shape_is_refused(tmp_path):
+    folder = empty_campaign(tmp_path)
+    fill(folder, [0], lambda _: {"u": Variable(np.ones(3), ("i",))})
+    with pytest.raises(MismatchError, match=r"\(4,\), but other samples have \(3,\)"):
+        fill(folder, [1], lambda _: {"u": Variable(np.ones(4), ("i",))})
+
+
+def test_a_late_writer_cannot_overwrite_its_successor(tmp_path):
+    with Stage(tmp_path / "staging") as old, Stage(tmp_path / "staging") as new:
+        new.publish(tmp_path / "file", b"new")
+        with pytest.raises(SupersededError):
+            old.publish(tmp_path / "file", b"old")
+    assert (tmp_path / "file").read_bytes() == b"new"
+
+
+def test_a_second_driver_is_refused_by_name(tmp_path):
+    folder = empty_campaign(tmp_path)
+    with Lock(folder), pytest.raises(LockedError, match=r"process \d+ of"), Lock(folder):
+        pass
+
+
+def test_a_newer_format_is_refused(tmp_path):
+    (tmp_path / "campaign.json").write_text('{"format": 2}')
+    with pytest.raises(InputError, match="upgrade colloc"):
+        Campaign.open(tmp_path)
+
+
+def test_the_sketch_is_linear_and_keeps_norms():
+    f, g = np.random.default_rng(0).random((2, 100_000))
+    np.testing.assert_allclose(sketch(f + 2 * g), sketch(f) + 2 * sketch(g), atol=1e-11)
+    assert np.linalg.norm(sketch(f)) == pytest.approx(np.linalg.norm(f), rel=0.1)

@@ -1,0 +1,56 @@
+import subprocess
+import sys
+
+import pytest
+
+from orchestrator.cli.main import main
+
+
+@pytest.fixture
+def colloc(monkeypatch, capsys, tmp_path):
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["colloc", *arguments])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, "".join(capsys.readouterr())
+
+    return call
+
+
+def test_a_copied_job_is_valid_and_is_not_overwritten(colloc):
+    assert "bubble-fluid" in colloc("init")[1]
+    assert colloc("init", "bubble-fluid", "mine")[0] == 0
+    code, text = colloc("check", "mine", "--samples", "7")
+    assert code == 0 and "7 samples" in text
+    assert colloc("init", "bubble-force", "mine")[0] == 2
+
+
+@pytest.mark.parametrize(
+    ("setting", "words"),
+    [
+        ("sampels=3", ["study.toml", "sampels", "samples"]),
+        ("samples=0", ["study.toml", "samples", "1"]),
+        ("parameters.y1.hihg=3", ["study.toml", "parameters.y1.hihg", "high"]),
+        ("parameters.y1.low=9", ["study.toml", "parameters.y1", "below"]),
+        ("parameters.y1.distribution=gauss", ["study.toml", "parameters.y1", "normal"]),
+        ("method.kernel=cubic", ["study.toml", "method.kernel", "gaussian", "auto"]),
+        ("resources.walltime=30", ["study.toml", "resources.walltime", "02:00:00"]),
+        ("solver.inputs=['nothing']", ["study.toml", "solver.inputs", "nothing"]),
+        ("solver.commands=['{{ gird }}']", ["study.toml", "solver.commands", "gird", "grid"]),
+        ("profile.scheduler=lsf", ["local.toml", "scheduler", "slurm"]),
+        ("profile.queue=a\nb", ["local.toml", "queue", "one line"]),
+    ],
+)
+def test_bad_input_gets_one_message_with_file_key_and_fix(colloc, tmp_path, setting, words):
+    code, text = colloc("run", "bubble-force", "--set", setting)
+    assert code == 2 and text.count("\n") == 1
+    assert [word for word in words if word not in text] == [], text
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("module", ["sample.job", "flow.simulate", "cli.main"])
+def test_entry_points_start_without_dask(module):
+    script = f"import sys, orchestrator.{module}; print({{'dask', 'zarr'}} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"

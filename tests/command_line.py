@@ -1,0 +1,45 @@
+"""Driving `colloc` as a user does."""
+
+import contextlib
+import subprocess
+
+QUICK = ("--set", "profile.dashboard_port=0", "--set", "profile.poll_interval=0.3s")
+
+
+def colloc(*arguments, code=0):
+    done = subprocess.run(["colloc", *map(str, arguments)], capture_output=True, text=True)
+    assert done.returncode == code, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr, done.stderr
+    return done.stdout + done.stderr
+
+
+@contextlib.contextmanager
+def driver(*arguments):
+    command = ["colloc", *map(str, arguments)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def shell_study(folder, command="true", samples=4, extra=""):
+    """Each solve adds its sample to `solves` in the folder, runs `command` and writes `a`."""
+    (folder / "study.toml").write_text(f"""
+        name = "shell"
+        samples = {samples}
+        parameters.a = {{ distribution = "uniform", low = 0, high = 1 }}
+        outputs.drag = {{ file = "drag.txt" }}
+        solver.commands = [
+            'top="{{{{ study_dir }}}}"; i={{{{ sample }}}}; echo $i >> "$top/solves"',
+            '''{command}''',
+            'test -e drag.txt || echo {{{{ a }}}} > drag.txt',
+        ]
+        {extra}
+    """)
+    return folder / "study.toml"
+
+
+def solves(folder):
+    log = folder / "solves"
+    return sorted(map(int, log.read_text().split())) if log.exists() else []

@@ -1,0 +1,90 @@
+import json
+import ssl
+import subprocess
+import sys
+import urllib.request
+
+import psutil
+import pytest
+from distributed import Client, Security
+
+from orchestrator import Campaign, Profile
+from orchestrator.driver.cluster import dask_cluster
+from tests.command_line import QUICK, colloc, driver, shell_study, solves
+from tests.slurm_cluster import wait_until
+from tests.stored_campaign import empty_campaign
+
+
+def test_a_script_without_a_main_guard_runs_a_function_that_once_crashes_its_worker(tmp_path):
+    (tmp_path / "model.py").write_text(
+        "import os, pathlib\n"
+        "def solve(p):\n"
+        "    if p['a'] == 0.25 and not (flag := pathlib.Path(__file__).with_name('x')).exists():\n"
+        "        flag.touch(), os._exit(1)\n"
+        "    return {'square': p['a'] ** 2}\n"
+    )
+    (tmp_path / "study.toml").write_text(
+        'name = "f"\nsamples = 16\nsolver.function = "model.py:solve"\n'
+        'parameters.a = { distribution = "uniform", low = 0, high = 1 }'
+    )
+    (tmp_path / "go.py").write_text(
+        "import orchestrator as o\no.run(o.Study.load('study.toml'), profile='local', out='run')"
+    )
+    subprocess.run([sys.executable, "go.py"], cwd=tmp_path, check=True)
+    campaign = Campaign.open(tmp_path / "run")
+    assert campaign.status().state == "complete" and (tmp_path / "x").exists()
+    assert float(campaign.statistics.square_mean) == pytest.approx(1 / 3, abs=1e-4)
+
+
+def test_failures_are_reported_retried_on_request_and_damage_is_solved_again(tmp_path):
+    faults = "case $i in 1) echo diverged; exit 3;; 2) echo nan > drag.txt;; 3) exit 0;; esac"
+    study = shell_study(tmp_path, f'test -e "$top/mended" || {faults}', 5, "resources.retries = 1")
+    out = tmp_path / "run"
+    assert "diverged" in colloc("run", study, *QUICK, "--out", out, code=1)
+    status = json.loads(colloc("status", out, "--json"))
+    assert (status["state"], status["statistics_samples"]) == ("incomplete", 2)
+    for sample, words in {"1": "status 3", "2": "NaN", "3": "drag.txt"}.items():
+        assert words in status["failures"][sample]["message"]
+
+    (tmp_path / "mended").touch()
+    (out / "records/0.json").write_text("{")
+    colloc("resume", out, "--retry-failed", "--samples", 6)
+    assert solves(tmp_path) == [0, 0, 1, 1, 1, 2, 2, 2, 3, 3, 3, 4, 5]
+    study.write_text(study.read_text().replace("high = 1", "high = 2"))
+    assert "what changed: parameters.a" in colloc("resume", out, code=2)
+
+
+def test_a_broken_study_stops_early(tmp_path):
+    study = shell_study(tmp_path, "sleep 0.3; false", 200, "resources.retries = 0")
+    arguments = (*QUICK, "--set", "profile.max_jobs=2", "--out", tmp_path / "run")
+    assert "the first 5 samples all failed" in colloc("run", study, *arguments, code=1)
+    assert len(solves(tmp_path)) < 20
+
+
+def test_a_solve_past_its_time_limit_continues_from_its_checkpoint(tmp_path):
+    command = "test -e checkpoint || (touch checkpoint; sleep 60)"
+    study = shell_study(tmp_path, command, 1, 'resources.walltime = "1s"')
+    colloc("run", study, *QUICK, "--out", tmp_path / "run")
+    assert solves(tmp_path) == [0, 0]
+
+
+def test_the_dashboard_shows_samples_and_no_solver_outlives_a_killed_driver(tmp_path):
+    study = shell_study(tmp_path, 'echo $$ > "$top/pid"; sleep 600', 1)
+    with driver("run", study, *QUICK, "--out", tmp_path / "run") as process:
+        url = next(line.split()[1] for line in process.stdout if line.startswith("Dashboard"))
+        pid = wait_until(lambda: (f := tmp_path / "pid").exists() and f.read_text(), "the solver")
+        solver = psutil.Process(int(pid))
+        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        assert b"sample-0" in opener.open(url.replace("status", "info/task/sample-0.html")).read()
+    wait_until(lambda: not solver.is_running() or solver.status() == "zombie", "the solver's end")
+
+
+def test_a_client_without_the_campaigns_key_cannot_connect(tmp_path):
+    folder = empty_campaign(tmp_path)
+    with dask_cluster(folder, Profile(scheduler="local", dashboard_port=0), 0) as client:
+        assert (folder.driver / "tls.key").stat().st_mode & 0o077 == 0
+        # It trusts the scheduler, so only the scheduler can be the one that refuses.
+        stranger = Security.temporary()
+        stranger.tls_ca_file = str(folder.driver / "tls.crt")
+        with pytest.raises((OSError, ssl.SSLError)):
+            Client(client.scheduler.address, security=stranger, timeout=1)

@@ -1,0 +1,121 @@
+import inspect
+import re
+
+import cupy
+import cupyx
+import numpy as np
+import pytest
+from cupy_backends.cuda.libs import nvrtc
+
+from orchestrator.campaign.shards import DamagedSampleError
+from orchestrator.errors import InputError
+from orchestrator.reduction import cpu, gpu
+from orchestrator.reduction.device import choose_device
+from orchestrator.reduction.moments import weighted_moments
+from tests.reduction import cupy_stand_in as stand_in
+from tests.reduction.fields import signed_weights, stored, two_pass_moments
+
+SHAPE = (3, 41, 29, 23)  # several chunks, and padded ones
+
+
+@pytest.fixture(scope="module")
+def build_folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("kernels")
+
+
+@pytest.fixture(params=["cpu", "stand-in", pytest.param("gpu", marks=pytest.mark.gpu)])
+def device(request, monkeypatch, build_folder):
+    if request.param == "gpu" and choose_device("auto") != "gpu":
+        pytest.skip("no CUDA device")
+    if request.param == "stand-in":
+        monkeypatch.setattr(stand_in, "build_folder", build_folder)
+        monkeypatch.setattr(gpu, "cupy", stand_in)
+        monkeypatch.setattr(gpu, "cupyx", stand_in)
+        monkeypatch.setattr(gpu, "_MOST_BLOCKS", 7)  # so that each thread takes several cells
+    return "cpu" if request.param == "cpu" else "gpu"
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_moments_match_two_passes_in_extended_precision(tmp_path, device, dtype):
+    fields, weights = np.random.default_rng(0).random((11, *SHAPE), dtype), signed_weights(11)
+    moments = weighted_moments(stored(tmp_path, fields), weights, device)
+    mean, variance = two_pass_moments(fields, weights)
+    np.testing.assert_allclose(moments.mean, mean, rtol=0, atol=1e-14)
+    np.testing.assert_allclose(moments.variance, variance, rtol=0, atol=1e-14)
+
+
+def test_a_small_spread_survives_a_large_offset(tmp_path, device):
+    fields, weights = np.random.default_rng(0).normal(1e5, 1e-3, (9, *SHAPE)), signed_weights(9)
+    moments = weighted_moments(stored(tmp_path, fields), weights, device)
+    _, variance = two_pass_moments(fields, weights)
+    np.testing.assert_allclose(moments.variance, variance, rtol=0, atol=1e-18)
+
+
+def test_the_mean_is_the_weighted_sum_when_weights_do_not_add_up_to_one(tmp_path, device):
+    fields = np.arange(12.0).reshape(2, 6)
+    moments = weighted_moments(stored(tmp_path, fields), np.array([[0.5, 0.25]]), device)
+    np.testing.assert_allclose(moments.mean[0], 0.5 * fields[0] + 0.25 * fields[1])
+
+
+@pytest.mark.parametrize("damage", ["missing", "truncated", "altered", "swapped"])
+def test_a_damaged_shard_is_named(tmp_path, device, damage):
+    shards = stored(tmp_path, np.random.default_rng(0).random((4, *SHAPE)))
+    path, content = shards[2].path, shards[2].path.read_bytes()
+    path.unlink()
+    if damage != "missing":
+        altered = content[:99] + bytes([content[99] ^ 1]) + content[100:]
+        versions = {"truncated": content[:-9], "altered": altered}
+        path.write_bytes(versions.get(damage) or shards[1].path.read_bytes())
+    with pytest.raises(DamagedSampleError, match="sample 2 is damaged"):
+        weighted_moments(shards, signed_weights(4), device)
+
+
+def test_the_thread_count_does_not_change_a_bit(tmp_path, monkeypatch):
+    shards = stored(tmp_path, np.random.default_rng(0).random((5, *SHAPE)))
+    results = []
+    for threads in (1, 3):
+        monkeypatch.setattr(cpu, "THREADS", threads)
+        results.append(weighted_moments(shards, signed_weights(5), "cpu").variance)
+    np.testing.assert_array_equal(*results)
+
+
+@pytest.mark.parametrize("name", gpu.KERNELS.values())
+def test_nvrtc_compiles_the_kernel(name):
+    program = nvrtc.createProgram(gpu.SOURCE, "accumulate.cu", (), ())
+    nvrtc.addNameExpression(program, name)
+    nvrtc.compileProgram(program, ("--std=c++17", "--gpu-architecture=sm_80"))
+    assert nvrtc.getLoweredName(program, name).encode() in nvrtc.getCUBIN(program)
+
+
+def parameters_of(real):
+    """Cython classes and methods give their signature in their docstring alone."""
+    if inspect.isfunction(real):
+        return list(inspect.signature(real).parameters)
+    listed = re.search(r"\((.*)\)", real.__doc__.splitlines()[0])[1]
+    return [
+        each.partition("=")[0].partition(":")[0].split()[-1] for each in listed.split(",") if each
+    ]
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("empty", "zeros", "asarray", "empty_pinned", "ndarray.set", "ndarray.get"),
+        *("RawModule", "RawModule.get_function"),
+        *("cuda.Stream", "cuda.Stream.synchronize", "cuda.Stream.wait_event"),
+        *("cuda.Event", "cuda.Event.record", "cuda.Event.synchronize"),
+    ],
+)
+def test_the_stand_in_takes_only_what_cupy_takes(name):
+    ours, real = stand_in, cupyx if name == "empty_pinned" else cupy
+    for part in name.split("."):
+        ours, real = getattr(ours, part), getattr(real, part)
+    taken, offered = list(inspect.signature(ours).parameters), parameters_of(real)
+    assert taken == [each for each in offered if each in taken]
+
+
+def test_asking_for_a_missing_gpu_is_an_error_and_auto_takes_the_cpu(monkeypatch):
+    monkeypatch.setattr(cupy.cuda.runtime, "getDeviceCount", lambda: 0)
+    assert choose_device("auto") == "cpu"
+    with pytest.raises(InputError, match="no CUDA device is visible"):
+        choose_device("gpu")
