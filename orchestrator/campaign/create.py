@@ -51,7 +51,7 @@ def input_copy(inputs: Path, source: str) -> Path:
 def hash_inputs(study: Study) -> dict[str, str]:
     """SHA-256 of every file that the solver is given, by its path in the study."""
     hashes = {}
-    for source in study.source_files():
+    for source in (*study.source_files(), *study.solver.links):
         top = study.folder / source
         files = sorted(top.rglob("*")) if top.is_dir() else [top]
         for file in files:

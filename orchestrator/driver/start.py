@@ -24,7 +24,8 @@ from orchestrator.errors import CollocError, InputError
 from orchestrator.reduction.device import choose_device
 from orchestrator.reduction.refresh import Processor
 from orchestrator.schedulers.job import RequestRefusedError
-from orchestrator.study.checks import check_files
+from orchestrator.study.checks import check_study
+from orchestrator.study.loading import validate
 from orchestrator.study.profile import Profile
 from orchestrator.study.study import Study
 
@@ -43,7 +44,7 @@ def run(
     profile = profile if isinstance(profile, Profile) else Profile.load(profile)
     folder = Folder.of(study.name, out)
     if study.origin is None:
-        check_files(study)
+        check_study(study)
     if profile.scheduler == "slurm" and not shutil.which("sbatch"):
         raise InputError("sbatch is not on PATH: run this on a login node, or use --profile local")
     device = choose_device(profile.reducer.device)
@@ -67,7 +68,7 @@ def study_to_resume(folder: Folder, samples: int | None) -> Study:
     settings = {"samples": stored.samples if samples is None else samples}
     if stored.origin and stored.origin.file.exists():
         return Study.load(stored.origin.file, stored.origin.settings | settings)
-    return stored.updated(settings)
+    return validate(Study, stored.model_dump(exclude_none=True) | settings, folder.manifest)
 
 
 def _drive(folder: Folder, manifest: Manifest, lock: Lock, device: Processor) -> None:

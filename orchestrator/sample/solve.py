@@ -4,6 +4,7 @@ import contextlib
 import errno
 import os
 import shlex
+import shutil
 import signal
 import sys
 import time
@@ -17,7 +18,7 @@ from orchestrator.campaign.schema import Variable
 from orchestrator.errors import CollocError
 from orchestrator.sample.functions import load_function
 from orchestrator.sample.launch import GuardedScript, script_of
-from orchestrator.sample.outputs import output_files, read_outputs
+from orchestrator.sample.outputs import output_files, read_outputs, returned_outputs
 from orchestrator.sample.prepare import prepare_folder
 from orchestrator.study.profile import Profile
 from orchestrator.study.resources import Resources
@@ -65,12 +66,12 @@ class Solve:
         running, finished = self.work / ".colloc-running", self.work / ".colloc-finished"
         if not finished.exists():
             self.prepare()
-            running.touch()
+            running.write_text(str(self.log.stat().st_size if self.log.exists() else 0))
             before = self._output_times()
             self._run(self.work / ".colloc-command")
             self._refuse_stale(before)
             running.rename(finished)
-        return read_outputs(self.study, self.work)
+        return read_outputs(self.study, self.inputs, self.work, self._own_log(finished))
 
     def _names(self) -> dict[str, object]:
         return template_names(self.study, self.point, self.sample, self.launcher)
@@ -91,7 +92,7 @@ class Solve:
                 traceback.print_exc()
                 cause = Cause.MEMORY if isinstance(error, MemoryError) else Cause.SOLVER
                 raise SolverError(cause, f"{reference} raised {error!r}") from None
-        return read_outputs(self.study, self.work, result)
+        return returned_outputs(self.study, result)
 
     def _run(self, progress: Path) -> None:
         commands = self.commands()
@@ -136,6 +137,17 @@ class Solve:
             if before.get(file) == modified:
                 name = file.relative_to(self.work) if file.is_relative_to(self.work) else file
                 raise SolverError(Cause.OUTPUT, f"the solver did not write {name}: it is older")
+
+    def _own_log(self, marker: Path) -> Path:
+        """The log without what earlier attempts wrote, in which a pattern must not match."""
+        start = int(marker.read_text())
+        if not start:
+            return self.log
+        part = self.work / ".colloc-log"
+        with self.log.open("rb") as whole, part.open("wb") as copy:
+            whole.seek(start)
+            shutil.copyfileobj(whole, copy)
+        return part
 
 
 def solver_environment(threads: int) -> dict[str, str]:

@@ -36,7 +36,7 @@ def test_a_copied_job_is_valid_and_is_not_overwritten(colloc):
         ("parameters.y1.low=9", ["study.toml", "parameters.y1", "below"]),
         ("parameters.y1.distribution=gauss", ["study.toml", "parameters.y1", "normal"]),
         ("method.kernel=cubic", ["study.toml", "method.kernel", "gaussian", "auto"]),
-        ("resources.walltime=30", ["study.toml", "resources.walltime", "02:00:00"]),
+        ("resources.walltime=30", ["study.toml", "resources.walltime", "30min"]),
         ("solver.inputs=['nothing']", ["study.toml", "solver.inputs", "nothing"]),
         ("solver.commands=['{{ gird }}']", ["study.toml", "solver.commands", "gird", "grid"]),
         ("profile.scheduler=lsf", ["local.toml", "scheduler", "slurm"]),

@@ -91,6 +91,8 @@ def parameters_of(real):
     """Cython classes and methods give their signature in their docstring alone."""
     if inspect.isfunction(real):
         return list(inspect.signature(real).parameters)
+    if "(" not in real.__doc__.splitlines()[0]:
+        return parameters_of(real.__init__)
     listed = re.search(r"\((.*)\)", real.__doc__.splitlines()[0])[1]
     return [
         each.partition("=")[0].partition(":")[0].split()[-1] for each in listed.split(",") if each
