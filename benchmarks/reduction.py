@@ -49,7 +49,8 @@ def numpy_loop(read: Callable[[int], np.ndarray]) -> Result:
 def xarray_on_dask(folder: Folder) -> Result:
     # One task for each shard; xarray's default of one for each inner chunk is slower.
     chunks = {"sample": 1, **dict.fromkeys(DIMS, -1)}
-    fields = xarray.open_zarr(folder.store, group="samples", chunks=chunks).u
+    others = ["a", "b", "done"]
+    fields = xarray.open_zarr(folder.store, "samples", chunks=chunks, drop_variables=others).u
     weighted = fields.weighted(xarray.DataArray(WEIGHTS, dims="sample"))
     both = xarray.Dataset({"m": weighted.mean("sample"), "s": weighted.std("sample")}).compute()
     return both.m.values, both.s.values

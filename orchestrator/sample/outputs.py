@@ -39,7 +39,7 @@ def read_output(study: Study, name: str, inputs: Path, work: Path, log: Path) ->
     output = study.outputs[name]
     place = ""
     try:
-        parts = []
+        parts: list[Variable] = []
         for file in [_find(work, each) for each in output.files] or [log]:
             place = f"{file.relative_to(work) if output.files else 'the log'}: "
             parts += _read_parts(study, output, inputs, file)
