@@ -26,6 +26,7 @@ class Reducer:
         self._folder, self._device = folder, device
         self._thread = ThreadPoolExecutor(1, "reducer")
         self._reduced: frozenset[int] = frozenset()
+        self._expected: frozenset[int] = frozenset()
         self._since, self._last_pass = time.monotonic(), 0.0
         self._pass: Future[RefreshResult] | None = self._thread.submit(refresh, folder, device)
 
@@ -39,13 +40,14 @@ class Reducer:
         result, self._pass = self._pass.result(), None
         self._reduced = result.samples
         self._since, self._last_pass = time.monotonic(), time.monotonic() - self._since
-        return result.damaged
+        gone = self._expected - result.samples - {each.sample for each in result.damaged}
+        return [*result.damaged, *(DamagedSampleError(each, "its record is gone") for each in gone)]
 
     def start_if_due(self, done: Set[int], final: bool) -> None:
         rested = time.monotonic() - self._since
         due = is_due(len(self._reduced), len(done), rested, self._last_pass, final)
         if self._pass is None and due and not done <= self._reduced:
-            self._since = time.monotonic()
+            self._since, self._expected = time.monotonic(), frozenset(done)
             self._pass = self._thread.submit(refresh, self._folder, self._device)
 
     def close(self) -> None:

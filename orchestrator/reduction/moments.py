@@ -29,6 +29,8 @@ def weighted_moments(
     shards: Sequence[Shard], weights: Array, device: Literal["cpu", "gpu"]
 ) -> Moments:
     """`weights` is (rules, samples). Raises `DamagedSampleError` rather than use a bad shard."""
+    if not shards or weights.shape[1:] != (len(shards),):  # the kernels check no bounds
+        raise ValueError(f"weights of the shape {weights.shape} do not fit {len(shards)} shards")
     if device == "gpu":
         from orchestrator.reduction.gpu import shifted_sums
     else:
