@@ -21,12 +21,12 @@ _LIBRARIES = ("numpy", "scipy", "numba", "zarr", "xarray", "dask", "distributed"
 
 
 def create_campaign(
-    folder: Folder, study: Study, profile: Profile, points: NDArray[np.float64]
+    folder: Folder, study: Study, profile: Profile, points: NDArray[np.float64], given: int = 0
 ) -> Manifest:
     """Fill `folder`. The manifest comes last: until it is there, the folder is no campaign."""
     for directory in (folder.records, folder.ledgers, folder.logs, folder.staging):
         directory.mkdir(parents=True, exist_ok=True)
-    _copy_inputs(study, folder)
+    copy_inputs(study, folder)
     write_points(folder, points)
     versions = {"colloc": orchestrator.__version__, "python": platform.python_version()}
     manifest = Manifest(
@@ -36,6 +36,7 @@ def create_campaign(
         study=study,
         profile=profile,
         input_hashes=hash_inputs(study),
+        given=given,
     )
     write_manifest(folder, manifest)
     return manifest
@@ -62,7 +63,7 @@ def hash_inputs(study: Study) -> dict[str, str]:
     return hashes
 
 
-def _copy_inputs(study: Study, folder: Folder) -> None:
+def copy_inputs(study: Study, folder: Folder) -> None:
     """Jobs read this copy, so that an edit cannot reach a sample that is still queued."""
     shutil.rmtree(folder.inputs, ignore_errors=True)
     folder.inputs.mkdir()

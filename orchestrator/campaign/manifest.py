@@ -26,6 +26,7 @@ class Manifest(Model):
     study: Study
     profile: Profile
     input_hashes: dict[str, str]
+    given: int = 0  # so many of the first points were given, and are not from the sequence
 
 
 def read_manifest(folder: Folder) -> Manifest:

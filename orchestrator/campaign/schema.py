@@ -87,7 +87,7 @@ def _describe(outputs: Mapping[str, Variable]) -> Schema:
                         f"{sizes[dim]}: give them different dims"
                     )
         for label, coordinate in output.coordinates.items():
-            if not _same(coordinates.setdefault(label, coordinate).values, coordinate.values):
+            if not same_grid(coordinates.setdefault(label, coordinate).values, coordinate.values):
                 raise MismatchError(
                     f"{name} and another output differ in the coordinate {label}: "
                     "give them different dims"
@@ -134,11 +134,11 @@ def _compare(proposed: Schema, established: Schema) -> None:
             raise MismatchError(f"{name} has the axes {output.dims}, but other samples have {dims}")
     for name in sorted(proposed.coordinates.keys() | established.coordinates.keys()):
         ours, theirs = proposed.coordinates.get(name), established.coordinates.get(name)
-        if ours is None or theirs is None or not _same(ours.values, theirs.values):
+        if ours is None or theirs is None or not same_grid(ours.values, theirs.values):
             raise MismatchError(f"its grid differs from the other samples' in {name}")
 
 
-def _same(first: NDArray[Any], second: NDArray[Any]) -> bool:
+def same_grid(first: NDArray[Any], second: NDArray[Any]) -> bool:
     """Equal but for the rounding of a file written in single precision or with six digits."""
     if first.shape != second.shape:
         return False

@@ -46,16 +46,17 @@ def init(
     jobs = bundled_jobs()
     if job is None:
         for name, file in jobs.items():
-            print(f"{name:14}{file.read_text().splitlines()[0].removeprefix('#')}")
+            print(f"{name:16}{file.read_text().splitlines()[0].removeprefix('#')}")
         return
     if job not in jobs:
         raise InputError(f"{job} is not a bundled job. Use one of: {', '.join(jobs)}")
     target = directory or Path(job)
     if target.exists() and any(target.iterdir()):
         raise InputError(f"{target} is not empty: name a new folder")
-    target.mkdir(parents=True, exist_ok=True)
-    for file in jobs[job].parent.iterdir():
-        shutil.copyfile(file, target / file.name)
+    for file in filter(Path.is_file, jobs[job].parent.rglob("*")):
+        copy = target / file.relative_to(jobs[job].parent)
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(file, copy)  # without the modes of a read-only installation
     print(f"Edit {target / 'study.toml'}, then: colloc run {shlex.quote(str(target))}")
 
 
@@ -66,11 +67,18 @@ def check(
     out: Out = None,
     samples: Samples = None,
     settings: Settings = None,
+    trial: Annotated[bool, typer.Option("--trial", help="Solve once, at the medians.")] = False,
 ) -> None:
     """Validate a study, and show its job script and the disk it will need."""
+    from orchestrator.cli.display import say
     from orchestrator.driver.plan import describe_plan
 
-    print(describe_plan(*_load(study, profile, samples, settings), out))
+    what, where = _load(study, profile, samples, settings)
+    say(describe_plan(what, where, out))
+    if trial:
+        from orchestrator.driver.trial import run_trial
+
+        say(run_trial(what, where, out))
 
 
 @app.command(epilog="Example: colloc run bubble-force --samples 16 --set constants.grid=24")
@@ -132,6 +140,22 @@ def cancel(campaign: CampaignPath) -> None:
     from orchestrator.driver import cancel
 
     print(f"Stopped, with {cancel.cancel(_open(campaign))} jobs cancelled.")
+
+
+@app.command("import", epilog="Example: colloc import study.toml runs.csv")
+def import_(
+    study: StudyName,
+    table: Annotated[Path, typer.Argument(help="A CSV file with a row for each run.")],
+    out: Out = None,
+) -> None:
+    """Make a campaign from runs made elsewhere."""
+    from orchestrator.campaign.status import read_status
+    from orchestrator.cli.display import print_status
+    from orchestrator.driver.importing import import_runs
+    from orchestrator.study.study import Study
+
+    folder = import_runs(Study.load(study, solvable=False), table, out)
+    print_status(folder, read_status(folder))
 
 
 def _open(path: Path) -> "Folder":

@@ -1,16 +1,22 @@
 """Fitting a study to the campaign that may already be in its folder."""
 
 from orchestrator.campaign.attempts import read_ledger, write_ledger
-from orchestrator.campaign.create import create_campaign, hash_inputs
+from orchestrator.campaign.create import copy_inputs, create_campaign, hash_inputs
 from orchestrator.campaign.folder import Folder, numbered
-from orchestrator.campaign.manifest import Manifest, read_manifest, write_manifest, write_points
+from orchestrator.campaign.manifest import (
+    Manifest,
+    read_manifest,
+    read_points,
+    write_manifest,
+    write_points,
+)
 from orchestrator.campaign.records import done_samples
 from orchestrator.campaign.store import discard_store
 from orchestrator.driver.cancel import open_attempts
 from orchestrator.errors import InputError
 from orchestrator.study.points import study_points
 from orchestrator.study.profile import Profile
-from orchestrator.study.study import Study
+from orchestrator.study.study import Solver, Study
 
 
 def reconcile(folder: Folder, study: Study, profile: Profile, retry_failed: bool) -> Manifest:
@@ -18,6 +24,14 @@ def reconcile(folder: Folder, study: Study, profile: Profile, retry_failed: bool
     if not folder.manifest.exists():
         return create_campaign(folder, study, profile, study_points(study))
     manifest, jobs = read_manifest(folder), open_attempts(folder)
+    if manifest.study.solver == Solver() != study.solver:  # runs made elsewhere get their solver
+        late = {"solver": study.solver, "constants": study.constants, "outputs": study.outputs}
+        copy_inputs(study, folder)
+        update = {
+            "study": manifest.study.model_copy(update=late),
+            "input_hashes": hash_inputs(study),
+        }
+        manifest = manifest.model_copy(update=update)
     if changes := _changes(manifest, study):
         if jobs or done_samples(folder):
             raise InputError(
@@ -36,7 +50,7 @@ def reconcile(folder: Folder, study: Study, profile: Profile, retry_failed: bool
         )
     if study.samples < manifest.study.samples:
         study = study.model_copy(update={"samples": manifest.study.samples})
-    write_points(folder, study_points(study))
+    write_points(folder, study_points(study, read_points(folder)[: manifest.given]))
     manifest = manifest.model_copy(update={"study": study, "profile": profile})
     write_manifest(folder, manifest)
     for sample in numbered(folder.ledgers, ".json") if retry_failed else ():

@@ -27,7 +27,7 @@ from orchestrator.schedulers.job import RequestRefusedError
 from orchestrator.study.checks import check_study
 from orchestrator.study.loading import validate
 from orchestrator.study.profile import Profile
-from orchestrator.study.study import Study
+from orchestrator.study.study import Solver, Study
 
 log = logging.getLogger(__name__)
 _MAX_JOBS = 64
@@ -65,9 +65,10 @@ def run(
 def study_to_resume(folder: Folder, samples: int | None) -> Study:
     """The study as its file has it now, so that a change is noticed; else as it was stored."""
     stored = read_manifest(folder).study
+    solvable = stored.solver != Solver() or (samples or 0) > stored.samples
     settings = {"samples": stored.samples if samples is None else samples}
     if stored.origin and stored.origin.file.exists():
-        return Study.load(stored.origin.file, stored.origin.settings | settings)
+        return Study.load(stored.origin.file, stored.origin.settings | settings, solvable=solvable)
     return validate(Study, stored.model_dump(exclude_none=True) | settings, folder.manifest)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.campaign.schema import Variable
+from orchestrator.campaign.schema import Variable, same_grid
 from orchestrator.study.outputs import Output
 
 UNNAMED = ""  # a dim for which the file has no name
@@ -31,7 +31,7 @@ def join(parts: Sequence[Variable]) -> Variable:
     first = parts[0]
     for part in parts[1:]:
         if part.values.shape != first.values.shape or not all(
-            name in part.coordinates and np.array_equal(part.coordinates[name].values, each.values)
+            name in part.coordinates and same_grid(part.coordinates[name].values, each.values)
             for name, each in first.coordinates.items()
         ):
             raise ValueError("its components are not on one grid")

@@ -59,9 +59,9 @@ def _check_outputs(study: Study) -> None:
                 f"outputs.{name}: a function returns its outputs: remove file and pattern"
             )
         is_parsed = not (output.pattern or output.reader)
-        if is_parsed and "vtk" in map(output.format_of, output.files):
-            if not importlib.util.find_spec("vtkmodules"):
-                raise InputError(f"outputs.{name}: {VTK_MISSING}")
+        needs_vtk = is_parsed and "vtk" in map(output.format_of, output.files)
+        if needs_vtk and not importlib.util.find_spec("vtkmodules"):
+            raise InputError(f"outputs.{name}: {VTK_MISSING}")
 
 
 def _check_function(folder: Path, reference: str) -> None:

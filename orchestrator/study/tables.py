@@ -42,7 +42,7 @@ class Table:
 
     def find(self, name: str) -> int | None:
         """The column with this heading, which may have units after it, as in `drag [N]`."""
-        bare = [match[1] if (match := _UNITS.fullmatch(each)) else each for each in self.header]
+        bare = [self.name(column) for column in range(len(self.header))]
         for headings in (self.header, bare):
             matches = [index for index, each in enumerate(headings) if each == name] or [
                 index for index, each in enumerate(headings) if same_spelling(name, [each])
@@ -68,6 +68,11 @@ class Table:
             hint = suggestion(wanted, self.header)
             raise InputError(f"{self.path} has no column {wanted!r}. {hint}")
         return index
+
+    def name(self, column: int) -> str:
+        """A heading without its units."""
+        match = _UNITS.fullmatch(self.header[column])
+        return match[1] if match else self.header[column]
 
     def units(self, column: int) -> str | None:
         match = _UNITS.fullmatch(self.header[column]) if self.header else None
@@ -177,7 +182,7 @@ def _first_data_row(rows: Sequence[Row]) -> int | None:
 
 def _header(above: Sequence[str], delimiter: str | None, first: Sequence[str]) -> list[str]:
     """The nearest line with a name for each column. Solvers often write it as a comment."""
-    for line in sorted(reversed(above), key=_is_comment):
+    for line in sorted(above[::-1], key=_is_comment):
         cells = _split(line.lstrip("#%!/ ") if _is_comment(line) else line, delimiter)
         cells = cells[: _filled(cells)]
         if delimiter is None:
@@ -187,9 +192,9 @@ def _header(above: Sequence[str], delimiter: str | None, first: Sequence[str]) -
                 else cells
             )
         is_units = all(re.fullmatch(r"[\[(].*[\])]|-|", cell) for cell in cells)
-        if _filled(first) <= len(cells) <= len(first) and not is_units:
-            if not any(map(_is_number, cells)):
-                return cells
+        are_names = not (is_units or any(map(_is_number, cells)))
+        if are_names and _filled(first) <= len(cells) <= len(first):
+            return cells
     return []
 
 

@@ -27,7 +27,7 @@ def find_number(log: Path, pattern: str) -> float:
 
 
 def check_success(log: Path, pattern: str) -> None:
-    """The pattern must match. With the groups `reached` and `goal`, its last match must get there."""
+    """The pattern must match, and in its last match a group `reached` must get to `goal`."""
     match = _last_match(log, pattern)
     if {"reached", "goal"} <= match.groupdict().keys():
         reached, goal = (parse_number(match[name] or "") for name in ("reached", "goal"))

@@ -1,57 +1,25 @@
-"""NetCDF files: the classic formats here, and NetCDF-4 as the HDF5 that it is."""
+"""NetCDF variables, with their own dims, coordinates and units."""
 
-from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
 
-import numpy as np
-from numpy.typing import NDArray
+import xarray
 
 from orchestrator.campaign.schema import Variable
-from orchestrator.sample.readers.conventions import text_of, unpack
 from orchestrator.sample.readers.request import Request
+from orchestrator.sample.variables import as_variable
 
 
 def read_netcdf(request: Request) -> Variable:
     with request.path.open("rb") as file:
-        magic = file.read(4)
-    if magic == b"CDF\x05":
-        raise ValueError("CDF-5 files cannot be read: convert it with `nccopy -k nc4`")
-    if magic.startswith(b"CDF"):
-        return _read_classic(request)
-    from orchestrator.sample.readers.hdf5 import read_hdf5
-
-    return read_hdf5(request)
-
-
-def _read_classic(request: Request) -> Variable:
-    from scipy.io import netcdf_file
-
-    try:
-        file = netcdf_file(request.path, mmap=True)  # mapped, a header cannot ask for memory
-    except (ValueError, IndexError):
-        raise ValueError("it holds less data than its header declares") from None
-    try:
-        variable = _extract(request, file.variables)
-    except ValueError as error:
-        problem = str(error)  # the traceback holds views, which would keep the map from closing
-    else:
-        return variable
-    finally:
-        file.close()
-    raise ValueError(problem)
-
-
-def _extract(request: Request, variables: Mapping[str, Any]) -> Variable:
-    def read(name: str) -> NDArray[Any]:
-        data = variables[name].data
-        request.admit(data.shape, data.itemsize)
-        return unpack(np.array(data), vars(variables[name]))
-
-    def units(name: str) -> str | None:
-        return text_of(getattr(variables[name], "units", None))
-
-    fields = [name for name, each in variables.items() if each.dimensions != (name,)]
-    name = request.choose(fields if request.variable is None else variables)
-    dims = variables[name].dimensions
-    own = {dim: Variable(read(dim), (dim,), units(dim)) for dim in dims if dim in variables}
-    return Variable(read(name), dims, units(name), request.coordinates(variables, read) | own)
+        engine = "scipy" if file.read(3) == b"CDF" else "h5netcdf"
+    # A solver's time is a number, not a date.
+    options = {"decode_times": False, "decode_timedelta": False}
+    with xarray.open_dataset(request.path, engine=engine, **options) as dataset:  # type: ignore[arg-type]
+        array = dataset[request.choose([str(name) for name in dataset.data_vars])]
+        request.admit(array.shape, array.dtype.itemsize)
+        variable = as_variable(array)
+        if not request.output.coordinates:
+            return variable
+        names = [str(name) for name in dataset.variables]
+        named = request.coordinates(names, lambda name: dataset[name].values)
+        return replace(variable, coordinates={**variable.coordinates, **named})

@@ -1,0 +1,58 @@
+import pytest
+
+from orchestrator import Campaign, InputError, Study
+from orchestrator.driver.importing import import_runs
+from tests.command_line import QUICK, colloc, shell_study, solves
+
+BARE = 'name = "s"\nsamples = 1\nparameters.a = { distribution = "uniform", low = 0, high = 1 }'
+
+
+def test_imported_scalars_get_a_solver_later_and_only_new_points_are_solved(tmp_path):
+    (tmp_path / "study.toml").write_text(BARE)
+    (tmp_path / "runs.csv").write_text("A ;drag [N]\n0,5;0,5\n0,1;0,1\n0,9;0,9\n", "utf-16")
+    out = tmp_path / "run"
+    assert "is complete" in colloc(
+        "import", tmp_path / "study.toml", tmp_path / "runs.csv", "--out", out
+    )
+    assert float(Campaign.open(out).statistics.drag_mean) == pytest.approx(0.5)
+    colloc("resume", out)
+    assert "solver" in colloc("resume", out, "--samples", 5, code=2)
+    shell_study(tmp_path)
+    colloc("resume", out, "--samples", 5)
+    assert solves(tmp_path) == [3, 4]
+    samples = Campaign.open(out).samples
+    assert (samples.drag.values.tolist(), samples.drag.units) == ([0.5, 0.1, 0.9, 0.25, 0.75], "N")
+
+
+def test_folders_are_read_by_the_studys_outputs(tmp_path):
+    for name, drag in {"run one": "3", "007": "5"}.items():
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "drag.txt").write_text(drag)
+    (tmp_path / "runs.csv").write_text("folder,a\nrun one,0.2\n007,0.8\n")
+    import_runs(Study.load(shell_study(tmp_path)), tmp_path / "runs.csv", tmp_path / "run")
+    assert Campaign.open(tmp_path / "run").samples.drag.values.tolist() == [3, 5]
+
+
+@pytest.mark.parametrize(
+    ("table", "words"),
+    [
+        ("a,drag\n0.1,1\n0.2,2\n0.1,3\n", r"lines \[2, 4\]: these repeat"),
+        ("a,drag\n0.1,1\n1.2,2\n", r"lines \[3\]: a is not in"),
+        ("a,drag\n0.1,1\n0.2,nan\n", "line 3: drag is nan"),
+        ("a,folder\n0.1,nowhere\n", "line 2: there is no folder"),
+    ],
+)
+def test_a_bad_row_is_named_and_leaves_no_campaign(tmp_path, table, words):
+    (tmp_path / "runs.csv").write_text(table)
+    with pytest.raises(InputError, match=words):
+        import_runs(Study.load(shell_study(tmp_path)), tmp_path / "runs.csv", tmp_path / "run")
+    assert not (tmp_path / "run").exists()
+
+
+def test_a_trial_shows_the_rendered_inputs_and_the_outputs_at_the_medians(tmp_path):
+    (tmp_path / "case.j2").write_text("speed {{ a }}\n")
+    study = shell_study(tmp_path, extra='solver.inputs = ["case.j2"]')
+    arguments = ("--trial", *QUICK, "--set", "method.points=random", "--out", tmp_path / "run")
+    text = colloc("check", study, *arguments)
+    assert "--- case\nspeed 0.5\n" in text and "Output drag: 0.5" in text
+    assert solves(tmp_path) == [0] and not (tmp_path / "run").exists()
