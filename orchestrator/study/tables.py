@@ -182,7 +182,8 @@ def _first_data_row(rows: Sequence[Row]) -> int | None:
 
 def _header(above: Sequence[str], delimiter: str | None, first: Sequence[str]) -> list[str]:
     """The nearest line with a name for each column. Solvers often write it as a comment."""
-    for line in sorted(above[::-1], key=_is_comment):
+    nearest_first = above[::-1]
+    for line in sorted(nearest_first, key=_is_comment):
         cells = _split(line.lstrip("#%!/ ") if _is_comment(line) else line, delimiter)
         cells = cells[: _filled(cells)]
         if delimiter is None:

@@ -174,3 +174,18 @@ def test_a_sample_on_another_grid_fails_with_that_reason(tmp_path):
 
     with pytest.raises(MismatchError, match="grid differs from the other samples' in x"):
         fill(empty_campaign(tmp_path), [0, 1], on_a_stretched_grid)
+
+
+def test_a_text_vtk_file_never_gives_wrong_values_wherever_it_is_cut(tmp_path):
+    write(tmp_path / "u.vtk", dataset("vtkUnstructuredGrid"))
+    whole = (tmp_path / "u.vtk").read_bytes().rstrip()
+    for cut in range(2, 400, 7):
+        (tmp_path / "u.vtk").write_bytes(whole[:-cut])
+        with pytest.raises(OutputError, match="VTK cannot read"):
+            read(tmp_path, {"file": "u.vtk", "location": "point"})
+
+
+def test_netcdf_values_that_were_never_written_are_refused(tmp_path):
+    xarray.DataArray([1.0, 9.969209968386869e36], name="u").to_netcdf(tmp_path / "u.nc")
+    with pytest.raises(OutputError, match="never written"):
+        read(tmp_path, {"file": "u.nc"})

@@ -8,6 +8,8 @@ from orchestrator.campaign.schema import Variable
 from orchestrator.sample.readers.request import Request
 from orchestrator.sample.variables import as_variable
 
+_UNWRITTEN = 9.969209968386869e36  # NetCDF's default fill value
+
 
 def read_netcdf(request: Request) -> Variable:
     with request.path.open("rb") as file:
@@ -18,6 +20,8 @@ def read_netcdf(request: Request) -> Variable:
         array = dataset[request.choose([str(name) for name in dataset.data_vars])]
         request.admit(array.shape, array.dtype.itemsize)
         variable = as_variable(array)
+        if (variable.values == _UNWRITTEN).any():
+            raise ValueError("some of its values were never written")
         if not request.output.coordinates:
             return variable
         names = [str(name) for name in dataset.variables]

@@ -1,27 +1,20 @@
 """VTK files: legacy and XML, structured and not, whole or in pieces."""
 
-import math
-import re
 from typing import Any
 
 import numpy as np
 from vtkmodules.util.numpy_support import vtk_to_numpy
-from vtkmodules.vtkCommonCore import vtkLogger, vtkOutputWindow, vtkStringOutputWindow
 from vtkmodules.vtkFiltersCore import vtkAppendFilter
-from vtkmodules.vtkIOLegacy import vtkDataSetReader
-from vtkmodules.vtkIOXML import vtkXMLGenericDataObjectReader
 
 from orchestrator.campaign.schema import Variable
 from orchestrator.sample.readers.request import Request
+from orchestrator.sample.readers.vtk_files import load_dataset
 
 Grid = tuple[tuple[str, ...], tuple[int, ...], dict[str, Variable]]  # dims, shape, coordinates
-_LEGACY_COUNT = re.compile(rb"\n(?:POINTS|CELLS|POINT_DATA|CELL_DATA) +(\d+)", re.IGNORECASE)
-_XML_COUNT = re.compile(rb"""NumberOf(?:Points|Cells)=["'](\d+)""")
-_XML_EXTENT = re.compile(rb"""WholeExtent=["']([-\d ]+)""")
 
 
 def read_vtk(request: Request) -> Variable:
-    dataset = _load(request)
+    dataset = load_dataset(request)
     places = {"point": dataset.GetPointData(), "cell": dataset.GetCellData()}
     arrays = {
         place: {data.GetArrayName(i): data.GetArray(i) for i in range(data.GetNumberOfArrays())}
@@ -41,45 +34,9 @@ def read_vtk(request: Request) -> Variable:
     return Variable(values, dims, coordinates=coordinates)
 
 
-def _load(request: Request) -> Any:
-    is_legacy = _admit(request)
-    reader = vtkDataSetReader() if is_legacy else vtkXMLGenericDataObjectReader()
-    for kind in ("Scalars", "Vectors", "Tensors", "Normals", "Fields") if is_legacy else ():
-        getattr(reader, f"ReadAll{kind}On")()
-    # VTK raises nothing: it complains to a window, and returns what it has.
-    vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)
-    vtkOutputWindow.SetInstance(window := vtkStringOutputWindow())
-    reader.SetFileName(str(request.path))
-    reader.Update()
-    if complaints := window.GetOutput().strip():
-        raise ValueError(f"VTK cannot read it: {' '.join(complaints.splitlines()[1:2]):.300}")
-    dataset = reader.GetOutput()
-    if not hasattr(dataset, "GetPointData"):
-        raise ValueError("it holds no single VTK dataset")
-    return dataset
-
-
-def _admit(request: Request) -> bool:
-    """Check the header's counts before VTK allocates for them; tell whether it is a legacy file."""
-    with request.path.open("rb") as file:
-        head = file.read(2**20)
-    if is_legacy := head.lower().startswith(b"# vtk"):
-        for count in _LEGACY_COUNT.findall(head):
-            request.admit([int(count)], 1, request.path.stat().st_size)
-    for count in _XML_COUNT.findall(head):  # perhaps compressed, so only the limit applies
-        request.admit([int(count)], 4)
-    for extent in _XML_EXTENT.findall(head):
-        request.admit([math.prod(_counts(list(map(int, extent.split()))))], 4)
-    return is_legacy
-
-
-def _counts(extent: Any) -> tuple[int, ...]:
-    return tuple(high - low + 1 for low, high in zip(extent[::2], extent[1::2], strict=True))
-
-
 def _structured(dataset: Any, place: str) -> Grid:
     extent = dataset.GetExtent()
-    counts = _counts(extent)
+    counts = tuple(high - low + 1 for low, high in zip(extent[::2], extent[1::2], strict=True))
     shape = counts if place == "point" else tuple(max(count - 1, 1) for count in counts)
 
     def at_place(positions: Any) -> Any:

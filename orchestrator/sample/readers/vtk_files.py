@@ -33,7 +33,12 @@ def load_dataset(request: Request) -> Any:
             raise ValueError(f"its piece {source.decode()} is missing")
         with piece.open("rb") as file:
             _admit(request, piece, file.read(_HEAD_BYTES))
-    reader.SetFileName(str(request.path))
+    if kind is None and re.search(rb"\n\s*ASCII\s", head[:1024], re.IGNORECASE):
+        # VTK can miss the early end of a text file, but not a keyword where a number should be.
+        reader.ReadFromInputStringOn()
+        reader.SetInputString(request.path.read_text(errors="replace") + "\nFIELD end 0\n")
+    else:
+        reader.SetFileName(str(request.path))
     with _complaints_raised():
         reader.Update()
     if (dataset := reader.GetOutput()) is None or not dataset.GetNumberOfPoints():
