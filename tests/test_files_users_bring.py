@@ -105,3 +105,26 @@ def test_pickles_and_headers_that_claim_too_much_are_refused(tmp_path):
     (tmp_path / "u.npy").write_bytes((tmp_path / "u.npy").read_bytes()[:200])
     with pytest.raises(OutputError, match="800 bytes of data are declared"):
         read(tmp_path, {"file": "u.npy"})
+
+
+def test_binary_inputs_are_copied_untouched_or_linked(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("small", "large"):
+        (tmp_path / name).write_bytes(b"\xff\xfe{{ a }}\r\n\0")
+    study = study_with({"file": "u.txt"}, inputs=["small"], links=["large"])
+    prepare_folder(study, tmp_path, tmp_path / "work", {})
+    assert (tmp_path / "work/small").read_bytes() == b"\xff\xfe{{ a }}\r\n\0"
+    assert (tmp_path / "work/large").readlink() == tmp_path / "large"
+
+
+def test_a_time_series_keeps_its_times_and_units(tmp_path):
+    (tmp_path / "u.csv").write_text("time [s],drag [N]\n0,3\n0.5,4\n")
+    series = read(tmp_path, {"file": "u.csv", "variable": "drag", "dims": ["time"]})
+    time = series.coordinates["time"]
+    assert (series.units, time.units, time.values.tolist()) == ("N", "s", [0, 0.5])
+
+
+def test_nan_in_json_is_reported_as_nan(tmp_path):
+    (tmp_path / "u.json").write_text('{"drag": NaN}')
+    with pytest.raises(OutputError, match="NaN or infinity"):
+        read(tmp_path, {"file": "u.json"})

@@ -11,7 +11,6 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-import orchestrator
 from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.manifest import Manifest, write_manifest, write_points
 from orchestrator.study.profile import Profile
@@ -28,7 +27,10 @@ def create_campaign(
         directory.mkdir(parents=True, exist_ok=True)
     copy_inputs(study, folder)
     write_points(folder, points)
-    versions = {"colloc": orchestrator.__version__, "python": platform.python_version()}
+    versions = {
+        "colloc": metadata.version("colloc-orchestrator"),
+        "python": platform.python_version(),
+    }
     manifest = Manifest(
         id=secrets.token_hex(4),
         created=datetime.now(UTC).isoformat(timespec="seconds"),

@@ -72,6 +72,10 @@ class Folder:
     def stop_request(self) -> Path:
         return self.root / "stop"
 
+    @property
+    def driver_log(self) -> Path:
+        return self.logs / "driver.log"
+
     def record(self, sample: int) -> Path:
         return self.records / f"{sample}.json"
 

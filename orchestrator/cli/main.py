@@ -1,5 +1,6 @@
 """The `colloc` command. Each command imports what it needs, so that --help is quick."""
 
+import io
 import json
 import shlex
 import shutil
@@ -93,12 +94,28 @@ def run(
     _drive(*_load(study, profile, samples, settings), out, retry_failed=False)
 
 
+@app.command(epilog="Example: colloc submit my-study --profile slurm")
+def submit(
+    study: StudyName,
+    profile: Annotated[str, _PROFILE] = "local",
+    out: Out = None,
+    samples: Samples = None,
+    settings: Settings = None,
+) -> None:
+    """Like run, with a detached driver that survives logout."""
+    from orchestrator.campaign.folder import Folder
+
+    folder = Folder.of(_load(study, profile, samples, settings)[0].name, out)
+    _detach(folder, ["run", *sys.argv[2:]])
+
+
 @app.command(epilog="Example: colloc resume runs/bubble-force --samples 64")
 def resume(
     campaign: CampaignPath,
     samples: Samples = None,
     profile: Annotated[str | None, _PROFILE] = None,
     retry_failed: Annotated[bool, typer.Option("--retry-failed", help="Try them anew.")] = False,
+    detach: Annotated[bool, typer.Option("--detach", help="Survive logout.")] = False,
 ) -> None:
     """Continue a campaign, adopting the jobs that are still queued or running."""
     from orchestrator.campaign.manifest import read_manifest
@@ -106,6 +123,9 @@ def resume(
     from orchestrator.study.profile import Profile
 
     folder = _open(campaign)
+    if detach:
+        _detach(folder, [word for word in sys.argv[1:] if word != "--detach"])
+        return
     where = Profile.load(profile) if profile else read_manifest(folder).profile
     _drive(study_to_resume(folder, samples), where, campaign, retry_failed)
 
@@ -140,6 +160,49 @@ def cancel(campaign: CampaignPath) -> None:
     from orchestrator.driver import cancel
 
     print(f"Stopped, with {cancel.cancel(_open(campaign))} jobs cancelled.")
+
+
+@app.command(epilog="Example: colloc logs runs/bubble-force 12")
+def logs(campaign: CampaignPath, sample: Annotated[int | None, typer.Argument()] = None) -> None:
+    """Print a sample's solver and job logs or, with no SAMPLE, a detached driver's log."""
+    from orchestrator.cli.display import say
+
+    folder = _open(campaign)
+    files = [folder.driver_log]
+    if sample is not None:
+        files = [folder.solver_log(sample), folder.job_log(sample)]
+    if not any(map(Path.exists, files)):
+        raise InputError(f"there is no {files[0]}: name a sample that has started")
+    for file in filter(Path.exists, files):
+        say(f"--- {file}")
+        with file.open(errors="replace") as lines:
+            for line in lines:
+                say(line.rstrip("\n"))
+
+
+@app.command(epilog="Example: colloc verify runs/bubble-force")
+def verify(campaign: CampaignPath) -> None:
+    """Check the stored samples. Damaged ones are named and become pending."""
+    analyze(campaign, None)
+
+
+@app.command(epilog="Example: colloc analyze runs/bubble-force --set method.kernel=matern32")
+def analyze(
+    campaign: CampaignPath,
+    settings: Annotated[list[str] | None, typer.Option("--set", help="method.KEY=value")] = None,
+) -> None:
+    """Compute the statistics again, with no solver run."""
+    from orchestrator.campaign.status import read_status
+    from orchestrator.cli.display import print_status, say
+    from orchestrator.driver import offline
+    from orchestrator.study.loading import parse_setting
+
+    folder = _open(campaign)
+    damaged = offline.analyze(folder, dict(map(parse_setting, settings or ())))
+    print_status(folder, read_status(folder))
+    say("\n".join(map(str, damaged)) or "No sample is damaged.")
+    if damaged:
+        raise CollocError(f"solve them again: colloc resume {shlex.quote(str(campaign))}")
 
 
 @app.command("import", epilog="Example: colloc import study.toml runs.csv")
@@ -179,6 +242,14 @@ def _load(
     return Study.load(study, ours), Profile.load(profile, theirs)
 
 
+def _detach(folder: "Folder", arguments: list[str]) -> None:
+    from orchestrator.driver.detach import detach
+
+    if holder := detach(folder, arguments):
+        print(f"The driver is {holder}.\nDashboard: {holder.dashboard}")
+    print(f"Follow it: colloc status {shlex.quote(str(folder.root))} --watch")
+
+
 def _drive(study: "Study", profile: "Profile", out: Path | None, retry_failed: bool) -> None:
     from orchestrator.campaign.folder import Folder
     from orchestrator.cli.display import print_status, progress, say
@@ -199,8 +270,14 @@ def _drive(study: "Study", profile: "Profile", out: Path | None, retry_failed: b
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a login node's locale may be ASCII
     try:
         app()
     except (CollocError, OSError) as error:
         print(f"colloc: {error}", file=sys.stderr)
         sys.exit(error.exit_code if isinstance(error, CollocError) else 1)
+
+
+if __name__ == "__main__":
+    main()

@@ -3,7 +3,9 @@ import sys
 
 import pytest
 
+from orchestrator import Campaign
 from orchestrator.cli.main import main
+from tests.stored_campaign import empty_campaign, fill
 
 
 @pytest.fixture
@@ -54,3 +56,16 @@ def test_bad_input_gets_one_message_with_file_key_and_fix(colloc, tmp_path, sett
 def test_entry_points_start_without_dask(module):
     script = f"import sys, orchestrator.{module}; print({{'dask', 'zarr'}} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
+
+
+def test_analyze_keeps_a_good_method_and_verify_makes_damage_pending(colloc, tmp_path):
+    folder = empty_campaign(tmp_path / "run")
+    fill(folder, range(8))
+    campaign = Campaign.open(folder.root)
+    assert colloc("analyze", "run", "--set", "method.kernel=matern12")[0] == 0
+    assert colloc("analyze", "run", "--set", "method.truncation=1e9")[0] == 2
+    folder.shard("velocity", 3, 4).write_bytes(b"cut")
+    code, text = colloc("verify", "run")
+    assert code == 1 and "sample 3 is damaged" in text
+    assert campaign.statistics.attrs["method"]["drag"]["kernel"] == "matern12"
+    assert campaign.status().samples["pending"] == 1

@@ -1,4 +1,5 @@
 import json
+import signal
 import ssl
 import subprocess
 import sys
@@ -88,3 +89,25 @@ def test_a_client_without_the_campaigns_key_cannot_connect(tmp_path):
         stranger.tls_ca_file = str(folder.driver / "tls.crt")
         with pytest.raises((OSError, ssl.SSLError)):
             Client(client.scheduler.address, security=stranger, timeout=1)
+
+
+def test_a_submitted_campaign_outlives_its_command_and_refuses_a_second_driver(tmp_path):
+    study = shell_study(tmp_path, 'echo hello; until test -e "$top/go"; do sleep 0.2; done', 2)
+    out = tmp_path / "run"
+    try:
+        assert "Dashboard: http" in colloc("submit", study, *QUICK, "--out", out)
+        assert "already has a driver" in colloc("resume", out, "--detach", code=1)
+    finally:
+        (tmp_path / "go").touch()
+    assert "shell is complete" in colloc("status", out, "--watch")
+    assert "hello" in colloc("logs", out, 1)
+
+
+def test_ctrl_c_says_how_to_go_on(tmp_path):
+    with driver(
+        "run", shell_study(tmp_path, "sleep 600", 1), *QUICK, "--out", tmp_path / "run"
+    ) as process:
+        wait_until(lambda: solves(tmp_path), "the solver")
+        process.send_signal(signal.SIGINT)
+        assert "colloc resume" in process.stdout.read()
+        assert process.wait() == 130

@@ -189,3 +189,13 @@ def test_netcdf_values_that_were_never_written_are_refused(tmp_path):
     xarray.DataArray([1.0, 9.969209968386869e36], name="u").to_netcdf(tmp_path / "u.nc")
     with pytest.raises(OutputError, match="never written"):
         read(tmp_path, {"file": "u.nc"})
+
+
+@pytest.mark.parametrize(
+    ("name", "engine"), [("u.nc", "scipy"), ("u.nc", "h5netcdf"), ("u.h5", "h5netcdf")]
+)
+def test_a_cut_netcdf_or_hdf5_file_is_refused(tmp_path, name, engine):
+    xarray.DataArray(np.ones(10_000), name="u").to_netcdf(tmp_path / name, engine=engine)
+    (tmp_path / name).write_bytes((tmp_path / name).read_bytes()[:-4000])
+    with pytest.raises(OutputError, match="output u"):
+        read(tmp_path, {"file": name, "variable": "u"})

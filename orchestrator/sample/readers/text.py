@@ -50,7 +50,7 @@ def read_json(request: Request) -> Variable:
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     table: dict[str, Any] = {}
     for key, value in pairs:
-        if table.setdefault(key, value) != value:
+        if table.setdefault(key, value) not in (value,):  # by identity first: NaN is not NaN
             raise ValueError(f"the key {key!r} has two values")
     return table
 
