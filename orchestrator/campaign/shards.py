@@ -1,7 +1,7 @@
 """One field of one sample as one Zarr shard.
 
 Jobs encode shards here and not through the zarr library, which can neither stage nor fsync a
-write and takes longer to import than the rest of a job's work. A shard is its chunks in C order,
+write, and is slow to import. A shard is its chunks in C order,
 each followed by its CRC-32C, and then the index that Zarr's `sharding_indexed` codec defines.
 """
 

@@ -105,10 +105,9 @@ class _GroupWriter:
         if variable.dims == ("sample",):
             options["chunks"] = (_SAMPLES_PER_CHUNK,)
         elif values.ndim:
-            options["chunks"] = ShardLayout.choose(values.shape, values.dtype.str).chunk
-            if options["chunks"] != values.shape:
-                layout = ShardLayout.choose(values.shape, values.dtype.str)
-                # zarr takes a second for a field of 3 × 100³ that this encodes in a tenth.
+            layout = ShardLayout.choose(values.shape, values.dtype.str)
+            options["chunks"] = layout.chunk
+            if layout.chunk_count > 1:  # one shard, like a sample's field
                 self._declare(name, variable.dims, variable.units, values.shape, layout, options)
                 prefix = "c." if self._key_encoding["name"] == "default" else ""
                 key = prefix + ".".join("0" * values.ndim)

@@ -34,7 +34,7 @@ def progress(folder: Folder) -> Iterator[None]:
     logger = logging.getLogger("orchestrator")
     logger.setLevel(logging.INFO)
     logger.addHandler(notices := _Notices())
-    columns = BarColumn(), TextColumn("{task.description}"), TimeElapsedColumn()
+    columns = BarColumn(20), TextColumn("{task.description}"), TimeElapsedColumn()
     bar = Progress(*columns, console=console, transient=True, auto_refresh=False)
     task, ended = bar.add_task("starting", total=None), threading.Event()
 

@@ -15,14 +15,16 @@ def opened(folder, group):
     return xarray.open_zarr(folder.store, group=group)
 
 
+@pytest.mark.parametrize("refreshes", [1, 2])  # both sets of chunk keys
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize("shape", [(1,), (70_001,), (3, 41, 29, 23)])
-def test_plain_xarray_reads_shards_and_their_statistics(tmp_path, shape, dtype):
+def test_plain_xarray_reads_shards_and_their_statistics(tmp_path, shape, dtype, refreshes):
     field = np.random.default_rng(0).random(shape, dtype)
     dims = tuple("pqrt"[: len(shape)])
     folder = empty_campaign(tmp_path)
     fill(folder, [0, 1, 5], lambda point: {"u": Variable(field * dtype(point["a"]), dims)})
-    refresh(folder, "cpu")
+    for _ in range(refreshes):
+        refresh(folder, "cpu")
     samples, statistics = opened(folder, "samples"), opened(folder, "statistics")
     np.testing.assert_array_equal(samples.u[1], field / 4)
     assert np.flatnonzero(samples.done).tolist() == [0, 1, 5]

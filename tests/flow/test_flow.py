@@ -63,7 +63,7 @@ def test_a_liquid_stays_at_hydrostatic_rest():
 
 def test_a_taylor_green_vortex_decays_at_second_order():
     errors = []
-    for n in (16, 32):
+    for n in (32, 64):  # 16 cells are too few for the leading error to dominate
         flow = Flow(case(size=[1, 1, 4 / n], cells=[n, n, 4], end_time=0.2, walls="slip"))
         faces, centers = np.pi * np.arange(n) / n, np.pi * (np.arange(n) + 0.5) / n
         u, v = (flow.grid.interior(each) for each in flow.velocity[:2])
@@ -72,7 +72,7 @@ def test_a_taylor_green_vortex_decays_at_second_order():
         exact = u * np.exp(-2 * np.pi**2 * 0.01 * 0.2)
         finished(flow)
         errors.append(np.abs(u - exact).max())
-    assert errors[1] < errors[0] / 3.5
+    assert errors[1] < errors[0] / 3.8
 
 
 def test_the_velocity_is_free_of_divergence_at_a_density_ratio_of_1000(tmp_path):
