@@ -4,8 +4,10 @@ import tomllib
 import numpy as np
 import pytest
 
-from orchestrator import Study
+from orchestrator import Study, estimate
 from orchestrator.flow.case import Case
+from orchestrator.sample.functions import load_function
+from orchestrator.sample.outputs import returned_outputs
 from orchestrator.study.points import study_points
 from orchestrator.study.templates import render, template_names
 
@@ -45,3 +47,22 @@ def test_the_force_follows_the_papers_formula():
 def test_templates_keep_every_digit():
     point, case = case_at("bubble-fluid", 5)
     assert (case.liquid.density, case.bubbles[0].center[1]) == (point["density"], point["start_y"])
+
+
+def solved(study, points):
+    solve = load_function(study, study.folder, study.solver.function)
+    inputs = (study.constants | dict(zip(study.parameters, p, strict=True)) for p in points)
+    return np.array([returned_outputs(study, solve(each))["u"].values for each in inputs])
+
+
+def test_the_poisson_job_has_its_exact_mean():
+    study = Study.load("poisson")
+    points = study_points(study)
+    mean = estimate(points, solved(study, points), study.parameters).mean
+    exact = math.erf(math.sqrt(3)) * math.sqrt(3 * math.pi) / 6
+    assert mean[16, 16] == pytest.approx(exact, abs=1e-6)
+
+
+def test_plain_averaging_of_the_g_function_has_the_reference_error():
+    study = Study.load("g-function", {"samples": 1024})
+    assert abs(solved(study, study_points(study)).mean() - 1) == pytest.approx(5.0e-3, abs=5e-5)
