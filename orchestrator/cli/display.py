@@ -96,7 +96,7 @@ def _print_estimates(folder: Folder, status: Status) -> None:
         output = schema.outputs[name]
         if not summary.mean:
             relative = summary.relative_error
-            error = "unknown" if relative is None else f"{relative:.1%} of its norm"
+            error = "unknown" if relative is None else f"{100 * relative:.3g}% of its norm"
             table.add_row(name, " × ".join(map(str, output.layout.shape)), "", error, output.units)
         rows = zip(
             np.ndindex(output.layout.shape), summary.mean, summary.std, summary.error, strict=False
