@@ -11,3 +11,7 @@ class InputError(CollocError, ValueError):
     """Bad input. The message names the file, the key and the fix, where there are such."""
 
     exit_code = 2
+
+
+def missing_extra(extra: str) -> str:
+    return f'Run `pip install ".[{extra}]"` in the checkout'

@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from orchestrator.collocation.model import Model
@@ -55,6 +57,20 @@ class Case(Model):
             if not all(0 <= at <= end for at, end in zip(bubble.center, self.size, strict=True)):
                 raise ValueError(f"bubbles.{index}.center: move it into the box {list(self.size)}")
         return self
+
+    @property
+    def reciprocals(self) -> tuple[float, ...]:
+        """Of the cell's widths."""
+        return tuple(count / size for count, size in zip(self.cells, self.size, strict=True))
+
+    @property
+    def centers(self) -> list[NDArray[np.float64]]:
+        return [(np.arange(n) + 0.5) / r for n, r in zip(self.cells, self.reciprocals, strict=True)]
+
+    @property
+    def wall_sign(self) -> float:
+        """With which a wall mirrors the velocity along it."""
+        return 1.0 if self.walls == "slip" else -1.0
 
     @classmethod
     def load(cls, path: Path) -> Self:

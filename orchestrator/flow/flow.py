@@ -1,127 +1,145 @@
-"""The state of a two-phase flow, and one time step of Chorin's projection method."""
+"""The state of a two-phase flow, and one time step of the projection method."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from orchestrator.flow import cells
+from orchestrator.flow import momentum
+from orchestrator.flow.arithmetic import combination
 from orchestrator.flow.case import Case, GravityTable
-from orchestrator.flow.grid import AXES, Field, Grid
-from orchestrator.flow.interface import Interface, cell_centers
-from orchestrator.flow.loops import fill
+from orchestrator.flow.device import Field
+from orchestrator.flow.grid import AXES, Grid, rotated
+from orchestrator.flow.interface import Interface
 from orchestrator.flow.pressure import PressureSolver
+from orchestrator.flow.viscosity import Viscosity
 
 _COURANT = 0.45  # summed over the axes
 
 
 class Flow:
-    def __init__(self, case: Case) -> None:
-        self.case, self.grid = case, Grid(case.cells)
+    def __init__(self, case: Case, grid: Grid) -> None:
+        self.case, self.grid = case, grid
         self.time = 0.0
-        self.velocity = [self.grid.zeros() for _ in AXES]
-        self.pressure = self.grid.zeros()
-        self.interface = Interface(case, self.grid)
-        self._r = tuple(count / size for count, size in zip(case.cells, case.size, strict=True))
-        self._gravity = _gravity_on_faces(case)
-        self._rates, self._old_rates = ([self.grid.zeros() for _ in AXES] for _ in range(2))
-        self._spare = self.grid.zeros()
-        self._poisson = PressureSolver(self.grid, case.pressure_tolerance)
-        self._last_step = math.inf  # which makes the first step Euler's
+        self.last_step = math.inf  # which makes the first step Euler's
+        self.velocity = [grid.zeros() for _ in AXES]
+        self.pressure, self._old_pressure = grid.zeros(), grid.zeros()
+        self.interface = Interface(case, grid)
+        self._r, self._gravity = case.reciprocals, _gravity_on_faces(case)
+        self._convection, self._rates = ([grid.zeros() for _ in AXES] for _ in range(2))
+        self._conductance, self._source = [grid.zeros() for _ in AXES], grid.zeros()
+        self._viscosity = Viscosity(case, grid, self._conductance)
+        self._poisson = PressureSolver(grid, self._conductance, case.pressure_tolerance)
+        self.rebuild()
+
+    @property
+    def state(self) -> list[Field]:
+        """The fields that the next step depends on, beside `time` and `last_step`."""
+        pressures = self.pressure, self._old_pressure
+        level_set = self.interface.phi, self.interface.rate
+        return [*self.velocity, *self._convection, *pressures, *level_set]
+
+    def rebuild(self) -> None:
+        """Derive the rest after `state` was set from outside."""
+        self.interface.rebuild()
+        self._follow_gas(*(range(count) for count in self.grid.cells[:2]))
+        self.grid.exchange(self.pressure)
+        self._fill_velocity_ghosts()
 
     def step(self) -> int:
         """Advance by the longest stable step, at most to the end. Returns the CG iterations."""
-        self._mirror_velocity()
-        speeds = [float(np.abs(component).max()) for component in self.velocity]
-        dt, remaining = self._stable_step(speeds), self.case.end_time - self.time
+        crossing = self.grid.largest(momentum.cells_crossed, *self.velocity, self._r)
+        dt, remaining = self._stable_step(crossing), self.case.end_time - self.time
         # Two even steps at the end: a sliver of a step would give a noisy pressure.
         dt = remaining if remaining <= dt else min(dt, remaining / 2)
-        lead = 0.5 * dt * dt / self._last_step
-        weights = (dt + lead, -lead)
+        lead = 0.5 * dt / self.last_step
 
-        self._update_rates()
-        self.interface.advance(self.velocity, weights, dt * max(speeds))
-        self._accelerate(dt, weights)
-        iterations = self._project(dt)
+        # In proportion to the motion: an interface at rest stays put, and results vary smoothly.
+        travel = 0.5 * dt * crossing / max(self._r)
+        self.interface.advance(self.velocity, (dt * (1 + lead), -dt * lead), travel)
+        self._follow_gas(*self.interface.window)
+        self._fill_rates(lead)
+        if self.time == 0:
+            self._balance_forces()
+        # Viscosity acts on what the old pressure leaves over, so that a balance stays one.
+        self._push(self.velocity, -dt, self._viscosity.change_over(dt, self._rates))
+        self._extrapolate_pressure(2 * lead)
+        iterations = self._solve_pressure(self.velocity, dt)
+        self._push(self.velocity, dt)
+        self._fill_velocity_ghosts()
         self.time = self.case.end_time if dt == remaining else self.time + dt
-        self._last_step = dt
+        self.last_step = dt
         return iterations
 
-    def centered_velocity(self, axis: int) -> Field:
-        component = self.velocity[axis]
-        upper = np.roll(component, -self.grid.strides[axis])
-        centered: Field = 0.5 * (self.grid.interior(component) + self.grid.interior(upper))
-        return centered
-
-    def divergence(self) -> Field:
-        """In scratch space, which the next step reuses."""
-        fill(self.grid, self._spare, cells.divergence, *self.velocity, self.grid.strides, self._r)
-        return self._spare
-
-    def _stable_step(self, speeds: list[float]) -> float:
-        case, fluid, r = self.case, self.interface, max(self._r)
-        convective = sum(speed * r for speed, r in zip(speeds, self._r, strict=True)) / _COURANT
-        viscous = 0.0
-        for axis in AXES:
-            materials = fluid.viscosity, fluid.density
-            fill(self.grid, self._spare, cells.viscous_stiffness, *materials, *self._metric(axis))
-            viscous = max(viscous, float(self._spare.max()))
+    def _stable_step(self, crossing: float) -> float:
+        case, r, convective = self.case, max(self._r), crossing / _COURANT
         inertia = case.liquid.density + case.gas.density
         capillary = 4 * math.pi * case.surface_tension * r**3 / inertia
         # From rest, a light bubble can gain several times the acceleration of gravity.
         buoyant = 25 * r * max(float(np.abs(each).max()) for each in self._gravity)
-        linear = convective + viscous
-        rate = 0.5 * (linear + math.sqrt(linear**2 + 4 * (capillary + buoyant)))
-        return min(1 / rate if rate else math.inf, 1.5 * self._last_step)
+        rate = 0.5 * (convective + math.sqrt(convective**2 + 4 * (capillary + buoyant)))
+        limits = 1 / rate if rate else math.inf, self._viscosity.longest_step
+        return min(*limits, 1.5 * self.last_step)
 
-    def _update_rates(self) -> None:
-        self._rates, self._old_rates = self._old_rates, self._rates
-        materials = self.interface.viscosity, self.interface.density
-        for axis, rate in enumerate(self._rates):
-            velocity, metric = _rotated(self.velocity, axis), self._metric(axis)
-            fill(self.grid, rate, cells.viscous_rate, *velocity, *materials, *metric)
-            fill(self.grid, rate, cells.less_convection, rate, *velocity, *metric)
-
-    def _accelerate(self, dt: float, weights: tuple[float, float]) -> None:
-        case, grid, fluid = self.case, self.grid, self.interface
-        tension = 2 * dt * case.surface_tension / (case.liquid.density + case.gas.density)
-        for axis, u in enumerate(self.velocity):
-            rate, old_rate = self._rates[axis], self._old_rates[axis]
-            fill(grid, u, cells.adams_bashforth, u, weights[0], rate, weights[1], old_rate)
-            surface = fluid.curvature, fluid.gas, tension * self._r[axis], grid.strides[axis]
-            fill(grid, u, cells.with_surface_tension, u, *surface)
-            grid.interior(u)[...] += dt * self._gravity[axis]
-            grid.close_walls(u, axis)
-
-    def _project(self, dt: float) -> int:
-        grid, conductances = self.grid, self._poisson.finest.conductance
-        for axis, conductance in enumerate(conductances):
-            face = self._r[axis] ** 2, grid.strides[axis]
-            fill(grid, conductance, cells.face_conductance, self.interface.density, *face)
+    def _follow_gas(self, x: range, y: range) -> None:
+        grid, gas, block = self.grid, self.interface.gas, self.grid.block(x, y)
+        densities = self.case.liquid.density, self.case.gas.density
+        for axis, conductance in enumerate(self._conductance):
+            face = self._r[axis], grid.strides[axis]
+            grid.fill(conductance, momentum.face_conductance, gas, *densities, *face, over=block)
             grid.close_walls(conductance, axis)
-        source = self.divergence()
-        source *= -1 / dt
-        iterations = self._poisson.solve(self.pressure, source)
-        for axis, u in enumerate(self.velocity):
-            face = dt / self._r[axis], grid.strides[axis]
-            fill(grid, u, cells.projected, u, self.pressure, conductances[axis], *face)
-        return iterations
+        grid.exchange(self._conductance[0])
+        self._viscosity.follow(gas, grid.block(x, y, more=1))
 
-    def _mirror_velocity(self) -> None:
+    def _fill_rates(self, lead: float) -> None:
+        """The acceleration by all forces, with convection extrapolated by Adams-Bashforth."""
+        case, grid, fluid = self.case, self.grid, self.interface
+        self._convection, self._rates = self._rates, self._convection
+        tension = 2 * case.surface_tension / (case.liquid.density + case.gas.density)
+        window = grid.block(*fluid.window)
+        for axis, (now, rate) in enumerate(zip(self._convection, self._rates, strict=True)):
+            metric = rotated(grid.strides, axis), rotated(self._r, axis)
+            grid.fill(now, momentum.convective_rate, *rotated(self.velocity, axis), *metric)
+            grid.fill(rate, combination, 1 + lead, now, -lead, rate)
+            surface = fluid.curvature, fluid.gas, tension * self._r[axis], grid.strides[axis]
+            grid.fill(rate, momentum.with_surface_tension, rate, *surface, over=window)
+            if self._gravity[axis].any():
+                grid.interior(rate)[...] += grid.device.arrays.asarray(self._gravity[axis])
+        self._push(self._rates, 1.0)
+        self._viscosity.add_stress(self._rates, self.velocity)
+
+    def _balance_forces(self) -> None:
+        """The first step has no old pressure, so find one."""
+        self._solve_pressure(self._rates, 1.0)
+        self._push(self._rates, 1.0)
+
+    def _extrapolate_pressure(self, ratio: float) -> None:
+        guess = self._old_pressure
+        self.grid.fill(guess, combination, 1 + ratio, self.pressure, -ratio, guess)
+        self.pressure, self._old_pressure = guess, self.pressure
+
+    def _solve_pressure(self, velocity: list[Field], dt: float) -> int:
+        grid, scaled = self.grid, tuple(-r / dt for r in self._r)
+        for axis, component in enumerate(velocity):
+            grid.close_walls(component, axis)
+        grid.exchange(velocity[0])
+        grid.fill(self._source, momentum.divergence, *velocity, grid.strides, scaled)
+        return self._poisson.solve(self.pressure, self._source)
+
+    def _push(self, fields: list[Field], dt: float, more: list[Field] | None = None) -> None:
+        """Add `more`, and what the pressure does to a velocity in the time `dt`."""
+        for axis, field in enumerate(fields):
+            extra = (1.0, more[axis]) if more else (0.0, field)
+            face = self.pressure, self._conductance[axis], self.grid.strides[axis]
+            self.grid.fill(field, momentum.pushed, field, *extra, dt / self._r[axis], *face)
+
+    def _fill_velocity_ghosts(self) -> None:
         for axis, component in enumerate(self.velocity):
-            self.grid.mirror_velocity(component, axis, slip=self.case.walls == "slip")
-
-    def _metric(self, axis: int) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
-        return _rotated(self.grid.strides, axis), _rotated(self._r, axis)
-
-
-def _rotated(triple: Any, first: int) -> tuple[Any, ...]:
-    return (*triple[first:], *triple[:first])
+            self.grid.fill_ghosts(component, axis, self.case.wall_sign)
 
 
 def _gravity_on_faces(case: Case) -> list[Field]:
     if not isinstance(case.gravity, GravityTable):
         return [np.array(component) for component in case.gravity]
-    heights = cell_centers(case)[1] - 0.5 * case.size[1] / case.cells[1]
+    heights = np.arange(case.cells[1]) / case.reciprocals[1]
     vertical = np.interp(heights, case.gravity.height, case.gravity.value)
     return [np.array(0.0), vertical[:, np.newaxis], np.array(0.0)]

@@ -1,69 +1,134 @@
-"""A uniform staggered grid. A field is one flat array with ghost layers.
+"""One rank's slab of a uniform staggered grid. A field is one flat array with ghost layers.
 
 A scalar's entry `c` lies at the center of cell `c`, and a velocity's on that cell's lower face.
 The neighbors of `c` along an axis are `c - stride` and `c + stride`.
 """
 
+import itertools
 import math
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Field = NDArray[Any]
+from orchestrator.errors import InputError
+from orchestrator.flow.device import Block, CellFunction, Device, Field
+from orchestrator.flow.team import Team
+
 AXES = (0, 1, 2)
+GHOSTS = 3  # what WENO5 reaches
 
 
-@dataclass(frozen=True)
 class Grid:
-    cells: tuple[int, ...]
-    ghosts: int = 3  # what WENO5 reaches
+    """Rank `r` owns the layers `cuts[r]` to `cuts[r + 1]` along x, out of `cells` in all."""
 
-    @cached_property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(count + 2 * self.ghosts for count in self.cells)
+    def __init__(
+        self, cells: Sequence[int], cuts: Sequence[int], ghosts: int, device: Device, team: Team
+    ) -> None:
+        self.cells, self.cuts, self.ghosts = tuple(cells), tuple(cuts), ghosts
+        self.device, self.team = device, team
+        self.start, self.stop = cuts[team.rank], cuts[team.rank + 1]
+        self.counts = (self.stop - self.start, *cells[1:])
+        self.shape = tuple(count + 2 * ghosts for count in self.counts)
+        self.strides = (self.shape[1] * self.shape[2], self.shape[2], 1)
+        self.owned = self.block(range(cells[0]), range(cells[1]))
+        first, nx, ny, nz, sx, sy = self.owned
+        # With the ghosts between rows: long runs vectorize better, where those ghosts may be set.
+        self.planes: Block = first, nx, 1, (ny - 1) * sy + nz, sx, sy
 
-    @cached_property
-    def strides(self) -> tuple[int, int, int]:
-        return self.shape[1] * self.shape[2], self.shape[2], 1
+    @classmethod
+    def split(cls, cells: Sequence[int], device: Device, team: Team) -> "Grid":
+        if team.size * GHOSTS > cells[0]:
+            raise InputError(
+                f"cells: {cells[0]} along x are too few for {team.size} ranks, since each needs "
+                f"{GHOSTS} layers. Use at most {cells[0] // GHOSTS} ranks."
+            )
+        cuts = [cells[0] * rank // team.size for rank in range(team.size + 1)]
+        return cls(cells, cuts, GHOSTS, device, team)
 
-    @cached_property
-    def extent(self) -> tuple[int, ...]:
-        """What a loop over the cells needs: the first cell, the counts and two strides."""
-        return self.ghosts * sum(self.strides), *self.cells, *self.strides[:2]
+    def block(self, x: range, y: range, more: int = 0) -> Block:
+        """Our part of these rows along z, with `more` layers on its three upper sides."""
+        start, stop = max(x.start, self.start), min(x.stop, self.stop)
+        sx, sy, _ = self.strides
+        first = self.ghosts * sum(self.strides) + (start - self.start) * sx + y.start * sy
+        return first, max(stop - start + more, 0), len(y) + more, self.counts[2] + more, sx, sy
 
     def zeros(self, dtype: type = np.float64) -> Field:
-        return np.zeros(math.prod(self.shape), dtype)
+        field: Field = self.device.arrays.zeros(math.prod(self.shape), dtype)
+        return field
+
+    def fill(
+        self, out: Field, function: CellFunction, *arguments: Any, over: Block | None = None
+    ) -> None:
+        self.device.fill(over or self.owned, out, function, arguments)
+
+    def total(self, function: CellFunction, *arguments: Any, over: Block | None = None) -> float:
+        own = self.device.reduce(over or self.owned, "sum", function, arguments)
+        return float(self.team.collect(own).sum()) if self.team.size > 1 else own
+
+    def largest(self, function: CellFunction, *arguments: Any) -> float:
+        own = self.device.reduce(self.owned, "max", function, arguments)
+        return float(self.team.collect(own).max())
 
     def interior(self, field: Field) -> Field:
         """A 3-D view without the ghosts."""
         return field.reshape(self.shape)[(slice(self.ghosts, -self.ghosts),) * 3]
 
-    def layers(self, field: Field, axis: int) -> Field:
-        """A 3-D view with `axis` first."""
-        return field.reshape(self.shape).swapaxes(0, axis)
+    def gather(self, field: Field) -> Field:
+        """The whole grid's values on rank 0's host."""
+        return self.team.gather(self.device.to_host(self.interior(field)), thicknesses(self.cuts))
+
+    def scatter(self, whole: Field, field: Field) -> None:
+        """The reverse, from a copy that each rank has."""
+        self.interior(field)[...] = self.device.arrays.asarray(whole[self.start : self.stop])
+
+    def exchange(self, field: Field, depth: int = 1) -> None:
+        """Fetch so many ghost layers from the neighboring ranks."""
+        if self.team.size == 1:
+            return
+        size, sides = depth * self.strides[0], []
+        low, high = self.ghosts * self.strides[0], field.size - self.ghosts * self.strides[0]
+        if self.start > 0:
+            sides.append((self.team.rank - 1, field[low : low + size], field[low - size : low]))
+        if self.stop < self.cells[0]:
+            sides.append((self.team.rank + 1, field[high - size : high], field[high : high + size]))
+        self.team.exchange(self.device, sides)
 
     def close_walls(self, field: Field, axis: int) -> None:
         """Zero a field on the faces that are walls."""
-        layers = self.layers(field, axis)
-        layers[self.ghosts] = layers[-self.ghosts] = 0
+        for layers, far in self._walls(field, axis):
+            layers[self.ghosts - far] = 0
 
-    def mirror_scalar(self, field: Field) -> None:
+    def fill_ghosts(
+        self, field: Field, normal: int | None = None, sign: float = 1.0, depth: int = GHOSTS
+    ) -> None:
+        """Mirror a field at the walls with `sign`. A velocity component is odd along `normal`."""
+        if normal is not None:
+            self.close_walls(field, normal)
+        self.exchange(field, depth)
+        multiply, g = self.device.arrays.multiply, self.ghosts
         for axis in AXES:
-            self._mirror(field, axis, 1.0)
+            for layers, far in self._walls(field, axis):
+                for n in range(depth):
+                    if axis != normal:
+                        multiply(layers[g + n], sign, out=layers[g - 1 - n])
+                    elif n + far < g:
+                        multiply(layers[g - far + 1 + n], -1.0, out=layers[g - far - 1 - n])
 
-    def mirror_velocity(self, field: Field, component: int, slip: bool) -> None:
-        self.close_walls(field, component)
-        layers, g = self.layers(field, component), self.ghosts
-        layers[:g] = -layers[2 * g : g : -1]
-        layers[1 - g :] = -layers[-g - 1 : -2 * g : -1]
-        for axis in AXES:
-            if axis != component:
-                self._mirror(field, axis, 1.0 if slip else -1.0)
+    def _walls(self, field: Field, axis: int) -> list[tuple[Field, int]]:
+        """For each of our walls, the layers from outside inward, and 1 if it is the upper wall.
 
-    def _mirror(self, field: Field, axis: int, sign: float) -> None:
-        layers, g = self.layers(field, axis), self.ghosts
-        layers[:g] = sign * layers[2 * g - 1 : g - 1 : -1]
-        layers[-g:] = sign * layers[-g - 1 : -2 * g - 1 : -1]
+        There, the wall's own face belongs to the innermost ghost.
+        """
+        layers = field.reshape(self.shape).swapaxes(0, axis)
+        lower, upper = axis or self.start == 0, axis or self.stop == self.cells[0]
+        return [(layers, 0)] * bool(lower) + [(layers[::-1], 1)] * bool(upper)
+
+
+def thicknesses(cuts: Sequence[int]) -> list[int]:
+    return [stop - start for start, stop in itertools.pairwise(cuts)]
+
+
+def rotated(triple: Sequence[Any], first: int) -> tuple[Any, ...]:
+    """With a velocity component's own axis first, one per-cell function serves all three."""
+    return (*triple[first:], *triple[:first])

@@ -1,67 +1,90 @@
-"""The level set that separates the fluids, and the material fields that follow from it."""
+"""The level set that separates the fluids. All work on it stays in a window around the gas."""
 
 import numpy as np
 
-from orchestrator.flow import cells
+from orchestrator.flow import level_set
 from orchestrator.flow.case import Case
-from orchestrator.flow.grid import Field, Grid
-from orchestrator.flow.loops import fill
-
-_HALF_WIDTH = 1.5  # of the smoothed step, in cells
+from orchestrator.flow.device import Field
+from orchestrator.flow.grid import Grid
 
 
 class Interface:
     def __init__(self, case: Case, grid: Grid) -> None:
-        self._case, self._grid = case, grid
-        self._r = tuple(count / size for count, size in zip(case.cells, case.size, strict=True))
-        self._h = 1 / min(self._r)
+        self._grid, self._metric = grid, (grid.strides, case.reciprocals)
+        self._h = 1 / min(case.reciprocals)
         self.phi, self.gas, self.curvature = grid.zeros(), grid.zeros(), grid.zeros()
-        self.density, self.viscosity = grid.zeros(), grid.zeros()
-        self._rate, self._old_rate, self._spare = grid.zeros(), grid.zeros(), grid.zeros()
+        self.rate, self._old_rate, self._moved = grid.zeros(), grid.zeros(), grid.zeros()
 
-        position = np.ix_(*cell_centers(case))
-        distance = grid.interior(self.phi)
-        distance[...] = -sum(case.size)
+        x, y, z = case.centers
+        position, reach = np.ix_(x[grid.start : grid.stop], y, z), level_set.REACH * self._h
+        distance = np.full(grid.counts, -reach)
         for bubble in case.bubbles:
             square = sum((x - at) ** 2 for x, at in zip(position, bubble.center, strict=True))
-            np.maximum(distance, bubble.radius - np.sqrt(square), out=distance)
-        self._gas_cells = self._fill_gas(0.0)
-        self._update_materials()
+            np.clip(bubble.radius - np.sqrt(square), distance, reach, out=distance)
+        grid.interior(self.phi)[...] = grid.device.arrays.asarray(distance)
+        self.rebuild()
+        self._gas_cells = float(self.profiles[0].sum())
+
+    def rebuild(self) -> None:
+        """Derive everything from `phi`, on the whole grid."""
+        self.window = range(self._grid.cells[0]), range(self._grid.cells[1])
+        self._follow_phi()
 
     def advance(self, velocity: list[Field], weights: tuple[float, float], travel: float) -> None:
-        """One Adams-Bashforth step, in which no point of the fluid moves further than `travel`."""
+        """One Adams-Bashforth step, and a reinitialization over the distance `travel`."""
         if not self._gas_cells:
             return
-        grid, phi, moved, metric = self._grid, self.phi, self._spare, (self._grid.strides, self._r)
-        self._rate, self._old_rate = self._old_rate, self._rate
-        fill(grid, self._rate, cells.level_set_rate, phi, *velocity, *metric)
-        now, before = weights
-        fill(grid, moved, cells.adams_bashforth, phi, now, self._rate, before, self._old_rate)
-        grid.mirror_scalar(moved)
-        # In proportion to the motion: an interface at rest stays put, and results vary smoothly.
-        fill(grid, phi, cells.reinitialized, moved, travel, self._h, *metric)
-        self._restore_volume()
-        self._update_materials()
+        grid, phi, moved, window = self._grid, self.phi, self._moved, self._grid.block(*self.window)
+        self.rate, self._old_rate = self._old_rate, self.rate
+        self.rate.fill(0)
+        grid.fill(self.rate, level_set.rate, phi, *velocity, *self._metric, over=window)
+        moved[...] = phi
+        rates = weights[0], self.rate, weights[1], self._old_rate
+        grid.fill(moved, level_set.moved, phi, *rates, over=window)
+        grid.fill_ghosts(moved)
+        grid.fill(phi, level_set.reinitialized, moved, travel, self._h, *self._metric, over=window)
+        grid.fill(phi, level_set.shifted, phi, self._lost_depth(), self._h, over=window)
+        self._follow_phi()
 
-    def _fill_gas(self, shift: float) -> float:
-        return fill(self._grid, self.gas, cells.heaviside, self.phi, shift, _HALF_WIDTH * self._h)
+    def _lost_depth(self) -> float:
+        """Level sets leak. This is Newton's step for the shift that gives the volume back."""
+        probe, window = 0.01 * self._h, self._grid.block(*self.window)
+        volume, grown = (
+            self._grid.total(level_set.heaviside, self.phi, shift, self._h, over=window)
+            for shift in (0.0, probe)
+        )
+        if grown == volume:
+            return 0.0
+        return min(max((self._gas_cells - volume) * probe / (grown - volume), -self._h), self._h)
 
-    def _restore_volume(self) -> None:
-        """Level sets leak. One Newton step on a uniform shift gives the gas its volume back."""
-        probe = 0.01 * self._h
-        volume = self._fill_gas(0.0)
-        if area := (self._fill_gas(probe) - volume) / probe:
-            self.phi += min(max((self._gas_cells - volume) / area, -self._h), self._h)
-        self._fill_gas(0.0)
+    def _follow_phi(self) -> None:
+        grid, window = self._grid, self._grid.block(*self.window)
+        grid.fill_ghosts(self.phi)
+        grid.fill(self.gas, level_set.heaviside, self.phi, 0.0, self._h, over=window)
+        grid.fill_ghosts(self.gas, depth=1)
+        grid.fill(
+            self.curvature, level_set.curvature, self.phi, self._h, *self._metric, over=window
+        )
+        grid.exchange(self.curvature)
+        self.profiles = self._gas_by_layer()
+        margins = (round(level_set.REACH * self._h * r) - 1 for r in self._metric[1])
+        x, y, _ = map(_around, self.profiles, margins)
+        self.window = x, y
 
-    def _update_materials(self) -> None:
-        grid, liquid, gas = self._grid, self._case.liquid, self._case.gas
-        grid.mirror_scalar(self.phi)
-        grid.mirror_scalar(self.gas)
-        fill(grid, self.curvature, cells.curvature, self.phi, self._h, grid.strides, self._r)
-        self.density[:] = liquid.density + (gas.density - liquid.density) * self.gas
-        self.viscosity[:] = liquid.viscosity + (gas.viscosity - liquid.viscosity) * self.gas
+    def _gas_by_layer(self) -> list[Field]:
+        """For each axis, the number of cells' worth of gas in each layer across it."""
+        grid, rows = self._grid, slice(self.window[1].start, self.window[1].stop)
+        gas = grid.interior(self.gas)[:, rows]
+        across, flat = gas.sum(axis=0), np.zeros(sum(grid.cells))
+        x, y, z = np.split(flat, np.cumsum(grid.cells[:2]))
+        x[grid.start : grid.stop] = grid.device.to_host(gas.sum(axis=(1, 2)))
+        y[rows], z[:] = (grid.device.to_host(across.sum(axis=axis)) for axis in (1, 0))
+        flat[:] = grid.team.collect(flat).sum(axis=0)
+        return [x, y, z]
 
 
-def cell_centers(case: Case) -> list[Field]:
-    return [(np.arange(n) + 0.5) * size / n for n, size in zip(case.cells, case.size, strict=True)]
+def _around(profile: Field, margin: int) -> range:
+    (filled,) = np.nonzero(profile)
+    if not filled.size:
+        return range(0)
+    return range(max(int(filled[0]) - margin, 0), min(int(filled[-1]) + 1 + margin, profile.size))

@@ -3,49 +3,95 @@
 import argparse
 import os
 import sys
+import traceback
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from orchestrator.cuda import why_no_gpu
 from orchestrator.errors import CollocError, InputError
 
-_RANK_COUNTS = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+if TYPE_CHECKING:
+    from orchestrator.flow.device import Device
+    from orchestrator.flow.team import Team
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(
-        prog="colloc-flow",
-        description="Solve a 3-D two-phase flow.",
-        epilog="Example: colloc-flow case.toml --out result.npz",
-    )
-    parser.add_argument("case", type=Path)
-    parser.add_argument("--out", type=Path, default=Path("result.npz"))
-    parser.add_argument("--device", choices=["auto", "cpu", "gpu"], default="auto")
-    options = parser.parse_args(arguments)
+    options = _parser().parse_args(arguments)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin on our cores
+    from orchestrator.flow.team import Team, join_team
+
+    team = Team()
     try:
-        _solve(options.case, options.out, options.device)
-    except (CollocError, OSError) as error:
-        print(f"colloc-flow: {error}", file=sys.stderr)
-        return error.exit_code if isinstance(error, CollocError) else 1
+        team = join_team()
+        _solve(options, team)
+    except CollocError as error:  # on every rank alike
+        if team.rank == 0:
+            print(f"colloc-flow: {error}", file=sys.stderr, flush=True)
+        team.collect(0)  # a launcher kills the rest when one rank exits
+        return error.exit_code
+    except (OSError, MemoryError) as error:
+        print(f"colloc-flow: {error}", file=sys.stderr, flush=True)
+        team.abort(1)
+        return 1
+    except Exception:
+        traceback.print_exc()
+        team.abort(1)
+        return 1
     return 0
 
 
-def _solve(case_file: Path, out: Path, device: str) -> None:
-    import numpy as np
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="colloc-flow",
+        description="Solve a 3-D two-phase flow, alone or under an MPI launcher.",
+        epilog="Example: mpiexec -n 2 colloc-flow case.toml --out result.npz",
+    )
+    parser.add_argument("case", type=Path, help="the case file")
+    parser.add_argument("--out", type=Path, default=Path("result.npz"), help="the result file")
+    parser.add_argument("--device", choices=["auto", "cpu", "gpu"], default="auto")
+    parser.add_argument(
+        "--checkpoint-every",
+        type=float,
+        default=600,
+        metavar="SECONDS",
+        help="also written on SIGTERM, to OUT.checkpoint (default: %(default)s)",
+    )
+    return parser
 
+
+def _solve(options: argparse.Namespace, team: "Team") -> None:
     from orchestrator.flow.case import Case
-
-    case = Case.load(case_file)
-    if device == "gpu":
-        raise InputError("--device gpu: this solver runs on the CPU only; use cpu or auto")
-    if any(os.environ.get(name, "1") != "1" for name in _RANK_COUNTS):
-        raise InputError("this solver runs on one rank, but was started on several: set ranks = 1")
-    if not out.parent.is_dir():
-        raise InputError(f"--out {out}: the folder {out.parent} does not exist")
-
+    from orchestrator.flow.checkpoint import Checkpoint, write_arrays
+    from orchestrator.flow.flow import Flow
+    from orchestrator.flow.grid import Grid
     from orchestrator.flow.simulate import simulate
 
-    result = simulate(case, lambda line: print(line, flush=True))
-    draft = out.with_name(f".{out.name}.partial")
-    with draft.open("wb") as file:
-        np.savez(file, **result)  # type: ignore[arg-type]
-    draft.replace(out)
+    def say(line: str) -> None:
+        if team.rank == 0:
+            print(line, flush=True)
+
+    case, out = Case.load(options.case), options.out
+    if out.is_dir() or not out.parent.is_dir():
+        raise InputError(f"--out {out}: name a file in a folder that exists")
+    grid = Grid.split(case.cells, _choose_device(options.device, team), team)
+    say(f"{' x '.join(map(str, case.cells))} cells on {team.size} {grid.device.name} rank(s)")
+    checkpoint = Checkpoint(out.with_name(f"{out.name}.checkpoint"), options.checkpoint_every)
+    with checkpoint.catching_sigterm():
+        result = simulate(Flow(case, grid), checkpoint, say)
+        if team.rank == 0:
+            write_arrays(out, result.items())
+            checkpoint.path.unlink(missing_ok=True)
+
+
+def _choose_device(requested: str, team: "Team") -> "Device":
+    obstacle = "the CPU was asked for" if requested == "cpu" else why_no_gpu()
+    if not team.collect(obstacle is not None).any():
+        from orchestrator.flow.gpu import Gpu
+
+        return Gpu(team.local_rank)
+    if requested == "gpu":
+        raise InputError(f"--device gpu: {obstacle or 'another rank has no GPU'}")
+    from orchestrator.flow.cpu import Cpu
+
+    return Cpu()

@@ -1,4 +1,4 @@
-"""From a case to the arrays of its result."""
+"""From a flow at rest to the arrays of its result."""
 
 import math
 from collections.abc import Callable
@@ -6,36 +6,49 @@ from collections.abc import Callable
 import numpy as np
 
 from orchestrator.errors import CollocError
-from orchestrator.flow.case import Case
+from orchestrator.flow import momentum
+from orchestrator.flow.checkpoint import Checkpoint, History
+from orchestrator.flow.device import Field
 from orchestrator.flow.flow import Flow
-from orchestrator.flow.grid import AXES, Field
-from orchestrator.flow.interface import cell_centers
 
 _SHORTEST_STEP = 1e-9  # of end_time
 
 
-def simulate(case: Case, say: Callable[[str], object] = lambda _: None) -> dict[str, Field]:
-    flow = Flow(case)
-    history = [_measure(flow)]
-    while flow.time < case.end_time:
+def simulate(
+    flow: Flow, checkpoint: Checkpoint | None = None, say: Callable[[str], object] = lambda _: None
+) -> dict[str, Field]:
+    """The fields of the result are whole on rank 0, and empty elsewhere."""
+    end_time = flow.case.end_time
+    history = (checkpoint and checkpoint.restore(flow, say)) or [_measure(flow)]
+    while flow.time < end_time:
         step, before = len(history), flow.time
         try:
             iterations = flow.step()
-            if not flow.time - before > _SHORTEST_STEP * case.end_time:
-                raise CollocError(f"the stable time step has collapsed to {flow.time - before:g}")
-        except (CollocError, OverflowError) as error:
-            raise CollocError(f"step {step}, at time {before:g}: {error}") from None
+            if not flow.last_step > _SHORTEST_STEP * end_time:
+                raise CollocError(f"the stable time step has collapsed to {flow.last_step:g}")
+        except (CollocError, OverflowError, ZeroDivisionError) as error:
+            cause = error if isinstance(error, CollocError) else "the numbers have overflowed"
+            raise CollocError(f"step {step}, at time {before:g}: {cause}") from None
         history.append(_measure(flow))
-        if step % 20 == 0 or flow.time == case.end_time:
+        if step % 20 == 0 or flow.time == end_time:
             say(f"step {step}: time {flow.time:.6g}, {iterations} pressure iterations")
+        if checkpoint and flow.time < end_time:
+            checkpoint.save_if_due(flow, history)
+    return _result(flow, history)
 
-    table, interior = np.array(history), flow.grid.interior
+
+def _result(flow: Flow, history: History) -> dict[str, Field]:
+    grid, table, centered, velocity = flow.grid, np.array(history), flow.grid.zeros(), []
+    for component, stride in zip(flow.velocity, grid.strides, strict=True):
+        grid.fill(centered, momentum.centered, component, stride)
+        velocity.append(grid.gather(centered).copy())
+    pressure = grid.gather(flow.pressure)
     return {
-        "velocity": np.stack([flow.centered_velocity(axis) for axis in AXES]),
-        "pressure": interior(flow.pressure) - interior(flow.pressure).mean(),
-        "level_set": interior(flow.interface.phi),
-        "gas_fraction": interior(flow.interface.gas),
-        **dict(zip("xyz", cell_centers(case), strict=True)),
+        "velocity": np.stack(velocity),
+        "pressure": pressure - pressure.sum() / math.prod(grid.cells),
+        "level_set": grid.gather(flow.interface.phi),
+        "gas_fraction": grid.gather(flow.interface.gas),
+        **dict(zip("xyz", flow.case.centers, strict=True)),
         "center": table[-1, 3:],
         "time": table[:, 0],
         "volume": table[:, 1],
@@ -46,10 +59,9 @@ def simulate(case: Case, say: Callable[[str], object] = lambda _: None) -> dict[
 
 def _measure(flow: Flow) -> list[float]:
     """The time, and the gas's volume, rise velocity and center; zeros where there is no gas."""
-    gas = flow.grid.interior(flow.interface.gas)
-    profiles = [gas.sum(axis=others) for others in ((1, 2), (0, 2), (0, 1))]
-    amount = float(profiles[0].sum())
-    moments = [(gas * flow.centered_velocity(1)).sum()]
-    moments += [profile @ x for profile, x in zip(profiles, cell_centers(flow.case), strict=True)]
-    volume = amount * math.prod(flow.case.size) / gas.size
+    grid, fluid = flow.grid, flow.interface
+    amount, window = float(fluid.profiles[0].sum()), grid.block(*fluid.window)
+    flux = grid.total(momentum.gas_flux, fluid.gas, flow.velocity[1], grid.strides[1], over=window)
+    moments = [flux, *map(np.dot, fluid.profiles, flow.case.centers)]
+    volume = amount / math.prod(flow.case.reciprocals)
     return [flow.time, volume, *(float(moment) / (amount or 1) for moment in moments)]

@@ -1,35 +1,52 @@
-"""Fifth-order WENO derivatives (Jiang and Peng), in units of one cell."""
+"""Fifth-order WENO derivatives (Jiang and Peng), in units of one cell.
 
-from orchestrator.flow.grid import Field
-from orchestrator.flow.loops import per_cell
+Each is the fourth-order central derivative plus a correction from second differences.
+"""
+
+from orchestrator.flow.device import Field, Number, per_cell
 
 
 @per_cell
-def _blend(a: float, b: float, c: float, d: float, e: float) -> float:
-    """The derivative from five differences, listed from upwind to downwind."""
-    floor = 1e-6 * (a * a + b * b + c * c + d * d + e * e) + 1e-40
-    rough0 = 13 / 12 * (a - 2 * b + c) ** 2 + 0.25 * (a - 4 * b + 3 * c) ** 2 + floor
-    rough1 = 13 / 12 * (b - 2 * c + d) ** 2 + 0.25 * (b - d) ** 2 + floor
-    rough2 = 13 / 12 * (c - 2 * d + e) ** 2 + 0.25 * (3 * c - 4 * d + e) ** 2 + floor
+def square(x: Number) -> Number:
+    return x * x
+
+
+@per_cell
+def second(f: Field, c: int, s: int) -> Number:
+    return f[c + s] + f[c - s] - 2 * f[c]
+
+
+@per_cell
+def _central(f: Field, c: int, s: int) -> Number:
+    return 2 / 3 * (f[c + s] - f[c - s]) - 1 / 12 * (f[c + 2 * s] - f[c - 2 * s])
+
+
+@per_cell
+def _correction(a: float, b: float, c: float, d: float, slope: float) -> Number:
+    """From four second differences, listed from upwind to downwind."""
+    floor = 2e-5 * slope * slope + 1e-40
+    rough0 = 13 / 3 * square(a - b) + square(a - 3 * b) + floor
+    rough1 = 13 / 3 * square(b - c) + square(b + c) + floor
+    rough2 = 13 / 3 * square(c - d) + square(3 * c - d) + floor
     # Over a common denominator: one division where the usual form has four.
-    w0, w1, w2 = (rough1 * rough2) ** 2, 6 * (rough0 * rough2) ** 2, 3 * (rough0 * rough1) ** 2
-    mixed = w0 * (2 * a - 7 * b + 11 * c) + w1 * (5 * c + 2 * d - b) + w2 * (2 * c + 5 * d - e)
-    return mixed / (6 * (w0 + w1 + w2))
+    w0, w1 = square(rough1 * rough2), 6 * square(rough0 * rough2)
+    w2 = 3 * square(rough0 * rough1)
+    far, near = (a - b) - (b - c), (b - c) - (c - d)
+    return (4 * w0 * far + (w2 - w0 - w1) * near) / (12 * (w0 + w1 + w2))
 
 
 @per_cell
-def backward(f: Field, c: int, s: int) -> float:
+def backward(f: Field, c: int, s: int) -> Number:
     """The derivative toward `c + s`, biased toward `c - s`."""
-    m3, m2, m1, here, p1, p2 = f[c - 3 * s], f[c - 2 * s], f[c - s], f[c], f[c + s], f[c + 2 * s]
-    return _blend(m2 - m3, m1 - m2, here - m1, p1 - here, p2 - p1)
+    slope, up2, up1 = _central(f, c, s), second(f, c - 2 * s, s), second(f, c - s, s)
+    return slope - _correction(up2, up1, second(f, c, s), second(f, c + s, s), slope)
 
 
 @per_cell
-def convection(f: Field, c: int, s: int, speed: float) -> float:
+def convection(f: Field, c: int, s: int, speed: float) -> Number:
     """`speed` times the upwind derivative. Blending by 0 or 1 vectorizes; a branch does not."""
-    m3, m2, m1, here = f[c - 3 * s], f[c - 2 * s], f[c - s], f[c]
-    p1, p2, p3 = f[c + s], f[c + 2 * s], f[c + 3 * s]
-    on = 1.0 if speed > 0 else 0.0
-    up3, up2, up1 = p3 + on * (m3 - p3), p2 + on * (m2 - p2), p1 + on * (m1 - p1)
-    down1, down2 = m1 + p1 - up1, m2 + p2 - up2
-    return abs(speed) * _blend(up2 - up3, up1 - up2, here - up1, down1 - here, down2 - down1)
+    m2, m1 = second(f, c - 2 * s, s), second(f, c - s, s)
+    p1, p2 = second(f, c + s, s), second(f, c + 2 * s, s)
+    slope, on = _central(f, c, s), 1.0 if speed > 0 else 0.0
+    up2, up1, down1 = p2 + on * (m2 - p2), p1 + on * (m1 - p1), m1 - on * (m1 - p1)
+    return speed * slope - abs(speed) * _correction(up2, up1, second(f, c, s), down1, slope)

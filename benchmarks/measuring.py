@@ -1,0 +1,49 @@
+"""What the benchmarks share: timing a process, printing a table, saving a figure."""
+
+import contextlib
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+from matplotlib.figure import Figure
+
+FIGURES = Path(__file__).parents[1] / "docs/figures"
+RUNS = Path(__file__).parents[1] / "runs/benchmarks"  # solver runs, which a second call reuses
+os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    megabytes: float  # the peak of all its processes together
+    output: str
+
+
+def measure(command: Sequence[object], folder: Path) -> Cost:
+    log, peak, start = folder / "benchmark.log", 0, time.perf_counter()
+    with log.open("w") as file:
+        process = psutil.Popen(list(map(str, command)), cwd=folder, stdout=file, stderr=file)
+        while process.poll() is None:
+            with contextlib.suppress(psutil.NoSuchProcess, subprocess.TimeoutExpired):
+                family = [process, *process.children(recursive=True)]
+                peak = max(peak, sum(each.memory_info().rss for each in family))
+                process.communicate(timeout=0.25)
+    if process.returncode:
+        raise RuntimeError(f"{command} failed:\n{log.read_text()[-2000:]}")
+    return Cost(time.perf_counter() - start, peak / 1e6, log.read_text())
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print(f"\n| {' | '.join(header)} |\n{'|---' * len(header)}|")
+    for row in rows:
+        cells = (f"{each:.3g}" if isinstance(each, float) else str(each) for each in row)
+        print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def save(figure: Figure, name: str) -> None:
+    figure.savefig(FIGURES / f"{name}.png", dpi=90)

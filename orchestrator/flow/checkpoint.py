@@ -1,0 +1,98 @@
+"""A flow's state on disk. One file holds the whole grid, so any number of ranks can continue."""
+
+import contextlib
+import os
+import signal
+import time
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from orchestrator.errors import CollocError
+from orchestrator.flow.device import Field
+from orchestrator.flow.flow import Flow
+
+History = list[list[float]]
+
+
+class StoppedError(CollocError):
+    exit_code = 128 + signal.SIGTERM
+
+
+class Checkpoint:
+    def __init__(self, path: Path, interval: float) -> None:
+        self.path, self._interval = path, interval
+        self._saved, self._stopping = time.monotonic(), False
+
+    @contextlib.contextmanager
+    def catching_sigterm(self) -> Iterator[None]:
+        before = signal.signal(signal.SIGTERM, lambda *_: setattr(self, "_stopping", True))
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGTERM, before)
+
+    def save_if_due(self, flow: Flow, history: History) -> None:
+        due = time.monotonic() - self._saved >= self._interval
+        due, stopping = flow.grid.team.collect([due, self._stopping]).any(axis=0)
+        if due or stopping:
+            write_arrays(self.path, _contents(flow, history), flow.grid.team.rank)
+            flow.grid.team.collect(0)  # a launcher kills the rest when one rank exits
+            self._saved = time.monotonic()
+        if stopping:
+            raise StoppedError(f"stopped at time {flow.time:g}; a new run continues from there")
+
+    def restore(self, flow: Flow, say: Callable[[str], object]) -> History:
+        """The history so far, which is empty if the flow has to start from the beginning."""
+        obstacle = self._obstacle(flow)
+        if flow.grid.team.collect(obstacle is not None).any():
+            if self.path.exists():
+                say(f"{self.path} {obstacle or 'is not readable on every rank'}: starting afresh")
+            return []
+        with np.load(self.path) as saved:
+            for index, field in enumerate(flow.state):
+                flow.grid.scatter(saved[f"field{index}"], field)
+            flow.time, flow.last_step = saved["times"].tolist()
+            history: History = saved["history"].tolist()
+        flow.rebuild()
+        say(f"continuing from {self.path} at time {flow.time:g}")
+        return history
+
+    def _obstacle(self, flow: Flow) -> str | None:
+        try:
+            with self.path.open("rb") as file, np.load(file) as saved:
+                if saved.zip.testzip():
+                    return "is damaged"
+                return None if saved["case"] == flow.case.model_dump_json() else "is another case's"
+        except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile):
+            return "is damaged"
+
+
+def _contents(flow: Flow, history: History) -> Iterator[tuple[str, Field]]:
+    yield "case", np.array(flow.case.model_dump_json())
+    yield "times", np.array([flow.time, flow.last_step])
+    yield "history", np.array(history)
+    for index, field in enumerate(flow.state):
+        yield f"field{index}", flow.grid.gather(field)
+
+
+def write_arrays(path: Path, arrays: Iterable[tuple[str, Field]], rank: int = 0) -> None:
+    """An .npz file, atomically and with one array in memory at a time. Rank 0 writes."""
+    if rank:
+        for _ in arrays:  # making an array may be collective
+            pass
+        return
+    draft = path.with_name(f".{path.name}.partial")
+    try:
+        with draft.open("wb") as file:
+            with zipfile.ZipFile(file, "w") as archive:
+                for name, array in arrays:
+                    with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                        np.lib.format.write_array(member, np.array(array, order="C", copy=None))
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,110 @@
+"""Per-cell functions as compiled, vectorized loops."""
+
+import functools
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, register_jitable
+
+from orchestrator.flow.device import PER_CELL, Block, CellFunction, Field, Reduction
+from orchestrator.numba_cache import use_shared_cache
+
+_OPTIONS = {"fastmath": True, "error_model": "numpy"}
+_ROW = 256
+
+
+class Cpu:
+    name = "cpu"
+    arrays = np
+
+    def fill(
+        self, block: Block, out: Field, function: CellFunction, arguments: tuple[Any, ...]
+    ) -> None:
+        compiled(function, "fill")(block, out, arguments)
+
+    def reduce(
+        self, block: Block, how: Reduction, function: CellFunction, arguments: tuple[Any, ...]
+    ) -> float:
+        return float(compiled(function, how)(block, arguments))
+
+    def to_host(self, field: Field) -> Field:
+        return field
+
+    def synchronize(self) -> None:
+        pass
+
+
+@functools.cache
+def compiled(function: CellFunction, how: str) -> Any:
+    """Call each with one set of types: jobs that cache different ones at once corrupt the index."""
+
+    def fill(block: Block, out: Field, arguments: tuple[Any, ...]) -> None:
+        first, nx, ny, nz, sx, sy = block
+        raw, (target,) = _as_pointers(arguments), _as_pointers((out,))
+        # No field can alias a row on the stack, which frees LLVM to vectorize any stencil.
+        row = _row_like(out)
+        for i in range(nx):
+            for j in range(ny):
+                for k in range(0, nz, _ROW):
+                    start, count = first + i * sx + j * sy + k, min(_ROW, nz - k)
+                    for n in range(count):
+                        row[n] = function(start + n, *raw)
+                    for n in range(count):
+                        target[start + n] = row[n]
+
+    def reduce(block: Block, arguments: tuple[Any, ...]) -> float:
+        first, nx, ny, nz, sx, sy = block
+        raw, result = _as_pointers(arguments), 0.0
+        for i in range(nx):
+            for j in range(ny):
+                for k in range(nz):
+                    value = function(first + i * sx + j * sy + k, *raw)
+                    result = result + value if summing else max(result, value)
+        return result
+
+    for each in PER_CELL:
+        _register(each)
+    summing, loop = how == "sum", fill if how == "fill" else reduce
+    loop.__qualname__ = f"{how}_{function.__name__}"  # names the cache file and the symbol
+    return numba.njit(cache=_can_cache(), **_OPTIONS)(loop)
+
+
+@functools.cache
+def _register(function: CellFunction) -> None:
+    register_jitable(forceinline=True, **_OPTIONS)(function)
+
+
+@functools.cache
+def _can_cache() -> bool:
+    return use_shared_cache(Path(__file__).parent)
+
+
+def _pointers(_: Any, arguments: Any) -> Any:
+    """Arrays as bare pointers, whose indexing has no test for a negative index."""
+    kinds = [types.CPointer(a.dtype) if isinstance(a, types.Array) else a for a in arguments]
+    result = types.BaseTuple.from_types(kinds)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        items = [
+            context.make_array(kind)(context, builder, item).data
+            if isinstance(kind, types.Array)
+            else item
+            for kind, item in zip(arguments, cgutils.unpack_tuple(builder, values[0]), strict=True)
+        ]
+        return context.make_tuple(builder, result, items)
+
+    return result(arguments), generate
+
+
+def _row(_: Any, field: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return cgutils.alloca_once(builder, context.get_data_type(field.dtype), size=_ROW)
+
+    return types.CPointer(field.dtype)(field), generate
+
+
+_as_pointers, _row_like = intrinsic(_pointers), intrinsic(_row)

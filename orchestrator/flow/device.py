@@ -1,0 +1,45 @@
+"""What the solver asks of a processor: to evaluate a function of one cell over a block of cells.
+
+A per-cell function takes the cell's index `c`, reads fields at offsets from it and returns a
+number. It may use arithmetic, indexing, `min`, `max`, `abs`, `math.sqrt` and its own kind.
+"""
+
+from collections.abc import Callable
+from typing import Any, Literal, Protocol, TypeVar
+
+from numpy.typing import NDArray
+
+Field = NDArray[Any]  # or CuPy's array
+Number = Any  # an element of a field
+Strides = tuple[int, int, int]
+Reciprocals = tuple[float, float, float]  # of the cell's widths
+Block = tuple[int, int, int, int, int, int]  # the first cell, three counts and two strides
+CellFunction = Callable[..., Number]
+Reduction = Literal["sum", "max"]
+
+F = TypeVar("F", bound=CellFunction)
+PER_CELL: list[CellFunction] = []
+
+
+def per_cell(function: F) -> F:
+    PER_CELL.append(function)
+    return function
+
+
+class Device(Protocol):
+    name: str
+    arrays: Any  # numpy or cupy
+
+    def fill(
+        self, block: Block, out: Field, function: CellFunction, arguments: tuple[Any, ...]
+    ) -> None:
+        """`out[c] = function(c, *arguments)`. The function may read `out` at `c` alone."""
+
+    def reduce(
+        self, block: Block, how: Reduction, function: CellFunction, arguments: tuple[Any, ...]
+    ) -> float:
+        """The sum or the largest of the function's values, or 0 in an empty block."""
+
+    def to_host(self, field: Field) -> Field: ...
+
+    def synchronize(self) -> None: ...
