@@ -6,6 +6,7 @@ BIN := .venv/bin
 demo: .venv/installed
 	$(BIN)/colloc run bubble-force --samples 16 --out runs/demo
 	@echo "center[1] is the height of the bubble."
+	$(BIN)/colloc report runs/demo
 
 test: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist loadfile

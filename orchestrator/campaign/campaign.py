@@ -8,12 +8,17 @@ from typing import TYPE_CHECKING, Self
 
 from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.manifest import read_manifest
+from orchestrator.campaign.overview import as_html, describe_counts
 from orchestrator.campaign.status import Status, read_status
-from orchestrator.errors import CollocError
+from orchestrator.campaign.store import open_group
 from orchestrator.study.study import Study
 
 if TYPE_CHECKING:
     import xarray
+    from numpy.typing import ArrayLike
+
+    from orchestrator.campaign.interpolant import Interpolant
+    from orchestrator.collocation.polynomials import Array
 
 
 class Campaign:
@@ -21,6 +26,7 @@ class Campaign:
 
     def __init__(self, folder: Folder) -> None:
         self.folder = folder
+        self._interpolant: Interpolant | None = None
 
     @classmethod
     def open(cls, path: str | Path) -> Self:
@@ -42,27 +48,42 @@ class Campaign:
     @property
     def samples(self) -> xarray.Dataset:
         """Parameters and outputs by sample, read on demand. Outputs count only where `done`."""
-        return self._group("samples")
+        return open_group(self.folder, "samples")
 
     @property
     def statistics(self) -> xarray.Dataset:
         """The latest refresh, whole and in memory."""
         while True:
-            statistics = self._group("statistics").load()
+            statistics = open_group(self.folder, "statistics", in_chunks=False).load()
             # The refresh after the next one reuses the chunks that were just read.
-            if self._group("statistics").attrs["refresh"] == statistics.attrs["refresh"]:
+            if (
+                open_group(self.folder, "statistics", in_chunks=False).attrs["refresh"]
+                == statistics.attrs["refresh"]
+            ):
                 return statistics
 
     def predict(self, values: Mapping[str, float]) -> xarray.Dataset:
         """Every output at these parameter values, from the kernel interpolant."""
-        from orchestrator.campaign.interpolant import predict
+        return self.interpolant().predict(values)
 
-        return predict(self.folder, values)
+    def quantile(self, output: str, probability: ArrayLike) -> Array:
+        """Of a scalar or a short vector, from the interpolant."""
+        return self.interpolant().estimate(output).quantile(probability)
 
-    def _group(self, name: str) -> xarray.Dataset:
-        import xarray
+    def exceedance(self, output: str, threshold: ArrayLike) -> Array:
+        """The probability that a scalar, or each entry of a short vector, is above `threshold`."""
+        return self.interpolant().estimate(output).exceedance(threshold)
 
-        if not (self.folder.store / "zarr.json").exists():
-            raise CollocError(f"{self.path} has no store yet: run `colloc resume` on it")
-        dataset: xarray.Dataset = xarray.open_zarr(self.folder.store, group=name)
-        return dataset
+    def interpolant(self) -> Interpolant:
+        from orchestrator.campaign.interpolant import Interpolant
+
+        if not (self._interpolant and self._interpolant.is_current()):
+            self._interpolant = Interpolant(self.folder)
+        return self._interpolant
+
+    def __repr__(self) -> str:
+        status = self.status()
+        return f"<Campaign {status.name!r}, {status.state}: {describe_counts(status)}>"
+
+    def _repr_html_(self) -> str:
+        return as_html(self.folder, self.status())

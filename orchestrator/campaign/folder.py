@@ -76,6 +76,10 @@ class Folder:
     def driver_log(self) -> Path:
         return self.logs / "driver.log"
 
+    @property
+    def workers_log(self) -> Path:
+        return self.logs / "workers.log"
+
     def record(self, sample: int) -> Path:
         return self.records / f"{sample}.json"
 

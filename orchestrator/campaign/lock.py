@@ -76,9 +76,10 @@ class Lock:
         if self._is_ours():
             self._folder.lock.unlink()
 
-    def announce(self, dashboard: str | None) -> None:
+    def announce(self, dashboard: str | None) -> Holder:
         self._holder = replace(self._holder, dashboard=dashboard)
         write_atomically(self._folder.lock, self._content())
+        return self._holder
 
     def _content(self) -> bytes:
         return json.dumps(asdict(self._holder)).encode()

@@ -1,7 +1,7 @@
 """How far a campaign is, read from its folder alone."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
@@ -11,7 +11,7 @@ from orchestrator.campaign.lock import Holder, live_holder
 from orchestrator.campaign.manifest import read_manifest, read_points
 from orchestrator.campaign.records import done_samples
 from orchestrator.campaign.store import statistics_attributes
-from orchestrator.campaign.summary import Refresh
+from orchestrator.campaign.summary import Refresh, has_converged, history_of
 
 CampaignState = Literal["running", "stopped", "complete", "incomplete"]
 
@@ -24,7 +24,12 @@ class Status:
     states: tuple[SampleState, ...]  # by sample
     waiting: Mapping[int, str]  # the scheduler's reason, for each queued sample that has one
     failures: Mapping[int, Failure]  # the last failure of each failed sample
-    statistics: Refresh | None
+    history: Sequence[Refresh]
+    converged: bool  # to `method.tolerance`, so that the pending samples are not needed
+
+    @property
+    def statistics(self) -> Refresh | None:
+        return self.history[-1] if self.history else None
 
     @property
     def dashboard(self) -> str | None:
@@ -47,6 +52,7 @@ class Status:
             "dashboard": self.dashboard,
             "statistics_samples": self.statistics_samples,
             "samples": self.samples,
+            "converged": self.converged,
             "driver": self.driver and {"host": self.driver.host, "pid": self.driver.pid},
             "waiting": dict(Counter(self.waiting.values())),
             "failures": {str(sample): asdict(each) for sample, each in self.failures.items()},
@@ -55,10 +61,9 @@ class Status:
 
 
 def read_status(folder: Folder) -> Status:
-    manifest = read_manifest(folder)
     driver = live_holder(folder)
-    attributes = statistics_attributes(folder)
-    statistics = Refresh.from_json(attributes["summary"]) if "summary" in attributes else None
+    study, history = read_manifest(folder).study, history_of(statistics_attributes(folder))
+    converged = has_converged(history, study.method.tolerance, len(study.parameters))
     # Local workers keep no ledger until something fails, but a running attempt always has a stage.
     staged = numbered(folder.staging) if driver else set()
     done = done_samples(folder)
@@ -78,11 +83,11 @@ def read_status(folder: Folder) -> Status:
     for sample in done:
         states[sample] = SampleState.DONE
 
-    current = (statistics.samples if statistics else 0) == len(done)
-    state = _campaign_state(set(states), driver is not None, current)
+    current = (history[-1].samples if history else 0) == len(done)
+    needed = set(states) - ({SampleState.PENDING} if converged else set())
+    state = _campaign_state(needed, driver is not None, current)
     ordered = dict(sorted(failures.items()))
-    name = manifest.study.name
-    return Status(name, state, driver, tuple(states), waiting, ordered, statistics)
+    return Status(study.name, state, driver, tuple(states), waiting, ordered, history, converged)
 
 
 def _campaign_state(

@@ -9,7 +9,7 @@ import json
 import shutil
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,10 @@ from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.records import Record
 from orchestrator.campaign.schema import Schema, Variable
 from orchestrator.campaign.shards import ShardLayout
+from orchestrator.errors import CollocError
+
+if TYPE_CHECKING:
+    import xarray
 
 Metadata = dict[str, Any]
 _KEY_ENCODINGS = ("default", "v2")
@@ -32,6 +36,16 @@ def statistics_attributes(folder: Folder) -> dict[str, Any]:
         return dict(root["consolidated_metadata"]["metadata"]["statistics"]["attributes"])
     except (FileNotFoundError, ValueError, KeyError):
         return {}
+
+
+def open_group(folder: Folder, name: str, in_chunks: bool = True) -> "xarray.Dataset":
+    """Read on demand, as Dask arrays if `in_chunks`."""
+    import xarray
+
+    if not (folder.store / "zarr.json").exists():
+        raise CollocError(f"{folder.root} has no store yet: run `colloc resume` on it")
+    dataset: xarray.Dataset = xarray.open_zarr(folder.store, name, chunks={} if in_chunks else None)
+    return dataset
 
 
 def publish_store(

@@ -1,10 +1,17 @@
-"""What the latest refresh found, small enough to read without opening the store."""
+"""What each refresh found, small enough to read without opening the store."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
 from typing import Any, Self
 
+import numpy as np
+from numpy.typing import NDArray
+
+from orchestrator.collocation.method import Method
+
 LISTED_VALUES = 9  # outputs up to this size, such as a position or a force, are listed in full
+_LONGEST_HISTORY = 64
 
 
 @dataclass(frozen=True)
@@ -19,6 +26,18 @@ class Summary:
     std: list[float]
     error: list[float | None]
 
+    @classmethod
+    def of(cls, mean: NDArray[Any], std: NDArray[Any], error: NDArray[Any]) -> Self:
+        def known(number: float) -> float | None:
+            return number if math.isfinite(number) else None
+
+        size, miss = float(np.linalg.norm(mean)), float(np.linalg.norm(error))
+        relative = known(miss / size) if size else 0.0 if miss == 0 else None
+        if mean.size > LISTED_VALUES:
+            return cls(relative, [], [], [])
+        means, stds, errors = (each.ravel().tolist() for each in (mean, std, error))
+        return cls(relative, means, stds, [known(each) for each in errors])
+
 
 @dataclass(frozen=True)
 class Refresh:
@@ -31,3 +50,37 @@ class Refresh:
     def from_json(cls, table: Mapping[str, Any]) -> Self:
         outputs = {name: Summary(**each) for name, each in table["outputs"].items()}
         return cls(**{**table, "outputs": outputs})
+
+
+def history_of(attributes: Mapping[str, Any]) -> list[Refresh]:
+    """From the statistics' attributes, the refreshes so far. The last is the current one."""
+    tables = [*attributes.get("history", ()), attributes["summary"]] if attributes else []
+    return [Refresh.from_json(each) for each in tables]
+
+
+def with_history(before: Mapping[str, Any], latest: Refresh, method: Method) -> dict[str, Any]:
+    """The attributes that follow those `before`. Another method starts a new history."""
+    asked = method.model_dump(mode="json", exclude={"tolerance"})
+    past = history_of(before) if before.get("requested_method") == asked else []
+    past = [each for each in past if 0 < each.samples < latest.samples]
+    if len(past) > _LONGEST_HISTORY:
+        counts = np.array([each.samples for each in past])
+        del past[1 + int((counts[2:] / counts[:-2]).argmin())]
+    history = [asdict(each) for each in past]
+    return {"summary": asdict(latest), "history": history, "requested_method": asked}
+
+
+def has_converged(history: Sequence[Refresh], tolerance: float | None, dimension: int) -> bool:
+    """Whether every output's error has stayed below the tolerance.
+
+    That takes three refreshes, over which the samples grew by a quarter. Estimates from fewer
+    samples than a kernel has settings do not count.
+    """
+    calm: list[int] = []
+    for refresh in reversed(history) if tolerance else ():
+        errors = [each.relative_error for each in refresh.outputs.values()]
+        is_small = all(each is not None and each < (tolerance or 0) for each in errors)
+        if not is_small or refresh.samples < 2 * dimension + 3:
+            break
+        calm.append(refresh.samples)
+    return len(calm) >= 3 and calm[0] >= 1.25 * calm[-1]

@@ -3,24 +3,30 @@
 import contextlib
 import logging
 import threading
-from collections import defaultdict
+import time
 from collections.abc import Iterator
 
-import numpy as np
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.console import Console, Group
+from rich.live import Live
+from rich.progress_bar import ProgressBar
 from rich.table import Table
 
+from orchestrator.campaign import overview
 from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.schema import read_schema
 from orchestrator.campaign.status import Status, read_status
 
 console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+_SHARE_OF_A_CORE = 0.01  # that following a campaign may take
+_LIVE_ROWS = 12
 
 
 def say(text: str) -> None:
+    console.print(_harmless(text))
+
+
+def _harmless(text: str) -> str:
     """Solvers' logs pass through here, so control characters do not."""
-    console.print("".join(each if each.isprintable() or each in "\n\t" else "?" for each in text))
+    return "".join(each if each.isprintable() or each in "\n\t" else "?" for each in text)
 
 
 class _Notices(logging.Handler):
@@ -30,28 +36,26 @@ class _Notices(logging.Handler):
 
 @contextlib.contextmanager
 def progress(folder: Folder) -> Iterator[None]:
-    """A live bar on a terminal, and a line for each change elsewhere."""
+    """A live bar over the current estimates on a terminal, and a line for each change elsewhere."""
     logger = logging.getLogger("orchestrator")
     logger.setLevel(logging.INFO)
     logger.addHandler(notices := _Notices())
-    columns = BarColumn(20), TextColumn("{task.description}"), TimeElapsedColumn()
-    bar = Progress(*columns, console=console, transient=True, auto_refresh=False)
-    task, ended = bar.add_task("starting", total=None), threading.Event()
+    live, ended = Live(console=console, transient=True, auto_refresh=False), threading.Event()
 
     def follow() -> None:
-        shown = ""
-        while not ended.wait(1.0):
-            if folder.manifest.exists():
-                status = read_status(folder)
-                line, counts = _counts(status), status.samples
-                if console.is_terminal:
-                    done, total = counts["done"], counts["total"]
-                    bar.update(task, description=line, completed=done, total=total, refresh=True)
-                elif line != shown:
-                    say(shown := line)
+        shown, rest = "", 1.0
+        while not ended.wait(rest):
+            if not folder.manifest.exists():
+                continue
+            started, status = time.thread_time(), read_status(folder)
+            if console.is_terminal:
+                live.update(_live_view(folder, status), refresh=True)
+            elif (line := _progress_line(status)) != shown:
+                say(shown := line)
+            rest = min(max((time.thread_time() - started) / _SHARE_OF_A_CORE, 1.0), 10.0)
 
     thread = threading.Thread(target=follow, daemon=True)
-    with bar if console.is_terminal else contextlib.nullcontext():
+    with live if console.is_terminal else contextlib.nullcontext():
         thread.start()
         try:
             yield
@@ -62,47 +66,41 @@ def progress(folder: Folder) -> Iterator[None]:
 
 
 def print_status(folder: Folder, status: Status) -> None:
-    say(f"{status.name} is {status.state}: {_counts(status)}")
+    say(f"{status.name} is {status.state}: {overview.describe_counts(status)}")
     if status.driver:
-        say(f"Driver: {status.driver}\nDashboard: {status.dashboard or 'starting'}")
+        say(f"Driver: {status.driver}\n{overview.directions(status.driver)}")
     for reason, count in status.to_json()["waiting"].items():
         say(f"{count} waiting: {reason}")
-    by_cause = defaultdict(list)
-    for sample, failure in status.failures.items():
-        by_cause[failure.cause].append(sample)
-    for cause, samples in by_cause.items():
-        first = status.failures[samples[0]]
-        say(f"Failed with {cause}: samples {', '.join(map(str, samples))}")
-        say(f"  Sample {samples[0]}: {first.message}")
-        for line in first.log_tail.splitlines()[-5:]:
+    for group in overview.failure_groups(status):
+        say(f"Failed with {group.cause}: samples {group.samples}\n  {group.example}")
+        for line in group.log_tail.splitlines()[-5:]:
             say(f"    {line}")
-    _print_estimates(folder, status)
+    if status.statistics and (rows := overview.result_rows(folder, status)):
+        device = status.statistics.device.upper()
+        say(f"Statistics of {status.statistics.samples} samples, reduced on the {device}:")
+        console.print(_table(rows))
+    for remark in overview.remarks(folder, status):
+        say(remark)
     say(f"Results: {folder.store}")
 
 
-def _counts(status: Status) -> str:
-    counts = status.samples
-    others = [f", {counts[key]} {key}" for key in ("running", "queued", "failed") if counts[key]]
-    return f"{counts['done']} of {counts['total']} samples done{''.join(others)}"
+def _progress_line(status: Status) -> str:
+    outputs = status.statistics.outputs if status.statistics else {}
+    errors = {name: each.relative_error for name, each in outputs.items() if each.relative_error}
+    worst = max(errors, key=errors.__getitem__, default=None)
+    error = f"; largest relative error {errors[worst]:.1e} ({worst})" if worst else ""
+    return overview.describe_counts(status) + error
 
 
-def _print_estimates(folder: Folder, status: Status) -> None:
-    schema, statistics = read_schema(folder), status.statistics
-    if not (schema and statistics and statistics.samples):
-        return
-    say(f"Statistics of {statistics.samples} samples, reduced on the {statistics.device.upper()}:")
-    table = Table("output", "mean", "std", "error of the mean", "units", box=None)
-    for name, summary in statistics.outputs.items():
-        output = schema.outputs[name]
-        if not summary.mean:
-            relative = summary.relative_error
-            error = "unknown" if relative is None else f"{100 * relative:.3g}% of its norm"
-            table.add_row(name, " × ".join(map(str, output.layout.shape)), "", error, output.units)
-        rows = zip(
-            np.ndindex(output.layout.shape), summary.mean, summary.std, summary.error, strict=False
-        )
-        for index, mean, std, estimated in rows:
-            label = name + "".join(f"[{each}]" for each in index)
-            error = "unknown" if estimated is None else f"{estimated:.1e}"
-            table.add_row(label, f"{mean:.6g}", f"{std:.3g}", error, output.units)
-    console.print(table)
+def _live_view(folder: Folder, status: Status) -> Group:
+    counts, head = status.samples, Table.grid(padding=(0, 1))
+    head.add_row(ProgressBar(counts["total"], counts["done"], 24), overview.describe_counts(status))
+    rows = overview.result_rows(folder, status)[:_LIVE_ROWS]
+    return Group(head, _table(rows)) if rows else Group(head)
+
+
+def _table(rows: list[tuple[str, ...]]) -> Table:
+    table = Table(*overview.RESULT_HEADER, box=None)
+    for row in rows:
+        table.add_row(*map(_harmless, row))
+    return table

@@ -1,7 +1,8 @@
 """The mathematics alone: from points and values in memory to their statistics."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,23 +10,70 @@ from numpy.typing import ArrayLike
 from pydantic import TypeAdapter, ValidationError
 
 from orchestrator.collocation.distributions import Distribution
-from orchestrator.collocation.method import MAX_SAMPLES, Method
-from orchestrator.collocation.points import Array
+from orchestrator.collocation.method import MAX_PARAMETERS, MAX_SAMPLES, Method
+from orchestrator.collocation.points import check_distinct, check_support
+from orchestrator.collocation.polynomials import Array
 from orchestrator.collocation.rule import Rule
+from orchestrator.collocation.sensitivity import draws, sobol_indices
 from orchestrator.errors import InputError
+
+_MOST_DRAWN_VALUES = 1024
 
 
 @dataclass(frozen=True)
 class Estimate:
+    """One output's statistics. `error` estimates the standard error of `mean`."""
+
     mean: Array
     std: Array
     error: Array
-    weights: Array
-    method: Mapping[str, Any]  # what was chosen
+    _rule: Rule = field(repr=False)
+
+    @property
+    def weights(self) -> Array:
+        return self._rule.weights
+
+    @property
+    def method(self) -> Mapping[str, Any]:
+        """What was chosen."""
+        return self._rule.settings
+
+    @property
+    def sobol_first(self) -> Array:
+        """By parameter, the share of the variance that it causes alone."""
+        return self._sobol[0]
+
+    @property
+    def sobol_total(self) -> Array:
+        """By parameter, the share of the variance that it has a part in."""
+        return self._sobol[1]
+
+    def quantile(self, probability: ArrayLike) -> Array:
+        levels = np.asarray(probability, float)
+        if not ((levels >= 0) & (levels <= 1)).all():
+            raise InputError(f"a quantile's probability lies from 0 to 1, unlike {probability}")
+        return np.asarray(np.quantile(self.draws, levels, axis=0))[()]
+
+    def exceedance(self, threshold: ArrayLike) -> Array:
+        """The probability that the output is above `threshold`."""
+        limits = np.asarray(threshold, float)
+        shares = [(self.draws > limit).mean(axis=0) for limit in limits.ravel()]
+        return np.reshape(shares, (*limits.shape, *self.mean.shape))[()]
+
+    @cached_property
+    def draws(self) -> Array:
+        """Equally likely values of the interpolant, along a first axis."""
+        if self.mean.size > min(self._rule.values.shape[1], _MOST_DRAWN_VALUES):
+            raise InputError("a field has no quantiles here: make the value you need an output")
+        return draws(self._rule).reshape(-1, *self.mean.shape)
+
+    @cached_property
+    def _sobol(self) -> tuple[Array, Array]:
+        return sobol_indices(self._rule)
 
 
 def estimate(
-    points: ArrayLike, values: ArrayLike, parameters: Mapping[str, Any], **method: Any
+    points: ArrayLike, /, values: ArrayLike, parameters: Mapping[str, Any], **method: Any
 ) -> Estimate:
     """Statistics of (N, ...) `values` at (N, D) `points`. Keywords are the `[method]` keys."""
     try:
@@ -40,22 +88,28 @@ def estimate(
             f"points must have the shape (N, {len(laws)}) and values (N, ...), "
             f"not {nodes.shape} and {data.shape}"
         )
-    if not 1 <= len(nodes) <= MAX_SAMPLES:
-        raise InputError(f"give 1 to {MAX_SAMPLES} points, not {len(nodes)}")
+    if not (1 <= len(nodes) <= MAX_SAMPLES and 1 <= len(laws) <= MAX_PARAMETERS):
+        raise InputError(
+            f"give 1 to {MAX_SAMPLES} points of 1 to {MAX_PARAMETERS} parameters, "
+            f"not {len(nodes)} of {len(laws)}"
+        )
     columns = data.reshape(len(data), -1)
     if bad := np.flatnonzero(~np.isfinite(np.hstack([nodes, columns])).all(axis=1)).tolist():
         raise InputError(f"rows {bad} hold a point or a value that is not finite")
-    return summarize(Rule(nodes, columns, laws, settings), data)
+    check_support(laws, nodes, range(len(nodes)))
+    check_distinct(nodes, range(len(nodes)))
+    return summarize(Rule(nodes, columns, laws, settings), data.shape[1:])
 
 
-def summarize(rule: Rule, values: Array) -> Estimate:
-    weights, columns = rule.weights, values.reshape(len(values), -1)
+def summarize(rule: Rule, shape: tuple[int, ...]) -> Estimate:
+    """For a rule that was fitted to the whole output."""
+    weights, columns = rule.weights, rule.values
     shifted, share = columns - columns[0], weights / (weights.sum() or 1)
-    variance = share @ (shifted - share @ shifted) ** 2
+    variance = share @ (shifted - share @ shifted) ** 2 if rule.variance is None else rule.variance
     std = standard_deviation(variance, shifted.var(axis=0))
-    results = (weights @ columns, std, rule.error(columns))
-    mean, std, error = (each.reshape(values.shape[1:])[()] for each in results)
-    return Estimate(mean, std, error, weights, rule.settings)
+    results = (weights @ shifted + weights.sum() * columns[0], std, rule.error)
+    mean, std, error = (each.reshape(shape)[()] for each in results)
+    return Estimate(mean, std, error, rule)
 
 
 def standard_deviation(weighted: Array, unweighted: Array) -> Array:

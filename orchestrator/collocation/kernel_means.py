@@ -1,80 +1,91 @@
 """Kernel means b_i = integral of k(y, y_i) rho(y) dy."""
 
-import functools
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
-from scipy import fft, special
+from scipy import special
 
-from orchestrator.collocation.distributions import Distribution, Normal
-from orchestrator.collocation.kernels import MATERN_ORDERS, Kernel
-from orchestrator.collocation.points import Array, generate_points
+from orchestrator.collocation.cubature import fitting_rule, in_blocks, tensor_rule
+from orchestrator.collocation.distributions import Distribution
+from orchestrator.collocation.kernels import MATERN_ORDERS, Profile, RadialKernel
+from orchestrator.collocation.polynomials import Array, smooth_pieces
 
-_NODES_BY_DIMENSION = {1: 8193, 2: 257, 3: 65}
-_SOBOL_NODES = 2**16
-_NORMAL_REACH = 7.0  # standard deviations
+_TENSOR_NODES = {2: 257, 3: 65}  # along each axis, by dimension
+_SPARSE_NODES, _PROBES = 2**16, 8
+_CLOSED_FORMS = ("uniform", "norm")
 
 
-def kernel_mean(kernel: Kernel, nodes: Array, parameters: Mapping[str, Distribution]) -> Array:
+def radial_mean(
+    kernel: RadialKernel, nodes: Array, parameters: Mapping[str, Distribution]
+) -> Array:
     """(N, D) nodes give (N,) means."""
-    if kernel.name == "gaussian":
-        return _gaussian_mean(np.array(kernel.scale), nodes, parameters)
-    if kernel.name in MATERN_ORDERS:
-        return _matern_mean(kernel, nodes, parameters)
-    points, weights = _cubature(parameters)
-    return np.array([kernel.gram(node[np.newaxis], points)[0] @ weights for node in nodes])
+    laws, scale = [each.law() for each in parameters.values()], np.array(kernel.scale)
+    if kernel.name == "gaussian" or len(laws) == 1:
+        return _product_of_means(kernel.profile, scale, nodes, laws)
+    if kernel.name in MATERN_ORDERS and all(law.dist.name in _CLOSED_FORMS for law in laws):
+        return _matern_mean(MATERN_ORDERS[kernel.name], scale, nodes, laws)
+    if len(laws) in _TENSOR_NODES:
+        points, weights = tensor_rule(parameters, _TENSOR_NODES[len(laws)])
+    else:
+        probes = nodes[:_PROBES]
+        (points, weights), _ = fitting_rule(
+            parameters, _SPARSE_NODES, lambda at: kernel.gram(at, probes)
+        )
+    parts = np.array_split(np.arange(len(points)), 1 + len(points) // 1024)
+    means = (
+        in_blocks(lambda at, part=part: kernel.gram(at, points[part]) @ weights[part], nodes, 1024)  # type: ignore[misc]
+        for part in parts
+    )
+    return np.asarray(sum(means))
 
 
-def _gaussian_mean(scale: Array, nodes: Array, parameters: Mapping[str, Distribution]) -> Array:
-    """A product of closed forms, one for each parameter."""
-    mean = np.ones(len(nodes))
-    for s, y, law in zip(scale, nodes.T, parameters.values(), strict=True):
-        if isinstance(law, Normal):
-            widening = 1 + 2 * (s * law.std) ** 2
-            mean *= np.exp(-((s * (y - law.mean)) ** 2) / widening) / math.sqrt(widening)
-        else:
-            mass = special.erf(s * (law.high - y)) + special.erf(s * (y - law.low))
-            mean *= mass * math.sqrt(math.pi) / (2 * s * (law.high - law.low))
+def line_mean(profile: Profile, scale: float, y: Array, law: Any) -> Array:
+    """The mean of profile(scale |Y - y|) in one dimension, to rounding."""
+    if profile.name == "gaussian" and law.dist.name == "norm":
+        mean, std = law.args
+        widening = 1 + 2 * (scale * std) ** 2
+        return np.asarray(np.exp(-((scale * (y - mean)) ** 2) / widening) / math.sqrt(widening))
+    if profile.name == "gaussian" and law.dist.name == "uniform":
+        low, width = law.args
+        mass = special.erf(scale * (low - y + width)) + special.erf(scale * (y - low))
+        return np.asarray(mass * math.sqrt(math.pi) / (2 * scale * width))
+    ends = smooth_pieces(law, 1e-17)
+    return in_blocks(lambda at: _by_parts(profile, scale, at, law, ends), y, 600)
+
+
+def _by_parts(profile: Profile, scale: float, y: Array, law: Any, ends: Array) -> Array:
+    """The integral of -profile'(r) P(scale |Y - y| < r), which is bounded whatever the density.
+
+    The tanh-sinh rule takes each piece between kinks, and does not mind singular ends.
+    """
+    step = 1 / 32
+    s = np.arange(-3.2, 3.2, step)
+    nodes = special.expit(math.pi * np.sinh(s))
+    weights = step * math.pi * np.cosh(s) * nodes * (1 - nodes)
+    y = y[:, np.newaxis]
+    cuts = np.sort(np.minimum(scale * np.abs(np.hstack([0 * y, ends - y])), profile.reach))
+    mean = profile(cuts[:, -1])
+    for start, width in zip(cuts[:, :-1].T, np.diff(cuts).T, strict=True):
+        r = start[:, np.newaxis] + np.outer(width, nodes)
+        within = law.cdf(y + r / scale) - law.cdf(y - r / scale)
+        mean -= width * ((profile.slope(r) * within) @ weights)
     return mean
 
 
-def _matern_mean(kernel: Kernel, nodes: Array, parameters: Mapping[str, Distribution]) -> Array:
+def _product_of_means(profile: Profile, scale: Array, nodes: Array, laws: list[Any]) -> Array:
+    axes = zip(scale, nodes.T, laws, strict=True)
+    return np.asarray(np.prod([line_mean(profile, *axis) for axis in axes], axis=0))
+
+
+def _matern_mean(order: float, scale: Array, nodes: Array, laws: list[Any]) -> Array:
     """A Matérn kernel of order nu is the mean of exp(-r² / 4g) over g ~ Gamma(nu).
 
     In log g that integrand is analytic, so the trapezoidal rule converges geometrically.
     """
-    order, step = MATERN_ORDERS[kernel.name], 0.25
-    mean = np.zeros(len(nodes))
+    step, mean = 0.25, np.zeros(len(nodes))
     for g in np.exp(np.arange(-36 / order, 4.0, step)):
         weight = step * g**order * math.exp(-g) / math.gamma(order)
-        mean += weight * _gaussian_mean(np.array(kernel.scale) / (2 * g**0.5), nodes, parameters)
+        mean += weight * _product_of_means(Profile("gaussian"), scale / (2 * g**0.5), nodes, laws)
     return mean
-
-
-def _cubature(parameters: Mapping[str, Distribution]) -> tuple[Array, Array]:
-    """Tensor Clenshaw-Curtis in up to three dimensions, and Sobol points beyond."""
-    if len(parameters) not in _NODES_BY_DIMENSION:
-        weights = np.full(_SOBOL_NODES, 1 / _SOBOL_NODES)
-        return generate_points(parameters, _SOBOL_NODES, "sobol"), weights
-    x, w = _clenshaw_curtis(_NODES_BY_DIMENSION[len(parameters)])
-    axes, factors = [], []
-    for law in parameters.values():
-        if isinstance(law, Normal):
-            axes.append(law.mean + _NORMAL_REACH * law.std * x)
-            factors.append(w * np.exp(-0.5 * (_NORMAL_REACH * x) ** 2))
-        else:
-            axes.append(law.low + (law.high - law.low) * (x + 1) / 2)
-            factors.append(w)
-    points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
-    weights = functools.reduce(np.multiply.outer, factors).ravel()
-    return points, weights / weights.sum()
-
-
-def _clenshaw_curtis(count: int) -> tuple[Array, Array]:
-    """Nodes on [-1, 1] and their weights, from the integrals of the Chebyshev polynomials."""
-    integrals = np.zeros(count)
-    integrals[::2] = 2 / (1 - np.arange(0, count, 2) ** 2)
-    weights = fft.dct(integrals, type=1) / (count - 1)
-    weights[[0, -1]] /= 2
-    return np.cos(np.linspace(0, math.pi, count)), weights

@@ -16,6 +16,7 @@ KernelName = Literal[
     "matern32",
     "matern52",
 ]
+Sequence = Literal["halton", "sobol", "random", "sparse-grid"]
 MAX_SAMPLES = 10_000
 MAX_PARAMETERS = 20
 
@@ -26,7 +27,8 @@ class Method(Model):
     regularization: NonNegativeFloat | Literal["auto"] = "auto"
     truncation: PositiveFloat | None = None
     exact_constants: bool = True
-    points: Literal["halton", "sobol", "random"] = "halton"
+    points: Sequence | str = "halton"  # other text is the path of a table
+    tolerance: PositiveFloat | None = None
 
     @model_validator(mode="after")
     def _one_regularization(self) -> Self:

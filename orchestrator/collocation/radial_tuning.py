@@ -1,56 +1,53 @@
-"""Choosing what `[method]` leaves on "auto", by marginal likelihood."""
+"""Completing a radial kernel of which `[method]` gives the name or the scale."""
 
-import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from orchestrator.collocation.distributions import Distribution
-from orchestrator.collocation.kernels import Kernel
+from orchestrator.collocation.kernels import RadialKernel
+from orchestrator.collocation.likelihood import can_judge, misfit, principal_components
 from orchestrator.collocation.method import Method
-from orchestrator.collocation.points import Array
+from orchestrator.collocation.polynomials import Array
 from orchestrator.errors import InputError
 
 _KERNELS = ("matern52", "gaussian", "matern32")
-_REGULARIZATIONS = (1e-6, 1e-10, 1e-8, 1e-4, 1e-2)
+_REGULARIZATIONS = (1e-6, 1e-12, 1e-10, 1e-8, 1e-4, 1e-2)
 _FIRST_SCALE, _SCALE_RANGE = 0.5, (2**-8, 4.0)  # times the reciprocal standard deviation
-_MOST_SAMPLES, _MOST_COLUMNS = 256, 16
+_MOST_SAMPLES, _MOST_COLUMNS = 200, 16
 
 
-@dataclass(frozen=True)
-class Choice:
-    kernel: Kernel
+class Choice(NamedTuple):
+    kernel: RadialKernel
     regularization: float
 
 
-def choose(
+def tune_radial(
     nodes: Array, values: Array, parameters: Mapping[str, Distribution], method: Method
 ) -> Choice:
-    """A greedy search on a lattice, so that rounding in `values` hardly ever moves the result."""
+    """A greedy search for the highest likelihood, on a lattice."""
     spreads = np.array([each.law().std() for each in parameters.values()])
     scale = _given_scale(method, parameters) or tuple((_FIRST_SCALE / spreads).tolist())
     regularization = _REGULARIZATIONS[0]
     if method.regularization != "auto":
         regularization = method.regularization
     names = _KERNELS if method.kernel == "auto" else (method.kernel,)
-    starts = [Choice(Kernel(name, scale), regularization) for name in names]
+    starts = [Choice(RadialKernel(name, scale), regularization) for name in names]
 
     nodes, values = nodes[:_MOST_SAMPLES], values[:_MOST_SAMPLES]
-    # With fewer samples than settings to fit, the likelihood rewards nonsense.
-    if len(nodes) < len(parameters) + 3 or not np.ptp(values, axis=0).any():
+    if not can_judge(nodes, values):
         return starts[0]
-    centered = values - values.mean(axis=0)
-    modes, sizes, _ = linalg.svd(centered / np.abs(centered).max(), full_matrices=False)
-    data = (modes * sizes)[:, :_MOST_COLUMNS]
+    data = principal_components(values, _MOST_COLUMNS)
+
+    def cost(choice: Choice) -> float:
+        gram = choice.kernel.gram(nodes, nodes) + choice.regularization * np.eye(len(nodes))
+        return misfit(gram, data)[0]
 
     def descend(best: Choice) -> tuple[float, Choice]:
-        costs = {best: _misfit(best, nodes, data)}
+        costs = {best: cost(best)}
         while True:
-            for choice in _neighbors(best, method, spreads):
-                if choice not in costs:
-                    costs[choice] = _misfit(choice, nodes, data)
+            costs |= {c: cost(c) for c in _neighbors(best, method, spreads) if c not in costs}
             winner = min(costs, key=costs.__getitem__)
             if not costs[winner] < costs[best] - 0.5:  # less is no evidence
                 return costs[best], best
@@ -71,25 +68,11 @@ def _given_scale(method: Method, parameters: Mapping[str, Distribution]) -> tupl
 
 def _neighbors(choice: Choice, method: Method, spreads: Array) -> Iterator[Choice]:
     if method.regularization == "auto" and method.truncation is None:
-        yield from (replace(choice, regularization=each) for each in _REGULARIZATIONS)
+        yield from (choice._replace(regularization=each) for each in _REGULARIZATIONS)
     if method.scale == "auto":
         for direction in (np.ones(len(spreads)), *np.eye(len(spreads))):
             for factor in (0.25, 0.5, 2.0):
                 scale = choice.kernel.scale * factor**direction
                 scale = np.clip(scale, _SCALE_RANGE[0] / spreads, _SCALE_RANGE[1] / spreads)
-                yield replace(choice, kernel=Kernel(choice.kernel.name, tuple(scale.tolist())))
-
-
-def _misfit(choice: Choice, nodes: Array, data: Array) -> float:
-    """-2 log of a Gaussian process's restricted likelihood, with its mean and variance fitted."""
-    count = len(nodes)
-    gram = choice.kernel.gram(nodes, nodes) + choice.regularization * np.eye(count)
-    try:
-        factor = linalg.cholesky(gram, lower=True, check_finite=False)
-    except linalg.LinAlgError:
-        return math.inf
-    whitened = linalg.solve_triangular(factor, np.column_stack([np.ones(count), data]), lower=True)
-    ones, rest = whitened[:, 0], whitened[:, 1:]
-    residual = rest - np.outer(ones, ones @ rest) / (ones @ ones)
-    volume = 2 * np.log(factor.diagonal()).sum() + math.log(ones @ ones)
-    return float((count - 1) * math.log((residual**2).sum()) + volume)
+                kernel = RadialKernel(choice.kernel.name, tuple(scale.tolist()))
+                yield choice._replace(kernel=kernel)

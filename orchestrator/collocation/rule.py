@@ -1,99 +1,114 @@
-"""The quadrature rule: (A + regularization I) w = b, with A the Gram matrix and b the means."""
+"""One output's quadrature rule and interpolant."""
 
-import warnings
-from collections.abc import Callable, Mapping
-from functools import partial
+import contextlib
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy import linalg
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
+from orchestrator.collocation.cubature import fitting_rule, in_blocks
 from orchestrator.collocation.distributions import Distribution
-from orchestrator.collocation.kernel_means import kernel_mean
 from orchestrator.collocation.method import Method
-from orchestrator.collocation.points import Array
-from orchestrator.collocation.tuning import choose
+from orchestrator.collocation.polynomials import Array
+from orchestrator.collocation.space import choose_space
+from orchestrator.collocation.sparse_grid import sparse_grid_weights
+from orchestrator.collocation.system import System
 from orchestrator.errors import InputError
 
-_BLOCK = 512
+_CUBATURE_NODES = 2**14
+_MOST_ON_ONE_THREAD = 2048
+_BLAS = ThreadpoolController().select(user_api="blas")
 
 
 class Rule:
-    """Fitted to (N, D) `nodes` and to (N, M) `values`, which only serve to tune it."""
+    """Fitted to (N, D) `nodes` and the output's (N, M) `values`, or a sketch of them.
+
+    `weights @ values` is the mean, and `error` the (M,) estimate of its error; NaN if N < 3.
+    """
 
     def __init__(
         self, nodes: Array, values: Array, parameters: Mapping[str, Distribution], method: Method
     ) -> None:
-        self._nodes, self._names, self._method = nodes, list(parameters), method
+        self.nodes, self.values, self.parameters, self._method = nodes, values, parameters, method
         # The system is ill-conditioned, so BLAS's thread count would show in the weights.
-        with threadpool_limits(1, user_api="blas"):
-            self._choice = choose(nodes, values, parameters, method)
-            self._inverse = self._factorize()
-            self._constant = self._inverse(np.ones((len(nodes), 1)))
-            means = kernel_mean(self._choice.kernel, nodes, parameters)
-            self.weights: Array = self._weights_for(means[:, np.newaxis])[:, 0]
+        with _BLAS.limit(limits=1):
+            self._space = choose_space(nodes, values, parameters, method)
+        is_small = len(nodes) <= _MOST_ON_ONE_THREAD
+        with _BLAS.limit(limits=1) if is_small else contextlib.nullcontext():
+            self._solve()
         if not np.isfinite(self.weights).all():
             raise InputError("the kernel matrix is singular: raise method.regularization")
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The `[method]` keys that give this rule again."""
-        kernel, truncation = self._choice.kernel, self._method.truncation
-        regularization = self._choice.regularization
+        """What was chosen. For a radial kernel, the `[method]` keys that give this rule again."""
+        truncation, regularization = self._method.truncation, self._system.regularization
         return {
-            "kernel": kernel.name,
-            "scale": dict(zip(self._names, kernel.scale, strict=True)),
+            **self._space.description,
             **({"truncation": truncation} if truncation else {"regularization": regularization}),
             "exact_constants": self._method.exact_constants,
+            **({"points": "sparse-grid"} if self._on_sparse_grid else {}),
         }
 
-    def interpolation_weights(self, point: Array) -> Array:
-        """The (N,) weights that give the interpolant at one (D,) point."""
-        return self._weights_for(self._choice.kernel.gram(self._nodes, point[np.newaxis]))[:, 0]
-
-    def error(self, values: Array) -> Array:
-        """The jackknife error of the mean of each column of (N, M) values; NaN if N < 3.
-
-        Leaving sample i out moves the mean by w_i times the interpolant's miss at that sample,
-        which Rippa's formula gives without a new solve. The moves are added in quadrature.
-        """
-        count = len(values)
-        if count < 3:
-            return np.full(values.shape[1], np.nan)
-        diagonal = np.concatenate(
-            [
-                self._inverse(np.eye(count, min(_BLOCK, count - first), -first)).diagonal(-first)
-                for first in range(0, count, _BLOCK)
-            ]
+    def interpolate(self, points: Array, columns: Array | None = None) -> Array:
+        """The output at (Q, D) points. `columns` are (N, K) linear images of it to use instead."""
+        is_log = self._space.logarithmic
+        data = (
+            np.log(np.abs(self.values)) if is_log else self.values if columns is None else columns
         )
-        if self._method.exact_constants:
-            values = values - values.mean(axis=0)
-            diagonal = diagonal - self._constant[:, 0] ** 2 / self._constant.sum()
-        coefficients = self._constrained(self._inverse(values), 0.0)
-        moves = coefficients * (self.weights / diagonal)[:, np.newaxis]
-        return np.asarray(np.linalg.norm(moves, axis=0))
+        factors, constant = self._system.coefficients(data)
+        with _BLAS.limit(limits=1):
+            result = in_blocks(lambda y: self._space.at(y) @ factors + constant, points, len(data))
+        if not is_log:
+            return result
+        # Far from the samples, the exponential would blow a wild guess up.
+        margin = np.ptp(data)
+        bounded = np.clip(result, data.min() - margin, data.max() + margin)
+        return np.asarray(np.sign(self.values[0]) * np.exp(bounded))
 
-    def _weights_for(self, functionals: Array) -> Array:
-        return self._constrained(self._inverse(functionals), 1.0)
+    def interpolation_weights(self, point: Array) -> Array:
+        """The (N,) weights that give a field's interpolant at one (D,) point."""
+        return self._system.weights(self._space.at(point[np.newaxis]).T)[:, 0]
 
-    def _constrained(self, solution: Array, total: float) -> Array:
-        """With `exact_constants`, the nearest solution whose columns add up to `total`."""
-        if not self._method.exact_constants:
-            return solution
-        excess = (solution.sum(axis=0) - total) / self._constant.sum()
-        return np.asarray(solution - self._constant * excess)
+    def _solve(self) -> None:
+        space, nodes, values = self._space, self.nodes, self.values
+        floor = 1e-16 * len(nodes) * (self._method.regularization == "auto")  # of rounding
+        self._system = System(
+            lambda: in_blocks(space.at, nodes, len(nodes)),
+            max(space.regularization, floor),
+            self._method,
+        )
+        self.weights: Array = self._system.weights(space.means[:, np.newaxis])[:, 0]
+        self.variance: Array | None = None  # where the weights do not give the best one
+        if len(nodes) < 3:
+            self.error: Array = np.full(values.shape[1], np.nan)
+        elif space.logarithmic:
+            self._integrate_the_exponential()
+        else:
+            self.error = self._system.jackknife(self.weights, values)
 
-    def _factorize(self) -> Callable[[Array], Array]:
-        gram = self._choice.kernel.gram(self._nodes, self._nodes)
-        if truncation := self._method.truncation:
-            sizes, modes = linalg.eigh(gram, overwrite_a=True)
-            kept = sizes > truncation
-            if not kept.any():
-                raise InputError(f"method.truncation drops every mode: put it below {sizes[-1]:g}")
-            sizes, modes = sizes[kept, np.newaxis], modes[:, kept]
-            return lambda right: modes @ (modes.T @ right / sizes)
-        gram[np.diag_indices_from(gram)] += self._choice.regularization
-        with warnings.catch_warnings(action="ignore", category=linalg.LinAlgWarning):
-            factors = linalg.lu_factor(gram.T, overwrite_a=True, check_finite=False)
-        return partial(linalg.lu_solve, factors, check_finite=False)
+        is_asked = self._method.points == "sparse-grid"
+        own = sparse_grid_weights(self.parameters, nodes) if is_asked else None
+        self._on_sparse_grid = own is not None
+        if own is not None:
+            self.error = np.hypot(self.error, (own - self.weights) @ (values - values[0]))
+            self.weights, self.variance = own, None
+
+    def _integrate_the_exponential(self) -> None:
+        """The weights get the smallest change with which they give the interpolant's mean."""
+        values, space = self.values[:, 0], self._space
+        (points, weights), unsettled = fitting_rule(
+            self.parameters, _CUBATURE_NODES, self.interpolate
+        )
+        outputs = self.interpolate(points)[:, 0]
+        mean, centered = weights @ outputs, values - values.mean()
+        self.variance = np.array([weights @ (outputs - mean) ** 2])
+        direction = centered / np.abs(centered).max()
+        self.weights += direction * (mean - self.weights @ values) / (direction @ values)
+        # To first order, the mean moves as that of the logarithm under a tilted density.
+        parts = np.array_split(np.arange(len(points)), 1 + len(points) * len(values) // 2**17)
+        tilted = sum((weights * outputs / mean)[part] @ space.at(points[part]) for part in parts)
+        influence = self._system.weights(np.reshape(tilted, (-1, 1)))[:, 0]
+        relative = self._system.jackknife(influence, np.log(np.abs(self.values)))
+        self.error = np.hypot(mean * relative, unsettled)

@@ -8,7 +8,8 @@ from orchestrator.campaign.lock import SILENCE_SECONDS, Lock, live_holder
 from orchestrator.campaign.manifest import read_manifest
 from orchestrator.campaign.records import done_samples
 from orchestrator.driver.retries import close_attempt
-from orchestrator.schedulers.slurm import Slurm
+from orchestrator.driver.worker_jobs import cancel_worker_jobs
+from orchestrator.schedulers.choice import scheduler_for
 
 
 def open_attempts(folder: Folder) -> dict[int, Attempt]:
@@ -21,11 +22,14 @@ def open_attempts(folder: Folder) -> dict[int, Attempt]:
 def cancel_jobs(folder: Folder, spare_running: bool = False) -> int:
     """For the holder of the lock. Returns how many jobs it cancelled."""
     manifest = read_manifest(folder)
-    slurm = Slurm(manifest.profile)
+    cancel_worker_jobs(manifest)
     attempts = {s: a for s, a in open_attempts(folder).items() if not (spare_running and a.running)}
-    found = [each.job_id or slurm.find(str(each.job_name)) for each in attempts.values()]
-    ids = [job_id for job_id in found if job_id]
-    slurm.cancel(ids)
+    if not attempts:
+        return 0
+    scheduler = scheduler_for(manifest.profile)
+    found = ([a.job_id] if a.job_id else scheduler.find(str(a.job_name)) for a in attempts.values())
+    ids = [job_id for some in found for job_id in some]
+    scheduler.cancel(ids)
     for sample, attempt in attempts.items():
         failure = Failure(Cause.INTERRUPTED, "the campaign was stopped")
         close_attempt(folder, sample, attempt, failure, manifest.study.resources.retries)

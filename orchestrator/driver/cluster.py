@@ -2,23 +2,33 @@
 
 import contextlib
 import logging
+import socket
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import dask
-from distributed import Client, LocalCluster, Security, Worker, get_worker
+from distributed import Client, Scheduler, Security, SpecCluster, Worker, get_worker
+from distributed.utils import get_ip_interface
 
 from orchestrator.campaign.attempts import Attempt, Failure
 from orchestrator.campaign.folder import Folder
+from orchestrator.errors import InputError
+from orchestrator.report.dashboard import add_campaign_page
 from orchestrator.study.profile import Profile
 
 LOOPBACK = "127.0.0.1"
+OWN_REDUCER = "reducer-driver"
 DASK_SETTINGS: dict[str, Any] = {
     "distributed.scheduler.allowed-failures": 0,  # retries are ours to count
     "distributed.scheduler.worker-saturation": 1.0,  # samples start in order
+    "distributed.scheduler.work-stealing": False,
     "distributed.scheduler.worker-ttl": None,  # a solver function may hold the GIL for hours
     "distributed.scheduler.active-memory-manager.start": False,
+    "distributed.scheduler.http.routes": [
+        f"distributed.http.{name}"
+        for name in ("scheduler.info", "scheduler.json", "health", "statics")
+    ],
     "distributed.worker.http.routes": [],
     # A waiting driver shares a login node.
     "distributed.worker.profile.enabled": False,
@@ -28,14 +38,39 @@ DASK_SETTINGS: dict[str, Any] = {
 Solver = Callable[[int, Attempt], Failure | None]
 
 
+class AttemptFailedError(Exception):
+    """Dask keeps an exception on its scheduler, while a result would die with its worker."""
+
+    @property
+    def failure(self) -> Failure:
+        failure: Failure = self.args[0]
+        return failure
+
+
 def equip(worker: Worker, solver: Solver) -> None:
     worker.extensions["colloc"] = solver
 
 
-def attempt_sample(sample: int, attempt: Attempt) -> Failure | None:
+def attempt_sample(sample: int, attempt: Attempt) -> None:
     """The Dask task. Fields go to the store, never through the scheduler."""
     solver: Solver = get_worker().extensions["colloc"]
-    return solver(sample, attempt)
+    if failure := solver(sample, attempt):
+        raise AttemptFailedError(failure)
+
+
+class CampaignScheduler(Scheduler):  # type: ignore[misc]
+    """Holds samples in its queue until a solving worker is free. Reducers never get one.
+
+    Dask's resources would keep them apart too, but would hand out all samples at once.
+    """
+
+    def is_rootish(self, ts: Any) -> bool:
+        return not ts.worker_restrictions
+
+    def check_idle_saturated(self, ws: Any, *arguments: Any, **options: Any) -> None:
+        super().check_idle_saturated(ws, *arguments, **options)
+        if str(ws.name).startswith("reducer"):
+            self.idle_task_count.discard(ws)
 
 
 def security(folder: Folder) -> Security:
@@ -49,27 +84,65 @@ def security(folder: Folder) -> Security:
     )
 
 
+def worker_options(folder: Folder) -> dict[str, Any]:
+    return {"security": security(folder), "dashboard_address": f"{LOOPBACK}:0", "memory_limit": 0}
+
+
 @contextlib.contextmanager
-def dask_cluster(folder: Folder, profile: Profile, threads: int) -> Iterator[Client]:
-    """A scheduler and, if `threads` is not 0, a worker with so many, both in this process."""
+def dask_cluster(folder: Folder, profile: Profile, job_slots: int = 0) -> Iterator[Client]:
+    """In this process: a scheduler, a reducer, and a worker whose threads each wait for a job."""
     _write_key(folder)
+    scheduler = {
+        "host": _host(profile),
+        "port": 0,
+        "protocol": "tls://",
+        "security": security(folder),
+        "dashboard": True,
+        "dashboard_address": f"{profile.dashboard_host}:{profile.dashboard_port}",
+        "http_prefix": profile.dashboard_prefix,
+    }
+    own = {"host": LOOPBACK, "protocol": "tls://", **worker_options(folder)}
+    workers = {
+        name: {"cls": Worker, "options": {"nthreads": threads, **own}}
+        for name, threads in {OWN_REDUCER: 1, "batch-jobs": job_slots}.items()
+        if threads
+    }
     with dask.config.set(DASK_SETTINGS):
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Port .* is already in use")  # Dask takes a free one
-            cluster = LocalCluster(
-                n_workers=min(threads, 1),
-                threads_per_worker=threads or 1,
-                processes=False,
-                host=LOOPBACK,
-                protocol="tls://",
+            cluster = SpecCluster(
+                workers,
+                {"cls": CampaignScheduler, "options": scheduler},
                 security=security(folder),
-                dashboard_address=f"{profile.dashboard_host}:{profile.dashboard_port}",
-                worker_dashboard_address=f"{LOOPBACK}:0",
-                memory_limit=0,
                 silence_logs=logging.CRITICAL,  # every fault reaches the driver as a result
             )
         with cluster, Client(cluster, set_as_default=False) as client:
+            add_campaign_page(cluster.scheduler, folder, profile.dashboard_prefix)
             yield client
+
+
+def dashboard_address(client: Client, profile: Profile) -> str:
+    cluster: Any = client.cluster
+    everywhere = profile.dashboard_host in ("0.0.0.0", "")
+    host = socket.gethostname() if everywhere else profile.dashboard_host
+    path = "/".join(filter(None, [profile.dashboard_prefix.strip("/"), "campaign"]))
+    return f"http://{host}:{cluster.scheduler.http_server.port}/{path}"
+
+
+def _host(profile: Profile) -> str:
+    """Where workers reach the driver. Unless some are jobs, nothing else need reach it."""
+    if not profile.has_worker_jobs:
+        return LOOPBACK
+    try:
+        if profile.interface:
+            return str(get_ip_interface(profile.interface))
+        address = socket.gethostbyname(profile.host or socket.gethostname())
+        socket.create_server((address, 0)).close()
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"the profile's host or interface is not one of this machine's: {error}"
+        ) from None
+    return address
 
 
 def _write_key(folder: Folder) -> None:

@@ -12,11 +12,11 @@ from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.lock import Lock
 from orchestrator.campaign.records import Provenance, commit
 from orchestrator.campaign.schema import MismatchError, Variable
-from orchestrator.collocation.points import Array
 from orchestrator.errors import InputError
 from orchestrator.reduction.refresh import refresh
 from orchestrator.sample.outputs import OutputError, read_outputs, with_safe_names
 from orchestrator.study.loading import validate
+from orchestrator.study.points import table_points
 from orchestrator.study.profile import Profile
 from orchestrator.study.study import Study
 from orchestrator.study.tables import Row, Table, read_table
@@ -25,7 +25,7 @@ from orchestrator.study.tables import Row, Table, read_table
 def import_runs(study: Study, table_file: Path, out: Path | None) -> Folder:
     """All rows or none: after an error, no campaign is left behind."""
     table, folder = read_table(table_file), Folder.of(study.name, out)
-    points = _points(study, table)
+    points = table_points(study, table)
     counted = study.model_dump(exclude_none=True) | {"samples": len(points)}
     study = validate(Study, counted, table_file)
     if folder.root.exists() and any(folder.root.iterdir()):
@@ -46,19 +46,6 @@ def import_runs(study: Study, table_file: Path, out: Path | None) -> Folder:
         shutil.rmtree(folder.root)
         raise
     return folder
-
-
-def _points(study: Study, table: Table) -> Array:
-    points = np.column_stack([table.numbers(table.column(name)) for name in study.parameters])
-    lines = np.array([row.line for row in table.rows])
-    for (name, distribution), values in zip(study.parameters.items(), points.T, strict=True):
-        low, high = distribution.law().support()
-        if outside := lines[~(np.isfinite(values) & (low <= values) & (values <= high))].tolist():
-            raise InputError(f"{table.path}, lines {outside}: {name} is not in [{low:g}, {high:g}]")
-    _, group, counts = np.unique(points, axis=0, return_inverse=True, return_counts=True)
-    if repeated := lines[counts[group.ravel()] > 1].tolist():
-        raise InputError(f"{table.path}, lines {repeated}: these repeat a point: keep one of each")
-    return points
 
 
 def _outputs(study: Study, folder: Folder, table: Table, row: Row) -> dict[str, Variable]:

@@ -12,6 +12,7 @@ from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.manifest import Manifest
 from orchestrator.driver.watcher import Watcher
 from orchestrator.sample.solve import log_tail
+from orchestrator.schedulers.choice import scheduler_for
 from orchestrator.schedulers.job import (
     JobInfo,
     JobRequest,
@@ -19,7 +20,6 @@ from orchestrator.schedulers.job import (
     RequestRefusedError,
     SchedulerBusyError,
 )
-from orchestrator.schedulers.slurm import Slurm
 from orchestrator.study.profile import Profile
 from orchestrator.study.study import Study
 
@@ -29,21 +29,20 @@ log = logging.getLogger(__name__)
 def job_script(
     folder: Folder, study: Study, profile: Profile, sample: int, attempt: Attempt
 ) -> str:
-    slurm = Slurm(profile)
+    scheduler = scheduler_for(profile)
     update = {"walltime": attempt.walltime, "memory": attempt.memory}
     resources = study.resources.model_copy(update=update)
     program = [profile.python or sys.executable, "-P", "-m", "orchestrator.sample.job"]
-    arguments = [str(folder.root), str(sample), str(attempt.number), slurm.launcher(resources)]
+    arguments = [str(folder.root), str(sample), str(attempt.number), scheduler.launcher(resources)]
     body = f"export OMP_NUM_THREADS={resources.threads}\nexec {shlex.join(program + arguments)}"
     name = attempt.job_name or f"colloc-{study.name}"
-    return slurm.script(JobRequest(name, body, folder.job_log(sample), resources))
+    return scheduler.script(JobRequest(name, body, folder.job_log(sample), resources))
 
 
 class BatchJobs:
-    def __init__(self, folder: Folder, manifest: Manifest) -> None:
+    def __init__(self, folder: Folder, manifest: Manifest, watcher: Watcher) -> None:
         self._folder, self._manifest, self._profile = folder, manifest, manifest.profile
-        self._scheduler = Slurm(self._profile)
-        self._watcher = Watcher(self._scheduler, self._profile.poll_interval)
+        self._scheduler, self._watcher = watcher.scheduler, watcher
         # One at a time: at most one job is ever in doubt, and a busy scheduler gets one caller.
         self._submitting = threading.Lock()
 
@@ -51,7 +50,9 @@ class BatchJobs:
         if attempt.job_id is None:
             with self._submitting:
                 attempt = self._submit(sample, attempt)
-        job_id, info = str(attempt.job_id), None
+        if attempt.job_id is None:
+            return None
+        job_id, info = attempt.job_id, None
         while (info := self._watcher.next_change(job_id, info)).state is not JobState.ENDED:
             if info.impossible:
                 raise RequestRefusedError(f"job {job_id} can never start: {info.reason}")
@@ -72,18 +73,17 @@ class BatchJobs:
         name = attempt.job_name or f"colloc-{self._manifest.id}-{sample}-{attempt.number}"
         attempt = replace(attempt, job_name=name)
         script = job_script(self._folder, self._manifest.study, self._profile, sample, attempt)
-        # A killed driver's sbatch lives on, and may yet be accepted.
+        # A killed driver's sbatch or qsub lives on, and may yet be accepted.
         not_before = self._profile.command_timeout + time.monotonic() if in_doubt else 0
         note(self._folder, sample, attempt)
         while True:
             try:
-                job_id = self._scheduler.find(name) if in_doubt else None
-                if not (job_id or self._folder.record(sample).exists()):
-                    if time.monotonic() >= not_before:
-                        in_doubt = True
-                        job_id = self._scheduler.submit(script)
-                elif not job_id:
-                    job_id = "forgotten"  # it ran, and so long ago that the queue has dropped it
+                job_id = next(iter(self._scheduler.find(name)), None) if in_doubt else None
+                if not job_id and self._folder.record(sample).exists():
+                    return attempt  # it ran, and the queue has dropped it
+                if not job_id and time.monotonic() >= not_before:
+                    in_doubt = True
+                    job_id = self._scheduler.submit(script)
                 if job_id:
                     attempt = replace(attempt, job_id=job_id, waiting_reason="")
                     note(self._folder, sample, attempt)
@@ -93,6 +93,8 @@ class BatchJobs:
                 note(self._folder, sample, replace(attempt, failure=failure))
                 raise
             except SchedulerBusyError as error:
+                if "timed out" in str(error):  # the request may still be on its way
+                    not_before = time.monotonic() + self._profile.command_timeout
                 if str(error) != attempt.waiting_reason:
                     log.warning("Waiting to submit: %s", error)
                     attempt = replace(attempt, waiting_reason=str(error))
@@ -109,6 +111,10 @@ class BatchJobs:
             if noted or time.monotonic() >= deadline:
                 message = f"job {attempt.job_id} ended with no result ({info.reason or 'vanished'})"
                 tail = noted.log_tail if noted else log_tail(self._folder.job_log(sample))
-                return Failure(info.cause or Cause.LOST, message, tail)
+                seconds = noted.seconds if noted else 0.0
+                # PBS without history forgets why it sent SIGTERM.
+                overran = attempt.walltime and seconds > 0.8 * attempt.walltime
+                cause = info.cause or (Cause.TIME_LIMIT if overran else Cause.LOST)
+                return Failure(cause, message, tail, seconds)
             self._watcher.sleep(0.5)
         return None

@@ -1,17 +1,20 @@
 """What a campaign would do, told before it does anything."""
 
 import math
+from collections.abc import Iterator
 from pathlib import Path
 
 from orchestrator.campaign.attempts import Ledger
 from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.schema import read_schema
 from orchestrator.driver.jobs import job_script
+from orchestrator.driver.local_workers import samples_at_once
 from orchestrator.driver.retries import next_attempt
+from orchestrator.driver.worker_jobs import Role, worker_script
+from orchestrator.errors import CollocError
 from orchestrator.reduction.device import choose_device
 from orchestrator.sample.solve import local_launcher
-from orchestrator.schedulers.job import SchedulerBusyError
-from orchestrator.schedulers.slurm import Slurm
+from orchestrator.schedulers.choice import scheduler_for
 from orchestrator.study.points import study_points
 from orchestrator.study.profile import Profile
 from orchestrator.study.study import Study
@@ -21,40 +24,57 @@ _FILES_PER_SAMPLE = 4  # record, ledger and two logs
 
 
 def describe_plan(study: Study, profile: Profile, out: Path | None) -> str:
-    folder, resources = Folder.of(study.name, out), study.resources
-    lines = [f"{study.name} is valid: {study.samples} samples, into {folder.root}"]
-    lines.append(f"Reducing on the {choose_device(profile.reducer.device).upper()}")
-    launcher = local_launcher(profile, resources)
-    if profile.scheduler == "slurm":
-        launcher = Slurm(profile).launcher(resources)
-        script = job_script(folder, study, profile, 0, next_attempt(Ledger(), resources, profile))
-        lines += [_scheduler_answer(profile), "\nThe job script of sample 0:", script]
-    point = dict(zip(study.parameters, study_points(study)[0].tolist(), strict=True))
+    folder, resources, points = Folder.of(study.name, out), study.resources, study_points(study)
+    lines = [f"{study.name} is valid: {len(points)} samples, into {folder.root}"]
+    if profile.reducer.where == "driver":
+        lines.append(f"Reducing on the {choose_device(profile.reducer.device).upper()}")
+    if profile.scheduler == "local":
+        launcher = local_launcher(profile, resources)
+        lines.append(f"Solving {samples_at_once(profile, resources)} at once")
+    else:
+        launcher = scheduler_for(profile).launcher(resources)
+        lines += [_scheduler_answer(profile), *_scripts(folder, study, profile)]
+    point = dict(zip(study.parameters, points[0].tolist(), strict=True))
     commands = render_commands(study, template_names(study, point, 0, launcher))
     steps = [command.strip() for command in commands] or [str(study.solver.function)]
-    return "\n".join(
-        [*lines, f"Sample 0 is at {point}, and runs:", *steps, "", _disk(study, folder)]
-    )
+    disk = _disk(study, folder, len(points))
+    return "\n".join([*lines, f"Sample 0 is at {point}, and runs:", *steps, "", disk])
+
+
+def _scripts(folder: Folder, study: Study, profile: Profile) -> Iterator[str]:
+    def of_worker(role: Role) -> str:
+        names = f"colloc-{role}", f"{role}-job-0", "tls://DRIVER:PORT"
+        script = worker_script(folder, profile, study.resources, role, *names)
+        return f"\nThe job script of a {role}:\n{script}"
+
+    if profile.mode == "pilot":
+        yield of_worker("pilot")
+    else:
+        attempt = next_attempt(Ledger(), study.resources, profile)
+        yield f"\nThe job script of sample 0:\n{job_script(folder, study, profile, 0, attempt)}"
+    if profile.reducer.where == "job":
+        yield of_worker("reducer")
 
 
 def _scheduler_answer(profile: Profile) -> str:
+    scheduler = scheduler_for(profile)
     try:
-        Slurm(profile).poll([])
-    except (SchedulerBusyError, ValueError) as error:
-        return f"Slurm does not answer: {error}"
-    return "Slurm answers"
+        scheduler.find("colloc")
+    except CollocError as error:
+        return f"{scheduler.name} does not answer: {error}"
+    return f"{scheduler.name} answers"
 
 
-def _disk(study: Study, folder: Folder) -> str:
+def _disk(study: Study, folder: Folder, samples: int) -> str:
     shapes = {name: output.shape for name, output in study.outputs.items()}
     if schema := read_schema(folder):
         shapes = {name: output.layout.shape for name, output in schema.outputs.items()}
-    files = study.samples * (_FILES_PER_SAMPLE + len(shapes))
+    files = samples * (_FILES_PER_SAMPLE + len(shapes))
     if not shapes or None in shapes.values():
         return (
             f"About {files} files, and 8 MB a sample for each million values. For a total, give "
             "each output its `shape`, or check again after `colloc run --samples 1`."
         )
     # Mean, std and error are each kept twice.
-    size = 8 * sum(math.prod(shape or ()) for shape in shapes.values()) * (study.samples + 6)
+    size = 8 * sum(math.prod(shape or ()) for shape in shapes.values()) * (samples + 6)
     return f"About {files} files and {size / 1e6:,.1f} MB in double precision."

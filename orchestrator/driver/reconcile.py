@@ -1,5 +1,7 @@
 """Fitting a study to the campaign that may already be in its folder."""
 
+import numpy as np
+
 from orchestrator.campaign.attempts import read_ledger, write_ledger
 from orchestrator.campaign.create import copy_inputs, create_campaign, hash_inputs
 from orchestrator.campaign.folder import Folder, numbered
@@ -12,6 +14,7 @@ from orchestrator.campaign.manifest import (
 )
 from orchestrator.campaign.records import done_samples
 from orchestrator.campaign.store import discard_store
+from orchestrator.collocation.polynomials import Array
 from orchestrator.driver.cancel import open_attempts
 from orchestrator.errors import InputError
 from orchestrator.study.points import study_points
@@ -43,20 +46,36 @@ def reconcile(folder: Folder, study: Study, profile: Profile, retry_failed: bool
         for sample in numbered(folder.ledgers, ".json"):
             folder.ledger(sample).unlink()
         return create_campaign(folder, study, profile, study_points(study))
-    if jobs and profile.scheduler != manifest.profile.scheduler:
+    if jobs and (profile.scheduler, profile.mode) != (manifest.profile.scheduler, "job"):
         raise InputError(
             f"{folder.root} may still have jobs on {manifest.profile.scheduler}: "
-            "keep that scheduler, or run `colloc cancel` first"
+            "keep that scheduler and mode, or run `colloc cancel` first"
         )
     if study.samples < manifest.study.samples:
         study = study.model_copy(update={"samples": manifest.study.samples})
-    write_points(folder, study_points(study, read_points(folder)[: manifest.given]))
+    write_points(folder, _extended(read_points(folder), manifest, study))
     manifest = manifest.model_copy(update={"study": study, "profile": profile})
     write_manifest(folder, manifest)
     for sample in numbered(folder.ledgers, ".json") if retry_failed else ():
         if (ledger := read_ledger(folder, sample)).given_up:
             write_ledger(folder, sample, ledger.forgiving())
     return manifest
+
+
+def _extended(stored: Array, manifest: Manifest, study: Study) -> Array:
+    """The stored points stay to the bit, though another SciPy may round new ones differently."""
+    is_reachable = study.origin is None or study.origin.file.exists()
+    if study.samples == manifest.study.samples and not is_reachable:
+        return stored
+    points = study_points(study, stored[: manifest.given])
+    spreads = [each.law().std() for each in study.parameters.values()]
+    moved = (np.abs(points[: len(stored)] - stored) > 1e-6 * np.array(spreads)).any(axis=1)
+    if moved.any():
+        raise InputError(
+            f"method.points: {study.method.points} now gives another point for sample "
+            f"{moved.argmax()}. Undo the change, or start a new campaign with --out."
+        )
+    return np.vstack([stored, points[len(stored) :]])
 
 
 def _changes(manifest: Manifest, study: Study) -> list[str]:

@@ -1,15 +1,26 @@
-"""When to refresh the statistics."""
+"""When and where to refresh the statistics."""
 
+import itertools
+import logging
 import time
 from collections.abc import Set
-from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+from distributed import Client, Future
 
 from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.shards import DamagedSampleError
-from orchestrator.reduction.refresh import Processor, RefreshResult, refresh
+from orchestrator.driver.cluster import OWN_REDUCER
+from orchestrator.driver.worker_jobs import WorkerJobs
+from orchestrator.errors import InputError
+from orchestrator.reduction.device import choose_device
+from orchestrator.reduction.refresh import RefreshResult, refresh
+from orchestrator.study import profile
 
+log = logging.getLogger(__name__)
 # A reader's chunks outlive one more refresh, so this is the least time it has to load them.
 _SHORTEST_REST = 1.0
+_MOST_LOST_PASSES = 3
 
 
 def is_due(reduced: int, done: int, rested: float, last_pass: float, final: bool) -> bool:
@@ -19,36 +30,95 @@ def is_due(reduced: int, done: int, rested: float, last_pass: float, final: bool
     )
 
 
-class Reducer:
-    """Refreshes in a thread of the driver, one pass at a time, the first one at once."""
+def reduce(folder: Folder, device: profile.Device) -> RefreshResult:
+    """The Dask task."""
+    return refresh(folder, choose_device(device))
 
-    def __init__(self, folder: Folder, device: Processor) -> None:
-        self._folder, self._device = folder, device
-        self._thread = ThreadPoolExecutor(1, "reducer")
-        self._reduced: frozenset[int] = frozenset()
+
+class Reducer:
+    """One pass at a time, on a worker of `jobs` if there are such, and else in the driver."""
+
+    def __init__(
+        self, folder: Folder, settings: profile.Reducer, client: Client, jobs: WorkerJobs | None
+    ) -> None:
+        self._folder, self._settings, self._client, self._jobs = folder, settings, client, jobs
+        self._reduced: frozenset[int] | None = None
         self._expected: frozenset[int] = frozenset()
-        self._since, self._last_pass = time.monotonic(), 0.0
-        self._pass: Future[RefreshResult] | None = self._thread.submit(refresh, folder, device)
+        self._pass: Future[Any] | None = None
+        self._worker, self._serial, self._lost_passes = OWN_REDUCER, itertools.count(), 0
+        self._since, self._last_pass = time.monotonic() - _SHORTEST_REST, 0.0
+        self._job_wanted_since: float | None = None
 
     def is_current(self, done: Set[int]) -> bool:
-        return self._pass is None and done <= self._reduced
+        return self._pass is None and self._reduced is not None and done <= self._reduced
 
-    def collect(self) -> list[DamagedSampleError]:
-        """Take note of a pass that has ended, and return the damage it found."""
-        if not (self._pass and self._pass.done()):
-            return []
-        result, self._pass = self._pass.result(), None
-        self._reduced = result.samples
+    def collect(self) -> list[DamagedSampleError] | None:
+        """If a pass has just ended, the damage that it found."""
+        result = self._result() if self._pass else None
+        if result is None:
+            return None
+        self._reduced, self._pass, self._lost_passes = result.samples, None, 0
         self._since, self._last_pass = time.monotonic(), time.monotonic() - self._since
-        gone = self._expected - result.samples - {each.sample for each in result.damaged}
+        absent = self._expected - result.samples - {each.sample for each in result.damaged}
+        gone = [each for each in absent if not self._folder.record(each).exists()]
         return [*result.damaged, *(DamagedSampleError(each, "its record is gone") for each in gone)]
 
     def start_if_due(self, done: Set[int], final: bool) -> None:
         rested = time.monotonic() - self._since
-        due = is_due(len(self._reduced), len(done), rested, self._last_pass, final)
-        if self._pass is None and due and not done <= self._reduced:
-            self._since, self._expected = time.monotonic(), frozenset(done)
-            self._pass = self._thread.submit(refresh, self._folder, self._device)
+        if self._pass:
+            return
+        reduced = len(self._reduced or ())
+        if self.is_current(done) or not is_due(reduced, len(done), rested, self._last_pass, final):
+            if self._jobs and self._jobs.connected() and rested > self._settings.idle_timeout:
+                self._jobs.wanted, self._job_wanted_since = 0, None
+        elif worker := self._choose_worker() if done else OWN_REDUCER:
+            self._worker, self._since, self._expected = worker, time.monotonic(), frozenset(done)
+            device = self._settings.device
+            if worker == OWN_REDUCER and self._settings.where == "job" and device == "gpu":
+                device = "auto"
+            key = f"reduce-{next(self._serial)}"
+            self._pass = self._client.submit(
+                reduce, self._folder, device, key=key, workers=[worker]
+            )
 
-    def close(self) -> None:
-        self._thread.shutdown()
+    def _choose_worker(self) -> str | None:
+        if self._jobs and self._jobs.obstacle:
+            self._do_without_jobs(f"cannot start: {self._jobs.obstacle}")
+        if not self._jobs:
+            return OWN_REDUCER
+        self._jobs.wanted = 1
+        if connected := self._jobs.connected():
+            self._job_wanted_since = None
+            return next(iter(connected))
+        self._job_wanted_since = self._job_wanted_since or time.monotonic()
+        if time.monotonic() - self._job_wanted_since < self._settings.patience:
+            return None
+        log.warning("The reducer job has not started yet, so the driver reduces this time")
+        return OWN_REDUCER
+
+    def _result(self) -> RefreshResult | None:
+        assert self._pass
+        if self._worker == OWN_REDUCER or not self._jobs:
+            return self._pass.result() if self._pass.done() else None
+        try:
+            if self._pass.done():
+                result: RefreshResult = self._pass.result(timeout=10)
+                return result
+            if self._worker in self._jobs.connected():
+                return None
+            trouble = "it died"
+        except InputError as error:
+            trouble, self._lost_passes = str(error), _MOST_LOST_PASSES
+        except Exception as error:  # if the fault is not the job's, the driver will meet it too
+            trouble = repr(error)
+        self._pass.cancel()
+        self._pass, self._lost_passes = None, self._lost_passes + 1
+        if self._lost_passes >= _MOST_LOST_PASSES:
+            self._do_without_jobs(f"failed: {trouble}")
+        return None
+
+    def _do_without_jobs(self, why: str) -> None:
+        log.warning("The driver reduces instead of the reducer job, which %s", why)
+        if self._jobs:
+            self._jobs.wanted = 0
+        self._jobs = None

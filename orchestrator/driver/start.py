@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import shutil
 import time
 from pathlib import Path
 from typing import Any
@@ -11,21 +10,25 @@ from orchestrator.campaign.atomic import revoke_stages
 from orchestrator.campaign.campaign import Campaign
 from orchestrator.campaign.folder import Folder, numbered
 from orchestrator.campaign.lock import Lock
-from orchestrator.campaign.manifest import Manifest, read_manifest
+from orchestrator.campaign.manifest import Manifest, read_manifest, read_points
+from orchestrator.campaign.overview import directions
 from orchestrator.campaign.records import done_samples
 from orchestrator.driver.cancel import cancel_jobs, open_attempts
-from orchestrator.driver.cluster import dask_cluster, equip
+from orchestrator.driver.cluster import dashboard_address, dask_cluster, equip
 from orchestrator.driver.jobs import BatchJobs
 from orchestrator.driver.local_workers import LocalWorkers, samples_at_once
 from orchestrator.driver.loop import BrokenStudyError, Loop
 from orchestrator.driver.reconcile import reconcile
 from orchestrator.driver.reducer import Reducer
-from orchestrator.errors import CollocError, InputError
+from orchestrator.driver.watcher import Watcher
+from orchestrator.driver.worker_jobs import Role, WorkerJobs, cancel_worker_jobs
+from orchestrator.errors import CollocError
 from orchestrator.reduction.device import choose_device
-from orchestrator.reduction.refresh import Processor
-from orchestrator.schedulers.job import RequestRefusedError
+from orchestrator.schedulers.choice import scheduler_for
+from orchestrator.schedulers.job import RequestRefusedError, SchedulerBusyError
 from orchestrator.study.checks import check_study
 from orchestrator.study.loading import validate
+from orchestrator.study.points import study_points
 from orchestrator.study.profile import Profile
 from orchestrator.study.study import Solver, Study
 
@@ -43,19 +46,18 @@ def run(
     """Run a study in `out` (by default `runs/NAME`), or continue its campaign there."""
     profile = profile if isinstance(profile, Profile) else Profile.load(profile)
     folder = Folder.of(study.name, out)
-    if study.origin is None:
-        check_study(study)
-    if profile.scheduler == "slurm" and not shutil.which("sbatch"):
-        raise InputError("sbatch is not on PATH: run this on a login node, or use --profile local")
-    device = choose_device(profile.reducer.device)
+    slots = _check_before_starting(folder, study, profile)
     folder.claim()
     with Lock(folder) as lock:
+        if folder.manifest.exists() and folder.driver.exists():
+            with contextlib.suppress(CollocError):  # they also end when they find no driver
+                cancel_worker_jobs(read_manifest(folder))
         manifest = reconcile(folder, study, profile, retry_failed)
         folder.stop_request.unlink(missing_ok=True)
         for sample in numbered(folder.staging) - open_attempts(folder).keys():
             revoke_stages(folder.staging / str(sample))
         try:
-            _drive(folder, manifest, lock, device)
+            _drive(folder, manifest, lock, slots)
         except (BrokenStudyError, RequestRefusedError) as error:
             cancel_jobs(folder, spare_running=isinstance(error, RequestRefusedError))
             raise
@@ -72,36 +74,65 @@ def study_to_resume(folder: Folder, samples: int | None) -> Study:
     return validate(Study, stored.model_dump(exclude_none=True) | settings, folder.manifest)
 
 
-def _drive(folder: Folder, manifest: Manifest, lock: Lock, device: Processor) -> None:
-    profile, resources = manifest.profile, manifest.study.resources
-    local = profile.scheduler == "local"
-    slots = profile.max_jobs or (samples_at_once(resources) if local else _MAX_JOBS)
-    slots = min(slots, manifest.study.samples - len(done_samples(folder)))
-    workers: LocalWorkers | None = None
+def _check_before_starting(folder: Folder, study: Study, profile: Profile) -> int:
+    """Bad input leaves no folder behind. Returns how many samples may be under way at once."""
+    if study.origin is None:
+        check_study(study)
+    if not folder.manifest.exists():
+        study_points(study)
+    if profile.reducer.where == "driver":
+        log.info("Reducing on the %s", choose_device(profile.reducer.device).upper())
+    if profile.scheduler == "local":
+        return samples_at_once(profile, study.resources)
+    with contextlib.suppress(SchedulerBusyError):
+        scheduler_for(profile).find("colloc")  # which refuses a machine without its programs
+    return profile.max_jobs or _MAX_JOBS
 
-    def tend() -> None:
+
+def _drive(folder: Folder, manifest: Manifest, lock: Lock, slots: int) -> None:
+    profile, resources = manifest.profile, manifest.study.resources
+    slots = min(slots, len(read_points(folder)) - len(done_samples(folder)))
+    as_jobs = profile.scheduler != "local" and profile.mode == "job"
+    if as_jobs:  # every adopted job needs a thread, whatever the limit is now
+        slots = max(slots, len(open_attempts(folder)))
+    local: LocalWorkers | None = None
+    worker_jobs: dict[Role, WorkerJobs] = {}
+
+    def tend(attempts: int) -> None:
         if lock.lost.is_set():
             raise CollocError(f"another driver has taken over {folder.root}")
         if folder.stop_request.exists():
             raise KeyboardInterrupt
-        if workers:
-            workers.replace_the_dead()
+        if local:
+            local.replace_the_dead()
+        if pilots := worker_jobs.get("pilot"):
+            pilots.wanted = min(slots, attempts)
+            if pilots.obstacle:
+                raise RequestRefusedError(f"no pilot can start: {pilots.obstacle}")
 
     with contextlib.ExitStack() as stack:
-        client = stack.enter_context(dask_cluster(folder, profile, 0 if local else slots))
+        client = stack.enter_context(dask_cluster(folder, profile, slots * as_jobs))
         cluster: Any = client.cluster
-        lock.announce(client.dashboard_link)
-        log.info("Dashboard: %s", client.dashboard_link)
-        log.info("Reducing on the %s", device.upper())
-        if local:
-            workers = LocalWorkers(folder, cluster.scheduler_address, slots, resources)
-            stack.callback(workers.close)
+        log.info("%s", directions(lock.announce(dashboard_address(client, profile))))
+        if profile.scheduler == "local":
+            local = LocalWorkers(folder, cluster.scheduler_address, slots, profile, resources)
+            stack.callback(local.close)
+            while len(cluster.scheduler.workers) <= slots:
+                local.check_started()
+                time.sleep(0.05)
         else:
-            jobs = stack.enter_context(contextlib.closing(BatchJobs(folder, manifest)))
-            for worker in cluster.workers.values():
-                equip(worker, jobs.run)
-        reducer = stack.enter_context(contextlib.closing(Reducer(folder, device)))
-        while workers and len(cluster.scheduler.workers) < slots:
-            workers.check_started()
-            time.sleep(0.05)
-        Loop(folder, manifest, client, reducer).run(tend)
+            watcher = Watcher(scheduler_for(profile), profile.poll_interval)
+            stack.callback(watcher.stop)
+            if as_jobs and slots:
+                jobs = stack.enter_context(contextlib.closing(BatchJobs(folder, manifest, watcher)))
+                equip(cluster.workers["batch-jobs"], jobs.run)
+            wanted: dict[Role, bool] = {
+                "pilot": not as_jobs,
+                "reducer": profile.reducer.where == "job",
+            }
+            for role in filter(wanted.__getitem__, wanted):
+                worker_jobs[role] = WorkerJobs(folder, manifest, role, watcher, cluster.scheduler)
+                stack.callback(worker_jobs[role].close)
+        reducer = Reducer(folder, profile.reducer, client, worker_jobs.get("reducer"))
+        stack.callback(revoke_stages, folder.staging / "store")  # a pass must not outlive the lock
+        Loop(folder, manifest, client, reducer, slots).run(tend)

@@ -4,19 +4,18 @@ import logging
 import threading
 
 from orchestrator.errors import CollocError
-from orchestrator.schedulers.job import JobInfo, JobState, SchedulerBusyError
-from orchestrator.schedulers.slurm import Slurm
+from orchestrator.schedulers.job import JobInfo, JobState, Scheduler
 
 log = logging.getLogger(__name__)
 
 
-class StoppingError(CollocError):
+class StoppingError(Exception):
     """The driver is on its way out."""
 
 
 class Watcher:
-    def __init__(self, scheduler: Slurm, interval: float) -> None:
-        self._scheduler, self._interval = scheduler, interval
+    def __init__(self, scheduler: Scheduler, interval: float) -> None:
+        self.scheduler, self._interval = scheduler, interval
         self._jobs: dict[str, JobInfo | None] = {}
         self._changed = threading.Condition()
         self._stopping = threading.Event()
@@ -33,6 +32,15 @@ class Watcher:
                 del self._jobs[job_id]
             return info
 
+    def latest(self, job_id: str) -> JobInfo | None:
+        """Without waiting. The job is polled from now on, until `forget`."""
+        with self._changed:
+            return self._jobs.setdefault(job_id, None)
+
+    def forget(self, job_id: str) -> None:
+        with self._changed:
+            self._jobs.pop(job_id, None)
+
     def sleep(self, seconds: float) -> None:
         if self._stopping.wait(seconds):
             raise StoppingError
@@ -48,8 +56,8 @@ class Watcher:
             with self._changed:
                 ids = list(self._jobs)
             try:
-                answers = self._scheduler.poll(ids) if ids else {}
-            except (SchedulerBusyError, OSError) as error:
+                answers = self.scheduler.poll(ids) if ids else {}
+            except (CollocError, OSError) as error:
                 if str(error) != complaint:
                     log.warning("Waiting for the scheduler: %s", complaint := str(error))
                 continue

@@ -1,36 +1,64 @@
-"""A local Dask worker that solves samples. Its arguments: campaign, scheduler address."""
+"""A Dask worker in a process of its own: a local one, a pilot or a reducer."""
 
+import argparse
 import asyncio
-import sys
+import os
+import signal
+import threading
 from pathlib import Path
 
 import dask
 from distributed import Worker
 
+from orchestrator.campaign.attempts import Attempt, Failure
 from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.manifest import read_manifest
-from orchestrator.driver.cluster import DASK_SETTINGS, LOOPBACK, equip, security
+from orchestrator.driver.cluster import DASK_SETTINGS, equip, worker_options
 from orchestrator.sample.attempt import Runner
-from orchestrator.sample.solve import local_launcher
 
 
-async def serve(folder: Folder, address: str) -> None:
-    manifest = read_manifest(folder)
-    runner = Runner(folder, local_launcher(manifest.profile, manifest.study.resources))
-    worker = Worker(
-        address,
-        nthreads=1,
-        security=security(folder),
-        host=LOOPBACK,
-        dashboard_address=f"{LOOPBACK}:0",
-        memory_limit=0,
-        death_timeout=60,
+async def serve(options: argparse.Namespace) -> None:
+    folder = Folder(options.campaign)
+    runner, solving, stopping = (
+        Runner(folder, options.launcher),
+        threading.Lock(),
+        threading.Event(),
     )
-    equip(worker, runner.run)
+
+    def solve(sample: int, attempt: Attempt) -> Failure | None:
+        with solving:
+            failure = None if stopping.is_set() else runner.run(sample, attempt)
+            if stopping.is_set():
+                os._exit(0)  # rather than be handed the next sample
+        return failure
+
+    def stop(*_: object) -> None:
+        """The solver gets the scheduler's grace period to write its checkpoint."""
+        stopping.set()
+        runner.stop()
+        if not solving.locked():
+            os._exit(0)
+
+    if options.name.startswith("pilot"):
+        signal.signal(signal.SIGTERM, stop)
+    worker = Worker(
+        options.scheduler,
+        name=options.name,
+        nthreads=1,
+        death_timeout=options.death_timeout,
+        **worker_options(folder),
+    )
+    equip(worker, solve)
     await worker
     await worker.finished()
+    os._exit(0)  # the driver is gone: do not wait for a solve that nobody wants
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser()
+    parser.add_argument("scheduler")
+    parser.add_argument("--campaign", type=Path, required=True)
+    parser.add_argument("--name", required=True)
+    parser.add_argument("--launcher", default="")
+    parser.add_argument("--death-timeout", type=float, default=60)
     with dask.config.set(DASK_SETTINGS):
-        asyncio.run(serve(Folder(Path(sys.argv[1])), sys.argv[2]))
+        asyncio.run(serve(parser.parse_known_args()[0]))  # dask-jobqueue adds limits we do not want

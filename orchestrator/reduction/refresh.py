@@ -3,25 +3,24 @@
 import math
 import time
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
 from orchestrator.campaign.atomic import Stage
 from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.interpolant import fit_rule
 from orchestrator.campaign.manifest import read_manifest, read_points
 from orchestrator.campaign.records import Record, read_records
 from orchestrator.campaign.schema import Description, Schema, Variable, read_schema
 from orchestrator.campaign.shards import DamagedSampleError
 from orchestrator.campaign.sketch import SKETCH_SIZE
-from orchestrator.campaign.store import publish_store
-from orchestrator.campaign.summary import LISTED_VALUES, Refresh, Summary
+from orchestrator.campaign.store import publish_store, statistics_attributes
+from orchestrator.campaign.summary import Refresh, Summary, with_history
 from orchestrator.collocation.estimate import Estimate, standard_deviation, summarize
-from orchestrator.collocation.points import Array
 from orchestrator.collocation.rule import Rule
 from orchestrator.reduction.moments import weighted_moments
-from orchestrator.study.study import Study
 
 Processor = Literal["cpu", "gpu"]
 
@@ -42,7 +41,14 @@ def refresh(folder: Folder, device: Processor) -> RefreshResult:
         while schema and records and not estimates:
             try:
                 estimates = {
-                    name: _estimate(folder, study, points, schema, records, name, device)
+                    name: _estimate(
+                        fit_rule(study, points, records, name),
+                        folder,
+                        schema,
+                        records,
+                        name,
+                        device,
+                    )
                     for name in schema.outputs
                 }
             except DamagedSampleError as error:
@@ -53,43 +59,41 @@ def refresh(folder: Folder, device: Processor) -> RefreshResult:
         variables: dict[str, Variable] = {}
         for name, output in schema.outputs.items() if schema and estimates else ():
             variables |= _variables(name, output, estimates[name], rows, len(points))
-        briefs = {name: _brief(each) for name, each in estimates.items()}
+        briefs = {
+            name: Summary.of(each.mean, each.std, each.error) for name, each in estimates.items()
+        }
         summary = Refresh(len(rows), time.time(), device, briefs)
-        method = {name: each.method for name, each in estimates.items()}
+        attributes = {
+            "method": {name: each.method for name, each in estimates.items()},
+            **with_history(statistics_attributes(folder), summary, study.method),
+        }
         parameters = dict(zip(study.parameters, points.T, strict=True))
-        attributes = {"summary": asdict(summary), "method": method}
         publish_store(folder, stage, parameters, schema, records, variables, attributes)
     return RefreshResult(frozenset(rows), damaged)
 
 
 def _estimate(
+    rule: Rule,
     folder: Folder,
-    study: Study,
-    points: Array,
     schema: Schema,
     records: Sequence[Record],
     name: str,
     device: Processor,
 ) -> Estimate:
     output = schema.outputs[name]
-    sketches = np.array([record.sketches[name] for record in records])
-    nodes = points[[record.sample for record in records]]
-    rule = Rule(nodes, sketches, study.parameters, study.method)
-    if output.is_scalar:
-        return summarize(rule, sketches[:, 0])
-    shards = [record.shard(folder, schema, name) for record in records]
+    shards = [] if output.is_scalar else [each.shard(folder, schema, name) for each in records]
     if math.prod(output.layout.shape) <= SKETCH_SIZE:
-        return summarize(rule, np.array([shard.read() for shard in shards], float))
+        for shard in shards:
+            shard.read()  # the sketch is the output itself, but damage has to show
+        return summarize(rule, output.layout.shape)
 
     equal = np.full(len(shards), 1 / len(shards))
     moments = weighted_moments(shards, np.stack([rule.weights, equal]), device)
     weighted, unweighted = moments.variance
     # The sketch gives the error of the whole field; it is shared out by each cell's spread.
-    spread = np.linalg.norm(sketches.std(axis=0))
-    share = np.linalg.norm(rule.error(sketches)) / (spread or 1)
-    error = share * np.sqrt(np.maximum(unweighted, 0))
-    std = standard_deviation(weighted, unweighted)
-    return Estimate(moments.mean[0], std, error, rule.weights, rule.settings)
+    spread = np.linalg.norm(rule.values.std(axis=0))
+    error = np.linalg.norm(rule.error) / (spread or 1) * np.sqrt(np.maximum(unweighted, 0))
+    return Estimate(moments.mean[0], standard_deviation(weighted, unweighted), error, rule)
 
 
 def _variables(
@@ -104,16 +108,6 @@ def _variables(
             for k, values in fields.items()
         },
         f"{name}_weight": Variable(weights, ("sample",)),
+        f"{name}_sobol_first": Variable(estimate.sobol_first, ("parameter",)),
+        f"{name}_sobol_total": Variable(estimate.sobol_total, ("parameter",)),
     }
-
-
-def _brief(estimate: Estimate) -> Summary:
-    def known(number: float) -> float | None:
-        return number if math.isfinite(number) else None
-
-    size = float(np.linalg.norm(estimate.mean))
-    relative = known(float(np.linalg.norm(estimate.error)) / size) if size else None
-    if estimate.mean.size > LISTED_VALUES:
-        return Summary(relative, [], [], [])
-    mean, std, error = (x.ravel().tolist() for x in (estimate.mean, estimate.std, estimate.error))
-    return Summary(relative, mean, std, [known(each) for each in error])

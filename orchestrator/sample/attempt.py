@@ -9,7 +9,14 @@ import time
 import traceback
 
 from orchestrator.campaign.atomic import Stage, SupersededError
-from orchestrator.campaign.attempts import Attempt, Cause, Failure, leave_failure, read_ledger
+from orchestrator.campaign.attempts import (
+    Attempt,
+    Cause,
+    Failure,
+    Ledger,
+    leave_failure,
+    read_ledger,
+)
 from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.manifest import read_manifest, read_points
 from orchestrator.campaign.records import Provenance, commit
@@ -28,7 +35,8 @@ class Runner:
         self._study, self._profile = manifest.study, manifest.profile
         self._points = read_points(folder)
         self._local = self._profile.scheduler == "local"
-        self._job_id = None if self._local else _job_id()
+        variable = "SLURM_JOB_ID" if self._profile.scheduler == "slurm" else "PBS_JOBID"
+        self._job_id = None if self._local else os.environ.get(variable)
         self._stopping = threading.Event()
         self._current: tuple[int, Attempt, float] | None = None
 
@@ -66,13 +74,16 @@ class Runner:
 
     def _solve_and_commit(self, sample: int, attempt: Attempt, started: float) -> Failure | None:
         folder, study = self._folder, self._study
-        if self._is_outdated(sample, attempt):
+        ledger = read_ledger(folder, sample)
+        if self._is_outdated(ledger, attempt):
             return _SUPERSEDED
         with Stage(folder.staging / str(sample)) as stage:
             # Only now, with every other writer fenced off, is the absence of a record final.
             if folder.record(sample).exists():
                 return None
-            self._clear_a_broken_folder(sample)
+            # What an interrupted solver left is a checkpoint; what a failed one left is not.
+            if ledger.last_failure and ledger.last_failure.cause.blames_the_study:
+                shutil.rmtree(folder.work(sample), ignore_errors=True)
             solve = Solve(
                 study,
                 sample,
@@ -81,9 +92,9 @@ class Runner:
                 folder.work(sample),
                 folder.solver_log(sample),
                 self._launcher,
-                # Elsewhere the job script has run the prologue and the scheduler keeps the time.
+                # Elsewhere the job script has run the prologue.
                 prologue=self._profile.prologue if self._local else (),
-                walltime=attempt.walltime if self._local else None,
+                walltime=attempt.walltime,  # none for a job of its own, which the scheduler times
                 should_stop=lambda: self._stopping.is_set() or stage.revoked,
             )
             cores, gpus = study.resources.cores, study.resources.gpus
@@ -92,28 +103,21 @@ class Runner:
             commit(folder, stage, sample, solve.outputs(), provenance)
         if not study.solver.keep_folder:
             shutil.rmtree(solve.work, ignore_errors=True)
+        with contextlib.suppress(OSError):
+            if not solve.log.stat().st_size:
+                solve.log.unlink()
         return None
 
-    def _is_outdated(self, sample: int, attempt: Attempt) -> bool:
+    def _is_outdated(self, ledger: Ledger, attempt: Attempt) -> bool:
         """Whether the driver has since turned to another attempt, or to another job."""
-        for noted in read_ledger(self._folder, sample).attempts:
+        for noted in ledger.attempts:
             if noted.number == attempt.number and noted.job_id and self._job_id:
-                if noted.job_id != self._job_id:
+                if noted.job_id.partition(".")[0] != self._job_id.partition(".")[0]:
                     return True
             elif noted.number > attempt.number:
                 return True
         return False
 
-    def _clear_a_broken_folder(self, sample: int) -> None:
-        """What an interrupted solver left is a checkpoint; what a failed one left is not."""
-        failure = read_ledger(self._folder, sample).last_failure
-        if failure and failure.cause.blames_the_study:
-            shutil.rmtree(self._folder.work(sample), ignore_errors=True)
-
     def _failure(self, sample: int, cause: Cause, message: str, started: float) -> Failure:
         tail = log_tail(self._folder.solver_log(sample))
         return Failure(cause, message, tail, time.time() - started)
-
-
-def _job_id() -> str | None:
-    return os.environ.get("SLURM_JOB_ID")

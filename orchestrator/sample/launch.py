@@ -58,12 +58,9 @@ class GuardedScript:
             return None
         return status if status >= 0 else 128 - status
 
-    def terminate(self) -> None:
-        self._signal(signal.SIGTERM)
-
     def close(self) -> None:
         if self.wait(0) is None:
-            self.terminate()
+            self._signal(signal.SIGTERM)
             self.wait(GRACE_SECONDS)
         self._signal(signal.SIGKILL)
         self._process.wait()

@@ -1,8 +1,10 @@
 """Batch jobs, in words that every scheduler shares."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from enum import Enum, auto
 from pathlib import Path
+from typing import Protocol
 
 from orchestrator.campaign.attempts import Cause
 from orchestrator.errors import CollocError
@@ -37,3 +39,23 @@ class JobInfo:
     reason: str = ""  # in the scheduler's words
     cause: Cause | None = None  # if the scheduler ended the job
     impossible: bool = False  # queued, but it can never start
+
+
+class Scheduler(Protocol):
+    """Whatever talks to it may raise `SchedulerBusyError`, and then has learned nothing."""
+
+    name: str
+
+    def launcher(self, resources: Resources) -> str: ...
+
+    def script(self, request: JobRequest) -> str: ...
+
+    def submit(self, script: str) -> str: ...
+
+    def poll(self, ids: Collection[str]) -> dict[str, JobInfo]:
+        """In one query. A job that it has forgotten has ended; of one left out nothing is known."""
+
+    def find(self, name: str) -> list[str]:
+        """The jobs of this name that it remembers."""
+
+    def cancel(self, ids: Collection[str]) -> None: ...

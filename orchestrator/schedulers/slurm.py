@@ -7,7 +7,7 @@ import subprocess
 from collections.abc import Collection
 
 from orchestrator.campaign.attempts import Cause
-from orchestrator.errors import InputError
+from orchestrator.schedulers.commands import call
 from orchestrator.schedulers.job import (
     JobInfo,
     JobRequest,
@@ -30,11 +30,11 @@ _NEVER = re.compile(r"Partition(TimeLimit|NodeLimit|Config)|(QOS|Assoc)Max\w+Per
 _PASSING = re.compile(
     r"timed out|Unable to contact|temporarily|MaxSubmit|MaxJobs|Zero Bytes|standby", re.IGNORECASE
 )
-# A driver that is itself a job must not hand its own allocation down.
-_OUTER_JOB = re.compile(r"SLURM_(JOB|MEM|CPU|NTASKS|NPROCS|NNODES|NODE|TASK|STEP|GPUS|TRES)")
 
 
 class Slurm:
+    name = "Slurm"
+
     def __init__(self, profile: Profile) -> None:
         self._profile = profile
 
@@ -72,12 +72,11 @@ class Slurm:
         raise SchedulerBusyError(words or "sbatch gave no job id")
 
     def poll(self, ids: Collection[str]) -> dict[str, JobInfo]:
-        """One query for all. A job that Slurm has forgotten has ended."""
         known = {id: parse_state(state, reason) for id, state, reason in self._squeue("%i|%T|%r")}
         return {id: known.get(id, JobInfo(JobState.ENDED)) for id in ids}
 
-    def find(self, name: str) -> str | None:
-        return next((id for (id,) in self._squeue("%i", f"--name={name}")), None)
+    def find(self, name: str) -> list[str]:
+        return [id for (id,) in self._squeue("%i", f"--name={name}")]
 
     def cancel(self, ids: Collection[str]) -> None:
         if ids and _PASSING.search(words := self._run("scancel", *ids).stderr):
@@ -93,27 +92,7 @@ class Slurm:
         return [row for row in rows if row[0].isdecimal() and len(row) == fields.count("|") + 1]
 
     def _run(self, *command: str, stdin: str = "") -> subprocess.CompletedProcess[str]:
-        environment = {
-            name: value
-            for name, value in os.environ.items()
-            if not (_OUTER_JOB.match(name) or name.startswith(("SQUEUE_", "SCANCEL_")))
-        }
-        try:
-            return subprocess.run(
-                command,
-                input=stdin,
-                capture_output=True,
-                errors="replace",
-                env=environment,
-                timeout=self._profile.command_timeout,
-                start_new_session=True,  # Ctrl-C must not cut a submission short
-            )
-        except FileNotFoundError:
-            raise InputError(
-                f"{command[0]} is not on PATH: run this on a login node, or use --profile local"
-            ) from None
-        except subprocess.TimeoutExpired:
-            raise SchedulerBusyError(f"{command[0]} timed out") from None
+        return call(*command, timeout=self._profile.command_timeout, stdin=stdin)
 
 
 def parse_state(state: str, reason: str) -> JobInfo:

@@ -8,16 +8,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from orchestrator.errors import InputError
+from orchestrator.errors import InputError, missing_extra
 from orchestrator.study.inputs import destination, is_template, placements
 from orchestrator.study.names import suggestion
 from orchestrator.study.study import Study
 from orchestrator.study.templates import render_commands, render_file, template_names
 from orchestrator.study.text import read_bytes
-
-VTK_MISSING = (
-    'VTK files need the vtk extra: run `pip install vtk`, or `pip install ".[vtk]"` in a clone'
-)
 
 
 def check_study(study: Study) -> None:
@@ -61,7 +57,7 @@ def _check_outputs(study: Study) -> None:
         is_parsed = not (output.pattern or output.reader)
         needs_vtk = is_parsed and "vtk" in map(output.format_of, output.files)
         if needs_vtk and not importlib.util.find_spec("vtkmodules"):
-            raise InputError(f"outputs.{name}: {VTK_MISSING}")
+            raise InputError(f"outputs.{name}: VTK files need VTK. {missing_extra('vtk')}")
 
 
 def _check_function(folder: Path, reference: str) -> None:

@@ -1,19 +1,54 @@
 """The points that a study asks for."""
 
+from typing import get_args
+
 import numpy as np
 from scipy.spatial import KDTree
 
-from orchestrator.collocation.points import Array, generate_points
+from orchestrator.collocation.method import Sequence
+from orchestrator.collocation.points import check_distinct, check_support, generate_points
+from orchestrator.collocation.polynomials import Array
+from orchestrator.errors import InputError
+from orchestrator.study.names import suggestion
 from orchestrator.study.study import Study
+from orchestrator.study.tables import Table, read_table
 
 _SAME_POINT = 1e-5  # standard deviations: a table may have rounded it
 
 
 def study_points(study: Study, given: Array | None = None) -> Array:
-    """(samples, parameters): the `given` points, then those of the sequence that are new."""
-    points = generate_points(study.parameters, study.samples, study.method.points)
+    """(samples, parameters): the `given` points, then those of `method.points` that are new."""
+    if given is not None and len(given) >= study.samples:
+        return given
+    if study.method.points in get_args(Sequence):
+        points = generate_points(study.parameters, study.samples, study.method.points)
+    else:
+        points = _from_file(study)
     if given is None or not len(given):
         return points
     spreads = [each.law().std() for each in study.parameters.values()]
     distances, _ = KDTree(given / spreads).query(points / spreads)
     return np.vstack([given, points[distances > _SAME_POINT]])[: study.samples]
+
+
+def table_points(study: Study, table: Table) -> Array:
+    """Rows are named by their line in the file, as in a spreadsheet."""
+    points = np.column_stack([table.numbers(table.column(name)) for name in study.parameters])
+    lines = [row.line for row in table.rows]
+    try:
+        check_support(study.parameters, points, lines)
+        check_distinct(points, lines)
+    except InputError as error:
+        raise InputError(f"{table.path}: {error}") from None
+    return points
+
+
+def _from_file(study: Study) -> Array:
+    file = study.folder / study.method.points
+    if not file.is_file():
+        hint = suggestion(study.method.points, get_args(Sequence))
+        raise InputError(f"method.points: {file} is no file, and no sequence's name. {hint}")
+    points = table_points(study, read_table(file))
+    if len(points) < study.samples:
+        raise InputError(f"{file} has {len(points)} points, but samples is {study.samples}")
+    return points[: study.samples]

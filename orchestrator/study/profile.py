@@ -4,12 +4,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, PositiveInt
+from pydantic import AfterValidator, Field, NonNegativeInt, PositiveInt, model_validator
 
 from orchestrator.collocation.model import Model
 from orchestrator.study.bundled import bundled_profiles
 from orchestrator.study.loading import locate, read_toml, validate, with_settings
 from orchestrator.study.quantities import Duration, Size
+from orchestrator.study.resources import Resources
 
 
 def _one_line(text: str) -> str:
@@ -23,13 +24,26 @@ Device = Literal["auto", "cpu", "gpu"]
 
 
 class Reducer(Model):
-    where: Literal["driver"] = "driver"
+    where: Literal["driver", "job"] = "driver"
     device: Device = "auto"
+    queue: Line | None = None
+    directives: tuple[Line, ...] | None = None
+    gpus: NonNegativeInt = 1
+    threads: PositiveInt = 1
+    memory: Size | None = None
+    walltime: Duration = Field(default=3600.0, gt=0)
+    patience: Duration = 600.0
+    idle_timeout: Duration = 60.0
+
+    @property
+    def resources(self) -> Resources:
+        needs = {"gpus_per_node": self.gpus, "memory": self.memory, "walltime": self.walltime}
+        return Resources(threads=self.threads).model_copy(update=needs)
 
 
 class Profile(Model):
-    scheduler: Literal["local", "slurm"]
-    mode: Literal["job"] = "job"
+    scheduler: Literal["local", "slurm", "pbs", "torque"]
+    mode: Literal["job", "pilot"] = "job"
     queue: Line | None = None
     account: Line | None = None
     max_jobs: PositiveInt | None = None
@@ -42,9 +56,31 @@ class Profile(Model):
     visibility_timeout: Duration = 60.0
     max_walltime: Duration | None = None
     max_memory: Size | None = None
+    pilot_walltime: Duration = Field(default=3600.0, gt=0)
+    host: Line | None = None
+    interface: Line | None = None
+    dashboard_prefix: str = Field(default="", pattern=r"^[\w/.@~-]*$")
     dashboard_host: str = "127.0.0.1"
     dashboard_port: int = Field(default=8787, ge=0, le=65535)
     reducer: Reducer = Reducer()
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        if self.host and self.interface:
+            raise ValueError("give host or interface, not both")
+        if self.scheduler == "local" and self.reducer.where == "job":
+            raise ValueError('reducer.where = "job" needs a batch scheduler')
+        return self
+
+    @property
+    def has_worker_jobs(self) -> bool:
+        return self.scheduler != "local" and (self.mode == "pilot" or self.reducer.where == "job")
+
+    @property
+    def for_reducer(self) -> Self:
+        """With the reducer's own queue and directives, where it has them."""
+        own = self.reducer.model_dump(include={"queue", "directives"}, exclude_none=True)
+        return self.model_copy(update=own)
 
     @classmethod
     def load(cls, source: str | Path, settings: Mapping[str, Any] | None = None) -> Self:

@@ -30,5 +30,11 @@ class Resources(Model):
         return self.ranks * self.threads
 
     @property
+    def ranks_by_node(self) -> list[tuple[int, int]]:
+        """Pairs of a number of nodes and the ranks on each."""
+        each, more = divmod(self.ranks, self.nodes)
+        return [pair for pair in ((more, each + 1), (self.nodes - more, each)) if pair[0]]
+
+    @property
     def gpus(self) -> int:
         return self.nodes * self.gpus_per_node

@@ -89,6 +89,8 @@ class Study(Model):
             if name not in self.parameters:
                 hint = suggestion(name, self.parameters)
                 raise ValueError(f"method.scale.{name}: there is no such parameter. {hint}")
+        if isinstance(self.method.scale, dict) and len(self.method.scale) < len(self.parameters):
+            raise ValueError(f"method.scale: give one for each of {', '.join(self.parameters)}")
         return self
 
     @classmethod

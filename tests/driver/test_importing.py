@@ -36,8 +36,8 @@ def test_folders_are_read_by_the_studys_outputs(tmp_path):
 @pytest.mark.parametrize(
     ("table", "words"),
     [
-        ("a,drag\n0.1,1\n0.2,2\n0.1,3\n", r"lines \[2, 4\]: these repeat"),
-        ("a,drag\n0.1,1\n1.2,2\n", r"lines \[3\]: a is not in"),
+        ("a,drag\n0.1,1\n0.2,2\n0.1,3\n", "rows 2, 4 are the same point"),
+        ("a,drag\n0.1,1\n1.2,2\n", "a is 1.2 in row 3, outside"),
         ("a,drag\n0.1,1\n0.2,nan\n", "line 3: drag is nan"),
         ("a,folder\n0.1,nowhere\n", "line 2: there is no folder"),
     ],

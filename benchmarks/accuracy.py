@@ -1,0 +1,99 @@
+"""The error of the mean at equal numbers of runs: "auto" against Dakota and Sobol averaging."""
+
+import argparse
+import itertools
+from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+from scipy import stats
+
+from benchmarks.dakota_grids import dakota_grid
+from benchmarks.measuring import print_table
+from benchmarks.problems import DIFFICULTY, Problem, engineering_problems, genz_problems, unit_cube
+from orchestrator import estimate
+from orchestrator.collocation.points import generate_points
+
+FEWEST, MOST = 31, 351
+FLOOR = 1e-10  # relative: Dakota prints its points and weights with ten digits
+
+
+def errors(problem: Problem, grid: np.ndarray, weights: np.ndarray) -> dict[str, float]:
+    function, cube, count = problem.function, unit_cube(problem.dimension), len(grid)
+    halton, sparse = (generate_points(cube, count, each) for each in ("halton", "sparse-grid"))
+    values = function(halton)
+    auto = estimate(halton, values, cube)
+    ours = (
+        estimate(sparse, function(sparse), cube, points="sparse-grid")
+        if len(sparse) == count
+        else None
+    )
+    # Values of both signs have no logarithm, and neither has a field.
+    linear = estimate(halton, values - values.mean(), cube).mean + values.mean()
+    scrambles = (stats.qmc.Sobol(problem.dimension, rng=seed).random(512) for seed in range(8))
+    means = {
+        "auto": [auto.mean],
+        "linear": [linear],
+        "Dakota": [weights @ function(grid)],
+        "Sobol": [function(points[:count]).mean() for points in scrambles],
+        **({"sparse": [ours.mean]} if ours else {}),
+    }
+    found = {name: np.abs(np.subtract(each, problem.mean)) for name, each in means.items()}
+    found |= {"auto estimate": auto.error, **({"sparse estimate": ours.error} if ours else {})}
+    return {
+        k: stats.gmean(np.maximum(v / abs(problem.mean), FLOOR), None) for k, v in found.items()
+    }
+
+
+def all_problems(draws: int, seed: int) -> list[Problem]:
+    return [*genz_problems(draws, seed), *engineering_problems()]
+
+
+def run_case(case: tuple[int, np.ndarray, np.ndarray]) -> dict[str, float]:
+    return errors(PROBLEMS[case[0]], *case[1:])
+
+
+def report(by_family: dict[str, list[dict[str, float]]]) -> None:
+    formulas = [name for name in by_family if name not in DIFFICULTY]
+    groups = {name: [name] for name in by_family}
+    groups |= {"**All Genz**": list(DIFFICULTY), "**All formulas**": formulas}
+    pooled = {
+        k: [case for name in names for case in by_family[name]] for k, names in groups.items()
+    }
+
+    def ratio(cases: list[dict[str, float]], theirs: str, ours: str) -> float:
+        return stats.gmean([each[theirs] / each[ours] for each in cases if ours in each])
+
+    pairs = [("Dakota", "auto"), ("Sobol", "auto"), ("Dakota", "linear"), ("Sobol", "linear")]
+    pairs.append(("Dakota", "sparse"))
+    print_table(
+        ["Family", "Cases", "Error of auto", *(f"{a} / {b}" for a, b in pairs)],
+        [
+            [name, len(cases), f"{stats.gmean([each['auto'] for each in cases]):.0e}"]
+            + [ratio(cases, *pair) for pair in pairs]
+            for name, cases in pooled.items()
+        ],
+    )
+    rows = []
+    for rule, name in itertools.product(("auto", "sparse"), list(pooled)[-2:]):
+        over = np.array([c[f"{rule} estimate"] / c[rule] for c in pooled[name] if rule in c])
+        rows.append([rule, name.strip("*"), f"{(over >= 0.5).mean():.0%}", np.median(over)])
+    print_table(["Rule", "Set", "Error within twice the estimate", "Median estimate / error"], rows)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--draws", type=int, default=5, help="of each Genz family's coefficients")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--processes", type=int, default=2)
+    options = parser.parse_args()
+    PROBLEMS, work = all_problems(options.draws, options.seed), []
+    for index, each in enumerate(PROBLEMS):
+        grids = (dakota_grid(each.dimension, level) for level in itertools.count(1))
+        small = itertools.takewhile(lambda grid: len(grid[0]) <= MOST, grids)
+        work += [(index, *grid) for grid in small if len(grid[0]) >= FEWEST]
+    results = defaultdict(list)
+    with ProcessPoolExecutor(options.processes) as pool:
+        for (index, *_), result in zip(work, pool.map(run_case, work), strict=True):
+            results[PROBLEMS[index].family].append(result)
+    report(results)

@@ -1,0 +1,159 @@
+"""The paper's convergence figures, with the bubbles from real runs of colloc-flow."""
+
+import argparse
+import contextlib
+import hashlib
+import io
+import math
+import tempfile
+from collections.abc import Callable, Mapping
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from benchmarks.dakota_grids import dakota_grid
+from benchmarks.flow_cases import bundled
+from benchmarks.measuring import RUNS, print_table, save
+from orchestrator import Study, estimate
+from orchestrator.collocation.points import at_levels, generate_points
+from orchestrator.flow.main import main as colloc_flow
+
+KERNELS = ("gaussian", "wendland0", "wendland1", "wendland2", "wendland3", "matern32")
+PLAIN = {"exact_constants": False, "scale": 1, "regularization": 1e-12}
+GRID, REFERENCE = 24, 512
+Method = Mapping[str, object]
+
+
+class Convergence:
+    """Errors of the mean of `values` by the number of Halton points."""
+
+    def __init__(self, job: str, values: Callable[[np.ndarray], np.ndarray], most: int) -> None:
+        self.parameters = Study.load(job).parameters
+        self.points = generate_points(self.parameters, most, "halton")
+        self.values = values(self.points)
+
+    def mean(self, count: int, method: Method | None) -> np.ndarray:
+        if method is None:
+            return self.values[:count].mean(axis=0)
+        return estimate(self.points[:count], self.values[:count], self.parameters, **method).mean
+
+    def draw(
+        self, plot: Axes, exact: object, most: int, methods: Mapping[str, Method | None], title: str
+    ) -> dict[str, tuple[float, float]]:
+        """Returns each method's order from 16 points up, and its last relative error."""
+        counts, found = 2 ** np.arange(1, most.bit_length()), {}
+        for label, method in methods.items():
+            misses = [np.linalg.norm(self.mean(count, method) - exact) for count in counts]
+            errors = np.maximum(misses / np.linalg.norm(exact), 1e-16)
+            style = {"auto": "k-s", "average": "k:"}.get(label, "-o")
+            plot.loglog(counts, errors, style, label=label, markersize=3)
+            found[label] = -np.polyfit(np.log(counts[3:]), np.log(errors[3:]), 1)[0], errors[-1]
+        plot.set(title=title, xlabel="solver runs", ylabel="relative error of the mean")
+        plot.legend(fontsize="small")
+        return found
+
+
+def print_orders(name: str, found: Mapping[str, tuple[float, float]]) -> None:
+    rows = [[label, f"{order:.2f}", f"{error:.1e}"] for label, (order, error) in found.items()]
+    print_table([name, "Order", "Last error"], rows)
+
+
+def analytic() -> None:
+    figure = Figure(figsize=(14, 8.5), layout="constrained")
+    plots = figure.subplots(2, 3).ravel()
+    poisson = Convergence("poisson", lambda y: np.exp(-(y[:, 0] ** 2)), 512)
+    exact = math.erf(3**0.5) * math.sqrt(3 * math.pi) / 6
+    kernels = {name: {**PLAIN, "kernel": name} for name in KERNELS} | {"auto": {}, "average": None}
+    kernels["gaussian"]["regularization"] = 1e-15
+    print_orders("poisson", poisson.draw(plots[0], exact, 512, kernels, "Problem 1: kernels"))
+    sweeps = {
+        "scale": range(-4, 5, 2),
+        "regularization": range(-12, 0, 2),
+        "truncation": range(-4, 1),
+    }
+    for plot, (key, powers) in zip(plots[1:], sweeps.items(), strict=False):
+        base = {
+            **kernels["wendland3"],
+            **({"regularization": "auto"} if key == "truncation" else {}),
+        }
+        methods = {f"{key} 1e{power}": {**base, key: 10.0**power} for power in powers}
+        poisson.draw(plot, exact, 512, methods, f"Problem 1, wendland3: {key}")
+
+    a = np.array([-0.5, 0, 0.5])
+    g = Convergence("g-function", lambda y: ((np.abs(4 * y - 2) + a) / (1 + a)).prod(axis=1), 1024)
+    kernels["gaussian"] |= {"scale": 2, "regularization": 1e-8}
+    print_orders("g-function", g.draw(plots[4], 1.0, 1024, kernels, "Problem 2: kernels"))
+    plots[5].remove()
+    save(figure, "paper-analytic")
+
+
+def solve(case: str) -> dict[str, np.ndarray]:
+    stored = RUNS / f"{hashlib.sha256(case.encode()).hexdigest()[:16]}.npz"
+    if not stored.exists():
+        RUNS.mkdir(parents=True, exist_ok=True)
+        with tempfile.NamedTemporaryFile("w") as file, contextlib.redirect_stdout(io.StringIO()):
+            Path(file.name).write_text(case)
+            if colloc_flow([file.name, "--out", str(stored)]):
+                raise RuntimeError(f"colloc-flow failed on:\n{case}")
+    with np.load(stored) as result:
+        return {"u": result["velocity"][0], "height": result["center"][1]}
+
+
+def bubbles(pool: ProcessPoolExecutor) -> None:
+    def outputs(job: str, name: str) -> Callable[[np.ndarray], np.ndarray]:
+        def at(points: np.ndarray) -> np.ndarray:
+            names, rows = Study.load(job).parameters, points.round(12).tolist()
+            cases = (bundled(job, dict(zip(names, row, strict=True)), grid=GRID) for row in rows)
+            return np.array([result[name] for result in pool.map(solve, cases)])
+
+        return at
+
+    figure = Figure(figsize=(14, 4.6), layout="constrained")
+    plots = figure.subplots(1, 3)
+    fluid = dict(zip(Study.load("bubble-fluid").parameters, (5, 5, 5, 1, 1e-3), strict=True))
+    scales = {
+        "bubble-force": dict.fromkeys(KERNELS, 0.1) | {"matern32": 1},
+        "bubble-fluid": dict.fromkeys(KERNELS, fluid)
+        | {"gaussian": {k: 0.1 * v for k, v in fluid.items()}},
+    }
+    for plot, (job, by_kernel) in zip(plots, scales.items(), strict=False):
+        study = Convergence(job, outputs(job, "u"), REFERENCE)
+        methods = {name: {**PLAIN, "kernel": name, "scale": by_kernel[name]} for name in KERNELS}
+        # The paper's reference is its Gaussian rule, which flatters that kernel. Ours is no rival.
+        reference = study.mean(REFERENCE, {"kernel": "matern52"})
+        methods |= {"auto": {}, "average": None}
+        print_orders(
+            job, study.draw(plot, reference, 256, methods, f"{job}: first velocity component")
+        )
+
+    height = outputs("bubble-force", "height")
+    study = Convergence("bubble-force", height, REFERENCE)
+    methods = {
+        "gaussian": {**PLAIN, "kernel": "gaussian", "scale": 0.1, "regularization": 1e-6},
+        "matern32": {**PLAIN, "kernel": "matern32", "scale": 0.1, "regularization": 1e-5},
+        "auto": {},
+    }
+    reference = study.mean(REFERENCE, {"kernel": "matern52"})
+    print_orders(
+        "center", study.draw(plots[2], reference, 256, methods, "bubble-force: center height")
+    )
+    rows = []
+    for points, weights in (dakota_grid(3, level) for level in (1, 2, 3, 4)):
+        means = [weights @ height(at_levels(study.parameters, points))]
+        means += [study.mean(len(points), method) for method in methods.values()]
+        rows.append([len(points), *(abs(mean / reference - 1) for mean in means)])
+    plots[2].loglog(*np.transpose(rows)[:2], "r--^", label="Dakota sparse grid")
+    plots[2].legend(fontsize="small")
+    print_table(["Runs", "Dakota", *methods], [[n, *(f"{e:.1e}" for e in row)] for n, *row in rows])
+    save(figure, "paper-bubbles")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--processes", type=int, default=2)
+    with ProcessPoolExecutor(parser.parse_args().processes) as processes:
+        bubbles(processes)
+    analytic()

@@ -1,0 +1,149 @@
+"""Integrands with known means: Genz's six families, and smooth engineering formulas."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from orchestrator.collocation.distributions import Uniform
+from orchestrator.collocation.sparse_grid import sparse_grid
+
+# The sum of each family's coefficients, as Barthelmann, Novak and Ritter chose them.
+DIFFICULTY = {
+    "oscillatory": 9.0,
+    "product peak": 7.25,
+    "corner peak": 1.85,
+    "gaussian": 7.03,
+    "continuous": 20.4,
+    "discontinuous": 4.3,
+}
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A function on the unit cube, from (N, D) points to (N,) values."""
+
+    family: str
+    dimension: int
+    function: Callable[[np.ndarray], np.ndarray]
+    mean: float
+
+
+def unit_cube(dimension: int) -> dict[str, Uniform]:
+    return {f"x{axis}": Uniform(low=0, high=1) for axis in range(dimension)}
+
+
+def genz(family: str, dimension: int, rng: np.random.Generator) -> Problem:
+    c, w = rng.random((2, dimension))
+    c *= DIFFICULTY[family] / c.sum()
+    edge = np.where(np.arange(dimension) < 2, w, 1.0)
+    corners = np.array(list(itertools.product((0, 1), repeat=dimension)))
+    alternating = ((-1.0) ** corners.sum(axis=1) / (1 + corners @ c.astype(np.longdouble))).sum()
+    function, mean = {
+        "oscillatory": (
+            lambda x: np.cos(2 * np.pi * w[0] + x @ c),
+            np.cos(2 * np.pi * w[0] + c.sum() / 2) * np.prod(2 * np.sin(c / 2) / c),
+        ),
+        "product peak": (
+            lambda x: np.prod(1 / (c**-2 + (x - w) ** 2), axis=1),
+            np.prod(c * (np.arctan(c * (1 - w)) + np.arctan(c * w))),
+        ),
+        "corner peak": (
+            lambda x: (1 + x @ c) ** -(dimension + 1),
+            alternating / (math.factorial(dimension) * c.prod()),
+        ),
+        "gaussian": (
+            lambda x: np.exp(-((c * (x - w)) ** 2).sum(axis=1)),
+            np.prod((special.erf(c * (1 - w)) + special.erf(c * w)) * np.pi**0.5 / (2 * c)),
+        ),
+        "continuous": (
+            lambda x: np.exp(-np.abs(x - w) @ c),
+            np.prod((2 - np.exp(-c * w) - np.exp(-c * (1 - w))) / c),
+        ),
+        "discontinuous": (
+            lambda x: np.exp(x @ c) * (x <= edge).all(axis=1),
+            np.prod(np.expm1(c * edge) / c),
+        ),
+    }[family]
+    return Problem(family, dimension, function, float(mean))
+
+
+def genz_problems(draws: int, seed: int) -> Iterator[Problem]:
+    rng = np.random.default_rng(seed)
+    for _, family, dimension in itertools.product(range(draws), DIFFICULTY, (3, 5)):
+        yield genz(family, dimension, rng)
+
+
+def _borehole(rw, r, tu, hu, tl, hl, length, kw):
+    log = np.log(r / rw)
+    return 2 * np.pi * tu * (hu - hl) / (log * (1 + 2 * length * tu / (log * rw**2 * kw) + tu / tl))
+
+
+def _circuit(rb1, rb2, rf, rc1, rc2, beta):
+    gain = beta * (rc2 + 9)
+    base = 12 * rb2 / (rb1 + rb2) + 0.74
+    return (base * gain + 11.35 * rf + 0.74 * rf * gain / rc1) / (gain + rf)
+
+
+def _piston(mass, area, v0, k, p0, ambient, t0):
+    force, gas = p0 * area + 19.62 * mass - k * v0 / area, p0 * v0 * ambient / t0
+    volume = area / (2 * k) * (np.sqrt(force**2 + 4 * k * gas) - force)
+    return 2 * np.pi * np.sqrt(mass / (k + area**2 * gas / volume**2))
+
+
+def _wing_weight(area, fuel, aspect, sweep, q, taper, thickness, load, gross, paint):
+    cos = np.cos(np.radians(sweep))
+    shape = (aspect / cos**2) ** 0.6 * taper**0.04 * (100 * thickness / cos) ** -0.3
+    return (
+        0.036 * area**0.758 * fuel**0.0035 * shape * q**0.006 * (load * gross) ** 0.49
+        + area * paint
+    )
+
+
+def _pipe_loss(speed, diameter, roughness, viscosity):
+    """Pressure drop for each meter, with Haaland's friction factor."""
+    reynolds = 1000 * speed * diameter / viscosity
+    friction = (1.8 * np.log10((roughness / diameter / 3.7) ** 1.11 + 6.9 / reynolds)) ** -2
+    return friction * 500 * speed**2 / diameter
+
+
+def _sphere_drag(speed, diameter, viscosity):
+    """With Schiller and Naumann's correction of Stokes's law."""
+    reynolds = 1000 * speed * diameter / viscosity
+    return 3 * np.pi * viscosity * diameter * speed * (1 + 0.15 * reynolds**0.687)
+
+
+FORMULAS = {
+    "sphere drag": (_sphere_drag, [0.02, 1e-3, 1e-3], [0.2, 3e-3, 5e-3]),
+    "pipe loss": (_pipe_loss, [1, 0.05, 1e-5, 5e-4], [3, 0.1, 2e-4, 1.5e-3]),
+    "OTL circuit": (_circuit, [50, 25, 0.5, 1.2, 0.25, 50], [150, 70, 3, 2.5, 1.2, 300]),
+    "piston": (
+        _piston,
+        [30, 0.005, 0.002, 1000, 9e4, 290, 340],
+        [60, 0.02, 0.01, 5000, 1.1e5, 296, 360],
+    ),
+    "borehole": (
+        _borehole,
+        [0.05, 100, 63070, 990, 63.1, 700, 1120, 9855],
+        [0.15, 50000, 115600, 1110, 116, 820, 1680, 12045],
+    ),
+    "wing weight": (
+        _wing_weight,
+        [150, 220, 6, -10, 16, 0.5, 0.08, 2.5, 1700, 0.025],
+        [200, 300, 10, 10, 45, 1, 0.18, 6, 2500, 0.08],
+    ),
+}
+
+
+def engineering_problems() -> Iterator[Problem]:
+    """Their means come from sparse grids several hundred times larger than any that is judged."""
+    for family, (formula, low, high) in FORMULAS.items():
+
+        def function(x, formula=formula, low=np.array(low), high=np.array(high)):  # noqa: B008
+            return formula(*(low + x * (high - low)).T)
+
+        points, weights = sparse_grid(unit_cube(len(low)), 500_000)
+        yield Problem(family, len(low), function, float(weights @ function(points)))

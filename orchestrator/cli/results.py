@@ -1,0 +1,144 @@
+"""The commands that read campaigns and compute from them."""
+
+import json
+import os
+import shlex
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from orchestrator.cli.arguments import (
+    CampaignPath,
+    Out,
+    StudyName,
+    open_folder,
+)
+from orchestrator.errors import CollocError, InputError
+
+if TYPE_CHECKING:
+    pass
+
+app = typer.Typer()
+
+
+@app.command(epilog="Example: colloc status runs/bubble-force --json")
+def status(
+    campaign: CampaignPath,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    watch: Annotated[bool, typer.Option("--watch", help="Follow until the driver ends.")] = False,
+) -> None:
+    """Show how far a campaign is. No driver is needed."""
+    from orchestrator.campaign.lock import live_holder
+    from orchestrator.campaign.overview import directions, remarks
+    from orchestrator.campaign.status import read_status
+    from orchestrator.cli.display import print_status, progress, say
+
+    folder = open_folder(campaign)
+    if watch and as_json:
+        raise InputError("give --json or --watch, not both")
+    if watch and (driver := live_holder(folder)):
+        say(directions(driver))
+        with progress(folder):
+            while live_holder(folder):
+                time.sleep(1)
+    if as_json:
+        current = read_status(folder)
+        print(json.dumps({**current.to_json(), "remarks": remarks(folder, current)}))
+    else:
+        print_status(folder, read_status(folder))
+
+
+@app.command(epilog="Example: colloc logs runs/bubble-force 12")
+def logs(campaign: CampaignPath, sample: Annotated[int | None, typer.Argument()] = None) -> None:
+    """Print a sample's solver and job logs or, with no SAMPLE, the driver's and the workers'."""
+    from orchestrator.cli.display import say
+
+    folder = open_folder(campaign)
+    files = [folder.driver_log, folder.workers_log]
+    if sample is not None:
+        files = [folder.solver_log(sample), folder.job_log(sample)]
+    if not any(map(Path.exists, files)):
+        raise InputError(f"there is no {files[0]}: name a sample that has started")
+    for file in filter(Path.exists, files):
+        say(f"--- {file}")
+        with file.open(errors="replace") as lines:
+            for line in lines:
+                say(line.rstrip("\n"))
+
+
+@app.command(epilog="Example: colloc verify runs/bubble-force")
+def verify(campaign: CampaignPath) -> None:
+    """Check the stored samples. Damaged ones are named and become pending."""
+    analyze(campaign, None)
+
+
+@app.command(epilog="Example: colloc analyze runs/bubble-force --set method.kernel=matern32")
+def analyze(
+    campaign: CampaignPath,
+    settings: Annotated[list[str] | None, typer.Option("--set", help="method.KEY=value")] = None,
+) -> None:
+    """Compute the statistics again, with no solver run."""
+    from orchestrator.campaign.status import read_status
+    from orchestrator.cli.display import print_status, say
+    from orchestrator.driver import offline
+    from orchestrator.study.loading import parse_setting
+
+    folder = open_folder(campaign)
+    damaged = offline.analyze(folder, dict(map(parse_setting, settings or ())))
+    print_status(folder, read_status(folder))
+    say("\n".join(map(str, damaged)) or "No sample is damaged.")
+    if damaged:
+        raise CollocError(f"solve them again: colloc resume {shlex.quote(str(campaign))}")
+
+
+@app.command("import", epilog="Example: colloc import study.toml runs.csv")
+def import_(
+    study: StudyName,
+    table: Annotated[Path, typer.Argument(help="A CSV file with a row for each run.")],
+    out: Out = None,
+) -> None:
+    """Make a campaign from runs made elsewhere."""
+    from orchestrator.campaign.status import read_status
+    from orchestrator.cli.display import print_status
+    from orchestrator.driver.importing import import_runs
+    from orchestrator.study.study import Study
+
+    folder = import_runs(Study.load(study, solvable=False), table, out)
+    print_status(folder, read_status(folder))
+
+
+@app.command(epilog="Example: colloc report runs/bubble-force --out report.html")
+def report(
+    campaign: CampaignPath,
+    out: Annotated[Path | None, typer.Option(help="By default CAMPAIGN/report.html.")] = None,
+) -> None:
+    """Write one HTML file that works offline, also for an unfinished campaign."""
+    from orchestrator.campaign.campaign import Campaign
+    from orchestrator.report.document import write_report
+
+    opened, file = Campaign.open(campaign), out or campaign / "report.html"
+    _check_writable(file)
+    write_report(opened, file)
+    print(f"Report: {file.absolute()}")
+
+
+@app.command(epilog="Example: colloc export runs/bubble-force mean.vtr")
+def export(
+    campaign: CampaignPath,
+    file: Annotated[Path, typer.Argument(help=".vtr, .vts or .vtu for ParaView, .nc or .csv")],
+) -> None:
+    """Write the statistics for ParaView or as NetCDF, or the points and weights as CSV."""
+    from orchestrator.campaign.campaign import Campaign
+    from orchestrator.report import export
+
+    opened = Campaign.open(campaign)
+    _check_writable(file)
+    for written in export.export(opened, file):
+        print(f"Wrote {written}")
+
+
+def _check_writable(file: Path) -> None:
+    if file.is_dir() or not os.access(file.parent, os.W_OK):
+        raise InputError(f"{file} cannot be written: name a file in a folder that you can write to")

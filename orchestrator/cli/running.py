@@ -1,0 +1,159 @@
+"""The commands that start and stop campaigns."""
+
+import shlex
+import shutil
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from orchestrator.cli.arguments import (
+    PROFILE,
+    CampaignPath,
+    Out,
+    ProfileName,
+    Samples,
+    Settings,
+    StudyName,
+    load,
+    open_folder,
+)
+from orchestrator.errors import InputError
+
+if TYPE_CHECKING:
+    from orchestrator.campaign.folder import Folder
+    from orchestrator.study.profile import Profile
+    from orchestrator.study.study import Study
+
+app = typer.Typer()
+
+
+@app.command(epilog="Example: colloc init bubble-force my-study")
+def init(
+    job: Annotated[str | None, typer.Argument()] = None,
+    directory: Annotated[Path | None, typer.Argument()] = None,
+) -> None:
+    """Copy a bundled job to edit. With no JOB, list them."""
+    from orchestrator.study.bundled import bundled_jobs
+
+    jobs = bundled_jobs()
+    if job is None:
+        for name, file in jobs.items():
+            print(f"{name:16}{file.read_text().splitlines()[0].removeprefix('#')}")
+        return
+    if job not in jobs:
+        raise InputError(f"{job} is not a bundled job. Use one of: {', '.join(jobs)}")
+    target = directory or Path(job)
+    if target.exists() and any(target.iterdir()):
+        raise InputError(f"{target} is not empty: name a new folder")
+    for file in filter(Path.is_file, jobs[job].parent.rglob("*")):
+        copy = target / file.relative_to(jobs[job].parent)
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(file, copy)  # without the modes of a read-only installation
+    print(f"Edit {target / 'study.toml'}, then: colloc run {shlex.quote(str(target))}")
+
+
+@app.command(epilog="Example: colloc check bubble-force --profile slurm")
+def check(
+    study: StudyName,
+    profile: ProfileName = "local",
+    out: Out = None,
+    samples: Samples = None,
+    settings: Settings = None,
+    trial: Annotated[bool, typer.Option("--trial", help="Solve once, at the medians.")] = False,
+) -> None:
+    """Validate a study, and show its job script and the disk it will need."""
+    from orchestrator.cli.display import say
+    from orchestrator.driver.plan import describe_plan
+
+    what, where = load(study, profile, samples, settings)
+    say(describe_plan(what, where, out))
+    if trial:
+        from orchestrator.driver.trial import run_trial
+
+        say(run_trial(what, where, out))
+
+
+@app.command(epilog="Example: colloc run bubble-force --samples 16 --set constants.grid=24")
+def run(
+    study: StudyName,
+    profile: ProfileName = "local",
+    out: Out = None,
+    samples: Samples = None,
+    settings: Settings = None,
+) -> None:
+    """Run a study in the foreground. An existing campaign of the same study continues."""
+    _drive(*load(study, profile, samples, settings), out, retry_failed=False)
+
+
+@app.command(epilog="Example: colloc submit my-study --profile slurm")
+def submit(
+    study: StudyName,
+    profile: ProfileName = "local",
+    out: Out = None,
+    samples: Samples = None,
+    settings: Settings = None,
+) -> None:
+    """Like run, with a detached driver that survives logout."""
+    from orchestrator.campaign.folder import Folder
+
+    folder = Folder.of(load(study, profile, samples, settings)[0].name, out)
+    _detach(folder, ["run", *sys.argv[2:]])
+
+
+@app.command(epilog="Example: colloc resume runs/bubble-force --samples 64")
+def resume(
+    campaign: CampaignPath,
+    samples: Samples = None,
+    profile: Annotated[str | None, PROFILE] = None,
+    retry_failed: Annotated[bool, typer.Option("--retry-failed", help="Try them anew.")] = False,
+    detach: Annotated[bool, typer.Option("--detach", help="Survive logout.")] = False,
+) -> None:
+    """Continue a campaign, adopting the jobs that are still queued or running."""
+    from orchestrator.campaign.manifest import read_manifest
+    from orchestrator.driver.start import study_to_resume
+    from orchestrator.study.profile import Profile
+
+    folder = open_folder(campaign)
+    if detach:
+        _detach(folder, [word for word in sys.argv[1:] if word != "--detach"])
+        return
+    where = Profile.load(profile) if profile else read_manifest(folder).profile
+    _drive(study_to_resume(folder, samples), where, campaign, retry_failed)
+
+
+@app.command(epilog="Example: colloc cancel runs/bubble-force")
+def cancel(campaign: CampaignPath) -> None:
+    """Stop the driver and its jobs. The campaign stays resumable."""
+    from orchestrator.driver import cancel
+
+    print(f"Stopped, with {cancel.cancel(open_folder(campaign))} jobs cancelled.")
+
+
+def _detach(folder: "Folder", arguments: list[str]) -> None:
+    from orchestrator.campaign.overview import directions
+    from orchestrator.driver.detach import detach
+
+    if holder := detach(folder, arguments):
+        print(f"The driver is {holder}.\n{directions(holder)}")
+    print(f"Follow it: colloc status {shlex.quote(str(folder.root))} --watch")
+
+
+def _drive(study: "Study", profile: "Profile", out: Path | None, retry_failed: bool) -> None:
+    from orchestrator.campaign.folder import Folder
+    from orchestrator.cli.display import print_status, progress, say
+    from orchestrator.driver import start
+    from orchestrator.driver.cancel import open_attempts
+
+    folder = Folder.of(study.name, out)
+    try:
+        with progress(folder):
+            final = start.run(study, profile, out, retry_failed=retry_failed).status()
+    except KeyboardInterrupt:
+        path = shlex.quote(str(folder.root))
+        say(f"Interrupted, with {len(open_attempts(folder))} jobs left queued or running.")
+        say(f"Continue: colloc resume {path}\nStop the jobs: colloc cancel {path}")
+        raise typer.Exit(130) from None
+    print_status(folder, final)
+    raise typer.Exit(0 if final.state == "complete" else 1)

@@ -1,0 +1,69 @@
+"""Large rules, for integrands that are cheap: kernels and interpolants."""
+
+import functools
+import math
+from collections.abc import Callable, Mapping
+
+import numpy as np
+from scipy import fft
+
+from orchestrator.collocation.distributions import Distribution, Uniform
+from orchestrator.collocation.points import at_levels, generate_points
+from orchestrator.collocation.polynomials import Array, polynomials
+from orchestrator.collocation.sparse_grid import sparse_grid
+
+Cubature = tuple[Array, Array]  # (Q, D) points and (Q,) weights
+_BLOCK_VALUES = 2**16  # of one temporary array, so that it stays in the cache
+
+
+def tensor_rule(parameters: Mapping[str, Distribution], count: int) -> Cubature:
+    """Clenshaw-Curtis along uniform parameters, and Gauss along the others."""
+    axes, factors = [], []
+    for name, parameter in parameters.items():
+        if isinstance(parameter, Uniform):
+            levels, weights = _clenshaw_curtis(count)
+            axes.append(at_levels({name: parameter}, levels[:, np.newaxis])[:, 0])
+        else:
+            t, weights = polynomials(parameter).gauss(min(count, 65))
+            axes.append(polynomials(parameter).restore(t))
+        factors.append(weights)
+    points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
+    return points, functools.reduce(np.multiply.outer, factors).ravel()
+
+
+def fitting_rule(
+    parameters: Mapping[str, Distribution], count: int, integrand: Callable[[Array], Array]
+) -> tuple[Cubature, float]:
+    """A sparse grid or Sobol points, whichever has settled more on `integrand`, and by how much.
+
+    Sparse grids win on smooth integrands, and Sobol points on narrow or rough ones.
+    """
+    points, weights = sparse_grid(parameters, count)
+    values, (_, coarser) = integrand(points), sparse_grid(parameters, len(points) - 1)
+    grid_change = np.abs(weights @ values - coarser @ values[: len(coarser)]).max()
+    spread = generate_points(parameters, count, "sobol")
+    quarters = np.array([each.mean(axis=0) for each in np.split(integrand(spread), 4)])
+    sobol_change = quarters.std(axis=0, ddof=1).max() / 2
+    if grid_change < sobol_change:
+        return (points, weights), float(grid_change)
+    return (spread, np.full(count, 1 / count)), float(sobol_change)
+
+
+def in_blocks(function: Callable[[Array], Array], rows: Array, width: int) -> Array:
+    """`function(rows)`, where each row makes temporary arrays of `width` values."""
+    size = max(_BLOCK_VALUES // width, 1 + 31 * (width <= 2**14))
+    first = function(rows[:size])
+    result = np.empty((len(rows), *first.shape[1:]))
+    result[:size] = first
+    for start in range(size, len(rows), size):
+        result[start : start + size] = function(rows[start : start + size])
+    return result
+
+
+def _clenshaw_curtis(count: int) -> tuple[Array, Array]:
+    """Nodes on [0, 1] and their weights, from the integrals of the Chebyshev polynomials."""
+    integrals = np.zeros(count)
+    integrals[::2] = 1 / (1 - np.arange(0, count, 2) ** 2)
+    weights = fft.dct(integrals, type=1) / (count - 1)
+    weights[[0, -1]] /= 2
+    return (1 + np.cos(np.linspace(0, math.pi, count))) / 2, weights

@@ -1,0 +1,61 @@
+"""The space in which an output is interpolated: a kernel at the nodes, regularized."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from orchestrator.collocation.cubature import in_blocks
+from orchestrator.collocation.distributions import Distribution
+from orchestrator.collocation.kernel_means import radial_mean
+from orchestrator.collocation.method import Method
+from orchestrator.collocation.polynomials import Array
+from orchestrator.collocation.product_kernel import SERIES
+from orchestrator.collocation.product_tuning import tune_product
+from orchestrator.collocation.radial_tuning import tune_radial
+
+
+@dataclass(frozen=True)
+class Space:
+    at: Callable[[Array], Array]  # from (Q, D) points to the (Q, N) kernels of the nodes
+    means: Array  # of those kernels
+    regularization: float
+    logarithmic: bool
+    description: Mapping[str, Any]
+
+
+def choose_space(
+    nodes: Array, values: Array, parameters: Mapping[str, Distribution], method: Method
+) -> Space:
+    """Naming a kernel or a scale asks for a radial kernel, as in the paper."""
+    if method.kernel == method.scale == "auto":
+        return _product_space(nodes, values, parameters, method)
+    kernel, regularization = tune_radial(nodes, values, parameters, method)
+    description = {"kernel": kernel.name, "scale": dict(zip(parameters, kernel.scale, strict=True))}
+    means = radial_mean(kernel, nodes, parameters)
+    return Space(partial(kernel.gram, right=nodes), means, regularization, False, description)
+
+
+def _product_space(
+    nodes: Array, values: Array, parameters: Mapping[str, Distribution], method: Method
+) -> Space:
+    best = tune_product(nodes, values, parameters, method)
+    kernel, at = best.kernel, best.kernel.against(nodes)
+    size = in_blocks(lambda part: kernel.gram(part, part).diagonal(), nodes[:384], 1024).mean() or 1
+    shapes = dict(zip(parameters, kernel.shape.tolist(), strict=True))
+    description: dict[str, Any] = {
+        "kernel": f"{kernel.name} product",
+        "size": {name: float(np.exp(shape[0])) for name, shape in shapes.items()},
+        "logarithm": best.logarithmic,
+    }
+    if kernel.name == SERIES:
+        description["fading"] = {name: shape[1:] for name, shape in shapes.items()}
+    else:
+        scales = np.exp(kernel.shape[:, 1]) / [axis.spread for axis in kernel.axes]
+        description["scale"] = dict(zip(parameters, scales.tolist(), strict=True))
+    means = kernel.mean(nodes) / size + 1
+    return Space(
+        lambda y: at(y) / size + 1, means, best.regularization, best.logarithmic, description
+    )

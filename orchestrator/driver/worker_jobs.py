@@ -1,0 +1,169 @@
+"""Dask workers as batch jobs: the pilots, and the reducer.
+
+dask-jobqueue writes each worker's command. The header, the submission and the polling are ours,
+since its jobs cannot hold MPI ranks, outlast a busy scheduler or tell why they wait.
+"""
+
+import contextlib
+import itertools
+import shlex
+import signal
+import sys
+import threading
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any, Literal
+from unittest import mock
+
+from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.manifest import Manifest
+from orchestrator.driver.watcher import StoppingError, Watcher
+from orchestrator.errors import CollocError
+from orchestrator.sample.solve import log_tail
+from orchestrator.schedulers.choice import scheduler_for
+from orchestrator.schedulers.job import JobRequest, JobState, SchedulerBusyError
+from orchestrator.study.profile import Profile
+from orchestrator.study.resources import Resources
+
+Role = Literal["pilot", "reducer"]
+_MOST_FALSE_STARTS = 3
+
+
+def worker_script(
+    folder: Folder,
+    profile: Profile,
+    resources: Resources,
+    role: Role,
+    job_name: str,
+    name: str,
+    address: str,
+) -> str:
+    """`resources` are those of one sample."""
+    # Importing it installs a handler for SIGINT, which is not even possible off the main thread.
+    with mock.patch.object(signal, "signal"):
+        from dask_jobqueue.pbs import PBSJob
+        from dask_jobqueue.slurm import SLURMJob
+
+    launcher = scheduler_for(profile).launcher(resources)
+    if role == "pilot":
+        resources = resources.model_copy(update={"walltime": profile.pilot_walltime})
+    else:
+        profile, resources = profile.for_reducer, profile.reducer.resources
+    job = (SLURMJob if profile.scheduler == "slurm" else PBSJob)(
+        address,
+        name=name,
+        cores=1,
+        processes=1,
+        memory="1GB",
+        shebang="",
+        python=f"exec {shlex.quote(profile.python or sys.executable)} -P",
+        worker_command="orchestrator.driver.worker",
+        worker_extra_args=[shlex.join([f"--campaign={folder.root}", f"--launcher={launcher}"])],
+        job_script_prologue=[f"export OMP_NUM_THREADS={resources.threads}"],
+        death_timeout=60,
+    )
+    job.job_header = ""
+    request = JobRequest(job_name, job.job_script().strip(), folder.workers_log, resources)
+    return scheduler_for(profile).script(request)
+
+
+def cancel_worker_jobs(manifest: Manifest) -> None:
+    """Those of a dead driver. They cannot reach the next one, which has another key."""
+    if manifest.profile.has_worker_jobs:
+        scheduler = scheduler_for(manifest.profile)
+        names = (f"colloc-{manifest.id}-{role}" for role in ("pilot", "reducer"))
+        scheduler.cancel([job_id for name in names for job_id in scheduler.find(name)])
+
+
+@dataclass
+class _Job:
+    worker: str
+    connected: bool = False
+
+
+class WorkerJobs:
+    """Keeps `wanted` workers of one role in the queue, from a thread of its own.
+
+    `obstacle` tells why it has given up, if it has.
+    """
+
+    def __init__(
+        self, folder: Folder, manifest: Manifest, role: Role, watcher: Watcher, dask_scheduler: Any
+    ) -> None:
+        self.wanted = 0
+        self.obstacle: str | None = None
+        self._folder, self._manifest, self._role = folder, manifest, role
+        self._watcher, self._dask = watcher, dask_scheduler
+        self._scheduler, self._name = watcher.scheduler, f"colloc-{manifest.id}-{role}"
+        self._jobs: dict[str, _Job] = {}
+        self._past: set[str] = set()
+        self._in_doubt: _Job | None = None
+        self._serial, self._false_starts = itertools.count(), 0
+        self._thread = threading.Thread(target=self._keep, name=f"{role} jobs", daemon=True)
+        self._thread.start()
+
+    def connected(self) -> dict[str, bool]:
+        """By name, whether each worker that is there has a task."""
+        workers = list(self._dask.workers.values())
+        return {
+            w.name: bool(w.processing) for w in workers if w.name.startswith(self._role + "-job")
+        }
+
+    def close(self) -> None:
+        self._watcher.stop()
+        self._thread.join()
+        with contextlib.suppress(SchedulerBusyError):  # they end when they find no driver
+            self._scheduler.cancel(self._scheduler.find(self._name))
+
+    def _keep(self) -> None:
+        with contextlib.suppress(StoppingError):
+            while not self.obstacle:
+                try:
+                    self._follow()
+                    self._resize()
+                except SchedulerBusyError:
+                    self._watcher.sleep(self._manifest.profile.poll_interval)
+                except (CollocError, OSError) as error:
+                    self.obstacle = str(error)
+                self._watcher.sleep(0.2)
+
+    def _follow(self) -> None:
+        connected = self.connected()
+        for job_id, job in list(self._jobs.items()):
+            job.connected |= job.worker in connected
+            info = self._watcher.latest(job_id)
+            if info and info.impossible:
+                raise CollocError(f"job {job_id} can never start: {info.reason}")
+            if info and info.state is JobState.ENDED:
+                self._forget([job_id])
+                self._false_starts = 0 if job.connected else self._false_starts + 1
+        if self._false_starts >= _MOST_FALSE_STARTS and not connected:
+            raise CollocError(
+                f"{self._false_starts} jobs ended without reaching {self._dask.address}: check the "
+                f"profile's host or interface.\n{log_tail(self._folder.workers_log)}"
+            )
+
+    def _resize(self) -> None:
+        if self._in_doubt:
+            found = set(self._scheduler.find(self._name)) - self._past - self._jobs.keys()
+            self._jobs |= dict.fromkeys(found, self._in_doubt)
+            self._in_doubt = None
+        while len(self._jobs) < self.wanted:
+            self._watcher.sleep(0)
+            self._in_doubt = job = _Job(f"{self._role}-job-{next(self._serial)}")
+            profile, resources = self._manifest.profile, self._manifest.study.resources
+            identity = self._role, self._name, job.worker, self._dask.address
+            script = worker_script(self._folder, profile, resources, *identity)
+            self._jobs[self._scheduler.submit(script)], self._in_doubt = job, None
+        busy = self.connected()
+        idle = [job_id for job_id, job in self._jobs.items() if not busy.get(job.worker)]
+        idle.sort(key=lambda job_id: self._jobs[job_id].connected)
+        if spare := idle[: max(len(self._jobs) - self.wanted, 0)]:
+            self._scheduler.cancel(spare)
+            self._forget(spare)
+
+    def _forget(self, ids: Collection[str]) -> None:
+        for job_id in ids:
+            del self._jobs[job_id]
+            self._past.add(job_id)
+            self._watcher.forget(job_id)

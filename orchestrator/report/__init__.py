@@ -1,0 +1,1 @@
+"""What people look at: the dashboard page, the report and the exports."""

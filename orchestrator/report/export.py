@@ -1,0 +1,75 @@
+"""The statistics as files for other programs."""
+
+import csv
+import io
+import json
+import math
+from pathlib import Path
+
+import numpy as np
+
+from orchestrator.campaign.atomic import write_atomically
+from orchestrator.campaign.campaign import Campaign
+from orchestrator.campaign.manifest import read_points
+from orchestrator.campaign.overview import entry_labels
+from orchestrator.campaign.records import read_records
+from orchestrator.campaign.schema import read_schema
+from orchestrator.campaign.summary import LISTED_VALUES
+from orchestrator.errors import CollocError, InputError
+from orchestrator.report.slices import with_units
+from orchestrator.report.vtk_xml import write_vtk
+
+
+def export(campaign: Campaign, file: Path) -> list[Path]:
+    """By the file's ending. Returns the files written, of which VTK needs one for each grid."""
+    ending = file.suffix.lower()
+    if ending not in (".vtr", ".vtu", ".vts", ".nc", ".csv"):
+        raise InputError(f"{file}: end its name with .vtr, .vtu or .vts for ParaView, .nc or .csv")
+    if ending == ".csv":
+        write_atomically(file, _table(campaign).encode())
+        return [file]
+    if not campaign.status().statistics_samples:
+        raise CollocError(f"{campaign.path} has no statistics yet")
+    statistics = campaign.statistics
+    if ending != ".nc":
+        return write_vtk(statistics, file)
+    plain = statistics.drop_encoding().assign_coords(
+        parameter=statistics["parameter"].values.tolist()
+    )
+    plain.attrs = {"study": campaign.study.name, "method": json.dumps(statistics.attrs["method"])}
+    write_atomically(file, [plain.to_netcdf(engine="h5netcdf")])
+    return [file]
+
+
+def _table(campaign: Campaign) -> str:
+    """Every cell is a number or starts with a name, so no spreadsheet takes one for a formula."""
+    status, points, schema = (
+        campaign.status(),
+        read_points(campaign.folder),
+        read_schema(campaign.folder),
+    )
+    columns: dict[str, list[object]] = {
+        "sample": list(range(len(points))),
+        "state": list(status.states),
+    }
+    for (name, parameter), values in zip(campaign.study.parameters.items(), points.T, strict=True):
+        columns[with_units(name, parameter.units)] = values.tolist()
+    records, _ = read_records(campaign.folder)
+    statistics = campaign.statistics if status.statistics_samples else None
+    for name, output in schema.outputs.items() if schema else ():
+        if (size := math.prod(output.layout.shape)) <= LISTED_VALUES:
+            entries = np.full((len(points), size), "", object)
+            for record in records:
+                entries[record.sample] = record.sketches[name].tolist()
+            for label, entry in zip(
+                entry_labels(name, output.layout.shape), entries.T, strict=True
+            ):
+                columns[with_units(label, output.units)] = list(entry)
+        if statistics is not None:
+            weights = statistics[f"{name}_weight"].values.tolist()
+            columns[f"{name}_weight"] = weights + [0.0] * (len(points) - len(weights))
+    text = io.StringIO()
+    # Quoted, since a spreadsheet that splits at semicolons would else cut a cell out of the units.
+    csv.writer(text, quoting=csv.QUOTE_ALL).writerow(columns)
+    csv.writer(text).writerows(zip(*columns.values(), strict=True))
+    return text.getvalue()

@@ -1,0 +1,39 @@
+"""The HTML that the dashboard and the report share. Jinja escapes every value."""
+
+from typing import Any, NamedTuple
+
+import jinja2
+from markupsafe import Markup
+
+from orchestrator.campaign import overview
+from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.status import Status
+from orchestrator.report.usage import Usage
+
+TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("orchestrator.report", "."), autoescape=True
+)
+# Okabe and Ito's, which most color-blind readers can tell apart.
+STATE_COLORS = {
+    "done": "#009e73",
+    "running": "#0072b2",
+    "queued": "#e69f00",
+    "pending": "#b8bec6",
+    "failed": "#d55e00",
+}
+
+
+class Sections(NamedTuple):
+    headline: Markup
+    results: Markup
+    failures: Markup
+
+
+def sections(folder: Folder, status: Status, usage: Usage) -> Sections:
+    parts: Any = TEMPLATES.get_template("parts.html").module
+    table = overview.html_table(overview.RESULT_HEADER, overview.result_rows(folder, status))
+    return Sections(
+        parts.headline(status, usage, STATE_COLORS, overview.remarks(folder, status)),
+        parts.results(status, table),
+        parts.failures(overview.failure_groups(status)),
+    )

@@ -1,0 +1,41 @@
+"""Each small output's mean against the number of samples."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from orchestrator.campaign.overview import entry_labels
+from orchestrator.campaign.schema import Schema
+from orchestrator.campaign.summary import Refresh
+from orchestrator.collocation.polynomials import Array
+from orchestrator.report.slices import with_units
+
+BAND = 2  # estimated errors to each side
+
+
+@dataclass(frozen=True)
+class Trace:
+    label: str
+    samples: Array
+    mean: Array
+    low: Array
+    high: Array
+
+
+def traces(schema: Schema, history: Sequence[Refresh]) -> list[Trace]:
+    """From the refreshes that have an error estimate."""
+    found = []
+    for name, output in schema.outputs.items():
+        known = [(each.samples, each.outputs[name]) for each in history if name in each.outputs]
+        if not (known and known[-1][1].mean):
+            continue
+        known = [(count, each) for count, each in known if None not in each.error]
+        samples = np.array([count for count, _ in known], float)
+        for entry, label in enumerate(entry_labels(name, output.layout.shape)):
+            mean = np.array([each.mean[entry] for _, each in known])
+            band = BAND * np.array([each.error[entry] for _, each in known], float)
+            found.append(
+                Trace(with_units(label, output.units), samples, mean, mean - band, mean + band)
+            )
+    return found

@@ -1,0 +1,69 @@
+"""What a campaign has cost, and how long it has to go."""
+
+from typing import NamedTuple
+
+from orchestrator.campaign.attempts import SampleState, read_ledger
+from orchestrator.campaign.folder import Folder, numbered
+from orchestrator.campaign.manifest import read_manifest
+from orchestrator.campaign.records import read_record
+from orchestrator.campaign.shards import DamagedSampleError
+from orchestrator.campaign.status import Status
+
+
+class Usage(NamedTuple):
+    core_hours: float
+    gpu_hours: float
+    seconds_left: float | None
+
+    def as_text(self) -> dict[str, str]:
+        return {
+            "time left": "unknown" if self.seconds_left is None else _duration(self.seconds_left),
+            "core hours": _amount(self.core_hours),
+            "GPU hours": _amount(self.gpu_hours),
+        }
+
+
+class Meter:
+    """Counts the attempts that have ended. It reads each record once."""
+
+    def __init__(self, folder: Folder) -> None:
+        self._folder, self._resources = folder, read_manifest(folder).study.resources
+        self._spent: dict[int, tuple[float, float, float]] = {}  # own, core and GPU seconds
+        self._lost: dict[int, float] = {}
+
+    def read(self, status: Status) -> Usage:
+        done = {i for i, state in enumerate(status.states) if state is SampleState.DONE}
+        for sample in numbered(self._folder.ledgers, ".json") - self._spent.keys():
+            attempts = read_ledger(self._folder, sample).attempts
+            self._lost[sample] = sum(each.failure.seconds for each in attempts if each.failure)
+        for sample in done - self._spent.keys():
+            try:
+                record = read_record(self._folder, sample)
+            except DamagedSampleError:
+                continue
+            seconds, by = record.seconds, record.provenance
+            self._spent[sample] = seconds, seconds * by.cores, seconds * by.gpus
+        own, cores, gpus = (sum(each[i] for each in self._spent.values()) for i in range(3))
+        lost, resources = sum(self._lost.values()), self._resources
+        hours = (cores + lost * resources.cores) / 3600, (gpus + lost * resources.gpus) / 3600
+        return Usage(*hours, self._seconds_left(status, own))
+
+    def _seconds_left(self, status: Status, seconds_so_far: float) -> float | None:
+        """If as many samples keep running as now, each as long as those before."""
+        counts = status.samples
+        waiting = counts["queued"] + counts["pending"] * (not status.converged)
+        if not (waiting or counts["running"]):
+            return 0.0
+        if not (self._spent and counts["running"]):
+            return None
+        return seconds_so_far / len(self._spent) * (waiting / counts["running"] + 0.5)
+
+
+def _amount(hours: float) -> str:
+    return f"{hours:,.0f}" if hours >= 100 else f"{hours:.3g}" if hours >= 0.01 else f"{hours:.3f}"
+
+
+def _duration(seconds: float) -> str:
+    units = (("days", 86400), ("h", 3600), ("min", 60))
+    unit, size = next((each for each in units if seconds >= 2 * each[1]), ("s", 1))
+    return f"{seconds / size:.0f} {unit}"

@@ -1,0 +1,44 @@
+"""Torque, a second dialect of PBS."""
+
+import math
+import re
+import subprocess
+from collections.abc import Mapping
+from typing import ClassVar
+
+from orchestrator.campaign.attempts import Cause
+from orchestrator.schedulers.pbs import Pbs
+from orchestrator.study.profile import Profile
+from orchestrator.study.resources import Resources
+
+
+class Torque(Pbs):
+    name = "Torque"
+    _endings: ClassVar[Mapping[int, Cause]] = {
+        -12: Cause.TIME_LIMIT,
+        -11: Cause.TIME_LIMIT,
+        -10: Cause.MEMORY,
+    }
+
+    def __init__(self, profile: Profile) -> None:
+        super().__init__(profile)
+        self._has_history = False  # here -x means XML
+
+    def launcher(self, resources: Resources) -> str:
+        launcher = super().launcher(resources)
+        if self._profile.launcher or resources.nodes == 1 or resources.threads == 1:
+            return launcher
+        # The node file has a line for each core, which would put all ranks on the first nodes.
+        thinned = f"awk 'NR % {resources.threads} == 1' \"$PBS_NODEFILE\" >.hosts; echo .hosts"
+        return f"{launcher} -machinefile $({thinned})"
+
+    def _selection(self, resources: Resources) -> list[str]:
+        gpus = f":gpus={resources.gpus_per_node}" * bool(resources.gpus_per_node)
+        groups = (
+            f"{n}:ppn={ranks * resources.threads}{gpus}" for n, ranks in resources.ranks_by_node
+        )
+        megabytes = math.ceil((resources.memory or 0) * resources.nodes / 2**20)  # of the whole job
+        return [f"nodes={'+'.join(groups)}", *[f"mem={megabytes}mb"] * bool(megabytes)]
+
+    def _is_passing(self, reply: subprocess.CompletedProcess[str]) -> bool:
+        return bool(re.search(r"Maximum number of jobs|connect|timed out", reply.stderr, re.I))
