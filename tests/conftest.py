@@ -5,7 +5,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from tests.slurm_cluster import missing_programs, private_slurm
+from tests.schedulers.pbs_stand_in import Server
+from tests.slurm_cluster import missing_programs, private_slurm, wait_until
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=50)
 settings.load_profile("seeded")
@@ -39,3 +40,24 @@ def slurm(slurm_cluster, monkeypatch):
     monkeypatch.setenv("SLURM_CONF", str(slurm_cluster.conf))
     yield slurm_cluster
     slurm_cluster.cancel_all()
+
+
+@pytest.fixture
+def pbs(tmp_path, monkeypatch):
+    """The stand-in for a PBS server, whose programs are now first on PATH."""
+    server = Server(tmp_path / "pbs")
+    server.install()
+    monkeypatch.setenv("PATH", str(server.home), prepend=os.pathsep)
+    yield server
+    server.qdel(*server.live_jobs())
+    wait_until(lambda: not server.live_jobs(), "an empty queue")
+
+
+@pytest.fixture(params=["slurm", "pbs", "pbs without history", "torque"])
+def any_scheduler(request):
+    """The name of its bundled profile."""
+    name = request.param.split()[0]
+    server = request.getfixturevalue("slurm" if name == "slurm" else "pbs")
+    if name != "slurm":
+        server.configure(history="without" not in request.param, torque=name == "torque")
+    return name

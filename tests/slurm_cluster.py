@@ -99,6 +99,10 @@ class SlurmCluster:
         lines = self.command("squeue", "-h", f"-t{states}", "-o%i %j").splitlines()
         return dict(line.split(" ", 1) for line in lines)
 
+    def expire(self, job_id):
+        """Make a job reach its time limit. Slurm notices within half a minute."""
+        self.command("scontrol", "update", f"job={job_id}", "endtime=now+1")
+
     def cancel_all(self):
         if "slurmctld" not in self.daemons:
             self.start_controller()

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from orchestrator import __version__
 from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.manifest import Manifest, write_manifest, write_points
 from orchestrator.study.profile import Profile
@@ -28,7 +29,7 @@ def create_campaign(
     copy_inputs(study, folder)
     write_points(folder, points)
     versions = {
-        "colloc": metadata.version("colloc-orchestrator"),
+        "colloc": __version__,
         "python": platform.python_version(),
     }
     manifest = Manifest(

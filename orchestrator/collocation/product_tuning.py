@@ -45,7 +45,8 @@ def tune_product(
         ProductKernel(name, axes, np.tile(_prior(name)[0], (len(axes), 1))) for name in _FAMILIES
     ]
     is_free = method.regularization == "auto" and method.truncation is None
-    regularization = 1e-6 if method.regularization == "auto" else method.regularization
+    # The search finds its way down from much noise, but sees no slope at little.
+    regularization = 1e-3 if method.regularization == "auto" else method.regularization
     of_one_sign = values.shape[1] == 1 and ((values > 0).all() or (values < 0).all())
     may_log = of_one_sign and is_free and method.exact_constants and len(nodes) <= _MOST_LOGARITHMIC
     transforms = (False, True) if may_log else (False,)

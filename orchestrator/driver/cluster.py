@@ -14,7 +14,6 @@ from distributed.utils import get_ip_interface
 from orchestrator.campaign.attempts import Attempt, Failure
 from orchestrator.campaign.folder import Folder
 from orchestrator.errors import InputError
-from orchestrator.report.dashboard import add_campaign_page
 from orchestrator.study.profile import Profile
 
 LOOPBACK = "127.0.0.1"
@@ -91,6 +90,8 @@ def worker_options(folder: Folder) -> dict[str, Any]:
 @contextlib.contextmanager
 def dask_cluster(folder: Folder, profile: Profile, job_slots: int = 0) -> Iterator[Client]:
     """In this process: a scheduler, a reducer, and a worker whose threads each wait for a job."""
+    from orchestrator.report.dashboard import add_campaign_page  # workers need no Bokeh
+
     _write_key(folder)
     scheduler = {
         "host": _host(profile),

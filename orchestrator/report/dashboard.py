@@ -2,10 +2,12 @@
 
 import asyncio
 import contextlib
+import re
 import time
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from bokeh.document import Document, without_document_lock
 from bokeh.layouts import column, row
 from bokeh.models import ColumnDataSource, Div, GridBox, PlainText, Select
@@ -13,6 +15,9 @@ from bokeh.plotting import figure
 from distributed.dashboard.components.scheduler import env
 from distributed.dashboard.core import BokehApplication
 from distributed.dashboard.scheduler import template_variables
+from distributed.diagnostics.task_stream import TaskStreamPlugin
+from tornado.httputil import HTTPHeaders
+from tornado.web import OutputTransform
 
 from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.manifest import read_manifest, read_points
@@ -42,8 +47,26 @@ def add_campaign_page(scheduler: Any, folder: Folder, prefix: str) -> None:
         scheduler.http_application.add_application(application)
         application.initialize(scheduler.loop)
         application.start()
+        scheduler.http_application.add_transform(_Offline)
+        # Else Dask's task stream begins only when somebody first looks at it.
+        scheduler.add_plugin(TaskStreamPlugin(scheduler), idempotent=True)
 
     scheduler.loop.add_callback(mount)
+
+
+class _Offline(OutputTransform):
+    """Dask's Info pages link a style sheet on the internet. This puts a small one in its place."""
+
+    def transform_first_chunk(
+        self, status_code: int, headers: HTTPHeaders, chunk: bytes, finishing: bool
+    ) -> tuple[int, HTTPHeaders, bytes]:
+        if finishing and headers.get("Content-Type", "").startswith("text/html"):
+            style = (
+                b"<style>body { font-family: sans-serif } td, th, .button { padding: 6px }</style>"
+            )
+            chunk = re.sub(rb'<link rel="stylesheet" href="https://[^>]*>', style, chunk)
+            headers["Content-Length"] = str(len(chunk))
+        return status_code, headers, chunk
 
 
 @dataclass(frozen=True)
@@ -123,6 +146,8 @@ class _Page:
             )
             plot.title, plot.yaxis.axis_label = f"Mean ± {BAND} errors", PlainText(trace.label)
             plot.varea("samples", "low", "high", source=source, alpha=0.2)
+            plot.segment("samples", "low", "samples", "high", source=source, alpha=0.4)
+            plot.y_range.min_interval = 1e-6 * float(np.abs(trace.mean).max(initial=0))
             plot.line("samples", "mean", source=source, line_width=2)
             plot.scatter("samples", "mean", source=source, size=5)
             self._means.children = [*self._means.children, (plot, *divmod(len(self._sources), 3))]

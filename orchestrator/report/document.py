@@ -184,5 +184,5 @@ def _png(figure: Figure) -> str:
     for text in figure.findobj(Text):  # users' units are not TeX
         if "$" in text.get_text() and "mathdefault" not in text.get_text():
             text.set_parse_math(False)
-    figure.savefig(content, format="png", dpi=96)
+    figure.savefig(content, format="png", dpi=96, bbox_inches="tight")
     return base64.b64encode(content.getvalue()).decode()

@@ -31,9 +31,8 @@ def respell(annotation: Any, value: Any, key: Key = ()) -> Any:
     if isinstance(value, bool) and bool not in options and (int in options or float in options):
         raise BadKeyError(key, f"give a number, not {str(value).lower()}")
     if isinstance(value, str):
-        return (
-            [value] if items == [str] and len(options) == 1 else _respell_word(options, value, key)
-        )
+        is_one_of_a_list = len(options) == 1 and items and list(_options(items[0])) == [str]
+        return [value] if is_one_of_a_list else _respell_word(options, value, key)
     return value
 
 

@@ -3,16 +3,15 @@ from typing import get_args
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import integrate
 
+from benchmarks.problems import DIFFICULTY, genz, unit_cube
 from orchestrator import InputError, estimate
-from orchestrator.collocation.distributions import Normal, Uniform
-from orchestrator.collocation.kernel_means import kernel_mean
-from orchestrator.collocation.kernels import Kernel
+from orchestrator.collocation.distributions import Lognormal, LogUniform, Normal, Uniform
 from orchestrator.collocation.method import KernelName
 from orchestrator.collocation.points import generate_points
+from tests.collocation.laws import LAWS
 
 UNIT = Uniform(low=0, high=1)
 SQUARE = {"a": UNIT, "b": UNIT}
@@ -38,17 +37,20 @@ def test_the_papers_rule_has_the_reference_errors_on_its_first_problem(kernel, e
         assert abs(mean - exact) == pytest.approx(expected, rel=0.04)
 
 
-@pytest.mark.parametrize("name", get_args(KernelName))
-@pytest.mark.parametrize("law", [Uniform(low=-1, high=2), Normal(mean=0.5, std=0.7)])
-def test_kernel_means_match_adaptive_quadrature(name, law):
-    kernel, node, frozen = Kernel(name, (0.8,)), np.array([[0.3]]), law.law()
-    expected, _ = integrate.quad(
-        lambda y: kernel.gram(node, np.array([[y]]))[0, 0] * frozen.pdf(y),
-        *frozen.interval(1 - 1e-14),
-        points=[-0.95, 0.3, 1.55],
+@pytest.mark.parametrize(
+    ("kernel", "order"),
+    [("wendland0", 2), ("wendland1", 3), ("wendland2", 4), ("wendland3", 5), ("matern32", 3)],
+)
+def test_the_papers_orders_hold(kernel, order):
+    parameters, counts = {"y": Uniform(low=-(3**0.5), high=3**0.5)}, 2 ** np.arange(4, 10)
+    method = {"kernel": kernel, "scale": 1, "regularization": 1e-12, "exact_constants": False}
+    exact, y = (
+        math.erf(3**0.5) * math.sqrt(3 * math.pi) / 6,
+        generate_points(parameters, 512, "halton"),
     )
-    precision = 1e-6 if name == "wendland0" else 1e-9  # its kinks fall between the nodes
-    assert kernel_mean(kernel, node, {"y": law})[0] == pytest.approx(expected, rel=precision)
+    means = [estimate(y[:n], np.exp(-(y[:n, 0] ** 2)), parameters, **method).mean for n in counts]
+    slope = np.polyfit(np.log(counts), np.log(np.abs(np.subtract(means, exact))), 1)[0]
+    assert round(-slope) == order
 
 
 @given(st.integers(1, 12), st.floats(-1e5, 1e5), st.sampled_from(["halton", "sobol", "random"]))
@@ -80,3 +82,93 @@ def test_the_error_is_that_of_really_leaving_samples_out(regularizer):
 def test_a_nan_is_refused_by_row():
     with pytest.raises(InputError, match=r"rows \[1\]"):
         estimate([[0, 0], [1, 1]], [1, np.nan], SQUARE)
+
+
+@pytest.mark.parametrize(
+    ("points", "words"),
+    [
+        ([[0, 0], [1, 1], [0, 0]], "rows 0, 2 are the same point"),
+        ([[0, 0], [1, 1.5], [0, -2]], "b is 1.5 in rows 1, 2, outside"),
+        (np.random.default_rng(0).random((10_001, 2)), "give 1 to 10000 points"),
+    ],
+)
+def test_unfit_points_are_refused(points, words):
+    with pytest.raises(InputError, match=words):
+        estimate(points, np.ones(len(points)), SQUARE)
+
+
+def test_auto_averages_noise_away_and_says_how_much_is_left():
+    points, rng = generate_points(SQUARE, 96, "halton"), np.random.default_rng(0)
+    result = estimate(points, np.sin(3 * points[:, 0]) + 0.05 * rng.normal(size=96), SQUARE)
+    noise = 0.05 / 96**0.5
+    assert abs(result.mean - (1 - math.cos(3)) / 3) < 3 * noise
+    assert noise / 2 < result.error < 2 * noise and np.abs(result.weights).sum() < 1.2
+
+
+@pytest.mark.parametrize("unit", [1e-12, -1e12])
+def test_a_power_law_is_modeled_by_its_logarithm_and_the_weights_still_give_its_mean(unit):
+    parameters = {"a": Lognormal(mean=2, std=0.5), "b": LogUniform(low=1, high=10)}
+    points = generate_points(parameters, 20, "halton")
+    values = unit * points[:, 0] ** 2 / points[:, 1]
+    result = estimate(points, values, parameters)
+    assert result.method["logarithm"] and result.weights.sum() == pytest.approx(1)
+    assert result.mean == pytest.approx(unit * 4.25 * 0.9 / math.log(10), rel=1e-5)
+    assert result.weights @ values == pytest.approx(result.mean, rel=1e-12)
+
+
+@pytest.mark.parametrize("kernel", ["auto", *get_args(KernelName)])
+def test_every_kernel_takes_every_distribution_at_once(kernel):
+    parameters = {each.distribution: each for each in LAWS}
+    points = generate_points(parameters, 40, "halton")
+    centered = (points - [each.law().mean() for each in LAWS]) / [each.law().std() for each in LAWS]
+    values = np.tanh(centered[:, 0] / 4) + centered[:, 1:].sum(axis=1) / 4
+    result = estimate(points, values, parameters, kernel=kernel)
+    assert abs(result.mean) < abs(values.mean()) / 2 and np.isfinite(result.std)
+
+
+def test_twenty_parameters_of_which_two_matter():
+    cube = {f"x{axis}": UNIT for axis in range(20)}
+    points = generate_points(cube, 64, "sobol")
+    result = estimate(points, points[:, 3] ** 2 - points[:, 17], cube)
+    assert result.mean == pytest.approx(-1 / 6, abs=1e-4)
+    assert set(np.flatnonzero(result.sobol_total > 0.01)) == {3, 17}
+
+
+@settings(max_examples=15)
+@given(st.integers(1, 9), st.integers(0, 99))
+def test_the_standard_deviation_is_a_number_whatever_the_weights(count, seed):
+    rng = np.random.default_rng(seed)
+    points, values = 0.1 * rng.random((count, 2)), rng.normal(size=(count, 3))
+    result = estimate(points, values, SQUARE, kernel="gaussian", scale=1, regularization=1e-12)
+    assert (result.std >= 0).all() and result.std.any() == (count > 1)
+
+
+def test_ishigamis_sobol_indices_and_moments():
+    cube = dict.fromkeys("abc", Uniform(low=-math.pi, high=math.pi))
+    a, b, c = (points := generate_points(cube, 256, "halton")).T
+    result = estimate(points, np.sin(a) * (1 + 0.1 * c**4) + 7 * np.sin(b) ** 2, cube)
+    alone = np.array([(1 + 0.1 * math.pi**4 / 5) ** 2 / 2, 49 / 8, 0])
+    joint = 0.01 * math.pi**8 * (1 / 18 - 1 / 50)
+    variance = alone.sum() + joint
+    np.testing.assert_allclose(result.sobol_first, alone / variance, atol=0.02)
+    np.testing.assert_allclose(
+        result.sobol_total, (alone + joint * np.array([1, 0, 1])) / variance, atol=0.02
+    )
+    assert (result.mean, result.std) == pytest.approx((3.5, variance**0.5), rel=0.02)
+
+
+def test_quantiles_and_exceedance_of_a_sum_follow_the_triangular_law():
+    points = generate_points(SQUARE, 12, "halton")
+    result = estimate(points, points.sum(axis=1) - 1, SQUARE)
+    np.testing.assert_allclose(result.quantile([0.02, 0.5, 0.875]), [-0.8, 0, 0.5], atol=3e-3)
+    assert result.exceedance(0.6) == pytest.approx(0.08, abs=1e-3)
+
+
+@pytest.mark.parametrize("family", DIFFICULTY)
+def test_the_error_estimate_covers_the_true_error(family):
+    rng, cube, ratios = np.random.default_rng(7), unit_cube(3), []
+    points = generate_points(cube, 48, "halton")
+    for problem in (genz(family, 3, rng) for _ in range(3)):
+        result = estimate(points, problem.function(points), cube)
+        ratios.append(result.error / abs(result.mean - problem.mean))
+    assert 0.5 < np.median(ratios) < 30

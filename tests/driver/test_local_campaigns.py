@@ -76,7 +76,7 @@ def test_the_dashboard_shows_samples_and_no_solver_outlives_a_killed_driver(tmp_
         pid = wait_until(lambda: (f := tmp_path / "pid").exists() and f.read_text(), "the solver")
         solver = psutil.Process(int(pid))
         opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        assert b"sample-0" in opener.open(url.replace("status", "info/task/sample-0.html")).read()
+        assert b"sample-0" in opener.open(url.replace("campaign", "info/task/sample-0.html")).read()
     wait_until(lambda: not solver.is_running() or solver.status() == "zombie", "the solver's end")
 
 

@@ -1,7 +1,7 @@
-import contextlib
-
 import pytest
 
+from orchestrator import Profile
+from orchestrator.driver.cluster import dask_cluster
 from orchestrator.driver.reducer import Reducer, is_due
 from tests.slurm_cluster import wait_until
 from tests.stored_campaign import empty_campaign, fill
@@ -15,9 +15,11 @@ def test_a_refresh_is_due_after_a_quarter_more_or_a_long_rest(done, rested, fina
     assert is_due(100, done, rested, 5.0, final) is due
 
 
-def test_a_record_that_vanishes_counts_as_damage(tmp_path):
-    folder = empty_campaign(tmp_path)
+def test_a_refresh_is_a_named_task_and_a_record_that_vanishes_counts_as_damage(tmp_path):
+    folder, profile = empty_campaign(tmp_path), Profile(scheduler="local", dashboard_port=0)
     fill(folder, [0])
-    with contextlib.closing(Reducer(folder, "cpu")) as reducer:
+    with dask_cluster(folder, profile) as client:
+        reducer = Reducer(folder, profile.reducer, client, None)
         damage = wait_until(lambda: reducer.start_if_due({0, 1}, True) or reducer.collect(), "it")
+        assert [task["key"] for task in client.get_task_stream()] == ["reduce-0"]
     assert [each.sample for each in damage] == [1]

@@ -22,18 +22,21 @@ from orchestrator.flow import main
 HARNESS = """
 #define __global__
 #define __device__
-#define STD std
 extern "C" double sqrt(double);
-namespace std {
-template <class A, class B = A, class C = A, class D = A> struct tuple { A a; B b; C c; D d; };
-template <class A> tuple<A> make_tuple(A a, A b, A c, A d = 0) { return {a, b, c, d}; }
-template <int n, class T> auto get(T t) { return (&t.a)[n]; }
+namespace STD {
+template <class A, class B = A, class C = A> struct tuple { A a; B b; C c; };
+template <class A> tuple<A> make_tuple(A a, A b, A c = 0) { return {a, b, c}; }
+template <class A> tuple<A> make_pair(A a, A b) { return {a, b}; }
+template <class A, class B> using pair = tuple<A, B>;
+template <int n, class T> auto get(T t) { return n == 0 ? t.a : n == 1 ? t.b : t.c; }
 }
 template <class T, int, bool, bool> struct CArray { T* p; T& operator[](long i) { return p[i]; } };
 template <class A, class B> auto min(A a, B b) { return a < b ? a : b; }
 template <class A, class B> auto max(A a, B b) { return a < b ? b : a; }
 template <class T> T fabs(T a) { return a < 0 ? -a : a; }
 template <class T> T _floor_divide(T a, T b) { return a / b; }
+bool isnan(double a) { return a != a; }
+float __int_as_float(int) { return __builtin_nanf(""); }
 struct { unsigned x; } blockDim, blockIdx, threadIdx;
 %s
 template <class... A> void call(void (*kernel)(A...), void** raw) {

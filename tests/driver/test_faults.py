@@ -1,0 +1,227 @@
+"""Faults of files and processes, brought about at the worst moment."""
+
+import errno
+import json
+import os
+import shutil
+import subprocess
+import sys
+import threading
+import time
+
+import numpy as np
+import pytest
+import xarray
+
+from orchestrator import Campaign, CollocError, Profile, Study, run
+from orchestrator.campaign import atomic
+from orchestrator.campaign.attempts import Attempt, Cause, read_ledger
+from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.lock import SILENCE_SECONDS, Lock
+from orchestrator.campaign.manifest import read_manifest
+from orchestrator.campaign.records import read_record
+from orchestrator.driver.cluster import dask_cluster, equip
+from orchestrator.driver.loop import Loop
+from orchestrator.driver.reconcile import reconcile
+from orchestrator.driver.reducer import Reducer
+from orchestrator.driver.watcher import Watcher
+from orchestrator.reduction.refresh import refresh
+from orchestrator.sample.attempt import Runner
+from orchestrator.schedulers.job import JobInfo, JobState
+from orchestrator.schedulers.slurm import parse_state
+from tests.command_line import QUICK, colloc, shell_study, solves
+from tests.slurm_cluster import wait_until
+from tests.stored_campaign import empty_campaign, fill
+
+LOCAL = Profile(scheduler="local", dashboard_port=0)
+KILLED_AT_A_WRITE = """
+import itertools, os, sys, pathlib
+from orchestrator.campaign.folder import Folder
+from orchestrator.reduction.refresh import refresh
+from tests.stored_campaign import fill
+folder, calls, rename = Folder(pathlib.Path(sys.argv[1])), itertools.count(1), os.replace
+os.replace = lambda *paths: os.kill(os.getpid(), 9) if next(calls) == {write} else rename(*paths)
+{action}
+"""
+
+
+def killed(folder, action, write):
+    script = KILLED_AT_A_WRITE.format(action=action, write=write)
+    assert subprocess.run([sys.executable, "-c", script, folder.root]).returncode == -9
+
+
+def prepared(folder, command="true", samples=1):
+    study, campaign = Study.load(shell_study(folder, command, samples)), Folder(folder / "run")
+    reconcile(campaign, study, LOCAL, retry_failed=False)
+    return campaign
+
+
+def test_a_kill_in_mid_refresh_or_mid_commit_leaves_the_statistics_whole(tmp_path):
+    folder = empty_campaign(tmp_path)
+    fill(folder, range(4))
+    refresh(folder, "cpu")
+    before = Campaign.open(tmp_path).statistics
+    fill(folder, [4])
+    killed(folder, "refresh(folder, 'cpu')", write=12)
+    xarray.testing.assert_equal(Campaign.open(tmp_path).statistics, before)
+    killed(folder, "fill(folder, [5])", write=2)  # between the shard and the record
+    assert folder.shard("velocity", 5, 4).exists()
+    assert refresh(folder, "cpu").samples == set(range(5))
+
+
+def test_a_late_old_attempt_cannot_overwrite_a_committed_sample(tmp_path):
+    command = 'mkdir "$top/first" && until test -e "$top/go"; do sleep 0.1; done; true'
+    folder, outcomes = prepared(tmp_path, command), []
+    old = threading.Thread(target=lambda: outcomes.append(Runner(folder, "").run(0, Attempt(1))))
+    old.start()
+    wait_until((tmp_path / "first").exists, "the first attempt")
+    assert Runner(folder, "").run(0, Attempt(2)) is None
+    (tmp_path / "go").touch()
+    old.join()
+    assert outcomes[0] is not None and read_record(folder, 0).provenance.attempt == 2
+
+
+def test_a_driver_on_another_host_is_refused_by_name_until_it_falls_silent(tmp_path):
+    folder = empty_campaign(tmp_path)
+    folder.lock.write_text(json.dumps({"host": "login7", "pid": 42, "born": 1.0, "user": "me"}))
+    with pytest.raises(CollocError, match="process 42 of me on login7"), Lock(folder):
+        pass
+    os.utime(folder.lock, (time.time() - SILENCE_SECONDS - 1,) * 2)
+    with Lock(folder):
+        assert Campaign.open(tmp_path).status().driver.pid == os.getpid()
+
+
+def test_files_that_show_late_are_waited_for_and_not_solved_again(tmp_path):
+    folder, solved = empty_campaign(tmp_path, 2), []
+    profile = Profile(scheduler="slurm", dashboard_port=0)
+
+    def solve(sample, attempt):
+        solved.append(sample)
+        elsewhere = empty_campaign(tmp_path / f"node{sample}", 2)
+        fill(elsewhere, [sample])
+        shutil.copytree(elsewhere.schema, folder.schema, dirs_exist_ok=True)
+        folder.shard("velocity", sample, 4).parent.mkdir(parents=True, exist_ok=True)
+        files = {1: lambda f: f.record(sample), 3: lambda f: f.shard("velocity", sample, 4)}
+        for delay, file in files.items():
+            threading.Timer(delay, file(elsewhere).rename, [file(folder)]).start()
+
+    with dask_cluster(folder, profile, job_slots=1) as client:
+        equip(client.cluster.workers["batch-jobs"], solve)
+        manifest = read_manifest(folder).model_copy(update={"profile": profile})
+        Loop(folder, manifest, client, Reducer(folder, profile.reducer, client, None), 1).run(bool)
+    assert solved == [0, 1] and Campaign.open(tmp_path).status().statistics_samples == 2
+
+
+def test_a_jobs_record_that_shows_after_its_end_is_waited_for(pbs, tmp_path):
+    folder, hidden = prepared(tmp_path), tmp_path / "hidden"
+    python = tmp_path / "python"
+    python.write_text(
+        f'#!/bin/bash\n{sys.executable} "$@"; mv {folder.record(0)} {hidden}\n'
+        f"(sleep 2; mv {hidden} {folder.record(0)}) &\n"
+    )
+    python.chmod(0o755)
+    profile = Profile(scheduler="pbs", python=str(python), poll_interval="0.2s", dashboard_port=0)
+    assert run(read_manifest(folder).study, profile, folder.root).status().state == "complete"
+    assert len(pbs.jobs()) == 1
+
+
+@pytest.mark.parametrize("number", [errno.ENOSPC, errno.EDQUOT])
+def test_a_solve_that_cannot_be_stored_is_not_repeated(tmp_path, monkeypatch, number):
+    def full(*_):
+        raise OSError(number, os.strerror(number))
+
+    folder = prepared(tmp_path)
+    with monkeypatch.context() as patch:
+        patch.setattr(atomic, "write_synced", full)
+        assert Runner(folder, "").run(0, Attempt(1)).cause is Cause.DISK_FULL
+    assert Runner(folder, "").run(0, Attempt(2)) is None and solves(tmp_path) == [0]
+
+
+def test_a_full_disk_stops_the_campaign_and_costs_no_retry(tmp_path):
+    study = shell_study(
+        tmp_path, 'test -e "$top/room" || echo x > /dev/full', 1, "resources.retries = 0"
+    )
+    assert "free some space" in colloc("run", study, *QUICK, "--out", tmp_path / "run", code=1)
+    assert read_ledger(Campaign.open(tmp_path / "run").folder, 0).retries_spent == 0
+
+
+def test_damaged_shards_are_solved_again_and_another_shape_fails(tmp_path):
+    (tmp_path / "m.py").write_text(
+        "import numpy as np\ndef f(p):\n    return {'u': np.full(1000 + (p['a'] == 0.625), p['a'])}"
+    )
+    table = {"name": "s", "samples": 4, "solver": {"function": f"{tmp_path}/m.py:f"}}
+    table["parameters"] = {"a": {"distribution": "uniform", "low": 0, "high": 1}}
+    folder = run(Study.model_validate(table), LOCAL, tmp_path / "run").folder
+    cut, altered, missing = (folder.shard("u", sample, 1) for sample in range(3))
+    cut.write_bytes(cut.read_bytes()[:-9])
+    altered.write_bytes(b"x" + altered.read_bytes()[1:])
+    missing.unlink()
+    campaign = run(Study.model_validate(table | {"samples": 5}), LOCAL, folder.root)
+    np.testing.assert_array_equal(campaign.samples.u[:4, 0], [0.5, 0.25, 0.75, 0.125])
+    assert "has the shape (1001,)" in campaign.status().failures[4].message
+    left = [file for file in folder.root.rglob("*") if file.name.split(".")[0] == "3"]
+    assert len(left) <= 4 and folder.work(4).exists() and not folder.work(3).exists()
+
+
+def test_changed_inputs_are_refused_by_name_but_other_resources_are_not(tmp_path):
+    (tmp_path / "mesh").write_text("fine")
+    study = shell_study(tmp_path, samples=1, extra='solver.inputs = ["mesh"]')
+    folder = run(Study.load(study), LOCAL, tmp_path / "run").folder
+    allowed = {"samples": 2, "resources.threads": 2, "method.kernel": "gaussian"}
+    assert (
+        reconcile(folder, Study.load(study, allowed), Profile.load("pbs"), False).study.samples == 2
+    )
+    (tmp_path / "mesh").write_text("coarse")
+    with pytest.raises(CollocError, match="what changed: mesh"):
+        reconcile(folder, Study.load(study), LOCAL, False)
+
+
+def test_a_moved_campaign_is_read_without_a_write(tmp_path):
+    folder = empty_campaign(tmp_path / "here")
+    fill(folder, range(8))
+    refresh(folder, "cpu")
+    moved = folder.root.rename(tmp_path / "there")
+    script = f"""
+import os, sys, orchestrator
+def read_only(event, arguments):
+    writes = event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR)
+    if (writes or event in ("os.mkdir", "os.rename", "os.remove")) and "there" in str(arguments[0]):
+        os._exit(30)
+sys.addaudithook(read_only)
+c = orchestrator.Campaign.open({str(moved)!r})
+print(c.status().state, c.statistics.velocity_mean.ndim, float(c.samples.velocity[0, 0, -1, 0, 0]))
+c.predict({{"a": 0.5, "b": 0.5}})
+"""
+    assert subprocess.check_output([sys.executable, "-c", script]) == b"complete 4 0.5\n"
+
+
+def test_local_samples_that_run_together_have_their_own_gpus(tmp_path, monkeypatch):
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "4,5,6,7,9")
+    command = 'touch "$top/gpus=$CUDA_VISIBLE_DEVICES"; until test $(wc -l < "$top/solves") -gt 1; do sleep 0.1; done'
+    study = Study.load(shell_study(tmp_path, command, 3, "resources.gpus_per_node = 2"))
+    run(study, LOCAL.model_copy(update={"max_jobs": 3}), tmp_path / "run")
+    assert sorted(file.name for file in tmp_path.glob("gpus=*")) == ["gpus=4,5", "gpus=6,7"]
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "4")
+    with pytest.raises(CollocError, match="needs 2 GPUs, and this machine shows 1"):
+        run(study, LOCAL, tmp_path / "other")
+
+
+def test_one_query_serves_all_jobs():
+    class Counting:
+        asked = []
+
+        def poll(self, ids):
+            self.asked.append(len(ids))
+            return dict.fromkeys(ids, JobInfo(JobState.RUNNING))
+
+    watcher = Watcher(Counting(), 0.3)
+    wait_until(lambda: all([watcher.latest(str(id)) for id in range(500)]), "an answer")  # noqa: C419
+    watcher.stop()
+    assert Counting.asked[-1] == 500 and len(Counting.asked) < 5
+
+
+def test_slurms_endings_and_reasons_are_understood():
+    assert parse_state("OUT_OF_MEMORY", "None").cause is Cause.MEMORY
+    assert parse_state("PENDING", "PartitionTimeLimit").impossible
+    assert not parse_state("PENDING", "QOSMaxJobsPerUserLimit").impossible
+    assert parse_state("A_NEW_STATE", "None").state is JobState.RUNNING
