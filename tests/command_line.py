@@ -4,6 +4,8 @@ import contextlib
 import subprocess
 
 QUICK = ("--set", "profile.dashboard_port=0", "--set", "profile.poll_interval=0.3s")
+HOLD = 'until test -e "$top/go"; do sleep 0.2; done'
+SLOW_AT_FIRST = "test -e checkpoint || (touch checkpoint; sleep 600)"
 
 
 def colloc(*arguments, code=0):

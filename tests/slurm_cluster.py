@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -98,6 +99,12 @@ class SlurmCluster:
         """{id: name} of the jobs in these states; "all" includes those that ended lately."""
         lines = self.command("squeue", "-h", f"-t{states}", "-o%i %j").splitlines()
         return dict(line.split(" ", 1) for line in lines)
+
+    def queries(self):
+        """How often the queue has been listed."""
+        return sum(
+            map(int, re.findall(r"REQUEST_JOB_\w*INFO .*?count:(\d+)", self.command("sdiag")))
+        )
 
     def expire(self, job_id):
         """Make a job reach its time limit. Slurm notices within half a minute."""

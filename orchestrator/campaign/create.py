@@ -11,11 +11,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator import __version__
 from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.manifest import Manifest, write_manifest, write_points
 from orchestrator.study.profile import Profile
 from orchestrator.study.study import Study
+from orchestrator.version import __version__
 
 _LIBRARIES = ("numpy", "scipy", "numba", "zarr", "xarray", "dask", "distributed")
 

@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -31,33 +32,52 @@ def tensor_rule(parameters: Mapping[str, Distribution], count: int) -> Cubature:
     return points, functools.reduce(np.multiply.outer, factors).ravel()
 
 
+class Fitted(NamedTuple):
+    points: Array
+    weights: Array
+    values: Array  # of the integrand
+    change: float  # from a smaller rule of the same kind
+
+
 def fitting_rule(
     parameters: Mapping[str, Distribution], count: int, integrand: Callable[[Array], Array]
-) -> tuple[Cubature, float]:
-    """A sparse grid or Sobol points, whichever has settled more on `integrand`, and by how much.
+) -> Fitted:
+    """A sparse grid or Sobol points, whichever has settled more on `integrand`.
 
     Sparse grids win on smooth integrands, and Sobol points on narrow or rough ones.
     """
     points, weights = sparse_grid(parameters, count)
     values, (_, coarser) = integrand(points), sparse_grid(parameters, len(points) - 1)
-    grid_change = np.abs(weights @ values - coarser @ values[: len(coarser)]).max()
-    spread = generate_points(parameters, count, "sobol")
-    quarters = np.array([each.mean(axis=0) for each in np.split(integrand(spread), 4)])
-    sobol_change = quarters.std(axis=0, ddof=1).max() / 2
-    if grid_change < sobol_change:
-        return (points, weights), float(grid_change)
-    return (spread, np.full(count, 1 / count)), float(sobol_change)
+    change = np.abs(weights @ values - coarser @ values[: len(coarser)]).max()
+    grid = Fitted(points, weights, values, float(change))
+    values = integrand(points := generate_points(parameters, count, "sobol"))
+    change = np.std([each.mean(axis=0) for each in np.split(values, 4)], axis=0, ddof=1).max() / 2
+    sobol = Fitted(points, np.full(count, 1 / count), values, float(change))
+    return grid if grid.change < sobol.change else sobol
 
 
 def in_blocks(function: Callable[[Array], Array], rows: Array, width: int) -> Array:
     """`function(rows)`, where each row makes temporary arrays of `width` values."""
-    size = max(_BLOCK_VALUES // width, 1 + 31 * (width <= 2**14))
+    size = _block_size(width)
     first = function(rows[:size])
     result = np.empty((len(rows), *first.shape[1:]))
     result[:size] = first
     for start in range(size, len(rows), size):
         result[start : start + size] = function(rows[start : start + size])
     return result
+
+
+def weighted_rows(
+    function: Callable[[Array], Array], rows: Array, weights: Array, width: int
+) -> Array:
+    """`weights @ function(rows)`, without ever holding the whole matrix."""
+    size = _block_size(width)
+    parts = (slice(start, start + size) for start in range(0, len(rows), size))
+    return np.asarray(sum(weights[part] @ function(rows[part]) for part in parts))
+
+
+def _block_size(width: int) -> int:
+    return max(_BLOCK_VALUES // width, 32)
 
 
 def _clenshaw_curtis(count: int) -> tuple[Array, Array]:

@@ -15,6 +15,7 @@ from orchestrator.collocation.points import check_distinct, check_support
 from orchestrator.collocation.polynomials import Array
 from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.sensitivity import draws, sobol_indices
+from orchestrator.collocation.spread import standard_deviation, variance_weights
 from orchestrator.errors import InputError
 
 _MOST_DRAWN_VALUES = 1024
@@ -51,7 +52,7 @@ class Estimate:
     def quantile(self, probability: ArrayLike) -> Array:
         levels = np.asarray(probability, float)
         if not ((levels >= 0) & (levels <= 1)).all():
-            raise InputError(f"a quantile's probability lies from 0 to 1, unlike {probability}")
+            raise InputError(f"a quantile's probability lies from 0 to 1, unlike {levels}")
         return np.asarray(np.quantile(self.draws, levels, axis=0))[()]
 
     def exceedance(self, threshold: ArrayLike) -> Array:
@@ -104,14 +105,10 @@ def estimate(
 def summarize(rule: Rule, shape: tuple[int, ...]) -> Estimate:
     """For a rule that was fitted to the whole output."""
     weights, columns = rule.weights, rule.values
-    shifted, share = columns - columns[0], weights / (weights.sum() or 1)
-    variance = share @ (shifted - share @ shifted) ** 2 if rule.variance is None else rule.variance
+    shifted, share = columns - columns[0], variance_weights(rule)
+    share = share / (share.sum() or 1)
+    variance = share @ (shifted - share @ shifted) ** 2
     std = standard_deviation(variance, shifted.var(axis=0))
     results = (weights @ shifted + weights.sum() * columns[0], std, rule.error)
     mean, std, error = (each.reshape(shape)[()] for each in results)
     return Estimate(mean, std, error, rule)
-
-
-def standard_deviation(weighted: Array, unweighted: Array) -> Array:
-    """From two variances. Negative weights can make the first negative; the second stands in."""
-    return np.sqrt(np.where(weighted > 0, weighted, np.maximum(unweighted, 0)))

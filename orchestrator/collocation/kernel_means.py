@@ -2,18 +2,19 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from orchestrator.collocation.cubature import fitting_rule, in_blocks, tensor_rule
+from orchestrator.collocation.cubature import fitting_rule, in_blocks, tensor_rule, weighted_rows
 from orchestrator.collocation.distributions import Distribution
 from orchestrator.collocation.kernels import MATERN_ORDERS, Profile, RadialKernel
 from orchestrator.collocation.polynomials import Array, smooth_pieces
 
 _TENSOR_NODES = {2: 257, 3: 65}  # along each axis, by dimension
-_SPARSE_NODES, _PROBES = 2**16, 8
+_SPARSE_NODES, _PROBES = 2**18, 8
 _CLOSED_FORMS = ("uniform", "norm")
 
 
@@ -29,16 +30,9 @@ def radial_mean(
     if len(laws) in _TENSOR_NODES:
         points, weights = tensor_rule(parameters, _TENSOR_NODES[len(laws)])
     else:
-        probes = nodes[:_PROBES]
-        (points, weights), _ = fitting_rule(
-            parameters, _SPARSE_NODES, lambda at: kernel.gram(at, probes)
-        )
-    parts = np.array_split(np.arange(len(points)), 1 + len(points) // 1024)
-    means = (
-        in_blocks(lambda at, part=part: kernel.gram(at, points[part]) @ weights[part], nodes, 1024)  # type: ignore[misc]
-        for part in parts
-    )
-    return np.asarray(sum(means))
+        probe = partial(kernel.gram, right=nodes[:_PROBES])
+        points, weights, *_ = fitting_rule(parameters, _SPARSE_NODES, probe)
+    return weighted_rows(partial(kernel.gram, right=nodes), points, weights, len(nodes))
 
 
 def line_mean(profile: Profile, scale: float, y: Array, law: Any) -> Array:

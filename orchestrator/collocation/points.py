@@ -62,6 +62,6 @@ def check_distinct(points: Array, rows: Sequence[int]) -> None:
 
 
 def _listed(rows: Sequence[int], chosen: Array) -> str:
-    numbers = [str(rows[index]) for index in np.flatnonzero(chosen)]
+    numbers = [str(rows[index]) for index in np.flatnonzero(chosen).tolist()]
     rest = f" and {len(numbers) - _LISTED_ROWS} more" if len(numbers) > _LISTED_ROWS else ""
     return f"row{'s' * (len(numbers) > 1)} {', '.join(numbers[:_LISTED_ROWS])}{rest}"

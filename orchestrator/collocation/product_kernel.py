@@ -83,7 +83,8 @@ class ProductKernel:
 
     def _variances(self, axis: int) -> Array:
         # The floor keeps products clear of denormal numbers, which are a hundred times slower.
-        return np.exp(np.maximum(self.shape[axis, 0] - self.shape[axis, 1:] @ _FADING, -120))
+        logs = self.shape[axis, 0] - self.shape[axis, 1:] @ _FADING
+        return np.asarray(np.exp(np.maximum(logs, -120)))
 
 
 def including(total: Array, factor: Array) -> Array:

@@ -17,7 +17,7 @@ from orchestrator.collocation.product_kernel import SERIES, ProductKernel, inclu
 _FAMILIES = ("matern52", SERIES, "gaussian", "matern12")
 _ROUNDS = ((96, 2), (384, 1))  # the samples that each round uses, and the candidates it keeps
 _MOST_COLUMNS, _MOST_EVALUATIONS = 16, 50
-_MOST_LOGARITHMIC = 2048  # samples: its mean needs the interpolant at 100,000 points
+_MOST_LOGARITHMIC = 2048  # samples: its mean needs the interpolant at 50,000 points
 _LOGARITHM_HANDICAP = 4.0  # in -2 log likelihood: the linear rule is the safer one
 _NOISE_RANGE = (-31.0, 1.0)  # the log of the regularization
 # For each column of a kernel's shape: start, lower and upper bound, and the prior's standard

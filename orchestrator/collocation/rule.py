@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from orchestrator.collocation.cubature import fitting_rule, in_blocks
+from orchestrator.collocation.cubature import fitting_rule, in_blocks, weighted_rows
 from orchestrator.collocation.distributions import Distribution
 from orchestrator.collocation.method import Method
 from orchestrator.collocation.polynomials import Array
@@ -80,7 +80,6 @@ class Rule:
             self._method,
         )
         self.weights: Array = self._system.weights(space.means[:, np.newaxis])[:, 0]
-        self.variance: Array | None = None  # where the weights do not give the best one
         if len(nodes) < 3:
             self.error: Array = np.full(values.shape[1], np.nan)
         elif space.logarithmic:
@@ -93,22 +92,19 @@ class Rule:
         self._on_sparse_grid = own is not None
         if own is not None:
             self.error = np.hypot(self.error, (own - self.weights) @ (values - values[0]))
-            self.weights, self.variance = own, None
+            self.weights = own.copy()
 
     def _integrate_the_exponential(self) -> None:
         """The weights get the smallest change with which they give the interpolant's mean."""
         values, space = self.values[:, 0], self._space
-        (points, weights), unsettled = fitting_rule(
+        points, weights, outputs, unsettled = fitting_rule(
             self.parameters, _CUBATURE_NODES, self.interpolate
         )
-        outputs = self.interpolate(points)[:, 0]
-        mean, centered = weights @ outputs, values - values.mean()
-        self.variance = np.array([weights @ (outputs - mean) ** 2])
+        mean, centered = weights @ outputs[:, 0], values - values.mean()
         direction = centered / np.abs(centered).max()
         self.weights += direction * (mean - self.weights @ values) / (direction @ values)
         # To first order, the mean moves as that of the logarithm under a tilted density.
-        parts = np.array_split(np.arange(len(points)), 1 + len(points) * len(values) // 2**17)
-        tilted = sum((weights * outputs / mean)[part] @ space.at(points[part]) for part in parts)
-        influence = self._system.weights(np.reshape(tilted, (-1, 1)))[:, 0]
+        tilted = weighted_rows(space.at, points, weights * outputs[:, 0] / mean, len(values))
+        influence = self._system.weights(tilted[:, np.newaxis])[:, 0]
         relative = self._system.jackknife(influence, np.log(np.abs(self.values)))
         self.error = np.hypot(mean * relative, unsettled)

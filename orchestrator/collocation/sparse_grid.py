@@ -19,7 +19,7 @@ def sparse_grid(parameters: Mapping[str, Distribution], most: int) -> tuple[Arra
     ladders = [_ladder(each) for each in parameters.values()]
     added = [np.diff([0, *(len(nodes) for nodes, _ in ladder)]) for ladder in ladders]
     sizes = np.cumsum(functools.reduce(np.convolve, [each.astype(float) for each in added]))
-    return _smolyak(ladders, int(np.searchsorted(sizes, most, side="right")) - 1)
+    return _smolyak(tuple(parameters.values()), int(np.searchsorted(sizes, most, side="right")) - 1)
 
 
 def sparse_grid_weights(parameters: Mapping[str, Distribution], nodes: Array) -> Array | None:
@@ -30,13 +30,14 @@ def sparse_grid_weights(parameters: Mapping[str, Distribution], nodes: Array) ->
     return weights if complete else None
 
 
-def _smolyak(ladders: Sequence[Ladder], level: int) -> tuple[Array, Array]:
+@functools.lru_cache(maxsize=8)
+def _smolyak(parameters: tuple[Distribution, ...], level: int) -> tuple[Array, Array]:
     """Each block of points is a product of the nodes that one level adds along each axis.
 
     A point's weight sums, over all levels with a total of at most `level`, the product of what
     each level changes in its 1-D weights: a truncated product of polynomials in the level.
     """
-    changes = []
+    ladders, changes = [_ladder(each) for each in parameters], []
     for ladder in ladders:
         weights = np.zeros((len(ladder[-1][0]), level + 1))
         for rung in range(level + 1):
@@ -56,7 +57,9 @@ def _smolyak(ladders: Sequence[Ladder], level: int) -> tuple[Array, Array]:
         columns = [(series[:, : n + 1] * factor[:, n::-1]).sum(axis=1) for n in range(level + 1)]
         series = np.column_stack(columns)
     nodes = [ladder[-1][0][index] for ladder, index in zip(ladders, indices, strict=True)]
-    return np.column_stack(nodes), series.sum(axis=1)
+    points, weights = np.column_stack(nodes), series.sum(axis=1)
+    points.flags.writeable = weights.flags.writeable = False  # they are shared
+    return points, weights
 
 
 def _compositions(total: int, limits: Sequence[int]) -> Iterator[tuple[int, ...]]:

@@ -64,7 +64,7 @@ class Case(Model):
         return tuple(count / size for count, size in zip(self.cells, self.size, strict=True))
 
     @property
-    def centers(self) -> list[NDArray[np.float64]]:
+    def centers(self) -> list[NDArray[np.floating]]:
         return [(np.arange(n) + 0.5) / r for n, r in zip(self.cells, self.reciprocals, strict=True)]
 
     @property

@@ -36,7 +36,7 @@ class Checkpoint:
 
     def save_if_due(self, flow: Flow, history: History) -> None:
         due = time.monotonic() - self._saved >= self._interval
-        due, stopping = flow.grid.team.collect([due, self._stopping]).any(axis=0)
+        due, stopping = flow.grid.team.collect([due, self._stopping]).max(axis=0)
         if due or stopping:
             write_arrays(self.path, _contents(flow, history), flow.grid.team.rank)
             flow.grid.team.collect(0)  # a launcher kills the rest when one rank exits

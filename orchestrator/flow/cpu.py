@@ -19,7 +19,7 @@ _ROW = 256
 
 class Cpu:
     name = "cpu"
-    arrays = np
+    arrays: Any = np
 
     def fill(
         self, block: Block, out: Field, function: CellFunction, arguments: tuple[Any, ...]

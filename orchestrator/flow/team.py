@@ -18,7 +18,8 @@ class Team:
     """Ranks stand in a row along x. Every method is collective."""
 
     def __init__(self, mpi: Any = None) -> None:
-        self._mpi, self._world = mpi, mpi.COMM_WORLD if mpi else None
+        self._mpi = mpi
+        self._world: Any = mpi and mpi.COMM_WORLD
         self.rank: int = self._world.rank if mpi else 0
         self.size: int = self._world.size if mpi else 1
         self.local_rank: int = self._world.Split_type(mpi.COMM_TYPE_SHARED).rank if mpi else 0

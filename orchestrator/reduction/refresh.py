@@ -18,8 +18,9 @@ from orchestrator.campaign.shards import DamagedSampleError
 from orchestrator.campaign.sketch import SKETCH_SIZE
 from orchestrator.campaign.store import publish_store, statistics_attributes
 from orchestrator.campaign.summary import Refresh, Summary, with_history
-from orchestrator.collocation.estimate import Estimate, standard_deviation, summarize
+from orchestrator.collocation.estimate import Estimate, summarize
 from orchestrator.collocation.rule import Rule
+from orchestrator.collocation.spread import standard_deviation, variance_weights
 from orchestrator.reduction.moments import weighted_moments
 
 Processor = Literal["cpu", "gpu"]
@@ -87,9 +88,10 @@ def _estimate(
             shard.read()  # the sketch is the output itself, but damage has to show
         return summarize(rule, output.layout.shape)
 
-    equal = np.full(len(shards), 1 / len(shards))
-    moments = weighted_moments(shards, np.stack([rule.weights, equal]), device)
-    weighted, unweighted = moments.variance
+    equal, for_variance = np.full(len(shards), 1 / len(shards)), variance_weights(rule)
+    rules = [rule.weights, *[for_variance] * (for_variance is not rule.weights), equal]
+    moments = weighted_moments(shards, np.stack(rules), device)
+    weighted, unweighted = moments.variance[-2:]
     # The sketch gives the error of the whole field; it is shared out by each cell's spread.
     spread = np.linalg.norm(rule.values.std(axis=0))
     error = np.linalg.norm(rule.error) / (spread or 1) * np.sqrt(np.maximum(unweighted, 0))

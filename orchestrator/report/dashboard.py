@@ -117,15 +117,14 @@ class _Page:
         parts = headline, results, self._means, self._slices.root, *points, failures
         document.add_root(column(*parts, margin=(0, 20, 30, 20)))
 
-        @without_document_lock
         async def poll() -> None:
             snapshot = await self._observer.snapshot()
             if snapshot is not self._shown:
                 with contextlib.suppress(RuntimeError):  # the page was closed meanwhile
                     document.add_next_tick_callback(lambda: self._show(snapshot))
 
-        document.add_next_tick_callback(poll)
-        document.add_periodic_callback(poll, 1000)
+        document.add_next_tick_callback(without_document_lock(poll))
+        document.add_periodic_callback(without_document_lock(poll), 1000)
 
     def _show(self, snapshot: _Snapshot) -> None:
         before, self._shown = self._shown, snapshot

@@ -23,6 +23,7 @@ from orchestrator.campaign.schema import Schema, read_schema
 from orchestrator.campaign.status import Status
 from orchestrator.campaign.summary import LISTED_VALUES, Refresh, Summary
 from orchestrator.collocation.estimate import summarize
+from orchestrator.collocation.polynomials import Array
 from orchestrator.report import plots
 from orchestrator.report.sections import TEMPLATES, sections
 from orchestrator.report.slices import field_names, with_units
@@ -111,7 +112,7 @@ def _sensitivity(statistics: xarray.Dataset) -> list[Captioned]:
 def _distributions(
     campaign: Campaign, schema: Schema, records: list[Record]
 ) -> tuple[list[Captioned], Markup]:
-    draws = {}
+    draws: dict[str, tuple[Array, Array]] = {}
     for name, output in schema.outputs.items():
         if np.prod(output.layout.shape) <= LISTED_VALUES and len(records) >= 3:
             solved = np.array([record.sketches[name] for record in records]).T

@@ -74,7 +74,6 @@ class SlicePanel:
         self._is_busy, self._is_wanted = True, False
         wishes = [choice.value for choice in self._choices], int(self._position.value)
 
-        @without_document_lock
         async def read() -> None:
             found = None
             with contextlib.suppress(CollocError, OSError):  # the next refresh tries again
@@ -82,7 +81,7 @@ class SlicePanel:
             with contextlib.suppress(RuntimeError):  # the page was closed meanwhile
                 self._document.add_next_tick_callback(lambda: self._show(found))
 
-        self._document.add_next_tick_callback(read)
+        self._document.add_next_tick_callback(without_document_lock(read))
 
     def _find(self, wishes: list[str], layer: int) -> _Found | None:
         if self._is_stale:

@@ -67,15 +67,15 @@ def _document(statistics: xarray.Dataset, dims: Dims, names: list[str], kind: st
     small = SubElement(grid, "FieldData")
     for name in set(statistics.attrs["method"]) - set(field_names(statistics)):
         for variable in _variables(name):
-            values = statistics[variable].values.ravel()
-            _add(small, variable, values).set("NumberOfTuples", str(len(values)))
+            entries = statistics[variable].values.ravel()
+            _add(small, variable, entries).set("NumberOfTuples", str(len(entries)))
     piece = _mesh(grid, statistics) if dims == _MESH else _lattice(grid, statistics, dims, kind)
     places = {place: SubElement(piece, place) for place in ("PointData", "CellData")}
     for variable in (each for name in names for each in _variables(name)):
         array = statistics[variable]
         space = array.dims[-1:] if dims == _MESH else dims
         # VTK varies the component fastest, then x, then y.
-        values = array.transpose(*reversed(space), ...).values
+        values: NDArray[Any] = array.transpose(*reversed(space), ...).values
         values = values.reshape(np.prod(values.shape[: len(space)]), -1)
         if values.shape[1] == 2:
             values = np.pad(values, ((0, 0), (0, 1)))  # ParaView's vectors have three components

@@ -172,3 +172,10 @@ def test_the_error_estimate_covers_the_true_error(family):
         result = estimate(points, problem.function(points), cube)
         ratios.append(result.error / abs(result.mean - problem.mean))
     assert 0.5 < np.median(ratios) < 30
+
+
+def test_a_smooth_fields_standard_deviation_is_that_of_its_interpolant():
+    points, x = generate_points(SQUARE, 40, "halton"), np.linspace(1, 3, 50)
+    result = estimate(points, np.exp(np.outer(points[:, 0], x)) + points[:, 1:], SQUARE)
+    variance = np.expm1(2 * x) / (2 * x) - (np.expm1(x) / x) ** 2 + 1 / 12
+    np.testing.assert_allclose(result.std, variance**0.5, rtol=1e-3)

@@ -76,4 +76,4 @@ def test_polynomials_are_orthonormal(parameter):
             values = family.at(family.standardize(y.ravel()), 8)
             return (values[:, m] * values[:, n]).reshape(y.shape)
 
-        assert adaptive_mean(product, parameter.law(), []) == pytest.approx(m == n, abs=1e-5)
+        assert adaptive_mean(product, parameter.law(), []) == pytest.approx(float(m == n), abs=1e-5)

@@ -197,7 +197,8 @@ c.predict({{"a": 0.5, "b": 0.5}})
 
 def test_local_samples_that_run_together_have_their_own_gpus(tmp_path, monkeypatch):
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "4,5,6,7,9")
-    command = 'touch "$top/gpus=$CUDA_VISIBLE_DEVICES"; until test $(wc -l < "$top/solves") -gt 1; do sleep 0.1; done'
+    wait = 'until test $(wc -l < "$top/solves") -gt 1; do sleep 0.1; done'
+    command = f'touch "$top/gpus=$CUDA_VISIBLE_DEVICES"; {wait}'
     study = Study.load(shell_study(tmp_path, command, 3, "resources.gpus_per_node = 2"))
     run(study, LOCAL.model_copy(update={"max_jobs": 3}), tmp_path / "run")
     assert sorted(file.name for file in tmp_path.glob("gpus=*")) == ["gpus=4,5", "gpus=6,7"]

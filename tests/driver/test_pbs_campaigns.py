@@ -6,16 +6,14 @@ import pytest
 
 from orchestrator import Campaign
 from orchestrator.campaign.attempts import Cause, read_ledger
-from tests.command_line import QUICK, colloc, driver, shell_study, solves
+from tests.command_line import HOLD, QUICK, SLOW_AT_FIRST, colloc, driver, shell_study, solves
 from tests.slurm_cluster import wait_until
-
-HOLD = 'until test -e "$top/go"; do sleep 0.2; done'
 
 
 @pytest.mark.parametrize(("profile", "history"), [("pbs", True), ("pbs", False), ("torque", True)])
 def test_a_time_limit_is_named_and_retried_with_more_up_to_the_cap(pbs, tmp_path, profile, history):
     pbs.configure(history=history, torque=profile == "torque")
-    command = "test $i = 1 -o -e checkpoint || (touch checkpoint; sleep 600)"
+    command = f"test $i = 1 || {SLOW_AT_FIRST}"
     study, out = shell_study(tmp_path, command, 2, 'resources.walltime = "8s"'), tmp_path / "a 'b'"
     colloc(
         "run",

@@ -7,12 +7,11 @@ import xarray
 from orchestrator import Campaign
 from orchestrator.campaign.attempts import Cause, read_ledger
 from tests.chaos import run_with_chaos, undisturbed
-from tests.command_line import QUICK, colloc, driver, shell_study, solves
+from tests.command_line import HOLD, QUICK, SLOW_AT_FIRST, colloc, driver, shell_study, solves
 from tests.slurm_cluster import wait_until
 
 pytestmark = pytest.mark.slurm
 ON_SLURM = ("--profile", "slurm", *QUICK)
-HOLD = 'until test -e "$top/go"; do sleep 0.2; done'
 
 
 def attempts(out, sample):
@@ -47,7 +46,7 @@ def test_a_controller_outage_costs_no_retry(slurm, tmp_path):
 
 
 def test_a_requeue_a_lost_node_and_a_time_limit_each_end_in_one_result(slurm, tmp_path):
-    command = 'echo $SLURM_JOB_ID $SLURMD_NODENAME > "$top/job$i"; test -e checkpoint || (touch checkpoint; sleep 600)'
+    command = f'echo $SLURM_JOB_ID $SLURMD_NODENAME > "$top/job$i"; {SLOW_AT_FIRST}'
     study, out = (
         shell_study(tmp_path, command, 3, 'resources = { walltime = "5min", threads = 2 }'),
         tmp_path / "run",

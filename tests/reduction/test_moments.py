@@ -119,5 +119,5 @@ def test_the_stand_in_takes_only_what_cupy_takes(name):
 def test_asking_for_a_missing_gpu_is_an_error_and_auto_takes_the_cpu(monkeypatch):
     monkeypatch.setattr(cupy.cuda.runtime, "getDeviceCount", lambda: 0)
     assert choose_device("auto") == "cpu"
-    with pytest.raises(InputError, match="no CUDA device is visible"):
+    with pytest.raises(InputError, match=r"no CUDA (driver|device)"):
         choose_device("gpu")

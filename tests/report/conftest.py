@@ -1,15 +1,13 @@
-import shutil
-
 import pytest
 from playwright.sync_api import sync_playwright
 
-QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--no-proxy-server"]
+from tests.report.browser import CHROMIUM, launch
 
 
 @pytest.fixture
 def page():
     """In headless Chromium. A console error, or a request to another host, fails the test."""
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+    if not CHROMIUM:
         pytest.skip("Chromium is not installed")
     problems = []
 
@@ -18,7 +16,7 @@ def page():
             problems.append(request.url)
 
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)
+        browser = launch(playwright)
         page = browser.new_page(viewport={"width": 1250, "height": 1700})
         page.set_default_timeout(90_000)
         page.on("console", lambda line: line.type == "error" and problems.append(line.text))

@@ -9,6 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.command_line import QUICK, colloc, driver
+from tests.report.browser import CORNER
 
 MARKUP = "<img src=x onerror=alert(1)> $$a$$"
 MODEL = f"""
@@ -21,9 +22,6 @@ def solve(p):
     i, j, k = np.indices((12, 10, 8))
     return {{"drag": p["a"] + p["b"], "flow": np.stack([i + p["a"], j - 5.0, 100.0 + k])}}
 """
-# The mean's plot comes first, and component 2 is 100 plus the number of the layer along z.
-CORNER = """() => [...Bokeh.documents[0].all_models].filter(m => m.type == "Figure")
-    .find(m => m.title?.text.startsWith("Mean at"))?.renderers[0].data_source.data.image[0]?.[0]"""
 expect.set_options(timeout=90_000)
 
 
@@ -58,7 +56,7 @@ def test_the_campaign_page_follows_a_campaign_and_its_controls_work(page, tmp_pa
         expect(page.get_by_text("Results from 13 samples")).to_be_visible()
         assert float(page.locator("td").nth(1).inner_text()) == pytest.approx(0.5, abs=0.01)
 
-        page.get_by_label("Component").select_option("2")
+        page.get_by_label("Component").select_option("2")  # which is 100 plus the layer along z
         page.wait_for_function(f"Math.round(({CORNER})()) == 104")
         page.get_by_role("slider").press("ArrowRight")
         page.wait_for_function(f"Math.round(({CORNER})()) == 105")
@@ -67,8 +65,8 @@ def test_the_campaign_page_follows_a_campaign_and_its_controls_work(page, tmp_pa
         page.wait_for_function(f"Math.round(({CORNER})()) == 100")
 
         page.get_by_role("link", name="Status").click()
-        bars = """window.Bokeh?.documents[0] && [...Bokeh.documents[0].all_models]
-            .map(m => m.data).filter(d => d?.done && d?.name).flatMap(d => [...d.name, ...d.done])"""
+        bars = """window.Bokeh?.documents[0] && [...Bokeh.documents[0].all_models].map(m => m.data)
+            .filter(d => d?.done && d?.name).flatMap(d => [...d.name, ...d.done])"""
         page.wait_for_function(f"({bars})?.includes('14 / 15') && ({bars}).includes('sample')")
         page.screenshot(path=tmp_path / "status.png")
         page.goto(url.replace("campaign", "info/main/workers.html"))
