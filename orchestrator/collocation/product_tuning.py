@@ -1,5 +1,6 @@
 """Choosing a product kernel, and whether to model an output's logarithm, by likelihood."""
 
+import functools
 import itertools
 import math
 from collections.abc import Mapping
@@ -40,24 +41,42 @@ def tune_product(
     nodes: Array, values: Array, parameters: Mapping[str, Distribution], method: Method
 ) -> Candidate:
     """All candidates are fitted to the first samples, and the best ones to more."""
-    axes = tuple(map(polynomials, parameters.values()))
-    kernels = [
-        ProductKernel(name, axes, np.tile(_prior(name)[0], (len(axes), 1))) for name in _FAMILIES
-    ]
     is_free = method.regularization == "auto" and method.truncation is None
-    # The search finds its way down from much noise, but sees no slope at little.
-    regularization = 1e-3 if method.regularization == "auto" else method.regularization
     of_one_sign = values.shape[1] == 1 and ((values > 0).all() or (values < 0).all())
     may_log = of_one_sign and is_free and method.exact_constants and len(nodes) <= _MOST_LOGARITHMIC
-    transforms = (False, True) if may_log else (False,)
-    field = [Candidate(*each, regularization) for each in itertools.product(kernels, transforms)]
-    seen = 0
+    # The search finds its way down from much noise, but sees no slope at little.
+    regularization = 1e-3 if method.regularization == "auto" else method.regularization
+    field, seen = _entrants(tuple(parameters.values()), bool(may_log), regularization), 0
     for most, kept in _ROUNDS:
         some = nodes[:most], values[:most]
         if len(some[0]) > seen and can_judge(*some):
-            field = [_fitted(each, *some, is_free) for each in field]
-            field, seen = sorted(field, key=lambda each: each.cost)[:kept], len(some[0])
+            seen = len(some[0])
+            field = _ranked(field, seen, *(each.tobytes() for each in some), is_free)[:kept]
     return field[0]
+
+
+@functools.lru_cache(maxsize=64)
+def _entrants(
+    parameters: tuple[Distribution, ...], may_log: bool, regularization: float
+) -> tuple[Candidate, ...]:
+    axes = tuple(map(polynomials, parameters))
+    return tuple(
+        Candidate(
+            ProductKernel(name, axes, np.tile(_prior(name)[0], (len(axes), 1))), log, regularization
+        )
+        for name in _FAMILIES
+        for log in (False, True)[: 1 + may_log]
+    )
+
+
+@functools.lru_cache(maxsize=32)
+def _ranked(
+    field: tuple[Candidate, ...], count: int, nodes: bytes, values: bytes, noise_is_free: bool
+) -> tuple[Candidate, ...]:
+    """Cached, since every refresh of a large campaign has the same first samples."""
+    y, u = (np.frombuffer(each).reshape(count, -1) for each in (nodes, values))
+    fitted = (_fitted(each, y, u, noise_is_free) for each in field)
+    return tuple(sorted(fitted, key=lambda each: each.cost))
 
 
 def _prior(name: str) -> Array:

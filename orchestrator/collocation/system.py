@@ -11,7 +11,7 @@ from orchestrator.collocation.method import Method
 from orchestrator.collocation.polynomials import Array
 from orchestrator.errors import InputError
 
-_MOST_LEFT_OUT = 1024
+_MOST_LEFT_OUT = 512
 
 
 class System:

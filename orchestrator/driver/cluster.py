@@ -67,6 +67,9 @@ class CampaignScheduler(Scheduler):  # type: ignore[misc]
         return not ts.worker_restrictions
 
     def check_idle_saturated(self, ws: Any, *arguments: Any, **options: Any) -> None:
+        # Workers get very quick samples ahead of time, or they would mostly wait for the next.
+        samples = self.task_prefixes.get("sample")
+        self.WORKER_SATURATION = 16.0 if samples and 0 < samples.duration_average < 0.05 else 1.0
         super().check_idle_saturated(ws, *arguments, **options)
         if str(ws.name).startswith("reducer"):
             self.idle_task_count.discard(ws)

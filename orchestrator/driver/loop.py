@@ -60,8 +60,10 @@ class Loop:
         self._show_as_done(self._done)
         self._submit(adopted, priority=1)
         self._submit_what_is_needed()
+        started, done_before = time.monotonic(), len(self._done)
         while self._tasks or not self._reducer.is_current(self._done.keys()):
-            self._reducer.start_if_due(self._done.keys(), final=not self._tasks)
+            pace = (time.monotonic() - started) / max(len(self._done) - done_before, 1)
+            self._reducer.start_if_due(self._done.keys(), seconds_left=pace * len(self._tasks))
             time.sleep(0.1)
             tend(len(self._tasks))
             ended = [*self._awaited, *(self._finished.get() for _ in range(self._finished.qsize()))]

@@ -23,11 +23,14 @@ _SHORTEST_REST = 1.0
 _MOST_LOST_PASSES = 3
 
 
-def is_due(reduced: int, done: int, rested: float, last_pass: float, final: bool) -> bool:
-    """With new samples there: slow solves update on each arrival, fast ones in few passes."""
-    return rested >= _SHORTEST_REST and (
-        final or done >= 1.25 * reduced or rested >= 10 * last_pass
-    )
+def is_due(reduced: int, done: int, rested: float, last_pass: float, left: float) -> bool:
+    """With new samples there: slow solves update on each arrival, fast ones in few passes.
+
+    `left` is the time until the last solve ends. A pass that would outlast it only delays the end.
+    """
+    if rested < _SHORTEST_REST:
+        return False
+    return not left or rested >= 10 * last_pass or (done >= 1.25 * reduced and left > 3 * last_pass)
 
 
 def reduce(folder: Folder, device: profile.Device) -> RefreshResult:
@@ -63,12 +66,14 @@ class Reducer:
         gone = [each for each in absent if not self._folder.record(each).exists()]
         return [*result.damaged, *(DamagedSampleError(each, "its record is gone") for each in gone)]
 
-    def start_if_due(self, done: Set[int], final: bool) -> None:
+    def start_if_due(self, done: Set[int], seconds_left: float) -> None:
         rested = time.monotonic() - self._since
         if self._pass:
             return
         reduced = len(self._reduced or ())
-        if self.is_current(done) or not is_due(reduced, len(done), rested, self._last_pass, final):
+        if self.is_current(done) or not is_due(
+            reduced, len(done), rested, self._last_pass, seconds_left
+        ):
             if self._jobs and self._jobs.connected() and rested > self._settings.idle_timeout:
                 self._jobs.wanted, self._job_wanted_since = 0, None
         elif worker := self._choose_worker() if done else OWN_REDUCER:

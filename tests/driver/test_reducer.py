@@ -8,11 +8,17 @@ from tests.stored_campaign import empty_campaign, fill
 
 
 @pytest.mark.parametrize(
-    ("done", "rested", "final", "due"),
-    [(124, 49, False, False), (125, 2, False, True), (101, 50, False, True), (101, 2, True, True)],
+    ("done", "rested", "left", "due"),
+    [
+        (124, 49, 99, False),
+        (125, 2, 99, True),
+        (125, 2, 9, False),
+        (101, 50, 9, True),
+        (101, 2, 0, True),
+    ],
 )
-def test_a_refresh_is_due_after_a_quarter_more_or_a_long_rest(done, rested, final, due):
-    assert is_due(100, done, rested, 5.0, final) is due
+def test_a_refresh_is_due_after_a_quarter_more_or_a_long_rest(done, rested, left, due):
+    assert is_due(100, done, rested, 5.0, left) is due
 
 
 def test_a_refresh_is_a_named_task_and_a_record_that_vanishes_counts_as_damage(tmp_path):
@@ -20,6 +26,6 @@ def test_a_refresh_is_a_named_task_and_a_record_that_vanishes_counts_as_damage(t
     fill(folder, [0])
     with dask_cluster(folder, profile) as client:
         reducer = Reducer(folder, profile.reducer, client, None)
-        damage = wait_until(lambda: reducer.start_if_due({0, 1}, True) or reducer.collect(), "it")
+        damage = wait_until(lambda: reducer.start_if_due({0, 1}, 0) or reducer.collect(), "it")
         assert [task["key"] for task in client.get_task_stream()] == ["reduce-0"]
     assert [each.sample for each in damage] == [1]

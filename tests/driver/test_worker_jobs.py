@@ -5,7 +5,7 @@ import pytest
 from orchestrator import Campaign
 from orchestrator.campaign.attempts import Cause, read_ledger
 from orchestrator.campaign.records import read_records
-from tests.command_line import QUICK, colloc, driver, shell_study, solves
+from tests.command_line import QUICK, SLOW_AT_FIRST, colloc, driver, shell_study, solves
 from tests.slurm_cluster import wait_until
 
 pytestmark = pytest.mark.slurm
@@ -24,8 +24,8 @@ def named(slurm, role, states="PD,R,CG"):
 
 
 def test_a_pilot_that_reaches_its_time_limit_costs_no_retry(slurm, tmp_path):
-    command = "echo $CUDA_VISIBLE_DEVICES > drag.txt; test $i != 1 -o -e checkpoint || (touch checkpoint; sleep 600)"
-    study = shell_study(tmp_path, command, 6, "resources = { retries = 0, gpus_per_node = 1 }")
+    command = f"test $i != 1 || {SLOW_AT_FIRST}"
+    study = shell_study(tmp_path, command, 6, "resources.retries = 0")
     options = arguments(tmp_path, "slurm", mode="pilot", max_jobs=1)
     with driver("run", study, *options) as process:
         wait_until(lambda: solves(tmp_path) == [0, 1], "the second sample")
