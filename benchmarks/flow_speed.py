@@ -1,13 +1,12 @@
 """colloc-flow against interFoam, on one and two ranks, and from a warm start."""
 
 import os
-import tempfile
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.flow_cases import at_rest, bundled, rising_bubble
-from benchmarks.measuring import Cost, measure, print_table
+from benchmarks.measuring import Cost, measure, print_table, run_parts
 from orchestrator import Study
 from orchestrator.sample.prepare import prepare_folder
 from orchestrator.study.templates import template_names
@@ -19,7 +18,10 @@ PRESSURE_SOLVERS = {"PCG with DIC": "PCG; preconditioner DIC", "GAMG": "GAMG; sm
 
 def colloc_flow(case: str, folder: Path, ranks: int = 1) -> Cost:
     (folder / "case.toml").write_text(case)
-    return measure([*["mpiexec", "-n", ranks] * (ranks > 1), "colloc-flow", "case.toml"], folder)
+    return measure(
+        [*["mpiexec", "-bind-to", "core", "-n", ranks] * (ranks > 1), "colloc-flow", "case.toml"],
+        folder,
+    )
 
 
 def interfoam(folder: Path, solver: str) -> tuple[Cost, float]:
@@ -37,11 +39,13 @@ def interfoam(folder: Path, solver: str) -> tuple[Cost, float]:
     return cost, np.average((np.arange(64) + 0.5) / 32, weights=gas.sum(axis=(0, 2)))
 
 
-def main(folder: Path) -> None:
+def warm_start(folder: Path) -> None:
     tiny = bundled("bubble-force", CENTER, grid=8, end_time=1e-3)
     colloc_flow(tiny, folder)
     print(f"A warm start, with one step on 8³ cells: {colloc_flow(tiny, folder).seconds:.2f} s")
 
+
+def openfoam(folder: Path) -> None:
     runs = {
         "colloc-flow": (
             colloc_flow(rising_bubble(1, 32), folder),
@@ -64,12 +68,16 @@ def main(folder: Path) -> None:
     ]
     print_table(["Solver", "Seconds", "Over colloc-flow's", "MB", "Height against NaSt3DGPF"], rows)
 
+
+def iterations(_: Path) -> None:
     flows = {n: at_rest(bundled("bubble-force", CENTER, grid=n)) for n in (32, 50, 64, 100)}
     means = [float(np.mean([flow.step() for _ in range(10)])) for flow in flows.values()]
     print_table(
         ["Cells", *(f"{n}³" for n in flows)], [["Iterations in the first ten steps", *means]]
     )
 
+
+def scaling(folder: Path) -> None:
     large = bundled("bubble-force", CENTER, grid=100)
     costs = {ranks: colloc_flow(large, folder, ranks) for ranks in (1, 2)}
     rows = [
@@ -79,5 +87,4 @@ def main(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch))
+    run_parts(__doc__, warm_start, openfoam, iterations, scaling)

@@ -1,11 +1,13 @@
 """What the benchmarks share: timing a process, printing a table, saving a figure."""
 
+import argparse
 import contextlib
 import os
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -36,6 +38,18 @@ def measure(command: Sequence[object], folder: Path) -> Cost:
     if process.returncode:
         raise RuntimeError(f"{command} failed:\n{log.read_text()[-2000:]}")
     return Cost(time.perf_counter() - start, peak / 1e6, log.read_text())
+
+
+def run_parts(description: str, *parts: Callable[[Path], None]) -> None:
+    """Each in a scratch folder: all of them, or those that --only names."""
+    by_name, parser = (
+        {part.__name__: part for part in parts},
+        argparse.ArgumentParser(description=description),
+    )
+    parser.add_argument("--only", nargs="+", choices=by_name, default=by_name)
+    for name in parser.parse_args().only:
+        with tempfile.TemporaryDirectory() as scratch:
+            by_name[name](Path(scratch))
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -1,12 +1,10 @@
 """What the orchestration costs, on the private Slurm and locally. It needs root, like the tests."""
 
-import argparse
 import os
 import resource
 import shutil
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -14,7 +12,7 @@ from pathlib import Path
 import psutil
 from playwright.sync_api import sync_playwright
 
-from benchmarks.measuring import measure, print_table
+from benchmarks.measuring import measure, print_table, run_parts
 from orchestrator import Campaign, Profile, Study
 from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.records import read_records
@@ -30,10 +28,15 @@ def trivial(p):
     return {"y": p["a"] - p["b"] ** 2}
 def field(p):
     return {"u": np.full((3, 100, 100, 100), p["a"]) * np.linspace(0, p["b"], 100)}
-def slow_field(p):
+def busy_field(p):
     end = time.thread_time() + 1
     while time.thread_time() < end:
         pass
+    return layered(p)
+def remote_field(p):
+    time.sleep(2)
+    return layered(p)
+def layered(p):
     return {"u": np.full((3, 100, 100, 100), 0 * p["a"]) + np.arange(100) + 1e-3 * p["a"]}
 """
 
@@ -129,10 +132,18 @@ def fields(folder: Path) -> None:
 
 
 def page(folder: Path) -> None:
-    closed = timed(lambda: colloc(*function_study(folder, "slow_field", 60)))
+    """Chromium shares the cores with solves that use them all, or that wait as if elsewhere."""
+    rows = [[name, *_with_the_page_open(folder, f"{name}_field")] for name in ("remote", "busy")]
+    print_table(
+        ["Solves", "Seconds for a slice: median", "slowest", "Campaign over one unwatched"], rows
+    )
+
+
+def _with_the_page_open(folder: Path, model: str) -> tuple[float, float, float]:
+    closed = timed(lambda: colloc(*function_study(folder, model, 30)))
     with sync_playwright() as playwright:
         tab, start = launch(playwright).new_page(), time.perf_counter()
-        with driver(*function_study(folder, "slow_field", 60)) as process:
+        with driver(*function_study(folder, model, 30)) as process:
             tab.goto(
                 next(line.split()[1] for line in process.stdout if line.startswith("Dashboard"))
             )
@@ -142,19 +153,13 @@ def page(folder: Path) -> None:
                 tab.get_by_role("slider").press("ArrowRight")
                 tab.wait_for_function(f"Math.round(({CORNER})()) == {layer}")
 
-            slowest = max(timed(lambda layer=layer: move(layer)) for layer in range(51, 56))
+            waits = sorted(timed(lambda layer=layer: move(layer)) for layer in range(51, 60))
             process.wait()
         opened = time.perf_counter() - start
     if Campaign.open(folder / "run").status().state != "complete":
         raise RuntimeError("the campaign failed")
-    print(f"A slice of 3 × 100³ during a campaign: {slowest:.2f} s, the slowest of 5")
-    print(f"That campaign with the page open: {opened:.0f} s, {opened / closed:.2f} times without")
+    return waits[len(waits) // 2], waits[-1], opened / closed
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (job, slurm, local, fields, page)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
-    for chosen in parser.parse_args().only:
-        with tempfile.TemporaryDirectory() as scratch:
-            parts[chosen](Path(scratch))
+    run_parts(__doc__, job, slurm, local, fields, page)

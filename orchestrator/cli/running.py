@@ -1,5 +1,6 @@
 """The commands that start and stop campaigns."""
 
+import gc
 import shlex
 import shutil
 import sys
@@ -147,6 +148,7 @@ def _drive(study: "Study", profile: "Profile", out: Path | None, retry_failed: b
     from orchestrator.driver.cancel import open_attempts
 
     folder = Folder.of(study.name, out)
+    gc.freeze()  # or Dask's many small objects make the collector walk all modules again and again
     try:
         with progress(folder):
             final = start.run(study, profile, out, retry_failed=retry_failed).status()

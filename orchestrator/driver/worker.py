@@ -2,6 +2,7 @@
 
 import argparse
 import asyncio
+import gc
 import os
 import signal
 import threading
@@ -60,5 +61,6 @@ if __name__ == "__main__":
     parser.add_argument("--name", required=True)
     parser.add_argument("--launcher", default="")
     parser.add_argument("--death-timeout", type=float, default=60)
+    gc.freeze()
     with dask.config.set(DASK_SETTINGS):
         asyncio.run(serve(parser.parse_known_args()[0]))  # dask-jobqueue adds limits we do not want

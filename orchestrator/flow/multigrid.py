@@ -15,24 +15,27 @@ from orchestrator.flow.team import Team
 
 # Two Jacobi sweeps with these weights are the Chebyshev polynomial that damps [1/3, 2].
 _WEIGHTS = (np.float32(0.5695), np.float32(1.7320))
-_FEWEST_SHARED_CELLS = 2000  # below this, every rank solves the whole level
+# Every rank solves the whole of a level that is smaller than this share of its finest cells.
+_UNSHARED = 1 / 20
 
 
 @per_cell
-def applied(c: int, p: Field, x: Field, y: Field, z: Field, sx: int, sy: int) -> Number:
+def applied(
+    c: int, here: Number, p: Field, x: Field, y: Field, z: Field, sx: int, sy: int
+) -> Number:
     return (
-        x[c] * (p[c] - p[c - sx])
-        + x[c + sx] * (p[c] - p[c + sx])
-        + y[c] * (p[c] - p[c - sy])
-        + y[c + sy] * (p[c] - p[c + sy])
-        + z[c] * (p[c] - p[c - 1])
-        + z[c + 1] * (p[c] - p[c + 1])
+        x[c] * (here - p[c - sx])
+        + x[c + sx] * (here - p[c + sx])
+        + y[c] * (here - p[c - sy])
+        + y[c + sy] * (here - p[c + sy])
+        + z[c] * (here - p[c - 1])
+        + z[c + 1] * (here - p[c + 1])
     )
 
 
 @per_cell
 def _residual(c: int, b: Field, p: Field, x: Field, y: Field, z: Field, sx: int, sy: int) -> Number:
-    return b[c] - applied(c, p, x, y, z, sx, sy)
+    return b[c] - applied(c, p[c], p, x, y, z, sx, sy)
 
 
 @per_cell
@@ -83,13 +86,13 @@ def _corrected(c: int, p: Field, coarse: Field, parent: Field) -> Number:
 
 
 class Level:
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, finest: Grid) -> None:
         self.grid = grid
         self.conductance = [grid.zeros(np.float32) for _ in AXES]
         self.source, self.solution = grid.zeros(np.float32), grid.zeros(np.float32)
         self._inverse, self._spare = grid.zeros(np.float32), grid.zeros(np.float32)
         self._operator = (*self.conductance, *grid.strides[:2])
-        self._coarser = _Coarsening(grid) if max(grid.cells) > 2 else None
+        self._coarser = _Coarsening(grid, finest) if max(grid.cells) > 2 else None
 
     def update(self) -> None:
         """Follow a change of `conductance`."""
@@ -121,13 +124,15 @@ class Level:
 class _Coarsening:
     """The next level, and the way there and back."""
 
-    def __init__(self, fine: Grid) -> None:
+    def __init__(self, fine: Grid, finest: Grid) -> None:
         cells, cuts = ([math.ceil(n / 2) for n in each] for each in (fine.cells, fine.cuts))
         self._fine, self._layers = fine, thicknesses(cuts)
-        shared = math.prod(cells) >= _FEWEST_SHARED_CELLS and min(self._layers) > 0
+        fewest = _UNSHARED * math.prod(finest.cells) / finest.team.size
+        shared = math.prod(cells) >= fewest and min(self._layers) > 0
+        self._straddles = any(cut % 2 for cut in fine.cuts[:-1])  # some coarse cell, two ranks
         team = fine.team if shared else Team()
         coarse = Grid(cells, cuts if shared else (0, cells[0]), 1, fine.device, team)
-        self._level = Level(coarse)
+        self._level = Level(coarse, finest)
         self._ours = range(cuts[fine.team.rank], cuts[fine.team.rank + 1])
         self._block = coarse.block(self._ours, range(cells[1]))
 
@@ -147,10 +152,12 @@ class _Coarsening:
 
     def correct(self, p: Field, residual: Field) -> None:
         fine, level = self._fine, self._level
-        fine.exchange(residual)
+        if self._straddles:
+            fine.exchange(residual)
         self._fill(level.source, _restricted, residual, *fine.strides[:2])
         level.cycle()
-        level.grid.exchange(level.solution)
+        if self._straddles:
+            level.grid.exchange(level.solution)
         fine.fill(p, _corrected, p, level.solution, self._parent)
 
     def _fill(self, out: Field, function: CellFunction, fine: Field, s: int, t: int) -> None:

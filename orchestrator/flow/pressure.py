@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from orchestrator.errors import CollocError
 from orchestrator.flow.arithmetic import combination, product
 from orchestrator.flow.device import Field, Number, per_cell
@@ -17,8 +19,25 @@ def _single(c: int, factor: float, f: Field) -> Number:
 
 
 @per_cell
-def _energy(c: int, residual: Field, preconditioned: Field) -> Number:
-    return residual[c] * preconditioned[c]
+def _mixed_product(c: int, double: Field, single: Field) -> Number:
+    return double[c] * single[c]
+
+
+@per_cell
+def _advanced(c: int, p: Field, step: float, direction: Field) -> Number:
+    return p[c] + step * direction[c]
+
+
+@per_cell
+def _image(c: int, direction: Field, x: Field, y: Field, z: Field, sx: int, sy: int) -> Number:
+    return applied(c, 1.0 * direction[c], direction, x, y, z, sx, sy)  # in double precision
+
+
+@per_cell
+def _exact_residual(
+    c: int, b: Field, p: Field, x: Field, y: Field, z: Field, sx: int, sy: int
+) -> Number:
+    return b[c] - applied(c, p[c], p, x, y, z, sx, sy)
 
 
 @per_cell
@@ -27,8 +46,8 @@ def _turned(c: int, preconditioned: Field, factor: float, direction: Field) -> N
 
 
 @per_cell
-def _difference(c: int, f: Field, g: Field, offset: float) -> Number:
-    return f[c] - g[c] - offset
+def _less(c: int, f: Field, offset: float) -> Number:
+    return f[c] - offset
 
 
 class PressureSolver:
@@ -36,8 +55,10 @@ class PressureSolver:
 
     def __init__(self, grid: Grid, conductance: list[Field], tolerance: float) -> None:
         self._grid, self._conductance, self._tolerance = grid, conductance, tolerance
-        self._level = Level(grid)
-        self._direction, self._image = grid.zeros(), grid.zeros()
+        self._level = Level(grid, finest=grid)
+        self._operator = (*conductance, *grid.strides[:2])
+        # Memory bandwidth limits this loop, and any direction will do as long as its image fits.
+        self._direction, self._image = grid.zeros(np.float32), grid.zeros()
 
     def solve(self, p: Field, source: Field) -> int:
         """Improve `p` until the residual, which replaces `source`, is small beside it.
@@ -63,30 +84,26 @@ class PressureSolver:
             # Of unit size, for single precision's range. CG ignores a preconditioner's scale.
             grid.fill(level.source, _single, remaining**-0.5, residual, over=grid.planes)
             level.cycle()
-            energy = grid.total(_energy, residual, level.solution, over=grid.planes)
+            energy = grid.total(_mixed_product, residual, level.solution, over=grid.planes)
             turn = energy / previous
             grid.fill(direction, _turned, level.solution, turn, direction, over=grid.planes)
-            self._apply(direction)
-            stiffness = self._dot(direction, image)
+            grid.exchange(direction)
+            grid.fill(image, _image, direction, *self._operator, over=grid.planes)
+            stiffness = grid.total(_mixed_product, image, direction, over=grid.planes)
             if not (stiffness > 0 and energy > 0):
                 break
             step, previous = energy / stiffness, energy
-            grid.fill(p, combination, 1.0, p, step, direction, over=grid.planes)
+            grid.fill(p, _advanced, p, step, direction, over=grid.planes)
             grid.fill(residual, combination, 1.0, residual, -step, image, over=grid.planes)
         raise CollocError(f"the pressure solve did not converge to {self._tolerance:g}")
 
     def _residual(self, p: Field, source: Field) -> Field:
         """Of mean zero, which only rounding disturbs: the pressure has no level."""
         grid = self._grid
-        self._apply(p)
-        excess = grid.total(_difference, source, self._image, 0.0) / math.prod(grid.cells)
-        grid.fill(source, _difference, source, self._image, excess)
-        return source
-
-    def _apply(self, p: Field) -> None:
-        grid = self._grid
         grid.exchange(p)
-        grid.fill(self._image, applied, p, *self._conductance, *grid.strides[:2], over=grid.planes)
+        grid.fill(source, _exact_residual, source, p, *self._operator, over=grid.planes)
+        grid.fill(source, _less, source, grid.total(_less, source, 0.0) / math.prod(grid.cells))
+        return source
 
     def _dot(self, f: Field, g: Field) -> float:
         return self._grid.total(product, f, g, over=self._grid.planes)
