@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint install-check clean
 
 demo: .venv/installed
 	$(BIN)/colloc run bubble-force --samples 16 --out runs/demo
@@ -9,13 +9,18 @@ demo: .venv/installed
 	$(BIN)/colloc report runs/demo
 
 test: .venv/installed-dev
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 3 --dist loadfile
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+install-check: .venv/installed-dev
+	rm -rf dist
+	$(BIN)/python -m build
+	.ci/check-install "$$PWD"/dist/*.whl $(PYTHON)
 
 clean:
 	rm -rf .venv dist

@@ -14,4 +14,4 @@ class InputError(CollocError, ValueError):
 
 
 def missing_extra(extra: str) -> str:
-    return f'Run `pip install ".[{extra}]"` in the checkout'
+    return f'Run `pip install "colloc-orchestrator[{extra}]"`'

@@ -119,6 +119,7 @@ class SlicePanel:
     def _show(self, found: _Found | None) -> None:
         self._is_busy = False
         if found:
+            self._document.hold("combine")
             self._is_showing, self.root.visible = True, True
             if not self._is_wanted:  # else the controls have moved on
                 for select, (options, choice) in zip(self._choices, found.options, strict=True):
@@ -131,6 +132,7 @@ class SlicePanel:
             ):
                 plot.show(cut, name + found.place, found.label)
             self._is_showing = False
+            self._document.unhold()
         if self._is_wanted:
             self._request()
 
@@ -138,6 +140,7 @@ class SlicePanel:
 class _Plot:
     def __init__(self) -> None:
         self._image = ColumnDataSource({key: [] for key in ("image", "x", "y", "dw", "dh")})
+        self._labels = "", "", ""
         self._line = ColumnDataSource({"x": [], "y": []})
         self._colors = LinearColorMapper(palette=Viridis256, low=0, high=1, nan_color="white")
         self._bar = ColorBar(color_mapper=self._colors, width=12, title_text_font_style="normal")
@@ -154,8 +157,11 @@ class _Plot:
 
     def show(self, cut: Slice, title: str, label: str) -> None:
         plot, self._bar.visible = self.figure, bool(cut.up)
-        plot.title.text, plot.xaxis.axis_label = title, PlainText(cut.across.label)
-        plot.yaxis.axis_label = PlainText(cut.up.label if cut.up else label)
+        plot.title.text = title
+        labels = cut.across.label, cut.up.label if cut.up else label, label
+        if labels != self._labels:  # new ones make the browser lay the whole page out again
+            self._labels = labels
+            plot.xaxis.axis_label, plot.yaxis.axis_label, self._bar.title = map(PlainText, labels)
         if not cut.up:
             self._image.data = {key: [] for key in self._image.data}
             self._line.data = {"x": cut.across.positions, "y": cut.values[0]}
@@ -164,7 +170,7 @@ class _Plot:
         left, right, bottom, top = cut.extent
         low, high, is_signed = color_range(cut.values)
         self._colors.update(low=low, high=high, palette=_SIGNED if is_signed else Viridis256)
-        self._bar.title, self._line.data = PlainText(label), {"x": [], "y": []}
+        self._line.data = {"x": [], "y": []}
         shape = float(np.clip((top - bottom) / (right - left), 0.4, 2.5))
         plot.frame_width, plot.frame_height = (
             round(_FRAME * min(s, 1)) for s in (1 / shape, shape)

@@ -84,7 +84,7 @@ def test_too_many_ranks_are_refused_once(tmp_path):
 def test_without_mpi4py_one_rank_runs_and_two_name_the_extra(tmp_path, monkeypatch):
     (tmp_path / "mpi4py.py").write_text("raise ImportError('No module named mpi4py')")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
-    assert '".[mpi]"' in solve(tmp_path, "mpiexec", "-n", 2, code=2)
+    assert '"colloc-orchestrator[mpi]"' in solve(tmp_path, "mpiexec", "-n", 2, code=2)
     assert "on 1 " in solve(tmp_path, "mpiexec", "-n", 1)
 
 

@@ -1,0 +1,60 @@
+"""Campaigns that a release wrote. Every later one must open and resume them: never rewrite them.
+
+Their study has `drag = a + b²` and the field `wave = a x + b`, with a and b uniform on (0, 1).
+"""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from orchestrator import Campaign, InputError
+from orchestrator.campaign.manifest import FORMAT
+from orchestrator.campaign.records import read_record
+from orchestrator.campaign.sketch import sketch
+from tests.command_line import colloc
+
+every_format = pytest.mark.parametrize("version", range(1, FORMAT + 1))
+
+
+def unpacked(version, name, folder):
+    shutil.unpack_archive(Path(__file__).with_name(f"{version}-{name}.zip"), folder)
+    return Campaign.open(folder)
+
+
+def assert_whole(campaign, count):
+    samples, statistics = campaign.samples, campaign.statistics
+    assert (campaign.status().state, int(samples.done.sum())) == ("complete", count)
+    np.testing.assert_allclose(samples.wave, samples.a * samples.x + samples.b)
+    np.testing.assert_allclose(statistics.wave_mean, (statistics.x + 1) / 2, atol=1e-3)
+    assert float(statistics.drag_mean) == pytest.approx(5 / 6, abs=5e-3)
+    assert statistics.drag_mean.units == "N"
+
+
+@every_format
+def test_a_finished_campaign_opens_and_extends(version, tmp_path):
+    campaign = unpacked(version, "finished", tmp_path)
+    assert_whole(campaign, 8)
+    stored = read_record(campaign.folder, 3).sketches["wave"]
+    np.testing.assert_allclose(sketch(campaign.samples.wave[3].values), stored, atol=1e-12)
+    assert float(campaign.predict({"a": 0.5, "b": 0.5}).drag) == pytest.approx(0.75, abs=5e-3)
+    colloc("resume", tmp_path, "--samples", 9)
+    assert_whole(campaign, 9)
+
+
+@every_format
+def test_a_half_finished_campaign_resumes_without_solving_anything_again(version, tmp_path):
+    campaign = unpacked(version, "half-finished", tmp_path)
+    status, records = campaign.status(), [campaign.folder.record(i).read_bytes() for i in range(4)]
+    assert (status.state, status.statistics_samples, list(status.failures)) == ("stopped", 3, [4])
+    colloc("resume", tmp_path, "--retry-failed")
+    assert_whole(campaign, 8)
+    assert records == [campaign.folder.record(i).read_bytes() for i in range(4)]
+
+
+def test_a_newer_format_is_refused(tmp_path):
+    (tmp_path / "campaign.json").write_text(json.dumps({"format": FORMAT + 1, "anything": "else"}))
+    with pytest.raises(InputError, match=f"format {FORMAT + 1}, .*upgrade colloc"):
+        Campaign.open(tmp_path)
