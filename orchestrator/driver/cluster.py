@@ -68,8 +68,10 @@ class CampaignScheduler(Scheduler):  # type: ignore[misc]
 
     def check_idle_saturated(self, ws: Any, *arguments: Any, **options: Any) -> None:
         # Workers get very quick samples ahead of time, or they would mostly wait for the next.
+        # Not the last ones, which might then be stuck behind a slow one while a worker is idle.
         samples = self.task_prefixes.get("sample")
-        self.WORKER_SATURATION = 16.0 if samples and 0 < samples.duration_average < 0.05 else 1.0
+        are_quick = samples and 0 < samples.duration_average < 0.05
+        self.WORKER_SATURATION = 16.0 if are_quick and len(self.queued) > 100 else 1.0
         super().check_idle_saturated(ws, *arguments, **options)
         if str(ws.name).startswith("reducer"):
             self.idle_task_count.discard(ws)

@@ -19,8 +19,8 @@ def _single(c: int, factor: float, f: Field) -> Number:
 
 
 @per_cell
-def _mixed_product(c: int, double: Field, single: Field) -> Number:
-    return double[c] * single[c]
+def _mixed_product(c: int, wide: Field, narrow: Field) -> Number:
+    return wide[c] * narrow[c]
 
 
 @per_cell

@@ -22,7 +22,7 @@ def solve(p):
     i, j, k = np.indices((12, 10, 8))
     return {{"drag": p["a"] + p["b"], "flow": np.stack([i + p["a"], j - 5.0, 100.0 + k])}}
 """
-expect.set_options(timeout=90_000)
+expect.set_options(timeout=60_000)
 
 
 @contextlib.contextmanager
