@@ -1,6 +1,7 @@
 """colloc-flow against interFoam, on one and two ranks, and from a warm start."""
 
 import os
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -86,5 +87,19 @@ def scaling(folder: Path) -> None:
     print_table(["Ranks", "Seconds", "Speed-up", "MB"], rows)
 
 
+def ceiling(folder: Path) -> None:
+    """What two cores give when they share only the memory: two unrelated runs at once."""
+    case, folders = (
+        bundled("bubble-force", CENTER, grid=80, end_time=0.03),
+        [folder / "a", folder / "b"],
+    )
+    for each in folders:
+        each.mkdir()
+    alone = colloc_flow(case, folder).seconds
+    with ThreadPoolExecutor(2) as threads:
+        together = max(cost.seconds for cost in threads.map(colloc_flow, [case] * 2, folders))
+    print(f"Two unrelated runs at once get {2 * alone / together:.2f} times as much done as one")
+
+
 if __name__ == "__main__":
-    run_parts(__doc__, warm_start, openfoam, iterations, scaling)
+    run_parts(__doc__, warm_start, openfoam, iterations, scaling, ceiling)
