@@ -58,7 +58,7 @@ def result_rows(folder: Folder, status: Status) -> list[tuple[str, ...]]:
         shape, units = schema.outputs[name].layout.shape, schema.outputs[name].units or ""
         if not summary.mean:
             relative = summary.relative_error
-            error = "unknown" if relative is None else f"{100 * relative:.2g}% of its norm"
+            error = "unknown" if relative is None else f"{100 * relative:.3g}% of its norm"
             rows.append((name, " × ".join(map(str, shape)), "", error, units))
             continue
         entries = zip(

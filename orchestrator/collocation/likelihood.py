@@ -47,4 +47,4 @@ def principal_components(values: Array, most: int) -> Array:
 
 def can_judge(nodes: Array, values: Array) -> bool:
     """With fewer samples than settings to fit, the likelihood rewards nonsense."""
-    return len(nodes) >= nodes.shape[1] + 3 and bool(np.ptp(values, axis=0).any())
+    return len(nodes) >= 2 * nodes.shape[1] + 3 and bool(np.ptp(values, axis=0).any())
