@@ -9,7 +9,10 @@ from dataclasses import dataclass
 import xarray
 
 from orchestrator import Campaign
+from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.lock import live_holder
 from tests.command_line import QUICK, colloc
+from tests.slurm_cluster import wait_until
 
 MODEL = """
 import pathlib, time, numpy as np
@@ -60,12 +63,19 @@ def run_with_chaos(slurm, folder, kills, samples, seed):
 
     def start():
         command = map(str, ["colloc", *arguments, "--samples", samples])
-        return subprocess.Popen(list(command), stdout=subprocess.DEVNULL)
+        process = subprocess.Popen(list(command), stdout=subprocess.DEVNULL)
+
+        def is_at_work():
+            holder = live_holder(Folder(folder / "run"))
+            return process.poll() is not None or (holder and holder.pid == process.pid)
+
+        wait_until(is_at_work, "the driver")  # a kill during its imports would test nothing
+        return process
 
     process = start()
     try:
         while done.total() < kills:
-            time.sleep(rng.uniform(0.2, 5))
+            time.sleep(rng.uniform(0, 3))
             names |= slurm.jobs("all")
             victim, jobs = rng.choice(["driver", "job", "job by SIGKILL"]), list(slurm.jobs("R"))
             if process.poll() is not None:
