@@ -134,6 +134,8 @@ def _drive(folder: Folder, manifest: Manifest, lock: Lock, slots: int) -> None:
                 worker_jobs[role] = WorkerJobs(folder, manifest, role, watcher, cluster.scheduler)
                 stack.callback(worker_jobs[role].close)
         reducer = Reducer(folder, profile.reducer, client, worker_jobs.get("reducer"))
-        # A pass must not outlive the lock. If that is lost, the stage is the next driver's.
-        stack.callback(lambda: lock.lost.is_set() or revoke_stages(folder.staging / "store"))
-        Loop(folder, manifest, client, reducer, slots).run(tend)
+        try:
+            Loop(folder, manifest, client, reducer, slots).run(tend)
+        finally:
+            if not lock.lost.is_set():  # else the stage is the next driver's
+                revoke_stages(folder.staging / "store")  # a pass must not outlive the lock
