@@ -5,7 +5,7 @@ import math
 import queue
 import time
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from distributed import Client, Future, KilledWorker
@@ -16,7 +16,8 @@ from orchestrator.campaign.manifest import Manifest, read_points
 from orchestrator.campaign.records import done_samples, withdraw
 from orchestrator.campaign.store import statistics_attributes
 from orchestrator.campaign.summary import has_converged, history_of
-from orchestrator.driver.cluster import OWN_REDUCER, AttemptFailedError, attempt_sample
+from orchestrator.driver.cluster import AttemptFailedError, attempt_sample
+from orchestrator.driver.progress_bar import ProgressBar
 from orchestrator.driver.reducer import Reducer
 from orchestrator.driver.retries import close_attempt, next_attempt
 from orchestrator.errors import CollocError
@@ -45,7 +46,7 @@ class Loop:
         self._tasks: dict[Future[Any], tuple[int, Attempt]] = {}
         self._finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
         self._awaited: dict[Future[Any], float] = {}  # solved, but the record does not show yet
-        self._shown: dict[int, Future[Any]] = {}  # what keeps a sample on Dask's progress bar
+        self._bar = ProgressBar(client)
         self._submissions, self._repairs, self._interruptions = (Counter[int]() for _ in range(3))
         self._on_trial: set[int] = set()
 
@@ -57,7 +58,7 @@ class Loop:
         self._unsent = [s for s in undone if not (ledgers[s].given_up or ledgers[s].open_attempt)]
         if len(adopted) + len(self._unsent) > _TRIAL_SAMPLES:
             self._on_trial = set([*adopted, *self._unsent][:_TRIAL_SAMPLES])
-        self._show_as_done(self._done)
+        self._bar.show_done(self._done)
         self._submit(adopted, priority=1)
         self._submit_what_is_needed()
         started, done_before = time.monotonic(), len(self._done)
@@ -67,7 +68,7 @@ class Loop:
             time.sleep(0.1)
             tend(len(self._tasks))
             ended = [*self._awaited, *(self._finished.get() for _ in range(self._finished.qsize()))]
-            self._show_as_done([sample for task in ended for sample in self._conclude(task)])
+            self._bar.show_done([sample for task in ended for sample in self._conclude(task)])
             if (damaged := self._reducer.collect()) is not None:
                 for damage in damaged:
                     self._repair(damage.sample, str(damage))
@@ -147,7 +148,7 @@ class Loop:
             task.release()
             self._submit([sample], priority=1)
             return
-        self._shown[sample] = task
+        self._bar.show_failed(sample, task)
         log.warning("Sample %d failed: %s: %s", sample, failure.cause, failure.message)
         if not self._done and self._on_trial == {sample}:
             raise BrokenStudyError(
@@ -162,19 +163,12 @@ class Loop:
             return  # its files may be on their way; the next pass will find real damage again
         withdraw(self._folder, sample)
         self._done.pop(sample, None)
-        self._shown.pop(sample, None)
+        self._bar.forget(sample)
         self._repairs[sample] += 1
         if self._repairs[sample] > _MOST_REPAIRS:
             raise CollocError(f"{damage}, again and again: check the file system")
         log.warning("Solving again, because %s", damage)
         self._submit([sample], priority=1)
-
-    def _show_as_done(self, samples: Collection[int]) -> None:
-        """As data in the driver. A finished task would be run again when its worker leaves."""
-        if samples:
-            keys = {f"{self._key(sample)}-done": sample for sample in samples}
-            held = self._client.scatter(keys, workers=[OWN_REDUCER], direct=False)
-            self._shown |= {sample: held[key] for key, sample in keys.items()}
 
     def _key(self, sample: int) -> str:
         earlier = self._submissions[sample]
