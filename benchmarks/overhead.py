@@ -68,7 +68,8 @@ def job(folder: Path) -> None:
 
     os.environ["OMP_NUM_THREADS"] = "1"  # as the job script does
     ours = min(
-        cpu_seconds("-m", "orchestrator.sample.job", folder / "run", i, 1, "") for i in range(3)
+        cpu_seconds("-m", "orchestrator.sample.job", folder / "run", i, 1, "", time.time())
+        for i in range(3)
     )
     peer = min(cpu_seconds("-c", "import numpy") for _ in range(3))
     del os.environ["OMP_NUM_THREADS"]

@@ -24,6 +24,8 @@ from orchestrator.study.profile import Profile
 from orchestrator.study.study import Study
 
 log = logging.getLogger(__name__)
+# The scheduler's clock also runs during the prologue and Python's start.
+_JOB_START = '"$(($(date +%s) - SECONDS))"'
 
 
 def job_script(
@@ -34,7 +36,8 @@ def job_script(
     resources = study.resources.model_copy(update=update)
     program = [profile.python or sys.executable, "-P", "-m", "orchestrator.sample.job"]
     arguments = [str(folder.root), str(sample), str(attempt.number), scheduler.launcher(resources)]
-    body = f"export OMP_NUM_THREADS={resources.threads}\nexec {shlex.join(program + arguments)}"
+    command = f"{shlex.join(program + arguments)} {_JOB_START}"
+    body = f"export OMP_NUM_THREADS={resources.threads}\nexec {command}"
     name = attempt.job_name or f"colloc-{study.name}"
     return scheduler.script(JobRequest(name, body, folder.job_log(sample), resources))
 

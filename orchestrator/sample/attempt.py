@@ -49,9 +49,9 @@ class Runner:
             with contextlib.suppress(OSError):
                 leave_failure(self._folder, sample, attempt.number, failure)
 
-    def run(self, sample: int, attempt: Attempt) -> Failure | None:
-        """None means that the sample now has a record."""
-        started = time.time()
+    def run(self, sample: int, attempt: Attempt, started: float | None = None) -> Failure | None:
+        """None means that the sample now has a record. `started` is when its job began."""
+        started = started or time.time()
         self._current = sample, attempt, started
         try:
             return self._solve_and_commit(sample, attempt, started)

@@ -10,26 +10,31 @@ from tests.command_line import HOLD, QUICK, SLOW_AT_FIRST, colloc, driver, shell
 from tests.slurm_cluster import wait_until
 
 
-@pytest.mark.parametrize(("profile", "history"), [("pbs", True), ("pbs", False), ("torque", True)])
-def test_a_time_limit_is_named_and_retried_with_more_up_to_the_cap(pbs, tmp_path, profile, history):
+@pytest.mark.parametrize(
+    ("profile", "history", "prologue_seconds", "cause", "next_walltime"),
+    [
+        ("pbs", True, 0, Cause.TIME_LIMIT, "01:30:00"),
+        ("torque", True, 0, Cause.TIME_LIMIT, "01:30:00"),
+        # Without history, only the job's age tells why it was ended.
+        ("pbs", False, 3599, Cause.TIME_LIMIT, "01:30:00"),
+        ("pbs", False, 0, Cause.LOST, "01:00:00"),
+    ],
+)
+def test_a_time_limit_is_named_and_retried_with_more_up_to_the_cap(
+    pbs, tmp_path, profile, history, prologue_seconds, cause, next_walltime
+):
     pbs.configure(history=history, torque=profile == "torque")
-    command = f"test $i = 1 || {SLOW_AT_FIRST}"
-    study, out = shell_study(tmp_path, command, 2, 'resources.walltime = "8s"'), tmp_path / "a 'b'"
-    colloc(
-        "run",
-        study,
-        "--profile",
-        profile,
-        *QUICK,
-        "--set",
-        "profile.max_walltime=11s",
-        "--out",
-        out,
-    )
+    study = shell_study(tmp_path, SLOW_AT_FIRST, 1, 'resources.walltime = "1h"')
+    out, prologue = tmp_path / "a 'b'", f'profile.prologue=["SECONDS={prologue_seconds}"]'
+    settings = "--set", "profile.max_walltime=90min", "--set", prologue
+    with driver("run", study, "--profile", profile, *QUICK, *settings, "--out", out) as process:
+        wait_until(lambda: list(out.glob("work/*/checkpoint")), "the solve")
+        pbs.expire(*pbs.jobs())
+        assert process.wait() == 0
     first, second = read_ledger(Campaign.open(out).folder, 0).attempts
-    assert (first.failure.cause, solves(tmp_path)) == (Cause.TIME_LIMIT, [0, 0, 1])
-    assert pbs.jobs()[second.job_id]["Resource_List.walltime"] == "00:00:11"
-    assert Campaign.open(out).samples.drag.values.tolist() == [0.5, 0.25]
+    assert (first.failure.cause, solves(tmp_path)) == (cause, [0, 0])
+    assert pbs.jobs()[second.job_id]["Resource_List.walltime"] == next_walltime
+    assert Campaign.open(out).samples.drag.values.tolist() == [0.5]
 
 
 def test_an_outage_and_a_submit_limit_cost_no_retry(pbs, tmp_path):

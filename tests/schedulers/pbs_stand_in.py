@@ -41,6 +41,10 @@ class Server:
     def live_jobs(self):
         return {id: job for id, job in self.jobs().items() if job["job_state"] in "QR"}
 
+    def expire(self, id):
+        """End a job as at its time limit. No real clock does, so a slow machine changes nothing."""
+        (self.home / f"{id}.expired").touch()
+
     def __getitem__(self, setting):
         return self._read("settings")[setting]
 
@@ -87,10 +91,7 @@ class Server:
         self._write(f"{id}.job", job | {"job_state": "C" if self["torque"] else "F"})
 
     def _run(self, id, job, deleted):
-        clock = map(int, job.get("Resource_List.walltime", "99:00:00").split(":"))
-        deadline = time.monotonic() + sum(
-            n * unit for n, unit in zip(clock, (3600, 60, 1), strict=True)
-        )
+        expired = (self.home / f"{id}.expired").exists
         environment = {"PATH": "/usr/bin:/bin", "HOME": os.environ["HOME"], "OMP_NUM_THREADS": "4"}
         environment |= {
             "PBS_JOBID": id,
@@ -104,7 +105,7 @@ class Server:
             umask=0o077,
             process_group=0,
         )
-        while process.poll() is None and not deleted() and time.monotonic() < deadline:
+        while process.poll() is None and not deleted() and not expired():
             time.sleep(0.05)
         if process.returncode is not None:
             return process.returncode if process.returncode >= 0 else 128 - process.returncode
