@@ -1,6 +1,7 @@
 """How well a kernel explains data: a Gaussian process's restricted likelihood."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 from scipy import linalg
@@ -8,29 +9,64 @@ from scipy.linalg import lapack
 
 from orchestrator.collocation.polynomials import Array
 
-HOPELESS = 1e7
+_DRAWS = 8
 
 
-def misfit(gram: Array, data: Array, slope: bool = False) -> tuple[float, Array]:
-    """-2 log of it with the mean and variance fitted; with `slope`, its derivative by `gram`."""
-    count = len(data)
-    factor, failed = lapack.dpotrf(gram, lower=True)
-    if failed:
-        return HOPELESS, np.zeros_like(gram)
-    right = np.column_stack([np.ones(count), data])
-    whitened = linalg.solve_triangular(factor, right, lower=True, check_finite=False)
-    ones, rest = whitened[:, :1], whitened[:, 1:]
-    precision = (ones**2).sum()  # of the fitted mean
-    rest -= ones @ (ones.T @ rest) / precision
-    residual = (rest**2).sum()
-    volume = 2 * np.log(factor.diagonal()).sum() + math.log(precision)
-    cost = float((count - 1) * math.log(residual) + volume)
-    if not slope:
-        return cost, np.empty(0)
-    scaled = np.hstack([ones / precision**0.5, rest * ((count - 1) / residual) ** 0.5])
-    solved = linalg.solve_triangular(factor, scaled, lower=True, trans="T", check_finite=False)
-    inverse, _ = lapack.dpotri(factor, lower=True)
-    return cost, inverse + np.tril(inverse, -1).T - solved @ solved.T
+class Likelihood:
+    """`misfit` is -2 log of it, with the mean and the variance fitted to the (N, M) data.
+
+    It is infinite if rounding has left the Gram matrix indefinite.
+    """
+
+    def __init__(self, gram: Array, data: Array) -> None:
+        self._freedom, self.misfit = len(data) - 1, math.inf
+        self._factor, failed = lapack.dpotrf(gram, lower=True)
+        if failed:
+            return
+        self._constant = self._solve(np.ones((len(data), 1)))
+        precision = (self._constant**2).sum()  # of the fitted mean
+        self._constant /= precision**0.5
+        self._residuals = self._whitened(data)
+        residual = (self._residuals**2).sum() or 1e-300
+        self._residuals /= residual**0.5
+        volume = 2 * np.log(self._factor.diagonal()).sum() + math.log(precision)
+        self.misfit = float(self._freedom * math.log(residual) + volume)
+
+    @property
+    def coefficients(self) -> Array:
+        """The interpolant's, up to a factor."""
+        return self._solve(self._residuals, "T")
+
+    def expansion(self, derivatives: Iterable[Array]) -> tuple[Array, Array, Array]:
+        """From the Gram matrix's derivatives: the misfit's gradient, and two curvatures.
+
+        The first is the average information of the data. The second is the same for data drawn
+        from the kernel itself, which estimates Fisher's information. Neither is ever indefinite.
+        """
+        drawn = np.random.default_rng(0).standard_normal((len(self._factor), _DRAWS))
+        drawn -= self._constant @ (self._constant.T @ drawn)
+        sets = self._residuals, drawn / np.linalg.norm(drawn)
+        coefficients, constant = self._solve(np.hstack(sets), "T"), self._solve(self._constant, "T")
+        inverse, _ = lapack.dpotri(self._factor, lower=True)
+        projector = np.ascontiguousarray(inverse + np.tril(inverse, -1).T - constant @ constant.T)
+        pairs = [(np.vdot(projector, each), each @ coefficients) for each in derivatives]
+        traces, changes = zip(*pairs, strict=True)
+        whitened = self._whitened(np.hstack(changes)).T.reshape(len(changes), -1, len(drawn))
+        results = []
+        for own, residuals in zip(np.split(whitened, [-_DRAWS], axis=1), sets, strict=True):
+            rows = own.reshape(len(own), -1)
+            gains = rows @ residuals.T.ravel()
+            results.append((gains, self._freedom * (rows @ rows.T - np.outer(gains, gains))))
+        (gains, observed), (_, expected) = results
+        return np.array(traces) - self._freedom * gains, observed, expected
+
+    def _whitened(self, columns: Array) -> Array:
+        solved = self._solve(columns)
+        return solved - self._constant @ (self._constant.T @ solved)
+
+    def _solve(self, right: Array, transpose: str = "N") -> Array:
+        options = {"lower": True, "trans": transpose, "check_finite": False}
+        return np.asarray(linalg.solve_triangular(self._factor, right, **options))
 
 
 def principal_components(values: Array, most: int) -> Array:

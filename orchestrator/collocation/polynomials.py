@@ -30,6 +30,18 @@ class Polynomials:
     diagonal: Array
     beside: Array
 
+    @functools.cached_property
+    def support(self) -> tuple[float, float]:
+        low, high = self.law.support()
+        return float(low), float(high)
+
+    @functools.cached_property
+    def fine_rule(self) -> tuple[Array, Array]:
+        """Nodes in t and their weights, which integrate any smooth factor of a kernel."""
+        *shape, location, scale = self.law.args
+        z, w = _discretized(self.law.dist(*shape), 2 * _FINE, tail=1e-30)
+        return location + scale * z, w / w.sum()
+
     def standardize(self, values: Array) -> Array:
         return ((np.log(values) if self.logarithmic else values) - self.center) / self.spread
 
@@ -39,7 +51,7 @@ class Polynomials:
 
     def at(self, t: Array, count: int) -> Array:
         """(N,) arguments give the (N, count) values of the degrees from 0."""
-        p = np.zeros((count + 1, len(t)))  # the last row is p[-1]
+        p = np.zeros((count + 1, len(t)), np.result_type(t, float))  # the last row is p[-1]
         p[0] = 1
         for n in range(count - 1):
             p[n + 1] = (
@@ -58,7 +70,9 @@ def polynomials(parameter: Distribution) -> Polynomials:
     """By Stieltjes's procedure on a fine discrete copy of the distribution."""
     germ = parameter.germ()
     *shape, location, scale = germ.args
-    z, w = _discretized(germ.dist(*shape))  # at unit scale, so that no offset costs digits
+    unit = germ.dist(*shape)  # so that no offset costs digits
+    is_normal = germ.dist.name == "norm"
+    z, w = special.roots_hermitenorm(_FINE) if is_normal else _discretized(unit, _FINE, tail=1e-150)
     w = w / w.sum()
     center = float(w @ z)
     spread = math.sqrt(w @ (z - center) ** 2)
@@ -83,15 +97,12 @@ def smooth_pieces(law: Any, tail: float) -> Array:
     return np.array([low, peak, high])
 
 
-def _discretized(law: Any) -> tuple[Array, Array]:
+def _discretized(law: Any, count: int, tail: float) -> tuple[Array, Array]:
     if law.dist.name == "beta":
-        z, w = special.roots_jacobi(_FINE, law.args[1] - 1, law.args[0] - 1)
+        z, w = special.roots_jacobi(count, law.args[1] - 1, law.args[0] - 1)
         return (z + 1) / 2, w
-    if law.dist.name == "norm":
-        z, w = special.roots_hermitenorm(_FINE)
-        return z, w
-    z, w = special.roots_sh_legendre(_FINE // 2)
-    ends = smooth_pieces(law, 1e-150)
+    z, w = special.roots_sh_legendre(count // 2)
+    ends = smooth_pieces(law, tail)
     widths = np.diff(ends)[:, np.newaxis]
     z = (ends[:-1, np.newaxis] + widths * z).ravel()
     return z, (widths * w).ravel() * law.pdf(z)

@@ -1,93 +1,178 @@
 """The kernels of "auto": a product over the parameters of 1 + size k, less 1.
 
 Small sizes make it additive, and a size of 0 drops a parameter. Each k acts on the standardized
-parameter. It is a radial profile, or a series in the distribution's orthonormal polynomials, which
-is a polynomial trend whose degrees fade as fast as the data say.
+parameter. The smooth families can do two more things:
+
+- A bend reads a bounded parameter on a logarithmic scale, on which power laws are simple.
+- A ridge is one more Gaussian factor, along a weighted sum of the bent parameters. It suits an
+  output that depends mostly on one combination of them, such as a Reynolds number.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
-from scipy import special
 
+from orchestrator.collocation.cubature import in_blocks
+from orchestrator.collocation.factors import Factor, ProfileFactor, SeriesFactor
 from orchestrator.collocation.kernel_means import line_mean
 from orchestrator.collocation.kernels import Profile
 from orchestrator.collocation.polynomials import Array, Polynomials
 
 SERIES = "polynomial"
-_DEGREES = np.arange(1, 25)
-# What a series' log-variances lose with the degree: geometrically, as a power, and factorially.
-_FADING = np.array(
-    [_DEGREES - 1, np.log(_DEGREES), special.gammaln(_DEGREES + 1) - np.log(2) * (_DEGREES - 1)]
-)
+_GAUSSIAN = Profile("gaussian")
 
 
 @dataclass(frozen=True, eq=False)
 class ProductKernel:
-    """For each parameter, `shape` has the log of its size, and then the log of its profile's scale
-    or the three rates at which its series fades."""
-
     name: str
     axes: tuple[Polynomials, ...]
-    shape: Array
+    shape: Array  # a row for each parameter's factor
+    bends: Array = field(default_factory=lambda: np.empty(0))  # by parameter, or none
+    ridge: Array = field(default_factory=lambda: np.empty(0))  # its weights and log size, or none
+
+    @property
+    def settings(self) -> Array:
+        """All that can be tuned, in the order of `derivatives`."""
+        return np.concatenate([self.shape.ravel(), self.bends, self.ridge])
+
+    def with_settings(self, settings: Array) -> Self:
+        shape, bends, ridge = np.split(settings, np.cumsum([self.shape.size, self.bends.size]))
+        return replace(self, shape=shape.reshape(self.shape.shape), bends=bends, ridge=ridge)
 
     def gram(self, left: Array, right: Array) -> Array:
         return self.against(right)(left)
 
     def against(self, right: Array) -> Callable[[Array], Array]:
         """`gram` with the work for its right side done once."""
-        prepared = self.prepare(right)
+        prepared = self._features(right)
 
         def gram(left: Array) -> Array:
             total = np.zeros((len(left), len(right)))
-            for axis, own in enumerate(self.prepare(left)):
-                total = including(total, self.factor(axis, own, prepared[axis]))
+            for factor, *sides in zip(self._factors, self._features(left), prepared, strict=True):
+                total = _including(total, factor.gram(*sides))
             return total
 
         return gram
 
     def mean(self, nodes: Array) -> Array:
+        """The (N,) means of the nodes' kernels."""
+        if self.bends.size:
+            return in_blocks(self._smooth_mean, nodes, 256)
         total = np.zeros(len(nodes))
         if self.name != SERIES:  # whose terms all have mean 0
-            for axis, t, shape in zip(self.axes, self.prepare(nodes), self.shape, strict=True):
+            for axis, t, shape in zip(self.axes, self._arguments(nodes), self.shape, strict=True):
                 size, scale = np.exp(shape)
-                total = including(total, size * line_mean(Profile(self.name), scale, t, axis.law))
+                total = _including(total, size * line_mean(Profile(self.name), scale, t, axis.law))
         return total
 
-    def prepare(self, points: Array) -> list[Array]:
-        """For each parameter, what `factor` needs of the points, whatever the `shape`."""
-        standard = [axis.standardize(y) for axis, y in zip(self.axes, points.T, strict=True)]
-        if self.name != SERIES:
-            return standard
-        count = len(_DEGREES) + 1
-        return [axis.at(t, count)[:, 1:] for axis, t in zip(self.axes, standard, strict=True)]
+    def derivatives(self, nodes: Array) -> Iterator[Array]:
+        """Those of `gram(nodes, nodes)` by each of the `settings`."""
+        arguments, count = self._arguments(nodes), len(self.axes)
+        grams, slopes, others = self._linearized(nodes)
+        for axis in range(count):
+            parts = self._factors[axis].by_shape(arguments[axis], grams[axis], slopes[axis])
+            yield from (others[axis] * each for each in parts)
+        if not self.bends.size:
+            return
+        along_ridge = others[-1] * slopes[-1] if self.ridge.size else np.zeros(())
+        for axis, (family, bend) in enumerate(zip(self.axes, self.bends, strict=True)):
+            t, slope = family.standardize(nodes[:, axis]), others[axis] * slopes[axis]
+            if self.ridge.size:
+                slope += self.ridge[axis] * along_ridge
+            yield _moved(
+                slope, (_bent(family, t, bend + 1e-4) - _bent(family, t, bend - 1e-4)) / 2e-4
+            )
+        if self.ridge.size:
+            yield from (_moved(along_ridge, u) for u in arguments[:count])
+            yield others[-1] * grams[-1]
 
-    def factor(self, axis: int, left: Array, right: Array) -> Array:
-        if self.name == SERIES:
-            return (left * self._variances(axis)) @ right.T
-        size, scale = np.exp(self.shape[axis])
-        values = Profile(self.name)(np.abs(np.subtract.outer(scale * left, scale * right)))
-        values *= size
-        return values
+    def gradients(self, nodes: Array, coefficients: Array) -> Array:
+        """Of the interpolant with these (N, M) coefficients: (D, N, M), by the bent parameters."""
+        _, slopes, others = self._linearized(nodes)
+        return np.array([(a * b) @ coefficients for a, b in zip(slopes, others, strict=True)])
 
-    def gradient(self, axis: int, own: Array, factor: Array, weights: Array) -> Array:
-        """That of the sum of `weights * factor(axis, own, own)` by `shape[axis]`."""
-        if self.name == SERIES:
-            by_degree = (weights @ own * own).sum(axis=0) * self._variances(axis)
-            return np.array([by_degree.sum(), *(-_FADING @ by_degree)])
-        size, scale = np.exp(self.shape[axis])
-        r = np.abs(np.subtract.outer(scale * own, scale * own))
-        stretch = size * np.vdot(weights, r * Profile(self.name).slope(r))
-        return np.array([np.vdot(weights, factor), stretch])
+    @cached_property
+    def _factors(self) -> list[Factor]:
+        factors: list[Factor] = [
+            SeriesFactor(axis, shape)
+            if self.name == SERIES
+            else ProfileFactor(Profile(self.name), shape)
+            for axis, shape in zip(self.axes, self.shape, strict=True)
+        ]
+        if self.ridge.size:
+            factors.append(ProfileFactor(_GAUSSIAN, np.array([self.ridge[-1], 0.0])))
+        return factors
 
-    def _variances(self, axis: int) -> Array:
-        # The floor keeps products clear of denormal numbers, which are a hundred times slower.
-        logs = self.shape[axis, 0] - self.shape[axis, 1:] @ _FADING
-        return np.asarray(np.exp(np.maximum(logs, -120)))
+    def _arguments(self, points: Array) -> list[Array]:
+        """One (N,) array for each factor."""
+        u = [axis.standardize(y) for axis, y in zip(self.axes, points.T, strict=True)]
+        if self.bends.size:
+            u = list(itertools.starmap(_bent, zip(self.axes, u, self.bends, strict=True)))
+        return [*u, self.ridge[:-1] @ np.array(u)] if self.ridge.size else u
+
+    def _features(self, points: Array) -> list[Array]:
+        pairs = zip(self._factors, self._arguments(points), strict=True)
+        return [factor.features(u) for factor, u in pairs]
+
+    def _linearized(self, nodes: Array) -> tuple[list[Array], list[Array], list[Array]]:
+        """For each factor: its Gram matrix, its slope, and the product of the other factors."""
+        factors = self._factors
+        grams = [f.gram(x, x) for f, x in zip(factors, self._features(nodes), strict=True)]
+        slopes = [f.slope(u) for f, u in zip(factors, self._arguments(nodes), strict=True)]
+        whole = [1 + each for each in grams]
+        before = itertools.accumulate(whole[:-1], np.multiply, initial=np.ones_like(whole[0]))
+        after = itertools.accumulate(whole[:0:-1], np.multiply, initial=np.ones_like(whole[0]))
+        return grams, slopes, [a * b for a, b in zip(before, reversed(list(after)), strict=True)]
+
+    def _smooth_mean(self, nodes: Array) -> Array:
+        """A Gaussian is a mixture of waves, and a wave along the ridge is a product over the
+        parameters. So each wave's mean takes only integrals in one dimension."""
+        rules = [axis.fine_rule for axis in self.axes]
+        fine = [_bent(a, t, b) for a, (t, _), b in zip(self.axes, rules, self.bends, strict=True)]
+        direction = self.ridge[:-1] if self.ridge.size else np.zeros(len(fine))
+        # The trapezoidal rule in the frequency is exact, but for copies of the Gaussian so far off.
+        step = (
+            2 * math.pi / (float(np.abs(direction) @ [np.ptp(u) for u in fine]) + _GAUSSIAN.reach)
+        )
+        frequencies = np.arange(0, 2 * _GAUSSIAN.reach if self.ridge.size else step, step)
+        arguments, plain = self._arguments(nodes), np.zeros(len(nodes))
+        by_wave = np.ones((len(nodes), len(frequencies)), complex)
+        for axis, (u, (_, weights)) in enumerate(zip(fine, rules, strict=True)):
+            factor = self._factors[axis]
+            gram = factor.gram(factor.features(arguments[axis]), factor.features(u))
+            waves = weights[:, np.newaxis] * np.exp(1j * direction[axis] * np.outer(u, frequencies))
+            plain = _including(plain, gram @ weights)
+            by_wave *= waves.sum(axis=0) + gram @ waves
+        if not self.ridge.size:
+            return plain
+        by_wave *= np.exp(-1j * np.outer(arguments[-1], frequencies))
+        shares = np.exp(-(frequencies**2) / 4) * np.where(frequencies > 0, 1, 0.5)
+        return np.asarray(
+            plain + np.exp(self.ridge[-1]) * step / math.pi**0.5 * by_wave.real @ shares
+        )
 
 
-def including(total: Array, factor: Array) -> Array:
+def _bent(axis: Polynomials, t: Array, bend: float) -> Array:
+    """The logarithm of a value that grows by exp(bend) over the support, mapped back onto it."""
+    low, high = axis.support
+    if abs(bend) < 1e-12 or math.isinf(high - low):
+        return t
+    share = np.clip((t - low) / (high - low), 0, 1)
+    return np.asarray(low + np.log1p(math.expm1(bend) * share) * ((high - low) / bend))
+
+
+def _moved(slope: Array, motion: Array) -> Array:
+    """How a Gram matrix changes when its (N,) arguments move."""
+    half = slope * motion[:, np.newaxis]
+    return half + half.T
+
+
+def _including(total: Array, factor: Array) -> Array:
     """(1 + total) (1 + factor) - 1, without the cancellation."""
     result = total * factor
     result += total

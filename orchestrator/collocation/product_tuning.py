@@ -1,40 +1,36 @@
-"""Choosing a product kernel, and whether to model an output's logarithm, by likelihood."""
+"""Choosing a product kernel, and whether to model an output's logarithm, by their evidence."""
 
 import functools
-import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import optimize
+from scipy import linalg
 
 from orchestrator.collocation.distributions import Distribution
-from orchestrator.collocation.likelihood import can_judge, misfit, principal_components
+from orchestrator.collocation.likelihood import can_judge, principal_components
 from orchestrator.collocation.method import Method
 from orchestrator.collocation.polynomials import Array, polynomials
-from orchestrator.collocation.product_kernel import SERIES, ProductKernel, including
+from orchestrator.collocation.product_fit import Fit, Trial, improve, prior_shape
+from orchestrator.collocation.product_kernel import SERIES, ProductKernel
 
 _FAMILIES = ("matern52", SERIES, "gaussian", "matern12")
+_SMOOTH = (SERIES, "gaussian")
 _ROUNDS = ((96, 2), (384, 1))  # the samples that each round uses, and the candidates it keeps
-_MOST_COLUMNS, _MOST_EVALUATIONS = 16, 50
+_MOST_COLUMNS = 16
 _MOST_LOGARITHMIC = 2048  # samples: its mean needs the interpolant at 50,000 points
-_LOGARITHM_HANDICAP = 4.0  # in -2 log likelihood: the linear rule is the safer one
-_NOISE_RANGE = (-31.0, 1.0)  # the log of the regularization
-# For each column of a kernel's shape: start, lower and upper bound, and the prior's standard
-# deviations of the mean over the parameters and of their differences from it.
-_SERIES_SHAPE = np.array(
-    [[-2, -30, 5, 3, 4], [2, 0, 15, 10, 2], [2, -6, 10, 10, 1], [0, 0, 4, 10, 0.5]], float
-).T
-_PROFILE_SHAPE = np.array([[0, -30, 6, 6, 4], [-1, -7, 2.5, 2, 1.5]], float).T
+_LOGARITHM_HANDICAP = 4.0  # in -2 log evidence: the linear rule is the safer one
 
 
 @dataclass(frozen=True)
 class Candidate:
-    kernel: ProductKernel
+    fit: Fit
     logarithmic: bool
-    regularization: float  # relative to the Gram matrix's mean diagonal
-    cost: float = math.inf
+
+    @property
+    def cost(self) -> float:
+        return self.fit.cost + _LOGARITHM_HANDICAP * self.logarithmic
 
 
 def tune_product(
@@ -60,11 +56,15 @@ def _entrants(
     parameters: tuple[Distribution, ...], may_log: bool, regularization: float
 ) -> tuple[Candidate, ...]:
     axes = tuple(map(polynomials, parameters))
-    return tuple(
-        Candidate(
-            ProductKernel(name, axes, np.tile(_prior(name)[0], (len(axes), 1))), log, regularization
+    kernels = (
+        ProductKernel(
+            name, axes, prior_shape(name, len(axes)), np.zeros(len(axes) * (name in _SMOOTH))
         )
         for name in _FAMILIES
+    )
+    return tuple(
+        Candidate(Fit(kernel, regularization), log)
+        for kernel in kernels
         for log in (False, True)[: 1 + may_log]
     )
 
@@ -75,62 +75,32 @@ def _ranked(
 ) -> tuple[Candidate, ...]:
     """Cached, since every refresh of a large campaign has the same first samples."""
     y, u = (np.frombuffer(each).reshape(count, -1) for each in (nodes, values))
-    fitted = (_fitted(each, y, u, noise_is_free) for each in field)
-    return tuple(sorted(fitted, key=lambda each: each.cost))
-
-
-def _prior(name: str) -> Array:
-    return _SERIES_SHAPE if name == SERIES else _PROFILE_SHAPE
-
-
-def _fitted(start: Candidate, nodes: Array, values: Array, noise_is_free: bool) -> Candidate:
-    data, offset = principal_components(values, _MOST_COLUMNS), 0.0
-    if start.logarithmic:
-        # Times the geometric mean, the change of variable leaves the likelihood's measure alone.
-        logs = np.log(np.abs(values))
-        unit = np.abs(values - values.mean()).max()
-        data, offset = (logs - logs.mean()) * (math.exp(logs.mean()) / unit), _LOGARITHM_HANDICAP
+    found = []
+    for start in field:
+        data = _logarithms(u) if start.logarithmic else principal_components(u, _MOST_COLUMNS)
         if not data.any():
-            return start
-    kernel, prepared = start.kernel, start.kernel.prepare(nodes)
-    center, lowest, highest, common_spread, own_spread = _prior(kernel.name)
-
-    def objective(x: Array) -> tuple[float, Array]:
-        shape = x[:-1].reshape(kernel.shape.shape)
-        noise = math.exp(x[-1]) if noise_is_free else start.regularization
-        cost, slope, by_noise = _misfit(replace(kernel, shape=shape), prepared, data, noise)
-        common = (shape.mean(axis=0) - center) / common_spread
-        own = (shape - shape.mean(axis=0)) / own_spread
-        slope += 2 * own / own_spread + 2 * common / (common_spread * len(shape))
-        prior = (common**2).sum() + (own**2).sum()
-        return cost + prior, np.append(slope, by_noise * noise_is_free)
-
-    bounds = [*zip(lowest, highest, strict=True)] * len(prepared) + [_NOISE_RANGE]
-    first = np.append(kernel.shape, math.log(max(start.regularization, 1e-11)))
-    options = {"maxfun": _MOST_EVALUATIONS, "ftol": 1e-5, "maxls": 8}
-    best = optimize.minimize(objective, first, jac=True, bounds=bounds, options=options)
-    kernel = replace(kernel, shape=best.x[:-1].reshape(kernel.shape.shape))
-    noise = math.exp(best.x[-1]) if noise_is_free else start.regularization
-    return Candidate(kernel, start.logarithmic, noise, best.fun + offset)
+            continue
+        fit = improve(start.fit, y, data, noise_is_free)
+        found.append(Candidate(fit, start.logarithmic))
+        is_new = math.isinf(start.cost) and math.isfinite(fit.cost)
+        if is_new and fit.kernel.bends.size > 1 and not fit.kernel.ridge.size:
+            ridged = replace(start.fit, kernel=_with_ridge(fit, y, data))
+            found.append(Candidate(improve(ridged, y, data, noise_is_free), start.logarithmic))
+    return tuple(sorted(found, key=lambda each: each.cost))
 
 
-def _misfit(
-    kernel: ProductKernel, prepared: list[Array], data: Array, noise: float
-) -> tuple[float, Array, float]:
-    """With its derivatives by the kernel's shape and by the log of the noise."""
-    count = len(data)
-    factors = [kernel.factor(axis, own, own) for axis, own in enumerate(prepared)]
-    *partial, gram = itertools.accumulate(factors, including, initial=np.zeros((count, count)))
-    size = gram.trace() / count
-    gram = gram / size + 1
-    gram.flat[:: count + 1] += noise
-    cost, weights = misfit(gram, data, slope=True)
-    by_noise = noise * weights.trace()
-    weights.flat[:: count + 1] += by_noise / count
-    weights /= size
-    slope = np.empty_like(kernel.shape)
-    for axis in reversed(range(len(factors))):
-        others = weights * (1 + partial[axis])
-        slope[axis] = kernel.gradient(axis, prepared[axis], factors[axis], others)
-        weights *= 1 + factors[axis]
-    return cost, slope, float(by_noise)
+def _logarithms(values: Array) -> Array:
+    """Times the geometric mean, so that the change of variable leaves the likelihood's measure."""
+    logs, unit = np.log(np.abs(values)), np.abs(values - values.mean()).max()
+    return np.asarray((logs - logs.mean()) * (math.exp(logs.mean()) / unit))
+
+
+def _with_ridge(fit: Fit, nodes: Array, data: Array) -> ProductKernel:
+    """Along the direction in which the interpolant changes most. The other factors step back."""
+    kernel = fit.kernel
+    gradients = kernel.gradients(nodes, Trial(fit, nodes, data).likelihood.coefficients)
+    rows = gradients.reshape(len(gradients), -1)
+    direction = linalg.eigh(rows @ rows.T)[1][:, -1]
+    shape = prior_shape(kernel.name, len(direction))
+    shape[:, 0] -= 4
+    return replace(kernel, shape=shape, ridge=np.append(0.4 * direction, 0.0))

@@ -7,7 +7,7 @@ import numpy as np
 
 from orchestrator.collocation.distributions import Distribution
 from orchestrator.collocation.kernels import RadialKernel
-from orchestrator.collocation.likelihood import can_judge, misfit, principal_components
+from orchestrator.collocation.likelihood import Likelihood, can_judge, principal_components
 from orchestrator.collocation.method import Method
 from orchestrator.collocation.polynomials import Array
 from orchestrator.errors import InputError
@@ -42,7 +42,7 @@ def tune_radial(
 
     def cost(choice: Choice) -> float:
         gram = choice.kernel.gram(nodes, nodes) + choice.regularization * np.eye(len(nodes))
-        return misfit(gram, data)[0]
+        return Likelihood(gram, data).misfit
 
     def descend(best: Choice) -> tuple[float, Choice]:
         costs = {best: cost(best)}

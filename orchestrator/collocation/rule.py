@@ -41,6 +41,10 @@ class Rule:
             raise InputError("the kernel matrix is singular: raise method.regularization")
 
     @property
+    def logarithmic(self) -> bool:
+        return self._space.logarithmic
+
+    @property
     def settings(self) -> dict[str, Any]:
         """What was chosen. For a radial kernel, the `[method]` keys that give this rule again."""
         truncation, regularization = self._method.truncation, self._system.regularization
@@ -48,15 +52,17 @@ class Rule:
             **self._space.description,
             **({"truncation": truncation} if truncation else {"regularization": regularization}),
             "exact_constants": self._method.exact_constants,
-            **({"points": "sparse-grid"} if self._on_sparse_grid else {}),
+            **({"points": "sparse-grid"} if self.on_sparse_grid else {}),
         }
 
     def interpolate(self, points: Array, columns: Array | None = None) -> Array:
-        """The output at (Q, D) points. `columns` are (N, K) linear images of it to use instead."""
-        is_log = self._space.logarithmic
-        data = (
-            np.log(np.abs(self.values)) if is_log else self.values if columns is None else columns
-        )
+        """The output at (Q, D) points.
+
+        `columns` are (N, K) linear images of it to use instead, unless the rule is logarithmic.
+        """
+        is_log, data = self.logarithmic, self.values if columns is None else columns
+        if is_log:
+            data = np.log(np.abs(self.values))
         factors, constant = self._system.coefficients(data)
         with _BLAS.limit(limits=1):
             result = in_blocks(lambda y: self._space.at(y) @ factors + constant, points, len(data))
@@ -86,10 +92,13 @@ class Rule:
             self._integrate_the_exponential()
         else:
             self.error = self._system.jackknife(self.weights, values)
+        # A sample that is left out has still shaped the kernel, which flatters it. The factor
+        # is that of generalized cross-validation, on the error itself to be safe.
+        self.error *= (len(nodes) / max(len(nodes) - space.fitted, 1)) ** 2
 
         is_asked = self._method.points == "sparse-grid"
         own = sparse_grid_weights(self.parameters, nodes) if is_asked else None
-        self._on_sparse_grid = own is not None
+        self.on_sparse_grid = own is not None
         if own is not None:
             self.error = np.hypot(self.error, (own - self.weights) @ (values - values[0]))
             self.weights = own.copy()

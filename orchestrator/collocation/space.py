@@ -24,6 +24,7 @@ class Space:
     regularization: float
     logarithmic: bool
     description: Mapping[str, Any]
+    fitted: float = 0.0  # how many of the kernel's settings the samples decided
 
 
 def choose_space(
@@ -42,7 +43,7 @@ def _product_space(
     nodes: Array, values: Array, parameters: Mapping[str, Distribution], method: Method
 ) -> Space:
     best = tune_product(nodes, values, parameters, method)
-    kernel, at = best.kernel, best.kernel.against(nodes)
+    kernel, at = best.fit.kernel, best.fit.kernel.against(nodes)
     size = in_blocks(lambda part: kernel.gram(part, part).diagonal(), nodes[:384], 1024).mean() or 1
     shapes = dict(zip(parameters, kernel.shape.tolist(), strict=True))
     description: dict[str, Any] = {
@@ -55,7 +56,16 @@ def _product_space(
     else:
         scales = np.exp(kernel.shape[:, 1]) / [axis.spread for axis in kernel.axes]
         description["scale"] = dict(zip(parameters, scales.tolist(), strict=True))
+    if kernel.bends.size:
+        description["bend"] = dict(zip(parameters, kernel.bends.tolist(), strict=True))
+    if kernel.ridge.size:
+        description["ridge"] = dict(zip(parameters, kernel.ridge[:-1].tolist(), strict=True))
     means = kernel.mean(nodes) / size + 1
     return Space(
-        lambda y: at(y) / size + 1, means, best.regularization, best.logarithmic, description
+        lambda y: at(y) / size + 1,
+        means,
+        best.fit.regularization,
+        best.logarithmic,
+        description,
+        best.fit.fitted,
     )

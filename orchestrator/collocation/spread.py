@@ -17,12 +17,12 @@ _MOST_COMPONENTS, _CUBATURE_NODES = 6, 2**12
 def variance_weights(rule: Rule) -> Array:
     """The rule's own if they are tame. Else those nearest to equal weights that give the
     interpolant's means and covariances of the output's largest components."""
-    count, settings = len(rule.nodes), rule.settings
-    is_tame = np.abs(rule.weights).sum() <= _TAME and not settings.get("logarithm")
-    if is_tame or "points" in settings or count < 6 or not np.ptp(rule.values, axis=0).any():
+    count = len(rule.nodes)
+    is_tame = np.abs(rule.weights).sum() <= _TAME and not rule.logarithmic
+    if is_tame or rule.on_sparse_grid or count < 6 or not np.ptp(rule.values, axis=0).any():
         return rule.weights
     most = int(np.clip((count / 2) ** 0.5 - 1, 1, _MOST_COMPONENTS))
-    columns = rule.values if settings.get("logarithm") else principal_components(rule.values, most)
+    columns = rule.values if rule.logarithmic else principal_components(rule.values, most)
     center, size = columns.mean(axis=0), np.ptp(columns, axis=0).max()
 
     def monomials(values: Array) -> Array:

@@ -179,3 +179,30 @@ def test_a_smooth_fields_standard_deviation_is_that_of_its_interpolant():
     result = estimate(points, np.exp(np.outer(points[:, 0], x)) + points[:, 1:], SQUARE)
     variance = np.expm1(2 * x) / (2 * x) - (np.expm1(x) / x) ** 2 + 1 / 12
     np.testing.assert_allclose(result.std, variance**0.5, rtol=1e-3)
+
+
+def test_a_field_that_depends_on_one_combination_of_parameters_is_found_out():
+    cube, direction, phases = unit_cube(5), np.array([3, -1, 2, 0.5, 1.5]), np.linspace(0, 3, 20)
+    points = generate_points(cube, 64, "halton")
+    result = estimate(points, np.cos(np.add.outer(points @ direction, phases)), cube)
+    exact = np.cos(direction.sum() / 2 + phases) * np.prod(np.sinc(direction / (2 * np.pi)))
+    np.testing.assert_allclose(result.mean, exact, atol=1e-4)
+    found = np.array([*result.method["ridge"].values()])
+    np.testing.assert_allclose(found / found[0], direction / 3, atol=1e-2)
+
+
+def test_a_power_law_of_uniform_parameters_is_read_on_logarithmic_scales():
+    parameters = {"a": Uniform(low=1, high=20), "b": Uniform(low=-10, high=-1)}
+    a, b = (points := generate_points(parameters, 24, "halton")).T
+    result = estimate(points, a**0.5 / b, parameters)
+    assert result.mean == pytest.approx(-(20**1.5 - 1) / 28.5 * math.log(10) / 9, rel=1e-4)
+
+
+@pytest.mark.parametrize("count", [9, 14])
+def test_the_error_estimate_allows_for_a_kernel_fitted_to_few_samples(count):
+    rng, cube = np.random.default_rng(11), unit_cube(3)
+    points, covered = generate_points(cube, count, "halton"), []
+    for problem in (genz(family, 3, rng) for family in [*DIFFICULTY] * 3):
+        result = estimate(points, problem.function(points), cube)
+        covered.append(abs(result.mean - problem.mean) <= 2 * result.error)
+    assert np.mean(covered) >= 0.8

@@ -1,0 +1,98 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import linalg, stats
+
+from orchestrator.collocation.distributions import Beta, Normal
+from orchestrator.collocation.likelihood import Likelihood
+from orchestrator.collocation.points import generate_points
+from orchestrator.collocation.polynomials import polynomials
+from orchestrator.collocation.product_fit import Fit, Trial, prior_shape
+from orchestrator.collocation.product_kernel import SERIES, ProductKernel
+from tests.collocation.laws import LAWS
+
+
+def random_kernel(name, laws, rng, ridge=True):
+    count, is_smooth = len(laws), not name.startswith("matern")
+    shape = prior_shape(name, count)
+    return ProductKernel(
+        name,
+        tuple(map(polynomials, laws)),
+        shape + rng.uniform(0, 0.5, shape.shape),
+        rng.uniform(-2, 2, count * is_smooth),
+        rng.uniform(-1, 1, (count + 1) * (is_smooth and ridge)),
+    )
+
+
+def nodes_of(laws, count):
+    return generate_points({f"x{axis}": law for axis, law in enumerate(laws)}, count, "halton")
+
+
+def over_the_probability(parameter):
+    """Tanh-sinh nodes in the probability, on both sides of the triangle's peak."""
+    law, s = parameter.law(), np.arange(-3, 3, 1 / 48)
+    share = 1 / (1 + np.exp(-np.pi * np.sinh(s)))
+    weights, cut = np.pi / 48 * np.cosh(s) * share * (1 - share), law.cdf(0.2)
+    nodes = np.concatenate([law.ppf(cut * share), law.isf((1 - cut) * share)])
+    return nodes, np.concatenate([cut * weights, (1 - cut) * weights])
+
+
+@pytest.mark.parametrize("first", range(len(LAWS)), ids=[each.distribution for each in LAWS])
+@pytest.mark.parametrize("name", ["gaussian", SERIES])
+@pytest.mark.parametrize("ridge", [False, True])
+def test_the_mean_of_a_bent_kernel(name, first, ridge):
+    laws = LAWS[first], LAWS[first - 2]
+    kernel, nodes = (
+        random_kernel(name, laws, np.random.default_rng(first), ridge),
+        nodes_of(laws, 2),
+    )
+    (x, across), (y, along) = map(over_the_probability, laws)
+    points = np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1).reshape(-1, 2)
+    expected = np.outer(across, along).ravel() @ kernel.gram(points, nodes)
+    np.testing.assert_allclose(kernel.mean(nodes), expected, atol=1e-9)
+
+
+def test_the_narrowest_gaussian_still_has_its_closed_form_mean():
+    axis, scale, y = polynomials(Normal(mean=0, std=1)), np.exp(2.5), np.linspace(-3, 3, 7)
+    kernel = ProductKernel("gaussian", (axis,), np.array([[0, 2.5]]), np.zeros(1))
+    expected = np.pi**0.5 / scale * stats.norm.pdf(y, scale=(1 + 0.5 / scale**2) ** 0.5)
+    np.testing.assert_allclose(kernel.mean(y[:, np.newaxis]), expected, rtol=1e-10)
+
+
+@pytest.mark.parametrize("shape", [(0.1, 0.2), (200, 300), (1, 150)])
+def test_the_fine_rule_of_an_extreme_distribution_has_its_moments(shape):
+    t, weights = polynomials(Beta(alpha=shape[0], beta=shape[1])).fine_rule
+    expected = [1, 0, 1, stats.beta(*shape).stats("s")]
+    np.testing.assert_allclose(weights @ np.vander(t, 4, increasing=True), expected, atol=1e-7)
+
+
+@settings(max_examples=20)
+@given(st.sampled_from(["gaussian", SERIES, "matern52", "matern12"]), st.integers(0, 999))
+def test_the_misfits_gradient_is_its_difference_quotient(name, seed):
+    rng = np.random.default_rng(seed)
+    laws = [LAWS[index] for index in rng.choice(len(LAWS), 3)]
+    kernel, nodes, data = random_kernel(name, laws, rng), nodes_of(laws, 12), rng.random((12, 2))
+    x = np.append(kernel.settings, -3)
+
+    def trial(x):
+        return Trial(Fit(kernel.with_settings(x[:-1]), np.exp(x[-1])), nodes, data)
+
+    gradient, *curvatures = trial(x).likelihood.expansion(trial(x).derivatives(True))
+    steps = 1e-5 * np.eye(len(x))
+    expected = [trial(x + h).likelihood.misfit - trial(x - h).likelihood.misfit for h in steps]
+    np.testing.assert_allclose(gradient, np.divide(expected, 2e-5), rtol=1e-5, atol=1e-6)
+    assert all(linalg.eigvalsh(each)[0] > -1e-9 for each in curvatures)
+
+
+def test_the_misfit_is_that_of_the_differences_between_samples():
+    """They do not depend on the mean, so their density is the restricted likelihood."""
+    rng = np.random.default_rng(0)
+    data, contrasts = rng.normal(size=7), linalg.null_space(np.ones((1, 7)))
+    misfits, expected = [], []
+    for root in rng.normal(size=(2, 7, 9)):
+        covariance, seen = contrasts.T @ root @ root.T @ contrasts, data @ contrasts
+        variance = seen @ linalg.solve(covariance, seen) / 6
+        expected.append(-2 * stats.multivariate_normal.logpdf(seen, cov=variance * covariance))
+        misfits.append(Likelihood(root @ root.T, data[:, np.newaxis]).misfit)
+    assert np.diff(misfits) == pytest.approx(np.diff(expected))
