@@ -10,11 +10,20 @@ from scipy import stats
 
 from benchmarks.dakota_grids import dakota_grid
 from benchmarks.measuring import print_table
-from benchmarks.problems import DIFFICULTY, Problem, engineering_problems, genz_problems, unit_cube
+from benchmarks.problems import (
+    DIFFICULTY,
+    FORMULAS,
+    UNSEEN_FORMULAS,
+    Problem,
+    engineering_problems,
+    genz_problems,
+    unit_cube,
+)
 from orchestrator import estimate
 from orchestrator.collocation.points import generate_points
 
 FEWEST, MOST = 31, 351
+SETS = {"Genz": DIFFICULTY, "Formulas": FORMULAS, "Unseen formulas": UNSEEN_FORMULAS}
 FLOOR = 1e-10  # relative: Dakota prints its points and weights with ten digits
 
 
@@ -29,20 +38,30 @@ def errors(problem: Problem, grid: np.ndarray, weights: np.ndarray) -> dict[str,
         else None
     )
     # Values of both signs have no logarithm, and neither has a field.
-    linear = estimate(halton, values - values.mean(), cube).mean + values.mean()
+    linear = estimate(halton, values - values.mean(), cube)
     scrambles = (stats.qmc.Sobol(problem.dimension, rng=seed).random(512) for seed in range(8))
     means = {
         "auto": [auto.mean],
-        "linear": [linear],
+        "linear": [linear.mean + values.mean()],
         "Dakota": [weights @ function(grid)],
         "Sobol": [function(points[:count]).mean() for points in scrambles],
         **({"sparse": [ours.mean]} if ours else {}),
     }
     found = {name: np.abs(np.subtract(each, problem.mean)) for name, each in means.items()}
-    found |= {"auto estimate": auto.error, **({"sparse estimate": ours.error} if ours else {})}
+    found |= {"auto estimate": auto.error, "linear estimate": linear.error}
+    found |= {"sparse estimate": ours.error} if ours else {}
     return {
         k: stats.gmean(np.maximum(v / abs(problem.mean), FLOOR), None) for k, v in found.items()
     }
+
+
+def with_few_samples(index: int) -> list[float]:
+    """Estimate over error, at the first count that tunes a kernel and at about twice that."""
+    problem = PROBLEMS[index]
+    cube, counts = unit_cube(problem.dimension), (n * problem.dimension + 3 for n in (2, 4))
+    designs = (generate_points(cube, count, "halton") for count in counts)
+    results = (estimate(points, problem.function(points), cube) for points in designs)
+    return [float(each.error / abs(each.mean - problem.mean)) for each in results]
 
 
 def all_problems(draws: int, seed: int) -> list[Problem]:
@@ -53,10 +72,9 @@ def run_case(case: tuple[int, np.ndarray, np.ndarray]) -> dict[str, float]:
     return errors(PROBLEMS[case[0]], *case[1:])
 
 
-def report(by_family: dict[str, list[dict[str, float]]]) -> None:
-    formulas = [name for name in by_family if name not in DIFFICULTY]
+def report(by_family: dict[str, list[dict[str, float]]], few: list[list[float]]) -> None:
     groups = {name: [name] for name in by_family}
-    groups |= {"**All Genz**": list(DIFFICULTY), "**All formulas**": formulas}
+    groups |= {f"**{name}**": list(families) for name, families in SETS.items()}
     pooled = {
         k: [case for name in names for case in by_family[name]] for k, names in groups.items()
     }
@@ -74,11 +92,21 @@ def report(by_family: dict[str, list[dict[str, float]]]) -> None:
             for name, cases in pooled.items()
         ],
     )
-    rows = []
-    for rule, name in itertools.product(("auto", "sparse"), list(pooled)[-2:]):
-        over = np.array([c[f"{rule} estimate"] / c[rule] for c in pooled[name] if rule in c])
-        rows.append([rule, name.strip("*"), f"{(over >= 0.5).mean():.0%}", np.median(over)])
-    print_table(["Rule", "Set", "Error within twice the estimate", "Median estimate / error"], rows)
+    over = {
+        (rule, name): [c[f"{rule} estimate"] / c[rule] for c in pooled[f"**{name}**"] if rule in c]
+        for rule, name in itertools.product(("auto", "linear", "sparse"), SETS)
+    }
+    over |= {
+        ("auto", f"All, at {n}D + 3 samples"): list(each)
+        for n, each in zip((2, 4), np.transpose(few), strict=True)
+    }
+    print_table(
+        ["Rule", "Set", "Error within twice the estimate", "Median estimate / error"],
+        [
+            [*key, f"{(np.array(each) >= 0.5).mean():.0%}", np.median(each)]
+            for key, each in over.items()
+        ],
+    )
 
 
 if __name__ == "__main__":
@@ -96,4 +124,5 @@ if __name__ == "__main__":
     with ProcessPoolExecutor(options.processes) as pool:
         for (index, *_), result in zip(work, pool.map(run_case, work), strict=True):
             results[PROBLEMS[index].family].append(result)
-    report(results)
+        few = list(pool.map(with_few_samples, range(len(PROBLEMS))))
+    report(results, few)

@@ -55,6 +55,15 @@ class Convergence:
         plot.legend(fontsize="small")
         return found
 
+    def print_estimates(self, reference: object, name: str) -> None:
+        """How the default's estimate of its error compares with the error, in the 2-norm."""
+        counts = 2 ** np.arange(4, 9)
+        results = (estimate(self.points[:n], self.values[:n], self.parameters) for n in counts)
+        ratios = [
+            np.linalg.norm(each.error) / np.linalg.norm(each.mean - reference) for each in results
+        ]
+        print_table([name, *map(str, counts)], [["Estimate / error", *ratios]])
+
 
 def print_orders(name: str, found: Mapping[str, tuple[float, float]]) -> None:
     rows = [[label, f"{order:.2f}", f"{error:.1e}"] for label, (order, error) in found.items()]
@@ -128,6 +137,7 @@ def bubbles(pool: ProcessPoolExecutor) -> None:
         print_orders(
             job, study.draw(plot, reference, 256, methods, f"{job}: first velocity component")
         )
+        study.print_estimates(reference, job)
 
     height = outputs("bubble-force", "height")
     study = Convergence("bubble-force", height, REFERENCE)
@@ -140,6 +150,7 @@ def bubbles(pool: ProcessPoolExecutor) -> None:
     print_orders(
         "center", study.draw(plots[2], reference, 256, methods, "bubble-force: center height")
     )
+    study.print_estimates(reference, "center")
     rows = []
     for points, weights in (dakota_grid(3, level) for level in (1, 2, 3, 4)):
         means = [weights @ height(at_levels(study.parameters, points))]

@@ -116,6 +116,60 @@ def _sphere_drag(speed, diameter, viscosity):
     return 3 * np.pi * viscosity * diameter * speed * (1 + 0.15 * reynolds**0.687)
 
 
+def _packed_bed(speed, grain, porosity, viscosity, density):
+    """Ergun's pressure drop for each meter."""
+    solid = (1 - porosity) / grain
+    return (150 * viscosity * solid + 1.75 * density * speed) * solid * speed / porosity**3
+
+
+def _heat_exchanger(conductance, hot_rate, cold_rate, difference):
+    """The duty in parallel flow."""
+    resistance = 1 / hot_rate + 1 / cold_rate
+    return -difference * np.expm1(-conductance * resistance) / resistance
+
+
+def _fin(film, conductivity, thickness, length, excess):
+    """The heat that a straight fin gives off, for each meter of its width."""
+    rate = np.sqrt(2 * film / (conductivity * thickness))
+    return conductivity * thickness * rate * excess * np.tanh(rate * length)
+
+
+def _nozzle(pressure, temperature, gamma, molar_mass, exit_pressure):
+    """The speed of an isentropic jet."""
+    power = (gamma - 1) / gamma
+    return np.sqrt(
+        2 * 8.314 * temperature / (power * molar_mass) * (1 - (exit_pressure / pressure) ** power)
+    )
+
+
+def _nusselt(speed, diameter, viscosity, prandtl):
+    """Gnielinski's correlation for turbulent pipe flow."""
+    reynolds = 1000 * speed * diameter / viscosity
+    eighth = (0.79 * np.log(reynolds) - 1.64) ** -2 / 8
+    return (
+        eighth * (reynolds - 1000) * prandtl / (1 + 12.7 * eighth**0.5 * (prandtl ** (2 / 3) - 1))
+    )
+
+
+def _cantilever(modulus, sideways, downward, width, height, length):
+    """The deflection of its tip."""
+    bending = np.hypot(downward / height**2, sideways / width**2)
+    return 4 * length**3 * bending / (modulus * width * height)
+
+
+# Written after the method was fixed, and never used to develop it.
+UNSEEN_FORMULAS = {
+    "packed bed": (_packed_bed, [0.01, 2e-3, 0.35, 5e-4, 950], [0.05, 6e-3, 0.45, 1.5e-3, 1050]),
+    "heat exchanger": (_heat_exchanger, [500, 800, 1000, 40], [2000, 2000, 3000, 80]),
+    "fin": (_fin, [10, 120, 1e-3, 0.03, 30], [100, 240, 3e-3, 0.08, 70]),
+    "nozzle": (_nozzle, [5e5, 600, 1.2, 0.02, 5e4], [2e6, 1200, 1.4, 0.03, 1e5]),
+    "Nusselt number": (_nusselt, [1, 0.02, 4e-4, 2.5], [3, 0.05, 1e-3, 7]),
+    "cantilever": (
+        _cantilever,
+        [1.9e11, 1e3, 3e3, 0.05, 0.08, 2],
+        [2.1e11, 3e3, 6e3, 0.08, 0.12, 3],
+    ),
+}
 FORMULAS = {
     "sphere drag": (_sphere_drag, [0.02, 1e-3, 1e-3], [0.2, 3e-3, 5e-3]),
     "pipe loss": (_pipe_loss, [1, 0.05, 1e-5, 5e-4], [3, 0.1, 2e-4, 1.5e-3]),
@@ -140,7 +194,7 @@ FORMULAS = {
 
 def engineering_problems() -> Iterator[Problem]:
     """Their means come from sparse grids several hundred times larger than any that is judged."""
-    for family, (formula, low, high) in FORMULAS.items():
+    for family, (formula, low, high) in (FORMULAS | UNSEEN_FORMULAS).items():
 
         def function(x, formula=formula, low=np.array(low), high=np.array(high)):  # noqa: B008
             return formula(*(low + x * (high - low)).T)
