@@ -1,5 +1,6 @@
 """Radial kernels k(y, y') = profile(|scale * (y - y')|), each 1 at distance 0."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,6 +40,19 @@ class Profile:
         power, factors = self._wendland()
         factor = Polynomial(factors).deriv() * Polynomial([1, -1]) - power * Polynomial(factors)
         return (r < 1) * _power(np.maximum(1 - r, 0), power - 1) * _horner(list(factor.coef), r)
+
+    def waves(self, extent: float) -> tuple[Array, Array]:
+        """Frequencies and shares whose cosines add up to a Gaussian or a Matérn 5/2 profile.
+
+        They repeat it, but too far away to matter up to the distance `extent`.
+        """
+        step = 2 * math.pi / (extent + self.reach)
+        frequencies = np.arange(0, 13 if self.name == "gaussian" else 64, step)
+        spectrum = {
+            "gaussian": np.exp(-(frequencies**2) / 4) / math.pi**0.5,
+            "matern52": 16 / (3 * math.pi) / (1 + frequencies**2) ** 3,
+        }[self.name]
+        return frequencies, step * spectrum * np.where(frequencies > 0, 1, 0.5)
 
     def _wendland(self) -> tuple[int, list[float]]:
         k = int(self.name.removeprefix("wendland"))

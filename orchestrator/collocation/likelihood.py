@@ -28,7 +28,8 @@ class Likelihood:
         self._constant /= precision**0.5
         self._residuals = self._whitened(data)
         residual = (self._residuals**2).sum() or 1e-300
-        self._residuals /= residual**0.5
+        self._size = residual**0.5
+        self._residuals /= self._size
         volume = 2 * np.log(self._factor.diagonal()).sum() + math.log(precision)
         self.misfit = float(self._freedom * math.log(residual) + volume)
 
@@ -36,6 +37,13 @@ class Likelihood:
     def coefficients(self) -> Array:
         """The interpolant's, up to a factor."""
         return self._solve(self._residuals, "T")
+
+    @property
+    def misses(self) -> Array:
+        """At each sample, of the interpolant of the others. Rippa's formula needs no new solve."""
+        return np.asarray(
+            self._size * self.coefficients / self._projector.diagonal()[:, np.newaxis]
+        )
 
     def expansion(self, derivatives: Iterable[Array]) -> tuple[Array, Array, Array]:
         """From the Gram matrix's derivatives: the misfit's gradient, and two curvatures.
@@ -46,9 +54,7 @@ class Likelihood:
         drawn = np.random.default_rng(0).standard_normal((len(self._factor), _DRAWS))
         drawn -= self._constant @ (self._constant.T @ drawn)
         sets = self._residuals, drawn / np.linalg.norm(drawn)
-        coefficients, constant = self._solve(np.hstack(sets), "T"), self._solve(self._constant, "T")
-        inverse, _ = lapack.dpotri(self._factor, lower=True)
-        projector = np.ascontiguousarray(inverse + np.tril(inverse, -1).T - constant @ constant.T)
+        coefficients, projector = self._solve(np.hstack(sets), "T"), self._projector
         pairs = [(np.vdot(projector, each), each @ coefficients) for each in derivatives]
         traces, changes = zip(*pairs, strict=True)
         whitened = self._whitened(np.hstack(changes)).T.reshape(len(changes), -1, len(drawn))
@@ -59,6 +65,13 @@ class Likelihood:
             results.append((gains, self._freedom * (rows @ rows.T - np.outer(gains, gains))))
         (gains, observed), (_, expected) = results
         return np.array(traces) - self._freedom * gains, observed, expected
+
+    @property
+    def _projector(self) -> Array:
+        """The inverse Gram matrix, less what fitting the mean takes."""
+        inverse, _ = lapack.dpotri(self._factor, lower=True)
+        constant = self._solve(self._constant, "T")
+        return np.ascontiguousarray(inverse + np.tril(inverse, -1).T - constant @ constant.T)
 
     def _whitened(self, columns: Array) -> Array:
         solved = self._solve(columns)
@@ -81,6 +94,18 @@ def principal_components(values: Array, most: int) -> Array:
     return np.asarray((modes * np.sqrt(np.abs(squares)))[:, -most:])
 
 
-def can_judge(nodes: Array, values: Array) -> bool:
-    """With fewer samples than settings to fit, the likelihood rewards nonsense."""
-    return len(nodes) >= 2 * nodes.shape[1] + 3 and bool(np.ptp(values, axis=0).any())
+def optimism(samples: int, fitted: float) -> float:
+    """By how much to raise an error from leaving samples out, which have still shaped the kernel.
+
+    Generalized cross-validation puts this factor on the squared error. On the error itself, it
+    also covers having picked the best of many kernels.
+    """
+    return (samples / max(samples - fitted, 1)) ** 2
+
+
+def can_judge(nodes: Array, values: Array, more: int = 0) -> bool:
+    """With fewer samples than settings to fit, the likelihood rewards nonsense.
+
+    `more` counts those beyond a size and a scale for each parameter.
+    """
+    return len(nodes) >= 2 * nodes.shape[1] + 3 + more and bool(np.ptp(values, axis=0).any())

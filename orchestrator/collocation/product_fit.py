@@ -42,7 +42,6 @@ _NOISE = Setting(-10, -31, 1, 30, 30)  # the log of the regularization
 class Fit:
     kernel: ProductKernel
     regularization: float  # relative to the Gram matrix's mean diagonal
-    cost: float = math.inf  # -2 log of the evidence, in which each setting has its price
     fitted: float = 0.0  # how many settings the data decided, and not the prior
 
 
@@ -71,7 +70,7 @@ def prior_shape(name: str, dimension: int) -> Array:
     return np.tile([float(each.center) for each in _shape_settings(name)], (dimension, 1))
 
 
-def improve(start: Fit, nodes: Array, data: Array, noise_is_free: bool) -> Fit:
+def improve(start: Fit, nodes: Array, data: Array, noise_is_free: bool) -> Trial:
     """Levenberg and Marquardt's method. The damping is Fisher's information, since a ridge's
     direction can matter a million times more than a size."""
     center, lowest, highest, precision = _prior(start.kernel)
@@ -84,7 +83,7 @@ def improve(start: Fit, nodes: Array, data: Array, noise_is_free: bool) -> Fit:
     x = np.append(start.kernel.settings, math.log(max(start.regularization, 1e-11)))
     (cost, best), damping = attempt(x), 1.0
     if math.isinf(cost):
-        return best.fit
+        return best
     for _ in range(_MOST_STEPS):
         gradient, observed, expected = best.likelihood.expansion(best.derivatives(noise_is_free))
         gradient += 2 * precision @ (x - center)
@@ -100,10 +99,9 @@ def improve(start: Fit, nodes: Array, data: Array, noise_is_free: bool) -> Fit:
             damping *= 4
         if before - cost < _LEAST_GAIN:
             break
-    # Laplace's approximation, from how much sharper than the prior the likelihood is.
-    sharpness = np.maximum(linalg.eigvalsh(expected, 2 * precision), 0)
-    price, fitted = np.log1p(sharpness).sum(), (sharpness / (1 + sharpness)).sum()
-    return replace(best.fit, cost=float(cost + price), fitted=float(fitted))
+    sharpness = np.maximum(linalg.eigvalsh(expected, 2 * precision), 0)  # beside the prior's
+    best.fit = replace(best.fit, fitted=float((sharpness / (1 + sharpness)).sum()))
+    return best
 
 
 def _shape_settings(name: str) -> tuple[Setting, ...]:

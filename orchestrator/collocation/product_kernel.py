@@ -4,7 +4,7 @@ Small sizes make it additive, and a size of 0 drops a parameter. Each k acts on 
 parameter. The smooth families can do two more things:
 
 - A bend reads a bounded parameter on a logarithmic scale, on which power laws are simple.
-- A ridge is one more Gaussian factor, along a weighted sum of the bent parameters. It suits an
+- A ridge is one more factor, along a weighted sum of the bent parameters. It suits an
   output that depends mostly on one combination of them, such as a Reynolds number.
 """
 
@@ -24,7 +24,6 @@ from orchestrator.collocation.kernels import Profile
 from orchestrator.collocation.polynomials import Array, Polynomials
 
 SERIES = "polynomial"
-_GAUSSIAN = Profile("gaussian")
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +61,7 @@ class ProductKernel:
     def mean(self, nodes: Array) -> Array:
         """The (N,) means of the nodes' kernels."""
         if self.bends.size:
-            return in_blocks(self._smooth_mean, nodes, 256)
+            return in_blocks(self._smooth_mean, nodes, 64)
         total = np.zeros(len(nodes))
         if self.name != SERIES:  # whose terms all have mean 0
             for axis, t, shape in zip(self.axes, self._arguments(nodes), self.shape, strict=True):
@@ -96,6 +95,10 @@ class ProductKernel:
         _, slopes, others = self._linearized(nodes)
         return np.array([(a * b) @ coefficients for a, b in zip(slopes, others, strict=True)])
 
+    @property
+    def _ridge_profile(self) -> Profile:
+        return Profile("gaussian" if self.name == SERIES else self.name)
+
     @cached_property
     def _factors(self) -> list[Factor]:
         factors: list[Factor] = [
@@ -105,7 +108,7 @@ class ProductKernel:
             for axis, shape in zip(self.axes, self.shape, strict=True)
         ]
         if self.ridge.size:
-            factors.append(ProfileFactor(_GAUSSIAN, np.array([self.ridge[-1], 0.0])))
+            factors.append(ProfileFactor(self._ridge_profile, np.array([self.ridge[-1], 0.0])))
         return factors
 
     def _arguments(self, points: Array) -> list[Array]:
@@ -130,31 +133,26 @@ class ProductKernel:
         return grams, slopes, [a * b for a, b in zip(before, reversed(list(after)), strict=True)]
 
     def _smooth_mean(self, nodes: Array) -> Array:
-        """A Gaussian is a mixture of waves, and a wave along the ridge is a product over the
-        parameters. So each wave's mean takes only integrals in one dimension."""
+        """The ridge's profile is a mixture of waves, and a wave along the ridge is a product over
+        the parameters. So each wave's mean takes only integrals in one dimension."""
         rules = [axis.fine_rule for axis in self.axes]
         fine = [_bent(a, t, b) for a, (t, _), b in zip(self.axes, rules, self.bends, strict=True)]
-        direction = self.ridge[:-1] if self.ridge.size else np.zeros(len(fine))
-        # The trapezoidal rule in the frequency is exact, but for copies of the Gaussian so far off.
-        step = (
-            2 * math.pi / (float(np.abs(direction) @ [np.ptp(u) for u in fine]) + _GAUSSIAN.reach)
-        )
-        frequencies = np.arange(0, 2 * _GAUSSIAN.reach if self.ridge.size else step, step)
+        direction, frequencies, shares = np.zeros(len(fine)), np.empty(0), np.empty(0)
+        if self.ridge.size:
+            direction = self.ridge[:-1]
+            frequencies, shares = self._ridge_profile.waves(
+                float(np.abs(direction) @ np.ptp(fine, axis=1))
+            )
+            shares = shares * np.exp(self.ridge[-1])
         arguments, plain = self._arguments(nodes), np.zeros(len(nodes))
-        by_wave = np.ones((len(nodes), len(frequencies)), complex)
+        by_wave = np.exp(-1j * np.outer(arguments[-1], frequencies))
         for axis, (u, (_, weights)) in enumerate(zip(fine, rules, strict=True)):
             factor = self._factors[axis]
             gram = factor.gram(factor.features(arguments[axis]), factor.features(u))
             waves = weights[:, np.newaxis] * np.exp(1j * direction[axis] * np.outer(u, frequencies))
             plain = _including(plain, gram @ weights)
             by_wave *= waves.sum(axis=0) + gram @ waves
-        if not self.ridge.size:
-            return plain
-        by_wave *= np.exp(-1j * np.outer(arguments[-1], frequencies))
-        shares = np.exp(-(frequencies**2) / 4) * np.where(frequencies > 0, 1, 0.5)
-        return np.asarray(
-            plain + np.exp(self.ridge[-1]) * step / math.pi**0.5 * by_wave.real @ shares
-        )
+        return np.asarray(plain + by_wave.real @ shares)
 
 
 def _bent(axis: Polynomials, t: Array, bend: float) -> Array:

@@ -1,36 +1,38 @@
-"""Choosing a product kernel, and whether to model an output's logarithm, by their evidence."""
+"""Choosing a product kernel, and whether to model an output's logarithm.
+
+The likelihood sets each candidate's settings, but cross-validation picks among them. Likelihood
+would favor a kernel that is very sure where the output is simple, while the mean's error comes
+from where it is not.
+"""
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
 
 from orchestrator.collocation.distributions import Distribution
-from orchestrator.collocation.likelihood import can_judge, principal_components
+from orchestrator.collocation.likelihood import can_judge, optimism, principal_components
 from orchestrator.collocation.method import Method
 from orchestrator.collocation.polynomials import Array, polynomials
 from orchestrator.collocation.product_fit import Fit, Trial, improve, prior_shape
 from orchestrator.collocation.product_kernel import SERIES, ProductKernel
 
-_FAMILIES = ("matern52", SERIES, "gaussian", "matern12")
-_SMOOTH = (SERIES, "gaussian")
-_ROUNDS = ((96, 2), (384, 1))  # the samples that each round uses, and the candidates it keeps
+_SMOOTH, _ROUGH = ("matern52", SERIES, "gaussian"), "matern12"
+_ROUNDS = ((96, 3), (384, 1))  # the samples that each round uses, and the candidates it keeps
+_HOPELESS = 3  # times the best candidate's miss
 _MOST_COLUMNS = 16
 _MOST_LOGARITHMIC = 2048  # samples: its mean needs the interpolant at 50,000 points
-_LOGARITHM_HANDICAP = 4.0  # in -2 log evidence: the linear rule is the safer one
+_LOGARITHM_HANDICAP = 1.2  # the linear rule is the safer one
 
 
 @dataclass(frozen=True)
 class Candidate:
     fit: Fit
     logarithmic: bool
-
-    @property
-    def cost(self) -> float:
-        return self.fit.cost + _LOGARITHM_HANDICAP * self.logarithmic
+    miss: float = math.nan  # at a new point, by cross-validation; NaN before the first round
 
 
 def tune_product(
@@ -55,17 +57,13 @@ def tune_product(
 def _entrants(
     parameters: tuple[Distribution, ...], may_log: bool, regularization: float
 ) -> tuple[Candidate, ...]:
-    axes = tuple(map(polynomials, parameters))
-    kernels = (
-        ProductKernel(
-            name, axes, prior_shape(name, len(axes)), np.zeros(len(axes) * (name in _SMOOTH))
-        )
-        for name in _FAMILIES
-    )
+    axes, count = tuple(map(polynomials, parameters)), len(parameters)
+    plain = [ProductKernel(name, axes, prior_shape(name, count)) for name in (*_SMOOTH, _ROUGH)]
+    bent = [replace(each, bends=np.zeros(count)) for each in plain if each.name in _SMOOTH]
     return tuple(
-        Candidate(Fit(kernel, regularization), log)
-        for kernel in kernels
-        for log in (False, True)[: 1 + may_log]
+        Candidate(Fit(kernel, regularization), logarithmic)
+        for kernel in (*plain, *bent)
+        for logarithmic in (False, True)[: 1 + may_log]
     )
 
 
@@ -75,31 +73,46 @@ def _ranked(
 ) -> tuple[Candidate, ...]:
     """Cached, since every refresh of a large campaign has the same first samples."""
     y, u = (np.frombuffer(each).reshape(count, -1) for each in (nodes, values))
-    found = []
-    for start in field:
-        data = _logarithms(u) if start.logarithmic else principal_components(u, _MOST_COLUMNS)
+    found = [each for start in field for each in _fitted(start, y, u, noise_is_free)]
+    found.sort(key=lambda each: each.miss)
+    return tuple(each for each in found if not each.miss > _HOPELESS * found[0].miss)
+
+
+def _fitted(
+    start: Candidate, nodes: Array, values: Array, noise_is_free: bool
+) -> Iterator[Candidate]:
+    """The candidate after tuning. In the first round a bent one is also tried with a ridge."""
+    kernel, is_new = start.fit.kernel, math.isnan(start.miss)
+    if not can_judge(nodes, values, more=kernel.bends.size):
+        return
+    data, slopes = principal_components(values, _MOST_COLUMNS), np.ones(1)
+    if start.logarithmic:
+        data = np.log(np.abs(values))
+        data -= data.mean()
+        slopes = _LOGARITHM_HANDICAP * values / np.abs(values - values.mean()).max()
         if not data.any():
-            continue
-        fit = improve(start.fit, y, data, noise_is_free)
-        found.append(Candidate(fit, start.logarithmic))
-        is_new = math.isinf(start.cost) and math.isfinite(fit.cost)
-        if is_new and fit.kernel.bends.size > 1 and not fit.kernel.ridge.size:
-            ridged = replace(start.fit, kernel=_with_ridge(fit, y, data))
-            found.append(Candidate(improve(ridged, y, data, noise_is_free), start.logarithmic))
-    return tuple(sorted(found, key=lambda each: each.cost))
+            return
+
+    def judged(trial: Trial) -> Candidate:
+        miss = math.inf
+        if math.isfinite(trial.likelihood.misfit):
+            miss = float(np.linalg.norm(trial.likelihood.misses * slopes))
+        return Candidate(
+            trial.fit, start.logarithmic, miss * optimism(len(nodes), trial.fit.fitted)
+        )
+
+    trial = improve(start.fit, nodes, data, noise_is_free)
+    yield judged(trial)
+    may_ridge = is_new and kernel.bends.size > 1 and can_judge(nodes, values, 2 * len(kernel.axes))
+    if may_ridge and math.isfinite(trial.likelihood.misfit):
+        ridged = replace(start.fit, kernel=_with_ridge(trial, nodes))
+        yield judged(improve(ridged, nodes, data, noise_is_free))
 
 
-def _logarithms(values: Array) -> Array:
-    """Times the geometric mean, so that the change of variable leaves the likelihood's measure."""
-    logs, unit = np.log(np.abs(values)), np.abs(values - values.mean()).max()
-    return np.asarray((logs - logs.mean()) * (math.exp(logs.mean()) / unit))
-
-
-def _with_ridge(fit: Fit, nodes: Array, data: Array) -> ProductKernel:
+def _with_ridge(trial: Trial, nodes: Array) -> ProductKernel:
     """Along the direction in which the interpolant changes most. The other factors step back."""
-    kernel = fit.kernel
-    gradients = kernel.gradients(nodes, Trial(fit, nodes, data).likelihood.coefficients)
-    rows = gradients.reshape(len(gradients), -1)
+    kernel = trial.fit.kernel
+    rows = kernel.gradients(nodes, trial.likelihood.coefficients).reshape(len(kernel.axes), -1)
     direction = linalg.eigh(rows @ rows.T)[1][:, -1]
     shape = prior_shape(kernel.name, len(direction))
     shape[:, 0] -= 4

@@ -9,6 +9,7 @@ from threadpoolctl import ThreadpoolController
 
 from orchestrator.collocation.cubature import fitting_rule, in_blocks, weighted_rows
 from orchestrator.collocation.distributions import Distribution
+from orchestrator.collocation.likelihood import optimism
 from orchestrator.collocation.method import Method
 from orchestrator.collocation.polynomials import Array
 from orchestrator.collocation.space import choose_space
@@ -92,9 +93,7 @@ class Rule:
             self._integrate_the_exponential()
         else:
             self.error = self._system.jackknife(self.weights, values)
-        # A sample that is left out has still shaped the kernel, which flatters it. The factor
-        # is that of generalized cross-validation, on the error itself to be safe.
-        self.error *= (len(nodes) / max(len(nodes) - space.fitted, 1)) ** 2
+        self.error *= optimism(len(nodes), space.fitted)
 
         is_asked = self._method.points == "sparse-grid"
         own = sparse_grid_weights(self.parameters, nodes) if is_asked else None

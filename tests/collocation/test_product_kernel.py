@@ -14,7 +14,7 @@ from tests.collocation.laws import LAWS
 
 
 def random_kernel(name, laws, rng, ridge=True):
-    count, is_smooth = len(laws), not name.startswith("matern")
+    count, is_smooth = len(laws), name != "matern12"
     shape = prior_shape(name, count)
     return ProductKernel(
         name,
@@ -39,7 +39,7 @@ def over_the_probability(parameter):
 
 
 @pytest.mark.parametrize("first", range(len(LAWS)), ids=[each.distribution for each in LAWS])
-@pytest.mark.parametrize("name", ["gaussian", SERIES])
+@pytest.mark.parametrize("name", ["gaussian", SERIES, "matern52"])
 @pytest.mark.parametrize("ridge", [False, True])
 def test_the_mean_of_a_bent_kernel(name, first, ridge):
     laws = LAWS[first], LAWS[first - 2]
@@ -96,3 +96,14 @@ def test_the_misfit_is_that_of_the_differences_between_samples():
         expected.append(-2 * stats.multivariate_normal.logpdf(seen, cov=variance * covariance))
         misfits.append(Likelihood(root @ root.T, data[:, np.newaxis]).misfit)
     assert np.diff(misfits) == pytest.approx(np.diff(expected))
+
+
+def test_the_misses_are_those_of_really_leaving_each_sample_out():
+    rng = np.random.default_rng(0)
+    root, data = rng.normal(size=(6, 9)), rng.normal(size=(6, 2))
+    gram, expected = root @ root.T, []
+    for sample, rest in enumerate(~np.eye(6, dtype=bool)):
+        bordered = np.block([[gram[rest][:, rest], np.ones((5, 1))], [np.ones((1, 5)), 0]])
+        weights = linalg.solve(bordered, np.append(gram[rest, sample], 1))[:5]
+        expected.append(data[sample] - weights @ data[rest])
+    np.testing.assert_allclose(Likelihood(gram, data).misses, expected)
