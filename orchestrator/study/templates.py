@@ -13,6 +13,7 @@ from jinja2.sandbox import ImmutableSandboxedEnvironment
 
 from orchestrator.errors import InputError
 from orchestrator.study.names import suggestion
+from orchestrator.study.quoting import quote_within
 from orchestrator.study.study import Study
 from orchestrator.study.text import read_text
 
@@ -45,7 +46,7 @@ def template_names(
 
 def render_commands(study: Study, names: Mapping[str, Any]) -> list[str]:
     return [
-        render(command, _with_quoted_folder(command, names), f"solver.commands[{index}]")
+        quote_within(render(command, names, f"solver.commands[{index}]"), names["study_dir"])
         for index, command in enumerate(study.solver.commands)
     ]
 
@@ -92,17 +93,6 @@ def fortran(number: float) -> str:
     """A double-precision literal with every digit, such as `1.0D-03`."""
     spellings = (f"{number:.{digits}E}" for digits in range(1, 17))
     return next(each for each in spellings if float(each) == number).replace("E", "D")
-
-
-def _with_quoted_folder(command: str, names: Mapping[str, Any]) -> Mapping[str, Any]:
-    """`study_dir` is one word to bash, whether the command puts it in quotes or not."""
-    folder = names["study_dir"]
-    before = command[: max(command.find("study_dir"), 0)]
-    if before.count('"') % 2:
-        return {**names, "study_dir": re.sub(r'([$`"\\])', r"\\\1", folder)}
-    if before.count("'") % 2:
-        return {**names, "study_dir": folder.replace("'", "'\\''")}
-    return {**names, "study_dir": shlex.quote(folder)}
 
 
 class _Unknown(StrictUndefined):
