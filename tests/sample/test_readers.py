@@ -85,6 +85,16 @@ def test_vtk_values_lie_at_their_coordinates(tmp_path, kind, ending, legacy, loc
         np.testing.assert_array_equal(z, expected[2])
 
 
+def test_a_turned_vtk_image_keeps_its_true_positions(tmp_path):
+    image = dataset("vtkImageData")
+    image.SetDirectionMatrix(0, -1, 0, 1, 0, 0, 0, 0, 1)
+    write(tmp_path / "u.vti", image)
+    found = read(tmp_path, {"file": "u.vti", "location": "cell"}).coordinates
+    np.testing.assert_array_equal(
+        [found["y"].values, -found["x"].values, found["z"].values], CENTER
+    )
+
+
 def test_vtk_pieces_are_joined(tmp_path):
     write(tmp_path / "piece.vtu", dataset("vtkUnstructuredGrid"))
     array = '<PDataArray type="Float64" Name="position" NumberOfComponents="3"/>'
