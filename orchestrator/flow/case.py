@@ -58,6 +58,12 @@ class Case(Model):
                 raise ValueError(f"bubbles.{index}.center: move it into the box {list(self.size)}")
         return self
 
+    @model_validator(mode="after")
+    def _bubbles_have_a_tension(self) -> Self:
+        if self.bubbles and "surface_tension" not in self.model_fields_set:
+            raise ValueError("surface_tension: bubbles need it. Write 0 if there is none")
+        return self
+
     @property
     def reciprocals(self) -> tuple[float, ...]:
         """Of the cell's widths."""

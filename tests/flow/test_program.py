@@ -185,3 +185,8 @@ def test_each_processor_has_its_own_cache_outside_the_installation(tmp_path):
     assert [total for total, _ in at_once(["", "x86-64", "", "x86-64"])] == [b"14.0"] * 4
     assert at_once(["", "x86-64"]) == [[b"14.0", b"1"]] * 2
     assert len(list(tmp_path.glob("colloc/*"))) == 2
+
+
+def test_bubbles_without_a_surface_tension_are_refused(tmp_path):
+    text = WATER_AND_AIR.replace("surface_tension = 0.0728", "")
+    assert "surface_tension: bubbles need it" in solve(tmp_path, text=text, code=2)
