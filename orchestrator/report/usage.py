@@ -1,5 +1,6 @@
 """What a campaign has cost, and how long it has to go."""
 
+import time
 from typing import NamedTuple
 
 from orchestrator.campaign.attempts import SampleState, read_ledger
@@ -24,7 +25,7 @@ class Usage(NamedTuple):
 
 
 class Meter:
-    """Counts the attempts that have ended. It reads each record once."""
+    """Counts all attempts, the running ones too. It reads each record once."""
 
     def __init__(self, folder: Folder) -> None:
         self._folder, self._resources = folder, read_manifest(folder).study.resources
@@ -44,9 +45,19 @@ class Meter:
             seconds, by = record.seconds, record.provenance
             self._spent[sample] = seconds, seconds * by.cores, seconds * by.gpus
         own, cores, gpus = (sum(each[i] for each in self._spent.values()) for i in range(3))
-        lost, resources = sum(self._lost.values()), self._resources
-        hours = (cores + lost * resources.cores) / 3600, (gpus + lost * resources.gpus) / 3600
+        running = (i for i, state in enumerate(status.states) if state is SampleState.RUNNING)
+        # Without a driver, nothing tells a running attempt from one that died.
+        rest = sum(self._lost.values()) + (sum(map(self._age, running)) if status.driver else 0)
+        resources = self._resources
+        hours = (cores + rest * resources.cores) / 3600, (gpus + rest * resources.gpus) / 3600
         return Usage(*hours, self._seconds_left(status, own))
+
+    def _age(self, sample: int) -> float:
+        """An attempt makes its stage as it begins, and nothing else is put beside that."""
+        try:
+            return max(time.time() - (self._folder.staging / str(sample)).stat().st_mtime, 0)
+        except FileNotFoundError:
+            return 0.0
 
     def _seconds_left(self, status: Status, seconds_so_far: float) -> float | None:
         """If as many samples keep running as now, each as long as those before."""
