@@ -3,6 +3,7 @@
 import argparse
 import asyncio
 import gc
+import logging
 import os
 import signal
 import threading
@@ -61,6 +62,7 @@ if __name__ == "__main__":
     parser.add_argument("--name", required=True)
     parser.add_argument("--launcher", default="")
     parser.add_argument("--death-timeout", type=float, default=60)
+    logging.getLogger("distributed").setLevel(logging.WARNING)
     gc.freeze()
     with dask.config.set(DASK_SETTINGS):
         asyncio.run(serve(parser.parse_known_args()[0]))  # dask-jobqueue adds limits we do not want

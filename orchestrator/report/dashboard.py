@@ -20,12 +20,10 @@ from tornado.httputil import HTTPHeaders
 from tornado.web import OutputTransform
 
 from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.manifest import read_manifest, read_points
 from orchestrator.campaign.schema import read_schema
 from orchestrator.campaign.status import Status, read_status
-from orchestrator.report.sections import STATE_COLORS, TEMPLATES, Sections, sections
+from orchestrator.report.sections import STATE_COLORS, TEMPLATES, Sections, point_columns, sections
 from orchestrator.report.slice_panel import SlicePanel
-from orchestrator.report.slices import with_units
 from orchestrator.report.traces import BAND, Trace, traces
 from orchestrator.report.usage import Meter
 
@@ -156,26 +154,21 @@ class _Page:
 
 class _Points:
     def __init__(self, folder: Folder) -> None:
-        points, parameters = read_points(folder), read_manifest(folder).study.parameters
-        self._columns = {
-            with_units(k, v.units): y
-            for (k, v), y in zip(parameters.items(), points.T, strict=True)
-        }
-        self._columns["sample"] = list(range(len(points)))
+        columns = point_columns(folder)
+        count = len(next(iter(columns.values())))
+        self._columns = {**columns, "sample": list(range(count))}
         names = list(self._columns)
         self._choices = [
             Select(title=title, options=names, value=name)
             for title, name in zip(("Across", "Up"), names, strict=False)
         ]
-        self._source = ColumnDataSource(
-            {"sample": self._columns["sample"], "state": [""] * len(points)}
-        )
-        self._source.data["color"] = [STATE_COLORS["pending"]] * len(points)
+        self._source = ColumnDataSource({"sample": self._columns["sample"], "state": [""] * count})
+        self._source.data["color"] = [STATE_COLORS["pending"]] * count
         tips = [("sample", "@sample"), ("state", "@state")]
         self._plot = figure(width=_WIDTH // 2, height=360, toolbar_location=None, tooltips=tips)
         self._place()
         self._plot.scatter(
-            "x", "y", source=self._source, color="color", size=9 if len(points) < 500 else 4
+            "x", "y", source=self._source, color="color", size=9 if count < 500 else 4
         )
         for choice in self._choices:
             choice.on_change("value", lambda attr, old, new: self._place())

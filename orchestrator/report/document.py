@@ -25,7 +25,7 @@ from orchestrator.campaign.summary import LISTED_VALUES, Refresh, Summary
 from orchestrator.collocation.estimate import summarize
 from orchestrator.collocation.polynomials import Array
 from orchestrator.report import plots
-from orchestrator.report.sections import TEMPLATES, sections
+from orchestrator.report.sections import TEMPLATES, point_columns, sections
 from orchestrator.report.slices import field_names, with_units
 from orchestrator.report.streamlines import mean_flow
 from orchestrator.report.traces import BAND, traces
@@ -134,12 +134,9 @@ def _slices(statistics: xarray.Dataset, name: str) -> Captioned:
 
 
 def _points(campaign: Campaign, status: Status) -> Captioned:
-    points, parameters = read_points(campaign.folder), campaign.study.parameters
-    columns = {
-        with_units(k, v.units): y for (k, v), y in zip(parameters.items(), points.T, strict=True)
-    }
+    columns = point_columns(campaign.folder)
     if len(columns) == 1:
-        columns["sample"] = np.arange(len(points), dtype=float)
+        columns["sample"] = np.arange(len(status.states), dtype=float)
     return "The samples by state.", plots.points(columns, [each.value for each in status.states])
 
 

@@ -1,4 +1,4 @@
-"""The HTML that the dashboard and the report share. Jinja escapes every value."""
+"""What the dashboard and the report both show. Jinja escapes every value."""
 
 from typing import Any, NamedTuple
 
@@ -7,7 +7,10 @@ from markupsafe import Markup
 
 from orchestrator.campaign import overview
 from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.manifest import read_manifest, read_points
 from orchestrator.campaign.status import Status
+from orchestrator.collocation.polynomials import Array
+from orchestrator.report.slices import with_units
 from orchestrator.report.usage import Usage
 
 TEMPLATES = jinja2.Environment(
@@ -27,6 +30,13 @@ class Sections(NamedTuple):
     headline: Markup
     results: Markup
     failures: Markup
+
+
+def point_columns(folder: Folder) -> dict[str, Array]:
+    """Each parameter's values, by its name and units."""
+    parameters = read_manifest(folder).study.parameters
+    labels = (with_units(name, each.units) for name, each in parameters.items())
+    return dict(zip(labels, read_points(folder).T, strict=True))
 
 
 def sections(folder: Folder, status: Status, usage: Usage) -> Sections:
