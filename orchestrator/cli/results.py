@@ -5,20 +5,12 @@ import os
 import shlex
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from orchestrator.cli.arguments import (
-    CampaignPath,
-    Out,
-    StudyName,
-    open_folder,
-)
+from orchestrator.cli.arguments import CampaignPath, Out, StudyName, open_folder
 from orchestrator.errors import CollocError, InputError
-
-if TYPE_CHECKING:
-    pass
 
 app = typer.Typer()
 
