@@ -1,6 +1,8 @@
 """The `colloc-flow` command."""
 
 import argparse
+import atexit
+import gc
 import os
 import sys
 import traceback
@@ -19,6 +21,9 @@ if TYPE_CHECKING:
 def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin on our cores
+    # Walking Numba's many lasting objects again and again would take a fifth of a warm start.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     from orchestrator.flow.team import Team, join_team
 
     team = Team()
