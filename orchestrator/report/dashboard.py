@@ -132,7 +132,7 @@ class _Page:
             self._points.show(snapshot.status)
         if before is None or before.status.statistics != snapshot.status.statistics:
             self._slices.reload()
-            for trace in snapshot.traces:
+            for trace in (each for each in snapshot.traces if each.samples.size):
                 self._source(trace).data = {k: v for k, v in vars(trace).items() if k != "label"}
 
     def _source(self, trace: Trace) -> ColumnDataSource:
@@ -144,7 +144,7 @@ class _Page:
             plot.title, plot.yaxis.axis_label = f"Mean ± {BAND} errors", PlainText(trace.label)
             plot.varea("samples", "low", "high", source=source, alpha=0.2)
             plot.segment("samples", "low", "samples", "high", source=source, alpha=0.4)
-            plot.y_range.min_interval = 1e-6 * float(np.abs(trace.mean).max(initial=0))
+            plot.y_range.min_interval = 1e-6 * float(np.abs(trace.mean).max())  # hides rounding
             plot.line("samples", "mean", source=source, line_width=2)
             plot.scatter("samples", "mean", source=source, size=5)
             self._means.children = [*self._means.children, (plot, *divmod(len(self._sources), 3))]
