@@ -1,3 +1,4 @@
+import locale
 import os
 import sys
 from pathlib import Path
@@ -22,6 +23,14 @@ def pytest_runtest_makereport(item):
         report.outcome = "failed"
         report.longrepr = f"a skip is a failure under CI: {report.longrepr}"
     return report
+
+
+@pytest.fixture(autouse=True)
+def own_locale():
+    """Older VTK leaves the process in the C locale, where later tests would read text as ASCII."""
+    before = locale.setlocale(locale.LC_CTYPE)
+    yield
+    locale.setlocale(locale.LC_CTYPE, before)
 
 
 @pytest.fixture(scope="session")
