@@ -35,6 +35,12 @@ class Polynomials:
         low, high = self.law.support()
         return float(low), float(high)
 
+    @property
+    def is_bounded(self) -> bool:
+        """Bounds that lie far outside all samples do not count."""
+        low, high = self.support
+        return high - low < 20
+
     @functools.cached_property
     def fine_rule(self) -> tuple[Array, Array]:
         """Nodes in t and their weights, which integrate any smooth factor of a kernel."""

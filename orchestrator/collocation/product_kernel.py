@@ -4,8 +4,8 @@ Small sizes make it additive, and a size of 0 drops a parameter. Each k acts on 
 parameter. The smooth families can do two more things:
 
 - A bend reads a bounded parameter on a logarithmic scale, on which power laws are simple.
-- A ridge is one more factor, along a weighted sum of the bent parameters. It suits an
-  output that depends mostly on one combination of them, such as a Reynolds number.
+- A ridge is one more factor, along a weighted sum of the bent parameters. It suits an output
+  that depends mostly on one combination of them, such as a Reynolds number.
 """
 
 import itertools
@@ -157,9 +157,9 @@ class ProductKernel:
 
 def _bent(axis: Polynomials, t: Array, bend: float) -> Array:
     """The logarithm of a value that grows by exp(bend) over the support, mapped back onto it."""
-    low, high = axis.support
-    if abs(bend) < 1e-12 or math.isinf(high - low):
+    if abs(bend) < 1e-12 or not axis.is_bounded:
         return t
+    low, high = axis.support
     share = np.clip((t - low) / (high - low), 0, 1)
     return np.asarray(low + np.log1p(math.expm1(bend) * share) * ((high - low) / bend))
 

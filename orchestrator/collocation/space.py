@@ -57,7 +57,8 @@ def _product_space(
         scales = np.exp(kernel.shape[:, 1]) / [axis.spread for axis in kernel.axes]
         description["scale"] = dict(zip(parameters, scales.tolist(), strict=True))
     if kernel.bends.size:
-        description["bend"] = dict(zip(parameters, kernel.bends.tolist(), strict=True))
+        bends = kernel.bends * [axis.is_bounded for axis in kernel.axes]
+        description["bend"] = dict(zip(parameters, bends.tolist(), strict=True))
     if kernel.ridge.size:
         description["ridge"] = dict(zip(parameters, kernel.ridge[:-1].tolist(), strict=True))
     means = kernel.mean(nodes) / size + 1

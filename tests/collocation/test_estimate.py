@@ -8,7 +8,13 @@ from hypothesis import strategies as st
 
 from benchmarks.problems import DIFFICULTY, genz, unit_cube
 from orchestrator import InputError, estimate
-from orchestrator.collocation.distributions import Lognormal, LogUniform, Normal, Uniform
+from orchestrator.collocation.distributions import (
+    Lognormal,
+    LogUniform,
+    Normal,
+    TruncatedNormal,
+    Uniform,
+)
 from orchestrator.collocation.method import KernelName
 from orchestrator.collocation.points import generate_points
 from tests.collocation.laws import LAWS
@@ -206,3 +212,11 @@ def test_the_error_estimate_allows_for_a_kernel_fitted_to_few_samples(count):
         result = estimate(points, problem.function(points), cube)
         covered.append(abs(result.mean - problem.mean) <= 2 * result.error)
     assert np.mean(covered) >= 0.8
+
+
+@pytest.mark.filterwarnings("error")
+def test_bounds_that_are_never_reached_change_nothing():
+    parameters = dict.fromkeys("ab", TruncatedNormal(mean=0, std=1, low=-1e9, high=1e9))
+    points = generate_points(parameters, 40, "halton")
+    result = estimate(points, np.cos(points @ [0.6, 0.8]), parameters)
+    assert result.mean == pytest.approx(math.exp(-0.5), rel=1e-3)
