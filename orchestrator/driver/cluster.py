@@ -9,7 +9,7 @@ from typing import Any
 
 import dask
 from distributed import Client, Scheduler, Security, SpecCluster, Worker, get_worker
-from distributed.utils import get_ip_interface
+from distributed.utils import get_ip_interface, silence_logging_cmgr
 
 from orchestrator.campaign.attempts import Attempt, Failure
 from orchestrator.campaign.folder import Folder
@@ -113,14 +113,16 @@ def dask_cluster(folder: Folder, profile: Profile, job_slots: int = 0) -> Iterat
         for name, threads in {OWN_REDUCER: 1, "batch-jobs": job_slots}.items()
         if threads
     }
-    with dask.config.set(DASK_SETTINGS):
+    # Every fault reaches the driver as a result. The cluster's own silence ends before its
+    # connections have, which would print a harmless traceback now and then.
+    with dask.config.set(DASK_SETTINGS), silence_logging_cmgr(logging.CRITICAL):
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Port .* is already in use")  # Dask takes a free one
             cluster = SpecCluster(
                 workers,
                 {"cls": CampaignScheduler, "options": scheduler},
                 security=security(folder),
-                silence_logs=logging.CRITICAL,  # every fault reaches the driver as a result
+                silence_logs=logging.CRITICAL,
             )
         with cluster, Client(cluster, set_as_default=False) as client:
             add_campaign_page(cluster.scheduler, folder, profile.dashboard_prefix)
