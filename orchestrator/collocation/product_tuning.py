@@ -73,19 +73,20 @@ def _ranked(
 ) -> tuple[Candidate, ...]:
     """Cached, since every refresh of a large campaign has the same first samples."""
     y, u = (np.frombuffer(each).reshape(count, -1) for each in (nodes, values))
-    found = [each for start in field for each in _fitted(start, y, u, noise_is_free)]
+    components = principal_components(u, _MOST_COLUMNS)
+    found = [each for start in field for each in _fitted(start, y, u, components, noise_is_free)]
     found.sort(key=lambda each: each.miss)
     return tuple(each for each in found if not each.miss > _HOPELESS * found[0].miss)
 
 
 def _fitted(
-    start: Candidate, nodes: Array, values: Array, noise_is_free: bool
+    start: Candidate, nodes: Array, values: Array, components: Array, noise_is_free: bool
 ) -> Iterator[Candidate]:
     """The candidate after tuning. In the first round a bent one is also tried with a ridge."""
     kernel, is_new = start.fit.kernel, math.isnan(start.miss)
     if not can_judge(nodes, values, more=kernel.bends.size):
         return
-    data, slopes = principal_components(values, _MOST_COLUMNS), np.ones(1)
+    data, slopes = components, np.ones(1)
     if start.logarithmic:
         data = np.log(np.abs(values))
         data -= data.mean()
