@@ -132,7 +132,7 @@ class _Page:
             self._points.show(snapshot.status)
         if before is None or before.status.statistics != snapshot.status.statistics:
             self._slices.reload()
-            for trace in (each for each in snapshot.traces if each.samples.size):
+            for trace in snapshot.traces:
                 self._source(trace).data = {k: v for k, v in vars(trace).items() if k != "label"}
 
     def _source(self, trace: Trace) -> ColumnDataSource:

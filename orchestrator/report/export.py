@@ -10,12 +10,12 @@ import numpy as np
 
 from orchestrator.campaign.atomic import write_atomically
 from orchestrator.campaign.campaign import Campaign
-from orchestrator.campaign.manifest import read_points
 from orchestrator.campaign.overview import entry_labels
 from orchestrator.campaign.records import read_records
 from orchestrator.campaign.schema import read_schema
 from orchestrator.campaign.summary import LISTED_VALUES
 from orchestrator.errors import CollocError, InputError
+from orchestrator.report.sections import point_columns
 from orchestrator.report.slices import with_units
 from orchestrator.report.vtk_xml import write_vtk
 
@@ -43,22 +43,18 @@ def export(campaign: Campaign, file: Path) -> list[Path]:
 
 def _table(campaign: Campaign) -> str:
     """Every cell is a number or starts with a name, so no spreadsheet takes one for a formula."""
-    status, points, schema = (
-        campaign.status(),
-        read_points(campaign.folder),
-        read_schema(campaign.folder),
-    )
+    status, schema = campaign.status(), read_schema(campaign.folder)
+    count = len(status.states)
     columns: dict[str, list[object]] = {
-        "sample": list(range(len(points))),
+        "sample": list(range(count)),
         "state": list(status.states),
+        **{label: values.tolist() for label, values in point_columns(campaign.folder).items()},
     }
-    for (name, parameter), values in zip(campaign.study.parameters.items(), points.T, strict=True):
-        columns[with_units(name, parameter.units)] = values.tolist()
     records, _ = read_records(campaign.folder)
     statistics = campaign.statistics if status.statistics_samples else None
     for name, output in schema.outputs.items() if schema else ():
         if (size := math.prod(output.layout.shape)) <= LISTED_VALUES:
-            entries = np.full((len(points), size), "", object)
+            entries = np.full((count, size), "", object)
             for record in records:
                 entries[record.sample] = record.sketches[name].tolist()
             for label, entry in zip(
@@ -67,7 +63,7 @@ def _table(campaign: Campaign) -> str:
                 columns[with_units(label, output.units)] = list(entry)
         if statistics is not None:
             weights = statistics[f"{name}_weight"].values.tolist()
-            columns[f"{name}_weight"] = weights + [0.0] * (len(points) - len(weights))
+            columns[f"{name}_weight"] = weights + [0.0] * (count - len(weights))
     text = io.StringIO()
     # Quoted, since a spreadsheet that splits at semicolons would else cut a cell out of the units.
     csv.writer(text, quoting=csv.QUOTE_ALL).writerow(columns)

@@ -28,9 +28,9 @@ def traces(schema: Schema, history: Sequence[Refresh]) -> list[Trace]:
     found = []
     for name, output in schema.outputs.items():
         known = [(each.samples, each.outputs[name]) for each in history if name in each.outputs]
+        known = [(count, each) for count, each in known if None not in each.error]
         if not (known and known[-1][1].mean):
             continue
-        known = [(count, each) for count, each in known if None not in each.error]
         samples = np.array([count for count, _ in known], float)
         for entry, label in enumerate(entry_labels(name, output.layout.shape)):
             mean = np.array([each.mean[entry] for _, each in known])
