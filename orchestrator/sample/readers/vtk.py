@@ -48,12 +48,7 @@ def _structured(dataset: Any, place: str) -> Grid:
 
     is_turned = dataset.IsA("vtkImageData") and not dataset.GetDirectionMatrix().IsIdentity()
     if is_turned or dataset.IsA("vtkStructuredGrid"):
-        listed = (
-            np.array([dataset.GetPoint(index) for index in range(dataset.GetNumberOfPoints())])
-            if is_turned
-            else vtk_to_numpy(dataset.GetPoints().GetData())
-        )
-        points = listed.reshape(*reversed(counts), 3).T
+        points = vtk_to_numpy(dataset.GetPoints().GetData()).reshape(*reversed(counts), 3).T
         dims = ("i", "j", "k")
         curved = {name: Variable(at_place(x), dims) for name, x in zip("xyz", points, strict=True)}
         return dims, shape, curved
