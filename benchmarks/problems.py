@@ -157,7 +157,7 @@ def _cantilever(modulus, sideways, downward, width, height, length):
     return 4 * length**3 * bending / (modulus * width * height)
 
 
-# Written after the method was fixed, and never used to develop it.
+# Not used to develop the method.
 UNSEEN_FORMULAS = {
     "packed bed": (_packed_bed, [0.01, 2e-3, 0.35, 5e-4, 950], [0.05, 6e-3, 0.45, 1.5e-3, 1050]),
     "heat exchanger": (_heat_exchanger, [500, 800, 1000, 40], [2000, 2000, 3000, 80]),
