@@ -20,7 +20,7 @@ from benchmarks.problems import (
     unit_cube,
 )
 from orchestrator import estimate
-from orchestrator.collocation.points import generate_points
+from orchestrator.collocation.points.sequences import generate_points
 
 FEWEST, MOST = 31, 351
 SETS = {"Genz": DIFFICULTY, "Formulas": FORMULAS, "Unseen formulas": UNSEEN_FORMULAS}

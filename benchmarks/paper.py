@@ -18,7 +18,7 @@ from benchmarks.dakota_grids import dakota_grid
 from benchmarks.flow_cases import bundled
 from benchmarks.measuring import RUNS, print_table, save
 from orchestrator import Study, estimate
-from orchestrator.collocation.points import at_levels, generate_points
+from orchestrator.collocation.points.sequences import at_levels, generate_points
 from orchestrator.flow.main import main as colloc_flow
 
 KERNELS = ("gaussian", "wendland0", "wendland1", "wendland2", "wendland3", "matern32")

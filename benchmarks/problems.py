@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from orchestrator.collocation.distributions import Uniform
-from orchestrator.collocation.sparse_grid import sparse_grid
+from orchestrator.collocation.parameters.distributions import Uniform
+from orchestrator.collocation.points.sparse_grid import sparse_grid
 
 # The sum of each family's coefficients, as Barthelmann, Novak and Ritter chose them.
 DIFFICULTY = {

@@ -13,8 +13,9 @@ import zarr
 
 from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.records import read_records
-from orchestrator.campaign.schema import Variable, read_schema
+from orchestrator.campaign.schema import read_schema
 from orchestrator.campaign.shards import Shard
+from orchestrator.readers.variable import Variable
 from orchestrator.reduction.moments import weighted_moments
 from orchestrator.reduction.refresh import refresh
 from tests.stored_campaign import empty_campaign, fill

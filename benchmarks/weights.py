@@ -11,7 +11,7 @@ from scipy import linalg
 from benchmarks.measuring import print_table
 from benchmarks.problems import genz, unit_cube
 from orchestrator import estimate
-from orchestrator.collocation.points import generate_points
+from orchestrator.collocation.points.sequences import generate_points
 
 
 def measure(count: int, family: str, kernel: str) -> list[object]:

@@ -7,7 +7,7 @@ from orchestrator.campaign.create import create_campaign
 from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.manifest import read_manifest, read_points
 from orchestrator.campaign.records import Provenance, commit
-from orchestrator.campaign.schema import Variable
+from orchestrator.readers.variable import Variable
 from orchestrator.study.points import study_points
 from orchestrator.study.profile import Profile
 from orchestrator.study.study import Study

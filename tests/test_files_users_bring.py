@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from orchestrator import Study
+from orchestrator.quantities import parse_duration, parse_size
+from orchestrator.readers.text import parse_number
 from orchestrator.sample.outputs import OutputError, read_outputs
 from orchestrator.sample.prepare import prepare_folder
-from orchestrator.study.quantities import parse_duration, parse_size
 from orchestrator.study.templates import fortran, render
-from orchestrator.study.text import parse_number
 
 STUDY = """name = "Düse"
 samples = 2

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from orchestrator.campaign.interpolant import Interpolant
-    from orchestrator.collocation.polynomials import Array
+    from orchestrator.collocation.parameters.polynomials import Array
 
 
 class Campaign:

@@ -11,12 +11,12 @@ from orchestrator.campaign.records import Record, done_samples, read_records
 from orchestrator.campaign.schema import read_schema
 from orchestrator.campaign.sketch import SKETCH_SIZE
 from orchestrator.collocation.estimate import Estimate, summarize
-from orchestrator.collocation.points import check_support
-from orchestrator.collocation.polynomials import Array
+from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.collocation.points.sequences import check_support
 from orchestrator.collocation.rule import Rule
 from orchestrator.errors import CollocError, InputError
-from orchestrator.study.names import suggestion
 from orchestrator.study.study import Study
+from orchestrator.suggestions import suggestion
 
 if TYPE_CHECKING:
     import xarray

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from orchestrator.campaign.atomic import write_atomically
 from orchestrator.campaign.folder import Folder
-from orchestrator.collocation.model import Model
 from orchestrator.errors import InputError
+from orchestrator.model import Model
 from orchestrator.study.loading import validate
 from orchestrator.study.profile import Profile
 from orchestrator.study.study import Study

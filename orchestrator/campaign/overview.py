@@ -94,7 +94,7 @@ def remarks(folder: Folder, status: Status) -> list[str]:
         total = len(status.states)
         notes.append(f"The statistics are missing {len(failed)} of {total} samples, which failed.")
     if len(failed) > 1:
-        from orchestrator.collocation.gaps import cluster_of  # SciPy is slow to load
+        from orchestrator.collocation.points.gaps import cluster_of  # SciPy is slow to load
 
         points = read_points(folder)
         done = points[[state is SampleState.DONE for state in status.states]]

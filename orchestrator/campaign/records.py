@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 
 from orchestrator.campaign.atomic import Stage
 from orchestrator.campaign.folder import Folder, numbered
-from orchestrator.campaign.schema import Schema, Variable, agree_on_schema
+from orchestrator.campaign.schema import Schema, agree_on_schema
 from orchestrator.campaign.shards import DamagedSampleError, Shard
 from orchestrator.campaign.sketch import sketch
+from orchestrator.readers.variable import Variable
 
 
 @dataclass(frozen=True)

@@ -3,30 +3,19 @@
 import io
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
-from typing import Any
+from dataclasses import asdict, dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from orchestrator.campaign.atomic import Stage, write_synced
 from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.shards import ShardLayout
 from orchestrator.errors import CollocError
+from orchestrator.readers.variable import Variable, same_grid
 
 
 class MismatchError(CollocError):
     """A sample's outputs do not fit those of the others."""
-
-
-@dataclass(frozen=True)
-class Variable:
-    """An output as it was read, or one of its coordinates."""
-
-    values: NDArray[Any]
-    dims: tuple[str, ...] = ()
-    units: str | None = None
-    coordinates: Mapping[str, "Variable"] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -136,13 +125,3 @@ def _compare(proposed: Schema, established: Schema) -> None:
         ours, theirs = proposed.coordinates.get(name), established.coordinates.get(name)
         if ours is None or theirs is None or not same_grid(ours.values, theirs.values):
             raise MismatchError(f"its grid differs from the other samples' in {name}")
-
-
-def same_grid(first: NDArray[Any], second: NDArray[Any]) -> bool:
-    """Equal but for the rounding of a file written in single precision or with six digits."""
-    if first.shape != second.shape:
-        return False
-    if first.dtype.kind != "f" or second.dtype.kind != "f" or not first.size:
-        return bool(np.array_equal(first, second))
-    extent = np.ptp(first) or np.abs(first).max()
-    return bool(np.allclose(first, second, rtol=2e-7, atol=1e-5 * extent))

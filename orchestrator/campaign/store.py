@@ -17,9 +17,10 @@ from numpy.typing import NDArray
 from orchestrator.campaign.atomic import Stage
 from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.records import Record
-from orchestrator.campaign.schema import Schema, Variable
+from orchestrator.campaign.schema import Schema
 from orchestrator.campaign.shards import ShardLayout
 from orchestrator.errors import CollocError
+from orchestrator.readers.variable import Variable
 
 if TYPE_CHECKING:
     import xarray

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import TypeAdapter, ValidationError
 
-from orchestrator.collocation.distributions import Distribution
 from orchestrator.collocation.method import MAX_PARAMETERS, MAX_SAMPLES, Method
-from orchestrator.collocation.points import check_distinct, check_support
-from orchestrator.collocation.polynomials import Array
+from orchestrator.collocation.parameters.distributions import Distribution
+from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.collocation.points.sequences import check_distinct, check_support
 from orchestrator.collocation.rule import Rule
-from orchestrator.collocation.sensitivity import draws, sobol_indices
-from orchestrator.collocation.spread import standard_deviation, variance_weights
+from orchestrator.collocation.statistics.sensitivity import draws, sobol_indices
+from orchestrator.collocation.statistics.spread import standard_deviation, variance_weights
 from orchestrator.errors import InputError
 
 _MOST_DRAWN_VALUES = 1024

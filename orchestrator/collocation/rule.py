@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from orchestrator.collocation.cubature import fitting_rule, in_blocks, weighted_rows
-from orchestrator.collocation.distributions import Distribution
-from orchestrator.collocation.likelihood import optimism
+from orchestrator.collocation.kernels.system import System
 from orchestrator.collocation.method import Method
-from orchestrator.collocation.polynomials import Array
-from orchestrator.collocation.space import choose_space
-from orchestrator.collocation.sparse_grid import sparse_grid_weights
-from orchestrator.collocation.system import System
+from orchestrator.collocation.parameters.distributions import Distribution
+from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.collocation.points.cubature import fitting_rule, in_blocks, weighted_rows
+from orchestrator.collocation.points.sparse_grid import sparse_grid_weights
+from orchestrator.collocation.tuning.likelihood import optimism
+from orchestrator.collocation.tuning.space import choose_space
 from orchestrator.errors import InputError
 
 _CUBATURE_NODES = 2**14

@@ -11,15 +11,16 @@ from orchestrator.campaign.create import create_campaign
 from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.lock import Lock
 from orchestrator.campaign.records import Provenance, commit
-from orchestrator.campaign.schema import MismatchError, Variable
+from orchestrator.campaign.schema import MismatchError
 from orchestrator.errors import InputError
+from orchestrator.readers.tables import Row, Table, read_table
+from orchestrator.readers.variable import Variable
 from orchestrator.reduction.refresh import refresh
 from orchestrator.sample.outputs import OutputError, read_outputs, with_safe_names
 from orchestrator.study.loading import validate
 from orchestrator.study.points import table_points
 from orchestrator.study.profile import Profile
 from orchestrator.study.study import Study
-from orchestrator.study.tables import Row, Table, read_table
 
 
 def import_runs(study: Study, table_file: Path, out: Path | None) -> Folder:

@@ -14,12 +14,13 @@ from orchestrator.campaign.manifest import (
 )
 from orchestrator.campaign.records import done_samples
 from orchestrator.campaign.store import discard_store
-from orchestrator.collocation.polynomials import Array
+from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.driver.cancel import open_attempts
 from orchestrator.errors import InputError
+from orchestrator.study.definition import Solver
 from orchestrator.study.points import study_points
 from orchestrator.study.profile import Profile
-from orchestrator.study.study import Solver, Study
+from orchestrator.study.study import Study
 
 
 def reconcile(folder: Folder, study: Study, profile: Profile, retry_failed: bool) -> Manifest:

@@ -27,10 +27,11 @@ from orchestrator.reduction.device import choose_device
 from orchestrator.schedulers.choice import scheduler_for
 from orchestrator.schedulers.job import RequestRefusedError, SchedulerBusyError
 from orchestrator.study.checks import check_study
+from orchestrator.study.definition import Solver
 from orchestrator.study.loading import validate
 from orchestrator.study.points import study_points
 from orchestrator.study.profile import Profile
-from orchestrator.study.study import Solver, Study
+from orchestrator.study.study import Study
 
 log = logging.getLogger(__name__)
 _MAX_JOBS = 64

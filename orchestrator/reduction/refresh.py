@@ -13,14 +13,15 @@ from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.interpolant import fit_rule
 from orchestrator.campaign.manifest import read_manifest, read_points
 from orchestrator.campaign.records import Record, read_records
-from orchestrator.campaign.schema import Description, Schema, Variable, read_schema
+from orchestrator.campaign.schema import Description, Schema, read_schema
 from orchestrator.campaign.shards import DamagedSampleError
 from orchestrator.campaign.sketch import SKETCH_SIZE
 from orchestrator.campaign.store import publish_store, statistics_attributes
 from orchestrator.campaign.summary import Refresh, Summary, with_history
 from orchestrator.collocation.estimate import Estimate, summarize
 from orchestrator.collocation.rule import Rule
-from orchestrator.collocation.spread import standard_deviation, variance_weights
+from orchestrator.collocation.statistics.spread import standard_deviation, variance_weights
+from orchestrator.readers.variable import Variable
 from orchestrator.reduction.moments import weighted_moments
 
 Processor = Literal["cpu", "gpu"]

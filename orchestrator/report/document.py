@@ -23,7 +23,7 @@ from orchestrator.campaign.schema import Schema, read_schema
 from orchestrator.campaign.status import Status
 from orchestrator.campaign.summary import LISTED_VALUES, Refresh, Summary
 from orchestrator.collocation.estimate import summarize
-from orchestrator.collocation.polynomials import Array
+from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.report import plots
 from orchestrator.report.sections import TEMPLATES, point_columns, sections
 from orchestrator.report.slices import field_names, with_units

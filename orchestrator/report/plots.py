@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from orchestrator.campaign.summary import Refresh
-from orchestrator.collocation.polynomials import Array
+from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.report.sections import STATE_COLORS
 from orchestrator.report.slices import FieldView, Slice, color_range, with_units
 from orchestrator.report.traces import Trace

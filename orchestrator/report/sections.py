@@ -9,7 +9,7 @@ from orchestrator.campaign import overview
 from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.manifest import read_manifest, read_points
 from orchestrator.campaign.status import Status
-from orchestrator.collocation.polynomials import Array
+from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.report.slices import with_units
 from orchestrator.report.usage import Usage
 

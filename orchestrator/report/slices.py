@@ -10,7 +10,7 @@ import xarray
 from scipy.spatial import KDTree
 
 from orchestrator.campaign.summary import LISTED_VALUES
-from orchestrator.collocation.polynomials import Array
+from orchestrator.collocation.parameters.polynomials import Array
 
 _MESH_PIXELS, _MOST_PIXELS = 120, 512
 

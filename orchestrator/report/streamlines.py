@@ -14,7 +14,7 @@ from mpl_toolkits.mplot3d.art3d import Line3DCollection
 from scipy.interpolate import RegularGridInterpolator
 from scipy.stats import qmc
 
-from orchestrator.collocation.polynomials import Array
+from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.report.slices import FieldView, field_names, with_units
 
 _LINES, _STEPS, _RINGS = 70, 90, 14

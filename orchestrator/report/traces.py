@@ -8,7 +8,7 @@ import numpy as np
 from orchestrator.campaign.overview import entry_labels
 from orchestrator.campaign.schema import Schema
 from orchestrator.campaign.summary import Refresh
-from orchestrator.collocation.polynomials import Array
+from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.report.slices import with_units
 
 BAND = 2  # estimated errors to each side

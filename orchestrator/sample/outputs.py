@@ -8,16 +8,17 @@ from pathlib import Path
 
 import numpy as np
 
-from orchestrator.campaign.schema import Variable
 from orchestrator.errors import CollocError
+from orchestrator.readers.conform import as_variable, conform, join
+from orchestrator.readers.formats import read_file
+from orchestrator.readers.log import check_success, find_number
+from orchestrator.readers.output import Output
+from orchestrator.readers.request import Request
+from orchestrator.readers.variable import Variable
 from orchestrator.sample.functions import load_function
-from orchestrator.sample.readers.formats import read_file
-from orchestrator.sample.readers.log import check_success, find_number
-from orchestrator.sample.readers.request import Request
-from orchestrator.sample.variables import as_variable, conform, join
-from orchestrator.study.names import check_store_names, suggestion
-from orchestrator.study.outputs import Output
+from orchestrator.study.names import check_store_names
 from orchestrator.study.study import Study
+from orchestrator.suggestions import suggestion
 
 
 class OutputError(CollocError):

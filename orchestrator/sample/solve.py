@@ -14,8 +14,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from orchestrator.campaign.attempts import Cause
-from orchestrator.campaign.schema import Variable
 from orchestrator.errors import CollocError
+from orchestrator.readers.variable import Variable
 from orchestrator.sample.functions import load_function
 from orchestrator.sample.launch import GuardedScript, script_of
 from orchestrator.sample.outputs import output_files, read_outputs, returned_outputs

@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from orchestrator.errors import InputError, missing_extra
+from orchestrator.readers.text import read_bytes
+from orchestrator.study.definition import Definition
 from orchestrator.study.inputs import destination, is_template, placements
-from orchestrator.study.names import suggestion
-from orchestrator.study.study import Study
 from orchestrator.study.templates import render_commands, render_file, template_names
-from orchestrator.study.text import read_bytes
+from orchestrator.suggestions import suggestion
 
 
-def check_study(study: Study) -> None:
+def check_study(study: Definition) -> None:
     """Raise the InputError that every sample would otherwise fail with."""
     with _blaming(study.origin.file if study.origin else study.name):
         _check_outputs(study)
@@ -29,7 +29,7 @@ def check_study(study: Study) -> None:
         render_commands(study, names)
 
 
-def medians(study: Study) -> dict[str, float]:
+def medians(study: Definition) -> dict[str, float]:
     return {name: float(each.law().median()) for name, each in study.parameters.items()}
 
 
@@ -41,7 +41,7 @@ def _blaming(place: object) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from None
 
 
-def _check_outputs(study: Study) -> None:
+def _check_outputs(study: Definition) -> None:
     if not (study.solver.commands or study.solver.function):
         raise InputError('solver: give either commands = [...] or function = "model.py:solve"')
     if study.solver.commands and not study.outputs:
@@ -75,7 +75,7 @@ def _check_function(folder: Path, reference: str) -> None:
         raise InputError(f"{file} does not define {name!r}. {suggestion(name, defined)}")
 
 
-def _check_inputs(study: Study, names: Mapping[str, Any]) -> None:
+def _check_inputs(study: Definition, names: Mapping[str, Any]) -> None:
     taken: dict[Path, Path] = {}
     with _blaming("solver.inputs"):
         for source in study.solver.inputs:

@@ -12,9 +12,9 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from orchestrator.errors import InputError
-from orchestrator.study.names import same_spelling, suggestion
+from orchestrator.readers.text import WINDOWS, decode, encoding_of, read_bytes
 from orchestrator.study.spelling import BadKeyError, Key, respell
-from orchestrator.study.text import WINDOWS, decode, encoding_of, read_bytes
+from orchestrator.suggestions import same_spelling, suggestion
 
 M = TypeVar("M", bound=BaseModel)
 MAX_TOML_BYTES = 2**20

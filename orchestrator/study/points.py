@@ -6,12 +6,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from orchestrator.collocation.method import Sequence
-from orchestrator.collocation.points import check_distinct, check_support, generate_points
-from orchestrator.collocation.polynomials import Array
+from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.collocation.points.sequences import check_distinct, check_support, generate_points
 from orchestrator.errors import InputError
-from orchestrator.study.names import suggestion
+from orchestrator.readers.tables import Table, read_table
 from orchestrator.study.study import Study
-from orchestrator.study.tables import Table, read_table
+from orchestrator.suggestions import suggestion
 
 _SAME_POINT = 1e-5  # standard deviations: a table may have rounded it
 

@@ -6,10 +6,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, NonNegativeInt, PositiveInt, model_validator
 
-from orchestrator.collocation.model import Model
+from orchestrator.model import Model
+from orchestrator.quantities import Duration, Size
 from orchestrator.study.bundled import bundled_profiles
 from orchestrator.study.loading import locate, read_toml, validate, with_settings
-from orchestrator.study.quantities import Duration, Size
 from orchestrator.study.resources import Resources
 
 

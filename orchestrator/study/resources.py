@@ -4,8 +4,8 @@ from typing import Self
 
 from pydantic import NonNegativeInt, PositiveInt, model_validator
 
-from orchestrator.collocation.model import Model
-from orchestrator.study.quantities import Duration, Size
+from orchestrator.model import Model
+from orchestrator.quantities import Duration, Size
 
 
 class Resources(Model):

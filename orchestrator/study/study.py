@@ -1,98 +1,18 @@
 """A study: what to compute."""
 
-import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import Field, field_validator, model_validator
-
-from orchestrator.collocation.distributions import Distribution
-from orchestrator.collocation.method import MAX_PARAMETERS, MAX_SAMPLES, Method
-from orchestrator.collocation.model import Model
 from orchestrator.errors import InputError
 from orchestrator.study.bundled import bundled_jobs
+from orchestrator.study.checks import check_study
+from orchestrator.study.definition import Definition, Solver
 from orchestrator.study.loading import locate, read_toml, validate, with_settings
-from orchestrator.study.names import (
-    check_store_names,
-    check_template_names,
-    same_spelling,
-    suggestion,
-)
-from orchestrator.study.outputs import Function, Output, Pattern, Word
-from orchestrator.study.resources import Resources
+from orchestrator.suggestions import same_spelling, suggestion
 
 
-class Solver(Model):
-    inputs: tuple[Word, ...] = ()
-    links: tuple[Word, ...] = ()
-    commands: tuple[Word, ...] = ()
-    function: Function | None = None
-    success: Pattern | None = None
-    keep_folder: bool = False
-
-    @model_validator(mode="after")
-    def _one_way_to_solve(self) -> Self:
-        if self.commands and self.function:
-            raise ValueError('give either commands = [...] or function = "model.py:solve"')
-        if self.function and self.success:
-            raise ValueError("remove success: a function reports a failure by raising an exception")
-        return self
-
-
-class Origin(Model):
-    """Where a study came from, so that a campaign can tell when it has changed."""
-
-    file: Path
-    settings: dict[str, Any] = {}
-
-
-class Study(Model):
-    name: str
-    samples: int = Field(ge=1, le=MAX_SAMPLES)
-    parameters: dict[str, Distribution] = Field(min_length=1, max_length=MAX_PARAMETERS)
-    constants: dict[str, Any] = {}
-    solver: Solver = Solver()
-    outputs: dict[str, Output] = {}
-    resources: Resources = Resources()
-    method: Method = Method()
-    origin: Origin | None = None
-
-    @field_validator("name")
-    @classmethod
-    def _can_name_a_folder(cls, name: str) -> str:
-        name = name.strip()
-        if not (name[:1].isalnum() and name.isprintable() and len(name.encode()) <= 100):
-            raise ValueError("it names a folder: start with a letter or digit, and use at most 100")
-        if "/" in name or "\\" in name:
-            raise ValueError("it names a folder: leave out the slashes")
-        return name
-
-    @field_validator("constants")
-    @classmethod
-    def _can_be_stored(cls, constants: dict[str, Any]) -> dict[str, Any]:
-        for name, value in constants.items():
-            try:
-                json.dumps(value, allow_nan=False)
-            except (TypeError, ValueError):
-                raise ValueError(
-                    f"put {name} = {value} in quotes: it is no finite number"
-                ) from None
-        return constants
-
-    @model_validator(mode="after")
-    def _names_fit(self) -> Self:
-        check_template_names(self.parameters, self.constants)
-        dims = [dim for output in self.outputs.values() for dim in output.dims or ()]
-        check_store_names(self.parameters, self.outputs, dims)
-        for name in self.method.scale if isinstance(self.method.scale, dict) else ():
-            if name not in self.parameters:
-                hint = suggestion(name, self.parameters)
-                raise ValueError(f"method.scale.{name}: there is no such parameter. {hint}")
-        if isinstance(self.method.scale, dict) and len(self.method.scale) < len(self.parameters):
-            raise ValueError(f"method.scale: give one for each of {', '.join(self.parameters)}")
-        return self
-
+class Study(Definition):
     @classmethod
     def load(
         cls, source: str | Path, settings: Mapping[str, Any] | None = None, *, solvable: bool = True
@@ -101,8 +21,6 @@ class Study(Model):
 
         A study that is not `solvable` needs no solver: it describes runs made elsewhere.
         """
-        from orchestrator.study.checks import check_study  # which imports this module
-
         file = locate(source, bundled_jobs(), "study")
         written, settings = read_toml(file), dict(settings or {})
         _refuse_new_constants(written, settings)
@@ -113,22 +31,6 @@ class Study(Model):
         if solvable or study.solver != Solver():
             check_study(study)
         return study
-
-    @property
-    def folder(self) -> Path:
-        """What relative paths in the study start from."""
-        return self.origin.file.parent if self.origin else Path.cwd()
-
-    def functions(self) -> dict[str, str]:
-        """Every `file.py:function` that the study names, by its key."""
-        readers = {f"outputs.{name}.reader": each.reader for name, each in self.outputs.items()}
-        named = {"solver.function": self.solver.function, **readers}
-        return {key: reference for key, reference in named.items() if reference}
-
-    def source_files(self) -> list[str]:
-        """The files and folders, relative to `folder`, of which a campaign keeps a copy."""
-        modules = [reference.rpartition(":")[0] for reference in self.functions().values()]
-        return list(dict.fromkeys([*self.solver.inputs, *modules]))
 
 
 def _refuse_new_constants(table: Mapping[str, Any], settings: Mapping[str, Any]) -> None:

@@ -12,10 +12,10 @@ from jinja2 import StrictUndefined, TemplateSyntaxError, UndefinedError
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 
 from orchestrator.errors import InputError
-from orchestrator.study.names import suggestion
+from orchestrator.readers.text import read_text
+from orchestrator.study.definition import Definition
 from orchestrator.study.quoting import quote_within
-from orchestrator.study.study import Study
-from orchestrator.study.text import read_text
+from orchestrator.suggestions import suggestion
 
 SUFFIX = ".j2"
 MAX_TEMPLATE_BYTES = 16 * 2**20
@@ -31,7 +31,7 @@ _SOLVER_BRACES = re.compile(
 
 
 def template_names(
-    study: Study, point: Mapping[str, float], sample: int, launcher: str
+    study: Definition, point: Mapping[str, float], sample: int, launcher: str
 ) -> dict[str, Any]:
     return {
         **study.constants,
@@ -44,7 +44,7 @@ def template_names(
     }
 
 
-def render_commands(study: Study, names: Mapping[str, Any]) -> list[str]:
+def render_commands(study: Definition, names: Mapping[str, Any]) -> list[str]:
     return [
         quote_within(render(command, names, f"solver.commands[{index}]"), names["study_dir"])
         for index, command in enumerate(study.solver.commands)

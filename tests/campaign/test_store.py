@@ -5,8 +5,9 @@ import xarray
 from orchestrator import Campaign, InputError
 from orchestrator.campaign.atomic import Stage, SupersededError
 from orchestrator.campaign.lock import Lock, LockedError
-from orchestrator.campaign.schema import MismatchError, Variable
+from orchestrator.campaign.schema import MismatchError
 from orchestrator.campaign.sketch import sketch
+from orchestrator.readers.variable import Variable
 from orchestrator.reduction.refresh import refresh
 from tests.stored_campaign import X, Y, Z, empty_campaign, fill
 

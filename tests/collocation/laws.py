@@ -1,4 +1,4 @@
-from orchestrator.collocation import distributions as d
+from orchestrator.collocation.parameters import distributions as d
 
 LAWS = [
     d.Uniform(low=-1, high=2),

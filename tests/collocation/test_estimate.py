@@ -8,15 +8,15 @@ from hypothesis import strategies as st
 
 from benchmarks.problems import DIFFICULTY, genz, unit_cube
 from orchestrator import InputError, estimate
-from orchestrator.collocation.distributions import (
+from orchestrator.collocation.method import KernelName
+from orchestrator.collocation.parameters.distributions import (
     Lognormal,
     LogUniform,
     Normal,
     TruncatedNormal,
     Uniform,
 )
-from orchestrator.collocation.method import KernelName
-from orchestrator.collocation.points import generate_points
+from orchestrator.collocation.points.sequences import generate_points
 from tests.collocation.laws import LAWS
 
 UNIT = Uniform(low=0, high=1)

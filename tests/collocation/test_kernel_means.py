@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy import integrate, special
 
-from orchestrator.collocation.distributions import Uniform
-from orchestrator.collocation.kernel_means import radial_mean
-from orchestrator.collocation.kernels import RadialKernel
+from orchestrator.collocation.kernels.means import radial_mean
+from orchestrator.collocation.kernels.product import ProductKernel
+from orchestrator.collocation.kernels.radial import RadialKernel
 from orchestrator.collocation.method import KernelName
-from orchestrator.collocation.polynomials import polynomials
-from orchestrator.collocation.product_kernel import ProductKernel
+from orchestrator.collocation.parameters.distributions import Uniform
+from orchestrator.collocation.parameters.polynomials import polynomials
 from tests.collocation.laws import LAWS
 
 every_law = pytest.mark.parametrize("parameter", LAWS, ids=lambda each: each.distribution)

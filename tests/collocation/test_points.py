@@ -5,10 +5,10 @@ from hypothesis import strategies as st
 
 from benchmarks.problems import unit_cube
 from orchestrator import estimate
-from orchestrator.collocation.distributions import Lognormal, Normal, Uniform
-from orchestrator.collocation.gaps import cluster_of
-from orchestrator.collocation.points import generate_points
-from orchestrator.collocation.sparse_grid import sparse_grid
+from orchestrator.collocation.parameters.distributions import Lognormal, Normal, Uniform
+from orchestrator.collocation.points.gaps import cluster_of
+from orchestrator.collocation.points.sequences import generate_points
+from orchestrator.collocation.points.sparse_grid import sparse_grid
 from tests.collocation.laws import LAWS
 
 

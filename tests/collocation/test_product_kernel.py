@@ -4,12 +4,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import linalg, stats
 
-from orchestrator.collocation.distributions import Beta, Normal
-from orchestrator.collocation.likelihood import Likelihood
-from orchestrator.collocation.points import generate_points
-from orchestrator.collocation.polynomials import polynomials
-from orchestrator.collocation.product_fit import Fit, Trial, prior_shape
-from orchestrator.collocation.product_kernel import SERIES, ProductKernel
+from orchestrator.collocation.kernels.product import SERIES, ProductKernel
+from orchestrator.collocation.parameters.distributions import Beta, Normal
+from orchestrator.collocation.parameters.polynomials import polynomials
+from orchestrator.collocation.points.sequences import generate_points
+from orchestrator.collocation.tuning.likelihood import Likelihood
+from orchestrator.collocation.tuning.product_fit import Fit, Trial, prior_shape
 from tests.collocation.laws import LAWS
 
 

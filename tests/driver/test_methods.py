@@ -7,8 +7,8 @@ import pytest
 
 from orchestrator import Campaign, InputError, Profile, Study, run
 from orchestrator.campaign.attempts import Attempt, Cause, Failure, Ledger, write_ledger
-from orchestrator.campaign.schema import Variable
 from orchestrator.campaign.summary import Refresh, Summary, has_converged
+from orchestrator.readers.variable import Variable
 from orchestrator.reduction.refresh import refresh
 from orchestrator.study.points import study_points
 from tests.command_line import colloc, shell_study, solves

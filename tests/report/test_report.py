@@ -8,7 +8,7 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 
 from orchestrator import Campaign, InputError
 from orchestrator.campaign.attempts import Attempt, Cause, Failure, Ledger, write_ledger
-from orchestrator.campaign.schema import Variable
+from orchestrator.readers.variable import Variable
 from orchestrator.reduction.refresh import refresh
 from orchestrator.report.document import write_report
 from orchestrator.report.export import export

@@ -1,0 +1,1 @@
+"""Kernels, their means, and the linear system for the weights."""

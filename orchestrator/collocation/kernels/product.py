@@ -1,0 +1,178 @@
+"""The kernels of "auto": a product over the parameters of 1 + size k, less 1.
+
+Small sizes make it additive, and a size of 0 drops a parameter. Each k acts on the standardized
+parameter. The smooth families can do two more things:
+
+- A bend reads a bounded parameter on a logarithmic scale, on which power laws are simple.
+- A ridge is one more factor, along a weighted sum of the bent parameters. It suits an output
+  that depends mostly on one combination of them, such as a Reynolds number.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from orchestrator.collocation.kernels.factors import Factor, ProfileFactor, SeriesFactor
+from orchestrator.collocation.kernels.means import line_mean
+from orchestrator.collocation.kernels.radial import Profile
+from orchestrator.collocation.parameters.polynomials import Array, Polynomials
+from orchestrator.collocation.points.cubature import in_blocks
+
+SERIES = "polynomial"
+
+
+@dataclass(frozen=True, eq=False)
+class ProductKernel:
+    name: str
+    axes: tuple[Polynomials, ...]
+    shape: Array  # a row for each parameter's factor
+    bends: Array = field(default_factory=lambda: np.empty(0))  # by parameter, or none
+    ridge: Array = field(default_factory=lambda: np.empty(0))  # its weights and log size, or none
+
+    @property
+    def settings(self) -> Array:
+        """All that can be tuned, in the order of `derivatives`."""
+        return np.concatenate([self.shape.ravel(), self.bends, self.ridge])
+
+    def with_settings(self, settings: Array) -> Self:
+        shape, bends, ridge = np.split(settings, np.cumsum([self.shape.size, self.bends.size]))
+        return replace(self, shape=shape.reshape(self.shape.shape), bends=bends, ridge=ridge)
+
+    def gram(self, left: Array, right: Array) -> Array:
+        return self.against(right)(left)
+
+    def against(self, right: Array) -> Callable[[Array], Array]:
+        """`gram` with the work for its right side done once."""
+        prepared = self._features(right)
+
+        def gram(left: Array) -> Array:
+            total = np.zeros((len(left), len(right)))
+            for factor, *sides in zip(self._factors, self._features(left), prepared, strict=True):
+                total = _including(total, factor.gram(*sides))
+            return total
+
+        return gram
+
+    def mean(self, nodes: Array) -> Array:
+        """The (N,) means of the nodes' kernels."""
+        if self.bends.size:
+            return in_blocks(self._smooth_mean, nodes, 64)
+        total = np.zeros(len(nodes))
+        if self.name != SERIES:  # whose terms all have mean 0
+            for axis, t, shape in zip(self.axes, self._arguments(nodes), self.shape, strict=True):
+                size, scale = np.exp(shape)
+                total = _including(total, size * line_mean(Profile(self.name), scale, t, axis.law))
+        return total
+
+    def derivatives(self, nodes: Array) -> Iterator[Array]:
+        """Those of `gram(nodes, nodes)` by each of the `settings`."""
+        arguments, count = self._arguments(nodes), len(self.axes)
+        grams, slopes, others = self._linearized(nodes)
+        for axis in range(count):
+            parts = self._factors[axis].by_shape(arguments[axis], grams[axis], slopes[axis])
+            yield from (others[axis] * each for each in parts)
+        if not self.bends.size:
+            return
+        along_ridge = others[-1] * slopes[-1] if self.ridge.size else np.zeros(())
+        for axis, (family, bend) in enumerate(zip(self.axes, self.bends, strict=True)):
+            t, slope = family.standardize(nodes[:, axis]), others[axis] * slopes[axis]
+            if self.ridge.size:
+                slope += self.ridge[axis] * along_ridge
+            yield _moved(
+                slope, (_bent(family, t, bend + 1e-4) - _bent(family, t, bend - 1e-4)) / 2e-4
+            )
+        if self.ridge.size:
+            yield from (_moved(along_ridge, u) for u in arguments[:count])
+            yield others[-1] * grams[-1]
+
+    def gradients(self, nodes: Array, coefficients: Array) -> Array:
+        """Of the interpolant with these (N, M) coefficients: (D, N, M), by the bent parameters."""
+        _, slopes, others = self._linearized(nodes)
+        return np.array([(a * b) @ coefficients for a, b in zip(slopes, others, strict=True)])
+
+    @property
+    def _ridge_profile(self) -> Profile:
+        return Profile("gaussian" if self.name == SERIES else self.name)
+
+    @cached_property
+    def _factors(self) -> list[Factor]:
+        factors: list[Factor] = [
+            SeriesFactor(axis, shape)
+            if self.name == SERIES
+            else ProfileFactor(Profile(self.name), shape)
+            for axis, shape in zip(self.axes, self.shape, strict=True)
+        ]
+        if self.ridge.size:
+            factors.append(ProfileFactor(self._ridge_profile, np.array([self.ridge[-1], 0.0])))
+        return factors
+
+    def _arguments(self, points: Array) -> list[Array]:
+        """One (N,) array for each factor."""
+        u = [axis.standardize(y) for axis, y in zip(self.axes, points.T, strict=True)]
+        if self.bends.size:
+            u = list(itertools.starmap(_bent, zip(self.axes, u, self.bends, strict=True)))
+        return [*u, self.ridge[:-1] @ np.array(u)] if self.ridge.size else u
+
+    def _features(self, points: Array) -> list[Array]:
+        pairs = zip(self._factors, self._arguments(points), strict=True)
+        return [factor.features(u) for factor, u in pairs]
+
+    def _linearized(self, nodes: Array) -> tuple[list[Array], list[Array], list[Array]]:
+        """For each factor: its Gram matrix, its slope, and the product of the other factors."""
+        factors = self._factors
+        grams = [f.gram(x, x) for f, x in zip(factors, self._features(nodes), strict=True)]
+        slopes = [f.slope(u) for f, u in zip(factors, self._arguments(nodes), strict=True)]
+        whole = [1 + each for each in grams]
+        before = itertools.accumulate(whole[:-1], np.multiply, initial=np.ones_like(whole[0]))
+        after = itertools.accumulate(whole[:0:-1], np.multiply, initial=np.ones_like(whole[0]))
+        return grams, slopes, [a * b for a, b in zip(before, reversed(list(after)), strict=True)]
+
+    def _smooth_mean(self, nodes: Array) -> Array:
+        """The ridge's profile is a mixture of waves, and a wave along the ridge is a product over
+        the parameters. So each wave's mean takes only integrals in one dimension."""
+        rules = [axis.fine_rule for axis in self.axes]
+        fine = [_bent(a, t, b) for a, (t, _), b in zip(self.axes, rules, self.bends, strict=True)]
+        direction, frequencies, shares = np.zeros(len(fine)), np.empty(0), np.empty(0)
+        if self.ridge.size:
+            direction = self.ridge[:-1]
+            frequencies, shares = self._ridge_profile.waves(
+                float(np.abs(direction) @ np.ptp(fine, axis=1))
+            )
+            shares = shares * np.exp(self.ridge[-1])
+        arguments, plain = self._arguments(nodes), np.zeros(len(nodes))
+        by_wave = np.exp(-1j * np.outer(arguments[-1], frequencies))
+        for axis, (u, (_, weights)) in enumerate(zip(fine, rules, strict=True)):
+            factor = self._factors[axis]
+            gram = factor.gram(factor.features(arguments[axis]), factor.features(u))
+            waves = weights[:, np.newaxis] * np.exp(1j * direction[axis] * np.outer(u, frequencies))
+            plain = _including(plain, gram @ weights)
+            by_wave *= waves.sum(axis=0) + gram @ waves
+        return np.asarray(plain + by_wave.real @ shares)
+
+
+def _bent(axis: Polynomials, t: Array, bend: float) -> Array:
+    """The logarithm of a value that grows by exp(bend) over the support, mapped back onto it."""
+    if abs(bend) < 1e-12 or not axis.is_bounded:
+        return t
+    low, high = axis.support
+    share = np.clip((t - low) / (high - low), 0, 1)
+    return np.asarray(low + np.log1p(math.expm1(bend) * share) * ((high - low) / bend))
+
+
+def _moved(slope: Array, motion: Array) -> Array:
+    """How a Gram matrix changes when its (N,) arguments move."""
+    half = slope * motion[:, np.newaxis]
+    return half + half.T
+
+
+def _including(total: Array, factor: Array) -> Array:
+    """(1 + total) (1 + factor) - 1, without the cancellation."""
+    result = total * factor
+    result += total
+    result += factor
+    return result

@@ -1,0 +1,1 @@
+"""The uncertain inputs: their distributions, and the polynomials that go with them."""

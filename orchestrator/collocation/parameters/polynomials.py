@@ -1,0 +1,114 @@
+"""The orthonormal polynomials of a distribution, and its Gauss rules."""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg, special
+
+from orchestrator.collocation.parameters.distributions import Distribution
+
+Array = NDArray[np.float64]
+MAX_DEGREE = 80
+_FINE = 400  # nodes that stand in for a density
+
+
+@dataclass(frozen=True, eq=False)
+class Polynomials:
+    """In t, the standardized value or its standardized logarithm.
+
+    They obey t p[n] = beside[n] p[n + 1] + diagonal[n] p[n] + beside[n - 1] p[n - 1].
+    """
+
+    law: Any  # of t
+    logarithmic: bool
+    center: float
+    spread: float
+    diagonal: Array
+    beside: Array
+
+    @functools.cached_property
+    def support(self) -> tuple[float, float]:
+        low, high = self.law.support()
+        return float(low), float(high)
+
+    @property
+    def is_bounded(self) -> bool:
+        """Bounds that lie far outside all samples do not count."""
+        low, high = self.support
+        return high - low < 20
+
+    @functools.cached_property
+    def fine_rule(self) -> tuple[Array, Array]:
+        """Nodes in t and their weights, which integrate any smooth factor of a kernel."""
+        *shape, location, scale = self.law.args
+        z, w = _discretized(self.law.dist(*shape), 2 * _FINE, tail=1e-30)
+        return location + scale * z, w / w.sum()
+
+    def standardize(self, values: Array) -> Array:
+        return ((np.log(values) if self.logarithmic else values) - self.center) / self.spread
+
+    def restore(self, t: Array) -> Array:
+        values = self.center + self.spread * t
+        return np.exp(values) if self.logarithmic else values
+
+    def at(self, t: Array, count: int) -> Array:
+        """(N,) arguments give the (N, count) values of the degrees from 0."""
+        p = np.zeros((count + 1, len(t)), np.result_type(t, float))  # the last row is p[-1]
+        p[0] = 1
+        for n in range(count - 1):
+            p[n + 1] = (
+                (t - self.diagonal[n]) * p[n] - self.beside[n - 1] * p[n - 1]
+            ) / self.beside[n]
+        return p[:count].T
+
+    def gauss(self, count: int) -> tuple[Array, Array]:
+        """Nodes in t, and their weights."""
+        t = linalg.eigvalsh_tridiagonal(self.diagonal[:count], self.beside[: count - 1])
+        return t, 1 / (self.at(t, count) ** 2).sum(axis=1)
+
+
+@functools.cache
+def polynomials(parameter: Distribution) -> Polynomials:
+    """By Stieltjes's procedure on a fine discrete copy of the distribution."""
+    germ = parameter.germ()
+    *shape, location, scale = germ.args
+    unit = germ.dist(*shape)  # so that no offset costs digits
+    is_normal = germ.dist.name == "norm"
+    z, w = special.roots_hermitenorm(_FINE) if is_normal else _discretized(unit, _FINE, tail=1e-150)
+    w = w / w.sum()
+    center = float(w @ z)
+    spread = math.sqrt(w @ (z - center) ** 2)
+    t, before, p = (z - center) / spread, np.zeros_like(z), np.sqrt(w)
+    diagonal, beside = np.zeros((2, MAX_DEGREE + 1))
+    for n in range(MAX_DEGREE + 1):
+        diagonal[n] = p @ (t * p)
+        after = (t - diagonal[n]) * p - beside[n - 1] * before
+        beside[n] = np.linalg.norm(after)
+        before, p = p, after / beside[n]
+    law = germ.dist(*shape, -center / spread, 1 / spread)
+    position = location + scale * center, scale * spread
+    return Polynomials(law, parameter.logarithmic, *position, diagonal, beside)
+
+
+def smooth_pieces(law: Any, tail: float) -> Array:
+    """The ends of the intervals on which a density is smooth, without its far tails."""
+    low, high = law.support()
+    peak = law.ppf(law.args[0] if law.dist.name == "triang" else 0.5)
+    if law.dist.name != "beta":
+        low, high = max(low, law.ppf(tail)), min(high, law.isf(tail))
+    return np.array([low, peak, high])
+
+
+def _discretized(law: Any, count: int, tail: float) -> tuple[Array, Array]:
+    if law.dist.name == "beta":
+        z, w = special.roots_jacobi(count, law.args[1] - 1, law.args[0] - 1)
+        return (z + 1) / 2, w
+    z, w = special.roots_sh_legendre(count // 2)
+    ends = smooth_pieces(law, tail)
+    widths = np.diff(ends)[:, np.newaxis]
+    z = (ends[:-1, np.newaxis] + widths * z).ravel()
+    return z, (widths * w).ravel() * law.pdf(z)

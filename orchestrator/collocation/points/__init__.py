@@ -1,0 +1,1 @@
+"""Where to solve, and where to evaluate an interpolant."""

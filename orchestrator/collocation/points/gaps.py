@@ -1,0 +1,42 @@
+"""Whether failed samples lie together, so that the interpolant has to guess a whole region."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import stats
+from scipy.spatial import KDTree
+
+from orchestrator.collocation.parameters.distributions import Distribution
+from orchestrator.collocation.parameters.polynomials import Array
+
+_BY_CHANCE = 0.01
+_SHUFFLES = 999
+
+
+def cluster_of(parameters: Mapping[str, Distribution], failed: Array, done: Array) -> str | None:
+    """The region in words, if chance would seldom put the failed points this close together."""
+    points, count = np.vstack([failed, done]), len(failed)
+    if count < 2 or not len(done):
+        return None
+    ranks = points.argsort(axis=0).argsort(axis=0) / len(points)
+    low, high = failed.min(axis=0), failed.max(axis=0)
+    above, below = (points >= low).sum(axis=0), (points <= high).sum(axis=0)
+    # The chance that a random choice lies as near to one end of a parameter's range.
+    chance = stats.hypergeom.pmf(count, len(points), np.minimum(above, below).min(), count)
+    in_a_tail = chance < _BY_CHANCE / (2 * len(parameters))
+    if not (in_a_tail or _are_neighbors(ranks, count)):
+        return None
+    shares = (above + below) / len(points) - 1
+    names = list(parameters)
+    narrow = [axis for axis in shares.argsort()[:3] if shares[axis] <= max(0.7, shares.min())]
+    return " and ".join(f"{low[i]:.4g} ≤ {names[i]} ≤ {high[i]:.4g}" for i in narrow)
+
+
+def _are_neighbors(ranks: Array, count: int) -> bool:
+    """A permutation test of how often the first `count` points are each other's neighbors."""
+    neighbors = KDTree(ranks).query(ranks, min(5, len(ranks)))[1][:, 1:]
+    rng, labels = np.random.default_rng(0), np.arange(len(ranks)) < count
+    shuffled = (rng.permutation(labels) for _ in range(_SHUFFLES))
+    observed = labels[neighbors[labels]].sum()
+    as_close = sum(each[neighbors[each]].sum() >= observed for each in shuffled)
+    return bool((1 + as_close) / (1 + _SHUFFLES) < _BY_CHANCE)

@@ -1,0 +1,1 @@
+"""What an interpolant tells beyond the mean."""

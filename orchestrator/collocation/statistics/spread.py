@@ -1,0 +1,46 @@
+"""Weights for an output's variance.
+
+Weights that suit a very smooth output are large and of both signs, and can be poor for its square.
+"""
+
+import numpy as np
+
+from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.collocation.points.cubature import fitting_rule
+from orchestrator.collocation.rule import Rule
+from orchestrator.collocation.tuning.likelihood import principal_components
+
+_TAME = 1.25  # the sum of the weights' sizes
+_MOST_COMPONENTS, _CUBATURE_NODES = 6, 2**12
+
+
+def variance_weights(rule: Rule) -> Array:
+    """The rule's own if they are tame. Else those nearest to equal weights that give the
+    interpolant's means and covariances of the output's largest components."""
+    count = len(rule.nodes)
+    is_tame = np.abs(rule.weights).sum() <= _TAME and not rule.logarithmic
+    if is_tame or rule.on_sparse_grid or count < 6 or not np.ptp(rule.values, axis=0).any():
+        return rule.weights
+    most = int(np.clip((count / 2) ** 0.5 - 1, 1, _MOST_COMPONENTS))
+    columns = rule.values if rule.logarithmic else principal_components(rule.values, most)
+    center, size = columns.mean(axis=0), np.ptp(columns, axis=0).max()
+
+    def monomials(values: Array) -> Array:
+        terms = np.column_stack([np.ones(len(values)), (values - center) / size])
+        left, right = np.triu_indices(terms.shape[1])
+        return np.asarray(terms[:, left] * terms[:, right])
+
+    def of_interpolant(points: Array) -> Array:
+        return monomials(rule.interpolate(points, columns))
+
+    wanted, solved = (
+        fitting_rule(rule.parameters, _CUBATURE_NODES, of_interpolant),
+        monomials(columns),
+    )
+    missing = wanted.weights @ wanted.values - solved.mean(axis=0)
+    return np.asarray(1 / count + np.linalg.lstsq(solved.T, missing, rcond=1e-4)[0])
+
+
+def standard_deviation(weighted: Array, unweighted: Array) -> Array:
+    """From two variances. Negative weights can make the first negative; the second stands in."""
+    return np.sqrt(np.where(weighted > 0, weighted, np.maximum(unweighted, 0)))

@@ -1,0 +1,1 @@
+"""Choosing a kernel and its settings from the samples."""

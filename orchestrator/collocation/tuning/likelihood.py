@@ -1,0 +1,111 @@
+"""How well a kernel explains data: a Gaussian process's restricted likelihood."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import linalg
+from scipy.linalg import lapack
+
+from orchestrator.collocation.parameters.polynomials import Array
+
+_DRAWS = 8
+
+
+class Likelihood:
+    """`misfit` is -2 log of it, with the mean and the variance fitted to the (N, M) data.
+
+    It is infinite if rounding has left the Gram matrix indefinite.
+    """
+
+    def __init__(self, gram: Array, data: Array) -> None:
+        self._freedom, self.misfit = len(data) - 1, math.inf
+        self._factor, failed = lapack.dpotrf(gram, lower=True)
+        if failed:
+            return
+        self._constant = self._solve(np.ones((len(data), 1)))
+        precision = (self._constant**2).sum()  # of the fitted mean
+        self._constant /= precision**0.5
+        self._residuals = self._whitened(data)
+        residual = (self._residuals**2).sum() or 1e-300
+        self._size = residual**0.5
+        self._residuals /= self._size
+        volume = 2 * np.log(self._factor.diagonal()).sum() + math.log(precision)
+        self.misfit = float(self._freedom * math.log(residual) + volume)
+
+    @property
+    def coefficients(self) -> Array:
+        """The interpolant's, up to a factor."""
+        return self._solve(self._residuals, "T")
+
+    @property
+    def misses(self) -> Array:
+        """At each sample, of the interpolant of the others. Rippa's formula needs no new solve."""
+        return np.asarray(
+            self._size * self.coefficients / self._projector.diagonal()[:, np.newaxis]
+        )
+
+    def expansion(self, derivatives: Iterable[Array]) -> tuple[Array, Array, Array]:
+        """From the Gram matrix's derivatives: the misfit's gradient, and two curvatures.
+
+        The first is the average information of the data. The second is the same for data drawn
+        from the kernel itself, which estimates Fisher's information. Neither is ever indefinite.
+        """
+        drawn = np.random.default_rng(0).standard_normal((len(self._factor), _DRAWS))
+        drawn -= self._constant @ (self._constant.T @ drawn)
+        sets = self._residuals, drawn / np.linalg.norm(drawn)
+        coefficients, projector = self._solve(np.hstack(sets), "T"), self._projector
+        pairs = [(np.vdot(projector, each), each @ coefficients) for each in derivatives]
+        traces, changes = zip(*pairs, strict=True)
+        whitened = self._whitened(np.hstack(changes)).T.reshape(len(changes), -1, len(drawn))
+        results = []
+        for own, residuals in zip(np.split(whitened, [-_DRAWS], axis=1), sets, strict=True):
+            rows = own.reshape(len(own), -1)
+            gains = rows @ residuals.T.ravel()
+            results.append((gains, self._freedom * (rows @ rows.T - np.outer(gains, gains))))
+        (gains, observed), (_, expected) = results
+        return np.array(traces) - self._freedom * gains, observed, expected
+
+    @property
+    def _projector(self) -> Array:
+        """The inverse Gram matrix, less what fitting the mean takes."""
+        inverse, _ = lapack.dpotri(self._factor, lower=True)
+        constant = self._solve(self._constant, "T")
+        return np.ascontiguousarray(inverse + np.tril(inverse, -1).T - constant @ constant.T)
+
+    def _whitened(self, columns: Array) -> Array:
+        solved = self._solve(columns)
+        return solved - self._constant @ (self._constant.T @ solved)
+
+    def _solve(self, right: Array, transpose: str = "N") -> Array:
+        options = {"lower": True, "trans": transpose, "check_finite": False}
+        return np.asarray(linalg.solve_triangular(self._factor, right, **options))
+
+
+def principal_components(values: Array, most: int) -> Array:
+    """A few columns with nearly the inner products of the centered (N, M) values."""
+    centered = values - values.mean(axis=0)
+    scaled = centered / (np.abs(centered).max() or 1)
+    if values.shape[1] <= most:
+        return np.asarray(scaled)
+    if len(values) > values.shape[1]:
+        return np.asarray(scaled @ linalg.eigh(scaled.T @ scaled)[1][:, -most:])
+    squares, modes = linalg.eigh(scaled @ scaled.T)
+    return np.asarray((modes * np.sqrt(np.abs(squares)))[:, -most:])
+
+
+def optimism(samples: int, fitted: float) -> float:
+    """By how much to raise an error from leaving samples out, which have still shaped the kernel.
+
+    Generalized cross-validation puts this factor on the squared error. On the error itself, it
+    also covers having picked the best of many kernels.
+    """
+    return (samples / max(samples - fitted, 1)) ** 2
+
+
+def can_judge(nodes: Array, values: Array, more: int = 0) -> bool:
+    """With fewer samples than settings to fit, the likelihood rewards nonsense.
+
+    `more` counts those beyond a size and a scale for each parameter.
+    """
+    return len(nodes) >= 2 * nodes.shape[1] + 3 + more and bool(np.ptp(values, axis=0).any())

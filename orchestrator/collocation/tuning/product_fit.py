@@ -1,0 +1,122 @@
+"""The most probable settings of one product kernel, by damped Newton steps."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from orchestrator.collocation.kernels.product import SERIES, ProductKernel
+from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.collocation.tuning.likelihood import Likelihood
+
+_MOST_STEPS, _MOST_TRIALS = 25, 5
+_LEAST_GAIN, _LEAST_DAMPING = 0.3, 0.2
+
+
+class Setting(NamedTuple):
+    """One kind of setting: its bounds, and a normal prior."""
+
+    center: float
+    lowest: float
+    highest: float
+    common: float  # the standard deviation of its mean over the parameters
+    own: float  # and of each one's difference from that
+
+
+_SERIES_SHAPE = (
+    Setting(-2, -30, 5, 3, 4),
+    Setting(2, 0, 15, 10, 2),
+    Setting(2, -6, 10, 10, 1),
+    Setting(0, 0, 4, 10, 0.5),
+)
+_PROFILE_SHAPE = Setting(0, -30, 6, 6, 4), Setting(-1, -7, 2.5, 2, 1.5)
+_BEND = Setting(0, -6, 6, 1, 1)
+_RIDGE_WEIGHT, _RIDGE_SIZE = Setting(0, -2, 2, 0.5, 0.5), Setting(0, -30, 12, 6, 6)
+_NOISE = Setting(-10, -31, 1, 30, 30)  # the log of the regularization
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    kernel: ProductKernel
+    regularization: float  # relative to the Gram matrix's mean diagonal
+    fitted: float = 0.0  # how many settings the data decided, and not the prior
+
+
+class Trial:
+    """A kernel and a regularization, tried on (N, D) nodes and (N, M) data."""
+
+    def __init__(self, fit: Fit, nodes: Array, data: Array) -> None:
+        self.fit, self._nodes = fit, nodes
+        gram = fit.kernel.gram(nodes, nodes)
+        self._size = gram.trace() / len(gram) or 1.0
+        gram = gram / self._size + 1
+        gram.flat[:: len(gram) + 1] += fit.regularization
+        self.likelihood = Likelihood(gram, data)
+
+    def derivatives(self, noise_is_free: bool) -> Iterator[Array]:
+        """Of that matrix, but for changes of its scale, which the likelihood ignores."""
+        count, noise = len(self._nodes), self.fit.regularization
+        for each in self.fit.kernel.derivatives(self._nodes):
+            result = each / self._size
+            result.flat[:: count + 1] += noise * result.trace() / count
+            yield result
+        yield np.eye(count) * (noise * noise_is_free)
+
+
+def prior_shape(name: str, dimension: int) -> Array:
+    return np.tile([float(each.center) for each in _shape_settings(name)], (dimension, 1))
+
+
+def improve(start: Fit, nodes: Array, data: Array, noise_is_free: bool) -> Trial:
+    """Levenberg and Marquardt's method. The damping is Fisher's information, since a ridge's
+    direction can matter a million times more than a size."""
+    center, lowest, highest, precision = _prior(start.kernel)
+
+    def attempt(x: Array) -> tuple[float, Trial]:
+        noise = math.exp(x[-1]) if noise_is_free else start.regularization
+        trial = Trial(Fit(start.kernel.with_settings(x[:-1]), noise), nodes, data)
+        return trial.likelihood.misfit + float((x - center) @ precision @ (x - center)), trial
+
+    x = np.append(start.kernel.settings, math.log(max(start.regularization, 1e-11)))
+    (cost, best), damping = attempt(x), 1.0
+    if math.isinf(cost):
+        return best
+    for _ in range(_MOST_STEPS):
+        gradient, observed, expected = best.likelihood.expansion(best.derivatives(noise_is_free))
+        gradient += 2 * precision @ (x - center)
+        free, before = np.where(gradient > 0, x > lowest, x < highest), cost
+        for _ in range(_MOST_TRIALS):
+            curvature = observed + 2 * precision + damping * (expected + 0.3 * np.eye(len(x)))
+            step = np.zeros(len(x))
+            step[free] = np.linalg.solve(curvature[np.ix_(free, free)], gradient[free])
+            found = attempt(moved := np.clip(x - step, lowest, highest))
+            if found[0] < cost:
+                x, (cost, best), damping = moved, found, max(damping / 2, _LEAST_DAMPING)
+                break
+            damping *= 4
+        if before - cost < _LEAST_GAIN:
+            break
+    sharpness = np.maximum(linalg.eigvalsh(expected, 2 * precision), 0)  # beside the prior's
+    best.fit = replace(best.fit, fitted=float((sharpness / (1 + sharpness)).sum()))
+    return best
+
+
+def _shape_settings(name: str) -> tuple[Setting, ...]:
+    return _SERIES_SHAPE if name == SERIES else _PROFILE_SHAPE
+
+
+def _prior(kernel: ProductKernel) -> tuple[Array, Array, Array, Array]:
+    """The center, the bounds and the precision matrix of the kernel's settings and the noise."""
+    count = len(kernel.axes)
+    kinds = [*_shape_settings(kernel.name) * count, *[_BEND] * kernel.bends.size]
+    if kernel.ridge.size:
+        kinds += [*[_RIDGE_WEIGHT] * count, _RIDGE_SIZE]
+    kinds.append(_NOISE)
+    center, lowest, highest, common, own = np.array(kinds, float).T
+    alike = np.array([[a is b for b in kinds] for a in kinds], float)
+    average = alike / alike.sum(axis=0)
+    precision = average / (alike.sum(axis=0) * common**2) + (np.eye(len(kinds)) - average) / own**2
+    return center, lowest, highest, precision

@@ -1,0 +1,72 @@
+"""The space in which an output is interpolated: a kernel at the nodes, regularized."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from orchestrator.collocation.kernels.means import radial_mean
+from orchestrator.collocation.kernels.product import SERIES
+from orchestrator.collocation.method import Method
+from orchestrator.collocation.parameters.distributions import Distribution
+from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.collocation.points.cubature import in_blocks
+from orchestrator.collocation.tuning.product import tune_product
+from orchestrator.collocation.tuning.radial import tune_radial
+
+
+@dataclass(frozen=True)
+class Space:
+    at: Callable[[Array], Array]  # from (Q, D) points to the (Q, N) kernels of the nodes
+    means: Array  # of those kernels
+    regularization: float
+    logarithmic: bool
+    description: Mapping[str, Any]
+    fitted: float = 0.0  # how many of the kernel's settings the samples decided
+
+
+def choose_space(
+    nodes: Array, values: Array, parameters: Mapping[str, Distribution], method: Method
+) -> Space:
+    """Naming a kernel or a scale asks for a radial kernel, as in the paper."""
+    if method.kernel == method.scale == "auto":
+        return _product_space(nodes, values, parameters, method)
+    kernel, regularization = tune_radial(nodes, values, parameters, method)
+    description = {"kernel": kernel.name, "scale": dict(zip(parameters, kernel.scale, strict=True))}
+    means = radial_mean(kernel, nodes, parameters)
+    return Space(partial(kernel.gram, right=nodes), means, regularization, False, description)
+
+
+def _product_space(
+    nodes: Array, values: Array, parameters: Mapping[str, Distribution], method: Method
+) -> Space:
+    best = tune_product(nodes, values, parameters, method)
+    kernel, at = best.fit.kernel, best.fit.kernel.against(nodes)
+    size = in_blocks(lambda part: kernel.gram(part, part).diagonal(), nodes[:384], 1024).mean() or 1
+    shapes = dict(zip(parameters, kernel.shape.tolist(), strict=True))
+    description: dict[str, Any] = {
+        "kernel": f"{kernel.name} product",
+        "size": {name: float(np.exp(shape[0])) for name, shape in shapes.items()},
+        "logarithm": best.logarithmic,
+    }
+    if kernel.name == SERIES:
+        description["fading"] = {name: shape[1:] for name, shape in shapes.items()}
+    else:
+        scales = np.exp(kernel.shape[:, 1]) / [axis.spread for axis in kernel.axes]
+        description["scale"] = dict(zip(parameters, scales.tolist(), strict=True))
+    if kernel.bends.size:
+        bends = kernel.bends * [axis.is_bounded for axis in kernel.axes]
+        description["bend"] = dict(zip(parameters, bends.tolist(), strict=True))
+    if kernel.ridge.size:
+        description["ridge"] = dict(zip(parameters, kernel.ridge[:-1].tolist(), strict=True))
+    means = kernel.mean(nodes) / size + 1
+    return Space(
+        lambda y: at(y) / size + 1,
+        means,
+        best.fit.regularization,
+        best.logarithmic,
+        description,
+        best.fit.fitted,
+    )

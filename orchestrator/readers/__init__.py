@@ -1,0 +1,1 @@
+"""A file becomes a variable. Knows no campaign; a reader raises ValueError for a bad file."""

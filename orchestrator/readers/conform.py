@@ -1,0 +1,98 @@
+"""Giving what was read the axes, units and checks of an output."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from orchestrator.readers.output import Output
+from orchestrator.readers.variable import Variable, same_grid
+
+UNNAMED = ""  # a dim for which the file has no name
+
+
+def as_variable(result: Any) -> Variable:
+    """From a number, an array, or an `xarray.DataArray` with its dims, coordinates and units."""
+    if hasattr(result, "coords") and hasattr(result, "dims"):
+        coordinates = {
+            name: Variable(each.values, each.dims, each.attrs.get("units"))
+            for name, each in result.coords.items()
+            if each.dims
+        }
+        return Variable(result.values, result.dims, result.attrs.get("units"), coordinates)
+    if np.ma.is_masked(result):
+        raise ValueError("some of its values are masked: fill them")
+    return Variable(np.asarray(result))
+
+
+def join(parts: Sequence[Variable]) -> Variable:
+    """The parts as the components of one vector."""
+    first = parts[0]
+    for part in parts[1:]:
+        if part.values.shape != first.values.shape or not all(
+            name in part.coordinates and same_grid(part.coordinates[name].values, each.values)
+            for name, each in first.coordinates.items()
+        ):
+            raise ValueError("its components are not on one grid")
+    dims = ("component", *(first.dims or [UNNAMED] * first.values.ndim))
+    return Variable(np.stack([part.values for part in parts]), dims, first.units, first.coordinates)
+
+
+def conform(name: str, output: Output, found: Variable) -> Variable:
+    """`found` as the study declares it. Raises ValueError if it cannot enter the statistics."""
+    values = _real_and_finite(found.values)
+    if values.size == 1 and output.dims == ():
+        return Variable(values.reshape(()), (), output.units or found.units)
+    own = found.dims or (UNNAMED,) * values.ndim
+    default = tuple(dim or f"{name}_dim{axis}" for axis, dim in enumerate(own))
+    dims = default if output.dims is None else output.dims
+    if len(dims) != values.ndim:
+        raise ValueError(f"it has the shape {values.shape}, which does not fit dims = {list(dims)}")
+    renamed = {}
+    if set(dims) == set(own):
+        values = values.transpose([own.index(dim) for dim in dims])
+    elif any(dim in own and own.index(dim) != axis for axis, dim in enumerate(dims)):
+        raise ValueError(
+            f"its axes are {list(own)}: in dims, reorder them or rename them, not both"
+        )
+    else:
+        renamed = dict(zip(own, dims, strict=True))
+    shape = values.shape[1:] if len(output.files) > 1 else values.shape
+    if output.shape is not None and shape != output.shape:
+        raise ValueError(f"it has the shape {shape}, but the study says {output.shape}")
+    sizes = dict(zip(dims, values.shape, strict=True))
+    coordinates = {}
+    for label, each in found.coordinates.items():
+        axes = tuple(renamed.get(dim, dim) for dim in each.dims)
+        expected = tuple(
+            sizes.get(dim, size) for dim, size in zip(axes, each.values.shape, strict=False)
+        )
+        if each.values.shape != expected or len(axes) != each.values.ndim:
+            raise ValueError(
+                f"its coordinate {label} has the shape {each.values.shape}, but its axes are "
+                f"{sizes}: check the order of dims"
+            )
+        coordinates[renamed.get(label, label)] = Variable(
+            _labels(label, each.values), axes, each.units
+        )
+    return Variable(values, dims, output.units or found.units, coordinates)
+
+
+def _real_and_finite(values: NDArray[Any]) -> NDArray[Any]:
+    if values.dtype.kind not in "fiub":
+        raise ValueError(f"it holds values of the type {values.dtype}, not real numbers")
+    if not values.size:
+        raise ValueError("it is empty")
+    values = values.astype("f4" if values.dtype.str[1:] == "f4" else "f8", copy=False)
+    if bad := values.size - np.count_nonzero(np.isfinite(values)):
+        raise ValueError(f"NaN or infinity in {bad} of its {values.size} values")
+    return values
+
+
+def _labels(name: str, values: NDArray[Any]) -> NDArray[Any]:
+    if values.dtype.kind in "OSU":
+        return values.astype(str)
+    if values.dtype.kind not in "fiub" or not np.isfinite(values).all():
+        raise ValueError(f"its coordinate {name} must hold finite numbers or text")
+    return values.astype(values.dtype.newbyteorder("="), copy=False)

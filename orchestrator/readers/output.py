@@ -1,0 +1,156 @@
+"""The `[outputs]` table: where a solver leaves its results."""
+
+import re
+from pathlib import PurePath
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, Field, NonNegativeInt, PositiveInt, model_validator
+
+from orchestrator.model import Model
+from orchestrator.quantities import Size
+from orchestrator.readers.text import NUMBER
+
+Format = Literal[
+    "npy", "npz", "raw", "hdf5", "netcdf", "vtk", "nast3d", "nast3d-vtk", "table", "json"
+]
+_ENDINGS: dict[Format, str] = {
+    "npy": ".npy",
+    "npz": ".npz",
+    "raw": ".raw .bin",
+    "hdf5": ".h5 .hdf5 .hdf .he5",
+    "netcdf": ".nc .nc4 .cdf",
+    "vtk": ".vtk .vti .vtr .vts .vtu .vtp .pvti .pvtr .pvts .pvtu .pvtp",
+    "table": ".csv .tsv .txt .dat .xy .out",
+    "json": ".json",
+}
+_KEY_FORMATS = {
+    **dict.fromkeys(("dtype", "order", "offset"), ("raw",)),
+    "location": ("vtk",),
+    "row": ("table",),
+    "decimal": ("table",),
+    "coordinates": ("npz", "hdf5", "netcdf", "table", "json"),
+    "variable": ("npz", "hdf5", "netcdf", "vtk", "nast3d-vtk", "table", "json"),
+}
+
+
+def compile_pattern(pattern: str) -> re.Pattern[str]:
+    """A regular expression for one line of a log, in which `{number}` captures a number."""
+    try:
+        return re.compile(pattern.replace("{number}", f"((?i:{NUMBER}))"))
+    except re.error as error:
+        raise ValueError(f"{pattern!r} is not a regular expression: {error.msg}") from None
+
+
+def _pattern(pattern: str) -> str:
+    compile_pattern(pattern)
+    return pattern
+
+
+def _function(reference: str) -> str:
+    file, _, name = reference.rpartition(":")
+    if not (file.endswith(".py") and name.isidentifier()):
+        raise ValueError(f'write a file and a function like "model.py:solve", not {reference!r}')
+    return reference
+
+
+def _dtype(name: str) -> str:
+    try:
+        if np.dtype(name).kind in "fiu":
+            return name
+    except (TypeError, ValueError, SyntaxError):
+        pass
+    raise ValueError(f'{name!r} is not a type of number: write it like "float32" or ">f8"')
+
+
+Pattern = Annotated[str, AfterValidator(_pattern)]
+Function = Annotated[str, AfterValidator(_function)]
+Word = Annotated[str, Field(min_length=1)]
+
+
+class Output(Model):
+    file: Word | tuple[Word, ...] | None = None
+    format: Format | None = None
+    variable: Word | PositiveInt | tuple[Word | PositiveInt, ...] | None = None
+    pattern: Pattern | None = None
+    reader: Function | None = None
+    dims: tuple[str, ...] | None = None
+    shape: tuple[PositiveInt, ...] | None = None
+    units: str | None = None
+    coordinates: dict[str, Word | PositiveInt] | None = None
+    location: Literal["point", "cell"] | None = None
+    row: Literal["first", "last"] | None = None
+    decimal: Literal[".", ","] | None = None
+    dtype: Annotated[str, AfterValidator(_dtype)] | None = None
+    order: Literal["C", "F"] | None = None
+    offset: NonNegativeInt | None = None
+    max_size: Size | None = None
+
+    @model_validator(mode="after")
+    def _one_way_to_read(self) -> Self:
+        if sum(way is not None for way in (self.format, self.pattern, self.reader)) > 1:
+            raise ValueError("give only one of format, pattern and reader")
+        if self.pattern is not None and compile_pattern(self.pattern).groups != 1:
+            raise ValueError("mark the one number in pattern with {number}, or with ( and )")
+        if not self.files and (self.format or self.reader):
+            raise ValueError("add the file to read")
+        if any(PurePath(file).is_absolute() for file in self.files):
+            raise ValueError(
+                "every sample has its own file: give its path from the sample's folder"
+            )
+        if self.variable == () or (len(self.files) > 1 and len(self.variables) > 1):
+            raise ValueError("join several files or several variables: one list, and not empty")
+        return self
+
+    @model_validator(mode="after")
+    def _keys_fit_the_format(self) -> Self:
+        own_way = self.pattern or self.reader or not self.files
+        formats = [None] if own_way else [self.format_of(file) for file in self.files]
+        for key, allowed in _KEY_FORMATS.items():
+            if getattr(self, key) is not None and any(each not in allowed for each in formats):
+                raise ValueError(
+                    f"remove {key}: it is for files of the format {', '.join(allowed)}"
+                )
+        if "raw" in formats:
+            if self.dtype is None or self.shape is None:
+                raise ValueError('a raw file needs dtype and shape, like "float32" and [64, 32]')
+            if self.order is None and len(self.shape) > 1:
+                raise ValueError('add order: "F" if the first index varies fastest, else "C"')
+        return self
+
+    @model_validator(mode="after")
+    def _axes_agree(self) -> Self:
+        if self.dims is not None and len(set(self.dims)) < len(self.dims):
+            raise ValueError("give each of the dims a name of its own")
+        joined = len(self.files) > 1
+        if (
+            None not in (self.dims, self.shape)
+            and len(self.dims or ()) != len(self.shape or ()) + joined
+        ):
+            raise ValueError(
+                "give one of the dims for each entry of shape, and one for joined files"
+            )
+        return self
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        return (self.file,) if isinstance(self.file, str) else self.file or ()
+
+    @property
+    def variables(self) -> tuple[str | int | None, ...]:
+        return self.variable if isinstance(self.variable, tuple) else (self.variable,)
+
+    def format_of(self, file: str) -> Format:
+        if self.format:
+            return self.format
+        if self.dtype:
+            return "raw"
+        ending = PurePath(file).suffix.lower()
+        for name, endings in _ENDINGS.items():
+            if ending in endings.split():
+                return name
+        if not ending:
+            return "table"
+        raise ValueError(
+            f'the ending of {file} does not tell its format: add one, like format = "table"'
+        )

@@ -1,0 +1,60 @@
+"""What a reader is asked for, and the checks that all readers share."""
+
+import math
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+from orchestrator.readers.output import Output
+from orchestrator.readers.variable import Variable
+from orchestrator.suggestions import same_spelling, suggestion
+
+MAX_OUTPUT_BYTES = 8 * 2**30
+
+
+@dataclass(frozen=True)
+class Request:
+    path: Path
+    output: Output
+    variable: str | int | None = None
+
+    def choose(self, names: Collection[str]) -> str:
+        """The variable among those in the file. It need not be named if it is the only one."""
+        if self.variable is not None:
+            return find_name(str(self.variable), names)
+        others = [name for name in names if name not in (self.output.dims or ())]
+        if len(others) != 1:
+            raise ValueError(f"add variable, to choose from: {', '.join(others) or '(none)'}")
+        return others[0]
+
+    def admit(self, shape: Sequence[int], itemsize: int, available: int | None = None) -> None:
+        """Refuse an array by its header, before any memory is set aside for it."""
+        size = math.prod(map(int, shape)) * itemsize
+        if available is not None and size > available:
+            raise ValueError(
+                f"{size:,} bytes of data are declared, but it holds only {available:,}"
+            )
+        limit = self.output.max_size or MAX_OUTPUT_BYTES
+        if size > limit:
+            raise ValueError(f"its {size:,} bytes are past the limit of {limit:,}: raise max_size")
+
+    def coordinates(
+        self, names: Collection[str], read: Callable[[str], NDArray[Any]]
+    ) -> dict[str, Variable]:
+        """Those that the study names, and 1-D arrays that are named like one of its dims."""
+        dims = self.output.dims or ()
+        found = {dim: values for dim in dims if dim in names and (values := read(dim)).ndim == 1}
+        for dim, source in (self.output.coordinates or {}).items():
+            if dim not in dims:
+                raise ValueError(f"coordinates names {dim!r}: list it in dims too")
+            found[dim] = read(find_name(str(source), names))
+        return {dim: Variable(values, (dim,)) for dim, values in found.items()}
+
+
+def find_name(wanted: str, names: Collection[str]) -> str:
+    if (name := same_spelling(wanted, names)) is None:
+        raise ValueError(f"it holds no {wanted!r}. {suggestion(wanted, names)}")
+    return name

@@ -1,0 +1,33 @@
+"""What a reader returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class NoResultError(ValueError):
+    """The result is absent or no number, which another solve might mend."""
+
+
+@dataclass(frozen=True)
+class Variable:
+    """An output as it was read, or one of its coordinates."""
+
+    values: NDArray[Any]
+    dims: tuple[str, ...] = ()
+    units: str | None = None
+    coordinates: Mapping[str, "Variable"] = field(default_factory=dict)
+    remarks: tuple[str, ...] = ()  # what its reader guessed, and the key that decides it
+
+
+def same_grid(first: NDArray[Any], second: NDArray[Any]) -> bool:
+    """Equal but for the rounding of a file written in single precision or with six digits."""
+    if first.shape != second.shape:
+        return False
+    if first.dtype.kind != "f" or second.dtype.kind != "f" or not first.size:
+        return bool(np.array_equal(first, second))
+    extent = np.ptp(first) or np.abs(first).max()
+    return bool(np.allclose(first, second, rtol=2e-7, atol=1e-5 * extent))

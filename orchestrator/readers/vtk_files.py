@@ -1,0 +1,86 @@
+"""Opening VTK files with the VTK library, which reports faults by printing and carries on."""
+
+import math
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from vtkmodules import vtkIOLegacy, vtkIOXML
+from vtkmodules.vtkCommonCore import vtkLogger, vtkOutputWindow, vtkStringOutputWindow
+
+from orchestrator.readers.request import Request
+
+_XML_KINDS = ("ImageData", "RectilinearGrid", "StructuredGrid", "UnstructuredGrid", "PolyData")
+_HEAD_BYTES = 2**16
+
+
+def load_dataset(request: Request) -> Any:
+    with request.path.open("rb") as file:
+        head = file.read(_HEAD_BYTES)
+    kind = re.search(rb"<VTKFile[^>]*\stype=[\"'](\w+)", head)
+    if kind is None:
+        reader = _legacy_reader()
+    elif (name := kind[1].decode()) in _XML_KINDS or name[1:] in _XML_KINDS:
+        reader = getattr(vtkIOXML, f"vtkXML{name}Reader")()
+    else:
+        raise ValueError(f"it is a {name}: name one of the files that it lists instead")
+    _admit(request, request.path, head)
+    for source in re.findall(rb"<Piece[^>]*\sSource=\"([^\"]+)", head):
+        piece = request.path.parent / source.decode()
+        if not piece.is_file():
+            raise ValueError(f"its piece {source.decode()} is missing")
+        with piece.open("rb") as file:
+            _admit(request, piece, file.read(_HEAD_BYTES))
+    if kind is None and re.search(rb"\n\s*ASCII\s", head[:1024], re.IGNORECASE):
+        # VTK can miss the early end of a text file, but not a keyword where a number should be.
+        reader.ReadFromInputStringOn()
+        reader.SetInputString(request.path.read_text(errors="replace") + "\nFIELD end 0\n")
+    else:
+        reader.SetFileName(str(request.path))
+    with _complaints_raised():
+        reader.Update()
+    if (dataset := reader.GetOutput()) is None or not dataset.GetNumberOfPoints():
+        raise ValueError("it holds no grid")
+    return dataset
+
+
+def _legacy_reader() -> Any:
+    reader = vtkIOLegacy.vtkDataSetReader()
+    for kind in ("Scalars", "Vectors", "Normals", "Tensors", "Fields"):
+        getattr(reader, f"ReadAll{kind}On")()  # or it reads only the first of each
+    return reader
+
+
+def _admit(request: Request, path: Path, head: bytes) -> None:
+    """VTK sets memory aside by the header. Every point or cell takes at least a byte to store."""
+    counts = re.findall(rb"(?:NumberOf(?:Points|Cells)=[\"']\s*|\n(?:POINTS|CELLS) +)(\d+)", head)
+    sizes = [int(count) for count in counts]
+    for dimensions in re.findall(rb"\nDIMENSIONS +(\d+) +(\d+) +(\d+)", head):
+        sizes.append(math.prod(map(int, dimensions)))
+    for extent in re.findall(rb"Extent=[\"']([-\d\s]+)", head):
+        bounds = list(map(int, extent.split()))
+        sizes.append(math.prod(b - a + 1 for a, b in zip(bounds[::2], bounds[1::2], strict=True)))
+    length, largest = path.stat().st_size, max(sizes, default=0)
+    is_dense = not re.search(rb"compressor=|type=[\"']P[IRSUP]|WholeExtent.*Source=", head, re.S)
+    is_piece = path != request.path
+    if is_dense and not is_piece and largest > length:
+        raise ValueError(f"{largest:,} points or cells are declared, but it has {length:,} bytes")
+    request.admit([max(largest * 4, length)], 1)
+
+
+@contextmanager
+def _complaints_raised() -> Iterator[None]:
+    """A file that is cut short gets only a warning, and an array of whatever was in memory."""
+    window, previous = vtkStringOutputWindow(), vtkOutputWindow.GetInstance()
+    vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)
+    vtkOutputWindow.SetInstance(window)
+    try:
+        yield
+    finally:
+        vtkOutputWindow.SetInstance(previous)
+    for complaint in filter(str.strip, window.GetOutput().split("\n\n")):
+        if "is higher than the reader supported version" not in complaint:
+            words = re.sub(r"^.*?line \d+\s*(\w+ \(\w+\): )?", "", complaint, flags=re.S)
+            raise ValueError(f"VTK cannot read it: {' '.join(words.split()):.300}")
