@@ -16,7 +16,7 @@ import psutil
 
 from benchmarks.measuring import RUNS, measure, print_table
 from orchestrator import Campaign
-from orchestrator.campaign.records import read_records
+from orchestrator.campaign.inventory import Inventory
 from tests.command_line import colloc
 from tests.slurm_cluster import private_slurm
 
@@ -74,7 +74,7 @@ def main(out: Path) -> None:
             killed = True
         time.sleep(2)
     print(colloc("status", out), colloc("logs", out)[-3000:])
-    records, _ = read_records(campaign.folder)
+    records = Inventory(campaign.folder).records.values()
     seconds = [record.seconds for record in records]
     rows = [
         ["Whole campaign", f"{time.monotonic() - start:.0f} s"],

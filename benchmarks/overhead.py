@@ -15,7 +15,7 @@ from playwright.sync_api import sync_playwright
 from benchmarks.measuring import measure, print_table, run_parts
 from orchestrator import Campaign, Profile, Study
 from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.records import read_records
+from orchestrator.campaign.inventory import Inventory
 from orchestrator.driver.reconcile import reconcile
 from tests.command_line import colloc, driver, shell_study
 from tests.report.browser import CORNER, launch
@@ -109,7 +109,7 @@ def local(folder: Path) -> None:
     rows = []
     for samples in (1000, 10_000):
         cost = measure(["colloc", *function_study(folder, "trivial", samples)], folder)
-        records, _ = read_records(Folder(folder / "run"))
+        records = Inventory(Folder(folder / "run")).records.values()
         solving = max(each.finished for each in records) - min(
             each.provenance.started for each in records
         )

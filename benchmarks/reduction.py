@@ -12,8 +12,7 @@ import xarray
 import zarr
 
 from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.records import read_records
-from orchestrator.campaign.schema import read_schema
+from orchestrator.campaign.inventory import Inventory
 from orchestrator.campaign.shards import Shard
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.moments import weighted_moments
@@ -26,8 +25,7 @@ Result = tuple[np.ndarray, np.ndarray]
 
 
 def shards(folder: Folder) -> list[Shard]:
-    schema = read_schema(folder)
-    return [record.shard(folder, schema, "u") for record in read_records(folder)[0]]
+    return Inventory(folder).shards("u")
 
 
 def colloc(folder: Folder) -> Result:

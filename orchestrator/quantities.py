@@ -49,3 +49,8 @@ def parse_size(written: object) -> int:
 # Both are dumped with a unit, so that a dumped model validates again.
 Duration = Annotated[float, BeforeValidator(parse_duration), PlainSerializer(lambda s: f"{s}s")]
 Size = Annotated[int, BeforeValidator(parse_size), PlainSerializer(lambda n: f"{n}B")]
+
+
+def format_size(size: float) -> str:
+    unit, scale = ("GB", 1e9) if size >= 1e9 else ("MB", 1e6) if size >= 1e6 else ("kB", 1e3)
+    return f"{size / scale:,.1f} {unit}"

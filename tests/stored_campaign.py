@@ -1,12 +1,15 @@
 """Campaigns filled directly, with no driver and no solver."""
 
+import time
+
 import numpy as np
 
 from orchestrator.campaign.atomic import Stage
+from orchestrator.campaign.commit import commit
 from orchestrator.campaign.create import create_campaign
 from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.manifest import read_manifest, read_points
-from orchestrator.campaign.records import Provenance, commit
+from orchestrator.campaign.records import Provenance, Record, Sources
 from orchestrator.readers.variable import Variable
 from orchestrator.study.points import study_points
 from orchestrator.study.profile import Profile
@@ -31,7 +34,7 @@ def drag_and_velocity(point):
 
 def empty_campaign(path, samples=8, **keys):
     table = {"name": "stored", "samples": samples, "parameters": {"a": UNIT, "b": UNIT}}
-    table |= {"solver": {"commands": ["true"]}, "outputs": {"drag": {"file": "drag.txt"}}}
+    table |= {"solver": {"commands": ["true"]}}
     study = Study.model_validate(table | keys)
     folder = Folder(path)
     create_campaign(folder, study, Profile(scheduler="local"), study_points(study))
@@ -39,9 +42,18 @@ def empty_campaign(path, samples=8, **keys):
 
 
 def fill(folder, samples, solve=drag_and_velocity):
-    names = read_manifest(folder).study.parameters
-    points = read_points(folder)
+    manifest, points = read_manifest(folder), read_points(folder)
+    names = manifest.study.parameters
     for sample in samples:
         outputs = solve(dict(zip(names, points[sample], strict=True)))
         with Stage(folder.staging / str(sample)) as stage:
-            commit(folder, stage, sample, outputs, Provenance(cores=1))
+            record = Record(
+                sample,
+                Provenance(cores=1),
+                time.time(),
+                1,
+                {},
+                {},
+                Sources(returned=tuple(outputs)),
+            )
+            commit(folder, manifest, stage, record, outputs)

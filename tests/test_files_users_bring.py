@@ -7,10 +7,11 @@ from hypothesis import strategies as st
 
 from orchestrator import Study
 from orchestrator.quantities import parse_duration, parse_size
+from orchestrator.readers.log import check_success
 from orchestrator.readers.text import parse_number
-from orchestrator.sample.outputs import OutputError, read_outputs
 from orchestrator.sample.prepare import prepare_folder
 from orchestrator.study.templates import fortran, render
+from tests.reading import OutputError, read, study_with
 
 STUDY = """name = "Düse"
 samples = 2
@@ -19,16 +20,6 @@ solver.commands = ["true"]
 outputs.u.file = "u.txt"
 """
 FINITE = st.floats(allow_nan=False, allow_infinity=False)
-
-
-def study_with(output, **solver):
-    parameters = {"a": {"distribution": "uniform", "low": 0, "high": 1}}
-    keys = {"solver": {"commands": ["true"], **solver}, "outputs": {"u": output}}
-    return Study.model_validate({"name": "s", "samples": 1, "parameters": parameters, **keys})
-
-
-def read(folder, output, **solver):
-    return read_outputs(study_with(output, **solver), folder, folder, folder / "log")["u"]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
@@ -92,9 +83,10 @@ def test_a_glob_takes_the_last_step_in_numeric_order(tmp_path):
 
 def test_a_log_gives_its_last_number_and_must_show_success(tmp_path):
     (tmp_path / "log").write_text("drag = 1.0\ndrag = 2.5e-1\nconverged\n")
-    assert read(tmp_path, {"pattern": "drag = {number}"}, success="converged").values == 0.25
-    with pytest.raises(OutputError, match="did not finish"):
-        read(tmp_path, {"pattern": "drag = {number}"}, success="End")
+    assert read(tmp_path, {"pattern": "drag = {number}"}).values == 0.25
+    check_success(tmp_path / "log", "converged")
+    with pytest.raises(ValueError, match="no line of the log matches"):
+        check_success(tmp_path / "log", "End")
 
 
 def test_pickles_and_headers_that_claim_too_much_are_refused(tmp_path):

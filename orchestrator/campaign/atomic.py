@@ -4,9 +4,9 @@ import contextlib
 import os
 import secrets
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Self
+from typing import BinaryIO, Self
 
 from orchestrator.errors import CollocError
 
@@ -60,9 +60,22 @@ class Stage:
         return not self.path.exists()
 
     def publish(self, destination: Path, content: Pieces) -> None:
+        with self._staged(destination) as staged:
+            write_synced(staged, content)
+
+    @contextlib.contextmanager
+    def writing(self, destination: Path) -> Iterator[BinaryIO]:
+        """Like `publish`, for content that is too large to hold."""
+        with self._staged(destination) as staged, staged.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+
+    @contextlib.contextmanager
+    def _staged(self, destination: Path) -> Iterator[Path]:
         staged = self.path / "staged"
         try:
-            write_synced(staged, content)
+            yield staged
             destination.parent.mkdir(parents=True, exist_ok=True)
             staged.replace(destination)
         except OSError:

@@ -1,11 +1,4 @@
-"""A sample's life, and the ledger of attempts from which it is told.
-
-PENDING -> QUEUED -> RUNNING -> DONE
-   ^          |         |        |
-   +----------+---------+--------+    interrupted, retried, or found damaged
-   |          v         v
-   +--------- FAILED <--+             no retry left, until `resume --retry-failed`
-"""
+"""The ledger of the attempts at a sample. `states` tells what they lead to."""
 
 import json
 from dataclasses import asdict, dataclass, replace
@@ -14,18 +7,11 @@ from typing import Any, Self
 
 from orchestrator.campaign.atomic import write_atomically
 from orchestrator.campaign.folder import Folder
-
-
-class SampleState(StrEnum):
-    PENDING = "pending"
-    QUEUED = "queued"
-    RUNNING = "running"
-    DONE = "done"
-    FAILED = "failed"
+from orchestrator.campaign.states import Work
 
 
 class Cause(StrEnum):
-    """Why an attempt ended without a record."""
+    """Why an attempt did not give every output."""
 
     SOLVER = "solver error"
     OUTPUT = "bad output"
@@ -51,6 +37,7 @@ class Failure:
     message: str
     log_tail: str = ""
     seconds: float = 0.0
+    success: str | None = None  # `solver.success` at that time; format 1 does not tell
 
     @classmethod
     def from_json(cls, table: dict[str, Any]) -> Self:
@@ -68,6 +55,11 @@ class Attempt:
     waiting_reason: str = ""
     failure: Failure | None = None
     forgiven: bool = False  # by `resume --retry-failed`
+    work: Work = Work.SOLVE
+
+    def is_settled_by(self, recorded: int) -> bool:
+        """Whether a record from that attempt leaves this one nothing to do. 0 means no record."""
+        return recorded >= (1 if self.work is Work.SOLVE else self.number)
 
 
 @dataclass(frozen=True)
@@ -77,38 +69,36 @@ class Ledger:
     attempts: tuple[Attempt, ...] = ()
     given_up: bool = False
 
-    @property
-    def open_attempt(self) -> Attempt | None:
-        """The attempt whose job may be in the queue."""
-        if self.attempts and self.attempts[-1].failure is None:
-            return self.attempts[-1]
-        return None
+    def open_attempt(self, recorded: int = 0) -> Attempt | None:
+        """The attempt whose job may be in the queue. `recorded` wrote the record."""
+        last = self.attempts[-1] if self.attempts else None
+        return last if last and not (last.failure or last.is_settled_by(recorded)) else None
 
     @property
     def last_failure(self) -> Failure | None:
         return next((each.failure for each in reversed(self.attempts) if each.failure), None)
 
     @property
+    def standing_failure(self) -> Failure | None:
+        """The last one that has cost a retry, and has not been forgiven."""
+        failures = (each.failure for each in reversed(self.attempts) if not each.forgiven)
+        return next((each for each in failures if each and each.cause.costs_a_retry), None)
+
+    @property
     def retries_spent(self) -> int:
         failures = [each.failure for each in self.attempts if each.failure and not each.forgiven]
         return sum(failure.cause.costs_a_retry for failure in failures)
 
-    @property
-    def state(self) -> SampleState:
-        """The state of a sample that has no record."""
-        if self.given_up:
-            return SampleState.FAILED
-        if attempt := self.open_attempt:
-            return SampleState.RUNNING if attempt.running else SampleState.QUEUED
-        return SampleState.PENDING
+    def refuses(self, solved_in: int) -> bool:
+        """Whether the results of that attempt were found wanting, then or later."""
+        failures = [a.failure for a in self.attempts if a.failure and a.number >= solved_in]
+        told = failures if solved_in else failures[-1:]  # format 1 does not name the attempt
+        return any(failure.cause is Cause.OUTPUT for failure in told)
 
     def noting(self, attempt: Attempt) -> Self:
         """With `attempt` added, or put in place of the one with its number."""
         earlier = tuple(each for each in self.attempts if each.number < attempt.number)
         return replace(self, attempts=(*earlier, attempt))
-
-    def forgiving(self) -> "Ledger":
-        return Ledger(tuple(replace(each, forgiven=True) for each in self.attempts))
 
 
 def read_ledger(folder: Folder, sample: int) -> Ledger:
@@ -116,10 +106,12 @@ def read_ledger(folder: Folder, sample: int) -> Ledger:
         table = json.loads(folder.ledger(sample).read_bytes())
     except FileNotFoundError:
         return Ledger()
-    attempts = [
-        Attempt(**{**each, "failure": each["failure"] and Failure.from_json(each["failure"])})
-        for each in table["attempts"]
-    ]
+    attempts = []
+    for each in table["attempts"]:
+        failure = each["failure"] and Failure.from_json(each["failure"])
+        attempts.append(
+            Attempt(**each | {"failure": failure, "work": Work(each.get("work", "solve"))})
+        )
     return Ledger(tuple(attempts), table["given_up"])
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.inventory import Inventory
 from orchestrator.campaign.manifest import read_manifest
 from orchestrator.campaign.overview import as_html, describe_counts
 from orchestrator.campaign.status import Status, read_status
@@ -47,7 +48,7 @@ class Campaign:
 
     @property
     def samples(self) -> xarray.Dataset:
-        """Parameters and outputs by sample, read on demand. Outputs count only where `done`."""
+        """Parameters and outputs by sample, read on demand. One counts only where `NAME_done`."""
         return open_group(self.folder, "samples")
 
     @property
@@ -77,8 +78,10 @@ class Campaign:
     def interpolant(self) -> Interpolant:
         from orchestrator.campaign.interpolant import Interpolant
 
-        if not (self._interpolant and self._interpolant.is_current()):
-            self._interpolant = Interpolant(self.folder)
+        before = self._interpolant.inventory if self._interpolant else None
+        inventory = Inventory(self.folder, before=before)
+        if not (self._interpolant and before and before.basis == inventory.basis):
+            self._interpolant = Interpolant(inventory)
         return self._interpolant
 
     def __repr__(self) -> str:
@@ -86,4 +89,4 @@ class Campaign:
         return f"<Campaign {status.name!r}, {status.state}: {describe_counts(status)}>"
 
     def _repr_html_(self) -> str:
-        return as_html(self.folder, self.status())
+        return as_html(self.status())

@@ -1,5 +1,6 @@
 """Laying out a new campaign."""
 
+import contextlib
 import hashlib
 import platform
 import secrets
@@ -11,6 +12,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from orchestrator.campaign.atomic import write_atomically
 from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.manifest import Manifest, write_manifest, write_points
 from orchestrator.study.profile import Profile
@@ -53,7 +55,7 @@ def input_copy(inputs: Path, source: str) -> Path:
 
 
 def hash_inputs(study: Study) -> dict[str, str]:
-    """SHA-256 of every file that the solver is given, by its path in the study."""
+    """SHA-256 of every file that the solver or a reader is given, by its path in the study."""
     hashes = {}
     for source in (*study.source_files(), *study.solver.links):
         top = study.folder / source
@@ -70,7 +72,7 @@ def copy_inputs(study: Study, folder: Folder) -> None:
     """Jobs read this copy, so that an edit cannot reach a sample that is still queued."""
     shutil.rmtree(folder.inputs, ignore_errors=True)
     folder.inputs.mkdir()
-    for source in study.source_files():
+    for source in study.solver_files():
         original, copy = study.folder / source, input_copy(folder.inputs, source)
         copy.parent.mkdir(parents=True, exist_ok=True)
         if original.is_dir():
@@ -78,3 +80,23 @@ def copy_inputs(study: Study, folder: Folder) -> None:
             shutil.copytree(original, copy, ignore=ignored, dirs_exist_ok=True)
         else:
             shutil.copy(original, copy)
+    copy_helper_files(study, folder)
+
+
+def copy_helper_files(study: Study, folder: Folder) -> None:
+    """Each is replaced at once, since jobs may be reading."""
+    for source in study.helper_files():
+        content, copy = (study.folder / source).read_bytes(), input_copy(folder.inputs, source)
+        if not (copy.exists() and copy.read_bytes() == content):
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            write_atomically(copy, content)
+
+
+def clear_campaign(folder: Folder) -> None:
+    """Make way for another study, where no solve gave a reading. Solvers' folders are set aside."""
+    for directory in (folder.store, folder.schema, folder.forms, folder.kept, folder.exclusions):
+        shutil.rmtree(directory, ignore_errors=True)
+    with contextlib.suppress(FileNotFoundError):
+        folder.work(0).parent.rename(folder.root / f"work-before-{secrets.token_hex(2)}")
+    for directory in (folder.ledgers, folder.records):
+        shutil.rmtree(directory, ignore_errors=True)

@@ -37,7 +37,20 @@ class Folder:
 
     @property
     def schema(self) -> Path:
+        """Format 1's one form for each output."""
         return self.root / "schema"
+
+    @property
+    def forms(self) -> Path:
+        return self.root / "forms"
+
+    @property
+    def kept(self) -> Path:
+        return self.root / "kept"
+
+    @property
+    def exclusions(self) -> Path:
+        return self.root / "excluded"
 
     @property
     def store(self) -> Path:
@@ -73,6 +86,11 @@ class Folder:
         return self.root / "stop"
 
     @property
+    def hold(self) -> Path:
+        """While it is there, no solve begins."""
+        return self.root / "hold"
+
+    @property
     def driver_log(self) -> Path:
         return self.logs / "driver.log"
 
@@ -82,6 +100,12 @@ class Folder:
 
     def record(self, sample: int) -> Path:
         return self.records / f"{sample}.json"
+
+    def form(self, form: str) -> Path:
+        return self.forms / form
+
+    def archive(self, sample: int) -> Path:
+        return self.kept / f"{sample}.zip"
 
     def ledger(self, sample: int) -> Path:
         return self.ledgers / f"{sample}.json"
@@ -98,15 +122,22 @@ class Folder:
     def work(self, sample: int) -> Path:
         return self.root / "work" / str(sample)
 
+    def array(self, output: str) -> Path:
+        return self.store / "samples" / output
+
     def shard(self, output: str, sample: int, ndim: int) -> Path:
-        return self.store / "samples" / output / f"c.{sample}{'.0' * ndim}"
+        return self.array(output) / f"c.{sample}{'.0' * ndim}"
+
+
+def entries(directory: Path) -> list[str]:
+    """The names in a directory that may not exist."""
+    try:
+        return os.listdir(directory)  # noqa: PTH208 (10,000 Path objects are slow)
+    except FileNotFoundError:
+        return []
 
 
 def numbered(directory: Path, suffix: str = "") -> set[int]:
-    """The numbers N of the entries `N<suffix>` in a directory that may not exist."""
-    try:
-        names = os.listdir(directory)  # noqa: PTH208 (10,000 Path objects are slow)
-    except FileNotFoundError:
-        return set()
-    stems = (name.removesuffix(suffix) for name in names if name.endswith(suffix))
+    """The numbers N of its entries `N<suffix>`."""
+    stems = (name.removesuffix(suffix) for name in entries(directory) if name.endswith(suffix))
     return {int(stem) for stem in stems if stem.isdecimal()}

@@ -1,5 +1,6 @@
 """What a campaign is: its study, profile, points and provenance."""
 
+import contextlib
 import io
 import json
 from typing import Any
@@ -9,13 +10,25 @@ from numpy.typing import NDArray
 
 from orchestrator.campaign.atomic import write_atomically
 from orchestrator.campaign.folder import Folder
+from orchestrator.collocation.parameters.distributions import Distribution
 from orchestrator.errors import InputError
 from orchestrator.model import Model
+from orchestrator.readers.output import Output
+from orchestrator.study.fingerprints import fingerprint, output_key
 from orchestrator.study.loading import validate
 from orchestrator.study.profile import Profile
 from orchestrator.study.study import Study
 
-FORMAT = 1
+FORMAT = 2
+
+
+class Format1(Model):
+    """What format 1's records leave unsaid, because its study could not change."""
+
+    keys: dict[str, str]  # by the name that each declared output had then
+    units: dict[str, str]  # those that came from files, by output
+    reads_files: bool
+    view: str
 
 
 class Manifest(Model):
@@ -27,9 +40,31 @@ class Manifest(Model):
     profile: Profile
     input_hashes: dict[str, str]
     given: int = 0  # so many of the first points were given, and are not from the sequence
+    # Once they have changed, the distributions under which the first points were chosen.
+    first_parameters: dict[str, Distribution] | None = None
+    format_1: Format1 | None = None
+
+    def key_of(self, name: str) -> str:
+        """Also of an output that a function returns, and the study does not declare."""
+        return output_key(name, self.study.outputs.get(name, Output()), self.input_hashes)
+
+    @property
+    def view(self) -> str:
+        """Changes with the distributions, and with the outputs or their names."""
+        laws = [
+            each.model_dump(mode="json", exclude={"units"}, exclude_defaults=True)
+            | {"distribution": each.distribution}
+            for each in self.study.parameters.values()
+        ]
+        return fingerprint([laws, {name: self.key_of(name) for name in self.study.outputs}])
+
+    def format_1_key(self, name: str) -> str:
+        keys = self.format_1.keys if self.format_1 else {}
+        return keys.get(name) or output_key(name, Output(), {})
 
 
 def read_manifest(folder: Folder) -> Manifest:
+    """That of format 1 is migrated in memory. It stays on disk until something writes it."""
     try:
         table: dict[str, Any] = json.loads(folder.manifest.read_bytes())
         version = int(table["format"])
@@ -42,12 +77,14 @@ def read_manifest(folder: Folder) -> Manifest:
             f"{folder.root} has campaign format {version}, but this colloc reads formats up to "
             f"{FORMAT}: upgrade colloc"
         )
-    return validate(Manifest, table, folder.manifest)
+    manifest = validate(Manifest, table, folder.manifest)
+    return _with_format_1(folder, manifest) if version == 1 else manifest
 
 
 def write_manifest(folder: Folder, manifest: Manifest) -> None:
-    text = manifest.model_dump_json(indent=1, exclude_none=True)
-    write_atomically(folder.manifest, text.encode())
+    """For a campaign of format 1, this one rename is the whole migration."""
+    current = manifest.model_copy(update={"format": FORMAT})
+    write_atomically(folder.manifest, current.model_dump_json(indent=1, exclude_none=True).encode())
 
 
 def read_points(folder: Folder) -> NDArray[np.float64]:
@@ -60,3 +97,20 @@ def write_points(folder: Folder, points: NDArray[np.float64]) -> None:
     encoded = io.BytesIO()
     np.save(encoded, points.astype("<f8"))
     write_atomically(folder.points, encoded.getvalue())
+
+
+def _with_format_1(folder: Folder, manifest: Manifest) -> Manifest:
+    outputs, stored = manifest.study.outputs, {}
+    with contextlib.suppress(FileNotFoundError):
+        stored = json.loads((folder.schema / "schema.json").read_bytes())["outputs"]
+    origin = Format1(
+        keys={name: manifest.key_of(name) for name in outputs},
+        units={
+            name: each["units"]
+            for name, each in stored.items()
+            if each["units"] and not outputs.get(name, Output()).units
+        },
+        reads_files=any(each.is_read_from_files for each in outputs.values()),
+        view=manifest.view,
+    )
+    return manifest.model_copy(update={"format_1": origin})

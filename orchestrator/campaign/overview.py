@@ -1,5 +1,6 @@
 """A campaign's status in words and rows, the same in the terminal, a page and a notebook."""
 
+import math
 import shlex
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -9,19 +10,16 @@ from urllib.parse import urlsplit
 import numpy as np
 from markupsafe import Markup
 
-from orchestrator.campaign.attempts import Cause, SampleState
-from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.attempts import Cause
 from orchestrator.campaign.lock import Holder
-from orchestrator.campaign.manifest import read_manifest, read_points
-from orchestrator.campaign.schema import read_schema
+from orchestrator.campaign.remarks import listed, remarks
 from orchestrator.campaign.status import Status
 
-RESULT_HEADER = ("output", "mean", "std", "error of the mean", "units")
-_LISTED_SAMPLES = 20
+RESULT_HEADER = ("output", "mean", "std", "error of the mean", "units", "samples")
 
 
 class FailureGroup(NamedTuple):
-    cause: Cause
+    cause: str
     samples: str
     example: str  # the first one's message
     log_tail: str
@@ -49,61 +47,49 @@ def entry_labels(name: str, shape: Sequence[int]) -> list[str]:
     return [name + "".join(f"[{each}]" for each in index) for index in np.ndindex(*shape)]
 
 
-def result_rows(folder: Folder, status: Status) -> list[tuple[str, ...]]:
+def result_rows(status: Status) -> list[tuple[str, ...]]:
     """Under `RESULT_HEADER`: a row for each entry of a small output, and one for a field."""
-    schema, rows = read_schema(folder), list[tuple[str, ...]]()
+    inventory, rows = status.inventory, list[tuple[str, ...]]()
     for name, summary in status.statistics.outputs.items() if status.statistics else ():
-        if not (schema and name in schema.outputs):
+        if name not in inventory.forms:
             continue
-        shape, units = schema.outputs[name].layout.shape, schema.outputs[name].units or ""
-        if not summary.mean:
+        shape, rest = (
+            inventory.forms[name].layout.shape,
+            (inventory.units[name] or "", str(summary.samples)),
+        )
+        if len(summary.mean) != math.prod(shape):
             relative = summary.relative_error
             error = "unknown" if relative is None else f"{100 * relative:.3g}% of its norm"
-            rows.append((name, " × ".join(map(str, shape)), "", error, units))
+            rows.append((name, " × ".join(map(str, shape)), "", error, *rest))
             continue
         entries = zip(
             entry_labels(name, shape), summary.mean, summary.std, summary.error, strict=True
         )
         for label, mean, std, miss in entries:
             error = "unknown" if miss is None else f"{miss:.1e}"
-            rows.append((label, f"{mean:.6g}", f"{std:.3g}", error, units))
+            rows.append((label, f"{mean:.6g}", f"{std:.3g}", error, *rest))
     return rows
 
 
 def failure_groups(status: Status) -> list[FailureGroup]:
-    by_cause = defaultdict(list)
+    """Solves that failed by their cause, and readings by their output and what it lacks."""
+    groups: dict[str, dict[int, tuple[str, str]]] = defaultdict(dict)
     for sample, failure in status.failures.items():
-        by_cause[failure.cause].append(sample)
-    groups = []
-    for cause, samples in by_cause.items():
-        listed, first = ", ".join(map(str, samples[:_LISTED_SAMPLES])), status.failures[samples[0]]
-        more = f" and {len(samples) - _LISTED_SAMPLES} more" * (len(samples) > _LISTED_SAMPLES)
-        example = f"Sample {samples[0]}: {first.message}"
-        groups.append(FailureGroup(cause, listed + more, example, first.log_tail))
-    return groups
-
-
-def remarks(folder: Folder, status: Status) -> list[str]:
-    """What a reader of the statistics has to know."""
-    notes, failed = [], list(status.failures)
-    if status.converged:
-        notes.append(
-            "The errors have stayed below method.tolerance, so no more samples are needed."
+        problems = status.inventory.problems.get(sample, {})
+        if failure.cause is not Cause.OUTPUT or not problems:
+            groups[failure.cause][sample] = failure.message, failure.log_tail
+            continue
+        work = status.inventory.folder.work(sample)
+        files = f"Its files are in {work}" if work.exists() else ""
+        for name, problem in problems.items():
+            groups[f"output {name} ({problem.lack})"][sample] = problem.message, files
+    found = []
+    for cause, members in groups.items():
+        sample, (message, tail) = next(iter(members.items()))
+        found.append(
+            FailureGroup(cause, listed(list(members)), f"Sample {sample}: {message}", tail)
         )
-    if failed:
-        total = len(status.states)
-        notes.append(f"The statistics are missing {len(failed)} of {total} samples, which failed.")
-    if len(failed) > 1:
-        from orchestrator.collocation.points.gaps import cluster_of  # SciPy is slow to load
-
-        points = read_points(folder)
-        done = points[[state is SampleState.DONE for state in status.states]]
-        if region := cluster_of(read_manifest(folder).study.parameters, points[failed], done):
-            notes.append(
-                f"Warning: the failures cluster at {region}. The mean is an extrapolation there, "
-                "and its error may be larger than stated."
-            )
-    return notes
+    return found
 
 
 def html_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Markup:
@@ -117,10 +103,10 @@ def html_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Marku
     )
 
 
-def as_html(folder: Folder, status: Status) -> str:
+def as_html(status: Status) -> str:
     title = Markup("<p><b>{}</b> is {}: {}</p>").format(
         status.name, status.state, describe_counts(status)
     )
-    rows = result_rows(folder, status)
-    notes = Markup().join(Markup("<p>{}</p>").format(each) for each in remarks(folder, status))
+    rows = result_rows(status)
+    notes = Markup().join(Markup("<p>{}</p>").format(each) for each in remarks(status))
     return str(title + (html_table(RESULT_HEADER, rows) if rows else "") + notes)

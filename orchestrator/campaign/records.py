@@ -1,10 +1,11 @@
-"""The record of a finished sample. A sample is done when, and only when, it has one."""
+"""The record of a solve, with its readings. A sample is solved when it has one."""
 
 import base64
 import json
 import time
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
+from typing import Any
 
 import numpy as np
 from crc32c import crc32c
@@ -12,10 +13,11 @@ from numpy.typing import NDArray
 
 from orchestrator.campaign.atomic import Stage
 from orchestrator.campaign.folder import Folder, numbered
-from orchestrator.campaign.schema import Schema, agree_on_schema
-from orchestrator.campaign.shards import DamagedSampleError, Shard
-from orchestrator.campaign.sketch import sketch
-from orchestrator.readers.variable import Variable
+from orchestrator.campaign.forms import SCALAR, format_1_form
+from orchestrator.campaign.manifest import Manifest
+from orchestrator.campaign.shards import DamagedSampleError
+from orchestrator.campaign.states import Lack
+from orchestrator.readers.conform import LARGEST_VALUE
 
 
 @dataclass(frozen=True)
@@ -31,87 +33,134 @@ class Provenance:
 
 
 @dataclass(frozen=True)
+class Reading:
+    form: str
+    sketch: NDArray[np.float64]  # a small output's is its values
+    digest: int | None = None  # of its shard; a scalar has none
+    units: str | None = None  # as its file has them
+    remarks: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Problem:
+    lack: Lack
+    message: str
+
+
+@dataclass(frozen=True)
+class Sources:
+    """What a later reading has to go by, beside the kept files."""
+
+    log: tuple[int, int] | None = None  # the bytes of the sample's log that this solve wrote
+    returned: tuple[str, ...] = ()  # the names of a function's results, or of a table's columns
+    from_table: bool = False  # so that no solver's file ever held these values
+    imported_folder: str | None = None
+    imported_log: str | None = None
+    # `solver.keep` as it was when the files were packed; None if the user wanted the folder.
+    packed_with: tuple[str, ...] | None = None
+
+
+@dataclass(frozen=True)
 class Record:
+    """Readings and problems go by their output's key. Those of a former key stay until `clean`."""
+
     sample: int
     provenance: Provenance
     finished: float
-    sketches: Mapping[str, NDArray[np.float64]]  # of every output; a scalar's is its value
-    digests: Mapping[str, int]  # of every output that has a shard
+    attempt: int  # the last one that wrote this record, to solve or to read
+    readings: Mapping[str, Reading]
+    problems: Mapping[str, Problem] = field(default_factory=dict)
+    sources: Sources = Sources()
+    reading_seconds: float = 0.0  # of the attempts that only read
 
     @property
     def seconds(self) -> float:
         return self.finished - self.provenance.started
 
-    def shard(self, folder: Folder, schema: Schema, output: str) -> Shard:
-        layout = schema.outputs[output].layout
-        path = folder.shard(output, self.sample, len(layout.shape))
-        return Shard(self.sample, path, layout, self.digests[output])
+
+def write_record(folder: Folder, stage: Stage, record: Record) -> None:
+    body = asdict(record)
+    for reading in body["readings"].values():
+        reading["sketch"] = base64.b64encode(reading["sketch"].astype("<f8").tobytes()).decode()
+    content = json.dumps({**body, "crc32c": _checksum(body)})
+    stage.publish(folder.record(record.sample), content.encode())
 
 
-def commit(
-    folder: Folder,
-    stage: Stage,
-    sample: int,
-    outputs: Mapping[str, Variable],
-    provenance: Provenance,
-) -> None:
-    """Write a sample's shards into the store, and last of all its record."""
-    schema = agree_on_schema(folder, stage, outputs)
-    sketches, digests = {}, {}
-    for name, output in outputs.items():
-        description = schema.outputs[name]
-        values = np.asarray(output.values, description.layout.dtype)
-        sketches[name] = base64.b64encode(sketch(values).astype("<f8").tobytes()).decode()
-        if not description.is_scalar:
-            pieces, digests[name] = description.layout.encode(values)
-            stage.publish(folder.shard(name, sample, values.ndim), pieces)
-    body = {
-        "sample": sample,
-        "provenance": asdict(provenance),
-        "finished": time.time(),
-        "sketches": sketches,
-        "digests": digests,
-    }
-    stage.publish(folder.record(sample), json.dumps({**body, "crc32c": _checksum(body)}).encode())
-
-
-def done_samples(folder: Folder) -> set[int]:
+def solved_samples(folder: Folder) -> set[int]:
     return numbered(folder.records, ".json")
 
 
-def read_record(folder: Folder, sample: int) -> Record:
+def read_record(folder: Folder, manifest: Manifest, sample: int) -> Record | None:
+    """None if the sample is not solved. Raises `DamagedSampleError`."""
     try:
         body = json.loads(folder.record(sample).read_bytes())
         intact = body.pop("crc32c") == _checksum(body) and body["sample"] == sample
     except FileNotFoundError:
-        raise DamagedSampleError(sample, "its record is missing") from None
+        return None
     except (ValueError, KeyError, TypeError, AttributeError):
         intact = False
     if not intact:
         raise DamagedSampleError(sample, "its record is truncated or altered")
-    sketches = {
-        name: np.frombuffer(base64.b64decode(text), "<f8")
-        for name, text in body["sketches"].items()
+    if "readings" not in body:
+        return _from_format_1(body, manifest)
+    body["provenance"] = Provenance(**body["provenance"])
+    body["sources"] = Sources(**_with_tuples(body["sources"]))
+    body["readings"] = {
+        key: Reading(**_with_tuples(each) | {"sketch": _decoded(each["sketch"])})
+        for key, each in body["readings"].items()
     }
-    provenance = Provenance(**body["provenance"])
-    return Record(sample, provenance, body["finished"], sketches, body["digests"])
+    body["problems"] = {
+        key: Problem(Lack(each["lack"]), each["message"]) for key, each in body["problems"].items()
+    }
+    return Record(**body)
 
 
-def read_records(folder: Folder) -> tuple[list[Record], list[DamagedSampleError]]:
-    """All records by sample number, and the errors of those that cannot be read."""
-    records, damaged = [], []
-    for sample in sorted(done_samples(folder)):
-        try:
-            records.append(read_record(folder, sample))
-        except DamagedSampleError as error:
-            damaged.append(error)
-    return records, damaged
+def intact_record(folder: Folder, manifest: Manifest, sample: int) -> Record | None:
+    """For those to whom a damaged record is as good as none."""
+    try:
+        return read_record(folder, manifest, sample)
+    except DamagedSampleError:
+        return None
 
 
-def withdraw(folder: Folder, sample: int) -> None:
-    """Make a damaged sample pending again."""
-    folder.ledger(sample).unlink(missing_ok=True)
-    folder.record(sample).unlink(missing_ok=True)
+def recorded_attempt(folder: Folder, manifest: Manifest, sample: int) -> int:
+    """The attempt that last wrote a sample's record; 0 if none did."""
+    record = intact_record(folder, manifest, sample)
+    return record.attempt if record else 0
+
+
+def _from_format_1(body: Mapping[str, Any], manifest: Manifest) -> Record:
+    """These stay as they are after a migration, since a job of 1.0.0 may still write one."""
+    sample, provenance = body["sample"], Provenance(**body["provenance"])
+    origin, readings, problems = manifest.format_1, {}, {}
+    for name, text in body["sketches"].items():
+        key, sketch, digest = manifest.format_1_key(name), _decoded(text), body["digests"].get(name)
+        if np.abs(sketch).max() < LARGEST_VALUE:
+            form = SCALAR if digest is None else format_1_form(name)
+            readings[key] = Reading(
+                form, sketch, digest, origin.units.get(name) if origin else None
+            )
+        else:
+            message = f"it holds values beyond {LARGEST_VALUE:g}, which no result has"
+            problems[key] = Problem(Lack.MISSING, message)
+    is_imported = not provenance.host
+    has_files = bool(origin and origin.reads_files)
+    sources = Sources(
+        # After a retry, nothing tells where the last attempt's part of the log begins.
+        log=(0, 2**62) if provenance.attempt == 1 and not is_imported else None,
+        returned=() if has_files else tuple(body["sketches"]),
+        from_table=is_imported and not has_files,
+    )
+    finished, attempt = body["finished"], provenance.attempt
+    return Record(sample, provenance, finished, attempt, readings, problems, sources)
+
+
+def _decoded(text: str) -> NDArray[np.float64]:
+    return np.frombuffer(base64.b64decode(text), "<f8")
+
+
+def _with_tuples(table: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: tuple(each) if isinstance(each, list) else each for key, each in table.items()}
 
 
 def _checksum(body: Mapping[str, object]) -> int:

@@ -1,21 +1,11 @@
-"""The shapes, coordinates and units that all samples share. The first to finish sets them."""
+"""The outputs as the store names them. They share dims and coordinates wherever these agree."""
 
-import io
-import json
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 
-import numpy as np
-
-from orchestrator.campaign.atomic import Stage, write_synced
-from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.forms import Form, with_name
 from orchestrator.campaign.shards import ShardLayout
-from orchestrator.errors import CollocError
 from orchestrator.readers.variable import Variable, same_grid
-
-
-class MismatchError(CollocError):
-    """A sample's outputs do not fit those of the others."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +13,8 @@ class Description:
     dims: tuple[str, ...]
     units: str | None
     layout: ShardLayout
+    # The store's name for each dim and coordinate, by the name that the output's reader gave it.
+    labels: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def is_scalar(self) -> bool:
@@ -35,93 +27,69 @@ class Schema:
     coordinates: Mapping[str, Variable]
 
 
-def read_schema(folder: Folder) -> Schema | None:
-    try:
-        table = json.loads((folder.schema / "schema.json").read_bytes())
-    except FileNotFoundError:
-        return None
-    outputs = {}
-    for name, each in table["outputs"].items():
-        shape, chunk, dtype = (each["layout"][key] for key in ("shape", "chunk", "dtype"))
-        layout = ShardLayout(tuple(shape), tuple(chunk), dtype)
-        outputs[name] = Description(tuple(each["dims"]), each["units"], layout)
-    coordinates = {
-        name: Variable(np.load(folder.schema / f"{index}.npy"), tuple(each["dims"]), each["units"])
-        for index, (name, each) in enumerate(table["coordinates"].items())
-    }
+def assemble_schema(forms: Mapping[str, Form], units: Mapping[str, str | None]) -> Schema:
+    """Axes that disagree with an earlier output's get their own output's name in front."""
+    outputs: dict[str, Description] = {}
+    coordinates: dict[str, Variable] = {}
+    sizes: dict[str, int] = {}
+    for name, form in forms.items():
+        labels: dict[str, str] = {}
+        for group in _groups(form):
+            prefixes = ["", *(f"{each}_" for each in outputs), f"{name}_", f"{name}_own_"]
+            for prefix in prefixes:
+                trial = {label: prefix + with_name(label, name) for label in group}
+                if _agrees(form, trial, sizes, coordinates, must_exist=prefix in prefixes[1:-2]):
+                    break
+            labels |= trial
+        sizes |= {labels[dim]: size for dim, size in _sizes(form).items()}
+        for label, each in form.coordinates.items():
+            dims = tuple(labels[dim] for dim in each.dims)
+            coordinates.setdefault(labels[label], Variable(each.values, dims, each.units))
+        dims = tuple(labels[dim] for dim in form.dims)
+        outputs[name] = Description(dims, units[name], form.layout, labels)
     return Schema(outputs, coordinates)
 
 
-def agree_on_schema(folder: Folder, stage: Stage, outputs: Mapping[str, Variable]) -> Schema:
-    """The campaign's schema, which `outputs` either set or are checked against."""
-    proposed = _describe(outputs)
-    established = read_schema(folder) or _establish(folder, stage, proposed)
-    _compare(proposed, established)
-    return established
+def _sizes(form: Form) -> dict[str, int]:
+    sizes = dict(zip(form.dims, form.layout.shape, strict=True))
+    for each in form.coordinates.values():
+        sizes |= zip(each.dims, each.values.shape, strict=True)
+    return sizes
 
 
-def _describe(outputs: Mapping[str, Variable]) -> Schema:
-    descriptions = {}
-    coordinates: dict[str, Variable] = {}
-    sizes: dict[str, int] = {}
-    for name, output in outputs.items():
-        dtype = "<f4" if output.values.dtype.str[1:] == "f4" and output.dims else "<f8"
-        layout = ShardLayout.choose(output.values.shape, dtype)
-        descriptions[name] = Description(output.dims, output.units, layout)
-        for variable in (output, *output.coordinates.values()):
-            for dim, size in zip(variable.dims, variable.values.shape, strict=True):
-                if sizes.setdefault(dim, size) != size:
-                    raise MismatchError(
-                        f"{name} has {size} values along {dim}, but another output has "
-                        f"{sizes[dim]}: give them different dims"
-                    )
-        for label, coordinate in output.coordinates.items():
-            if not same_grid(coordinates.setdefault(label, coordinate).values, coordinate.values):
-                raise MismatchError(
-                    f"{name} and another output differ in the coordinate {label}: "
-                    "give them different dims"
-                )
-    return Schema(descriptions, coordinates)
+def _groups(form: Form) -> list[set[str]]:
+    """The dims and coordinates that only mean something together, such as a mesh's arrays."""
+    links: list[Iterable[str]] = [[dim] for dim in form.dims]
+    links += [(label, *each.dims) for label, each in form.axes.items()]
+    links.append([label for label in form.axes if label.startswith("mesh_")])
+    groups: list[set[str]] = []
+    for link in filter(None, map(set, links)):
+        joined = link.union(*(each for each in groups if each & link))
+        groups = [*(each for each in groups if not each & link), joined]
+    return groups
 
 
-def _establish(folder: Folder, stage: Stage, schema: Schema) -> Schema:
-    draft = stage.path / "schema"
-    draft.mkdir()
-    for index, coordinate in enumerate(schema.coordinates.values()):
-        encoded = io.BytesIO()
-        np.save(encoded, coordinate.values, allow_pickle=False)
-        write_synced(draft / f"{index}.npy", encoded.getvalue())
-    table = {
-        "outputs": {name: asdict(each) for name, each in schema.outputs.items()},
-        "coordinates": {
-            name: {"dims": each.dims, "units": each.units}
-            for name, each in schema.coordinates.items()
-        },
-    }
-    write_synced(draft / "schema.json", json.dumps(table, indent=1).encode())
-    try:
-        draft.rename(folder.schema)  # refused once a rival's folder is there
-    except OSError:
-        if rival := read_schema(folder):
-            return rival
-        raise
-    return schema
-
-
-def _compare(proposed: Schema, established: Schema) -> None:
-    if proposed.outputs.keys() != established.outputs.keys():
-        raise MismatchError(
-            f"the outputs are {sorted(proposed.outputs)}, "
-            f"but other samples have {sorted(established.outputs)}"
-        )
-    for name, output in proposed.outputs.items():
-        shape, expected = output.layout.shape, established.outputs[name].layout.shape
-        if shape != expected:
-            raise MismatchError(f"{name} has the shape {shape}, but other samples have {expected}")
-        dims = established.outputs[name].dims
-        if output.dims != dims:
-            raise MismatchError(f"{name} has the axes {output.dims}, but other samples have {dims}")
-    for name in sorted(proposed.coordinates.keys() | established.coordinates.keys()):
-        ours, theirs = proposed.coordinates.get(name), established.coordinates.get(name)
-        if ours is None or theirs is None or not same_grid(ours.values, theirs.values):
-            raise MismatchError(f"its grid differs from the other samples' in {name}")
+def _agrees(
+    form: Form,
+    labels: Mapping[str, str],
+    sizes: Mapping[str, int],
+    coordinates: Mapping[str, Variable],
+    must_exist: bool,
+) -> bool:
+    """Whether the axes can go by these `labels`. If they `must_exist`, another has used them."""
+    if must_exist and sizes.keys().isdisjoint(labels.values()):
+        return False
+    for dim, size in _sizes(form).items():
+        if dim in labels and sizes.get(labels[dim], size) != size:
+            return False
+    for label, own in form.coordinates.items():
+        if other := coordinates.get(labels.get(label, "")):
+            dims = tuple(labels[dim] for dim in own.dims)
+            if dims != other.dims or not same_grid(own.values, other.values):
+                return False
+    # A coordinate named like a dim has to lie along that dim alone.
+    spread = [labels[k] for k, each in form.axes.items() if k in labels and each.dims != (k,)]
+    along = [labels[dim] for dim in form.dims if dim in labels]
+    return sizes.keys().isdisjoint(spread) and all(
+        coordinates[dim].dims == (dim,) for dim in along if dim in coordinates
+    )

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, BinaryIO, Self
 
 import numpy as np
 from crc32c import crc32c
@@ -26,9 +26,11 @@ _CHUNKS_PER_READ = 512
 
 
 class DamagedSampleError(CollocError):
-    def __init__(self, sample: int, cause: str) -> None:
-        super().__init__(sample, cause)
-        self.sample, self.cause = sample, cause
+    """`output` is the one whose shard is damaged; None if the whole record is."""
+
+    def __init__(self, sample: int, cause: str, output: str | None = None) -> None:
+        super().__init__(sample, cause, output)
+        self.sample, self.cause, self.output = sample, cause, output
 
     def __str__(self) -> str:
         return f"sample {self.sample} is damaged: {self.cause}"
@@ -113,6 +115,8 @@ class Shard:
     path: Path
     layout: ShardLayout
     digest: int
+    output: str = ""
+    next_path: Path | None = None  # where a refresh may move it at any moment
 
     def read(self) -> NDArray[Any]:
         chunks = np.empty((self.layout.chunk_count, self.layout.chunk_size), self.layout.dtype)
@@ -126,7 +130,7 @@ class Shard:
         """
         checksums = np.empty((len(out), 1), _CHECKSUM)
         try:
-            with self.path.open("rb", buffering=0) as file:
+            with self._open() as file:
                 self._check_index(file.fileno())
                 for start, buffers in _scatter_lists(out, checksums):
                     os.preadv(file.fileno(), buffers, (first + start) * self.layout.stride)
@@ -140,13 +144,21 @@ class Shard:
         if crc32c(np.ascontiguousarray(checksums, _CHECKSUM).data) != self.digest:
             raise self._damaged("is not the one that was committed")
 
+    def _open(self) -> BinaryIO:
+        try:
+            return self.path.open("rb", buffering=0)
+        except FileNotFoundError:
+            if self.next_path is None:
+                raise
+            return self.next_path.open("rb", buffering=0)
+
     def _check_index(self, descriptor: int) -> None:
         index, start = self.layout.index, self.layout.chunk_count * self.layout.stride
         if os.pread(descriptor, len(index) + 1, start) != index:
             raise self._damaged("is truncated or altered")
 
     def _damaged(self, how: str) -> DamagedSampleError:
-        return DamagedSampleError(self.sample, f"its shard of {self.path.parent.name} {how}")
+        return DamagedSampleError(self.sample, f"its shard of {self.output} {how}", self.output)
 
 
 def _scatter_lists(

@@ -2,14 +2,15 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
-from orchestrator.campaign.attempts import Failure, SampleState, read_ledger
+from orchestrator.campaign.attempts import Failure
+from orchestrator.campaign.backlog import backlog, failure_of
 from orchestrator.campaign.folder import Folder, numbered
+from orchestrator.campaign.inventory import Inventory
 from orchestrator.campaign.lock import Holder, live_holder
-from orchestrator.campaign.manifest import read_manifest, read_points
-from orchestrator.campaign.records import done_samples
+from orchestrator.campaign.states import SampleState, Work, sample_state
 from orchestrator.campaign.store import statistics_attributes
 from orchestrator.campaign.summary import Refresh, has_converged, history_of
 
@@ -26,6 +27,8 @@ class Status:
     failures: Mapping[int, Failure]  # the last failure of each failed sample
     history: Sequence[Refresh]
     converged: bool  # to `method.tolerance`, so that the pending samples are not needed
+    is_current: bool  # whether the statistics are of the samples and the study as they are now
+    inventory: Inventory = field(repr=False, compare=False)
 
     @property
     def statistics(self) -> Refresh | None:
@@ -45,13 +48,28 @@ class Status:
         counts = Counter(self.states)
         return {"total": len(self.states), **{state.value: counts[state] for state in SampleState}}
 
+    @property
+    def excluded(self) -> list[int]:
+        return list(self.inventory.exclusions)
+
+    @property
+    def suspects(self) -> list[tuple[int, str]]:
+        """Pairs of a sample and its output that the other samples predict far too badly."""
+        outputs = self.statistics.outputs if self.statistics else {}
+        pairs = ((sample, name) for name, each in outputs.items() for sample in each.suspects)
+        return sorted(pair for pair in pairs if pair[0] not in self.inventory.exclusions)
+
     def to_json(self) -> dict[str, Any]:
+        inventory = self.inventory
         return {
             "name": self.name,
             "state": self.state,
             "dashboard": self.dashboard,
             "statistics_samples": self.statistics_samples,
             "samples": self.samples,
+            "outputs": {name: {"samples": len(inventory.used(name))} for name in inventory.outputs},
+            "suspects": [{"sample": sample, "output": name} for sample, name in self.suspects],
+            "excluded": self.excluded,
             "converged": self.converged,
             "driver": self.driver and {"host": self.driver.host, "pid": self.driver.pid},
             "waiting": dict(Counter(self.waiting.values())),
@@ -60,42 +78,63 @@ class Status:
         }
 
 
-def read_status(folder: Folder) -> Status:
-    driver = live_holder(folder)
-    study, history = read_manifest(folder).study, history_of(statistics_attributes(folder))
-    converged = has_converged(history, study.method.tolerance, len(study.parameters))
+def read_status(folder: Folder, before: Status | None = None) -> Status:
+    """`before` spares those who keep asking from reading every record again."""
+    driver, attributes = live_holder(folder), statistics_attributes(folder)
     # Local workers keep no ledger until something fails, but a running attempt always has a stage.
     staged = numbered(folder.staging) if driver else set()
-    done = done_samples(folder)
+    inventory = Inventory(folder, before=before.inventory if before else None)
+    study, history = inventory.study, history_of(attributes)
+    converged = has_converged(history, study.method.tolerance, len(study.parameters))
 
-    states = [SampleState.PENDING] * len(read_points(folder))
-    waiting, failures = {}, {}
-    for sample in numbered(folder.ledgers, ".json") - done:
-        ledger = read_ledger(folder, sample)
-        states[sample] = ledger.state
-        if ledger.given_up and ledger.last_failure:
-            failures[sample] = ledger.last_failure
-        elif ledger.open_attempt and ledger.open_attempt.waiting_reason:
-            waiting[sample] = ledger.open_attempt.waiting_reason
-    for sample in staged - failures.keys():
-        states[sample] = SampleState.RUNNING
-        waiting.pop(sample, None)
-    for sample in done:
-        states[sample] = SampleState.DONE
+    states = [SampleState.DONE] * len(inventory.points)
+    waiting, failures, left = {}, {}, set[SampleState]()
+    for sample, outlook in backlog(inventory).items():
+        attempt = outlook.open_attempt
+        states[sample] = state = sample_state(
+            has_work=outlook.work is not None,
+            is_submitted=attempt is not None,
+            is_running=sample in staged or bool(attempt and attempt.running),
+        )
+        if state is SampleState.QUEUED and attempt and attempt.waiting_reason:
+            waiting[sample] = attempt.waiting_reason
+        if state is SampleState.FAILED and (why := failure_of(inventory, sample, outlook.ledger)):
+            failures[sample] = why
+        is_spared = converged and state is SampleState.PENDING and outlook.work is Work.SOLVE
+        if not (is_spared or sample in inventory.exclusions):
+            left.add(state)
 
-    current = (history[-1].samples if history else 0) == len(done)
-    needed = set(states) - ({SampleState.PENDING} if converged else set())
-    state = _campaign_state(needed, driver is not None, current)
-    ordered = dict(sorted(failures.items()))
-    return Status(study.name, state, driver, tuple(states), waiting, ordered, history, converged)
+    current = _are_current(attributes, history, inventory)
+    overall = _campaign_state(left, driver is not None, current)
+    return Status(
+        study.name,
+        overall,
+        driver,
+        tuple(states),
+        waiting,
+        failures,
+        history,
+        converged,
+        current,
+        inventory,
+    )
+
+
+def _are_current(
+    attributes: Mapping[str, Any], history: Sequence[Refresh], inventory: Inventory
+) -> bool:
+    if "basis" in attributes:
+        return bool(attributes["basis"] == inventory.basis)
+    origin = inventory.manifest.format_1  # its statistics tell only their count
+    is_same_view = not (history and origin) or origin.view == inventory.view
+    return is_same_view and (history[-1].samples if history else 0) == len(inventory.whole)
 
 
 def _campaign_state(
-    states: set[SampleState], driven: bool, statistics_are_current: bool
+    left: set[SampleState], driven: bool, statistics_are_current: bool
 ) -> CampaignState:
     if driven:
         return "running"
-    unfinished = states - {SampleState.DONE, SampleState.FAILED}
-    if unfinished or not statistics_are_current:
+    if left - {SampleState.FAILED} or not statistics_are_current:
         return "stopped"
-    return "incomplete" if SampleState.FAILED in states else "complete"
+    return "incomplete" if left else "complete"

@@ -7,18 +7,17 @@ has opened are not the ones that the next refresh writes.
 
 import json
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from orchestrator.campaign.atomic import Stage
-from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.records import Record
-from orchestrator.campaign.schema import Schema
+from orchestrator.campaign.folder import Folder, entries
+from orchestrator.campaign.inventory import Inventory
 from orchestrator.campaign.shards import ShardLayout
+from orchestrator.campaign.shelves import holds_shards
 from orchestrator.errors import CollocError
 from orchestrator.readers.variable import Variable
 
@@ -50,23 +49,19 @@ def open_group(folder: Folder, name: str, in_chunks: bool = True) -> "xarray.Dat
 
 
 def publish_store(
-    folder: Folder,
+    inventory: Inventory,
     stage: Stage,
-    parameters: Mapping[str, NDArray[np.float64]],
-    schema: Schema | None,
-    records: Sequence[Record],
     statistics: Mapping[str, Variable],
     attributes: Mapping[str, Any],
 ) -> None:
-    """Make `records` the samples that are done, and `statistics` those of the store, at once."""
-    schema = schema or Schema({}, {})
+    """Make `inventory` the store's samples, and `statistics` its statistics, at once."""
+    folder, schema, count = inventory.folder, inventory.schema, len(inventory.points)
     refresh = statistics_attributes(folder).get("refresh", -1) + 1
-    count = len(next(iter(parameters.values())))
     shared = {"sample": Variable(np.arange(count), ("sample",)), **schema.coordinates}
-    named = {"parameter": Variable(np.array(list(parameters)), ("parameter",))}
+    named = {"parameter": Variable(np.array(list(inventory.study.parameters)), ("parameter",))}
 
     samples = _GroupWriter(folder, stage, "samples", "default")
-    for name, variable in (shared | _columns(parameters, schema, records)).items():
+    for name, variable in (shared | _columns(inventory)).items():
         samples.write(name, variable)
     for name, output in schema.outputs.items():
         if not output.is_scalar:
@@ -81,27 +76,29 @@ def publish_store(
     common = {"coordinates": " ".join(auxiliary)} if auxiliary else {}
     members = samples.close(common) | results.close({**common, **attributes, "refresh": refresh})
     stage.publish(folder.store / "zarr.json", _encode(_group({}, members)))
+    samples.drop_others()
+    results.drop_others()
 
 
-def discard_store(folder: Folder) -> None:
-    """Forget the outputs' shapes. Only for a campaign in which no sample is done."""
-    shutil.rmtree(folder.store, ignore_errors=True)
-    shutil.rmtree(folder.schema, ignore_errors=True)
-
-
-def _columns(
-    parameters: Mapping[str, NDArray[np.float64]], schema: Schema, records: Sequence[Record]
-) -> dict[str, Variable]:
+def _columns(inventory: Inventory) -> dict[str, Variable]:
     """The arrays with one value for each sample."""
-    count = len(next(iter(parameters.values())))
-    rows = [record.sample for record in records]
-    columns = {name: Variable(values, ("sample",)) for name, values in parameters.items()}
-    for name, output in schema.outputs.items():
-        if output.is_scalar:
-            values = np.full(count, np.nan)
-            values[rows] = [record.sketches[name][0] for record in records]
-            columns[name] = Variable(values, ("sample",), output.units)
-    return columns | {"done": Variable(np.isin(np.arange(count), rows), ("sample",))}
+    samples, parameters = np.arange(len(inventory.points)), inventory.study.parameters
+    columns = dict(zip(parameters, inventory.points.T, strict=True))
+    columns["done"] = np.isin(samples, list(inventory.whole))
+    units = {}
+    for name in inventory.outputs:
+        readings = inventory.readings[name]
+        # Release 1.0.0 let a study use this name for something else, which then keeps it.
+        if name.isidentifier() and f"{name}_done" not in (
+            *parameters,
+            *inventory.outputs,
+            *inventory.schema.coordinates,
+        ):
+            columns[f"{name}_done"] = np.isin(samples, list(readings))
+        if readings and not inventory.forms[name].dims:
+            columns[name], units[name] = np.full(len(samples), np.nan), inventory.units[name]
+            columns[name][list(readings)] = [each.sketch[0] for each in readings.values()]
+    return {name: Variable(each, ("sample",), units.get(name)) for name, each in columns.items()}
 
 
 class _GroupWriter:
@@ -149,6 +146,12 @@ class _GroupWriter:
         self._publish(self._path / "zarr.json", _encode(_group(attributes, self._members)))
         arrays = {f"{self._name}/{name}": each for name, each in self._members.items()}
         return {self._name: _group(attributes, {}), **arrays}
+
+    def drop_others(self) -> None:
+        """The arrays of outputs that the study no longer has. Their shards were moved out."""
+        for name in set(entries(self._path)) - {*self._members, "zarr.json"}:
+            if not (self._stage.revoked or holds_shards(self._path / name)):
+                shutil.rmtree(self._path / name, ignore_errors=True)
 
     def _declare(
         self,

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -25,13 +25,15 @@ class Summary:
     mean: list[float]
     std: list[float]
     error: list[float | None]
+    samples: int | None = None  # format 1 does not tell: there, all outputs have the same
+    suspects: list[int] = field(default_factory=list)
 
     @classmethod
     def of(cls, mean: NDArray[Any], std: NDArray[Any], error: NDArray[Any]) -> Self:
         def known(number: float) -> float | None:
             return number if math.isfinite(number) else None
 
-        size, miss = float(np.linalg.norm(mean)), float(np.linalg.norm(error))
+        size, miss = norm(mean), norm(error)
         relative = known(miss / size) if size else 0.0 if miss == 0 else None
         if mean.size > LISTED_VALUES:
             return cls(relative, [], [], [])
@@ -41,15 +43,24 @@ class Summary:
 
 @dataclass(frozen=True)
 class Refresh:
-    samples: int
+    samples: int  # that have a part in any output
     time: float
     device: str
     outputs: Mapping[str, Summary]
 
     @classmethod
     def from_json(cls, table: Mapping[str, Any]) -> Self:
-        outputs = {name: Summary(**each) for name, each in table["outputs"].items()}
+        outputs = {
+            name: Summary(**{"samples": table["samples"], **each})
+            for name, each in table["outputs"].items()
+        }
         return cls(**{**table, "outputs": outputs})
+
+
+def norm(values: NDArray[Any]) -> float:
+    """The 2-norm, also where the squares would leave the range of floats."""
+    size = float(np.abs(values).max(initial=0))
+    return size * float(np.linalg.norm(values / size)) if 0 < size < math.inf else size
 
 
 def history_of(attributes: Mapping[str, Any]) -> list[Refresh]:
@@ -58,10 +69,12 @@ def history_of(attributes: Mapping[str, Any]) -> list[Refresh]:
     return [Refresh.from_json(each) for each in tables]
 
 
-def with_history(before: Mapping[str, Any], latest: Refresh, method: Method) -> dict[str, Any]:
-    """The attributes that follow those `before`. Another method starts a new history."""
+def with_history(
+    before: Mapping[str, Any], latest: Refresh, method: Method, is_same_view: bool
+) -> dict[str, Any]:
+    """The attributes that follow those `before`. Another method or view starts a new history."""
     asked = method.model_dump(mode="json", exclude={"tolerance"})
-    past = history_of(before) if before.get("requested_method") == asked else []
+    past = history_of(before) if is_same_view and before.get("requested_method") == asked else []
     past = [each for each in past if 0 < each.samples < latest.samples]
     if len(past) > _LONGEST_HISTORY:
         counts = np.array([each.samples for each in past])
@@ -80,7 +93,10 @@ def has_converged(history: Sequence[Refresh], tolerance: float | None, dimension
     for refresh in reversed(history) if tolerance else ():
         errors = [each.relative_error for each in refresh.outputs.values()]
         is_small = all(each is not None and each < (tolerance or 0) for each in errors)
-        if not is_small or refresh.samples < 2 * dimension + 3:
+        count = min(
+            (each.samples or refresh.samples for each in refresh.outputs.values()), default=0
+        )
+        if not is_small or count < 2 * dimension + 3:
             break
         calm.append(refresh.samples)
     return len(calm) >= 3 and calm[0] >= 1.25 * calm[-1]

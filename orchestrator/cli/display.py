@@ -13,6 +13,7 @@ from rich.table import Table
 
 from orchestrator.campaign import overview
 from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.remarks import remarks
 from orchestrator.campaign.status import Status, read_status
 
 console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
@@ -43,13 +44,13 @@ def progress(folder: Folder) -> Iterator[None]:
     live, ended = Live(console=console, transient=True, auto_refresh=False), threading.Event()
 
     def follow() -> None:
-        shown, rest = "", 1.0
+        shown, rest, status = "", 1.0, None
         while not ended.wait(rest):
             if not folder.manifest.exists():
                 continue
-            started, status = time.thread_time(), read_status(folder)
+            started, status = time.thread_time(), read_status(folder, status)
             if console.is_terminal:
-                live.update(_live_view(folder, status), refresh=True)
+                live.update(_live_view(status), refresh=True)
             elif (line := _progress_line(status)) != shown:
                 say(shown := line)
             rest = min(max((time.thread_time() - started) / _SHARE_OF_A_CORE, 1.0), 10.0)
@@ -65,7 +66,7 @@ def progress(folder: Folder) -> Iterator[None]:
             logger.removeHandler(notices)
 
 
-def print_status(folder: Folder, status: Status) -> None:
+def print_status(status: Status) -> None:
     say(f"{status.name} is {status.state}: {overview.describe_counts(status)}")
     if status.driver:
         say(f"Driver: {status.driver}\n{overview.directions(status.driver)}")
@@ -75,13 +76,13 @@ def print_status(folder: Folder, status: Status) -> None:
         say(f"Failed with {group.cause}: samples {group.samples}\n  {group.example}")
         for line in group.log_tail.splitlines()[-5:]:
             say(f"    {line}")
-    if status.statistics and (rows := overview.result_rows(folder, status)):
+    if status.statistics and (rows := overview.result_rows(status)):
         device = status.statistics.device.upper()
         say(f"Statistics of {status.statistics.samples} samples, reduced on the {device}:")
         console.print(_table(rows))
-    for remark in overview.remarks(folder, status):
+    for remark in remarks(status):
         say(remark)
-    say(f"Results: {folder.store}")
+    say(f"Results: {status.inventory.folder.store}")
 
 
 def _progress_line(status: Status) -> str:
@@ -92,10 +93,10 @@ def _progress_line(status: Status) -> str:
     return overview.describe_counts(status) + error
 
 
-def _live_view(folder: Folder, status: Status) -> Group:
+def _live_view(status: Status) -> Group:
     counts, head = status.samples, Table.grid(padding=(0, 1))
     head.add_row(ProgressBar(counts["total"], counts["done"], 24), overview.describe_counts(status))
-    rows = overview.result_rows(folder, status)[:_LIVE_ROWS]
+    rows = overview.result_rows(status)[:_LIVE_ROWS]
     return Group(head, _table(rows)) if rows else Group(head)
 
 

@@ -23,7 +23,8 @@ def status(
 ) -> None:
     """Show how far a campaign is. No driver is needed."""
     from orchestrator.campaign.lock import live_holder
-    from orchestrator.campaign.overview import directions, remarks
+    from orchestrator.campaign.overview import directions
+    from orchestrator.campaign.remarks import remarks
     from orchestrator.campaign.status import read_status
     from orchestrator.cli.display import print_status, progress, say
 
@@ -37,9 +38,9 @@ def status(
                 time.sleep(1)
     if as_json:
         current = read_status(folder)
-        print(json.dumps({**current.to_json(), "remarks": remarks(folder, current)}))
+        print(json.dumps({**current.to_json(), "remarks": remarks(current)}))
     else:
-        print_status(folder, read_status(folder))
+        print_status(read_status(folder))
 
 
 @app.command(epilog="Example: colloc logs runs/bubble-force 12")
@@ -69,7 +70,10 @@ def verify(campaign: CampaignPath) -> None:
 @app.command(epilog="Example: colloc analyze runs/bubble-force --set method.kernel=matern32")
 def analyze(
     campaign: CampaignPath,
-    settings: Annotated[list[str] | None, typer.Option("--set", help="method.KEY=value")] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", help="method.KEY=value, or parameters.NAME.KEY=value."),
+    ] = None,
 ) -> None:
     """Compute the statistics again, with no solver run."""
     from orchestrator.campaign.status import read_status
@@ -79,10 +83,42 @@ def analyze(
 
     folder = open_folder(campaign)
     damaged = offline.analyze(folder, dict(map(parse_setting, settings or ())))
-    print_status(folder, read_status(folder))
+    print_status(read_status(folder))
     say("\n".join(map(str, damaged)) or "No sample is damaged.")
     if damaged:
-        raise CollocError(f"solve them again: colloc resume {shlex.quote(str(campaign))}")
+        raise CollocError(f"read or solve them again: colloc resume {shlex.quote(str(campaign))}")
+
+
+@app.command(epilog='Example: colloc exclude runs/pipe 5 --reason "stopped early"')
+def exclude(
+    campaign: CampaignPath,
+    samples: Annotated[list[int], typer.Argument(help="The samples' numbers.")],
+    reason: Annotated[str, typer.Option(help="Why, for the record and the report.")] = "",
+    undo: Annotated[bool, typer.Option("--undo", help="Count them in again.")] = False,
+) -> None:
+    """Leave samples out of the statistics. Their results stay stored."""
+    from orchestrator.campaign.status import read_status
+    from orchestrator.cli.display import print_status
+    from orchestrator.driver import offline
+
+    folder = open_folder(campaign)
+    offline.exclude(folder, samples, reason, undo)
+    print_status(read_status(folder))
+
+
+@app.command(epilog="Example: colloc clean runs/pipe")
+def clean(campaign: CampaignPath) -> None:
+    """Delete the kept solver files. Samples and statistics stay."""
+    from orchestrator.campaign.remarks import listed
+    from orchestrator.driver import offline
+    from orchestrator.quantities import format_size
+
+    done = offline.clean(open_folder(campaign))
+    print(f"Freed {format_size(done.freed)}: the kept files of {done.samples} samples.")
+    if done.samples:
+        print("For these, a new or corrected output now takes a solve (resume --solve-again).")
+    if done.spared:
+        print(f"Kept those of samples {listed(done.spared)}, which still lack an output.")
 
 
 @app.command("import", epilog="Example: colloc import study.toml runs.csv")
@@ -98,7 +134,7 @@ def import_(
     from orchestrator.study.study import Study
 
     folder = import_runs(Study.load(study, solvable=False), table, out)
-    print_status(folder, read_status(folder))
+    print_status(read_status(folder))
 
 
 @app.command(epilog="Example: colloc report runs/bubble-force --out report.html")

@@ -85,7 +85,7 @@ def run(
     settings: Settings = None,
 ) -> None:
     """Run a study in the foreground. An existing campaign of the same study continues."""
-    _drive(*load(study, profile, samples, settings), out, retry_failed=False)
+    _drive(*load(study, profile, samples, settings), out)
 
 
 @app.command(epilog="Example: colloc submit my-study --profile slurm")
@@ -109,9 +109,12 @@ def resume(
     samples: Samples = None,
     profile: Annotated[str | None, PROFILE] = None,
     retry_failed: Annotated[bool, typer.Option("--retry-failed", help="Try them anew.")] = False,
+    solve_again: Annotated[
+        bool, typer.Option("--solve-again", help="Where a new output's files were not kept.")
+    ] = False,
     detach: Annotated[bool, typer.Option("--detach", help="Survive logout.")] = False,
 ) -> None:
-    """Continue a campaign, adopting the jobs that are still queued or running."""
+    """Continue a campaign: adopt its jobs, and take up changed outputs and distributions."""
     from orchestrator.campaign.manifest import read_manifest
     from orchestrator.driver.start import study_to_resume
     from orchestrator.study.profile import Profile
@@ -121,7 +124,13 @@ def resume(
         _detach(folder, [word for word in sys.argv[1:] if word != "--detach"])
         return
     where = Profile.load(profile) if profile else read_manifest(folder).profile
-    _drive(study_to_resume(folder, samples), where, campaign, retry_failed)
+    _drive(
+        study_to_resume(folder, samples, solve_again),
+        where,
+        campaign,
+        retry_failed=retry_failed,
+        solve_again=solve_again,
+    )
 
 
 @app.command(epilog="Example: colloc cancel runs/bubble-force")
@@ -141,7 +150,7 @@ def _detach(folder: "Folder", arguments: list[str]) -> None:
     print(f"Follow it: colloc status {shlex.quote(str(folder.root))} --watch")
 
 
-def _drive(study: "Study", profile: "Profile", out: Path | None, retry_failed: bool) -> None:
+def _drive(study: "Study", profile: "Profile", out: Path | None, **wishes: bool) -> None:
     from orchestrator.campaign.folder import Folder
     from orchestrator.cli.display import print_status, progress, say
     from orchestrator.driver import start
@@ -151,11 +160,11 @@ def _drive(study: "Study", profile: "Profile", out: Path | None, retry_failed: b
     gc.freeze()  # or Dask's many small objects make the collector walk all modules again and again
     try:
         with progress(folder):
-            final = start.run(study, profile, out, retry_failed=retry_failed).status()
+            final = start.run(study, profile, out, **wishes).status()
     except KeyboardInterrupt:
         path = shlex.quote(str(folder.root))
         say(f"Interrupted, with {len(open_attempts(folder))} jobs left queued or running.")
         say(f"Continue: colloc resume {path}\nStop the jobs: colloc cancel {path}")
         raise typer.Exit(130) from None
-    print_status(folder, final)
+    print_status(final)
     raise typer.Exit(0 if final.state == "complete" else 1)

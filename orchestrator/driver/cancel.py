@@ -6,7 +6,7 @@ from orchestrator.campaign.attempts import Attempt, Cause, Failure, read_ledger
 from orchestrator.campaign.folder import Folder, numbered
 from orchestrator.campaign.lock import SILENCE_SECONDS, Lock, live_holder
 from orchestrator.campaign.manifest import read_manifest
-from orchestrator.campaign.records import done_samples
+from orchestrator.campaign.records import recorded_attempt
 from orchestrator.driver.retries import close_attempt
 from orchestrator.driver.worker_jobs import cancel_worker_jobs
 from orchestrator.schedulers.choice import scheduler_for
@@ -14,9 +14,14 @@ from orchestrator.schedulers.choice import scheduler_for
 
 def open_attempts(folder: Folder) -> dict[int, Attempt]:
     """By sample, the attempts whose jobs may be in the queue."""
-    undone = numbered(folder.ledgers, ".json") - done_samples(folder)
-    attempts = {sample: read_ledger(folder, sample).open_attempt for sample in undone}
-    return {sample: attempt for sample, attempt in attempts.items() if attempt}
+    if not folder.manifest.exists():
+        return {}
+    manifest, attempts = read_manifest(folder), {}
+    for sample in numbered(folder.ledgers, ".json"):
+        recorded = recorded_attempt(folder, manifest, sample)
+        if attempt := read_ledger(folder, sample).open_attempt(recorded):
+            attempts[sample] = attempt
+    return attempts
 
 
 def cancel_jobs(folder: Folder, spare_running: bool = False) -> int:

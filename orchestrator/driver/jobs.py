@@ -10,7 +10,10 @@ from dataclasses import replace
 from orchestrator.campaign.attempts import Attempt, Cause, Failure, note, read_failure
 from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.manifest import Manifest
+from orchestrator.campaign.records import recorded_attempt
+from orchestrator.campaign.states import Work
 from orchestrator.driver.watcher import Watcher
+from orchestrator.sample.attempt import HELD
 from orchestrator.sample.solve import log_tail
 from orchestrator.schedulers.choice import scheduler_for
 from orchestrator.schedulers.job import (
@@ -33,6 +36,8 @@ def job_script(
 ) -> str:
     scheduler = scheduler_for(profile)
     update = {"walltime": attempt.walltime, "memory": attempt.memory}
+    if attempt.work is Work.READ:  # one process reads, and needs no GPU
+        update |= {"nodes": 1, "ranks": 1, "gpus_per_node": 0}
     resources = study.resources.model_copy(update=update)
     program = [profile.python or sys.executable, "-P", "-m", "orchestrator.sample.job"]
     arguments = [str(folder.root), str(sample), str(attempt.number), scheduler.launcher(resources)]
@@ -52,6 +57,8 @@ class BatchJobs:
     def run(self, sample: int, attempt: Attempt) -> Failure | None:
         if attempt.job_id is None:
             with self._submitting:
+                if self._folder.hold.exists() and not attempt.job_name:
+                    return Failure(Cause.INTERRUPTED, HELD)
                 attempt = self._submit(sample, attempt)
         if attempt.job_id is None:
             return None
@@ -82,7 +89,7 @@ class BatchJobs:
         while True:
             try:
                 job_id = next(iter(self._scheduler.find(name)), None) if in_doubt else None
-                if not job_id and self._folder.record(sample).exists():
+                if not job_id and self._has_committed(sample, attempt):
                     return attempt  # it ran, and the queue has dropped it
                 if not job_id and time.monotonic() >= not_before:
                     in_doubt = True
@@ -104,10 +111,14 @@ class BatchJobs:
                     note(self._folder, sample, attempt)
             self._watcher.sleep(self._profile.poll_interval)
 
+    def _has_committed(self, sample: int, attempt: Attempt) -> bool:
+        recorded = recorded_attempt(self._folder, self._manifest, sample)
+        return attempt.is_settled_by(recorded)
+
     def _outcome(self, sample: int, attempt: Attempt, info: JobInfo) -> Failure | None:
         # NFS may show a job's last file only after the queue has shown its end.
         deadline = time.monotonic() + (0 if info.cause else self._profile.visibility_timeout)
-        while not self._folder.record(sample).exists():
+        while not self._has_committed(sample, attempt):
             noted = read_failure(self._folder, sample, attempt.number)
             if noted and not info.cause and noted.cause is not Cause.INTERRUPTED:
                 return noted

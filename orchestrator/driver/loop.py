@@ -5,116 +5,189 @@ import math
 import queue
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from distributed import Client, Future, KilledWorker
 
 from orchestrator.campaign.attempts import Attempt, Cause, Failure, read_failure, read_ledger
-from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.manifest import Manifest, read_points
-from orchestrator.campaign.records import done_samples, withdraw
+from orchestrator.campaign.backlog import backlog
+from orchestrator.campaign.folder import numbered
+from orchestrator.campaign.inventory import Inventory
+from orchestrator.campaign.markers import read_marker
+from orchestrator.campaign.records import Record, intact_record
+from orchestrator.campaign.shards import DamagedSampleError
+from orchestrator.campaign.states import Wishes, Work
 from orchestrator.campaign.store import statistics_attributes
 from orchestrator.campaign.summary import has_converged, history_of
 from orchestrator.driver.cluster import AttemptFailedError, attempt_sample
 from orchestrator.driver.progress_bar import ProgressBar
 from orchestrator.driver.reducer import Reducer
-from orchestrator.driver.retries import close_attempt, next_attempt
+from orchestrator.driver.repairs import withdraw
+from orchestrator.driver.retries import next_attempt
+from orchestrator.driver.verdicts import Verdicts
 from orchestrator.errors import CollocError
+from orchestrator.sample.attempt import HELD
 
 log = logging.getLogger(__name__)
-_TRIAL_SAMPLES = 5  # if these all fail and none has succeeded, the study is taken to be broken
-_MOST_REPAIRS, _MOST_INTERRUPTIONS = 3, 20
+_MOST_REPAIRS = 3
 
 
 class BrokenStudyError(CollocError):
     """Going on would only burn the allocation."""
 
 
+def work_to_do(inventory: Inventory, wishes: Wishes) -> dict[int, Work]:
+    """By sample. An excluded one is read like any other, but not solved."""
+    may_solve = inventory.study.solver.can_solve
+    return {
+        sample: each.work
+        for sample, each in backlog(inventory, wishes).items()
+        if each.work
+        and (
+            each.open_attempt
+            or each.work is Work.READ
+            or (may_solve and sample not in inventory.exclusions)
+        )
+    }
+
+
 class Loop:
     def __init__(
-        self, folder: Folder, manifest: Manifest, client: Client, reducer: Reducer, slots: int
+        self,
+        inventory: Inventory,
+        client: Client,
+        reducer: Reducer,
+        slots: int,
+        wishes: Wishes | None = None,
     ) -> None:
-        self._folder, self._client, self._reducer, self._slots = folder, client, reducer, slots
-        self._study, self._profile = manifest.study, manifest.profile
+        self._folder, self._manifest = inventory.folder, inventory.manifest
+        self._client, self._reducer, self._slots = client, reducer, slots
+        self._study, self._profile = inventory.study, inventory.manifest.profile
         # On a shared file system, what another node wrote may take this long to show.
         self._delay = (
             0.0 if self._profile.scheduler == "local" else self._profile.visibility_timeout
         )
-        self._done = dict.fromkeys(done_samples(folder), time.monotonic() - self._delay)  # and when
-        self._unsent: list[int] = []
+        self._recorded = {sample: each.attempt for sample, each in inventory.records.items()}
+        self._recorded_at: dict[int, float] = {}
+        self._unsent = work_to_do(inventory, wishes or Wishes())
+        to_solve = [sample for sample, work in self._unsent.items() if work is Work.SOLVE]
+        self._verdicts = Verdicts(inventory, to_solve, wishes or Wishes())
         self._tasks: dict[Future[Any], tuple[int, Attempt]] = {}
         self._finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
-        self._awaited: dict[Future[Any], float] = {}  # solved, but the record does not show yet
+        self._awaited: dict[Future[Any], float] = {}  # over, but the record does not show yet
         self._bar = ProgressBar(client)
-        self._submissions, self._repairs, self._interruptions = (Counter[int]() for _ in range(3))
-        self._on_trial: set[int] = set()
+        self._bar.show_done(inventory.whole)
+        self._submissions, self._repairs = Counter[int](), Counter[int]()
+        self._has_held_back = False
 
     def run(self, tend: Callable[[int], None]) -> None:
         """`tend` is called all the time, with the number of attempts that are not over."""
-        undone = sorted(set(range(len(read_points(self._folder)))) - self._done.keys())
-        ledgers = {sample: read_ledger(self._folder, sample) for sample in undone}
-        adopted = [sample for sample in undone if ledgers[sample].open_attempt]
-        self._unsent = [s for s in undone if not (ledgers[s].given_up or ledgers[s].open_attempt)]
-        if len(adopted) + len(self._unsent) > _TRIAL_SAMPLES:
-            self._on_trial = set([*adopted, *self._unsent][:_TRIAL_SAMPLES])
-        self._bar.show_done(self._done)
-        self._submit(adopted, priority=1)
+        begun = [
+            sample
+            for sample, work in self._unsent.items()
+            if work is not Work.SOLVE or read_ledger(self._folder, sample).open_attempt()
+        ]
+        self._submit({sample: self._unsent.pop(sample) for sample in begun}, priority=1)
         self._submit_what_is_needed()
-        started, done_before = time.monotonic(), len(self._done)
-        while self._tasks or not self._reducer.is_current(self._done.keys()):
-            pace = (time.monotonic() - started) / max(len(self._done) - done_before, 1)
-            self._reducer.start_if_due(self._done.keys(), seconds_left=pace * len(self._tasks))
+        started, done_before, done = time.monotonic(), len(self._recorded), self._recorded.items()
+        while self._is_busy() or not self._reducer.is_current(done):
+            pace = (time.monotonic() - started) / max(len(done) - done_before, 1)
+            self._reducer.start_if_due(done, seconds_left=pace * len(self._tasks) * self._is_busy())
             time.sleep(0.1)
             tend(len(self._tasks))
-            ended = [*self._awaited, *(self._finished.get() for _ in range(self._finished.qsize()))]
-            self._bar.show_done([sample for task in ended for sample in self._conclude(task)])
+            self._conclude_ended_tasks()
             if (damaged := self._reducer.collect()) is not None:
-                for damage in damaged:
-                    self._repair(damage.sample, str(damage))
+                self._repair(damaged)
                 self._submit_what_is_needed()
-            elif self._unsent and not self._tasks and self._reducer.is_current(self._done.keys()):
+            elif self._unsent and not self._tasks and self._reducer.is_current(done):
                 self._submit_what_is_needed()  # all that were sent have failed
+        if self._verdicts.broken and (self._tasks or self._unsent or self._has_held_back):
+            raise BrokenStudyError(self._verdicts.broken)
+
+    def _is_busy(self) -> bool:
+        """Once the study counts as broken, only the attempts that have begun are waited for."""
+        if not (self._verdicts.broken and self._tasks):
+            return bool(self._tasks)
+        running = numbered(self._folder.staging)
+        return any(
+            sample in running or task.done() or self._has_committed(sample, attempt)
+            for task, (sample, attempt) in self._tasks.items()
+        )
 
     def _submit_what_is_needed(self) -> None:
         """With a tolerance, only enough for the next refresh, so that stopping saves something."""
         count, tolerance = len(self._unsent), self._study.method.tolerance
-        if count and tolerance:
-            history = history_of(statistics_attributes(self._folder))
-            if has_converged(history, tolerance, len(self._study.parameters)):
-                return
-            count = max(self._slots + math.ceil(len(self._done) / 4) - len(self._tasks), 0)
-        self._submit(self._unsent[:count])
-        del self._unsent[:count]
-
-    def _submit(self, samples: Sequence[int], priority: int = 0) -> None:
-        if not samples:
+        if self._verdicts.broken:
             return
+        if count and tolerance:
+            attributes = statistics_attributes(self._folder)
+            is_of_now = attributes.get("view") == self._verdicts.inventory.view
+            if self._recorded and not is_of_now and not self._reducer.has_refreshed:
+                return  # the first refresh tells whether any more are needed
+            if has_converged(history_of(attributes), tolerance, len(self._study.parameters)):
+                return
+            count = max(self._slots + math.ceil(len(self._recorded) / 4) - len(self._tasks), 0)
+        self._submit({sample: self._unsent.pop(sample) for sample in list(self._unsent)[:count]})
+
+    def _submit(self, work: Mapping[int, Work], priority: int = 0) -> None:
+        if not work:
+            return
+        resources, samples = self._study.resources, list(work)
         attempts = [
-            next_attempt(read_ledger(self._folder, sample), self._study.resources, self._profile)
+            next_attempt(
+                read_ledger(self._folder, sample),
+                resources,
+                self._profile,
+                work[sample],
+                self._recorded.get(sample, 0),
+            )
             for sample in samples
         ]
-        keys = [self._key(sample) for sample in samples]
+        keys = [self._key(sample, work[sample]) for sample in samples]
         self._submissions.update(samples)
         tasks = self._client.map(attempt_sample, samples, attempts, key=keys, priority=priority)
         for task, sample, attempt in zip(tasks, samples, attempts, strict=True):
+            self._bar.forget(sample)
             self._tasks[task] = sample, attempt
             task.add_done_callback(self._finished.put)
 
-    def _conclude(self, task: Future[Any]) -> list[int]:
-        """The task's sample, if it is now done."""
-        sample, attempt = self._tasks[task]
-        is_done = self._folder.record(sample).exists()
-        waited = time.monotonic() - self._awaited.setdefault(task, time.monotonic())
-        if not is_done and task.status != "error" and waited < self._delay:
-            return []
-        del self._tasks[task], self._awaited[task]
-        if is_done:
-            self._done[sample] = time.monotonic()
+    def _conclude_ended_tasks(self) -> None:
+        ended = [*self._awaited, *(self._finished.get() for _ in range(self._finished.qsize()))]
+        commits: dict[int, tuple[Attempt, Record]] = {}
+        more: dict[int, Work] = {}
+        for task in ended:
+            sample, attempt = self._tasks[task]
+            record = self._has_committed(sample, attempt)
+            waited = time.monotonic() - self._awaited.setdefault(task, time.monotonic())
+            if not record and task.status != "error" and waited < self._delay:
+                continue
+            del self._tasks[task], self._awaited[task]
+            if record:
+                commits[sample] = attempt, record
+                self._recorded[sample], self._recorded_at[sample] = record.attempt, time.monotonic()
+            elif (failure := self._failure(task, sample, attempt)).message == HELD:
+                self._has_held_back = True
+            elif work := self._verdicts.after_failure(sample, attempt, failure):
+                more[sample] = work
+            else:
+                self._bar.show_failed(sample, task)
+                continue
             task.release()
-            return [sample]
-        self._retry_or_give_up(task, sample, attempt, self._failure(task, sample, attempt))
-        return []
+        verdicts = self._verdicts.after_commits(commits)
+        more |= {sample: each for sample, each in verdicts.items() if isinstance(each, Work)}
+        self._bar.show_done(verdicts.keys() - more.keys())
+        if self._verdicts.broken:
+            self._folder.hold.touch()
+            self._unsent |= more
+            return
+        if ended:
+            more |= dict.fromkeys(self._verdicts.second_chances(), Work.SOLVE_AGAIN)
+        self._submit(more, priority=1)
+
+    def _has_committed(self, sample: int, attempt: Attempt) -> Record | None:
+        record = intact_record(self._folder, self._manifest, sample)
+        return record if record and attempt.is_settled_by(record.attempt) else None
 
     def _failure(self, task: Future[Any], sample: int, attempt: Attempt) -> Failure:
         error = task.exception() if task.status == "error" else None
@@ -124,52 +197,37 @@ class Loop:
             if noted := read_failure(self._folder, sample, attempt.number):
                 return noted
             started = (self._folder.staging / str(sample)).exists()
+            was_solving = attempt.work is not Work.READ and not read_marker(
+                self._folder.work(sample)
+            )
             # Here the solver killed it; on a cluster it may as well have been the node.
-            cause = Cause.SOLVER if self._profile.scheduler == "local" else Cause.LOST
+            cause = (
+                Cause.SOLVER if self._profile.scheduler == "local" and was_solving else Cause.LOST
+            )
             return Failure(cause if started else Cause.INTERRUPTED, "its worker died")
         if error:
             raise error
         return Failure(Cause.LOST, "its record has vanished")
 
-    def _retry_or_give_up(
-        self, task: Future[Any], sample: int, attempt: Attempt, failure: Failure
-    ) -> None:
-        retries = self._study.resources.retries
-        ledger = close_attempt(self._folder, sample, attempt, failure, retries)
-        if failure.cause is Cause.DISK_FULL:
-            raise CollocError(f"the disk or the quota is full ({failure.message}): free some space")
-        self._interruptions[sample] += failure.cause is Cause.INTERRUPTED
-        if self._interruptions[sample] > _MOST_INTERRUPTIONS:
-            raise CollocError(
-                f"sample {sample} was interrupted {_MOST_INTERRUPTIONS} times ({failure.message}). "
-                "In pilot mode, make the profile's pilot_walltime longer than a solve."
-            )
-        if not ledger.given_up:
-            task.release()
-            self._submit([sample], priority=1)
-            return
-        self._bar.show_failed(sample, task)
-        log.warning("Sample %d failed: %s: %s", sample, failure.cause, failure.message)
-        if not self._done and self._on_trial == {sample}:
-            raise BrokenStudyError(
-                f"the first {_TRIAL_SAMPLES} samples all failed, so the rest were not tried. "
-                f"Sample {sample}: {failure.message}\n{failure.log_tail}"
-            )
-        self._on_trial.discard(sample)
+    def _repair(self, damaged: list[DamagedSampleError]) -> None:
+        busy = {sample for sample, _ in self._tasks.values()}
+        samples = set()
+        for damage in damaged:
+            age = time.monotonic() - self._recorded_at.get(damage.sample, -math.inf)
+            if damage.sample in busy or age < self._delay:
+                continue  # its files may be on their way; the next pass will find real damage again
+            self._repairs[damage.sample] += damage.sample not in samples
+            if self._repairs[damage.sample] > _MOST_REPAIRS:
+                raise CollocError(f"{damage}, again and again: check the file system")
+            log.warning("Repairing, because %s", damage)
+            withdraw(self._folder, self._manifest, damage)
+            if not self._folder.record(damage.sample).exists():
+                self._recorded.pop(damage.sample, None)
+            self._unsent.pop(damage.sample, None)
+            samples.add(damage.sample)
+        work = {sample: self._verdicts.next_work(sample) for sample in sorted(samples)}
+        self._submit({sample: each for sample, each in work.items() if each}, priority=1)
 
-    def _repair(self, sample: int, damage: str) -> None:
-        is_busy = any(sample == busy for busy, _ in self._tasks.values())
-        if is_busy or time.monotonic() - self._done.get(sample, -math.inf) < self._delay:
-            return  # its files may be on their way; the next pass will find real damage again
-        withdraw(self._folder, sample)
-        self._done.pop(sample, None)
-        self._bar.forget(sample)
-        self._repairs[sample] += 1
-        if self._repairs[sample] > _MOST_REPAIRS:
-            raise CollocError(f"{damage}, again and again: check the file system")
-        log.warning("Solving again, because %s", damage)
-        self._submit([sample], priority=1)
-
-    def _key(self, sample: int) -> str:
-        earlier = self._submissions[sample]
-        return f"sample-{sample}-try-{earlier + 1}" if earlier else f"sample-{sample}"
+    def _key(self, sample: int, work: Work) -> str:
+        earlier, kind = self._submissions[sample], "reading" if work is Work.READ else "sample"
+        return f"{kind}-{sample}-try-{earlier + 1}" if earlier else f"{kind}-{sample}"

@@ -1,40 +1,82 @@
-"""Work on a campaign that needs its lock but no solver."""
+"""Work on a campaign that needs no solver."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
+from orchestrator.campaign import exclusions
 from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.lock import Lock
-from orchestrator.campaign.manifest import read_manifest, write_manifest
-from orchestrator.campaign.records import withdraw
+from orchestrator.campaign.inventory import Inventory
+from orchestrator.campaign.lock import Lock, live_holder
+from orchestrator.campaign.manifest import (
+    FORMAT,
+    read_manifest,
+    read_points,
+    write_manifest,
+    write_points,
+)
 from orchestrator.campaign.shards import DamagedSampleError
+from orchestrator.driver import tidying
+from orchestrator.driver.cancel import open_attempts
+from orchestrator.driver.repairs import withdraw
+from orchestrator.driver.replan import replan
 from orchestrator.errors import InputError
 from orchestrator.reduction.device import choose_device
 from orchestrator.reduction.refresh import refresh
-from orchestrator.study.loading import validate, with_settings
-from orchestrator.study.study import Study
+from orchestrator.study.revision import revised
 
 
 def analyze(folder: Folder, settings: Mapping[str, Any]) -> list[DamagedSampleError]:
-    """Refresh with these `method.KEY` settings, which the campaign keeps.
+    """Refresh with these settings of the method and the parameters, which the campaign keeps.
 
     That reads and checks every stored byte. Damaged samples become pending, and are returned.
     """
-    for key in settings:
-        if not key.startswith("method.") or key == "method.points":
-            raise InputError(f"--set {key}: only method.KEY can change here, and not method.points")
     with Lock(folder):
-        before = read_manifest(folder)
-        table = with_settings(before.study.model_dump(exclude_none=True), settings)
-        if "origin" in table:  # so that `resume`, which reads the study file again, keeps them
-            table["origin"]["settings"] |= settings
-        study = validate(Study, table, "--set")
-        write_manifest(folder, before.model_copy(update={"study": study}))
+        before, stored = read_manifest(folder), read_points(folder)
+        manifest, points = replan(folder, before, revised(before.study, settings))
+        write_manifest(folder, manifest)
+        write_points(folder, points)
         try:
-            damaged = refresh(folder, choose_device("auto")).damaged
+            return _refresh(folder)
         except BaseException:
             write_manifest(folder, before)
+            write_points(folder, stored)
             raise
-        for damage in damaged:
-            withdraw(folder, damage.sample)
+
+
+def exclude(folder: Folder, samples: Collection[int], reason: str, undo: bool) -> None:
+    """A driver that is at work takes it up by itself."""
+    count, manifest = len(read_points(folder)), read_manifest(folder)
+    if unknown := [each for each in samples if not 0 <= each < count]:
+        raise InputError(f"there is no sample {unknown[0]}: they go from 0 to {count - 1}")
+    if undo and (others := set(samples) - exclusions.read_exclusions(folder).keys()):
+        raise InputError(f"sample {min(others)} is not excluded")
+
+    def note() -> None:
+        for sample in samples:
+            if undo:
+                exclusions.include(folder, sample)
+            else:
+                exclusions.exclude(folder, sample, reason)
+
+    if manifest.format == FORMAT and live_holder(folder):
+        note()
+        if live_holder(folder):
+            return
+    with Lock(folder):
+        write_manifest(folder, read_manifest(folder))  # or 1.0.0 would count them in silently
+        note()
+        _refresh(folder)
+
+
+def clean(folder: Folder) -> tidying.Cleaning:
+    with Lock(folder):
+        return tidying.clean(Inventory(folder))
+
+
+def _refresh(folder: Folder) -> list[DamagedSampleError]:
+    damaged, busy = refresh(folder, choose_device("auto")).damaged, open_attempts(folder)
+    manifest = read_manifest(folder)
+    for damage in damaged:
+        if damage.sample not in busy:
+            withdraw(folder, manifest, damage)
     return damaged

@@ -1,20 +1,23 @@
 """What a campaign would do, told before it does anything."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from orchestrator.campaign.attempts import Ledger
-from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.schema import read_schema
+from orchestrator.campaign.folder import Folder, numbered
+from orchestrator.campaign.inventory import Inventory
 from orchestrator.driver.jobs import job_script
 from orchestrator.driver.local_workers import samples_at_once
 from orchestrator.driver.retries import next_attempt
+from orchestrator.driver.trial import trial_folder
 from orchestrator.driver.worker_jobs import Role, worker_script
 from orchestrator.errors import CollocError
+from orchestrator.quantities import format_size
 from orchestrator.reduction.device import choose_device
 from orchestrator.sample.solve import local_launcher
 from orchestrator.schedulers.choice import scheduler_for
+from orchestrator.study.checks import warnings_about
 from orchestrator.study.points import study_points
 from orchestrator.study.profile import Profile
 from orchestrator.study.study import Study
@@ -25,7 +28,10 @@ _FILES_PER_SAMPLE = 4  # record, ledger and two logs
 
 def describe_plan(study: Study, profile: Profile, out: Path | None) -> str:
     folder, resources, points = Folder.of(study.name, out), study.resources, study_points(study)
-    lines = [f"{study.name} is valid: {len(points)} samples, into {folder.root}"]
+    lines = [
+        f"{study.name} is valid: {len(points)} samples, into {folder.root}",
+        *warnings_about(study),
+    ]
     if profile.reducer.where == "driver":
         lines.append(f"Reducing on the {choose_device(profile.reducer.device).upper()}")
     if profile.scheduler == "local":
@@ -37,7 +43,7 @@ def describe_plan(study: Study, profile: Profile, out: Path | None) -> str:
     point = dict(zip(study.parameters, points[0].tolist(), strict=True))
     commands = render_commands(study, template_names(study, point, 0, launcher))
     steps = [command.strip() for command in commands] or [str(study.solver.function)]
-    disk = _disk(study, folder, len(points))
+    disk = _disk(study, [trial_folder(study, profile, out), folder], len(points))
     return "\n".join([*lines, f"Sample 0 is at {point}, and runs:", *steps, "", disk])
 
 
@@ -65,16 +71,29 @@ def _scheduler_answer(profile: Profile) -> str:
     return f"{scheduler.name} answers"
 
 
-def _disk(study: Study, folder: Folder, samples: int) -> str:
-    shapes = {name: output.shape for name, output in study.outputs.items()}
-    if schema := read_schema(folder):
-        shapes = {name: output.layout.shape for name, output in schema.outputs.items()}
-    files = samples * (_FILES_PER_SAMPLE + len(shapes))
-    if not shapes or None in shapes.values():
+def _disk(study: Study, campaigns: Iterable[Folder], samples: int) -> str:
+    """By the campaign or its trial, if either has solved a sample; else by the declared shapes."""
+    sizes = {name: each.shape and 8 * math.prod(each.shape) for name, each in study.outputs.items()}
+    keeps_files, kept = bool(study.solver.commands) and study.solver.keep != (), None
+    for folder in (each for each in campaigns if each.manifest.exists()):
+        for name, form in Inventory(folder).forms.items():
+            sizes[name] = form.layout.chunk_count * form.layout.stride
+        if archives := numbered(folder.kept, ".zip"):
+            kept = sum(folder.archive(each).stat().st_size for each in archives) / len(archives)
+    files = samples * (_FILES_PER_SAMPLE + len(sizes) + keeps_files)
+    if not sizes or None in sizes.values():
+        more = ", and as much again for the kept files" * keeps_files
         return (
-            f"About {files} files, and 8 MB a sample for each million values. For a total, give "
-            "each output its `shape`, or check again after `colloc run --samples 1`."
+            f"About {files} files, and 8 MB a sample for each million values{more}. For a total, "
+            "give each output its `shape`, or check again after `colloc check --trial`."
         )
-    # Mean, std and error are each kept twice.
-    size = 8 * sum(math.prod(shape or ()) for shape in shapes.values()) * (samples + 6)
-    return f"About {files} files and {size / 1e6:,.1f} MB in double precision."
+    each_sample = sum(size or 8 for size in sizes.values())
+    store = each_sample * (samples + 6)  # mean, std and error are each kept twice
+    if not keeps_files:
+        return f"About {files} files and {format_size(store)}."
+    extra = samples * (each_sample if kept is None else kept)
+    return (
+        f"About {files} files and {format_size(store + extra)}. Of that, "
+        f"{'at least ' * (kept is None)}{format_size(extra)} are kept files, which let outputs "
+        "change with no new solve; solver.keep = [] keeps none."
+    )

@@ -1,97 +1,123 @@
 """Fitting a study to the campaign that may already be in its folder."""
 
-import numpy as np
+import logging
+from collections.abc import Collection
+from dataclasses import replace
+from pathlib import PurePath
 
-from orchestrator.campaign.attempts import read_ledger, write_ledger
-from orchestrator.campaign.create import copy_inputs, create_campaign, hash_inputs
-from orchestrator.campaign.folder import Folder, numbered
-from orchestrator.campaign.manifest import (
-    Manifest,
-    read_manifest,
-    read_points,
-    write_manifest,
-    write_points,
+from orchestrator.campaign.atomic import Stage
+from orchestrator.campaign.create import (
+    clear_campaign,
+    copy_helper_files,
+    copy_inputs,
+    create_campaign,
+    hash_inputs,
 )
-from orchestrator.campaign.records import done_samples
-from orchestrator.campaign.store import discard_store
-from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.campaign.folder import Folder, numbered
+from orchestrator.campaign.inventory import Inventory
+from orchestrator.campaign.manifest import Manifest, read_manifest, write_manifest, write_points
+from orchestrator.campaign.records import solved_samples, write_record
+from orchestrator.campaign.states import Lack
 from orchestrator.driver.cancel import open_attempts
+from orchestrator.driver.repairs import forgive
+from orchestrator.driver.replan import replan
 from orchestrator.errors import InputError
-from orchestrator.study.definition import Solver
 from orchestrator.study.points import study_points
 from orchestrator.study.profile import Profile
 from orchestrator.study.study import Study
 
+log = logging.getLogger(__name__)
+_GIVEN_TO_THE_SOLVER = {"inputs", "links", "commands", "function"}
+
 
 def reconcile(folder: Folder, study: Study, profile: Profile, retry_failed: bool) -> Manifest:
-    """More samples, another method, other resources and another profile are fine."""
+    """Anything may change but what the solver is given."""
     if not folder.manifest.exists():
         return create_campaign(folder, study, profile, study_points(study))
-    manifest, jobs = read_manifest(folder), open_attempts(folder)
-    if manifest.study.solver == Solver() != study.solver:  # runs made elsewhere get their solver
-        late = {"solver": study.solver, "constants": study.constants, "outputs": study.outputs}
-        copy_inputs(study, folder)
-        update = {
-            "study": manifest.study.model_copy(update=late),
-            "input_hashes": hash_inputs(study),
-        }
-        manifest = manifest.model_copy(update=update)
-    if changes := _changes(manifest, study):
-        if jobs or done_samples(folder):
+    before, jobs = read_manifest(folder), open_attempts(folder)
+    is_reachable = study.origin is None or study.origin.file.exists()  # else only our copy is left
+    hashes = hash_inputs(study) if is_reachable else before.input_hashes
+    gains_solver = study.solver.can_solve and not before.study.solver.can_solve
+    if changes := _changes(before, study, hashes, gains_solver):
+        if jobs or _is_worth_keeping(Inventory(folder, before)):
             raise InputError(
-                f"{folder.root} began with another study; what changed: {', '.join(changes)}. "
+                f"{folder.root} was solved with other inputs; what changed: {', '.join(changes)}. "
                 "Undo the change, or start a new campaign with --out."
             )
-        # Nothing was solved, so a mended study can start over in the same place.
-        discard_store(folder)
-        for sample in numbered(folder.ledgers, ".json"):
-            folder.ledger(sample).unlink()
+        clear_campaign(folder)  # no solve gave anything, so a mended study starts over in place
         return create_campaign(folder, study, profile, study_points(study))
-    if jobs and (profile.scheduler, profile.mode) != (manifest.profile.scheduler, "job"):
+    if jobs and (profile.scheduler, profile.mode) != (before.profile.scheduler, "job"):
         raise InputError(
-            f"{folder.root} may still have jobs on {manifest.profile.scheduler}: "
+            f"{folder.root} may still have jobs on {before.profile.scheduler}: "
             "keep that scheduler and mode, or run `colloc cancel` first"
         )
-    if study.samples < manifest.study.samples:
-        study = study.model_copy(update={"samples": manifest.study.samples})
-    write_points(folder, _extended(read_points(folder), manifest, study))
-    manifest = manifest.model_copy(update={"study": study, "profile": profile})
+    in_order = {name: study.parameters[name] for name in before.study.parameters}
+    samples = max(study.samples, before.study.samples)
+    study = study.model_copy(update={"parameters": in_order, "samples": samples})
+    manifest, points = replan(folder, before, study)
+    manifest = manifest.model_copy(update={"profile": profile, "input_hashes": hashes})
+    if gains_solver:  # runs made elsewhere
+        copy_inputs(study, folder)
+    elif is_reachable:
+        copy_helper_files(study, folder)
+    if manifest.view != before.view:  # what a former reader did is not held against the new one
+        for sample in numbered(folder.ledgers, ".json") & solved_samples(folder) - jobs.keys():
+            forgive(folder, sample)
     write_manifest(folder, manifest)
-    for sample in numbered(folder.ledgers, ".json") if retry_failed else ():
-        if (ledger := read_ledger(folder, sample)).given_up:
-            write_ledger(folder, sample, ledger.forgiving())
+    write_points(folder, points)
+    if retry_failed:
+        _retry_failed(Inventory(folder, manifest), jobs)
+    if study.solver.success != before.study.solver.success and solved_samples(folder):
+        log.warning(
+            "solver.success has changed. The samples that it has passed are not checked again."
+        )
     return manifest
 
 
-def _extended(stored: Array, manifest: Manifest, study: Study) -> Array:
-    """The stored points stay to the bit, though another SciPy may round new ones differently."""
-    is_reachable = study.origin is None or study.origin.file.exists()
-    if study.samples == manifest.study.samples and not is_reachable:
-        return stored
-    points = study_points(study, stored[: manifest.given])
-    spreads = [each.law().std() for each in study.parameters.values()]
-    moved = (np.abs(points[: len(stored)] - stored) > 1e-6 * np.array(spreads)).any(axis=1)
-    if moved.any():
-        raise InputError(
-            f"method.points: {study.method.points} now gives another point for sample "
-            f"{moved.argmax()}. Undo the change, or start a new campaign with --out."
-        )
-    return np.vstack([stored, points[len(stored) :]])
+def _is_worth_keeping(inventory: Inventory) -> bool:
+    """Also a solve that nothing has been read from, if a reading could still be mended."""
+    mendable = (Lack.UNREAD, Lack.MISFIT)
+    lacks = (each.lack for problems in inventory.problems.values() for each in problems.values())
+    has_readings = any(record.readings for record in inventory.records.values())
+    return has_readings or bool(inventory.damaged) or any(lack in mendable for lack in lacks)
 
 
-def _changes(manifest: Manifest, study: Study) -> list[str]:
-    then, now = (each.model_dump(mode="json") for each in (manifest.study, study))
+def _retry_failed(inventory: Inventory, busy: Collection[int]) -> None:
+    """An unreadable output is read again: a library may have been installed since."""
+    folder = inventory.folder
+    for sample in numbered(folder.ledgers, ".json") - inventory.whole - set(busy):
+        forgive(folder, sample)
+    for sample, record in inventory.records.items():
+        others = {k: p for k, p in record.problems.items() if p.lack is not Lack.UNREADABLE}
+        if others != record.problems and sample not in busy:
+            with Stage(folder.staging / str(sample)) as stage:
+                write_record(folder, stage, replace(record, problems=others))
+
+
+def _changes(
+    before: Manifest, study: Study, hashes: dict[str, str], gains_solver: bool
+) -> list[str]:
+    """Those that make a solve obsolete."""
+    old = before.study
     changes = [
-        f"{table}.{key}"
-        for table in ("parameters", "constants", "solver", "outputs")
-        for key in then[table] | now[table]
-        if then[table].get(key) != now[table].get(key) and key != "keep_folder"
+        f"parameters.{name}" for name in sorted(old.parameters.keys() ^ study.parameters.keys())
     ]
-    if not changes and list(then["parameters"]) != list(now["parameters"]):
-        changes.append("the order of the parameters")
-    if then["method"]["points"] != now["method"]["points"]:
-        changes.append("method.points")
-    if study.origin is None or study.origin.file.exists():  # else only the campaign's copy is left
-        before, after = manifest.input_hashes, hash_inputs(study)
-        changes += [file for file in before | after if before.get(file) != after.get(file)]
-    return changes
+    if gains_solver:
+        return changes
+    then, now = (each.model_dump(mode="json") for each in (old, study))
+    changes += [
+        f"{table}.{key}"
+        for table, keys in (
+            ("constants", then["constants"] | now["constants"]),
+            ("solver", sorted(_GIVEN_TO_THE_SOLVER)),
+        )
+        for key in keys
+        if then[table].get(key) != now[table].get(key)
+    ]
+    given = [each for s in (old, study) for each in (*s.solver_files(), *s.solver.links)]
+    return changes + [
+        file
+        for file in before.input_hashes | hashes
+        if before.input_hashes.get(file) != hashes.get(file)
+        and any(PurePath(file).is_relative_to(each) for each in given)
+    ]

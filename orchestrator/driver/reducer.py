@@ -8,13 +8,13 @@ from typing import Any
 
 from distributed import Client, Future
 
-from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.folder import Folder, numbered
 from orchestrator.campaign.shards import DamagedSampleError
 from orchestrator.driver.cluster import OWN_REDUCER
 from orchestrator.driver.worker_jobs import WorkerJobs
 from orchestrator.errors import InputError
 from orchestrator.reduction.device import choose_device
-from orchestrator.reduction.refresh import RefreshResult, refresh
+from orchestrator.reduction.refresh import Commit, RefreshResult, refresh
 from orchestrator.study import profile
 
 log = logging.getLogger(__name__)
@@ -45,28 +45,37 @@ class Reducer:
         self, folder: Folder, settings: profile.Reducer, client: Client, jobs: WorkerJobs | None
     ) -> None:
         self._folder, self._settings, self._client, self._jobs = folder, settings, client, jobs
-        self._reduced: frozenset[int] | None = None
-        self._expected: frozenset[int] = frozenset()
+        self._reduced: frozenset[Commit] | None = None
+        self._excluded: frozenset[int] = frozenset()
+        self._expected: frozenset[Commit] = frozenset()
         self._pass: Future[Any] | None = None
         self._worker, self._serial, self._lost_passes = OWN_REDUCER, itertools.count(), 0
         self._since, self._last_pass = time.monotonic() - _SHORTEST_REST, 0.0
         self._job_wanted_since: float | None = None
 
-    def is_current(self, done: Set[int]) -> bool:
-        return self._pass is None and self._reduced is not None and done <= self._reduced
+    @property
+    def has_refreshed(self) -> bool:
+        return self._reduced is not None
+
+    def is_current(self, done: Set[Commit]) -> bool:
+        is_reduced = self._pass is None and self._reduced is not None and done <= self._reduced
+        return is_reduced and self._excluded == numbered(self._folder.exclusions, ".json")
 
     def collect(self) -> list[DamagedSampleError] | None:
         """If a pass has just ended, the damage that it found."""
         result = self._result() if self._pass else None
         if result is None:
             return None
-        self._reduced, self._pass, self._lost_passes = result.samples, None, 0
+        # Damage may be a file that does not show yet, so such a sample needs another pass.
+        damaged = {each.sample for each in result.damaged}
+        self._reduced = frozenset(each for each in result.commits if each[0] not in damaged)
+        self._excluded, self._pass, self._lost_passes = result.excluded, None, 0
         self._since, self._last_pass = time.monotonic(), time.monotonic() - self._since
-        absent = self._expected - result.samples - {each.sample for each in result.damaged}
+        absent = {sample for sample, _ in self._expected - result.commits}
         gone = [each for each in absent if not self._folder.record(each).exists()]
         return [*result.damaged, *(DamagedSampleError(each, "its record is gone") for each in gone)]
 
-    def start_if_due(self, done: Set[int], seconds_left: float) -> None:
+    def start_if_due(self, done: Set[Commit], seconds_left: float) -> None:
         rested = time.monotonic() - self._since
         if self._pass:
             return

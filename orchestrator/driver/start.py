@@ -9,28 +9,32 @@ from typing import Any
 from orchestrator.campaign.atomic import revoke_stages
 from orchestrator.campaign.campaign import Campaign
 from orchestrator.campaign.folder import Folder, numbered
+from orchestrator.campaign.inventory import Inventory
 from orchestrator.campaign.lock import Lock
-from orchestrator.campaign.manifest import Manifest, read_manifest, read_points
+from orchestrator.campaign.manifest import read_manifest
 from orchestrator.campaign.overview import directions
-from orchestrator.campaign.records import done_samples
+from orchestrator.campaign.states import Wishes
 from orchestrator.driver.cancel import cancel_jobs, open_attempts
 from orchestrator.driver.cluster import dashboard_address, dask_cluster, equip
 from orchestrator.driver.jobs import BatchJobs
+from orchestrator.driver.light_readings import read_light
 from orchestrator.driver.local_workers import LocalWorkers, samples_at_once
-from orchestrator.driver.loop import BrokenStudyError, Loop
+from orchestrator.driver.loop import BrokenStudyError, Loop, work_to_do
 from orchestrator.driver.reconcile import reconcile
 from orchestrator.driver.reducer import Reducer
+from orchestrator.driver.tidying import remove_spent_folders
 from orchestrator.driver.watcher import Watcher
 from orchestrator.driver.worker_jobs import Role, WorkerJobs, cancel_worker_jobs
 from orchestrator.errors import CollocError
 from orchestrator.reduction.device import choose_device
 from orchestrator.schedulers.choice import scheduler_for
 from orchestrator.schedulers.job import RequestRefusedError, SchedulerBusyError
-from orchestrator.study.checks import check_study
+from orchestrator.study.checks import check_study, warnings_about
 from orchestrator.study.definition import Solver
 from orchestrator.study.loading import validate
 from orchestrator.study.points import study_points
 from orchestrator.study.profile import Profile
+from orchestrator.study.revision import reloaded
 from orchestrator.study.study import Study
 
 log = logging.getLogger(__name__)
@@ -43,10 +47,14 @@ def run(
     out: str | Path | None = None,
     *,
     retry_failed: bool = False,
+    solve_again: bool = False,
 ) -> Campaign:
-    """Run a study in `out` (by default `runs/NAME`), or continue its campaign there."""
+    """Run a study in `out` (by default `runs/NAME`), or continue its campaign there.
+
+    `solve_again` is for the samples whose files for a new output were not kept.
+    """
     profile = profile if isinstance(profile, Profile) else Profile.load(profile)
-    folder = Folder.of(study.name, out)
+    folder, wishes = Folder.of(study.name, out), Wishes(retry_failed, solve_again)
     slots = _check_before_starting(folder, study, profile)
     folder.claim()
     with Lock(folder) as lock:
@@ -55,23 +63,28 @@ def run(
                 cancel_worker_jobs(read_manifest(folder))
         manifest = reconcile(folder, study, profile, retry_failed)
         folder.stop_request.unlink(missing_ok=True)
+        folder.hold.unlink(missing_ok=True)
         for sample in numbered(folder.staging) - open_attempts(folder).keys():
             revoke_stages(folder.staging / str(sample))
+        inventory = Inventory(folder, manifest)
+        if read_light(inventory, work_to_do(inventory, wishes)):
+            inventory = Inventory(folder, manifest, before=inventory)
         try:
-            _drive(folder, manifest, lock, slots)
-        except (BrokenStudyError, RequestRefusedError) as error:
-            cancel_jobs(folder, spare_running=isinstance(error, RequestRefusedError))
+            _drive(inventory, lock, slots, wishes)
+        except (BrokenStudyError, RequestRefusedError):
+            cancel_jobs(folder, spare_running=True)
             raise
+        remove_spent_folders(Inventory(folder, manifest, before=inventory))
     return Campaign(folder)
 
 
-def study_to_resume(folder: Folder, samples: int | None) -> Study:
+def study_to_resume(folder: Folder, samples: int | None, solve_again: bool = False) -> Study:
     """The study as its file has it now, so that a change is noticed; else as it was stored."""
     stored = read_manifest(folder).study
-    solvable = stored.solver != Solver() or (samples or 0) > stored.samples
+    solvable = stored.solver != Solver() or (samples or 0) > stored.samples or solve_again
     settings = {"samples": stored.samples if samples is None else samples}
     if stored.origin and stored.origin.file.exists():
-        return Study.load(stored.origin.file, stored.origin.settings | settings, solvable=solvable)
+        return reloaded(stored.origin, settings, solvable)
     return validate(Study, stored.model_dump(exclude_none=True) | settings, folder.manifest)
 
 
@@ -79,6 +92,8 @@ def _check_before_starting(folder: Folder, study: Study, profile: Profile) -> in
     """Bad input leaves no folder behind. Returns how many samples may be under way at once."""
     if study.origin is None:
         check_study(study)
+    for warning in warnings_about(study):
+        log.warning("%s", warning)
     if not folder.manifest.exists():
         study_points(study)
     if profile.reducer.where == "driver":
@@ -90,9 +105,10 @@ def _check_before_starting(folder: Folder, study: Study, profile: Profile) -> in
     return profile.max_jobs or _MAX_JOBS
 
 
-def _drive(folder: Folder, manifest: Manifest, lock: Lock, slots: int) -> None:
+def _drive(inventory: Inventory, lock: Lock, slots: int, wishes: Wishes) -> None:
+    folder, manifest = inventory.folder, inventory.manifest
     profile, resources = manifest.profile, manifest.study.resources
-    slots = min(slots, len(read_points(folder)) - len(done_samples(folder)))
+    slots = min(slots, max(len(work_to_do(inventory, wishes)), 1))
     as_jobs = profile.scheduler != "local" and profile.mode == "job"
     if as_jobs:  # every adopted job needs a thread, whatever the limit is now
         slots = max(slots, len(open_attempts(folder)))
@@ -136,7 +152,7 @@ def _drive(folder: Folder, manifest: Manifest, lock: Lock, slots: int) -> None:
                 stack.callback(worker_jobs[role].close)
         reducer = Reducer(folder, profile.reducer, client, worker_jobs.get("reducer"))
         try:
-            Loop(folder, manifest, client, reducer, slots).run(tend)
+            Loop(inventory, client, reducer, slots, wishes).run(tend)
         finally:
             if not lock.lost.is_set():  # else the stage is the next driver's
                 revoke_stages(folder.staging / "store")  # a pass must not outlive the lock

@@ -7,13 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orchestrator.readers.output import Output
-from orchestrator.readers.variable import Variable, same_grid
+from orchestrator.readers.variable import NoResultError, Variable, same_grid
 
+# Squares of larger values overflow. Solvers write them as markers, never as results.
+LARGEST_VALUE = 1e150
 UNNAMED = ""  # a dim for which the file has no name
 
 
 def as_variable(result: Any) -> Variable:
     """From a number, an array, or an `xarray.DataArray` with its dims, coordinates and units."""
+    if isinstance(result, Variable):
+        return result
     if hasattr(result, "coords") and hasattr(result, "dims"):
         coordinates = {
             name: Variable(each.values, each.dims, each.attrs.get("units"))
@@ -36,14 +40,16 @@ def join(parts: Sequence[Variable]) -> Variable:
         ):
             raise ValueError("its components are not on one grid")
     dims = ("component", *(first.dims or [UNNAMED] * first.values.ndim))
-    return Variable(np.stack([part.values for part in parts]), dims, first.units, first.coordinates)
+    remarks = tuple(dict.fromkeys(each for part in parts for each in part.remarks))
+    values = np.stack([part.values for part in parts])
+    return Variable(values, dims, first.units, first.coordinates, remarks)
 
 
 def conform(name: str, output: Output, found: Variable) -> Variable:
     """`found` as the study declares it. Raises ValueError if it cannot enter the statistics."""
     values = _real_and_finite(found.values)
     if values.size == 1 and output.dims == ():
-        return Variable(values.reshape(()), (), output.units or found.units)
+        return Variable(values.reshape(()), (), output.units or found.units, {}, found.remarks)
     own = found.dims or (UNNAMED,) * values.ndim
     default = tuple(dim or f"{name}_dim{axis}" for axis, dim in enumerate(own))
     dims = default if output.dims is None else output.dims
@@ -76,7 +82,7 @@ def conform(name: str, output: Output, found: Variable) -> Variable:
         coordinates[renamed.get(label, label)] = Variable(
             _labels(label, each.values), axes, each.units
         )
-    return Variable(values, dims, output.units or found.units, coordinates)
+    return Variable(values, dims, output.units or found.units, coordinates, found.remarks)
 
 
 def _real_and_finite(values: NDArray[Any]) -> NDArray[Any]:
@@ -86,7 +92,12 @@ def _real_and_finite(values: NDArray[Any]) -> NDArray[Any]:
         raise ValueError("it is empty")
     values = values.astype("f4" if values.dtype.str[1:] == "f4" else "f8", copy=False)
     if bad := values.size - np.count_nonzero(np.isfinite(values)):
-        raise ValueError(f"NaN or infinity in {bad} of its {values.size} values")
+        raise NoResultError(f"NaN or infinity in {bad} of its {values.size} values")
+    if abs(extreme := max(float(values.min()), float(values.max()), key=abs)) >= LARGEST_VALUE:
+        raise ValueError(
+            f"it holds {extreme:g}, which is a solver's marker and no result. "
+            "OpenFOAM writes -1e+300 for a probe outside the mesh"
+        )
     return values
 
 

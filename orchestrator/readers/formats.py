@@ -4,7 +4,7 @@ from importlib import import_module
 
 from orchestrator.readers.output import Format
 from orchestrator.readers.request import Request
-from orchestrator.readers.variable import Variable
+from orchestrator.readers.variable import NoResultError, Variable
 
 # Loaded on use: a job should not pay for HDF5 and VTK to read one number.
 _READERS: dict[Format, tuple[str, str]] = {
@@ -23,7 +23,7 @@ _READERS: dict[Format, tuple[str, str]] = {
 
 def read_file(request: Request) -> Variable:
     if not request.path.stat().st_size:
-        raise ValueError("it is empty")
+        raise NoResultError("it is empty")
     module, function = _READERS[request.output.format_of(request.path.name)]
     variable: Variable = getattr(import_module(f"{__package__}.{module}"), function)(request)
     return variable

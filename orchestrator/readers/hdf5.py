@@ -1,5 +1,6 @@
 """HDF5 datasets."""
 
+from dataclasses import replace
 from typing import Any
 
 import h5py
@@ -25,7 +26,7 @@ def read_hdf5(request: Request) -> Variable:
             return values
 
         if isinstance(request.variable, str) and request.variable.startswith("/"):
-            request = Request(request.path, request.output, request.variable[1:])
+            request = replace(request, variable=request.variable[1:])
         name = request.choose(datasets)
         units = datasets[name].attrs.get("units")
         units = units.decode(errors="replace") if isinstance(units, bytes) else units

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from orchestrator.readers.output import compile_pattern
 from orchestrator.readers.text import encoding_of, parse_number
+from orchestrator.readers.variable import NoResultError
 
 _COLOR = re.compile(r"\x1b\[[\d;]*m")
 _MORE_DIGITS = re.compile(r"[,.'’]\d|[eEdD][+-]?\d")  # noqa: RUF001
@@ -44,5 +45,5 @@ def _last_match(log: Path, pattern: str) -> re.Match[str]:
         plain = (_COLOR.sub("", line).replace("−", "-") for line in lines)
         last = deque((match for line in plain for match in compiled.finditer(line)), maxlen=1)
     if not last:
-        raise ValueError(f"no line of the log matches '{pattern}'")
+        raise NoResultError(f"no line of the log matches '{pattern}'")
     return last[0]

@@ -24,6 +24,7 @@ _ENDINGS: dict[Format, str] = {
     "table": ".csv .tsv .txt .dat .xy .out",
     "json": ".json",
 }
+_PLAIN = ("table", "json", "npy", "raw")
 _KEY_FORMATS = {
     **dict.fromkeys(("dtype", "order", "offset"), ("raw",)),
     "location": ("vtk",),
@@ -135,6 +136,23 @@ class Output(Model):
     @property
     def files(self) -> tuple[str, ...]:
         return (self.file,) if isinstance(self.file, str) else self.file or ()
+
+    @property
+    def is_read_from_files(self) -> bool:
+        """Or from the log. Else a function returns it, or an imported table has it."""
+        return bool(self.files or self.pattern)
+
+    @property
+    def is_quick_to_read(self) -> bool:
+        """From a small file: in no time, and with no library that could crash."""
+        if self.pattern or not self.files:
+            return True
+        return not self.reader and all(self.format_of(file) in _PLAIN for file in self.files)
+
+    @property
+    def helper_files(self) -> tuple[str, ...]:
+        """The study's own files that the reading depends on, from the study's folder."""
+        return (self.reader.rpartition(":")[0],) if self.reader else ()
 
     @property
     def variables(self) -> tuple[str | int | None, ...]:

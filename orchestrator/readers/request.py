@@ -8,6 +8,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from orchestrator.readers.files import SolverFiles
 from orchestrator.readers.output import Output
 from orchestrator.readers.variable import Variable
 from orchestrator.suggestions import same_spelling, suggestion
@@ -20,6 +21,11 @@ class Request:
     path: Path
     output: Output
     variable: str | int | None = None
+    files: SolverFiles | None = None  # of the solve that `path` belongs to, if it does
+
+    def need(self, path: Path) -> Path:
+        """Every other file that a reader opens goes through here, so that it is kept too."""
+        return self.files.need(path) if self.files else path
 
     def choose(self, names: Collection[str]) -> str:
         """The variable among those in the file. It need not be named if it is the only one."""

@@ -28,7 +28,7 @@ def load_dataset(request: Request) -> Any:
         raise ValueError(f"it is a {name}: name one of the files that it lists instead")
     _admit(request, request.path, head)
     for source in re.findall(rb"<Piece[^>]*\sSource=\"([^\"]+)", head):
-        piece = request.path.parent / source.decode()
+        piece = request.need(request.path.parent / source.decode())
         if not piece.is_file():
             raise ValueError(f"its piece {source.decode()} is missing")
         with piece.open("rb") as file:

@@ -2,93 +2,88 @@
 
 import math
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 
 from orchestrator.campaign.atomic import Stage
 from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.interpolant import fit_rule
-from orchestrator.campaign.manifest import read_manifest, read_points
-from orchestrator.campaign.records import Record, read_records
-from orchestrator.campaign.schema import Description, Schema, read_schema
+from orchestrator.campaign.inventory import Inventory
 from orchestrator.campaign.shards import DamagedSampleError
+from orchestrator.campaign.shelves import shelve
 from orchestrator.campaign.sketch import SKETCH_SIZE
 from orchestrator.campaign.store import publish_store, statistics_attributes
 from orchestrator.campaign.summary import Refresh, Summary, with_history
 from orchestrator.collocation.estimate import Estimate, summarize
-from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.statistics.spread import standard_deviation, variance_weights
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.moments import weighted_moments
 
 Processor = Literal["cpu", "gpu"]
+Commit = tuple[int, int]  # a sample, and the attempt that wrote its record
 
 
 @dataclass(frozen=True)
 class RefreshResult:
-    samples: frozenset[int]  # those in the statistics
-    damaged: list[DamagedSampleError]  # left out; the caller makes them pending
+    commits: frozenset[Commit]  # those that it saw
+    excluded: frozenset[int]
+    damaged: list[DamagedSampleError]  # left out; the caller has them read or solved again
 
 
 def refresh(folder: Folder, device: Processor) -> RefreshResult:
     """The statistics depend on which samples are done, never on the order they came in."""
-    study, points = read_manifest(folder).study, read_points(folder)
     with Stage(folder.staging / "store") as stage:
-        records, damaged = read_records(folder)
-        schema = read_schema(folder)
+        inventory = Inventory(folder)
+        shelve(folder, stage, inventory.records, inventory.forms, inventory.readings)
         estimates: dict[str, Estimate] = {}
-        while schema and records and not estimates:
-            try:
-                estimates = {
-                    name: _estimate(
-                        fit_rule(study, points, records, name),
-                        folder,
-                        schema,
-                        records,
-                        name,
-                        device,
-                    )
-                    for name in schema.outputs
-                }
-            except DamagedSampleError as error:
-                damaged.append(error)
-                records = [record for record in records if record.sample != error.sample]
+        bad_shards: list[DamagedSampleError] = []
+        for name in inventory.outputs:
+            while name not in estimates and inventory.used(name):
+                try:
+                    estimates[name] = _estimate(inventory, name, device)
+                except DamagedSampleError as error:
+                    bad_shards.append(error)
+                    inventory = inventory.without(error)
 
-        rows = [record.sample for record in records]
         variables: dict[str, Variable] = {}
-        for name, output in schema.outputs.items() if schema and estimates else ():
-            variables |= _variables(name, output, estimates[name], rows, len(points))
-        briefs = {
-            name: Summary.of(each.mean, each.std, each.error) for name, each in estimates.items()
-        }
-        summary = Refresh(len(rows), time.time(), device, briefs)
-        attributes = {
-            "method": {name: each.method for name, each in estimates.items()},
-            **with_history(statistics_attributes(folder), summary, study.method),
-        }
-        parameters = dict(zip(study.parameters, points.T, strict=True))
-        publish_store(folder, stage, parameters, schema, records, variables, attributes)
-    return RefreshResult(frozenset(rows), damaged)
+        for name, estimate in estimates.items():
+            variables |= _variables(inventory, name, estimate)
+        publish_store(inventory, stage, variables, _attributes(inventory, estimates, device))
+    commits = frozenset((each.sample, each.attempt) for each in inventory.records.values())
+    damaged = [*inventory.damaged, *bad_shards]
+    return RefreshResult(commits, frozenset(inventory.exclusions), damaged)
 
 
-def _estimate(
-    rule: Rule,
-    folder: Folder,
-    schema: Schema,
-    records: Sequence[Record],
-    name: str,
-    device: Processor,
-) -> Estimate:
-    output = schema.outputs[name]
-    shards = [] if output.is_scalar else [each.shard(folder, schema, name) for each in records]
-    if math.prod(output.layout.shape) <= SKETCH_SIZE:
+def _attributes(
+    inventory: Inventory, estimates: Mapping[str, Estimate], device: Processor
+) -> dict[str, Any]:
+    briefs, used = {}, set[int]()
+    for name, each in estimates.items():
+        used.update(samples := inventory.used(name))
+        brief = Summary.of(each.mean, each.std, each.error)
+        briefs[name] = replace(brief, samples=len(samples))
+    before, origin = statistics_attributes(inventory.folder), inventory.manifest.format_1
+    is_same_view = before.get("view", origin and origin.view) == inventory.view
+    summary = Refresh(len(used), time.time(), device, briefs)
+    return {
+        "method": {name: each.method for name, each in estimates.items()},
+        "view": inventory.view,
+        "basis": inventory.basis,
+        **with_history(before, summary, inventory.study.method, is_same_view),
+    }
+
+
+def _estimate(inventory: Inventory, name: str, device: Processor) -> Estimate:
+    shape, shards = inventory.forms[name].layout.shape, inventory.shards(name)
+    if math.prod(shape) <= SKETCH_SIZE:
         for shard in shards:
             shard.read()  # the sketch is the output itself, but damage has to show
-        return summarize(rule, output.layout.shape)
+        return summarize(fit_rule(inventory, name), shape)
 
+    rule = fit_rule(inventory, name)
     equal, for_variance = np.full(len(shards), 1 / len(shards)), variance_weights(rule)
     rules = [rule.weights, *[for_variance] * (for_variance is not rule.weights), equal]
     moments = weighted_moments(shards, np.stack(rules), device)
@@ -99,11 +94,9 @@ def _estimate(
     return Estimate(moments.mean[0], standard_deviation(weighted, unweighted), error, rule)
 
 
-def _variables(
-    name: str, output: Description, estimate: Estimate, rows: list[int], count: int
-) -> dict[str, Variable]:
-    weights = np.zeros(count)
-    weights[rows] = estimate.weights
+def _variables(inventory: Inventory, name: str, estimate: Estimate) -> dict[str, Variable]:
+    output, weights = inventory.schema.outputs[name], np.zeros(len(inventory.points))
+    weights[inventory.used(name)] = estimate.weights
     fields = {"mean": estimate.mean, "std": estimate.std, "error": estimate.error}
     return {
         **{

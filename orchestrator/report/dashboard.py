@@ -20,7 +20,7 @@ from tornado.httputil import HTTPHeaders
 from tornado.web import OutputTransform
 
 from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.schema import read_schema
+from orchestrator.campaign.inventory import Inventory
 from orchestrator.campaign.status import Status, read_status
 from orchestrator.report.sections import STATE_COLORS, TEMPLATES, Sections, point_columns, sections
 from orchestrator.report.slice_panel import SlicePanel
@@ -80,6 +80,7 @@ class _Observer:
     def __init__(self, folder: Folder) -> None:
         self._folder, self._meter = folder, Meter(folder)
         self._reading: asyncio.Task[_Snapshot] | None = None
+        self._status: Status | None = None
         self._next = 0.0
 
     async def snapshot(self) -> _Snapshot:
@@ -88,16 +89,11 @@ class _Observer:
         return await self._reading
 
     def _read(self) -> _Snapshot:
-        started, status, schema = (
-            time.thread_time(),
-            read_status(self._folder),
-            read_schema(self._folder),
-        )
-        html = sections(self._folder, status, self._meter.read(status))
+        started = time.thread_time()
+        self._status = status = read_status(self._folder, self._status)
+        html = sections(status, self._meter.read(status))
         self._next = time.monotonic() + min((time.thread_time() - started) / _SHARE_OF_A_CORE, 15)
-        return _Snapshot(
-            status, html, traces(schema, status.history)[:_MOST_TRACES] if schema else []
-        )
+        return _Snapshot(status, html, traces(status.inventory, status.history)[:_MOST_TRACES])
 
 
 class _Page:
@@ -154,7 +150,7 @@ class _Page:
 
 class _Points:
     def __init__(self, folder: Folder) -> None:
-        columns = point_columns(folder)
+        columns = point_columns(Inventory(folder))
         count = len(next(iter(columns.values())))
         self._columns = {**columns, "sample": list(range(count))}
         names = list(self._columns)

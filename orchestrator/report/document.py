@@ -3,6 +3,7 @@
 import base64
 import io
 import json
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -16,10 +17,8 @@ from matplotlib.text import Text
 from orchestrator.campaign.atomic import write_atomically
 from orchestrator.campaign.campaign import Campaign
 from orchestrator.campaign.interpolant import fit_rule
-from orchestrator.campaign.manifest import Manifest, read_manifest, read_points
+from orchestrator.campaign.inventory import Inventory
 from orchestrator.campaign.overview import entry_labels, html_table
-from orchestrator.campaign.records import Record, read_records
-from orchestrator.campaign.schema import Schema, read_schema
 from orchestrator.campaign.status import Status
 from orchestrator.campaign.summary import LISTED_VALUES, Refresh, Summary
 from orchestrator.collocation.estimate import summarize
@@ -38,30 +37,24 @@ Captioned = tuple[str, Figure]
 
 
 def write_report(campaign: Campaign, file: Path) -> None:
-    folder, status = campaign.folder, campaign.status()
-    manifest, schema, (records, _) = (
-        read_manifest(folder),
-        read_schema(folder),
-        read_records(folder),
-    )
-    tables, chapters = _provenance(manifest, records), dict[str, list[Captioned]]()
+    status = campaign.status()
+    inventory, manifest = status.inventory, status.inventory.manifest
+    tables, chapters = _provenance(inventory), dict[str, list[Captioned]]()
     with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
-        if schema and records and status.statistics_samples:
+        if status.statistics_samples:
             statistics = campaign.statistics
             chapters["Mean flow"] = list(filter(None, [mean_flow(statistics)]))
-            chapters["Convergence"] = _convergence(campaign, status, schema, records)
+            chapters["Convergence"] = _convergence(status)
             chapters["Sensitivity"] = _sensitivity(statistics)
-            chapters["Distributions"], tables["Distributions"] = _distributions(
-                campaign, schema, records
-            )
+            chapters["Distributions"], tables["Distributions"] = _distributions(campaign, inventory)
             chapters["Fields"] = [_slices(statistics, name) for name in field_names(statistics)]
             chosen = ((name, _brief(each)) for name, each in statistics.attrs["method"].items())
             tables["method"] = html_table(("output", "method"), chosen)
-        chapters["Points"] = [_points(campaign, status)]
+        chapters["Points"] = [_points(status)]
         images = {k: [(text, _png(each)) for text, each in found] for k, found in chapters.items()}
     page = TEMPLATES.get_template("report.html").render(
         study=manifest.study,
-        sections=sections(folder, status, Meter(folder).read(status)),
+        sections=sections(status, Meter(campaign.folder).read(status)),
         chapters=images,
         tables=tables,
         settings=json.dumps(
@@ -73,32 +66,32 @@ def write_report(campaign: Campaign, file: Path) -> None:
     write_atomically(file, page.encode(errors="replace"))
 
 
-def _convergence(
-    campaign: Campaign, status: Status, schema: Schema, records: list[Record]
-) -> list[Captioned]:
+def _convergence(status: Status) -> list[Captioned]:
     history = [each for each in status.history if each.samples >= 3]
     if history and len(history) < _FEWEST_REFRESHES:
         counts = [count for step in (8, 4, 2) if (count := history[-1].samples // step) >= 3]
-        added = [_replayed(campaign, schema, records[:count]) for count in counts]
+        added = [_replayed(status.inventory, count) for count in counts]
         history = sorted(
             {each.samples: each for each in added + history}.values(), key=lambda r: r.samples
         )
     if not history:
         return []
     figures = [("The estimated error of each output's mean.", plots.errors(history))]
-    if small := traces(schema, history)[:_MOST_PANELS]:
+    if small := traces(status.inventory, history)[:_MOST_PANELS]:
         figures.append((f"Means, in a band of {BAND} estimated errors.", plots.means(small)))
     return figures
 
 
-def _replayed(campaign: Campaign, schema: Schema, records: list[Record]) -> Refresh:
-    """What a refresh of these samples would have found, for a campaign that had too few."""
-    study, points, outputs = campaign.study, read_points(campaign.folder), {}
-    for name in schema.outputs:
-        rule = fit_rule(study, points, records, name)
-        estimate = summarize(rule, rule.values.shape[1:])
-        outputs[name] = Summary.of(estimate.mean, estimate.std, estimate.error)
-    return Refresh(len(records), 0.0, "cpu", outputs)
+def _replayed(inventory: Inventory, count: int) -> Refresh:
+    """What a refresh of the first samples would have found, for a campaign that had too few."""
+    outputs = {}
+    for name in inventory.forms:
+        if len(samples := inventory.used(name)[:count]) == count:
+            rule = fit_rule(inventory, name, samples)
+            estimate = summarize(rule, rule.values.shape[1:])
+            brief = Summary.of(estimate.mean, estimate.std, estimate.error)
+            outputs[name] = replace(brief, samples=count)
+    return Refresh(count, 0.0, "cpu", outputs)
 
 
 def _sensitivity(statistics: xarray.Dataset) -> list[Captioned]:
@@ -109,19 +102,17 @@ def _sensitivity(statistics: xarray.Dataset) -> list[Captioned]:
     return [(caption, plots.sobol(statistics, names[:_MOST_PANELS]))] if names else []
 
 
-def _distributions(
-    campaign: Campaign, schema: Schema, records: list[Record]
-) -> tuple[list[Captioned], Markup]:
+def _distributions(campaign: Campaign, inventory: Inventory) -> tuple[list[Captioned], Markup]:
     draws: dict[str, tuple[Array, Array]] = {}
-    for name, output in schema.outputs.items():
-        if np.prod(output.layout.shape) <= LISTED_VALUES and len(records) >= 3:
-            solved = np.array([record.sketches[name] for record in records]).T
+    for name, output in inventory.forms.items():
+        if np.prod(output.layout.shape) <= LISTED_VALUES and len(inventory.used(name)) >= 3:
+            solved = inventory.sketches(name).T
             drawn = campaign.interpolant().estimate(name).draws.reshape(-1, len(solved)).T
             for label, *both in zip(
                 entry_labels(name, output.layout.shape), drawn, solved, strict=True
             ):
                 if np.ptp(both[1]) > 1e-7 * np.abs(both[1]).max() and len(draws) < _MOST_PANELS:
-                    draws[with_units(label, output.units)] = both[0], both[1]
+                    draws[with_units(label, inventory.units[name])] = both[0], both[1]
     rows = [[k, *(f"{x:.5g}" for x in np.quantile(v[0], _QUANTILES))] for k, v in draws.items()]
     table = html_table(["quantile", *(f"{each:.0%}" for each in _QUANTILES)], rows)
     caption = "From the interpolant, for the values that vary. The ticks are the solved samples."
@@ -133,14 +124,15 @@ def _slices(statistics: xarray.Dataset, name: str) -> Captioned:
     return f"Mean and standard deviation of {name}{place}.", figure
 
 
-def _points(campaign: Campaign, status: Status) -> Captioned:
-    columns = point_columns(campaign.folder)
+def _points(status: Status) -> Captioned:
+    columns = point_columns(status.inventory)
     if len(columns) == 1:
         columns["sample"] = np.arange(len(status.states), dtype=float)
     return "The samples by state.", plots.points(columns, [each.value for each in status.states])
 
 
-def _provenance(manifest: Manifest, records: list[Record]) -> dict[str, Markup]:
+def _provenance(inventory: Inventory) -> dict[str, Markup]:
+    manifest = inventory.manifest
     parameters = manifest.model_dump(exclude_none=True)["study"]["parameters"]
     laws = [(name, each.pop("distribution"), _brief(each)) for name, each in parameters.items()]
     facts = {
@@ -150,7 +142,7 @@ def _provenance(manifest: Manifest, records: list[Record]) -> dict[str, Markup]:
     }
     facts["versions"] = ", ".join(f"{name} {each}" for name, each in manifest.versions.items())
     solves = []
-    for record in records:
+    for record in inventory.records.values():
         by, finished = record.provenance, datetime.fromtimestamp(round(record.finished), UTC)
         solves.append(
             (record.sample, by.job_id or "", by.host, by.attempt, f"{record.seconds:.1f}", finished)

@@ -11,8 +11,6 @@ import numpy as np
 from orchestrator.campaign.atomic import write_atomically
 from orchestrator.campaign.campaign import Campaign
 from orchestrator.campaign.overview import entry_labels
-from orchestrator.campaign.records import read_records
-from orchestrator.campaign.schema import read_schema
 from orchestrator.campaign.summary import LISTED_VALUES
 from orchestrator.errors import CollocError, InputError
 from orchestrator.report.sections import point_columns
@@ -43,25 +41,24 @@ def export(campaign: Campaign, file: Path) -> list[Path]:
 
 def _table(campaign: Campaign) -> str:
     """Every cell is a number or starts with a name, so no spreadsheet takes one for a formula."""
-    status, schema = campaign.status(), read_schema(campaign.folder)
-    count = len(status.states)
+    status = campaign.status()
+    inventory, count = status.inventory, len(status.states)
     columns: dict[str, list[object]] = {
         "sample": list(range(count)),
-        "state": list(status.states),
-        **{label: values.tolist() for label, values in point_columns(campaign.folder).items()},
+        "state": [
+            "excluded" if i in inventory.exclusions else s for i, s in enumerate(status.states)
+        ],
+        **{label: values.tolist() for label, values in point_columns(inventory).items()},
     }
-    records, _ = read_records(campaign.folder)
     statistics = campaign.statistics if status.statistics_samples else None
-    for name, output in schema.outputs.items() if schema else ():
-        if (size := math.prod(output.layout.shape)) <= LISTED_VALUES:
+    for name, form in inventory.forms.items():
+        if (size := math.prod(form.layout.shape)) <= LISTED_VALUES:
             entries = np.full((count, size), "", object)
-            for record in records:
-                entries[record.sample] = record.sketches[name].tolist()
-            for label, entry in zip(
-                entry_labels(name, output.layout.shape), entries.T, strict=True
-            ):
-                columns[with_units(label, output.units)] = list(entry)
-        if statistics is not None:
+            for sample, reading in inventory.readings[name].items():
+                entries[sample] = reading.sketch.tolist()
+            for label, entry in zip(entry_labels(name, form.layout.shape), entries.T, strict=True):
+                columns[with_units(label, inventory.units[name])] = list(entry)
+        if statistics is not None and f"{name}_weight" in statistics:
             weights = statistics[f"{name}_weight"].values.tolist()
             columns[f"{name}_weight"] = weights + [0.0] * (count - len(weights))
     text = io.StringIO()

@@ -36,7 +36,8 @@ def errors(history: Sequence[Refresh]) -> Figure:
     figure = Figure(figsize=(6.5, 3.4), layout="constrained")
     plot = figure.subplots()
     for name in history[-1].outputs:
-        known = [(each.samples, each.outputs[name].relative_error) for each in history]
+        briefs = [each.outputs[name] for each in history if name in each.outputs]
+        known = [(each.samples, each.relative_error) for each in briefs]
         if positive := [(count, error) for count, error in known if error]:
             plot.loglog(*zip(*positive, strict=True), ".-", label=name)
     plot.xaxis.set(

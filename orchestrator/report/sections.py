@@ -6,8 +6,8 @@ import jinja2
 from markupsafe import Markup
 
 from orchestrator.campaign import overview
-from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.manifest import read_manifest, read_points
+from orchestrator.campaign.inventory import Inventory
+from orchestrator.campaign.remarks import remarks
 from orchestrator.campaign.status import Status
 from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.report.slices import with_units
@@ -32,18 +32,17 @@ class Sections(NamedTuple):
     failures: Markup
 
 
-def point_columns(folder: Folder) -> dict[str, Array]:
+def point_columns(inventory: Inventory) -> dict[str, Array]:
     """Each parameter's values, by its name and units."""
-    parameters = read_manifest(folder).study.parameters
-    labels = (with_units(name, each.units) for name, each in parameters.items())
-    return dict(zip(labels, read_points(folder).T, strict=True))
+    labels = (with_units(name, each.units) for name, each in inventory.study.parameters.items())
+    return dict(zip(labels, inventory.points.T, strict=True))
 
 
-def sections(folder: Folder, status: Status, usage: Usage) -> Sections:
+def sections(status: Status, usage: Usage) -> Sections:
     parts: Any = TEMPLATES.get_template("parts.html").module
-    table = overview.html_table(overview.RESULT_HEADER, overview.result_rows(folder, status))
+    table = overview.html_table(overview.RESULT_HEADER, overview.result_rows(status))
     return Sections(
-        parts.headline(status, usage, STATE_COLORS, overview.remarks(folder, status)),
+        parts.headline(status, usage, STATE_COLORS, remarks(status)),
         parts.results(status, table),
         parts.failures(overview.failure_groups(status)),
     )

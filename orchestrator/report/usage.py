@@ -3,11 +3,9 @@
 import time
 from typing import NamedTuple
 
-from orchestrator.campaign.attempts import SampleState, read_ledger
+from orchestrator.campaign.attempts import read_ledger
 from orchestrator.campaign.folder import Folder, numbered
-from orchestrator.campaign.manifest import read_manifest
-from orchestrator.campaign.records import read_record
-from orchestrator.campaign.shards import DamagedSampleError
+from orchestrator.campaign.states import SampleState, Work
 from orchestrator.campaign.status import Status
 
 
@@ -25,30 +23,30 @@ class Usage(NamedTuple):
 
 
 class Meter:
-    """Counts all attempts, the running ones too. It reads each record once."""
+    """Counts all attempts, the running ones too. It reads a whole sample's ledger once."""
 
     def __init__(self, folder: Folder) -> None:
-        self._folder, self._resources = folder, read_manifest(folder).study.resources
-        self._spent: dict[int, tuple[float, float, float]] = {}  # own, core and GPU seconds
+        self._folder, self._settled = folder, set[int]()
         self._lost: dict[int, float] = {}
 
     def read(self, status: Status) -> Usage:
-        done = {i for i, state in enumerate(status.states) if state is SampleState.DONE}
-        for sample in numbered(self._folder.ledgers, ".json") - self._spent.keys():
+        inventory, records = status.inventory, status.inventory.records
+        for sample in numbered(self._folder.ledgers, ".json") - self._settled:
+            counted = records[sample].provenance.attempt if sample in records else 0
             attempts = read_ledger(self._folder, sample).attempts
-            self._lost[sample] = sum(each.failure.seconds for each in attempts if each.failure)
-        for sample in done - self._spent.keys():
-            try:
-                record = read_record(self._folder, sample)
-            except DamagedSampleError:
-                continue
-            seconds, by = record.seconds, record.provenance
-            self._spent[sample] = seconds, seconds * by.cores, seconds * by.gpus
-        own, cores, gpus = (sum(each[i] for each in self._spent.values()) for i in range(3))
+            self._lost[sample] = sum(
+                each.failure.seconds
+                for each in attempts
+                if each.failure and each.number != counted and each.work is not Work.READ
+            )
+        self._settled = inventory.whole
+        own = sum(each.seconds for each in records.values())
+        cores = sum(r.seconds * r.provenance.cores + r.reading_seconds for r in records.values())
+        gpus = sum(each.seconds * each.provenance.gpus for each in records.values())
         running = (i for i, state in enumerate(status.states) if state is SampleState.RUNNING)
         # Without a driver, nothing tells a running attempt from one that died.
         rest = sum(self._lost.values()) + (sum(map(self._age, running)) if status.driver else 0)
-        resources = self._resources
+        resources = inventory.study.resources
         hours = (cores + rest * resources.cores) / 3600, (gpus + rest * resources.gpus) / 3600
         return Usage(*hours, self._seconds_left(status, own))
 
@@ -65,9 +63,9 @@ class Meter:
         waiting = counts["queued"] + counts["pending"] * (not status.converged)
         if not (waiting or counts["running"]):
             return 0.0
-        if not (self._spent and counts["running"]):
+        if not (status.inventory.records and counts["running"]):
             return None
-        return seconds_so_far / len(self._spent) * (waiting / counts["running"] + 0.5)
+        return seconds_so_far / len(status.inventory.records) * (waiting / counts["running"] + 0.5)
 
 
 def _amount(hours: float) -> str:

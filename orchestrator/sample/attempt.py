@@ -2,11 +2,11 @@
 
 import contextlib
 import os
-import shutil
 import socket
 import threading
 import time
 import traceback
+from dataclasses import replace
 
 from orchestrator.campaign.atomic import Stage, SupersededError
 from orchestrator.campaign.attempts import (
@@ -18,11 +18,15 @@ from orchestrator.campaign.attempts import (
     read_ledger,
 )
 from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.manifest import read_manifest, read_points
-from orchestrator.campaign.records import Provenance, commit
+from orchestrator.campaign.manifest import Manifest, read_manifest, read_points
+from orchestrator.campaign.markers import read_marker
+from orchestrator.campaign.records import Provenance, Record, intact_record
+from orchestrator.campaign.states import Work
 from orchestrator.errors import CollocError
+from orchestrator.sample.harvest import Harvest, remove_folder
 from orchestrator.sample.solve import NO_SPACE, Solve, SolverError, log_tail
 
+HELD = "the campaign has stopped submitting"
 _SUPERSEDED = Failure(Cause.INTERRUPTED, "a newer attempt has taken over")
 
 
@@ -31,9 +35,8 @@ class Runner:
 
     def __init__(self, folder: Folder, launcher: str) -> None:
         self._folder, self._launcher = folder, launcher
-        manifest = read_manifest(folder)
-        self._study, self._profile = manifest.study, manifest.profile
-        self._points = read_points(folder)
+        self._times: list[int] = []
+        self._profile = self._current_manifest().profile
         self._local = self._profile.scheduler == "local"
         variable = "SLURM_JOB_ID" if self._profile.scheduler == "slurm" else "PBS_JOBID"
         self._job_id = None if self._local else os.environ.get(variable)
@@ -50,17 +53,17 @@ class Runner:
                 leave_failure(self._folder, sample, attempt.number, failure)
 
     def run(self, sample: int, attempt: Attempt, started: float | None = None) -> Failure | None:
-        """None means that the sample now has a record. `started` is when its job began."""
+        """None means that the attempt has written a record. `started` is when its job began."""
         started = started or time.time()
         self._current = sample, attempt, started
         try:
-            return self._solve_and_commit(sample, attempt, started)
+            return self._attempt(sample, attempt, started)
         except SupersededError:
             return _SUPERSEDED
         except SolverError as error:
             return self._failure(sample, error.cause, str(error), started)
         except CollocError as error:
-            return self._failure(sample, Cause.OUTPUT, str(error), started)
+            return self._failure(sample, Cause.SOLVER, str(error), started)
         except MemoryError:
             return self._failure(sample, Cause.MEMORY, "the outputs do not fit in memory", started)
         except Exception as error:
@@ -72,41 +75,84 @@ class Runner:
         finally:
             self._current = None
 
-    def _solve_and_commit(self, sample: int, attempt: Attempt, started: float) -> Failure | None:
-        folder, study = self._folder, self._study
-        ledger = read_ledger(folder, sample)
+    def _attempt(self, sample: int, attempt: Attempt, started: float) -> Failure | None:
+        folder, ledger = self._folder, read_ledger(self._folder, sample)
         if self._is_outdated(ledger, attempt):
             return _SUPERSEDED
+        # A job is told only its attempt's number.
+        work = next((a.work for a in ledger.attempts if a.number == attempt.number), attempt.work)
+        attempt = replace(attempt, work=work)
         with Stage(folder.staging / str(sample)) as stage:
             # Only now, with every other writer fenced off, is the absence of a record final.
-            if folder.record(sample).exists():
+            record = intact_record(folder, self._current_manifest(), sample)
+            if record and attempt.is_settled_by(record.attempt):
                 return None
-            # What an interrupted solver left is a checkpoint; what a failed one left is not.
-            if ledger.last_failure and ledger.last_failure.cause.blames_the_study:
-                shutil.rmtree(folder.work(sample), ignore_errors=True)
-            solve = Solve(
-                study,
-                sample,
-                dict(zip(study.parameters, self._points[sample].tolist(), strict=True)),
-                folder.inputs,
-                folder.work(sample),
-                folder.solver_log(sample),
-                self._launcher,
-                # Elsewhere the job script has run the prologue.
-                prologue=self._profile.prologue if self._local else (),
-                walltime=attempt.walltime,  # none for a job of its own, which the scheduler times
-                should_stop=lambda: self._stopping.is_set() or stage.revoked,
+            harvest = Harvest(folder, self._manifest, stage, sample)
+            resources, host = self._study.resources, socket.gethostname()
+            by = Provenance(
+                attempt.number, self._job_id, host, started, resources.cores, resources.gpus
             )
-            cores, gpus = study.resources.cores, study.resources.gpus
-            host = socket.gethostname()
-            provenance = Provenance(attempt.number, self._job_id, host, started, cores, gpus)
-            commit(folder, stage, sample, solve.outputs(), provenance)
-        if not study.solver.keep_folder:
-            shutil.rmtree(solve.work, ignore_errors=True)
+            if work is not Work.READ:
+                self._clear_folder(sample, ledger, record)
+                self._solve(harvest, attempt, by, record)
+            elif record:
+                harvest.again(record, attempt.number)
+            elif read_marker(folder.work(sample)):
+                harvest.of_commands(by, None)
+            else:
+                harvest.from_archive(attempt.number)
+        return None
+
+    def _clear_folder(self, sample: int, ledger: Ledger, record: Record | None) -> None:
+        """What an interrupted solver left is a checkpoint; what a failed one left is not."""
+        work, failure = self._folder.work(sample), ledger.last_failure
+        marker = read_marker(work)
+        if marker:  # the solve is worth keeping, unless it has been read or refused
+            is_spent = (record and marker.attempt <= record.attempt) or ledger.refuses(
+                marker.attempt
+            )
+        else:
+            is_spent = failure is not None and failure.cause.blames_the_study
+        if is_spent:
+            remove_folder(work)
+
+    def _solve(
+        self, harvest: Harvest, attempt: Attempt, by: Provenance, earlier: Record | None
+    ) -> None:
+        folder, study, sample = self._folder, self._study, harvest.sample
+        if folder.hold.exists() and not read_marker(folder.work(sample)):
+            raise SolverError(Cause.INTERRUPTED, HELD)
+        solve = Solve(
+            study,
+            sample,
+            dict(zip(study.parameters, self._points[sample].tolist(), strict=True)),
+            folder.inputs,
+            folder.work(sample),
+            folder.solver_log(sample),
+            self._launcher,
+            # Elsewhere the job script has run the prologue.
+            prologue=self._profile.prologue if self._local else (),
+            walltime=attempt.walltime,  # none for a job of its own, which the scheduler times
+            should_stop=lambda: self._stopping.is_set() or harvest.stage.revoked,
+        )
+        # The outputs may change during a solve of hours, so the manifest is read after it.
+        if study.solver.function:
+            results = solve.call(study.solver.function)
+            replace(harvest, manifest=self._current_manifest()).of_function(by, earlier, results)
+        else:
+            solve.run_commands(attempt.number)
+            replace(harvest, manifest=self._current_manifest()).of_commands(by, earlier)
         with contextlib.suppress(OSError):
             if not solve.log.stat().st_size:
                 solve.log.unlink()
-        return None
+
+    def _current_manifest(self) -> Manifest:
+        """Local workers and pilots come here for each sample, and it seldom changes."""
+        times = [each.stat().st_mtime_ns for each in (self._folder.manifest, self._folder.points)]
+        if times != self._times:
+            self._manifest, self._points = read_manifest(self._folder), read_points(self._folder)
+            self._study, self._times = self._manifest.study, times
+        return self._manifest
 
     def _is_outdated(self, ledger: Ledger, attempt: Attempt) -> bool:
         """Whether the driver has since turned to another attempt, or to another job."""
@@ -120,4 +166,6 @@ class Runner:
 
     def _failure(self, sample: int, cause: Cause, message: str, started: float) -> Failure:
         tail = log_tail(self._folder.solver_log(sample))
-        return Failure(cause, message, tail, time.time() - started)
+        return Failure(
+            cause, message, tail, time.time() - started, self._study.solver.success or ""
+        )

@@ -1,16 +1,25 @@
-"""Loading the Python functions that a study names."""
+"""Loading and calling the Python functions that a study names."""
 
 import functools
 import hashlib
+import os
 import sys
 from collections.abc import Callable
+from contextvars import ContextVar
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from orchestrator.campaign.create import input_copy
 from orchestrator.errors import InputError
+from orchestrator.readers.conform import as_variable
+from orchestrator.readers.files import NotKeptError
+from orchestrator.readers.request import Request
+from orchestrator.readers.variable import Variable
 from orchestrator.study.study import Study
+
+_WATCHED = {"open", "os.listdir", "os.scandir"}
+_TOUCHED = ContextVar[list[tuple[str, Path]] | None]("touched", default=None)
 
 
 def load_function(study: Study, inputs: Path, reference: str) -> Callable[..., Any]:
@@ -24,6 +33,34 @@ def load_function(study: Study, inputs: Path, reference: str) -> Callable[..., A
     if function is None or not callable(function):
         raise InputError(f"{file} has no function {name!r}")
     return function
+
+
+def call_reader(reader: Callable[..., Any], request: Request) -> Variable:
+    """Watches what else the reader opens in the sample's folder, so that this is kept too."""
+    files, touched = request.files, list[tuple[str, Path]]()
+    _install_watch()
+    token = _TOUCHED.set(touched)
+    try:
+        variable = as_variable(reader(request.path))
+    finally:
+        _TOUCHED.reset(token)
+        inside = [each for each in touched if files and each[1].is_relative_to(files.root)]
+        for event, path in inside:
+            if event == "open":
+                request.need(path)  # if it was not kept, that is the reason for any error
+    if files and any(event != "open" and files.is_incomplete(path) for event, path in inside):
+        raise NotKeptError("its reader lists a folder of which only some files were kept")
+    return variable
+
+
+@functools.cache
+def _install_watch() -> None:
+    def watch(event: str, arguments: tuple[Any, ...]) -> None:
+        if event in _WATCHED and (touched := _TOUCHED.get()) is not None:  # noqa: SIM102
+            if isinstance(arguments[0], str | os.PathLike):
+                touched.append((event, Path(os.path.normpath(Path(arguments[0]).absolute()))))
+
+    sys.addaudithook(watch)
 
 
 @functools.cache

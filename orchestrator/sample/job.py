@@ -22,8 +22,7 @@ def main(campaign: str, sample: int, number: int, launcher: str, started: float)
         return 0
     # Printed first: on a full disk the scheduler's log may be the only place that takes it.
     print(f"colloc: {failure.cause}: {failure.message}", flush=True)
-    if not folder.record(sample).exists():
-        leave_failure(folder, sample, number, failure)
+    leave_failure(folder, sample, number, failure)
     return 1
 
 

@@ -31,11 +31,16 @@ def prepare_folder(study: Study, inputs: Path, work: Path, names: Mapping[str, A
             else:
                 shutil.copyfile(path, target)
             target.chmod(stat.S_IMODE(path.stat().st_mode) | stat.S_IWUSR)
+    link_inputs(study, work, replace_others=True)
+    return rendered
+
+
+def link_inputs(study: Study, work: Path, replace_others: bool) -> None:
     for source in study.solver.links:
         link = work / destination(source)
-        _make_room(link)
-        link.symlink_to((study.folder / source).resolve())
-    return rendered
+        if replace_others or not link.exists():
+            _make_room(link)
+            link.symlink_to((study.folder / source).resolve())
 
 
 def _make_room(target: Path) -> None:

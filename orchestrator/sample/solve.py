@@ -1,10 +1,9 @@
-"""From a point to its outputs: render the inputs, run the solver, read what it wrote."""
+"""A solve: render the inputs, and run the solver."""
 
 import contextlib
 import errno
 import os
 import shlex
-import shutil
 import signal
 import sys
 import time
@@ -14,11 +13,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from orchestrator.campaign.attempts import Cause
+from orchestrator.campaign.markers import PREFIX, mark_finished, mark_running, read_marker
 from orchestrator.errors import CollocError
-from orchestrator.readers.variable import Variable
 from orchestrator.sample.functions import load_function
 from orchestrator.sample.launch import GuardedScript, script_of
-from orchestrator.sample.outputs import output_files, read_outputs, returned_outputs
 from orchestrator.sample.prepare import prepare_folder
 from orchestrator.study.profile import Profile
 from orchestrator.study.resources import Resources
@@ -58,25 +56,19 @@ class Solve:
     def commands(self) -> list[str]:
         return render_commands(self.study, self._names())
 
-    def outputs(self) -> dict[str, Variable]:
-        if self.study.solver.function:
+    def run_commands(self, attempt: int) -> None:
+        """Does nothing if the solver has finished in this folder before."""
+        if read_marker(self.work) is None:
             self.prepare()
-            return self._call(self.study.solver.function)
-        # Renaming needs no free space, so even on a full disk a finished solve is remembered.
-        running, finished = self.work / ".colloc-running", self.work / ".colloc-finished"
-        if not finished.exists():
-            self.prepare()
-            running.write_text(str(self.log.stat().st_size if self.log.exists() else 0))
-            before = self._output_times()
-            self._run(self.work / ".colloc-command")
-            self._refuse_stale(before)
-            running.rename(finished)
-        return read_outputs(self.study, self.inputs, self.work, self._own_log(finished))
+            mark_running(self.work, self.log.stat().st_size if self.log.exists() else 0, attempt)
+            self._run(self.work / f"{PREFIX}command")
+            mark_finished(self.work)
 
     def _names(self) -> dict[str, object]:
         return template_names(self.study, self.point, self.sample, self.launcher)
 
-    def _call(self, reference: str) -> dict[str, Variable]:
+    def call(self, reference: str) -> dict[str, object]:
+        self.prepare()
         with (
             self.log.open("a", errors="replace") as log,
             contextlib.redirect_stdout(log),
@@ -92,7 +84,10 @@ class Solve:
                 traceback.print_exc()
                 cause = Cause.MEMORY if isinstance(error, MemoryError) else Cause.SOLVER
                 raise SolverError(cause, f"{reference} raised {error!r}") from None
-        return returned_outputs(self.study, result)
+        if not isinstance(result, Mapping) or not result:
+            wanted = "the function must return a dict of numbers or arrays"
+            raise SolverError(Cause.OUTPUT, f"{wanted}, not {result!r:.80}")
+        return {str(name): each for name, each in result.items()}
 
     def _run(self, progress: Path) -> None:
         commands = self.commands()
@@ -128,26 +123,6 @@ class Solve:
         if status == 128 + signal.SIGKILL and memory_was_short:
             return SolverError(Cause.MEMORY, message)
         return SolverError(Cause.SOLVER, message)
-
-    def _output_times(self) -> dict[Path, int]:
-        return {file: file.stat().st_mtime_ns for file in output_files(self.study, self.work)}
-
-    def _refuse_stale(self, before: Mapping[Path, int]) -> None:
-        for file, modified in self._output_times().items():
-            if before.get(file) == modified:
-                name = file.relative_to(self.work) if file.is_relative_to(self.work) else file
-                raise SolverError(Cause.OUTPUT, f"the solver did not write {name}: it is older")
-
-    def _own_log(self, marker: Path) -> Path:
-        """The log without what earlier attempts wrote, in which a pattern must not match."""
-        start = int(marker.read_text())
-        if not start:
-            return self.log
-        part = self.work / ".colloc-log"
-        with self.log.open("rb") as whole, part.open("wb") as copy:
-            whole.seek(start)
-            shutil.copyfileobj(whole, copy)
-        return part
 
 
 def solver_environment(threads: int) -> dict[str, str]:

@@ -12,7 +12,13 @@ from orchestrator.errors import InputError, missing_extra
 from orchestrator.readers.text import read_bytes
 from orchestrator.study.definition import Definition
 from orchestrator.study.inputs import destination, is_template, placements
-from orchestrator.study.templates import render_commands, render_file, template_names
+from orchestrator.study.templates import (
+    names_in,
+    read_template,
+    render_commands,
+    render_file,
+    template_names,
+)
 from orchestrator.suggestions import suggestion
 
 
@@ -29,6 +35,27 @@ def check_study(study: Definition) -> None:
         render_commands(study, names)
 
 
+def warnings_about(study: Definition) -> list[str]:
+    """Of parameters that the solver never sees, so that their spread would come out as 0."""
+    if not study.solver.commands or not _inputs_exist(study):
+        return []
+    used = {name for command in study.solver.commands for name in names_in(command)}
+    for source in study.solver.inputs:
+        for path, _ in placements(study.folder / source, source):
+            if is_template(path):
+                used |= names_in(read_template(path))
+    return [
+        f"Warning: no template or command uses the parameter {name}, so it cannot change any "
+        f"result. Write {{{{ {name} }}}} in a command, or in an input whose name ends in .j2."
+        for name in study.parameters
+        if name not in used
+    ]
+
+
+def _inputs_exist(study: Definition) -> bool:
+    return all((study.folder / source).exists() for source in study.solver.inputs)
+
+
 def medians(study: Definition) -> dict[str, float]:
     return {name: float(each.law().median()) for name, each in study.parameters.items()}
 
@@ -42,12 +69,12 @@ def _blaming(place: object) -> Iterator[None]:
 
 
 def _check_outputs(study: Definition) -> None:
-    if not (study.solver.commands or study.solver.function):
+    if not study.solver.can_solve:
         raise InputError('solver: give either commands = [...] or function = "model.py:solve"')
     if study.solver.commands and not study.outputs:
         raise InputError('outputs: name what the solver writes, like drag = { file = "drag.txt" }')
     for name, output in study.outputs.items():
-        is_read = bool(output.files or output.pattern)
+        is_read = output.is_read_from_files
         if study.solver.commands and not is_read:
             raise InputError(f"outputs.{name}: add the file to read, or a pattern for the log")
         if study.solver.function and is_read:

@@ -21,7 +21,23 @@ class Solver(Model):
     commands: tuple[Word, ...] = ()
     function: Function | None = None
     success: Pattern | None = None
+    keep: tuple[Word, ...] | None = None  # beside the files that were read; empty keeps none at all
     keep_folder: bool = False
+
+    @field_validator("keep")
+    @classmethod
+    def _within_the_folder(cls, keep: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        for each in keep or ():
+            if Path(each).is_absolute() or ".." in Path(each).parts:
+                raise ValueError(
+                    f"{each!r} is not within a sample's folder: give its path from there"
+                )
+        return keep
+
+    @property
+    def can_solve(self) -> bool:
+        """A study of runs made elsewhere may have no solver."""
+        return bool(self.commands or self.function)
 
     @model_validator(mode="after")
     def _one_way_to_solve(self) -> Self:
@@ -37,6 +53,8 @@ class Origin(Model):
 
     file: Path
     settings: dict[str, Any] = {}
+    # What the file said where `analyze` set a key. Once the file says otherwise, it wins again.
+    overridden: dict[str, str] = {}
 
 
 class Definition(Model):
@@ -96,7 +114,16 @@ class Definition(Model):
         named = {"solver.function": self.solver.function, **readers}
         return {key: reference for key, reference in named.items() if reference}
 
+    def solver_files(self) -> list[str]:
+        """The files and folders, relative to `folder`, that are copied for the solver."""
+        module = [self.solver.function.rpartition(":")[0]] if self.solver.function else []
+        return list(dict.fromkeys([*self.solver.inputs, *module]))
+
+    def helper_files(self) -> list[str]:
+        """Those that only readings need. They may change, and no solve is obsolete."""
+        files = (file for each in self.outputs.values() for file in each.helper_files)
+        return [file for file in dict.fromkeys(files) if file not in self.solver_files()]
+
     def source_files(self) -> list[str]:
-        """The files and folders, relative to `folder`, of which a campaign keeps a copy."""
-        modules = [reference.rpartition(":")[0] for reference in self.functions().values()]
-        return list(dict.fromkeys([*self.solver.inputs, *modules]))
+        """All of which a campaign keeps a copy."""
+        return [*self.solver_files(), *self.helper_files()]

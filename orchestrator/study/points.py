@@ -16,14 +16,17 @@ from orchestrator.suggestions import suggestion
 _SAME_POINT = 1e-5  # standard deviations: a table may have rounded it
 
 
-def study_points(study: Study, given: Array | None = None) -> Array:
-    """(samples, parameters): the `given` points, then those of `method.points` that are new."""
+def study_points(study: Study, given: Array | None = None, known: Array | None = None) -> Array:
+    """(samples, parameters): the `given` points, then those of `method.points` that are new.
+
+    A table may hold `known` points outside the support, which a wider distribution once had.
+    """
     if given is not None and len(given) >= study.samples:
         return given
     if study.method.points in get_args(Sequence):
         points = generate_points(study.parameters, study.samples, study.method.points)
     else:
-        points = _from_file(study)
+        points = _from_file(study, known)
     if given is None or not len(given):
         return points
     spreads = [each.law().std() for each in study.parameters.values()]
@@ -31,24 +34,26 @@ def study_points(study: Study, given: Array | None = None) -> Array:
     return np.vstack([given, points[distances > _SAME_POINT]])[: study.samples]
 
 
-def table_points(study: Study, table: Table) -> Array:
+def table_points(study: Study, table: Table, known: Array | None = None) -> Array:
     """Rows are named by their line in the file, as in a spreadsheet."""
     points = np.column_stack([table.numbers(table.column(name)) for name in study.parameters])
     lines = [row.line for row in table.rows]
     try:
-        check_support(study.parameters, points, lines)
+        seen = set() if known is None else set(map(tuple, known.tolist()))
+        new = [row for row, point in enumerate(points.tolist()) if tuple(point) not in seen]
+        check_support(study.parameters, points[new], [lines[row] for row in new])
         check_distinct(points, lines)
     except InputError as error:
         raise InputError(f"{table.path}: {error}") from None
     return points
 
 
-def _from_file(study: Study) -> Array:
+def _from_file(study: Study, known: Array | None) -> Array:
     file = study.folder / study.method.points
     if not file.is_file():
         hint = suggestion(study.method.points, get_args(Sequence))
         raise InputError(f"method.points: {file} is no file, and no sequence's name. {hint}")
-    points = table_points(study, read_table(file))
+    points = table_points(study, read_table(file), known)
     if len(points) < study.samples:
         raise InputError(f"{file} has {len(points)} points, but samples is {study.samples}")
     return points[: study.samples]

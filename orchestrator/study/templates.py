@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from jinja2 import StrictUndefined, TemplateSyntaxError, UndefinedError
+from jinja2 import StrictUndefined, TemplateSyntaxError, UndefinedError, meta
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 
 from orchestrator.errors import InputError
@@ -52,14 +52,25 @@ def render_commands(study: Definition, names: Mapping[str, Any]) -> list[str]:
 
 
 def render_file(template: Path, names: Mapping[str, Any]) -> bytes:
-    text = read_text(template, MAX_TEMPLATE_BYTES, keep_bytes=True)
-    return render(text, names, str(template)).encode(errors="surrogateescape")
+    return render(read_template(template), names, str(template)).encode(errors="surrogateescape")
+
+
+def read_template(template: Path) -> str:
+    return read_text(template, MAX_TEMPLATE_BYTES, keep_bytes=True)
+
+
+def names_in(text: str) -> set[str]:
+    """Those that a template takes from outside."""
+    return meta.find_undeclared_variables(_ENVIRONMENT.parse(_protected(text)))
+
+
+def _protected(text: str) -> str:
+    return _SOLVER_BRACES.sub(lambda each: each["raw"] or f"{{{{ {each[0]!r} }}}}", text)
 
 
 def render(text: str, names: Mapping[str, Any], source: str) -> str:
-    protected = _SOLVER_BRACES.sub(lambda each: each["raw"] or f"{{{{ {each[0]!r} }}}}", text)
     try:
-        return _ENVIRONMENT.from_string(protected).render(names)
+        return _ENVIRONMENT.from_string(_protected(text)).render(names)
     except TemplateSyntaxError as error:
         raise InputError(
             f"{source}, line {error.lineno}: {error.message}. If the braces are the solver's, "

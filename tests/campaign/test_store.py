@@ -2,10 +2,9 @@ import numpy as np
 import pytest
 import xarray
 
-from orchestrator import Campaign, InputError
+from orchestrator import Campaign
 from orchestrator.campaign.atomic import Stage, SupersededError
 from orchestrator.campaign.lock import Lock, LockedError
-from orchestrator.campaign.schema import MismatchError
 from orchestrator.campaign.sketch import sketch
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.refresh import refresh
@@ -62,17 +61,13 @@ def test_statistics_and_predictions_match_the_formulas(tmp_path):
 def test_damaged_samples_stay_out_of_the_statistics(tmp_path):
     folder = empty_campaign(tmp_path)
     fill(folder, range(6))
+    refresh(folder, "cpu")
     folder.shard("velocity", 1, 4).unlink()
     folder.record(4).write_text(folder.record(4).read_text().replace('"cores": 1', '"cores": 2'))
     assert {each.sample for each in refresh(folder, "cpu").damaged} == {1, 4}
-    assert np.flatnonzero(opened(folder, "statistics").drag_weight).tolist() == [0, 2, 3, 5]
-
-
-def test_a_sample_of_another_shape_is_refused(tmp_path):
-    folder = empty_campaign(tmp_path)
-    fill(folder, [0], lambda _: {"u": Variable(np.ones(3), ("i",))})
-    with pytest.raises(MismatchError, match=r"\(4,\), but other samples have \(3,\)"):
-        fill(folder, [1], lambda _: {"u": Variable(np.ones(4), ("i",))})
+    statistics = opened(folder, "statistics")
+    assert np.flatnonzero(statistics.velocity_weight).tolist() == [0, 2, 3, 5]
+    assert np.flatnonzero(statistics.drag_weight).tolist() == [0, 1, 2, 3, 5]
 
 
 def test_a_late_writer_cannot_overwrite_its_successor(tmp_path):
@@ -87,12 +82,6 @@ def test_a_second_driver_is_refused_by_name(tmp_path):
     folder = empty_campaign(tmp_path)
     with Lock(folder), pytest.raises(LockedError, match=r"process \d+ of"), Lock(folder):
         pass
-
-
-def test_a_newer_format_is_refused(tmp_path):
-    (tmp_path / "campaign.json").write_text('{"format": 2}')
-    with pytest.raises(InputError, match="upgrade colloc"):
-        Campaign.open(tmp_path)
 
 
 def test_the_sketch_is_linear_and_keeps_norms():

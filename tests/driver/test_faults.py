@@ -17,9 +17,9 @@ from orchestrator import Campaign, CollocError, Profile, Study, run
 from orchestrator.campaign import atomic
 from orchestrator.campaign.attempts import Attempt, Cause, read_ledger
 from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.inventory import Inventory
 from orchestrator.campaign.lock import SILENCE_SECONDS, Lock
 from orchestrator.campaign.manifest import read_manifest
-from orchestrator.campaign.records import read_record
 from orchestrator.driver.cluster import dask_cluster, equip
 from orchestrator.driver.loop import Loop
 from orchestrator.driver.reconcile import reconcile
@@ -65,8 +65,8 @@ def test_a_kill_in_mid_refresh_or_mid_commit_leaves_the_statistics_whole(tmp_pat
     killed(folder, "refresh(folder, 'cpu')", write=12)
     xarray.testing.assert_equal(Campaign.open(tmp_path).statistics, before)
     killed(folder, "fill(folder, [5])", write=2)  # between the shard and the record
-    assert folder.shard("velocity", 5, 4).exists()
-    assert refresh(folder, "cpu").samples == set(range(5))
+    assert list(folder.forms.glob("*/5.*"))
+    assert {sample for sample, _ in refresh(folder, "cpu").commits} == set(range(5))
 
 
 def test_a_late_old_attempt_cannot_overwrite_a_committed_sample(tmp_path):
@@ -78,7 +78,7 @@ def test_a_late_old_attempt_cannot_overwrite_a_committed_sample(tmp_path):
     assert Runner(folder, "").run(0, Attempt(2)) is None
     (tmp_path / "go").touch()
     old.join()
-    assert outcomes[0] is not None and read_record(folder, 0).provenance.attempt == 2
+    assert outcomes[0] is not None and Inventory(folder).records[0].provenance.attempt == 2
 
 
 def test_a_driver_on_another_host_is_refused_by_name_until_it_falls_silent(tmp_path):
@@ -99,16 +99,21 @@ def test_files_that_show_late_are_waited_for_and_not_solved_again(tmp_path):
         solved.append(sample)
         elsewhere = empty_campaign(tmp_path / f"node{sample}", 2)
         fill(elsewhere, [sample])
-        shutil.copytree(elsewhere.schema, folder.schema, dirs_exist_ok=True)
-        folder.shard("velocity", sample, 4).parent.mkdir(parents=True, exist_ok=True)
-        files = {1: lambda f: f.record(sample), 3: lambda f: f.shard("velocity", sample, 4)}
-        for delay, file in files.items():
-            threading.Timer(delay, file(elsewhere).rename, [file(folder)]).start()
+        shard = Inventory(elsewhere).shards("velocity")[0].path
+        shutil.copytree(
+            elsewhere.forms, folder.forms, ignore=lambda *_: [shard.name], dirs_exist_ok=True
+        )
+        for delay, file in {1: elsewhere.record(sample), 3: shard}.items():
+            threading.Timer(
+                delay, file.rename, [folder.root / file.relative_to(elsewhere.root)]
+            ).start()
 
     with dask_cluster(folder, profile, job_slots=1) as client:
         equip(client.cluster.workers["batch-jobs"], solve)
         manifest = read_manifest(folder).model_copy(update={"profile": profile})
-        Loop(folder, manifest, client, Reducer(folder, profile.reducer, client, None), 1).run(bool)
+        Loop(
+            Inventory(folder, manifest), client, Reducer(folder, profile.reducer, client, None), 1
+        ).run(bool)
     assert solved == [0, 1] and Campaign.open(tmp_path).status().statistics_samples == 2
 
 

@@ -37,7 +37,7 @@ def test_a_script_without_a_main_guard_runs_a_function_that_once_crashes_its_wor
     assert float(campaign.statistics.square_mean) == pytest.approx(1 / 3, abs=1e-4)
 
 
-def test_failures_are_reported_retried_on_request_and_damage_is_solved_again(tmp_path):
+def test_failures_are_reported_retried_on_request_and_damage_is_read_again(tmp_path):
     faults = "case $i in 1) echo diverged; exit 3;; 2) echo nan > drag.txt;; 3) exit 0;; esac"
     study = shell_study(tmp_path, f'test -e "$top/mended" || {faults}', 5, "resources.retries = 1")
     out = tmp_path / "run"
@@ -50,9 +50,9 @@ def test_failures_are_reported_retried_on_request_and_damage_is_solved_again(tmp
     (tmp_path / "mended").touch()
     (out / "records/0.json").write_text("{")
     colloc("resume", out, "--retry-failed", "--samples", 6)
-    assert solves(tmp_path) == [0, 0, 1, 1, 1, 2, 2, 2, 3, 3, 3, 4, 5]
-    study.write_text(study.read_text().replace("high = 1", "high = 2"))
-    assert "what changed: parameters.a" in colloc("resume", out, code=2)
+    assert solves(tmp_path) == [0, 1, 1, 1, 2, 2, 2, 3, 3, 3, 4, 5]
+    study.write_text(study.read_text().replace("echo diverged", "echo lost"))
+    assert "what changed: solver.commands" in colloc("resume", out, code=2)
 
 
 def test_a_broken_study_stops_early(tmp_path):

@@ -26,6 +26,8 @@ def test_a_refresh_is_a_named_task_and_a_record_that_vanishes_counts_as_damage(t
     fill(folder, [0])
     with dask_cluster(folder, profile) as client:
         reducer = Reducer(folder, profile.reducer, client, None)
-        damage = wait_until(lambda: reducer.start_if_due({0, 1}, 0) or reducer.collect(), "it")
+        damage = wait_until(
+            lambda: reducer.start_if_due({(0, 1), (1, 1)}, 0) or reducer.collect(), "it"
+        )
         assert [task["key"] for task in client.get_task_stream()] == ["reduce-0"]
     assert [each.sample for each in damage] == [1]

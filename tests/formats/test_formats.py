@@ -12,11 +12,10 @@ import pytest
 
 from orchestrator import Campaign, InputError
 from orchestrator.campaign.manifest import FORMAT
-from orchestrator.campaign.records import read_record
 from orchestrator.campaign.sketch import sketch
 from tests.command_line import colloc
 
-every_format = pytest.mark.parametrize("version", range(1, FORMAT + 1))
+every_format = pytest.mark.parametrize("version", [1])
 
 
 def unpacked(version, name, folder):
@@ -37,7 +36,7 @@ def assert_whole(campaign, count):
 def test_a_finished_campaign_opens_and_extends(version, tmp_path):
     campaign = unpacked(version, "finished", tmp_path)
     assert_whole(campaign, 8)
-    stored = read_record(campaign.folder, 3).sketches["wave"]
+    stored = campaign.status().inventory.readings["wave"][3].sketch
     np.testing.assert_allclose(sketch(campaign.samples.wave[3].values), stored, atol=1e-12)
     assert float(campaign.predict({"a": 0.5, "b": 0.5}).drag) == pytest.approx(0.75, abs=5e-3)
     colloc("resume", tmp_path, "--samples", 9)

@@ -10,12 +10,11 @@ from vtkmodules.util.numpy_support import numpy_to_vtk
 from vtkmodules.vtkCommonCore import vtkPoints
 from vtkmodules.vtkFiltersCore import vtkAppendFilter
 
-from orchestrator.campaign.schema import MismatchError
+from orchestrator.campaign.inventory import Inventory
 from orchestrator.readers.variable import Variable
-from orchestrator.sample.outputs import OutputError
 from tests.jobs.nast3d_stand_in import at_centers, centers, write_raw
+from tests.reading import OutputError, read
 from tests.stored_campaign import empty_campaign, fill
-from tests.test_files_users_bring import read
 
 AXES = [np.arange(5.0), 0.5 * np.arange(4), 1 + 2.0 * np.arange(3)]
 POSITION = np.stack(np.meshgrid(*AXES, indexing="ij"))
@@ -183,8 +182,8 @@ def test_a_sample_on_another_grid_fails_with_that_reason(tmp_path):
     def on_a_stretched_grid(point):
         return {"u": Variable(AXES[0], ("x",), None, {"x": Variable(point["a"] * AXES[0], ("x",))})}
 
-    with pytest.raises(MismatchError, match="grid differs from the other samples' in x"):
-        fill(empty_campaign(tmp_path), [0, 1], on_a_stretched_grid)
+    fill(folder := empty_campaign(tmp_path), [0, 1], on_a_stretched_grid)
+    assert "grid differs from the other samples' in x" in Inventory(folder).problems[1]["u"].message
 
 
 def test_a_text_vtk_file_never_gives_wrong_values_wherever_it_is_cut(tmp_path):

@@ -12,7 +12,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -58,10 +58,14 @@ class ProductKernel:
 
         return gram
 
-    def mean(self, nodes: Array) -> Array:
-        """The (N,) means of the nodes' kernels."""
-        if self.bends.size:
-            return in_blocks(self._smooth_mean, nodes, 64)
+    def mean(self, nodes: Array, measures: tuple[Polynomials, ...] | None = None) -> Array:
+        """The (N,) means of the nodes' kernels, under `measures` if those are not the `axes`."""
+        if self.bends.size or measures not in (None, self.axes):
+            rules = [
+                axis.fine_rule if own is axis else _rule_along(axis, own)
+                for axis, own in zip(self.axes, measures or self.axes, strict=True)
+            ]
+            return in_blocks(partial(self._mean_by_rules, rules), nodes, 64)
         total = np.zeros(len(nodes))
         if self.name != SERIES:  # whose terms all have mean 0
             for axis, t, shape in zip(self.axes, self._arguments(nodes), self.shape, strict=True):
@@ -132,11 +136,11 @@ class ProductKernel:
         after = itertools.accumulate(whole[:0:-1], np.multiply, initial=np.ones_like(whole[0]))
         return grams, slopes, [a * b for a, b in zip(before, reversed(list(after)), strict=True)]
 
-    def _smooth_mean(self, nodes: Array) -> Array:
+    def _mean_by_rules(self, rules: list[tuple[Array, Array]], nodes: Array) -> Array:
         """The ridge's profile is a mixture of waves, and a wave along the ridge is a product over
         the parameters. So each wave's mean takes only integrals in one dimension."""
-        rules = [axis.fine_rule for axis in self.axes]
-        fine = [_bent(a, t, b) for a, (t, _), b in zip(self.axes, rules, self.bends, strict=True)]
+        bends = self.bends if self.bends.size else np.zeros(len(rules))
+        fine = [_bent(a, t, b) for a, (t, _), b in zip(self.axes, rules, bends, strict=True)]
         direction, frequencies, shares = np.zeros(len(fine)), np.empty(0), np.empty(0)
         if self.ridge.size:
             direction = self.ridge[:-1]
@@ -153,6 +157,12 @@ class ProductKernel:
             plain = _including(plain, gram @ weights)
             by_wave *= waves.sum(axis=0) + gram @ waves
         return np.asarray(plain + by_wave.real @ shares)
+
+
+def _rule_along(axis: Polynomials, measure: Polynomials) -> tuple[Array, Array]:
+    """The fine rule of `measure`, with its nodes in the standardized value of `axis`."""
+    t, weights = measure.fine_rule
+    return axis.standardize(measure.restore(t)), weights
 
 
 def _bent(axis: Polynomials, t: Array, bend: float) -> Array:

@@ -1,6 +1,7 @@
 """The distributions that a parameter can have. Jobs never need SciPy, so it loads late."""
 
 import math
+from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, PositiveFloat, model_validator
@@ -119,6 +120,15 @@ Distribution = Annotated[
     Uniform | Normal | Lognormal | LogUniform | TruncatedNormal | Beta | Triangular,
     Field(discriminator="distribution"),
 ]
+
+
+def same_laws(first: Mapping[str, Distribution], second: Mapping[str, Distribution]) -> bool:
+    """Units only label."""
+    ours, theirs = (
+        {name: each.model_dump(exclude={"units"}) for name, each in table.items()}
+        for table in (first, second)
+    )
+    return ours == theirs
 
 
 def _stats() -> Any:

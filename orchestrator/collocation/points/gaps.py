@@ -1,4 +1,4 @@
-"""Whether failed samples lie together, so that the interpolant has to guess a whole region."""
+"""Regions without a sample, where the interpolant has to guess."""
 
 from collections.abc import Mapping
 
@@ -11,6 +11,7 @@ from orchestrator.collocation.parameters.polynomials import Array
 
 _BY_CHANCE = 0.01
 _SHUFFLES = 999
+_LEAST_NEWS = 0.005  # of probability, so that a rounded bound gets no warning
 
 
 def cluster_of(parameters: Mapping[str, Distribution], failed: Array, done: Array) -> str | None:
@@ -40,3 +41,15 @@ def _are_neighbors(ranks: Array, count: int) -> bool:
     observed = labels[neighbors[labels]].sum()
     as_close = sum(each[neighbors[each]].sum() >= observed for each in shuffled)
     return bool((1 + as_close) / (1 + _SHUFFLES) < _BY_CHANCE)
+
+
+def unreached(parameter: Distribution, first: Distribution, solved: Array) -> float:
+    """The probability beyond the solved values, if a change from `first` has put more there.
+
+    Else 0. Any N points leave about 1 / (N + 1) on each side, which is not worth a word.
+    """
+    law, old, low, high = parameter.law(), first.law(), solved.min(), solved.max()
+    now, then = (np.array([each.cdf(low), each.sf(high)]) for each in (law, old))
+    is_explored = then < 0.1 / (len(solved) + 1)  # solves have gone on beyond the old range
+    is_news = np.where(is_explored, now > 3 / (len(solved) + 1), now > then + _LEAST_NEWS)
+    return float(now.sum()) if is_news.any() else 0.0

@@ -10,8 +10,9 @@ import numpy as np
 from orchestrator.collocation.kernels.means import radial_mean
 from orchestrator.collocation.kernels.product import SERIES
 from orchestrator.collocation.method import Method
+from orchestrator.collocation.parameters.covering import covering
 from orchestrator.collocation.parameters.distributions import Distribution
-from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.collocation.parameters.polynomials import Array, polynomials
 from orchestrator.collocation.points.cubature import in_blocks
 from orchestrator.collocation.tuning.product import tune_product
 from orchestrator.collocation.tuning.radial import tune_radial
@@ -33,7 +34,7 @@ def choose_space(
     """Naming a kernel or a scale asks for a radial kernel, as in the paper."""
     if method.kernel == method.scale == "auto":
         return _product_space(nodes, values, parameters, method)
-    kernel, regularization = tune_radial(nodes, values, parameters, method)
+    kernel, regularization = tune_radial(nodes, values, covering(parameters, nodes), method)
     description = {"kernel": kernel.name, "scale": dict(zip(parameters, kernel.scale, strict=True))}
     means = radial_mean(kernel, nodes, parameters)
     return Space(partial(kernel.gram, right=nodes), means, regularization, False, description)
@@ -42,7 +43,7 @@ def choose_space(
 def _product_space(
     nodes: Array, values: Array, parameters: Mapping[str, Distribution], method: Method
 ) -> Space:
-    best = tune_product(nodes, values, parameters, method)
+    best = tune_product(nodes, values, covering(parameters, nodes), method)
     kernel, at = best.fit.kernel, best.fit.kernel.against(nodes)
     size = in_blocks(lambda part: kernel.gram(part, part).diagonal(), nodes[:384], 1024).mean() or 1
     shapes = dict(zip(parameters, kernel.shape.tolist(), strict=True))
@@ -61,7 +62,7 @@ def _product_space(
         description["bend"] = dict(zip(parameters, bends.tolist(), strict=True))
     if kernel.ridge.size:
         description["ridge"] = dict(zip(parameters, kernel.ridge[:-1].tolist(), strict=True))
-    means = kernel.mean(nodes) / size + 1
+    means = kernel.mean(nodes, tuple(map(polynomials, parameters.values()))) / size + 1
     return Space(
         lambda y: at(y) / size + 1,
         means,

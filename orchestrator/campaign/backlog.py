@@ -1,0 +1,64 @@
+"""The facts about each sample that `states` needs to tell what comes next for it."""
+
+from dataclasses import dataclass
+
+from orchestrator.campaign.attempts import Attempt, Cause, Failure, Ledger, read_ledger
+from orchestrator.campaign.folder import numbered
+from orchestrator.campaign.inventory import Inventory
+from orchestrator.campaign.markers import read_marker
+from orchestrator.campaign.states import Wishes, Work, work_for_solved, work_for_unsolved
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """Of a sample that lacks something."""
+
+    ledger: Ledger
+    open_attempt: Attempt | None
+    work: Work | None  # None if the sample has failed
+
+
+def backlog(inventory: Inventory, wishes: Wishes | None = None) -> dict[int, Outlook]:
+    """Every sample that is not whole."""
+    folder, fresh = inventory.folder, Outlook(Ledger(), None, Work.SOLVE)
+    known = numbered(folder.ledgers, ".json") | numbered(folder.kept, ".zip")
+    known |= inventory.records.keys()
+    return {
+        sample: outlook(inventory, sample, wishes or Wishes()) if sample in known else fresh
+        for sample in sorted(set(range(len(inventory.points))) - inventory.whole)
+    }
+
+
+def outlook(inventory: Inventory, sample: int, wishes: Wishes) -> Outlook:
+    ledger, record = read_ledger(inventory.folder, sample), inventory.records.get(sample)
+    if attempt := ledger.open_attempt(record.attempt if record else 0):
+        return Outlook(ledger, attempt, attempt.work)
+    if record is None:
+        work = work_for_unsolved(ledger.given_up, _can_be_read(inventory, sample, ledger))
+        return Outlook(ledger, None, work)
+    lacks = [each.lack for each in inventory.problems.get(sample, {}).values()]
+    work = work_for_solved(lacks, ledger.given_up, wishes)
+    last = ledger.attempts[-1] if ledger.attempts else None
+    if last and last.number > record.attempt and last.work is Work.SOLVE_AGAIN:
+        work = None if ledger.given_up else Work.SOLVE_AGAIN  # it may have left a checkpoint
+    return Outlook(ledger, None, work)
+
+
+def failure_of(inventory: Inventory, sample: int, ledger: Ledger) -> Failure | None:
+    """Why a sample has failed: its last attempt did, or else what its outputs say."""
+    if ledger.given_up or sample not in inventory.problems:
+        return ledger.last_failure
+    problems = inventory.problems[sample].items()
+    return Failure(Cause.OUTPUT, "\n".join(f"output {k}: {each.message}" for k, each in problems))
+
+
+def _can_be_read(inventory: Inventory, sample: int, ledger: Ledger) -> bool:
+    """Whether a solve without a record is worth another look before the solver starts again."""
+    folder, solver, failure = inventory.folder, inventory.study.solver, ledger.last_failure
+    if not solver.commands:
+        return False
+    if failure is None:
+        return folder.archive(sample).exists()  # its record was damaged
+    # It was refused by format 1, for any one output, or by a `success` that has changed since.
+    was_refused = failure.cause is Cause.OUTPUT and failure.success != (solver.success or "")
+    return was_refused and read_marker(folder.work(sample)) is not None

@@ -1,0 +1,69 @@
+"""Storing what was read from a solve: the shards first, and last of all the record."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from orchestrator.campaign.atomic import Stage
+from orchestrator.campaign.folder import Folder, entries
+from orchestrator.campaign.forms import agree_on_form, format_1_form, without_name
+from orchestrator.campaign.manifest import Manifest
+from orchestrator.campaign.records import Problem, Reading, Record, write_record
+from orchestrator.campaign.shelves import arrival, form_in
+from orchestrator.campaign.sketch import sketch
+from orchestrator.readers.variable import Variable
+
+Outcomes = Mapping[str, Variable | Problem]  # by output
+
+
+def commit(
+    folder: Folder, manifest: Manifest, stage: Stage, record: Record, outcomes: Outcomes
+) -> bool:
+    """Write `record` with the outcomes added. A problem never replaces an earlier reading.
+
+    Returns whether all of them are readings, of a form that other samples have too.
+    """
+    readings, problems, is_ordinary = dict(record.readings), dict(record.problems), True
+    for name, outcome in outcomes.items():
+        key = manifest.key_of(name)
+        if isinstance(outcome, Variable):
+            readings[key], is_common = _store(folder, manifest, stage, record.sample, name, outcome)
+            problems.pop(key, None)
+            is_ordinary &= is_common
+        elif key not in readings:
+            problems[key], is_ordinary = outcome, False
+    write_record(folder, stage, replace(record, readings=readings, problems=problems))
+    return is_ordinary
+
+
+def _store(
+    folder: Folder, manifest: Manifest, stage: Stage, sample: int, name: str, variable: Variable
+) -> tuple[Reading, bool]:
+    key, variable = manifest.key_of(name), _anonymous(variable, name)
+    form, is_new = agree_on_form(folder, stage, key, variable, _earlier_form(manifest, name))
+    values = np.asarray(variable.values, form.layout.dtype)
+    reading = Reading(form.id, sketch(values), None, variable.units, variable.remarks)
+    if not form.dims:
+        return reading, True
+    pieces, digest = form.layout.encode(values)
+    reading = replace(reading, digest=digest)
+    stage.publish(arrival(folder, sample, reading), pieces)
+    is_alone = sum(each.startswith(key) for each in entries(folder.forms)) <= 1
+    return reading, not is_new and (is_alone or form_in(folder, name) == form.id)
+
+
+def _earlier_form(manifest: Manifest, name: str) -> str | None:
+    """The form that format 1 had for this way of reading, under whichever name."""
+    names = (name, *manifest.format_1.keys) if manifest.format_1 else ()
+    same = (each for each in names if manifest.format_1_key(each) == manifest.key_of(name))
+    return next(map(format_1_form, same), None)
+
+
+def _anonymous(variable: Variable, name: str) -> Variable:
+    coordinates = {
+        without_name(label, name): _anonymous(each, name)
+        for label, each in variable.coordinates.items()
+    }
+    dims = tuple(without_name(dim, name) for dim in variable.dims)
+    return replace(variable, dims=dims, coordinates=coordinates)

@@ -1,0 +1,168 @@
+"""The form of a reading: its axes, shape and coordinates, stored once for all that share it.
+
+No form is the right one here. Jobs note which one they found, and the most common one wins later.
+"""
+
+import io
+import itertools
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from orchestrator.campaign.atomic import Stage, write_synced
+from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.shards import ShardLayout
+from orchestrator.readers.variable import Variable, same_grid
+from orchestrator.study.fingerprints import fingerprint
+
+SCALAR = ""  # the id of the one form that is not stored
+_FORMAT_1 = "schema-"  # and an output's name: its part of the one schema that format 1 has
+_MESH_DIMS = {"cell", "point"}
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Where a coordinate's values are stored."""
+
+    file: Path
+    dims: tuple[str, ...]
+    units: str | None
+
+
+@dataclass(frozen=True)
+class Form:
+    id: str
+    dims: tuple[str, ...]
+    layout: ShardLayout
+    axes: Mapping[str, Axis]
+
+    @cached_property
+    def coordinates(self) -> dict[str, Variable]:
+        return {
+            name: Variable(np.load(each.file), each.dims, each.units)
+            for name, each in self.axes.items()
+        }
+
+    def holds(self, variable: Variable) -> bool:
+        if (variable.dims, variable.values.shape) != (self.dims, self.layout.shape):
+            return False
+        # In format 1, an output also has the coordinates that others gave to its dims.
+        own = variable.coordinates.keys()
+        if not (own <= self.axes.keys() if is_of_format_1(self.id) else own == self.axes.keys()):
+            return False
+        return all(
+            same_grid(each.values, self.coordinates[name].values)
+            for name, each in variable.coordinates.items()
+        )
+
+
+def format_1_form(output: str) -> str:
+    return _FORMAT_1 + output
+
+
+def is_of_format_1(form: str) -> bool:
+    return form.startswith(_FORMAT_1)
+
+
+def without_name(label: str, output: str) -> str:
+    """Axes that are named after their output are stored without its name, which may change."""
+    number = label.removeprefix(f"{output}_dim")
+    return f"#{number}" if number != label and number.isdecimal() else label
+
+
+def with_name(label: str, output: str) -> str:
+    return f"{output}_dim{label[1:]}" if label.startswith("#") else label
+
+
+def read_form(folder: Folder, form: str) -> Form | None:
+    """None if it is not there, or does not show on this node yet."""
+    if form == SCALAR:
+        return Form(SCALAR, (), ShardLayout((), (), "<f8"), {})
+    try:
+        if is_of_format_1(form):
+            return _from_schema(folder, form.removeprefix(_FORMAT_1))
+        table = json.loads((folder.form(form) / "form.json").read_bytes())
+    except FileNotFoundError:
+        return None
+    axes = _axes(folder.form(form), table["coordinates"])
+    return Form(form, tuple(table["dims"]), _layout(table["layout"]), axes)
+
+
+def agree_on_form(
+    folder: Folder, stage: Stage, key: str, variable: Variable, earlier: str | None = None
+) -> tuple[Form, bool]:
+    """The stored form that holds `variable`, and whether it had to be added.
+
+    `key` is the output's, and `earlier` a form of format 1 that was read in the same way.
+    """
+    if not variable.dims:
+        earlier = SCALAR
+    if earlier is not None and (form := read_form(folder, earlier)) and form.holds(variable):
+        return form, False
+    structure = fingerprint([variable.dims, variable.values.shape, sorted(variable.coordinates)])
+    for serial in itertools.count():
+        name = f"{key}-{structure}-{serial}"
+        is_new = not folder.form(name).exists() and _add(folder, stage, name, variable)
+        form = read_form(folder, name)
+        if form is None:
+            raise FileNotFoundError(f"{folder.form(name)} has lost its form.json")
+        if is_new or form.holds(variable):
+            return form, is_new
+    raise AssertionError
+
+
+def _add(folder: Folder, stage: Stage, name: str, variable: Variable) -> bool:
+    draft = stage.path / name
+    draft.mkdir()
+    for index, coordinate in enumerate(variable.coordinates.values()):
+        encoded = io.BytesIO()
+        np.save(encoded, coordinate.values, allow_pickle=False)
+        write_synced(draft / f"{index}.npy", encoded.getvalue())
+    dtype = "<f4" if variable.values.dtype.str[1:] == "f4" else "<f8"
+    table = {
+        "dims": variable.dims,
+        "layout": asdict(ShardLayout.choose(variable.values.shape, dtype)),
+        "coordinates": {
+            label: {"dims": each.dims, "units": each.units}
+            for label, each in variable.coordinates.items()
+        },
+    }
+    write_synced(draft / "form.json", json.dumps(table, indent=1).encode())
+    folder.forms.mkdir(exist_ok=True)
+    try:
+        draft.rename(folder.form(name))  # refused once a rival's folder is there
+    except OSError:
+        if read_form(folder, name):
+            return False
+        raise
+    return True
+
+
+def _from_schema(folder: Folder, output: str) -> Form | None:
+    schema = json.loads((folder.schema / "schema.json").read_bytes())
+    if output not in schema["outputs"]:
+        return None
+    table, axes = schema["outputs"][output], {}
+    dims = set(table["dims"])
+    for label, axis in _axes(folder.schema, schema["coordinates"]).items():
+        if set(axis.dims) <= dims or (label.startswith("mesh_") and dims & _MESH_DIMS):
+            own = tuple(without_name(dim, output) for dim in axis.dims)
+            axes[without_name(label, output)] = Axis(axis.file, own, axis.units)
+    own = tuple(without_name(dim, output) for dim in table["dims"])
+    return Form(format_1_form(output), own, _layout(table["layout"]), axes)
+
+
+def _axes(home: Path, coordinates: Mapping[str, Any]) -> dict[str, Axis]:
+    return {
+        label: Axis(home / f"{index}.npy", tuple(each["dims"]), each["units"])
+        for index, (label, each) in enumerate(coordinates.items())
+    }
+
+
+def _layout(table: Mapping[str, Any]) -> ShardLayout:
+    return ShardLayout(tuple(table["shape"]), tuple(table["chunk"]), table["dtype"])

@@ -1,0 +1,174 @@
+"""What a campaign holds at one moment: which samples have which output, and why others do not."""
+
+import contextlib
+import copy
+import functools
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from orchestrator.campaign.exclusions import read_exclusions
+from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.forms import Form, read_form
+from orchestrator.campaign.manifest import Manifest, read_manifest, read_points
+from orchestrator.campaign.misfits import misfit_message, most_common
+from orchestrator.campaign.records import Problem, Reading, Record, read_record, solved_samples
+from orchestrator.campaign.schema import Schema, assemble_schema
+from orchestrator.campaign.shards import DamagedSampleError, Shard
+from orchestrator.campaign.shelves import find_shards
+from orchestrator.campaign.states import Lack
+from orchestrator.readers.output import Output
+from orchestrator.study.fingerprints import fingerprint, output_key
+
+_UNREAD = Problem(Lack.UNREAD, "it has not been read yet: run `colloc resume`")
+
+
+class Inventory:
+    """Read once, and passed on. It writes nothing.
+
+    `outputs` are all that the study wants, and `forms` has those that some sample has.
+    `readings[name]` are the ones of that form, by sample; `problems[sample][name]` tells the rest.
+    """
+
+    def __init__(
+        self,
+        folder: Folder,
+        manifest: Manifest | None = None,
+        *,
+        before: "Inventory | None" = None,
+    ) -> None:
+        """Records that have not changed are taken from `before`."""
+        self.folder, self.manifest = folder, manifest or read_manifest(folder)
+        self.study, self.points = self.manifest.study, read_points(folder)
+        self.exclusions = read_exclusions(folder)
+        self.records: dict[int, Record] = {}
+        self.damaged: list[DamagedSampleError] = []  # as far as that shows without reading shards
+        self._stamps: dict[int, tuple[int, int, int]] = {}
+        self._read_records(before if before and before.manifest.id == self.manifest.id else None)
+        self._form = functools.cache(functools.partial(read_form, folder))
+
+        self.outputs = self._wanted()
+        self.forms: dict[str, Form] = {}
+        self.units: dict[str, str | None] = {}
+        self.readings: dict[str, dict[int, Reading]] = {}
+        problems: dict[int, dict[str, Problem]] = defaultdict(dict)
+        for name in self.outputs:
+            for sample, problem in self._sort_out(name).items():
+                problems[sample][name] = problem
+        self.problems = dict(sorted(problems.items()))
+
+    @property
+    def whole(self) -> set[int]:
+        """The samples that have every output."""
+        return self.records.keys() - self.problems.keys()
+
+    @functools.cached_property
+    def schema(self) -> Schema:
+        return assemble_schema(self.forms, self.units)
+
+    def used(self, output: str) -> list[int]:
+        """The samples that an output's statistics rest on."""
+        return [sample for sample in self.readings[output] if sample not in self.exclusions]
+
+    def sketches(self, output: str, samples: Iterable[int] | None = None) -> NDArray[np.float64]:
+        """A row for each of the samples, by default those that are `used`."""
+        chosen = self.used(output) if samples is None else samples
+        return np.array([self.readings[output][sample].sketch for sample in chosen])
+
+    def shards(self, output: str) -> list[Shard]:
+        """Of the samples that are `used`. A scalar has none."""
+        form, readings = self.forms[output], self.readings[output]
+        used = {sample: readings[sample] for sample in self.used(output)}
+        return find_shards(self.folder, output, form, used) if form.dims else []
+
+    def without(self, damage: DamagedSampleError) -> "Inventory":
+        """The same moment, less a reading whose shard has turned out damaged."""
+        sample, name, less = damage.sample, str(damage.output), copy.copy(self)
+        vars(less).pop("basis", None)
+        others = {each: reading for each, reading in self.readings[name].items() if each != sample}
+        less.readings = self.readings | {name: others}
+        own = self.problems.get(sample, {}) | {name: Problem(Lack.DAMAGED, damage.cause)}
+        less.problems = self.problems | {sample: own}
+        return less
+
+    @functools.cached_property
+    def view(self) -> str:
+        """Estimates under two views are not steps of one convergence."""
+        view = self.manifest.view
+        return fingerprint([view, list(self.exclusions)]) if self.exclusions else view
+
+    @functools.cached_property
+    def basis(self) -> str:
+        """Changes with anything that would change the statistics."""
+        solves = {
+            name: [(sample, self.records[sample].finished) for sample in readings]
+            for name, readings in self.readings.items()
+        }
+        method = self.study.method.model_dump(mode="json", exclude_defaults=True)
+        return fingerprint([self.view, method, self.units, solves])
+
+    def _read_records(self, before: "Inventory | None") -> None:
+        for sample in sorted(solved_samples(self.folder)):
+            try:
+                with contextlib.suppress(FileNotFoundError):
+                    status = self.folder.record(sample).stat()
+                    stamp = status.st_ino, status.st_mtime_ns, status.st_size
+                    if before and before._stamps.get(sample) == stamp:
+                        self.records[sample], self._stamps[sample] = before.records[sample], stamp
+                    elif record := read_record(self.folder, self.manifest, sample):
+                        self.records[sample], self._stamps[sample] = record, stamp
+            except DamagedSampleError as error:
+                self.damaged.append(error)
+
+    def _wanted(self) -> list[str]:
+        """A function's results need no declaring, if at least half of the samples have them."""
+        declared = self.study.outputs
+        if any(each.is_read_from_files for each in declared.values()):
+            return list(declared)
+        dims = {dim for each in declared.values() for dim in each.dims or ()}
+        voters = [each for each in self.records.values() if each.sample not in self.exclusions]
+        counts = Counter(name for each in voters for name in each.sources.returned)
+        common = [name for name, count in counts.items() if 2 * count >= len(voters)]
+        return [name for name in dict.fromkeys([*common, *declared]) if name not in dims]
+
+    def _sort_out(self, name: str) -> dict[int, Problem]:
+        outcomes = self._outcomes(name)
+        found = {sample: each for sample, each in outcomes.items() if isinstance(each, Reading)}
+        voters = [each for sample, each in found.items() if sample not in self.exclusions]
+        voters = voters or list(found.values())
+        if usual := self._form(most_common(each.form for each in voters) or "") if found else None:
+            declared = self.study.outputs.get(name, Output()).units
+            units = most_common(each.units for each in voters if each.units)
+            self.forms[name], self.units[name] = usual, declared or units
+            messages: dict[str, str] = {}
+            for sample, reading in found.items():
+                if (own := self._form(reading.form)) and own is not usual:
+                    if own.id not in messages:
+                        messages[own.id] = misfit_message(name, own, usual)
+                    outcomes[sample] = Problem(Lack.MISFIT, messages[own.id])
+                elif reading.units not in (None, units) and not declared:
+                    message = (
+                        f"it is in {reading.units}, but other samples are in {units}. "
+                        "If those are the same, give its `units`"
+                    )
+                    outcomes[sample] = Problem(Lack.MISFIT, message)
+        self.readings[name] = {s: each for s, each in outcomes.items() if isinstance(each, Reading)}
+        return {sample: each for sample, each in outcomes.items() if isinstance(each, Problem)}
+
+    def _outcomes(self, name: str) -> dict[int, Reading | Problem]:
+        key, column = self.manifest.key_of(name), output_key(name, Output(), {})
+        has_files = self.study.outputs.get(name, Output()).is_read_from_files
+        outcomes: dict[int, Reading | Problem] = {}
+        for sample, record in self.records.items():
+            reading = record.readings.get(key)
+            if not reading and has_files and record.sources.from_table:
+                reading = record.readings.get(column)  # the solver came later, with its files
+            if reading and not self._form(reading.form):
+                cause = f"the form of its {name} is missing"
+                outcomes[sample] = Problem(Lack.DAMAGED, cause)
+                self.damaged.append(DamagedSampleError(sample, cause, name))
+            else:
+                outcomes[sample] = reading or record.problems.get(key, _UNREAD)
+        return outcomes

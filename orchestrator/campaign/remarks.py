@@ -1,0 +1,97 @@
+"""What a reader of the statistics has to know."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+from orchestrator.campaign.inventory import Inventory
+from orchestrator.campaign.status import Status
+
+_LISTED_SAMPLES = 20
+
+
+def remarks(status: Status) -> list[str]:
+    notes = []
+    if status.converged:
+        notes.append(
+            "The errors have stayed below method.tolerance, so no more samples are needed."
+        )
+    if status.statistics_samples and not (status.is_current or status.driver):
+        notes.append("The statistics are not up to date: run `colloc resume`.")
+    inventory = status.inventory
+    notes += [*_of_failures(status), *_of_extrapolation(inventory), *_of_suspects(status)]
+    return [*notes, *_of_exclusions(inventory), *reading_remarks(inventory)]
+
+
+def listed(samples: Sequence[int]) -> str:
+    more = f" and {len(samples) - _LISTED_SAMPLES} more" * (len(samples) > _LISTED_SAMPLES)
+    return ", ".join(map(str, samples[:_LISTED_SAMPLES])) + more
+
+
+def reading_remarks(inventory: Inventory) -> Iterator[str]:
+    """What readers had to guess, once for each kind of guess."""
+    for name, readings in inventory.readings.items():
+        kinds: dict[str, str] = {}
+        for remark in (each for reading in readings.values() for each in reading.remarks):
+            kinds.setdefault("".join(each for each in remark if not each.isdigit()), remark)
+        yield from (f"Output {name}: {remark}" for remark in kinds.values())
+        if len(units := {each.units for each in readings.values() if each.units}) > 1:
+            yield f"Warning: the files of {name} differ in their units: {', '.join(sorted(units))}."
+
+
+def _of_failures(status: Status) -> Iterator[str]:
+    inventory, total = status.inventory, len(status.states)
+    failed = [sample for sample in status.failures if sample not in inventory.exclusions]
+    by_gap: dict[tuple[int, ...], list[str]] = defaultdict(list)
+    for name in inventory.outputs or [""]:
+        by_gap[tuple(s for s in failed if s not in inventory.readings.get(name, ()))].append(name)
+    for gap, names in by_gap.items():
+        if not gap:
+            continue
+        whose = f" of {', '.join(names)}" * (len(by_gap) > 1)
+        yield f"The statistics{whose} are missing {len(gap)} of {total} samples, which failed."
+        if len(gap) > 1 and (used := inventory.used(names[0]) if names[0] else []):
+            from orchestrator.collocation.points.gaps import cluster_of  # SciPy is slow to load
+
+            points = inventory.points
+            if region := cluster_of(inventory.study.parameters, points[list(gap)], points[used]):
+                yield (
+                    f"Warning: the failures{whose} cluster at {region}. The mean is an "
+                    "extrapolation there, and its error may be larger than stated."
+                )
+
+
+def _of_extrapolation(inventory: Inventory) -> Iterator[str]:
+    first = inventory.manifest.first_parameters
+    solved = sorted({sample for name in inventory.outputs for sample in inventory.used(name)})
+    if not (first and solved):
+        return
+    from orchestrator.collocation.points.gaps import unreached
+
+    for name, values in zip(inventory.study.parameters, inventory.points[solved].T, strict=True):
+        if share := unreached(inventory.study.parameters[name], first[name], values):
+            yield (
+                f"Warning: {name} was solved from {values.min():.4g} to {values.max():.4g}, and "
+                f"{share:.1%} of its distribution lies outside. The statistics are an "
+                "extrapolation there. `colloc resume --samples N` fills the gap."
+            )
+
+
+def _of_suspects(status: Status) -> Iterator[str]:
+    outputs: dict[int, list[str]] = defaultdict(list)
+    for sample, name in status.suspects:
+        outputs[sample].append(name)
+    for sample, names in outputs.items():
+        yield (
+            f"Warning: sample {sample} is a suspect: the other samples predict its "
+            f"{', '.join(names)} badly. It still counts. If its log shows a bad run, "
+            f"leave it out with `colloc exclude CAMPAIGN {sample}`."
+        )
+
+
+def _of_exclusions(inventory: Inventory) -> Iterator[str]:
+    by_reason: dict[str, list[int]] = defaultdict(list)
+    for sample, exclusion in inventory.exclusions.items():
+        by_reason[exclusion.reason].append(sample)
+    for reason, samples in by_reason.items():
+        which = f"sample{'s' * (len(samples) > 1)} {listed(samples)}"
+        yield f"Excluded from the statistics: {which} ({reason or 'no reason given'})."

@@ -1,0 +1,48 @@
+"""Readings so small that the driver does them, rather than wait in a queue for a second's work."""
+
+from collections.abc import Mapping
+
+from orchestrator.campaign.atomic import Stage
+from orchestrator.campaign.attempts import read_ledger
+from orchestrator.campaign.inventory import Inventory
+from orchestrator.campaign.markers import files_in
+from orchestrator.campaign.records import Record
+from orchestrator.campaign.states import Lack, Work
+from orchestrator.driver.retries import next_attempt
+from orchestrator.readers.output import Output
+from orchestrator.sample.archive import unpacked_size
+from orchestrator.sample.harvest import Harvest
+
+_MOST_BYTES = 2**20  # of one sample
+
+
+def read_light(inventory: Inventory, work: Mapping[int, Work]) -> bool:
+    """Returns whether there were any."""
+    folder, manifest, count = inventory.folder, inventory.manifest, 0
+    for sample, record in inventory.records.items():
+        if work.get(sample) is not Work.READ or not _is_light(inventory, record):
+            continue
+        ledger, resources = read_ledger(folder, sample), manifest.study.resources
+        if not ledger.open_attempt(record.attempt):
+            attempt = next_attempt(ledger, resources, manifest.profile, Work.READ, record.attempt)
+            with Stage(folder.staging / str(sample)) as stage:
+                Harvest(folder, manifest, stage, sample).again(record, attempt.number)
+            count += 1
+    return bool(count)
+
+
+def _is_light(inventory: Inventory, record: Record) -> bool:
+    """Users' readers are not: they may need the profile's modules, and take any time."""
+    folder, sample, sources = inventory.folder, record.sample, record.sources
+    problems = inventory.problems[sample].items()
+    names = [name for name, each in problems if each.lack in (Lack.UNREAD, Lack.DAMAGED)]
+    outputs = [inventory.study.outputs.get(name, Output()) for name in names]
+    work, log = folder.work(sample), folder.solver_log(sample)
+    size = unpacked_size(folder.archive(sample))
+    size += sum((work / name).lstat().st_size for name in files_in(work))
+    if any(each.pattern for each in outputs) and log.exists():
+        size += log.stat().st_size
+    has_fields = sources.returned and any(each.digest for each in record.readings.values())
+    if sources.imported_folder or has_fields:
+        return False
+    return not size or (size <= _MOST_BYTES and all(each.is_quick_to_read for each in outputs))

@@ -1,0 +1,33 @@
+"""Changes to records and ledgers that make a sample pending again. For the holder of the lock."""
+
+from dataclasses import replace
+
+from orchestrator.campaign.atomic import Stage
+from orchestrator.campaign.attempts import Ledger, read_ledger, write_ledger
+from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.manifest import Manifest
+from orchestrator.campaign.records import Problem, intact_record, write_record
+from orchestrator.campaign.shards import DamagedSampleError
+from orchestrator.campaign.states import Lack
+
+
+def withdraw(folder: Folder, manifest: Manifest, damage: DamagedSampleError) -> None:
+    """Forget a damaged reading, or else the whole record."""
+    record = intact_record(folder, manifest, damage.sample)
+    if record is None or damage.output is None:
+        folder.ledger(damage.sample).unlink(missing_ok=True)
+        folder.record(damage.sample).unlink(missing_ok=True)
+        return
+    key = manifest.key_of(damage.output)
+    readings = {each: reading for each, reading in record.readings.items() if each != key}
+    problems = {**record.problems, key: Problem(Lack.DAMAGED, damage.cause)}
+    forgive(folder, damage.sample)
+    with Stage(folder.staging / str(damage.sample)) as stage:
+        write_record(folder, stage, replace(record, readings=readings, problems=problems))
+
+
+def forgive(folder: Folder, sample: int) -> None:
+    """Give a sample all its retries back."""
+    if (ledger := read_ledger(folder, sample)).retries_spent or ledger.given_up:
+        forgiven = (replace(each, forgiven=bool(each.failure)) for each in ledger.attempts)
+        write_ledger(folder, sample, Ledger(tuple(forgiven)))

@@ -1,0 +1,64 @@
+"""The points of a campaign whose study has changed. A point that a solver has met never moves."""
+
+from typing import get_args
+
+import numpy as np
+
+from orchestrator.campaign.folder import Folder, numbered
+from orchestrator.campaign.manifest import Manifest, read_points
+from orchestrator.campaign.records import solved_samples
+from orchestrator.collocation.method import Sequence
+from orchestrator.collocation.parameters.distributions import same_laws
+from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.collocation.points.filling import fill_gaps
+from orchestrator.driver.cancel import open_attempts
+from orchestrator.errors import InputError
+from orchestrator.study.points import study_points
+from orchestrator.study.study import Study
+
+
+def replan(folder: Folder, before: Manifest, study: Study) -> tuple[Manifest, Array]:
+    """The manifest with this study, and all its points."""
+    stored, given, first = read_points(folder), before.given, before.first_parameters
+    has_new_laws = not same_laws(before.study.parameters, study.parameters)
+    is_table = study.method.points not in get_args(Sequence)
+    begun = _begun(folder)
+    if study.method.points != before.study.method.points or (has_new_laws and not is_table):
+        given = max(given, begun)
+        stored = stored[:given]
+    if has_new_laws and given + begun:
+        first = first or before.study.parameters
+    if len(stored) >= study.samples and not (is_table and _is_reachable(study)):
+        points = stored
+    elif first and not is_table:
+        points = fill_gaps(study.parameters, stored, study.samples)
+        given = len(stored)
+    else:
+        points = _extended(stored, given, begun, study)
+    update = {"study": study, "given": given, "first_parameters": first}
+    return before.model_copy(update=update), points
+
+
+def _begun(folder: Folder) -> int:
+    """How many of the first samples it takes to include all that a solver has met, or soon will."""
+    met = solved_samples(folder) | numbered(folder.work(0).parent) | open_attempts(folder).keys()
+    return max(met, default=-1) + 1
+
+
+def _is_reachable(study: Study) -> bool:
+    return study.origin is None or study.origin.file.exists()
+
+
+def _extended(stored: Array, given: int, begun: int, study: Study) -> Array:
+    """The stored points stay to the bit, though another SciPy may round new ones differently."""
+    points = study_points(study, stored[:given], known=stored)
+    count = min(len(stored), len(points))
+    spreads = np.array([each.law().std() for each in study.parameters.values()])
+    moved = np.flatnonzero((np.abs(points[:count] - stored[:count]) > 1e-6 * spreads).any(axis=1))
+    if moved.size and moved[0] < begun:
+        raise InputError(
+            f"method.points: {study.method.points} now gives another point for sample "
+            f"{moved[0]}. Undo the change, or put the new points into a table of another name."
+        )
+    same = moved[0] if moved.size else len(stored)
+    return np.vstack([stored[:same], points[same:]])

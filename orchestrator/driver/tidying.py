@@ -1,0 +1,74 @@
+"""Removing the solvers' files that a campaign no longer needs. For the holder of the lock."""
+
+import shutil
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from orchestrator.campaign.atomic import Stage
+from orchestrator.campaign.backlog import backlog
+from orchestrator.campaign.folder import entries, numbered
+from orchestrator.campaign.inventory import Inventory
+from orchestrator.campaign.markers import files_in
+from orchestrator.campaign.records import write_record
+from orchestrator.campaign.states import Lack
+from orchestrator.sample.harvest import remove_folder
+
+
+@dataclass(frozen=True)
+class Cleaning:
+    samples: int  # whose files are gone
+    freed: int  # bytes
+    spared: list[int]  # samples that lack an output, which their files may yet give
+
+
+def remove_spent_folders(inventory: Inventory) -> int:
+    """Those that stayed for an odd reading, which has since been cleared up. Returns the bytes."""
+    folder, solver, freed = inventory.folder, inventory.study.solver, 0
+    for sample in numbered(folder.work(0).parent) & inventory.whole:
+        is_packed = inventory.records[sample].sources.packed_with == (solver.keep or ())
+        if is_packed and not solver.keep_folder:
+            freed += _size(folder.work(sample))
+            remove_folder(folder.work(sample))
+    return freed
+
+
+def clean(inventory: Inventory) -> Cleaning:
+    """Delete the kept files, and the readings of outputs that the study no longer has."""
+    folder, freed, count = inventory.folder, remove_spent_folders(inventory), 0
+    spared = {
+        sample
+        for sample, outlook in backlog(inventory).items()
+        if outlook.open_attempt
+        or sample not in inventory.records
+        or any(each.lack is not Lack.GONE for each in inventory.problems[sample].values())
+    }
+    kept = numbered(folder.kept, ".zip")
+    for sample in kept - spared:
+        freed, count = freed + folder.archive(sample).stat().st_size, count + 1
+        folder.archive(sample).unlink()
+    return Cleaning(count, freed + _drop_former_readings(inventory, spared), sorted(kept & spared))
+
+
+def _drop_former_readings(inventory: Inventory, spared: set[int]) -> int:
+    folder, freed = inventory.folder, 0
+    keys = set(map(inventory.manifest.key_of, inventory.outputs))
+    needed = {form.id for form in inventory.forms.values()}
+    for sample, record in inventory.records.items():
+        readings = {
+            key: each
+            for key, each in record.readings.items()
+            if key in keys or sample in spared or each.digest is None
+        }
+        needed |= {each.form for each in readings.values()}
+        if len(readings) < len(record.readings):
+            with Stage(folder.staging / str(sample)) as stage:
+                write_record(folder, stage, replace(record, readings=readings))
+    for form in set(entries(folder.forms)) - needed:
+        if form.partition("-")[0] not in keys:  # else a job may be about to name it
+            freed += _size(folder.form(form))
+            shutil.rmtree(folder.form(form))
+    return freed
+
+
+def _size(top: Path) -> int:
+    return sum((top / name).lstat().st_size for name in files_in(top))

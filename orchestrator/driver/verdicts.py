@@ -1,0 +1,159 @@
+"""What follows the end of an attempt: nothing, more work, or a stop of the whole campaign."""
+
+import logging
+from collections import Counter
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+from orchestrator.campaign.attempts import Attempt, Cause, Failure, note, read_ledger
+from orchestrator.campaign.backlog import failure_of, outlook
+from orchestrator.campaign.inventory import Inventory
+from orchestrator.campaign.records import Record
+from orchestrator.campaign.states import Lack, Wishes, Work
+from orchestrator.driver.patterns import SHORTEST_STREAK, SecondChances, Streaks, signature
+from orchestrator.driver.retries import close_attempt
+from orchestrator.errors import CollocError
+
+log = logging.getLogger(__name__)
+_MOST_INTERRUPTIONS = 20
+
+
+class Verdicts:
+    """`broken` is set, with the reason, once going on would only burn the allocation."""
+
+    def __init__(self, inventory: Inventory, to_solve: Collection[int], wishes: Wishes) -> None:
+        self.inventory, self.broken = inventory, ""
+        self._folder, self._manifest = inventory.folder, inventory.manifest
+        self._retries, self._wishes = inventory.study.resources.retries, wishes
+        useful = {sample for readings in inventory.readings.values() for sample in readings}
+        self.streaks, self._chances = Streaks(list(to_solve), len(useful)), SecondChances()
+        # `--retry-failed` is for what had failed before, and not for what a new output lacks.
+        self._to_retry = {
+            sample
+            for sample, problems in inventory.problems.items()
+            if wishes.retry_failed and any(p.lack is Lack.MISSING for p in problems.values())
+        }
+        self._doubtful: dict[int, Attempt] = {}  # solved, with a missing result
+        self._usual_forms: object = None
+        self._interruptions, self._told = Counter[int](), set[str]()
+
+    def after_commits(
+        self, commits: Mapping[int, tuple[Attempt, Record]]
+    ) -> dict[int, Work | Failure | None]:
+        """For each sample: more work, or why it has failed, or None if it is whole."""
+        odd = {s for s, (_, record) in commits.items() if self._forms(record) != self._usual_forms}
+        if odd or (commits and (self._doubtful or self.inventory.problems)):
+            self.inventory = Inventory(self._folder, self._manifest, before=self.inventory)
+        verdicts: dict[int, Work | Failure | None] = {}
+        for sample, (attempt, record) in commits.items():
+            if sample in self.inventory.problems and sample in self.inventory.records:
+                verdicts[sample] = self._after_lack(sample, attempt)
+                continue
+            verdicts[sample], self._usual_forms = None, self._forms(record)
+            self._chances.note_end(sample)
+            self.streaks.note_good(sample)
+        return verdicts
+
+    def second_chances(self) -> list[int]:
+        """The samples to solve again for a missing result.
+
+        A result that no sample has is taken for a fault of the study, which no retry would mend.
+        """
+        chosen = []
+        for sample, attempt in list(self._doubtful.items()):
+            problems, failure = self.inventory.problems.get(sample, {}), self._failure(sample)
+            missing = [name for name, each in problems.items() if each.lack is Lack.MISSING]
+            if any(map(self.inventory.readings.get, missing)) and not self._chances.must_wait(
+                failure
+            ):
+                noted = {each.number: each for each in read_ledger(self._folder, sample).attempts}
+                spent = replace(failure, seconds=self.inventory.records[sample].seconds)
+                note(
+                    self._folder, sample, replace(noted.get(attempt.number, attempt), failure=spent)
+                )
+                self._chances.note_retry(sample, failure)
+                chosen.append(sample)
+                del self._doubtful[sample]
+        return chosen
+
+    def after_failure(self, sample: int, attempt: Attempt, failure: Failure) -> Work | None:
+        """The work to try next; None if the sample is given up."""
+        before = read_ledger(self._folder, sample).standing_failure
+        is_repeated = before is not None and signature(before) == signature(failure)
+        retries = 0 if failure.cause is Cause.OUTPUT and is_repeated else self._retries
+        ledger = close_attempt(self._folder, sample, attempt, failure, retries)
+        if failure.cause is Cause.DISK_FULL:
+            raise CollocError(f"the disk or the quota is full ({failure.message}): free some space")
+        self._interruptions[sample] += failure.cause is Cause.INTERRUPTED
+        if self._interruptions[sample] > _MOST_INTERRUPTIONS:
+            raise CollocError(
+                f"sample {sample} was interrupted {_MOST_INTERRUPTIONS} times ({failure.message}). "
+                "In pilot mode, make the profile's pilot_walltime longer than a solve."
+            )
+        if not ledger.given_up:
+            return self.next_work(sample) if attempt.work is Work.READ else attempt.work
+        log.warning("Sample %d failed: %s: %s", sample, failure.cause, failure.message)
+        self._chances.note_end(sample)
+        if attempt.work is Work.SOLVE:
+            self._note_useless(sample, failure)
+        return None
+
+    def next_work(self, sample: int) -> Work | None:
+        """From the folder as it is now."""
+        self.inventory = Inventory(self._folder, self._manifest, before=self.inventory)
+        return self._work(sample)
+
+    def _work(self, sample: int) -> Work | None:
+        wishes = replace(self._wishes, retry_failed=sample in self._to_retry)
+        work = outlook(self.inventory, sample, wishes).work
+        return work if work is Work.READ or self.inventory.study.solver.can_solve else None
+
+    def _after_lack(self, sample: int, attempt: Attempt) -> Work | Failure:
+        has_solved, problems = attempt.work is not Work.READ, self.inventory.problems[sample]
+        if has_solved:
+            self._to_retry.discard(sample)
+        work = self._work(sample)
+        if work is Work.SOLVE_AGAIN and not has_solved:
+            return work
+        if work is Work.READ and has_solved:  # by a job that began before the outputs changed
+            return work
+        failure = self._failure(sample)
+        if (way := signature(failure)) not in self._told:
+            self._told.add(way)
+            log.warning("Sample %d is solved, but lacks %s", sample, failure.message)
+        if not has_solved:
+            return failure
+        may_retry = read_ledger(self._folder, sample).retries_spent < self._retries
+        is_missing = any(each.lack is Lack.MISSING for each in problems.values())
+        if self._chances.allows(sample, failure) and is_missing and may_retry:
+            self._doubtful[sample] = attempt
+        if self._is_useful(sample):
+            self.streaks.note_good(sample)
+        else:
+            self._note_useless(sample, failure)
+        return failure
+
+    def _note_useless(self, sample: int, failure: Failure) -> None:
+        for earlier in filter(self._is_useful, self.streaks.failed):  # a misfit no longer
+            self.streaks.note_good(earlier)
+        self.streaks.note_failed(sample, failure)
+        if streak := self.streaks.streak_at(sample):
+            which = f"{len(streak)} samples in a row failed in the same way"
+            if not self.streaks.has_good:
+                which = f"the first {SHORTEST_STREAK} samples all failed"
+            self.broken = self.broken or (
+                f"{which}, so the rest were not tried. Mend it, and resume. "
+                f"Sample {sample}: {failure.message}\n{failure.log_tail}"
+            )
+
+    def _is_useful(self, sample: int) -> bool:
+        return any(sample in readings for readings in self.inventory.readings.values())
+
+    def _failure(self, sample: int) -> Failure:
+        failure = failure_of(self.inventory, sample, read_ledger(self._folder, sample))
+        return failure or Failure(Cause.OUTPUT, "nothing")
+
+    def _forms(self, record: Record) -> object:
+        """Equal for records that are whole if one of them is. It spares a look at all others."""
+        forms = {key: (each.form, each.units) for key, each in record.readings.items()}
+        return forms, record.sources.returned, list(record.problems)

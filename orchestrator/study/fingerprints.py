@@ -1,0 +1,32 @@
+"""Short names for the parts of a study, which stay the same as long as their meaning does."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from pathlib import PurePath
+
+from orchestrator.readers.output import Output
+
+# These keys label or summarize what was read, so changing them needs no new reading.
+_NOT_READ_WITH = {"units", "max_size"}
+
+
+def fingerprint(value: object) -> str:
+    """Of anything that JSON can hold. Part of the campaign format."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:12]
+
+
+def output_key(name: str, output: Output, hashes: Mapping[str, str]) -> str:
+    """Tells how an output is read. `hashes` are those of the study's files, by path.
+
+    Keys at their default do not count, so a release may add keys. Neither does the name, unless
+    it is what picks the value from a function's results or a table's columns.
+    """
+    keys = output.model_dump(mode="json", exclude_defaults=True, exclude=_NOT_READ_WITH)
+    files = [hashes.get(normalized(file)) for file in output.helper_files]
+    return fingerprint([keys, files, None if output.is_read_from_files else name])
+
+
+def normalized(source: str) -> str:
+    """A path from the study file, as it is spelled among the hashes."""
+    return str(PurePath(source))

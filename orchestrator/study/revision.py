@@ -1,0 +1,72 @@
+"""A stored study with some keys set anew, and how these settings meet the study file later."""
+
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from orchestrator.errors import InputError
+from orchestrator.study.definition import Origin
+from orchestrator.study.fingerprints import fingerprint
+from orchestrator.study.loading import read_toml, validate, with_settings
+from orchestrator.study.study import Study
+from orchestrator.suggestions import suggestion
+
+log = logging.getLogger(__name__)
+
+
+def revised(study: Study, settings: Mapping[str, Any]) -> Study:
+    """With `method.KEY`, `parameters.NAME.KEY` or a whole `parameters.NAME` replaced."""
+    table, lasting = study.model_dump(exclude_none=True), dict[str, Any]()
+    for key in settings:
+        section, name, *rest = *key.split("."), ""
+        if section not in ("method", "parameters") or not name or key == "method.points":
+            raise InputError(
+                f"--set {key}: only method.KEY and parameters.NAME.KEY can change here, and not "
+                "method.points. For the rest, edit the study file and resume"
+            )
+        if section == "parameters" and name not in study.parameters:
+            hint = suggestion(name, study.parameters)
+            raise InputError(f"--set {key}: there is no such parameter. {hint}")
+        if section == "parameters" and rest[0] == "distribution":
+            own = table["parameters"][name]
+            if own["distribution"] != settings[key]:  # the old one's keys would be misread
+                table["parameters"][name] = {k: v for k, v in own.items() if k == "units"}
+    table = with_settings(table, settings)
+    for key, value in settings.items():
+        section, name, *_ = key.split(".")
+        lasting |= (
+            {key: value} if section == "method" else {f"{section}.{name}": table[section][name]}
+        )
+    if study.origin:  # so that `resume`, which reads the study file again, keeps them
+        origin = study.origin
+        others = {
+            key: value
+            for key, value in origin.settings.items()
+            if not any(f"{key}.".startswith(f"{each}.") for each in lasting)
+        }
+        table["origin"]["settings"] = others | lasting
+        if origin.file.exists():
+            table["origin"]["overridden"] |= {key: _written(origin.file, key) for key in lasting}
+    return validate(Study, table, "--set")
+
+
+def reloaded(origin: Origin, settings: Mapping[str, Any], solvable: bool) -> Study:
+    """The study as its file has it now. Where that was edited after `analyze`, the edit wins."""
+    edited = [key for key, then in origin.overridden.items() if _written(origin.file, key) != then]
+    for key in edited:
+        log.info("%s has changed in %s, which now counts and not `analyze --set`", key, origin.file)
+    lasting = {key: value for key, value in origin.settings.items() if key not in edited}
+    study = Study.load(origin.file, lasting | dict(settings), solvable=solvable)
+    assert study.origin
+    overridden = {key: then for key, then in origin.overridden.items() if key not in edited}
+    return study.model_copy(
+        update={"origin": study.origin.model_copy(update={"overridden": overridden})}
+    )
+
+
+def _written(file: Path, key: str) -> str:
+    value: Any = read_toml(file)
+    for part in key.split("."):
+        value = value.get(part) if isinstance(value, dict) else None
+    return fingerprint(repr(value))
