@@ -13,7 +13,7 @@ from orchestrator.collocation.parameters.distributions import Distribution
 from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.collocation.points.cubature import fitting_rule, in_blocks, weighted_rows
 from orchestrator.collocation.points.sparse_grid import sparse_grid_weights
-from orchestrator.collocation.tuning.likelihood import optimism
+from orchestrator.collocation.tuning.likelihood import gcv_factor
 from orchestrator.collocation.tuning.space import choose_space
 from orchestrator.errors import InputError
 
@@ -93,7 +93,7 @@ class Rule:
             self._integrate_the_exponential()
         else:
             self.error = self._system.jackknife(self.weights, values)
-        self.error *= optimism(len(nodes), space.fitted)
+        self.error *= gcv_factor(len(nodes), space.fitted)
 
         is_asked = self._method.points == "sparse-grid"
         own = sparse_grid_weights(self.parameters, nodes) if is_asked else None

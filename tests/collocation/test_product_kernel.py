@@ -13,7 +13,7 @@ from orchestrator.collocation.tuning.product_fit import Fit, Trial, prior_shape
 from tests.collocation.laws import LAWS
 
 
-def random_kernel(name, laws, rng, ridge=True):
+def random_kernel(name, laws, rng, single_index=True):
     count, is_smooth = len(laws), name != "matern12"
     shape = prior_shape(name, count)
     return ProductKernel(
@@ -21,7 +21,7 @@ def random_kernel(name, laws, rng, ridge=True):
         tuple(map(polynomials, laws)),
         shape + rng.uniform(0, 0.5, shape.shape),
         rng.uniform(-2, 2, count * is_smooth),
-        rng.uniform(-1, 1, (count + 1) * (is_smooth and ridge)),
+        rng.uniform(-1, 1, (count + 1) * (is_smooth and single_index)),
     )
 
 
@@ -40,11 +40,11 @@ def over_the_probability(parameter):
 
 @pytest.mark.parametrize("first", range(len(LAWS)), ids=[each.distribution for each in LAWS])
 @pytest.mark.parametrize("name", ["gaussian", SERIES, "matern52"])
-@pytest.mark.parametrize("ridge", [False, True])
-def test_the_mean_of_a_bent_kernel(name, first, ridge):
+@pytest.mark.parametrize("single_index", [False, True])
+def test_the_mean_of_a_warped_kernel(name, first, single_index):
     laws = LAWS[first], LAWS[first - 2]
     kernel, nodes = (
-        random_kernel(name, laws, np.random.default_rng(first), ridge),
+        random_kernel(name, laws, np.random.default_rng(first), single_index),
         nodes_of(laws, 2),
     )
     (x, across), (y, along) = map(over_the_probability, laws)
@@ -69,7 +69,7 @@ def test_the_fine_rule_of_an_extreme_distribution_has_its_moments(shape):
 
 @settings(max_examples=20)
 @given(st.sampled_from(["gaussian", SERIES, "matern52", "matern12"]), st.integers(0, 999))
-def test_the_misfits_gradient_is_its_difference_quotient(name, seed):
+def test_the_deviances_gradient_is_its_difference_quotient(name, seed):
     rng = np.random.default_rng(seed)
     laws = [LAWS[index] for index in rng.choice(len(LAWS), 3)]
     kernel, nodes, data = random_kernel(name, laws, rng), nodes_of(laws, 12), rng.random((12, 2))
@@ -80,25 +80,25 @@ def test_the_misfits_gradient_is_its_difference_quotient(name, seed):
 
     gradient, *curvatures = trial(x).likelihood.expansion(trial(x).derivatives(True))
     steps = 1e-5 * np.eye(len(x))
-    expected = [trial(x + h).likelihood.misfit - trial(x - h).likelihood.misfit for h in steps]
+    expected = [trial(x + h).likelihood.deviance - trial(x - h).likelihood.deviance for h in steps]
     np.testing.assert_allclose(gradient, np.divide(expected, 2e-5), rtol=1e-5, atol=1e-6)
     assert all(linalg.eigvalsh(each)[0] > -1e-9 for each in curvatures)
 
 
-def test_the_misfit_is_that_of_the_differences_between_samples():
+def test_the_deviance_is_that_of_the_differences_between_samples():
     """They do not depend on the mean, so their density is the restricted likelihood."""
     rng = np.random.default_rng(0)
     data, contrasts = rng.normal(size=7), linalg.null_space(np.ones((1, 7)))
-    misfits, expected = [], []
+    deviances, expected = [], []
     for root in rng.normal(size=(2, 7, 9)):
         covariance, seen = contrasts.T @ root @ root.T @ contrasts, data @ contrasts
         variance = seen @ linalg.solve(covariance, seen) / 6
         expected.append(-2 * stats.multivariate_normal.logpdf(seen, cov=variance * covariance))
-        misfits.append(Likelihood(root @ root.T, data[:, np.newaxis]).misfit)
-    assert np.diff(misfits) == pytest.approx(np.diff(expected))
+        deviances.append(Likelihood(root @ root.T, data[:, np.newaxis]).deviance)
+    assert np.diff(deviances) == pytest.approx(np.diff(expected))
 
 
-def test_the_misses_are_those_of_really_leaving_each_sample_out():
+def test_the_residuals_are_those_of_really_leaving_each_sample_out():
     rng = np.random.default_rng(0)
     root, data = rng.normal(size=(6, 9)), rng.normal(size=(6, 2))
     gram, expected = root @ root.T, []
@@ -106,4 +106,4 @@ def test_the_misses_are_those_of_really_leaving_each_sample_out():
         bordered = np.block([[gram[rest][:, rest], np.ones((5, 1))], [np.ones((1, 5)), 0]])
         weights = linalg.solve(bordered, np.append(gram[rest, sample], 1))[:5]
         expected.append(data[sample] - weights @ data[rest])
-    np.testing.assert_allclose(Likelihood(gram, data).misses, expected)
+    np.testing.assert_allclose(Likelihood(gram, data).leave_one_out, expected)

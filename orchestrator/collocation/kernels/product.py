@@ -1,11 +1,14 @@
-"""The kernels of "auto": a product over the parameters of 1 + size k, less 1.
+"""The kernels of "auto", which are ANOVA kernels:
 
-Small sizes make it additive, and a size of 0 drops a parameter. Each k acts on the standardized
-parameter. The smooth families can do two more things:
+    k(y, y') = (1 + k_1(u_1, u_1')) ... (1 + k_D(u_D, u_D')) - 1
 
-- A bend reads a bounded parameter on a logarithmic scale, on which power laws are simple.
-- A ridge is one more factor, along a weighted sum of the bent parameters. It suits an output
-  that depends mostly on one combination of them, such as a Reynolds number.
+u_d is the standardized parameter d, and each k_d has a size as a factor. Small sizes make k
+additive, and a size of 0 drops a parameter. The smooth families can do two more things:
+
+- Input warping (Snoek, Swersky, Zemel and Adams, 2014), here with one number for each bounded
+  parameter. It reads the parameter on a logarithmic scale, on which power laws are simple.
+- A single-index term: one more factor 1 + k_0(a . u, a . u'), for a direction a. It suits an
+  output that depends mostly on one combination of the parameters, such as a Reynolds number.
 """
 
 import itertools
@@ -31,17 +34,21 @@ class ProductKernel:
     name: str
     axes: tuple[Polynomials, ...]
     shape: Array  # a row for each parameter's factor
-    bends: Array = field(default_factory=lambda: np.empty(0))  # by parameter, or none
-    ridge: Array = field(default_factory=lambda: np.empty(0))  # its weights and log size, or none
+    warps: Array = field(default_factory=lambda: np.empty(0))  # by parameter, or none
+    single_index: Array = field(default_factory=lambda: np.empty(0))  # a and log size, or none
 
     @property
     def settings(self) -> Array:
         """All that can be tuned, in the order of `derivatives`."""
-        return np.concatenate([self.shape.ravel(), self.bends, self.ridge])
+        return np.concatenate([self.shape.ravel(), self.warps, self.single_index])
 
     def with_settings(self, settings: Array) -> Self:
-        shape, bends, ridge = np.split(settings, np.cumsum([self.shape.size, self.bends.size]))
-        return replace(self, shape=shape.reshape(self.shape.shape), bends=bends, ridge=ridge)
+        shape, warps, single_index = np.split(
+            settings, np.cumsum([self.shape.size, self.warps.size])
+        )
+        return replace(
+            self, shape=shape.reshape(self.shape.shape), warps=warps, single_index=single_index
+        )
 
     def gram(self, left: Array, right: Array) -> Array:
         return self.against(right)(left)
@@ -60,7 +67,7 @@ class ProductKernel:
 
     def mean(self, nodes: Array, measures: tuple[Polynomials, ...] | None = None) -> Array:
         """The (N,) means of the nodes' kernels, under `measures` if those are not the `axes`."""
-        if self.bends.size or measures not in (None, self.axes):
+        if self.warps.size or measures not in (None, self.axes):
             rules = [
                 axis.fine_rule if own is axis else _rule_along(axis, own)
                 for axis, own in zip(self.axes, measures or self.axes, strict=True)
@@ -80,27 +87,27 @@ class ProductKernel:
         for axis in range(count):
             parts = self._factors[axis].by_shape(arguments[axis], grams[axis], slopes[axis])
             yield from (others[axis] * each for each in parts)
-        if not self.bends.size:
+        if not self.warps.size:
             return
-        along_ridge = others[-1] * slopes[-1] if self.ridge.size else np.zeros(())
-        for axis, (family, bend) in enumerate(zip(self.axes, self.bends, strict=True)):
+        along_index = others[-1] * slopes[-1] if self.single_index.size else np.zeros(())
+        for axis, (family, warp) in enumerate(zip(self.axes, self.warps, strict=True)):
             t, slope = family.standardize(nodes[:, axis]), others[axis] * slopes[axis]
-            if self.ridge.size:
-                slope += self.ridge[axis] * along_ridge
+            if self.single_index.size:
+                slope += self.single_index[axis] * along_index
             yield _moved(
-                slope, (_bent(family, t, bend + 1e-4) - _bent(family, t, bend - 1e-4)) / 2e-4
+                slope, (_warped(family, t, warp + 1e-4) - _warped(family, t, warp - 1e-4)) / 2e-4
             )
-        if self.ridge.size:
-            yield from (_moved(along_ridge, u) for u in arguments[:count])
+        if self.single_index.size:
+            yield from (_moved(along_index, u) for u in arguments[:count])
             yield others[-1] * grams[-1]
 
     def gradients(self, nodes: Array, coefficients: Array) -> Array:
-        """Of the interpolant with these (N, M) coefficients: (D, N, M), by the bent parameters."""
+        """Of the interpolant with these (N, M) coefficients: (D, N, M), by warped parameter."""
         _, slopes, others = self._linearized(nodes)
         return np.array([(a * b) @ coefficients for a, b in zip(slopes, others, strict=True)])
 
     @property
-    def _ridge_profile(self) -> Profile:
+    def _index_profile(self) -> Profile:
         return Profile("gaussian" if self.name == SERIES else self.name)
 
     @cached_property
@@ -111,16 +118,18 @@ class ProductKernel:
             else ProfileFactor(Profile(self.name), shape)
             for axis, shape in zip(self.axes, self.shape, strict=True)
         ]
-        if self.ridge.size:
-            factors.append(ProfileFactor(self._ridge_profile, np.array([self.ridge[-1], 0.0])))
+        if self.single_index.size:
+            factors.append(
+                ProfileFactor(self._index_profile, np.array([self.single_index[-1], 0.0]))
+            )
         return factors
 
     def _arguments(self, points: Array) -> list[Array]:
         """One (N,) array for each factor."""
         u = [axis.standardize(y) for axis, y in zip(self.axes, points.T, strict=True)]
-        if self.bends.size:
-            u = list(itertools.starmap(_bent, zip(self.axes, u, self.bends, strict=True)))
-        return [*u, self.ridge[:-1] @ np.array(u)] if self.ridge.size else u
+        if self.warps.size:
+            u = list(itertools.starmap(_warped, zip(self.axes, u, self.warps, strict=True)))
+        return [*u, self.single_index[:-1] @ np.array(u)] if self.single_index.size else u
 
     def _features(self, points: Array) -> list[Array]:
         pairs = zip(self._factors, self._arguments(points), strict=True)
@@ -137,17 +146,17 @@ class ProductKernel:
         return grams, slopes, [a * b for a, b in zip(before, reversed(list(after)), strict=True)]
 
     def _mean_by_rules(self, rules: list[tuple[Array, Array]], nodes: Array) -> Array:
-        """The ridge's profile is a mixture of waves, and a wave along the ridge is a product over
-        the parameters. So each wave's mean takes only integrals in one dimension."""
-        bends = self.bends if self.bends.size else np.zeros(len(rules))
-        fine = [_bent(a, t, b) for a, (t, _), b in zip(self.axes, rules, bends, strict=True)]
+        """By Bochner's theorem the single-index term is a mixture of waves exp(i f a . u), and a
+        wave is a product over the parameters. So its mean takes only integrals in one dimension."""
+        warps = self.warps if self.warps.size else np.zeros(len(rules))
+        fine = [_warped(a, t, b) for a, (t, _), b in zip(self.axes, rules, warps, strict=True)]
         direction, frequencies, shares = np.zeros(len(fine)), np.empty(0), np.empty(0)
-        if self.ridge.size:
-            direction = self.ridge[:-1]
-            frequencies, shares = self._ridge_profile.waves(
+        if self.single_index.size:
+            direction = self.single_index[:-1]
+            frequencies, shares = self._index_profile.waves(
                 float(np.abs(direction) @ np.ptp(fine, axis=1))
             )
-            shares = shares * np.exp(self.ridge[-1])
+            shares = shares * np.exp(self.single_index[-1])
         arguments, plain = self._arguments(nodes), np.zeros(len(nodes))
         by_wave = np.exp(-1j * np.outer(arguments[-1], frequencies))
         for axis, (u, (_, weights)) in enumerate(zip(fine, rules, strict=True)):
@@ -165,13 +174,14 @@ def _rule_along(axis: Polynomials, measure: Polynomials) -> tuple[Array, Array]:
     return axis.standardize(measure.restore(t)), weights
 
 
-def _bent(axis: Polynomials, t: Array, bend: float) -> Array:
-    """The logarithm of a value that grows by exp(bend) over the support, mapped back onto it."""
-    if abs(bend) < 1e-12 or not axis.is_bounded:
+def _warped(axis: Polynomials, t: Array, warp: float) -> Array:
+    """Input warping: s becomes log(1 + (exp(c) - 1) s) / c, with c the warp and s the share of
+    the support below t. That is the logarithm of a value that grows by exp(c) over the support."""
+    if abs(warp) < 1e-12 or not axis.is_bounded:
         return t
     low, high = axis.support
     share = np.clip((t - low) / (high - low), 0, 1)
-    return np.asarray(low + np.log1p(math.expm1(bend) * share) * ((high - low) / bend))
+    return np.asarray(low + np.log1p(math.expm1(warp) * share) * ((high - low) / warp))
 
 
 def _moved(slope: Array, motion: Array) -> Array:

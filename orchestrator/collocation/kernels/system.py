@@ -38,8 +38,8 @@ class System:
     def jackknife(self, weights: Array, values: Array) -> Array:
         """How far leaving out one sample after another moves `weights @ values`, in quadrature.
 
-        A move is the sample's weight times the interpolant's miss there, which Rippa's formula
-        gives without a new solve. In a large campaign an even selection stands for all.
+        That is sqrt(sum_i (w_i e_i)^2), where e_i is the leave-one-out residual at sample i (see
+        `Likelihood.leave_one_out`). In a large campaign an even selection stands for all.
         """
         count = len(values)
         chosen = np.linspace(0, count - 1, min(count, _MOST_LEFT_OUT)).round().astype(int)

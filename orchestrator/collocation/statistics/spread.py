@@ -10,16 +10,18 @@ from orchestrator.collocation.points.cubature import fitting_rule
 from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.tuning.likelihood import principal_components
 
-_TAME = 1.25  # the sum of the weights' sizes
+# The rule's stability constant, sum |w_i|, is 1 for positive weights. A higher limit keeps the
+# mean's own weights more often, and lets them amplify the error of a square more.
+_MOST_STABILITY_CONSTANT = 1.25
 _MOST_COMPONENTS, _CUBATURE_NODES = 6, 2**12
 
 
 def variance_weights(rule: Rule) -> Array:
-    """The rule's own if they are tame. Else those nearest to equal weights that give the
-    interpolant's means and covariances of the output's largest components."""
+    """The rule's own if they are nearly positive. Else by moment matching: those nearest to equal
+    weights that give the interpolant's means and covariances of the largest components."""
     count = len(rule.nodes)
-    is_tame = np.abs(rule.weights).sum() <= _TAME and not rule.logarithmic
-    if is_tame or rule.on_sparse_grid or count < 6 or not np.ptp(rule.values, axis=0).any():
+    is_stable = np.abs(rule.weights).sum() <= _MOST_STABILITY_CONSTANT and not rule.logarithmic
+    if is_stable or rule.on_sparse_grid or count < 6 or not np.ptp(rule.values, axis=0).any():
         return rule.weights
     most = int(np.clip((count / 2) ** 0.5 - 1, 1, _MOST_COMPONENTS))
     columns = rule.values if rule.logarithmic else principal_components(rule.values, most)

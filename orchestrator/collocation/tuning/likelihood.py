@@ -13,13 +13,16 @@ _DRAWS = 8
 
 
 class Likelihood:
-    """`misfit` is -2 log of it, with the mean and the variance fitted to the (N, M) data.
+    """`deviance` is -2 log of it, with the mean and the variance fitted to the (N, M) data U:
 
-    It is infinite if rounding has left the Gram matrix indefinite.
+        (N - 1) log trace(U' P U) + log det A + log(1' inv(A) 1), up to a constant,
+
+    for the Gram matrix A and P = inv(A) - inv(A) 1 1' inv(A) / (1' inv(A) 1). This is REML with
+    the variance profiled out. It is infinite if rounding has left A indefinite.
     """
 
     def __init__(self, gram: Array, data: Array) -> None:
-        self._freedom, self.misfit = len(data) - 1, math.inf
+        self._freedom, self.deviance = len(data) - 1, math.inf
         self._factor, failed = lapack.dpotrf(gram, lower=True)
         if failed:
             return
@@ -31,7 +34,7 @@ class Likelihood:
         self._size = residual**0.5
         self._residuals /= self._size
         volume = 2 * np.log(self._factor.diagonal()).sum() + math.log(precision)
-        self.misfit = float(self._freedom * math.log(residual) + volume)
+        self.deviance = float(self._freedom * math.log(residual) + volume)
 
     @property
     def coefficients(self) -> Array:
@@ -39,14 +42,17 @@ class Likelihood:
         return self._solve(self._residuals, "T")
 
     @property
-    def misses(self) -> Array:
-        """At each sample, of the interpolant of the others. Rippa's formula needs no new solve."""
+    def leave_one_out(self) -> Array:
+        """The (N, M) residuals, each at a sample and of the interpolant of the other samples.
+
+        They are (P U)_i / P_ii, with no new solve: Dubrule's formula (1983), also known as Rippa's.
+        """
         return np.asarray(
             self._size * self.coefficients / self._projector.diagonal()[:, np.newaxis]
         )
 
     def expansion(self, derivatives: Iterable[Array]) -> tuple[Array, Array, Array]:
-        """From the Gram matrix's derivatives: the misfit's gradient, and two curvatures.
+        """From the Gram matrix's derivatives: the deviance's gradient, and two curvatures.
 
         The first is the average information of the data. The second is the same for data drawn
         from the kernel itself, which estimates Fisher's information. Neither is ever indefinite.
@@ -94,11 +100,12 @@ def principal_components(values: Array, most: int) -> Array:
     return np.asarray((modes * np.sqrt(np.abs(squares)))[:, -most:])
 
 
-def optimism(samples: int, fitted: float) -> float:
-    """By how much to raise an error from leaving samples out, which have still shaped the kernel.
+def gcv_factor(samples: int, fitted: float) -> float:
+    """(N / (N - p))^2, the factor of generalized cross-validation for p fitted settings.
 
-    Generalized cross-validation puts this factor on the squared error. On the error itself, it
-    also covers having picked the best of many kernels.
+    A leave-one-out error is too small, as the sample that is left out has still shaped the kernel.
+    GCV puts this factor on the squared error. On the error itself, it also covers having picked
+    the best of many kernels.
     """
     return (samples / max(samples - fitted, 1)) ** 2
 

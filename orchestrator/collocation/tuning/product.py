@@ -17,13 +17,13 @@ from orchestrator.collocation.kernels.product import SERIES, ProductKernel
 from orchestrator.collocation.method import Method
 from orchestrator.collocation.parameters.distributions import Distribution
 from orchestrator.collocation.parameters.polynomials import Array, polynomials
-from orchestrator.collocation.tuning.likelihood import can_judge, optimism, principal_components
+from orchestrator.collocation.tuning.likelihood import can_judge, gcv_factor, principal_components
 from orchestrator.collocation.tuning.product_fit import Fit, Trial, improve, prior_shape
 
 _SMOOTH, _ROUGH = ("matern52", SERIES, "gaussian"), "matern12"
 _ROUNDS = ((96, 3), (384, 1))  # the samples that each round uses, and the candidates it keeps
-_HOPELESS = 3  # times the best candidate's miss
-_MOST_COLUMNS = 16
+_HOPELESS = 3  # times the least leave-one-out error: more keeps candidates that only cost time
+_MOST_COLUMNS = 16  # principal components of a field: more tune better, and more slowly
 _MOST_LOGARITHMIC = 2048  # samples: its mean needs the interpolant at 50,000 points
 _LOGARITHM_HANDICAP = 1.2  # the linear rule is the safer one
 
@@ -32,7 +32,7 @@ _LOGARITHM_HANDICAP = 1.2  # the linear rule is the safer one
 class Candidate:
     fit: Fit
     logarithmic: bool
-    miss: float = math.nan  # at a new point, by cross-validation; NaN before the first round
+    loo_error: float = math.nan  # the norm of its leave-one-out residuals; NaN before any round
 
 
 def tune_product(
@@ -59,10 +59,10 @@ def _entrants(
 ) -> tuple[Candidate, ...]:
     axes, count = tuple(map(polynomials, parameters)), len(parameters)
     plain = [ProductKernel(name, axes, prior_shape(name, count)) for name in (*_SMOOTH, _ROUGH)]
-    bent = [replace(each, bends=np.zeros(count)) for each in plain if each.name in _SMOOTH]
+    warped = [replace(each, warps=np.zeros(count)) for each in plain if each.name in _SMOOTH]
     return tuple(
         Candidate(Fit(kernel, regularization), logarithmic)
-        for kernel in (*plain, *bent)
+        for kernel in (*plain, *warped)
         for logarithmic in (False, True)[: 1 + may_log]
     )
 
@@ -75,16 +75,16 @@ def _ranked(
     y, u = (np.frombuffer(each).reshape(count, -1) for each in (nodes, values))
     components = principal_components(u, _MOST_COLUMNS)
     found = [each for start in field for each in _fitted(start, y, u, components, noise_is_free)]
-    found.sort(key=lambda each: each.miss)
-    return tuple(each for each in found if not each.miss > _HOPELESS * found[0].miss)
+    found.sort(key=lambda each: each.loo_error)
+    return tuple(each for each in found if not each.loo_error > _HOPELESS * found[0].loo_error)
 
 
 def _fitted(
     start: Candidate, nodes: Array, values: Array, components: Array, noise_is_free: bool
 ) -> Iterator[Candidate]:
-    """The candidate after tuning. In the first round a bent one is also tried with a ridge."""
-    kernel, is_new = start.fit.kernel, math.isnan(start.miss)
-    if not can_judge(nodes, values, more=kernel.bends.size):
+    """The candidate after tuning. At first a warped one is also tried with a single-index term."""
+    kernel, is_new = start.fit.kernel, math.isnan(start.loo_error)
+    if not can_judge(nodes, values, more=kernel.warps.size):
         return
     data, slopes = components, np.ones(1)
     if start.logarithmic:
@@ -95,26 +95,27 @@ def _fitted(
             return
 
     def judged(trial: Trial) -> Candidate:
-        miss = math.inf
-        if math.isfinite(trial.likelihood.misfit):
-            miss = float(np.linalg.norm(trial.likelihood.misses * slopes))
+        loo_error = math.inf
+        if math.isfinite(trial.likelihood.deviance):
+            loo_error = float(np.linalg.norm(trial.likelihood.leave_one_out * slopes))
         return Candidate(
-            trial.fit, start.logarithmic, miss * optimism(len(nodes), trial.fit.fitted)
+            trial.fit, start.logarithmic, loo_error * gcv_factor(len(nodes), trial.fit.fitted)
         )
 
     trial = improve(start.fit, nodes, data, noise_is_free)
     yield judged(trial)
-    may_ridge = is_new and kernel.bends.size > 1 and can_judge(nodes, values, 2 * len(kernel.axes))
-    if may_ridge and math.isfinite(trial.likelihood.misfit):
-        ridged = replace(start.fit, kernel=_with_ridge(trial, nodes))
-        yield judged(improve(ridged, nodes, data, noise_is_free))
+    may_index = is_new and kernel.warps.size > 1 and can_judge(nodes, values, 2 * len(kernel.axes))
+    if may_index and math.isfinite(trial.likelihood.deviance):
+        indexed = replace(start.fit, kernel=_with_single_index(trial, nodes))
+        yield judged(improve(indexed, nodes, data, noise_is_free))
 
 
-def _with_ridge(trial: Trial, nodes: Array) -> ProductKernel:
-    """Along the direction in which the interpolant changes most. The other factors step back."""
+def _with_single_index(trial: Trial, nodes: Array) -> ProductKernel:
+    """Along the interpolant's active direction: the leading eigenvector of the sum of the outer
+    products of its gradients. The other factors start small, so that the new one can take over."""
     kernel = trial.fit.kernel
     rows = kernel.gradients(nodes, trial.likelihood.coefficients).reshape(len(kernel.axes), -1)
     direction = linalg.eigh(rows @ rows.T)[1][:, -1]
     shape = prior_shape(kernel.name, len(direction))
     shape[:, 0] -= 4
-    return replace(kernel, shape=shape, ridge=np.append(0.4 * direction, 0.0))
+    return replace(kernel, shape=shape, single_index=np.append(0.4 * direction, 0.0))

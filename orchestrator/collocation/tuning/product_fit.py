@@ -12,8 +12,8 @@ from orchestrator.collocation.kernels.product import SERIES, ProductKernel
 from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.collocation.tuning.likelihood import Likelihood
 
-_MOST_STEPS, _MOST_TRIALS = 25, 5
-_LEAST_GAIN, _LEAST_DAMPING = 0.3, 0.2
+_MOST_STEPS, _MOST_TRIALS = 25, 5  # Newton steps, and dampings tried for each
+_LEAST_GAIN, _LEAST_DAMPING = 0.3, 0.2  # a smaller gain in deviance is no evidence
 
 
 class Setting(NamedTuple):
@@ -33,8 +33,8 @@ _SERIES_SHAPE = (
     Setting(0, 0, 4, 10, 0.5),
 )
 _PROFILE_SHAPE = Setting(0, -30, 6, 6, 4), Setting(-1, -7, 2.5, 2, 1.5)
-_BEND = Setting(0, -6, 6, 1, 1)
-_RIDGE_WEIGHT, _RIDGE_SIZE = Setting(0, -2, 2, 0.5, 0.5), Setting(0, -30, 12, 6, 6)
+_WARP = Setting(0, -6, 6, 1, 1)
+_INDEX_WEIGHT, _INDEX_SIZE = Setting(0, -2, 2, 0.5, 0.5), Setting(0, -30, 12, 6, 6)
 _NOISE = Setting(-10, -31, 1, 30, 30)  # the log of the regularization
 
 
@@ -42,7 +42,7 @@ _NOISE = Setting(-10, -31, 1, 30, 30)  # the log of the regularization
 class Fit:
     kernel: ProductKernel
     regularization: float  # relative to the Gram matrix's mean diagonal
-    fitted: float = 0.0  # how many settings the data decided, and not the prior
+    fitted: float = 0.0  # effective degrees of freedom: the settings that the data decided
 
 
 class Trial:
@@ -71,14 +71,14 @@ def prior_shape(name: str, dimension: int) -> Array:
 
 
 def improve(start: Fit, nodes: Array, data: Array, noise_is_free: bool) -> Trial:
-    """Levenberg and Marquardt's method. The damping is Fisher's information, since a ridge's
-    direction can matter a million times more than a size."""
+    """Levenberg and Marquardt's method. The damping is Fisher's information, since the direction
+    of a single-index term can matter a million times more than a size."""
     center, lowest, highest, precision = _prior(start.kernel)
 
     def attempt(x: Array) -> tuple[float, Trial]:
         noise = math.exp(x[-1]) if noise_is_free else start.regularization
         trial = Trial(Fit(start.kernel.with_settings(x[:-1]), noise), nodes, data)
-        return trial.likelihood.misfit + float((x - center) @ precision @ (x - center)), trial
+        return trial.likelihood.deviance + float((x - center) @ precision @ (x - center)), trial
 
     x = np.append(start.kernel.settings, math.log(max(start.regularization, 1e-11)))
     (cost, best), damping = attempt(x), 1.0
@@ -111,9 +111,9 @@ def _shape_settings(name: str) -> tuple[Setting, ...]:
 def _prior(kernel: ProductKernel) -> tuple[Array, Array, Array, Array]:
     """The center, the bounds and the precision matrix of the kernel's settings and the noise."""
     count = len(kernel.axes)
-    kinds = [*_shape_settings(kernel.name) * count, *[_BEND] * kernel.bends.size]
-    if kernel.ridge.size:
-        kinds += [*[_RIDGE_WEIGHT] * count, _RIDGE_SIZE]
+    kinds = [*_shape_settings(kernel.name) * count, *[_WARP] * kernel.warps.size]
+    if kernel.single_index.size:
+        kinds += [*[_INDEX_WEIGHT] * count, _INDEX_SIZE]
     kinds.append(_NOISE)
     center, lowest, highest, common, own = np.array(kinds, float).T
     alike = np.array([[a is b for b in kinds] for a in kinds], float)

@@ -42,7 +42,7 @@ def tune_radial(
 
     def cost(choice: Choice) -> float:
         gram = choice.kernel.gram(nodes, nodes) + choice.regularization * np.eye(len(nodes))
-        return Likelihood(gram, data).misfit
+        return Likelihood(gram, data).deviance
 
     def descend(best: Choice) -> tuple[float, Choice]:
         costs = {best: cost(best)}

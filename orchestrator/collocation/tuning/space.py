@@ -57,11 +57,12 @@ def _product_space(
     else:
         scales = np.exp(kernel.shape[:, 1]) / [axis.spread for axis in kernel.axes]
         description["scale"] = dict(zip(parameters, scales.tolist(), strict=True))
-    if kernel.bends.size:
-        bends = kernel.bends * [axis.is_bounded for axis in kernel.axes]
-        description["bend"] = dict(zip(parameters, bends.tolist(), strict=True))
-    if kernel.ridge.size:
-        description["ridge"] = dict(zip(parameters, kernel.ridge[:-1].tolist(), strict=True))
+    # The store calls the warps "bend", and the direction of the single-index term "ridge".
+    if kernel.warps.size:
+        warps = kernel.warps * [axis.is_bounded for axis in kernel.axes]
+        description["bend"] = dict(zip(parameters, warps.tolist(), strict=True))
+    if kernel.single_index.size:
+        description["ridge"] = dict(zip(parameters, kernel.single_index[:-1].tolist(), strict=True))
     means = kernel.mean(nodes, tuple(map(polynomials, parameters.values()))) / size + 1
     return Space(
         lambda y: at(y) / size + 1,
