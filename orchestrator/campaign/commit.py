@@ -11,7 +11,7 @@ from orchestrator.campaign.forms import agree_on_form, format_1_form, without_na
 from orchestrator.campaign.manifest import Manifest
 from orchestrator.campaign.records import Problem, Reading, Record, write_record
 from orchestrator.campaign.shelves import arrival, form_in
-from orchestrator.campaign.sketch import sketch
+from orchestrator.campaign.sketch import gaps_of, sketch
 from orchestrator.readers.variable import Variable
 
 Outcomes = Mapping[str, Variable | Problem]  # by output
@@ -44,6 +44,8 @@ def _store(
     form, is_new = agree_on_form(folder, stage, key, variable, _earlier_form(manifest, name))
     values = np.asarray(variable.values, form.layout.dtype)
     reading = Reading(form.id, sketch(values), None, variable.units, variable.remarks)
+    if variable.masked:
+        reading = replace(reading, masked=True, gaps=gaps_of(values))
     if not form.dims:
         return reading, True
     pieces, digest = form.layout.encode(values)

@@ -16,6 +16,7 @@ from orchestrator.campaign.folder import Folder, numbered
 from orchestrator.campaign.forms import SCALAR, format_1_form
 from orchestrator.campaign.manifest import Manifest
 from orchestrator.campaign.shards import DamagedSampleError
+from orchestrator.campaign.sketch import with_gaps
 from orchestrator.campaign.states import Lack
 from orchestrator.readers.conform import LARGEST_VALUE
 
@@ -39,6 +40,13 @@ class Reading:
     digest: int | None = None  # of its shard; a scalar has none
     units: str | None = None  # as its file has them
     remarks: tuple[str, ...] = ()
+    masked: bool = False  # NaN is allowed in its shard. Its sketch is finite all the same.
+    gaps: str = ""  # the same for readings that lack the same cells; empty if it lacks none
+
+    @property
+    def values(self) -> NDArray[np.float64]:
+        """Of a small output: flat, and NaN where it has none."""
+        return with_gaps(self.sketch, self.gaps)
 
 
 @dataclass(frozen=True)

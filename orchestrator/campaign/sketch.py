@@ -1,5 +1,6 @@
 """A few hundred numbers that stand in for a field when the method is tuned."""
 
+import hashlib
 from typing import Any
 
 import numpy as np
@@ -12,19 +13,36 @@ def sketch(values: NDArray[Any]) -> NDArray[np.float64]:
     """A count sketch: linear in `values`, and it keeps inner products in expectation.
 
     An output of at most `SKETCH_SIZE` values is its own sketch. The signs are part of the
-    campaign format: samples sketched by different releases must agree on them.
+    campaign format: samples sketched by different releases must agree on them. A cell
+    without a value counts as 0.
     """
     flat = np.ravel(values)
     if flat.size <= SKETCH_SIZE:
-        return flat.astype(np.float64)
+        return np.nan_to_num(flat.astype(np.float64))
     total = np.zeros(SKETCH_SIZE)
     step = 128 * SKETCH_SIZE
     for start in range(0, flat.size, step):
         part = flat[start : start + step]
         signed = np.zeros(-(-part.size // SKETCH_SIZE) * SKETCH_SIZE)
         signed[: part.size] = part * _signs(start, part.size)
+        signed[np.isnan(signed)] = 0
         total += signed.reshape(-1, SKETCH_SIZE).sum(axis=0)
     return total
+
+
+def gaps_of(values: NDArray[Any]) -> str:
+    """Which cells have no value: their bits for a small output, else a hash. Empty if none."""
+    absent = np.isnan(values).ravel()
+    if not absent.any():
+        return ""
+    bits = np.packbits(absent).tobytes()
+    return bits.hex() if absent.size <= SKETCH_SIZE else hashlib.sha256(bits).hexdigest()[:16]
+
+
+def with_gaps(own_sketch: NDArray[np.float64], gaps: str) -> NDArray[np.float64]:
+    """A small output's flat values, NaN included."""
+    bits = np.unpackbits(np.frombuffer(bytes.fromhex(gaps), np.uint8), count=own_sketch.size)
+    return np.where(bits, np.nan, own_sketch) if gaps else own_sketch
 
 
 def _signs(start: int, count: int) -> NDArray[np.float64]:

@@ -1,6 +1,7 @@
 """Giving what was read the axes, units and checks of an output."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,9 @@ from orchestrator.readers.variable import NoResultError, Variable, same_grid
 
 # Squares of larger values overflow. Solvers write them as markers, never as results.
 LARGEST_VALUE = 1e150
+_PROBE_OUTSIDE = -1e300  # as OpenFOAM marks it
+# A position or a force may be absent as a whole. A field without any value is a diverged solve.
+_LARGEST_ABSENT = 9
 UNNAMED = ""  # a dim for which the file has no name
 
 
@@ -25,8 +29,8 @@ def as_variable(result: Any) -> Variable:
             if each.dims
         }
         return Variable(result.values, result.dims, result.attrs.get("units"), coordinates)
-    if np.ma.is_masked(result):
-        raise ValueError("some of its values are masked: fill them")
+    if np.ma.isMaskedArray(result):
+        return Variable(np.asarray(result.data)).without(np.ma.getmaskarray(result))
     return Variable(np.asarray(result))
 
 
@@ -42,14 +46,16 @@ def join(parts: Sequence[Variable]) -> Variable:
     dims = ("component", *(first.dims or [UNNAMED] * first.values.ndim))
     remarks = tuple(dict.fromkeys(each for part in parts for each in part.remarks))
     values = np.stack([part.values for part in parts])
-    return Variable(values, dims, first.units, first.coordinates, remarks)
+    masked = any(part.masked for part in parts) and not any(part.has_stray_nan for part in parts)
+    return Variable(values, dims, first.units, first.coordinates, remarks, masked)
 
 
 def conform(name: str, output: Output, found: Variable) -> Variable:
     """`found` as the study declares it. Raises ValueError if it cannot enter the statistics."""
-    values = _real_and_finite(found.values)
+    values = _real_numbers(found.values, found.masked, output.masked)
+    found = replace(found, units=output.units or found.units, masked=found.masked or output.masked)
     if values.size == 1 and output.dims == ():
-        return Variable(values.reshape(()), (), output.units or found.units, {}, found.remarks)
+        return replace(found, values=values.reshape(()), dims=(), coordinates={})
     own = found.dims or (UNNAMED,) * values.ndim
     default = tuple(dim or f"{name}_dim{axis}" for axis, dim in enumerate(own))
     dims = default if output.dims is None else output.dims
@@ -82,18 +88,28 @@ def conform(name: str, output: Output, found: Variable) -> Variable:
         coordinates[renamed.get(label, label)] = Variable(
             _labels(label, each.values), axes, each.units
         )
-    return Variable(values, dims, output.units or found.units, coordinates, found.remarks)
+    return replace(found, values=values, dims=dims, coordinates=coordinates)
 
 
-def _real_and_finite(values: NDArray[Any]) -> NDArray[Any]:
+def _real_numbers(values: NDArray[Any], has_own_mask: bool, is_declared: bool) -> NDArray[Any]:
     if values.dtype.kind not in "fiub":
         raise ValueError(f"it holds values of the type {values.dtype}, not real numbers")
     if not values.size:
         raise ValueError("it is empty")
     values = values.astype("f4" if values.dtype.str[1:] == "f4" else "f8", copy=False)
-    if bad := values.size - np.count_nonzero(np.isfinite(values)):
-        raise NoResultError(f"NaN or infinity in {bad} of its {values.size} values")
-    if abs(extreme := max(float(values.min()), float(values.max()), key=abs)) >= LARGEST_VALUE:
+    if is_declared and values.dtype == "f8" and (outside := values == _PROBE_OUTSIDE).any():
+        values = np.where(outside, np.nan, values)
+    absent = int(np.count_nonzero(np.isnan(values)))
+    excused = absent if has_own_mask or is_declared else 0
+    if bad := values.size - int(np.count_nonzero(np.isfinite(values))) - excused:
+        hint = '. If NaN means "no value here", add `masked = true`' * (bad == absent < values.size)
+        raise NoResultError(f"NaN or infinity in {bad} of its {values.size} values{hint}")
+    if absent == values.size:
+        if is_declared and absent <= _LARGEST_ABSENT:
+            return values
+        raise NoResultError(f"all of its {absent} values are masked")
+    extreme = max(float(np.nanmin(values)), float(np.nanmax(values)), key=abs)
+    if abs(extreme) >= LARGEST_VALUE:
         raise ValueError(
             f"it holds {extreme:g}, which is a solver's marker and no result. "
             "OpenFOAM writes -1e+300 for a probe outside the mesh"

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field, NonNegativeInt, PositiveInt, model_v
 
 from orchestrator.model import Model
 from orchestrator.quantities import Size
+from orchestrator.readers.onto import Onto
 from orchestrator.readers.text import NUMBER
 
 Format = Literal[
@@ -86,6 +87,9 @@ class Output(Model):
     order: Literal["C", "F"] | None = None
     offset: NonNegativeInt | None = None
     max_size: Size | None = None
+    onto: Onto | None = None
+    mesh: Literal["fixed", "moving"] = "fixed"
+    masked: bool = False
 
     @model_validator(mode="after")
     def _one_way_to_read(self) -> Self:
@@ -133,6 +137,15 @@ class Output(Model):
             )
         return self
 
+    @model_validator(mode="after")
+    def _one_common_mesh(self) -> Self:
+        if self.onto is not None and self.mesh == "moving":
+            raise ValueError(
+                'give onto for statistics at fixed points, or mesh = "moving" for statistics by '
+                "cell. For both, make two outputs"
+            )
+        return self
+
     @property
     def files(self) -> tuple[str, ...]:
         return (self.file,) if isinstance(self.file, str) else self.file or ()
@@ -152,7 +165,8 @@ class Output(Model):
     @property
     def helper_files(self) -> tuple[str, ...]:
         """The study's own files that the reading depends on, from the study's folder."""
-        return (self.reader.rpartition(":")[0],) if self.reader else ()
+        reader = (self.reader.rpartition(":")[0],) if self.reader else ()
+        return (*reader, self.onto) if isinstance(self.onto, str) else reader
 
     @property
     def variables(self) -> tuple[str | int | None, ...]:

@@ -1,8 +1,8 @@
 """What a reader returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,19 @@ class Variable:
     units: str | None = None
     coordinates: Mapping[str, "Variable"] = field(default_factory=dict)
     remarks: tuple[str, ...] = ()  # what its reader guessed, and the key that decides it
+    masked: bool = False  # NaN means "no value here", and not a failed solve
+
+    @property
+    def has_stray_nan(self) -> bool:
+        can_have = not self.masked and self.values.dtype.kind == "f"
+        return can_have and bool(np.isnan(self.values).any())
+
+    def without(self, hidden: NDArray[np.bool_]) -> Self:
+        """With no value where a file's own mask says so. That excuses no NaN elsewhere."""
+        if not hidden.any() or self.values.dtype.kind not in "fiub":
+            return self
+        is_sound = self.masked or not (np.isnan(self.values) & ~hidden).any()
+        return replace(self, values=np.where(hidden, np.nan, self.values), masked=is_sound)
 
 
 def same_grid(first: NDArray[Any], second: NDArray[Any]) -> bool:
