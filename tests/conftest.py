@@ -58,6 +58,7 @@ def pbs(tmp_path, monkeypatch):
     server.install()
     monkeypatch.setenv("PATH", str(server.home), prepend=os.pathsep)
     yield server
+    server.configure(mom_down=False)
     server.qdel(*server.live_jobs())
     wait_until(lambda: not server.live_jobs(), "an empty queue")
 

@@ -110,6 +110,15 @@ class SlurmCluster:
         """Make a job reach its time limit. Slurm notices within half a minute."""
         self.command("scontrol", "update", f"job={job_id}", "endtime=now+1")
 
+    @contextlib.contextmanager
+    def partition(self, name, *settings):
+        self.command("scontrol", "create", f"PartitionName={name}", "Nodes=ALL", *settings)
+        try:
+            yield
+        finally:
+            self.cancel_all()
+            self.command("scontrol", "delete", f"PartitionName={name}")
+
     def cancel_all(self):
         if "slurmctld" not in self.daemons:
             self.start_controller()
@@ -122,6 +131,14 @@ class SlurmCluster:
         self.daemons[name] = subprocess.Popen(
             arguments, env=self.environment, stdin=quiet, stdout=quiet, stderr=quiet
         )
+
+
+def wrap(program, body, folder, monkeypatch):
+    """Put a site's wrapper first on PATH. In `body`, `$real` is the program itself."""
+    (folder / "bin").mkdir(exist_ok=True)
+    (folder / "bin" / program).write_text(f"#!/bin/bash\nreal={shutil.which(program)}\n{body}\n")
+    (folder / "bin" / program).chmod(0o755)
+    monkeypatch.setenv("PATH", str(folder / "bin"), prepend=os.pathsep)
 
 
 @contextlib.contextmanager

@@ -3,17 +3,23 @@
 import os
 import re
 import subprocess
+from collections.abc import Collection
 
 from orchestrator.errors import InputError
 from orchestrator.schedulers.job import SchedulerBusyError
 
 # A driver that is itself a job must not hand its allocation down, nor a user's output format apply.
 _WITHHELD = re.compile(
-    r"SLURM_(JOB|MEM|CPU|NTASKS|NPROCS|NNODES|NODE|TASK|STEP|GPUS|TRES)|SQUEUE_|SCANCEL_"
+    r"SLURM_(JOB|MEM|CPU|NTASKS|NPROCS|NNODES|NODE|TASK|STEP|GPUS|TRES)"
+    r"|SQUEUE_|SCANCEL_|SINFO_"
 )
 
 
-def call(*command: str, timeout: float, stdin: str = "") -> subprocess.CompletedProcess[str]:
+def call(
+    *command: str, timeout: float, stdin: str = "", without: Collection[str] = ()
+) -> subprocess.CompletedProcess[str]:
+    """`without` names more variables to keep from the program."""
+    names = (name for name in os.environ if name not in without and not _WITHHELD.match(name))
     try:
         return subprocess.run(
             command,
@@ -21,13 +27,15 @@ def call(*command: str, timeout: float, stdin: str = "") -> subprocess.Completed
             capture_output=True,
             encoding="utf-8",
             errors="replace",
-            env={name: value for name, value in os.environ.items() if not _WITHHELD.match(name)},
+            env={name: os.environ[name] for name in names},
             timeout=timeout,
             start_new_session=True,  # Ctrl-C must not cut a submission short
         )
-    except FileNotFoundError:
+    except (FileNotFoundError, PermissionError):
         raise InputError(
             f"{command[0]} is not on PATH: run this on a login node, or use --profile local"
         ) from None
     except subprocess.TimeoutExpired:
         raise SchedulerBusyError(f"{command[0]} timed out") from None
+    except OSError as error:  # a crowded login node may have no process to spare
+        raise SchedulerBusyError(f"{command[0]} did not start: {error}") from None

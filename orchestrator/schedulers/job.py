@@ -15,6 +15,18 @@ class SchedulerBusyError(CollocError):
     """Ask again later. If this was a submission, it may have been accepted all the same."""
 
 
+class UnknownAnswerError(SchedulerBusyError):
+    """Words that we do not know. They may pass, so they stop nothing until they have lasted."""
+
+
+class JobsLeftError(SchedulerBusyError):
+    """Of the jobs to cancel, those in `left` are still there."""
+
+    def __init__(self, words: str, left: Collection[str] = ()) -> None:
+        super().__init__(words)
+        self.left = list(left)
+
+
 class RequestRefusedError(CollocError):
     """Asking again will not help."""
 
@@ -39,6 +51,7 @@ class JobInfo:
     reason: str = ""  # in the scheduler's words
     cause: Cause | None = None  # if the scheduler ended the job
     impossible: bool = False  # queued, but it can never start
+    stuck: bool = False  # held for good after failed starts, though a new job may well start
 
 
 class Scheduler(Protocol):
@@ -50,6 +63,9 @@ class Scheduler(Protocol):
 
     def script(self, request: JobRequest) -> str: ...
 
+    def check(self, script: str) -> None:
+        """Raises what `submit` would, as far as that can be told without submitting."""
+
     def submit(self, script: str) -> str: ...
 
     def poll(self, ids: Collection[str]) -> dict[str, JobInfo]:
@@ -58,4 +74,5 @@ class Scheduler(Protocol):
     def find(self, name: str) -> list[str]:
         """The jobs of this name that it remembers."""
 
-    def cancel(self, ids: Collection[str]) -> None: ...
+    def cancel(self, ids: Collection[str]) -> None:
+        """A job that has ended is no fault. Raises `JobsLeftError`."""

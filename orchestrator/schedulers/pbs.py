@@ -14,22 +14,42 @@ from collections.abc import Collection, Mapping
 from typing import ClassVar
 
 from orchestrator.campaign.attempts import Cause
-from orchestrator.errors import InputError
+from orchestrator.schedulers.answers import Vocabulary
 from orchestrator.schedulers.commands import call
 from orchestrator.schedulers.job import (
     JobInfo,
     JobRequest,
+    JobsLeftError,
     JobState,
     RequestRefusedError,
     SchedulerBusyError,
 )
+from orchestrator.schedulers.pbs_options import merged_header
 from orchestrator.study.profile import Profile
 from orchestrator.study.resources import Resources
 
 _JOB_ID = r"\d+(?:\.[\w.-]+)?"
-_UNREACHABLE = re.compile(r"cannot connect|Couldn't connect|Connection refused|timed out", re.I)
 _NO_HISTORY = "not configured to maintain job history"
-_GONE = re.compile(r"Unknown Job Id|Job has finished", re.I)
+_GONE = re.compile(r"Unknown Job Id|Job has finished|invalid for state of job.*COMPLETE", re.I)
+_MOST_STARTS = 20  # after more, the server holds a job, and only a manager can release it
+# Of both dialects. By words, since their exit codes differ.
+_ANSWERS = Vocabulary(
+    passing=(
+        r"(cannot|can not|could not|couldn't) (connect|establish)|Connection (refused|reset)",
+        r"timed? ?out|Premature end|End of File|No free connections|connection table full",
+        r"too busy|Server busy|shutting down|temporarily|try again",
+        r"Queue is (not enabled|currently not available)",
+        r"would exceed|Maximum number of jobs",
+    ),
+    final=(
+        r"Unknown (queue|resource)|No default queue|Access to queue is denied|Queue does not allow",
+        r"Invalid Account|Bad [UG]ID|Unauthorized Request|Access from host not allowed",
+        r"(violates|exceeds) queue.* resource limits|Resource limit exceeds allowable",
+        r"rejected by all possible destinations|cannot locate feasible nodes",
+        r"illegal (-\w|attribute or resource) value|Undefined attribute|directive error|usage:",
+        r"cannot be used with|invalid in .select.|duplicated resource",
+    ),
+)
 
 
 class Pbs:
@@ -40,6 +60,7 @@ class Pbs:
         -27: Cause.MEMORY,
         -26: Cause.MEMORY,
     }
+    _passing_codes: ClassVar[Collection[int]] = (38, 39, 162)  # their wording varies
 
     def __init__(self, profile: Profile) -> None:
         self._profile = profile
@@ -50,20 +71,18 @@ class Pbs:
 
     def script(self, request: JobRequest) -> str:
         profile, resources = self._profile, request.resources
-        seconds = math.ceil(resources.walltime or 0)
-        walltime = f"walltime={seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
-        options = [
-            ("-N", re.sub(r"[^\w.+-]", "_", request.name, flags=re.ASCII)[:230]),
-            ("-S", "/bin/bash"),
-            ("-j", "oe"),
-            ("-o", os.devnull),  # PBS delivers this file only at the end, so the script logs itself
-            *(("-l", each) for each in self._selection(resources)),
-            ("-l", walltime if seconds else None),
-            ("-q", profile.queue),
-            ("-A", profile.account),
-        ]
-        ours = [f"{flag} {_quoted(value)}" for flag, value in options if value]
-        header = [f"#PBS {directive}" for directive in (*ours, *profile.directives)]
+        limits = self._selection(resources)
+        if seconds := math.ceil(resources.walltime or 0):
+            limits["walltime"] = f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+        options = {
+            "-N": re.sub(r"[^\w.+-]", "_", request.name, flags=re.ASCII)[:230],
+            "-S": "/bin/bash",
+            "-j": "oe",
+            "-o": os.devnull,  # PBS delivers this file only at the end, so the script logs itself
+            "-q": profile.queue,
+            "-A": profile.account,
+        }
+        header = [f"#PBS {each}" for each in merged_header(options, limits, profile.directives)]
         # A job starts at home, with a bare PATH and with files that nobody else can read.
         start = [
             f"umask {_umask():04o}",
@@ -73,14 +92,30 @@ class Pbs:
         ]
         return "\n".join(["#!/bin/bash", *header, *start, *profile.prologue, request.body, ""])
 
+    def check(self, script: str) -> None:
+        """PBS has no trial submission, so this reads the settings of the queue."""
+        queues = re.findall(r"^#PBS -q (\w\S*)$", script, re.MULTILINE)
+        reply = self._call("qstat", "-Q", "-f", *queues)
+        if reply.returncode:
+            raise _ANSWERS.of_request(self.name, reply.stderr)
+        if not queues:
+            return
+        settings = _attributes(reply.stdout)
+        asked = re.search(r"^#PBS -l walltime=([\d:]+)$", script, re.MULTILINE)
+        most = settings.get("resources_max.walltime", "")
+        if asked and re.fullmatch(r"[\d:]+", most) and _seconds(asked[1]) > _seconds(most):
+            raise RequestRefusedError(f"queue {queues[0]} allows {most}, not {asked[1]}")
+        for switch in ("enabled", "started"):
+            if settings.get(switch) == "False":
+                raise SchedulerBusyError(f"queue {queues[0]} is not {switch}")
+
     def submit(self, script: str) -> str:
         reply = self._call("qsub", stdin=script)
-        words = reply.stderr.strip()
-        if reply.returncode > 0 and not self._is_passing(reply):
-            raise RequestRefusedError(f"{self.name} refused the job: {words}")
         if ids := re.findall(f"^{_JOB_ID}$", reply.stdout, re.MULTILINE):
             return str(ids[-1])
-        raise SchedulerBusyError(words or "qsub gave no job id")
+        if reply.returncode in self._passing_codes:
+            raise SchedulerBusyError(reply.stderr.strip())
+        raise _ANSWERS.of_request(self.name, reply.stderr or "qsub gave no job id")
 
     def poll(self, ids: Collection[str]) -> dict[str, JobInfo]:
         """A job has ended only if the server says so: being left out is not enough."""
@@ -89,7 +124,7 @@ class Pbs:
         complaints = [line for line in reply.stderr.splitlines() if _GONE.search(line)]
         gone = {_number(id) for line in complaints for id in re.findall(_JOB_ID, line)}
         if reply.returncode and not (jobs or gone):
-            raise SchedulerBusyError(reply.stderr.strip())
+            raise _ANSWERS.of_query(reply.stderr)
         known = dict.fromkeys(gone, JobInfo(JobState.ENDED))
         known |= {_number(id): self._info(job) for id, job in jobs.items() if "job_state" in job}
         return {id: known[_number(id)] for id in ids if _number(id) in known}
@@ -97,14 +132,19 @@ class Pbs:
     def find(self, name: str) -> list[str]:
         reply = self._query("qselect", "-N", name)  # our names hold the campaign's random id
         if reply.returncode:
-            raise SchedulerBusyError(reply.stderr.strip())
+            raise _ANSWERS.of_query(reply.stderr)
         return re.findall(f"^{_JOB_ID}$", reply.stdout, re.MULTILINE)
 
     def cancel(self, ids: Collection[str]) -> None:
-        if ids and _UNREACHABLE.search(words := self._call("qdel", *ids).stderr):
-            raise SchedulerBusyError(words.strip())
+        if not ids or not (reply := self._call("qdel", *ids)).returncode:
+            return
+        complaints = [line for line in reply.stderr.splitlines() if not _GONE.search(line)]
+        if complaints or not reply.stderr:
+            named = {_number(word) for line in complaints for word in line.split()}
+            left = [id for id in ids if _number(id) in named]
+            raise JobsLeftError("\n".join(complaints) or "qdel failed", left or ids)
 
-    def _selection(self, resources: Resources) -> list[str]:
+    def _selection(self, resources: Resources) -> dict[str, str]:
         chunks = []
         for nodes, ranks in resources.ranks_by_node:
             needs = {
@@ -115,16 +155,17 @@ class Pbs:
                 "mem": resources.memory and f"{math.ceil(resources.memory / 2**20)}mb",
             }
             chunks.append(":".join([str(nodes), *(f"{k}={v}" for k, v in needs.items() if v)]))
-        return [f"select={'+'.join(chunks)}", *["place=scatter"] * (resources.nodes > 1)]
-
-    def _is_passing(self, reply: subprocess.CompletedProcess[str]) -> bool:
-        return reply.returncode in (38, 162) or bool(_UNREACHABLE.search(reply.stderr))
+        return {"select": "+".join(chunks)} | ({"place": "scatter"} if resources.nodes > 1 else {})
 
     def _info(self, job: Mapping[str, str]) -> JobInfo:
         state, comment = job["job_state"], job.get("comment", "")
         if state in "QHWTM":
             reason = comment or {"H": "held", "W": "waiting for its start time"}.get(state, "")
-            return JobInfo(JobState.QUEUED, reason, impossible=comment.startswith("Can Never Run"))
+            # A dependency or a manager may set a system hold too, and those are lifted.
+            is_held = state == "H" and "s" in job.get("hold_types", "")
+            has_failed = "too many failed" in comment or int(job.get("run_count", 0)) > _MOST_STARTS
+            never = comment.startswith("Can Never Run")
+            return JobInfo(JobState.QUEUED, reason, impossible=never, stuck=is_held and has_failed)
         if state not in "FCX":
             return JobInfo(JobState.RUNNING)
         if "exit_status" not in job:
@@ -150,26 +191,22 @@ class Pbs:
 def parse_jobs(listing: str) -> dict[str, dict[str, str]]:
     """The attributes in `qstat -f`, in lower case, by job id."""
     _, *parts = re.split(f"^Job Id: ({_JOB_ID})$", listing.replace("\n\t", ""), flags=re.MULTILINE)
-    jobs = {}
-    for id, text in zip(parts[::2], parts[1::2], strict=True):
-        pairs = re.findall(r"^ {4}([\w.]+) = (.*)$", text, re.MULTILINE)
-        # A variable's raw newlines can mimic attributes, and the state comes before the variables.
-        jobs[id] = {key.lower(): value for key, value in reversed(pairs)}
-    return jobs
+    return {id: _attributes(text) for id, text in zip(parts[::2], parts[1::2], strict=True)}
+
+
+def _attributes(text: str) -> dict[str, str]:
+    pairs = re.findall(r"^ {4}([\w.]+) = (.*)$", text, re.MULTILINE)
+    # A variable's raw newlines can mimic attributes, and the state comes before the variables.
+    return {key.lower(): value for key, value in reversed(pairs)}
+
+
+def _seconds(walltime: str) -> int:
+    return functools.reduce(lambda total, part: 60 * total + int(part or 0), walltime.split(":"), 0)
 
 
 def _number(job_id: str) -> str:
     """Servers spell their own name in more than one way."""
     return job_id.partition(".")[0]
-
-
-def _quoted(value: str) -> str:
-    if re.fullmatch(r"[\w./:@=+-]+", value):
-        return value
-    quote = "'" if '"' in value else '"'
-    if quote in value:
-        raise InputError(f"a PBS directive cannot hold both kinds of quotes, as in: {value}")
-    return quote + value + quote
 
 
 @functools.cache

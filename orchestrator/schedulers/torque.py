@@ -1,9 +1,7 @@
 """Torque, a second dialect of PBS."""
 
 import math
-import re
-import subprocess
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import ClassVar
 
 from orchestrator.campaign.attempts import Cause
@@ -19,6 +17,7 @@ class Torque(Pbs):
         -11: Cause.TIME_LIMIT,
         -10: Cause.MEMORY,
     }
+    _passing_codes: ClassVar[Collection[int]] = ()
 
     def __init__(self, profile: Profile) -> None:
         super().__init__(profile)
@@ -32,13 +31,10 @@ class Torque(Pbs):
         thinned = f"awk 'NR % {resources.threads} == 1' \"$PBS_NODEFILE\" >.hosts; echo .hosts"
         return f"{launcher} -machinefile $({thinned})"
 
-    def _selection(self, resources: Resources) -> list[str]:
+    def _selection(self, resources: Resources) -> dict[str, str]:
         gpus = f":gpus={resources.gpus_per_node}" * bool(resources.gpus_per_node)
         groups = (
             f"{n}:ppn={ranks * resources.threads}{gpus}" for n, ranks in resources.ranks_by_node
         )
         megabytes = math.ceil((resources.memory or 0) * resources.nodes / 2**20)  # of the whole job
-        return [f"nodes={'+'.join(groups)}", *[f"mem={megabytes}mb"] * bool(megabytes)]
-
-    def _is_passing(self, reply: subprocess.CompletedProcess[str]) -> bool:
-        return bool(re.search(r"Maximum number of jobs|connect|timed out", reply.stderr, re.I))
+        return {"nodes": "+".join(groups)} | ({"mem": f"{megabytes}mb"} if megabytes else {})

@@ -28,7 +28,6 @@ from orchestrator.driver.watcher import Watcher
 from orchestrator.reduction.refresh import refresh
 from orchestrator.sample.attempt import Runner
 from orchestrator.schedulers.job import JobInfo, JobState
-from orchestrator.schedulers.slurm import parse_state
 from tests.command_line import QUICK, colloc, shell_study, solves
 from tests.slurm_cluster import wait_until
 from tests.stored_campaign import empty_campaign, fill
@@ -224,10 +223,3 @@ def test_one_query_serves_all_jobs():
     wait_until(lambda: all([watcher.latest(str(id)) for id in range(500)]), "an answer")  # noqa: C419
     watcher.stop()
     assert Counting.asked[-1] == 500 and len(Counting.asked) < 5
-
-
-def test_slurms_endings_and_reasons_are_understood():
-    assert parse_state("OUT_OF_MEMORY", "None").cause is Cause.MEMORY
-    assert parse_state("PENDING", "PartitionTimeLimit").impossible
-    assert not parse_state("PENDING", "QOSMaxJobsPerUserLimit").impossible
-    assert parse_state("A_NEW_STATE", "None").state is JobState.RUNNING

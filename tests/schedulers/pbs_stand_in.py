@@ -17,6 +17,7 @@ import time
 from pathlib import Path
 
 DEFAULTS = {"history": True, "torque": False, "down": False, "max_queued": 99, "held": False}
+DEFAULTS |= {"max_walltime": "99:00:00", "enabled": True, "mom_down": False, "failed_starts": 0}
 KILL_DELAY = 3
 
 
@@ -39,7 +40,7 @@ class Server:
         return {file.stem: self._read(file.name) for file in self.home.glob("[0-9]*.job")}
 
     def live_jobs(self):
-        return {id: job for id, job in self.jobs().items() if job["job_state"] in "QR"}
+        return {id: job for id, job in self.jobs().items() if job["job_state"] in "QRH"}
 
     def expire(self, id):
         """End a job as at its time limit. No real clock does, so a slow machine changes nothing."""
@@ -52,7 +53,7 @@ class Server:
         script = sys.stdin.read()
         header = re.match(r"(#.*\n)*", script)[0]
         options = [shlex.split(line) for line in re.findall("^#PBS (.*)", header, re.MULTILINE)]
-        limits = dict(value.split("=", 1) for flag, value in options if flag == "-l")
+        limits = dict(value.split("=", 1) for flag, value in reversed(options) if flag == "-l")
         options = dict(options)
         known = {"nodes", "mem", "walltime"} if self["torque"] else {"select", "place", "walltime"}
         if options.get("-q", "workq") != "workq":
@@ -61,6 +62,10 @@ class Server:
             return complain(f"qsub: Unknown resource Resource_List.{unknown.pop()}", 187)
         if not re.fullmatch(r"[\w.+-]{1,230}", options["-N"], re.ASCII):
             return complain("qsub: illegal -N value", 2)
+        if limits.get("walltime", "") > self["max_walltime"]:
+            return complain("qsub: Job violates queue and/or server resource limits", 188)
+        if not self["enabled"]:
+            return complain("qsub: Queue is not enabled", 173)
         if len(self.live_jobs()) >= self["max_queued"]:
             if self["torque"]:
                 return complain("qsub: Maximum number of jobs already in queue for user", 194)
@@ -83,7 +88,10 @@ class Server:
             "Can Never Run: Insufficient amount of resource: ncpus" if is_huge else "Not Running"
         )
         self._write(f"{id}.job", job | {"comment": reason})
-        while (is_huge or self["held"]) and not deleted():
+        if is_sick := int(id.partition(".")[0]) <= self["failed_starts"]:
+            hold = {"Hold_Types": "s", "comment": "job held, too many failed attempts to run"}
+            self._write(f"{id}.job", job | hold | {"job_state": "H"})
+        while (is_huge or is_sick or self["held"]) and not deleted():
             time.sleep(0.05)
         if not deleted():
             self._write(f"{id}.job", job | {"job_state": "R"})
@@ -116,6 +124,8 @@ class Server:
         return 271 if deleted() else -11 if self["torque"] else -29
 
     def qstat(self, *arguments):
+        if "-Q" in arguments:
+            return self._describe_queue(*arguments[2:])
         code, jobs = 0, self._remembered()
         for id in (each for each in arguments if not each.startswith("-")):
             if "-x" in arguments and not self["history"]:
@@ -130,6 +140,12 @@ class Server:
                 wrapped = ("\n\t".join(textwrap.wrap(x, 30, drop_whitespace=False)) for x in lines)
                 print(f"Job Id: {id}", *wrapped, "", sep="\n")
         return code
+
+    def _describe_queue(self, queue="workq"):
+        if queue != "workq":
+            return complain(f"qstat: Unknown queue {queue}", 170)
+        print(f"Queue: {queue}\n    resources_max.walltime = {self['max_walltime']}")
+        return print(f"    enabled = {self['enabled']}\n    started = True\n")
 
     def qselect(self, *arguments):
         if "-x" in arguments and not self["history"]:
@@ -146,6 +162,8 @@ class Server:
                 code = complain(f"qdel: Unknown Job Id {id}", 153)
             elif id not in self.live_jobs():
                 code = complain(f"qdel: Job has finished {id}", 35)
+            elif self["mom_down"] and self.jobs()[id]["job_state"] == "R":
+                code = complain(f"qdel: Server could not connect to MOM {id}", 222)
             else:
                 (self.home / f"{id}.deleted").touch()
         return code

@@ -52,6 +52,24 @@ def test_an_unknown_queue_is_refused_in_the_schedulers_words(any_scheduler, tmp_
         submit(any_scheduler, "true", tmp_path / "log", queue="nowhere")
 
 
+def test_a_check_asks_about_the_request_and_submits_nothing(any_scheduler, tmp_path):
+    def check(**settings):
+        scheduler = scheduler_for(Profile.load(any_scheduler, settings))
+        scheduler.check(scheduler.script(JobRequest("checked", "true", tmp_path, Resources())))
+        return scheduler.find("checked")
+
+    assert check() == []
+    with pytest.raises(RequestRefusedError, match=r"invalid partition|Unknown queue"):
+        check(queue="nowhere")
+
+
+def test_a_directive_cannot_rename_a_job(any_scheduler, tmp_path):
+    name, directive = secrets.token_hex(4), "-J mine" if any_scheduler == "slurm" else "-N mine"
+    arguments = any_scheduler, "sleep 600", tmp_path / "log", name
+    scheduler, job_id = submit(*arguments, directives=[directive])
+    assert scheduler.find(name) == [job_id]
+
+
 @pytest.mark.parametrize(
     ("name", "launcher", "directives"),
     [

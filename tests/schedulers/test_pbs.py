@@ -1,6 +1,7 @@
 """Against what a real OpenPBS server said."""
 
 import json
+import re
 import subprocess
 from pathlib import Path
 
@@ -10,8 +11,15 @@ from hypothesis import strategies as st
 
 from orchestrator import Profile
 from orchestrator.campaign.attempts import Cause
-from orchestrator.schedulers.job import JobState, RequestRefusedError, SchedulerBusyError
+from orchestrator.schedulers.job import (
+    JobsLeftError,
+    JobState,
+    RequestRefusedError,
+    SchedulerBusyError,
+    UnknownAnswerError,
+)
 from orchestrator.schedulers.pbs import Pbs, parse_jobs
+from orchestrator.schedulers.torque import Torque
 
 QUEUED, RUNNING, ENDED = JobState
 
@@ -112,19 +120,79 @@ def test_a_stopped_server_tells_nothing():
 
 def test_submissions_are_accepted_put_off_or_refused():
     assert Replay("qsub_ok").submit("") == "3.pbshost"
-    for name in ("qsub_max_queued", "qsub_max_queued_queue", "down_qsub"):
-        with pytest.raises(SchedulerBusyError):
-            Replay(name).submit("")
+    limits = "max_queued", "max_queued_queue", "max_queued_res", "max_queuable"
+    for name in (*limits, "queue_disabled", "server_stops_midway"):
+        with pytest.raises(SchedulerBusyError) as answer:
+            Replay(f"qsub_{name}").submit("")
+        assert answer.type is SchedulerBusyError
+        assert str(answer.value) == transcript(f"qsub_{name}")["stderr"].strip()
+    with pytest.raises(SchedulerBusyError):
+        Replay("down_qsub").submit("")
     for name in (
         "unknown_queue",
         "unknown_resource",
         "bad_walltime",
         "illegal_name",
         "select_plus_mem",
+        "retry_over_queue_walltime",
     ):
         with pytest.raises(RequestRefusedError) as refusal:
             Replay(f"qsub_{name}").submit("")
         assert transcript(f"qsub_{name}")["stderr"].strip() in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("words", "meaning"),
+    [
+        ("Time out", SchedulerBusyError),
+        ("Login node is currently too busy to run a job", SchedulerBusyError),
+        ("Request not allowed: Server shutting down", SchedulerBusyError),
+        ("Maximum number of jobs already in queue for user", SchedulerBusyError),
+        ("Job exceeds queue resource limits", RequestRefusedError),
+        ("Invalid Account", RequestRefusedError),
+        ("the hook of this site says no", UnknownAnswerError),
+    ],
+)
+def test_torques_words_are_sorted_and_unknown_ones_refuse_nothing(words, meaning):
+    server = Torque(Profile(scheduler="torque"))
+    reply = subprocess.CompletedProcess([], 38, "", f"qsub: submit error ({words})")
+    server._call = lambda *_, **__: reply
+    with pytest.raises(meaning, match=words) as answer:
+        server.submit("")
+    assert answer.type is meaning
+
+
+def test_only_a_hold_after_failed_starts_is_for_good():
+    def info(reply):
+        return Replay(reply).poll(["1003.pbshost"])["1003.pbshost"]
+
+    reply = transcript("qstat_system_hold")
+    assert info(reply).stuck and not info(reply).impossible
+    reply["stdout"] = reply["stdout"].replace("comment =", "lost =")  # as after a restart
+    assert info(reply).stuck
+    reply["stdout"] = reply["stdout"].replace("run_count = 21", "run_count = 0")
+    assert not info(reply).stuck
+
+
+def test_a_limit_on_what_runs_at_once_means_waiting():
+    (info,) = Replay("qstat_over_max_run_res").poll(["95.pbshost"]).values()
+    assert info.reason.endswith("limit reached on resource ncpus") and not info.impossible
+
+
+def test_a_job_whose_node_is_down_is_named_as_left():
+    with pytest.raises(JobsLeftError, match="could not connect to MOM") as error:
+        Replay("qdel_mom_down").cancel(["120.pbshost", "121.pbshost"])
+    assert error.value.left == ["121.pbshost"]
+
+
+def test_a_check_reads_the_queues_limit_and_whether_it_is_open(pbs):
+    server = Pbs(Profile(scheduler="pbs"))
+    script = "#PBS -q workq\n#PBS -l walltime=100:00:00\n"
+    with pytest.raises(RequestRefusedError, match="allows 99:00:00, not 100:00:00"):
+        server.check(script)
+    pbs.configure(enabled=False)
+    with pytest.raises(SchedulerBusyError, match="workq is not enabled"):
+        server.check(script.replace("100:", "99:"))
 
 
 def test_finding_and_cancelling():
@@ -146,6 +214,8 @@ def test_finding_and_cancelling():
         ("nohist_qselect_x", {"history": False}),
         ("down_qselect", {"down": True}),
         ("down_qsub", {"down": True}),
+        ("qsub_queue_disabled", {"enabled": False}),
+        ("qsub_retry_over_queue_walltime", {"max_walltime": "00:00:30"}),
     ],
 )
 def test_the_stand_in_answers_as_the_server_did(pbs, name, settings):
@@ -153,7 +223,8 @@ def test_the_stand_in_answers_as_the_server_did(pbs, name, settings):
     for number in range(1, 9):
         (pbs.home / f"{number}.pbshost.job").write_text('{"job_state": "F"}')
     real = transcript(name)
-    done = subprocess.run(real["argv"], capture_output=True, text=True)
+    script = re.sub("#PBS -q .*\n", "", real.get("stdin", ""))
+    done = subprocess.run(real["argv"], input=script, capture_output=True, text=True)
     assert (done.stdout, done.stderr, done.returncode) == (
         real["stdout"],
         real["stderr"],
