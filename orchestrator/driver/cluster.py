@@ -18,6 +18,7 @@ from orchestrator.study.profile import Profile
 
 LOOPBACK = "127.0.0.1"
 OWN_REDUCER = "reducer-driver"
+WAITER = "batch-jobs"  # the worker whose threads each wait for an attempt
 DASK_SETTINGS: dict[str, Any] = {
     "distributed.scheduler.allowed-failures": 0,  # retries are ours to count
     "distributed.scheduler.worker-saturation": 1.0,  # samples start in order
@@ -110,7 +111,7 @@ def dask_cluster(folder: Folder, profile: Profile, job_slots: int = 0) -> Iterat
     own = {"host": LOOPBACK, "protocol": "tls://", **worker_options(folder)}
     workers = {
         name: {"cls": Worker, "options": {"nthreads": threads, **own}}
-        for name, threads in {OWN_REDUCER: 1, "batch-jobs": job_slots}.items()
+        for name, threads in {OWN_REDUCER: 1, WAITER: job_slots}.items()
         if threads
     }
     # Every fault reaches the driver as a result. The cluster's own silence ends before its

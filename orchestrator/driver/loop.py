@@ -15,6 +15,7 @@ from orchestrator.campaign.backlog import backlog
 from orchestrator.campaign.folder import numbered
 from orchestrator.campaign.inventory import Inventory
 from orchestrator.campaign.markers import read_marker
+from orchestrator.campaign.needs import needs
 from orchestrator.campaign.records import Record, intact_record
 from orchestrator.campaign.shards import DamagedSampleError
 from orchestrator.campaign.states import Wishes, Work
@@ -64,10 +65,7 @@ class Loop:
         self._folder, self._manifest = inventory.folder, inventory.manifest
         self._client, self._reducer, self._slots = client, reducer, slots
         self._study, self._profile = inventory.study, inventory.manifest.profile
-        # On a shared file system, what another node wrote may take this long to show.
-        self._delay = (
-            0.0 if self._profile.scheduler == "local" else self._profile.visibility_timeout
-        )
+        self._delay = self._profile.visibility_delay
         self._recorded = {sample: each.attempt for sample, each in inventory.records.items()}
         self._recorded_at: dict[int, float] = {}
         self._unsent = work_to_do(inventory, wishes or Wishes())
@@ -133,11 +131,11 @@ class Loop:
     def _submit(self, work: Mapping[int, Work], priority: int = 0) -> None:
         if not work:
             return
-        resources, samples = self._study.resources, list(work)
+        samples = list(work)
         attempts = [
             next_attempt(
                 read_ledger(self._folder, sample),
-                resources,
+                needs(self._study, sample, work[sample]),
                 self._profile,
                 work[sample],
                 self._recorded.get(sample, 0),
@@ -201,9 +199,7 @@ class Loop:
                 self._folder.work(sample)
             )
             # Here the solver killed it; on a cluster it may as well have been the node.
-            cause = (
-                Cause.SOLVER if self._profile.scheduler == "local" and was_solving else Cause.LOST
-            )
+            cause = Cause.SOLVER if self._profile.is_local and was_solving else Cause.LOST
             return Failure(cause if started else Cause.INTERRUPTED, "its worker died")
         if error:
             raise error

@@ -2,9 +2,7 @@
 
 import contextlib
 import logging
-import time
 from pathlib import Path
-from typing import Any
 
 from orchestrator.campaign.atomic import revoke_stages
 from orchestrator.campaign.campaign import Campaign
@@ -15,20 +13,18 @@ from orchestrator.campaign.manifest import read_manifest
 from orchestrator.campaign.overview import directions
 from orchestrator.campaign.states import Wishes
 from orchestrator.driver.cancel import cancel_jobs, open_attempts
-from orchestrator.driver.cluster import dashboard_address, dask_cluster, equip
-from orchestrator.driver.jobs import BatchJobs
+from orchestrator.driver.cluster import dashboard_address, dask_cluster
+from orchestrator.driver.executors.choice import executor_for
+from orchestrator.driver.executors.executor import Run
 from orchestrator.driver.light_readings import read_light
-from orchestrator.driver.local_workers import LocalWorkers, samples_at_once
 from orchestrator.driver.loop import BrokenStudyError, Loop, work_to_do
 from orchestrator.driver.reconcile import reconcile
 from orchestrator.driver.reducer import Reducer
 from orchestrator.driver.tidying import remove_spent_folders
-from orchestrator.driver.watcher import Watcher
-from orchestrator.driver.worker_jobs import Role, WorkerJobs, cancel_worker_jobs
+from orchestrator.driver.worker_jobs import WorkerJobs, cancel_worker_jobs
 from orchestrator.errors import CollocError
 from orchestrator.reduction.device import choose_device
-from orchestrator.schedulers.choice import scheduler_for
-from orchestrator.schedulers.job import RequestRefusedError, SchedulerBusyError
+from orchestrator.schedulers.job import RequestRefusedError
 from orchestrator.study.checks import check_study, warnings_about
 from orchestrator.study.definition import Solver
 from orchestrator.study.loading import validate
@@ -38,7 +34,6 @@ from orchestrator.study.revision import reloaded
 from orchestrator.study.study import Study
 
 log = logging.getLogger(__name__)
-_MAX_JOBS = 64
 
 
 def run(
@@ -98,61 +93,40 @@ def _check_before_starting(folder: Folder, study: Study, profile: Profile) -> in
         study_points(study)
     if profile.reducer.where == "driver":
         log.info("Reducing on the %s", choose_device(profile.reducer.device).upper())
-    if profile.scheduler == "local":
-        return samples_at_once(profile, study.resources)
-    with contextlib.suppress(SchedulerBusyError):
-        scheduler_for(profile).find("colloc")  # which refuses a machine without its programs
-    return profile.max_jobs or _MAX_JOBS
+    return executor_for(profile, study).slots()
 
 
 def _drive(inventory: Inventory, lock: Lock, slots: int, wishes: Wishes) -> None:
     folder, manifest = inventory.folder, inventory.manifest
-    profile, resources = manifest.profile, manifest.study.resources
+    profile, executor = manifest.profile, executor_for(manifest.profile, manifest.study)
     slots = min(slots, max(len(work_to_do(inventory, wishes)), 1))
-    as_jobs = profile.scheduler != "local" and profile.mode == "job"
-    if as_jobs:  # every adopted job needs a thread, whatever the limit is now
+    if executor.adopts_jobs:  # every adopted job needs a thread, whatever the limit is now
         slots = max(slots, len(open_attempts(folder)))
-    local: LocalWorkers | None = None
-    worker_jobs: dict[Role, WorkerJobs] = {}
 
     def tend(attempts: int) -> None:
         if lock.lost.is_set():
             raise CollocError(f"another driver has taken over {folder.root}")
         if folder.stop_request.exists():
             raise KeyboardInterrupt
-        if local:
-            local.replace_the_dead()
-        if pilots := worker_jobs.get("pilot"):
-            pilots.wanted = min(slots, attempts)
-            if pilots.obstacle:
-                raise RequestRefusedError(f"no pilot can start: {pilots.obstacle}")
+        tend_executor(attempts)
 
     with contextlib.ExitStack() as stack:
-        client = stack.enter_context(dask_cluster(folder, profile, slots * as_jobs))
-        cluster: Any = client.cluster
+        threads = slots * executor.waits_in_threads
+        client = stack.enter_context(dask_cluster(folder, profile, threads))
         log.info("%s", directions(lock.announce(dashboard_address(client, profile))))
-        if profile.scheduler == "local":
-            local = LocalWorkers(folder, cluster.scheduler_address, slots, profile, resources)
-            stack.callback(local.close)
-            while len(cluster.scheduler.workers) <= slots:
-                local.check_started()
-                time.sleep(0.05)
-        else:
-            watcher = Watcher(scheduler_for(profile), profile.poll_interval)
-            stack.callback(watcher.stop)
-            if as_jobs and slots:
-                jobs = stack.enter_context(contextlib.closing(BatchJobs(folder, manifest, watcher)))
-                equip(cluster.workers["batch-jobs"], jobs.run)
-            wanted: dict[Role, bool] = {
-                "pilot": not as_jobs,
-                "reducer": profile.reducer.where == "job",
-            }
-            for role in filter(wanted.__getitem__, wanted):
-                worker_jobs[role] = WorkerJobs(folder, manifest, role, watcher, cluster.scheduler)
-                stack.callback(worker_jobs[role].close)
-        reducer = Reducer(folder, profile.reducer, client, worker_jobs.get("reducer"))
+        run = Run(folder, manifest, slots, client.cluster, stack)
+        tend_executor = executor.start(run)
+        reducer = Reducer(folder, profile.reducer, client, _reducer_jobs(run))
         try:
             Loop(inventory, client, reducer, slots, wishes).run(tend)
         finally:
             if not lock.lost.is_set():  # else the stage is the next driver's
                 revoke_stages(folder.staging / "store")  # a pass must not outlive the lock
+
+
+def _reducer_jobs(run: Run) -> WorkerJobs | None:
+    if run.manifest.profile.reducer.where == "driver":
+        return None
+    jobs = WorkerJobs(run.folder, run.manifest, "reducer", run.watcher, run.cluster.scheduler)
+    run.stack.callback(jobs.close)
+    return jobs

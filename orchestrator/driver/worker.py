@@ -14,17 +14,18 @@ from distributed import Worker
 
 from orchestrator.campaign.attempts import Attempt, Failure
 from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.manifest import read_manifest
 from orchestrator.driver.cluster import DASK_SETTINGS, equip, worker_options
+from orchestrator.driver.executors.choice import executor_for
 from orchestrator.sample.attempt import Runner
 
 
 async def serve(options: argparse.Namespace) -> None:
     folder = Folder(options.campaign)
-    runner, solving, stopping = (
-        Runner(folder, options.launcher),
-        threading.Lock(),
-        threading.Event(),
-    )
+    manifest = read_manifest(folder)
+    executor = executor_for(manifest.profile, manifest.study)
+    runner = Runner(folder, options.launcher or executor.launcher(manifest.study.resources))
+    solving, stopping = threading.Lock(), threading.Event()
 
     def solve(sample: int, attempt: Attempt) -> Failure | None:
         with solving:

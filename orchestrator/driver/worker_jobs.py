@@ -17,6 +17,7 @@ from unittest import mock
 
 from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.manifest import Manifest
+from orchestrator.campaign.needs import largest_needs
 from orchestrator.driver.watcher import StoppingError, Watcher
 from orchestrator.errors import CollocError
 from orchestrator.sample.solve import log_tail
@@ -44,7 +45,6 @@ def worker_script(
         from dask_jobqueue.pbs import PBSJob
         from dask_jobqueue.slurm import SLURMJob
 
-    launcher = scheduler_for(profile).launcher(resources)
     if role == "pilot":
         resources = resources.model_copy(update={"walltime": profile.pilot_walltime})
     else:
@@ -58,13 +58,19 @@ def worker_script(
         shebang="",
         python=f"exec {shlex.quote(profile.python or sys.executable)} -P",
         worker_command="orchestrator.driver.worker",
-        worker_extra_args=[shlex.join([f"--campaign={folder.root}", f"--launcher={launcher}"])],
+        worker_extra_args=[shlex.quote(f"--campaign={folder.root}")],
         job_script_prologue=[f"export OMP_NUM_THREADS={resources.threads}"],
         death_timeout=60,
     )
     job.job_header = ""
     request = JobRequest(job_name, job.job_script().strip(), folder.workers_log, resources)
     return scheduler_for(profile).script(request)
+
+
+def describe_worker_job(folder: Folder, profile: Profile, resources: Resources, role: Role) -> str:
+    names = f"colloc-{role}", f"{role}-job-0", "tls://DRIVER:PORT"
+    script = worker_script(folder, profile, resources, role, *names)
+    return f"\nThe job script of a {role}:\n{script}"
 
 
 def cancel_worker_jobs(manifest: Manifest) -> None:
@@ -151,7 +157,7 @@ class WorkerJobs:
         while len(self._jobs) < self.wanted:
             self._watcher.sleep(0)
             self._in_doubt = job = _Job(f"{self._role}-job-{next(self._serial)}")
-            profile, resources = self._manifest.profile, self._manifest.study.resources
+            profile, resources = self._manifest.profile, largest_needs(self._manifest.study)
             identity = self._role, self._name, job.worker, self._dask.address
             script = worker_script(self._folder, profile, resources, *identity)
             self._jobs[self._scheduler.submit(script)], self._in_doubt = job, None

@@ -59,7 +59,8 @@ class Scheduler(Protocol):
 
     name: str
 
-    def launcher(self, resources: Resources) -> str: ...
+    def launcher(self, resources: Resources, within: Resources | None = None) -> str:
+        """`within` is the size of a job that was not made for these resources."""
 
     def script(self, request: JobRequest) -> str: ...
 

@@ -73,9 +73,13 @@ class Slurm:
     def __init__(self, profile: Profile) -> None:
         self._profile = profile
 
-    def launcher(self, resources: Resources) -> str:
+    def launcher(self, resources: Resources, within: Resources | None = None) -> str:
         # Since 22.05, srun does not inherit --cpus-per-task from its job.
-        return self._profile.launcher or f"srun --cpus-per-task={resources.threads}"
+        launcher = self._profile.launcher or f"srun --cpus-per-task={resources.threads}"
+        is_smaller = within and (within.nodes, within.ranks) != (resources.nodes, resources.ranks)
+        if is_smaller and launcher.split()[0].endswith("srun"):
+            return f"{launcher} --nodes={resources.nodes} --ntasks={resources.ranks}"
+        return launcher
 
     def script(self, request: JobRequest) -> str:
         profile, resources = self._profile, request.resources

@@ -68,13 +68,22 @@ class Profile(Model):
     def _keys_agree(self) -> Self:
         if self.host and self.interface:
             raise ValueError("give host or interface, not both")
-        if self.scheduler == "local" and self.reducer.where == "job":
+        if self.is_local and self.reducer.where == "job":
             raise ValueError('reducer.where = "job" needs a batch scheduler')
         return self
 
     @property
+    def is_local(self) -> bool:
+        return self.scheduler == "local"
+
+    @property
+    def visibility_delay(self) -> float:
+        """On a shared file system, what another node wrote may take this long to show."""
+        return 0.0 if self.is_local else self.visibility_timeout
+
+    @property
     def has_worker_jobs(self) -> bool:
-        return self.scheduler != "local" and (self.mode == "pilot" or self.reducer.where == "job")
+        return not self.is_local and (self.mode == "pilot" or self.reducer.where == "job")
 
     @property
     def for_reducer(self) -> Self:

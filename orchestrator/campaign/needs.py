@@ -1,0 +1,33 @@
+"""The one place that says which resources an attempt at a sample needs."""
+
+from orchestrator.campaign.attempts import Attempt
+from orchestrator.campaign.states import Work
+from orchestrator.study.resources import Resources
+from orchestrator.study.study import Study
+
+
+def needs(study: Study, sample: int, work: Work = Work.SOLVE) -> Resources:
+    """Before any retry has raised them."""
+    resources = study.resources
+    if work is Work.READ:  # one process reads, and needs no GPU
+        return resources.model_copy(update={"nodes": 1, "ranks": 1, "gpus_per_node": 0})
+    return resources
+
+
+def needs_of(study: Study, sample: int, attempt: Attempt) -> Resources:
+    """With the walltime and the memory that this attempt was given."""
+    raised = {"walltime": attempt.walltime, "memory": attempt.memory}
+    return needs(study, sample, attempt.work).model_copy(update=raised)
+
+
+def kinds_of_needs(study: Study) -> list[Resources]:
+    """Those of every kind of solve in the study."""
+    return [study.resources]
+
+
+def largest_needs(study: Study) -> Resources:
+    """What a worker must have, if it is to take any attempt."""
+    kinds = kinds_of_needs(study)
+    keys = "nodes", "ranks", "threads", "gpus_per_node", "memory"
+    most = {key: max((getattr(each, key) for each in kinds), key=lambda n: n or 0) for key in keys}
+    return study.resources.model_copy(update=most)

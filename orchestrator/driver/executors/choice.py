@@ -1,0 +1,16 @@
+"""From a profile to its executor."""
+
+from collections.abc import Callable
+
+from orchestrator.driver.executors.executor import Executor
+from orchestrator.driver.executors.jobs import Jobs
+from orchestrator.driver.executors.local import Local
+from orchestrator.driver.executors.pilots import Pilots
+from orchestrator.study.profile import Profile
+from orchestrator.study.study import Study
+
+_BY_MODE: dict[str, Callable[[Profile, Study], Executor]] = {"job": Jobs, "pilot": Pilots}
+
+
+def executor_for(profile: Profile, study: Study) -> Executor:
+    return Local(profile, study) if profile.is_local else _BY_MODE[profile.mode](profile, study)

@@ -1,0 +1,54 @@
+"""What the driver asks of a way to run attempts."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
+
+from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.manifest import Manifest
+from orchestrator.driver.watcher import Watcher
+from orchestrator.schedulers.choice import scheduler_for
+from orchestrator.study.resources import Resources
+
+# Called all the time, with the number of attempts that are not over. It raises to stop the driver.
+Tend = Callable[[int], None]
+
+
+@dataclass
+class Run:
+    """One driver's time with a campaign. What is put on `stack` ends with it."""
+
+    folder: Folder
+    manifest: Manifest
+    slots: int
+    cluster: Any  # Dask's
+    stack: ExitStack
+
+    @cached_property
+    def watcher(self) -> Watcher:
+        profile = self.manifest.profile
+        watcher = Watcher(scheduler_for(profile), profile.poll_interval)
+        self.stack.callback(watcher.stop)
+        return watcher
+
+
+class Executor(Protocol):
+    """It is made from a profile and a study, and does nothing until `start`."""
+
+    # Whether an attempt is a thread of the driver that waits, and not a task for another process.
+    waits_in_threads: bool
+    adopts_jobs: bool
+
+    def launcher(self, resources: Resources) -> str:
+        """What `{{ launcher }}` stands for."""
+
+    def slots(self) -> int:
+        """How many attempts may be under way at once. It refuses a place where none can run."""
+
+    def describe(self, folder: Folder) -> Iterator[str]:
+        """For `colloc check`."""
+
+    def start(self, run: Run) -> Tend:
+        """From now on, the Dask cluster's tasks are attempts that run this way."""

@@ -1,0 +1,43 @@
+"""Pilots: batch jobs that are Dask workers, and take one attempt after another."""
+
+from collections.abc import Iterator
+
+from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.needs import largest_needs
+from orchestrator.driver.executors.executor import Run, Tend
+from orchestrator.driver.executors.queue import max_jobs, require_scheduler, scheduler_answer
+from orchestrator.driver.worker_jobs import WorkerJobs, describe_worker_job
+from orchestrator.schedulers.choice import scheduler_for
+from orchestrator.schedulers.job import RequestRefusedError
+from orchestrator.study.profile import Profile
+from orchestrator.study.resources import Resources
+from orchestrator.study.study import Study
+
+
+class Pilots:
+    waits_in_threads = adopts_jobs = False
+
+    def __init__(self, profile: Profile, study: Study) -> None:
+        self._profile, self._size = profile, largest_needs(study)
+
+    def launcher(self, resources: Resources) -> str:
+        return scheduler_for(self._profile).launcher(resources, within=self._size)
+
+    def slots(self) -> int:
+        require_scheduler(self._profile)
+        return max_jobs(self._profile)
+
+    def describe(self, folder: Folder) -> Iterator[str]:
+        yield scheduler_answer(self._profile)
+        yield describe_worker_job(folder, self._profile, self._size, "pilot")
+
+    def start(self, run: Run) -> Tend:
+        pilots = WorkerJobs(run.folder, run.manifest, "pilot", run.watcher, run.cluster.scheduler)
+        run.stack.callback(pilots.close)
+
+        def tend(attempts: int) -> None:
+            pilots.wanted = min(run.slots, attempts)
+            if pilots.obstacle:
+                raise RequestRefusedError(f"no pilot can start: {pilots.obstacle}")
+
+        return tend
