@@ -9,6 +9,7 @@ import numpy as np
 from orchestrator import Study
 from orchestrator.flow.case import Case
 from orchestrator.flow.cpu import Cpu
+from orchestrator.flow.device import Device
 from orchestrator.flow.flow import Flow
 from orchestrator.flow.grid import Grid
 from orchestrator.flow.simulate import simulate
@@ -37,9 +38,9 @@ def bundled(job: str, point: Mapping[str, float], **constants: float) -> str:
     return render_file(Path(study.folder, "case.toml.j2"), names).decode()
 
 
-def at_rest(text: str) -> Flow:
+def at_rest(text: str, device: Device | None = None) -> Flow:
     case = Case.model_validate(tomllib.loads(text))
-    return Flow(case, Grid.split(case.cells, Cpu(), Team()))
+    return Flow(case, Grid.split(case.cells, device or Cpu(), Team()))
 
 
 def solved(text: str) -> dict[str, np.ndarray]:

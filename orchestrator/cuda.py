@@ -4,17 +4,57 @@ import ctypes
 
 from orchestrator.errors import missing_extra
 
+GPUS_VARIABLE = "COLLOC_GPUS_PER_NODE"  # tells a solver what its study has asked for
+_PROBE = 'extern "C" __global__ void probe(double* out, double value) { *out = value; }'
+_INSTALL = f"{missing_extra('cuda12')}, or the same with `cuda13`"
 
-def why_no_gpu() -> str | None:
+
+def visible_gpus() -> list[str]:
+    """Their names, from the driver alone."""
+    try:
+        driver = ctypes.CDLL("libcuda.so.1")
+    except OSError:
+        return []
+    count, device, name = ctypes.c_int(), ctypes.c_int(), ctypes.create_string_buffer(256)
+    if driver.cuInit(0) or driver.cuDeviceGetCount(ctypes.byref(count)):
+        return []
+    names = []
+    for index in range(count.value):
+        driver.cuDeviceGet(ctypes.byref(device), index)
+        failed = driver.cuDeviceGetName(name, len(name), device)
+        names.append("unnamed" if failed else name.value.decode(errors="replace"))
+    return names
+
+
+def why_no_gpu(local_rank: int = 0) -> str | None:
+    """None if a small kernel compiles and runs on this rank's GPU."""
     try:
         ctypes.CDLL("libcuda.so.1")  # much quicker than importing CuPy to hear the same
     except OSError:
         return "no CUDA driver is installed here"
     try:
         import cupy
-    except ImportError:
-        return f"CuPy is not installed. {missing_extra('cuda12')}, or the same with `cuda13`"
+    except ModuleNotFoundError:
+        return f"CuPy is not installed. {_INSTALL}"
+    except OSError as error:
+        return f"CuPy cannot start ({error}). CUPY_CACHE_DIR must name a folder that it can write"
+    except Exception as error:
+        return f"CuPy cannot start ({gist(error)})"
     try:
-        return None if cupy.cuda.runtime.getDeviceCount() else "no CUDA device is visible"
+        if not (count := cupy.cuda.runtime.getDeviceCount()):
+            return "no CUDA device is visible"
     except RuntimeError as error:
         return f"CUDA finds no device ({error})"
+    try:
+        cupy.cuda.Device(local_rank % count).use()
+        out = cupy.zeros(1)
+        cupy.RawKernel(_PROBE, "probe")((1,), (1,), (out, 0.5))
+        return None if out.get()[0] == 0.5 else "a test kernel gives a wrong result on the GPU"
+    except Exception as error:  # NVRTC, its headers, the cache and the driver each raise their own
+        is_incomplete = any(word in str(error).lower() for word in ("libnvrtc", "header"))
+        return f"a test kernel fails on the GPU ({gist(error)})" + f". {_INSTALL}" * is_incomplete
+
+
+def gist(error: BaseException) -> str:
+    """On one line: CuPy's messages may hold a whole compiler's log."""
+    return f"{type(error).__name__}: {' '.join(str(error).split())[:300]}"

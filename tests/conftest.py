@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tests import cuda_stand_in
 from tests.schedulers.pbs_stand_in import Server
 from tests.slurm_cluster import missing_programs, private_slurm, wait_until
 
@@ -71,3 +72,17 @@ def any_scheduler(request):
     if name != "slurm":
         server.configure(history="without" not in request.param, torque=name == "torque")
     return name
+
+
+@pytest.fixture(scope="session")
+def cuda_environment(tmp_path_factory):
+    return cuda_stand_in.environment(tmp_path_factory.mktemp("cuda"))
+
+
+@pytest.fixture
+def pretended_gpus(cuda_environment, monkeypatch):
+    """Processes that start from now on find two. In this folder, `used-N` tells of their use."""
+    monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
+    for name, value in cuda_environment.items():
+        monkeypatch.setenv(name, value)
+    return Path(cuda_environment["CUPY_CACHE_DIR"])

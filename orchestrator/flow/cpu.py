@@ -1,6 +1,8 @@
 """Per-cell functions as compiled, vectorized loops."""
 
+import contextlib
 import functools
+from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import Any
 
@@ -31,8 +33,18 @@ class Cpu:
     ) -> float:
         return float(compiled(function, how)(block, arguments))
 
+    def rearrange(self, field: Field, copies: Callable[..., None], *arguments: Hashable) -> None:
+        copies(field, *arguments)
+
+    def layer_sums(self, box: Field) -> tuple[Field, Field, Field]:
+        along_x = box.sum(axis=0)
+        return box.sum(axis=(1, 2)), along_x.sum(axis=1), along_x.sum(axis=0)
+
     def to_host(self, field: Field) -> Field:
         return field
+
+    def editing(self, field: Field) -> contextlib.nullcontext[Field]:
+        return contextlib.nullcontext(field)
 
     def synchronize(self) -> None:
         pass

@@ -4,7 +4,8 @@ A per-cell function takes the cell's index `c`, reads fields at offsets from it 
 number. It may use arithmetic, indexing, `min`, `max`, `abs`, `math.sqrt` and its own kind.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from contextlib import AbstractContextManager
 from typing import Any, Literal, Protocol, TypeVar
 
 from numpy.typing import NDArray
@@ -40,6 +41,19 @@ class Device(Protocol):
     ) -> float:
         """The sum or the largest of the function's values, or 0 in an empty block."""
 
-    def to_host(self, field: Field) -> Field: ...
+    def rearrange(self, field: Field, copies: Callable[..., None], *arguments: Hashable) -> None:
+        """`copies(field, *arguments)`, which may zero cells, and copy or negate them into others.
+
+        It is written for NumPy, and does the same for the same arguments.
+        """
+
+    def layer_sums(self, box: Field) -> tuple[Field, Field, Field]:
+        """Of a 3-D view, on the host: for each axis, the sum of each layer across it."""
+
+    def to_host(self, field: Field) -> Field:
+        """Of a contiguous array."""
+
+    def editing(self, field: Field) -> AbstractContextManager[Field]:
+        """A contiguous array on the host, whose changes reach `field` at the end."""
 
     def synchronize(self) -> None: ...

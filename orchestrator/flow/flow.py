@@ -24,7 +24,11 @@ class Flow:
         self.velocity = [grid.zeros() for _ in AXES]
         self.pressure, self._old_pressure = grid.zeros(), grid.zeros()
         self.interface = Interface(case, grid)
-        self._r, self._gravity = case.reciprocals, _gravity_on_faces(case)
+        self._r, gravity = case.reciprocals, _gravity_on_faces(case)
+        self._strongest_gravity = max(float(np.abs(each).max()) for each in gravity)
+        self._gravity = {axis: grid.zeros() for axis in AXES if gravity[axis].any()}
+        for axis, field in self._gravity.items():
+            grid.assign(field, gravity[axis])
         self._convection, self._rates = ([grid.zeros() for _ in AXES] for _ in range(2))
         self._conductance, self._source = [grid.zeros() for _ in AXES], grid.zeros()
         self._viscosity = Viscosity(case, grid, self._conductance)
@@ -75,7 +79,7 @@ class Flow:
         inertia = case.liquid.density + case.gas.density
         capillary = 4 * math.pi * case.surface_tension * r**3 / inertia
         # From rest, a light bubble can gain several times the acceleration of gravity.
-        buoyant = 25 * r * max(float(np.abs(each).max()) for each in self._gravity)
+        buoyant = 25 * r * self._strongest_gravity
         rate = 0.5 * (convective + math.sqrt(convective**2 + 4 * (capillary + buoyant)))
         limits = 1 / rate if rate else math.inf, self._viscosity.longest_step
         return min(*limits, 1.5 * self.last_step)
@@ -102,8 +106,8 @@ class Flow:
             grid.fill(rate, combination, 1 + lead, now, -lead, rate)
             surface = fluid.curvature, fluid.gas, tension * self._r[axis], grid.strides[axis]
             grid.fill(rate, momentum.with_surface_tension, rate, *surface, over=window)
-            if self._gravity[axis].any():
-                grid.interior(rate)[...] += grid.device.arrays.asarray(self._gravity[axis])
+            if axis in self._gravity:
+                grid.fill(rate, combination, 1.0, rate, 1.0, self._gravity[axis])
         self._push(self._rates, 1.0)
         self._viscosity.add_stress(self._rates, self.velocity)
 

@@ -1,26 +1,20 @@
-"""Per-cell functions as CUDA kernels, a thread for each cell, through CuPy's JIT compiler."""
+"""Per-cell functions as CUDA kernels, a thread for each cell.
 
-import functools
-import linecache
-import math
-import types
-import warnings
+A step is some 600 short kernels, so the time that the host takes to launch one limits the solver.
+Each is therefore compiled once and then found by its types, and all else is a plain copy.
+"""
+
+import contextlib
+from collections.abc import Callable, Hashable, Iterator
 from typing import Any
 
 import cupy
-from cupyx import jit
+import numpy as np
 
-from orchestrator.flow.device import PER_CELL, Block, CellFunction, Field, Reduction
+from orchestrator.flow.cuda_source import LOOPS, THREADS, kernel_source
+from orchestrator.flow.device import Block, CellFunction, Field, Reduction
 
-_THREADS = 128
-# The JIT compiler has no *arguments, so each call is spelled out.
-_KERNEL = """\
-def {name}(first, nx, ny, nz, sx, sy, out, {arguments}):
-    n = cupy.int64(jit.grid(1))
-    if n < nx * ny * nz:
-        c = first + n // (ny * nz) * sx + n // nz % ny * sy + n % nz
-        out[{index}] = function(c, {arguments})
-"""
+_MOST_PARTIALS = 1024  # groups of threads: enough to fill a GPU, and few for the host to add up
 
 
 class Gpu:
@@ -28,61 +22,88 @@ class Gpu:
 
     def __init__(self, local_rank: int) -> None:
         self.arrays = cupy
-        warnings.filterwarnings("ignore", "Decorator per_cell|cupyx.jit.rawkernel is experimental")
         cupy.cuda.Device(local_rank % cupy.cuda.runtime.getDeviceCount()).use()
+        self._kernels: dict[Hashable, Any] = {}
+        self._copies: dict[Hashable, tuple[Any, ...]] = {}
+        self._partials = cupy.empty(_MOST_PARTIALS)
+        self._copy_cells = cupy.RawKernel(LOOPS, "copy_cells")
+        self._line_sums = cupy.RawKernel(LOOPS, "line_sums")
 
     def fill(
         self, block: Block, out: Field, function: CellFunction, arguments: tuple[Any, ...]
     ) -> None:
-        _launch(block, out, "c", function, arguments)
+        if groups := _groups(block[1] * block[2] * block[3]):
+            self._launch("fill", groups, block, out, function, arguments)
 
     def reduce(
         self, block: Block, how: Reduction, function: CellFunction, arguments: tuple[Any, ...]
     ) -> float:
-        values = cupy.empty(math.prod(block[1:4]))
-        _launch(block, values, "n", function, arguments)
-        return float(getattr(values, how)()) if values.size else 0.0
+        if not (groups := min(_groups(block[1] * block[2] * block[3]), _MOST_PARTIALS)):
+            return 0.0
+        self._launch(f"reduce_{how}", groups, block, self._partials, function, arguments)
+        partials = self._partials.get()[:groups]
+        return float(partials.sum() if how == "sum" else partials.max())
+
+    def rearrange(self, field: Field, copies: Callable[..., None], *arguments: Hashable) -> None:
+        key = copies, arguments
+        if key not in self._copies:
+            tables = traced_copies(field.size, copies, arguments)
+            self._copies[key] = tables[0].size, *map(cupy.asarray, tables)
+        if count := (plan := self._copies[key])[0]:
+            self._copy_cells((_groups(count),), (THREADS,), (field, *plan))
+
+    def layer_sums(self, box: Field) -> tuple[Field, Field, Field]:
+        nx, ny, nz = box.shape
+        if not box.size:
+            return np.zeros(nx), np.zeros(ny), np.zeros(nz)
+        sums, (sx, sy, _) = cupy.empty((ny + nx, nz)), (s // box.itemsize for s in box.strides)
+        self._line_sums((_groups(sums.size),), (THREADS,), (box, nx, ny, nz, sx, sy, sums))
+        along_x, along_y = np.split(sums.get(), [ny])
+        return along_y.sum(axis=1), along_x.sum(axis=1), along_x.sum(axis=0)
 
     def to_host(self, field: Field) -> Field:
         host: Field = cupy.asnumpy(field)
         return host
 
+    @contextlib.contextmanager
+    def editing(self, field: Any) -> Iterator[Field]:
+        host = field.get()
+        yield host
+        field.set(host)
+
     def synchronize(self) -> None:
         cupy.cuda.get_current_stream().synchronize()
 
-
-def _launch(
-    block: Block, out: Field, index: str, function: CellFunction, arguments: tuple[Any, ...]
-) -> None:
-    if count := math.prod(block[1:4]):
-        values = [_vector(*each) if isinstance(each, tuple) else each for each in arguments]
-        kernel = _kernel(function, index, len(arguments))
-        kernel((-(-count // _THREADS),), (_THREADS,), (*block, out, *values))
-
-
-@functools.lru_cache(maxsize=256, typed=True)
-def _vector(*numbers: float) -> Any:
-    """The JIT compiler passes no tuples to a function."""
-    return cupy.asarray(numbers)
-
-
-@functools.cache
-def _kernel(function: CellFunction, index: str, count: int) -> Any:
-    name = f"over_{index}_{function.__name__.strip('_')}"
-    arguments = ", ".join(f"a{n}" for n in range(count))
-    source = _KERNEL.format(name=name, arguments=arguments, index=index)
-    file = f"<{name}>"
-    linecache.cache[file] = (len(source), None, source.splitlines(keepends=True), file)
-    names = {"cupy": cupy, "jit": jit, "function": _device_function(function)}
-    exec(compile(source, file, "exec"), names)
-    return jit.rawkernel(mode="numpy")(names[name])
+    def _launch(
+        self,
+        loop: str,
+        groups: int,
+        block: Block,
+        out: Field,
+        function: CellFunction,
+        arguments: tuple[Any, ...],
+    ) -> None:
+        values: list[Any] = [out]
+        for each in arguments:
+            values += each if type(each) is tuple else (each,)
+        # A kernel takes its arguments' bytes on trust, so other types need another kernel.
+        key = loop, function, *[getattr(each, "dtype", type(each)) for each in values]
+        if (kernel := self._kernels.get(key)) is None:
+            kernel = cupy.RawKernel(*kernel_source(function, loop, out, arguments))
+            self._kernels[key] = kernel
+        kernel((groups,), (THREADS,), (*block, *values))
 
 
-@functools.cache
-def _device_function(function: CellFunction) -> Any:
-    """The same code, with its globals replaced by their counterparts on the device."""
-    names = {**function.__globals__, "math": cupy, "abs": cupy.abs}
-    for name in function.__code__.co_names:
-        if any(names.get(name) is each for each in PER_CELL):
-            names[name] = _device_function(names[name])
-    return jit.rawkernel(mode="numpy", device=True)(types.FunctionType(function.__code__, names))
+def _groups(threads: int) -> int:
+    return -(-threads // THREADS)
+
+
+def traced_copies(
+    size: int, copies: Callable[..., None], arguments: tuple[Any, ...]
+) -> tuple[Field, Field, Field]:
+    """Targets, sources and signs, from what `copies` does to a field of the cells' numbers."""
+    numbers = np.arange(1.0, size + 1)
+    copies(traced := numbers.copy(), *arguments)
+    (targets,) = np.nonzero(traced != numbers)
+    sources, signs = np.abs(traced[targets]) - 1, np.sign(traced[targets])
+    return targets.astype(np.int32), sources.astype(np.int32), signs.astype(np.int8)

@@ -76,11 +76,16 @@ class Grid:
 
     def gather(self, field: Field) -> Field:
         """The whole grid's values on rank 0's host."""
-        return self.team.gather(self.device.to_host(self.interior(field)), thicknesses(self.cuts))
+        return self.team.gather(self.interior(self.device.to_host(field)), thicknesses(self.cuts))
 
     def scatter(self, whole: Field, field: Field) -> None:
         """The reverse, from a copy that each rank has."""
-        self.interior(field)[...] = self.device.arrays.asarray(whole[self.start : self.stop])
+        self.assign(field, whole[self.start : self.stop])
+
+    def assign(self, field: Field, own: Field) -> None:
+        """Set our cells from the host."""
+        with self.device.editing(field) as host:
+            self.interior(host)[...] = own
 
     def exchange(self, field: Field, depth: int = 1) -> None:
         """Fetch so many ghost layers from the neighboring ranks."""
@@ -96,8 +101,7 @@ class Grid:
 
     def close_walls(self, field: Field, axis: int) -> None:
         """Zero a field on the faces that are walls."""
-        for layers, far in self._walls(field, axis):
-            layers[self.ghosts - far] = 0
+        self.device.rearrange(field, self._zero_walls, axis)
 
     def fill_ghosts(
         self, field: Field, normal: int | None = None, sign: float = 1.0, depth: int = GHOSTS
@@ -106,14 +110,21 @@ class Grid:
         if normal is not None:
             self.close_walls(field, normal)
         self.exchange(field, depth)
-        multiply, g = self.device.arrays.multiply, self.ghosts
+        self.device.rearrange(field, self._mirror, normal, sign, depth)
+
+    def _zero_walls(self, field: Field, axis: int) -> None:
+        for layers, far in self._walls(field, axis):
+            layers[self.ghosts - far] = 0
+
+    def _mirror(self, field: Field, normal: int | None, sign: float, depth: int) -> None:
+        g = self.ghosts
         for axis in AXES:
             for layers, far in self._walls(field, axis):
                 for n in range(depth):
                     if axis != normal:
-                        multiply(layers[g + n], sign, out=layers[g - 1 - n])
+                        np.multiply(layers[g + n], sign, out=layers[g - 1 - n])
                     elif n + far < g:
-                        multiply(layers[g - far + 1 + n], -1.0, out=layers[g - far - 1 - n])
+                        np.multiply(layers[g - far + 1 + n], -1.0, out=layers[g - far - 1 - n])
 
     def _walls(self, field: Field, axis: int) -> list[tuple[Field, int]]:
         """For each of our walls, the layers from outside inward, and 1 if it is the upper wall.

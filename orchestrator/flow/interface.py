@@ -21,7 +21,7 @@ class Interface:
         for bubble in case.bubbles:
             square = sum((x - at) ** 2 for x, at in zip(position, bubble.center, strict=True))
             np.clip(bubble.radius - np.sqrt(square), distance, reach, out=distance)
-        grid.interior(self.phi)[...] = grid.device.arrays.asarray(distance)
+        grid.assign(self.phi, distance)
         self.rebuild()
         self._gas_cells = float(self.profiles[0].sum())
 
@@ -74,11 +74,10 @@ class Interface:
     def _gas_by_layer(self) -> list[Field]:
         """For each axis, the number of cells' worth of gas in each layer across it."""
         grid, rows = self._grid, slice(self.window[1].start, self.window[1].stop)
-        gas = grid.interior(self.gas)[:, rows]
-        across, flat = gas.sum(axis=0), np.zeros(sum(grid.cells))
+        flat = np.zeros(sum(grid.cells))
         x, y, z = np.split(flat, np.cumsum(grid.cells[:2]))
-        x[grid.start : grid.stop] = grid.device.to_host(gas.sum(axis=(1, 2)))
-        y[rows], z[:] = (grid.device.to_host(across.sum(axis=axis)) for axis in (1, 0))
+        sums = grid.device.layer_sums(grid.interior(self.gas)[:, rows])
+        x[grid.start : grid.stop], y[rows], z[:] = sums
         flat[:] = grid.team.collect(flat).sum(axis=0)
         return [x, y, z]
 

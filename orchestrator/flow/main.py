@@ -6,11 +6,11 @@ import gc
 import os
 import sys
 import traceback
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from orchestrator.cuda import why_no_gpu
+from orchestrator.cuda import GPUS_VARIABLE, why_no_gpu
 from orchestrator.errors import CollocError, InputError
 
 if TYPE_CHECKING:
@@ -79,7 +79,7 @@ def _solve(options: argparse.Namespace, team: "Team") -> None:
     case, out = Case.load(options.case), options.out
     if out.is_dir() or not out.parent.is_dir():
         raise InputError(f"--out {out}: name a file in a folder that exists")
-    grid = Grid.split(case.cells, _choose_device(options.device, team), team)
+    grid = Grid.split(case.cells, _choose_device(options.device, team, say), team)
     say(f"{' x '.join(map(str, case.cells))} cells on {team.size} {grid.device.name} rank(s)")
     checkpoint = Checkpoint(out.with_name(f"{out.name}.checkpoint"), options.checkpoint_every)
     with checkpoint.catching_sigterm():
@@ -89,14 +89,24 @@ def _solve(options: argparse.Namespace, team: "Team") -> None:
             checkpoint.path.unlink(missing_ok=True)
 
 
-def _choose_device(requested: str, team: "Team") -> "Device":
-    obstacle = "the CPU was asked for" if requested == "cpu" else why_no_gpu()
-    if not team.collect(obstacle is not None).any():
+def _choose_device(requested: str, team: "Team", say: Callable[[str], None]) -> "Device":
+    obstacle = "the CPU was asked for" if requested == "cpu" else why_no_gpu(team.local_rank)
+    is_paid_for = os.environ.get(GPUS_VARIABLE, "0") != "0"
+    any_lacks, any_pays = team.collect([obstacle is not None, is_paid_for]).max(axis=0)
+    if not any_lacks:
         from orchestrator.flow.gpu import Gpu
 
         return Gpu(team.local_rank)
+    obstacle = obstacle or "another rank has no GPU"
     if requested == "gpu":
-        raise InputError(f"--device gpu: {obstacle or 'another rank has no GPU'}")
+        raise InputError(f"--device gpu: {obstacle}")
+    if requested == "auto" and any_pays:
+        raise InputError(
+            f"the study asks for GPUs, but {obstacle}. To solve on the CPU, set "
+            "resources.gpus_per_node = 0, or give colloc-flow --device cpu."
+        )
+    if requested == "auto":
+        say(f"solving on the CPU, since {obstacle}")
     from orchestrator.flow.cpu import Cpu
 
     return Cpu()

@@ -138,11 +138,12 @@ class _Coarsening:
 
         y, z = (np.arange(count) for count in fine.cells[1:])
         self._child, self._parent = coarse.zeros(np.int32), fine.zeros(np.int32)
-        self._own_part(self._child)[...] = _indices(
-            fine, 2 * np.array(self._ours, int), y[::2], z[::2]
-        )
+        with fine.device.editing(self._child) as child:
+            self._own_part(child)[...] = _indices(
+                fine, 2 * np.array(self._ours, int), y[::2], z[::2]
+            )
         x = np.arange(fine.start, fine.stop)
-        fine.interior(self._parent)[...] = _indices(coarse, x // 2, y // 2, z // 2)
+        fine.assign(self._parent, _indices(coarse, x // 2, y // 2, z // 2))
 
     def update(self, conductances: list[Field]) -> None:
         for axis, coarse in enumerate(self._level.conductance):
@@ -164,7 +165,7 @@ class _Coarsening:
         grid, team = self._level.grid, self._fine.team
         grid.fill(out, function, fine, self._child, s, t, over=self._block)
         if grid.team.size < team.size:
-            own = grid.device.to_host(self._own_part(out))
+            own = self._own_part(grid.device.to_host(out))
             grid.scatter(team.gather(own, self._layers, everywhere=True), out)
 
     def _own_part(self, field: Field) -> Field:
@@ -176,5 +177,5 @@ def _indices(grid: Grid, x: Field, y: Field, z: Field) -> Field:
     """Where the cells with these numbers along each axis are in a field."""
     position = np.ix_(x - grid.start + grid.ghosts, y + grid.ghosts, z + grid.ghosts)
     flat = sum(each * stride for each, stride in zip(position, grid.strides, strict=True))
-    indices: Field = grid.device.arrays.asarray(flat, dtype=np.int32)
+    indices: Field = np.asarray(flat, dtype=np.int32)
     return indices

@@ -38,7 +38,8 @@ class Team:
         """For each (rank, outgoing, incoming), swap contiguous parts of fields with that rank."""
         staged = device.name == "gpu" and not self._cuda_aware
         device.synchronize()
-        requests, buffers = [], []
+        requests: list[Any] = []
+        buffers: list[tuple[Field, Field, Any]] = []
         for rank, outgoing, incoming in sides:
             sent = device.to_host(outgoing) if staged else outgoing
             received = np.empty(incoming.shape, incoming.dtype) if staged else incoming
@@ -47,7 +48,7 @@ class Team:
         self._wait(requests)
         if staged:
             for _, received, incoming in buffers:
-                incoming[...] = device.arrays.asarray(received)
+                incoming.set(received)
 
     def gather(self, slab: Field, layers: list[int], everywhere: bool = False) -> Field:
         """Host slabs of so many layers each, joined. Without `everywhere`, for rank 0 alone."""
@@ -94,7 +95,10 @@ def join_team() -> Team:
 
 
 def _is_cuda_aware(mpi: Any) -> bool:
-    if "1" in (os.environ.get("MPICH_GPU_SUPPORT_ENABLED"), os.environ.get("MV2_USE_CUDA")):
-        return True  # how Cray's MPI and MVAPICH are told to be
+    # Sites set these for their own MPI, also where mpi4py has loaded another.
+    switches = {"CRAY MPICH": "MPICH_GPU_SUPPORT_ENABLED", "MVAPICH": "MV2_USE_CUDA"}
+    library = mpi.Get_library_version().upper()
+    if any(name in library and os.environ.get(each) == "1" for name, each in switches.items()):
+        return True
     query = getattr(ctypes.CDLL(mpi.__file__), "MPIX_Query_cuda_support", None)
     return bool(query and query() == 1)

@@ -1,19 +1,23 @@
 """`colloc-flow` as a program: its failures, ranks, devices, checkpoints and cache."""
 
 import os
-import re
 import signal
 import subprocess
 import sys
-from pathlib import Path
+from types import SimpleNamespace
 
-import cupy
 import numpy as np
 import pytest
-from cupy_backends.cuda.libs import nvrtc
+from hypothesis import given
+from hypothesis import strategies as st
 
-from orchestrator.cuda import why_no_gpu
+from orchestrator.cuda import GPUS_VARIABLE, why_no_gpu
+from orchestrator.flow.cpu import Cpu
+from orchestrator.flow.gpu import traced_copies
+from orchestrator.flow.grid import Grid
 from orchestrator.flow.main import main
+from orchestrator.flow.team import _is_cuda_aware
+from tests.cuda_stand_in import FAULT
 from tests.flow.cases import WATER_AND_AIR, assert_same_flow
 from tests.slurm_cluster import wait_until
 
@@ -88,31 +92,51 @@ def test_without_mpi4py_one_rank_runs_and_two_name_the_extra(tmp_path, monkeypat
     assert "on 1 " in solve(tmp_path, "mpiexec", "-n", 1)
 
 
-def test_the_cuda_kernels_agree_with_the_cpu_and_nvrtc_compiles_them(tmp_path, serial):
-    program = sys.executable, "-m", "tests.flow.gpu_stand_in", tmp_path
-    assert "on 1 gpu" in solve(tmp_path, program=program)
+def test_the_cuda_kernels_agree_with_the_cpu(tmp_path, serial, pretended_gpus):
+    assert "on 1 gpu" in solve(tmp_path)
     assert_same_flow(tmp_path / "result.npz", serial)
-    output = solve(tmp_path, "mpiexec", "-n", 2, program=program)
-    assert "device 0" in output and "device 1" in output
+    (pretended_gpus / "used-1").unlink(missing_ok=True)
+    assert "on 2 gpu" in solve(tmp_path, "mpiexec", "-n", 2)
+    assert (pretended_gpus / "used-1").exists()
     assert_same_flow(tmp_path / "result.npz", serial)
 
-    # As one program, since each would spend a second on CuPy's headers.
-    sources = [file.read_text() for file in tmp_path.glob("*.cu")]
-    bodies = (re.sub('#include.*|extern "C"', "", source) for source in sources)
-    headers = '#include "cupy/complex.cuh"\n#include "cupy/carray.cuh"\n#include "cupy/float16.cuh"'
-    whole = headers + "".join(f"\nnamespace n{i} {{{body}}}" for i, body in enumerate(bodies))
-    site = Path(cupy.__file__).parents[1]
-    folders = ["", "cupy/_cccl/libcudacxx", "cupy/_cccl/thrust", "cupy/_cccl/cub"]
-    includes = [f"-I{site}/cupy/_core/include/{each}" for each in folders]
-    includes.append(f"-I{site}/nvidia/cuda_runtime/include")
-    options = "--std=c++17", "-default-device", "-DCUPY_JIT_MODE", "--gpu-architecture=sm_80"
-    compiled = nvrtc.createProgram(whole, "flow.cu", (), ())
-    try:
-        nvrtc.compileProgram(compiled, (*options, *includes))
-    except nvrtc.NVRTCError:
-        pytest.fail(nvrtc.getProgramLog(compiled))
-    names = {name for source in sources for name in re.findall(r"void (over_\w+)", source)}
-    assert len(names) > 25 and all(name.encode() in nvrtc.getCUBIN(compiled) for name in names)
+
+@given(st.integers(0, 2), st.sampled_from([None, 0, 1, 2]), st.sampled_from([1, 3]), st.booleans())
+def test_one_gather_fills_the_ghosts_as_the_copies_do(rank, normal, depth, is_odd):
+    grid = Grid((9, 4, 5), (0, 3, 6, 9), 3, Cpu(), SimpleNamespace(rank=rank))
+    field = np.random.default_rng(0).normal(size=grid.zeros().size)
+    arguments = normal, -1.0 if is_odd else 1.0, depth
+    targets, sources, signs = traced_copies(field.size, grid._mirror, arguments)
+    gathered = field.copy()
+    gathered[targets] = signs * field[sources]
+    grid._mirror(field, *arguments)
+    assert np.array_equal(gathered, field) and not set(targets) & set(sources)
+
+
+@pytest.mark.parametrize(
+    ("variable", "value", "words"),
+    [(FAULT, "nvrtc", "colloc-orchestrator[cuda12]"), ("CUPY_CACHE_DIR", "/proc/x", "CACHE_DIR")],
+)
+def test_a_gpu_that_cannot_be_used_gives_way_to_the_cpu_unless_it_was_asked_for(
+    tmp_path, pretended_gpus, monkeypatch, variable, value, words
+):
+    monkeypatch.setenv(variable, value)
+    monkeypatch.setenv(GPUS_VARIABLE, "1")
+    refusal = solve(tmp_path, code=2)
+    assert "the study asks for GPUs" in refusal and words in refusal
+    monkeypatch.setenv(GPUS_VARIABLE, "0")
+    output = solve(tmp_path)
+    assert "on 1 cpu" in output and words in output
+
+
+@pytest.mark.parametrize(
+    ("library", "is_aware"),
+    [("MPICH Version: 5.0.2", False), ("MPI VERSION : CRAY MPICH version 8.1.28", True)],
+)
+def test_only_crays_mpi_is_made_cuda_aware_by_crays_variable(monkeypatch, library, is_aware):
+    monkeypatch.setenv("MPICH_GPU_SUPPORT_ENABLED", "1")
+    mpi = SimpleNamespace(Get_library_version=lambda: library, __file__=None)
+    assert _is_cuda_aware(mpi) is is_aware
 
 
 @pytest.mark.gpu
