@@ -35,7 +35,7 @@ def as_variable(result: Any) -> Variable:
 
 
 def join(parts: Sequence[Variable]) -> Variable:
-    """The parts as the components of one vector."""
+    """The parts as the components of one vector. Vectors are joined along an unnamed dim."""
     first = parts[0]
     for part in parts[1:]:
         if part.values.shape != first.values.shape or not all(
@@ -43,7 +43,8 @@ def join(parts: Sequence[Variable]) -> Variable:
             for name, each in first.coordinates.items()
         ):
             raise ValueError("its components are not on one grid")
-    dims = ("component", *(first.dims or [UNNAMED] * first.values.ndim))
+    lead = UNNAMED if "component" in first.dims else "component"
+    dims = (lead, *(first.dims or [UNNAMED] * first.values.ndim))
     remarks = tuple(dict.fromkeys(each for part in parts for each in part.remarks))
     values = np.stack([part.values for part in parts])
     masked = any(part.masked for part in parts) and not any(part.has_stray_nan for part in parts)

@@ -9,7 +9,9 @@ import os
 import re
 from collections.abc import Collection, Sequence
 from fnmatch import fnmatchcase
+from functools import cached_property
 from pathlib import Path, PurePath
+from typing import Any, NamedTuple
 
 from orchestrator.readers.variable import NoResultError
 from orchestrator.suggestions import suggestion
@@ -17,6 +19,11 @@ from orchestrator.suggestions import suggestion
 
 class NotKeptError(ValueError):
     """The solver may have written it, but it is no longer there."""
+
+
+class Listing(NamedTuple):
+    files: list[str]
+    folders: list[str]
 
 
 class SolverFiles:
@@ -35,6 +42,7 @@ class SolverFiles:
         self.root, self._log = root, log
         self.absent, self.stale = frozenset(absent), frozenset(stale)
         self.needed: set[str] = set()
+        self.cache: dict[object, Any] = {}  # for what several outputs share, such as a mesh
         folders = {str(parent) for name in self.absent for parent in PurePath(name).parents}
         self._incomplete = folders - {"."}
 
@@ -58,15 +66,48 @@ class SolverFiles:
         names |= {each for each in unseen if _fits(PurePath(each).parts, wanted)}
         return [self.root / each for each in sorted(names, key=numeric_order)]
 
-    def find(self, pattern: str) -> Path:
-        """The last match, which the solver has to have written."""
+    def written(self, pattern: str) -> list[Path]:
+        """The matches, of which the solver has to have written the last."""
         if not (matches := self.matches(pattern)):
             beside = self.matches(str(PurePath(pattern).with_name("*")))
             hint = suggestion(PurePath(pattern).name, [each.name for each in beside])
             raise NoResultError(f"the solver wrote no {pattern}: check `file`. {hint}")
         if (name := self.name_of(matches[-1])) in self.stale:
             raise NoResultError(f"the solver did not write {name}: it is older. Check `file`")
-        return self.need(matches[-1])
+        return matches
+
+    def listing(self, folder: Path) -> Listing:
+        """The names that the solver left in a folder, kept or not."""
+        is_folder = dict(self._dropped.get(self.name_of(folder), {}))
+        if folder.is_dir():
+            with os.scandir(folder) as entries:
+                is_folder |= {each.name: each.is_dir() for each in entries}
+        names = sorted(is_folder)
+        return Listing([n for n in names if not is_folder[n]], [n for n in names if is_folder[n]])
+
+    def has(self, path: Path) -> bool:
+        return path.exists() or self.was_dropped(path)
+
+    def was_dropped(self, path: Path) -> bool:
+        return self.name_of(path) in self.absent
+
+    def is_stale(self, path: Path) -> bool:
+        return self.name_of(path) in self.stale
+
+    def keep(self, path: Path) -> None:
+        """Note a file that this reading can do without, but that a later one may want."""
+        if path.is_file():
+            self.needed.add(self.name_of(path))
+
+    @cached_property
+    def _dropped(self) -> dict[str, dict[str, bool]]:
+        """For each folder, its absent files and its incomplete folders."""
+        found: dict[str, dict[str, bool]] = {}
+        for names, is_folder in ((self.absent, False), (self._incomplete, True)):
+            for name in names:
+                parent, child = os.path.split(name)
+                found.setdefault(parent or ".", {})[child] = is_folder
+        return found
 
     def need(self, path: Path) -> Path:
         """Note a file or a whole folder that a reading depends on."""
@@ -86,6 +127,9 @@ class NothingKept(SolverFiles):
 
     def matches(self, pattern: str) -> list[Path]:
         raise NotKeptError(f"{pattern} was not kept")
+
+    def listing(self, folder: Path) -> Listing:
+        raise NotKeptError("its files were not kept")
 
 
 def numeric_order(name: str) -> list[str | float]:

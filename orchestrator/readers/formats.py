@@ -1,8 +1,12 @@
 """The reader of each format."""
 
 from importlib import import_module
+from pathlib import Path, PurePath
+from typing import Any
 
-from orchestrator.readers.output import Format
+from orchestrator.readers.files import SolverFiles
+from orchestrator.readers.openfoam.syntax import is_openfoam
+from orchestrator.readers.output import Format, Output
 from orchestrator.readers.request import Request
 from orchestrator.readers.variable import NoResultError, Variable
 
@@ -18,12 +22,74 @@ _READERS: dict[Format, tuple[str, str]] = {
     "nast3d-vtk": ("nast3d", "read_vtk_export"),
     "table": ("columns", "read_columns"),
     "json": ("columns", "read_json"),
+    "openfoam": ("openfoam.fields", "read_openfoam"),
 }
+# For the formats that state their times.
+_TIMES: dict[Format, tuple[str, str]] = {
+    "openfoam": ("openfoam.fields", "case_times"),
+}
+_SNAPSHOTS = (
+    ".vtk",
+    ".vti",
+    ".vtr",
+    ".vts",
+    ".vtu",
+    ".vtp",
+    ".vtm",
+    ".pvti",
+    ".pvtr",
+    ".pvts",
+    ".pvtu",
+    ".pvtp",
+)
+_HEAD_BYTES = 2**16
+
+
+def find_files(output: Output, files: SolverFiles, pattern: str) -> list[Path]:
+    """The matches of one entry of `file`, in order."""
+    name = PurePath(pattern)
+    if not output.is_case(files.root / name):
+        return files.written(pattern)
+    folders = files.written(str(name.parent))
+    return [folder / name.name for folder in folders]
+
+
+def times_in(request: Request) -> list[float]:
+    """Those that the file states, in order. Most formats state none."""
+    if request.output.reader or (kind := _format(request)) not in _TIMES:
+        return []
+    times: list[float] = _function(*_TIMES[kind])(request)
+    return times
+
+
+def holds_one_time(path: Path) -> bool:
+    return path.suffix.lower() in _SNAPSHOTS
 
 
 def read_file(request: Request) -> Variable:
-    if not request.path.stat().st_size:
-        raise NoResultError("it is empty")
-    module, function = _READERS[request.output.format_of(request.path.name)]
-    variable: Variable = getattr(import_module(f"{__package__}.{module}"), function)(request)
+    kind, output = _format(request), request.output
+    if kind == "table" and (output.location or output.part):
+        raise ValueError("it is a table, with no mesh: remove location and part")
+    variable: Variable = _function(*_READERS[kind])(request)
     return variable
+
+
+def _format(request: Request) -> Format:
+    """By the study's word, or else the ending. Some files are only named like tables."""
+    output, path = request.output, request.path
+    if output.is_case(path):
+        return "openfoam"
+    if path.is_dir():
+        raise ValueError("it is a folder. For an OpenFOAM case, add /case.foam to `file`")
+    if not path.stat().st_size:
+        raise NoResultError("it is empty")
+    kind = output.format_of(request.all_files.name_of(path))
+    if kind != "table" or output.format:
+        return kind
+    with path.open("rb") as file:
+        head = file.read(_HEAD_BYTES)
+    return "openfoam" if is_openfoam(head) else kind
+
+
+def _function(module: str, name: str) -> Any:
+    return getattr(import_module(f"{__package__}.{module}"), name)

@@ -1,20 +1,34 @@
 """The `[outputs]` table: where a solver leaves its results."""
 
+import itertools
+import math
 import re
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field, NonNegativeInt, PositiveInt, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    NonNegativeInt,
+    PositiveInt,
+    model_validator,
+)
 
 from orchestrator.model import Model
 from orchestrator.quantities import Size
 from orchestrator.readers.onto import Onto
-from orchestrator.readers.text import NUMBER
+from orchestrator.readers.text import NUMBER, parse_number
+from orchestrator.suggestions import same_spelling
 
 Format = Literal[
-    "npy", "npz", "raw", "hdf5", "netcdf", "vtk", "nast3d", "nast3d-vtk", "table", "json"
-]
+    "npy", "npz", "raw", "hdf5", "netcdf", "vtk", "nast3d", "nast3d-vtk", "table", "json",
+    "openfoam", "cgns", "ensight", "exodus", "tecplot",
+]  # fmt: skip
+Reduction = Literal["mean", "rms", "std", "min", "max", "integral"]
+VTK_FORMATS = ("vtk", "cgns", "ensight", "exodus")  # these need the extra
+MESH_FORMATS = (*VTK_FORMATS, "openfoam", "tecplot")
 _ENDINGS: dict[Format, str] = {
     "npy": ".npy",
     "npz": ".npz",
@@ -24,15 +38,18 @@ _ENDINGS: dict[Format, str] = {
     "vtk": ".vtk .vti .vtr .vts .vtu .vtp .pvti .pvtr .pvts .pvtu .pvtp",
     "table": ".csv .tsv .txt .dat .xy .out",
     "json": ".json",
+    "openfoam": ".foam .openfoam",
 }
+_TIME_FOLDER = re.compile(r"(?:^|/)(?:[-+.\de*?]*[\d*?][-+.\de*?]*|\[[^/]*)/(?:[^/]+/)?[^/]+$")
 _PLAIN = ("table", "json", "npy", "raw")
 _KEY_FORMATS = {
     **dict.fromkeys(("dtype", "order", "offset"), ("raw",)),
-    "location": ("vtk",),
+    # Tecplot's files and OpenFOAM's fields are named like tables, and told by their content.
+    **dict.fromkeys(("location", "part"), (*MESH_FORMATS, "table")),
     "row": ("table",),
     "decimal": ("table",),
     "coordinates": ("npz", "hdf5", "netcdf", "table", "json"),
-    "variable": ("npz", "hdf5", "netcdf", "vtk", "nast3d-vtk", "table", "json"),
+    "variable": ("npz", "hdf5", "netcdf", "nast3d-vtk", "table", "json", *MESH_FORMATS),
 }
 
 
@@ -65,6 +82,41 @@ def _dtype(name: str) -> str:
     raise ValueError(f'{name!r} is not a type of number: write it like "float32" or ">f8"')
 
 
+def _times(written: object) -> object:
+    if isinstance(written, str) and same_spelling(written, ["all"]):
+        return "all"
+    is_list = isinstance(written, list | tuple)
+    times = [
+        _finite(each) for each in (written if isinstance(written, list | tuple) else [written])
+    ]
+    if not times or None in times:
+        raise ValueError('give "all", one time, or a list of times like [0.5, 1.0]')
+    if any(before >= after for before, after in itertools.pairwise(times)):  # type: ignore[operator]
+        raise ValueError("list the times in rising order, each of them once")
+    return tuple(times) if is_list else times[0]
+
+
+def _window(written: object) -> object:
+    low, high = written if isinstance(written, list | tuple) and len(written) == 2 else (None, None)
+    start = "start" if low in ("start", -math.inf) else _finite(low)
+    end = "end" if high in ("end", math.inf) else _finite(high)
+    if start is None or end is None:
+        raise ValueError('give its two ends, like [2, 10] or [2, "end"]')
+    if isinstance(start, float) and isinstance(end, float) and start >= end:
+        raise ValueError("it has to end after it starts")
+    return start, end
+
+
+def _finite(written: object) -> float | None:
+    number = parse_number(written) if isinstance(written, str) else written
+    is_number = isinstance(number, int | float) and not isinstance(number, bool)
+    return float(number) if is_number and math.isfinite(number) else None  # type: ignore[arg-type]
+
+
+Times = Annotated[Literal["all"] | float | tuple[float, ...], BeforeValidator(_times)]
+Window = Annotated[
+    tuple[float | Literal["start"], float | Literal["end"]], BeforeValidator(_window)
+]
 Pattern = Annotated[str, AfterValidator(_pattern)]
 Function = Annotated[str, AfterValidator(_function)]
 Word = Annotated[str, Field(min_length=1)]
@@ -90,6 +142,12 @@ class Output(Model):
     onto: Onto | None = None
     mesh: Literal["fixed", "moving"] = "fixed"
     masked: bool = False
+    part: (
+        Word | PositiveInt | Annotated[tuple[Word | PositiveInt, ...], Field(min_length=1)] | None
+    ) = None
+    times: Times | None = None
+    reduce: Reduction | None = None
+    window: Window | None = None
 
     @model_validator(mode="after")
     def _one_way_to_read(self) -> Self:
@@ -130,6 +188,7 @@ class Output(Model):
         joined = len(self.files) > 1
         if (
             None not in (self.dims, self.shape)
+            and self.times is None
             and len(self.dims or ()) != len(self.shape or ()) + joined
         ):
             raise ValueError(
@@ -145,6 +204,28 @@ class Output(Model):
                 "cell. For both, make two outputs"
             )
         return self
+
+    @model_validator(mode="after")
+    def _has_times_to_choose(self) -> Self:
+        if self.pattern and (self.times is not None or self.reduce or self.window):
+            raise ValueError("a pattern gives one number: remove times, reduce and window")
+        return self
+
+    @property
+    def parts(self) -> tuple[str | int, ...]:
+        return self.part if isinstance(self.part, tuple) else (self.part,) if self.part else ()
+
+    @property
+    def listed_times(self) -> tuple[float, ...]:
+        if isinstance(self.times, tuple):
+            return self.times
+        return (self.times,) if isinstance(self.times, float) else ()
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """Of the window, with infinity for an open end."""
+        low, high = self.window or ("start", "end")
+        return -math.inf if low == "start" else low, math.inf if high == "end" else high
 
     @property
     def files(self) -> tuple[str, ...]:
@@ -172,6 +253,13 @@ class Output(Model):
     def variables(self) -> tuple[str | int | None, ...]:
         return self.variable if isinstance(self.variable, tuple) else (self.variable,)
 
+    def is_case(self, path: Path) -> bool:
+        """Whether it stands for a whole OpenFOAM case, of which a reading needs only some files."""
+        if self.reader or self.format not in (None, "openfoam"):
+            return False
+        is_stub = path.suffix.lower() in _ENDINGS["openfoam"].split()  # which need not exist
+        return is_stub or (self.format == "openfoam" and path.is_dir())
+
     def format_of(self, file: str) -> Format:
         if self.format:
             return self.format
@@ -181,7 +269,8 @@ class Output(Model):
         for name, endings in _ENDINGS.items():
             if ending in endings.split():
                 return name
-        if not ending:
+        # In a time's folder, OpenFOAM names fields and their probes like alpha.water.
+        if not ending or _TIME_FOLDER.search(file):
             return "table"
         raise ValueError(
             f'the ending of {file} does not tell its format: add one, like format = "table"'

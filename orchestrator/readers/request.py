@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,16 @@ class Request:
     output: Output
     variable: str | int | None = None
     files: SolverFiles | None = None  # of the solve that `path` belongs to, if it does
+    time: float | None = None  # one of those that the file states; the last by default
+
+    @cached_property
+    def all_files(self) -> SolverFiles:
+        """For a reader that has to look around. Outside a solve, they are those beside `path`."""
+        return self.files or SolverFiles(self.path.parent)
+
+    @property
+    def limit(self) -> int:
+        return self.output.max_size or MAX_OUTPUT_BYTES
 
     def need(self, path: Path) -> Path:
         """Every other file that a reader opens goes through here, so that it is kept too."""
@@ -43,8 +54,7 @@ class Request:
             raise ValueError(
                 f"{size:,} bytes of data are declared, but it holds only {available:,}"
             )
-        limit = self.output.max_size or MAX_OUTPUT_BYTES
-        if size > limit:
+        if size > (limit := self.limit):
             raise ValueError(f"its {size:,} bytes are past the limit of {limit:,}: raise max_size")
 
     def coordinates(

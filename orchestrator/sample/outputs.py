@@ -1,6 +1,6 @@
 """Reading what a solver produced. Each output stands alone: it gives a variable or a problem."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -9,11 +9,12 @@ import numpy as np
 
 from orchestrator.campaign.records import Problem
 from orchestrator.campaign.states import Lack
-from orchestrator.readers.conform import as_variable, conform, join
+from orchestrator.readers.conform import as_variable
 from orchestrator.readers.files import NotKeptError, SolverFiles
 from orchestrator.readers.formats import read_file
 from orchestrator.readers.log import find_number
 from orchestrator.readers.output import Output
+from orchestrator.readers.reading import Reader, from_result
 from orchestrator.readers.request import Request
 from orchestrator.readers.variable import NoResultError, Variable
 from orchestrator.sample.functions import call_reader, load_function
@@ -52,7 +53,7 @@ def returned_outputs(
             for dim in output.dims or ()
             if dim in results
         }
-        return conform(
+        return from_result(
             name, output, replace(variable, coordinates={**variable.coordinates, **axes})
         )
 
@@ -89,26 +90,11 @@ def _outcome(study: Study, name: str, read: Callable[[str, Output], Variable]) -
 def _from_files(
     study: Study, inputs: Path, files: SolverFiles, name: str, output: Output
 ) -> Variable:
-    parts: list[Variable] = []
-    place = ""
-    try:
-        for file in [files.find(each) for each in output.files] or [files.log]:
-            place = files.name_of(file) if output.files else "the log"
-            parts += _read_parts(study, inputs, Request(file, output, files=files))
-        is_joined = isinstance(output.file, tuple) or isinstance(output.variable, tuple)
-        return conform(name, output, join(parts) if is_joined else parts[0])
-    except Exception as error:
-        if isinstance(error, ValueError) and f"{files.root}/" in str(error):
-            error.args = (str(error).replace(f"{files.root}/", ""),)
-        elif place:
-            error.add_note(f"{place}: ")
-        raise
+    def read(request: Request) -> Variable:
+        if output.pattern:
+            return Variable(np.array(find_number(request.path, output.pattern)))
+        if output.reader:
+            return call_reader(load_function(study, inputs, output.reader), request)
+        return read_file(request)
 
-
-def _read_parts(study: Study, inputs: Path, request: Request) -> Sequence[Variable]:
-    output = request.output
-    if output.pattern:
-        return [Variable(np.array(find_number(request.path, output.pattern)))]
-    if output.reader:
-        return [call_reader(load_function(study, inputs, output.reader), request)]
-    return [read_file(replace(request, variable=variable)) for variable in output.variables]
+    return Reader(name, output, files, read).read()

@@ -1,0 +1,5 @@
+"""OpenFOAM cases and field files, as the solver left them.
+
+VTK's reader for them is not used: it rounds every value to single precision, numbers the cells of
+a decomposed case by processor, and picks its files by itself.
+"""

@@ -1,0 +1,241 @@
+"""From a solver's files to an output.
+
+The steps: read each time's files, join their components, conform them to the study's keys, stack
+the times or join the parts of a series, and cut or reduce that.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from orchestrator.readers import series
+from orchestrator.readers.conform import UNNAMED, conform, join
+from orchestrator.readers.files import SolverFiles
+from orchestrator.readers.formats import find_files
+from orchestrator.readers.moments import Moment, Timeline, named_timeline, stated_timeline
+from orchestrator.readers.output import MESH_FORMATS, Output
+from orchestrator.readers.reduce import window_and_reduce
+from orchestrator.readers.request import Request
+from orchestrator.readers.series import TIME, is_time
+from orchestrator.readers.variable import Variable
+
+
+def from_result(name: str, output: Output, found: Variable) -> Variable:
+    """The output from what a function returned."""
+    variable = conform(name, output, found)
+    if output.times is not None:
+        if (dim := _series_dim(output, variable, any_name=True)) is None:
+            raise ValueError("times needs a first dim with a coordinate: return that too")
+        variable = _chosen_rows(output, series.join_parts([variable], dim), dim)
+    return _finished(output, variable)
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Reads one output of one solve."""
+
+    name: str
+    output: Output
+    files: SolverFiles
+    read_file: Callable[[Request], Variable]
+
+    def read(self) -> Variable:
+        output = self.output
+        sources = [find_files(output, self.files, each) for each in output.files]
+        if output.times is not None:
+            return _finished(output, self._in_time(sources))
+        paths = [each[-1] for each in sources] or [self.files.log]
+        parts = self._parts([(path, None) for path in paths])
+        is_ambiguous = len(paths) > 1 and output.dims is None
+        timeline = self._timeline(paths) if is_ambiguous else None
+        are_times = timeline is not None and len(timeline.moments) == len(paths)
+        if are_times and "component" in parts[0].dims:  # vectors are no vector's components
+            in_time = replace(self, output=output.model_copy(update={"times": "all"}))
+            return _finished(output, in_time._in_time([[path] for path in paths]))
+        variable = self._conformed(parts, paths[-1])
+        if are_times:
+            variable = _remarked(
+                variable,
+                'its files were joined as a vector\'s components: `times = "all"` makes them '
+                "times, and `dims` confirms components",
+            )
+        is_series = UNNAMED in parts[0].coordinates or _series_dim(output, variable)
+        if is_series and any(len(each) > 1 for each in sources):
+            variable = _remarked(
+                variable,
+                "only the last of several files was read: if the others are earlier parts of the "
+                'series, `times = "all"` joins them',
+            )
+        with _blaming(self.files, self._place(paths[-1])):
+            return _finished(output, variable)
+
+    def _in_time(self, sources: Sequence[Sequence[Path]]) -> Variable:
+        """Listed files that begin at one time are components. Others follow each other in time."""
+        alone = self._with(file=self.output.files[0]) if len(sources) > 1 else self
+        every = [path for each in sources for path in each]
+        if dim := alone._series_dim_of(sources[-1]):
+            starts = {alone._start(each[0], dim) for each in sources} if alone is not self else {0}
+            return self._series(sources, dim) if len(starts) == 1 else alone._series([every], dim)
+        if len(sources) > 1:
+            is_labelled = len(sources) == len(every) == len(self.output.listed_times)
+            if is_labelled and not stated_timeline(self.output, self.files, every):
+                return alone._stacked(
+                    [Timeline([*map(Moment, sorted(self.output.listed_times), every)])]
+                )
+        timelines = [self._timeline(each) for each in sources]
+        if len({each and each.times[0] for each in timelines}) > 1 or None in timelines:
+            self, timelines = alone, [self._timeline(every)]
+        if None in timelines:
+            raise ValueError(
+                f"neither {self._place(every[-1])} nor its name tells a time. For a series, name "
+                'its times, like dims = ["time"] and coordinates = { time = "t" }. For fields, '
+                "list the files in `file` and their times in `times`"
+            )
+        return self._stacked([each for each in timelines if each])
+
+    def _timeline(self, paths: Sequence[Path]) -> Timeline | None:
+        output, files = self.output, self.files
+        with _blaming(files, self._place(paths[-1])):
+            return stated_timeline(output, files, paths) or named_timeline(files, paths)
+
+    def _stacked(self, timelines: Sequence[Timeline]) -> Variable:
+        """A field at several times, from one timeline for each of its components."""
+        output, dim = self.output, TIME
+        if output.dims and is_time(output.dims[0]):
+            dim, self = output.dims[0], self._with(dims=output.dims[1:])
+        with _blaming(self.files, self._place(timelines[0].moments[-1].path)):
+            chosen = [each.chosen(output) for each in timelines]
+            if len({tuple(moment.time for moment in each) for each in chosen}) > 1:
+                raise ValueError("its components were not written at the same times")
+        snapshots = []
+        for moments in zip(*chosen, strict=True):
+            parts = self._parts([(each.path, each.time_in_file) for each in moments])
+            snapshot = self._conformed(parts, moments[0].path)
+            Request(moments[0].path, output).admit([len(chosen[0]), snapshot.values.nbytes], 1)
+            snapshots.append(series.at_time(snapshot, dim, moments[0].time))
+        variable = series.concatenate(snapshots, dim, may_move=output.mesh == "moving")
+        used = [moment.path for each in chosen for moment in each]
+        return _remarked(variable, *timelines[0].remarks, *self._about_stale(used))
+
+    def _series(self, sources: Sequence[Sequence[Path]], dim: str) -> Variable:
+        """From the parts of each of its components."""
+        if len({len(each) for each in sources}) > 1:
+            raise ValueError("its components come in different numbers of parts")
+        parts = [
+            self._conformed(self._parts([(path, None) for path in paths]), paths[0])
+            for paths in zip(*sources, strict=True)
+        ]
+        with _blaming(self.files, self._place(sources[0][-1])):
+            variable = _chosen_rows(self.output, series.join_parts(parts, dim), dim)
+        return _remarked(variable, *self._about_stale(sources[0]))
+
+    def _series_dim_of(self, paths: Sequence[Path]) -> str | None:
+        """The dim along which these files hold several times each, if they do."""
+        output = self.output
+        if not output.reader and output.format_of(self._place(paths[-1])) in MESH_FORMATS:
+            return None
+        kept = [each for each in paths if not self.files.was_dropped(each)]
+        path = kept[-1] if kept else self.files.need(paths[-1])
+        try:
+            variable = self._peek(path)
+        except ValueError:
+            if output.dims and is_time(output.dims[0]):  # it may be meant for the stacked files
+                with suppress(ValueError):
+                    self._with(dims=output.dims[1:])._peek(path)
+                    return None
+            raise
+        is_alone = len(paths) == 1 and not named_timeline(self.files, paths)
+        return _series_dim(output, variable, any_name=is_alone)
+
+    def _start(self, path: Path, dim: str) -> float:
+        return float(self._peek(self.files.need(path)).coordinates[dim].values[0])
+
+    def _peek(self, path: Path) -> Variable:
+        return self._conformed(self._parts([(path, None)], keep=False), path)
+
+    def _parts(
+        self, files: Sequence[tuple[Path, float | None]], keep: bool = True
+    ) -> list[Variable]:
+        """Each variable of each file, at the time given with it."""
+        parts = []
+        for path, time in files:
+            if keep and self.output.files and not self.output.is_case(path):
+                self.files.need(path)
+            with _blaming(self.files, self._place(path)):
+                for variable in self.output.variables:
+                    request = Request(path, self.output, variable, self.files, time)
+                    parts.append(self.read_file(request))
+        return parts
+
+    def _conformed(self, parts: Sequence[Variable], path: Path) -> Variable:
+        output = self.output
+        if output.dims is None and (output.times is not None or output.window or output.reduce):
+            parts = [_with_time_named(each) for each in parts]
+        is_joined = isinstance(output.file, tuple) or isinstance(output.variable, tuple)
+        with _blaming(self.files, self._place(path)):
+            return conform(self.name, output, join(parts) if is_joined else parts[0])
+
+    def _about_stale(self, paths: Sequence[Path]) -> list[str]:
+        remark = (
+            "some of its files were there before the solver's last start: if they are inputs and "
+            "no restart's earlier results, narrow `file` or `times`"
+        )
+        return [remark] * any(self.files.is_stale(p) and not self.output.is_case(p) for p in paths)
+
+    def _with(self, **keys: object) -> "Reader":
+        return replace(self, output=self.output.model_copy(update=keys))
+
+    def _place(self, path: Path) -> str:
+        return self.files.name_of(path) if self.output.files else "the log"
+
+
+def _finished(output: Output, variable: Variable) -> Variable:
+    if isinstance(output.times, float):
+        variable = series.take(variable, variable.dims[0], 0)
+    return window_and_reduce(output, variable)
+
+
+def _series_dim(output: Output, variable: Variable, any_name: bool = False) -> str | None:
+    """The dim that is named like a time, or whose column is. With `any_name`, else the first."""
+    dims = [dim for dim in variable.dims if series.positions(variable, dim) is not None]
+    sources = output.coordinates or {}
+    named = [dim for dim in dims if is_time(dim) or is_time(sources.get(dim))]
+    return next(iter(named or (dims if any_name else [])), None)
+
+
+def _chosen_rows(output: Output, variable: Variable, dim: str) -> Variable:
+    if wanted := output.listed_times:
+        rows = series.match_times(wanted, variable.coordinates[dim].values.tolist())
+        variable = series.with_positions(series.take(variable, dim, np.array(rows)), dim, wanted)
+    return series.first_along(variable, dim)
+
+
+def _with_time_named(found: Variable) -> Variable:
+    """A table gives its time column to the dim of its rows, which has no name yet."""
+    if UNNAMED not in found.coordinates:
+        return found
+    dims = list(found.dims or [UNNAMED] * found.values.ndim)
+    dims[dims.index(UNNAMED)] = TIME
+    coordinates = dict(found.coordinates)
+    coordinates[TIME] = replace(coordinates.pop(UNNAMED), dims=(TIME,))
+    return replace(found, dims=tuple(dims), coordinates=coordinates)
+
+
+def _remarked(variable: Variable, *remarks: str) -> Variable:
+    return replace(variable, remarks=tuple(dict.fromkeys((*variable.remarks, *remarks))))
+
+
+@contextmanager
+def _blaming(files: SolverFiles, place: str) -> Iterator[None]:
+    """Make an error name one file, by its path from the sample's folder."""
+    try:
+        yield
+    except Exception as error:
+        if isinstance(error, ValueError) and f"{files.root}/" in str(error):
+            error.args = (str(error).replace(f"{files.root}/", ""),)
+        elif not hasattr(error, "__notes__"):
+            error.add_note(f"{place}: ")
+        raise

@@ -1,0 +1,135 @@
+"""The keys `window` and `reduce`: one figure for a series, such as the time-averaged drag.
+
+With the trapezoidal rule's weights w on the window's length T, and values f:
+integral = Σ w f, mean = Σ w f / T, rms = √(Σ w f² / T), std = √(Σ w (f − mean)² / T).
+The values at the window's ends are interpolated linearly, so that it does not matter where the
+solver's steps happen to fall.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from orchestrator.readers.output import Output, Reduction
+from orchestrator.readers.series import is_time, positions, take
+from orchestrator.readers.variable import NoResultError, Variable
+
+Array = NDArray[np.float64]
+# A solver writes its first row after one step, and may stop within one of its end. Steps vary.
+_STEPS_SHORT = 1.5
+
+
+def window_and_reduce(output: Output, variable: Variable) -> Variable:
+    """Along the first dim, but for that of a vector's components."""
+    if not (output.window or output.reduce):
+        return variable
+    if not variable.dims:
+        raise ValueError('it is one number, with nothing to reduce: add times = "all" or drop row')
+    dim = next((each for each in variable.dims if each != "component"), "component")
+    remarks = list(variable.remarks)
+    if not is_time(dim) and (times := [each for each in variable.dims if is_time(each)]):
+        remarks.append(f"it was reduced along {dim}: for {times[0]}, put that first in `dims`")
+    along = positions(variable, dim)
+    if output.reduce in ("min", "max") and not output.window:
+        return _reduced(replace(variable, remarks=tuple(remarks)), dim, output.reduce, None)
+    if along is None:
+        if output.window or output.reduce == "integral":
+            raise ValueError(
+                f"its dim {dim} has no coordinate to {'cut' if output.window else 'integrate'} by. "
+                'Name one, like dims = ["time"] and coordinates = { time = "t" }'
+            )
+        remarks.append(f"all entries along {dim} count alike: `coordinates` gives them weights")
+        return _reduced(
+            replace(variable, remarks=tuple(remarks)), dim, output.reduce or "mean", None
+        )
+    if len(along) > 1 and (np.diff(along) < 0).all():
+        variable, along = take(variable, dim, np.arange(len(along))[::-1]), along[::-1]
+    _check_order(dim, along)
+    low, high = _covered(dim, along, *output.bounds)
+    variable = replace(variable, remarks=tuple(remarks))
+    if output.reduce is None:
+        slack = 1e-7 * max(abs(low), abs(high))  # single precision
+        inside = np.flatnonzero((along >= low - slack) & (along <= high + slack))
+        if not len(inside):
+            raise ValueError(f"none of its entries along {dim} lies in the window: widen it")
+        return take(variable, dim, inside)
+    return _reduced(variable, dim, output.reduce, (along, low, high))
+
+
+def around_window(times: Array, low: float, high: float) -> slice:
+    """The entries in the window, and one more at an end that falls between two."""
+    start = max(int(np.searchsorted(times, low, "right")) - 1, 0)
+    return slice(start, max(int(np.searchsorted(times, high)), start) + 1)
+
+
+def _check_order(dim: str, along: Array) -> None:
+    steps = np.diff(along)
+    if len(wrong := np.flatnonzero(steps <= 0 if is_time(dim) else steps < 0)):
+        advice = 'If that is a restart, add times = "all": then the later entries count'
+        raise ValueError(
+            f"its {dim} goes from {along[wrong[0]]:g} to {along[wrong[0] + 1]:g}. {advice}"
+        )
+
+
+def _covered(dim: str, along: Array, low: float, high: float) -> tuple[float, float]:
+    """The window's part that has values, which may fall short of it by about one step."""
+    steps = np.diff(along) if len(along) > 1 else np.zeros(1)
+    span = f"its {dim} runs from {along[0]:g} to {along[-1]:g}, which does not cover the window"
+    if along[-1] < low or np.inf > high > along[-1] + _STEPS_SHORT * steps[-1]:
+        raise NoResultError(f'{span}. A window like [2, "end"] takes as much as there is')
+    if along[0] > high or -np.inf < low < along[0] - _STEPS_SHORT * steps[0]:
+        raise ValueError(f'{span}. For the earlier parts of a restarted series, add times = "all"')
+    return max(low, along[0]), min(high, along[-1])
+
+
+def _reduced(
+    variable: Variable, dim: str, how: Reduction, window: tuple[Array, float, float] | None
+) -> Variable:
+    """Without a `window` and its positions, all entries have the same weight."""
+    values = np.moveaxis(variable.values, variable.dims.index(dim), 0).astype(float, copy=False)
+    weights = np.ones(len(values))
+    if window:
+        values, weights = _trapezoids(values, *window)
+    coordinates = {
+        name: _reduced(each, dim, "mean", window) if dim in each.dims else each
+        for name, each in variable.coordinates.items()
+        if each.dims != (dim,)
+    }
+    dims = tuple(each for each in variable.dims if each != dim)
+    if dim in ("cell", "point") or not dims:
+        coordinates = {k: each for k, each in coordinates.items() if set(each.dims) <= set(dims)}
+    units = variable.units
+    if how == "integral":
+        step_units = variable.coordinates[dim].units
+        units = f"{units} {step_units}" if units and step_units else None
+    result = np.asarray(_statistic(how, values, weights))
+    return replace(variable, values=result, dims=dims, units=units, coordinates=coordinates)
+
+
+def _trapezoids(values: Array, along: Array, low: float, high: float) -> tuple[Array, Array]:
+    """The values in the window and at its ends, and their weights."""
+    rows = around_window(along, low, high) if (low, high) != (along[0], along[-1]) else slice(None)
+    values, along = values[rows].copy(), along[rows].copy()
+    for end, inner, bound in ((0, 1, low), (-1, -2, high)):
+        if len(along) > 1 and along[end] != bound:
+            share = (bound - along[end]) / (along[inner] - along[end])
+            values[end] += share * (values[inner] - values[end])
+            along[end] = bound
+    halves = np.diff(along) / 2
+    return values, np.append(halves, 0) + np.append(0, halves)
+
+
+def _statistic(how: Reduction, values: Array, weights: Array) -> Any:
+    if how in ("min", "max"):
+        return values.min(axis=0) if how == "min" else values.max(axis=0)
+    if not weights.any():
+        raise NoResultError(f"it has a single entry, and so no {how}")
+    if how == "integral":
+        return np.tensordot(weights, values, 1)
+    shares = weights / weights.sum()
+    mean = np.tensordot(shares, values, 1)
+    if how == "mean":
+        return mean
+    return np.sqrt(np.tensordot(shares, (values - mean if how == "std" else values) ** 2, 1))
