@@ -8,6 +8,7 @@ import numpy as np
 from orchestrator.campaign.inventory import Inventory
 from orchestrator.campaign.sketch import SKETCH_SIZE
 from orchestrator.collocation.estimate import Estimate, summarize
+from orchestrator.collocation.parameters.distributions import Value
 from orchestrator.collocation.points.sequences import check_support
 from orchestrator.collocation.rule import Rule
 from orchestrator.errors import CollocError, InputError
@@ -47,13 +48,16 @@ class Interpolant:
             self._estimates[output] = summarize(self._rule(output), shape)
         return self._estimates[output]
 
-    def predict(self, values: Mapping[str, float]) -> "xarray.Dataset":
+    def predict(self, values: Mapping[str, Value]) -> "xarray.Dataset":
         import xarray
 
         parameters, schema = self.inventory.study.parameters, self.inventory.schema
         if values.keys() != parameters.keys():
             raise InputError(f"give a value for each of {', '.join(parameters)}, and no other")
-        point = np.array([[values[name] for name in parameters]], float)
+        try:
+            point = np.array([[each.number_of(values[name]) for name, each in parameters.items()]])
+        except ValueError as error:
+            raise InputError(str(error)) from None
         check_support(parameters, point, [0])
         coordinates = {name: (each.dims, each.values) for name, each in schema.coordinates.items()}
         result = xarray.Dataset(coords=coordinates)

@@ -51,12 +51,9 @@ class Manifest(Model):
     @property
     def view(self) -> str:
         """Changes with the distributions, and with the outputs or their names."""
-        laws = [
-            each.model_dump(mode="json", exclude={"units"}, exclude_defaults=True)
-            | {"distribution": each.distribution}
-            for each in self.study.parameters.values()
-        ]
-        return fingerprint([laws, {name: self.key_of(name) for name in self.study.outputs}])
+        laws = [each.meaning for each in self.study.parameters.values()]
+        keys = {name: self.key_of(name) for name in self.study.outputs}
+        return fingerprint([laws, self.study.correlation, keys])
 
     def format_1_key(self, name: str) -> str:
         keys = self.format_1.keys if self.format_1 else {}

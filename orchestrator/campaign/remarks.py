@@ -7,6 +7,9 @@ from orchestrator.campaign.inventory import Inventory
 from orchestrator.campaign.status import Status
 
 _LISTED_SAMPLES = 20
+_EXTRAPOLATION = (
+    "The statistics are an extrapolation there. `colloc resume --samples N` fills the gap."
+)
 
 
 def remarks(status: Status) -> list[str]:
@@ -65,15 +68,23 @@ def _of_extrapolation(inventory: Inventory) -> Iterator[str]:
     solved = sorted({sample for name in inventory.outputs for sample in inventory.used(name)})
     if not (first and solved):
         return
-    from orchestrator.collocation.points.gaps import unreached
+    from orchestrator.collocation.points.gaps import off_the_cloud, unreached
 
+    is_told = False
     for name, values in zip(inventory.study.parameters, inventory.points[solved].T, strict=True):
         if share := unreached(inventory.study.parameters[name], first[name], values):
+            is_told = True
             yield (
                 f"Warning: {name} was solved from {values.min():.4g} to {values.max():.4g}, and "
-                f"{share:.1%} of its distribution lies outside. The statistics are an "
-                "extrapolation there. `colloc resume --samples N` fills the gap."
+                f"{share:.1%} of its distribution lies outside. {_EXTRAPOLATION}"
             )
+    if not is_told and (
+        share := off_the_cloud(inventory.study.parameters, inventory.points[solved])
+    ):
+        yield (
+            f"Warning: {share:.0%} of the parameters' combinations lie beyond all that were "
+            f"solved. {_EXTRAPOLATION}"
+        )
 
 
 def _of_suspects(status: Status) -> Iterator[str]:

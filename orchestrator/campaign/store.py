@@ -83,7 +83,10 @@ def publish_store(
 def _columns(inventory: Inventory) -> dict[str, Variable]:
     """The arrays with one value for each sample."""
     samples, parameters = np.arange(len(inventory.points)), inventory.study.parameters
-    columns = dict(zip(parameters, inventory.points.T, strict=True))
+    columns = {
+        name: np.array([each.value_of(number) for number in numbers])
+        for (name, each), numbers in zip(parameters.items(), inventory.points.T, strict=True)
+    }
     columns["done"] = np.isin(samples, list(inventory.whole))
     units = {}
     for name in inventory.outputs:

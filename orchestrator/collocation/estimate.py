@@ -11,6 +11,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from orchestrator.collocation.method import MAX_PARAMETERS, MAX_SAMPLES, Method
 from orchestrator.collocation.parameters.distributions import Distribution
+from orchestrator.collocation.parameters.joint import Correlation, Joint, check_method_suits
 from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.collocation.points.sequences import check_distinct, check_support
 from orchestrator.collocation.rule import Rule
@@ -74,15 +75,25 @@ class Estimate:
 
 
 def estimate(
-    points: ArrayLike, /, values: ArrayLike, parameters: Mapping[str, Any], **method: Any
+    points: ArrayLike,
+    /,
+    values: ArrayLike,
+    parameters: Mapping[str, Any],
+    *,
+    correlation: Correlation | None = None,
+    **method: Any,
 ) -> Estimate:
-    """Statistics of (N, ...) `values` at (N, D) `points`. Keywords are the `[method]` keys."""
+    """Statistics of (N, ...) `values` at (N, D) `points`. Further keywords are `[method]`'s."""
     try:
-        laws = TypeAdapter(dict[str, Distribution]).validate_python(parameters)
-        settings = Method.model_validate(method)
+        marginals = TypeAdapter(dict[str, Distribution]).validate_python(parameters)
+        pairs = TypeAdapter(dict[str, dict[str, float]]).validate_python(correlation or {})
+        laws, settings = Joint(marginals, pairs), Method.model_validate(method)
+        check_method_suits(laws, settings)
     except ValidationError as error:
         first = error.errors()[0]
         raise InputError(f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from None
+    except ValueError as error:
+        raise InputError(str(error)) from None
     nodes, data = np.asarray(points, float), np.asarray(values, float)
     if nodes.shape[1:] != (len(laws),) or nodes.shape[:1] != data.shape[:1]:
         raise InputError(

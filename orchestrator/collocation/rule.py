@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
 from orchestrator.collocation.kernels.system import System
@@ -12,6 +13,7 @@ from orchestrator.collocation.method import Method
 from orchestrator.collocation.parameters.distributions import Distribution
 from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.collocation.points.cubature import fitting_rule, in_blocks, weighted_rows
+from orchestrator.collocation.points.measures import complete_weights
 from orchestrator.collocation.points.sparse_grid import sparse_grid_weights
 from orchestrator.collocation.tuning.likelihood import gcv_factor
 from orchestrator.collocation.tuning.space import choose_space
@@ -78,6 +80,14 @@ class Rule:
         """The (N,) weights that give a field's interpolant at one (D,) point."""
         return self._system.weights(self._space.at(point[np.newaxis]).T)[:, 0]
 
+    def leave_one_out(self) -> tuple[NDArray[np.intp], Array, Array]:
+        """As `System.leave_one_out`, in the output's own units."""
+        if not self.logarithmic:
+            return self._system.leave_one_out(self.values)
+        rows, residuals, sizes = self._system.leave_one_out(np.log(np.abs(self.values)))
+        own = self.values[rows]
+        return rows, -own * np.expm1(-np.clip(residuals, -20, 20)), sizes * np.abs(own[:, 0])
+
     def _solve(self) -> None:
         space, nodes, values = self._space, self.nodes, self.values
         floor = 1e-16 * len(nodes) * (self._method.regularization == "auto")  # of rounding
@@ -94,6 +104,10 @@ class Rule:
         else:
             self.error = self._system.jackknife(self.weights, values)
         self.error *= gcv_factor(len(nodes), space.fitted)
+        if space.lesser_means and not space.logarithmic:
+            others = self._system.weights(np.column_stack(space.lesser_means)).T
+            moves = (others - self.weights) @ (values - values[0])
+            self.error = np.hypot(self.error, np.abs(moves).max(axis=0))
 
         is_asked = self._method.points == "sparse-grid"
         own = sparse_grid_weights(self.parameters, nodes) if is_asked else None
@@ -101,6 +115,10 @@ class Rule:
         if own is not None:
             self.error = np.hypot(self.error, (own - self.weights) @ (values - values[0]))
             self.weights = own.copy()
+        exact = complete_weights(self.parameters, nodes)
+        self.has_own_weights = self.on_sparse_grid or exact is not None  # and not a kernel's
+        if exact is not None:
+            self.weights, self.error = exact, np.zeros(values.shape[1])
 
     def _integrate_the_exponential(self) -> None:
         """The weights get the smallest change with which they give the interpolant's mean."""

@@ -7,6 +7,7 @@ from pathlib import Path
 from orchestrator.campaign.attempts import Ledger
 from orchestrator.campaign.folder import Folder, numbered
 from orchestrator.campaign.inventory import Inventory
+from orchestrator.collocation.parameters.distributions import values_at
 from orchestrator.driver.jobs import job_script
 from orchestrator.driver.local_workers import samples_at_once
 from orchestrator.driver.retries import next_attempt
@@ -40,7 +41,7 @@ def describe_plan(study: Study, profile: Profile, out: Path | None) -> str:
     else:
         launcher = scheduler_for(profile).launcher(resources)
         lines += [_scheduler_answer(profile), *_scripts(folder, study, profile)]
-    point = dict(zip(study.parameters, points[0].tolist(), strict=True))
+    point = values_at(study.parameters, points[0])
     commands = render_commands(study, template_names(study, point, 0, launcher))
     steps = [command.strip() for command in commands] or [str(study.solver.function)]
     disk = _disk(study, [trial_folder(study, profile, out), folder], len(points))

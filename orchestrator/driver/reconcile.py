@@ -51,9 +51,8 @@ def reconcile(folder: Folder, study: Study, profile: Profile, retry_failed: bool
             f"{folder.root} may still have jobs on {before.profile.scheduler}: "
             "keep that scheduler and mode, or run `colloc cancel` first"
         )
-    in_order = {name: study.parameters[name] for name in before.study.parameters}
     samples = max(study.samples, before.study.samples)
-    study = study.model_copy(update={"parameters": in_order, "samples": samples})
+    study = study.model_copy(update={"samples": samples})
     manifest, points = replan(folder, before, study)
     manifest = manifest.model_copy(update={"profile": profile, "input_hashes": hashes})
     if gains_solver:  # runs made elsewhere

@@ -1,5 +1,6 @@
 """The points of a campaign whose study has changed. A point that a solver has met never moves."""
 
+from collections.abc import Iterator
 from typing import get_args
 
 import numpy as np
@@ -8,7 +9,8 @@ from orchestrator.campaign.folder import Folder, numbered
 from orchestrator.campaign.manifest import Manifest, read_points
 from orchestrator.campaign.records import solved_samples
 from orchestrator.collocation.method import Sequence
-from orchestrator.collocation.parameters.distributions import same_laws
+from orchestrator.collocation.parameters.distributions import Discrete, Distribution, is_text
+from orchestrator.collocation.parameters.joint import same_laws
 from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.collocation.points.filling import fill_gaps
 from orchestrator.driver.cancel import open_attempts
@@ -20,6 +22,7 @@ from orchestrator.study.study import Study
 def replan(folder: Folder, before: Manifest, study: Study) -> tuple[Manifest, Array]:
     """The manifest with this study, and all its points."""
     stored, given, first = read_points(folder), before.given, before.first_parameters
+    study = study.with_parameters(dict(_as_stored(before.study, study)))
     has_new_laws = not same_laws(before.study.parameters, study.parameters)
     is_table = study.method.points not in get_args(Sequence)
     begun = _begun(folder)
@@ -37,6 +40,20 @@ def replan(folder: Folder, before: Manifest, study: Study) -> tuple[Manifest, Ar
         points = _extended(stored, given, begun, study)
     update = {"study": study, "given": given, "first_parameters": first}
     return before.model_copy(update=update), points
+
+
+def _as_stored(old: Study, new: Study) -> Iterator[tuple[str, Distribution]]:
+    """The new parameters, with the order and the places of texts that the points have."""
+    for name, earlier in old.parameters.items():
+        parameter = new.parameters[name]
+        if is_text(parameter) != is_text(earlier):
+            raise InputError(
+                f"parameters.{name} has changed between numbers and text, so the solves say "
+                "nothing about it. Undo the change, or start a new campaign with --out."
+            )
+        if isinstance(parameter, Discrete) and isinstance(earlier, Discrete) and parameter.is_text:
+            parameter = parameter.after(earlier)
+        yield name, parameter
 
 
 def _begun(folder: Folder) -> int:

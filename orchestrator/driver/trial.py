@@ -8,6 +8,7 @@ from orchestrator.campaign.create import create_campaign, hash_inputs
 from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.remarks import reading_remarks
 from orchestrator.collocation.method import Method
+from orchestrator.collocation.parameters.distributions import values_at
 from orchestrator.driver.start import run
 from orchestrator.errors import CollocError
 from orchestrator.quantities import format_size
@@ -32,7 +33,10 @@ def run_trial(study: Study, profile: Profile, out: Path | None) -> str:
     campaign = run(study, profile, folder.root, retry_failed=not is_solved)
     status = campaign.status()
 
-    lines = [f"Trial at {point}, in {folder.work(0)}", *_rendered_inputs(study, folder.work(0))]
+    lines = [
+        f"Trial at {values_at(study.parameters, point.values())}, in {folder.work(0)}",
+        *_rendered_inputs(study, folder.work(0)),
+    ]
     if is_solved:
         lines.append(f"This solve is an earlier trial's. For a new one, delete {folder.root}")
     if not status.inventory.records and (failure := status.failures.get(0)):
@@ -68,7 +72,9 @@ def trial_folder(study: Study, profile: Profile, out: Path | None) -> Folder:
     helpers = set(map(normalized, study.helper_files()))
     hashes = {file: each for file, each in hash_inputs(study).items() if file not in helpers}
     where = profile.model_dump(mode="json", exclude={"dashboard_port", "poll_interval"})
-    identity = fingerprint([given, hashes, medians(study), where])
+    identity = fingerprint(
+        [given, hashes, values_at(study.parameters, medians(study).values()), where]
+    )
     return Folder(real.with_name(f"{real.name}-trial-{identity[:6]}"))
 
 

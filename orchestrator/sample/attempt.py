@@ -22,6 +22,7 @@ from orchestrator.campaign.manifest import Manifest, read_manifest, read_points
 from orchestrator.campaign.markers import read_marker
 from orchestrator.campaign.records import Provenance, Record, intact_record
 from orchestrator.campaign.states import Work
+from orchestrator.collocation.parameters.distributions import values_at
 from orchestrator.errors import CollocError
 from orchestrator.sample.harvest import Harvest, remove_folder
 from orchestrator.sample.solve import NO_SPACE, Solve, SolverError, log_tail
@@ -125,7 +126,7 @@ class Runner:
         solve = Solve(
             study,
             sample,
-            dict(zip(study.parameters, self._points[sample].tolist(), strict=True)),
+            values_at(study.parameters, self._points[sample]),
             folder.inputs,
             folder.work(sample),
             folder.solver_log(sample),

@@ -14,6 +14,7 @@ from pathlib import Path
 
 from orchestrator.campaign.attempts import Cause
 from orchestrator.campaign.markers import PREFIX, mark_finished, mark_running, read_marker
+from orchestrator.collocation.parameters.distributions import Value
 from orchestrator.errors import CollocError
 from orchestrator.sample.functions import load_function
 from orchestrator.sample.launch import GuardedScript, script_of
@@ -40,7 +41,7 @@ class Solve:
 
     study: Study
     sample: int
-    point: Mapping[str, float]
+    point: Mapping[str, Value]
     inputs: Path
     work: Path
     log: Path

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from orchestrator.collocation.parameters.distributions import values_at
 from orchestrator.errors import InputError, missing_extra
 from orchestrator.readers.text import read_bytes
 from orchestrator.study.definition import Definition
@@ -30,7 +31,12 @@ def check_study(study: Definition) -> None:
             with _blaming(key):
                 _check_function(study.folder, reference)
         renders = study.solver.commands or study.solver.inputs
-        names = template_names(study, medians(study) if renders else {}, 0, "launcher")
+        names = template_names(
+            study,
+            values_at(study.parameters, medians(study).values()) if renders else {},
+            0,
+            "launcher",
+        )
         _check_inputs(study, names)
         render_commands(study, names)
 

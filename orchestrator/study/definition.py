@@ -1,6 +1,7 @@
 """The keys of a study file, and the rules among them that need no other file."""
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
 
@@ -8,6 +9,8 @@ from pydantic import Field, field_validator, model_validator
 
 from orchestrator.collocation.method import MAX_PARAMETERS, MAX_SAMPLES, Method
 from orchestrator.collocation.parameters.distributions import Distribution
+from orchestrator.collocation.parameters.joint import Joint, check_method_suits
+from orchestrator.errors import InputError
 from orchestrator.model import Model
 from orchestrator.readers.output import Function, Output, Pattern, Word
 from orchestrator.study.names import check_store_names, check_template_names
@@ -61,6 +64,7 @@ class Definition(Model):
     name: str
     samples: int = Field(ge=1, le=MAX_SAMPLES)
     parameters: dict[str, Distribution] = Field(min_length=1, max_length=MAX_PARAMETERS)
+    correlation: dict[str, dict[str, float]] = {}
     constants: dict[str, Any] = {}
     solver: Solver = Solver()
     outputs: dict[str, Output] = {}
@@ -89,6 +93,38 @@ class Definition(Model):
                     f"put {name} = {value} in quotes: it is no finite number"
                 ) from None
         return constants
+
+    @model_validator(mode="before")
+    @classmethod
+    def _measured_values(cls, table: Any) -> Any:
+        if not (isinstance(table, dict) and isinstance(table.get("parameters"), dict)):
+            return table
+        origin, parameters = table.get("origin"), dict(table["parameters"])
+        for name, each in parameters.items():
+            if (
+                isinstance(each, dict)
+                and each.get("distribution") == "empirical"
+                and isinstance(each.get("file"), str)
+                and "values" not in each
+            ):
+                from orchestrator.study.measured import with_measured_values  # jobs never come here
+
+                folder = Origin.model_validate(origin).file.parent if origin else Path.cwd()
+                try:
+                    parameters[name] = with_measured_values(each, folder)
+                except InputError as error:
+                    raise ValueError(f"parameters.{name}: {error}") from None
+        return table | {"parameters": parameters}
+
+    @model_validator(mode="after")
+    def _tie_the_parameters(self) -> Self:
+        """So that whatever is given the parameters has their correlation too."""
+        vars(self)["parameters"] = Joint(self.parameters, self.correlation)
+        check_method_suits(self.parameters, self.method)
+        return self
+
+    def with_parameters(self, marginals: Mapping[str, Distribution]) -> Self:
+        return self.model_copy(update={"parameters": Joint(marginals, self.correlation)})
 
     @model_validator(mode="after")
     def _names_fit(self) -> Self:

@@ -6,8 +6,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from orchestrator.collocation.method import Sequence
+from orchestrator.collocation.parameters.distributions import Distribution, is_text
 from orchestrator.collocation.parameters.polynomials import Array
-from orchestrator.collocation.points.sequences import check_distinct, check_support, generate_points
+from orchestrator.collocation.points.sequences import check_distinct, check_support, distinct_points
 from orchestrator.errors import InputError
 from orchestrator.readers.tables import Table, read_table
 from orchestrator.study.study import Study
@@ -24,7 +25,7 @@ def study_points(study: Study, given: Array | None = None, known: Array | None =
     if given is not None and len(given) >= study.samples:
         return given
     if study.method.points in get_args(Sequence):
-        points = generate_points(study.parameters, study.samples, study.method.points)
+        points = distinct_points(study.parameters, study.samples, study.method.points)
     else:
         points = _from_file(study, known)
     if given is None or not len(given):
@@ -36,7 +37,7 @@ def study_points(study: Study, given: Array | None = None, known: Array | None =
 
 def table_points(study: Study, table: Table, known: Array | None = None) -> Array:
     """Rows are named by their line in the file, as in a spreadsheet."""
-    points = np.column_stack([table.numbers(table.column(name)) for name in study.parameters])
+    points = np.column_stack([_coordinates(table, *each) for each in study.parameters.items()])
     lines = [row.line for row in table.rows]
     try:
         seen = set() if known is None else set(map(tuple, known.tolist()))
@@ -46,6 +47,19 @@ def table_points(study: Study, table: Table, known: Array | None = None) -> Arra
     except InputError as error:
         raise InputError(f"{table.path}: {error}") from None
     return points
+
+
+def _coordinates(table: Table, name: str, parameter: Distribution) -> Array:
+    column = table.column(name)
+    if not is_text(parameter):
+        return table.numbers(column)
+    numbers = []
+    for row in table.rows:
+        try:
+            numbers.append(parameter.number_of(row.cells[column]))
+        except ValueError as error:
+            raise InputError(f"{table.path}, line {row.line}: {name}: {error}") from None
+    return np.array(numbers)
 
 
 def _from_file(study: Study, known: Array | None) -> Array:

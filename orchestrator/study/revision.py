@@ -16,14 +16,18 @@ log = logging.getLogger(__name__)
 
 
 def revised(study: Study, settings: Mapping[str, Any]) -> Study:
-    """With `method.KEY`, `parameters.NAME.KEY` or a whole `parameters.NAME` replaced."""
+    """With `method.KEY`, a correlation, a parameter's key or a whole parameter replaced."""
     table, lasting = study.model_dump(exclude_none=True), dict[str, Any]()
     for key in settings:
         section, name, *rest = *key.split("."), ""
-        if section not in ("method", "parameters") or not name or key == "method.points":
+        if (
+            section not in ("method", "parameters", "correlation")
+            or not name
+            or key == "method.points"
+        ):
             raise InputError(
-                f"--set {key}: only method.KEY and parameters.NAME.KEY can change here, and not "
-                "method.points. For the rest, edit the study file and resume"
+                f"--set {key}: only method.KEY (but not points), parameters.NAME.KEY and "
+                "correlation.NAME.NAME can change here. For the rest, edit the study and resume"
             )
         if section == "parameters" and name not in study.parameters:
             hint = suggestion(name, study.parameters)
@@ -32,11 +36,16 @@ def revised(study: Study, settings: Mapping[str, Any]) -> Study:
             own = table["parameters"][name]
             if own["distribution"] != settings[key]:  # the old one's keys would be misread
                 table["parameters"][name] = {k: v for k, v in own.items() if k == "units"}
+        if section == "parameters" and rest[0] in ("file", "variable"):  # to be read anew
+            own = table["parameters"][name]
+            table["parameters"][name] = {
+                k: v for k, v in own.items() if k not in ("values", "counts")
+            }
     table = with_settings(table, settings)
     for key, value in settings.items():
         section, name, *_ = key.split(".")
         lasting |= (
-            {key: value} if section == "method" else {f"{section}.{name}": table[section][name]}
+            {f"{section}.{name}": table[section][name]} if section == "parameters" else {key: value}
         )
     if study.origin:  # so that `resume`, which reads the study file again, keeps them
         origin = study.origin

@@ -11,6 +11,7 @@ from typing import Any
 from jinja2 import StrictUndefined, TemplateSyntaxError, UndefinedError, meta
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 
+from orchestrator.collocation.parameters.distributions import Value
 from orchestrator.errors import InputError
 from orchestrator.readers.text import read_text
 from orchestrator.study.definition import Definition
@@ -31,11 +32,11 @@ _SOLVER_BRACES = re.compile(
 
 
 def template_names(
-    study: Definition, point: Mapping[str, float], sample: int, launcher: str
+    study: Definition, point: Mapping[str, Value], sample: int, launcher: str
 ) -> dict[str, Any]:
     return {
         **study.constants,
-        **{name: float(value) for name, value in point.items()},
+        **point,
         "sample": sample,
         "launcher": launcher,
         "ranks": study.resources.ranks,

@@ -13,7 +13,7 @@ additive, and a size of 0 drops a parameter. The smooth families can do two more
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Self
@@ -25,8 +25,11 @@ from orchestrator.collocation.kernels.means import line_mean
 from orchestrator.collocation.kernels.radial import Profile
 from orchestrator.collocation.parameters.polynomials import Array, Polynomials
 from orchestrator.collocation.points.cubature import in_blocks
+from orchestrator.collocation.points.measures import Measure
 
 SERIES = "polynomial"
+_NEGLIGIBLE = 1e-17  # a weight whose node need not stretch the waves' period
+_RULE_BLOCK = 1024  # nodes of a rule at a time, each with a value for every wave
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,14 +68,16 @@ class ProductKernel:
 
         return gram
 
-    def mean(self, nodes: Array, measures: tuple[Polynomials, ...] | None = None) -> Array:
-        """The (N,) means of the nodes' kernels, under `measures` if those are not the `axes`."""
-        if self.warps.size or measures not in (None, self.axes):
-            rules = [
-                axis.fine_rule if own is axis else _rule_along(axis, own)
-                for axis, own in zip(self.axes, measures or self.axes, strict=True)
+    def mean(self, nodes: Array, measures: Sequence[Measure] | None = None) -> Array:
+        """The (N,) means of the nodes' kernels, under `measures` or else those of the `axes`."""
+        if measures is None and self.warps.size:
+            rules = (each.fine_rule for each in self.axes)
+            measures = [
+                Measure((index,), axis.restore(t)[:, np.newaxis], weights)
+                for index, (axis, (t, weights)) in enumerate(zip(self.axes, rules, strict=True))
             ]
-            return in_blocks(partial(self._mean_by_rules, rules), nodes, 64)
+        if measures is not None:
+            return in_blocks(partial(self._mean_by_rules, measures), nodes, 64)
         total = np.zeros(len(nodes))
         if self.name != SERIES:  # whose terms all have mean 0
             for axis, t, shape in zip(self.axes, self._arguments(nodes), self.shape, strict=True):
@@ -126,10 +131,12 @@ class ProductKernel:
 
     def _arguments(self, points: Array) -> list[Array]:
         """One (N,) array for each factor."""
-        u = [axis.standardize(y) for axis, y in zip(self.axes, points.T, strict=True)]
-        if self.warps.size:
-            u = list(itertools.starmap(_warped, zip(self.axes, u, self.warps, strict=True)))
+        u = list(itertools.starmap(self._argument, enumerate(points.T)))
         return [*u, self.single_index[:-1] @ np.array(u)] if self.single_index.size else u
+
+    def _argument(self, axis: int, y: Array) -> Array:
+        t = self.axes[axis].standardize(y)
+        return _warped(self.axes[axis], t, self.warps[axis]) if self.warps.size else t
 
     def _features(self, points: Array) -> list[Array]:
         pairs = zip(self._factors, self._arguments(points), strict=True)
@@ -145,33 +152,43 @@ class ProductKernel:
         after = itertools.accumulate(whole[:0:-1], np.multiply, initial=np.ones_like(whole[0]))
         return grams, slopes, [a * b for a, b in zip(before, reversed(list(after)), strict=True)]
 
-    def _mean_by_rules(self, rules: list[tuple[Array, Array]], nodes: Array) -> Array:
+    def _mean_by_rules(self, measures: Sequence[Measure], nodes: Array) -> Array:
         """By Bochner's theorem the single-index term is a mixture of waves exp(i f a . u), and a
-        wave is a product over the parameters. So its mean takes only integrals in one dimension."""
-        warps = self.warps if self.warps.size else np.zeros(len(rules))
-        fine = [_warped(a, t, b) for a, (t, _), b in zip(self.axes, rules, warps, strict=True)]
-        direction, frequencies, shares = np.zeros(len(fine)), np.empty(0), np.empty(0)
-        if self.single_index.size:
-            direction = self.single_index[:-1]
-            frequencies, shares = self._index_profile.waves(
-                float(np.abs(direction) @ np.ptp(fine, axis=1))
+        wave is a product over the parameters. So each independent group has its own integral."""
+        direction = self.single_index[:-1] if self.single_index.size else np.zeros(len(self.axes))
+        fine = [
+            np.array(
+                [self._argument(axis, y) for axis, y in zip(each.axes, each.points.T, strict=True)]
             )
+            for each in measures
+        ]
+        indices = [direction[list(each.axes)] @ u for each, u in zip(measures, fine, strict=True)]
+        arguments, frequencies, shares = self._arguments(nodes), np.empty(0), np.empty(0)
+        if self.single_index.size:
+            likely = [
+                s[each.weights > _NEGLIGIBLE] for each, s in zip(measures, indices, strict=True)
+            ]
+            ends = [sum(map(np.min, likely)), sum(map(np.max, likely))]
+            extent = np.ptp([*ends, *arguments[-1]])  # the nodes may lie outside the measures
+            frequencies, shares = self._index_profile.waves(float(extent))
             shares = shares * np.exp(self.single_index[-1])
-        arguments, plain = self._arguments(nodes), np.zeros(len(nodes))
-        by_wave = np.exp(-1j * np.outer(arguments[-1], frequencies))
-        for axis, (u, (_, weights)) in enumerate(zip(fine, rules, strict=True)):
-            factor = self._factors[axis]
-            gram = factor.gram(factor.features(arguments[axis]), factor.features(u))
-            waves = weights[:, np.newaxis] * np.exp(1j * direction[axis] * np.outer(u, frequencies))
-            plain = _including(plain, gram @ weights)
-            by_wave *= waves.sum(axis=0) + gram @ waves
+        plain, by_wave = np.zeros(len(nodes)), np.exp(-1j * np.outer(arguments[-1], frequencies))
+        for measure, u, index in zip(measures, fine, indices, strict=True):
+            own, own_by_wave = np.zeros_like(plain), np.zeros_like(by_wave)
+            for start in range(0, len(index), _RULE_BLOCK):
+                part = slice(start, start + _RULE_BLOCK)
+                gram = np.zeros((len(nodes), len(index[part])))
+                for axis, along in zip(measure.axes, u[:, part], strict=True):
+                    factor = self._factors[axis]
+                    sides = factor.features(arguments[axis]), factor.features(along)
+                    gram = _including(gram, factor.gram(*sides))
+                waves = measure.weights[part, np.newaxis] * np.exp(
+                    1j * np.outer(index[part], frequencies)
+                )
+                own += gram @ measure.weights[part]
+                own_by_wave += waves.sum(axis=0) + gram @ waves
+            plain, by_wave = _including(plain, own), by_wave * own_by_wave
         return np.asarray(plain + by_wave.real @ shares)
-
-
-def _rule_along(axis: Polynomials, measure: Polynomials) -> tuple[Array, Array]:
-    """The fine rule of `measure`, with its nodes in the standardized value of `axis`."""
-    t, weights = measure.fine_rule
-    return axis.standardize(measure.restore(t)), weights
 
 
 def _warped(axis: Polynomials, t: Array, warp: float) -> Array:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import linalg
 
 from orchestrator.collocation.method import Method
@@ -43,6 +44,22 @@ class System:
         """
         count = len(values)
         chosen = np.linspace(0, count - 1, min(count, _MOST_LEFT_OUT)).round().astype(int)
+        diagonal = self._precisions(chosen, count)
+        moves = self.coefficients(values)[0][chosen] * (weights[chosen] / diagonal)[:, np.newaxis]
+        return np.asarray(np.hypot.reduce(moves, axis=0) * (count / len(chosen)) ** 0.5)
+
+    def leave_one_out(self, values: Array) -> tuple[NDArray[np.intp], Array, Array]:
+        """Some samples, their (K, M) leave-one-out residuals, and the (K,) sizes to expect of those.
+
+        They are all samples, or in a large campaign those with the largest coefficients.
+        """
+        coefficients = self.coefficients(values)[0]
+        chosen = np.sort(np.argsort(-np.abs(coefficients).max(axis=1))[:_MOST_LEFT_OUT])
+        diagonal = np.maximum(self._precisions(chosen, len(values)), 1e-300)
+        return chosen, coefficients[chosen] / diagonal[:, np.newaxis], diagonal**-0.5
+
+    def _precisions(self, chosen: NDArray[np.intp], count: int) -> Array:
+        """These entries of the inverse matrix's diagonal, less what fitting the constant takes."""
         units = np.zeros((count, len(chosen)))
         units[chosen, np.arange(len(chosen))] = 1
         if self._cholesky is None:
@@ -53,8 +70,7 @@ class System:
         if self._exact_constants:
             constant = self._inverse(np.ones((count, 1)))[:, 0]
             diagonal -= constant[chosen] ** 2 / constant.sum()
-        moves = self.coefficients(values)[0][chosen] * (weights[chosen] / diagonal)[:, np.newaxis]
-        return np.asarray(np.hypot.reduce(moves, axis=0) * (count / len(chosen)) ** 0.5)
+        return np.asarray(diagonal)
 
     def _constrained(self, right: Array, total: float) -> tuple[Array, Array]:
         """With `exact_constants`, the solution's columns add up to `total`, by a multiplier."""

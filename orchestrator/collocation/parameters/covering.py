@@ -1,4 +1,4 @@
-"""Distributions that reach all nodes, for when the study's own have been narrowed.
+"""Distributions that reach all nodes, for when the study's own were narrowed or are discrete.
 
 A kernel is built on a parameter's orthogonal polynomials, which grow without bound outside its
 support. So it is built on a covering distribution, and only integrated against the study's.
@@ -29,6 +29,8 @@ def covering(parameters: Mapping[str, Distribution], nodes: Array) -> dict[str, 
 
 
 def _reaches(parameter: Distribution, values: Array) -> bool:
+    if parameter.has_atoms:  # which have too few polynomials
+        return False
     law, germ = parameter.law(), parameter.germ()
     (low, high), slack = law.support(), 1e-6 * law.std()
     if values.min() < low - slack or values.max() > high + slack:
@@ -48,7 +50,7 @@ def _cover(parameter: Distribution, values: Array) -> Distribution:
     if np.isfinite(law.support()).all():
         if is_logarithmic:
             return LogUniform(low=np.exp(low), high=np.exp(high))
-        return Uniform(low=low, high=high)
+        return Uniform(low=low, high=high if high > low else low + max(abs(low), 1))
     low, high = min(t.min(), law.ppf(0.01)), max(t.max(), law.isf(0.01))
     center, spread = (low + high) / 2, (high - low) / (2 * _REACH)
     if not is_logarithmic:

@@ -1,20 +1,39 @@
 """The distributions that a parameter can have. Jobs never need SciPy, so it loads late."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
+from orchestrator.collocation.parameters.atoms import Atoms
 from orchestrator.model import Model
+from orchestrator.suggestions import suggestion
+
+Value = int | float | str
+_ROUNDED_SUM = 0.0101  # so that three times 0.33 passes for thirds
 
 
 class _Law(Model):
     logarithmic: ClassVar[bool] = False  # whether outputs are expanded in the value's logarithm
+    has_atoms: ClassVar[bool] = False  # whether it takes only finitely many values
     units: str | None = None
 
+    @property
+    def meaning(self) -> dict[str, Any]:
+        """Its keys that decide the probabilities."""
+        return self.model_dump(mode="json", exclude={"units", "file", "variable"})
+
+    def value_of(self, number: float) -> Value:
+        """What a solver is given for a point's coordinate."""
+        return float(number)
+
+    def number_of(self, value: Value) -> float:
+        """The inverse of `value_of`. Raises ValueError."""
+        return float(value)
+
     def law(self) -> Any:
-        """The frozen `scipy.stats` distribution."""
+        """The frozen `scipy.stats` distribution, or `Atoms`."""
         raise NotImplementedError
 
     def germ(self) -> Any:
@@ -116,19 +135,144 @@ class Triangular(_Bounded):
         return _stats().triang((self.mode - self.low) / width, self.low, width)
 
 
+class Weibull(_Law):
+    distribution: Literal["weibull"] = "weibull"
+    shape: PositiveFloat
+    scale: PositiveFloat
+
+    def law(self) -> Any:
+        return _stats().weibull_min(self.shape, 0.0, self.scale)
+
+
+class Gamma(_Law):
+    distribution: Literal["gamma"] = "gamma"
+    shape: PositiveFloat
+    scale: PositiveFloat
+
+    def law(self) -> Any:
+        return _stats().gamma(self.shape, 0.0, self.scale)
+
+
+class Gumbel(_Law):
+    """That of maxima, whose long tail is the upper one."""
+
+    distribution: Literal["gumbel"] = "gumbel"
+    location: float
+    scale: PositiveFloat
+
+    def law(self) -> Any:
+        return _stats().gumbel_r(self.location, self.scale)
+
+
+class Exponential(_Law):
+    distribution: Literal["exponential"] = "exponential"
+    mean: PositiveFloat
+
+    def law(self) -> Any:
+        return _stats().expon(0.0, self.mean)
+
+
+class Empirical(_Law):
+    """Each measured value is as likely as any other. A study fills `values` from `file`."""
+
+    has_atoms: ClassVar[bool] = True
+    distribution: Literal["empirical"] = "empirical"
+    file: str | None = None
+    variable: str | PositiveInt | None = None
+    values: tuple[float, ...] = ()
+    counts: tuple[PositiveInt, ...] | None = None
+
+    @model_validator(mode="after")
+    def _has_a_spread(self) -> Self:
+        if len(set(self.values)) < 2:
+            raise ValueError("give the file of a table with at least two different values")
+        if self.counts is not None and len(self.counts) != len(self.values):
+            raise ValueError("give one of the counts for each of the values")
+        return self
+
+    def law(self) -> Any:
+        return Atoms.of(self.values, self.counts)
+
+
+class Discrete(_Law):
+    """Numbers, or text. In a point, a text stands as its place in `values`."""
+
+    has_atoms: ClassVar[bool] = True
+    distribution: Literal["discrete"] = "discrete"
+    values: tuple[Value, ...] = Field(min_length=1)
+    probabilities: tuple[NonNegativeFloat, ...] | None = None
+
+    @model_validator(mode="after")
+    def _is_a_distribution(self) -> Self:
+        if len({isinstance(each, str) for each in self.values}) > 1:
+            raise ValueError('values mixes numbers and text: put all of them in "quotes", or none')
+        if twice := [each for each in self.values if self.values.count(each) > 1]:
+            raise ValueError(f"values has {twice[0]!r} twice: list it once, with its probability")
+        if self.probabilities is not None:
+            if len(self.probabilities) != len(self.values):
+                raise ValueError(f"give {len(self.values)} probabilities, one for each value")
+            if abs(sum(self.probabilities) - 1) > _ROUNDED_SUM:
+                raise ValueError(f"the probabilities add up to {sum(self.probabilities):g}, not 1")
+        return self
+
+    @property
+    def is_text(self) -> bool:
+        return isinstance(self.values[0], str)
+
+    def law(self) -> Any:
+        return Atoms.of(
+            range(len(self.values)) if self.is_text else self.values, self.probabilities
+        )
+
+    def value_of(self, number: float) -> Value:
+        if self.is_text:
+            return self.values[round(number)]
+        return next((each for each in self.values if each == number), float(number))
+
+    def number_of(self, value: Value) -> float:
+        if not self.is_text:
+            return float(value)
+        if value not in self.values:
+            hint = suggestion(str(value), map(str, self.values))
+            raise ValueError(f"{value!r} is none of its values. {hint}")
+        return float(self.values.index(value))
+
+    def after(self, earlier: "Discrete") -> Self:
+        """The same distribution of text, with each of the `earlier` values still in its place."""
+        shares = self.probabilities or [1 / len(self.values)] * len(self.values)
+        by_value = dict.fromkeys(earlier.values, 0.0) | dict(zip(self.values, shares, strict=True))
+        if tuple(by_value) == self.values:
+            return self
+        update = {"values": tuple(by_value), "probabilities": tuple(by_value.values())}
+        return self.model_copy(update=update)
+
+
 Distribution = Annotated[
-    Uniform | Normal | Lognormal | LogUniform | TruncatedNormal | Beta | Triangular,
+    Uniform
+    | Normal
+    | Lognormal
+    | LogUniform
+    | TruncatedNormal
+    | Beta
+    | Triangular
+    | Weibull
+    | Gamma
+    | Gumbel
+    | Exponential
+    | Empirical
+    | Discrete,
     Field(discriminator="distribution"),
 ]
 
 
-def same_laws(first: Mapping[str, Distribution], second: Mapping[str, Distribution]) -> bool:
-    """Units only label."""
-    ours, theirs = (
-        {name: each.model_dump(exclude={"units"}) for name, each in table.items()}
-        for table in (first, second)
-    )
-    return ours == theirs
+def is_text(parameter: Distribution) -> bool:
+    return isinstance(parameter, Discrete) and parameter.is_text
+
+
+def values_at(parameters: Mapping[str, Distribution], point: Iterable[float]) -> dict[str, Value]:
+    """A point as its solver is given it."""
+    pairs = zip(parameters.items(), point, strict=True)
+    return {name: parameter.value_of(number) for (name, parameter), number in pairs}
 
 
 def _stats() -> Any:

@@ -14,6 +14,8 @@ from orchestrator.collocation.parameters.distributions import Distribution
 Array = NDArray[np.float64]
 MAX_DEGREE = 80
 _FINE = 400  # nodes that stand in for a density
+# These have long tails or a pole. In the normal score, the trapezoidal rule minds neither.
+_BY_SCORE = ("weibull_min", "gamma", "gumbel_r", "expon")
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +109,10 @@ def _discretized(law: Any, count: int, tail: float) -> tuple[Array, Array]:
     if law.dist.name == "beta":
         z, w = special.roots_jacobi(count, law.args[1] - 1, law.args[0] - 1)
         return (z + 1) / 2, w
+    if law.dist.name in _BY_SCORE:
+        scores = np.linspace(special.ndtri(max(tail, 1e-30)), -special.ndtri(tail), count)
+        beyond = special.ndtr(-np.abs(scores))
+        return np.where(scores < 0, law.ppf(beyond), law.isf(beyond)), np.exp(-(scores**2) / 2)
     z, w = special.roots_sh_legendre(count // 2)
     ends = smooth_pieces(law, tail)
     widths = np.diff(ends)[:, np.newaxis]

@@ -2,13 +2,14 @@
 
 import functools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
-from orchestrator.collocation.parameters.distributions import Distribution, Uniform
+from orchestrator.collocation.parameters.distributions import Distribution, Normal, Uniform
+from orchestrator.collocation.parameters.joint import at_scores, correlation_of
 from orchestrator.collocation.parameters.polynomials import Array, polynomials
 from orchestrator.collocation.points.sequences import at_levels, generate_points
 from orchestrator.collocation.points.sparse_grid import sparse_grid
@@ -46,14 +47,37 @@ def fitting_rule(
 
     Sparse grids win on smooth integrands, and Sobol points on narrow or rough ones.
     """
-    points, weights = sparse_grid(parameters, count)
-    values, (_, coarser) = integrand(points), sparse_grid(parameters, len(points) - 1)
-    change = np.abs(weights @ values - coarser @ values[: len(coarser)]).max()
-    grid = Fitted(points, weights, values, float(change))
     values = integrand(points := generate_points(parameters, count, "sobol"))
     change = np.std([each.mean(axis=0) for each in np.split(values, 4)], axis=0, ddof=1).max() / 2
     sobol = Fitted(points, np.full(count, 1 / count), values, float(change))
+    if (
+        any(each.has_atoms for each in parameters.values())
+        or correlation_of(parameters) is not None
+    ):
+        return min([sobol, *_in_scores(parameters, count, integrand)], key=lambda each: each.change)
+    points, weights = sparse_grid(parameters, count)
+    grid = _on_grid(points, weights, sparse_grid(parameters, len(points) - 1)[1], integrand)
     return grid if grid.change < sobol.change else sobol
+
+
+def _in_scores(
+    parameters: Mapping[str, Distribution], count: int, integrand: Callable[[Array], Array]
+) -> Iterator[Fitted]:
+    """A sparse grid in the normal scores, unless steps in a distribution would spoil it."""
+    matrix = correlation_of(parameters)
+    if matrix is not None and not any(each.has_atoms for each in parameters.values()):
+        standard = dict.fromkeys(parameters, Normal(mean=0, std=1))
+        scores, weights = sparse_grid(standard, count)
+        points = at_scores(parameters, scores @ np.linalg.cholesky(matrix).T)
+        yield _on_grid(points, weights, sparse_grid(standard, len(points) - 1)[1], integrand)
+
+
+def _on_grid(
+    points: Array, weights: Array, coarser: Array, integrand: Callable[[Array], Array]
+) -> Fitted:
+    values = integrand(points)
+    change = np.abs(weights @ values - coarser @ values[: len(coarser)]).max()
+    return Fitted(points, weights, values, float(change))
 
 
 def in_blocks(function: Callable[[Array], Array], rows: Array, width: int) -> Array:

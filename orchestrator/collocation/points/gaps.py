@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 from orchestrator.collocation.parameters.distributions import Distribution
 from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.collocation.points.sequences import generate_points
 
 _BY_CHANCE = 0.01
 _SHUFFLES = 999
@@ -49,7 +50,26 @@ def unreached(parameter: Distribution, first: Distribution, solved: Array) -> fl
     Else 0. Any N points leave about 1 / (N + 1) on each side, which is not worth a word.
     """
     law, old, low, high = parameter.law(), first.law(), solved.min(), solved.max()
-    now, then = (np.array([each.cdf(low), each.sf(high)]) for each in (law, old))
+    now, then = (
+        np.array([each.cdf(np.nextafter(low, -np.inf)), each.sf(high)]) for each in (law, old)
+    )
     is_explored = then < 0.1 / (len(solved) + 1)  # solves have gone on beyond the old range
     is_news = np.where(is_explored, now > 3 / (len(solved) + 1), now > then + _LEAST_NEWS)
     return float(now.sum()) if is_news.any() else 0.0
+
+
+def off_the_cloud(parameters: Mapping[str, Distribution], solved: Array) -> float:
+    """The probability farther out than any solved point, if that is more than chance leaves.
+
+    By Mahalanobis's distance, so it sees points that were chosen under a stronger correlation.
+    """
+    count, dimension = solved.shape
+    if dimension < 2 or count < 4 * dimension:
+        return 0.0
+    drawn = generate_points(parameters, 1024, "sobol")
+    center, spread = solved.mean(axis=0), drawn.std(axis=0) + solved.std(axis=0) + 1e-300
+    scaled = [(each - center) / spread for each in (solved, drawn)]
+    precision = np.linalg.inv(np.cov(scaled[0].T) + 1e-9 * np.eye(dimension))
+    own, others = (((each @ precision) * each).sum(axis=1) for each in scaled)
+    share = float((others > own.max()).mean())
+    return share if share > (dimension + 3) / (count + 1) + 0.02 else 0.0

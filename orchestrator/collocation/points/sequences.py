@@ -1,16 +1,21 @@
 """Where to sample."""
 
+import itertools
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from scipy import special
 from scipy.stats import qmc
 
-from orchestrator.collocation.parameters.distributions import Distribution
+from orchestrator.collocation.parameters.distributions import Discrete, Distribution
+from orchestrator.collocation.parameters.joint import at_scores, correlation_of
 from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.collocation.points.sparse_grid import sparse_grid
 from orchestrator.errors import InputError
 
 _LISTED_ROWS = 10
+_MOST_DRAWS = 2**15  # in which to look for points of discrete parameters that are new
 
 
 def generate_points(parameters: Mapping[str, Distribution], count: int, sequence: str) -> Array:
@@ -27,11 +32,26 @@ def generate_points(parameters: Mapping[str, Distribution], count: int, sequence
     return at_levels(parameters, levels)
 
 
+def distinct_points(parameters: Mapping[str, Distribution], count: int, sequence: str) -> Array:
+    """Points to solve: those of `generate_points`, each once. There may be no `count` of them."""
+    if not all(each.has_atoms for each in parameters.values()):
+        return generate_points(parameters, count, sequence)
+    points, atoms = (
+        generate_points(parameters, _MOST_DRAWS, sequence),
+        [each.law().values for each in parameters.values()],
+    )
+    if math.prod(map(len, atoms)) <= _MOST_DRAWS and correlation_of(parameters) is None:
+        points = np.vstack([points, list(itertools.product(*atoms))])  # the rare ones
+    return np.asarray(points[np.sort(np.unique(points, axis=0, return_index=True)[1])[:count]])
+
+
 def at_levels(parameters: Mapping[str, Distribution], levels: Array) -> Array:
-    """The points with these (N, D) cumulative probabilities."""
+    """Turns (N, D) points that are uniform on the unit cube into those of the parameters."""
+    inside = np.clip(levels, 1e-15, 1 - 1e-15)
+    if (matrix := correlation_of(parameters)) is not None:
+        return at_scores(parameters, special.ndtri(inside) @ np.linalg.cholesky(matrix).T)
     laws = (each.law() for each in parameters.values())
-    inside = np.clip(levels, 1e-15, 1 - 1e-15).T
-    return np.column_stack([law.ppf(each) for law, each in zip(laws, inside, strict=True)])
+    return np.column_stack([law.ppf(each) for law, each in zip(laws, inside.T, strict=True)])
 
 
 def check_support(
@@ -44,11 +64,15 @@ def check_support(
         inside = np.isfinite(values) & (low - slack <= values) & (values <= high + slack)
         if parameter.logarithmic:
             inside &= values > 0
+        support = f"from {low:g} to {high:g}"
+        if isinstance(parameter, Discrete):
+            inside = np.isin(values, atoms := parameter.law().values)
+            support = f"of {', '.join(str(parameter.value_of(each)) for each in atoms)}"
         if not inside.all():
             where = f" in {_listed(rows, ~inside)}" if len(points) > 1 else ""
             raise InputError(
-                f"{name} is {values[~inside][0]:g}{where}, outside its distribution's support "
-                f"from {low:g} to {high:g}"
+                f"{name} is {values[~inside][0]:g}{where}, outside its distribution's "
+                f"support {support}"
             )
 
 

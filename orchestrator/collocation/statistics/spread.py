@@ -13,6 +13,9 @@ from orchestrator.collocation.tuning.likelihood import principal_components
 # The rule's stability constant, sum |w_i|, is 1 for positive weights. A higher limit keeps the
 # mean's own weights more often, and lets them amplify the error of a square more.
 _MOST_STABILITY_CONSTANT = 1.25
+# An interpolant that misses by less than this share of the spread tells a scalar's variance better
+# than weights that were not made for its square. One that misses by more smooths some away.
+_SHARP = 0.01
 _MOST_COMPONENTS, _CUBATURE_NODES = 6, 2**12
 
 
@@ -21,7 +24,14 @@ def variance_weights(rule: Rule) -> Array:
     weights that give the interpolant's means and covariances of the largest components."""
     count = len(rule.nodes)
     is_stable = np.abs(rule.weights).sum() <= _MOST_STABILITY_CONSTANT and not rule.logarithmic
-    if is_stable or rule.on_sparse_grid or count < 6 or not np.ptp(rule.values, axis=0).any():
+    scatter = np.linalg.norm(rule.error) * count**0.5
+    is_sharp = rule.values.shape[1] == 1 and scatter < _SHARP * rule.values.std()
+    if (
+        (is_stable and not is_sharp)
+        or rule.has_own_weights
+        or count < 6
+        or not np.ptp(rule.values, axis=0).any()
+    ):
         return rule.weights
     most = int(np.clip((count / 2) ** 0.5 - 1, 1, _MOST_COMPONENTS))
     columns = rule.values if rule.logarithmic else principal_components(rule.values, most)

@@ -1,6 +1,6 @@
 """The space in which an output is interpolated: a kernel at the nodes, regularized."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,8 +12,10 @@ from orchestrator.collocation.kernels.product import SERIES
 from orchestrator.collocation.method import Method
 from orchestrator.collocation.parameters.covering import covering
 from orchestrator.collocation.parameters.distributions import Distribution
-from orchestrator.collocation.parameters.polynomials import Array, polynomials
+from orchestrator.collocation.parameters.joint import correlation_of
+from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.collocation.points.cubature import in_blocks
+from orchestrator.collocation.points.measures import LESSER, measures
 from orchestrator.collocation.tuning.product import tune_product
 from orchestrator.collocation.tuning.radial import tune_radial
 
@@ -26,6 +28,7 @@ class Space:
     logarithmic: bool
     description: Mapping[str, Any]
     fitted: float = 0.0  # how many of the kernel's settings the samples decided
+    lesser_means: Sequence[Array] = ()  # by smaller rules, where the means are not exact
 
 
 def choose_space(
@@ -63,7 +66,14 @@ def _product_space(
         description["bend"] = dict(zip(parameters, warps.tolist(), strict=True))
     if kernel.single_index.size:
         description["ridge"] = dict(zip(parameters, kernel.single_index[:-1].tolist(), strict=True))
-    means = kernel.mean(nodes, tuple(map(polynomials, parameters.values()))) / size + 1
+    is_correlated = correlation_of(parameters) is not None
+    is_own = not is_correlated and covering(parameters, nodes) == parameters
+    means = kernel.mean(nodes, None if is_own else measures(parameters)) / size + 1
+    lesser = [
+        kernel.mean(nodes, measures(parameters, each)) / size + 1
+        for each in LESSER
+        if is_correlated
+    ]
     return Space(
         lambda y: at(y) / size + 1,
         means,
@@ -71,4 +81,5 @@ def _product_space(
         best.logarithmic,
         description,
         best.fit.fitted,
+        lesser,
     )

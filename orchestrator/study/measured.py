@@ -1,0 +1,31 @@
+"""The values of an empirical parameter, from its table into the study."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from orchestrator.errors import InputError
+from orchestrator.readers.tables import read_table
+
+_MOST_VALUES = 2000  # every job reads the study, and every kernel mean sums over them
+
+
+def with_measured_values(parameter: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """A campaign stores them, so that it does not depend on the table."""
+    table = read_table(folder / parameter["file"])
+    if (variable := parameter.get("variable")) is None and table.width > 1:
+        choices = ", ".join(table.header) or f"1 to {table.width}"
+        raise InputError(f"{table.path} has several columns: add variable, one of {choices}")
+    column = 0 if variable is None else table.column(variable)
+    data = table.numbers(column)
+    if not np.isfinite(data).all():
+        raise InputError(f"{table.path} holds {data[~np.isfinite(data)][0]}: remove those rows")
+    values, counts = np.unique(data, return_counts=True)
+    if len(values) > _MOST_VALUES:  # neighbors merge into their mean, but not the two extremes
+        ordered = np.sort(data)
+        parts = [ordered[:1], *np.array_split(ordered[1:-1], _MOST_VALUES - 2), ordered[-1:]]
+        values, counts = np.array([each.mean() for each in parts]), np.array(list(map(len, parts)))
+    units = {"units": table.units(column)} if table.units(column) else {}
+    return {**units, **parameter, "values": values.tolist(), "counts": counts.tolist()}
