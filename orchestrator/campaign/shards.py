@@ -5,8 +5,10 @@ write, and is slow to import. A shard is its chunks in C order,
 each followed by its CRC-32C, and then the index that Zarr's `sharding_indexed` codec defines.
 """
 
+import contextlib
 import math
 import os
+import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,7 +17,7 @@ from typing import Any, BinaryIO, Self
 
 import numpy as np
 from crc32c import crc32c
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from orchestrator.errors import CollocError
 
@@ -80,6 +82,27 @@ class ShardLayout:
         table = np.column_stack([offsets, np.full_like(offsets, self.stride)]).astype("<u8")
         return table.tobytes() + crc32c(table.data).to_bytes(4, "little")
 
+    def region(self, chunk: int) -> tuple[slice, ...]:
+        """The part of the field that a chunk holds."""
+        corner = np.unravel_index(chunk, self.grid)
+        return tuple(
+            slice(int(n) * size, min((int(n) + 1) * size, end))
+            for n, size, end in zip(corner, self.chunk, self.shape, strict=True)
+        )
+
+    def unpadded(self, chunk: int, values: NDArray[Any]) -> NDArray[Any]:
+        """A chunk's (..., chunk_size) values in the shape of its region."""
+        inside: Any = (..., *(slice(each.stop - each.start) for each in self.region(chunk)))
+        return np.asarray(values.reshape(*values.shape[:-1], *self.chunk)[inside])
+
+    def pieces(self, values: NDArray[Any]) -> Iterator[bytes | memoryview]:
+        """Those of `encode`, with no more than a chunk in memory."""
+        for chunk in range(self.chunk_count):
+            padded = np.zeros(self.chunk_size, self.dtype)
+            self.unpadded(chunk, padded)[...] = values[self.region(chunk)]
+            yield with_checksum(padded)
+        yield self.index
+
     def to_chunks(self, values: NDArray[Any]) -> NDArray[Any]:
         """A field as (chunk_count, chunk_size), padded with zeros."""
         padded = np.zeros(self.padded_shape, self.dtype)
@@ -107,6 +130,10 @@ class ShardLayout:
         return [*pieces, self.index], crc32c(checksums.data)
 
 
+def with_checksum(chunk: NDArray[Any]) -> bytes:
+    return chunk.tobytes() + crc32c(chunk.data).to_bytes(_CHECKSUM.itemsize, "little")
+
+
 @dataclass(frozen=True)
 class Shard:
     """A committed shard. Every read is checked, and raises `DamagedSampleError`."""
@@ -120,27 +147,36 @@ class Shard:
 
     def read(self) -> NDArray[Any]:
         chunks = np.empty((self.layout.chunk_count, self.layout.chunk_size), self.layout.dtype)
-        self.check_digest(self.read_chunks(0, chunks))
+        with self.open() as file:
+            self.check_digest(self.read_chunks(file, 0, chunks))
         return self.layout.from_chunks(chunks)
 
-    def read_chunks(self, first: int, out: NDArray[Any]) -> NDArray[np.uint32]:
+    @contextlib.contextmanager
+    def open(self) -> Iterator[BinaryIO]:
+        """For `read_chunks`, which threads may call on the one file at the same time."""
+        try:
+            file = self._open()
+        except FileNotFoundError:
+            raise self._damaged("is missing") from None
+        with file:
+            self._check_index(file.fileno())
+            yield file
+
+    def read_chunks(self, file: BinaryIO, first: int, out: NDArray[Any]) -> list[int]:
         """Fill the rows of `out` with the chunks from `first` on, and return their checksums.
 
         Pass the checksums of all chunks, in order, to `check_digest` before trusting the values.
         """
-        checksums = np.empty((len(out), 1), _CHECKSUM)
-        try:
-            with self._open() as file:
-                self._check_index(file.fileno())
-                for start, buffers in _scatter_lists(out, checksums):
-                    os.preadv(file.fileno(), buffers, (first + start) * self.layout.stride)
-        except FileNotFoundError:
-            raise self._damaged("is missing") from None
-        if [crc32c(chunk) for chunk in out] != checksums.ravel().tolist():
+        stored = bytearray(len(out) * _CHECKSUM.itemsize)
+        for start in range(0, len(out), _CHUNKS_PER_READ):
+            buffers = _scatter_list(out, memoryview(stored), start)
+            os.preadv(file.fileno(), buffers, (first + start) * self.layout.stride)
+        checksums = [crc32c(chunk) for chunk in out]
+        if struct.pack(f"<{len(out)}I", *checksums) != stored:
             raise self._damaged("fails its checksum")
-        return checksums.ravel()
+        return checksums
 
-    def check_digest(self, checksums: NDArray[np.uint32]) -> None:
+    def check_digest(self, checksums: ArrayLike) -> None:
         if crc32c(np.ascontiguousarray(checksums, _CHECKSUM).data) != self.digest:
             raise self._damaged("is not the one that was committed")
 
@@ -161,12 +197,8 @@ class Shard:
         return DamagedSampleError(self.sample, f"its shard of {self.output} {how}", self.output)
 
 
-def _scatter_lists(
-    chunks: NDArray[Any], checksums: NDArray[Any]
-) -> Iterator[tuple[int, list[Any]]]:
-    for start in range(0, len(chunks), _CHUNKS_PER_READ):
-        rows = slice(start, start + _CHUNKS_PER_READ)
-        yield (
-            start,
-            [part for pair in zip(chunks[rows], checksums[rows], strict=True) for part in pair],
-        )
+def _scatter_list(chunks: NDArray[Any], checksums: memoryview, start: int) -> list[Any]:
+    size, buffers = _CHECKSUM.itemsize, list[Any]()
+    for row in range(start, min(start + _CHUNKS_PER_READ, len(chunks))):
+        buffers += chunks[row], checksums[row * size : (row + 1) * size]
+    return buffers

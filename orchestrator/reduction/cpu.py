@@ -1,12 +1,6 @@
-"""The reduction on the CPU.
+"""The reduction on the CPU."""
 
-Each thread takes a few chunks through all samples, so its sums stay in cache, memory does not
-grow with the samples, and the result does not depend on the threads. Reading, checksums and the
-kernel all release the GIL: while one thread waits for the disk, the others compute.
-"""
-
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,56 +9,101 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orchestrator.campaign.shards import Shard
+from orchestrator.campaign.walk import walk
 from orchestrator.numba_cache import use_shared_cache
+from orchestrator.reduction.sums import MAGNIFIED, REDUCED, TINY, Array, Receiver, Sums
 
-Array = NDArray[np.float64]
 # Few threads, since the driver is often a guest on a login node.
 THREADS = min(numba.config.NUMBA_NUM_THREADS, 4)
-_CHUNKS_PER_BLOCK, _SAMPLES_PER_CALL, _TILE = 2, 8, 512
+_BATCH, _TILE = 8, 256  # a tile of a batch fits the first-level cache
+_HAS_CACHE = use_shared_cache(Path(__file__).parent)
 
 
-def _add(fields: NDArray[Any], shift: Array, weights: Array, first: Array, second: Array) -> None:
-    """Add (samples, n) fields with (samples, rules) weights to the (rules, n) sums."""
+def _compiled(kernel: Callable[..., None]) -> Callable[..., None]:
+    return numba.njit(kernel, nogil=True, fastmath={"contract"}, cache=_HAS_CACHE)  # type: ignore[no-any-return]
+
+
+@_compiled
+def _add(
+    fields: NDArray[Any], weights: Array, shift: Array, scale: Array, first: Array, second: Array
+) -> None:
+    """Add a whole batch of (samples, n) fields with (rules, samples) weights."""
     for start in range(0, shift.size, _TILE):
-        tile = slice(start, start + _TILE)  # small enough for the first-level cache
-        origin = shift[tile]
-        for rule in range(weights.shape[1]):
-            sum1, sum2 = first[rule, tile], second[rule, tile]
-            for sample in range(len(weights)):
-                field, weight = fields[sample, tile], weights[sample, rule]
-                for i in range(origin.size):
-                    difference = field[i] - origin[i]
-                    sum1[i] += weight * difference
-                    sum2[i] += weight * difference * difference
+        stop = min(start + _TILE, shift.size)
+        cells = range(np.uint64(start), np.uint64(stop))  # a signed index would not vectorize
+        magnified = 0
+        for i in cells:
+            magnified += scale[i] == MAGNIFIED
+        if magnified:
+            _rescale(fields, shift, scale, first, second, cells)
+        for rule in range(len(weights)):
+            sum1, sum2, weight = first[rule], second[rule], weights[rule]
+            for i in cells:
+                new1, new2, origin, factor = sum1[i], sum2[i], shift[i], scale[i]
+                for sample in range(_BATCH):
+                    difference = (fields[sample, i] - origin) * factor
+                    weighted = weight[sample] * difference
+                    new1 += weighted
+                    new2 += weighted * difference
+                sum1[i], sum2[i] = new1, new2
 
 
-_accumulate = numba.njit(nogil=True, cache=use_shared_cache(Path(__file__).parent))(_add)
+@_compiled
+def _rescale(
+    fields: NDArray[Any], shift: Array, scale: Array, first: Array, second: Array, cells: range
+) -> None:
+    """Change the scale of those cells that these fields would make overflow."""
+    ratios, start = np.empty(_TILE), np.uint64(cells.start)
+    for i in cells:
+        size = 0.0
+        for sample in range(_BATCH):
+            size += abs(fields[sample, i] - shift[i])
+        is_outgrown = (scale[i] == MAGNIFIED) & (not size <= TINY)
+        ratios[i - start] = REDUCED / MAGNIFIED if is_outgrown else 1.0
+        scale[i] *= ratios[i - start]
+    for rule in range(len(first)):
+        sum1, sum2 = first[rule], second[rule]
+        for i in cells:
+            sum1[i] *= ratios[i - start]
+            sum2[i] = sum2[i] * ratios[i - start] * ratios[i - start]
 
 
-def shifted_sums(shards: Sequence[Shard], weights: Array) -> tuple[Array, Array, Array]:
-    """The shift (n,) and the two sums (rules, n), for (samples, rules) weights."""
-    layout, rules = shards[0].layout, weights.shape[1]
-    shift = np.empty(layout.chunk_count * layout.chunk_size)
-    sums = np.empty((2, rules, shift.size))
-    checksums = np.empty((len(shards), layout.chunk_count), np.uint32)
+@_compiled
+def _cover(fields: NDArray[Any], shares: Array, covered: Array) -> None:
+    for sample in range(len(fields)):
+        field, share = fields[sample], shares[sample]
+        for i in range(covered.size):
+            covered[i] += 0.0 if np.isnan(field[i]) else share
 
-    def reduce_block(start: int) -> None:
-        stop = min(start + _CHUNKS_PER_BLOCK, layout.chunk_count)
-        cells = slice(start * layout.chunk_size, stop * layout.chunk_size)
-        chunks = np.empty((_SAMPLES_PER_CALL, stop - start, layout.chunk_size), layout.dtype)
-        fields = chunks.reshape(_SAMPLES_PER_CALL, -1)
-        partial = np.zeros((2, rules, fields.shape[1]))
-        for sample in range(0, len(shards), _SAMPLES_PER_CALL):
-            batch = slice(sample, sample + _SAMPLES_PER_CALL)
-            for offset, shard in enumerate(shards[batch]):
-                checksums[sample + offset, start:stop] = shard.read_chunks(start, chunks[offset])
-            if sample == 0:
-                shift[cells] = fields[0]
-            _accumulate(fields, shift[cells], weights[batch], partial[0], partial[1])
-        sums[:, :, cells] = partial
 
-    with ThreadPoolExecutor(THREADS, "reduce") as pool:
-        list(pool.map(reduce_block, range(0, layout.chunk_count, _CHUNKS_PER_BLOCK)))
-    for shard, seen in zip(shards, checksums, strict=True):
-        shard.check_digest(seen)
-    return shift, sums[0], sums[1]
+class _Chunk:
+    def __init__(self, size: int, weights: Array, shares: Array | None) -> None:
+        self._weights, self._shares = weights, shares
+        first, second = np.zeros((2, weights.shape[1], size))
+        self.sums = Sums(np.empty(size), np.full(size, MAGNIFIED), first, second, np.zeros(size))
+
+    def add(self, first: int, fields: NDArray[Any]) -> None:
+        sums, batch = self.sums, slice(first, first + len(fields))
+        if first == 0:
+            sums.shift[:] = fields[0]
+        if self._shares is not None:
+            _cover(fields, self._shares[batch], sums.covered)
+        weights = np.zeros((len(sums.first), _BATCH))
+        weights[:, : len(fields)] = self._weights[batch].T
+        if len(fields) < _BATCH:  # a fixed count lets the loop over samples unroll
+            fields = fields[np.arange(_BATCH) % len(fields)]
+        _add(fields, weights, sums.shift, sums.scale, sums.first, sums.second)
+
+
+def add_up(
+    shards: Sequence[Shard], weights: Array, shares: Array | None, receive: Receiver
+) -> None:
+    """`weights` is (samples, rules)."""
+    walk(
+        shards,
+        lambda: _Chunk(shards[0].layout.chunk_size, weights, shares),
+        lambda chunk, done: receive(chunk, done.sums),
+        bytes_per_cell=8 * (3 + 2 * weights.shape[1]),
+        batch=_BATCH,
+        threads=THREADS,
+    )

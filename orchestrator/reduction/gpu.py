@@ -1,4 +1,4 @@
-"""The reduction on a GPU. The sums stay on the device.
+"""The reduction on a GPU, a slab of chunks at a time. A slab's sums stay on the device.
 
 Two slots take turns, so that reading one field overlaps the copy and the sum of the one before.
 """
@@ -9,51 +9,70 @@ from pathlib import Path
 import cupy
 import cupyx
 import numpy as np
-from numpy.typing import NDArray
 
 from orchestrator.campaign.shards import Shard, ShardLayout
+from orchestrator.campaign.walk import in_parts
+from orchestrator.reduction.sums import Array, Receiver, Sums
 
-Array = NDArray[np.float64]
 SOURCE = Path(__file__).with_name("accumulate.cu").read_text()
 KERNELS = {"<f4": "accumulate<float>", "<f8": "accumulate<double>"}
 _BLOCK, _MOST_BLOCKS = 256, 4096
+_SLAB_CELLS = 2**21  # about 180 MB on the device and on the host; each slab opens every shard
 
 
 class _Slot:
-    def __init__(self, layout: ShardLayout) -> None:
-        shape = (layout.chunk_count, layout.chunk_size)
+    def __init__(self, layout: ShardLayout, chunks: int) -> None:
+        shape = (chunks, layout.chunk_size)
         self.host = cupyx.empty_pinned(shape, dtype=layout.dtype)
+        self.host[...] = 0  # the last slab may not fill it
         self.device = cupy.empty(shape, dtype=layout.dtype)
         self.copied = cupy.cuda.Event(disable_timing=True)
         self.summed = cupy.cuda.Event(disable_timing=True)
 
 
-def shifted_sums(shards: Sequence[Shard], weights: Array) -> tuple[Array, Array, Array]:
-    """The shift (n,) and the two sums (rules, n), for (samples, rules) weights."""
+def add_up(
+    shards: Sequence[Shard], weights: Array, shares: Array | None, receive: Receiver
+) -> None:
+    """`weights` is (samples, rules)."""
     layout, rules = shards[0].layout, weights.shape[1]
-    size, name = layout.chunk_count * layout.chunk_size, KERNELS[layout.dtype]
+    slab_count = -(-layout.chunk_count * layout.chunk_size // _SLAB_CELLS)
+    slab = -(-layout.chunk_count // slab_count)
+    size, name = slab * layout.chunk_size, KERNELS[layout.dtype]
     module = cupy.RawModule(code=SOURCE, options=("--std=c++17",), name_expressions=[name])
     accumulate = module.get_function(name)
     grid = (min(-(-size // _BLOCK), _MOST_BLOCKS),)
     copying, summing = (cupy.cuda.Stream(non_blocking=True) for _ in range(2))
+    checksums = np.empty((len(shards), layout.chunk_count), np.uint32)
+
+    def enqueue(sample: int, chunks: range) -> None:
+        shard, slot = shards[sample], slots[sample % 2]
+        slot.copied.synchronize()
+        with shard.open() as file:
+            seen = shard.read_chunks(file, chunks.start, slot.host[: len(chunks)])
+        checksums[sample, chunks.start : chunks.stop] = seen
+        copying.wait_event(slot.summed)
+        slot.device.set(slot.host, stream=copying)
+        slot.copied.record(copying)
+        summing.wait_event(slot.copied)
+        counts = np.int64(sample), np.int64(rules), np.int64(size)
+        accumulate(grid, (_BLOCK,), (slot.device, device_weights, device_shares, *counts, sums))
+        slot.summed.record(summing)
 
     with summing:
-        slots = _Slot(layout), _Slot(layout)
-        device_weights, shift = cupy.asarray(weights), cupy.empty(size, dtype=np.float64)
-        first, second = (cupy.zeros((rules, size), dtype=np.float64) for _ in range(2))
+        slots = _Slot(layout, slab), _Slot(layout, slab)
+        device_weights = cupy.asarray(weights)
+        device_shares = cupy.asarray(np.zeros(len(shards)) if shares is None else shares)
+        shape = (3 + 2 * rules, slab, layout.chunk_size)
+        sums, fetched = cupy.empty(shape, dtype=np.float64), np.empty(shape)
         try:
-            for sample, shard in enumerate(shards):
-                slot = slots[sample % 2]
-                slot.copied.synchronize()
-                shard.check_digest(shard.read_chunks(0, slot.host))
-                copying.wait_event(slot.summed)
-                slot.device.set(slot.host, stream=copying)
-                slot.copied.record(copying)
-                summing.wait_event(slot.copied)
-                counts = np.int64(sample), np.int64(rules), np.int64(size)
-                arguments = (slot.device, device_weights, *counts, shift, first, second)
-                accumulate(grid, (_BLOCK,), arguments)
-                slot.summed.record(summing)
+            for chunks in in_parts(range(layout.chunk_count), slab):
+                for sample in range(len(shards)):
+                    enqueue(sample, chunks)
+                sums.get(out=fetched)
+                for chunk, rows in zip(chunks, fetched.swapaxes(0, 1), strict=False):
+                    shift, scale, covered = rows[:3]
+                    receive(chunk, Sums(shift, scale, rows[3:-rules], rows[-rules:], covered))
         finally:
             summing.synchronize()  # also on a damaged shard: no buffer is freed while in use
-        return shift.get(), first.get(), second.get()
+    for shard, seen in zip(shards, checksums, strict=True):
+        shard.check_digest(seen)

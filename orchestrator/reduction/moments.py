@@ -1,46 +1,63 @@
-"""Weighted moments of stored fields, in one pass.
-
-Both processors sum w d and w d² in float64, where d is a field's difference from the first field.
-The shift keeps a small spread on a large offset from cancelling, whatever the weights' signs.
-Values stay in the order of their shard until the end.
-"""
+"""Weighted moments of stored fields, in one pass."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from orchestrator.campaign.shards import Shard
+from orchestrator.reduction.sums import Array, Receiver, Sums
 
-Array = NDArray[np.float64]
+Processor = Literal["cpu", "gpu"]
 
 
 @dataclass(frozen=True)
 class Moments:
-    """Each is (rules, *shape). The variance is that under the weights scaled to add up to 1."""
+    """Each is (rules, *shape). The variance is that under the weights scaled to add up to 1.
+
+    Both are NaN where any sample is.
+    """
 
     mean: Array
     variance: Array
 
 
-def weighted_moments(
-    shards: Sequence[Shard], weights: Array, device: Literal["cpu", "gpu"]
-) -> Moments:
-    """`weights` is (rules, samples). Raises `DamagedSampleError` rather than use a bad shard."""
-    if not shards or weights.shape[1:] != (len(shards),):  # the kernels check no bounds
+def add_up(
+    shards: Sequence[Shard],
+    weights: Array,
+    device: Processor,
+    receive: Receiver,
+    shares: Array | None = None,
+) -> None:
+    """Hand on each chunk's sums, for (rules, samples) `weights` and (samples,) `shares`.
+
+    Raises `DamagedSampleError`, possibly after the last chunk: use nothing before it returns.
+    """
+    shapes = {weights.shape[1:], (len(shards),) if shares is None else shares.shape}
+    if not shards or shapes != {(len(shards),)}:  # the kernels check no bounds
         raise ValueError(f"weights of the shape {weights.shape} do not fit {len(shards)} shards")
     if device == "gpu":
-        from orchestrator.reduction.gpu import shifted_sums
+        from orchestrator.reduction.gpu import add_up as on_device
     else:
-        from orchestrator.reduction.cpu import shifted_sums
+        from orchestrator.reduction.cpu import add_up as on_device
 
-    shift, first, second = shifted_sums(shards, np.ascontiguousarray(weights.T, np.float64))
-    layout = shards[0].layout
-    mean, variance = np.empty((2, len(weights), *layout.shape))
-    for rule, total in enumerate(weights.sum(axis=1)):
-        scale = 1 / total if total else 1.0
-        mean[rule] = layout.from_chunks(first[rule] + total * shift)
-        variance[rule] = layout.from_chunks(scale * (second[rule] - scale * first[rule] ** 2))
+    shares = None if shares is None else np.ascontiguousarray(shares, np.float64)
+    on_device(shards, np.ascontiguousarray(weights.T, np.float64), shares, receive)
+
+
+def weighted_moments(shards: Sequence[Shard], weights: Array, device: Processor) -> Moments:
+    """Whole, in memory. `weights` is (rules, samples). Raises `DamagedSampleError`."""
+    shape, totals = shards[0].layout.shape if shards else (), weights.sum(axis=-1)
+    mean, variance = np.empty((2, len(weights), *shape))
+
+    def receive(chunk: int, sums: Sums) -> None:
+        layout = shards[0].layout
+        region = layout.region(chunk)
+        for rule, total in enumerate(totals):
+            own = sums.scaled_variance(rule, total) / sums.scale / sums.scale
+            mean[rule][region] = layout.unpadded(chunk, sums.mean(rule, total))
+            variance[rule][region] = layout.unpadded(chunk, own)
+
+    add_up(shards, weights, device, receive)
     return Moments(mean, variance)

@@ -74,9 +74,11 @@ class ndarray:
         assert (arr.shape, arr.dtype) == (self._values.shape, self._values.dtype)
         stream._enqueue(lambda: np.copyto(self._values, arr))
 
-    def get(self):
+    def get(self, out=None):
+        assert (out.shape, out.dtype) == (self._values.shape, self._values.dtype)
         current[-1].synchronize()
-        return self._values.copy()
+        np.copyto(out, self._values)
+        return out
 
 
 class RawModule:
@@ -107,10 +109,6 @@ def empty_pinned(shape, dtype=float):
 
 def empty(shape, dtype=float):
     return ndarray(np.full(shape, np.nan, dtype))
-
-
-def zeros(shape, dtype=float):
-    return ndarray(np.zeros(shape, dtype))
 
 
 def asarray(a):

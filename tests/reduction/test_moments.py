@@ -1,17 +1,20 @@
 import inspect
 import re
+import resource
 
 import cupy
 import cupyx
 import numpy as np
+import psutil
 import pytest
 from cupy_backends.cuda.libs import nvrtc
 
-from orchestrator.campaign.shards import DamagedSampleError
+from orchestrator.campaign import walk
+from orchestrator.campaign.shards import DamagedSampleError, Shard
 from orchestrator.errors import InputError
 from orchestrator.reduction import cpu, gpu
 from orchestrator.reduction.device import choose_device
-from orchestrator.reduction.moments import weighted_moments
+from orchestrator.reduction.moments import add_up, weighted_moments
 from tests.reduction import cupy_stand_in as stand_in
 from tests.reduction.fields import signed_weights, stored, two_pass_moments
 
@@ -32,6 +35,7 @@ def device(request, monkeypatch, build_folder):
         monkeypatch.setattr(gpu, "cupy", stand_in)
         monkeypatch.setattr(gpu, "cupyx", stand_in)
         monkeypatch.setattr(gpu, "_MOST_BLOCKS", 7)  # so that each thread takes several cells
+        monkeypatch.setattr(gpu, "_SLAB_CELLS", 50_000)  # several slabs
     return "cpu" if request.param == "cpu" else "gpu"
 
 
@@ -55,6 +59,79 @@ def test_the_mean_is_the_weighted_sum_when_weights_do_not_add_up_to_one(tmp_path
     fields = np.arange(12.0).reshape(2, 6)
     moments = weighted_moments(stored(tmp_path, fields), np.array([[0.5, 0.25]]), device)
     np.testing.assert_allclose(moments.mean[0], 0.5 * fields[0] + 0.25 * fields[1])
+
+
+def collected(shards, weights, device, of_sums, shares=None):
+    layout, result = shards[0].layout, np.empty(shards[0].layout.shape)
+
+    def receive(chunk, sums):
+        result[layout.region(chunk)] = layout.unpadded(chunk, of_sums(sums))
+
+    add_up(shards, weights, device, receive, shares)
+    return result
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_masked_cells_are_nan_and_their_coverage_adds_up_the_shares(tmp_path, device, dtype):
+    random = np.random.default_rng(0)
+    fields, weights = random.random((11, *SHAPE), dtype), signed_weights(11)
+    fields[random.random(fields.shape) < 0.05] = np.nan
+    weights[:, 4], shares = 0, random.dirichlet(np.ones(11))
+    shards = stored(tmp_path, fields)
+    moments, (mean, variance) = (
+        weighted_moments(shards, weights / weights.sum(axis=1, keepdims=True), device),
+        two_pass_moments(fields, weights),
+    )
+    assert (np.isnan(moments.mean) == np.isnan(fields).any(axis=0)).all()
+    np.testing.assert_allclose(moments.mean, mean, rtol=0, atol=1e-14)
+    np.testing.assert_allclose(moments.variance, variance, rtol=0, atol=1e-14)
+    covered = collected(shards, weights, device, lambda sums: sums.covered, shares)
+    np.testing.assert_allclose(covered, np.tensordot(shares, ~np.isnan(fields), 1), atol=1e-15)
+
+
+def test_each_cell_keeps_its_spread_from_the_largest_values_to_denormal_ones(tmp_path, device):
+    random, weights = np.random.default_rng(0), np.full((1, 20), 1 / 20)
+    fields = random.uniform(-1, 1, (20, 950)) * 10.0 ** np.linspace(-315, 149.9, 950)
+    fields[:13, ::2] *= 1e-30  # so that cells outgrow their scale in a later batch
+    found = collected(
+        stored(tmp_path, fields),
+        weights,
+        device,
+        lambda sums: np.sqrt(sums.scaled_variance(0, 1.0)) / sums.scale,
+    )
+    sizes = np.abs(fields).max(axis=0)
+    np.testing.assert_allclose(found, (fields / sizes).std(axis=0) * sizes, rtol=1e-13, atol=1e-323)
+
+
+@pytest.mark.parametrize(("allowed", "opens"), [(24, 1), (8, 2)])
+def test_shards_are_opened_once_or_once_for_each_slab(tmp_path, monkeypatch, allowed, opens):
+    fields, weights = np.random.default_rng(0).random((19, *SHAPE)), signed_weights(19)
+    shards = stored(tmp_path, fields)
+    expected, files, held, real = weighted_moments(shards, weights, "cpu"), [], [], Shard._open
+
+    def counted(shard):
+        files.append(real(shard))
+        held.append(sum(not each.closed for each in files))
+        return files[-1]
+
+    monkeypatch.setattr(Shard, "_open", counted)
+    monkeypatch.setattr(walk, "files_allowed", lambda: allowed)
+    monkeypatch.setattr(walk, "_SLAB_BYTES", 3 * 56 * shards[0].layout.chunk_size)
+    found = weighted_moments(shards, weights, "cpu")
+    assert len(files) == opens * len(shards)
+    assert max(held) <= allowed
+    np.testing.assert_array_equal(found.variance, expected.variance)
+
+
+def test_more_shards_than_the_limit_on_open_files_are_reduced(tmp_path):
+    fields = np.random.default_rng(0).random((150, 600))
+    shards, limits = stored(tmp_path, fields), resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (psutil.Process().num_fds() + 60, limits[1]))
+    try:
+        moments = weighted_moments(shards, np.full((1, 150), 1 / 150), "cpu")
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, limits)
+    np.testing.assert_allclose(moments.mean[0], fields.mean(axis=0))
 
 
 @pytest.mark.parametrize("damage", ["missing", "truncated", "altered", "swapped"])
@@ -102,7 +179,7 @@ def parameters_of(real):
 @pytest.mark.parametrize(
     "name",
     [
-        *("empty", "zeros", "asarray", "empty_pinned", "ndarray.set", "ndarray.get"),
+        *("empty", "asarray", "empty_pinned", "ndarray.set", "ndarray.get"),
         *("RawModule", "RawModule.get_function"),
         *("cuda.Stream", "cuda.Stream.synchronize", "cuda.Stream.wait_event"),
         *("cuda.Event", "cuda.Event.record", "cuda.Event.synchronize"),

@@ -1,0 +1,100 @@
+"""One pass through an output's shards, chunk by chunk, in bounded memory and with few opens.
+
+Each thread takes one chunk through all samples, so what it accumulates stays in cache and the
+result does not depend on the threads. Reading, checksums and NumPy release the GIL: while one
+thread waits for the disk, the others compute.
+
+Opening a file is what Lustre is worst at, so the shards stay open for the whole pass. If they are
+more than this process may hold, they take turns in groups. The accumulators of a slab of chunks
+then wait in memory for the next group, and each shard is opened once for each slab.
+"""
+
+import contextlib
+import os
+import resource
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any, BinaryIO, Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from orchestrator.campaign.shards import Shard
+
+_SLAB_BYTES = 400e6  # trades memory for opens
+_MOST_THREADS = 4  # since the driver is often a guest on a login node
+_MOST_OPEN_FILES = 4096
+
+
+class Accumulator(Protocol):
+    def add(self, first: int, fields: NDArray[Any]) -> None:
+        """Take up one chunk of the samples from `first` on, as (samples, chunk_size)."""
+
+
+A = TypeVar("A", bound=Accumulator)
+
+
+def walk(
+    shards: Sequence[Shard],
+    begin: Callable[[], A],
+    end: Callable[[int, A], None],
+    *,
+    bytes_per_cell: int,
+    batch: int,
+    threads: int | None = None,
+) -> None:
+    """For each chunk: `begin` an accumulator, add the samples in order, and `end` it.
+
+    They come `batch` at a time. Damage may show only at the end, as `DamagedSampleError`, so
+    nothing that `end` got may be used before this has returned.
+    """
+    layout, allowed = shards[0].layout, files_allowed()
+    batch = min(batch, allowed)
+    group, slab = len(shards), layout.chunk_count
+    if len(shards) > allowed:
+        group = allowed // batch * batch
+        slab = max(int(_SLAB_BYTES / (bytes_per_cell * layout.chunk_size)), 1)
+    checksums = np.empty((len(shards), layout.chunk_count), np.uint32)
+    waiting: dict[int, A] = {}
+
+    def advance(samples: range, files: dict[int, BinaryIO], chunk: int) -> None:
+        accumulator = waiting.pop(chunk) if samples.start else begin()
+        fields = np.empty((min(batch, len(samples)), 1, layout.chunk_size), layout.dtype)
+        for some in in_parts(samples, batch):
+            for sample, out in zip(some, fields, strict=False):
+                checksums[sample, chunk] = shards[sample].read_chunks(files[sample], chunk, out)[0]
+            accumulator.add(some.start, fields[: len(some), 0])
+        if samples.stop < len(shards):
+            waiting[chunk] = accumulator
+        else:
+            end(chunk, accumulator)
+
+    threads = threads or min(usable_cores(), _MOST_THREADS)
+    for chunks in in_parts(range(layout.chunk_count), slab):
+        for samples in in_parts(range(len(shards)), group):
+            with contextlib.ExitStack() as stack:
+                files = {sample: stack.enter_context(shards[sample].open()) for sample in samples}
+                # Left first, so that no file is closed while a thread reads it.
+                pool = stack.enter_context(ThreadPoolExecutor(threads, "walk"))
+                list(pool.map(partial(advance, samples, files), chunks))
+    for shard, seen in zip(shards, checksums, strict=True):
+        shard.check_digest(seen)
+
+
+def in_parts(whole: range, size: int) -> list[range]:
+    return [whole[start : start + size] for start in range(0, len(whole), size)]
+
+
+def files_allowed() -> int:
+    """Half of what the limit on open files leaves, in eights. The driver needs the rest."""
+    limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+    if limit == resource.RLIM_INFINITY:
+        return _MOST_OPEN_FILES
+    spare = (limit - len(os.listdir("/dev/fd"))) // 2  # noqa: PTH208
+    return min(max(spare // 8 * 8, 8), _MOST_OPEN_FILES)
+
+
+def usable_cores() -> int:
+    has_affinity = hasattr(os, "sched_getaffinity")
+    return len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1

@@ -1,0 +1,44 @@
+"""What both processors accumulate for each cell, and the moments that follow from it.
+
+They sum w d and w d² in float64, where d is a field's difference from the first field. That shift
+keeps a small spread on a large offset from cancelling, whatever the weights' signs.
+
+d is also scaled, as in Blue's algorithm for the 2-norm, so that its square neither overflows at
+1e150 nor vanishes at 1e-320. A cell starts at the scale `MAGNIFIED`, and changes to `REDUCED` for
+good once a difference exceeds `TINY`. Both are powers of two, which cost no digit.
+
+A NaN, which is a masked cell, spreads to both sums. `covered` adds up the shares of the samples
+that have a value.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+TINY, MAGNIFIED, REDUCED = 2.0**-200, 2.0**600, 2.0**-40
+
+
+@dataclass(frozen=True)
+class Sums:
+    """Of n cells: `first` and `second` are (rules, n), and the others (n,)."""
+
+    shift: Array
+    scale: Array
+    first: Array
+    second: Array
+    covered: Array
+
+    def mean(self, rule: int, total: float) -> Array:
+        """`total` is the sum of the rule's weights."""
+        return np.asarray(self.first[rule] / self.scale + total * self.shift)
+
+    def scaled_variance(self, rule: int, total: float) -> Array:
+        """Under the weights scaled to add up to 1, times the square of `scale`."""
+        share = 1 / total if total else 1.0
+        return np.asarray(share * (self.second[rule] - share * self.first[rule] ** 2))
+
+
+Receiver = Callable[[int, Sums], None]  # of a chunk's sums; from any thread, in any order
