@@ -52,7 +52,9 @@ def test_templates_keep_every_digit():
 def solved(study, points):
     solve = load_function(study, study.folder, study.solver.function)
     inputs = (study.constants | dict(zip(study.parameters, p, strict=True)) for p in points)
-    return np.array([returned_outputs(study, solve(each), ["u"])["u"].values for each in inputs])
+    return np.array(
+        [returned_outputs(study, study.folder, solve(each), ["u"])["u"].values for each in inputs]
+    )
 
 
 def test_the_poisson_job_has_its_exact_mean():

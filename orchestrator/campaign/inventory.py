@@ -19,7 +19,7 @@ from orchestrator.campaign.schema import Schema, assemble_schema
 from orchestrator.campaign.shards import DamagedSampleError, Shard
 from orchestrator.campaign.shelves import find_shards
 from orchestrator.campaign.states import Lack
-from orchestrator.readers.output import Output
+from orchestrator.readers.output import Output, axis_results
 from orchestrator.study.fingerprints import fingerprint, output_key
 
 _UNREAD = Problem(Lack.UNREAD, "it has not been read yet: run `colloc resume`")
@@ -127,11 +127,11 @@ class Inventory:
         declared = self.study.outputs
         if any(each.is_read_from_files for each in declared.values()):
             return list(declared)
-        dims = {dim for each in declared.values() for dim in each.dims or ()}
+        axes = axis_results(declared)
         voters = [each for each in self.records.values() if each.sample not in self.exclusions]
         counts = Counter(name for each in voters for name in each.sources.returned)
         common = [name for name, count in counts.items() if 2 * count >= len(voters)]
-        return [name for name in dict.fromkeys([*common, *declared]) if name not in dims]
+        return [name for name in dict.fromkeys([*common, *declared]) if name not in axes]
 
     def _sort_out(self, name: str) -> dict[int, Problem]:
         outcomes = self._outcomes(name)

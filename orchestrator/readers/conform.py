@@ -1,12 +1,13 @@
 """Giving what was read the axes, units and checks of an output."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from orchestrator.readers.folding import attach_coordinates, fold
 from orchestrator.readers.output import Output
 from orchestrator.readers.variable import NoResultError, Variable, same_grid
 
@@ -48,7 +49,7 @@ def join(parts: Sequence[Variable]) -> Variable:
     remarks = tuple(dict.fromkeys(each for part in parts for each in part.remarks))
     values = np.stack([part.values for part in parts])
     masked = any(part.masked for part in parts) and not any(part.has_stray_nan for part in parts)
-    return Variable(values, dims, first.units, first.coordinates, remarks, masked)
+    return replace(first, values=values, dims=dims, remarks=remarks, masked=masked)
 
 
 def conform(name: str, output: Output, found: Variable) -> Variable:
@@ -57,6 +58,8 @@ def conform(name: str, output: Output, found: Variable) -> Variable:
     found = replace(found, units=output.units or found.units, masked=found.masked or output.masked)
     if values.size == 1 and output.dims == ():
         return replace(found, values=values.reshape(()), dims=(), coordinates={})
+    if folded := fold(replace(found, values=values), output, UNNAMED):
+        found, values = folded, folded.values
     own = found.dims or (UNNAMED,) * values.ndim
     default = tuple(dim or f"{name}_dim{axis}" for axis, dim in enumerate(own))
     dims = default if output.dims is None else output.dims
@@ -72,24 +75,33 @@ def conform(name: str, output: Output, found: Variable) -> Variable:
     else:
         renamed = dict(zip(own, dims, strict=True))
     shape = values.shape[1:] if len(output.files) > 1 else values.shape
-    if output.shape is not None and shape != output.shape:
+    if output.shape not in (None, shape) and not folded:
         raise ValueError(f"it has the shape {shape}, but the study says {output.shape}")
-    sizes = dict(zip(dims, values.shape, strict=True))
+    coordinates, nodes = (_renamed(each, renamed) for each in (found.coordinates, found.nodes))
+    variable = replace(found, values=values, dims=dims, coordinates=coordinates, nodes=nodes)
+    return _with_checked_coordinates(attach_coordinates(variable))
+
+
+def _renamed(coordinates: Mapping[str, Variable], names: Mapping[str, str]) -> dict[str, Variable]:
+    return {
+        names.get(label, label): replace(each, dims=tuple(names.get(k, k) for k in each.dims))
+        for label, each in coordinates.items()
+    }
+
+
+def _with_checked_coordinates(variable: Variable) -> Variable:
+    sizes = dict(zip(variable.dims, variable.values.shape, strict=True))
     coordinates = {}
-    for label, each in found.coordinates.items():
-        axes = tuple(renamed.get(dim, dim) for dim in each.dims)
-        expected = tuple(
-            sizes.get(dim, size) for dim, size in zip(axes, each.values.shape, strict=False)
-        )
-        if each.values.shape != expected or len(axes) != each.values.ndim:
+    for label, each in variable.coordinates.items():
+        own = each.values.shape
+        expected = tuple(sizes.get(dim, size) for dim, size in zip(each.dims, own, strict=False))
+        if own != expected or len(each.dims) != len(own):
             raise ValueError(
-                f"its coordinate {label} has the shape {each.values.shape}, but its axes are "
+                f"its coordinate {label} has the shape {own}, but its axes are "
                 f"{sizes}: check the order of dims"
             )
-        coordinates[renamed.get(label, label)] = Variable(
-            _labels(label, each.values), axes, each.units
-        )
-    return replace(found, values=values, dims=dims, coordinates=coordinates)
+        coordinates[label] = Variable(_labels(label, each.values), each.dims, each.units)
+    return replace(variable, coordinates=coordinates)
 
 
 def _real_numbers(values: NDArray[Any], has_own_mask: bool, is_declared: bool) -> NDArray[Any]:

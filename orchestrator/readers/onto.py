@@ -15,6 +15,7 @@ from orchestrator.suggestions import same_spelling, suggestion
 
 Array = NDArray[np.float64]
 SPACE = ("x", "y", "z")
+_TIME = "time"
 _RANGE = ("from", "to", "count")
 _MOST_POINTS = 2**30  # 8 GiB of values: more is a slip of the finger
 
@@ -47,6 +48,23 @@ def parse_target(table: Mapping[str, Any]) -> Grid | Probes:
     return Grid({name: _positions(table[name]) for name in sorted(table)})
 
 
+def split_time(onto: str | Mapping[str, Any] | None) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Its part in space and its part in time. Either may be empty."""
+    table = onto if isinstance(onto, Mapping) else {}
+    space = {key: each for key, each in table.items() if key != _TIME}
+    return space, {_TIME: table[_TIME]} if _TIME in table else {}
+
+
+def coordinate_names(onto: str | Mapping[str, Any] | None) -> list[str]:
+    """The coordinates that a variable needs for it. A mesh file may do without z."""
+    if onto is None or isinstance(onto, str):
+        return list(SPACE) if onto else []
+    targets = map(parse_target, filter(None, split_time(onto)))
+    return [
+        k for each in targets for k in (each.axes if isinstance(each, Grid) else each.positions)
+    ]
+
+
 def _positions(axis: Any) -> Array:
     if isinstance(axis, Mapping):
         return np.linspace(axis["from"], axis["to"], axis["count"])
@@ -70,6 +88,8 @@ def _checked(table: dict[str, Any]) -> dict[str, Any]:
     """With floats throughout, so that writing 1.0 for 1 is no change to the study."""
     if not table:
         raise ValueError("name an axis, like { x = { from = 0, to = 1, count = 101 } }")
+    if all(parts := split_time(table)) and (_is_line(table) or _is_probes(table)):
+        return _checked(parts[0]) | _checked(parts[1])
     if _is_line(table):
         checked = _range("a line", table)
         checked["from"], checked["to"] = _points([checked["from"], checked["to"]])

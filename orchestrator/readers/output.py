@@ -3,6 +3,7 @@
 import itertools
 import math
 import re
+from collections.abc import Mapping
 from pathlib import Path, PurePath
 from typing import Annotated, Literal, Self
 
@@ -18,7 +19,7 @@ from pydantic import (
 
 from orchestrator.model import Model
 from orchestrator.quantities import Size
-from orchestrator.readers.onto import Onto
+from orchestrator.readers.onto import Onto, coordinate_names
 from orchestrator.readers.text import NUMBER, parse_number
 from orchestrator.suggestions import same_spelling
 
@@ -43,7 +44,7 @@ _ENDINGS: dict[Format, str] = {
 _TIME_FOLDER = re.compile(r"(?:^|/)(?:[-+.\de*?]*[\d*?][-+.\de*?]*|\[[^/]*)/(?:[^/]+/)?[^/]+$")
 _PLAIN = ("table", "json", "npy", "raw")
 _KEY_FORMATS = {
-    **dict.fromkeys(("dtype", "order", "offset"), ("raw",)),
+    **dict.fromkeys(("dtype", "offset"), ("raw",)),
     # Tecplot's files and OpenFOAM's fields are named like tables, and told by their content.
     **dict.fromkeys(("location", "part"), (*MESH_FORMATS, "table")),
     "row": ("table",),
@@ -170,10 +171,14 @@ class Output(Model):
         own_way = self.pattern or self.reader or not self.files
         formats = [None] if own_way else [self.format_of(file) for file in self.files]
         for key, allowed in _KEY_FORMATS.items():
+            if key == "coordinates" and not self.is_read_from_files:
+                continue  # a function's other results
             if getattr(self, key) is not None and any(each not in allowed for each in formats):
                 raise ValueError(
                     f"remove {key}: it is for files of the format {', '.join(allowed)}"
                 )
+        if self.order and self.shape is None:
+            raise ValueError("order tells how to fold the values into a grid: add its shape")
         if "raw" in formats:
             if self.dtype is None or self.shape is None:
                 raise ValueError('a raw file needs dtype and shape, like "float32" and [64, 32]')
@@ -186,10 +191,11 @@ class Output(Model):
         if self.dims is not None and len(set(self.dims)) < len(self.dims):
             raise ValueError("give each of the dims a name of its own")
         joined = len(self.files) > 1
+        is_vector = not joined and self.dims is not None and self.dims[:1] == ("component",)
         if (
             None not in (self.dims, self.shape)
             and self.times is None
-            and len(self.dims or ()) != len(self.shape or ()) + joined
+            and len(self.dims or ()) - len(self.shape or ()) not in (joined, joined or is_vector)
         ):
             raise ValueError(
                 "give one of the dims for each entry of shape, and one for joined files"
@@ -210,6 +216,18 @@ class Output(Model):
         if self.pattern and (self.times is not None or self.reduce or self.window):
             raise ValueError("a pattern gives one number: remove times, reduce and window")
         return self
+
+    @property
+    def axis_names(self) -> tuple[str, ...]:
+        """A column, array or result of such a name is a coordinate, without being named as one."""
+        wanted = (name for name in coordinate_names(self.onto) if name not in self.variables)
+        return tuple(dict.fromkeys([*(self.dims or ()), *wanted]))
+
+    @property
+    def axis_sources(self) -> dict[str, str]:
+        """By coordinate, the result of a function that would hold it."""
+        named = {label: str(source) for label, source in (self.coordinates or {}).items()}
+        return {name: name for name in self.axis_names} | named
 
     @property
     def parts(self) -> tuple[str | int, ...]:
@@ -275,3 +293,8 @@ class Output(Model):
         raise ValueError(
             f'the ending of {file} does not tell its format: add one, like format = "table"'
         )
+
+
+def axis_results(outputs: Mapping[str, Output]) -> set[str]:
+    """Those of a function's results that are coordinates, and no outputs of their own."""
+    return {name for each in outputs.values() for name in each.axis_sources.values()} - set(outputs)

@@ -1,7 +1,8 @@
 """From a solver's files to an output.
 
-The steps: read each time's files, join their components, conform them to the study's keys, stack
-the times or join the parts of a series, and cut or reduce that.
+The steps: read each time's files, join their components, conform them to the study's keys,
+interpolate them in space, stack the times or join the parts of a series, interpolate in time, and
+cut or reduce that.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -16,21 +17,23 @@ from orchestrator.readers.conform import UNNAMED, conform, join
 from orchestrator.readers.files import SolverFiles
 from orchestrator.readers.formats import find_files
 from orchestrator.readers.moments import Moment, Timeline, named_timeline, stated_timeline
+from orchestrator.readers.onto import split_time
 from orchestrator.readers.output import MESH_FORMATS, Output
 from orchestrator.readers.reduce import window_and_reduce
 from orchestrator.readers.request import Request
+from orchestrator.readers.resampling import resample
 from orchestrator.readers.series import TIME, is_time
 from orchestrator.readers.variable import Variable
 
 
-def from_result(name: str, output: Output, found: Variable) -> Variable:
+def from_result(name: str, output: Output, found: Variable, mesh_file: Path | None) -> Variable:
     """The output from what a function returned."""
     variable = conform(name, output, found)
     if output.times is not None:
         if (dim := _series_dim(output, variable, any_name=True)) is None:
             raise ValueError("times needs a first dim with a coordinate: return that too")
         variable = _chosen_rows(output, series.join_parts([variable], dim), dim)
-    return _finished(output, variable)
+    return _finished(output, resample.in_space(variable, output, mesh_file))
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,7 @@ class Reader:
     output: Output
     files: SolverFiles
     read_file: Callable[[Request], Variable]
+    mesh_file: Path | None = None  # the copy of the one that `onto` names
 
     def read(self) -> Variable:
         output = self.output
@@ -70,7 +74,7 @@ class Reader:
                 'series, `times = "all"` joins them',
             )
         with _blaming(self.files, self._place(paths[-1])):
-            return _finished(output, variable)
+            return _finished(output, self._in_space(variable, paths[-1]))
 
     def _in_time(self, sources: Sequence[Sequence[Path]]) -> Variable:
         """Listed files that begin at one time are components. Others follow each other in time."""
@@ -113,7 +117,7 @@ class Reader:
         snapshots = []
         for moments in zip(*chosen, strict=True):
             parts = self._parts([(each.path, each.time_in_file) for each in moments])
-            snapshot = self._conformed(parts, moments[0].path)
+            snapshot = self._in_space(self._conformed(parts, moments[0].path), moments[0].path)
             Request(moments[0].path, output).admit([len(chosen[0]), snapshot.values.nbytes], 1)
             snapshots.append(series.at_time(snapshot, dim, moments[0].time))
         variable = series.concatenate(snapshots, dim, may_move=output.mesh == "moving")
@@ -130,7 +134,7 @@ class Reader:
         ]
         with _blaming(self.files, self._place(sources[0][-1])):
             variable = _chosen_rows(self.output, series.join_parts(parts, dim), dim)
-        return _remarked(variable, *self._about_stale(sources[0]))
+        return _remarked(self._in_space(variable, sources[0][-1]), *self._about_stale(sources[0]))
 
     def _series_dim_of(self, paths: Sequence[Path]) -> str | None:
         """The dim along which these files hold several times each, if they do."""
@@ -172,11 +176,16 @@ class Reader:
 
     def _conformed(self, parts: Sequence[Variable], path: Path) -> Variable:
         output = self.output
-        if output.dims is None and (output.times is not None or output.window or output.reduce):
+        needs_times = output.window or output.reduce or split_time(output.onto)[1]
+        if output.dims is None and (output.times is not None or needs_times):
             parts = [_with_time_named(each) for each in parts]
         is_joined = isinstance(output.file, tuple) or isinstance(output.variable, tuple)
         with _blaming(self.files, self._place(path)):
             return conform(self.name, output, join(parts) if is_joined else parts[0])
+
+    def _in_space(self, variable: Variable, path: Path) -> Variable:
+        with _blaming(self.files, self._place(path)):
+            return resample.in_space(variable, self.output, self.mesh_file)
 
     def _about_stale(self, paths: Sequence[Path]) -> list[str]:
         remark = (
@@ -195,7 +204,7 @@ class Reader:
 def _finished(output: Output, variable: Variable) -> Variable:
     if isinstance(output.times, float):
         variable = series.take(variable, variable.dims[0], 0)
-    return window_and_reduce(output, variable)
+    return window_and_reduce(output, resample.in_time(variable, output))
 
 
 def _series_dim(output: Output, variable: Variable, any_name: bool = False) -> str | None:

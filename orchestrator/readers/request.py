@@ -42,7 +42,7 @@ class Request:
         """The variable among those in the file. It need not be named if it is the only one."""
         if self.variable is not None:
             return find_name(str(self.variable), names)
-        others = [name for name in names if name not in (self.output.dims or ())]
+        others = [name for name in names if name not in self.output.axis_names]
         if len(others) != 1:
             raise ValueError(f"add variable, to choose from: {', '.join(others) or '(none)'}")
         return others[0]
@@ -60,12 +60,11 @@ class Request:
     def coordinates(
         self, names: Collection[str], read: Callable[[str], NDArray[Any]]
     ) -> dict[str, Variable]:
-        """Those that the study names, and 1-D arrays that are named like one of its dims."""
+        """Those that the study names, and arrays that are named like one of its axes."""
         dims = self.output.dims or ()
-        found = {dim: values for dim in dims if dim in names and (values := read(dim)).ndim == 1}
+        found = {name: read(name) for name in self.output.axis_names if name in names}
+        found = {name: each for name, each in found.items() if each.ndim == 1 or name not in dims}
         for dim, source in (self.output.coordinates or {}).items():
-            if dim not in dims:
-                raise ValueError(f"coordinates names {dim!r}: list it in dims too")
             found[dim] = read(find_name(str(source), names))
         return {dim: Variable(values, (dim,)) for dim, values in found.items()}
 

@@ -22,6 +22,8 @@ class Variable:
     coordinates: Mapping[str, "Variable"] = field(default_factory=dict)
     remarks: tuple[str, ...] = ()  # what its reader guessed, and the key that decides it
     masked: bool = False  # NaN means "no value here", and not a failed solve
+    # Of a structured mesh, the coordinates of its cells' corners. For `onto`, and never stored.
+    nodes: Mapping[str, "Variable"] = field(default_factory=dict)
 
     @property
     def has_stray_nan(self) -> bool:

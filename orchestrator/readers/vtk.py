@@ -26,12 +26,17 @@ def read_vtk(request: Request) -> Variable:
     if others:
         raise ValueError(f'{name} is both point and cell data: add location = "cell" or "point"')
     values = vtk_to_numpy(arrays[place][name]).copy()
-    structured = hasattr(dataset, "GetExtent")
-    dims, shape, coordinates = (_structured if structured else _unstructured)(dataset, place)
+    dims, shape, coordinates = grid_of(dataset, place)
+    nodes = {} if "mesh_points" in coordinates else grid_of(dataset, "point")[2]
     # VTK varies the component fastest, then x, then y.
     values = values.reshape(*reversed(shape), *values.shape[1:]).T
     dims = dims if values.ndim == len(dims) else ("component", *dims)
-    return Variable(values, dims, coordinates=coordinates)
+    return Variable(values, dims, coordinates=coordinates, nodes=nodes)
+
+
+def grid_of(dataset: Any, place: str) -> Grid:
+    """Of its points or of its cells."""
+    return (_structured if hasattr(dataset, "GetExtent") else _unstructured)(dataset, place)
 
 
 def _structured(dataset: Any, place: str) -> Grid:

@@ -66,7 +66,8 @@ def pack_returned(stage: Stage, archive: Path, results: Mapping[str, Variable]) 
             with pack.open(member, "w", force_zip64=True) as array:
                 np.save(array, variable.values, allow_pickle=False)
             axes = {label: stored(each) for label, each in variable.coordinates.items()}
-            return {"member": member, "dims": variable.dims, "units": variable.units, "axes": axes}
+            labels = {"dims": variable.dims, "units": variable.units, "axes": axes}
+            return {"member": member, "masked": variable.masked, **labels}
 
         returned = {name: stored(each) for name, each in results.items()}
         pack.writestr(_NOTE, json.dumps(asdict(Note({}, returned=returned))))
@@ -102,7 +103,7 @@ def returned_values(note: Note, unpacked: Path) -> Iterator[tuple[str, Variable]
     def loaded(table: Mapping[str, Any]) -> Variable:
         axes = {label: loaded(each) for label, each in table["axes"].items()}
         values = np.load(unpacked / table["member"])
-        return Variable(values, tuple(table["dims"]), table["units"], axes)
+        return Variable(values, tuple(table["dims"]), table["units"], axes, masked=table["masked"])
 
     return ((name, loaded(table)) for name, table in note.returned.items())
 

@@ -65,7 +65,7 @@ class Harvest:
         self, provenance: Provenance, earlier: Record | None, results: Mapping[str, object]
     ) -> None:
         study = self.manifest.study
-        outcomes = returned_outputs(study, results, names_among(study, results))
+        outcomes = returned_outputs(study, self.folder.inputs, results, names_among(study, results))
         # An output that is just what was returned is its own copy.
         others = {
             name: variable
@@ -86,9 +86,8 @@ class Harvest:
         plain = self.manifest.model_copy(
             update={"study": study.model_copy(update={"outputs": own})}
         )
-        commit(
-            self.folder, plain, self.stage, record, returned_outputs(plain.study, values, values)
-        )
+        outcomes = returned_outputs(plain.study, self.folder.inputs, values, values)
+        commit(self.folder, plain, self.stage, record, outcomes)
 
     def again(self, record: Record, attempt: int) -> None:
         """Read the outputs that the record lacks, from whatever is left of its solve."""
@@ -217,14 +216,14 @@ class Harvest:
         study, results = self.manifest.study, dict[str, Variable]()
         if note := archive.unpack(self._archive, self._scratch):
             results |= archive.returned_values(note, self._scratch)
-        declared = (study.outputs.get(name, Output()).dims or () for name in names)
-        for name in {*names, *(dim for dims in declared for dim in dims)} - results.keys():
+        declared = (study.outputs.get(name, Output()).axis_sources.values() for name in names)
+        for name in {*names, *(source for each in declared for source in each)} - results.keys():
             if variable := self._plain_reading(record, name):
                 results[name] = variable
         absent = set(record.sources.returned) - results.keys()
         if record.sources.from_table:  # a solver can give what the table did not have
             absent |= set(names) - results.keys()
-        return returned_outputs(study, results, names, absent)
+        return returned_outputs(study, self.folder.inputs, results, names, absent)
 
     def _plain_reading(self, record: Record, name: str) -> Variable | None:
         reading = record.readings.get(output_key(name, Output(), {}))
@@ -237,7 +236,7 @@ class Harvest:
         except DamagedSampleError:
             return None
         dims = tuple("" if dim.startswith("#") else dim for dim in form.dims)
-        return Variable(values, dims, reading.units, form.coordinates)
+        return Variable(values, dims, reading.units, form.coordinates, masked=reading.masked)
 
 
 def remove_folder(work: Path) -> None:

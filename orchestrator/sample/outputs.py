@@ -7,13 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
+from orchestrator.campaign.create import input_copy
 from orchestrator.campaign.records import Problem
 from orchestrator.campaign.states import Lack
 from orchestrator.readers.conform import as_variable
 from orchestrator.readers.files import NotKeptError, SolverFiles
 from orchestrator.readers.formats import read_file
 from orchestrator.readers.log import find_number
-from orchestrator.readers.output import Output
+from orchestrator.readers.output import Output, axis_results
 from orchestrator.readers.reading import Reader, from_result
 from orchestrator.readers.request import Request
 from orchestrator.readers.variable import NoResultError, Variable
@@ -36,34 +37,44 @@ def read_outputs(
 
 
 def returned_outputs(
-    study: Study, results: Mapping[str, object], names: Iterable[str], absent: Collection[str] = ()
+    study: Study,
+    inputs: Path,
+    results: Mapping[str, object],
+    names: Iterable[str],
+    absent: Collection[str] = (),
 ) -> dict[str, Outcome]:
     """These outputs of a function or a table's row. Its `absent` results were not kept."""
 
     def read(name: str, output: Output) -> Variable:
-        if lost := [each for each in (name, *(output.dims or ())) if each in absent]:
+        sources = {label: each for label, each in output.axis_sources.items() if each != name}
+        if lost := [each for each in (name, *sources.values()) if each in absent]:
             raise NotKeptError(f"the result {lost[0]!r} was not kept")
-        if name not in results:
-            raise ValueError(
-                f"no such result was returned. {suggestion(name, [*results, *absent])}"
-            )
+        for each in (name, *map(str, (output.coordinates or {}).values())):
+            if each not in results:
+                which = "such result" if each == name else f"result {each!r}"
+                raise ValueError(
+                    f"no {which} was returned. {suggestion(each, [*results, *absent])}"
+                )
         variable = as_variable(results[name])
         axes = {
-            dim: Variable(as_variable(results[dim]).values, (dim,))
-            for dim in output.dims or ()
-            if dim in results
+            label: Variable(as_variable(results[source]).values, (label,))
+            for label, source in sources.items()
+            if source in results
         }
-        return from_result(
-            name, output, replace(variable, coordinates={**variable.coordinates, **axes})
-        )
+        found = replace(variable, coordinates={**variable.coordinates, **axes})
+        return from_result(name, output, found, _mesh_file(inputs, output))
 
     return {name: _outcome(study, name, read) for name in names}
 
 
 def names_among(study: Study, results: Iterable[str]) -> list[str]:
     """The outputs of a function that returned these: the declared ones, and all but coordinates."""
-    dims = {dim for output in study.outputs.values() for dim in output.dims or ()}
-    return [name for name in dict.fromkeys([*results, *study.outputs]) if name not in dims]
+    axes = axis_results(study.outputs)
+    return [name for name in dict.fromkeys([*results, *study.outputs]) if name not in axes]
+
+
+def _mesh_file(inputs: Path, output: Output) -> Path | None:
+    return input_copy(inputs, output.onto) if isinstance(output.onto, str) else None
 
 
 def _outcome(study: Study, name: str, read: Callable[[str, Output], Variable]) -> Outcome:
@@ -97,4 +108,4 @@ def _from_files(
             return call_reader(load_function(study, inputs, output.reader), request)
         return read_file(request)
 
-    return Reader(name, output, files, read).read()
+    return Reader(name, output, files, read, _mesh_file(inputs, output)).read()

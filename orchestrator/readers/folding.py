@@ -1,0 +1,108 @@
+"""Flat columns: folding them into the grid of `shape`, and telling which axis they label."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from orchestrator.readers.output import Output
+from orchestrator.readers.variable import Variable
+
+Order = Literal["C", "F"]
+_COMPONENT = "component"
+_ORDERS: tuple[Order, ...] = ("C", "F")
+
+
+def attach_coordinates(variable: Variable) -> Variable:
+    """Coordinates that are no dim's, like those of scattered points, get the axes they fit."""
+    sizes = dict(zip(variable.dims, variable.values.shape, strict=True))
+    sizes.pop(_COMPONENT, None)
+    coordinates = dict(variable.coordinates)
+    for label, each in variable.coordinates.items():
+        if each.dims != (label,) or label in variable.dims:
+            continue
+        dims, count = tuple(sizes), each.values.ndim
+        runs = (dims[start : start + count] for start in range(len(dims) - count + 1))
+        fitting = [run for run in runs if tuple(map(sizes.get, run)) == each.values.shape]
+        if len(fitting) > 1:
+            raise ValueError(f"its coordinate {label} fits several of its axes: list it in dims")
+        if fitting:
+            coordinates[label] = replace(each, dims=fitting[0])
+    return replace(variable, coordinates=coordinates)
+
+
+def fold(variable: Variable, output: Output, unnamed: str) -> Variable | None:
+    """A column, or a vector of columns, in the output's `shape`. None for anything else."""
+    shape, values = output.shape or (), variable.values
+    own = variable.dims or (unnamed,) * values.ndim
+    rows = [axis for axis, dim in enumerate(own) if dim != _COMPONENT]
+    if len(shape) < 2 or len(rows) != 1 or values.shape == shape:
+        return None
+    length, row_dim = values.shape[rows[0]], own[rows[0]]
+    vector = tuple(dim for dim in own if dim == _COMPONENT)
+    if vector and length != math.prod(shape):
+        shape = shape[shape[0] == values.size // length :]  # it may count the components too
+    if length != math.prod(shape):
+        raise ValueError(
+            f"it has {length:,} values, but the study says {output.shape}, which takes "
+            f"{math.prod(shape):,}"
+        )
+    if len(shape) < 2:
+        return None
+    dims = output.dims[-len(shape) :] if output.dims else (unnamed,) * len(shape)
+    flat = {k: each for k, each in variable.coordinates.items() if each.values.shape == (length,)}
+    order = _order(output.order, shape, dims, flat)
+    coordinates = {k: each for k, each in variable.coordinates.items() if row_dim not in each.dims}
+    for label, each in flat.items():
+        grid = each.values.reshape(shape, order=order)
+        if label in dims:
+            line = _only_along(grid, dims.index(label))
+            assert line is not None
+            coordinates[label] = Variable(line, (label,), each.units)
+        elif output.dims and label != row_dim:
+            coordinates[label] = Variable(grid, dims, each.units)
+    places = np.arange(length).reshape(shape, order=order)
+    folded = np.moveaxis(values, rows[0], -1)[..., places]
+    return replace(variable, values=folded, dims=(*vector, *dims), coordinates=coordinates)
+
+
+def _order(
+    declared: Order | None,
+    shape: tuple[int, ...],
+    dims: Sequence[str],
+    flat: Mapping[str, Variable],
+) -> Order:
+    """As declared, or the only one in which the dims' own columns form a grid."""
+    named = [dim for dim in dims if dim in flat]
+    possible = [
+        order
+        for order in _ORDERS
+        if all(
+            _only_along(flat[dim].values.reshape(shape, order=order), dims.index(dim)) is not None
+            for dim in named
+        )
+    ]
+    columns = " and ".join(named)
+    if not possible:
+        raise ValueError(
+            f"its columns {columns} form no grid of the shape {shape}. Correct shape; or for a "
+            'curved grid give other dims, like ["i", "j"], and name the columns in coordinates'
+        )
+    if declared and declared not in possible:
+        raise ValueError(f'by its columns {columns} it has order = "{possible[0]}": correct order')
+    if declared or len(possible) == 1 or sum(size > 1 for size in shape) < 2:
+        return declared or possible[0]
+    raise ValueError(
+        'to fold it into shape, add order: "F" if the first index varies fastest, else "C"'
+    )
+
+
+def _only_along(grid: NDArray[Any], axis: int) -> NDArray[Any] | None:
+    """Its values along an axis, if it changes along no other but by rounding."""
+    lines = np.moveaxis(grid, axis, 0).reshape(grid.shape[axis], -1)
+    if grid.dtype.kind != "f":
+        return lines[:, 0] if (lines == lines[:, :1]).all() else None
+    return lines[:, 0] if np.ptp(lines, axis=1).max() <= 1e-5 * np.ptp(grid) else None

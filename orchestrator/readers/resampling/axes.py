@@ -1,0 +1,69 @@
+"""Interpolation along axes that have one coordinate each: series and rectilinear grids."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+# A neighbour without a value is ignored below this weight, which rounded positions can give it.
+NEGLIGIBLE_WEIGHT = 1e-4
+_ROUNDING = 1e-6  # of an extent, as files with six or seven digits have it
+
+
+class Bracket(NamedTuple):
+    """The two entries around each wanted position, and the upper one's weight: NaN outside."""
+
+    lower: NDArray[np.intp]
+    upper: NDArray[np.intp]
+    weight: Array
+
+
+def rounding_of(positions: NDArray[Any], least_extent: float = 0.0) -> float:
+    """How far outside of these a point may lie, and still be on their boundary."""
+    low, high = float(positions.min()), float(positions.max())
+    size = max(abs(low), abs(high))
+    precision = float(np.finfo(np.float32 if positions.dtype == np.float32 else np.float64).eps)
+    return _ROUNDING * (max(high - low, least_extent) or size or 1.0) + precision * size
+
+
+def is_in_order(positions: NDArray[Any]) -> bool:
+    steps = np.diff(positions.astype(float))
+    return bool((steps >= 0).all() or (steps <= 0).all())
+
+
+def between_points(positions: NDArray[Any], wanted: Array) -> Bracket:
+    """The positions may come in any order. Of equal ones, the later counts from there on."""
+    order = np.argsort(positions, kind="stable")
+    ordered, margin = positions[order].astype(float), rounding_of(positions)
+    within = np.clip(wanted, ordered[0], ordered[-1])
+    lower = np.searchsorted(ordered, within, side="right") - 1
+    upper = np.minimum(lower + 1, len(ordered) - 1)
+    step = ordered[upper] - ordered[lower]
+    weight = (within - ordered[lower]) / np.where(step > 0, step, 1)
+    is_inside = np.abs(wanted - within) <= margin
+    return Bracket(order[lower], order[upper], np.where(is_inside, weight, np.nan))
+
+
+def within_cells(edges: NDArray[Any], wanted: Array) -> Bracket:
+    """Each position gets the value of its cell."""
+    lower, upper, weight = between_points(edges, wanted)
+    cell = np.minimum(np.minimum(lower, upper), max(len(edges) - 2, 0))
+    return Bracket(cell, cell, weight * 0)
+
+
+def interpolate_along(values: NDArray[Any], brackets: Sequence[Bracket]) -> Array:
+    """Multilinear in the last axes of `values`, one for each bracket. Those have one shape."""
+    shape = (*values.shape[: -len(brackets)], *brackets[0].weight.shape)
+    total, absent = np.zeros(shape), np.zeros(shape)
+    ends = [((each.lower, 1 - each.weight), (each.upper, each.weight)) for each in brackets]
+    for corner in itertools.product(*ends):
+        indices, factors = zip(*corner, strict=True)
+        neighbour, weight = values[(..., *indices)], math.prod(factors)
+        is_absent = np.isnan(neighbour)
+        total += weight * np.where(is_absent, 0, neighbour)
+        absent += weight * is_absent
+    return np.asarray(total / np.where(absent < NEGLIGIBLE_WEIGHT, 1 - absent, np.nan))

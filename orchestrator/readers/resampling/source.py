@@ -1,0 +1,141 @@
+"""Where a variable's values lie, and so which kind of interpolation it gets."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from orchestrator.readers.onto import SPACE
+from orchestrator.readers.resampling import axes, geometry
+from orchestrator.readers.resampling.axes import Array
+from orchestrator.readers.resampling.targets import spread
+from orchestrator.readers.series import TIME, is_time
+from orchestrator.readers.variable import Variable
+from orchestrator.suggestions import same_spelling
+
+
+class Source:
+    """`nodes` are its positions by coordinate: for cell data, those of the cells' corners."""
+
+    def __init__(self, variable: Variable) -> None:
+        self.variable = variable
+        self._sizes = dict(zip(variable.dims, variable.values.shape, strict=True))
+        self.nodes = {
+            label: each
+            for label, each in {**variable.coordinates, **variable.nodes}.items()
+            if each.values.dtype.kind in "fiu"
+            and set(each.dims) <= set(variable.dims)
+            and not label.startswith("mesh_")
+        }
+        self.by_cell = any(self._has_corners(each) for each in self.nodes.values())
+        self._mesh_dim: str | None = None
+        if points := variable.coordinates.get("mesh_points"):
+            (cell_dim,) = variable.coordinates["mesh_types"].dims
+            self.by_cell = cell_dim in variable.dims
+            self._mesh_dim = cell_dim if self.by_cell else points.dims[-2]
+            dims = (*points.dims[:-2], self._mesh_dim)
+            for axis, name in enumerate(SPACE):
+                self.nodes[name] = Variable(points.values[..., axis], dims, points.units)
+
+    def label_of(self, name: str) -> str | None:
+        """The coordinate that a name in `onto` stands for."""
+        if label := same_spelling(name, self.nodes):
+            return label
+        times = [each for each in self.nodes if is_time(each)]
+        return times[0] if name == TIME and len(times) == 1 else None
+
+    def dims_of(self, labels: Collection[str]) -> list[str]:
+        spanned = {dim for label in labels for dim in self.nodes[label].dims}
+        return [dim for dim in self.variable.dims if dim in spanned]
+
+    def thin_axes(self) -> dict[str, float]:
+        """The middle of each axis of a rectilinear grid that is flat, or one cell thick."""
+        most = 2 if self.variable.nodes else 1  # two levels of a plain array may be two results
+        return {
+            name: float(each.values.mean())
+            for name, each in self.nodes.items()
+            if name in SPACE and each.dims == (name,) and each.values.size <= most
+        }
+
+    def at(self, wanted: Mapping[str, Array]) -> tuple[Array, list[str]]:
+        """The values, whose other dims come before the axes of `wanted`; and remarks."""
+        dims, own = self.dims_of(wanted), self.variable.dims
+        values = np.moveaxis(self.variable.values, list(map(own.index, dims)), range(-len(dims), 0))
+        by_dim = {self.nodes[label].dims: label for label in wanted}
+        if self._mesh_dim not in dims and len(wanted) == len(dims):  # noqa: SIM102
+            if all((dim,) in by_dim for dim in dims):
+                labels = [by_dim[dim,] for dim in dims]
+                remarks = [remark for label in labels for remark in self._check_order(label)]
+                brackets = [self._bracket(label, wanted[label]) for label in labels]
+                return axes.interpolate_along(values, brackets), remarks
+        others, shape = values.shape[: -len(dims)], next(iter(wanted.values())).shape
+        rows = values.reshape(np.prod(others, dtype=int), -1)
+        result, remarks = self._in_space(dims, {k: x.ravel() for k, x in wanted.items()}, rows)
+        return result.reshape((*others, *shape)), remarks
+
+    def _has_corners(self, coordinate: Variable) -> bool:
+        return coordinate.values.shape != tuple(self._sizes[dim] for dim in coordinate.dims)
+
+    def _bracket(self, label: str, wanted: Array) -> axes.Bracket:
+        own = self.nodes[label]
+        bracket = axes.within_cells if self._has_corners(own) else axes.between_points
+        return bracket(own.values, wanted)
+
+    def _check_order(self, label: str) -> list[str]:
+        """Rows that are no series or profile along the coordinate must not pass for one."""
+        own = self.nodes[label]
+        positions, order = own.values, np.argsort(own.values, kind="stable")
+        is_ordered = axes.is_in_order(positions)
+        if label == self.label_of(TIME):
+            if is_ordered:
+                return []  # a jump is written as two rows at one time
+            raise ValueError('its time goes back, as after a restart: add times = "all"')
+        ties = np.flatnonzero(np.diff(positions[order]) == 0)
+        axis = self.variable.dims.index(own.dims[0])
+        first, second = (self.variable.values.take(order[ties + i], axis) for i in (0, 1))
+        others = [name for name in SPACE if name != label and self._varies_along(name, own.dims)]
+        if not np.array_equal(first, second, equal_nan=True) or (others and not is_ordered):
+            rest = " and ".join(others) or "the other coordinates of its points"
+            raise ValueError(f"it has several values at one {label}: name {rest} in `onto` too")
+        unordered = (
+            f"its rows were sorted by {label} for `onto`. If they are not one profile, such as the "
+            "two sides of a wing, name their other coordinates in `onto` too."
+        )
+        return [] if is_ordered else [unordered]
+
+    def _varies_along(self, label: str, dims: tuple[str, ...]) -> bool:
+        own = self.nodes.get(label)
+        return bool(own and own.dims == dims and np.ptp(own.values) > axes.rounding_of(own.values))
+
+    def _in_space(
+        self, dims: list[str], wanted: Mapping[str, Array], rows: NDArray[Any]
+    ) -> tuple[Array, list[str]]:
+        from orchestrator.readers.resampling import cells  # a series should not wait for numba
+
+        labels = [
+            label
+            for label, each in self.nodes.items()
+            if label in wanted or (label in SPACE and set(each.dims) <= set(dims))
+        ]
+        counts: dict[str, int] = {}
+        for label in labels:
+            counts |= zip(self.nodes[label].dims, self.nodes[label].values.shape, strict=True)
+        shape = [counts[dim] for dim in dims]
+        nodes = {label: spread(self.nodes[label], dims, shape).ravel() for label in labels}
+        along = [self.nodes[label].dims for label in wanted]
+        if len(dims) > 1 and any(len(each) == 1 and along.count(each) > 1 for each in along):
+            raise ValueError("scattered points with a further axis go onto a grid only")
+        if self._mesh_dim in dims:
+            mesh = geometry.of_mesh(self.variable.coordinates)
+        else:
+            mesh = geometry.of_grid(shape) if len(dims) > 1 or self.variable.nodes else None
+        if mesh is not None:
+            return cells.in_cells(mesh, nodes, wanted, rows, self.by_cell)
+        if self.by_cell:  # of a cloud, in which each point is a cell
+            corners, offsets = (
+                self.variable.coordinates[f"mesh_{name}"].values
+                for name in ("connectivity", "offsets")
+            )
+            nodes = {label: each[corners[offsets[:-1]]] for label, each in nodes.items()}
+        return cells.among_points(nodes, wanted, rows), []

@@ -1,0 +1,80 @@
+"""The points that `onto` names, with the dims and coordinates that values get there."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from orchestrator.readers.onto import SPACE, Array, Probes
+from orchestrator.readers.output import Output
+from orchestrator.readers.request import Request
+from orchestrator.readers.tables import read_table
+from orchestrator.readers.variable import Variable
+
+
+@dataclass(frozen=True)
+class Sites:
+    positions: Mapping[str, Array]  # by coordinate, each with an axis for each of the dims
+    dims: tuple[str, ...]
+    coordinates: Mapping[str, Variable]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return next(iter(self.positions.values())).shape
+
+
+def on_grid(axes: Mapping[str, Array]) -> Sites:
+    dims = tuple(name for name, each in axes.items() if each.ndim)
+    shape = tuple(axes[dim].size for dim in dims)
+    lattice = np.meshgrid(*axes.values(), indexing="ij")
+    positions = {name: each.reshape(shape) for name, each in zip(axes, lattice, strict=True)}
+    return Sites(positions, dims, {dim: Variable(axes[dim], (dim,)) for dim in dims})
+
+
+def at_probes(probes: Probes) -> Sites:
+    dims = ("probe",) if probes.distance is None else ("distance",)
+    along = {} if probes.distance is None else {"distance": probes.distance}
+    labels = {**along, **probes.positions}
+    return Sites(probes.positions, dims, {k: Variable(each, dims) for k, each in labels.items()})
+
+
+def is_table(file: str) -> bool:
+    return Path(file).suffix.lower() in (".csv", ".tsv", ".txt")
+
+
+def in_file(path: Path, names: Sequence[str], by_cell: bool) -> Sites:
+    """The rows of a table with columns of these `names`, or a mesh's points or cell centres."""
+    if is_table(path.name):
+        table = read_table(path, None)
+        columns = {name: table.column(name) for name in names if table.find(name) is not None}
+        if not columns:
+            raise ValueError(f"it has no column named {' or '.join(names)}")
+        positions = {name: table.numbers(column) for name, column in sorted(columns.items())}
+        if not all(np.isfinite(each).all() for each in positions.values()):
+            raise ValueError("its positions must be finite numbers")
+        return at_probes(Probes(positions))
+
+    from orchestrator.readers.vtk import grid_of
+    from orchestrator.readers.vtk_files import load_dataset
+
+    dataset = load_dataset(Request(path, Output()))
+    has_cells = dataset.GetNumberOfCells() > 0
+    dims, shape, coordinates = grid_of(dataset, "cell" if by_cell and has_cells else "point")
+    if "mesh_points" not in coordinates:
+        positions = {name: spread(coordinates[name], dims, shape) for name in SPACE}
+        return Sites(positions, dims, coordinates)
+    points = coordinates["mesh_points"].values.astype(float)
+    if dims == ("cell",):
+        corners, offsets = (coordinates[f"mesh_{k}"].values for k in ("connectivity", "offsets"))
+        sums = [np.add.reduceat(column[corners], offsets[:-1]) for column in points.T]
+        points = np.transpose(sums / np.diff(offsets))
+    return Sites(dict(zip(SPACE, points.T, strict=True)), dims, coordinates)
+
+
+def spread(coordinate: Variable, dims: Sequence[str], shape: Sequence[int]) -> Array:
+    """Its values with an axis for each of `dims`, which include its own."""
+    own = coordinate.dims
+    ordered = coordinate.values.transpose([own.index(dim) for dim in dims if dim in own])
+    absent = [axis for axis, dim in enumerate(dims) if dim not in own]
+    return np.broadcast_to(np.expand_dims(ordered, absent), shape)
