@@ -49,7 +49,7 @@ class System:
         return np.asarray(np.hypot.reduce(moves, axis=0) * (count / len(chosen)) ** 0.5)
 
     def leave_one_out(self, values: Array) -> tuple[NDArray[np.intp], Array, Array]:
-        """Some samples, their (K, M) leave-one-out residuals, and the (K,) sizes to expect of those.
+        """Some samples, their (K, M) leave-one-out residuals, and the (K,) sizes to expect.
 
         They are all samples, or in a large campaign those with the largest coefficients.
         """
