@@ -17,6 +17,7 @@ from orchestrator.collocation.points.sequences import check_distinct, check_supp
 from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.statistics.sensitivity import draws, sobol_indices
 from orchestrator.collocation.statistics.spread import standard_deviation, variance_weights
+from orchestrator.collocation.statistics.suspects import find_suspects
 from orchestrator.errors import InputError
 
 _MOST_DRAWN_VALUES = 1024
@@ -49,6 +50,11 @@ class Estimate:
     def sobol_total(self) -> Array:
         """By parameter, the share of the variance that it has a part in."""
         return self._sobol[1]
+
+    @cached_property
+    def suspects(self) -> list[int]:
+        """The rows of the values that the others predict far too badly. They still count."""
+        return find_suspects(self._rule)
 
     def quantile(self, probability: ArrayLike) -> Array:
         levels = np.asarray(probability, float)

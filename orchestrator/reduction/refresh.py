@@ -64,7 +64,8 @@ def _attributes(
     for name, each in estimates.items():
         used.update(samples := inventory.used(name))
         brief = Summary.of(each.mean, each.std, each.error)
-        briefs[name] = replace(brief, samples=len(samples))
+        suspects = [samples[row] for row in each.suspects]
+        briefs[name] = replace(brief, samples=len(samples), suspects=suspects)
     before, origin = statistics_attributes(inventory.folder), inventory.manifest.format_1
     is_same_view = before.get("view", origin and origin.view) == inventory.view
     summary = Refresh(len(used), time.time(), device, briefs)

@@ -165,7 +165,9 @@ def test_a_mesh_file_takes_point_data_at_its_points_and_cell_data_at_its_cells(t
     common = SOLIDS[kind]()
     target = write(tmp_path / "common.vtu", common)
     found = onto(tmp_path, write(tmp_path / "f.vtu", SOLIDS["tetrahedra"](), point=linear), target)
-    direct = read(tmp_path, {"file": write(tmp_path / "g.vtu", common, point=linear), "variable": "f"})
+    direct = read(
+        tmp_path, {"file": write(tmp_path / "g.vtu", common, point=linear), "variable": "f"}
+    )
     assert (found.dims, found.coordinates.keys()) == (direct.dims, direct.coordinates.keys())
     assert_allclose(found.values, direct.values, **EXACT)
     halves = meshes.unstructured(meshes.rectilinear([0, 1], [0, 0.43, 1], [0, 1]))

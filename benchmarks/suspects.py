@@ -1,0 +1,99 @@
+"""How often a moved sample is named as a suspect, and how often a clean campaign raises an alarm."""
+
+import argparse
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.measuring import RUNS, print_table
+from benchmarks.problems import FORMULAS, UNSEEN_FORMULAS, genz, unit_cube
+from orchestrator import Profile, Study, run
+from orchestrator.collocation.method import Method
+from orchestrator.collocation.parameters.distributions import Distribution
+from orchestrator.collocation.points.sequences import generate_points
+from orchestrator.collocation.rule import Rule
+from orchestrator.collocation.statistics.suspects import find_suspects
+
+SAMPLES, SHIFT = 24, 3.0
+SMOOTH = ("oscillatory", "product peak", "corner peak", "gaussian")
+Case = tuple[str, dict[str, Distribution], np.ndarray, np.ndarray, np.ndarray]
+
+
+def analytic(rng: np.random.Generator, draws: int) -> Iterator[Case]:
+    """Each with its group, parameters, points, (N, 1) values and (1,) standard deviation."""
+    problems = []
+    for group, formulas in {
+        "smooth: formulas": FORMULAS,
+        "smooth: unseen formulas": UNSEEN_FORMULAS,
+    }.items():
+        for formula, *ends in formulas.values():
+            low, high = np.array(ends)
+            problems += [
+                (group, len(low), lambda x, f=formula, a=low, b=high: f(*(a + x * (b - a)).T))
+            ] * draws
+    for family in (*SMOOTH, "continuous", "discontinuous"):
+        group = (
+            "smooth: Genz"
+            if family in SMOOTH
+            else {"continuous": "kinked"}.get(family, "with a jump")
+        )
+        for dimension in (3, 5) * (draws if family not in SMOOTH else draws // 2):
+            problems.append((group, dimension, genz(family, dimension, rng).function))
+    for group, dimension, function in problems:
+        cube = unit_cube(dimension)
+        points = (generate_points(cube, SAMPLES, "halton") + rng.random(dimension)) % 1
+        spread = function(rng.random((20_000, dimension))).std(keepdims=True)
+        yield group, cube, points, function(points)[:, np.newaxis], spread
+
+
+def bubbles(runs: Path, grid: int) -> Iterator[Case]:
+    """Each block of 24 among 240 runs is a campaign."""
+    for job in ("bubble-force", "bubble-fluid"):
+        folder = runs / f"{job}-{grid}-halton"
+        study = Study.load(job, {"samples": 240, "constants.grid": grid})
+        inventory = (
+            run(study, Profile(scheduler="local", dashboard_port=0), folder).status().inventory
+        )
+        for output, columns in {"center": slice(1, 2), "velocity": slice(None)}.items():
+            values = inventory.sketches(output)[:240, columns]
+            for block in np.split(np.arange(240), 10):
+                yield (
+                    f"{job}: {output}",
+                    study.parameters,
+                    inventory.points[block],
+                    values[block],
+                    values.std(axis=0),
+                )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=7)
+    parser.add_argument("--draws", type=int, default=8)
+    parser.add_argument(
+        "--runs", type=Path, default=RUNS, help="where the bubbles' campaigns are kept"
+    )
+    options = parser.parse_args()
+    rng, outcomes = np.random.default_rng(options.seed), defaultdict(list)
+    for group, parameters, points, values, spread in (
+        *analytic(rng, options.draws),
+        *bubbles(options.runs, 24),
+    ):
+        row, moved = int(rng.integers(SAMPLES)), values.copy()
+        moved[row] += SHIFT * spread * rng.choice([-1, 1])
+        clean, named = (
+            find_suspects(Rule(points, each, parameters, Method())) for each in (values, moved)
+        )
+        for name in {group, "all smooth" if group.startswith("smooth") else group}:
+            outcomes[name].append((row in named, bool(set(named) - {row}), bool(clean)))
+    rows = (
+        [group, len(each), *(f"{share:.0%}" for share in np.mean(each, axis=0))]
+        for group, each in sorted(outcomes.items())
+    )
+    print_table(("Problems", "Campaigns", "Found", "Another named", "False alarm"), rows)
+
+
+if __name__ == "__main__":
+    main()
