@@ -21,10 +21,11 @@ class Cause(StrEnum):
     LOST = "job lost"
     DISK_FULL = "disk full"
     INTERRUPTED = "interrupted"  # by us: no fault of the sample
+    REFUSED = "refused"  # by the scheduler, so nothing ran
 
     @property
     def costs_a_retry(self) -> bool:
-        return self not in (Cause.INTERRUPTED, Cause.DISK_FULL)
+        return self not in (Cause.INTERRUPTED, Cause.DISK_FULL, Cause.REFUSED)
 
     @property
     def blames_the_study(self) -> bool:
@@ -56,6 +57,11 @@ class Attempt:
     failure: Failure | None = None
     forgiven: bool = False  # by `resume --retry-failed`
     work: Work = Work.SOLVE
+    asks_as_solve: bool = False  # a reading, at a site that refuses a job without the solve's GPUs
+
+    @property
+    def was_refused(self) -> bool:
+        return self.failure is not None and self.failure.cause is Cause.REFUSED
 
     def is_settled_by(self, recorded: int) -> bool:
         """Whether a record from that attempt leaves this one nothing to do. 0 means no record."""
@@ -76,7 +82,9 @@ class Ledger:
 
     @property
     def last_failure(self) -> Failure | None:
-        return next((each.failure for each in reversed(self.attempts) if each.failure), None)
+        """Of an attempt that may have run."""
+        taken = (each for each in reversed(self.attempts) if not each.was_refused)
+        return next((each.failure for each in taken if each.failure), None)
 
     @property
     def standing_failure(self) -> Failure | None:
@@ -91,7 +99,8 @@ class Ledger:
 
     def refuses(self, solved_in: int) -> bool:
         """Whether the results of that attempt were found wanting, then or later."""
-        failures = [a.failure for a in self.attempts if a.failure and a.number >= solved_in]
+        since = (a for a in self.attempts if a.number >= solved_in and not a.was_refused)
+        failures = [each.failure for each in since if each.failure]
         told = failures if solved_in else failures[-1:]  # format 1 does not name the attempt
         return any(failure.cause is Cause.OUTPUT for failure in told)
 

@@ -17,7 +17,8 @@ def needs(study: Study, sample: int, work: Work = Work.SOLVE) -> Resources:
 def needs_of(study: Study, sample: int, attempt: Attempt) -> Resources:
     """With the walltime and the memory that this attempt was given."""
     raised = {"walltime": attempt.walltime, "memory": attempt.memory}
-    return needs(study, sample, attempt.work).model_copy(update=raised)
+    work = Work.SOLVE if attempt.asks_as_solve else attempt.work
+    return needs(study, sample, work).model_copy(update=raised)
 
 
 def kinds_of_needs(study: Study) -> list[Resources]:

@@ -5,11 +5,12 @@ import time
 from orchestrator.campaign.attempts import Attempt, Cause, Failure, read_ledger
 from orchestrator.campaign.folder import Folder, numbered
 from orchestrator.campaign.lock import SILENCE_SECONDS, Lock, live_holder
-from orchestrator.campaign.manifest import read_manifest
+from orchestrator.campaign.manifest import Manifest, read_manifest
 from orchestrator.campaign.records import recorded_attempt
 from orchestrator.driver.retries import close_attempt
 from orchestrator.driver.worker_jobs import cancel_worker_jobs
 from orchestrator.schedulers.choice import scheduler_for
+from orchestrator.schedulers.job import JobsLeftError
 
 
 def open_attempts(folder: Folder) -> dict[int, Attempt]:
@@ -25,20 +26,36 @@ def open_attempts(folder: Folder) -> dict[int, Attempt]:
 
 
 def cancel_jobs(folder: Folder, spare_running: bool = False) -> int:
-    """For the holder of the lock. Returns how many jobs it cancelled."""
-    manifest = read_manifest(folder)
-    cancel_worker_jobs(manifest)
+    """For the holder of the lock. Returns how many jobs it cancelled, or raises `JobsLeftError`."""
+    manifest, complaints, left = read_manifest(folder), [], set[str]()
+    try:
+        cancel_worker_jobs(manifest)
+    except JobsLeftError as error:
+        complaints, left = [str(error)], set(error.left)
     attempts = {s: a for s, a in open_attempts(folder).items() if not (spare_running and a.running)}
-    if not attempts:
-        return 0
-    scheduler = scheduler_for(manifest.profile)
-    found = ([a.job_id] if a.job_id else scheduler.find(str(a.job_name)) for a in attempts.values())
-    ids = [job_id for some in found for job_id in some]
-    scheduler.cancel(ids)
+    jobs = {sample: _jobs_of(attempt, manifest) for sample, attempt in attempts.items()}
+    if ids := sorted(set().union(*jobs.values())):
+        try:
+            scheduler_for(manifest.profile).cancel(ids)
+        except JobsLeftError as error:
+            complaints, left = [*complaints, str(error)], left | set(error.left)
     for sample, attempt in attempts.items():
-        failure = Failure(Cause.INTERRUPTED, "the campaign was stopped")
-        close_attempt(folder, sample, attempt, failure, manifest.study.resources.retries)
+        if left.isdisjoint(jobs[sample]):  # else it stays open, to be cancelled or adopted later
+            failure = Failure(Cause.INTERRUPTED, "the campaign was stopped")
+            close_attempt(folder, sample, attempt, failure, manifest.study.resources.retries)
+    if left:
+        counts = f"{len(set(ids) - left)} jobs were cancelled, and these are left: "
+        advice = "Run `colloc cancel` again later."
+        raise JobsLeftError(
+            "\n".join([counts + ", ".join(sorted(left)), *complaints, advice]), left
+        )
     return len(ids)
+
+
+def _jobs_of(attempt: Attempt, manifest: Manifest) -> list[str]:
+    if attempt.job_id:
+        return [attempt.job_id]
+    return scheduler_for(manifest.profile).find(str(attempt.job_name))
 
 
 def cancel(folder: Folder) -> int:

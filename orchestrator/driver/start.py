@@ -67,7 +67,10 @@ def run(
         try:
             _drive(inventory, lock, slots, wishes)
         except (BrokenStudyError, RequestRefusedError):
-            cancel_jobs(folder, spare_running=True)
+            try:
+                cancel_jobs(folder, spare_running=True)
+            except (CollocError, OSError) as error:  # which must not hide why we stop
+                log.warning("The queue could not be cleared: %s", error)
             raise
         remove_spent_folders(Inventory(folder, manifest, before=inventory))
     return Campaign(folder)

@@ -1,8 +1,10 @@
 """Submitting a job exactly once, whatever becomes of the driver or the scheduler meanwhile."""
 
 import logging
+import re
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,12 +12,18 @@ from typing import Any
 from orchestrator.campaign.attempts import Attempt, Cause, Failure, note
 from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.manifest import Manifest
+from orchestrator.campaign.needs import needs, needs_of
 from orchestrator.campaign.records import recorded_attempt
+from orchestrator.driver.patience import LastingAnswerError, Patience
+from orchestrator.driver.retries import is_last_resort
 from orchestrator.driver.watcher import Watcher
-from orchestrator.schedulers.job import RequestRefusedError, SchedulerBusyError
+from orchestrator.schedulers.job import RequestRefusedError, SchedulerBusyError, UnknownAnswerError
+from orchestrator.study.resources import Resources
 
 log = logging.getLogger(__name__)
 Pack = Mapping[int, Attempt]  # by sample, the attempts that share one job. Their needs are equal.
+# Where there is a request to fall back on. Sites word the refusals of their own rules as they like.
+_MOST_UNKNOWN_ANSWERS = 3
 
 
 class Submitter:
@@ -26,9 +34,12 @@ class Submitter:
         self._scheduler, self._watcher, self._script = watcher.scheduler, watcher, script
         # One at a time: at most one job is ever in doubt, and a busy scheduler gets one caller.
         self._submitting = threading.Lock()
+        self._patience, self._unknown = Patience(self._profile.patience), Counter[Resources]()
 
     def submit(self, pack: Pack) -> Pack:
-        """The attempts with their job's id; or with none, if they need no job after all."""
+        """The attempts with their job's id; with a failure if refused; or with neither, if they
+        need no job after all.
+        """
         with self._submitting:
             self._watcher.sleep(0)
             sample, first = next(iter(pack.items()))
@@ -46,7 +57,9 @@ class Submitter:
         return attempt.is_settled_by(recorded_attempt(self._folder, self._manifest, sample))
 
     def _submit(self, pack: Pack, name: str, in_doubt: bool) -> Pack:
-        script, reason = self._script(pack), ""
+        script, (sample, attempt) = self._script(pack), next(iter(pack.items()))
+        request, reason = needs_of(self._manifest.study, sample, attempt), ""
+        can_fall_back = not is_last_resort(attempt, needs(self._manifest.study, sample))
         # A killed driver's sbatch or qsub lives on, and may yet be accepted.
         not_before = self._profile.command_timeout + time.monotonic() if in_doubt else 0
         while True:
@@ -56,19 +69,41 @@ class Submitter:
                     return pack  # it ran, and the queue has dropped it
                 if not job_id and time.monotonic() >= not_before:
                     in_doubt = True
-                    job_id = self._scheduler.submit(script)
+                    job_id = self._submit_once(script, request, can_fall_back)
                 if job_id:
+                    self._patience.renew()
                     return self._noted(pack, job_id=job_id, waiting_reason="")
             except RequestRefusedError as error:
-                self._noted(pack, failure=Failure(Cause.INTERRUPTED, str(error)))
-                raise
+                return self._noted(pack, failure=Failure(Cause.REFUSED, str(error)))
             except SchedulerBusyError as error:
-                if "timed out" in str(error):  # the request may still be on its way
+                if re.search("timed? out", str(error), re.I):  # the request may be on its way
                     not_before = time.monotonic() + self._profile.command_timeout
                 if str(error) != reason:
                     log.warning("Waiting to submit: %s", reason := str(error))
                     pack = self._noted(pack, waiting_reason=reason)
+                self._bear(error, pack)
             self._watcher.sleep(self._profile.poll_interval)
+
+    def _submit_once(self, script: str, request: Resources, can_fall_back: bool) -> str:
+        try:
+            job_id = self._scheduler.submit(script)
+        except UnknownAnswerError as error:
+            self._unknown[request] += 1
+            if can_fall_back and self._unknown[request] >= _MOST_UNKNOWN_ANSWERS:
+                # Should it have been accepted after all, that job finds itself superseded.
+                raise RequestRefusedError(f"{self._scheduler.name} answers: {error}") from None
+            raise
+        del self._unknown[request]
+        return job_id
+
+    def _bear(self, error: SchedulerBusyError, pack: Pack) -> None:
+        if self._watcher.has_jobs:  # it may be a limit, which their end lifts
+            self._patience.renew()
+        try:
+            self._patience.bear(error)
+        except LastingAnswerError:
+            self._noted(pack, failure=Failure(Cause.INTERRUPTED, str(error)))
+            raise
 
     def _noted(self, pack: Pack, **changes: Any) -> Pack:
         pack = {sample: replace(attempt, **changes) for sample, attempt in pack.items()}

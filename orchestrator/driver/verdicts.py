@@ -8,11 +8,13 @@ from dataclasses import replace
 from orchestrator.campaign.attempts import Attempt, Cause, Failure, note, read_ledger
 from orchestrator.campaign.backlog import failure_of, outlook
 from orchestrator.campaign.inventory import Inventory
+from orchestrator.campaign.needs import needs
 from orchestrator.campaign.records import Record
 from orchestrator.campaign.states import Lack, Wishes, Work
 from orchestrator.driver.patterns import SHORTEST_STREAK, SecondChances, Streaks, signature
-from orchestrator.driver.retries import close_attempt
+from orchestrator.driver.retries import close_attempt, is_last_resort
 from orchestrator.errors import CollocError
+from orchestrator.schedulers.job import RequestRefusedError
 
 log = logging.getLogger(__name__)
 _MOST_INTERRUPTIONS = 20
@@ -84,6 +86,9 @@ class Verdicts:
         ledger = close_attempt(self._folder, sample, attempt, failure, retries)
         if failure.cause is Cause.DISK_FULL:
             raise CollocError(f"the disk or the quota is full ({failure.message}): free some space")
+        if failure.cause is Cause.REFUSED:
+            self._after_refusal(sample, attempt, failure)
+            return attempt.work
         self._interruptions[sample] += failure.cause is Cause.INTERRUPTED
         if self._interruptions[sample] > _MOST_INTERRUPTIONS:
             raise CollocError(
@@ -102,6 +107,16 @@ class Verdicts:
         """From the folder as it is now."""
         self.inventory = Inventory(self._folder, self._manifest, before=self.inventory)
         return self._work(sample)
+
+    def _after_refusal(self, sample: int, attempt: Attempt, failure: Failure) -> None:
+        if is_last_resort(attempt, needs(self.inventory.study, sample)):
+            raise RequestRefusedError(failure.message)
+        instead = "Asking for what was accepted before, with no more time or memory."
+        if attempt.work is Work.READ:
+            instead = "This job only reads. It now asks for what a solve does."
+        if instead not in self._told:
+            self._told.add(instead)
+            log.warning("Sample %d: %s\n%s", sample, failure.message, instead)
 
     def _work(self, sample: int) -> Work | None:
         wishes = replace(self._wishes, retry_failed=sample in self._to_retry)

@@ -1,10 +1,19 @@
 """The one place that polls the queue."""
 
 import logging
+import math
 import threading
 
+from orchestrator.campaign.attempts import Cause
+from orchestrator.driver.patience import LastingAnswerError, Patience
 from orchestrator.errors import CollocError
-from orchestrator.schedulers.job import JobInfo, JobState, Scheduler
+from orchestrator.schedulers.job import (
+    JobInfo,
+    JobState,
+    Scheduler,
+    SchedulerBusyError,
+    UnknownAnswerError,
+)
 
 log = logging.getLogger(__name__)
 
@@ -14,12 +23,20 @@ class StoppingError(Exception):
 
 
 class Watcher:
-    def __init__(self, scheduler: Scheduler, interval: float) -> None:
+    """A job that would wait for ever is cancelled here, and shows as ended with its cause."""
+
+    def __init__(self, scheduler: Scheduler, interval: float, patience: float = math.inf) -> None:
         self.scheduler, self._interval = scheduler, interval
         self._jobs: dict[str, JobInfo | None] = {}
+        self._patience = Patience(patience)
+        self._lasting: LastingAnswerError | None = None
         self._changed = threading.Condition()
         self._stopping = threading.Event()
         threading.Thread(target=self._watch, name="watcher", daemon=True).start()
+
+    @property
+    def has_jobs(self) -> bool:
+        return bool(self._jobs)
 
     def next_change(self, job_id: str, known: JobInfo | None) -> JobInfo:
         """Wait until a poll says something other than `known`."""
@@ -43,7 +60,7 @@ class Watcher:
 
     def sleep(self, seconds: float) -> None:
         if self._stopping.wait(seconds):
-            raise StoppingError
+            raise self._lasting or StoppingError
 
     def stop(self) -> None:
         with self._changed:
@@ -56,12 +73,14 @@ class Watcher:
             with self._changed:
                 ids = list(self._jobs)
             try:
-                answers = self.scheduler.poll(ids) if ids else {}
-            except (CollocError, OSError) as error:
+                answers = self._poll(ids) if ids else {}
+            except SchedulerBusyError as error:
                 if str(error) != complaint:
                     log.warning("Waiting for the scheduler: %s", complaint := str(error))
+                self._bear(error)
                 continue
             complaint = ""
+            self._patience.renew()
             with self._changed:
                 news = {
                     id: info for id, info in answers.items() if self._jobs.get(id, info) != info
@@ -69,3 +88,31 @@ class Watcher:
                 if news:
                     self._jobs |= news
                     self._changed.notify_all()
+
+    def _poll(self, ids: list[str]) -> dict[str, JobInfo]:
+        try:
+            answers = self.scheduler.poll(ids)
+        except SchedulerBusyError:
+            raise
+        except Exception as error:  # a reply that cannot be parsed, or a program that is gone
+            raise UnknownAnswerError(str(error)) from None
+        for job_id, info in answers.items():
+            if info.impossible or info.stuck:
+                answers[job_id] = self._removed(job_id, info)
+        return answers
+
+    def _removed(self, job_id: str, info: JobInfo) -> JobInfo:
+        try:
+            self.scheduler.cancel([job_id])
+        except CollocError:
+            return info  # until the next poll
+        if info.impossible:
+            return JobInfo(JobState.ENDED, f"it can never start: {info.reason}", Cause.REFUSED)
+        return JobInfo(JobState.ENDED, info.reason, Cause.LOST)
+
+    def _bear(self, error: SchedulerBusyError) -> None:
+        try:
+            self._patience.bear(error)
+        except LastingAnswerError as lasting:
+            self._lasting = lasting
+            self.stop()

@@ -6,28 +6,34 @@ since its jobs cannot hold MPI ranks, outlast a busy scheduler or tell why they 
 
 import contextlib
 import itertools
+import logging
 import shlex
 import signal
 import sys
 import threading
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any, Literal
 from unittest import mock
 
+from orchestrator.campaign.attempts import Cause
 from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.manifest import Manifest
 from orchestrator.campaign.needs import largest_needs
+from orchestrator.driver.patience import Patience
 from orchestrator.driver.watcher import StoppingError, Watcher
 from orchestrator.errors import CollocError
 from orchestrator.sample.solve import log_tail
+from orchestrator.schedulers.answers import opinion
 from orchestrator.schedulers.choice import scheduler_for
 from orchestrator.schedulers.job import JobRequest, JobState, SchedulerBusyError
 from orchestrator.study.profile import Profile
 from orchestrator.study.resources import Resources
 
+log = logging.getLogger(__name__)
 Role = Literal["pilot", "reducer"]
 _MOST_FALSE_STARTS = 3
+_USUAL_WAITS = ("", "None", "Priority", "Resources")
 
 
 def worker_script(
@@ -70,7 +76,7 @@ def worker_script(
 def describe_worker_job(folder: Folder, profile: Profile, resources: Resources, role: Role) -> str:
     names = f"colloc-{role}", f"{role}-job-0", "tls://DRIVER:PORT"
     script = worker_script(folder, profile, resources, role, *names)
-    return f"\nThe job script of a {role}:\n{script}"
+    return f"{opinion(scheduler_for(profile), script)}\n\nThe job script of a {role}:\n{script}"
 
 
 def cancel_worker_jobs(manifest: Manifest) -> None:
@@ -97,14 +103,15 @@ class WorkerJobs:
         self, folder: Folder, manifest: Manifest, role: Role, watcher: Watcher, dask_scheduler: Any
     ) -> None:
         self.wanted = 0
-        self.obstacle: str | None = None
+        self.obstacle: Exception | None = None
         self._folder, self._manifest, self._role = folder, manifest, role
         self._watcher, self._dask = watcher, dask_scheduler
         self._scheduler, self._name = watcher.scheduler, f"colloc-{manifest.id}-{role}"
         self._jobs: dict[str, _Job] = {}
-        self._past: set[str] = set()
+        self._past: set[str] = set()  # of this name, but no longer ours to follow
+        self._patience, self._told = Patience(manifest.profile.patience), set[str]()
         self._in_doubt: _Job | None = None
-        self._serial, self._false_starts = itertools.count(), 0
+        self._serial, self._false_starts, self._last_end = itertools.count(), 0, ""
         self._thread = threading.Thread(target=self._keep, name=f"{role} jobs", daemon=True)
         self._thread.start()
 
@@ -122,31 +129,56 @@ class WorkerJobs:
             self._scheduler.cancel(self._scheduler.find(self._name))
 
     def _keep(self) -> None:
-        with contextlib.suppress(StoppingError):
-            while not self.obstacle:
-                try:
-                    self._follow()
-                    self._resize()
-                except SchedulerBusyError:
-                    self._watcher.sleep(self._manifest.profile.poll_interval)
-                except (CollocError, OSError) as error:
-                    self.obstacle = str(error)
+        try:
+            self._patiently(lambda: self._past.update(self._scheduler.find(self._name)))
+            while True:
+                self._patiently(self._tend)
                 self._watcher.sleep(0.2)
+        except StoppingError:
+            pass
+        except (CollocError, OSError) as error:
+            self.obstacle = error
+
+    def _patiently(self, action: Callable[[], None]) -> None:
+        while True:
+            try:
+                action()
+                self._patience.renew()
+                return
+            except SchedulerBusyError as error:
+                self._tell(str(error))
+                if self._jobs:  # it may be a limit, and the campaign moves meanwhile
+                    self._patience.renew()
+                self._patience.bear(error)
+            self._watcher.sleep(self._manifest.profile.poll_interval)
+
+    def _tell(self, reason: str) -> None:
+        if reason not in self._told:
+            self._told.add(reason)
+            log.warning("Waiting for a %s job: %s", self._role, reason)
+
+    def _tend(self) -> None:
+        self._follow()
+        self._resize()
 
     def _follow(self) -> None:
         connected = self.connected()
         for job_id, job in list(self._jobs.items()):
             job.connected |= job.worker in connected
             info = self._watcher.latest(job_id)
-            if info and info.impossible:
-                raise CollocError(f"job {job_id} can never start: {info.reason}")
+            if info and info.cause is Cause.REFUSED:
+                raise CollocError(f"job {job_id}: {info.reason}")
+            if info and info.state is JobState.QUEUED and info.reason not in _USUAL_WAITS:
+                self._tell(info.reason)
             if info and info.state is JobState.ENDED:
                 self._forget([job_id])
                 self._false_starts = 0 if job.connected else self._false_starts + 1
+                self._last_end = f" ({info.reason})" * bool(info.reason)
         if self._false_starts >= _MOST_FALSE_STARTS and not connected:
             raise CollocError(
-                f"{self._false_starts} jobs ended without reaching {self._dask.address}: check the "
-                f"profile's host or interface.\n{log_tail(self._folder.workers_log)}"
+                f"{self._false_starts} jobs ended without reaching {self._dask.address}"
+                f"{self._last_end}: check the profile's host or interface.\n"
+                f"{log_tail(self._folder.workers_log)}"
             )
 
     def _resize(self) -> None:

@@ -4,7 +4,12 @@ import re
 from dataclasses import dataclass
 
 from orchestrator.errors import CollocError
-from orchestrator.schedulers.job import RequestRefusedError, SchedulerBusyError, UnknownAnswerError
+from orchestrator.schedulers.job import (
+    RequestRefusedError,
+    Scheduler,
+    SchedulerBusyError,
+    UnknownAnswerError,
+)
 
 
 @dataclass(frozen=True)
@@ -22,6 +27,22 @@ class Vocabulary:
         if _has_any(self.final, words) and not _has_any(self.passing, words):
             return RequestRefusedError(f"{scheduler} refused the job: {words.strip()}")
         return self.of_query(words)
+
+
+def opinion(scheduler: Scheduler, script: str) -> str:
+    """What it would say to this job, in a line for `colloc check`."""
+    try:
+        scheduler.find("colloc")
+    except CollocError as error:
+        return f"{scheduler.name} does not answer: {error}"
+    try:
+        scheduler.check(script)
+    except RequestRefusedError as error:
+        words = str(error).removeprefix(f"{scheduler.name} refused the job: ")
+        return f"Warning: {scheduler.name} would not run this job: {words}"
+    except CollocError as error:
+        return f"Warning: {scheduler.name} would make this job wait: {error}"
+    return f"{scheduler.name} answers, and has no objection to this job"
 
 
 def _has_any(patterns: tuple[str, ...], words: str) -> bool:

@@ -53,6 +53,7 @@ class Profile(Model):
     python: str | None = None
     poll_interval: Duration = Field(default=30.0, gt=0)
     command_timeout: Duration = Field(default=120.0, gt=0)
+    patience: Duration = 3600.0
     visibility_timeout: Duration = 60.0
     max_walltime: Duration | None = None
     max_memory: Size | None = None

@@ -29,7 +29,7 @@ class Run:
     @cached_property
     def watcher(self) -> Watcher:
         profile = self.manifest.profile
-        watcher = Watcher(scheduler_for(profile), profile.poll_interval)
+        watcher = Watcher(scheduler_for(profile), profile.poll_interval, profile.patience)
         self.stack.callback(watcher.stop)
         return watcher
 

@@ -13,14 +13,15 @@ from orchestrator.campaign.manifest import Manifest
 from orchestrator.campaign.needs import needs, needs_of
 from orchestrator.driver.cluster import WAITER, equip
 from orchestrator.driver.executors.executor import Run, Tend
-from orchestrator.driver.executors.queue import max_jobs, require_scheduler, scheduler_answer
+from orchestrator.driver.executors.queue import max_jobs, require_scheduler
 from orchestrator.driver.retries import next_attempt
 from orchestrator.driver.submission import Pack, Submitter
 from orchestrator.driver.watcher import Watcher
 from orchestrator.sample.attempt import HELD
 from orchestrator.sample.solve import log_tail
+from orchestrator.schedulers.answers import opinion
 from orchestrator.schedulers.choice import scheduler_for
-from orchestrator.schedulers.job import JobInfo, JobRequest, JobState, RequestRefusedError
+from orchestrator.schedulers.job import JobInfo, JobRequest, JobState
 from orchestrator.study.profile import Profile
 from orchestrator.study.resources import Resources
 from orchestrator.study.study import Study
@@ -45,7 +46,7 @@ class Jobs:
     def describe(self, folder: Folder) -> Iterator[str]:
         pack = {0: next_attempt(Ledger(), needs(self._study, 0), self._profile)}
         script = job_script(folder, self._study, self._profile, pack)
-        yield scheduler_answer(self._profile)
+        yield opinion(scheduler_for(self._profile), script)
         yield f"\nThe job script of sample 0:\n{script}"
 
     def start(self, run: Run) -> Tend:
@@ -76,11 +77,9 @@ class BatchJobs:
         if attempt.job_id is None:
             attempt = self._submitter.submit({sample: attempt})[sample]
         if attempt.job_id is None:
-            return None if attempt.job_name else Failure(Cause.INTERRUPTED, HELD)
+            return attempt.failure if attempt.job_name else Failure(Cause.INTERRUPTED, HELD)
         job_id, info = attempt.job_id, None
         while (info := self._watcher.next_change(job_id, info)).state is not JobState.ENDED:
-            if info.impossible:
-                raise RequestRefusedError(f"job {job_id} can never start: {info.reason}")
             running = info.state is JobState.RUNNING
             note(
                 self._folder, sample, replace(attempt, running=running, waiting_reason=info.reason)

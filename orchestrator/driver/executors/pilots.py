@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.needs import largest_needs
 from orchestrator.driver.executors.executor import Run, Tend
-from orchestrator.driver.executors.queue import max_jobs, require_scheduler, scheduler_answer
+from orchestrator.driver.executors.queue import max_jobs, require_scheduler
+from orchestrator.driver.patience import LastingAnswerError
 from orchestrator.driver.worker_jobs import WorkerJobs, describe_worker_job
 from orchestrator.schedulers.choice import scheduler_for
 from orchestrator.schedulers.job import RequestRefusedError
@@ -28,7 +29,6 @@ class Pilots:
         return max_jobs(self._profile)
 
     def describe(self, folder: Folder) -> Iterator[str]:
-        yield scheduler_answer(self._profile)
         yield describe_worker_job(folder, self._profile, self._size, "pilot")
 
     def start(self, run: Run) -> Tend:
@@ -37,6 +37,8 @@ class Pilots:
 
         def tend(attempts: int) -> None:
             pilots.wanted = min(run.slots, attempts)
+            if isinstance(pilots.obstacle, LastingAnswerError):
+                raise pilots.obstacle
             if pilots.obstacle:
                 raise RequestRefusedError(f"no pilot can start: {pilots.obstacle}")
 

@@ -2,7 +2,6 @@
 
 import contextlib
 
-from orchestrator.errors import CollocError
 from orchestrator.schedulers.choice import scheduler_for
 from orchestrator.schedulers.job import SchedulerBusyError
 from orchestrator.study.profile import Profile
@@ -18,12 +17,3 @@ def require_scheduler(profile: Profile) -> None:
     """Refuses a machine without the scheduler's programs."""
     with contextlib.suppress(SchedulerBusyError):
         scheduler_for(profile).find("colloc")
-
-
-def scheduler_answer(profile: Profile) -> str:
-    scheduler = scheduler_for(profile)
-    try:
-        scheduler.find("colloc")
-    except CollocError as error:
-        return f"{scheduler.name} does not answer: {error}"
-    return f"{scheduler.name} answers"

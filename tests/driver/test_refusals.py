@@ -1,0 +1,199 @@
+"""What a scheduler's refusals, and answers that we do not know, do to a campaign."""
+
+import threading
+import time
+from dataclasses import replace
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from orchestrator import Campaign, CollocError, Profile, Study, run
+from orchestrator.campaign.attempts import Attempt, Cause, Failure, Ledger, note, read_ledger
+from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.states import Work
+from orchestrator.driver.cancel import cancel, open_attempts
+from orchestrator.driver.executors.choice import executor_for
+from orchestrator.driver.retries import is_last_resort, next_attempt
+from orchestrator.schedulers.job import RequestRefusedError
+from orchestrator.study.resources import Resources
+from tests.command_line import HOLD, SLOW_AT_FIRST, shell_study, solves
+from tests.schedulers.test_pbs import transcript
+from tests.slurm_cluster import wait_until, wrap
+
+
+def profile(scheduler="pbs", **settings):
+    return Profile(scheduler=scheduler, dashboard_port=0, poll_interval="0.1s", **settings)
+
+
+def attempts(folder, sample=0):
+    return read_ledger(Folder(folder / "run"), sample).attempts
+
+
+def meanwhile(condition, action):
+    def act():
+        wait_until(condition, "the moment")
+        action()
+
+    threading.Thread(target=act, daemon=True).start()
+
+
+@given(
+    st.lists(st.sampled_from([Cause.TIME_LIMIT, Cause.MEMORY, Cause.LOST]), max_size=6),
+    st.integers(10, 50),
+    st.integers(10, 50),
+    st.sampled_from(Work),
+)
+def test_under_any_limits_a_request_is_found_and_none_is_refused_twice(causes, time, memory, work):
+    asked, ledger, refused = Resources(walltime="10s", memory="10MB"), Ledger(), []
+    for cause in causes:
+        while True:
+            attempt = next_attempt(ledger, asked, profile(), work)
+            is_too_small = work is Work.READ and not attempt.asks_as_solve
+            if attempt.walltime <= time and attempt.memory <= memory * 2**20 and not is_too_small:
+                break
+            assert not is_last_resort(attempt, asked)
+            refused.append((attempt.walltime, attempt.memory, attempt.asks_as_solve))
+            ledger = ledger.noting(replace(attempt, failure=Failure(Cause.REFUSED, "")))
+        before = [each for each in ledger.attempts if each.job_id][-1:] or [asked]
+        assert attempt.walltime >= before[0].walltime and attempt.memory >= before[0].memory
+        ledger = ledger.noting(replace(attempt, job_id="1", failure=Failure(cause, "")))
+    assert len(set(refused)) == len(refused) and ledger.retries_spent == len(causes)
+
+
+def test_a_retry_beyond_the_queues_limit_goes_on_from_its_checkpoint(pbs, tmp_path, caplog):
+    pbs.configure(max_walltime="01:30:00")
+    study = shell_study(tmp_path, SLOW_AT_FIRST, 1, 'resources = { walltime = "1h", retries = 1 }')
+    meanwhile(lambda: list(tmp_path.glob("run/work/*/checkpoint")), lambda: pbs.expire("1.pbshost"))
+    assert run(Study.load(study), profile(), tmp_path / "run").status().state == "complete"
+    assert [each.walltime for each in attempts(tmp_path)] == [3600, 7200, 3600]
+    assert "violates queue and/or server resource limits" in caplog.text
+
+
+@pytest.mark.slurm
+def test_a_retry_that_slurm_queues_but_can_never_start_goes_back_too(slurm, tmp_path, caplog):
+    study = shell_study(tmp_path, samples=1, extra='resources = { walltime = "1min", retries = 1 }')
+    study, out = Study.load(study), tmp_path / "run"
+    with slurm.partition("short", "MaxTime=1"):
+        with pytest.raises(RequestRefusedError, match="invalid partition"):
+            run(study, profile("slurm", queue="nowhere"), out)
+        note(Folder(out), 0, Attempt(2, 60, job_id="1", failure=Failure(Cause.TIME_LIMIT, "")))
+        assert run(study, profile("slurm", queue="short"), out).status().state == "complete"
+        assert not slurm.jobs()
+    assert [each.walltime for each in attempts(tmp_path)] == [60, 60, 120, 60]
+    assert "partition short allows 1 min, not 2" in caplog.text
+
+
+@pytest.mark.parametrize("words", ["Job violates queue resource limits", "this queue is for GPUs"])
+def test_a_reading_that_is_refused_without_a_gpu_asks_as_the_solve_did(
+    pbs, tmp_path, monkeypatch, caplog, words
+):
+    rule = f'script=$(cat); [[ $script == *ngpus* ]] || {{ echo "qsub: {words}" >&2; exit 32; }}'
+    wrap("qsub", f'{rule}; $real <<<"$script"', tmp_path, monkeypatch)
+    file = shell_study(tmp_path, samples=1, extra="resources.gpus_per_node = 1")
+    run(Study.load(file), profile(), tmp_path / "run")
+    (tmp_path / "reader.py").write_text("def read(path):\n    return 2 * float(path.read_text())")
+    file.write_text(
+        f'{file.read_text()}\noutputs.twice = {{ file = "drag.txt", reader = "reader.py:read" }}'
+    )
+    samples = run(Study.load(file), profile(), tmp_path / "run").samples
+    assert samples.twice.values.tolist() == [1.0] and solves(tmp_path) == [0]
+    assert [each.asks_as_solve for each in attempts(tmp_path)] == [False, False, True]
+    assert words in caplog.text
+
+
+@pytest.mark.parametrize("mode", ["job", "pilot"])
+def test_an_unknown_answer_is_shown_and_stops_the_driver_only_after_it_has_lasted(
+    pbs, tmp_path, monkeypatch, caplog, mode
+):
+    wrap("qsub", 'echo "qsub: the moon is full" >&2; exit 32', tmp_path, monkeypatch)
+    study, began = Study.load(shell_study(tmp_path, samples=1)), time.monotonic()
+    with pytest.raises(CollocError, match=r"patience.*the moon is full") as stop:
+        run(study, profile(mode=mode, patience="1.5s", host="127.0.0.1"), tmp_path / "run")
+    assert time.monotonic() - began > 1.5 and stop.type is not RequestRefusedError
+    assert "Waiting" in caplog.text and "the moon is full" in caplog.text
+    assert not open_attempts(Folder(tmp_path / "run"))
+
+
+def test_a_queue_that_cannot_be_read_for_long_stops_the_driver_and_spares_its_jobs(
+    pbs, tmp_path, monkeypatch
+):
+    wrap("qstat", 'echo "qstat: the moon is full" >&2; exit 32', tmp_path, monkeypatch)
+    study = Study.load(shell_study(tmp_path, HOLD, 1))
+    with pytest.raises(CollocError, match=r"patience.*the moon is full"):
+        run(study, profile(patience="0.3s"), tmp_path / "run")
+    assert list(pbs.live_jobs()) == ["1.pbshost"] and open_attempts(Folder(tmp_path / "run"))
+
+
+def test_a_closed_queue_and_a_server_that_stops_in_mid_submission_cost_nothing(
+    pbs, tmp_path, monkeypatch, caplog
+):
+    cut = transcript("qsub_server_stops_midway")
+    body = f'$real >/dev/null || exit; echo "{cut["stderr"]}" >&2; exit {cut["exit"]}'
+    wrap("qsub", body, tmp_path, monkeypatch)
+    pbs.configure(enabled=False)
+    meanwhile(lambda: "not enabled" in caplog.text, lambda: pbs.configure(enabled=True))
+    study = Study.load(shell_study(tmp_path, samples=1, extra="resources.retries = 0"))
+    assert run(study, profile(patience="0s"), tmp_path / "run").status().state == "complete"
+    assert len(pbs.jobs()) == 1 and "Premature end" in caplog.text
+
+
+def test_a_job_held_after_failed_starts_is_deleted_and_counts_as_lost(pbs, tmp_path):
+    pbs.configure(failed_starts=1)
+    study = Study.load(shell_study(tmp_path, samples=1))
+    assert run(study, profile(), tmp_path / "run").status().state == "complete"
+    lost = attempts(tmp_path)[0].failure
+    assert lost.cause is Cause.LOST and "too many failed attempts" in lost.message
+    assert not pbs.live_jobs()
+
+
+def test_cancel_says_which_jobs_are_left_and_can_be_repeated(pbs, tmp_path):
+    folder, study = Folder(tmp_path / "run"), Study.load(shell_study(tmp_path, HOLD, 1))
+    meanwhile(lambda: solves(tmp_path), folder.stop_request.touch)
+    with pytest.raises(KeyboardInterrupt):
+        run(study, profile(), folder.root)
+    pbs.configure(mom_down=True)
+    with pytest.raises(CollocError, match=r"0 jobs were cancelled.*left: 1.pbshost\n.*to MOM"):
+        cancel(folder)
+    pbs.configure(mom_down=False)
+    assert cancel(folder) == 1 and not open_attempts(folder)
+
+
+def test_a_failed_clean_up_does_not_hide_the_cause(pbs, tmp_path, monkeypatch, caplog):
+    refusal = 'echo "qsub: Invalid Account" >&2; exit 1'
+    wrap(
+        "qsub", f"test -e {pbs.home}/1.pbshost.job || exec $real; {refusal}", tmp_path, monkeypatch
+    )
+    wrap("qdel", 'echo "Connection refused" >&2; exit 162', tmp_path, monkeypatch)
+    pbs.configure(held=True)
+    with pytest.raises(RequestRefusedError, match="Invalid Account"):
+        run(Study.load(shell_study(tmp_path, samples=2)), profile(), tmp_path / "run")
+    assert "left: 1.pbshost" in caplog.text
+
+
+def test_an_earlier_drivers_pilots_are_no_false_starts(pbs, tmp_path):
+    """As on the real server: the first submission is put off, and the search finds old pilots."""
+    folder, study = Folder(tmp_path / "run"), Study.load(shell_study(tmp_path, samples=1))
+    with pytest.raises(RequestRefusedError):
+        run(study, profile(queue="nowhere"), folder.root)
+    name = f"colloc-{Campaign.open(folder.root).status().inventory.manifest.id}-pilot"
+    for number in range(1, 6):
+        job = f'{{"Job_Name": "{name}", "job_state": "F", "Exit_status": 0}}'
+        (pbs.home / f"{number}.pbshost.job").write_text(job)
+    pbs.configure(max_queued=0)
+    calls = (pbs.home / "calls").read_text
+    before = calls().count("qsub")
+    meanwhile(lambda: calls().count("qsub") > before + 2, lambda: pbs.configure(max_queued=9))
+    assert run(study, profile(mode="pilot", host="127.0.0.1"), folder.root).samples.done.all()
+
+
+@pytest.mark.parametrize("mode", ["job", "pilot"])
+def test_check_tells_of_a_request_that_would_be_refused(pbs, tmp_path, mode):
+    study = Study.load(shell_study(tmp_path))
+
+    def plan(**settings):
+        executor = executor_for(profile(mode=mode, **settings), study)
+        return "\n".join(executor.describe(Folder(tmp_path)))
+
+    assert "no objection" in plan()
+    assert "PBS would not run this job: qstat: Unknown queue nowhere" in plan(queue="nowhere")
