@@ -1,23 +1,17 @@
 """What a campaign would do, told before it does anything."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 
-from orchestrator.campaign.attempts import Ledger
 from orchestrator.campaign.folder import Folder, numbered
 from orchestrator.campaign.inventory import Inventory
 from orchestrator.collocation.parameters.distributions import values_at
-from orchestrator.driver.jobs import job_script
-from orchestrator.driver.local_workers import samples_at_once
-from orchestrator.driver.retries import next_attempt
+from orchestrator.driver.executors.choice import executor_for
 from orchestrator.driver.trial import trial_folder
-from orchestrator.driver.worker_jobs import Role, worker_script
-from orchestrator.errors import CollocError
+from orchestrator.driver.worker_jobs import describe_worker_job
 from orchestrator.quantities import format_size
 from orchestrator.reduction.device import choose_device
-from orchestrator.sample.solve import local_launcher
-from orchestrator.schedulers.choice import scheduler_for
 from orchestrator.study.checks import warnings_about
 from orchestrator.study.points import study_points
 from orchestrator.study.profile import Profile
@@ -35,41 +29,16 @@ def describe_plan(study: Study, profile: Profile, out: Path | None) -> str:
     ]
     if profile.reducer.where == "driver":
         lines.append(f"Reducing on the {choose_device(profile.reducer.device).upper()}")
-    if profile.scheduler == "local":
-        launcher = local_launcher(profile, resources)
-        lines.append(f"Solving {samples_at_once(profile, resources)} at once")
-    else:
-        launcher = scheduler_for(profile).launcher(resources)
-        lines += [_scheduler_answer(profile), *_scripts(folder, study, profile)]
+    executor = executor_for(profile, study)
+    lines += executor.describe(folder)
+    if profile.reducer.where == "job":
+        lines.append(describe_worker_job(folder, profile, resources, "reducer"))
+    launcher = executor.launcher(resources)
     point = values_at(study.parameters, points[0])
     commands = render_commands(study, template_names(study, point, 0, launcher))
     steps = [command.strip() for command in commands] or [str(study.solver.function)]
     disk = _disk(study, [trial_folder(study, profile, out), folder], len(points))
     return "\n".join([*lines, f"Sample 0 is at {point}, and runs:", *steps, "", disk])
-
-
-def _scripts(folder: Folder, study: Study, profile: Profile) -> Iterator[str]:
-    def of_worker(role: Role) -> str:
-        names = f"colloc-{role}", f"{role}-job-0", "tls://DRIVER:PORT"
-        script = worker_script(folder, profile, study.resources, role, *names)
-        return f"\nThe job script of a {role}:\n{script}"
-
-    if profile.mode == "pilot":
-        yield of_worker("pilot")
-    else:
-        attempt = next_attempt(Ledger(), study.resources, profile)
-        yield f"\nThe job script of sample 0:\n{job_script(folder, study, profile, 0, attempt)}"
-    if profile.reducer.where == "job":
-        yield of_worker("reducer")
-
-
-def _scheduler_answer(profile: Profile) -> str:
-    scheduler = scheduler_for(profile)
-    try:
-        scheduler.find("colloc")
-    except CollocError as error:
-        return f"{scheduler.name} does not answer: {error}"
-    return f"{scheduler.name} answers"
 
 
 def _disk(study: Study, campaigns: Iterable[Folder], samples: int) -> str:

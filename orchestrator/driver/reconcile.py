@@ -19,6 +19,7 @@ from orchestrator.campaign.manifest import Manifest, read_manifest, write_manife
 from orchestrator.campaign.records import solved_samples, write_record
 from orchestrator.campaign.states import Lack
 from orchestrator.driver.cancel import open_attempts
+from orchestrator.driver.executors.choice import executor_for
 from orchestrator.driver.repairs import forgive
 from orchestrator.driver.replan import replan
 from orchestrator.errors import InputError
@@ -46,7 +47,8 @@ def reconcile(folder: Folder, study: Study, profile: Profile, retry_failed: bool
             )
         clear_campaign(folder)  # no solve gave anything, so a mended study starts over in place
         return create_campaign(folder, study, profile, study_points(study))
-    if jobs and (profile.scheduler, profile.mode) != (before.profile.scheduler, "job"):
+    is_same_queue = profile.scheduler == before.profile.scheduler
+    if jobs and not (is_same_queue and executor_for(profile, study).adopts_jobs):
         raise InputError(
             f"{folder.root} may still have jobs on {before.profile.scheduler}: "
             "keep that scheduler and mode, or run `colloc cancel` first"

@@ -15,20 +15,24 @@ from distributed import Worker
 from orchestrator.campaign.attempts import Attempt, Failure
 from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.manifest import read_manifest
+from orchestrator.campaign.needs import needs
 from orchestrator.driver.cluster import DASK_SETTINGS, equip, worker_options
 from orchestrator.driver.executors.choice import executor_for
 from orchestrator.sample.attempt import Runner
+from orchestrator.sample.launch import Launch
 
 
 async def serve(options: argparse.Namespace) -> None:
     folder = Folder(options.campaign)
     manifest = read_manifest(folder)
     executor = executor_for(manifest.profile, manifest.study)
-    runner = Runner(folder, options.launcher or executor.launcher(manifest.study.resources))
+    runner = Runner(folder)
     solving, stopping = threading.Lock(), threading.Event()
 
     def solve(sample: int, attempt: Attempt) -> Failure | None:
         with solving:
+            resources = needs(manifest.study, sample)
+            runner.launch = Launch(options.launcher or executor.launcher(resources))
             failure = None if stopping.is_set() else runner.run(sample, attempt)
             if stopping.is_set():
                 os._exit(0)  # rather than be handed the next sample

@@ -1,7 +1,6 @@
 """One attempt at one sample, the same in a batch job and in a local worker."""
 
 import contextlib
-import os
 import socket
 import threading
 import time
@@ -20,11 +19,13 @@ from orchestrator.campaign.attempts import (
 from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.manifest import Manifest, read_manifest, read_points
 from orchestrator.campaign.markers import read_marker
+from orchestrator.campaign.needs import needs
 from orchestrator.campaign.records import Provenance, Record, intact_record
 from orchestrator.campaign.states import Work
 from orchestrator.collocation.parameters.distributions import values_at
 from orchestrator.errors import CollocError
 from orchestrator.sample.harvest import Harvest, remove_folder
+from orchestrator.sample.launch import Launch
 from orchestrator.sample.solve import NO_SPACE, Solve, SolverError, log_tail
 
 HELD = "the campaign has stopped submitting"
@@ -34,13 +35,11 @@ _SUPERSEDED = Failure(Cause.INTERRUPTED, "a newer attempt has taken over")
 class Runner:
     """Solves samples of one campaign, one at a time."""
 
-    def __init__(self, folder: Folder, launcher: str) -> None:
-        self._folder, self._launcher = folder, launcher
+    def __init__(self, folder: Folder, launcher: str = "") -> None:
+        self._folder, self.launch = folder, Launch(launcher)
         self._times: list[int] = []
         self._profile = self._current_manifest().profile
-        self._local = self._profile.scheduler == "local"
-        variable = "SLURM_JOB_ID" if self._profile.scheduler == "slurm" else "PBS_JOBID"
-        self._job_id = None if self._local else os.environ.get(variable)
+        self._job_id = self._profile.own_job_id
         self._stopping = threading.Event()
         self._current: tuple[int, Attempt, float] | None = None
 
@@ -89,7 +88,7 @@ class Runner:
             if record and attempt.is_settled_by(record.attempt):
                 return None
             harvest = Harvest(folder, self._manifest, stage, sample)
-            resources, host = self._study.resources, socket.gethostname()
+            resources, host = needs(self._study, sample), socket.gethostname()
             by = Provenance(
                 attempt.number, self._job_id, host, started, resources.cores, resources.gpus
             )
@@ -124,15 +123,15 @@ class Runner:
         if folder.hold.exists() and not read_marker(folder.work(sample)):
             raise SolverError(Cause.INTERRUPTED, HELD)
         solve = Solve(
-            study,
+            study.model_copy(update={"resources": needs(study, sample)}),
             sample,
             values_at(study.parameters, self._points[sample]),
             folder.inputs,
             folder.work(sample),
             folder.solver_log(sample),
-            self._launcher,
+            self.launch,
             # Elsewhere the job script has run the prologue.
-            prologue=self._profile.prologue if self._local else (),
+            prologue=self._profile.prologue if self._profile.is_local else (),
             walltime=attempt.walltime,  # none for a job of its own, which the scheduler times
             should_stop=lambda: self._stopping.is_set() or harvest.stage.revoked,
         )
@@ -159,7 +158,11 @@ class Runner:
         """Whether the driver has since turned to another attempt, or to another job."""
         for noted in ledger.attempts:
             if noted.number == attempt.number and noted.job_id and self._job_id:
-                if noted.job_id.partition(".")[0] != self._job_id.partition(".")[0]:
+                # One that has failed comes here when the job that it shared is requeued.
+                if (
+                    noted.failure
+                    or noted.job_id.partition(".")[0] != self._job_id.partition(".")[0]
+                ):
                     return True
             elif noted.number > attempt.number:
                 return True

@@ -7,19 +7,27 @@ import signal
 import sys
 from pathlib import Path
 
-from orchestrator.campaign.attempts import Attempt, leave_failure
+from orchestrator.campaign.attempts import Attempt, Failure, leave_failure
 from orchestrator.campaign.folder import Folder
 from orchestrator.sample.attempt import Runner
 
 
 def main(campaign: str, sample: int, number: int, launcher: str, started: float) -> int:
     folder = Folder(Path(campaign))
-    runner = Runner(folder, launcher)
+    return run_to_the_end(folder, Runner(folder, launcher), sample, Attempt(number), started)
+
+
+def run_to_the_end(
+    folder: Folder, runner: Runner, sample: int, attempt: Attempt, started: float
+) -> int:
+    """For a process of its own, which the driver hears from by a record or a note of failure."""
     signal.signal(signal.SIGTERM, lambda *_: runner.stop())
-    folder.failure(sample, number).unlink(missing_ok=True)  # left by this job before a requeue
-    failure = runner.run(sample, Attempt(number), started)
-    if failure is None:
-        return 0
+    folder.failure(sample, attempt.number).unlink(missing_ok=True)  # from before a requeue
+    failure = runner.run(sample, attempt, started)
+    return 0 if failure is None else report(folder, sample, attempt.number, failure)
+
+
+def report(folder: Folder, sample: int, number: int, failure: Failure) -> int:
     # Printed first: on a full disk the scheduler's log may be the only place that takes it.
     print(f"colloc: {failure.cause}: {failure.message}", flush=True)
     leave_failure(folder, sample, number, failure)

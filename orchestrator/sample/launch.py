@@ -5,27 +5,49 @@ import os
 import shlex
 import signal
 import subprocess
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Self
 
 GRACE_SECONDS = 20  # from SIGTERM to SIGKILL: time to write a checkpoint
+_LAST_SECONDS = 5  # for a launcher to kill what has had that time
 
 # The watchdog reads a pipe that only we can write to. It returns when we die, even of SIGKILL.
 # It is forked twice, so that a `wait` among the commands does not wait for it.
 _PREAMBLE = """\
 ( (trap '' TERM; read -r -u {pipe}; kill -TERM 0; sleep 2; kill -KILL 0) >/dev/null 2>&1 & )
 exec {pipe}<&-
-trap 'exit 143' TERM
 """
+_AWAIT_THE_SOLVER = "trap 'exit 143' TERM\n"  # the shell then ends after its command, not at once
+
+
+@dataclass(frozen=True)
+class Launch:
+    """How a solver's commands are started and stopped."""
+
+    launcher: str = ""  # what `{{ launcher }}` stands for
+    within: tuple[str, ...] = ()  # a command that they all run under, such as a job step's
+    # Sends SIGTERM by another way than the process group. It gets the shell's process id, and
+    # returns whether it has reached the solver.
+    interrupt: Callable[[int], bool] | None = None
+    grace: float = GRACE_SECONDS
 
 
 class GuardedScript:
     """A bash script in a process group of its own, which ends when this process does."""
 
     def __init__(
-        self, script: str, folder: Path, log: IO[bytes], environment: Mapping[str, str]
+        self,
+        script: str,
+        folder: Path,
+        log: IO[bytes],
+        environment: Mapping[str, str],
+        launch: Launch | None = None,
     ) -> None:
+        self._launch, script = launch or Launch(), _AWAIT_THE_SOLVER + script
+        if self._launch.within:
+            script = _AWAIT_THE_SOLVER + shlex.join([*self._launch.within, "bash", "-c", script])
         watched, self._lifeline = os.pipe()
         try:
             self._process = subprocess.Popen(
@@ -59,9 +81,13 @@ class GuardedScript:
         return status if status >= 0 else 128 - status
 
     def close(self) -> None:
+        grace, interrupt = self._launch.grace, self._launch.interrupt
+        if self.wait(0) is None and interrupt and interrupt(self._process.pid):
+            self.wait(grace)
+            grace = _LAST_SECONDS
         if self.wait(0) is None:
             self._signal(signal.SIGTERM)
-            self.wait(GRACE_SECONDS)
+            self.wait(grace)
         self._signal(signal.SIGKILL)
         self._process.wait()
         os.close(self._lifeline)

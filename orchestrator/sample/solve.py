@@ -3,13 +3,14 @@
 import contextlib
 import errno
 import os
+import re
 import shlex
 import signal
 import sys
 import time
 import traceback
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from orchestrator.campaign.attempts import Cause
@@ -17,7 +18,7 @@ from orchestrator.campaign.markers import PREFIX, mark_finished, mark_running, r
 from orchestrator.collocation.parameters.distributions import Value
 from orchestrator.errors import CollocError
 from orchestrator.sample.functions import load_function
-from orchestrator.sample.launch import GuardedScript, script_of
+from orchestrator.sample.launch import GuardedScript, Launch, script_of
 from orchestrator.sample.prepare import prepare_folder
 from orchestrator.study.profile import Profile
 from orchestrator.study.resources import Resources
@@ -26,6 +27,8 @@ from orchestrator.study.templates import render_commands, template_names
 
 NO_SPACE = (errno.ENOSPC, errno.EDQUOT)
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_STEP_OOM = re.compile(r"oom[-_]kill event|srun: error: .*Out Of Memory")
+_NO_STEP = re.compile(r"srun: error: Unable to (confirm allocation|create step)")  # no solver ran
 _TAIL_BYTES, _TAIL_LINES = 4000, 20
 
 
@@ -45,7 +48,7 @@ class Solve:
     inputs: Path
     work: Path
     log: Path
-    launcher: str = ""
+    launch: Launch = field(default_factory=Launch)
     prologue: tuple[str, ...] = ()
     walltime: float | None = None
     should_stop: Callable[[], bool] = lambda: False
@@ -66,7 +69,7 @@ class Solve:
             mark_finished(self.work)
 
     def _names(self) -> dict[str, object]:
-        return template_names(self.study, self.point, self.sample, self.launcher)
+        return template_names(self.study, self.point, self.sample, self.launch.launcher)
 
     def call(self, reference: str) -> dict[str, object]:
         self.prepare()
@@ -97,14 +100,15 @@ class Solve:
         started, kills = time.monotonic(), _memory_kills()
         with (
             self.log.open("ab") as log,
-            GuardedScript(script, self.work, log, environment) as solver,
+            GuardedScript(script, self.work, log, environment, self.launch) as solver,
         ):
             while (status := solver.wait(1.0)) is None:
                 self._stop_if_asked()
                 if self.walltime and time.monotonic() - started > self.walltime:
                     raise SolverError(Cause.TIME_LIMIT, f"stopped after {self.walltime:g} s")
         if status != 0:
-            time.sleep(0.1)  # a scheduler's SIGTERM may reach the solver before it reaches us
+            # A scheduler's SIGTERM may reach the solver before us, and a job step long before.
+            time.sleep(2 if self.launch.interrupt and status > 128 else 0.1)
             self._stop_if_asked()
             step = progress.read_text() if progress.exists() else ""
             culprit = commands[int(step)].strip() if step else "the prologue"
@@ -121,8 +125,10 @@ class Solve:
         last_words = "\n".join(log_tail(self.log).splitlines()[-5:])
         if any(os.strerror(number) in last_words for number in NO_SPACE):
             return SolverError(Cause.DISK_FULL, message)
-        if status == 128 + signal.SIGKILL and memory_was_short:
+        if (status == 128 + signal.SIGKILL and memory_was_short) or _STEP_OOM.search(last_words):
             return SolverError(Cause.MEMORY, message)
+        if _NO_STEP.search(last_words):
+            return SolverError(Cause.LOST, message)
         return SolverError(Cause.SOLVER, message)
 
 

@@ -36,7 +36,8 @@ class JobRequest:
     name: str
     body: str  # bash
     log: Path
-    resources: Resources
+    resources: Resources  # of one sample
+    samples: int = 1  # side by side, on whichever nodes the scheduler finds for them
 
 
 class JobState(Enum):

@@ -71,7 +71,9 @@ class Pbs:
 
     def script(self, request: JobRequest) -> str:
         profile, resources = self._profile, request.resources
-        limits = self._selection(resources)
+        limits = self._selection(resources if request.samples == 1 else _in_chunks(request))
+        if request.samples > 1 and resources.nodes == 1:
+            limits.pop("place", None)  # these chunks may well share a node
         if seconds := math.ceil(resources.walltime or 0):
             limits["walltime"] = f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
         options = {
@@ -103,7 +105,11 @@ class Pbs:
         settings = _attributes(reply.stdout)
         asked = re.search(r"^#PBS -l walltime=([\d:]+)$", script, re.MULTILINE)
         most = settings.get("resources_max.walltime", "")
-        if asked and re.fullmatch(r"[\d:]+", most) and _seconds(asked[1]) > _seconds(most):
+        if (
+            asked
+            and re.fullmatch(r"[\d:]+", most)
+            and parse_seconds(asked[1]) > parse_seconds(most)
+        ):
             raise RequestRefusedError(f"queue {queues[0]} allows {most}, not {asked[1]}")
         for switch in ("enabled", "started"):
             if settings.get(switch) == "False":
@@ -188,6 +194,13 @@ class Pbs:
         return call(*command, timeout=self._profile.command_timeout, stdin=stdin)
 
 
+def _in_chunks(request: JobRequest) -> Resources:
+    """Equal ones, each what one sample needs of one node."""
+    chunks = request.samples * request.resources.nodes
+    ranks = chunks * request.resources.ranks_per_node
+    return request.resources.model_copy(update={"nodes": chunks, "ranks": ranks})
+
+
 def parse_jobs(listing: str) -> dict[str, dict[str, str]]:
     """The attributes in `qstat -f`, in lower case, by job id."""
     _, *parts = re.split(f"^Job Id: ({_JOB_ID})$", listing.replace("\n\t", ""), flags=re.MULTILINE)
@@ -200,7 +213,7 @@ def _attributes(text: str) -> dict[str, str]:
     return {key.lower(): value for key, value in reversed(pairs)}
 
 
-def _seconds(walltime: str) -> int:
+def parse_seconds(walltime: str) -> int:
     return functools.reduce(lambda total, part: 60 * total + int(part or 0), walltime.split(":"), 0)
 
 

@@ -83,19 +83,10 @@ class Slurm:
 
     def script(self, request: JobRequest) -> str:
         profile, resources = self._profile, request.resources
-        is_ours_to_spread = resources.nodes > 1 and not (
-            parse_options(profile.directives).keys() & {"nodes", "ntasks", "ntasks-per-gpu"}
-        )
         options = {
             "output": _log_pattern(str(request.log)),
             "open-mode": "append",
-            "nodes": resources.nodes,
-            "ntasks": resources.ranks,
-            # Or Slurm fills the first node, whose ranks then outnumber its GPUs.
-            "ntasks-per-node": is_ours_to_spread and math.ceil(resources.ranks / resources.nodes),
-            "cpus-per-task": resources.threads,
-            "gres": resources.gpus_per_node and f"gpu:{resources.gpus_per_node}",
-            "mem": resources.memory and f"{math.ceil(resources.memory / 2**20)}M",
+            **(self._size(resources) if request.samples == 1 else _size_of_pack(request)),
             "time": resources.walltime and math.ceil(resources.walltime / 60),
             "partition": profile.queue,
             "account": profile.account,
@@ -156,6 +147,20 @@ class Slurm:
         if left:
             raise JobsLeftError("\n".join(complaints), left)
 
+    def _size(self, resources: Resources) -> dict[str, object]:
+        is_ours_to_spread = resources.nodes > 1 and not (
+            parse_options(self._profile.directives).keys() & {"nodes", "ntasks", "ntasks-per-gpu"}
+        )
+        return {
+            "nodes": resources.nodes,
+            "ntasks": resources.ranks,
+            # Or Slurm fills the first node, whose ranks then outnumber its GPUs.
+            "ntasks-per-node": is_ours_to_spread and resources.ranks_per_node,
+            "cpus-per-task": resources.threads,
+            "gres": resources.gpus_per_node and f"gpu:{resources.gpus_per_node}",
+            "mem": resources.memory and f"{math.ceil(resources.memory / 2**20)}M",
+        }
+
     def _squeue(self, clusters: str, fields: str, *filters: str) -> list[list[str]]:
         """Each row begins with its cluster, which only a listing with headers names."""
         # By user and not by id: squeue's exit code for unknown ids depends on how many there are.
@@ -190,6 +195,19 @@ class Slurm:
 
     def _run(self, *command: str) -> subprocess.CompletedProcess[str]:
         return call(*command, timeout=self._profile.command_timeout)
+
+
+def _size_of_pack(request: JobRequest) -> dict[str, object]:
+    """A task stands for what one sample needs of one node, so no node's size need be known."""
+    resources, tasks = request.resources, request.samples * request.resources.nodes
+    memory = resources.memory and math.ceil(resources.memory / 2**20 / resources.cores_per_node)
+    return {
+        "nodes": f"{resources.nodes}-{tasks}",
+        "ntasks": tasks,
+        "cpus-per-task": resources.cores_per_node,
+        "gpus-per-task": resources.gpus_per_node,
+        "mem-per-cpu": memory and f"{memory}M",
+    }
 
 
 def _info(row: list[str], partitions: dict[str, Partition]) -> JobInfo:

@@ -1,5 +1,6 @@
 """A profile: where to compute."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -76,6 +77,12 @@ class Profile(Model):
     @property
     def is_local(self) -> bool:
         return self.scheduler == "local"
+
+    @property
+    def own_job_id(self) -> str | None:
+        """Of the batch job that this process is in."""
+        variable = "SLURM_JOB_ID" if self.scheduler == "slurm" else "PBS_JOBID"
+        return None if self.is_local else os.environ.get(variable)
 
     @property
     def visibility_delay(self) -> float:

@@ -1,5 +1,6 @@
 """The `[resources]` table: what one sample needs."""
 
+import math
 from typing import Self
 
 from pydantic import NonNegativeInt, PositiveInt, model_validator
@@ -28,6 +29,15 @@ class Resources(Model):
     @property
     def cores(self) -> int:
         return self.ranks * self.threads
+
+    @property
+    def ranks_per_node(self) -> int:
+        """On the fullest one."""
+        return math.ceil(self.ranks / self.nodes)
+
+    @property
+    def cores_per_node(self) -> int:
+        return self.ranks_per_node * self.threads
 
     @property
     def ranks_by_node(self) -> list[tuple[int, int]]:

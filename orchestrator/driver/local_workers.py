@@ -1,3 +1,0 @@
-"""For `plan`, until it asks the executor."""
-
-from orchestrator.driver.executors.local import samples_at_once as samples_at_once

@@ -1,0 +1,10 @@
+"""From a profile to the job that this process is in."""
+
+from orchestrator.steps.job import OwnJob
+from orchestrator.steps.pbs import PbsJob
+from orchestrator.steps.slurm import SlurmJob
+from orchestrator.study.profile import Profile
+
+
+def own_job(profile: Profile) -> OwnJob:
+    return SlurmJob(profile) if profile.scheduler == "slurm" else PbsJob(profile)

@@ -1,0 +1,146 @@
+"""Attempts on one node of a job that they share: Python starts once, and forks for each.
+
+Its arguments: the campaign, and an `Errand` as JSON.
+"""
+
+import contextlib
+import multiprocessing
+import multiprocessing.connection
+import os
+import signal
+import sys
+import tempfile
+import time
+from dataclasses import dataclass, replace
+from multiprocessing.process import BaseProcess
+from pathlib import Path
+
+from orchestrator.campaign.attempts import Attempt, Cause, Failure, read_failure
+from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.manifest import Manifest, read_manifest
+from orchestrator.campaign.needs import needs_of
+from orchestrator.campaign.states import Work
+from orchestrator.errors import CollocError
+from orchestrator.model import Model
+from orchestrator.sample.attempt import Runner
+from orchestrator.sample.job import report, run_to_the_end
+from orchestrator.sample.launch import GRACE_SECONDS
+from orchestrator.sample.solve import log_tail
+from orchestrator.steps.choice import own_job
+from orchestrator.steps.job import confine
+from orchestrator.steps.places import Place
+
+_TIDYING_SECONDS = 10  # for a runner to end its solver, once the grace is over
+
+
+class Errand(Model):
+    """By sample, the attempts and their places."""
+
+    attempts: dict[int, tuple[Attempt, Place]]
+    started: float  # since when they count as running
+    grace: float = GRACE_SECONDS
+    stop_file: Path | None = None  # they go on while it is there and empty
+
+    def command(self, folder: Folder) -> list[str]:
+        program = sys.executable, "-P", "-m", "orchestrator.steps.node"
+        return [*program, str(folder.root), self.model_dump_json(exclude_defaults=True)]
+
+
+def step_name(manifest: Manifest, sample: int | None = None) -> str:
+    """How the names of a sample's job steps begin; or those of all the campaign's."""
+    return f"colloc-{manifest.id}-" + ("" if sample is None else f"{sample}-")
+
+
+@dataclass
+class _Child:
+    sample: int
+    attempt: Attempt
+    process: BaseProcess
+    deadline: float  # to be killed
+    verdict: tuple[Cause, str]  # if it is
+
+
+def run_errand(folder: Folder, errand: Errand) -> int:
+    """Each attempt ends in a record or a note of failure, whatever becomes of its process."""
+    manifest, runner = read_manifest(folder), Runner(folder)
+    children = [_start(folder, manifest, runner, errand, sample) for sample in errand.attempts]
+    is_stopping, status = False, 0
+
+    def stop(*_: object) -> None:
+        nonlocal is_stopping
+        is_stopping, deadline = True, time.monotonic() + errand.grace + _TIDYING_SECONDS
+        for child in children:
+            child.process.terminate()
+            if deadline < child.deadline:
+                child.deadline, child.verdict = deadline, (Cause.INTERRUPTED, "it was told to stop")
+
+    signal.signal(signal.SIGTERM, stop)
+    while children:
+        multiprocessing.connection.wait([child.process.sentinel for child in children], 1.0)
+        if not is_stopping and errand.stop_file and _asks_to_stop(errand.stop_file):
+            stop()
+        for child in list(children):
+            is_late = time.monotonic() > child.deadline and child.process.is_alive()
+            if is_late:
+                child.process.kill()
+                child.process.join()
+            if child.process.exitcode is not None:
+                children.remove(child)
+                if child.process.exitcode:
+                    status = _account_for(folder, child, is_late, errand.started)
+    return status
+
+
+def _start(
+    folder: Folder, manifest: Manifest, runner: Runner, errand: Errand, sample: int
+) -> _Child:
+    attempt, place = errand.attempts[sample]
+
+    def run() -> None:
+        with folder.job_log(sample).open("ab") as log:
+            os.dup2(log.fileno(), sys.stdout.fileno())
+            os.dup2(log.fileno(), sys.stderr.fileno())
+        study, name = manifest.study, step_name(manifest, sample)
+        with tempfile.TemporaryDirectory(prefix="colloc-") as scratch:
+            try:
+                if attempt.work is Work.READ:
+                    confine(place[0])
+                else:
+                    job, needs = own_job(manifest.profile), needs_of(study, sample, attempt)
+                    launch = job.enter(study, needs, place, name, Path(scratch))
+                    runner.launch = replace(launch, grace=errand.grace)
+            except CollocError as error:
+                sys.exit(report(folder, sample, attempt.number, Failure(Cause.LOST, str(error))))
+            sys.exit(run_to_the_end(folder, runner, sample, attempt, errand.started))
+
+    process = multiprocessing.get_context("fork").Process(target=run)
+    process.start()
+    # A runner times its solver's commands, but cannot interrupt a function or a reading.
+    is_timed = manifest.study.solver.commands and attempt.work is not Work.READ
+    limit = float("inf") if is_timed or not attempt.walltime else attempt.walltime
+    verdict = Cause.TIME_LIMIT, f"stopped after {limit:g} s"
+    return _Child(sample, attempt, process, time.monotonic() + limit, verdict)
+
+
+def _account_for(folder: Folder, child: _Child, is_late: bool, started: float) -> int:
+    sample, number, code = child.sample, child.attempt.number, child.process.exitcode or 0
+    if read_failure(folder, sample, number):
+        return 1
+    ending = signal.Signals(-code).name if -code in set(signal.Signals) else f"status {code}"
+    cause, message = child.verdict if is_late else (Cause.LOST, f"its process ended with {ending}")
+    tail = log_tail(folder.solver_log(sample)) or log_tail(folder.job_log(sample))
+    with contextlib.suppress(OSError):  # a full disk must not end the other attempts
+        report(folder, sample, number, Failure(cause, message, tail, time.time() - started))
+    return 1
+
+
+def _asks_to_stop(file: Path) -> bool:
+    """It is opened each time, for only then does NFS look for new content."""
+    try:
+        return bool(file.read_bytes())
+    except OSError as error:
+        return isinstance(error, FileNotFoundError)
+
+
+if __name__ == "__main__":
+    sys.exit(run_errand(Folder(Path(sys.argv[1])), Errand.model_validate_json(sys.argv[2])))

@@ -1,0 +1,102 @@
+"""Dealing out a job's cores, GPUs and memory, so that no two attempts share any."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from orchestrator.quantities import format_size
+from orchestrator.study.resources import Resources
+
+
+@dataclass(frozen=True)
+class Node:
+    """What the job has of one node."""
+
+    name: str
+    cores: int
+    gpus: int = 0
+    memory: int | None = None  # none if the scheduler does not count it
+
+    def __str__(self) -> str:
+        memory = f", {format_size(self.memory)}" if self.memory else ""
+        return f"{self.cores} cores, {self.gpus} GPUs{memory}"
+
+
+@dataclass(frozen=True)
+class Share:
+    """A part of a node. Cores and GPUs go by their index among those that the job has there."""
+
+    node: Node
+    cores: tuple[int, ...]
+    gpus: tuple[int, ...]
+    memory: int
+
+
+Place = tuple[Share, ...]  # one attempt's, which is run from the first of these nodes
+
+
+class Pool:
+    """With `spans_whole_nodes`, an attempt on several nodes has each of them to itself."""
+
+    def __init__(self, nodes: Iterable[Node], spans_whole_nodes: bool = False) -> None:
+        self._free = {node.name: _all_of(node) for node in nodes}
+        self._spans_whole_nodes = spans_whole_nodes
+
+    def take(self, needs: Resources, nodes: int | None = None) -> Place | None:
+        """None if there is no room now. `nodes` may be a divisor of the number that it asks for."""
+        nodes = nodes or needs.nodes
+        cores, gpus, memory = (
+            each * (needs.nodes // nodes)
+            for each in (needs.cores_per_node, needs.gpus_per_node, needs.memory or 0)
+        )
+        takes_all = nodes > 1 and self._spans_whole_nodes
+        roomy = [
+            free
+            for free in self._free.values()
+            if len(free.cores) >= cores
+            and len(free.gpus) >= gpus
+            and (free.node.memory is None or free.memory >= memory)
+            and not (takes_all and len(free.cores) < free.node.cores)
+        ]
+        if len(roomy) < nodes:
+            return None
+        # Small ones fill the gaps. Wide ones take the emptiest nodes, which keeps the rest even.
+        roomy.sort(key=lambda free: (len(free.gpus), len(free.cores)), reverse=nodes > 1)
+        place = tuple(
+            free if takes_all else Share(free.node, free.cores[:cores], free.gpus[:gpus], memory)
+            for free in roomy[:nodes]
+        )
+        for share in place:
+            free = self._free[share.node.name]
+            self._free[share.node.name] = replace(
+                free,
+                cores=free.cores[len(share.cores) :],
+                gpus=free.gpus[len(share.gpus) :],
+                memory=free.memory - share.memory,
+            )
+        return place
+
+    def take_gathered(self, needs: Resources) -> Place | None:
+        """On fewer nodes if need be: a scheduler may put two of a sample's parts on one."""
+        divisors = (n for n in range(needs.nodes, 0, -1) if needs.nodes % n == 0)
+        return next(filter(None, (self.take(needs, nodes) for nodes in divisors)), None)
+
+    def give_back(self, place: Place) -> None:
+        for share in place:
+            free = self._free[share.node.name]
+            self._free[share.node.name] = replace(
+                free,
+                cores=tuple(sorted(free.cores + share.cores)),
+                gpus=tuple(sorted(free.gpus + share.gpus)),
+                memory=free.memory + share.memory,
+            )
+
+    def room_for(self, needs: Resources) -> int:
+        """How many such attempts it could take now."""
+        places = list(iter(lambda: self.take(needs), None))
+        for place in places:
+            self.give_back(place)
+        return len(places)
+
+
+def _all_of(node: Node) -> Share:
+    return Share(node, tuple(range(node.cores)), tuple(range(node.gpus)), node.memory or 0)

@@ -1,0 +1,192 @@
+"""Inside a Slurm job. A solver's commands are job steps, and Slurm keeps those apart."""
+
+import contextlib
+import functools
+import math
+import os
+import re
+import shlex
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from orchestrator.errors import CollocError, InputError
+from orchestrator.sample.launch import Launch
+from orchestrator.sample.solve import local_launcher
+from orchestrator.schedulers.commands import call
+from orchestrator.schedulers.job import UnknownAnswerError
+from orchestrator.steps.job import Clock, confine
+from orchestrator.steps.places import Node, Place
+from orchestrator.study.profile import Profile
+from orchestrator.study.resources import Resources
+from orchestrator.study.study import Study
+
+# These describe the whole job, or the step that we are in, and srun would take them for options.
+_INHERITED = re.compile(
+    r"SLURM_(NTASKS|NPROCS|NNODES|NODELIST|TASKS_PER|JOB_(NUM_NODES|NODELIST|CPUS)|CPU|MEM|GPUS"
+    r"|GRES|TRES|DIST|OVER|EXACT|EXCLUSIVE|EXPORT_ENV|HOSTFILE|STEP)|SRUN_(CPUS|EXPORT)"
+)
+# By these an mpiexec would find the job's other nodes, and start its ranks there.
+_NODE_LISTS = "SLURM_JOBID", "SLURM_NODELIST", "SLURM_JOB_NODELIST"
+_SHARES = re.compile(r"^\s+Nodes=(\S+) CPU_IDs=(\S+) Mem=(\d+) GRES\S*?=(\S*)", re.MULTILINE)
+
+
+class SlurmJob:
+    spans_whole_nodes = False
+
+    def __init__(self, profile: Profile) -> None:
+        self._profile, self._id = profile, profile.own_job_id
+        self._launches_by_srun = Path((profile.launcher or "srun").split()[0]).name == "srun"
+
+    def is_here(self, node: Node) -> bool:
+        return node.name == os.environ.get("SLURMD_NODENAME")
+
+    def check(self, study: Study) -> None:
+        if any(re.search(r"(^|[\s;&|(])srun\s", each) for each in study.solver.commands):
+            raise InputError(
+                "solver.commands: where samples share a job, a bare srun would take the others' "
+                "cores and GPUs. Write {{ launcher }} in its place, and give its options as the "
+                "profile's launcher."
+            )
+        if study.resources.nodes > 1 and not self._launches_by_srun:
+            raise InputError(
+                "launcher: where samples of several nodes share a job, only srun keeps each to "
+                f"its own. Use srun in place of `{self._profile.launcher}`."
+            )
+
+    def nodes(self) -> list[Node]:
+        listing = self._ask("scontrol", "--details", "show", "job", str(self._id))
+        if nodes := parse_nodes(listing):
+            return nodes
+        raise UnknownAnswerError(f"scontrol lists no nodes for job {self._id}")
+
+    def nodes_of_pack(self, needs: Resources, samples: int) -> list[Node]:
+        return self.nodes()
+
+    def clock(self) -> Clock | None:
+        listing = self._ask("scontrol", "show", "job", str(self._id))
+        times = re.search(r"RunTime=([\d:-]+) TimeLimit=([\d:-]+)", listing)
+        return times and Clock(_seconds(times[2]), _seconds(times[2]) - _seconds(times[1]))
+
+    @contextlib.contextmanager
+    def on_node(
+        self, node: Node, name: str, program: Sequence[str], scratch: Path
+    ) -> Iterator[list[str]]:
+        """The step overlaps all others, and so holds nothing back from them."""
+        unset = [f"--unset={each}" for each in os.environ if _INHERITED.match(each)]
+        size = _step_options([node.name], 1, node.cores, node.gpus, 0)
+        options = "--overlap", "--cpu-bind=none", "--mpi=none", f"--job-name={name}runner", *size
+        own_mpi = os.environ.get("SLURM_MPI_TYPE")  # which --mpi overwrites
+        restore = f"SLURM_MPI_TYPE={own_mpi}" if own_mpi else "--unset=SLURM_MPI_TYPE"
+        yield ["env", *unset, "srun", *options, "env", restore, *program]
+
+    def enter(
+        self, study: Study, needs: Resources, place: Place, name: str, scratch: Path
+    ) -> Launch:
+        first, commands = place[0], study.solver.commands
+        if not commands:  # a function runs in this very process
+            confine(first)
+            return Launch()
+        for variable in list(filter(_INHERITED.match, os.environ)):
+            del os.environ[variable]
+        os.environ["CUDA_VISIBLE_DEVICES"] = ""  # outside its step, the GPUs are the others'
+        names, name = [share.node.name for share in place], f"{name}solver"
+        step = "--exact", f"--job-name={name}"
+        interrupt = functools.partial(self._interrupt, name)
+        is_launched = any("launcher" in each for each in commands) and (
+            needs.ranks > 1 or self._profile.launcher
+        )
+        if self._launches_by_srun and (is_launched or needs.nodes > 1):
+            size = _step_options(names, needs.ranks, needs.threads, len(first.gpus), first.memory)
+            launcher = f"{self._profile.launcher or 'srun'} {shlex.join([*step, *size])}"
+            return Launch(launcher, interrupt=interrupt)
+        size = _step_options(names, 1, len(first.cores), len(first.gpus), first.memory)
+        alone = "env", *(f"--unset={each}" for each in _NODE_LISTS)
+        own = self._profile.model_copy(update={"launcher": None} if self._launches_by_srun else {})
+        within = "srun", *step, "--mpi=none", *size, *alone
+        return Launch(local_launcher(own, needs), within, interrupt)
+
+    def end_steps(self, prefix: str) -> None:
+        deadline = time.monotonic() + self._profile.command_timeout
+        while (steps := self._steps(prefix)) and time.monotonic() < deadline:
+            self._signal("KILL", steps)
+            time.sleep(0.5)
+
+    def _interrupt(self, name: str, shell: int) -> bool:
+        """srun answers SIGTERM by killing its step, which would leave no time for a checkpoint."""
+        import psutil
+
+        with contextlib.suppress(CollocError, psutil.Error):
+            if steps := self._steps(name):
+                top = psutil.Process(shell)
+                for process in (top, *top.children(recursive=True)):
+                    with contextlib.suppress(psutil.Error):
+                        if process.name() != "srun":
+                            process.terminate()
+                self._signal("TERM", steps)
+                return True
+        return False
+
+    def _steps(self, prefix: str) -> list[str]:
+        listing = self._ask("squeue", "--steps", "--noheader", f"--jobs={self._id}", "-o%i|%j")
+        rows = (line.partition("|") for line in listing.splitlines())
+        return [step for step, _, name in rows if name.startswith(prefix)]
+
+    def _signal(self, name: str, steps: Sequence[str]) -> None:
+        call("scancel", f"--signal={name}", *steps, timeout=self._profile.command_timeout)
+
+    def _ask(self, *command: str) -> str:
+        reply = call(*command, timeout=self._profile.command_timeout)
+        if reply.returncode:
+            raise UnknownAnswerError(f"{command[0]}: {reply.stderr.strip()}")
+        return reply.stdout
+
+
+def parse_nodes(listing: str) -> list[Node]:
+    """From `scontrol --details show job`."""
+    return [
+        Node(
+            name,
+            len(_numbers(cores)),
+            sum(map(int, re.findall(r"\bgpu(?::[^:(,]+)?:(\d+)(?=[(,]|$)", gres))),
+            int(megabytes) * 2**20 or None,
+        )
+        for names, cores, megabytes, gres in _SHARES.findall(listing)
+        for name in expand_hosts(names)
+    ]
+
+
+def expand_hosts(listed: str) -> list[str]:
+    """Slurm's `gpu[08-10],big1` stands for gpu08, gpu09, gpu10 and big1."""
+    hosts = []
+    for pattern in re.findall(r"(?:[^,\[]|\[[^\]]*\])+", listed):
+        if parts := re.fullmatch(r"([^\[]*)\[([^\]]*)\](.*)", pattern):
+            ends = expand_hosts(parts[3]) or [""]
+            hosts += [parts[1] + number + end for number in _numbers(parts[2]) for end in ends]
+        else:
+            hosts.append(pattern)
+    return hosts
+
+
+def _numbers(ranges: str) -> list[str]:
+    pairs = (each.partition("-")[::2] for each in ranges.split(","))
+    return [str(n).zfill(len(a)) for a, b in pairs for n in range(int(a), int(b or a) + 1)]
+
+
+def _seconds(text: str) -> float:
+    """Of scontrol's [D-]H:M:S."""
+    *days, hours, minutes, seconds = map(int, re.split("[-:]", text))
+    return ((24.0 * sum(days) + hours) * 60 + minutes) * 60 + seconds
+
+
+def _step_options(nodes: list[str], tasks: int, threads: int, gpus: int, memory: int) -> list[str]:
+    """All are spelled out, or the step would take all that the job has of it."""
+    return [
+        f"--nodes={len(nodes)}",
+        f"--nodelist={','.join(nodes)}",
+        f"--ntasks={tasks}",
+        *[f"--ntasks-per-node={math.ceil(tasks / len(nodes))}"] * (len(nodes) > 1),
+        f"--cpus-per-task={threads}",
+        f"--gres=gpu:{gpus}" if gpus else "--gres=none",
+        f"--mem={memory // 2**20}M",  # 0 lets it use the job's, and takes none from the others
+    ]
