@@ -52,12 +52,16 @@ class Form:
         if (variable.dims, variable.values.shape) != (self.dims, self.layout.shape):
             return False
         # In format 1, an output also has the coordinates that others gave to its dims.
-        own = variable.coordinates.keys()
+        # It lacks the times that a table gives to the dim of its rows.
+        own = set(variable.coordinates)
+        if is_of_format_1(self.id):
+            own -= set(self.dims) - self.axes.keys()
         if not (own <= self.axes.keys() if is_of_format_1(self.id) else own == self.axes.keys()):
             return False
         return all(
             same_grid(each.values, self.coordinates[name].values)
             for name, each in variable.coordinates.items()
+            if name in own
         )
 
 

@@ -1,76 +1,171 @@
-"""Tables and JSON."""
+"""An output from the columns of a table."""
 
-import json
-from collections.abc import Iterator
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from orchestrator.readers.conform import UNNAMED
+from orchestrator.readers.output import Output
 from orchestrator.readers.request import Request
-from orchestrator.readers.tables import read_table
-from orchestrator.readers.text import parse_number, read_text
+from orchestrator.readers.tables import Table, TableKeys, read_table
+from orchestrator.readers.tables.axis import is_even, is_rising, names_time, time_column
+from orchestrator.readers.tables.labels import Columns
 from orchestrator.readers.variable import Variable
+
+_ENTRY_DIMS = ("term", "component")  # as in OpenFOAM's forces(pressure viscous)
 
 
 def read_columns(request: Request) -> Variable:
-    """One column, or with no variable all of them. A single row has no axis of its own."""
+    """A column, a vector, or with no variable all columns. A single row has no axis of its own."""
     output = request.output
-    table = read_table(request.path, output.decimal)
-    if output.row:
-        table = table.only(0 if output.row == "first" else -1)
-    units = None
+    table = _chosen_rows(_table(request), output)
     if request.variable is None:
-        if table.header and table.width > 1:
-            raise ValueError(f"add variable, to choose from: {', '.join(table.header)}")
-        values = np.column_stack([table.numbers(column) for column in range(table.width)]).squeeze()
+        variable = _whole(table, output)
     else:
-        column = table.column(request.variable)
-        values, units = table.numbers(column), table.units(column)
-        if len(values) == 1 and (output.row or not output.dims):
-            values = values.squeeze()
-    sources = {dim: dim for dim in output.dims or () if table.find(dim) is not None}
-    coordinates = {}
-    for dim, source in {**sources, **(output.coordinates or {})}.items():
-        column = table.column(source)
-        coordinates[dim] = Variable(table.numbers(column), (dim,), table.units(column))
-    return Variable(values, units=units, coordinates=coordinates)
+        variable = _series(table, output, table.columns(request.variable))
+    coordinates = dict(variable.coordinates)
+    for dim, source in (output.coordinates or {}).items():
+        coordinates[dim] = _coordinate(table, table.column(source), dim)
+    guesses = (_guess_about(table, each) for each in (request.variable, *_sources(output)))
+    remarks = (*table.remarks, *filter(None, guesses), *variable.remarks)
+    return replace(variable, coordinates=coordinates, remarks=remarks)
 
 
-def read_json(request: Request) -> Variable:
-    """A number or a nested list. The variable is a path of keys, like `forces.drag`."""
-    entries = dict(_entries(json.loads(read_text(request.path), object_pairs_hook=_unique)))
-
-    def read(name: str) -> NDArray[np.float64]:
-        return np.array(_numbers(entries[name]), float)
-
-    return Variable(read(request.choose(entries)), coordinates=request.coordinates(entries, read))
-
-
-def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    table: dict[str, Any] = {}
-    for key, value in pairs:
-        if table.setdefault(key, value) not in (value,):  # by identity first: NaN is not NaN
-            raise ValueError(f"the key {key!r} has two values")
+def _table(request: Request) -> Table:
+    """The last one is kept, since the components of a vector are asked for one by one."""
+    output, cache = request.output, request.all_files.cache
+    keys = TableKeys(output.header, output.skip, output.decimal, output.sheet)
+    names = [each for each in (*output.variables, *_sources(output)) if isinstance(each, str)]
+    if cache.get(Table, [None])[0] != (request.path, keys, names):
+        cache.pop(Table, None)
+        cache[Table] = (request.path, keys, names), read_table(request.path, keys, names)
+    table: Table = cache[Table][1]
     return table
 
 
-def _entries(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
-    """Every leaf by its path. A list of records gives a list for each key they all have."""
-    if isinstance(value, list) and value and all(isinstance(each, dict) for each in value):
-        shared = [key for key in value[0] if all(key in each for each in value)]
-        value = {key: [each[key] for each in value] for key in shared}
-    if isinstance(value, dict):
-        for key, inner in value.items():
-            yield from _entries(inner, f"{path}.{key}" if path else key)
-    else:
-        yield path, value
+def _sources(output: Output) -> list[str | int]:
+    return list((output.coordinates or {}).values())
 
 
-def _numbers(value: Any) -> Any:
-    if isinstance(value, list):
-        return [_numbers(each) for each in value]
-    number = parse_number(value) if isinstance(value, str) else value
-    if not isinstance(number, int | float):
-        raise ValueError(f"{json.dumps(value):.80} is not a number")
-    return number
+def _chosen_rows(table: Table, output: Output) -> Table:
+    if output.row == "summary":
+        return table.summary()
+    if output.row == "last" and table.body.ends_in_labeled_total and output.skip is None:
+        raise ValueError(
+            f"line {table.body.summaries[-1]} sums up the rows. Is it the last row? "
+            'Say row = "summary" to take it, or list it in `skip` to take the row before'
+        )
+    return table.only([0 if output.row == "first" else -1]) if output.row else table
+
+
+def _whole(table: Table, output: Output) -> Variable:
+    header = table.layout.header
+    if header and header.is_plain and table.width > 1:
+        raise ValueError(
+            f"add variable, to choose from: {', '.join(table.header[:40])}. "
+            f"If line {header.line} holds no names, say `header = 0`"
+        )
+    values = table.numbers(np.arange(table.width), gaps=output.masked)
+    remarks: tuple[str, ...] = ()
+    if table.width > 1:
+        fix = "list the columns that you want in `variable`."
+        if times := [name for name in table.header if names_time(name)]:
+            remarks = (f"the column {times[0]} is among its values: {fix}",)
+        elif header or _first_column_rises(table):
+            remarks = (
+                f"its first column is among its values. If that is a time or a place, {fix}",
+            )
+    coordinates = _named_like_dims(table, output, np.array([], int))
+    units = table.units(0) if table.width == 1 else None
+    return Variable(values.squeeze(), (), units, coordinates, remarks)
+
+
+def _first_column_rises(table: Table) -> bool:
+    return is_rising((table.whole or table).body.values[:, 0])
+
+
+def _series(table: Table, output: Output, columns: Columns) -> Variable:
+    values, units = table.numbers(columns, gaps=output.masked), table.units(int(columns.flat[0]))
+    entry_dims = _ENTRY_DIMS[-columns.ndim :] if 0 < columns.ndim < 3 else (UNNAMED,) * columns.ndim
+    coordinates = _named_like_dims(table, output, columns)
+    row_dim = _row_dim(output, columns.ndim)
+    axis, remarks = _row_axis(table, output, row_dim, bool(coordinates or output.coordinates))
+    is_in_time = axis is not None and (output.times is not None or output.reduce or output.window)
+    if len(values) == 1 and (output.row or not (row_dim or output.dims or is_in_time)):
+        return Variable(values[0], entry_dims, units, coordinates)
+    # Named only where that settles the order: else `dims` renames the axes as they come.
+    dim = row_dim if row_dim and "component" in (output.dims or ()) else UNNAMED
+    if axis is not None:
+        coordinates[dim] = _coordinate(table, axis, dim)
+    return Variable(values, (dim, *entry_dims), units, coordinates, remarks)
+
+
+def _row_dim(output: Output, entry_dims: int) -> str | None:
+    """The study's name for the dim of the rows."""
+    dims = output.dims or ()
+    is_joined = isinstance(output.variable, tuple) or isinstance(output.file, tuple)
+    if len(dims) != is_joined + 1 + entry_dims:
+        return None
+    others = [dim for dim in dims if dim not in _ENTRY_DIMS]
+    return others[0] if len(others) == 1 else dims[is_joined]
+
+
+def _row_axis(
+    table: Table, output: Output, dim: str | None, has_coordinates: bool
+) -> tuple[int | None, tuple[str, ...]]:
+    """The column that says when each row is, so that samples are compared at equal times."""
+    if output.row:
+        return None, ()
+    used = {int(i) for each in output.variables if each for i in table.columns(each).flat}
+    column = time_column(table, used)
+    if has_coordinates:
+        chosen = [*(output.dims or ()), *(output.coordinates or {}), *map(str, _sources(output))]
+        if column is None or (
+            any(map(names_time, chosen)) and not _is_by_step(table, column, chosen)
+        ):
+            return None, ()
+        name = table.name(column)
+        return None, (
+            f"its rows are compared whatever their {name} is. To compare them at equal times, "
+            f"give {name!r} in `coordinates`.",
+        )
+    first = table.body.values[:, 0]
+    if column is not None or 0 in used or not is_rising(first):
+        return column, ()
+    if dim and names_time(dim) and (not table.header or table.units(0) == "s" or is_even(first)):
+        return 0, (f"its first column was taken for {dim}. `coordinates` says which is.",)
+    if output.shape:
+        return None, ()
+    name = dim or "x"
+    return None, (
+        "its rows are compared by their order. If the first column says when or where they are, "
+        f'add dims = ["{name}"] and coordinates = {{ {name} = 1 }}.',
+    ) * (len(first) > 2)
+
+
+def _is_by_step(table: Table, column: int, chosen: list[str]) -> bool:
+    """The rows have times, but the study has chosen their count."""
+    is_a_time = names_time(table.name(column), counters=False)
+    return is_a_time and not any(names_time(each, counters=False) for each in chosen)
+
+
+def _named_like_dims(table: Table, output: Output, own: Columns) -> dict[str, Variable]:
+    coordinates = {}
+    for dim in output.dims or ():
+        if dim in (output.coordinates or {}) or (column := table.find(dim)) is None:
+            continue
+        if column not in own or table.name(column) == dim:  # the dim t is not the variable T
+            coordinates[dim] = _coordinate(table, column, dim)
+    return coordinates
+
+
+def _coordinate(table: Table, column: int, dim: str) -> Variable:
+    return Variable(table.numbers(column), (dim,), table.units(column))
+
+
+def _guess_about(table: Table, wanted: str | int | None) -> str | None:
+    if not isinstance(wanted, int):
+        return table.guess_about(wanted) if wanted else None
+    if table.header.count(str(wanted)) == 1 and table.header.index(str(wanted)) != wanted - 1:
+        return f'{wanted} counts the columns from 1. For the one called {wanted}, write "{wanted}".'
+    return None

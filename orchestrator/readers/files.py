@@ -16,6 +16,8 @@ from typing import Any, NamedTuple
 from orchestrator.readers.variable import NoResultError
 from orchestrator.suggestions import suggestion
 
+_NUMBER = re.compile(r"(\d+(?:\.\d+)?(?:[eE][+-]\d+)?)")
+
 
 class NotKeptError(ValueError):
     """The solver may have written it, but it is no longer there."""
@@ -64,7 +66,7 @@ class SolverFiles:
         wanted = PurePath(pattern).parts
         names = {os.path.normpath(each) for each in found}
         names |= {each for each in unseen if _fits(PurePath(each).parts, wanted)}
-        return [self.root / each for each in sorted(names, key=numeric_order)]
+        return [self.root / each for each in in_numeric_order(names)]
 
     def written(self, pattern: str) -> list[Path]:
         """The matches, of which the solver has to have written the last."""
@@ -132,10 +134,28 @@ class NothingKept(SolverFiles):
         raise NotKeptError("its files were not kept")
 
 
-def numeric_order(name: str) -> list[str | float]:
-    """Puts step_9 before step_10, and the times 1e-05, 0.25 and 0.5 in that order."""
-    pieces = re.split(r"(\d+(?:\.\d+)?(?:[eE][+-]\d+)?)", name)
-    return [float(piece) if index % 2 else piece for index, piece in enumerate(pieces)]
+def in_numeric_order(names: Collection[str]) -> list[str]:
+    """Puts step_9 before step_10, and the times -180, -10, 1e-05 and 0.25 in that order.
+
+    After a letter, a dash is a hyphen, as in step-9, unless other names go without it: t-10, t0.
+    """
+    pieces = {name: _NUMBER.split(name) for name in names}
+    bare = {(index, text) for each in pieces.values() for index, text in enumerate(each[:-1])}
+
+    def key(name: str) -> tuple[list[str | float], str]:
+        found: list[str | float] = []
+        own = pieces[name]
+        for index in range(0, len(own) - 1, 2):
+            text, number = own[index], float(own[index + 1])
+            stem, sign = text[:-1], text[-1:]
+            follows_a_gap = stem.endswith(tuple("/_= -.(")) or not (stem or index)
+            is_optional = bool(stem) and not bare.isdisjoint([(index, stem), (index, f"{stem}+")])
+            if sign in ("-", "+") and (follows_a_gap or is_optional):
+                text, number = stem, -number if sign == "-" else number
+            found += [text, number]
+        return [*found, own[-1]], name
+
+    return sorted(names, key=key)
 
 
 def _fits(parts: Sequence[str], wanted: Sequence[str]) -> bool:

@@ -17,11 +17,12 @@ _READERS: dict[Format, tuple[str, str]] = {
     "raw": ("arrays", "read_raw"),
     "hdf5": ("hdf5", "read_hdf5"),
     "netcdf": ("netcdf", "read_netcdf"),
+    "matlab": ("matlab", "read_matlab"),
     "vtk": ("vtk", "read_vtk"),
     "nast3d": ("nast3d", "read_raw_export"),
     "nast3d-vtk": ("nast3d", "read_vtk_export"),
     "table": ("columns", "read_columns"),
-    "json": ("columns", "read_json"),
+    "json": ("json_values", "read_json"),
     "openfoam": ("openfoam.fields", "read_openfoam"),
 }
 # For the formats that state their times.

@@ -1,34 +1,81 @@
 """HDF5 datasets."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import h5py
+import numpy as np
 from numpy.typing import NDArray
 
+from orchestrator.readers.fill_values import declared_fills, without_fills
+from orchestrator.readers.hdf5_links import open_linked
 from orchestrator.readers.request import Request
 from orchestrator.readers.variable import Variable
+
+_SMALLEST_MARKER = 999  # a smaller fill value, like 0 or 1, is a field's background and no mask
 
 
 def read_hdf5(request: Request) -> Variable:
     """The variable is a dataset's path, like `flow/velocity`."""
-    with h5py.File(request.path, "r", locking=False) as file:  # locks fail on NFS and Lustre
-        paths: list[str] = []
-        file.visit(paths.append)
-        datasets = {path: file[path] for path in paths if isinstance(file[path], h5py.Dataset)}
+    with open_linked(request) as file:
+        wanted = (request.variable, *(request.output.coordinates or {}).values())
+        names = file.names([str(each).lstrip("/") for each in wanted])
 
         def read(name: str) -> NDArray[Any]:
-            dataset = datasets[name]
+            dataset = file.dataset(name)
             request.admit(dataset.shape, dataset.dtype.itemsize)
-            if not (dataset.id.get_storage_size() or dataset.is_virtual):
-                raise ValueError(f"{name} was declared but never written")
             values: NDArray[Any] = dataset[...]
             return values
 
-        if isinstance(request.variable, str) and request.variable.startswith("/"):
-            request = replace(request, variable=request.variable[1:])
-        name = request.choose(datasets)
-        units = datasets[name].attrs.get("units")
-        units = units.decode(errors="replace") if isinstance(units, bytes) else units
-        coordinates = request.coordinates(datasets, read)
-        return Variable(read(name), units=units and str(units), coordinates=coordinates)
+        if request.variable is None:  # a link is only another name, or another file's data
+            own = [n for n in names if isinstance(file.root.get(n, getlink=True), h5py.HardLink)]
+            name = request.choose(list({file.root[n]: n for n in own[::-1]}.values()) or names)
+        else:
+            name = request.choose_path(names)
+        values, coordinates = read(name), request.coordinates(names, read)
+        dataset = file.get(name)
+        variable = Variable(
+            values, units=_text(dataset.attrs.get("units")), coordinates=coordinates
+        )
+        fills = [*declared_fills(dataset.attrs), *_marker(dataset)]
+        variable = without_fills(variable, values, fills, request.output.masked)
+        return replace(variable, remarks=(*variable.remarks, *_remarks(dataset, bool(fills))))
+
+
+def _text(attribute: Any) -> str | None:
+    text = np.ravel(attribute)[0] if np.size(attribute) == 1 else None
+    return (
+        text.decode(errors="replace") if isinstance(text, bytes) else text and str(text)
+    ) or None
+
+
+def _marker(dataset: Any) -> list[Any]:
+    """HDF5's own fill value, if it is one that no field has."""
+    is_number = dataset.dtype.kind in "fiu"
+    return (
+        [dataset.fillvalue]
+        if is_number and not abs(float(dataset.fillvalue)) < _SMALLEST_MARKER
+        else []
+    )
+
+
+def _remarks(dataset: Any, has_mask: bool) -> Iterator[str]:
+    if {"scale_factor", "add_offset"} & dataset.attrs.keys():
+        yield 'it has a scale_factor or add_offset, which only format = "netcdf" applies.'
+    if not has_mask and _has_holes(dataset):
+        yield f"parts of it were never written, and read as {dataset.fillvalue}, its fill value."
+
+
+def _has_holes(dataset: Any) -> bool:
+    if dataset.is_virtual:
+        try:
+            mapped = sum(each.vspace.get_select_npoints() for each in dataset.virtual_sources())
+        except (RuntimeError, ValueError):  # an unlimited mapping has no size
+            return False
+        return bool(mapped < dataset.size)
+    if not dataset.chunks:
+        return False
+    chunks = (-(-size // chunk) for size, chunk in zip(dataset.shape, dataset.chunks, strict=True))
+    return bool(dataset.id.get_num_chunks() < math.prod(chunks))

@@ -2,48 +2,109 @@
 
 import re
 from collections import deque
+from collections.abc import Iterator
 from pathlib import Path
 
-from orchestrator.readers.output import compile_pattern
+import numpy as np
+
+from orchestrator.readers.patterns import NO_NUMBER, NumberPattern, compile_pattern, number_pattern
 from orchestrator.readers.text import encoding_of, parse_number
-from orchestrator.readers.variable import NoResultError
+from orchestrator.readers.variable import NoResultError, Variable
 
 _COLOR = re.compile(r"\x1b\[[\d;]*m")
-_MORE_DIGITS = re.compile(r"[,.'’]\d|[eEdD][+-]?\d")  # noqa: RUF001
+_MORE_DIGITS = re.compile(r"[,.'’]\d|[eEdD][+-]?\d|[eE][+-]?\Z")  # noqa: RUF001
+_NO_NUMBER = re.compile(f"{NO_NUMBER}|", re.IGNORECASE)
+_WORD_END = re.compile(r"\w*$")
 _HEAD_BYTES = 2**16
 
 
-def find_number(log: Path, pattern: str) -> float:
-    """The number in the pattern's last match."""
-    match = _last_match(log, pattern)
-    number = parse_number(match[1] or "")
-    # A pattern that goes on after its number has said where the number ends.
-    is_cut = match.end() == match.end(1) and _MORE_DIGITS.match(match.string, match.end())
-    if number is None or is_cut:
-        raise ValueError(
-            f"the pattern takes {match[1]!r} from `{match.string.strip():.200}`, "
-            "which is not a complete number with a decimal point"
+def find_number(log: Path, pattern: str) -> Variable:
+    """The number in the last line that the pattern is meant for. No earlier one stands in."""
+    compiled, last, unclear = number_pattern(pattern), None, None
+    names: set[str] = set()
+    for line in _lines(log):
+        for match in compiled.meant.finditer(line):
+            prefix = _word_before(match)
+            if _has_number(match) or (not prefix and _is_fault(match, compiled)):
+                last, unclear = match, None
+                names.add(prefix if len(names) < 2 else "")
+            elif not prefix and compiled.sign:
+                unclear = match
+    if last is None:
+        raise NoResultError(f"no line of the log matches '{pattern}'")
+    remarks = []
+    if len(names) > 1 and (prefix := _word_before(last)):
+        remarks.append(
+            f"its pattern last matches within a longer name, after {prefix!r}. If that is another "
+            r"quantity, write the pattern in single quotes and begin it with \b."
         )
-    return number
+    if unclear:
+        remarks.append(
+            f"a later line has no number, and was passed over: `{unclear.string.strip():.200}`. "
+            "If it tells of a failure, set solver.success."
+        )
+    return Variable(np.array(_number(last, compiled)), remarks=tuple(remarks))
 
 
 def check_success(log: Path, pattern: str) -> None:
     """The pattern must match, and in its last match a group `reached` must get to `goal`."""
-    match = _last_match(log, pattern)
-    if {"reached", "goal"} <= match.groupdict().keys():
+    compiled = compile_pattern(pattern)
+    matches = deque((match for line in _lines(log) for match in compiled.finditer(line)), maxlen=1)
+    if not matches:
+        raise NoResultError(f"no line of the log matches '{pattern}'")
+    if {"reached", "goal"} <= (match := matches[0]).groupdict().keys():
         reached, goal = (parse_number(match[name] or "") for name in ("reached", "goal"))
         if reached is None or goal is None or not reached >= goal:
             raise ValueError(f"it reached {match['reached']} of {match['goal']}")
 
 
-def _last_match(log: Path, pattern: str) -> re.Match[str]:
-    compiled = compile_pattern(pattern)
+def _has_number(match: re.Match[str]) -> bool:
+    return any(map(str.isdigit, match[1] or "")) and not (match[1] or "")[0].isalpha()
+
+
+def _is_fault(match: re.Match[str], pattern: NumberPattern) -> bool:
+    """Whether what stands in the number's place tells of a failure, and is not just prose."""
+    line = match.string.strip()
+    if not pattern.sign and line.startswith("**") and line.endswith("**") and line.strip("* "):
+        return False  # a banner
+    return pattern.sign == "=" or bool(_NO_NUMBER.fullmatch(match[1] or ""))
+
+
+def _word_before(match: re.Match[str]) -> str:
+    """`pressure_`, where `drag = ` has matched in `pressure_drag = `."""
+    start = match.start()
+    if not (start and match[0][:1].isalpha() and match.start(1) > start):
+        return ""
+    found = _WORD_END.search(match.string[max(start - 40, 0) : start])
+    return found[0] if found else ""
+
+
+def _number(match: re.Match[str], pattern: NumberPattern) -> float:
+    line, text = f"`{match.string.strip():.200}`", match[1] or ""
+    if not _has_number(match) or _NO_NUMBER.fullmatch(text):
+        raise NoResultError(
+            f"the last line for the pattern has {repr(text) if text else 'nothing'} where its "
+            f"number should be, which is NaN or an overflow: {line}"
+        )
+    exact = [each for each in pattern.exact.finditer(match.string) if each.end(1) >= match.start(1)]
+    if not exact and "*" not in match[0]:
+        raise ValueError(f"the pattern does not match {line}, which is the last line of its kind")
+    match = exact[-1] if exact else match
+    number = parse_number(match[1] or "")
+    # A pattern that goes on after its number has said where the number ends.
+    is_cut = match.end() == match.end(1) and _MORE_DIGITS.match(match.string, match.end())
+    if number is None or is_cut:
+        raise ValueError(
+            f"the pattern takes {match[1]!r} from {line}, "
+            "which is not a complete number with a decimal point"
+        )
+    return number
+
+
+def _lines(log: Path) -> Iterator[str]:
     with log.open("rb") as file:
         head = file.read(_HEAD_BYTES)
     encoding = encoding_of(head.rpartition(b"\n")[0] if len(head) == _HEAD_BYTES else head)
     with log.open(encoding=encoding.replace("utf-8", "utf-8-sig"), errors="replace") as lines:
-        plain = (_COLOR.sub("", line).replace("−", "-") for line in lines)
-        last = deque((match for line in plain for match in compiled.finditer(line)), maxlen=1)
-    if not last:
-        raise NoResultError(f"no line of the log matches '{pattern}'")
-    return last[0]
+        for line in lines:
+            yield (_COLOR.sub("", line) if "\x1b" in line else line).replace("−", "-")

@@ -1,29 +1,192 @@
-"""NetCDF variables, with their own dims, coordinates and units."""
+"""NetCDF variables, with their own dims, coordinates, units and masks."""
 
+import importlib.util
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from pathlib import Path, PurePosixPath
+from typing import Any
 
+import numpy as np
 import xarray
+from numpy.typing import NDArray
 
+from orchestrator.errors import missing_extra
 from orchestrator.readers.conform import as_variable
+from orchestrator.readers.fill_values import FILL_KEYS, declared_fills, is_among, without_fills
 from orchestrator.readers.request import Request
-from orchestrator.readers.variable import Variable
+from orchestrator.readers.variable import NoResultError, Variable
 
-_UNWRITTEN = 9.969209968386869e36  # NetCDF's default fill value
+# What NetCDF puts where nothing was written, by type. Bytes have none: they need every value.
+_DEFAULT_FILLS = {
+    "f4": 9.969209968386869e36,
+    "f8": 9.969209968386869e36,
+    "i2": -(2**15) + 1,
+    "u2": 2**16 - 1,
+    "i4": -(2**31) + 1,
+    "u4": 2**32 - 1,
+    "i8": -(2**63) + 2,
+    "u8": 2**64 - 2,
+}
+# A solver's time is a number, not a date. Fill values are compared before unpacking.
+_AS_STORED: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
+_CUT = "it is cut short or damaged: NetCDF cannot read it"
 
 
 def read_netcdf(request: Request) -> Variable:
-    with request.path.open("rb") as file:
-        engine = "scipy" if file.read(3) == b"CDF" else "h5netcdf"
-    # A solver's time is a number, not a date.
-    options = {"decode_times": False, "decode_timedelta": False}
-    with xarray.open_dataset(request.path, engine=engine, **options) as dataset:  # type: ignore[arg-type]
-        array = dataset[request.choose([str(name) for name in dataset.data_vars])]
-        request.admit(array.shape, array.dtype.itemsize)
-        variable = as_variable(array)
-        if (variable.values == _UNWRITTEN).any():
-            raise ValueError("some of its values were never written")
+    """The variable is a name, or in a group a path like `flow/u`."""
+    with _groups(request.path) as groups:
+        arrays = {
+            str(PurePosixPath(path, str(name))).lstrip("/"): _inheriting(group[name], path, groups)
+            for path, group in groups.items()
+            for name in group.variables
+        }
+        results = [
+            str(PurePosixPath(path, str(name))).lstrip("/")
+            for path, group in groups.items()
+            for name in group.data_vars
+        ]
+        at_top = [name for name in results if "/" not in name]
+        if request.variable is None:
+            name = request.choose(at_top or results)
+        else:
+            name = request.choose_path(arrays)
+
+        def read(name: str) -> Variable:
+            request.admit(arrays[name].shape, arrays[name].dtype.itemsize)
+            return _decoded(arrays[name].load(), request.output.masked)
+
+        variable = read(name)
         if not request.output.coordinates:
             return variable
-        names = [str(name) for name in dataset.variables]
-        named = request.coordinates(names, lambda name: dataset[name].values)
+        named = request.coordinates(arrays, lambda name: read(name).values)
         return replace(variable, coordinates={**variable.coordinates, **named})
+
+
+@contextmanager
+def _groups(path: Path) -> Iterator[Mapping[str, xarray.Dataset]]:
+    with path.open("rb") as file:
+        magic = file.read(4)
+    options = {**_AS_STORED, "mask_and_scale": False}
+    with ExitStack() as stack, warnings.catch_warnings(action="ignore"):
+        if magic == b"CDF\x05":
+            groups = {"/": _open_cdf5(path, options)}
+        else:
+            try:
+                if magic[:3] == b"CDF":
+                    groups = {"/": xarray.open_dataset(path, engine="scipy", **options)}
+                else:
+                    groups = xarray.open_groups(path, engine="h5netcdf", **options)
+            except (OSError, ValueError, TypeError, IndexError):
+                is_known = magic[:3] in (b"CDF", b"\x89HD")
+                raise ValueError(_CUT if is_known else "it is no NetCDF file") from None
+        for group in groups.values():
+            stack.callback(group.close)
+        yield groups
+
+
+def _open_cdf5(path: Path, options: Mapping[str, Any]) -> xarray.Dataset:
+    if not importlib.util.find_spec("netCDF4"):
+        raise ValueError(f"it is a CDF-5 file, which needs netCDF4. {missing_extra('netcdf')}")
+    if _cdf5_end(path) > path.stat().st_size:
+        raise ValueError(_CUT)
+    return xarray.open_dataset(path, engine="netcdf4", **options)
+
+
+def _cdf5_end(path: Path) -> int:
+    """Where its header says that the data end. The library reads zeros past the end of a file."""
+    sizes = dict(enumerate((1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8), start=1))  # by the code of a type
+    with path.open("rb") as file:
+
+        def number(width: int = 8) -> int:
+            if len(content := file.read(width)) < width:
+                raise ValueError(_CUT)
+            return int.from_bytes(content)
+
+        def entries() -> Iterator[None]:
+            """Of a list, each after its name."""
+            number(4)
+            for _ in range(number()):
+                file.seek(-(-number() // 4) * 4, 1)
+                yield
+
+        def skip_attributes() -> None:
+            for _ in entries():
+                file.seek(-(-sizes[number(4)] * number() // 4) * 4, 1)
+
+        number(4)
+        records, lengths = number(), [number() for _ in entries()]
+        skip_attributes()
+        fixed_end, in_records = 0, []
+        for _ in entries():
+            shape = [lengths[number()] for _ in range(number())]
+            skip_attributes()
+            size = sizes[number(4)] * int(np.prod([each or 1 for each in shape]))
+            padded, begin = number(), number()
+            if shape and not shape[0]:
+                in_records.append((begin + size, padded, size))
+            else:
+                fixed_end = max(fixed_end, begin + size)
+    if not (in_records and records):
+        return fixed_end
+    stride = in_records[0][2] if len(in_records) == 1 else sum(each[1] for each in in_records)
+    return max(fixed_end, max(in_records)[0] + (records - 1) * stride)
+
+
+def _inheriting(
+    array: xarray.DataArray, path: str, groups: Mapping[str, xarray.Dataset]
+) -> xarray.DataArray:
+    """A group sees the coordinates of those above it."""
+    for parent in (groups[str(each)] for each in PurePosixPath(path).parents):
+        for dim, size in array.sizes.items():
+            if dim not in array.coords and dim in parent.coords and parent.sizes[dim] == size:
+                array = array.assign_coords({dim: parent[dim].variable})
+    return array
+
+
+def _decoded(array: xarray.DataArray, is_declared: bool) -> Variable:
+    raw, attributes = array.values, array.attrs
+    bare = array.copy(deep=False)
+    bare.attrs = {key: each for key, each in attributes.items() if key not in FILL_KEYS}
+    variable = as_variable(xarray.decode_cf(bare.to_dataset(name=""), **_AS_STORED)[""])
+    fills, remarks = declared_fills(attributes), []
+    default = _DEFAULT_FILLS.get(raw.dtype.str[1:])
+    has_default = "_FillValue" not in attributes and "_Unsigned" not in attributes
+    is_candidate = default and default not in fills and (has_default or raw.dtype.kind == "f")
+    if is_candidate and (unwritten := is_among(raw, [default]) & ~is_among(raw, fills)).any():
+        # A mask lies anywhere. A solver that has died leaves the end open.
+        if not is_declared and (not has_default or np.atleast_1d(unwritten)[-1].all()):
+            raise NoResultError(
+                "some of its values were never written. If they are a mask, add `masked = true`"
+            )
+        fills.append(default)
+        remarks += [
+            "values that were never written were taken for a mask. `masked = true` confirms that."
+        ] * (not is_declared)
+    if raw.ndim > 1 and len(raw) > 1 and str(array.dims[0]).lower() in ("time", "t"):  # noqa: SIM102
+        if not is_declared and is_among(raw[-1], fills).all():
+            raise NoResultError("its last time was never written")
+    variable = without_fills(variable, raw, fills, is_declared)
+    invalid = _outside_valid_range(raw, variable.values, attributes) & ~is_among(raw, fills)
+    if invalid.any():
+        variable = variable.without(invalid)
+        remarks += [
+            "values outside its valid range were taken for a mask. `masked = true` confirms that."
+        ] * (not is_declared)
+    return replace(variable, remarks=(*variable.remarks, *remarks))
+
+
+def _outside_valid_range(
+    raw: NDArray[Any], unpacked: NDArray[Any], attributes: Mapping[Any, Any]
+) -> NDArray[np.bool_]:
+    limits = [attributes.get("valid_min"), attributes.get("valid_max")]
+    if np.size(attributes.get("valid_range", ())) == 2:
+        limits = list(attributes["valid_range"])
+    outside = np.zeros(raw.shape, bool)
+    for limit, is_beyond in zip(map(np.asarray, limits), (np.less, np.greater), strict=True):
+        if limit.dtype.kind in "fiu" and raw.dtype.kind in "fiu" and "_Unsigned" not in attributes:
+            # The convention says packed, but many writers give the limits in physical units.
+            values = unpacked if limit.dtype.kind == "f" and raw.dtype.kind != "f" else raw
+            outside |= is_beyond(values, limit.astype(values.dtype) if values is raw else limit)
+    return outside

@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Mapping
 from pathlib import Path, PurePath
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 
 import numpy as np
 from pydantic import (
@@ -19,12 +19,15 @@ from pydantic import (
 
 from orchestrator.model import Model
 from orchestrator.quantities import Size
+from orchestrator.readers.endings import unknown_ending
 from orchestrator.readers.onto import Onto, coordinate_names
-from orchestrator.readers.text import NUMBER, parse_number
+from orchestrator.readers.patterns import compile_pattern
+from orchestrator.readers.text import parse_number
 from orchestrator.suggestions import same_spelling
 
 Format = Literal[
     "npy", "npz", "raw", "hdf5", "netcdf", "vtk", "nast3d", "nast3d-vtk", "table", "json",
+    "matlab",
     "openfoam", "cgns", "ensight", "exodus", "tecplot",
 ]  # fmt: skip
 Reduction = Literal["mean", "rms", "std", "min", "max", "integral"]
@@ -37,7 +40,8 @@ _ENDINGS: dict[Format, str] = {
     "hdf5": ".h5 .hdf5 .hdf .he5",
     "netcdf": ".nc .nc4 .cdf",
     "vtk": ".vtk .vti .vtr .vts .vtu .vtp .pvti .pvtr .pvts .pvtu .pvtp",
-    "table": ".csv .tsv .txt .dat .xy .out",
+    "table": ".csv .tsv .txt .dat .xy .out .tab .xvg .xlsx .xlsm",
+    "matlab": ".mat",
     "json": ".json",
     "openfoam": ".foam .openfoam",
 }
@@ -47,19 +51,10 @@ _KEY_FORMATS = {
     **dict.fromkeys(("dtype", "offset"), ("raw",)),
     # Tecplot's files and OpenFOAM's fields are named like tables, and told by their content.
     **dict.fromkeys(("location", "part"), (*MESH_FORMATS, "table")),
-    "row": ("table",),
-    "decimal": ("table",),
-    "coordinates": ("npz", "hdf5", "netcdf", "table", "json"),
-    "variable": ("npz", "hdf5", "netcdf", "nast3d-vtk", "table", "json", *MESH_FORMATS),
+    **dict.fromkeys(("row", "decimal", "header", "skip", "sheet"), ("table",)),
+    "coordinates": ("matlab", "npz", "hdf5", "netcdf", "table", "json"),
+    "variable": ("matlab", "npz", "hdf5", "netcdf", "nast3d-vtk", "table", "json", *MESH_FORMATS),
 }
-
-
-def compile_pattern(pattern: str) -> re.Pattern[str]:
-    """A regular expression for one line of a log, in which `{number}` captures a number."""
-    try:
-        return re.compile(pattern.replace("{number}", f"((?i:{NUMBER}))"))
-    except re.error as error:
-        raise ValueError(f"{pattern!r} is not a regular expression: {error.msg}") from None
 
 
 def _pattern(pattern: str) -> str:
@@ -134,7 +129,10 @@ class Output(Model):
     units: str | None = None
     coordinates: dict[str, Word | PositiveInt] | None = None
     location: Literal["point", "cell"] | None = None
-    row: Literal["first", "last"] | None = None
+    row: Literal["first", "last", "summary"] | None = None
+    header: NonNegativeInt | None = None
+    skip: int | Word | tuple[int | Word, ...] | None = None
+    sheet: Word | None = None
     decimal: Literal[".", ","] | None = None
     dtype: Annotated[str, AfterValidator(_dtype)] | None = None
     order: Literal["C", "F"] | None = None
@@ -171,6 +169,8 @@ class Output(Model):
         own_way = self.pattern or self.reader or not self.files
         formats = [None] if own_way else [self.format_of(file) for file in self.files]
         for key, allowed in _KEY_FORMATS.items():
+            if key == "variable" and not self.is_read_from_files:
+                continue  # the column of an imported table
             if key == "coordinates" and not self.is_read_from_files:
                 continue  # a function's other results
             if getattr(self, key) is not None and any(each not in allowed for each in formats):
@@ -284,15 +284,15 @@ class Output(Model):
         if self.dtype:
             return "raw"
         ending = PurePath(file).suffix.lower()
+        if ending == ".raw" and (self.variable or self.row):  # OpenFOAM's surfaces are text
+            return "table"
         for name, endings in _ENDINGS.items():
             if ending in endings.split():
                 return name
         # In a time's folder, OpenFOAM names fields and their probes like alpha.water.
         if not ending or _TIME_FOLDER.search(file):
             return "table"
-        raise ValueError(
-            f'the ending of {file} does not tell its format: add one, like format = "table"'
-        )
+        raise ValueError(unknown_ending(file, get_args(Format)))
 
 
 def axis_results(outputs: Mapping[str, Output]) -> set[str]:

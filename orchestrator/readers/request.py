@@ -47,6 +47,16 @@ class Request:
             raise ValueError(f"add variable, to choose from: {', '.join(others) or '(none)'}")
         return others[0]
 
+    def choose_path(self, paths: Collection[str]) -> str:
+        """In a file with groups, where a name alone will do if only one group has it."""
+        wanted = str(self.variable).lstrip("/")
+        ending = [path for path in paths if path.endswith(f"/{wanted}")]
+        if wanted in paths or not ending:
+            return find_name(wanted, paths)
+        if len(ending) > 1:
+            raise ValueError(f"it holds {wanted!r} in several groups: {', '.join(ending[:20])}")
+        return ending[0]
+
     def admit(self, shape: Sequence[int], itemsize: int, available: int | None = None) -> None:
         """Refuse an array by its header, before any memory is set aside for it."""
         size = math.prod(map(int, shape)) * itemsize
@@ -65,7 +75,7 @@ class Request:
         found = {name: read(name) for name in self.output.axis_names if name in names}
         found = {name: each for name, each in found.items() if each.ndim == 1 or name not in dims}
         for dim, source in (self.output.coordinates or {}).items():
-            found[dim] = read(find_name(str(source), names))
+            found[dim] = read(find_name(str(source).lstrip("/"), names))
         return {dim: Variable(values, (dim,)) for dim, values in found.items()}
 
 

@@ -1,11 +1,10 @@
 """Reading what a solver produced. Each output stands alone: it gives a variable or a problem."""
 
+import traceback
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-
-import numpy as np
 
 from orchestrator.campaign.create import input_copy
 from orchestrator.campaign.records import Problem
@@ -24,6 +23,8 @@ from orchestrator.study.study import Study
 from orchestrator.suggestions import suggestion
 
 Outcome = Variable | Problem
+_PACKAGE = Path(__file__).parents[1]
+_DAMAGED = "it is damaged, cut short, or not of the format that its ending or `format` says"
 _SOLVE_AGAIN = "Only `colloc resume --solve-again` can give this sample the output"
 
 
@@ -90,7 +91,7 @@ def _outcome(study: Study, name: str, read: Callable[[str, Output], Variable]) -
         raise
     except (Exception, SystemExit) as error:  # each format's library has its own errors
         place = "".join(getattr(error, "__notes__", ()))
-        words = str(error) if isinstance(error, ValueError | OSError) else repr(error)
+        words = _in_words(error, output)
         if isinstance(error, NotKeptError):
             return Problem(Lack.GONE, f"{words}. {_SOLVE_AGAIN}")
         lack = Lack.MISSING if isinstance(error, NoResultError) else Lack.UNREADABLE
@@ -98,12 +99,33 @@ def _outcome(study: Study, name: str, read: Callable[[str, Output], Variable]) -
     return variable
 
 
+def _in_words(error: BaseException, output: Output) -> str:
+    """Our own errors are sentences. A library's get one, and stay as a detail for a bug report."""
+    frames = traceback.extract_tb(error.__traceback__)
+    is_ours = Path(frames[-1].filename).is_relative_to(_PACKAGE)
+    if (
+        isinstance(error, OSError)
+        and error.strerror
+        and (error.errno or 0) > 0
+        and not output.reader
+    ):
+        return error.strerror if "\n" not in error.strerror else _DAMAGED
+    if isinstance(error, ValueError) and is_ours:
+        return str(error)
+    detail = f"{type(error).__name__}: {' '.join(str(error).split()):.300}"
+    if not output.reader:
+        return f"{_DAMAGED if output.files else 'it is no number or array'} ({detail})"
+    script = Path(output.reader.rpartition(":")[0]).name
+    lines = [frame.lineno for frame in frames if Path(frame.filename).name == script]
+    return f"its reader {output.reader} failed{f' at line {lines[-1]}' if lines else ''}: {detail}"
+
+
 def _from_files(
     study: Study, inputs: Path, files: SolverFiles, name: str, output: Output
 ) -> Variable:
     def read(request: Request) -> Variable:
         if output.pattern:
-            return Variable(np.array(find_number(request.path, output.pattern)))
+            return find_number(request.path, output.pattern)
         if output.reader:
             return call_reader(load_function(study, inputs, output.reader), request)
         return read_file(request)

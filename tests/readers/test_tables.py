@@ -1,34 +1,113 @@
+"""Layouts of tables, each with the values that its author meant."""
+
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from orchestrator import InputError
 from orchestrator.readers.tables import read_table
+from orchestrator.readers.tables.names import parse_heading
+from tests.reading import OutputError, read
 
-DIALECTS = [(",", "."), (", ", "."), (";", ","), (";", "."), ("\t", "."), ("\t", ","), ("  ", ".")]
-ROWS = st.lists(st.tuples(*[st.floats(-1e30, 1e30)] * 3), min_size=1, max_size=5)
+
+@pytest.fixture
+def table(tmp_path):
+    def reading(text, file="t.csv", **keys):
+        (tmp_path / file).write_text(text, encoding="utf-8")
+        return read(tmp_path, {"file": file, **keys})
+
+    return reading
 
 
-@given(
-    ROWS,
-    st.sampled_from(DIALECTS),
-    st.sampled_from(["", "Forces on the wing\n\n", "# run 7 of 12\n"]),
-    st.sampled_from(["\n", "\r\n", "\r"]),
-    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
+DRAG = {
+    "case and units": "d,drag [N],Drag\n0,1.5,7\n1,2.5,8\n",
+    "suffixes": "t,drag(f),drag,drag(r)\n0,7,1.5,7\n1,8,2.5,8\n",
+    "title with as many words": "drag history\nTime Drag\n0 1.5\n1 2.5\n",
+    "sentence": "drag versus time\na b drag\n0 0 1.5\n1 1 2.5\n",
+    "title above a comment": "Drag results\n# time drag\n0 1.5\n1 2.5\n",
+    "comment below": "t drag\n# drag only\n0 1.5\n1 2.5\n",
+    "comments": "# t drag\n# generated automatically\n0 1.5\n1 2.5\n",
+    "old header": "# drag lift\nlift drag\n0 1.5\n1 2.5\n",
+    "units": "x,drag\nm,N\n0,1.5\n1,2.5\n",
+    "unknown units": "x,drag\nfurlong,poundal\n0,1.5\n1,2.5\n",
+    "units of 1": "x,drag\nm,1\n0,1.5\n1,2.5\n",
+    "units of 1 first": "Ma,drag\n1,N\n0,1.5\n1,2.5\n",
+    "units of 1 mostly": "t,lift,drag\ns,1,1\n0,7,1.5\n1,7,2.5\n",
+    "units in a comment": "# t drag\n# s N\n0 1.5\n1 2.5\n",
+    "units in brackets": "t drag\n(s) (N)\n0 1.5\n1 2.5\n",
+    "spaced units": "% t (s)   drag (kg m/s^2)\n0 1.5\n1 2.5\n",
+    "rule": " alpha  drag\n ----- -----\n 0 1.5\n 1 2.5\n",
+    "markdown": "| t | drag |\n|---|---:|\n| 0 | 1.5 |\n| 1 | 2.5 |\n",
+    "box": "+--+----+\n|it|drag|\n+--+----+\n| 0| 1.5|\n| 1| 2.5|\n+--+----+\n",
+    "groups above": ",forces,forces\nt,lift,drag\n0,7,1.5\n1,8,2.5\n",
+    "words below": "a,lift,drag\nfirst,mean,mean\n0,7,1.5\n1,8,2.5\n",
+    "pandas levels": ",a,drag\n,0,0\n0,7,1.5\n1,8,2.5\n",
+    "pandas index name": ",a,drag\n,0,0\nrun,,\n0,7,1.5\n1,8,2.5\n",
+    "numbers among names": "time,0.25,drag\n0,7,1.5\n1,8,2.5\n",
+    "numbers before names": "10,20,drag\n0,7,1.5\n1,8,2.5\n",
+    "settings": "Re,1000\nMa,0.3\n\nt,drag\n0,1.5\n1,2.5\n",
+    "settings above labels": "Re,1000\npatch,drag\nwing,1.5\ntail,2.5\n",
+    "count": "2\nt drag\n0 1.5\n1 2.5\n",
+    "quoted delimiter": 'note,"a, ""b""",drag\n"x, y",0,1.5\n"#2",1,"2.5"\n',
+    "quoted line break": '"long\nname",note,drag\n0,"one\n2,3,4\nthree",1.5\n1,x,2.5\n',
+    "inch mark": 'Pipe of 3" bore\nt,drag\n0,1.5\n1,2.5\n',
+    "R": '"a" "drag"\n"1" 7 1.5\n"2" 8 2.5\n',
+    "names with spaces": "Axial Mach   drag\n0 1.5\n1 2.5\n",
+    "commas in the comment": "# t, drag\n0 1.5\n1 2.5\n",
+    "spaces in the comment": "# t drag\n0,1.5\n1,2.5\n",
+    "restart": "t,drag\ns,N\n0,1.5\nt,drag\ns,N\n1,2.5\n",
+    "total": "t,drag\n0,1.5\n1,2.5\nTotal,4\n",
+    "statistics": "t drag\n0 1.5\n1 2.5\n\nmean of all: 2\nmax 2.5\n",
+    "average on top": "t,drag\nAverage,2\n0,1.5\n1,2.5\n",
+    "total of labels": "patch,drag\nwing,1.5\ntail,2.5\nTotal,4\n",
+    "cases called min and max": "case,drag\nmin,1.5\nmax,2.5\n",
+    "total in another language": "t,drag\n0,1.5\n1,2.5\nYhteensä,4\n",
+    "total without a label": "t,drag\n0,1.5\n1,2.5\n,4\n",
+    "total below a rule": "n drag\n1 1.5\n2 2.5\n-------\n3 4.0\n",
+    "footer": "t,drag\n0,1.5\n1,2.5\n\nSource: tunnel 2\nPage 1 of 1\nPrinted in 2024\n",
+    "SU2": '"Inner_Iter",   "rms[Rho]"  ,    "drag"    \n   0,  -1, 1.5\n   1,  -2, 2.5\n',
+    "SU2 for Tecplot": 'TITLE = "SU2"\nVARIABLES = "Iter","drag"\nZONE T= "h"\n0, 1.5\n1, 2.5\n',
+    "Fluent's report": '"r"\n"Step" "drag etc.."\n("Step" "drag" "flow-time")\n0 1.5 0\n1 2.5 1\n',
+    "CFX": "[Name]\nline 1\n\n[Data]\nX [ m ], drag [ N ]\n0, 1.5\n1, 2.5\n",
+    "XFOIL": " XFOIL  Version 6.99\n Re = 1.0 e 6\n\n alpha drag\n ----- ----\n 0 1.5\n 1 2.5\n",
+}
+
+
+@pytest.mark.parametrize("text", DRAG.values(), ids=DRAG)
+def test_the_column_is_found_and_only_its_rows_are_read(table, text):
+    assert table(text, variable="drag").values.tolist() == [1.5, 2.5]
+
+
+@pytest.mark.parametrize(
+    ("text", "variable", "value", "units"),
+    [
+        ("t,T [K]\n0.5,300.5\n1.5,310.5\n", "T", 310.5, "K"),
+        ("t [s],T\n0.5,300.5\n1.5,310.5\n", "t", 1.5, "s"),
+        ("x,T,k\nm,K,m2/s2\n0.5,300.5,0.02\n1.5,310.5,0.03\n", "k", 0.03, "m2/s2"),
+        ("x,T,k\nm,K,m2/s2\n0.5,300.5,0.02\n1.5,310.5,0.03\n", "T", 310.5, "K"),
+        ("# Time\tCd\tCd(f)\tsum(phi)\n1\t0.5\t0.25\t0.125\n", "Cd(f)", 0.25, None),
+        ("# Time\tCd\tCd(f)\tsum(phi)\n1\t0.5\t0.25\t0.125\n", "sum(phi)", 0.125, None),
+        ('"Radius[m]"   "Axial Mach[-]"\n0.1  0.25\n0.2  0.35\n', "Axial Mach", 0.35, "-"),
+        ("Spring test\nm N\n1 2\n", "N", 2, None),
+        (",drag,drag\n,mean,std\n0,1.5,0.1\n", "drag std", 0.1, None),
+        ("x,0.1,0.2\n0,1.5,2.5\n", "0.2", 2.5, None),
+        (",0,1\n0,1.5,2.5\n", "1", 2.5, None),
+    ],
 )
-def test_a_table_reads_the_same_in_any_dialect(tmp_path_factory, rows, dialect, top, end, encoding):
-    (separator, mark), file = dialect, tmp_path_factory.getbasetemp() / "table.csv"
-    cells = [
-        ["t", "Höhe [m]", "drag"],
-        *([f"{x:.17e}".replace(".", mark) for x in r] for r in rows),
-    ]
-    text = top + "".join(separator.join(row) + "\n" for row in cells)
-    file.write_bytes(text.replace("\n", end).encode(encoding))
-    table = read_table(file)
-    found = [table.numbers(table.column(name)) for name in ("t", "höhe", "drag")]
-    np.testing.assert_array_equal(np.transpose(found), rows)
-    assert table.units(1) == "m"
+def test_a_name_gives_its_own_column_and_units(table, text, variable, value, units):
+    found = table(text, variable=variable, row="last")
+    assert (found.values, found.units, found.remarks) == (value, units, ())
+
+
+@pytest.mark.parametrize(
+    ("heading", "units"),
+    [
+        *[(name, None) for name in ("Cd(f)", "sum(phi)", "max(T)", "max(K)", "p(t)", "rms[P]")],
+        *[("U[0]", None), ("U[1]", None), ("Cd (f)", None), ("T(K)", "K"), ("drag [N]", "N")],
+        *[("mu(kg/(m s))", "kg/(m s)"), ("k(m2/s2)", "m2/s2"), ("U[0] [m/s]", "m/s")],
+    ],
+)
+def test_a_suffix_is_units_only_where_it_can_be(heading, units):
+    assert parse_heading(heading).units == units
 
 
 @pytest.mark.parametrize(
@@ -36,15 +115,120 @@ def test_a_table_reads_the_same_in_any_dialect(tmp_path_factory, rows, dialect, 
     [
         ("a,b\n1,2\n3\n4,5\n", "line 3: it has 1 columns"),
         ("a,b\n1,2\n3,#DIV/0!\n", "line 3: b is '#DIV/0!'"),
+        ("b\n1\n#N/A\n", "line 3: b is '#N/A'"),
         ("a,b\n1,\n3,4\n", "line 2: b is ''"),
+        ("a,b\n1,failed\n3,4\n", "line 2: b is 'failed'"),
+        ("a,b\nx,NA\ny,4\n", "line 2: b is 'NA'"),
+        ("a b\n*** ***\n3 4\n", r"line 2: b is '\*\*\*'"),
+        ("a b\n3 4\n*** ***\n", r"line 3: b is '\*\*\*'"),
+        ("b\n3\n\ndiverged\n", "line 4: b is 'diverged'"),
         ("a;b\n1;1.250\n", "decimal or a thousands"),
         ("a;b\n0,5;1.5\n", "decimal comma"),
         ("b,b\n1,2\n", "several columns"),
+        ("b [m],b [ft]\n1,2\n", "several columns"),
+        ("b(f),b(r)\n1,2\n", "several columns"),
         ("a,b\n", "no row with a number"),
+        ("a,b\n1,2\nb,a\n3,4\n", "line 3: other names"),
+        ("a,b\n1,2\n\nc,d\n3,4\n", "line 4: text stands among the rows"),
+        ("# a b\n1 2\n# b a\n3 4\n", "line 3: it names the columns anew"),
+        ("t,b\n1,2\n2,5\nfinal,4\n", "line 4: it begins with 'final'"),
+        ("a b\n1 2\n2 5\n----\n9 9\n", "line 5: it is set apart"),
+        ("b curve\nalpha Cd\n1 2\n", "line 1 or line 2 may name"),
+        ("b versus a\n1 2 3\n", "no line of 3 column names"),
     ],
 )
 def test_a_table_that_could_be_misread_is_refused(tmp_path, text, words):
     (tmp_path / "t.csv").write_text(text)
     with pytest.raises(InputError, match=words):
-        table = read_table(tmp_path / "t.csv")
+        table = read_table(tmp_path / "t.csv", names=["b"])
         table.numbers(table.column("b"))
+
+
+def test_a_temperature_is_never_the_time(table):
+    with pytest.raises(OutputError, match="no column 'T'"):
+        table("t,Temp\n0,300\n", variable="T")
+
+
+def test_a_doubt_shows_the_first_lines_and_the_keys_settle_it(table):
+    text = "# run 7\ndrag lift\nlift drag\n1 2\n3 4\nEnd of data\n"
+    with pytest.raises(OutputError) as refusal:
+        table(text, variable="drag")
+    for words in ("`header`", "line 1 (comment): # run 7", "line 4 (row): 1 2"):
+        assert words in str(refusal.value)
+    assert table(text, variable="drag", header=2, skip=-1).values.tolist() == [1, 3]
+    assert table(text, variable="drag", header=3, skip="End").values.tolist() == [2, 4]
+    assert table(text, variable="drag", skip=[2, 4, -1]).values.tolist() == 4
+
+
+def test_header_chooses_among_several_tables(table):
+    text = "a,b\n1,2\n3,4\n\nc,b,d\n5,6,7\n8,9,0\n"
+    assert table(text, variable="b", header=1).values.tolist() == [2, 4]
+    assert table(text, variable="b", header=5).values.tolist() == [6, 9]
+
+
+def test_counting_numbers_on_top_are_in_doubt_only_if_they_are_used(table):
+    text = "0,1,2\n0.5,1.5,2.5\n0.6,1.6,2.6\n"
+    with pytest.raises(OutputError, match="names or values"):
+        table(text, variable=2)
+    assert table(text, variable=2, row="last").values == 1.6
+    assert table(text, variable=2, header=1).values.tolist() == [1.5, 1.6]
+    assert table(text, variable=2, header=0).values.tolist() == [1, 1.5, 1.6]
+
+
+def test_a_total_is_read_only_when_asked_for(table):
+    found = table(DRAG["total"], variable="drag", row="last")
+    assert found.values == 2.5 and "line 4 sums up" in found.remarks[0]
+    with pytest.raises(OutputError, match='row = "summary"'):
+        table(DRAG["total of labels"], variable="drag", row="last")
+    assert table(DRAG["total of labels"], variable="drag", row="summary").values == 4
+
+
+def test_empty_cells_are_no_values_only_in_a_masked_output(table):
+    found = table("x,h\n0,1.5\n1,\n2,N/A\n", variable="h", masked=True)
+    np.testing.assert_array_equal(found.values, [1.5, np.nan, np.nan])
+    with pytest.raises(OutputError, match="NaN"):
+        table("x h\n0 1.5\n1 -1.#IND\n", variable="h", row="last")
+
+
+@pytest.mark.parametrize("header", ["# Time 0 1\n", ""])
+def test_a_whole_row_says_that_it_holds_the_time(table, header):
+    found = table(f"{header}0.1 5 6\n0.2 7 8\n", "p", row="last")
+    assert found.values.tolist() == [0.2, 7, 8] and "among its values" in found.remarks[0]
+    assert not table("5 6\n3 8\n", "p").remarks
+
+
+@pytest.mark.parametrize(
+    ("header", "keys", "dim"),
+    [
+        ("t,drag", {"dims": ["time"]}, "time"),
+        ("Time [s],drag", {}, "u_dim0"),
+        ("flow-time,drag", {"dims": ["n"]}, "n"),
+        ("Iteration,drag", {}, "u_dim0"),
+        ("tau,drag", {"dims": ["time"]}, "time"),
+        ("# no names", {"dims": ["t"]}, "t"),
+    ],
+)
+def test_a_series_carries_its_times_whatever_they_are_called(table, header, keys, dim):
+    found = table(f"{header}\n0.5,7\n1.5,3\n", variable=2, **keys)
+    assert (found.dims, found.coordinates[dim].values.tolist()) == ((dim,), [0.5, 1.5])
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "words"),
+    [
+        ("0 7\n1 3\n3 5\n", {"variable": 2}, "compared by their order"),
+        ("step,t,u\n1,0.1,7\n2,0.3,3\n", {"variable": "u", "dims": ["step"]}, "whatever their t"),
+        ("x,P\n0,1\n", {"variable": "p"}, "'P' was taken"),
+        ("x,Cd(f)\n0,1\n", {"variable": "Cd"}, "'Cd(f)' was taken"),
+        ("# Time 0 1\n0 1.5 2.5\n", {"variable": 1}, 'write "1"'),
+        ("3\n1.5\n2.5\n3.5\n", {}, "a count"),
+    ],
+)
+def test_a_guess_is_never_silent(table, text, keys, words):
+    assert words in " ".join(table(text, **keys).remarks)
+
+
+def test_what_a_row_cost_is_not_its_time(table):
+    text = '"Inner_Iter","CD","Time(sec)"\n0,1.5,0.11\n1,2.5,0.23\n'
+    assert table(text, variable="CD").coordinates["u_dim0"].values.tolist() == [0, 1]
+    assert not table("case,CD,iterations\na,1.5,80\nb,2.5,90\n", variable="CD").coordinates

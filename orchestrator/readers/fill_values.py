@@ -1,0 +1,39 @@
+"""The values that stand for "no value" by the attributes of NetCDF's and CF's conventions."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from orchestrator.readers.variable import Variable
+
+FILL_KEYS = ("_FillValue", "missing_value")
+
+
+def declared_fills(attributes: Mapping[Any, Any]) -> list[Any]:
+    fills = (np.ravel(attributes[key]) for key in FILL_KEYS if key in attributes)
+    return [each for values in fills if values.dtype.kind in "fiu" for each in values]
+
+
+def is_among(raw: NDArray[Any], fills: list[Any]) -> NDArray[np.bool_]:
+    """In the array's own precision: 1e20 is another number in single than in double."""
+    hidden = np.zeros(raw.shape, bool)
+    for fill in fills if raw.dtype.kind in "fiu" else ():
+        with np.errstate(over="ignore"):
+            own = raw.dtype.type(fill) if raw.dtype.kind == "f" else fill
+        hidden |= np.isnan(raw) if np.isnan(fill) else raw == own
+    return hidden
+
+
+def without_fills(
+    variable: Variable, raw: NDArray[Any], fills: list[Any], is_declared: bool
+) -> Variable:
+    """`raw` is the variable as it is stored. The study `is_declared` to expect a mask."""
+    found = variable.without(is_among(raw, fills))
+    # Libraries declare NaN as the fill value unasked, so it may hide a diverged solve.
+    if found.masked and not is_declared and np.isnan(raw).any():
+        remark = "NaN is its fill value, and was taken for a mask. `masked = true` confirms that."
+        return replace(found, remarks=(*found.remarks, remark))
+    return found

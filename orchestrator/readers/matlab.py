@@ -1,0 +1,99 @@
+"""MATLAB's .mat files. From version 7.3 on they are HDF5, with the axes in reverse."""
+
+from collections.abc import Callable, Collection, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from orchestrator.readers.request import Request
+from orchestrator.readers.variable import Variable
+
+_NUMERIC = ("double", "single", "logical", "int", "uint")
+
+
+def read_matlab(request: Request) -> Variable:
+    """The variable is a name, or a struct's field like `result.u`."""
+    with request.path.open("rb") as file:
+        head = file.read(128)
+    if head.startswith(b"# Created by Octave") or (head.isascii() and b"\0" not in head):
+        raise ValueError(
+            'it is text. Save it with the option -v7 or, for one matrix, add format = "table"'
+        )
+    is_hdf5 = head.startswith((b"MATLAB 7.3", b"\x89HDF"))
+    return _read_hdf5(request) if is_hdf5 else _read_classic(request)
+
+
+def _variable(request: Request, names: Collection[str], read: Callable[[str], Any]) -> Variable:
+    values, output = read(request.choose(names)), request.output
+    declared = len(output.dims or output.shape or ())
+    is_joined = isinstance(output.variable, tuple) or isinstance(output.file, tuple)
+    keeps_axes = declared - bool(is_joined and output.dims) == values.ndim and output.times is None
+    coordinates = request.coordinates(names, lambda name: _plain(read(name)))
+    return Variable(values if keeps_axes else _plain(values), coordinates=coordinates)
+
+
+def _plain(values: NDArray[Any]) -> NDArray[Any]:
+    """In MATLAB, a number and a vector are matrices too."""
+    return values.squeeze() if values.ndim == 2 else values
+
+
+def _read_classic(request: Request) -> Variable:
+    from scipy import io, sparse
+
+    sources = [request.variable, *(request.output.coordinates or {}).values()]
+    wanted = {str(each).partition(".")[0] for each in (*sources, *(request.output.dims or ()))}
+    try:
+        listed = io.whosmat(request.path)
+        has_wanted = any(name in wanted for name, *_ in listed) and request.variable is not None
+        loaded = [each for each in listed if each[0] in wanted or not has_wanted]
+    except Exception:  # SciPy raises a different one for each kind of damage
+        raise ValueError("it is cut short, or no MATLAB file") from None
+    for _, shape, kind in loaded:
+        request.admit(shape, 4 if kind == "single" else 8)
+    try:
+        content = io.loadmat(request.path, variable_names=[name for name, *_ in loaded])
+    except MemoryError:
+        raise
+    except Exception:
+        raise ValueError("it is cut short or damaged") from None
+    entries = dict(each for name, *_ in loaded for each in _fields(name, content[name]))
+
+    def read(name: str) -> NDArray[Any]:
+        values = entries[name].toarray() if sparse.issparse(entries[name]) else entries[name]
+        if values.dtype.kind in "OSUV":
+            raise ValueError(f"{name} is text, a cell array or an object: save it as a matrix")
+        return np.asarray(values)
+
+    return _variable(request, entries, read)
+
+
+def _fields(path: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if value.dtype.names and value.size == 1:
+        for name in value.dtype.names:
+            yield from _fields(f"{path}.{name}", value[name].item())
+    else:
+        yield path, value
+
+
+def _read_hdf5(request: Request) -> Variable:
+    from orchestrator.readers.hdf5_links import open_linked
+
+    with open_linked(request) as file:
+        paths = {each.replace("/", "."): each for each in file.names([]) if each[0] != "#"}
+
+        def read(name: str) -> NDArray[Any]:
+            dataset = file.dataset(paths[name])
+            kind = np.bytes_(dataset.attrs.get("MATLAB_class", b"")).decode()
+            if not kind.startswith(_NUMERIC):
+                raise ValueError(
+                    f"{name} is text, sparse, a cell array or an object: save it as a full matrix"
+                )
+            if dataset.attrs.get("MATLAB_empty"):
+                raise ValueError(f"{name} is empty")
+            if dataset.dtype.names:
+                raise ValueError(f"{name} is complex: save its parts as variables of their own")
+            request.admit(dataset.shape, dataset.dtype.itemsize)
+            return np.asarray(dataset[...]).T
+
+        return _variable(request, paths, read)

@@ -1,0 +1,299 @@
+"""Reading a table's rows.
+
+NumPy's parser takes a block of plain rows at once. A block with anything else in it is read line by
+line. Either way, a cell that is no number is stored as NaN, and `Table` looks at it when asked.
+"""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from orchestrator.readers.tables import summaries
+from orchestrator.readers.tables.cells import filled, is_gap, is_number, is_word, split, value_of
+from orchestrator.readers.tables.layout import Layout, NoRowsError
+from orchestrator.readers.tables.lines import COMMENT_SIGNS, Lines, Role, role_of
+from orchestrator.readers.tables.names import is_axis
+from orchestrator.readers.tables.summaries import Array, Oddity
+
+_BLOCK = 1024  # lines: few enough that a comment now and then slows down little
+_CLOSING = 32  # lines at the end, among which totals are looked for
+_REPEATED = 100  # lines above the rows, which a restarted solver may write again
+_FLUENT_CURVE = "((xy/key/label"
+_FAILURE = re.compile(r"error|fail|diverg|abort|exception|overflow", re.IGNORECASE)
+_NOT_PLAIN = re.compile(rf'^[ \t]*+[{COMMENT_SIGNS}]|["#]', re.MULTILINE)
+_SKIP = "start it with # or list it in `skip`"
+
+
+@dataclass(frozen=True)
+class Body:
+    lines: NDArray[np.int64]  # of each row
+    values: Array  # (rows, columns)
+    summaries: Sequence[int] = ()  # the lines that were left out as such
+    ends_in_labeled_total: bool = False  # its label is like the other rows': it may be meant
+
+
+class BodyReader:
+    def __init__(
+        self, lines: Lines, layout: Layout, decimal: str | None, by_name: bool, remarks: list[str]
+    ) -> None:
+        self.lines, self.layout, self.decimal = lines, layout, decimal
+        self.by_name, self.remarks = by_name, remarks
+        self.names = [each.text for each in layout.header.headings] if layout.header else []
+        self._first_numeric = min(layout.numeric)
+        above = range(max(lines.first_row - _REPEATED, 1), lines.first_row)
+        preamble = (self._trimmed(lines[line]) for line in lines.texts(above))
+        self._repeats = {tuple(self.names)} | {
+            cells for cells in preamble if not all(map(is_number, cells))
+        }
+        self._row_lines: list[NDArray[np.int64]] = []
+        self._blocks: list[Array] = []
+        self._count = 0
+        self._summaries: list[int] = []
+        self._labels: dict[int, str] = {}  # by row: words like "total" in a column of text
+        self._oddities: dict[int, Oddity] = {}
+        self._footer: list[int] = []
+        self._gap: set[Role] = set()  # what has come since the last row
+
+    def read(self, may_end_early: bool) -> Body:
+        """With `may_end_early`, text after a blank line or a rule begins another table."""
+        first, last = self.lines.first_row, self.lines.last
+        closing = max(last - _CLOSING, first)
+        for start in [*range(first, closing, _BLOCK), closing]:
+            stop = min(start + _BLOCK, closing) if start < closing else last + 1
+            is_done = first < start < closing and self._read_plain(start, stop)
+            if not (is_done or self._read_each(start, stop, may_end_early)):
+                break
+        if self._footer:
+            self.remarks.append(
+                f"the text from line {self._footer[0]} on was left out. "
+                "`skip` says that this is right."
+            )
+        if not self._count:
+            raise NoRowsError(f"{self.lines.path} has no row with a number in it")
+        return self._without_summaries(np.concatenate(self._row_lines), self._joined())
+
+    def _joined(self) -> Array:
+        """Frees each block as it goes, so that the values are never held twice."""
+        values, end = np.empty((self._count, self.layout.width)), self._count
+        while self._blocks:
+            block = self._blocks.pop()
+            values[end - len(block) : end] = block
+            end -= len(block)
+        return values
+
+    def _add(self, lines: Sequence[int], values: Array) -> None:
+        self._row_lines.append(np.asarray(lines, np.int64))
+        self._blocks.append(values)
+        self._count += len(lines)
+
+    def _read_plain(self, start: int, stop: int) -> bool:
+        text, layout = self.lines.span(start, stop - 1), self.layout
+        foreign = {".": "", ",": ".", None: ".,"}[self.decimal].replace(layout.delimiter or " ", "")
+        if self._footer or self.lines.skipped[start:stop].any() or any(x in text for x in foreign):
+            return False
+        words: dict[int | str, Callable[[str], float]] = dict.fromkeys(
+            set(range(layout.width)) - layout.numeric, _plain_word
+        )
+        if (words and _NOT_PLAIN.search(text)) or not text.strip():
+            return False
+        if self.decimal == "," and layout.delimiter != ",":
+            text = text.replace(",", ".")
+        if layout.delimiter is None:
+            text = text.replace("(", " ").replace(")", " ")
+        rows = text.replace("D", "e").split("\n") if not words else text.split("\n")
+        try:
+            values = np.loadtxt(
+                rows, delimiter=layout.delimiter, comments=None, converters=words, ndmin=2
+            )
+        except (ValueError, IndexError):
+            return False
+        if values.shape != (stop - start, layout.width):
+            return False
+        self._add(range(start, stop), values)
+        self._gap.clear()
+        return True
+
+    def _read_each(self, start: int, stop: int, may_end_early: bool) -> bool:
+        """False if the table has ended."""
+        lines: list[int] = []
+        rows: list[list[float]] = []
+        goes_on = True
+        for line, text in enumerate(self.lines.span(start, stop - 1).split("\n"), start):
+            role = Role.SKIPPED if self.lines.skipped[line] else role_of(text)
+            if role == Role.COMMENT:
+                self._check_comment(line, text)
+            if role != Role.TEXT:
+                self._gap.add(role)
+            elif (row := self._row(line, text, self._count + len(rows))) is not None:
+                lines.append(line)
+                rows.append(row)
+                self._gap.clear()
+            elif self._footer and may_end_early:
+                goes_on = False
+                break
+        self._add(lines, np.array(rows, float).reshape(len(rows), self.layout.width))
+        return goes_on
+
+    def _row(self, line: int, text: str, index: int) -> list[float] | None:
+        """None if the line is no row."""
+        width = self.layout.width
+        cells = split(text, self.layout.delimiter)
+        values = [value_of(cell, self.decimal) for cell in cells[:width]]
+        fits = len(cells) >= width >= filled(cells)
+        if tuple(cells[: filled(cells)]) in self._repeats or self._is_aside(line, text, cells):
+            return None
+        if self._footer:
+            raise self.lines.doubt(
+                self._footer[0],
+                f"text stands among the rows. If it is a remark, {_SKIP}. "
+                "If it begins another table, choose one with `header`",
+            )
+        if not fits:
+            raise self.lines.doubt(
+                line,
+                f"it has {filled(cells)} columns, but the table has {width}. "
+                f"Complete it. If it is no row, {_SKIP}",
+            )
+        self._note(line, index, cells)
+        return [math.nan if value is None else value for value in values]
+
+    def _is_aside(self, line: int, text: str, cells: Sequence[str]) -> bool:
+        """Whether it is a summary, a footer or the start of Fluent's next curve."""
+        label, column = next(((cell, i) for i, cell in enumerate(cells) if cell), ("", 0))
+        if not is_word(label):
+            return False
+        if text.lstrip().startswith(_FLUENT_CURVE):
+            self.remarks.append("it has several curves, whose rows were joined.")
+            return True
+        fits = len(cells) >= self.layout.width >= filled(cells)
+        own = [cell for i, cell in enumerate(cells) if i in self.layout.numeric]
+        if fits and column not in self.layout.numeric and not all(map(is_word, own)):
+            return False
+        has_values = any(is_number(cell) or is_gap(cell) for cell in cells)
+        if has_values and summaries.mentions_summary(" ".join(filter(is_word, cells))):
+            self._summaries.append(line)
+            return True
+        if fits and has_values:
+            return False
+        is_apart = bool(self._gap & {Role.BLANK, Role.RULE})
+        if is_apart and not _FAILURE.search(text):
+            self._footer.append(line)
+            return True
+        if fits and self.by_name and self.layout.width > 1 and self._has_rows_after(line):
+            raise self.lines.doubt(
+                line,
+                f"other names stand among the rows. If it is a remark, {_SKIP}. "
+                "If it begins another table, choose one with `header`",
+            )
+        return False
+
+    def _has_rows_after(self, line: int) -> bool:
+        return any(self.lines.texts(range(line + 1, self.lines.last + 1)))
+
+    def _note(self, line: int, index: int, cells: Sequence[str]) -> None:
+        """What `_without_summaries` will judge, once all values are known."""
+        if self._first_numeric:
+            label = next(filter(None, cells[: self._first_numeric]), "")
+            if summaries.is_label(label):
+                self._labels[index] = label
+        if line > self.lines.last - _CLOSING or not index:
+            key = next((cell for cell in cells[: self._first_numeric + 1] if cell), "")
+            is_odd = not cells[0] if self._first_numeric else not is_number(cells[0])
+            is_odd = is_odd and not (self.layout.delimiter == "|" and key)
+            if is_odd or self._gap & {Role.BLANK, Role.RULE}:
+                self._oddities[index] = Oddity(
+                    cells[0] if is_odd else None, Role.RULE in self._gap, Role.BLANK in self._gap
+                )
+
+    def _without_summaries(self, lines: NDArray[np.int64], values: Array) -> Body:
+        labeled = summaries.labeled_summaries(values, self._labels, bool(self.names))
+        end = len(values)
+        while end - 1 in labeled:
+            end -= 1
+        start = end
+        while start > 1 and (oddity := self._oddities.get(start - 1)):
+            start -= 1
+            if oddity.is_ruled_off or oddity.is_spaced_off:
+                break
+        is_usual = len(self._oddities) > max(end - start, len(values[-_CLOSING:]) // 2)
+        odd = [] if is_usual else [*range(start, end)]
+        dropped = labeled + [row for row in odd if self._sums_up(lines, values, start, row)]
+        if (first := self._oddities.get(0)) and first.label and is_word(first.label):
+            self._judge_label(int(lines[0]), first)
+        if not dropped and len(values) > 3 and self.layout.width > 1:
+            self._remark_on_total(int(lines[-1]), values)
+        left_out = sorted([*self._summaries, *lines[dropped].tolist()])
+        if dropped:
+            lines, values = np.delete(lines, dropped), np.delete(values, dropped, axis=0)
+        if left_out:
+            self.remarks.append(
+                f"line {', '.join(map(str, left_out[:10]))} sums up the rows, and was left out. "
+                "`skip` says that this is right."
+            )
+        return Body(lines, values, left_out, end < self._count)
+
+    def _sums_up(self, lines: NDArray[np.int64], values: Array, start: int, row: int) -> bool:
+        oddity, line = self._oddities[row], int(lines[row])
+        is_marked = oddity.label is not None or oddity.is_ruled_off
+        if summaries.sums_up(values[row], values[:start], means_too=is_marked):
+            return is_marked or self.layout.width > 1
+        if np.isnan(values[row]).all():  # no total, and an error for whoever uses it
+            return False
+        if oddity.is_ruled_off or (oddity.is_spaced_off and oddity.label is not None):
+            raise self.lines.doubt(
+                line,
+                "it is set apart like a total. If it is one, start it with # or list it in "
+                "`skip`. If it is a row, remove the line above it or list that in `skip`",
+            )
+        if oddity.label and is_word(oddity.label):
+            self._judge_label(line, oddity)
+        return False
+
+    def _judge_label(self, line: int, oddity: Oddity) -> None:
+        words = f"it begins with {oddity.label!r:.40}, where the other rows have a number"
+        if self.names and is_axis(self.names[0]) and "id" not in self.names[0].lower():
+            raise self.lines.doubt(line, f"{words}. If it is no row, {_SKIP}")
+        self.remarks.append(
+            f"line {line} was taken for a row, though {words}. `skip` leaves it out."
+        )
+
+    def _remark_on_total(self, line: int, values: Array) -> None:
+        # People add totals to short tables.
+        if len(values) < _BLOCK and summaries.sums_up(values[-1], values[:-1], means_too=False):
+            self.remarks.append(
+                f"line {line} was taken for a row, though it is the sum of the others. "
+                "`skip = -1` leaves it out."
+            )
+
+    def _check_comment(self, line: int, text: str) -> None:
+        """A restarted solver may write other columns below a new header."""
+        if not (self.by_name and self.names and self.layout.header):
+            return
+        header, delimiter = self.lines[self.layout.header.line], self.layout.delimiter
+        old, new = (split(each.lstrip(f"{COMMENT_SIGNS} "), delimiter) for each in (header, text))
+        shared = set(old) & set(new)
+        is_header = len(shared) > 1 or (len(old) == len(new) and old[0] == new[0])
+        if is_header and len(new) >= len(old) and new != old and self._has_rows_after(line):
+            if len(new) == len(old) and len(shared) > 1:
+                raise self.lines.doubt(
+                    line,
+                    "it names the columns anew, differently. If it is a remark, list it in `skip`",
+                )
+            self.remarks.append(
+                f"line {line} may name the columns anew, and was taken for a comment. "
+                "`skip` says that this is right."
+            )
+
+    def _trimmed(self, text: str) -> tuple[str, ...]:
+        cells = split(text, self.layout.delimiter)
+        return tuple(cells[: filled(cells)])
+
+
+def _plain_word(cell: str) -> float:
+    if summaries.is_label(cell.strip()):
+        raise ValueError
+    return math.nan

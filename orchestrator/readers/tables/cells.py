@@ -1,0 +1,103 @@
+"""Cutting a line into cells, and a cell into a number."""
+
+import csv
+import math
+import re
+from collections.abc import Iterable, Sequence
+
+from orchestrator.readers.text import parse_number
+
+DECIMAL_COMMA = re.compile(r"[+−-]?\d*+,\d++(?:[eEdD][+-]?\d+)?")
+THOUSANDS = re.compile(r"[+−-]?[1-9]\d{0,2}[.,]\d{3}")
+# What spreadsheets, R and pandas write for "no value".
+NO_VALUE = re.compile(r"|NA|#?[Nn]/[Aa]|n\.a\.|(?i:null|none|missing)|-{1,3}")
+_NUMERAL = re.compile(r"[+−-]?[,.]?\d[\d.,eEdD+-]*+")  # also with separators for thousands
+_OTHER_NAN = re.compile(r"[+-]?(?:1[.,]#(?:IND|QNAN|SNAN)\S*|nan[qs]|nan\(\w*\))", re.IGNORECASE)
+_OTHER_INFINITY = re.compile(r"[+-]?1[.,]#INF\S*")
+_FAULT = re.compile(r"\*+|\?+|#[A-Z/0]+[!?]|#{2,}")  # overflows, and a spreadsheet's errors
+_WORD = re.compile(r'"((?:[^"]|"")*+)"|([^\s()]++(?:\([^\s()]*+\))?)')  # vectors are (x y z)
+_REMARK = re.compile(r"\s#\s.*")
+_ENOUGH = 10_000  # characters of a line that tell its delimiter
+
+
+def split(line: str, delimiter: str | None) -> list[str]:
+    """A delimiter of None means spaces. Brackets around numbers are dropped there."""
+    is_quoted = '"' in line
+    if "#" in line and not is_quoted:
+        line = _REMARK.sub("", line)
+    if delimiter is None:
+        if is_quoted or "(" in line or ")" in line:
+            return [word or quoted.replace('""', '"') for quoted, word in _WORD.findall(line)]
+        return line.split()
+    cells = line.split(delimiter)
+    if is_quoted and max(map(len, cells)) < csv.field_size_limit():
+        try:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:  # a quote that never closes
+            return [line]
+    return [cell.strip() for cell in cells]
+
+
+def filled(cells: Sequence[str]) -> int:
+    """How many there are, without the empty ones at the end."""
+    count = len(cells)
+    while count and not cells[count - 1]:
+        count -= 1
+    return count
+
+
+def value_of(cell: str, decimal: str | None) -> float | None:
+    """None if it is no number with this decimal mark. The mark is None if it is in doubt."""
+    if decimal == "." and "_" not in cell and cell.isascii():
+        try:
+            return float(cell)
+        except ValueError:
+            pass
+    if _OTHER_NAN.fullmatch(cell):
+        return math.nan
+    if _OTHER_INFINITY.fullmatch(cell):
+        return -math.inf if cell[0] == "-" else math.inf
+    if decimal == ",":
+        return None if "." in cell else parse_number(cell.replace(",", "."))
+    return None if decimal is None and THOUSANDS.fullmatch(cell) else parse_number(cell)
+
+
+def is_number(cell: str) -> bool:
+    """In any dialect."""
+    return bool(_NUMERAL.fullmatch(cell)) or value_of(cell, ".") is not None
+
+
+def is_gap(cell: str) -> bool:
+    """It stands where a number should, and is none."""
+    return bool(cell and (NO_VALUE.fullmatch(cell) or _FAULT.fullmatch(cell)))
+
+
+def is_word(cell: str) -> bool:
+    return bool(cell) and not (is_number(cell) or is_gap(cell))
+
+
+def is_mostly_numbers(line: str) -> bool:
+    """Whatever its delimiter."""
+    pieces = re.findall(r'[^\s,;|()"]+', line[:_ENOUGH])
+    return 2 * sum(map(is_number, pieces)) > len(pieces)
+
+
+def find_delimiter(rows: Sequence[str], decimal: str | None) -> str | None:
+    """The one that most of these lines have."""
+    rows = [re.sub(r'"[^"]*"|\s#.*', "x", row[:_ENOUGH]) for row in rows]
+    for delimiter in ";|\t" if decimal == "," else ";|\t,":
+        if 2 * sum(delimiter in row.strip() for row in rows) <= len(rows):
+            continue
+        cells = [cell.strip() for row in rows for cell in row.split(delimiter)]
+        is_spaced = any(" " in each and re.fullmatch(r"[\d\s.,()eEdD+-]+", each) for each in cells)
+        if delimiter in ";|" or not is_spaced:
+            return delimiter
+    return None
+
+
+def telling_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark that these cells prove. `1.234` proves none."""
+    telling = [cell for cell in cells if _NUMERAL.fullmatch(cell) and not THOUSANDS.fullmatch(cell)]
+    if any(map(DECIMAL_COMMA.fullmatch, telling)):
+        return ","
+    return "." if any("." in cell and "," not in cell for cell in telling) else None

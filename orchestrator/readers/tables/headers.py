@@ -1,0 +1,227 @@
+"""Which of the lines above the rows names the columns, and which gives their units.
+
+Every line that can be cut into a cell for each column is a candidate. Each is weighed for how much
+it looks like names, and the names that the user asks for choose among them. The choice stands only
+if no other line has as good a claim.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+from orchestrator.readers.tables.candidates import Candidate, Shape, candidate
+from orchestrator.readers.tables.cells import is_number
+from orchestrator.readers.tables.labels import Header, Label, group_label
+from orchestrator.readers.tables.lines import Lines, Role
+from orchestrator.readers.tables.names import Heading, Match, is_axis, is_units, parse_heading
+
+_NEAREST = 60  # lines above the rows, of which one can be the header
+_SENTENCE = re.compile(r"of|the|versus|vs\.?|for|with|and|[=:]|.+:|.+=.*", re.IGNORECASE)
+_TITLE = re.compile(
+    r"history|results|report|table|data|output|summary|coefficients?|profile|test|on|at|by|from",
+    re.IGNORECASE,
+)
+_PROBE = re.compile(r"# Probe \d+ \(")  # where OpenFOAM has put one
+_ASK = "Give the line of the names as `header`"
+
+
+@dataclass(frozen=True)
+class _Weighed:
+    candidate: Candidate
+    weight: int  # above 0 it looks like names, and below 0 like a title
+    is_units: bool
+
+    @property
+    def header(self) -> Header:
+        return self.candidate.header
+
+    @property
+    def line(self) -> int:
+        return self.header.line
+
+    def fit(self, wanted: Collection[str]) -> tuple[int, int]:
+        """How many of the names it has, and how exactly. More is better."""
+        fits = [best[0] for name in wanted if (best := self.header.best(name))]
+        return len(fits), -sum(fits)
+
+    def columns(self, wanted: Collection[str]) -> list[object]:
+        found = map(self.header.best, wanted)
+        return [best and [label.columns.tolist() for label in best[1]] for best in found]
+
+
+def find_header(
+    lines: Lines, shape: Shape, wanted: Collection[str], given: int | None, remarks: list[str]
+) -> Header | None:
+    """Among the lines before `lines.first_row`. `given` is the key `header`."""
+    if given == 0:
+        return None
+    above = range(given or max(lines.first_row - _NEAREST, 1), lines.first_row)
+    found = (
+        candidate(line, lines[line], shape)
+        for line in above
+        if line == given
+        or (lines.role(line) in (Role.TEXT, Role.COMMENT) and not _PROBE.match(lines[line]))
+    )
+    candidates = [each for each in found if each and (given or not _is_sentence(each))]
+    weighed = _weigh(lines, _with_second_levels(candidates))
+    if given:
+        if not (weighed and weighed[0].line == given):
+            raise lines.doubt(given, f"`header` names it, but it has not {shape.least} names")
+        chosen: _Weighed | None = weighed[0]
+    else:
+        chosen = _choose(lines, weighed, wanted, remarks)
+    if chosen is None:
+        return None
+    lines.understood[chosen.line] = Role.NAMES
+    header = _as_probes(lines, chosen.header)
+    below = [each for each in weighed if each.line > chosen.line]
+    if below and below[0].is_units:
+        lines.understood[below[0].line] = Role.UNITS
+        header = _with_units(header, below[0].candidate.cells)
+    return replace(header, is_plain=False) if chosen.weight < 0 and not given else header
+
+
+def is_units_row(cells: Sequence[str]) -> bool:
+    """Most of its cells are units. The first may be a label, as in `Units,m,K`."""
+    cells = [cell for cell in cells if cell and cell.lower().rstrip(":") not in ("unit", "units")]
+    count = sum(_is_bracketed(cell) or is_units(cell) for cell in cells)
+    is_named = any(is_axis(cell) or parse_heading(cell).units for cell in cells)
+    has_words = any(cell != "1" for cell in cells)
+    has_values = any(is_number(cell) and cell != "1" for cell in cells)
+    return has_words and 2 * count >= len(cells) and not (is_named or has_values)
+
+
+def _is_bracketed(cell: str) -> bool:
+    return cell[0] + cell[-1] in ("[]", "()") or cell == "-"
+
+
+def _is_sentence(each: Candidate) -> bool:
+    cells = each.cells
+    is_setting = any(cell.startswith((":", "=")) for cell in cells)
+    return is_setting or (not each.is_delimited and any(map(_SENTENCE.fullmatch, cells)))
+
+
+def _weigh(lines: Lines, candidates: Sequence[Candidate]) -> list[_Weighed]:
+    weighed: list[_Weighed] = []
+    for each in candidates:
+        cells, headings = each.cells, each.header.headings
+        words = [cell for cell in cells if cell]
+        has_axis = is_axis(words[0]) if words else False
+        is_title = not each.is_delimited and any(map(_TITLE.fullmatch, cells))
+        weight = (
+            2 * (has_axis and not is_title)
+            + 2 * (each.is_announced or any(heading.units for heading in headings))
+            + each.is_delimited
+            - is_title
+            - 2 * (not has_axis and any(map(is_number, cells)))
+            - ("" in cells[1:])
+            + (each.is_delimited and lines.role(each.header.line + 1) == Role.RULE)
+        )
+        follows_names = bool(weighed) and not weighed[-1].is_units and weighed[-1].weight >= 0
+        is_units = all(map(_is_bracketed, words)) or (follows_names and is_units_row(cells))
+        weighed.append(_Weighed(each, weight, is_units))
+    return weighed
+
+
+def _choose(
+    lines: Lines, weighed: Sequence[_Weighed], wanted: Collection[str], remarks: list[str]
+) -> _Weighed | None:
+    names = [each for each in weighed if not each.is_units]
+    having = [each for each in names if each.fit(wanted)[0]]
+    for units in (each for each in weighed if each.is_units and wanted):
+        if units.fit(wanted) == (len(wanted), 0) and not any(_is_exact(n, wanted) for n in having):
+            if having:
+                raise lines.doubt(units.line, f"it may hold names or units. {_ASK}")
+            remarks.append(f"line {units.line} looks like units, and was taken for names. {_ASK}.")
+            return units
+
+    def rank(each: _Weighed) -> tuple[object, ...]:
+        count, exactness = each.fit(wanted)
+        return count, each.weight, exactness, not each.candidate.is_comment, each.line
+
+    chosen = max(having or names, key=rank, default=None)
+    if chosen and having:
+        if rival := next((n for n in names if _is_rival(lines, n, chosen, wanted)), None):
+            first, second = sorted((chosen.line, rival.line))
+            raise lines.doubt(None, f"line {first} or line {second} may name the columns. {_ASK}")
+        if chosen.weight < 0:
+            remarks.append(
+                f"line {chosen.line} looks like a title, and was taken for names. {_ASK}."
+            )
+    return chosen
+
+
+def _is_exact(each: _Weighed, wanted: Collection[str]) -> bool:
+    return all((best := each.header.best(name)) and best[0] < Match.SPELLING for name in wanted)
+
+
+def _is_rival(lines: Lines, other: _Weighed, chosen: _Weighed, wanted: Collection[str]) -> bool:
+    """Whether `other` may just as well be the header, and would give other columns or none."""
+    if other.weight < chosen.weight or other.columns(wanted) == chosen.columns(wanted):
+        return False
+    ours, theirs = chosen.candidate, other.candidate
+    if other.weight == chosen.weight and theirs.is_comment and not ours.is_comment:
+        return False
+    if other.fit(wanted) < chosen.fit(wanted):  # it wins only if the chosen line is a title
+        has_all = len(wanted) > 1 and chosen.fit(wanted)[0] == len(wanted)
+        if has_all or (ours.is_delimited and not ours.is_comment and chosen.weight > 0):
+            return False
+        return other.line > chosen.line or (ours.is_comment and not theirs.is_comment)
+    between = range(other.line, chosen.line)
+    return not any(lines.role(line) in (Role.BLANK, Role.RULE) for line in between)
+
+
+def _with_second_levels(candidates: Sequence[Candidate]) -> list[Candidate]:
+    """A line below tells repeated names apart: `drag,drag` and `mean,std`."""
+    merged: list[Candidate] = []
+    for each in candidates:
+        upper = merged[-1] if merged else None
+        if upper and upper.is_delimited and upper.header.line + 1 == each.header.line:
+            header = with_second_level(upper.header, each.cells)
+            if header != upper.header and not is_units_row(each.cells) and not _is_whole(each):
+                merged[-1] = replace(upper, header=header)
+                continue
+        merged.append(each)
+    return merged
+
+
+def _is_whole(each: Candidate) -> bool:
+    """It needs no line above to name every column, which then only groups them."""
+    cells = each.cells[1:]
+    return all(cells) and len(set(cells)) == len(cells) and is_axis(each.cells[0] or cells[0])
+
+
+def with_second_level(header: Header, below: Sequence[str]) -> Header:
+    counts = Counter(each.text for each in header.headings)
+    headings = list(header.headings)
+    for column, (heading, cell) in enumerate(zip(header.headings, below, strict=False)):
+        if heading.text and cell and counts[heading.text] > 1:
+            name = f"{heading.name}[{cell}]" if cell.isdecimal() else f"{heading.name} {cell}"
+            headings[column] = Heading(name, name, heading.units)
+    return replace(header, headings=headings)
+
+
+def _with_units(header: Header, cells: Sequence[str]) -> Header:
+    def labeled(heading: Heading, cell: str) -> Heading:
+        units = cell[1:-1].strip() if len(cell) > 1 and _is_bracketed(cell) else cell
+        is_label = cell.lower().startswith("unit")
+        return heading if heading.units or is_label else heading._replace(units=units or None)
+
+    padded = [*cells, *[""] * len(header.headings)]
+    return replace(header, headings=list(map(labeled, header.headings, padded)))
+
+
+def _as_probes(lines: Lines, header: Header) -> Header:
+    """OpenFOAM writes `# Probe 0 1` above `# Time`, or `# Time 0 1` below the probes' places."""
+    first, *others = header.headings
+    is_older = first.text == "Probe" and lines[header.line + 1].strip("# \t") == "Time"
+    if not (is_older or (header.line > 1 and _PROBE.match(lines[header.line - 1]))):
+        return header
+    aliases: list[Label] = [
+        group_label(f"Probe {label.heading.text}", label.columns)
+        for label in header.labels
+        if label.heading.text.isdecimal()
+    ]
+    headings = [parse_heading("Time") if is_older else first, *others]
+    return replace(header, headings=headings, groups=[*header.groups, *aliases])

@@ -1,0 +1,91 @@
+"""The names of a table's columns and of its vectors, and which of them a user means."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from orchestrator.readers.tables.names import Heading, Match, match, parse_heading, stem_of
+
+Columns = NDArray[np.intp]  # in the shape of the value: 0-D for a scalar, (3,) for a vector
+_INDEXED = re.compile(r"([^\[\]]+)((?:\[\d{1,6}\])+)|(.+):(\d{1,6})")
+_COMPONENTS = ("x y", "x y z", "xx xy xz yy yz zz", "xx xy xz yx yy yz zx zy zz")
+
+
+@dataclass(frozen=True)
+class Label:
+    heading: Heading
+    columns: Columns
+    is_gathered: bool = False  # from columns with names of their own
+
+    def fit(self, wanted: str) -> Match | None:
+        if self.is_gathered:
+            return Match.COMPONENTS if wanted == self.heading.name else None
+        return match(wanted, self.heading)
+
+
+@dataclass(frozen=True)
+class Header:
+    line: int
+    headings: Sequence[Heading]  # one for each column
+    groups: Sequence[Label] = ()  # vectors and tensors in brackets, and other names for columns
+    is_plain: bool = True  # a word for each cell, written as the rows are
+
+    @cached_property
+    def labels(self) -> list[Label]:
+        own = [Label(each, np.array(i)) for i, each in enumerate(self.headings) if each.text]
+        gathered = () if self.groups else _gathered(self.headings)
+        return [*own, *self.groups, *gathered, *(_by_suffix(self.headings) if self.groups else ())]
+
+    def best(self, wanted: str) -> tuple[Match, list[Label]] | None:
+        """The labels that fit best. More than one means doubt."""
+        fits = [(fit, label) for label in self.labels if (fit := label.fit(wanted)) is not None]
+        if not fits:
+            return None
+        best = min(fit for fit, _ in fits)
+        found = [label for fit, label in fits if fit == best]
+        if Match.SPELLING <= best < Match.STEM:  # for T, is it `t [s]` or `T(probe)`?
+            found += [label for _, label in fits if stem_of(label.heading.name) == wanted]
+        return best, found
+
+
+def group_label(text: str, columns: Columns) -> Label:
+    return Label(parse_heading(text), columns)
+
+
+def _gathered(headings: Sequence[Heading]) -> Iterator[Label]:
+    yield from _by_index(headings)
+    yield from _by_suffix(headings)
+
+
+def _by_index(headings: Sequence[Heading]) -> Iterator[Label]:
+    """`U[0]`, `U[1]` as colloc and pandas write a vector, and `U:0`, `U:1` as ParaView does."""
+    members: dict[str, list[tuple[tuple[int, ...], int]]] = defaultdict(list)
+    for column, heading in enumerate(headings):
+        if parts := _INDEXED.fullmatch(heading.name):
+            index = tuple(map(int, re.findall(r"\d+", parts[2] or parts[4])))
+            members[parts[1] or parts[3]].append((index, column))
+    for name, entries in members.items():
+        indices, columns = zip(*sorted(entries), strict=True)
+        shape = [each + 1 for each in indices[-1]]
+        if np.prod(shape, dtype=float) == len(indices) and indices == tuple(np.ndindex(*shape)):
+            heading = Heading(name, name, headings[columns[0]].units)
+            yield Label(heading, np.reshape(columns, shape), is_gathered=True)
+
+
+def _by_suffix(headings: Sequence[Heading]) -> Iterator[Label]:
+    """`U_x`, `U_y`, `U_z`, as OpenFOAM writes it."""
+    members: dict[str, list[tuple[str, int]]] = defaultdict(list)
+    for column, heading in enumerate(headings):
+        name, _, suffix = heading.name.rpartition("_")
+        if name and suffix and not suffix.strip("xyz"):
+            members[name].append((suffix, column))
+    for name, entries in members.items():
+        suffixes, columns = zip(*sorted(entries), strict=True)
+        if " ".join(suffixes) in _COMPONENTS:
+            heading = Heading(name, name, headings[columns[0]].units)
+            yield Label(heading, np.array(columns), is_gathered=True)

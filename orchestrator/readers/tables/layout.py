@@ -1,0 +1,243 @@
+"""Where a table's rows begin, and how they are written.
+
+The last rows are the model, since the first lines may be anything. The first line like them is a
+row, and so are the lines just above it that are damaged rows rather than titles or names.
+"""
+
+import itertools
+import re
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from orchestrator.errors import InputError
+from orchestrator.readers.tables.candidates import candidate, shape_of
+from orchestrator.readers.tables.cells import (
+    filled,
+    find_delimiter,
+    is_gap,
+    is_mostly_numbers,
+    is_number,
+    is_word,
+    split,
+)
+from orchestrator.readers.tables.headers import find_header, with_second_level
+from orchestrator.readers.tables.keys import TableKeys
+from orchestrator.readers.tables.labels import Header
+from orchestrator.readers.tables.lines import Lines, Role
+from orchestrator.readers.tables.names import is_axis, is_units
+from orchestrator.readers.tables.summaries import begins_like_summary
+from orchestrator.readers.variable import NoResultError
+
+_HAS_NUMBER = re.compile(r"(?<![^\W_])(?<![_^])\d|\b(?:nan|inf|infinity)\b", re.IGNORECASE)
+_SAMPLED = 30  # lines at the end, which is more than a footer has
+_MODELS = 3
+_DECIDE = "Say `header = {line}` if it holds names, or `header = 0` if it is a row"
+
+
+class NoRowsError(InputError, NoResultError):
+    """As when a solver has died before its first step."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    delimiter: str | None  # None means spaces
+    numeric: frozenset[int]  # the columns that hold numbers
+    width: int
+    header: Header | None
+    first_row_doubt: str | None = None  # it matters only to those who use that row
+
+
+@dataclass(frozen=True)
+class _Model:
+    """A row that is surely one."""
+
+    delimiter: str | None
+    numeric: frozenset[int]
+    width: int
+
+    def is_like(self, cells: Sequence[str]) -> bool:
+        fits = max(self.numeric) < len(cells) and filled(cells) <= self.width
+        return fits and all(is_number(cells[column]) for column in self.numeric)
+
+    def is_names(self, cells: Sequence[str]) -> bool:
+        return filled(cells) == self.width and not any(map(is_number, cells))
+
+    def in_numeric(self, cells: Sequence[str]) -> list[str]:
+        return [cell for column, cell in enumerate(cells) if column in self.numeric]
+
+
+def find_layout(
+    lines: Lines,
+    keys: TableKeys,
+    wanted: Collection[str],
+    delimiter: str | None,
+    remarks: list[str],
+) -> Layout:
+    """Also sets `lines.first_row`. `delimiter` is None unless the kind of file fixes it."""
+    if keys.header and keys.header > lines.last:
+        raise InputError(f"{lines.path} has {lines.last} lines, but `header` is {keys.header}")
+    model = _find_model(lines, keys, delimiter)
+    lines.first_row = _first_row(lines, model, keys.header)
+    shape = shape_of(lines[lines.first_row], model.delimiter)
+    if not model.is_like(split(lines[lines.first_row], model.delimiter)):
+        shape = replace(shape, most=max(shape.most, model.width))
+    header = find_header(lines, shape, wanted, keys.header, remarks)
+    layout = Layout(model.delimiter, model.numeric, shape.least, header)
+    if header:
+        layout = _below_header(lines, replace(layout, width=len(header.headings)), header, remarks)
+    if keys.header is None and not (header and (not wanted or any(map(header.best, wanted)))):
+        layout = _without_header(lines, layout, wanted, remarks)
+    return layout
+
+
+def _find_model(lines: Lines, keys: TableKeys, delimiter: str | None) -> _Model:
+    # After a given header, another table may follow. Then the first rows are the model.
+    order = range(keys.header + 1, lines.last + 1) if keys.header else range(lines.last, 0, -1)
+    texts: Iterator[str] = (lines[line] for line in lines.texts(order))
+    if keys.header:
+        texts = itertools.dropwhile(lambda text: not _HAS_NUMBER.search(text), texts)
+        texts = itertools.takewhile(_HAS_NUMBER.search, texts)
+    rows = list(itertools.islice(filter(_HAS_NUMBER.search, texts), _SAMPLED))
+    rows = [row for row in rows if not begins_like_summary(row)] or rows
+    numeric = [row for row in rows if is_mostly_numbers(row)]
+    if len(numeric) > 1 or (
+        numeric and rows.index(numeric[0]) < 2
+    ):  # else the rows are mostly text
+        rows = numeric
+    first = next(lines.texts(range(1, lines.last + 1)), None)
+    if first and (declared := re.fullmatch(r"sep=(.)", lines[first])):
+        delimiter, lines.skipped[first] = declared[1], True
+    delimiter = delimiter or find_delimiter(rows[:_MODELS], keys.decimal)
+    models = [
+        _Model(delimiter, columns, len(cells))
+        for cells in (split(row, delimiter) for row in rows[:_MODELS])
+        if (columns := frozenset(i for i, cell in enumerate(cells) if is_number(cell)))
+    ]
+    if not models:
+        raise NoRowsError(f"{lines.path} has no row with a number in it")
+    return max(models, key=lambda model: len(model.numeric))
+
+
+def _first_row(lines: Lines, model: _Model, header: int | None) -> int:
+    above: list[tuple[int, list[str]]] = []
+    is_named = header is not None
+    for first in lines.texts(range((header or 0) + 1, lines.last + 1)):
+        cells = split(lines[first], model.delimiter)
+        if model.is_like(cells) and (is_named or not _is_setting(lines, model, first, cells)):
+            break
+        above.append((first, cells))
+        is_named = is_named or model.is_names(cells)
+    while above:
+        line, cells = above.pop()
+        follows_names = model.is_names(above[-1][1]) if above else bool(header)
+        is_ruled_off = any(lines.role(each) == Role.RULE for each in range(line, first))
+        is_banner = "*" in cells[0] and any(each[0].startswith("*") for _, each in above)
+        if is_ruled_off or is_banner or not _is_row(model, cells, follows_names or header == 0):
+            break
+        first = line
+    return first
+
+
+def _is_setting(lines: Lines, model: _Model, line: int, cells: Sequence[str]) -> bool:
+    """`Re,1000` is like the row `inlet,1.5`, but the names are yet to come."""
+    following = itertools.islice(lines.texts(range(line + 1, lines.last + 1)), _SAMPLED)
+    rows = [split(lines[each], model.delimiter) for each in following]
+    return any(map(is_word, cells)) and any(
+        model.is_names(names) and all(map(is_word, names)) and model.is_like(row)
+        for names, row in itertools.pairwise(rows)
+    )
+
+
+def _is_row(model: _Model, cells: Sequence[str], follows_names: bool) -> bool:
+    """Of a line just above a row. A damaged row must be reported, and not be skipped."""
+    own = model.in_numeric(cells)
+    numbers, words = sum(map(is_number, cells)), sum(map(is_word, cells))
+    is_as_wide = len(cells) == model.width
+    if not numbers:
+        return is_as_wide and all(is_gap(cell) and cell != "-" for cell in own)
+    if len(cells) == 1 < model.width:  # a count
+        return False
+    if follows_names and any(map(is_word, own)) and all(map(is_units, filter(None, own))):
+        return False  # 1 is a unit too
+    if not any(map(is_word, own)):
+        return is_as_wide or not words
+    if not is_word(own[0]):
+        return is_as_wide or words < numbers
+    return is_as_wide and follows_names and not is_axis(own[0])
+
+
+def _below_header(lines: Lines, layout: Layout, header: Header, remarks: list[str]) -> Layout:
+    """Takes pandas' second level, `,0,0,0`, from the rows, and tells of other lines between."""
+    for line in lines.texts(range(header.line + 1, lines.first_row)):
+        cells = split(lines[line], layout.delimiter)
+        if line not in lines.understood and any(map(is_number, cells)) and cells[0][:4] != "ZONE":
+            remarks.append(
+                f"line {line} is not like the rows below it, and was left out. "
+                "`skip` says that this is right."
+            )
+    following = next(lines.texts(range(lines.first_row + 1, lines.last + 1)), None)
+    if following is None or not layout.delimiter:
+        return layout
+    first, second = (split(lines[each], layout.delimiter) for each in (lines.first_row, following))
+    names = [each.text for each in header.headings]
+    if not _is_second_level(names, first, second):
+        return layout
+    lines.understood[lines.first_row] = Role.NAMES
+    is_index_name = filled(second) == 1  # pandas gives it a line of its own
+    lines.first_row = following + is_index_name
+    return replace(layout, header=with_second_level(header, first))
+
+
+def _is_second_level(names: Sequence[str], first: Sequence[str], second: Sequence[str]) -> bool:
+    if not names[0] and not first[0] and second[0]:
+        return True
+    # EasyVVUQ numbers the entries of each quantity from 0, and its runs from 1.
+    seen: dict[str, int] = {}
+    for name, cell in zip(names, first, strict=False):
+        if cell != str(seen.setdefault(name, 0)):
+            return False
+        seen[name] += 1
+    return len(seen) < len(names) or {"run_id", "iteration"} <= seen.keys()
+
+
+def _without_header(
+    lines: Lines, layout: Layout, wanted: Collection[str], remarks: list[str]
+) -> Layout:
+    """The first row may be the header after all: numbers can be names."""
+    line = lines.first_row
+    following = list(itertools.islice(lines.texts(range(line + 1, lines.last + 1)), _SAMPLED))
+    if not following:
+        return layout
+    first, *rest = (split(lines[each], layout.delimiter) for each in (line, *following))
+    own = [cell for column, cell in enumerate(first) if column in layout.numeric]
+    counts = [str(each) for each in range(len(first) + 1)]
+    is_indexed = first == ["", *counts[:-2]] and bool(rest[0][0])
+    if is_indexed or (layout.header is None and any(name in own for name in wanted)):
+        found = candidate(line, lines[line], shape_of(lines[following[0]], layout.delimiter))
+        if found:
+            lines.understood[line], lines.first_row = Role.NAMES, following[0]
+            if not is_indexed and not any(map(is_word, own)):
+                remarks.append(f"line {line} was taken for names. {_DECIDE.format(line=line)}.")
+            return replace(layout, header=found.header, width=len(found.header.headings))
+    if layout.header:
+        return layout
+    has_fractions = all(
+        re.search("[.,eE]", cell)
+        for row in rest
+        for i, cell in enumerate(row)
+        if i in layout.numeric
+    )
+    are_counts = has_fractions and len(first) > 2 and first in (counts[:-1], counts[1:])
+    if are_counts or 2 * sum(map(is_word, own)) >= len(own) > 0:
+        return replace(layout, first_row_doubt=_DECIDE.format(line=line))
+    if has_fractions and all(map(str.isdecimal, own)) and _may_be_names(own, lines.last - line):
+        remarks.append(
+            f"line {line} was taken for a row, though only it has whole numbers. "
+            "Say `skip = 1` if it holds names or a count, or `header = 0` if it is a row."
+        )
+    return layout
+
+
+def _may_be_names(cells: Sequence[str], rows_below: int) -> bool:
+    numbers = [int(cell[:18]) for cell in cells]
+    return numbers[0] == rows_below or all(a < b for a, b in itertools.pairwise(numbers))

@@ -1,0 +1,100 @@
+"""What a column's heading says: its name, its units, and whether it is the one asked for."""
+
+import re
+from enum import IntEnum
+from typing import NamedTuple
+
+from orchestrator.suggestions import same_spelling
+
+_SUFFIX = re.compile(r"(?s:(.*[^\s/]))(\s*+)(?:\[([^\[\]]*+)\]|\(((?:[^\[\]()]|\([^()]*+\))*+)\))")
+_LONGEST = 300  # characters of a heading that can have units
+# Without t, T, L, M and H, which are more often the arguments of p(t) or max(T).
+_UNIT = re.compile(
+    r"(?:[nuµμmcdhkMG]?(?:m|s|g|N|Pa|J|W|Wh|V|A|Hz|bar|mol|Nm|Pas|rad|eV|Ohm|ohm|Ω|St)|m[lL]"
+    r"|°?[KCF]|°|%|‰|-|1|deg ?[CFK]?|degrees?|sec|seconds?|min|h|hr|hours?|days?|yr|rpm|RPM|ppm|dB"
+    r"|atm|psi[ag]?|lb[fm]?|ft|in|mph|kts?|knots?|cP|counts?|met(?:er|re)s?|[kK]elvin|[pP]ascal"
+    r"|[nN]ewtons?|none|dimensionless|a\.u\.)(?:\^?[-−]?\d|[⁻¹²³]+)?"
+)
+_OPERATOR = re.compile(
+    r"(?:rel)?rms|bgs|min|max|sum|mag|abs|log\d*|ln|avg|mean|std|grad|div"
+    r"|\w*(?:[aA]verage|[iI]ntegrate|Sum)|sum[A-Z]\w+"
+)
+_TIME = re.compile(
+    r"t|(?i:(?:flow|cur|current|physical|phys|sim|simulation|solution)?time|times|times(?:ec)?"
+    r"|zeit|temps)|t(?:s|sec)"
+)
+_COUNTER = re.compile(r"(?:inner|outer|time)?(?:it|iter|iterations?|steps?)|cycle", re.IGNORECASE)
+_OTHER_AXIS = re.compile(r"[xyzr]|position|probe|(?:eval|run)?id|index|sample", re.IGNORECASE)
+
+
+class Heading(NamedTuple):
+    text: str
+    name: str  # without its units
+    units: str | None
+
+
+class Match(IntEnum):
+    """How well a heading fits the name that was asked for. Less is better."""
+
+    EXACT = 0
+    BUT_FOR_UNITS = 1
+    COMPONENTS = 2  # U, for U_x, U_y and U_z together
+    SPELLING = 3
+    SPELLING_AND_UNITS = 4
+    STEM = 5  # Cd, for Cd(f)
+
+
+def parse_heading(text: str) -> Heading:
+    """`drag [N]` and `T(K)` have units. `Cd(f)`, `sum(phi)`, `rms[P]` and `U[0]` are names."""
+    if not (parts := _parts(text)):
+        return Heading(text, text, None)
+    stem, space, square, rounded = parts.groups()
+    suffix = (rounded if square is None else square).strip()
+    if space:
+        has_units = square is not None or is_units(suffix) or len(suffix) > 1
+    elif _OPERATOR.fullmatch(stem) or suffix.isdecimal():
+        has_units = False
+    else:
+        has_units = square is not None or is_units(suffix)
+    return Heading(text, stem, suffix or None) if has_units else Heading(text, text, None)
+
+
+def match(wanted: str, heading: Heading) -> Match | None:
+    if wanted in (heading.text, heading.name):
+        return Match.EXACT if wanted == heading.text else Match.BUT_FOR_UNITS
+    if (wanted, heading.name) == ("T", "t"):  # a temperature is never the time
+        return None
+    if same_spelling(wanted, [heading.text]):
+        return Match.SPELLING
+    if same_spelling(wanted, [heading.name]):
+        return Match.SPELLING_AND_UNITS
+    return Match.STEM if same_spelling(wanted, [stem_of(heading.name)]) else None
+
+
+def stem_of(name: str) -> str:
+    return parts[1] if (parts := _parts(name)) else name
+
+
+def is_units(text: str) -> bool:
+    """Made of the symbols that engineers use, like `kg/(m s)` or `m2 s-2`."""
+    factors = re.split(r"[\s/*·()]+|\.(?=[a-zA-Z]{2}|[smK])", text.replace("**", "^").strip(" ()"))
+    return bool(_UNIT.fullmatch(text)) or all(map(_UNIT.fullmatch, factors))
+
+
+def is_time(name: str) -> bool:
+    return bool(_TIME.fullmatch(re.sub(r"[\s_-]", "", name)))
+
+
+def is_counter(name: str) -> bool:
+    """Of iterations or steps."""
+    return bool(_COUNTER.fullmatch(re.sub(r"[\s_-]", "", name)))
+
+
+def is_axis(heading: str) -> bool:
+    """A name that first columns have, and titles seldom begin with."""
+    name = parse_heading(heading).name
+    return is_time(name) or is_counter(name) or bool(_OTHER_AXIS.fullmatch(name.replace("_", "")))
+
+
+def _parts(text: str) -> re.Match[str] | None:
+    return _SUFFIX.fullmatch(text) if text.endswith((")", "]")) and len(text) < _LONGEST else None

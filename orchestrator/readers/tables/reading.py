@@ -1,0 +1,65 @@
+"""From a file to a `Table`."""
+
+import itertools
+import re
+from collections.abc import Collection
+from pathlib import Path
+
+from orchestrator.errors import InputError
+from orchestrator.readers.tables.body import BodyReader
+from orchestrator.readers.tables.cells import DECIMAL_COMMA, THOUSANDS, split, telling_mark
+from orchestrator.readers.tables.keys import TableKeys
+from orchestrator.readers.tables.layout import Layout, find_layout
+from orchestrator.readers.tables.lines import Lines
+from orchestrator.readers.tables.table import Table
+from orchestrator.readers.tables.workbook import is_workbook, sheet_as_text
+from orchestrator.readers.text import read_text
+
+_SAMPLED = 200  # rows that usually tell the decimal mark
+_TECPLOT_BLOCK = re.compile(r"(?:F|DATAPACKING)\s*=\s*(?:FE)?BLOCK", re.IGNORECASE)
+
+
+def read_table(path: Path, keys: TableKeys | None = None, names: Collection[str] = ()) -> Table:
+    """The `names` of the columns that will be asked for help to tell the header from a title."""
+    keys, remarks = keys or TableKeys(), list[str]()
+    delimiter: str | None
+    decimal: str | None
+    if is_workbook(path):
+        text, delimiter, decimal = sheet_as_text(path, keys.sheet, names), ",", keys.decimal or "."
+    elif keys.sheet:
+        raise InputError(f"{path} is no workbook, so it has no sheets: remove `sheet`")
+    else:
+        text, delimiter, decimal = read_text(path), None, keys.decimal
+    lines = Lines(path, text, keys.skip)
+    del text
+    layout = find_layout(lines, keys, names, delimiter, remarks)
+    if any(_TECPLOT_BLOCK.search(lines[line]) for line in lines.texts(range(1, lines.first_row))):
+        raise InputError(f"{path} is in Tecplot's block layout, whose lines are no rows")
+    if layout.delimiter == "," and not (layout.header or decimal):
+        _refuse_lone_decimal_commas(lines)
+    decimal = decimal or _decimal_mark(lines, layout)
+    body = BodyReader(lines, layout, decimal, bool(names), remarks).read(bool(keys.header))
+    return Table(lines, layout, body, decimal, tuple(dict.fromkeys(remarks)))
+
+
+def _decimal_mark(lines: Lines, layout: Layout) -> str | None:
+    rest = lines.texts(range(lines.first_row, lines.last + 1))
+    has_commas = "," in lines.text if layout.delimiter != "," else '"' in lines.text
+    in_doubt = layout.delimiter == ";"
+    while rows := [lines[line] for line in itertools.islice(rest, _SAMPLED)]:
+        if not (has_commas or in_doubt):
+            break
+        cells = [cell for row in rows for cell in split(row, layout.delimiter)]
+        if mark := telling_mark(cells):
+            return mark
+        in_doubt = in_doubt or any("," in cell and THOUSANDS.fullmatch(cell) for cell in cells)
+    return None if in_doubt else "."
+
+
+def _refuse_lone_decimal_commas(lines: Lines) -> None:
+    rows = lines.texts(range(lines.first_row, lines.last + 1))
+    if all(DECIMAL_COMMA.fullmatch(lines[line].strip()) for line in rows):
+        raise InputError(
+            f"{lines.path}: {lines[lines.first_row].strip()!r} could be one number or two: "
+            'add decimal = "," or decimal = "." to the output, or a line of column names'
+        )

@@ -1,0 +1,181 @@
+"""A table that has been read: its columns by name or number, as numbers or as text."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from orchestrator.errors import InputError
+from orchestrator.readers.tables.body import Body
+from orchestrator.readers.tables.cells import NO_VALUE, THOUSANDS, is_word, split, value_of
+from orchestrator.readers.tables.labels import Columns, Label
+from orchestrator.readers.tables.layout import Layout
+from orchestrator.readers.tables.lines import Lines
+from orchestrator.readers.tables.names import Heading, Match
+from orchestrator.suggestions import suggestion
+
+_SYMBOL = 2  # letters of a name whose case matters, like p and P
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+@dataclass(frozen=True)
+class Table:
+    source: Lines
+    layout: Layout
+    body: Body
+    decimal: str | None  # None if the file does not tell
+    remarks: tuple[str, ...]  # on what was guessed or left out
+    whole: "Table | None" = None  # of which this has only some rows
+
+    @property
+    def path(self) -> Path:
+        return self.source.path
+
+    @property
+    def width(self) -> int:
+        return self.layout.width
+
+    @property
+    def lines(self) -> NDArray[np.int64]:
+        """Of each row."""
+        return self.body.lines
+
+    @property
+    def header(self) -> list[str]:
+        """Empty if there is none."""
+        return [each.text for each in self.layout.header.headings] if self.layout.header else []
+
+    @property
+    def labels(self) -> list[Label]:
+        return self.layout.header.labels if self.layout.header else []
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        """As text, which takes many times the memory of `numbers`."""
+        self._check_first_row()
+        return [self._row(line) for line in self.lines.tolist()]
+
+    def only(self, rows: list[int]) -> Self:
+        return replace(self, body=Body(self.lines[rows], self.body.values[rows]), whole=self)
+
+    def summary(self) -> Self:
+        """The last of the rows that sum up the others."""
+        if not self.body.summaries:
+            raise InputError(f"{self.path} has no row of totals or averages")
+        line = self.body.summaries[-1]
+        if len(self._row(line).cells) < self.width:
+            raise InputError(f"{self.path}, line {line}: it has not {self.width} columns")
+        body = Body(np.array([line]), np.full((1, self.width), np.nan))
+        return replace(self, body=body, remarks=())
+
+    def label(self, name: str) -> Label | None:
+        """The column or vector of this name. Its heading may have units, as in `drag [N]`."""
+        found = self.layout.header.best(name) if self.layout.header else None
+        if found and len(found[1]) > 1:
+            headings = ", ".join(each.heading.text for each in found[1][:10])
+            raise InputError(
+                f"{self.path}: several columns are called {name!r} ({headings}): "
+                "give the whole heading, or rename one"
+            )
+        return found[1][0] if found else None
+
+    def guess_about(self, name: str) -> str | None:
+        """A remark, if the name fits its column so loosely that another may be meant."""
+        found = self.layout.header.best(name) if self.layout.header else None
+        if found and (
+            found[0] == Match.STEM or (found[0] >= Match.SPELLING and len(name) <= _SYMBOL)
+        ):
+            heading = found[1][0].heading.text
+            return f"no column is called {name!r}, so {heading!r} was taken. Name it exactly."
+        return None
+
+    def find(self, name: str) -> int | None:
+        label = self.label(name)
+        return None if label is None or label.columns.ndim else int(label.columns)
+
+    def columns(self, wanted: str | int) -> Columns:
+        """The indices of a column or a vector, given by its name or by a number from 1."""
+        if isinstance(wanted, int):
+            if wanted > self.width:
+                raise InputError(f"{self.path} has only {self.width} columns, not {wanted}")
+            return np.array(wanted - 1)
+        if not self.header:
+            raise self.source.doubt(
+                None,
+                f"no line of {self.width} column names stands above line {self.source.first_row}, "
+                f"so {wanted!r} cannot be found. Add one, or give its line as `header`",
+            )
+        if (label := self.label(wanted)) is None:
+            hint = suggestion(wanted, [each.heading.text for each in self.labels]).rstrip(".?")
+            raise self.source.doubt(
+                None,
+                f"it has no column {wanted!r}. {hint}{'?' if hint[0] == 'D' else '.'} "
+                "If another line holds the names, give it as `header`",
+            )
+        return label.columns
+
+    def column(self, wanted: str | int) -> int:
+        if (columns := self.columns(wanted)).ndim:
+            first = self.header[columns.flat[0]]
+            raise InputError(
+                f"{self.path}: {wanted!r} has several columns: name one, like {first!r}"
+            )
+        return int(columns)
+
+    def heading(self, column: int) -> Heading:
+        if self.layout.header and (heading := self.layout.header.headings[column]).text:
+            return heading
+        return Heading(f"column {column + 1}", f"column {column + 1}", None)
+
+    def name(self, column: int) -> str:
+        """A heading without its units."""
+        return self.heading(column).name
+
+    def units(self, column: int) -> str | None:
+        return self.heading(column).units
+
+    def numbers(self, columns: int | Columns, *, gaps: bool = False) -> NDArray[np.float64]:
+        """By row. With `gaps`, a cell that is empty or says `N/A` is NaN, and no error."""
+        self._check_first_row()
+        indices = np.asarray(columns)
+        values = self.body.values.take(indices.ravel(), axis=1)
+        for index in np.flatnonzero(np.isnan(values).any(axis=1)):
+            row = self._row(int(self.lines[index]))
+            for place in np.flatnonzero(np.isnan(values[index])):
+                values[index, place] = self.number(row, int(indices.flat[place]), gaps=gaps)
+        return values.reshape(len(values), *indices.shape)
+
+    def number(self, row: Row, column: int, *, gaps: bool = False) -> float:
+        cell = row.cells[column]
+        if (value := value_of(cell, self.decimal)) is not None:
+            return value
+        if gaps and NO_VALUE.fullmatch(cell):
+            return math.nan
+        place = f"{self.path}, line {row.line}"
+        if self.decimal is None and THOUSANDS.fullmatch(cell):
+            raise InputError(
+                f"{place}: {cell!r} could have a decimal or a thousands separator: say which is "
+                "the decimal mark with `decimal`, or save the table with commas between columns"
+            )
+        if is_word(cell) and not any(map(str.isdigit, cell)):
+            fix = "it is no number. If the line is no row, start it with # or list it in `skip`"
+        else:
+            mark = "comma" if self.decimal == "," else "point"
+            fix = f"write a number with a decimal {mark} and no other separator"
+        raise InputError(f"{place}: {self.heading(column).text} is {cell!r:.80}: {fix}")
+
+    def _row(self, line: int) -> Row:
+        return Row(line, split(self.source[line], self.layout.delimiter)[: self.width])
+
+    def _check_first_row(self) -> None:
+        if self.layout.first_row_doubt and self.lines[0] == self.source.first_row:
+            words = f"it may hold names or values. {self.layout.first_row_doubt}"
+            raise self.source.doubt(self.source.first_row, words)

@@ -1,0 +1,106 @@
+"""A sheet of an Excel workbook as CSV, with a line for each of its rows."""
+
+import csv
+import io
+import itertools
+import warnings
+import zipfile
+from collections.abc import Collection, Iterator
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+from orchestrator.errors import InputError
+from orchestrator.readers.tables.names import match, parse_heading
+from orchestrator.readers.text import MAX_TEXT_BYTES
+from orchestrator.suggestions import same_spelling, suggestion
+
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"  # also the start of a new one with a password
+_HEAD_ROWS = 100
+
+
+def is_workbook(path: Path) -> bool:
+    """By its content, since exports are often given the wrong ending."""
+    try:
+        with path.open("rb") as file:
+            return file.read(4) in (b"PK\x03\x04", _OLD_WORKBOOK)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+
+
+def sheet_as_text(path: Path, sheet: str | None, names: Collection[str]) -> str:
+    """Unless a `sheet` is named, it is the one that has these column `names`."""
+    import openpyxl  # slow to load
+
+    try:
+        with ExitStack() as stack, warnings.catch_warnings(action="ignore"):  # of styles it drops
+            with zipfile.ZipFile(path) as archive:
+                if (size := sum(each.file_size for each in archive.infolist())) > MAX_TEXT_BYTES:
+                    raise InputError(f"{path} unpacks to {size:,} bytes: save the sheet as CSV")
+
+            def load(data_only: bool) -> Any:
+                file = stack.enter_context(path.open("rb"))
+                book = openpyxl.load_workbook(file, read_only=True, data_only=data_only)
+                return stack.enter_context(closing(book))
+
+            results, formulas = load(data_only=True), load(data_only=False)
+            title = _choose(path, results, sheet, names)
+            text = io.StringIO()
+            rows = list(map(_cells, _rows(results[title]), _rows(formulas[title])))
+            width = max(map(len, rows), default=0)
+            padded = (row + [""] * (width - len(row)) for row in rows)
+            csv.writer(text, lineterminator="\n").writerows(padded)
+            return text.getvalue()
+    except (InputError, MemoryError):
+        raise
+    except Exception:  # zipfile, the XML parser and openpyxl each have their own
+        raise InputError(
+            f"{path} cannot be opened as an Excel workbook. It is damaged, has a password or is of "
+            "another kind, like .xls or .ods: save it as .xlsx or .csv"
+        ) from None
+
+
+def _choose(path: Path, book: Any, sheet: str | None, names: Collection[str]) -> str:
+    titles = [each.title for each in book.worksheets]
+    if sheet is not None:
+        if (title := same_spelling(sheet, titles)) is None:
+            raise InputError(f"{path} has no sheet {sheet!r}. {suggestion(sheet, titles)}")
+        return title
+    visible = [each for each in book.worksheets if each.sheet_state == "visible"]
+    counts = {each.title: _count_names(each, names) for each in visible}
+    best = [title for title, count in counts.items() if count == max(counts.values())]
+    if len(best) > 1 and max(counts.values()) >= 0:
+        raise InputError(
+            f"{path}: the table may be on any of the sheets {', '.join(best)}. "
+            "Choose one with `sheet`, or save it in a file of its own"
+        )
+    return str(best[0])
+
+
+def _count_names(sheet: Any, names: Collection[str]) -> int:
+    """The most of them that one row has; -1 for a sheet without numbers."""
+    rows = list(itertools.islice(_rows(sheet), _HEAD_ROWS))
+    if not any(isinstance(cell, int | float) for row in rows for cell in row):
+        return -1
+    headings = ([parse_heading(c.strip()) for c in row if isinstance(c, str)] for row in rows)
+    return max(
+        sum(any(match(name, each) is not None for each in row) for name in names)
+        for row in headings
+    )
+
+
+def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
+    sheet.reset_dimensions()  # some programs declare them wrongly, which would cut rows off
+    yield from sheet.iter_rows(values_only=True)
+
+
+def _cells(results: tuple[Any, ...], formulas: tuple[Any, ...]) -> list[str]:
+    """A formula that was never calculated shows as itself, so that it is reported."""
+    values = (
+        formula if result is None and str(formula).startswith("=") else result
+        for result, formula in zip(results, formulas, strict=True)
+    )
+    cells = ["" if value is None else " ".join(str(value).split()) for value in values]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
