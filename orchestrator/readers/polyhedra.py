@@ -34,6 +34,25 @@ def polygons(faces: Rows) -> Cells:
     return Cells(types.astype(np.uint8), _wide(from_lowest_corner(faces)))
 
 
+def polygons_from_edges(edges: Rows, cell_of_edge: Indices, count: int) -> Cells:
+    """Each cell has its own copy of its edges, which all run the same way around it."""
+    span = int(edges.values.max(initial=0)) + 1
+    starts, ends = (cell_of_edge * span + edges.values[i::2] for i in (0, 1))
+    order = np.argsort(starts)
+    starts, ends = starts[order], ends[order]
+    if not np.array_equal(starts, np.sort(ends)):
+        raise ValueError("the edges of its polygons do not close")
+    following = np.searchsorted(starts, ends)
+    rings = Rows.of_sizes(np.empty_like(starts), np.bincount(cell_of_edge, minlength=count))
+    first, sizes = rings.offsets[:-1], rings.sizes
+    current = first.copy()
+    for step in range(int(sizes.max(initial=0))):
+        unfinished = sizes > step
+        rings.values[first[unfinished] + step] = starts[current[unfinished]] % span
+        current[unfinished] = following[current[unfinished]]
+    return polygons(rings)
+
+
 def cells_from_faces(faces: Rows, cell_of_face: Indices, count: int) -> Cells:
     """Each cell has its own copy of its faces, with their normals pointing out of it."""
     faces = from_lowest_corner(faces)

@@ -1,6 +1,6 @@
 """An unstructured mesh in VTK's numbering, and the coordinates that store it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -10,6 +10,14 @@ from numpy.typing import NDArray
 from orchestrator.readers.variable import Variable
 
 Indices = NDArray[np.integer[Any]]
+
+# By dimension: the type of a lattice's cells, and each corner's steps from the first.
+_LATTICE_CELLS: dict[int, tuple[int, Sequence[Sequence[int]]]] = {
+    0: (1, [()]),
+    1: (3, [(0,), (1,)]),
+    2: (9, [(0, 0), (1, 0), (1, 1), (0, 1)]),
+    3: (12, [(i, j, k) for k in (0, 1) for i, j in ((0, 0), (1, 0), (1, 1), (0, 1))]),
+}
 
 
 @dataclass(frozen=True)
@@ -44,6 +52,9 @@ class Rows:
     def renumbered(self, numbers: Indices) -> Self:
         return type(self)(numbers[self.values], self.offsets)
 
+    def shifted(self, by: int) -> Self:
+        return type(self)(self.values.astype(np.int64) + by, self.offsets)
+
     def reversed(self) -> Self:
         places = np.repeat(self.offsets[:-1] + self.offsets[1:] - 1, self.sizes)
         places -= np.arange(len(places))
@@ -77,3 +88,60 @@ def mesh_coordinates(points: NDArray[Any], cells: Cells) -> dict[str, Variable]:
         "mesh_face_ids": indices(cells.face_ids.values, "cell_face"),
         "mesh_face_id_offsets": indices(cells.face_ids.offsets, "cell_bound"),
     }
+
+
+def stored_cells(coordinates: Mapping[str, Variable]) -> Cells:
+    """The inverse of `mesh_coordinates`."""
+
+    def rows(values: str, offsets: str) -> Rows:
+        return Rows(coordinates[f"mesh_{values}"].values, coordinates[f"mesh_{offsets}"].values)
+
+    types, corners = coordinates["mesh_types"].values, rows("connectivity", "offsets")
+    if "mesh_face_ids" not in coordinates:
+        return Cells(types, corners)
+    faces = rows("face_connectivity", "face_offsets")
+    return Cells(types, corners, faces, rows("face_ids", "face_id_offsets"))
+
+
+def alike_cells(kind: int, corners: Indices) -> Cells:
+    """From a table with a row of corners for each cell."""
+    count, size = corners.shape
+    return Cells(np.full(count, kind, np.uint8), Rows(corners.ravel(), size * np.arange(count + 1)))
+
+
+def lattice_cells(counts: Sequence[int]) -> Cells:
+    """Of a structured grid with these numbers of points, the first index varying fastest."""
+    sizes = [count for count in counts if count > 1]
+    kind, steps = _LATTICE_CELLS[len(sizes)]
+    numbers = np.arange(np.prod(counts)).reshape(sizes, order="F")
+    corners = [
+        numbers[tuple(slice(at, at + size - 1) for at, size in zip(step, sizes, strict=True))]
+        for step in steps
+    ]
+    return alike_cells(kind, np.stack([each.ravel("F") for each in corners], axis=1))
+
+
+def joined_cells(meshes: Sequence[Cells], point_counts: Sequence[int]) -> Cells:
+    """For the meshes' points in one list, one mesh after the other."""
+    corners, faces, face_ids = list[Rows](), list[Rows](), list[Rows]()
+    first_point = first_face = 0
+    nothing = np.zeros(0, np.int64)
+    for cells, count in zip(meshes, point_counts, strict=True):
+        corners.append(cells.corners.shifted(first_point))
+        faces.append((cells.faces or Rows.of_sizes(nothing, nothing)).shifted(first_point))
+        none = Rows.of_sizes(nothing, np.zeros(len(cells.types), np.int64))
+        face_ids.append((cells.face_ids or none).shifted(first_face))
+        first_point, first_face = first_point + count, first_face + len(faces[-1])
+    types = np.concatenate([cells.types for cells in meshes])
+    if not first_face:
+        return Cells(types, Rows.joined(corners))
+    return Cells(types, Rows.joined(corners), Rows.joined(faces), Rows.joined(face_ids))
+
+
+def cell_centers(positions: NDArray[Any]) -> NDArray[Any]:
+    """From one coordinate of a structured grid's points."""
+    for axis, count in enumerate(positions.shape):
+        if count > 1:
+            lower, upper = (positions.take(range(i, count - 1 + i), axis) for i in (0, 1))
+            positions = (lower + upper) / 2
+    return positions

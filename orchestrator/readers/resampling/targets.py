@@ -55,8 +55,8 @@ def in_file(path: Path, names: Sequence[str], by_cell: bool) -> Sites:
             raise ValueError("its positions must be finite numbers")
         return at_probes(Probes(positions))
 
-    from orchestrator.readers.vtk import grid_of
-    from orchestrator.readers.vtk_files import load_dataset
+    from orchestrator.readers.vtk.files import load_dataset
+    from orchestrator.readers.vtk.grids import grid_of
 
     dataset = load_dataset(Request(path, Output()))
     has_cells = dataset.GetNumberOfCells() > 0

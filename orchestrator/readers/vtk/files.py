@@ -16,32 +16,45 @@ _XML_KINDS = ("ImageData", "RectilinearGrid", "StructuredGrid", "UnstructuredGri
 _HEAD_BYTES = 2**16
 
 
-def load_dataset(request: Request) -> Any:
-    with request.path.open("rb") as file:
-        head = file.read(_HEAD_BYTES)
-    kind = re.search(rb"<VTKFile[^>]*\stype=[\"'](\w+)", head)
-    if kind is None:
-        reader = _legacy_reader()
-    elif (name := kind[1].decode()) in _XML_KINDS or name[1:] in _XML_KINDS:
-        reader = getattr(vtkIOXML, f"vtkXML{name}Reader")()
-    else:
-        raise ValueError(f"it is a {name}: name one of the files that it lists instead")
+def head_of(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(_HEAD_BYTES)
+
+
+def xml_kind(head: bytes) -> str | None:
+    """Like `UnstructuredGrid`. None for a file that is not VTK's XML."""
+    kind = re.search(rb"<VTKFile[^>]*\stype=[\"'](\w+)", head.replace(b"\0", b""))
+    return kind[1].decode() if kind else None
+
+
+def xml_reader(kind: str) -> Any:
+    if kind not in _XML_KINDS and kind[1:] not in _XML_KINDS:
+        raise ValueError(f"it is a {kind}, and no single grid: name one of the files that it lists")
+    return getattr(vtkIOXML, f"vtkXML{kind}Reader")()
+
+
+def load_dataset(request: Request, may_be_empty: bool = False) -> Any:
+    """One grid, legacy or XML, whole or in pieces."""
+    head = head_of(request.path)
+    kind = xml_kind(head)
+    reader = xml_reader(kind) if kind else _legacy_reader()
     _admit(request, request.path, head)
-    for source in re.findall(rb"<Piece[^>]*\sSource=\"([^\"]+)", head):
+    is_parallel = kind not in (None, *_XML_KINDS)
+    listing = request.path.read_bytes() if is_parallel else b""  # may be longer than the head
+    for source in re.findall(rb"<Piece[^>]*\sSource=[\"']([^\"']+)", listing):
         piece = request.need(request.path.parent / source.decode())
         if not piece.is_file():
             raise ValueError(f"its piece {source.decode()} is missing")
-        with piece.open("rb") as file:
-            _admit(request, piece, file.read(_HEAD_BYTES))
+        _admit(request, piece, head_of(piece))
     if kind is None and re.search(rb"\n\s*ASCII\s", head[:1024], re.IGNORECASE):
         # VTK can miss the early end of a text file, but not a keyword where a number should be.
         reader.ReadFromInputStringOn()
         reader.SetInputString(request.path.read_text(errors="replace") + "\nFIELD end 0\n")
     else:
         reader.SetFileName(str(request.path))
-    with _complaints_raised():
+    with complaints_raised():
         reader.Update()
-    if (dataset := reader.GetOutput()) is None or not dataset.GetNumberOfPoints():
+    if (dataset := reader.GetOutput()) is None or not (may_be_empty or dataset.GetNumberOfPoints()):
         raise ValueError("it holds no grid")
     return dataset
 
@@ -71,7 +84,7 @@ def _admit(request: Request, path: Path, head: bytes) -> None:
 
 
 @contextmanager
-def _complaints_raised() -> Iterator[None]:
+def complaints_raised() -> Iterator[None]:
     """A file that is cut short gets only a warning, and an array of whatever was in memory."""
     window, previous = vtkStringOutputWindow(), vtkOutputWindow.GetInstance()
     vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)

@@ -1,0 +1,154 @@
+"""VTK's own files, and those that list them: by time (`.pvd`, `.series`) or as blocks (`.vtm`).
+
+The lists are read here, so that only the files of the wanted time and part are opened and kept.
+"""
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+from xml.etree import ElementTree
+
+import numpy as np
+
+from orchestrator.readers.blocks import Block, Content, read_blocks
+from orchestrator.readers.request import Request
+from orchestrator.readers.text import parse_number, read_text
+from orchestrator.readers.variable import NoResultError, Variable
+from orchestrator.readers.vtk import composites
+from orchestrator.readers.vtk.files import head_of, load_dataset, xml_kind, xml_reader
+from orchestrator.readers.vtk.grids import content_of
+from orchestrator.readers.vtk.hdf import HDF5_MARK, vtkhdf_reader
+
+_TREES = ("vtkMultiBlockDataSet", "vtkPartitionedDataSet", "vtkPartitionedDataSetCollection")
+_LEGACY_TIME = re.compile(rb"\n(?:TimeValue|TIME) 1 1 (float|double)\r?\n")
+_DEEPEST = 8  # lists within lists
+
+
+class _Entry(NamedTuple):
+    file: str
+    path: tuple[str, ...] = ()
+    time: float | None = None
+
+
+def read_vtk(request: Request) -> Variable:
+    return read_blocks(request, _blocks(request))
+
+
+def vtk_times(request: Request) -> list[float]:
+    head = head_of(request.path)
+    if head.startswith(HDF5_MARK):
+        return composites.stated_times(vtkhdf_reader(request))
+    if (entries := _entries(request.path, head)) is not None:
+        return sorted({entry.time for entry in entries if entry.time is not None})
+    if kind := xml_kind(head):
+        reader = xml_reader(kind)
+        reader.SetFileName(str(request.path))
+        return composites.stated_times(reader) if b"TimeValue" in head else []
+    return _legacy_times(head)
+
+
+def _blocks(request: Request, depth: int = 0) -> list[Block]:
+    head = head_of(request.path)
+    if head.startswith(HDF5_MARK):
+        return composites.blocks_at(request, vtkhdf_reader(request))
+    if (entries := _entries(request.path, head)) is None:
+        is_piece = depth > 0
+        return [Block((), lambda: content_of(load_dataset(request, is_piece), is_piece))]
+    if depth > _DEEPEST:
+        raise ValueError("it lists itself")
+    if not entries:
+        raise NoResultError("it lists no files")
+    times = [entry.time for entry in entries if entry.time is not None]
+    time = max(times, default=None) if request.time is None else request.time
+    return [
+        block
+        for entry in entries
+        if entry.time in (None, time)
+        for block in _listed(request, entry, depth + 1)
+    ]
+
+
+def _listed(request: Request, entry: _Entry, depth: int) -> Iterator[Block]:
+    path = request.path.parent / entry.file.replace("\\", "/")
+
+    def inner() -> list[Block]:
+        if not request.need(path).is_file():
+            raise NoResultError(f"it lists {entry.file}, which the solver did not write")
+        return _blocks(replace(request, path=path, time=None), depth)
+
+    def load() -> Content:
+        try:
+            return inner()[0].content
+        except ValueError as error:
+            if entry.file not in str(error):
+                error.args = (f"{entry.file}: {error}",)
+            raise
+
+    if re.fullmatch(r"\.p?vt[kirsup]", path.suffix.lower()):
+        yield Block(entry.path, load)
+    else:
+        yield from (replace(block, path=(*entry.path, *block.path)) for block in inner())
+
+
+def _entries(path: Path, head: bytes) -> list[_Entry] | None:
+    """None if the file is no list."""
+    if b'"file-series-version"' in head:
+        try:
+            files = json.loads(read_text(path))["files"]
+            return [_Entry(str(each["name"]), (), _time(str(each["time"]))) for each in files]
+        except (json.JSONDecodeError, LookupError, TypeError):
+            raise ValueError(
+                "it is cut short, or does not give each file a name and a time"
+            ) from None
+    kind = xml_kind(head)
+    if kind != "Collection" and kind not in _TREES:
+        return None
+    try:
+        # Whatever encoding it declares, this is decoded already.
+        root = ElementTree.fromstring(re.sub(r"^\s*<\?xml.*?\?>", "", read_text(path)))
+    except ElementTree.ParseError as error:
+        raise ValueError(f"it is cut short or no XML: {error}") from None
+    if kind == "Collection":
+        return _steps(root)
+    stamp = parse_number(root.findtext("FieldData/DataArray[@Name='TimeValue']") or "")
+    return [each._replace(time=stamp) for top in root.iterfind(kind) for each in _tree(top, ())]
+
+
+def _steps(root: ElementTree.Element) -> list[_Entry]:
+    """A restart may list a time again. Its part is then the later one's."""
+    entries = {}
+    for each in root.iter("DataSet"):
+        time = _time(each.get("timestep", "")) if each.get("timestep") else None
+        path = tuple(filter(None, (each.get("group"), each.get("name") or each.get("part"))))
+        entry = _Entry(each.get("file", ""), path, time)
+        entries[time, path, each.get("part"), entry.file if time is None else ""] = entry
+    return list(entries.values())
+
+
+def _tree(element: ElementTree.Element, path: tuple[str, ...]) -> Iterator[_Entry]:
+    for index, child in enumerate(element):
+        is_piece = element.tag in ("Piece", "Partitions", "vtkPartitionedDataSet")
+        own = path if is_piece else (*path, child.get("name") or f"Block{index}")
+        if file := child.get("file"):
+            yield _Entry(file, own)
+        yield from _tree(child, own)
+
+
+def _time(written: str) -> float:
+    time = parse_number(written)
+    if time is None or not np.isfinite(time):
+        raise ValueError(f"it lists the time {written!r:.40}, which is not a number")
+    return time
+
+
+def _legacy_times(head: bytes) -> list[float]:
+    if not (match := _LEGACY_TIME.search(head)):
+        return []
+    rest = head[match.end() :]
+    if re.search(rb"\n\s*ASCII\s", head[:1024], re.IGNORECASE):
+        return [_time(b"".join(rest.split(maxsplit=1)[:1]).decode(errors="replace"))]
+    stored = np.frombuffer(rest[:8].ljust(8), ">f4" if match[1] == b"float" else ">f8")
+    return [composites.as_written(float(stored[0]))]

@@ -1,0 +1,68 @@
+"""Running one of VTK's readers for a time, and taking its result apart into blocks."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from vtkmodules.vtkCommonDataModel import vtkCompositeDataSet
+from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline
+
+from orchestrator.readers.blocks import Block
+from orchestrator.readers.request import Request
+from orchestrator.readers.vtk.files import complaints_raised
+from orchestrator.readers.vtk.grids import content_of
+
+
+def stated_times(reader: Any) -> list[float]:
+    return sorted(_steps(reader))
+
+
+def blocks_at(request: Request, reader: Any) -> list[Block]:
+    """What the reader gives for the request's time. VTK's own default would be the first."""
+    steps = _steps(reader)
+    with complaints_raised():
+        if steps:
+            reader.UpdateTimeStep(steps[max(steps) if request.time is None else request.time])
+        else:
+            reader.Update()
+    whole = reader.GetOutputDataObject(0)
+    return [
+        Block(path, partial(content_of, dataset, is_piece=True))
+        for path, dataset in _leaves(whole, ())
+        if dataset.GetNumberOfPoints()
+    ]
+
+
+def as_written(time: float) -> float:
+    """A time in single precision is 0.1, and not 0.10000000149."""
+    with np.errstate(over="ignore"):
+        single = np.float32(time)
+    return float(str(single)) if float(single) == time else time
+
+
+def _steps(reader: Any) -> dict[float, float]:
+    """The reader's own value for each time."""
+    with complaints_raised():
+        reader.UpdateInformation()
+    steps = reader.GetOutputInformation(0).Get(vtkStreamingDemandDrivenPipeline.TIME_STEPS())
+    return {as_written(step): step for step in steps or ()}
+
+
+def _leaves(data: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
+    if data is None:
+        return
+    if data.IsA("vtkDataSet"):
+        yield path, data
+    elif data.IsA("vtkPartitionedDataSet"):  # one block, as its processors had it
+        for index in range(data.GetNumberOfPartitions()):
+            yield from _leaves(data.GetPartition(index), path)
+    elif data.IsA("vtkMultiBlockDataSet") or data.IsA("vtkPartitionedDataSetCollection"):
+        is_tree = data.IsA("vtkMultiBlockDataSet")
+        count = data.GetNumberOfBlocks() if is_tree else data.GetNumberOfPartitionedDataSets()
+        for index in range(count):
+            name = data.GetMetaData(index).Get(vtkCompositeDataSet.NAME()) or f"Block{index}"
+            child = data.GetBlock(index) if is_tree else data.GetPartitionedDataSet(index)
+            yield from _leaves(child, (*path, name.strip()))
+    else:
+        raise ValueError(f"it holds a {data.GetClassName()}, which is not read: save it as .vtu")
