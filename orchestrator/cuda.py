@@ -5,6 +5,7 @@ import ctypes
 from orchestrator.errors import missing_extra
 
 GPUS_VARIABLE = "COLLOC_GPUS_PER_NODE"  # tells a solver what its study has asked for
+NO_DRIVER = "no CUDA driver is installed here"
 _PROBE = 'extern "C" __global__ void probe(double* out, double value) { *out = value; }'
 _INSTALL = f"{missing_extra('cuda12')}, or the same with `cuda13`"
 
@@ -31,7 +32,7 @@ def why_no_gpu(local_rank: int = 0) -> str | None:
     try:
         ctypes.CDLL("libcuda.so.1")  # much quicker than importing CuPy to hear the same
     except OSError:
-        return "no CUDA driver is installed here"
+        return NO_DRIVER
     try:
         import cupy
     except ModuleNotFoundError:

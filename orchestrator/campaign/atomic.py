@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO, Self
 
+from orchestrator.campaign.outages import patient
 from orchestrator.errors import CollocError
 
 Pieces = bytes | Iterable[bytes | memoryview]
@@ -20,6 +21,7 @@ def write_synced(path: Path, content: Pieces) -> None:
         os.fsync(file.fileno())
 
 
+@patient
 def write_atomically(path: Path, content: Pieces) -> None:
     """Readers see the old file or the new one, also after a crash."""
     temporary = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
@@ -57,7 +59,12 @@ class Stage:
 
     @property
     def revoked(self) -> bool:
-        return not self.path.exists()
+        """A solve of hours is ended on this answer, so in doubt it is no."""
+        try:
+            self.path.stat()
+        except OSError as error:
+            return isinstance(error, FileNotFoundError)
+        return False
 
     def publish(self, destination: Path, content: Pieces) -> None:
         with self._staged(destination) as staged:
@@ -84,6 +91,7 @@ class Stage:
             raise
 
 
+@patient
 def revoke_stages(parent: Path, spare: Path | None = None) -> None:
     """Stop every writer with a stage in `parent` from publishing anything more."""
     with contextlib.suppress(FileNotFoundError):

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from orchestrator.campaign.atomic import write_atomically
 from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.outages import patient
 from orchestrator.campaign.states import Work
 
 
@@ -110,6 +111,7 @@ class Ledger:
         return replace(self, attempts=(*earlier, attempt))
 
 
+@patient
 def read_ledger(folder: Folder, sample: int) -> Ledger:
     try:
         table = json.loads(folder.ledger(sample).read_bytes())
@@ -137,6 +139,7 @@ def leave_failure(folder: Folder, sample: int, attempt: int, failure: Failure) -
     write_atomically(folder.failure(sample, attempt), json.dumps(asdict(failure)).encode())
 
 
+@patient
 def read_failure(folder: Folder, sample: int, attempt: int) -> Failure | None:
     try:
         return Failure.from_json(json.loads(folder.failure(sample, attempt).read_bytes()))

@@ -16,6 +16,7 @@ import psutil
 
 from orchestrator.campaign.atomic import write_atomically, write_synced
 from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.outages import patient
 from orchestrator.errors import CollocError
 
 HEARTBEAT_SECONDS = 5.0
@@ -43,6 +44,7 @@ class Holder:
         return self.host == socket.gethostname()
 
 
+@patient
 def live_holder(folder: Folder) -> Holder | None:
     try:
         with folder.lock.open("rb") as file:
@@ -71,6 +73,7 @@ class Lock:
         threading.Thread(target=self._beat, name="heartbeat", daemon=True).start()
         return self
 
+    @patient
     def __exit__(self, *exception: object) -> None:
         self._released.set()
         if self._is_ours():

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
+from orchestrator.campaign.outages import is_outage, is_there, patient
+
 PREFIX = ".colloc-"  # of all that we put into a sample's folder
 _RUNNING, _FINISHED = f"{PREFIX}running", f"{PREFIX}finished"
 
@@ -22,11 +24,14 @@ def mark_running(work: Path, log_start: int, attempt: int) -> None:
     (work / _RUNNING).write_text(json.dumps(asdict(Marker(log_start, attempt, before))))
 
 
+@patient
 def mark_finished(work: Path) -> None:
     """Renaming needs no free space, so even on a full disk a finished solve is remembered."""
-    (work / _RUNNING).rename(work / _FINISHED)
+    if is_there(work / _RUNNING) or not is_there(work / _FINISHED):  # else only its answer was lost
+        (work / _RUNNING).rename(work / _FINISHED)
 
 
+@patient
 def read_marker(work: Path) -> Marker | None:
     """None unless the solver has finished in this folder."""
     try:
@@ -41,8 +46,14 @@ def read_marker(work: Path) -> Marker | None:
 def files_in(top: Path) -> list[str]:
     """Every file and link below `top` but our own, by its path from there."""
     found = []
-    for folder, folders, files in os.walk(top):
+    for folder, folders, files in os.walk(top, onerror=_unless_an_outage):
         links = [name for name in folders if Path(folder, name).is_symlink()]
         inside = Path(folder).relative_to(top)
         found += [str(inside / name) for name in (*files, *links) if not name.startswith(PREFIX)]
     return sorted(found)
+
+
+def _unless_an_outage(error: OSError) -> None:
+    """`os.walk` passes over what it cannot list, and those files would not be kept."""
+    if is_outage(error):
+        raise error

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import socket
+import stat
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -156,7 +157,8 @@ def _host(profile: Profile) -> str:
 
 def _write_key(folder: Folder) -> None:
     folder.driver.mkdir(exist_ok=True)
-    folder.driver.chmod(0o700)
+    # With its setgid bit, or its files would count against another group's quota.
+    folder.driver.chmod(folder.driver.stat().st_mode & stat.S_ISGID | 0o700)
     fresh = Security.temporary()
     for name, content in {"tls.key": fresh.tls_client_key, "tls.crt": fresh.tls_ca_file}.items():
         (folder.driver / name).touch(0o600)

@@ -1,5 +1,6 @@
 """When and where to refresh the statistics."""
 
+import functools
 import itertools
 import logging
 import time
@@ -9,11 +10,13 @@ from typing import Any
 from distributed import Client, Future
 
 from orchestrator.campaign.folder import Folder, numbered
+from orchestrator.campaign.outages import is_there, patient
 from orchestrator.campaign.shards import DamagedSampleError
+from orchestrator.cuda import NO_DRIVER
 from orchestrator.driver.cluster import OWN_REDUCER
 from orchestrator.driver.worker_jobs import WorkerJobs
 from orchestrator.errors import InputError
-from orchestrator.reduction.device import choose_device
+from orchestrator.reduction.device import on_device
 from orchestrator.reduction.refresh import Commit, RefreshResult, refresh
 from orchestrator.study import profile
 
@@ -21,6 +24,7 @@ log = logging.getLogger(__name__)
 # A reader's chunks outlive one more refresh, so this is the least time it has to load them.
 _SHORTEST_REST = 1.0
 _MOST_LOST_PASSES = 3
+_Outcome = tuple[RefreshResult, str | None]  # and why a GPU was not used
 
 
 def is_due(reduced: int, done: int, rested: float, last_pass: float, left: float) -> bool:
@@ -33,9 +37,10 @@ def is_due(reduced: int, done: int, rested: float, last_pass: float, left: float
     return not left or rested >= 10 * last_pass or (done >= 1.25 * reduced and left > 3 * last_pass)
 
 
-def reduce(folder: Folder, device: profile.Device) -> RefreshResult:
+@patient
+def reduce(folder: Folder, device: profile.Device) -> _Outcome:
     """The Dask task."""
-    return refresh(folder, choose_device(device))
+    return on_device(device, functools.partial(refresh, folder))
 
 
 class Reducer:
@@ -52,6 +57,7 @@ class Reducer:
         self._worker, self._serial, self._lost_passes = OWN_REDUCER, itertools.count(), 0
         self._since, self._last_pass = time.monotonic() - _SHORTEST_REST, 0.0
         self._job_wanted_since: float | None = None
+        self._told: set[str | None] = {None}
 
     @property
     def has_refreshed(self) -> bool:
@@ -63,16 +69,17 @@ class Reducer:
 
     def collect(self) -> list[DamagedSampleError] | None:
         """If a pass has just ended, the damage that it found."""
-        result = self._result() if self._pass else None
-        if result is None:
+        if not (outcome := self._outcome() if self._pass else None):
             return None
+        result, why_on_the_cpu = outcome
+        self._tell(why_on_the_cpu)
         # Damage may be a file that does not show yet, so such a sample needs another pass.
         damaged = {each.sample for each in result.damaged}
         self._reduced = frozenset(each for each in result.commits if each[0] not in damaged)
         self._excluded, self._pass, self._lost_passes = result.excluded, None, 0
         self._since, self._last_pass = time.monotonic(), time.monotonic() - self._since
         absent = {sample for sample, _ in self._expected - result.commits}
-        gone = [each for each in absent if not self._folder.record(each).exists()]
+        gone = [each for each in absent if not is_there(self._folder.record(each))]
         return [*result.damaged, *(DamagedSampleError(each, "its record is gone") for each in gone)]
 
     def start_if_due(self, done: Set[Commit], seconds_left: float) -> None:
@@ -110,14 +117,21 @@ class Reducer:
         log.warning("The reducer job has not started yet, so the driver reduces this time")
         return OWN_REDUCER
 
-    def _result(self) -> RefreshResult | None:
+    def _tell(self, why_on_the_cpu: str | None) -> None:
+        is_paid_for = self._worker != OWN_REDUCER and self._settings.gpus
+        if why_on_the_cpu not in self._told and (is_paid_for or why_on_the_cpu != NO_DRIVER):
+            self._told.add(why_on_the_cpu)
+            who = "The driver" if self._worker == OWN_REDUCER else "The reducer job"
+            log.warning("%s reduces on the CPU, since %s", who, why_on_the_cpu)
+
+    def _outcome(self) -> _Outcome | None:
         assert self._pass
         if self._worker == OWN_REDUCER or not self._jobs:
             return self._pass.result() if self._pass.done() else None
         try:
             if self._pass.done():
-                result: RefreshResult = self._pass.result(timeout=10)
-                return result
+                outcome: _Outcome = self._pass.result(timeout=10)
+                return outcome
             if self._worker in self._jobs.connected():
                 return None
             trouble = "it died"

@@ -13,6 +13,7 @@ from orchestrator.campaign.attempts import Attempt, Cause, Failure, note
 from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.manifest import Manifest
 from orchestrator.campaign.needs import needs, needs_of
+from orchestrator.campaign.outages import is_there
 from orchestrator.campaign.records import recorded_attempt
 from orchestrator.driver.patience import LastingAnswerError, Patience
 from orchestrator.driver.retries import is_last_resort
@@ -43,7 +44,7 @@ class Submitter:
         with self._submitting:
             self._watcher.sleep(0)
             sample, first = next(iter(pack.items()))
-            if self._folder.hold.exists() and not first.job_name:
+            if is_there(self._folder.hold) and not first.job_name:
                 return pack
             name = first.job_name or f"colloc-{self._manifest.id}-{sample}-{first.number}"
             return self._submit(self._noted(pack, job_name=name), name, first.job_name is not None)

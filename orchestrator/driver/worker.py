@@ -2,11 +2,13 @@
 
 import argparse
 import asyncio
+import contextlib
 import gc
 import logging
 import os
 import signal
 import threading
+import time
 from pathlib import Path
 
 import dask
@@ -29,6 +31,10 @@ async def serve(options: argparse.Namespace) -> None:
     runner = Runner(folder)
     solving, stopping = threading.Lock(), threading.Event()
 
+    def say(words: str) -> None:
+        with contextlib.suppress(OSError):  # as on a full disk, of which the driver must still hear
+            print(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {options.name}: {words}", flush=True)
+
     def solve(sample: int, attempt: Attempt) -> Failure | None:
         with solving:
             resources = needs(manifest.study, sample)
@@ -36,6 +42,8 @@ async def serve(options: argparse.Namespace) -> None:
             failure = None if stopping.is_set() else runner.run(sample, attempt)
             if stopping.is_set():
                 os._exit(0)  # rather than be handed the next sample
+        if failure:
+            say(f"sample {sample}, attempt {attempt.number}: {failure.cause}: {failure.message}")
         return failure
 
     def stop(*_: object) -> None:
@@ -55,7 +63,11 @@ async def serve(options: argparse.Namespace) -> None:
         **worker_options(folder),
     )
     equip(worker, solve)
-    await worker
+    try:
+        await worker
+    except (OSError, RuntimeError) as error:
+        say(f"cannot reach the driver at {options.scheduler}: {error.__cause__ or error}")
+        os._exit(1)
     await worker.finished()
     os._exit(0)  # the driver is gone: do not wait for a solve that nobody wants
 
@@ -67,7 +79,9 @@ if __name__ == "__main__":
     parser.add_argument("--name", required=True)
     parser.add_argument("--launcher", default="")
     parser.add_argument("--death-timeout", type=float, default=60)
-    logging.getLogger("distributed").setLevel(logging.WARNING)
+    # Dask would dump each failed attempt and each closed connection as a fault of its own.
+    for library in ("distributed", "tornado", "asyncio"):
+        logging.getLogger(library).setLevel(logging.CRITICAL)
     gc.freeze()
     with dask.config.set(DASK_SETTINGS):
         asyncio.run(serve(parser.parse_known_args()[0]))  # dask-jobqueue adds limits we do not want

@@ -20,6 +20,7 @@ from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.manifest import Manifest, read_manifest, read_points
 from orchestrator.campaign.markers import read_marker
 from orchestrator.campaign.needs import needs
+from orchestrator.campaign.outages import is_there, patient
 from orchestrator.campaign.records import Provenance, Record, intact_record
 from orchestrator.campaign.states import Work
 from orchestrator.collocation.parameters.distributions import values_at
@@ -75,7 +76,9 @@ class Runner:
         finally:
             self._current = None
 
+    @patient
     def _attempt(self, sample: int, attempt: Attempt, started: float) -> Failure | None:
+        """It is safe to repeat, since a solver that has finished leaves a marker."""
         folder, ledger = self._folder, read_ledger(self._folder, sample)
         if self._is_outdated(ledger, attempt):
             return _SUPERSEDED
@@ -120,7 +123,7 @@ class Runner:
         self, harvest: Harvest, attempt: Attempt, by: Provenance, earlier: Record | None
     ) -> None:
         folder, study, sample = self._folder, self._study, harvest.sample
-        if folder.hold.exists() and not read_marker(folder.work(sample)):
+        if is_there(folder.hold) and not read_marker(folder.work(sample)):
             raise SolverError(Cause.INTERRUPTED, HELD)
         solve = Solve(
             study.model_copy(update={"resources": needs(study, sample)}),
@@ -138,7 +141,8 @@ class Runner:
         # The outputs may change during a solve of hours, so the manifest is read after it.
         if study.solver.function:
             results = solve.call(study.solver.function)
-            replace(harvest, manifest=self._current_manifest()).of_function(by, earlier, results)
+            harvest = replace(harvest, manifest=self._current_manifest())
+            patient(harvest.of_function)(by, earlier, results)  # they are nowhere but in memory
         else:
             solve.run_commands(attempt.number)
             replace(harvest, manifest=self._current_manifest()).of_commands(by, earlier)
@@ -146,6 +150,7 @@ class Runner:
             if not solve.log.stat().st_size:
                 solve.log.unlink()
 
+    @patient
     def _current_manifest(self) -> Manifest:
         """Local workers and pilots come here for each sample, and it seldom changes."""
         times = [each.stat().st_mtime_ns for each in (self._folder.manifest, self._folder.points)]

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from orchestrator.campaign.attempts import Attempt, Failure, leave_failure
 from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.outages import patient
 from orchestrator.sample.attempt import Runner
 
 
@@ -22,7 +23,7 @@ def run_to_the_end(
 ) -> int:
     """For a process of its own, which the driver hears from by a record or a note of failure."""
     signal.signal(signal.SIGTERM, lambda *_: runner.stop())
-    folder.failure(sample, attempt.number).unlink(missing_ok=True)  # from before a requeue
+    patient(folder.failure(sample, attempt.number).unlink)(missing_ok=True)  # from before a requeue
     failure = runner.run(sample, attempt, started)
     return 0 if failure is None else report(folder, sample, attempt.number, failure)
 

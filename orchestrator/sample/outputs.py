@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from orchestrator.campaign.create import input_copy
+from orchestrator.campaign.outages import is_outage
 from orchestrator.campaign.records import Problem
 from orchestrator.campaign.states import Lack
 from orchestrator.readers.conform import as_variable
@@ -90,6 +91,8 @@ def _outcome(study: Study, name: str, read: Callable[[str, Output], Variable]) -
     except MemoryError:
         raise
     except (Exception, SystemExit) as error:  # each format's library has its own errors
+        if is_outage(error):
+            raise
         place = "".join(getattr(error, "__notes__", ()))
         words = _in_words(error, output)
         if isinstance(error, NotKeptError):

@@ -15,7 +15,9 @@ from pathlib import Path
 
 from orchestrator.campaign.attempts import Cause
 from orchestrator.campaign.markers import PREFIX, mark_finished, mark_running, read_marker
+from orchestrator.campaign.outages import is_outage, is_there, patient, tells_of_outage
 from orchestrator.collocation.parameters.distributions import Value
+from orchestrator.cuda import GPUS_VARIABLE
 from orchestrator.errors import CollocError
 from orchestrator.sample.functions import load_function
 from orchestrator.sample.launch import GuardedScript, Launch, script_of
@@ -87,6 +89,7 @@ class Solve:
                     raise
                 traceback.print_exc()
                 cause = Cause.MEMORY if isinstance(error, MemoryError) else Cause.SOLVER
+                cause = Cause.LOST if is_outage(error) else cause
                 raise SolverError(cause, f"{reference} raised {error!r}") from None
         if not isinstance(result, Mapping) or not result:
             wanted = "the function must return a dict of numbers or arrays"
@@ -97,6 +100,7 @@ class Solve:
         commands = self.commands()
         script = "\n".join([*self.prologue, script_of(commands, progress)])
         environment = solver_environment(self.study.resources.threads)
+        environment[GPUS_VARIABLE] = str(self.study.resources.gpus_per_node)
         started, kills = time.monotonic(), _memory_kills()
         with (
             self.log.open("ab") as log,
@@ -110,7 +114,7 @@ class Solve:
             # A scheduler's SIGTERM may reach the solver before us, and a job step long before.
             time.sleep(2 if self.launch.interrupt and status > 128 else 0.1)
             self._stop_if_asked()
-            step = progress.read_text() if progress.exists() else ""
+            step = patient(progress.read_text)() if is_there(progress) else ""
             culprit = commands[int(step)].strip() if step else "the prologue"
             raise self._diagnosis(culprit, status, _memory_kills() > kills)
 
@@ -127,7 +131,7 @@ class Solve:
             return SolverError(Cause.DISK_FULL, message)
         if (status == 128 + signal.SIGKILL and memory_was_short) or _STEP_OOM.search(last_words):
             return SolverError(Cause.MEMORY, message)
-        if _NO_STEP.search(last_words):
+        if _NO_STEP.search(last_words) or tells_of_outage(last_words):
             return SolverError(Cause.LOST, message)
         return SolverError(Cause.SOLVER, message)
 

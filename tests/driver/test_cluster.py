@@ -1,10 +1,14 @@
 import io
 import logging
+import socket
+import subprocess
+import sys
 
 from distributed import SpecCluster
 
 from orchestrator import Profile
 from orchestrator.driver.cluster import dask_cluster
+from tests.command_line import QUICK, colloc, shell_study
 from tests.stored_campaign import empty_campaign
 
 
@@ -21,3 +25,19 @@ def test_dask_stays_quiet_about_connections_that_close_late(tmp_path, monkeypatc
         pass
     logger.warning("heard again")
     assert printed.getvalue() == "heard again\n"
+
+
+def test_the_logs_tell_of_failures_in_our_words_and_not_in_dasks(tmp_path):
+    study, out = shell_study(tmp_path, "exit 3", 1, "resources.retries = 0"), tmp_path / "run"
+    colloc("run", study, "--out", out, *QUICK, code=1)
+    _, line = colloc("logs", out).splitlines()
+    assert line.endswith("sample 0, attempt 1: solver error: `exit 3` exited with status 3")
+
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"tls://127.0.0.1:{deaf.getsockname()[1]}"
+        options = f"--campaign={out}", "--name=pilot-0", "--death-timeout=0.5"
+        command = [sys.executable, "-m", "orchestrator.driver.worker", address, *options]
+        ended = subprocess.run(command, capture_output=True, text=True)
+    (line,) = (ended.stdout + ended.stderr).splitlines()
+    assert ended.returncode == 1 and f"pilot-0: cannot reach the driver at {address}" in line

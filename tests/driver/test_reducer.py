@@ -1,8 +1,9 @@
 import pytest
 
-from orchestrator import Profile
+from orchestrator import CollocError, Profile
 from orchestrator.driver.cluster import dask_cluster
-from orchestrator.driver.reducer import Reducer, is_due
+from orchestrator.driver.reducer import Reducer, is_due, reduce
+from orchestrator.reduction.refresh import refresh
 from tests.slurm_cluster import wait_until
 from tests.stored_campaign import empty_campaign, fill
 
@@ -31,3 +32,24 @@ def test_a_refresh_is_a_named_task_and_a_record_that_vanishes_counts_as_damage(t
         )
         assert [task["key"] for task in client.get_task_stream()] == ["reduce-0"]
     assert [each.sample for each in damage] == [1]
+
+
+def test_auto_goes_on_on_the_cpu_when_the_gpu_fails_in_a_pass(tmp_path, monkeypatch, caplog):
+    def refresh_on_a_sick_gpu(folder, processor):
+        if processor == "gpu":
+            raise MemoryError("Out of memory allocating 8 bytes")  # as CuPy's is
+        return refresh(folder, processor)
+
+    monkeypatch.setattr("orchestrator.reduction.device.why_no_gpu", lambda: None)
+    monkeypatch.setattr("orchestrator.driver.reducer.refresh", refresh_on_a_sick_gpu)
+    folder, profile = empty_campaign(tmp_path), Profile(scheduler="local", dashboard_port=0)
+    fill(folder, [0])
+    with dask_cluster(folder, profile) as client:
+        reducer, done = Reducer(folder, profile.reducer, client, None), {(0, 1)}
+        wait_until(
+            lambda: reducer.start_if_due(done, 0) or reducer.collect() or reducer.is_current(done),
+            "a refresh",
+        )
+    assert "reduces on the CPU, since the GPU failed (MemoryError: Out of memory" in caplog.text
+    with pytest.raises(CollocError, match=r'is "gpu", but the GPU failed.*Out of memory'):
+        reduce(folder, "gpu")
