@@ -7,11 +7,13 @@ import numpy as np
 
 from orchestrator.campaign.atomic import Stage
 from orchestrator.campaign.folder import Folder, entries
-from orchestrator.campaign.forms import agree_on_form, format_1_form, without_name
+from orchestrator.campaign.forms import Form, agree_on_form, format_1_form, without_name
 from orchestrator.campaign.manifest import Manifest
+from orchestrator.campaign.moving import can_move
 from orchestrator.campaign.records import Problem, Reading, Record, write_record
 from orchestrator.campaign.shelves import arrival, form_in
 from orchestrator.campaign.sketch import gaps_of, sketch
+from orchestrator.readers.output import Output
 from orchestrator.readers.variable import Variable
 
 Outcomes = Mapping[str, Variable | Problem]  # by output
@@ -41,18 +43,31 @@ def _store(
     folder: Folder, manifest: Manifest, stage: Stage, sample: int, name: str, variable: Variable
 ) -> tuple[Reading, bool]:
     key, variable = manifest.key_of(name), _anonymous(variable, name)
-    form, is_new = agree_on_form(folder, stage, key, variable, _earlier_form(manifest, name))
+    moves = manifest.study.outputs.get(name, Output()).mesh == "moving"
+    moving = {k: each for k, each in variable.coordinates.items() if moves and can_move(k, each)}
+    earlier = _earlier_form(manifest, name)
+    form, is_new = agree_on_form(folder, stage, key, variable, earlier, moving)
+    points = {}
+    for label, each in moving.items():
+        own, _ = agree_on_form(folder, stage, f"{key}.{label}", each)
+        points[label] = _written(folder, stage, sample, own, each)
+    reading = replace(_written(folder, stage, sample, form, variable), points=points)
+    if not form.dims:
+        return reading, True
+    is_alone = sum(each.startswith(f"{key}-") for each in entries(folder.forms)) <= 1
+    return reading, not is_new and (is_alone or form_in(folder, name) == form.id)
+
+
+def _written(folder: Folder, stage: Stage, sample: int, form: Form, variable: Variable) -> Reading:
     values = np.asarray(variable.values, form.layout.dtype)
     reading = Reading(form.id, sketch(values), None, variable.units, variable.remarks)
     if variable.masked:
         reading = replace(reading, masked=True, gaps=gaps_of(values))
-    if not form.dims:
-        return reading, True
-    pieces, digest = form.layout.encode(values)
-    reading = replace(reading, digest=digest)
-    stage.publish(arrival(folder, sample, reading), pieces)
-    is_alone = sum(each.startswith(key) for each in entries(folder.forms)) <= 1
-    return reading, not is_new and (is_alone or form_in(folder, name) == form.id)
+    if form.dims:
+        pieces, digest = form.layout.encode(values)
+        reading = replace(reading, digest=digest)
+        stage.publish(arrival(folder, sample, reading), pieces)
+    return reading
 
 
 def _earlier_form(manifest: Manifest, name: str) -> str | None:

@@ -6,13 +6,14 @@ No form is the right one here. Jobs note which one they found, and the most comm
 import io
 import itertools
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from orchestrator.campaign.atomic import Stage, write_synced
 from orchestrator.campaign.folder import Folder
@@ -32,6 +33,7 @@ class Axis:
     file: Path
     dims: tuple[str, ...]
     units: str | None
+    moves: bool = False  # each sample has its own values then, and these are the first one's
 
 
 @dataclass(frozen=True)
@@ -59,10 +61,14 @@ class Form:
         if not (own <= self.axes.keys() if is_of_format_1(self.id) else own == self.axes.keys()):
             return False
         return all(
-            same_grid(each.values, self.coordinates[name].values)
+            self._has_coordinate(name, each.values)
             for name, each in variable.coordinates.items()
             if name in own
         )
+
+    def _has_coordinate(self, name: str, values: NDArray[Any]) -> bool:
+        own = self.coordinates[name].values
+        return own.shape == values.shape if self.axes[name].moves else same_grid(values, own)
 
 
 def format_1_form(output: str) -> str:
@@ -98,11 +104,17 @@ def read_form(folder: Folder, form: str) -> Form | None:
 
 
 def agree_on_form(
-    folder: Folder, stage: Stage, key: str, variable: Variable, earlier: str | None = None
+    folder: Folder,
+    stage: Stage,
+    key: str,
+    variable: Variable,
+    earlier: str | None = None,
+    moving: Collection[str] = (),
 ) -> tuple[Form, bool]:
     """The stored form that holds `variable`, and whether it had to be added.
 
     `key` is the output's, and `earlier` a form of format 1 that was read in the same way.
+    The coordinates that are `moving` only have to agree in shape.
     """
     if not variable.dims:
         earlier = SCALAR
@@ -111,7 +123,7 @@ def agree_on_form(
     structure = fingerprint([variable.dims, variable.values.shape, sorted(variable.coordinates)])
     for serial in itertools.count():
         name = f"{key}-{structure}-{serial}"
-        is_new = not folder.form(name).exists() and _add(folder, stage, name, variable)
+        is_new = not folder.form(name).exists() and _add(folder, stage, name, variable, moving)
         form = read_form(folder, name)
         if form is None:
             raise FileNotFoundError(f"{folder.form(name)} has lost its form.json")
@@ -120,7 +132,9 @@ def agree_on_form(
     raise AssertionError
 
 
-def _add(folder: Folder, stage: Stage, name: str, variable: Variable) -> bool:
+def _add(
+    folder: Folder, stage: Stage, name: str, variable: Variable, moving: Collection[str]
+) -> bool:
     draft = stage.path / name
     draft.mkdir()
     for index, coordinate in enumerate(variable.coordinates.values()):
@@ -132,7 +146,7 @@ def _add(folder: Folder, stage: Stage, name: str, variable: Variable) -> bool:
         "dims": variable.dims,
         "layout": asdict(ShardLayout.choose(variable.values.shape, dtype)),
         "coordinates": {
-            label: {"dims": each.dims, "units": each.units}
+            label: {"dims": each.dims, "units": each.units, "moves": label in moving}
             for label, each in variable.coordinates.items()
         },
     }
@@ -163,7 +177,9 @@ def _from_schema(folder: Folder, output: str) -> Form | None:
 
 def _axes(home: Path, coordinates: Mapping[str, Any]) -> dict[str, Axis]:
     return {
-        label: Axis(home / f"{index}.npy", tuple(each["dims"]), each["units"])
+        label: Axis(
+            home / f"{index}.npy", tuple(each["dims"]), each["units"], each.get("moves", False)
+        )
         for index, (label, each) in enumerate(coordinates.items())
     }
 

@@ -4,11 +4,15 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from orchestrator.campaign.inventory import Inventory
+from orchestrator.campaign.masks import lacked_by_any
+from orchestrator.campaign.shards import Shard
 from orchestrator.campaign.sketch import SKETCH_SIZE
 from orchestrator.collocation.estimate import Estimate, summarize
 from orchestrator.collocation.parameters.distributions import Value
+from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.collocation.points.sequences import check_support
 from orchestrator.collocation.rule import Rule
 from orchestrator.errors import CollocError, InputError
@@ -25,6 +29,23 @@ def fit_rule(inventory: Inventory, output: str, samples: Sequence[int] | None = 
     return Rule(inventory.points[chosen], sketches, study.parameters, study.method)
 
 
+def fit_points(inventory: Inventory, output: str) -> Rule:
+    """To the points of an output whose mesh moves."""
+    used, study = inventory.used(output), inventory.study
+    sketches = np.hstack([track.sketches(used) for track in inventory.tracks(output)])
+    return Rule(inventory.points[used], sketches, study.parameters, study.method)
+
+
+def estimate_small(inventory: Inventory, output: str, rule: Rule) -> Estimate:
+    """For an output that is its own sketch. NaN where any sample has no value."""
+    return summarize(rule, inventory.forms[output].layout.shape).without(_absent(inventory, output))
+
+
+def _absent(inventory: Inventory, output: str) -> NDArray[np.bool_]:
+    readings = [inventory.readings[output][sample] for sample in inventory.used(output)]
+    return lacked_by_any(readings).reshape(inventory.forms[output].layout.shape)
+
+
 class Interpolant:
     """Of the samples in an inventory. Each output is fitted once, when it is first needed."""
 
@@ -34,6 +55,7 @@ class Interpolant:
         if not self._outputs:
             raise CollocError(f"{inventory.folder.root} has no finished sample yet")
         self._rules: dict[str, Rule] = {}
+        self._rules_of_points: dict[str, Rule] = {}
         self._estimates: dict[str, Estimate] = {}
 
     def estimate(self, output: str) -> Estimate:
@@ -44,8 +66,7 @@ class Interpolant:
         if not self._is_small(output):
             raise InputError(f"{output} is a field: make the value you need an output of its own")
         if output not in self._estimates:
-            shape = self.inventory.forms[output].layout.shape
-            self._estimates[output] = summarize(self._rule(output), shape)
+            self._estimates[output] = estimate_small(self.inventory, output, self._rule(output))
         return self._estimates[output]
 
     def predict(self, values: Mapping[str, Value]) -> "xarray.Dataset":
@@ -60,18 +81,36 @@ class Interpolant:
             raise InputError(str(error)) from None
         check_support(parameters, point, [0])
         coordinates = {name: (each.dims, each.values) for name, each in schema.coordinates.items()}
+        for name in self._outputs:
+            for label, positions in self._mesh_at(name, point[0]).items():
+                coordinates[label] = coordinates[label][0], positions
         result = xarray.Dataset(coords=coordinates)
         for name in self._outputs:
             output = schema.outputs[name]
             if self._is_small(name):
                 total = self._rule(name).interpolate(point).reshape(output.layout.shape)
+                total = np.where(_absent(self.inventory, name), np.nan, total)
             else:
-                total = np.zeros(output.layout.shape)
                 weights = self._rule(name).interpolation_weights(point[0])
-                for weight, shard in zip(weights, self.inventory.shards(name), strict=True):
-                    total += weight * shard.read()
+                total = _weighted_sum(weights, self.inventory.shards(name))
             result[name] = output.dims, total, {"units": output.units} if output.units else {}
         return result
+
+    def _mesh_at(self, output: str, point: Array) -> dict[str, Array]:
+        """The coordinates that move, by their names in the store."""
+        inventory = self.inventory
+        if not (tracks := inventory.tracks(output)):
+            return {}
+        if output not in self._rules_of_points:
+            self._rules_of_points[output] = fit_points(inventory, output)
+        weights = self._rules_of_points[output].interpolation_weights(point)
+        labels, used = inventory.schema.outputs[output].labels, inventory.used(output)
+        return {
+            labels[each.label]: _weighted_sum(
+                weights / weights.sum(), each.shards(inventory.folder, used)
+            )
+            for each in tracks
+        }
 
     def _is_small(self, output: str) -> bool:
         return bool(np.prod(self.inventory.forms[output].layout.shape) <= SKETCH_SIZE)
@@ -80,3 +119,10 @@ class Interpolant:
         if output not in self._rules:
             self._rules[output] = fit_rule(self.inventory, output)
         return self._rules[output]
+
+
+def _weighted_sum(weights: Array, shards: Sequence[Shard]) -> Array:
+    total = np.zeros(shards[0].layout.shape)
+    for weight, shard in zip(weights, shards, strict=True):
+        total += weight * shard.read()
+    return total

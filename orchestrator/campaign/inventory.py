@@ -3,8 +3,9 @@
 import contextlib
 import copy
 import functools
+import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,11 +14,14 @@ from orchestrator.campaign.exclusions import read_exclusions
 from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.forms import Form, read_form
 from orchestrator.campaign.manifest import Manifest, read_manifest, read_points
+from orchestrator.campaign.masks import common_sketches, common_values, masks_differ
 from orchestrator.campaign.misfits import misfit_message, most_common
+from orchestrator.campaign.moving import Track
 from orchestrator.campaign.records import Problem, Reading, Record, read_record, solved_samples
 from orchestrator.campaign.schema import Schema, assemble_schema
 from orchestrator.campaign.shards import DamagedSampleError, Shard
 from orchestrator.campaign.shelves import find_shards
+from orchestrator.campaign.sketch import SKETCH_SIZE
 from orchestrator.campaign.states import Lack
 from orchestrator.readers.output import Output, axis_results
 from orchestrator.study.fingerprints import fingerprint, output_key
@@ -48,6 +52,7 @@ class Inventory:
         self._stamps: dict[int, tuple[int, int, int]] = {}
         self._read_records(before if before and before.manifest.id == self.manifest.id else None)
         self._form = functools.cache(functools.partial(read_form, folder))
+        self._common_sketches: dict[tuple[str, tuple[int, ...]], NDArray[np.float64]] = {}
 
         self.outputs = self._wanted()
         self.forms: dict[str, Form] = {}
@@ -66,16 +71,58 @@ class Inventory:
 
     @functools.cached_property
     def schema(self) -> Schema:
-        return assemble_schema(self.forms, self.units)
+        motions = {
+            name: fingerprint(
+                [[(s, t.readings[s].digest) for s in self.used(name)] for t in tracks]
+            )
+            for name in self.forms
+            if (tracks := self.tracks(name))
+        }
+        coverages = [f"{name}_coverage" for name in self.forms if self.is_masked(name)]
+        taken = [*self.study.parameters, *self.outputs, *coverages]
+        return assemble_schema(self.forms, self.units, motions, taken)
 
     def used(self, output: str) -> list[int]:
         """The samples that an output's statistics rest on."""
         return [sample for sample in self.readings[output] if sample not in self.exclusions]
 
+    def is_masked(self, output: str) -> bool:
+        return any(each.masked for each in self.readings[output].values())
+
     def sketches(self, output: str, samples: Iterable[int] | None = None) -> NDArray[np.float64]:
-        """A row for each of the samples, by default those that are `used`."""
-        chosen = self.used(output) if samples is None else samples
-        return np.array([self.readings[output][sample].sketch for sample in chosen])
+        """A row for each of the samples, by default those that are `used`.
+
+        They are of the cells that all of these have. For a field whose masks differ, that takes
+        its shards, and may raise `DamagedSampleError`.
+        """
+        chosen = tuple(self.used(output) if samples is None else samples)
+        readings = [self.readings[output][sample] for sample in chosen]
+        if not masks_differ(readings):
+            return np.array([each.sketch for each in readings])
+        form = self.forms[output]
+        if math.prod(form.layout.shape) <= SKETCH_SIZE:
+            return common_values(readings)
+        if (output, chosen) not in self._common_sketches:
+            shards = find_shards(
+                self.folder, output, form, dict(zip(chosen, readings, strict=True))
+            )
+            self._common_sketches[output, chosen] = common_sketches(shards)
+        return self._common_sketches[output, chosen]
+
+    def tracks(self, output: str) -> list[Track]:
+        """The coordinates of an output whose mesh moves."""
+        tracks, readings = [], self.readings[output]
+        for label, first in next(iter(readings.values())).points.items() if readings else ():
+            if form := self._form(first.form):
+                own = {sample: each.points[label] for sample, each in readings.items()}
+                tracks.append(Track(output, label, form, own))
+        return tracks
+
+    def arrays(self) -> tuple[dict[str, Form], dict[str, Mapping[int, Reading]]]:
+        """The forms and readings of all arrays among the store's samples."""
+        tracks = [track for name in self.forms for track in self.tracks(name)]
+        forms = self.forms | {track.array: track.form for track in tracks}
+        return forms, {**self.readings, **{track.array: track.readings for track in tracks}}
 
     def shards(self, output: str) -> list[Shard]:
         """Of the samples that are `used`. A scalar has none."""
@@ -86,7 +133,8 @@ class Inventory:
     def without(self, damage: DamagedSampleError) -> "Inventory":
         """The same moment, less a reading whose shard has turned out damaged."""
         sample, name, less = damage.sample, str(damage.output), copy.copy(self)
-        vars(less).pop("basis", None)
+        for cached in ("basis", "schema"):
+            vars(less).pop(cached, None)
         others = {each: reading for each, reading in self.readings[name].items() if each != sample}
         less.readings = self.readings | {name: others}
         own = self.problems.get(sample, {}) | {name: Problem(Lack.DAMAGED, damage.cause)}
@@ -139,14 +187,15 @@ class Inventory:
         voters = [each for sample, each in found.items() if sample not in self.exclusions]
         voters = voters or list(found.values())
         if usual := self._form(most_common(each.form for each in voters) or "") if found else None:
-            declared = self.study.outputs.get(name, Output()).units
+            output = self.study.outputs.get(name, Output())
+            declared = output.units
             units = most_common(each.units for each in voters if each.units)
             self.forms[name], self.units[name] = usual, declared or units
             messages: dict[str, str] = {}
             for sample, reading in found.items():
                 if (own := self._form(reading.form)) and own is not usual:
                     if own.id not in messages:
-                        messages[own.id] = misfit_message(name, own, usual)
+                        messages[own.id] = misfit_message(name, output, own, usual)
                     outcomes[sample] = Problem(Lack.MISFIT, messages[own.id])
                 elif reading.units not in (None, units) and not declared:
                     message = (
@@ -165,7 +214,7 @@ class Inventory:
             reading = record.readings.get(key)
             if not reading and has_files and record.sources.from_table:
                 reading = record.readings.get(column)  # the solver came later, with its files
-            if reading and not self._form(reading.form):
+            if reading and not all(self._form(each.form) for each in reading.with_points):
                 cause = f"the form of its {name} is missing"
                 outcomes[sample] = Problem(Lack.DAMAGED, cause)
                 self.damaged.append(DamagedSampleError(sample, cause, name))

@@ -66,6 +66,9 @@ def result_rows(status: Status) -> list[tuple[str, ...]]:
             entry_labels(name, shape), summary.mean, summary.std, summary.error, strict=True
         )
         for label, mean, std, miss in entries:
+            if mean is None or std is None:
+                rows.append((label, "masked", "", "", *rest))
+                continue
             error = "unknown" if miss is None else f"{miss:.1e}"
             rows.append((label, f"{mean:.6g}", f"{std:.3g}", error, *rest))
     return rows

@@ -42,6 +42,11 @@ class Reading:
     remarks: tuple[str, ...] = ()
     masked: bool = False  # NaN is allowed in its shard. Its sketch is finite all the same.
     gaps: str = ""  # the same for readings that lack the same cells; empty if it lacks none
+    points: Mapping[str, "Reading"] = field(default_factory=dict)  # each coordinate that moves
+
+    @property
+    def with_points(self) -> list["Reading"]:
+        return [self, *self.points.values()]
 
     @property
     def values(self) -> NDArray[np.float64]:
@@ -89,7 +94,8 @@ class Record:
 def write_record(folder: Folder, stage: Stage, record: Record) -> None:
     body = asdict(record)
     for reading in body["readings"].values():
-        reading["sketch"] = base64.b64encode(reading["sketch"].astype("<f8").tobytes()).decode()
+        for each in (reading, *reading["points"].values()):
+            each["sketch"] = base64.b64encode(each["sketch"].astype("<f8").tobytes()).decode()
     content = json.dumps({**body, "crc32c": _checksum(body)})
     stage.publish(folder.record(record.sample), content.encode())
 
@@ -113,10 +119,7 @@ def read_record(folder: Folder, manifest: Manifest, sample: int) -> Record | Non
         return _from_format_1(body, manifest)
     body["provenance"] = Provenance(**body["provenance"])
     body["sources"] = Sources(**_with_tuples(body["sources"]))
-    body["readings"] = {
-        key: Reading(**_with_tuples(each) | {"sketch": _decoded(each["sketch"])})
-        for key, each in body["readings"].items()
-    }
+    body["readings"] = {key: _reading(each) for key, each in body["readings"].items()}
     body["problems"] = {
         key: Problem(Lack(each["lack"]), each["message"]) for key, each in body["problems"].items()
     }
@@ -161,6 +164,11 @@ def _from_format_1(body: Mapping[str, Any], manifest: Manifest) -> Record:
     )
     finished, attempt = body["finished"], provenance.attempt
     return Record(sample, provenance, finished, attempt, readings, problems, sources)
+
+
+def _reading(table: Mapping[str, Any]) -> Reading:
+    points = {label: _reading(each) for label, each in table.get("points", {}).items()}
+    return Reading(**_with_tuples(table) | {"sketch": _decoded(table["sketch"]), "points": points})
 
 
 def _decoded(text: str) -> NDArray[np.float64]:

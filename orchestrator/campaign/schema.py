@@ -1,6 +1,6 @@
 """The outputs as the store names them. They share dims and coordinates wherever these agree."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from orchestrator.campaign.forms import Form, with_name
@@ -27,20 +27,37 @@ class Schema:
     coordinates: Mapping[str, Variable]
 
 
-def assemble_schema(forms: Mapping[str, Form], units: Mapping[str, str | None]) -> Schema:
-    """Axes that disagree with an earlier output's get their own output's name in front."""
+def assemble_schema(
+    forms: Mapping[str, Form],
+    units: Mapping[str, str | None],
+    motions: Mapping[str, str],
+    taken: Collection[str],
+) -> Schema:
+    """Axes that disagree with an earlier output's get their own output's name in front.
+
+    Moving meshes agree if their `motions` do, and their coordinates here are just one sample's.
+    No axis gets a name that is `taken`.
+    """
     outputs: dict[str, Description] = {}
     coordinates: dict[str, Variable] = {}
     sizes: dict[str, int] = {}
+    moving: dict[str, str | None] = {}  # the motion of each coordinate
     for name, form in forms.items():
         labels: dict[str, str] = {}
+        own = {
+            label: motions.get(name) if each.moves else None for label, each in form.axes.items()
+        }
         for group in _groups(form):
             prefixes = ["", *(f"{each}_" for each in outputs), f"{name}_", f"{name}_own_"]
             for prefix in prefixes:
                 trial = {label: prefix + with_name(label, name) for label in group}
-                if _agrees(form, trial, sizes, coordinates, must_exist=prefix in prefixes[1:-2]):
+                is_free = not any(each in taken for each in trial.values()) and all(
+                    moving.get(trial[label], own[label]) == own[label] for label in group & set(own)
+                )
+                if is_free and _agrees(form, trial, sizes, coordinates, prefix in prefixes[1:-2]):
                     break
             labels |= trial
+        moving |= {labels[label]: motion for label, motion in own.items()}
         sizes |= {labels[dim]: size for dim, size in _sizes(form).items()}
         for label, each in form.coordinates.items():
             dims = tuple(labels[dim] for dim in each.dims)
@@ -62,6 +79,7 @@ def _groups(form: Form) -> list[set[str]]:
     links: list[Iterable[str]] = [[dim] for dim in form.dims]
     links += [(label, *each.dims) for label, each in form.axes.items()]
     links.append([label for label in form.axes if label.startswith("mesh_")])
+    links.append([label for label, each in form.axes.items() if each.moves])
     groups: list[set[str]] = []
     for link in filter(None, map(set, links)):
         joined = link.union(*(each for each in groups if each & link))
@@ -85,7 +103,8 @@ def _agrees(
     for label, own in form.coordinates.items():
         if other := coordinates.get(labels.get(label, "")):
             dims = tuple(labels[dim] for dim in own.dims)
-            if dims != other.dims or not same_grid(own.values, other.values):
+            is_same = form.axes[label].moves or same_grid(own.values, other.values)
+            if dims != other.dims or not is_same:
                 return False
     # A coordinate named like a dim has to lie along that dim alone.
     spread = [labels[k] for k, each in form.axes.items() if k in labels and each.dims != (k,)]

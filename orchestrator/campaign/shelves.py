@@ -84,7 +84,8 @@ def _vacate(
     owners = {
         record.sample: reading
         for record in records
-        for reading in record.readings.values()
+        for each in record.readings.values()
+        for reading in each.with_points
         if reading.form == form
     }
     if not (owners or is_wanted or holds_shards(folder.array(output))):

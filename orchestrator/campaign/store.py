@@ -15,6 +15,7 @@ import numpy as np
 
 from orchestrator.campaign.atomic import Stage
 from orchestrator.campaign.folder import Folder, entries
+from orchestrator.campaign.forms import with_name
 from orchestrator.campaign.inventory import Inventory
 from orchestrator.campaign.shards import ShardLayout
 from orchestrator.campaign.shelves import holds_shards
@@ -54,10 +55,14 @@ def publish_store(
     statistics: Mapping[str, Variable],
     attributes: Mapping[str, Any],
 ) -> None:
-    """Make `inventory` the store's samples, and `statistics` its statistics, at once."""
+    """Make `inventory` the store's samples, and `statistics` its statistics, at once.
+
+    A statistic that is named like a coordinate is a mean mesh, and stands for it in both groups.
+    """
     folder, schema, count = inventory.folder, inventory.schema, len(inventory.points)
     refresh = statistics_attributes(folder).get("refresh", -1) + 1
     shared = {"sample": Variable(np.arange(count), ("sample",)), **schema.coordinates}
+    shared |= {name: statistics[name] for name in schema.coordinates if name in statistics}
     named = {"parameter": Variable(np.array(list(inventory.study.parameters)), ("parameter",))}
 
     samples = _GroupWriter(folder, stage, "samples", "default")
@@ -66,6 +71,9 @@ def publish_store(
     for name, output in schema.outputs.items():
         if not output.is_scalar:
             samples.declare_shards(name, count, output.dims, output.units, output.layout)
+        for track in inventory.tracks(name):
+            own = schema.coordinates[output.labels[track.label]]
+            samples.declare_shards(track.array, count, own.dims, own.units, track.form.layout)
 
     results = _GroupWriter(folder, stage, "statistics", _KEY_ENCODINGS[refresh % 2])
     for name, variable in (shared | named | dict(statistics)).items():
@@ -73,7 +81,11 @@ def publish_store(
 
     # xarray takes these for coordinates, although no dimension bears their names.
     auxiliary = [name for name, each in schema.coordinates.items() if each.dims != (name,)]
-    common = {"coordinates": " ".join(auxiliary)} if auxiliary else {}
+    common: Metadata = {"coordinates": " ".join(auxiliary)} if auxiliary else {}
+    common["labels"] = {
+        name: {with_name(label, name): each for label, each in sorted(output.labels.items())}
+        for name, output in schema.outputs.items()
+    }
     members = samples.close(common) | results.close({**common, **attributes, "refresh": refresh})
     stage.publish(folder.store / "zarr.json", _encode(_group({}, members)))
     samples.drop_others()
@@ -100,7 +112,7 @@ def _columns(inventory: Inventory) -> dict[str, Variable]:
             columns[f"{name}_done"] = np.isin(samples, list(readings))
         if readings and not inventory.forms[name].dims:
             columns[name], units[name] = np.full(len(samples), np.nan), inventory.units[name]
-            columns[name][list(readings)] = [each.sketch[0] for each in readings.values()]
+            columns[name][list(readings)] = [each.values[0] for each in readings.values()]
     return {name: Variable(each, ("sample",), units.get(name)) for name, each in columns.items()}
 
 

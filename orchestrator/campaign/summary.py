@@ -18,12 +18,13 @@ _LONGEST_HISTORY = 64
 class Summary:
     """One output's statistics in brief. The lists are flat, and empty for a large output.
 
-    An error is None while too few samples are there to estimate it.
+    An error is None while too few samples are there to estimate it. All three are None
+    for a masked entry.
     """
 
     relative_error: float | None  # the norm of the error over the norm of the mean
-    mean: list[float]
-    std: list[float]
+    mean: list[float | None]
+    std: list[float | None]
     error: list[float | None]
     samples: int | None = None  # format 1 does not tell: there, all outputs have the same
     suspects: list[int] = field(default_factory=list)
@@ -33,12 +34,13 @@ class Summary:
         def known(number: float) -> float | None:
             return number if math.isfinite(number) else None
 
-        size, miss = norm(mean), norm(error)
-        relative = known(miss / size) if size else 0.0 if miss == 0 else None
+        is_there = ~np.isnan(mean)
+        size, miss = norm(mean[is_there]), norm(error[is_there])
+        relative = known(miss / size) if size else 0.0 if miss == 0 and is_there.any() else None
         if mean.size > LISTED_VALUES:
             return cls(relative, [], [], [])
-        means, stds, errors = (each.ravel().tolist() for each in (mean, std, error))
-        return cls(relative, means, stds, [known(each) for each in errors])
+        means, stds, errors = (list(map(known, x.ravel().tolist())) for x in (mean, std, error))
+        return cls(relative, means, stds, errors)
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,12 @@
 """The mathematics alone: from points and values in memory to their statistics."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from pydantic import TypeAdapter, ValidationError
 
 from orchestrator.collocation.method import MAX_PARAMETERS, MAX_SAMPLES, Method
@@ -31,6 +31,13 @@ class Estimate:
     std: Array
     error: Array
     _rule: Rule = field(repr=False)
+
+    def without(self, absent: NDArray[np.bool_]) -> Self:
+        """With NaN in these entries, of which the rule was given no values."""
+        mean, std, error = (
+            np.where(absent, np.nan, each)[()] for each in (self.mean, self.std, self.error)
+        )
+        return replace(self, mean=mean, std=std, error=error)
 
     @property
     def weights(self) -> Array:
@@ -66,14 +73,16 @@ class Estimate:
         """The probability that the output is above `threshold`."""
         limits = np.asarray(threshold, float)
         shares = [(self.draws > limit).mean(axis=0) for limit in limits.ravel()]
-        return np.reshape(shares, (*limits.shape, *self.mean.shape))[()]
+        shaped = np.reshape(shares, (*limits.shape, *self.mean.shape))
+        return np.where(np.isnan(self.mean), np.nan, shaped)[()]
 
     @cached_property
     def draws(self) -> Array:
         """Equally likely values of the interpolant, along a first axis."""
         if self.mean.size > min(self._rule.values.shape[1], _MOST_DRAWN_VALUES):
             raise InputError("a field has no quantiles here: make the value you need an output")
-        return draws(self._rule).reshape(-1, *self.mean.shape)
+        drawn = draws(self._rule).reshape(-1, *self.mean.shape)
+        return np.where(np.isnan(self.mean), np.nan, drawn)
 
     @cached_property
     def _sobol(self) -> tuple[Array, Array]:

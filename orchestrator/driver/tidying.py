@@ -59,12 +59,14 @@ def _drop_former_readings(inventory: Inventory, spared: set[int]) -> int:
             for key, each in record.readings.items()
             if key in keys or sample in spared or each.digest is None
         }
-        needed |= {each.form for each in readings.values()}
+        needed |= {each.form for reading in readings.values() for each in reading.with_points}
         if len(readings) < len(record.readings):
             with Stage(folder.staging / str(sample)) as stage:
                 write_record(folder, stage, replace(record, readings=readings))
     for form in set(entries(folder.forms)) - needed:
-        if form.partition("-")[0] not in keys:  # else a job may be about to name it
+        if (
+            form.partition("-")[0].partition(".")[0] not in keys
+        ):  # else a job may be about to name it
             freed += _size(folder.form(form))
             shutil.rmtree(folder.form(form))
     return freed

@@ -21,6 +21,7 @@ class Moments:
 
     mean: Array
     variance: Array
+    covered: Array | None = None  # (*shape): the shares of the samples that have a value
 
 
 def add_up(
@@ -46,18 +47,23 @@ def add_up(
     on_device(shards, np.ascontiguousarray(weights.T, np.float64), shares, receive)
 
 
-def weighted_moments(shards: Sequence[Shard], weights: Array, device: Processor) -> Moments:
+def weighted_moments(
+    shards: Sequence[Shard], weights: Array, device: Processor, shares: Array | None = None
+) -> Moments:
     """Whole, in memory. `weights` is (rules, samples). Raises `DamagedSampleError`."""
     shape, totals = shards[0].layout.shape if shards else (), weights.sum(axis=-1)
     mean, variance = np.empty((2, len(weights), *shape))
+    covered = None if shares is None else np.empty(shape)
 
     def receive(chunk: int, sums: Sums) -> None:
         layout = shards[0].layout
         region = layout.region(chunk)
+        if covered is not None:
+            covered[region] = layout.unpadded(chunk, sums.covered)
         for rule, total in enumerate(totals):
             own = sums.scaled_variance(rule, total) / sums.scale / sums.scale
             mean[rule][region] = layout.unpadded(chunk, sums.mean(rule, total))
             variance[rule][region] = layout.unpadded(chunk, own)
 
-    add_up(shards, weights, device, receive)
-    return Moments(mean, variance)
+    add_up(shards, weights, device, receive, shares)
+    return Moments(mean, variance, covered)

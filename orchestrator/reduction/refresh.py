@@ -10,17 +10,20 @@ import numpy as np
 
 from orchestrator.campaign.atomic import Stage
 from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.interpolant import fit_rule
+from orchestrator.campaign.interpolant import estimate_small, fit_rule
 from orchestrator.campaign.inventory import Inventory
 from orchestrator.campaign.shards import DamagedSampleError
 from orchestrator.campaign.shelves import shelve
 from orchestrator.campaign.sketch import SKETCH_SIZE
 from orchestrator.campaign.store import publish_store, statistics_attributes
 from orchestrator.campaign.summary import Refresh, Summary, with_history
-from orchestrator.collocation.estimate import Estimate, summarize
+from orchestrator.collocation.estimate import Estimate
+from orchestrator.collocation.statistics.coverage import voronoi_weights
 from orchestrator.collocation.statistics.spread import standard_deviation, variance_weights
 from orchestrator.readers.variable import Variable
+from orchestrator.reduction.mean_mesh import MeanMesh, mean_mesh
 from orchestrator.reduction.moments import weighted_moments
+from orchestrator.reduction.sums import Array
 
 Processor = Literal["cpu", "gpu"]
 Commit = tuple[int, int]  # a sample, and the attempt that wrote its record
@@ -37,20 +40,25 @@ def refresh(folder: Folder, device: Processor) -> RefreshResult:
     """The statistics depend on which samples are done, never on the order they came in."""
     with Stage(folder.staging / "store") as stage:
         inventory = Inventory(folder)
-        shelve(folder, stage, inventory.records, inventory.forms, inventory.readings)
+        shelve(folder, stage, inventory.records, *inventory.arrays())
         estimates: dict[str, Estimate] = {}
+        coverages: dict[str, Array | None] = {}
+        meshes: dict[str, MeanMesh | None] = {}
         bad_shards: list[DamagedSampleError] = []
         for name in inventory.outputs:
             while name not in estimates and inventory.used(name):
                 try:
-                    estimates[name] = _estimate(inventory, name, device)
+                    meshes[name] = mean_mesh(inventory, name, device)
+                    estimates[name], coverages[name] = _estimate(inventory, name, device)
                 except DamagedSampleError as error:
                     bad_shards.append(error)
                     inventory = inventory.without(error)
 
         variables: dict[str, Variable] = {}
         for name, estimate in estimates.items():
-            variables |= _variables(inventory, name, estimate)
+            variables |= _variables(inventory, name, estimate, coverages[name])
+            if mesh := meshes[name]:
+                variables |= mesh.in_store(name, inventory.schema.outputs[name].labels)
         publish_store(inventory, stage, variables, _attributes(inventory, estimates, device))
     commits = frozenset((each.sample, each.attempt) for each in inventory.records.values())
     damaged = [*inventory.damaged, *bad_shards]
@@ -77,29 +85,41 @@ def _attributes(
     }
 
 
-def _estimate(inventory: Inventory, name: str, device: Processor) -> Estimate:
+def _estimate(inventory: Inventory, name: str, device: Processor) -> tuple[Estimate, Array | None]:
+    """With the coverage, if the output is masked."""
     shape, shards = inventory.forms[name].layout.shape, inventory.shards(name)
+    rule = fit_rule(inventory, name)
+    shares = voronoi_weights(rule) if inventory.is_masked(name) else None
     if math.prod(shape) <= SKETCH_SIZE:
         for shard in shards:
             shard.read()  # the sketch is the output itself, but damage has to show
-        return summarize(fit_rule(inventory, name), shape)
+        has_value = ~np.isnan([inventory.readings[name][s].values for s in inventory.used(name)])
+        covered = None if shares is None else (shares @ has_value).reshape(shape)
+        return estimate_small(inventory, name, rule), covered
 
-    rule = fit_rule(inventory, name)
     equal, for_variance = np.full(len(shards), 1 / len(shards)), variance_weights(rule)
     rules = [rule.weights, *[for_variance] * (for_variance is not rule.weights), equal]
-    moments = weighted_moments(shards, np.stack(rules), device)
+    moments = weighted_moments(shards, np.stack(rules), device, shares)
     weighted, unweighted = moments.variance[-2:]
     # The sketch gives the error of the whole field; it is shared out by each cell's spread.
     spread = np.linalg.norm(rule.values.std(axis=0))
     error = np.linalg.norm(rule.error) / (spread or 1) * np.sqrt(np.maximum(unweighted, 0))
-    return Estimate(moments.mean[0], standard_deviation(weighted, unweighted), error, rule)
+    std = standard_deviation(weighted, unweighted)
+    return Estimate(moments.mean[0], std, error, rule), moments.covered
 
 
-def _variables(inventory: Inventory, name: str, estimate: Estimate) -> dict[str, Variable]:
+def _variables(
+    inventory: Inventory, name: str, estimate: Estimate, covered: Array | None
+) -> dict[str, Variable]:
     output, weights = inventory.schema.outputs[name], np.zeros(len(inventory.points))
     weights[inventory.used(name)] = estimate.weights
     fields = {"mean": estimate.mean, "std": estimate.std, "error": estimate.error}
+    coverage = {}
+    if covered is not None:  # where all samples have a value it is 1, without rounding
+        whole = np.where(np.isnan(estimate.mean), covered, 1)
+        coverage[f"{name}_coverage"] = Variable(whole, output.dims)
     return {
+        **coverage,
         **{
             f"{name}_{k}": Variable(values, output.dims, output.units)
             for k, values in fields.items()

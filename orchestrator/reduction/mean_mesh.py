@@ -1,0 +1,61 @@
+"""The mean of a moving mesh, and the spread of its points."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from orchestrator.campaign.interpolant import fit_points
+from orchestrator.campaign.inventory import Inventory
+from orchestrator.collocation.statistics.spread import standard_deviation, variance_weights
+from orchestrator.readers.resampling.targets import spread
+from orchestrator.readers.variable import Variable
+from orchestrator.reduction.moments import Processor, weighted_moments
+from orchestrator.reduction.sums import Array
+
+
+@dataclass(frozen=True)
+class MeanMesh:
+    """With the labels that the output's reader gave."""
+
+    coordinates: Mapping[str, Variable]
+    std: Variable  # each point's root-mean-square distance from its mean position
+    weights: Array  # by sample
+
+    def in_store(self, name: str, labels: Mapping[str, str]) -> dict[str, Variable]:
+        def relabelled(each: Variable) -> Variable:
+            return replace(each, dims=tuple(labels[dim] for dim in each.dims))
+
+        return {
+            **{labels[label]: relabelled(each) for label, each in self.coordinates.items()},
+            f"{name}_points_std": relabelled(self.std),
+            f"{name}_points_weight": Variable(self.weights, ("sample",)),
+        }
+
+
+def mean_mesh(inventory: Inventory, name: str, device: Processor) -> MeanMesh | None:
+    """None for a mesh that is fixed. Raises `DamagedSampleError`.
+
+    The points have a rule of their own, since they may depend on other parameters than the output.
+    """
+    if not (tracks := inventory.tracks(name)):
+        return None
+    used, rule = inventory.used(name), fit_points(inventory, name)
+    own = rule.weights / rule.weights.sum()  # or the mesh would shrink towards the origin
+    weights = np.stack([own, variance_weights(rule), np.full(len(used), 1 / len(used))])
+    means, variances = {}, []
+    for track in tracks:
+        axis = inventory.forms[name].axes[track.label]
+        moments = weighted_moments(track.shards(inventory.folder, used), weights, device)
+        means[track.label] = Variable(moments.mean[0], axis.dims, axis.units)
+        variance, dims = standard_deviation(*moments.variance[1:]) ** 2, axis.dims
+        if track.label == "mesh_points":
+            variance, dims = variance.sum(axis=-1), dims[:-1]
+        variances.append(Variable(variance, dims))
+    sizes = {d: n for each in variances for d, n in zip(each.dims, each.values.shape, strict=True)}
+    total = sum(spread(each, list(sizes), list(sizes.values())) for each in variances)
+    units = {each.units for each in means.values()}
+    std = Variable(np.sqrt(total), tuple(sizes), units.pop() if len(units) == 1 else None)
+    by_sample = np.zeros(len(inventory.points))
+    by_sample[used] = own
+    return MeanMesh(means, std, by_sample)

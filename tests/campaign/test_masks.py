@@ -1,0 +1,97 @@
+import json
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from orchestrator.campaign.exclusions import exclude
+from orchestrator.campaign.overview import result_rows
+from orchestrator.reduction.refresh import refresh
+from tests.campaign.solved import problems, solved
+from tests.stored_campaign import UNIT
+
+LEVEL = {"level": {"file": "level.npy", "masked": True}}
+SMALL_AND_LARGE = pytest.mark.parametrize("cells", [101, 1001])  # its own sketch, and not
+
+
+def shore(cells):
+    """Dry up to x = a / 2, so a cell is wet with the probability 2x."""
+    x = np.linspace(0, 1, cells)
+
+    def write(folder, a, b=None):
+        np.save(folder / "level.npy", np.where(x > a / 2, 5 + (a if b is None else b) * x, np.nan))
+
+    return x, write
+
+
+@SMALL_AND_LARGE
+def test_statistics_are_where_every_sample_has_a_value(tmp_path, cells):
+    x, write = shore(cells)
+    campaign = solved(tmp_path, LEVEL, write, samples=15)
+    found, wet = campaign.statistics, np.where(x > 15 / 32, 1, np.nan)
+    assert_allclose(found.level_mean, wet * (5 + x / 2), rtol=1e-6)
+    assert_allclose(found.level_std, wet * x / 12**0.5, rtol=1e-2)
+    assert_array_equal(np.isnan(found.level_error), np.isnan(wet))
+    # The samples lie 1/16 apart, and the outermost ones stand for 1.5 times that.
+    assert_allclose(found.level_coverage, np.minimum(2 * x, 1), atol=1 / 16 + 1e-3)
+    assert_array_equal(found.level_coverage == 1, wet == 1)
+    assert found.level_coverage[0] == 0
+    assert_array_equal(np.isnan(campaign.samples.level[0]), x <= 1 / 4)
+    assert_allclose(campaign.predict({"a": 0.3}).level, wet * (5 + 0.3 * x), rtol=1e-6)
+    assert campaign.status().statistics.outputs["level"].relative_error < 1e-5
+
+
+@SMALL_AND_LARGE
+def test_a_parameter_that_only_moves_the_mask_spoils_no_other_cell(tmp_path, cells):
+    x, write = shore(cells)
+    found = solved(tmp_path, LEVEL, write, 16, parameters={"a": UNIT, "b": UNIT}).statistics
+    assert_allclose(found.level_mean[x > 0.5], 5 + x[x > 0.5] / 2, rtol=1e-6)
+    assert_allclose(found.level_sobol_total, [0, 1], atol=0.01)
+
+
+def test_coverage_is_a_probability_and_no_share_of_the_samples(tmp_path):
+    x, write = shore(1001)
+    tide = {"distribution": "discrete", "values": [0.2, 0.8], "probabilities": [0.9, 0.1]}
+    found = solved(tmp_path, LEVEL, write, 2, parameters={"a": tide}).statistics
+    assert_allclose(found.level_coverage, 0.9 * (x > 0.1) + 0.1 * (x > 0.4))
+
+
+def test_excluding_the_driest_sample_gives_its_cells_back(tmp_path):
+    x, write = shore(1001)
+    campaign = solved(tmp_path, LEVEL, write, samples=7)
+    exclude(campaign.folder, 6, "")  # a = 7/8
+    refresh(campaign.folder, "cpu")
+    assert_array_equal(np.isnan(campaign.statistics.level_mean), x <= 3 / 8)
+
+
+def test_a_masked_entry_has_no_number_anywhere(tmp_path):
+    def write(folder, a):
+        np.save(folder / "level.npy", [a, a if a < 0.7 else np.nan])
+        np.save(folder / "onset.npy", a if a < 0.7 else np.nan)
+
+    campaign = solved(tmp_path, LEVEL | {"onset": {"file": "onset.npy", "masked": True}}, write)
+    status = campaign.status()
+    assert [row[:2] for row in result_rows(status)] == [
+        ("level[0]", "0.5"),
+        ("level[1]", "masked"),
+        ("onset", "masked"),
+    ]
+    brief = json.loads(json.dumps(status.to_json(), allow_nan=False))["statistics"]["outputs"]
+    assert (brief["onset"]["mean"], brief["onset"]["relative_error"]) == ([None], None)
+    assert_allclose(campaign.quantile("level", 0.25), [0.25, np.nan], atol=1e-3)
+    assert_allclose(campaign.exceedance("level", -1), [1, np.nan])
+    assert_array_equal(np.isnan(campaign.samples.onset), campaign.samples.a >= 0.7)
+    assert float(campaign.statistics.onset_coverage) == pytest.approx(11 / 16, abs=1e-3)
+
+
+def test_an_undeclared_nan_fails_the_reading(tmp_path):
+    campaign = solved(tmp_path, {"level": {"file": "level.npy"}}, shore(11)[1], samples=2)
+    assert len(problems(campaign)) == 2
+    assert all("add `masked = true`" in each for each in problems(campaign))
+
+
+def test_a_damaged_shard_among_different_masks_is_left_out(tmp_path):
+    campaign = solved(tmp_path, LEVEL, shore(1001)[1])
+    campaign.status().inventory.shards("level")[2].path.write_bytes(b"cut")
+    assert [each.sample for each in refresh(campaign.folder, "cpu").damaged] == [2]
+    assert campaign.statistics.level_weight[2] == 0

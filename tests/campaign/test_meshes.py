@@ -1,0 +1,124 @@
+import numpy as np
+import pytest
+import vtk
+from numpy.testing import assert_allclose
+
+from orchestrator.reduction.refresh import refresh
+from tests.campaign.solved import problems, solved
+from tests.readers import meshes
+from tests.readers.meshes import linear, write
+from tests.stored_campaign import UNIT
+
+FIELD = {"file": "f.vtu", "variable": "f"}
+MOVING = FIELD | {"mesh": "moving"}
+BY_CELL = {"location": "cell"}
+
+
+def cube(a=0.0, counts=(3, 4, 2)):
+    """As high as 1 + a."""
+    return meshes.moved(meshes.blocks(vtk.VTK_HEXAHEDRON, counts), lambda p: p * [1, 1 + a, 1])
+
+
+def morphed(folder, a, b=1.0):
+    write(folder / "f.vtu", cube(a), cell=b * np.arange(24))
+
+
+def test_a_wall_and_a_volume_have_a_mesh_each(tmp_path):
+    wall = meshes.blocks(vtk.VTK_TRIANGLE, (2, 1, 1))
+
+    def solve(folder, a):
+        write(folder / "f.vtu", cube(), cell=a * np.arange(24))
+        write(folder / "wall.vtu", wall, cell=a * np.arange(4))
+
+    on_wall = FIELD | {"file": "wall.vtu"}
+    outputs = {"p": FIELD, "shear": on_wall, "heat": on_wall | BY_CELL, "T": FIELD | BY_CELL}
+    found = solved(tmp_path, outputs, solve).statistics
+    assert found.p_mean.dims == found.T_mean.dims == ("cell",)
+    assert found.shear_mean.dims == found.heat_mean.dims == ("shear_cell",)
+    assert_allclose(found.p_mean, np.arange(24) / 2, rtol=1e-6)
+    assert_allclose(found.heat_mean, np.arange(4) / 2, rtol=1e-6)
+    assert_allclose(found.mesh_points, meshes.points_of(cube()))
+    assert_allclose(found[found.labels["heat"]["mesh_points"]], meshes.points_of(wall))
+
+
+def test_a_moving_mesh_has_statistics_by_cell_on_its_mean(tmp_path):
+    """The field depends on b alone, so its weights would not do for the points."""
+    outputs, parameters = {"p": MOVING, "T": MOVING | BY_CELL}, {"a": UNIT, "b": UNIT}
+    campaign = solved(tmp_path, outputs, morphed, 16, parameters=parameters)
+    found, samples, height = campaign.statistics, campaign.samples, meshes.points_of(cube())[:, 1]
+    assert_allclose(found.p_mean, np.arange(24) / 2, rtol=1e-6)
+    assert found.p_mean.dims == found.T_mean.dims
+    assert_allclose(found.mesh_points, meshes.points_of(cube(0.5)), atol=1e-6)
+    assert_allclose(found.p_points_std, height / 12**0.5, rtol=1e-2, atol=1e-12)
+    assert_allclose(samples.p_points[1], meshes.points_of(cube(0.25)))
+    weighted = (found.p_points_weight * samples.p_points).sum("sample")
+    assert_allclose(found.mesh_points, weighted, atol=1e-9)
+    predicted = campaign.predict({"a": 0.9, "b": 0.2})
+    assert_allclose(predicted.mesh_points, meshes.points_of(cube(0.9)), atol=1e-5)
+
+
+@pytest.mark.parametrize("kind", ["curvilinear", "rectilinear"])
+def test_a_structured_mesh_moves_too(tmp_path, kind):
+    def solve(folder, a):
+        curved = meshes.curvilinear((2, 3, 2), lambda p: p * [1, 1 + a, 1])
+        straight = meshes.rectilinear([0, 1], np.linspace(0, 1 + a, 3), [0, 1])
+        write(folder / "f.vtu", curved if kind == "curvilinear" else straight, point=linear)
+
+    found = solved(tmp_path, {"p": MOVING}, solve).statistics
+    assert_allclose(np.unique(found.y.round(5)), [0, 0.75, 1.5])
+    assert_allclose(found.p_mean - linear(found.x, found.y, found.z), 0, atol=1e-5)
+    assert float(abs(found.p_points_std - found.y / 1.5 / 12**0.5).max()) < 1e-2
+
+
+def test_a_moving_mesh_is_never_taken_for_a_fixed_one_that_a_sample_matches(tmp_path):
+    def solve(folder, a):
+        morphed(folder, a)
+        write(folder / "first.vtu", cube(0.5 if a else 0), cell=np.ones(24))
+
+    found = solved(tmp_path, {"q": FIELD | {"file": "first.vtu"}, "p": MOVING}, solve).statistics
+    assert (found.q_mean.dims, found.p_mean.dims) == (("cell",), ("p_cell",))
+
+
+def test_damaged_points_take_their_sample_out_of_that_output_alone(tmp_path):
+    campaign = solved(tmp_path, {"p": MOVING, "T": MOVING | BY_CELL}, morphed)
+    (track,) = campaign.status().inventory.tracks("T")
+    track.shards(campaign.folder, [3])[0].path.write_bytes(b"cut")
+    (damage,) = refresh(campaign.folder, "cpu").damaged
+    found = campaign.statistics
+    assert (damage.sample, damage.output) == (3, "T")
+    assert found.T_weight[3] == found.T_points_weight[3] == 0 != found.p_points_weight[3]
+    assert_allclose(found.T_mesh_points, meshes.points_of(cube(0.5)), atol=1e-5)
+
+
+def remeshed(folder, a):
+    write(folder / "f.vtu", cube(counts=(2, int(8 * a), 1)), point=linear)
+
+
+def history(rows):
+    def solve(folder, a):
+        times = np.linspace(0, 1, rows(a)) ** (1 + a)
+        np.savetxt(folder / "h.csv", np.c_[times, times], delimiter=",", header="t,h", comments="")
+
+    return solve
+
+
+SERIES = {"file": "h.csv", "variable": "h"}
+TIMED = SERIES | {"dims": ["time"], "coordinates": {"time": "t"}}
+TO_TIMES = r"Add `onto = { time = { from"
+
+
+@pytest.mark.parametrize(
+    ("output", "solve", "named", "not_named"),
+    [
+        (FIELD, morphed, ["`onto`", 'add `mesh = "moving"`'], "reduce"),
+        (FIELD, remeshed, ["the shape (", "Add `onto`"], "moving"),
+        (MOVING, remeshed, ['Add `onto` in place of `mesh = "moving"`'], "reduce"),
+        (TIMED, history(lambda a: 5), ["differs", TO_TIMES, "`reduce`"], "moving"),
+        (TIMED, history(lambda a: int(16 * a)), [TO_TIMES, "`reduce`"], "moving"),
+        (TIMED | {"mesh": "moving"}, history(lambda a: 5), [TO_TIMES], "by cell"),
+    ],
+)
+def test_a_misfit_names_the_key_that_mends_it(tmp_path, output, solve, named, not_named):
+    first, _ = problems(solved(tmp_path, {"u": output}, solve, samples=3))
+    assert [words for words in named if words not in first] == []
+    assert not_named not in first
