@@ -47,6 +47,8 @@ def _store(
     moving = {k: each for k, each in variable.coordinates.items() if moves and can_move(k, each)}
     earlier = _earlier_form(manifest, name)
     form, is_new = agree_on_form(folder, stage, key, variable, earlier, moving)
+    if manifest.is_coarse:
+        return _sketched(form, variable), not is_new and _is_alone(folder, key)
     points = {}
     for label, each in moving.items():
         own, _ = agree_on_form(folder, stage, f"{key}.{label}", each)
@@ -54,17 +56,23 @@ def _store(
     reading = replace(_written(folder, stage, sample, form, variable), points=points)
     if not form.dims:
         return reading, True
-    is_alone = sum(each.startswith(f"{key}-") for each in entries(folder.forms)) <= 1
-    return reading, not is_new and (is_alone or form_in(folder, name) == form.id)
+    return reading, not is_new and (_is_alone(folder, key) or form_in(folder, name) == form.id)
+
+
+def _is_alone(folder: Folder, key: str) -> bool:
+    return sum(each.startswith(f"{key}-") for each in entries(folder.forms)) <= 1
+
+
+def _sketched(form: Form, variable: Variable) -> Reading:
+    values = np.asarray(variable.values, form.layout.dtype)
+    reading = Reading(form.id, sketch(values), None, variable.units, variable.remarks)
+    return replace(reading, masked=True, gaps=gaps_of(values)) if variable.masked else reading
 
 
 def _written(folder: Folder, stage: Stage, sample: int, form: Form, variable: Variable) -> Reading:
-    values = np.asarray(variable.values, form.layout.dtype)
-    reading = Reading(form.id, sketch(values), None, variable.units, variable.remarks)
-    if variable.masked:
-        reading = replace(reading, masked=True, gaps=gaps_of(values))
+    reading = _sketched(form, variable)
     if form.dims:
-        pieces, digest = form.layout.encode(values)
+        pieces, digest = form.layout.encode(np.asarray(variable.values, form.layout.dtype))
         reading = replace(reading, digest=digest)
         stage.publish(arrival(folder, sample, reading), pieces)
     return reading

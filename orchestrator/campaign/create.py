@@ -23,7 +23,12 @@ _LIBRARIES = ("numpy", "scipy", "numba", "zarr", "xarray", "dask", "distributed"
 
 
 def create_campaign(
-    folder: Folder, study: Study, profile: Profile, points: NDArray[np.float64], given: int = 0
+    folder: Folder,
+    study: Study,
+    profile: Profile,
+    points: NDArray[np.float64],
+    given: int = 0,
+    is_coarse: bool = False,
 ) -> Manifest:
     """Fill `folder`. The manifest comes last: until it is there, the folder is no campaign."""
     for directory in (folder.records, folder.ledgers, folder.logs, folder.staging):
@@ -42,6 +47,7 @@ def create_campaign(
         profile=profile,
         input_hashes=hash_inputs(study),
         given=given,
+        is_coarse=is_coarse,
     )
     write_manifest(folder, manifest)
     return manifest

@@ -49,6 +49,15 @@ class Folder:
         return self.root / "kept"
 
     @property
+    def coarse(self) -> "Folder":
+        """The coarse samples are a campaign of their own."""
+        return Folder(self.root / "coarse")
+
+    def coarse_campaigns(self) -> list["Folder"]:
+        """With those that were set aside when their inputs changed."""
+        return [Folder(each.parent) for each in sorted(self.root.glob("coarse*/campaign.json"))]
+
+    @property
     def exclusions(self) -> Path:
         return self.root / "excluded"
 

@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from orchestrator.campaign.guides import guide_of
 from orchestrator.campaign.inventory import Inventory
 from orchestrator.campaign.masks import lacked_by_any
 from orchestrator.campaign.shards import Shard
 from orchestrator.campaign.sketch import SKETCH_SIZE
 from orchestrator.collocation.estimate import Estimate, summarize
+from orchestrator.collocation.guide import best_rule
 from orchestrator.collocation.parameters.distributions import Value
 from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.collocation.points.sequences import check_support
@@ -26,7 +28,8 @@ def fit_rule(inventory: Inventory, output: str, samples: Sequence[int] | None = 
     """To these samples, by default all that are used. From the records alone: no field is read."""
     chosen, study = list(inventory.used(output) if samples is None else samples), inventory.study
     sketches = inventory.sketches(output, chosen)
-    return Rule(inventory.points[chosen], sketches, study.parameters, study.method)
+    plain = Rule(inventory.points[chosen], sketches, study.parameters, study.method)
+    return best_rule(plain, guide_of(inventory, output))
 
 
 def fit_points(inventory: Inventory, output: str) -> Rule:

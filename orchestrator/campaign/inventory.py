@@ -54,6 +54,10 @@ class Inventory:
         self._form = functools.cache(functools.partial(read_form, folder))
         self._common_sketches: dict[tuple[str, tuple[int, ...]], NDArray[np.float64]] = {}
 
+        self._earlier_coarse: Inventory | None = before and vars(before).get(
+            "coarse", before._earlier_coarse
+        )
+
         self.outputs = self._wanted()
         self.forms: dict[str, Form] = {}
         self.units: dict[str, str | None] = {}
@@ -68,6 +72,23 @@ class Inventory:
     def whole(self) -> set[int]:
         """The samples that have every output."""
         return self.records.keys() - self.problems.keys()
+
+    @functools.cached_property
+    def unchosen(self) -> int:
+        """How many samples have no point yet."""
+        if not self.study.chooses_points or len(self.points) >= self.study.samples:
+            return 0
+        from orchestrator.study.points import count_unchosen  # SciPy is slow to load
+
+        return count_unchosen(self.study, self.points)
+
+    @functools.cached_property
+    def coarse(self) -> "Inventory | None":
+        """Of the coarse samples, read when first asked for."""
+        earlier, self._earlier_coarse = self._earlier_coarse, None
+        if not (self.study.coarse and self.folder.coarse.manifest.exists()):
+            return None
+        return Inventory(self.folder.coarse, before=earlier)
 
     @functools.cached_property
     def schema(self) -> Schema:
@@ -155,7 +176,8 @@ class Inventory:
             for name, readings in self.readings.items()
         }
         method = self.study.method.model_dump(mode="json", exclude_defaults=True)
-        return fingerprint([self.view, method, self.units, solves])
+        coarse = [self.coarse.basis] if self.coarse else []
+        return fingerprint([self.view, method, self.units, solves, *coarse])
 
     def _read_records(self, before: "Inventory | None") -> None:
         for sample in sorted(solved_samples(self.folder)):

@@ -43,6 +43,7 @@ class Manifest(Model):
     # Once they have changed, the distributions under which the first points were chosen.
     first_parameters: dict[str, Distribution] | None = None
     format_1: Format1 | None = None
+    is_coarse: bool = False  # then it stores sketches alone, and has no statistics
 
     def key_of(self, name: str) -> str:
         """Also of an output that a function returns, and the study does not declare."""

@@ -28,7 +28,9 @@ class FailureGroup(NamedTuple):
 def describe_counts(status: Status) -> str:
     counts = status.samples
     others = [f", {counts[key]} {key}" for key in ("running", "queued", "failed") if counts[key]]
-    return f"{counts['done']} of {counts['total']} samples done{''.join(others)}"
+    kind = "coarse samples" if status.inventory.manifest.is_coarse else "samples"
+    coarse = f"; {describe_counts(status.coarse)}" if status.coarse else ""
+    return f"{counts['done']} of {counts['total']} {kind} done{''.join(others)}{coarse}"
 
 
 def directions(driver: Holder) -> str:

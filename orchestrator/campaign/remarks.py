@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
+from orchestrator.campaign.coarse_remarks import coarse_remarks
 from orchestrator.campaign.inventory import Inventory
 from orchestrator.campaign.status import Status
 
@@ -22,7 +23,12 @@ def remarks(status: Status) -> list[str]:
         notes.append("The statistics are not up to date: run `colloc resume`.")
     inventory = status.inventory
     notes += [*_of_failures(status), *_of_extrapolation(inventory), *_of_suspects(status)]
-    return [*notes, *_of_exclusions(inventory), *reading_remarks(inventory)]
+    return [
+        *notes,
+        *_of_exclusions(inventory),
+        *reading_remarks(inventory),
+        *coarse_remarks(status),
+    ]
 
 
 def listed(samples: Sequence[int]) -> str:

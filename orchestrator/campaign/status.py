@@ -3,10 +3,12 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from typing import Any, Literal
 
 from orchestrator.campaign.attempts import Failure
 from orchestrator.campaign.backlog import backlog, failure_of
+from orchestrator.campaign.comparison import Comparison, compare
 from orchestrator.campaign.folder import Folder, numbered
 from orchestrator.campaign.inventory import Inventory
 from orchestrator.campaign.lock import Holder, live_holder
@@ -22,13 +24,15 @@ class Status:
     name: str
     state: CampaignState
     driver: Holder | None
-    states: tuple[SampleState, ...]  # by sample
+    states: tuple[SampleState, ...]  # of each sample that has its point
     waiting: Mapping[int, str]  # the scheduler's reason, for each queued sample that has one
     failures: Mapping[int, Failure]  # the last failure of each failed sample
     history: Sequence[Refresh]
     converged: bool  # to `method.tolerance`, so that the pending samples are not needed
     is_current: bool  # whether the statistics are of the samples and the study as they are now
     inventory: Inventory = field(repr=False, compare=False)
+    coarse: "Status | None" = None
+    guided: tuple[str, ...] = ()  # the outputs whose weights use the coarse samples
 
     @property
     def statistics(self) -> Refresh | None:
@@ -46,7 +50,14 @@ class Status:
     def samples(self) -> dict[str, int]:
         """The total, and the count in each state."""
         counts = Counter(self.states)
-        return {"total": len(self.states), **{state.value: counts[state] for state in SampleState}}
+        counts[SampleState.PENDING] += self.inventory.unchosen
+        return {"total": counts.total(), **{state.value: counts[state] for state in SampleState}}
+
+    @cached_property
+    def comparisons(self) -> dict[str, Comparison]:
+        """Of each output with its coarse results."""
+        names = self.inventory.forms if self.coarse else ()
+        return {name: compare(self.inventory, name) for name in names}
 
     @property
     def excluded(self) -> list[int]:
@@ -75,15 +86,32 @@ class Status:
             "waiting": dict(Counter(self.waiting.values())),
             "failures": {str(sample): asdict(each) for sample, each in self.failures.items()},
             "statistics": self.statistics and asdict(self.statistics),
+            "coarse": self.coarse and self._coarse_json(self.coarse),
+        }
+
+    def _coarse_json(self, coarse: "Status") -> dict[str, Any]:
+        return {
+            "samples": coarse.samples,
+            "outputs": {
+                name: {"guided": name in self.guided, **asdict(each)}
+                for name, each in self.comparisons.items()
+            },
+            "waiting": dict(Counter(coarse.waiting.values())),
+            "failures": {str(sample): asdict(each) for sample, each in coarse.failures.items()},
         }
 
 
 def read_status(folder: Folder, before: Status | None = None) -> Status:
     """`before` spares those who keep asking from reading every record again."""
     driver, attributes = live_holder(folder), statistics_attributes(folder)
+    return _status(
+        Inventory(folder, before=before.inventory if before else None), driver, attributes
+    )
+
+
+def _status(inventory: Inventory, driver: Holder | None, attributes: Mapping[str, Any]) -> Status:
     # Local workers keep no ledger until something fails, but a running attempt always has a stage.
-    staged = numbered(folder.staging) if driver else set()
-    inventory = Inventory(folder, before=before.inventory if before else None)
+    staged = numbered(inventory.folder.staging) if driver else set()
     study, history = inventory.study, history_of(attributes)
     converged = has_converged(history, study.method.tolerance, len(study.parameters))
 
@@ -104,7 +132,13 @@ def read_status(folder: Folder, before: Status | None = None) -> Status:
         if not (is_spared or sample in inventory.exclusions):
             left.add(state)
 
-    current = _are_current(attributes, history, inventory)
+    coarse = inventory.coarse and _status(
+        inventory.coarse, live_holder(inventory.coarse.folder), {}
+    )
+    if (inventory.unchosen and not converged) or (coarse and coarse.state == "stopped"):
+        left.add(SampleState.PENDING)
+    current = inventory.manifest.is_coarse or _are_current(attributes, history, inventory)
+    guided = [name for name, each in attributes.get("method", {}).items() if "coarse" in each]
     overall = _campaign_state(left, driver is not None, current)
     return Status(
         study.name,
@@ -117,6 +151,8 @@ def read_status(folder: Folder, before: Status | None = None) -> Status:
         converged,
         current,
         inventory,
+        coarse,
+        tuple(guided),
     )
 
 

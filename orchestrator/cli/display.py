@@ -4,6 +4,7 @@ import contextlib
 import logging
 import threading
 import time
+from collections import Counter
 from collections.abc import Iterator
 
 from rich.console import Console, Group
@@ -70,7 +71,8 @@ def print_status(status: Status) -> None:
     say(f"{status.name} is {status.state}: {overview.describe_counts(status)}")
     if status.driver:
         say(f"Driver: {status.driver}\n{overview.directions(status.driver)}")
-    for reason, count in status.to_json()["waiting"].items():
+    coarse_reasons = status.coarse.waiting.values() if status.coarse else ()
+    for reason, count in Counter([*status.waiting.values(), *coarse_reasons]).items():
         say(f"{count} waiting: {reason}")
     for group in overview.failure_groups(status):
         say(f"Failed with {group.cause}: samples {group.samples}\n  {group.example}")
@@ -82,7 +84,8 @@ def print_status(status: Status) -> None:
         console.print(_table(rows))
     for remark in remarks(status):
         say(remark)
-    say(f"Results: {status.inventory.folder.store}")
+    if not status.inventory.manifest.is_coarse:
+        say(f"Results: {status.inventory.folder.store}")
 
 
 def _progress_line(status: Status) -> str:
@@ -94,7 +97,8 @@ def _progress_line(status: Status) -> str:
 
 
 def _live_view(status: Status) -> Group:
-    counts, head = status.samples, Table.grid(padding=(0, 1))
+    phase = status.coarse if status.coarse and status.coarse.driver else status
+    counts, head = phase.samples, Table.grid(padding=(0, 1))
     head.add_row(ProgressBar(counts["total"], counts["done"], 24), overview.describe_counts(status))
     rows = overview.result_rows(status)[:_LIVE_ROWS]
     return Group(head, _table(rows)) if rows else Group(head)

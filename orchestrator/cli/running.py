@@ -163,7 +163,8 @@ def _drive(study: "Study", profile: "Profile", out: Path | None, **wishes: bool)
             final = start.run(study, profile, out, **wishes).status()
     except KeyboardInterrupt:
         path = shlex.quote(str(folder.root))
-        say(f"Interrupted, with {len(open_attempts(folder))} jobs left queued or running.")
+        jobs = len(open_attempts(folder)) + len(open_attempts(folder.coarse))
+        say(f"Interrupted, with {jobs} jobs left queued or running.")
         say(f"Continue: colloc resume {path}\nStop the jobs: colloc cancel {path}")
         raise typer.Exit(130) from None
     print_status(final)

@@ -17,6 +17,7 @@ KernelName = Literal[
     "matern52",
 ]
 Sequence = Literal["halton", "sobol", "random", "sparse-grid"]
+ADAPTIVE = "adaptive"
 MAX_SAMPLES = 10_000
 MAX_PARAMETERS = 20
 
@@ -27,8 +28,13 @@ class Method(Model):
     regularization: NonNegativeFloat | Literal["auto"] = "auto"
     truncation: PositiveFloat | None = None
     exact_constants: bool = True
-    points: Sequence | str = "halton"  # other text is the path of a table
+    points: Sequence | Literal["adaptive"] | str = "halton"  # other text is the path of a table
     tolerance: PositiveFloat | None = None
+
+    @property
+    def is_automatic(self) -> bool:
+        """Whether no key says anything about the kernel or its weights."""
+        return self == Method(points=self.points, tolerance=self.tolerance)
 
     @model_validator(mode="after")
     def _one_regularization(self) -> Self:

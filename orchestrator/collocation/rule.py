@@ -16,7 +16,7 @@ from orchestrator.collocation.points.cubature import fitting_rule, in_blocks, we
 from orchestrator.collocation.points.measures import complete_weights
 from orchestrator.collocation.points.sparse_grid import sparse_grid_weights
 from orchestrator.collocation.tuning.likelihood import gcv_factor
-from orchestrator.collocation.tuning.space import choose_space
+from orchestrator.collocation.tuning.space import Space, choose_space
 from orchestrator.errors import InputError
 
 _CUBATURE_NODES = 2**14
@@ -31,12 +31,18 @@ class Rule:
     """
 
     def __init__(
-        self, nodes: Array, values: Array, parameters: Mapping[str, Distribution], method: Method
+        self,
+        nodes: Array,
+        values: Array,
+        parameters: Mapping[str, Distribution],
+        method: Method,
+        *,
+        space: Space | None = None,
     ) -> None:
-        self.nodes, self.values, self.parameters, self._method = nodes, values, parameters, method
+        self.nodes, self.values, self.parameters, self.method = nodes, values, parameters, method
         # The system is ill-conditioned, so BLAS's thread count would show in the weights.
         with _BLAS.limit(limits=1):
-            self._space = choose_space(nodes, values, parameters, method)
+            self._space = space or choose_space(nodes, values, parameters, method)
         is_small = len(nodes) <= _MOST_ON_ONE_THREAD
         with _BLAS.limit(limits=1) if is_small else contextlib.nullcontext():
             self._solve()
@@ -50,11 +56,11 @@ class Rule:
     @property
     def settings(self) -> dict[str, Any]:
         """What was chosen. For a radial kernel, the `[method]` keys that give this rule again."""
-        truncation, regularization = self._method.truncation, self._system.regularization
+        truncation, regularization = self.method.truncation, self._system.regularization
         return {
             **self._space.description,
             **({"truncation": truncation} if truncation else {"regularization": regularization}),
-            "exact_constants": self._method.exact_constants,
+            "exact_constants": self.method.exact_constants,
             **({"points": "sparse-grid"} if self.on_sparse_grid else {}),
         }
 
@@ -88,13 +94,18 @@ class Rule:
         own = self.values[rows]
         return rows, -own * np.expm1(-np.clip(residuals, -20, 20)), sizes * np.abs(own[:, 0])
 
+    def error_for(self, values: Array) -> Array:
+        """The estimated error of `weights @ values`, for other (N, M) values at the same nodes."""
+        jackknife = self._system.jackknife(self.weights, values) * (self._exact is None)
+        return jackknife * gcv_factor(len(values), self._space.fitted)
+
     def _solve(self) -> None:
         space, nodes, values = self._space, self.nodes, self.values
-        floor = 1e-16 * len(nodes) * (self._method.regularization == "auto")  # of rounding
+        floor = 1e-16 * len(nodes) * (self.method.regularization == "auto")  # of rounding
         self._system = System(
             lambda: in_blocks(space.at, nodes, len(nodes)),
             max(space.regularization, floor),
-            self._method,
+            self.method,
         )
         self.weights: Array = self._system.weights(space.means[:, np.newaxis])[:, 0]
         if len(nodes) < 3:
@@ -109,13 +120,13 @@ class Rule:
             moves = (others - self.weights) @ (values - values[0])
             self.error = np.hypot(self.error, np.abs(moves).max(axis=0))
 
-        is_asked = self._method.points == "sparse-grid"
+        is_asked = self.method.points == "sparse-grid"
         own = sparse_grid_weights(self.parameters, nodes) if is_asked else None
         self.on_sparse_grid = own is not None
         if own is not None:
             self.error = np.hypot(self.error, (own - self.weights) @ (values - values[0]))
             self.weights = own.copy()
-        exact = complete_weights(self.parameters, nodes)
+        self._exact = exact = complete_weights(self.parameters, nodes)
         self.has_own_weights = self.on_sparse_grid or exact is not None  # and not a kernel's
         if exact is not None:
             self.weights, self.error = exact, np.zeros(values.shape[1])

@@ -66,4 +66,5 @@ def cancel(folder: Folder) -> int:
         time.sleep(0.2)
     with Lock(folder):
         folder.stop_request.unlink(missing_ok=True)
-        return cancel_jobs(folder)
+        coarse = folder.coarse.manifest.exists()
+        return cancel_jobs(folder) + (cancel_jobs(folder.coarse) if coarse else 0)

@@ -21,6 +21,7 @@ from orchestrator.campaign.shards import DamagedSampleError
 from orchestrator.campaign.states import Wishes, Work
 from orchestrator.campaign.store import statistics_attributes
 from orchestrator.campaign.summary import has_converged, history_of
+from orchestrator.driver.chooser import choose_samples
 from orchestrator.driver.cluster import AttemptFailedError, attempt_sample
 from orchestrator.driver.progress_bar import ProgressBar
 from orchestrator.driver.reducer import Reducer
@@ -69,6 +70,7 @@ class Loop:
         self._recorded = {sample: each.attempt for sample, each in inventory.records.items()}
         self._recorded_at: dict[int, float] = {}
         self._unsent = work_to_do(inventory, wishes or Wishes())
+        self._unchosen = inventory.unchosen * inventory.study.solver.can_solve
         to_solve = [sample for sample, work in self._unsent.items() if work is Work.SOLVE]
         self._verdicts = Verdicts(inventory, to_solve, wishes or Wishes())
         self._tasks: dict[Future[Any], tuple[int, Attempt]] = {}
@@ -91,17 +93,24 @@ class Loop:
         started, done_before, done = time.monotonic(), len(self._recorded), self._recorded.items()
         while self._is_busy() or not self._reducer.is_current(done):
             pace = (time.monotonic() - started) / max(len(done) - done_before, 1)
-            self._reducer.start_if_due(done, seconds_left=pace * len(self._tasks) * self._is_busy())
+            left = (len(self._tasks) + self._unchosen) * self._is_busy()
+            self._reducer.start_if_due(done, seconds_left=pace * left)
             time.sleep(0.1)
             tend(len(self._tasks))
             self._conclude_ended_tasks()
             if (damaged := self._reducer.collect()) is not None:
                 self._repair(damaged)
                 self._submit_what_is_needed()
-            elif self._unsent and not self._tasks and self._reducer.is_current(done):
+            elif self._unchosen and not self._study.method.tolerance:
+                self._submit_what_is_needed()
+            elif self._has_more and not self._tasks and self._reducer.is_current(done):
                 self._submit_what_is_needed()  # all that were sent have failed
-        if self._verdicts.broken and (self._tasks or self._unsent or self._has_held_back):
+        if self._verdicts.broken and (self._tasks or self._has_more or self._has_held_back):
             raise BrokenStudyError(self._verdicts.broken)
+
+    @property
+    def _has_more(self) -> bool:
+        return bool(self._unsent or self._unchosen)
 
     def _is_busy(self) -> bool:
         """Once the study counts as broken, only the attempts that have begun are waited for."""
@@ -115,7 +124,7 @@ class Loop:
 
     def _submit_what_is_needed(self) -> None:
         """With a tolerance, only enough for the next refresh, so that stopping saves something."""
-        count, tolerance = len(self._unsent), self._study.method.tolerance
+        count, tolerance = len(self._unsent) + self._unchosen, self._study.method.tolerance
         if self._verdicts.broken:
             return
         if count and tolerance:
@@ -126,7 +135,19 @@ class Loop:
             if has_converged(history_of(attributes), tolerance, len(self._study.parameters)):
                 return
             count = max(self._slots + math.ceil(len(self._recorded) / 4) - len(self._tasks), 0)
+        if self._unchosen and (idle := self._slots - len(self._tasks) - len(self._unsent)) > 0:
+            self._choose(idle)
         self._submit({sample: self._unsent.pop(sample) for sample in list(self._unsent)[:count]})
+
+    def _choose(self, idle: int) -> None:
+        """Only once a slot would be idle, since each result makes the choice better."""
+        inventory = Inventory(self._folder, self._manifest, before=self._verdicts.inventory)
+        under_way = {*self._unsent, *(sample for sample, _ in self._tasks.values())}
+        chosen = choose_samples(inventory, under_way, idle)
+        self._unchosen = self._unchosen - len(chosen) if chosen else 0
+        self._unsent |= dict.fromkeys(chosen, Work.SOLVE)
+        self._verdicts.inventory = inventory
+        self._verdicts.streaks.extend(chosen)
 
     def _submit(self, work: Mapping[int, Work], priority: int = 0) -> None:
         if not work:

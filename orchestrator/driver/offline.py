@@ -1,6 +1,7 @@
 """Work on a campaign that needs no solver."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
 from orchestrator.campaign import exclusions
@@ -70,7 +71,9 @@ def exclude(folder: Folder, samples: Collection[int], reason: str, undo: bool) -
 
 def clean(folder: Folder) -> tidying.Cleaning:
     with Lock(folder):
-        return tidying.clean(Inventory(folder))
+        own = tidying.clean(Inventory(folder))
+        coarse = sum(tidying.clean(Inventory(each)).freed for each in folder.coarse_campaigns())
+        return replace(own, freed=own.freed + coarse)
 
 
 def _refresh(folder: Folder) -> list[DamagedSampleError]:

@@ -29,6 +29,10 @@ class Streaks:
         self._failed: dict[int, str] = {}
         self._good, self._good_before = set[int](), good_before
 
+    def extend(self, samples: Sequence[int]) -> None:
+        self._place |= {sample: index for index, sample in enumerate(samples, len(self._order))}
+        self._order += samples
+
     def note_good(self, sample: int) -> None:
         self._good.add(sample)
         self._failed.pop(sample, None)

@@ -13,7 +13,7 @@ from orchestrator.driver.worker_jobs import describe_worker_job
 from orchestrator.quantities import format_size
 from orchestrator.reduction.device import choose_device
 from orchestrator.study.checks import warnings_about
-from orchestrator.study.points import study_points
+from orchestrator.study.points import count_unchosen, study_points
 from orchestrator.study.profile import Profile
 from orchestrator.study.study import Study
 from orchestrator.study.templates import render_commands, template_names
@@ -23,8 +23,10 @@ _FILES_PER_SAMPLE = 4  # record, ledger and two logs
 
 def describe_plan(study: Study, profile: Profile, out: Path | None) -> str:
     folder, resources, points = Folder.of(study.name, out), study.resources, study_points(study)
+    count = len(points) + count_unchosen(study, points)
     lines = [
-        f"{study.name} is valid: {len(points)} samples, into {folder.root}",
+        f"{study.name} is valid: {count} samples, into {folder.root}",
+        *_choice(study),
         *warnings_about(study),
     ]
     if profile.reducer.where == "driver":
@@ -37,8 +39,18 @@ def describe_plan(study: Study, profile: Profile, out: Path | None) -> str:
     point = values_at(study.parameters, points[0])
     commands = render_commands(study, template_names(study, point, 0, launcher))
     steps = [command.strip() for command in commands] or [str(study.solver.function)]
-    disk = _disk(study, [trial_folder(study, profile, out), folder], len(points))
+    disk = _disk(study, [trial_folder(study, profile, out), folder], count)
     return "\n".join([*lines, f"Sample 0 is at {point}, and runs:", *steps, "", disk])
+
+
+def _choice(study: Study) -> list[str]:
+    if not study.coarse:
+        return ["Their points are chosen as the results come in."] * study.chooses_points
+    constants = ", ".join(f"{name} = {each}" for name, each in study.coarse.constants.items())
+    return [
+        f"They are chosen among {study.coarse.samples} coarse samples ({constants}), which are "
+        "solved first. The disk that those take is not counted below."
+    ]
 
 
 def _disk(study: Study, campaigns: Iterable[Folder], samples: int) -> str:

@@ -31,15 +31,19 @@ log = logging.getLogger(__name__)
 _GIVEN_TO_THE_SOLVER = {"inputs", "links", "commands", "function"}
 
 
-def reconcile(folder: Folder, study: Study, profile: Profile, retry_failed: bool) -> Manifest:
+def reconcile(
+    folder: Folder, study: Study, profile: Profile, retry_failed: bool, is_coarse: bool = False
+) -> Manifest:
     """Anything may change but what the solver is given."""
     if not folder.manifest.exists():
         return create_campaign(folder, study, profile, study_points(study))
     before, jobs = read_manifest(folder), open_attempts(folder)
+    if before.is_coarse and not is_coarse:
+        raise InputError(f"{folder.root} holds coarse samples: resume {folder.root.parent} instead")
     is_reachable = study.origin is None or study.origin.file.exists()  # else only our copy is left
     hashes = hash_inputs(study) if is_reachable else before.input_hashes
     gains_solver = study.solver.can_solve and not before.study.solver.can_solve
-    if changes := _changes(before, study, hashes, gains_solver):
+    if changes := obsoleting_changes(before, study, hashes, gains_solver):
         if jobs or _is_worth_keeping(Inventory(folder, before)):
             raise InputError(
                 f"{folder.root} was solved with other inputs; what changed: {', '.join(changes)}. "
@@ -95,8 +99,8 @@ def _retry_failed(inventory: Inventory, busy: Collection[int]) -> None:
                 write_record(folder, stage, replace(record, problems=others))
 
 
-def _changes(
-    before: Manifest, study: Study, hashes: dict[str, str], gains_solver: bool
+def obsoleting_changes(
+    before: Manifest, study: Study, hashes: dict[str, str], gains_solver: bool = False
 ) -> list[str]:
     """Those that make a solve obsolete."""
     old = before.study

@@ -22,16 +22,20 @@ from orchestrator.study.study import Study
 def replan(folder: Folder, before: Manifest, study: Study) -> tuple[Manifest, Array]:
     """The manifest with this study, and all its points."""
     stored, given, first = read_points(folder), before.given, before.first_parameters
-    study = study.with_parameters(dict(_as_stored(before.study, study)))
+    if not before.is_coarse:  # whose parameters are as the campaign that it guides has them
+        study = study.with_parameters(dict(_as_stored(before.study, study)))
     has_new_laws = not same_laws(before.study.parameters, study.parameters)
-    is_table = study.method.points not in get_args(Sequence)
+    is_table = study.method.points not in get_args(Sequence) and not study.chooses_points
     begun = _begun(folder)
-    if study.method.points != before.study.method.points or (has_new_laws and not is_table):
+    ways = [(each.method.points, each.coarse is None) for each in (study, before.study)]
+    if ways[0] != ways[1] or (has_new_laws and not is_table):
         given = max(given, begun)
         stored = stored[:given]
     if has_new_laws and given + begun:
         first = first or before.study.parameters
-    if len(stored) >= study.samples and not (is_table and _is_reachable(study)):
+    if study.chooses_points:
+        points = study_points(study, stored)
+    elif len(stored) >= study.samples and not (is_table and _is_reachable(study)):
         points = stored
     elif first and not is_table:
         points = fill_gaps(study.parameters, stored, study.samples)

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+from collections.abc import Sequence
 from pathlib import Path
 
 from orchestrator.campaign.atomic import revoke_stages
@@ -9,11 +10,13 @@ from orchestrator.campaign.campaign import Campaign
 from orchestrator.campaign.folder import Folder, numbered
 from orchestrator.campaign.inventory import Inventory
 from orchestrator.campaign.lock import Lock
-from orchestrator.campaign.manifest import read_manifest
+from orchestrator.campaign.manifest import Manifest, read_manifest
 from orchestrator.campaign.overview import directions
 from orchestrator.campaign.states import Wishes
+from orchestrator.collocation.choice import fewest_to_adapt
 from orchestrator.driver.cancel import cancel_jobs, open_attempts
 from orchestrator.driver.cluster import dashboard_address, dask_cluster
+from orchestrator.driver.coarse import prepare_coarse, require_results
 from orchestrator.driver.executors.choice import executor_for
 from orchestrator.driver.executors.executor import Run
 from orchestrator.driver.light_readings import read_light
@@ -26,6 +29,7 @@ from orchestrator.errors import CollocError
 from orchestrator.reduction.device import choose_device
 from orchestrator.schedulers.job import RequestRefusedError
 from orchestrator.study.checks import check_study, warnings_about
+from orchestrator.study.coarse import coarse_study
 from orchestrator.study.definition import Solver
 from orchestrator.study.loading import validate
 from orchestrator.study.points import study_points
@@ -53,26 +57,10 @@ def run(
     slots = _check_before_starting(folder, study, profile)
     folder.claim()
     with Lock(folder) as lock:
-        if folder.manifest.exists() and folder.driver.exists():
-            with contextlib.suppress(CollocError):  # they also end when they find no driver
-                cancel_worker_jobs(read_manifest(folder))
-        manifest = reconcile(folder, study, profile, retry_failed)
-        folder.stop_request.unlink(missing_ok=True)
-        folder.hold.unlink(missing_ok=True)
-        for sample in numbered(folder.staging) - open_attempts(folder).keys():
-            revoke_stages(folder.staging / str(sample))
-        inventory = Inventory(folder, manifest)
-        if read_light(inventory, work_to_do(inventory, wishes)):
-            inventory = Inventory(folder, manifest, before=inventory)
-        try:
-            _drive(inventory, lock, slots, wishes)
-        except (BrokenStudyError, RequestRefusedError):
-            try:
-                cancel_jobs(folder, spare_running=True)
-            except (CollocError, OSError) as error:  # which must not hide why we stop
-                log.warning("The queue could not be cleared: %s", error)
-            raise
-        remove_spent_folders(Inventory(folder, manifest, before=inventory))
+        manifest = _take_over(folder, study, profile, wishes)
+        if manifest.study.coarse:
+            _solve_coarse(folder, manifest, lock, wishes)
+        _solve(folder, manifest, [lock], slots, wishes)
     return Campaign(folder)
 
 
@@ -96,34 +84,93 @@ def _check_before_starting(folder: Folder, study: Study, profile: Profile) -> in
         study_points(study)
     if profile.reducer.where == "driver":
         log.info("Reducing on the %s", choose_device(profile.reducer.device).upper())
-    return executor_for(profile, study).slots()
+    slots = executor_for(profile, study).slots()
+    if study.coarse:
+        executor_for(profile, coarse_study(study)).slots()
+    elif study.chooses_points and 2 * slots > study.samples > fewest_to_adapt(
+        len(study.parameters)
+    ):
+        log.warning(
+            "Warning: %d of the %d samples start at once, with no result to adapt to. "
+            "A lower max_jobs gives better points.",
+            min(slots, study.samples),
+            study.samples,
+        )
+    return slots
 
 
-def _drive(inventory: Inventory, lock: Lock, slots: int, wishes: Wishes) -> None:
+def _take_over(
+    folder: Folder, study: Study, profile: Profile, wishes: Wishes, is_coarse: bool = False
+) -> Manifest:
+    """Fit the campaign to the study, and clear away what an earlier driver left."""
+    if folder.manifest.exists() and folder.driver.exists():
+        with contextlib.suppress(CollocError):  # they also end when they find no driver
+            cancel_worker_jobs(read_manifest(folder))
+    manifest = reconcile(folder, study, profile, wishes.retry_failed, is_coarse)
+    folder.stop_request.unlink(missing_ok=True)
+    folder.hold.unlink(missing_ok=True)
+    for sample in numbered(folder.staging) - open_attempts(folder).keys():
+        revoke_stages(folder.staging / str(sample))
+    return manifest
+
+
+def _solve_coarse(folder: Folder, manifest: Manifest, lock: Lock, wishes: Wishes) -> None:
+    study, profile = prepare_coarse(folder, manifest)
+    with Lock(folder.coarse) as own_lock:
+        coarse = _take_over(folder.coarse, study, profile, wishes, is_coarse=True)
+        slots = executor_for(profile, study).slots()
+        try:
+            _solve(folder.coarse, coarse, [lock, own_lock], slots, wishes)
+        except BrokenStudyError as error:
+            raise BrokenStudyError(f"among the coarse samples, {error}") from None
+    require_results(folder.coarse)
+
+
+def _solve(
+    folder: Folder, manifest: Manifest, locks: Sequence[Lock], slots: int, wishes: Wishes
+) -> None:
+    inventory = Inventory(folder, manifest)
+    if read_light(inventory, work_to_do(inventory, wishes)):
+        inventory = Inventory(folder, manifest, before=inventory)
+    try:
+        if work_to_do(inventory, wishes) or not manifest.is_coarse:  # which needs no refresh
+            _drive(inventory, locks, slots, wishes)
+    except (BrokenStudyError, RequestRefusedError):
+        try:
+            cancel_jobs(folder, spare_running=True)
+        except (CollocError, OSError) as error:  # which must not hide why we stop
+            log.warning("The queue could not be cleared: %s", error)
+        raise
+    remove_spent_folders(Inventory(folder, manifest, before=inventory))
+
+
+def _drive(inventory: Inventory, locks: Sequence[Lock], slots: int, wishes: Wishes) -> None:
     folder, manifest = inventory.folder, inventory.manifest
     profile, executor = manifest.profile, executor_for(manifest.profile, manifest.study)
-    slots = min(slots, max(len(work_to_do(inventory, wishes)), 1))
+    slots = min(slots, max(len(work_to_do(inventory, wishes)) + inventory.unchosen, 1))
     if executor.adopts_jobs:  # every adopted job needs a thread, whatever the limit is now
         slots = max(slots, len(open_attempts(folder)))
+    stoppable = [folder, Folder(folder.root.parent)] if manifest.is_coarse else [folder]
 
     def tend(attempts: int) -> None:
-        if lock.lost.is_set():
+        if any(lock.lost.is_set() for lock in locks):
             raise CollocError(f"another driver has taken over {folder.root}")
-        if folder.stop_request.exists():
+        if any(each.stop_request.exists() for each in stoppable):
             raise KeyboardInterrupt
         tend_executor(attempts)
 
     with contextlib.ExitStack() as stack:
         threads = slots * executor.waits_in_threads
         client = stack.enter_context(dask_cluster(folder, profile, threads))
-        log.info("%s", directions(lock.announce(dashboard_address(client, profile))))
+        holders = [lock.announce(dashboard_address(client, profile)) for lock in locks]
+        log.info("%s", directions(holders[0]))
         run = Run(folder, manifest, slots, client.cluster, stack)
         tend_executor = executor.start(run)
         reducer = Reducer(folder, profile.reducer, client, _reducer_jobs(run))
         try:
             Loop(inventory, client, reducer, slots, wishes).run(tend)
         finally:
-            if not lock.lost.is_set():  # else the stage is the next driver's
+            if not locks[-1].lost.is_set():  # else the stage is the next driver's
                 revoke_stages(folder.staging / "store")  # a pass must not outlive the lock
 
 

@@ -27,6 +27,9 @@ def run_trial(study: Study, profile: Profile, out: Path | None) -> str:
     solver = study.solver.model_copy(update={"keep_folder": True})
     resources = study.resources.model_copy(update={"retries": 0})
     update = {"samples": 1, "solver": solver, "resources": resources, "method": Method()}
+    if study.coarse:
+        one = {"samples": 1, "resources": study.coarse.resources.model_copy(update={"retries": 0})}
+        update["coarse"] = study.coarse.model_copy(update=one)
     study, is_solved = study.model_copy(update=update), folder.record(0).exists()
     if not folder.manifest.exists():
         create_campaign(folder, study, profile, np.array([list(point.values())]), given=1)
@@ -48,6 +51,9 @@ def run_trial(study: Study, profile: Profile, out: Path | None) -> str:
             f"Output {name}: {extent}{float(array.max()):g} {array.attrs.get('units', '')}"
         )
     lines += reading_remarks(status.inventory)
+    if status.coarse:
+        lack = status.coarse.failures.get(0)
+        lines.append(f"A coarse sample {f'lacks {lack.message}' if lack else 'gave every output'}.")
     if folder.archive(0).exists():
         lines.append(
             f"The kept files take {format_size(folder.archive(0).stat().st_size)} a sample."

@@ -40,6 +40,8 @@ def refresh(folder: Folder, device: Processor) -> RefreshResult:
     """The statistics depend on which samples are done, never on the order they came in."""
     with Stage(folder.staging / "store") as stage:
         inventory = Inventory(folder)
+        if inventory.manifest.is_coarse:
+            return _result(inventory, [])
         shelve(folder, stage, inventory.records, *inventory.arrays())
         estimates: dict[str, Estimate] = {}
         coverages: dict[str, Array | None] = {}
@@ -60,6 +62,10 @@ def refresh(folder: Folder, device: Processor) -> RefreshResult:
             if mesh := meshes[name]:
                 variables |= mesh.in_store(name, inventory.schema.outputs[name].labels)
         publish_store(inventory, stage, variables, _attributes(inventory, estimates, device))
+    return _result(inventory, bad_shards)
+
+
+def _result(inventory: Inventory, bad_shards: list[DamagedSampleError]) -> RefreshResult:
     commits = frozenset((each.sample, each.attempt) for each in inventory.records.values())
     damaged = [*inventory.damaged, *bad_shards]
     return RefreshResult(commits, frozenset(inventory.exclusions), damaged)

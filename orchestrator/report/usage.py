@@ -6,7 +6,7 @@ from typing import NamedTuple
 from orchestrator.campaign.attempts import read_ledger
 from orchestrator.campaign.folder import Folder, numbered
 from orchestrator.campaign.states import SampleState, Work
-from orchestrator.campaign.status import Status
+from orchestrator.campaign.status import Status, read_status
 
 
 class Usage(NamedTuple):
@@ -28,8 +28,24 @@ class Meter:
     def __init__(self, folder: Folder) -> None:
         self._folder, self._settled = folder, set[int]()
         self._lost: dict[int, float] = {}
+        self._coarse: dict[str, Meter] = {}  # by the campaign's id
+        self._former: dict[Folder, Usage] = {}
 
     def read(self, status: Status) -> Usage:
+        """With the coarse samples, also those that no longer count."""
+        parts, coarse = [self._read_own(status)], status.coarse
+        if coarse:
+            meter = Meter(self._folder.coarse)
+            parts.append(self._coarse.setdefault(coarse.inventory.manifest.id, meter).read(coarse))
+        for folder in self._folder.coarse_campaigns():
+            if not (coarse and folder == self._folder.coarse):
+                if folder not in self._former:
+                    self._former[folder] = Meter(folder).read(read_status(folder))
+                parts.append(self._former[folder])
+        hours = sum(each.core_hours for each in parts), sum(each.gpu_hours for each in parts)
+        return Usage(*hours, parts[0].seconds_left)
+
+    def _read_own(self, status: Status) -> Usage:
         inventory, records = status.inventory, status.inventory.records
         for sample in numbered(self._folder.ledgers, ".json") - self._settled:
             counted = records[sample].provenance.attempt if sample in records else 0

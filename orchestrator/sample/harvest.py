@@ -231,6 +231,8 @@ class Harvest:
             return None
         if not form.dims:
             return Variable(reading.sketch.reshape(()), units=reading.units)
+        if reading.digest is None:  # a coarse sample's
+            return None
         try:
             values = find_shards(self.folder, name, form, {self.sample: reading})[0].read()
         except DamagedSampleError:

@@ -11,6 +11,7 @@ from typing import Any
 from orchestrator.collocation.parameters.distributions import values_at
 from orchestrator.errors import InputError, missing_extra
 from orchestrator.readers.text import read_bytes
+from orchestrator.study.coarse import coarse_study
 from orchestrator.study.definition import Definition
 from orchestrator.study.inputs import destination, is_template, placements
 from orchestrator.study.templates import (
@@ -30,19 +31,35 @@ def check_study(study: Definition) -> None:
         for key, reference in study.functions().items():
             with _blaming(key):
                 _check_function(study.folder, reference)
-        renders = study.solver.commands or study.solver.inputs
-        names = template_names(
-            study,
-            values_at(study.parameters, medians(study).values()) if renders else {},
-            0,
-            "launcher",
-        )
-        _check_inputs(study, names)
-        render_commands(study, names)
+        _check_rendering(study)
+        if study.coarse:
+            with _blaming("coarse"):
+                _check_rendering(coarse_study(study))
+
+
+def _check_rendering(study: Definition) -> None:
+    renders = study.solver.commands or study.solver.inputs
+    point = values_at(study.parameters, medians(study).values()) if renders else {}
+    names = template_names(study, point, 0, "launcher")
+    _check_inputs(study, names)
+    render_commands(study, names)
 
 
 def warnings_about(study: Definition) -> list[str]:
-    """Of parameters that the solver never sees, so that their spread would come out as 0."""
+    return [*_of_unused_parameters(study), *_of_coarse(study)]
+
+
+def _of_coarse(study: Definition) -> Iterator[str]:
+    if not study.coarse:
+        return
+    if coarse_study(study).constants == study.constants:
+        yield "Warning: coarse.constants changes nothing, so a coarse sample costs a full solve."
+    if study.coarse.samples < study.samples:
+        yield "Warning: the samples are chosen among the coarse ones. Raise coarse.samples."
+
+
+def _of_unused_parameters(study: Definition) -> list[str]:
+    """Those that the solver never sees, so that their spread would come out as 0."""
     if not study.solver.commands or not _inputs_exist(study):
         return []
     used = {name for command in study.solver.commands for name in names_in(command)}

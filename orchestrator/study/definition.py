@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, PositiveInt, field_validator, model_validator
 
-from orchestrator.collocation.method import MAX_PARAMETERS, MAX_SAMPLES, Method
+from orchestrator.collocation.method import ADAPTIVE, MAX_PARAMETERS, MAX_SAMPLES, Method
 from orchestrator.collocation.parameters.distributions import Distribution
 from orchestrator.collocation.parameters.joint import Joint, check_method_suits
 from orchestrator.errors import InputError
@@ -16,6 +16,15 @@ from orchestrator.readers.output import Function, Output, Pattern, Word
 from orchestrator.study.names import check_store_names, check_template_names
 from orchestrator.study.resources import Resources
 from orchestrator.suggestions import suggestion
+
+
+def _storable(constants: dict[str, Any]) -> dict[str, Any]:
+    for name, value in constants.items():
+        try:
+            json.dumps(value, allow_nan=False)
+        except (TypeError, ValueError):
+            raise ValueError(f"put {name} = {value} in quotes: it is no finite number") from None
+    return constants
 
 
 class Solver(Model):
@@ -51,6 +60,17 @@ class Solver(Model):
         return self
 
 
+class Coarse(Model):
+    """The same solver, cheaply. Its constants and resources replace the study's, key by key."""
+
+    samples: int = Field(ge=1, le=MAX_SAMPLES)
+    constants: dict[str, Any] = {}
+    resources: Resources = Resources()
+    shapes: dict[str, tuple[PositiveInt, ...]] = {}  # by output, where reading it takes a `shape`
+
+    _can_be_stored = field_validator("constants")(_storable)
+
+
 class Origin(Model):
     """Where a study came from, so that a campaign can tell when it has changed."""
 
@@ -70,6 +90,7 @@ class Definition(Model):
     outputs: dict[str, Output] = {}
     resources: Resources = Resources()
     method: Method = Method()
+    coarse: Coarse | None = None
     origin: Origin | None = None
 
     @field_validator("name")
@@ -82,17 +103,7 @@ class Definition(Model):
             raise ValueError("it names a folder: leave out the slashes")
         return name
 
-    @field_validator("constants")
-    @classmethod
-    def _can_be_stored(cls, constants: dict[str, Any]) -> dict[str, Any]:
-        for name, value in constants.items():
-            try:
-                json.dumps(value, allow_nan=False)
-            except (TypeError, ValueError):
-                raise ValueError(
-                    f"put {name} = {value} in quotes: it is no finite number"
-                ) from None
-        return constants
+    _can_be_stored = field_validator("constants")(_storable)
 
     @model_validator(mode="before")
     @classmethod
@@ -138,6 +149,32 @@ class Definition(Model):
         if isinstance(self.method.scale, dict) and len(self.method.scale) < len(self.parameters):
             raise ValueError(f"method.scale: give one for each of {', '.join(self.parameters)}")
         return self
+
+    @model_validator(mode="after")
+    def _coarse_fits(self) -> Self:
+        if not (coarse := self.coarse):
+            return self
+        for key, known, kind in (
+            ("constants", self.constants, "constant"),
+            ("shapes", self.outputs, "output"),
+        ):
+            for name in getattr(coarse, key).keys() - known.keys():
+                hint = suggestion(name, known)
+                raise ValueError(f"coarse.{key}.{name}: there is no such {kind}. {hint}")
+        if self.method.points == "sparse-grid":
+            raise ValueError("[coarse] chooses the points, so they are no sparse grid: remove one")
+        own = {key: getattr(coarse.resources, key) for key in coarse.resources.model_fields_set}
+        resources = self.resources.model_copy(update=own)
+        if resources.ranks < resources.nodes:
+            raise ValueError(f"coarse.resources: give nodes too, or it is {resources.nodes}")
+        vars(self)["coarse"] = coarse.model_copy(update={"resources": resources})
+        return self
+
+    @property
+    def chooses_points(self) -> bool:
+        """Whether the driver chooses them as it goes. A table may be named like the method."""
+        is_adaptive = self.method.points == ADAPTIVE and not (self.folder / ADAPTIVE).is_file()
+        return is_adaptive or self.coarse is not None
 
     @property
     def folder(self) -> Path:

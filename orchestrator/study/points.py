@@ -3,25 +3,35 @@
 from typing import get_args
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from orchestrator.collocation.method import Sequence
+from orchestrator.collocation.method import ADAPTIVE, Sequence
 from orchestrator.collocation.parameters.distributions import Distribution, is_text
 from orchestrator.collocation.parameters.polynomials import Array
-from orchestrator.collocation.points.sequences import check_distinct, check_support, distinct_points
+from orchestrator.collocation.points.sequences import (
+    check_distinct,
+    check_support,
+    distinct_points,
+    places_among,
+)
 from orchestrator.errors import InputError
 from orchestrator.readers.tables import Table, read_table
+from orchestrator.study.coarse import coarse_study
 from orchestrator.study.study import Study
 from orchestrator.suggestions import suggestion
-
-_SAME_POINT = 1e-5  # standard deviations: a table may have rounded it
 
 
 def study_points(study: Study, given: Array | None = None, known: Array | None = None) -> Array:
     """(samples, parameters): the `given` points, then those of `method.points` that are new.
 
     A table may hold `known` points outside the support, which a wider distribution once had.
+    Where the driver chooses the points, only the first is known beforehand.
     """
+    if study.chooses_points:
+        if given is not None and len(given):
+            return given
+        if study.coarse:
+            return study_points(coarse_study(study))[:1]
+        return distinct_points(study.parameters, 1, "halton")
     if given is not None and len(given) >= study.samples:
         return given
     if study.method.points in get_args(Sequence):
@@ -30,9 +40,17 @@ def study_points(study: Study, given: Array | None = None, known: Array | None =
         points = _from_file(study, known)
     if given is None or not len(given):
         return points
-    spreads = [each.law().std() for each in study.parameters.values()]
-    distances, _ = KDTree(given / spreads).query(points / spreads)
-    return np.vstack([given, points[distances > _SAME_POINT]])[: study.samples]
+    is_new = places_among(study.parameters, points, given) < 0
+    return np.vstack([given, points[is_new]])[: study.samples]
+
+
+def count_unchosen(study: Study, chosen: Array) -> int:
+    """How many points the driver is yet to choose. Discrete parameters may have no more."""
+    wanted = max(study.samples - len(chosen), 0) * study.chooses_points
+    if not (wanted and all(each.has_atoms for each in study.parameters.values())):
+        return wanted
+    possible = distinct_points(study.parameters, study.samples, "halton")
+    return min(wanted, int((places_among(study.parameters, possible, chosen) < 0).sum()))
 
 
 def table_points(study: Study, table: Table, known: Array | None = None) -> Array:
@@ -65,7 +83,7 @@ def _coordinates(table: Table, name: str, parameter: Distribution) -> Array:
 def _from_file(study: Study, known: Array | None) -> Array:
     file = study.folder / study.method.points
     if not file.is_file():
-        hint = suggestion(study.method.points, get_args(Sequence))
+        hint = suggestion(study.method.points, [*get_args(Sequence), ADAPTIVE])
         raise InputError(f"method.points: {file} is no file, and no sequence's name. {hint}")
     points = table_points(study, read_table(file), known)
     if len(points) < study.samples:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import stats
 from scipy.spatial import KDTree
 
@@ -58,6 +59,21 @@ def unreached(parameter: Distribution, first: Distribution, solved: Array) -> fl
     return float(now.sum()) if is_news.any() else 0.0
 
 
+def is_extrapolated(
+    parameters: Mapping[str, Distribution], first: Mapping[str, Distribution], solved: Array
+) -> bool:
+    """Whether a change from the `first` distributions has led beyond the solved points."""
+    pairs = zip(parameters, solved.T, strict=True)
+    is_wider = any(unreached(parameters[name], first[name], values) for name, values in pairs)
+    return is_wider or bool(off_the_cloud(parameters, solved))
+
+
+def beyond(solved: Array, points: Array) -> NDArray[np.bool_]:
+    """Which points lie outside the box of the solved ones, or outside their ellipsoid."""
+    is_outside = ((points < solved.min(axis=0)) | (points > solved.max(axis=0))).any(axis=1)
+    return np.asarray(is_outside | _are_farther_out(solved, points))
+
+
 def off_the_cloud(parameters: Mapping[str, Distribution], solved: Array) -> float:
     """The probability farther out than any solved point, if that is more than chance leaves.
 
@@ -66,10 +82,13 @@ def off_the_cloud(parameters: Mapping[str, Distribution], solved: Array) -> floa
     count, dimension = solved.shape
     if dimension < 2 or count < 4 * dimension:
         return 0.0
-    drawn = generate_points(parameters, 1024, "sobol")
+    share = float(_are_farther_out(solved, generate_points(parameters, 1024, "sobol")).mean())
+    return share if share > (dimension + 3) / (count + 1) + 0.02 else 0.0
+
+
+def _are_farther_out(solved: Array, drawn: Array) -> NDArray[np.bool_]:
     center, spread = solved.mean(axis=0), drawn.std(axis=0) + solved.std(axis=0) + 1e-300
     scaled = [(each - center) / spread for each in (solved, drawn)]
-    precision = np.linalg.inv(np.cov(scaled[0].T) + 1e-9 * np.eye(dimension))
+    precision = np.linalg.inv(np.cov(scaled[0].T) + 1e-9 * np.eye(solved.shape[1]))
     own, others = (((each @ precision) * each).sum(axis=1) for each in scaled)
-    share = float((others > own.max()).mean())
-    return share if share > (dimension + 3) / (count + 1) + 0.02 else 0.0
+    return np.asarray(others > own.max())

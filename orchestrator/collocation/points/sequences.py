@@ -5,7 +5,9 @@ import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
+from scipy.spatial import KDTree
 from scipy.stats import qmc
 
 from orchestrator.collocation.parameters.distributions import Discrete, Distribution
@@ -14,6 +16,8 @@ from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.collocation.points.sparse_grid import sparse_grid
 from orchestrator.errors import InputError
 
+Places = NDArray[np.intp]
+_SAME_POINT = 1e-5  # standard deviations: a table may have rounded it
 _LISTED_ROWS = 10
 _MOST_DRAWS = 2**15  # in which to look for points of discrete parameters that are new
 
@@ -54,19 +58,28 @@ def at_levels(parameters: Mapping[str, Distribution], levels: Array) -> Array:
     return np.column_stack([law.ppf(each) for law, each in zip(laws, inside.T, strict=True)])
 
 
+def places_among(parameters: Mapping[str, Distribution], points: Array, others: Array) -> Places:
+    """For each of the points, the row of `others` that is the same point; -1 if none is."""
+    spreads = [each.law().std() for each in parameters.values()]
+    _, rows = KDTree(others / spreads).query(points / spreads, distance_upper_bound=_SAME_POINT)
+    return np.where(rows < len(others), rows, -1)
+
+
+def is_supported(parameters: Mapping[str, Distribution], points: Array) -> NDArray[np.bool_]:
+    """Which of the points the parameters can take."""
+    pairs = zip(parameters.values(), points.T, strict=True)
+    return np.asarray(np.all([_are_inside(*pair) for pair in pairs], axis=0))
+
+
 def check_support(
     parameters: Mapping[str, Distribution], points: Array, rows: Sequence[int]
 ) -> None:
     """`rows` are the numbers by which the user knows the points."""
     for (name, parameter), values in zip(parameters.items(), points.T, strict=True):
         low, high = parameter.law().support()
-        slack = 1e-6 * parameter.law().std()  # for an end that a table has rounded
-        inside = np.isfinite(values) & (low - slack <= values) & (values <= high + slack)
-        if parameter.logarithmic:
-            inside &= values > 0
-        support = f"from {low:g} to {high:g}"
+        inside, support = _are_inside(parameter, values), f"from {low:g} to {high:g}"
         if isinstance(parameter, Discrete):
-            inside = np.isin(values, atoms := parameter.law().values)
+            atoms = parameter.law().values
             support = f"of {', '.join(str(parameter.value_of(each)) for each in atoms)}"
         if not inside.all():
             where = f" in {_listed(rows, ~inside)}" if len(points) > 1 else ""
@@ -85,7 +98,16 @@ def check_distinct(points: Array, rows: Sequence[int]) -> None:
         raise InputError(f"{_listed(rows, first)} are the same point: keep one.{more}")
 
 
-def _listed(rows: Sequence[int], chosen: Array) -> str:
+def _are_inside(parameter: Distribution, values: Array) -> NDArray[np.bool_]:
+    if isinstance(parameter, Discrete):
+        return np.isin(values, parameter.law().values)
+    low, high = parameter.law().support()
+    slack = 1e-6 * parameter.law().std()  # for an end that a table has rounded
+    inside = np.isfinite(values) & (low - slack <= values) & (values <= high + slack)
+    return np.asarray(inside & (values > 0) if parameter.logarithmic else inside)
+
+
+def _listed(rows: Sequence[int], chosen: NDArray[np.bool_]) -> str:
     numbers = [str(rows[index]) for index in np.flatnonzero(chosen).tolist()]
     rest = f" and {len(numbers) - _LISTED_ROWS} more" if len(numbers) > _LISTED_ROWS else ""
     return f"row{'s' * (len(numbers) > 1)} {', '.join(numbers[:_LISTED_ROWS])}{rest}"

@@ -1,0 +1,71 @@
+"""What a reader of the statistics has to know about the coarse samples."""
+
+from collections.abc import Iterator
+
+from orchestrator.campaign.status import Status
+
+_MISLEADING = 0.7  # of likeness: a higher limit also blames models that were merely not needed
+
+
+def coarse_remarks(status: Status) -> Iterator[str]:
+    if coarse := status.coarse:
+        yield from _of_failures(coarse)
+        if status.statistics and status.statistics.outputs:
+            yield from _of_use(status, coarse)
+            yield from _of_differences(status)
+
+
+def _of_failures(coarse: Status) -> Iterator[str]:
+    if coarse.failures:
+        sample, failure = next(iter(coarse.failures.items()))
+        message = failure.message.partition("\n")[0]
+        yield (
+            f"{len(coarse.failures)} of {len(coarse.states)} coarse samples failed, and the others "
+            f"guide without them. Coarse sample {sample}: {message}\n"
+            f"For all: colloc status {coarse.inventory.folder.root}"
+        )
+
+
+def _of_use(status: Status, coarse: Status) -> Iterator[str]:
+    if not status.inventory.study.method.is_automatic:
+        yield "The coarse samples guide the points alone, since [method] sets the weights' kernel."
+        return
+    if status.guided:
+        yield f"The coarse samples guide the weights of {', '.join(status.guided)}."
+    unneeded = []
+    for name, each in status.comparisons.items():
+        if each.likeness is not None and each.likeness < _MISLEADING:
+            then = "little" if name in status.guided else "nothing, and its weights do without them"
+            yield (
+                f"Warning: the coarse model is misleading for {name}: its results vary unlike the "
+                f"samples' (likeness {each.likeness:.2f} of 1). They tell {then}."
+            )
+        elif not coarse.inventory.readings.get(name):
+            yield f"Warning: no coarse sample has {name}, so nothing guides it."
+        elif name not in status.guided:
+            unneeded.append(name)
+    if unneeded:
+        yield f"By cross-validation, the weights of {', '.join(unneeded)} do better without them."
+
+
+def _of_differences(status: Status) -> Iterator[str]:
+    assert status.statistics
+    apart = []
+    for name, each in status.comparisons.items():
+        if each.difference is not None:
+            summary = status.statistics.outputs.get(name)
+            error = summary and summary.relative_error
+            hint = f" The grid's own error may well exceed the mean's {100 * (error or 0):.2g}%."
+            yield (
+                f"Coarse and fine {name} differ by {100 * each.difference:.2g}% at the "
+                f"{each.samples} points solved both ways."
+                + hint
+                * bool(error and each.difference > 3 * error)
+            )
+        elif each.samples and status.inventory.forms[name].dims:
+            apart.append(name)
+    if apart:
+        yield (
+            f"Coarse and fine {', '.join(apart)} are on different grids. To see how far they "
+            "differ, add an output that has them `onto` a common one."
+        )

@@ -1,0 +1,67 @@
+"""The coarse results beside the fine ones, at the points that were solved both ways."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from orchestrator.campaign.forms import Form
+from orchestrator.campaign.inventory import Inventory
+from orchestrator.campaign.summary import norm
+from orchestrator.readers.variable import same_grid
+
+_FEWEST_FOR_LIKENESS = 8
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Of one output."""
+
+    samples: int  # solved both ways
+    # The norm of fine - coarse over that of fine, for all of these. None if the grids differ.
+    difference: float | None
+    # From 0 to 1, how alike the two vary, on any grids. None while there are too few to tell.
+    likeness: float | None
+
+
+def compare(inventory: Inventory, output: str) -> Comparison:
+    coarse = inventory.coarse
+    if not (coarse and output in coarse.forms and output in inventory.forms):
+        return Comparison(0, None, None)
+    by_point = {coarse.points[s].tobytes(): coarse.readings[output][s] for s in coarse.used(output)}
+    pairs = [
+        (inventory.readings[output][sample], twin)
+        for sample in inventory.used(output)
+        if (twin := by_point.get(inventory.points[sample].tobytes()))
+    ]
+    if not pairs:
+        return Comparison(0, None, None)
+    fine, rough = (np.array([each.sketch for each in side]) for side in zip(*pairs, strict=True))
+    is_comparable = _on_one_grid(inventory.forms[output], coarse.forms[output]) and all(
+        one.gaps == other.gaps for one, other in pairs
+    )
+    difference = norm(fine - rough) / norm(fine) if is_comparable and fine.any() else None
+    likeness = _rv_coefficient(fine, rough) if len(pairs) >= _FEWEST_FOR_LIKENESS else None
+    return Comparison(len(pairs), difference, likeness)
+
+
+def _on_one_grid(fine: Form, coarse: Form) -> bool:
+    if fine.layout.shape != coarse.layout.shape or fine.axes.keys() != coarse.axes.keys():
+        return False
+    return all(
+        same_grid(each.values, coarse.coordinates[name].values)
+        for name, each in fine.coordinates.items()
+    )
+
+
+def _rv_coefficient(fine: NDArray[np.float64], coarse: NDArray[np.float64]) -> float | None:
+    """The cosine between the two Gram matrices of centered rows (Robert and Escoufier, 1976).
+
+    For scalars it is the squared correlation.
+    """
+    if not np.ptp(fine, axis=0).any():
+        return None
+    if not np.ptp(coarse, axis=0).any():
+        return 0.0
+    a, b = ((centered := each - each.mean(axis=0)) / norm(centered) for each in (fine, coarse))
+    return norm(a.T @ b) ** 2 / (norm(a.T @ a) * norm(b.T @ b))

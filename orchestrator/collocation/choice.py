@@ -1,0 +1,154 @@
+"""Choosing the next points from what is known of the outputs, for all of them together.
+
+An output is known by its coarse results, unless its samples have shown those to be of no use, and
+else by its interpolant. Either gives each candidate its features for `least_variance`.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from orchestrator.collocation.guide import Guide, GuidedRule
+from orchestrator.collocation.kernels.features import FeatureKernel, position, standardized
+from orchestrator.collocation.parameters.distributions import Distribution
+from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.collocation.points.least_variance import least_variance
+from orchestrator.collocation.points.sequences import (
+    distinct_points,
+    generate_points,
+    is_supported,
+    places_among,
+)
+from orchestrator.collocation.rule import Rule
+from orchestrator.collocation.tuning.likelihood import principal_components
+
+Mask = NDArray[np.bool_]
+_CANDIDATES = 4096  # without coarse runs: more choose a little better, in quadratic time
+_MOST_CHOSEN = 2048  # later points follow the sequence, since choosing takes cubic time
+_MOST_KERNELS = 8  # further outputs share them
+_MOST_COMPONENTS = 48  # of an interpolated field
+_FIRST_GUIDED_BATCH = 16
+# Where no sample is near, an interpolant is flat. So the parameters join its features, with this
+# share of its relative leave-one-out error: more explores more, and refines less.
+_EXPLORATION = 0.3
+
+
+@dataclass(frozen=True)
+class Knowledge:
+    """Of one output: its coarse results, and its rule once there are `fewest_to_adapt` samples."""
+
+    guide: Guide | None
+    rule: Rule | None
+
+
+def fewest_to_adapt(dimension: int) -> int:
+    """With fewer samples no kernel is tuned, and the interpolant says too little."""
+    return 2 * dimension + 3
+
+
+def batch_size(chosen: int, solved: int, dimension: int, is_guided: bool) -> int:
+    """How many points to choose together. More fit each other better, and fewer learn sooner."""
+    first = fewest_to_adapt(dimension)
+    if is_guided:
+        return max(max(first, _FIRST_GUIDED_BATCH) - chosen, 0) or chosen
+    return max(first - chosen, 1) if solved < first else math.ceil(chosen / 4)
+
+
+def choose_points(
+    parameters: Mapping[str, Distribution],
+    outputs: Sequence[Knowledge],
+    present: Array,
+    count: int,
+    *,
+    solved: Sequence[int] = (),
+    failed: Sequence[int] = (),
+) -> Array:
+    """`count` new points, or fewer if the parameters can take no more.
+
+    The (N, D) `present` points all count, whether they are `solved`, `failed` or still running.
+    """
+    points, total = present, len(present) + count
+    for candidates, weights in _pools(parameters, outputs) if total <= _MOST_CHOSEN else ():
+        allowed = is_supported(parameters, candidates)
+        allowed &= places_among(parameters, candidates, points) < 0
+        safe = allowed & ~_are_near_failures(parameters, candidates, present, solved, failed)
+        allowed = safe if safe.sum() >= total - len(points) else allowed
+        more = _best_of(outputs, points, candidates, weights, allowed, total - len(points))
+        if len(points := np.vstack([points, more])) == total:
+            return points[len(present) :]
+    rest = distinct_points(parameters, total, "halton")
+    return np.vstack([points, rest[places_among(parameters, rest, points) < 0]])[
+        len(present) : total
+    ]
+
+
+def _pools(
+    parameters: Mapping[str, Distribution], outputs: Sequence[Knowledge]
+) -> Iterator[tuple[Array, Array]]:
+    """Candidates with their quadrature weights: the coarse points, and when those run out, more."""
+    if guides := [each.guide for each in outputs if each.guide]:
+        fullest = max(guides, key=lambda each: len(each.nodes))
+        yield fullest.nodes, fullest.rule.weights
+    draws = generate_points(parameters, _CANDIDATES, "halton")
+    _, firsts, counts = np.unique(draws, axis=0, return_index=True, return_counts=True)
+    yield draws[np.sort(firsts)], counts[firsts.argsort()] / len(draws)
+
+
+def _are_near_failures(
+    parameters: Mapping[str, Distribution],
+    candidates: Array,
+    present: Array,
+    solved: Sequence[int],
+    failed: Sequence[int],
+) -> Mask:
+    """Whether the nearest point that has ended has failed: a nearest-neighbor classifier."""
+    if not len(failed):
+        return np.zeros(len(candidates), bool)
+    ended = KDTree(position(parameters, present[[*failed, *solved]]))
+    return np.asarray(ended.query(position(parameters, candidates))[1] < len(failed))
+
+
+def _best_of(
+    outputs: Sequence[Knowledge],
+    present: Array,
+    candidates: Array,
+    weights: Array,
+    allowed: Mask,
+    count: int,
+) -> Array:
+    """While nothing is known, the first that are allowed."""
+    points = np.vstack([present, candidates])
+    kernels = [found for each in outputs if (found := _kernel_of(each, points))]
+    if not (kernels and allowed.any()):
+        return np.asarray(candidates[allowed][:count])
+    groups = (kernels[first::_MOST_KERNELS] for first in range(min(len(kernels), _MOST_KERNELS)))
+    shared = [g[0][0].among(np.hstack([z for _, z in g]) / len(g) ** 0.5) for g in groups]
+    padding = len(present), 0
+    chosen = least_variance(
+        shared,
+        np.pad(weights, padding),
+        range(len(present)),
+        np.pad(allowed, padding),
+        min(count, int(allowed.sum())),
+    )
+    return points[chosen]
+
+
+def _kernel_of(output: Knowledge, points: Array) -> tuple[FeatureKernel, Array] | None:
+    rule = output.rule
+    if isinstance(rule, GuidedRule):
+        return FeatureKernel(rule.choice.kernel.name), rule.features_at(points)
+    if rule is None:
+        return (FeatureKernel(), output.guide.features_at(points)) if output.guide else None
+    if not np.ptp(rule.values, axis=0).any():
+        return None
+    components = principal_components(rule.values, _MOST_COMPONENTS)
+    shape = standardized(rule.interpolate(points, components))
+    residual = np.linalg.norm(rule.error_for(standardized(rule.values))) * len(rule.nodes) ** 0.5
+    share = _EXPLORATION * min(float(residual), 1)
+    features = np.hstack([shape, share * position(rule.parameters, points)])
+    return FeatureKernel(scale=1), features

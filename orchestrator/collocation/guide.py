@@ -1,0 +1,112 @@
+"""Weights for the samples from the results of coarse runs at many more points.
+
+The kernel compares points by their coarse results (see `kernels/features.py`), and its means are
+sums over the coarse points, under those points' own quadrature weights. The output's mean stays a
+weighted sum of fine samples: no grid is interpolated, and the coarse grid's bias does not enter.
+"""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from orchestrator.collocation.kernels.features import position, standardized
+from orchestrator.collocation.method import Method
+from orchestrator.collocation.parameters.distributions import Distribution
+from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.collocation.points.cubature import weighted_rows
+from orchestrator.collocation.points.sequences import places_among
+from orchestrator.collocation.rule import Rule
+from orchestrator.collocation.tuning.guided import tune_guided
+from orchestrator.collocation.tuning.space import Space
+
+_FEWEST_SAMPLES = 4  # with fewer, cross-validation cannot tell whether the coarse results help
+
+
+class Guide:
+    """One output's (C, M) coarse `values`, or their sketches, at (C, D) points.
+
+    `blanks` are points in regions with no coarse result. They count among the `nodes`, and the
+    features there include the parameters, so that those regions get samples and weight.
+    """
+
+    def __init__(
+        self,
+        points: Array,
+        values: Array,
+        parameters: Mapping[str, Distribution],
+        blanks: Array | None = None,
+    ) -> None:
+        self._points, self._features, self.parameters = points, standardized(values), parameters
+        self.nodes = points if blanks is None else np.vstack([points, blanks])
+        self._has_blanks = len(self.nodes) > len(points)
+
+    @cached_property
+    def rule(self) -> Rule:
+        """Never logarithmic, since features have both signs. So its weights suit any function."""
+        if not self._has_blanks:
+            return self._interpolant
+        return Rule(self.nodes, self._results_at(self.nodes), self.parameters, Method())
+
+    def features_at(self, points: Array) -> Array:
+        if not self._has_blanks:
+            return self._results_at(points)
+        own = position(self.parameters, points)
+        nearest = KDTree(position(self.parameters, self.nodes)).query(own)[1]
+        is_blank = (nearest >= len(self._points))[:, np.newaxis]
+        return np.hstack([self._results_at(points), is_blank, is_blank * own])
+
+    @cached_property
+    def _interpolant(self) -> Rule:
+        return Rule(self._points, self._features, self.parameters, Method())
+
+    def _results_at(self, points: Array) -> Array:
+        """As solved, or else interpolated."""
+        places = places_among(self.parameters, points, self._points)
+        features = self._features[places]
+        if (is_new := places < 0).any():
+            features[is_new] = self._interpolant.interpolate(points[is_new])
+        return np.asarray(features)
+
+
+class GuidedRule(Rule):
+    """Its `error` includes that of summing over no more than the coarse points."""
+
+    def __init__(self, nodes: Array, values: Array, guide: Guide) -> None:
+        parameters, self._guide = guide.parameters, guide
+        self.choice = tune_guided(guide.features_at(nodes), position(parameters, nodes), values)
+        kernel, own = self.choice.kernel, self.features_at(nodes)
+
+        def at(points: Array) -> Array:
+            return kernel.gram(self.features_at(points), own)
+
+        description = {
+            "kernel": f"{kernel.name} of the coarse results",
+            "coarse": {
+                "samples": len(guide.nodes),
+                "scale": kernel.scale,
+                "position_share": self.choice.position_share,
+            },
+        }
+        means = weighted_rows(at, guide.nodes, guide.rule.weights, len(nodes))
+        space = Space(at, means, self.choice.regularization, False, description, self.choice.fitted)
+        super().__init__(nodes, values, parameters, Method(), space=space)
+        self.coarse_error = guide.rule.error_for(self.interpolate(guide.nodes))
+        self.error = np.hypot(self.error, self.coarse_error)
+
+    def features_at(self, points: Array) -> Array:
+        coarse, share = self._guide.features_at(points), self.choice.position_share
+        if not share:
+            return coarse
+        return np.hstack([coarse, share * position(self._guide.parameters, points)])
+
+
+def best_rule(plain: Rule, guide: Guide | None) -> Rule:
+    """The guided rule on the same samples, if cross-validation gives it the smaller error."""
+    if guide is None or len(plain.nodes) < _FEWEST_SAMPLES or not plain.method.is_automatic:
+        return plain
+    guided = GuidedRule(plain.nodes, plain.values, guide)
+    size = np.abs(plain.error).max() or 1
+    is_better = np.linalg.norm(guided.error / size) < np.linalg.norm(plain.error / size)
+    return guided if is_better else plain

@@ -1,0 +1,108 @@
+"""The nodes, among candidates, that leave a kernel quadrature the least variance.
+
+Under a Gaussian process with the kernel k, the integral I and the value at a point x have a
+posterior covariance. A node at x lowers the variance of I by cov(I, x)^2 / var(x). Taking the best
+node again and again is sequential Bayesian quadrature (Huszár and Duvenaud, 2012). Then each new
+node in turn is exchanged for the best one given all others, which halves some errors.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from orchestrator.collocation.parameters.polynomials import Array
+
+Gram = Callable[[slice], Array]  # some rows of a (C, C) Gram matrix, whose diagonal is 1
+_BLOCK = 256
+_CONSTANT = 100.0  # the variance of a constant term: large, as the weights add up to 1
+_NOISE = 1e-7  # the variance of each value's own noise, which keeps the pivots positive
+_EXCHANGE_ROUNDS = 3
+_MOST_TO_EXCHANGE = 128  # nodes in all: beyond, exchanges take long and gain little
+
+
+class Posterior:
+    """The covariance of C points' values and of their weighted sum, which has the index C.
+
+    It is the prior's less R'R, where R has a row for each node, as in a Cholesky factorization.
+    """
+
+    def __init__(self, gram: Gram, weights: Array, nodes: int) -> None:
+        self._gram, size = gram, len(weights)
+        means = [gram(slice(start, start + _BLOCK)) @ weights for start in range(0, size, _BLOCK)]
+        self._means = np.concatenate(means) + _CONSTANT * weights.sum()
+        self._covariances = self._means.copy()  # of each point with the sum
+        self._variances = np.full(size, 1 + _CONSTANT + _NOISE)
+        self._rows = np.zeros((nodes, size + 1))
+        self._count = 0
+
+    def gains(self) -> Array:
+        return np.asarray(self._covariances**2 / np.maximum(self._variances, _NOISE))
+
+    def add(self, node: int) -> None:
+        row = self._row(node)
+        self._rows[self._count] = row
+        self._count += 1
+
+    def release(self, nodes: Sequence[int], place: int) -> Array:
+        """Forget one of the last `nodes`. Returns the direction in R's rows that this frees."""
+        rows = self._rows[self._count - len(nodes) : self._count]
+        direction = np.linalg.solve(rows[:, nodes].T, np.eye(len(nodes))[place])
+        direction /= np.linalg.norm(direction)
+        row = direction @ rows
+        rows -= np.outer(direction, row)
+        self._covariances += row[:-1] * row[-1]
+        self._variances += row[:-1] ** 2
+        return np.asarray(direction)
+
+    def replace(self, direction: Array, node: int) -> None:
+        row = self._row(node)
+        self._rows[self._count - len(direction) : self._count] += np.outer(direction, row)
+
+    def _row(self, node: int) -> Array:
+        prior = self._gram(slice(node, node + 1))[0] + _CONSTANT
+        prior[node] += _NOISE
+        rows = self._rows[: self._count]
+        row = np.append(prior, self._means[node]) - rows[:, node] @ rows
+        row /= np.sqrt(max(row[node], _NOISE))
+        self._covariances -= row[:-1] * row[-1]
+        self._variances -= row[:-1] ** 2
+        return np.asarray(row)
+
+
+def least_variance(
+    kernels: Sequence[Gram],
+    weights: Array,
+    fixed: Sequence[int],
+    allowed: NDArray[np.bool_],
+    count: int,
+) -> list[int]:
+    """`count` more nodes beside the `fixed` ones, by their indices among C points.
+
+    The variances under all kernels are added up. The integral is the sum under the (C,) `weights`.
+    At least `count` points must be `allowed`.
+    """
+    posteriors = [Posterior(each, weights, len(fixed) + count) for each in kernels]
+    is_free, chosen = allowed.copy(), list[int]()
+    is_free[list(fixed)] = False
+
+    def take_the_best() -> int:
+        best = int(np.where(is_free, sum(each.gains() for each in posteriors), -1).argmax())
+        is_free[best] = False
+        return best
+
+    for node in fixed:
+        for each in posteriors:
+            each.add(node)
+    for _ in range(count):
+        chosen.append(take_the_best())
+        for each in posteriors:
+            each.add(chosen[-1])
+    for _ in range(_EXCHANGE_ROUNDS if len(fixed) + count <= _MOST_TO_EXCHANGE else 0):
+        for place, node in enumerate(chosen):
+            directions = [each.release(chosen, place) for each in posteriors]
+            is_free[node] = True
+            chosen[place] = take_the_best()
+            for each, direction in zip(posteriors, directions, strict=True):
+                each.replace(direction, chosen[place])
+    return chosen
