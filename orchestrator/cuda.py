@@ -1,6 +1,7 @@
 """Whether this process can use a GPU."""
 
 import ctypes
+from typing import NamedTuple
 
 from orchestrator.errors import missing_extra
 
@@ -10,8 +11,13 @@ _PROBE = 'extern "C" __global__ void probe(double* out, double value) { *out = v
 _INSTALL = f"{missing_extra('cuda12')}, or the same with `cuda13`"
 
 
-def visible_gpus() -> list[str]:
-    """Their names, from the driver alone."""
+class Gpu(NamedTuple):
+    name: str
+    uuid: str  # its number depends on who looks
+
+
+def visible_gpus() -> list[Gpu]:
+    """In the order of their numbers, from the driver alone."""
     try:
         driver = ctypes.CDLL("libcuda.so.1")
     except OSError:
@@ -19,12 +25,16 @@ def visible_gpus() -> list[str]:
     count, device, name = ctypes.c_int(), ctypes.c_int(), ctypes.create_string_buffer(256)
     if driver.cuInit(0) or driver.cuDeviceGetCount(ctypes.byref(count)):
         return []
-    names = []
+    gpus, uuid = [], ctypes.create_string_buffer(16)
+    # The second version tells the parts of a divided GPU (MIG) apart.
+    get_uuid = getattr(driver, "cuDeviceGetUuid_v2", None) or driver.cuDeviceGetUuid
     for index in range(count.value):
         driver.cuDeviceGet(ctypes.byref(device), index)
-        failed = driver.cuDeviceGetName(name, len(name), device)
-        names.append("unnamed" if failed else name.value.decode(errors="replace"))
-    return names
+        if driver.cuDeviceGetName(name, len(name), device) or get_uuid(uuid, device):
+            gpus.append(Gpu("unnamed", str(index)))
+        else:
+            gpus.append(Gpu(name.value.decode(errors="replace"), uuid.raw.hex()))
+    return gpus
 
 
 def why_no_gpu(local_rank: int = 0) -> str | None:

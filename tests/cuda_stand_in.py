@@ -15,7 +15,7 @@ import sys
 from ctypes import c_int, c_size_t, c_ssize_t, c_uint, c_void_p, py_object
 from pathlib import Path
 
-FAULT = "PRETENDED_GPU_FAULT"  # "nvrtc": it is not installed; "rounding": kernels are 0.1% off
+FAULT = "PRETENDED_GPU_FAULT"  # "nvrtc": it is not installed; "rounding": results are 0.1% off
 DRIVER = r"""
 #include <cstdio>
 #include <cstdlib>
@@ -29,6 +29,11 @@ int cuDeviceGetCount(int* count) {
     return 0;
 }
 int cuDeviceGet(int* device, int index) { *device = index; return 0; }
+int cuDeviceGetUuid_v2(char* uuid, int device) {
+    const char* listed = getenv("CUDA_VISIBLE_DEVICES");
+    for (int i = 0; i < 16; ++i) uuid[i] = listed ? listed[2 * device] - '0' : device;
+    return 0;
+}
 int cuDeviceGetName(char* name, int size, int) { return snprintf(name, size, "Pretended") < 0; }
 }
 """
@@ -196,7 +201,8 @@ class Cuda:
         return len(self.modules) - 1
 
     def function(self, module, name, *_):
-        note, fault = self.modules[module], os.environ.get(FAULT) == "rounding"
+        is_last = "centered" in name or "accumulate" in name  # of a flow, and of a reduction
+        note, fault = self.modules[module], is_last and os.environ.get(FAULT) == "rounding"
         library, program = note.with_suffix(f".{name}.{fault}.so"), json.loads(note.read_text())
         if self.runs_kernels and not library.exists():
             source = program["source"]

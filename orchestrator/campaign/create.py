@@ -81,12 +81,19 @@ def copy_inputs(study: Study, folder: Folder) -> None:
     for source in study.solver_files():
         original, copy = study.folder / source, input_copy(folder.inputs, source)
         copy.parent.mkdir(parents=True, exist_ok=True)
-        if original.is_dir():
-            ignored = shutil.ignore_patterns("__pycache__")
-            shutil.copytree(original, copy, ignore=ignored, dirs_exist_ok=True)
-        else:
-            shutil.copy(original, copy)
+        _copy(original, copy)
     copy_helper_files(study, folder)
+
+
+def _copy(original: Path, copy: Path) -> None:
+    """`copytree` would copy the folders' modes too, and so drop the project's setgid bit."""
+    if not original.is_dir():
+        shutil.copy(original, copy)
+        return
+    copy.mkdir(exist_ok=True)
+    for each in original.iterdir():
+        if each.name != "__pycache__":
+            _copy(each, copy / each.name)
 
 
 def copy_helper_files(study: Study, folder: Folder) -> None:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from orchestrator.campaign.atomic import write_atomically
 from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.outages import patient
 from orchestrator.collocation.parameters.distributions import Distribution
 from orchestrator.errors import InputError
 from orchestrator.model import Model
@@ -61,6 +62,7 @@ class Manifest(Model):
         return keys.get(name) or output_key(name, Output(), {})
 
 
+@patient
 def read_manifest(folder: Folder) -> Manifest:
     """That of format 1 is migrated in memory. It stays on disk until something writes it."""
     try:
@@ -85,6 +87,7 @@ def write_manifest(folder: Folder, manifest: Manifest) -> None:
     write_atomically(folder.manifest, current.model_dump_json(indent=1, exclude_none=True).encode())
 
 
+@patient
 def read_points(folder: Folder) -> NDArray[np.float64]:
     """(samples, parameters), in the parameters' own units and order."""
     points: NDArray[np.float64] = np.load(folder.points)

@@ -62,7 +62,7 @@ def check(
     out: Out = None,
     samples: Samples = None,
     settings: Settings = None,
-    trial: Annotated[bool, typer.Option("--trial", help="Solve once, at the medians.")] = False,
+    trial: Annotated[bool, typer.Option("--trial", help="Try the GPUs, and solve once.")] = False,
 ) -> None:
     """Validate a study, and show its job script and the disk it will need."""
     from orchestrator.cli.display import say
@@ -71,8 +71,11 @@ def check(
     what, where = load(study, profile, samples, settings)
     say(describe_plan(what, where, out))
     if trial:
+        from orchestrator.driver.gpu_trial import try_gpus
         from orchestrator.driver.trial import run_trial
 
+        for line in try_gpus(what, where, out):
+            say(line)
         say(run_trial(what, where, out))
 
 

@@ -16,6 +16,7 @@ from orchestrator.campaign.folder import numbered
 from orchestrator.campaign.inventory import Inventory
 from orchestrator.campaign.markers import read_marker
 from orchestrator.campaign.needs import needs
+from orchestrator.campaign.outages import is_there, patient
 from orchestrator.campaign.records import Record, intact_record
 from orchestrator.campaign.shards import DamagedSampleError
 from orchestrator.campaign.states import Wishes, Work
@@ -197,7 +198,7 @@ class Loop:
         more |= {sample: each for sample, each in verdicts.items() if isinstance(each, Work)}
         self._bar.show_done(verdicts.keys() - more.keys())
         if self._verdicts.broken:
-            self._folder.hold.touch()
+            patient(self._folder.hold.touch)()
             self._unsent |= more
             return
         if ended:
@@ -215,7 +216,7 @@ class Loop:
         if isinstance(error, KilledWorker):
             if noted := read_failure(self._folder, sample, attempt.number):
                 return noted
-            started = (self._folder.staging / str(sample)).exists()
+            started = is_there(self._folder.staging / str(sample))
             was_solving = attempt.work is not Work.READ and not read_marker(
                 self._folder.work(sample)
             )
@@ -238,7 +239,7 @@ class Loop:
                 raise CollocError(f"{damage}, again and again: check the file system")
             log.warning("Repairing, because %s", damage)
             withdraw(self._folder, self._manifest, damage)
-            if not self._folder.record(damage.sample).exists():
+            if not is_there(self._folder.record(damage.sample)):
                 self._recorded.pop(damage.sample, None)
             self._unsent.pop(damage.sample, None)
             samples.add(damage.sample)

@@ -11,7 +11,7 @@ from orchestrator.driver.executors.choice import executor_for
 from orchestrator.driver.trial import trial_folder
 from orchestrator.driver.worker_jobs import describe_worker_job
 from orchestrator.quantities import format_size
-from orchestrator.reduction.device import choose_device
+from orchestrator.reduction.device import describe_device
 from orchestrator.study.checks import warnings_about
 from orchestrator.study.points import count_unchosen, study_points
 from orchestrator.study.profile import Profile
@@ -30,7 +30,7 @@ def describe_plan(study: Study, profile: Profile, out: Path | None) -> str:
         *warnings_about(study),
     ]
     if profile.reducer.where == "driver":
-        lines.append(f"Reducing on the {choose_device(profile.reducer.device).upper()}")
+        lines.append(describe_device(profile.reducer.device))
     executor = executor_for(profile, study)
     lines += executor.describe(folder)
     if profile.reducer.where == "job":

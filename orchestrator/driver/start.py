@@ -11,6 +11,7 @@ from orchestrator.campaign.folder import Folder, numbered
 from orchestrator.campaign.inventory import Inventory
 from orchestrator.campaign.lock import Lock
 from orchestrator.campaign.manifest import Manifest, read_manifest
+from orchestrator.campaign.outages import is_there, patient
 from orchestrator.campaign.overview import directions
 from orchestrator.campaign.states import Wishes
 from orchestrator.collocation.choice import fewest_to_adapt
@@ -126,9 +127,11 @@ def _solve_coarse(folder: Folder, manifest: Manifest, lock: Lock, wishes: Wishes
     require_results(folder.coarse)
 
 
+@patient
 def _solve(
     folder: Folder, manifest: Manifest, locks: Sequence[Lock], slots: int, wishes: Wishes
 ) -> None:
+    """An outage that nothing below has waited for makes this begin again, as a resume would."""
     inventory = Inventory(folder, manifest)
     if read_light(inventory, work_to_do(inventory, wishes)):
         inventory = Inventory(folder, manifest, before=inventory)
@@ -155,7 +158,7 @@ def _drive(inventory: Inventory, locks: Sequence[Lock], slots: int, wishes: Wish
     def tend(attempts: int) -> None:
         if any(lock.lost.is_set() for lock in locks):
             raise CollocError(f"another driver has taken over {folder.root}")
-        if any(each.stop_request.exists() for each in stoppable):
+        if any(is_there(each.stop_request) for each in stoppable):
             raise KeyboardInterrupt
         tend_executor(attempts)
 

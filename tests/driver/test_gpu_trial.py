@@ -1,0 +1,75 @@
+"""The trial's view of the node, on pretended GPUs under the real CuPy."""
+
+import re
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from orchestrator import CollocError, Profile, Study
+from orchestrator.cuda import Gpu
+from orchestrator.driver.gpu_trial import try_gpus
+from orchestrator.gpu_check.findings import Findings, Sight, difference
+from tests.command_line import shell_study
+from tests.cuda_stand_in import FAULT
+
+
+def view(study, tmp_path, **settings):
+    settings = {"scheduler": "local", "dashboard_port": 0, "poll_interval": "0.2s", **settings}
+    return try_gpus(study, Profile(**settings), tmp_path / "run")
+
+
+@pytest.mark.slurm
+def test_each_nodes_gpus_are_named_and_both_programs_agree_on_them(slurm, pretended_gpus, tmp_path):
+    size = {"resources.nodes": 2, "resources.ranks": 2, "resources.gpus_per_node": 1}
+    study = Study.load("bubble-force", size)
+    text = "\n".join(view(study, tmp_path, scheduler="slurm"))
+    for node in ("n1", "n2"):
+        assert f"On {node}, 1 rank(s) saw 1 x Pretended (CUDA_VISIBLE_DEVICES: 0)" in text
+        assert f"On GPU-00000000 of {node}, the reduction agrees with the CPU" in text
+    assert "On 2 rank(s) with a GPU, colloc-flow agrees with the CPU" in text
+    assert "Warning" not in text
+
+    jobs = slurm.jobs("all")
+    assert "an earlier trial's" in "\n".join(view(study, tmp_path, scheduler="slurm"))
+    assert slurm.jobs("all").keys() <= jobs.keys()
+
+
+def test_a_gpu_that_is_slightly_wrong_stops_the_trial(pretended_gpus, tmp_path, monkeypatch):
+    monkeypatch.setenv(FAULT, "rounding")
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "1")
+    study, lines = Study.load("bubble-force", {"resources.gpus_per_node": 1}), []
+    with pytest.raises(CollocError, match="wrong results, so nothing was solved"):
+        lines.extend(view(study, tmp_path))
+    text = "\n".join(lines)
+    assert re.search(r"GPU-01010101 of \S+ the reduction DIFFERS from the CPU by \de-03", text)
+    assert "colloc-flow DIFFERS from the CPU by 1e-03" in text and "agrees" not in text
+
+
+def test_the_reducers_job_is_tried_where_the_solves_have_no_gpu(pbs, tmp_path):
+    study = Study.load(shell_study(tmp_path))
+    prologue, reducer = ["export CUDA_VISIBLE_DEVICES="], {"where": "job"}
+    text = "\n".join(view(study, tmp_path, scheduler="pbs", prologue=prologue, reducer=reducer))
+    assert "The GPUs of the reducer's job" in text and len(pbs.jobs()) == 1
+    assert "saw no GPU (CUDA_VISIBLE_DEVICES: empty)\nWarning: the job asked for 1" in text
+    assert "Warning: the reduction did not run" in text and "agrees" not in text
+
+
+def test_a_job_that_sees_more_gpus_than_it_asked_for_is_warned_of():
+    gpus = Gpu("A100", "a"), Gpu("A100", "b")
+    findings = Findings(sights=[Sight(node="g1", listed=None, gpus=gpus)] * 2)
+    assert list(findings.lines(2)) == [
+        "On g1, 2 rank(s) saw 2 x A100 (CUDA_VISIBLE_DEVICES: unset)"
+    ]
+    assert "may all take the same GPU" in list(findings.lines(1))[1]
+
+
+@given(st.integers(0, 5), st.sampled_from([np.nan, np.inf, 1e300, 0.5]))
+def test_no_fault_in_any_cell_hides_from_the_comparison(cell, value):
+    truth = np.array([np.nan, 0, 1, -2, 3, 4])
+    found = truth.copy()
+    assert difference({"a": found}, {"a": truth}) == 0
+    assert difference({"a": found[1:]}, {"a": truth}) == 1
+    found[cell] = value if cell else 0
+    assert 0.1 < difference({"a": found}, {"a": truth}) <= 1
