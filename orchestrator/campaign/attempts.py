@@ -59,6 +59,7 @@ class Attempt:
     forgiven: bool = False  # by `resume --retry-failed`
     work: Work = Work.SOLVE
     asks_as_solve: bool = False  # a reading, at a site that refuses a job without the solve's GPUs
+    pack_leader: int | None = None  # in a shared job, the sample whose job log that writes
 
     @property
     def was_refused(self) -> bool:

@@ -38,15 +38,15 @@ class Watcher:
     def has_jobs(self) -> bool:
         return bool(self._jobs)
 
-    def next_change(self, job_id: str, known: JobInfo | None) -> JobInfo:
-        """Wait until a poll says something other than `known`."""
+    def next_change(
+        self, job_id: str, known: JobInfo | None, timeout: float | None = None
+    ) -> JobInfo:
+        """Wait until a poll says something other than `known`. It is polled until `forget`."""
         with self._changed:
-            self._jobs.setdefault(job_id, None)
-            while (info := self._jobs[job_id]) is None or info == known:
+            while (info := self._jobs.setdefault(job_id, None)) is None or info == known:
                 self.sleep(0)
-                self._changed.wait()
-            if info.state is JobState.ENDED:
-                del self._jobs[job_id]
+                if not self._changed.wait(timeout) and known:
+                    return known
             return info
 
     def latest(self, job_id: str) -> JobInfo | None:

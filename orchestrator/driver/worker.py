@@ -38,7 +38,8 @@ async def serve(options: argparse.Namespace) -> None:
     def solve(sample: int, attempt: Attempt) -> Failure | None:
         with solving:
             resources = needs(manifest.study, sample)
-            runner.launch = Launch(options.launcher or executor.launcher(resources))
+            launcher = options.launcher or executor.launcher(resources)
+            runner.launch = Launch(launcher, prologue=executor.prologue)
             failure = None if stopping.is_set() else runner.run(sample, attempt)
             if stopping.is_set():
                 os._exit(0)  # rather than be handed the next sample

@@ -48,14 +48,14 @@ def worker_script(
     """`resources` are those of one sample."""
     # Importing it installs a handler for SIGINT, which is not even possible off the main thread.
     with mock.patch.object(signal, "signal"):
-        from dask_jobqueue.pbs import PBSJob
-        from dask_jobqueue.slurm import SLURMJob
+        import dask_jobqueue
 
     if role == "pilot":
         resources = resources.model_copy(update={"walltime": profile.pilot_walltime})
     else:
         profile, resources = profile.for_reducer, profile.reducer.resources
-    job = (SLURMJob if profile.scheduler == "slurm" else PBSJob)(
+    scheduler = scheduler_for(profile)
+    job = getattr(dask_jobqueue, scheduler.jobqueue_cluster).job_cls(
         address,
         name=name,
         cores=1,
@@ -70,7 +70,7 @@ def worker_script(
     )
     job.job_header = ""
     request = JobRequest(job_name, job.job_script().strip(), folder.workers_log, resources)
-    return scheduler_for(profile).script(request)
+    return scheduler.script(request)
 
 
 def describe_worker_job(folder: Folder, profile: Profile, resources: Resources, role: Role) -> str:

@@ -39,8 +39,7 @@ class Runner:
     def __init__(self, folder: Folder, launcher: str = "") -> None:
         self._folder, self.launch = folder, Launch(launcher)
         self._times: list[int] = []
-        self._profile = self._current_manifest().profile
-        self._job_id = self._profile.own_job_id
+        self._job_id = self._current_manifest().profile.own_job_id
         self._stopping = threading.Event()
         self._current: tuple[int, Attempt, float] | None = None
 
@@ -133,8 +132,6 @@ class Runner:
             folder.work(sample),
             folder.solver_log(sample),
             self.launch,
-            # Elsewhere the job script has run the prologue.
-            prologue=self._profile.prologue if self._profile.is_local else (),
             walltime=attempt.walltime,  # none for a job of its own, which the scheduler times
             should_stop=lambda: self._stopping.is_set() or harvest.stage.revoked,
         )

@@ -11,12 +11,13 @@ from pathlib import Path
 from typing import IO, Self
 
 GRACE_SECONDS = 20  # from SIGTERM to SIGKILL: time to write a checkpoint
+ORPHAN_SECONDS = 2  # the same, for a script whose process has died
 _LAST_SECONDS = 5  # for a launcher to kill what has had that time
 
 # The watchdog reads a pipe that only we can write to. It returns when we die, even of SIGKILL.
 # It is forked twice, so that a `wait` among the commands does not wait for it.
 _PREAMBLE = """\
-( (trap '' TERM; read -r -u {pipe}; kill -TERM 0; sleep 2; kill -KILL 0) >/dev/null 2>&1 & )
+( (trap '' TERM; read -r -u {pipe}; kill -TERM 0; sleep {wait}; kill -KILL 0) >/dev/null 2>&1 & )
 exec {pipe}<&-
 """
 _AWAIT_THE_SOLVER = "trap 'exit 143' TERM\n"  # the shell then ends after its command, not at once
@@ -32,6 +33,7 @@ class Launch:
     # returns whether it has reached the solver.
     interrupt: Callable[[int], bool] | None = None
     grace: float = GRACE_SECONDS
+    prologue: tuple[str, ...] = ()  # unless a job script has run it
 
 
 class GuardedScript:
@@ -51,7 +53,7 @@ class GuardedScript:
         watched, self._lifeline = os.pipe()
         try:
             self._process = subprocess.Popen(
-                ["bash", "-c", _PREAMBLE.format(pipe=watched) + script],
+                ["bash", "-c", _PREAMBLE.format(pipe=watched, wait=ORPHAN_SECONDS) + script],
                 cwd=folder,
                 env=environment,
                 stdin=subprocess.DEVNULL,

@@ -51,7 +51,6 @@ class Solve:
     work: Path
     log: Path
     launch: Launch = field(default_factory=Launch)
-    prologue: tuple[str, ...] = ()
     walltime: float | None = None
     should_stop: Callable[[], bool] = lambda: False
 
@@ -98,10 +97,10 @@ class Solve:
 
     def _run(self, progress: Path) -> None:
         commands = self.commands()
-        script = "\n".join([*self.prologue, script_of(commands, progress)])
+        script = "\n".join([*self.launch.prologue, script_of(commands, progress)])
         environment = solver_environment(self.study.resources.threads)
         environment[GPUS_VARIABLE] = str(self.study.resources.gpus_per_node)
-        started, kills = time.monotonic(), _memory_kills()
+        started, kills = time.monotonic(), memory_kills()
         with (
             self.log.open("ab") as log,
             GuardedScript(script, self.work, log, environment, self.launch) as solver,
@@ -112,11 +111,11 @@ class Solve:
                     raise SolverError(Cause.TIME_LIMIT, f"stopped after {self.walltime:g} s")
         if status != 0:
             # A scheduler's SIGTERM may reach the solver before us, and a job step long before.
-            time.sleep(2 if self.launch.interrupt and status > 128 else 0.1)
+            time.sleep(2 if self.launch.interrupt else 0.1)
             self._stop_if_asked()
             step = patient(progress.read_text)() if is_there(progress) else ""
             culprit = commands[int(step)].strip() if step else "the prologue"
-            raise self._diagnosis(culprit, status, _memory_kills() > kills)
+            raise self._diagnosis(culprit, status, memory_kills() > kills)
 
     def _stop_if_asked(self) -> None:
         if self.should_stop():
@@ -159,7 +158,7 @@ def log_tail(log: Path) -> str:
         return ""
 
 
-def _memory_kills() -> int:
+def memory_kills() -> int:
     """How many processes Linux has killed on this node for lack of memory."""
     with contextlib.suppress(OSError):
         for line in Path("/proc/vmstat").read_text().splitlines():

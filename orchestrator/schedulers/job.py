@@ -37,7 +37,7 @@ class JobRequest:
     body: str  # bash
     log: Path
     resources: Resources  # of one sample
-    samples: int = 1  # side by side, on whichever nodes the scheduler finds for them
+    pack: int | None = None  # so many samples, on whichever nodes the scheduler finds for them
 
 
 class JobState(Enum):
@@ -59,6 +59,7 @@ class Scheduler(Protocol):
     """Whatever talks to it may raise `SchedulerBusyError`, and then has learned nothing."""
 
     name: str
+    jobqueue_cluster: str  # dask-jobqueue's class for it
 
     def launcher(self, resources: Resources, within: Resources | None = None) -> str:
         """`within` is the size of a job that was not made for these resources."""

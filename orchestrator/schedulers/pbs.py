@@ -53,7 +53,7 @@ _ANSWERS = Vocabulary(
 
 
 class Pbs:
-    name = "PBS"
+    name, jobqueue_cluster = "PBS", "PBSCluster"
     _endings: ClassVar[Mapping[int, Cause]] = {
         -29: Cause.TIME_LIMIT,
         -28: Cause.TIME_LIMIT,
@@ -71,8 +71,8 @@ class Pbs:
 
     def script(self, request: JobRequest) -> str:
         profile, resources = self._profile, request.resources
-        limits = self._selection(resources if request.samples == 1 else _in_chunks(request))
-        if request.samples > 1 and resources.nodes == 1:
+        limits = self._selection(_in_chunks(resources, request.pack) if request.pack else resources)
+        if request.pack and resources.nodes == 1:
             limits.pop("place", None)  # these chunks may well share a node
         if seconds := math.ceil(resources.walltime or 0):
             limits["walltime"] = f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
@@ -194,11 +194,11 @@ class Pbs:
         return call(*command, timeout=self._profile.command_timeout, stdin=stdin)
 
 
-def _in_chunks(request: JobRequest) -> Resources:
+def _in_chunks(resources: Resources, samples: int) -> Resources:
     """Equal ones, each what one sample needs of one node."""
-    chunks = request.samples * request.resources.nodes
-    ranks = chunks * request.resources.ranks_per_node
-    return request.resources.model_copy(update={"nodes": chunks, "ranks": ranks})
+    chunks = samples * resources.nodes
+    ranks = chunks * resources.ranks_per_node
+    return resources.model_copy(update={"nodes": chunks, "ranks": ranks})
 
 
 def parse_jobs(listing: str) -> dict[str, dict[str, str]]:

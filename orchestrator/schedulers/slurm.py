@@ -68,7 +68,7 @@ _ANSWERS = Vocabulary(
 
 
 class Slurm:
-    name = "Slurm"
+    name, jobqueue_cluster = "Slurm", "SLURMCluster"
 
     def __init__(self, profile: Profile) -> None:
         self._profile = profile
@@ -86,12 +86,16 @@ class Slurm:
         options = {
             "output": _log_pattern(str(request.log)),
             "open-mode": "append",
-            **(self._size(resources) if request.samples == 1 else _size_of_pack(request)),
+            **(_size_of_pack(resources, request.pack) if request.pack else self._size(resources)),
             "time": resources.walltime and math.ceil(resources.walltime / 60),
             "partition": profile.queue,
             "account": profile.account,
         }
-        ours = [f"--{key}={_quoted(str(value))}" for key, value in options.items() if value]
+        ours = [
+            f"--{key}" if value is True else f"--{key}={_quoted(str(value))}"
+            for key, value in options.items()
+            if value
+        ]
         name = f"--job-name={_quoted(request.name)}"  # last, since we find a job by it
         header = [f"#SBATCH {directive}" for directive in (*ours, *profile.directives, name)]
         # srun inherits --export=NONE, and would keep the solver's environment from its ranks.
@@ -197,12 +201,13 @@ class Slurm:
         return call(*command, timeout=self._profile.command_timeout)
 
 
-def _size_of_pack(request: JobRequest) -> dict[str, object]:
+def _size_of_pack(resources: Resources, samples: int) -> dict[str, object]:
     """A task stands for what one sample needs of one node, so no node's size need be known."""
-    resources, tasks = request.resources, request.samples * request.resources.nodes
+    tasks = samples * resources.nodes
     memory = resources.memory and math.ceil(resources.memory / 2**20 / resources.cores_per_node)
     return {
-        "nodes": f"{resources.nodes}-{tasks}",
+        "nodes": resources.nodes > 1 and f"{resources.nodes}-{tasks}",
+        "use-min-nodes": resources.nodes > 1,  # of a range, Slurm would take the most
         "ntasks": tasks,
         "cpus-per-task": resources.cores_per_node,
         "gpus-per-task": resources.gpus_per_node,

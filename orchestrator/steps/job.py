@@ -1,17 +1,27 @@
 """The batch job that this process is in, in words that every scheduler shares."""
 
+import contextlib
+import errno
+import itertools
 import os
-from collections.abc import Mapping, Sequence
+import socket
+import time
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 from orchestrator.errors import CollocError
 from orchestrator.sample.launch import Launch
+from orchestrator.schedulers.job import SchedulerBusyError
 from orchestrator.steps.places import Node, Place, Share
 from orchestrator.study.resources import Resources
 from orchestrator.study.study import Study
+
+Answer = TypeVar("Answer")
+_PATIENCE_SECONDS = 120  # with a silent scheduler, while the job's nodes stand idle
+_claims: list[socket.socket] = []
 
 
 @dataclass(frozen=True)
@@ -26,11 +36,15 @@ class OwnJob(Protocol):
     """Whatever asks the scheduler may raise `SchedulerBusyError`."""
 
     spans_whole_nodes: bool  # as `Pool` means it
+    kills_solvers_at_once: bool  # at its time limit, with no time for a checkpoint
 
     def is_here(self, node: Node) -> bool: ...
 
     def check(self, study: Study) -> None:
         """Refuses a study whose samples could not be kept apart."""
+
+    def check_driver(self, nodes: Sequence[Node]) -> None:
+        """Refuses a process from which no attempt could start on these."""
 
     def nodes(self) -> list[Node]: ...
 
@@ -60,6 +74,15 @@ class OwnJob(Protocol):
         """Kills what a dead process has left running under a name that begins so."""
 
 
+def insist(ask: Callable[[], Answer], seconds: float = _PATIENCE_SECONDS) -> Answer:
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        with contextlib.suppress(SchedulerBusyError, OSError):
+            return ask()
+        time.sleep(2)
+    return ask()
+
+
 def confine(share: Share) -> None:
     """Keeps this process and its children to these cores and GPUs, with no scheduler's help."""
     os.environ["CUDA_VISIBLE_DEVICES"] = ",".join(devices_of(share, os.environ))
@@ -72,7 +95,7 @@ def confine(share: Share) -> None:
 def devices_of(share: Share, environment: Mapping[str, str]) -> list[str]:
     listed = environment.get("CUDA_VISIBLE_DEVICES")
     if listed is None:  # the scheduler only counts GPUs
-        return list(map(str, share.gpus))
+        return [str(_claim_gpu(share.node)) for _ in share.gpus]
     visible = listed.replace(",", " ").split()
     if share.gpus and len(visible) < share.node.gpus:
         raise CollocError(
@@ -80,6 +103,23 @@ def devices_of(share: Share, environment: Mapping[str, str]) -> list[str]:
             f"is '{listed}' there: leave that variable to the scheduler"
         )
     return [visible[index] for index in share.gpus]
+
+
+def _claim_gpu(node: Node) -> int:
+    """The first that no attempt on this node has, in whichever job.
+
+    A name among Linux's abstract sockets has one holder, and is free once that process ends.
+    """
+    claim = socket.socket(socket.AF_UNIX)
+    _claims.append(claim)
+    for index in itertools.count():
+        try:
+            claim.bind(f"\0colloc-{node.name}-gpu-{index}")
+            break
+        except OSError as error:
+            if error.errno != errno.EADDRINUSE:
+                raise
+    return index
 
 
 def _siblings(core: int) -> int:

@@ -7,10 +7,13 @@ import contextlib
 import multiprocessing
 import multiprocessing.connection
 import os
+import shlex
 import signal
 import sys
 import tempfile
+import threading
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from multiprocessing.process import BaseProcess
 from pathlib import Path
@@ -25,12 +28,13 @@ from orchestrator.model import Model
 from orchestrator.sample.attempt import Runner
 from orchestrator.sample.job import report, run_to_the_end
 from orchestrator.sample.launch import GRACE_SECONDS
-from orchestrator.sample.solve import log_tail
+from orchestrator.sample.solve import log_tail, memory_kills
 from orchestrator.steps.choice import own_job
 from orchestrator.steps.job import confine
 from orchestrator.steps.places import Place
 
-_TIDYING_SECONDS = 10  # for a runner to end its solver, once the grace is over
+TIDYING_SECONDS = 10  # for a runner to end its solver, once the grace is over
+_HAS_LEFT_A_NOTE = 3  # a runner's exit status
 
 
 class Errand(Model):
@@ -41,9 +45,12 @@ class Errand(Model):
     grace: float = GRACE_SECONDS
     stop_file: Path | None = None  # they go on while it is there and empty
 
-    def command(self, folder: Folder) -> list[str]:
-        program = sys.executable, "-P", "-m", "orchestrator.steps.node"
-        return [*program, str(folder.root), self.model_dump_json(exclude_defaults=True)]
+    def command(
+        self, folder: Folder, python: str | None = None, prologue: Sequence[str] = ()
+    ) -> list[str]:
+        program = [python or sys.executable, "-P", "-m", "orchestrator.steps.node"]
+        program += str(folder.root), self.model_dump_json(exclude_defaults=True)
+        return ["bash", "-c", "\n".join([*prologue, f"exec {shlex.join(program)}"])]
 
 
 def step_name(manifest: Manifest, sample: int | None = None) -> str:
@@ -64,11 +71,11 @@ def run_errand(folder: Folder, errand: Errand) -> int:
     """Each attempt ends in a record or a note of failure, whatever becomes of its process."""
     manifest, runner = read_manifest(folder), Runner(folder)
     children = [_start(folder, manifest, runner, errand, sample) for sample in errand.attempts]
-    is_stopping, status = False, 0
+    is_stopping, status, kills = False, 0, memory_kills()
 
     def stop(*_: object) -> None:
         nonlocal is_stopping
-        is_stopping, deadline = True, time.monotonic() + errand.grace + _TIDYING_SECONDS
+        is_stopping, deadline = True, time.monotonic() + errand.grace + TIDYING_SECONDS
         for child in children:
             child.process.terminate()
             if deadline < child.deadline:
@@ -86,8 +93,12 @@ def run_errand(folder: Folder, errand: Errand) -> int:
                 child.process.join()
             if child.process.exitcode is not None:
                 children.remove(child)
-                if child.process.exitcode:
-                    status = _account_for(folder, child, is_late, errand.started)
+                status |= bool(child.process.exitcode)
+                if child.process.exitcode not in (0, _HAS_LEFT_A_NOTE):
+                    verdict = child.verdict if is_late else _death(child, memory_kills() > kills)
+                    _account_for(folder, child, verdict, errand.started)
+    if errand.stop_file:
+        errand.stop_file.unlink(missing_ok=True)
     return status
 
 
@@ -96,7 +107,8 @@ def _start(
 ) -> _Child:
     attempt, place = errand.attempts[sample]
 
-    def run() -> None:
+    def run() -> int:
+        threading.Thread(target=_end_with_the_parent, daemon=True).start()
         with folder.job_log(sample).open("ab") as log:
             os.dup2(log.fileno(), sys.stdout.fileno())
             os.dup2(log.fileno(), sys.stderr.fileno())
@@ -110,10 +122,12 @@ def _start(
                     launch = job.enter(study, needs, place, name, Path(scratch))
                     runner.launch = replace(launch, grace=errand.grace)
             except CollocError as error:
-                sys.exit(report(folder, sample, attempt.number, Failure(Cause.LOST, str(error))))
-            sys.exit(run_to_the_end(folder, runner, sample, attempt, errand.started))
+                return report(folder, sample, attempt.number, Failure(Cause.LOST, str(error)))
+            return run_to_the_end(folder, runner, sample, attempt, errand.started)
 
-    process = multiprocessing.get_context("fork").Process(target=run)
+    process = multiprocessing.get_context("fork").Process(
+        target=lambda: sys.exit(run() and _HAS_LEFT_A_NOTE)
+    )
     process.start()
     # A runner times its solver's commands, but cannot interrupt a function or a reading.
     is_timed = manifest.study.solver.commands and attempt.work is not Work.READ
@@ -122,16 +136,27 @@ def _start(
     return _Child(sample, attempt, process, time.monotonic() + limit, verdict)
 
 
-def _account_for(folder: Folder, child: _Child, is_late: bool, started: float) -> int:
-    sample, number, code = child.sample, child.attempt.number, child.process.exitcode or 0
-    if read_failure(folder, sample, number):
-        return 1
+def _end_with_the_parent() -> None:
+    """Whoever sees the parent end takes the place for free."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+def _death(child: _Child, memory_was_short: bool) -> tuple[Cause, str]:
+    code = child.process.exitcode or 0
     ending = signal.Signals(-code).name if -code in set(signal.Signals) else f"status {code}"
-    cause, message = child.verdict if is_late else (Cause.LOST, f"its process ended with {ending}")
+    cause = Cause.MEMORY if memory_was_short and code == -signal.SIGKILL else Cause.LOST
+    return cause, f"its process ended with {ending}"
+
+
+def _account_for(folder: Folder, child: _Child, verdict: tuple[Cause, str], started: float) -> None:
+    sample, number = child.sample, child.attempt.number
+    if read_failure(folder, sample, number):
+        return
     tail = log_tail(folder.solver_log(sample)) or log_tail(folder.job_log(sample))
     with contextlib.suppress(OSError):  # a full disk must not end the other attempts
-        report(folder, sample, number, Failure(cause, message, tail, time.time() - started))
-    return 1
+        report(folder, sample, number, Failure(*verdict, tail, time.time() - started))
 
 
 def _asks_to_stop(file: Path) -> bool:

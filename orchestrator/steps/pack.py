@@ -1,51 +1,55 @@
 """What a batch job of several samples runs.
 
-Its arguments: campaign, when the job began in Unix time, and SAMPLE.ATTEMPT for each sample.
+Its arguments: campaign, SAMPLE.ATTEMPT for each sample, and when the job began in Unix time.
 """
 
 import contextlib
 import functools
+import math
 import signal
 import subprocess
 import sys
-import time
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import TypeVar
 
 from orchestrator.campaign.attempts import Attempt, Cause, Failure, read_ledger
 from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.manifest import read_manifest
 from orchestrator.campaign.needs import needs_of
 from orchestrator.sample.job import report
-from orchestrator.schedulers.job import SchedulerBusyError
+from orchestrator.sample.launch import GRACE_SECONDS
 from orchestrator.steps.choice import own_job
+from orchestrator.steps.job import OwnJob, insist
 from orchestrator.steps.node import Errand, run_errand, step_name
-from orchestrator.steps.places import Node, Place, Pool
+from orchestrator.steps.places import Node, Place, Pool, no_room
 
-Answer = TypeVar("Answer")
-_PATIENCE_SECONDS = 120  # with a silent scheduler, while the job's nodes stand idle
+LEFT_OUT = "its job's nodes had no room for it"
 
 
 def main(folder: Folder, numbers: Mapping[int, int], started: float) -> int:
     manifest = read_manifest(folder)
     job, timeout = own_job(manifest.profile), manifest.profile.visibility_timeout
     attempts = {
-        sample: _insist(functools.partial(_noted, folder, sample, number), timeout)
+        sample: insist(functools.partial(_noted, folder, sample, number), timeout)
         for sample, number in numbers.items()
     }
     needs = needs_of(manifest.study, *next(iter(attempts.items())))
-    nodes = _insist(lambda: job.nodes_of_pack(needs, len(attempts)), _PATIENCE_SECONDS)
+    nodes = insist(lambda: job.nodes_of_pack(needs, len(attempts)))
+    if needs.walltime and job.kills_solvers_at_once:
+        walltime = min(needs.walltime, _time_for_solvers(job))
+        attempts = {sample: replace(each, walltime=walltime) for sample, each in attempts.items()}
     pool, status = Pool(nodes, job.spans_whole_nodes), 0
     by_node: dict[Node, dict[int, tuple[Attempt, Place]]] = defaultdict(dict)
     for sample, attempt in attempts.items():
         if place := pool.take_gathered(needs):
             by_node[place[0].node][sample] = attempt, place
         else:  # it goes into another job, at no cost unless none found room
-            cause = Cause.INTERRUPTED if by_node else Cause.LOST
-            message = f"its job has no room for it, with {'; '.join(map(str, nodes))}"
-            status = report(folder, sample, attempt.number, Failure(cause, message))
+            failure = Failure(Cause.INTERRUPTED, LEFT_OUT)
+            if not by_node:
+                failure = Failure(Cause.LOST, no_room(needs, nodes))
+            status = report(folder, sample, attempt.number, failure)
 
     errands = {node: Errand(attempts=some, started=started) for node, some in by_node.items()}
     with contextlib.ExitStack() as stack:
@@ -64,20 +68,17 @@ def _noted(folder: Folder, sample: int, number: int) -> Attempt:
     """The driver has written it before it submitted the job."""
     for attempt in read_ledger(folder, sample).attempts:
         if attempt.number == number:
-            return Attempt(number, attempt.walltime, attempt.memory, work=attempt.work)
+            return attempt
     raise FileNotFoundError(f"{folder.ledger(sample)} does not show attempt {number}")
 
 
-def _insist(ask: Callable[[], Answer], seconds: float) -> Answer:
-    deadline = time.monotonic() + seconds
-    while time.monotonic() < deadline:
-        with contextlib.suppress(SchedulerBusyError, OSError):
-            return ask()
-        time.sleep(2)
-    return ask()
+def _time_for_solvers(job: OwnJob) -> float:
+    """We stop them ourselves, so that the job still has time for their checkpoints."""
+    clock = insist(job.clock)
+    return max(clock.left - min(GRACE_SECONDS + 10, clock.limit / 10), 1) if clock else math.inf
 
 
 if __name__ == "__main__":
-    campaign, began, *members = sys.argv[1:]
+    campaign, *members, began = sys.argv[1:]
     pairs = (each.split(".") for each in members)
     sys.exit(main(Folder(Path(campaign)), {int(s): int(n) for s, n in pairs}, float(began)))

@@ -4,13 +4,16 @@ import contextlib
 import os
 import re
 import shlex
+import shutil
 import socket
 import tempfile
+import time
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
-from orchestrator.sample.launch import Launch
+from orchestrator.errors import InputError
+from orchestrator.sample.launch import ORPHAN_SECONDS, Launch
 from orchestrator.schedulers.commands import call
 from orchestrator.schedulers.job import UnknownAnswerError
 from orchestrator.schedulers.pbs import Pbs, parse_jobs, parse_seconds
@@ -27,6 +30,7 @@ _UNBOUND = "OMPI_MCA_hwloc_base_binding_policy", "PRTE_MCA_hwloc_default_binding
 
 class PbsJob:
     spans_whole_nodes = True  # mpiexec cannot hand a rank on another node a part of its GPUs
+    kills_solvers_at_once = False
 
     def __init__(self, profile: Profile) -> None:
         self._profile, self._id = profile, profile.own_job_id
@@ -38,6 +42,10 @@ class PbsJob:
 
     def check(self, study: Study) -> None:
         pass
+
+    def check_driver(self, nodes: Sequence[Node]) -> None:
+        if not all(map(self.is_here, nodes)) and not shutil.which("pbsdsh"):
+            raise InputError("pbsdsh is not on PATH, and only it reaches this job's other nodes")
 
     def nodes(self) -> list[Node]:
         return parse_nodes(self._attributes())
@@ -56,7 +64,11 @@ class PbsJob:
         if "resource_list.walltime" not in job:
             return None
         limit = parse_seconds(job["resource_list.walltime"])
-        return Clock(limit, limit - parse_seconds(job.get("resources_used.walltime", "0")))
+        used = float(parse_seconds(job.get("resources_used.walltime", "0")))  # minutes behind
+        with contextlib.suppress(ValueError):
+            began = time.mktime(time.strptime(job.get("stime") or job.get("start_time", "")))
+            used = max(used, time.time() - began)
+        return Clock(limit, limit - used)
 
     @contextlib.contextmanager
     def on_node(
@@ -97,7 +109,8 @@ class PbsJob:
         return Launch(launcher)
 
     def end_steps(self, prefix: str) -> None:
-        """Nothing is left: each solver ends with its runner, and that with the stop file."""
+        """Each solver's watchdog does it."""
+        time.sleep(ORPHAN_SECONDS + 1)
 
     def _attributes(self) -> Mapping[str, str]:
         reply = call("qstat", "-f", str(self._id), timeout=self._profile.command_timeout)

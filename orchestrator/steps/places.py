@@ -98,5 +98,11 @@ class Pool:
         return len(places)
 
 
+def no_room(needs: Resources, nodes: Iterable[Node]) -> str:
+    wanted = Node("", needs.cores_per_node, needs.gpus_per_node, needs.memory)
+    there = "; ".join(f"{node.name} with {node}" for node in nodes)
+    return f"a sample needs {needs.nodes} × ({wanted}), and this job has {there}"
+
+
 def _all_of(node: Node) -> Share:
     return Share(node, tuple(range(node.cores)), tuple(range(node.gpus)), node.memory or 0)

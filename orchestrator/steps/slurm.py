@@ -33,13 +33,15 @@ _SHARES = re.compile(r"^\s+Nodes=(\S+) CPU_IDs=(\S+) Mem=(\d+) GRES\S*?=(\S*)", 
 
 class SlurmJob:
     spans_whole_nodes = False
+    kills_solvers_at_once = True  # the SIGTERM reaches srun too, which answers with SIGKILL
 
     def __init__(self, profile: Profile) -> None:
         self._profile, self._id = profile, profile.own_job_id
         self._launches_by_srun = Path((profile.launcher or "srun").split()[0]).name == "srun"
 
     def is_here(self, node: Node) -> bool:
-        return node.name == os.environ.get("SLURMD_NODENAME")
+        """A step may have only a part of what the job has on its node."""
+        return node.name == os.environ.get("SLURMD_NODENAME") and not _is_in_a_step()
 
     def check(self, study: Study) -> None:
         if any(re.search(r"(^|[\s;&|(])srun\s", each) for each in study.solver.commands):
@@ -53,6 +55,17 @@ class SlurmJob:
                 "launcher: where samples of several nodes share a job, only srun keeps each to "
                 f"its own. Use srun in place of `{self._profile.launcher}`."
             )
+
+    def check_driver(self, nodes: Sequence[Node]) -> None:
+        here = [node for node in nodes if node.name == os.environ.get("SLURMD_NODENAME")]
+        for node in here if _is_in_a_step() else ():
+            size = _step_options([node.name], 1, node.cores, node.gpus, 0)
+            probe = "srun", f"--jobid={self._id}", "--immediate=10", "--mpi=none", *size, "true"
+            if call(*probe, timeout=self._profile.command_timeout).returncode:
+                raise InputError(
+                    "the driver is itself a job step, and holds cores that samples would wait "
+                    "for: start colloc without srun, or with `srun --overlap`"
+                )
 
     def nodes(self) -> list[Node]:
         listing = self._ask("scontrol", "--details", "show", "job", str(self._id))
@@ -73,6 +86,9 @@ class SlurmJob:
         self, node: Node, name: str, program: Sequence[str], scratch: Path
     ) -> Iterator[list[str]]:
         """The step overlaps all others, and so holds nothing back from them."""
+        if self.is_here(node):
+            yield list(program)
+            return
         unset = [f"--unset={each}" for each in os.environ if _INHERITED.match(each)]
         size = _step_options([node.name], 1, node.cores, node.gpus, 0)
         options = "--overlap", "--cpu-bind=none", "--mpi=none", f"--job-name={name}runner", *size
@@ -140,6 +156,10 @@ class SlurmJob:
         if reply.returncode:
             raise UnknownAnswerError(f"{command[0]}: {reply.stderr.strip()}")
         return reply.stdout
+
+
+def _is_in_a_step() -> bool:
+    return "SLURM_STEP_ID" in os.environ
 
 
 def parse_nodes(listing: str) -> list[Node]:

@@ -5,7 +5,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, NonNegativeInt, PositiveInt, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    NonNegativeInt,
+    PositiveInt,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from orchestrator.model import Model
 from orchestrator.quantities import Duration, Size
@@ -44,10 +52,11 @@ class Reducer(Model):
 
 class Profile(Model):
     scheduler: Literal["local", "slurm", "pbs", "torque"]
-    mode: Literal["job", "pilot"] = "job"
+    mode: Literal["job", "pilot", "allocation"] = "job"
     queue: Line | None = None
     account: Line | None = None
     max_jobs: PositiveInt | None = None
+    samples_per_job: PositiveInt = 1
     launcher: str | None = None
     prologue: tuple[str, ...] = ()
     directives: tuple[Line, ...] = ()
@@ -59,12 +68,19 @@ class Profile(Model):
     max_walltime: Duration | None = None
     max_memory: Size | None = None
     pilot_walltime: Duration = Field(default=3600.0, gt=0)
+    checkpoint_time: Duration = Field(default=120.0, gt=0)
     host: Line | None = None
     interface: Line | None = None
     dashboard_prefix: str = Field(default="", pattern=r"^[\w/.@~-]*$")
     dashboard_host: str = "127.0.0.1"
     dashboard_port: int = Field(default=8787, ge=0, le=65535)
-    reducer: Reducer = Reducer()
+    reducer: Reducer = Field(default=Reducer(), validate_default=True)
+
+    @field_validator("reducer")
+    @classmethod
+    def _leave_the_gpus_to_samples(cls, reducer: Reducer, info: ValidationInfo) -> Reducer:
+        shares_nodes = info.data.get("mode") == "allocation" and reducer.device == "auto"
+        return reducer.model_copy(update={"device": "cpu"}) if shares_nodes else reducer
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
@@ -72,6 +88,12 @@ class Profile(Model):
             raise ValueError("give host or interface, not both")
         if self.is_local and self.reducer.where == "job":
             raise ValueError('reducer.where = "job" needs a batch scheduler')
+        if self.is_local and self.mode == "allocation":
+            raise ValueError('mode = "allocation" needs the scheduler that your job runs under')
+        if self.mode == "allocation" and self.reducer.where == "job":
+            raise ValueError('mode = "allocation" submits no job: set reducer.where = "driver"')
+        if self.samples_per_job > 1 and (self.is_local or self.mode != "job"):
+            raise ValueError('samples_per_job needs a batch scheduler and mode = "job"')
         return self
 
     @property

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from orchestrator.driver.executors.allocation import Allocation
 from orchestrator.driver.executors.executor import Executor
 from orchestrator.driver.executors.jobs import Jobs
 from orchestrator.driver.executors.local import Local
@@ -9,7 +10,11 @@ from orchestrator.driver.executors.pilots import Pilots
 from orchestrator.study.profile import Profile
 from orchestrator.study.study import Study
 
-_BY_MODE: dict[str, Callable[[Profile, Study], Executor]] = {"job": Jobs, "pilot": Pilots}
+_BY_MODE: dict[str, Callable[[Profile, Study], Executor]] = {
+    "job": Jobs,
+    "pilot": Pilots,
+    "allocation": Allocation,
+}
 
 
 def executor_for(profile: Profile, study: Study) -> Executor:

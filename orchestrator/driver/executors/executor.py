@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
 
+from orchestrator.campaign.attempts import Cause
 from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.manifest import Manifest
 from orchestrator.driver.watcher import Watcher
@@ -40,6 +41,8 @@ class Executor(Protocol):
     # Whether an attempt is a thread of the driver that waits, and not a task for another process.
     waits_in_threads: bool
     adopts_jobs: bool
+    prologue: tuple[str, ...]  # what a worker runs before each solve, for lack of a job script
+    cause_of_dead_worker: Cause  # of one that dies as it solves
 
     def launcher(self, resources: Resources) -> str:
         """What `{{ launcher }}` stands for."""

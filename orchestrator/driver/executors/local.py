@@ -14,6 +14,7 @@ from collections.abc import Iterator
 
 import psutil
 
+from orchestrator.campaign.attempts import Cause
 from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.needs import largest_needs
 from orchestrator.driver.executors.executor import Run, Tend
@@ -27,9 +28,11 @@ from orchestrator.study.study import Study
 
 class Local:
     waits_in_threads = adopts_jobs = False
+    cause_of_dead_worker = Cause.SOLVER  # on a cluster it may as well have been the node
 
     def __init__(self, profile: Profile, study: Study) -> None:
         self._profile, self._size = profile, largest_needs(study)
+        self.prologue = profile.prologue
 
     def launcher(self, resources: Resources) -> str:
         return local_launcher(self._profile, resources)

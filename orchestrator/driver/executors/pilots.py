@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from orchestrator.campaign.attempts import Cause
 from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.needs import largest_needs
 from orchestrator.driver.executors.executor import Run, Tend
@@ -17,6 +18,8 @@ from orchestrator.study.study import Study
 
 class Pilots:
     waits_in_threads = adopts_jobs = False
+    prologue: tuple[str, ...] = ()
+    cause_of_dead_worker = Cause.LOST
 
     def __init__(self, profile: Profile, study: Study) -> None:
         self._profile, self._size = profile, largest_needs(study)

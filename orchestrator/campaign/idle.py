@@ -1,0 +1,85 @@
+"""What a shared job has held, and no attempt has used. A cluster charges for that too."""
+
+import contextlib
+import json
+import secrets
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from orchestrator.campaign.atomic import write_atomically
+from orchestrator.campaign.folder import Folder, entries
+from orchestrator.study.resources import Resources
+
+_WRITING_INTERVAL = 60  # seconds: as much may go uncounted if the driver is killed
+
+
+class Idle(NamedTuple):
+    core_seconds: float = 0.0
+    gpu_seconds: float = 0.0
+
+
+class Stay(NamedTuple):
+    """An attempt in a pack, from the start of that job."""
+
+    job_id: str
+    seconds: float
+    cores: int
+    gpus: int
+
+
+def idle_in_packs(stays: Iterable[Stay]) -> Idle:
+    """A job holds the places of all its attempts until the last one ends."""
+    stays, longest = list(stays), defaultdict[str, float](float)
+    for stay in stays:
+        longest[stay.job_id] = max(longest[stay.job_id], stay.seconds)
+    waits = [(longest[stay.job_id] - stay.seconds, stay) for stay in stays]
+    return _total(Idle(seconds * stay.cores, seconds * stay.gpus) for seconds, stay in waits)
+
+
+def idle_in_allocations(folder: Folder) -> Idle:
+    names = (name for name in entries(folder.root / "idle") if not name.startswith("."))
+    return _total(Idle(**json.loads((folder.root / "idle" / name).read_bytes())) for name in names)
+
+
+def _total(parts: Iterable[Idle]) -> Idle:
+    return Idle(*map(sum, zip(*parts, strict=True)))
+
+
+class IdleLog:
+    """Of one driver's time in a job with so many cores and GPUs."""
+
+    def __init__(self, folder: Folder, cores: int, gpus: int) -> None:
+        self._file = folder.root / "idle" / f"{secrets.token_hex(6)}.json"
+        self._cores, self._gpus, self._idle = cores, gpus, Idle()
+        self._counted = self._written = time.monotonic()
+        self._lock = threading.Lock()
+
+    @contextlib.contextmanager
+    def using(self, needs: Resources) -> Iterator[None]:
+        self._count(-needs.cores, -needs.gpus)
+        try:
+            yield
+        finally:
+            self._count(needs.cores, needs.gpus)
+
+    def write_if_due(self) -> None:
+        if time.monotonic() - self._written >= _WRITING_INTERVAL:
+            self.write()
+
+    def write(self) -> None:
+        self._count()
+        self._written = time.monotonic()
+        with contextlib.suppress(OSError):  # no reason to stop a solve
+            self._file.parent.mkdir(exist_ok=True)
+            write_atomically(self._file, json.dumps(self._idle._asdict()).encode())
+
+    def _count(self, freed_cores: int = 0, freed_gpus: int = 0) -> None:
+        with self._lock:
+            seconds = time.monotonic() - self._counted
+            self._idle = _total([self._idle, Idle(seconds * self._cores, seconds * self._gpus)])
+            self._counted += seconds
+            self._cores += freed_cores
+            self._gpus += freed_gpus

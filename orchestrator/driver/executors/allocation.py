@@ -1,0 +1,86 @@
+"""The driver inside the user's own batch job, whose nodes the attempts share. It submits no job."""
+
+import logging
+from collections.abc import Iterator
+from functools import cached_property
+
+from orchestrator.campaign.attempts import Cause
+from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.needs import kinds_of_needs
+from orchestrator.driver.cluster import WAITER, equip
+from orchestrator.driver.executors.countdown import AllocationEndsError, Countdown
+from orchestrator.driver.executors.executor import Run, Tend
+from orchestrator.driver.executors.leftovers import close_stopped, stop_orphans
+from orchestrator.driver.executors.steps import Steps
+from orchestrator.errors import InputError
+from orchestrator.schedulers.choice import scheduler_for
+from orchestrator.steps.choice import own_job
+from orchestrator.steps.job import insist
+from orchestrator.steps.node import TIDYING_SECONDS
+from orchestrator.steps.places import Node, Pool, no_room
+from orchestrator.study.profile import Profile
+from orchestrator.study.resources import Resources
+from orchestrator.study.study import Study
+
+log = logging.getLogger(__name__)
+_OUTSIDE = (
+    'mode = "allocation" runs inside a batch job of yours, and this is none: '
+    "put this command into a script, and submit that"
+)
+
+
+class Allocation:
+    waits_in_threads, adopts_jobs = True, False
+    prologue: tuple[str, ...] = ()
+    cause_of_dead_worker = Cause.LOST
+
+    def __init__(self, profile: Profile, study: Study) -> None:
+        self._profile, self._study, self._job = profile, study, own_job(profile)
+
+    def launcher(self, resources: Resources) -> str:
+        """Without the options that keep it to its place, which is not known yet."""
+        return scheduler_for(self._profile).launcher(resources)
+
+    def slots(self) -> int:
+        if not self._profile.own_job_id:
+            raise InputError(_OUTSIDE)
+        self._job.check(self._study)
+        self._job.check_driver(self._nodes)
+        pool, rooms = Pool(self._nodes, self._job.spans_whole_nodes), []
+        for needs in kinds_of_needs(self._study):
+            rooms.append(pool.room_for(needs))
+            if not rooms[-1]:
+                raise InputError(f"resources: {no_room(needs, self._nodes)}")
+        return min(max(rooms), self._profile.max_jobs or max(rooms))
+
+    def describe(self, folder: Folder) -> Iterator[str]:
+        self._job.check(self._study)
+        if self._profile.own_job_id:
+            yield f"Solving {self.slots()} at once, in job {self._profile.own_job_id}"
+        else:
+            yield f"To run it: {_OUTSIDE}"
+
+    def start(self, run: Run) -> Tend:
+        countdown = Countdown(self._job.clock, self._profile.checkpoint_time)
+        run.stack.enter_context(countdown.running(self._profile.poll_interval))
+        stop_orphans(run.folder, run.manifest, self._job, countdown.grace + TIDYING_SECONDS)
+        close_stopped(run.folder, run.manifest)
+        steps = Steps(run.folder, run.manifest, self._job, self._nodes, countdown)
+        run.stack.callback(steps.close)
+        equip(run.cluster.workers[WAITER], steps.run)
+        name, nodes = scheduler_for(self._profile).name, len(self._nodes)
+        log.info("Solving %d at once, on the %d nodes of this %s job", run.slots, nodes, name)
+
+        def tend(attempts: int) -> None:
+            steps.idle.write_if_due()
+            if attempts and (reason := countdown.reason_to_stop):
+                raise AllocationEndsError(
+                    f"{reason}, so the solvers were told to write their checkpoints. "
+                    "Submit the same script again to go on: this has cost no retry."
+                )
+
+        return tend
+
+    @cached_property
+    def _nodes(self) -> list[Node]:
+        return insist(self._job.nodes)
