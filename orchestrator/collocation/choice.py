@@ -14,6 +14,7 @@ from scipy.spatial import KDTree
 
 from orchestrator.collocation.guide import Guide, GuidedRule
 from orchestrator.collocation.kernels.features import FeatureKernel, position, standardized
+from orchestrator.collocation.method import Method
 from orchestrator.collocation.parameters.distributions import Distribution
 from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.collocation.points.least_variance import least_variance
@@ -32,6 +33,7 @@ _MOST_CHOSEN = 2048  # later points follow the sequence, since choosing takes cu
 _MOST_KERNELS = 8  # further outputs share them
 _MOST_COMPONENTS = 48  # of an interpolated field
 _FIRST_GUIDED_BATCH = 16
+_MOST_RISK = 0.15  # of failing: more comes closer to a region of failures, and loses more solves
 # Where no sample is near, an interpolant is flat. So the parameters join its features, with this
 # share of its relative leave-one-out error: more explores more, and refines less.
 _EXPLORATION = 0.3
@@ -72,10 +74,11 @@ def choose_points(
     The (N, D) `present` points all count, whether they are `solved`, `failed` or still running.
     """
     points, total = present, len(present) + count
+    ended = present[list(solved)], present[list(failed)]
     for candidates, weights in _pools(parameters, outputs) if total <= _MOST_CHOSEN else ():
         allowed = is_supported(parameters, candidates)
         allowed &= places_among(parameters, candidates, points) < 0
-        safe = allowed & ~_are_near_failures(parameters, candidates, present, solved, failed)
+        safe = allowed & ~_are_likely_to_fail(parameters, candidates, *ended)
         allowed = safe if safe.sum() >= total - len(points) else allowed
         more = _best_of(outputs, points, candidates, weights, allowed, total - len(points))
         if len(points := np.vstack([points, more])) == total:
@@ -98,18 +101,22 @@ def _pools(
     yield draws[np.sort(firsts)], counts[firsts.argsort()] / len(draws)
 
 
-def _are_near_failures(
-    parameters: Mapping[str, Distribution],
-    candidates: Array,
-    present: Array,
-    solved: Sequence[int],
-    failed: Sequence[int],
+def _are_likely_to_fail(
+    parameters: Mapping[str, Distribution], candidates: Array, solved: Array, failed: Array
 ) -> Mask:
-    """Whether the nearest point that has ended has failed: a nearest-neighbor classifier."""
-    if not len(failed):
+    """By the nearest point that has ended, or by a kernel regression of the failures.
+
+    That learns which parameters cause them, and so sees a region as a whole.
+    """
+    if not (len(failed) and len(solved)):
         return np.zeros(len(candidates), bool)
-    ended = KDTree(position(parameters, present[[*failed, *solved]]))
-    return np.asarray(ended.query(position(parameters, candidates))[1] < len(failed))
+    ended = np.vstack([failed, solved])
+    has_failed = np.arange(len(ended)) < len(failed)
+    nearest = KDTree(position(parameters, ended)).query(position(parameters, candidates))[1]
+    order = np.random.default_rng(0).permutation(len(ended))  # tuning sees only the first ones
+    rule = Rule(ended[order], has_failed[order, np.newaxis].astype(float), parameters, Method())
+    risk = rule.interpolate(candidates)[:, 0]
+    return np.asarray(has_failed[nearest] | (risk > max(_MOST_RISK, np.quantile(risk, 0.25))))
 
 
 def _best_of(

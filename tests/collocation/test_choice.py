@@ -1,0 +1,128 @@
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from orchestrator.collocation.choice import Knowledge, choose_points
+from orchestrator.collocation.guide import Guide, GuidedRule, best_rule
+from orchestrator.collocation.kernels.features import FeatureKernel
+from orchestrator.collocation.method import Method
+from orchestrator.collocation.parameters.distributions import Discrete, Normal, Uniform
+from orchestrator.collocation.parameters.joint import Joint
+from orchestrator.collocation.points.least_variance import least_variance
+from orchestrator.collocation.points.sequences import generate_points
+from orchestrator.collocation.rule import Rule
+
+UNIT = Uniform(low=0, high=1)
+CUBE = dict.fromkeys("abc", UNIT)
+
+
+def front(points, cells, width=0.1):
+    """It stands at abc, and the coarse one is also too wide."""
+    x = (np.arange(cells) + 0.5) / cells
+    return np.tanh((x - points.prod(axis=1, keepdims=True)) / width)
+
+
+def mean_front(cells):
+    """A product of three uniform numbers has the density log(t)^2 / 2. Here t = s^4."""
+    nodes, weights = np.polynomial.legendre.leggauss(400)
+    s = (nodes + 1) / 2
+    return (weights * s**3 * np.log(s**4) ** 2) @ front(s[:, np.newaxis] ** 4, cells)
+
+
+def variance(gram, weights, nodes):
+    """Of the best rule with exact constants, from the saddle-point system."""
+    ones = np.ones((len(nodes), 1))
+    system = np.block([[gram[np.ix_(nodes, nodes)], ones], [ones.T, np.zeros((1, 1))]])
+    miss = weights.copy()
+    miss[nodes] -= np.linalg.solve(system, np.append(gram[nodes] @ weights, 1))[:-1]
+    return miss @ gram @ miss
+
+
+@given(st.integers(0, 10**6), st.integers(1, 4))
+def test_the_next_node_is_the_one_that_trying_all_finds_best(seed, fixed):
+    rng, kernel = np.random.default_rng(seed), FeatureKernel(scale=1)
+    features, weights = rng.standard_normal((20, 3)), rng.dirichlet(np.ones(20))
+    allowed, gram = np.arange(20) < 15, kernel.gram(features, features)
+    (chosen,) = least_variance([kernel.among(features)], weights, range(fixed), allowed, 1)
+    variances = {n: variance(gram, weights, [*range(fixed), n]) for n in range(fixed, 15)}
+    assert variances[chosen] <= 1.01 * min(variances.values())
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_no_single_exchange_improves_a_batch(seed):
+    features, kernel = np.random.default_rng(seed).standard_normal((14, 2)), FeatureKernel()
+    gram, weights = kernel.gram(features, features), np.full(14, 1 / 14)
+    chosen = least_variance([kernel.among(features)], weights, [], np.ones(14, bool), 4)
+    for kept in itertools.combinations(chosen, 3):
+        others = (variance(gram, weights, [*kept, new]) for new in set(range(14)) - set(kept))
+        assert variance(gram, weights, chosen) <= 1.01 * min(others)
+
+
+@pytest.fixture(scope="module")
+def guide():
+    pool = generate_points(CUBE, 256, "halton")
+    return Guide(pool, front(pool, 20, width=0.15), CUBE)
+
+
+def test_a_biased_coarse_model_gives_a_far_better_mean_and_an_error_that_covers_it(guide):
+    halton, exact = generate_points(CUBE, 16, "halton"), mean_front(100)
+    chosen = choose_points(CUBE, [Knowledge(guide, None)], halton[:1], 15)
+    nodes = np.vstack([halton[:1], chosen])
+    rule = best_rule(Rule(nodes, front(nodes, 100), CUBE, Method()), guide)
+    plain = Rule(halton, front(halton, 100), CUBE, Method())
+    ours, theirs = (np.linalg.norm(r.weights @ r.values - exact) for r in (rule, plain))
+    assert isinstance(rule, GuidedRule) and rule.weights.sum() == pytest.approx(1)
+    assert ours < theirs / 5 and ours < 2 * np.linalg.norm(rule.error)
+
+
+def test_coarse_noise_is_not_used_and_neither_is_a_guide_beside_a_named_kernel(guide):
+    nodes = guide.nodes[:32]
+    noise = Guide(guide.nodes, np.random.default_rng(0).random((256, 20)), CUBE)
+    plain = Rule(nodes, np.exp(nodes), CUBE, Method())
+    assert best_rule(plain, noise) is plain
+    named = Rule(nodes, front(nodes, 100), CUBE, Method(kernel="matern32"))
+    assert best_rule(named, guide) is named
+
+
+def test_points_that_still_run_count_as_known(guide):
+    known, first = [Knowledge(guide, None)], guide.nodes[:1]
+    running = np.vstack([first, choose_points(CUBE, known, first, 5)])
+    more = choose_points(CUBE, known, running, 5)
+    assert np.abs(more.prod(axis=1)[:, np.newaxis] - running.prod(axis=1)).min() > 0.003
+
+
+def test_a_region_of_failures_gets_no_more_points():
+    present = generate_points(CUBE, 40, "halton")
+    solved, failed = np.flatnonzero(present[:, 0] < 0.6), np.flatnonzero(present[:, 0] >= 0.6)
+    rule = Rule(present[solved], front(present[solved], 30), CUBE, Method())
+    new = choose_points(CUBE, [Knowledge(None, rule)], present, 20, solved=solved, failed=failed)
+    assert new[:, 0].max() < 0.8 and (new[:, 0] > 0.6).sum() <= 4  # by chance, 8 would be
+
+
+def test_more_samples_than_coarse_points_are_all_distinct():
+    pool = generate_points(CUBE, 12, "halton")
+    new = choose_points(CUBE, [Knowledge(Guide(pool, front(pool, 9), CUBE), None)], pool[:1], 19)
+    points = {tuple(each) for each in np.vstack([pool[:1], new])}
+    assert len(points) == 20 and points > set(map(tuple, pool))
+
+
+@pytest.mark.parametrize("is_guided", [False, True])
+def test_correlated_and_discrete_parameters_keep_their_law(is_guided):
+    normal = Normal(mean=0, std=1)
+    blades = Discrete(values=(2, 3, 7), probabilities=(0.5, 0.3, 0.2))
+    laws = Joint({"a": normal, "b": normal, "n": blades}, {"a": {"b": 0.8}})
+
+    def solve(points):
+        a, b, n = points.T
+        return np.column_stack([a * b, n * np.cos(a - b)])
+
+    pool = generate_points(laws, 200, "halton")
+    nodes, guide = pool[:12], Guide(pool, 1.2 * solve(pool), laws) if is_guided else None
+    rule = best_rule(Rule(nodes, solve(nodes), laws, Method()), guide)
+    nodes = np.vstack([nodes, choose_points(laws, [Knowledge(guide, rule)], nodes, 24)])
+    rule = best_rule(Rule(nodes, solve(nodes), laws, Method()), guide)
+    assert set(nodes[:, 2]) == {2, 3, 7} and len(np.unique(nodes, axis=0)) == 36
+    np.testing.assert_allclose(rule.weights @ rule.values, [0.8, 3.3 * np.exp(-0.2)], atol=0.02)
