@@ -21,22 +21,15 @@ class Idle(NamedTuple):
     gpu_seconds: float = 0.0
 
 
-class Stay(NamedTuple):
-    """An attempt in a pack, from the start of that job."""
+def idle_in_packs(attempts: Iterable[tuple[str, float]]) -> float:
+    """The seconds for which attempts' places stood empty: a job holds all until its last one ends.
 
-    job_id: str
-    seconds: float
-    cores: int
-    gpus: int
-
-
-def idle_in_packs(stays: Iterable[Stay]) -> Idle:
-    """A job holds the places of all its attempts until the last one ends."""
-    stays, longest = list(stays), defaultdict[str, float](float)
-    for stay in stays:
-        longest[stay.job_id] = max(longest[stay.job_id], stay.seconds)
-    waits = [(longest[stay.job_id] - stay.seconds, stay) for stay in stays]
-    return _total(Idle(seconds * stay.cores, seconds * stay.gpus) for seconds, stay in waits)
+    Each attempt is its job's id, and its seconds from the start of that job.
+    """
+    jobs = defaultdict[str, list[float]](list)
+    for job_id, seconds in attempts:
+        jobs[job_id].append(seconds)
+    return sum(len(times) * max(times) - sum(times) for times in jobs.values())
 
 
 def idle_in_allocations(folder: Folder) -> Idle:

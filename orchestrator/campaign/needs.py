@@ -19,16 +19,3 @@ def needs_of(study: Study, sample: int, attempt: Attempt) -> Resources:
     raised = {"walltime": attempt.walltime, "memory": attempt.memory}
     work = Work.SOLVE if attempt.asks_as_solve else attempt.work
     return needs(study, sample, work).model_copy(update=raised)
-
-
-def kinds_of_needs(study: Study) -> list[Resources]:
-    """Those of every kind of solve in the study."""
-    return [study.resources]
-
-
-def largest_needs(study: Study) -> Resources:
-    """What a worker must have, if it is to take any attempt."""
-    kinds = kinds_of_needs(study)
-    keys = "nodes", "ranks", "threads", "gpus_per_node", "memory"
-    most = {key: max((getattr(each, key) for each in kinds), key=lambda n: n or 0) for key in keys}
-    return study.resources.model_copy(update=most)

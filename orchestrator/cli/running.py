@@ -166,7 +166,7 @@ def _drive(study: "Study", profile: "Profile", out: Path | None, **wishes: bool)
             final = start.run(study, profile, out, **wishes).status()
     except KeyboardInterrupt:
         path = shlex.quote(str(folder.root))
-        jobs = len(open_attempts(folder)) + len(open_attempts(folder.coarse))
+        jobs = len({a.job_name for f in (folder, folder.coarse) for a in open_attempts(f).values()})
         say(f"Interrupted, with {jobs} jobs left queued or running.")
         say(f"Continue: colloc resume {path}\nStop the jobs: colloc cancel {path}")
         raise typer.Exit(130) from None

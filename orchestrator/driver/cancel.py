@@ -32,7 +32,9 @@ def cancel_jobs(folder: Folder, spare_running: bool = False) -> int:
         cancel_worker_jobs(manifest)
     except JobsLeftError as error:
         complaints, left = [str(error)], set(error.left)
-    attempts = {s: a for s, a in open_attempts(folder).items() if not (spare_running and a.running)}
+    attempts = open_attempts(folder)
+    spared = {each.job_name for each in attempts.values() if spare_running and each.running}
+    attempts = {sample: each for sample, each in attempts.items() if each.job_name not in spared}
     jobs = {sample: _jobs_of(attempt, manifest) for sample, attempt in attempts.items()}
     if ids := sorted(set().union(*jobs.values())):
         try:

@@ -24,6 +24,7 @@ from orchestrator.campaign.store import statistics_attributes
 from orchestrator.campaign.summary import has_converged, history_of
 from orchestrator.driver.chooser import choose_samples
 from orchestrator.driver.cluster import AttemptFailedError, attempt_sample
+from orchestrator.driver.executors.choice import executor_for
 from orchestrator.driver.progress_bar import ProgressBar
 from orchestrator.driver.reducer import Reducer
 from orchestrator.driver.repairs import withdraw
@@ -220,8 +221,8 @@ class Loop:
             was_solving = attempt.work is not Work.READ and not read_marker(
                 self._folder.work(sample)
             )
-            # Here the solver killed it; on a cluster it may as well have been the node.
-            cause = Cause.SOLVER if self._profile.is_local and was_solving else Cause.LOST
+            executor = executor_for(self._profile, self._study)
+            cause = executor.cause_of_dead_worker if was_solving else Cause.LOST
             return Failure(cause if started else Cause.INTERRUPTED, "its worker died")
         if error:
             raise error

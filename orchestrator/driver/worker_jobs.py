@@ -19,7 +19,6 @@ from unittest import mock
 from orchestrator.campaign.attempts import Cause
 from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.manifest import Manifest
-from orchestrator.campaign.needs import largest_needs
 from orchestrator.driver.patience import Patience
 from orchestrator.driver.watcher import StoppingError, Watcher
 from orchestrator.errors import CollocError
@@ -189,7 +188,7 @@ class WorkerJobs:
         while len(self._jobs) < self.wanted:
             self._watcher.sleep(0)
             self._in_doubt = job = _Job(f"{self._role}-job-{next(self._serial)}")
-            profile, resources = self._manifest.profile, largest_needs(self._manifest.study)
+            profile, resources = self._manifest.profile, self._manifest.study.resources
             identity = self._role, self._name, job.worker, self._dask.address
             script = worker_script(self._folder, profile, resources, *identity)
             self._jobs[self._scheduler.submit(script)], self._in_doubt = job, None

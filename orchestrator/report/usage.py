@@ -1,10 +1,13 @@
 """What a campaign has cost, and how long it has to go."""
 
 import time
+from collections.abc import Iterator
 from typing import NamedTuple
 
-from orchestrator.campaign.attempts import read_ledger
+from orchestrator.campaign.attempts import read_failure, read_ledger
 from orchestrator.campaign.folder import Folder, numbered
+from orchestrator.campaign.idle import idle_in_allocations, idle_in_packs
+from orchestrator.campaign.records import Record
 from orchestrator.campaign.states import SampleState, Work
 from orchestrator.campaign.status import Status, read_status
 
@@ -22,12 +25,20 @@ class Usage(NamedTuple):
         }
 
 
+class _Span(NamedTuple):
+    """One attempt to solve."""
+
+    seconds: float | None  # none until it is over
+    pack: str | None  # the id of the job that it shared
+    is_lost: bool
+
+
 class Meter:
-    """Counts all attempts, the running ones too. It reads a whole sample's ledger once."""
+    """Counts all attempts, the running ones too, and what their shared jobs hold unused."""
 
     def __init__(self, folder: Folder) -> None:
         self._folder, self._settled = folder, set[int]()
-        self._lost: dict[int, float] = {}
+        self._spans: dict[int, list[_Span]] = {}
         self._coarse: dict[str, Meter] = {}  # by the campaign's id
         self._former: dict[Folder, Usage] = {}
 
@@ -48,23 +59,39 @@ class Meter:
     def _read_own(self, status: Status) -> Usage:
         inventory, records = status.inventory, status.inventory.records
         for sample in numbered(self._folder.ledgers, ".json") - self._settled:
-            counted = records[sample].provenance.attempt if sample in records else 0
-            attempts = read_ledger(self._folder, sample).attempts
-            self._lost[sample] = sum(
-                each.failure.seconds
-                for each in attempts
-                if each.failure and each.number != counted and each.work is not Work.READ
-            )
+            self._spans[sample] = list(self._spans_of(sample, records.get(sample)))
         self._settled = inventory.whole
         own = sum(each.seconds for each in records.values())
         cores = sum(r.seconds * r.provenance.cores + r.reading_seconds for r in records.values())
         gpus = sum(each.seconds * each.provenance.gpus for each in records.values())
         running = (i for i, state in enumerate(status.states) if state is SampleState.RUNNING)
         # Without a driver, nothing tells a running attempt from one that died.
-        rest = sum(self._lost.values()) + (sum(map(self._age, running)) if status.driver else 0)
-        resources = inventory.study.resources
-        hours = (cores + rest * resources.cores) / 3600, (gpus + rest * resources.gpus) / 3600
-        return Usage(*hours, self._seconds_left(status, own))
+        ages = {sample: self._age(sample) for sample in running if status.driver}
+        spans = [(sample, span) for sample, some in self._spans.items() for span in some]
+        rest = sum(ages.values()) + sum(span.seconds or 0 for _, span in spans if span.is_lost)
+        rest += idle_in_packs(
+            (span.pack, ages.get(sample, 0) if span.seconds is None else span.seconds)
+            for sample, span in spans
+            if span.pack
+        )
+        resources, idle = inventory.study.resources, idle_in_allocations(self._folder)
+        cores += rest * resources.cores + idle.core_seconds
+        gpus += rest * resources.gpus + idle.gpu_seconds
+        return Usage(cores / 3600, gpus / 3600, self._seconds_left(status, own))
+
+    def _spans_of(self, sample: int, record: Record | None) -> Iterator[_Span]:
+        for each in read_ledger(self._folder, sample).attempts:
+            pack = None if each.pack_leader is None else each.job_id
+            if record and each.number == record.provenance.attempt:
+                yield _Span(record.seconds, pack, is_lost=False)
+            elif each.work is Work.READ:
+                continue
+            elif each.failure:
+                # After `colloc cancel`, only the job's own late note tells how long it ran.
+                late = not each.failure.seconds and read_failure(self._folder, sample, each.number)
+                yield _Span((late or each.failure).seconds, pack, is_lost=True)
+            else:
+                yield _Span(None, pack, is_lost=False)
 
     def _age(self, sample: int) -> float:
         """An attempt makes its stage as it begins, and nothing else is put beside that."""

@@ -61,8 +61,7 @@ class Scheduler(Protocol):
     name: str
     jobqueue_cluster: str  # dask-jobqueue's class for it
 
-    def launcher(self, resources: Resources, within: Resources | None = None) -> str:
-        """`within` is the size of a job that was not made for these resources."""
+    def launcher(self, resources: Resources) -> str: ...
 
     def script(self, request: JobRequest) -> str: ...
 

@@ -66,7 +66,7 @@ class Pbs:
         self._profile = profile
         self._has_history = True  # until the server says otherwise
 
-    def launcher(self, resources: Resources, within: Resources | None = None) -> str:
+    def launcher(self, resources: Resources) -> str:
         return self._profile.launcher or f"mpiexec -n {resources.ranks}" * (resources.ranks > 1)
 
     def script(self, request: JobRequest) -> str:

@@ -73,13 +73,9 @@ class Slurm:
     def __init__(self, profile: Profile) -> None:
         self._profile = profile
 
-    def launcher(self, resources: Resources, within: Resources | None = None) -> str:
+    def launcher(self, resources: Resources) -> str:
         # Since 22.05, srun does not inherit --cpus-per-task from its job.
-        launcher = self._profile.launcher or f"srun --cpus-per-task={resources.threads}"
-        is_smaller = within and (within.nodes, within.ranks) != (resources.nodes, resources.ranks)
-        if is_smaller and launcher.split()[0].endswith("srun"):
-            return f"{launcher} --nodes={resources.nodes} --ntasks={resources.ranks}"
-        return launcher
+        return self._profile.launcher or f"srun --cpus-per-task={resources.threads}"
 
     def script(self, request: JobRequest) -> str:
         profile, resources = self._profile, request.resources

@@ -23,13 +23,12 @@ class Torque(Pbs):
         super().__init__(profile)
         self._has_history = False  # here -x means XML
 
-    def launcher(self, resources: Resources, within: Resources | None = None) -> str:
+    def launcher(self, resources: Resources) -> str:
         launcher = super().launcher(resources)
-        job = within or resources
-        if self._profile.launcher or resources.ranks == 1 or job.nodes == 1 or job.threads == 1:
+        if self._profile.launcher or resources.nodes == 1 or resources.threads == 1:
             return launcher
         # The node file has a line for each core, which would put all ranks on the first nodes.
-        thinned = f"awk 'NR % {job.threads} == 1' \"$PBS_NODEFILE\" >.hosts; echo .hosts"
+        thinned = f"awk 'NR % {resources.threads} == 1' \"$PBS_NODEFILE\" >.hosts; echo .hosts"
         return f"{launcher} -machinefile $({thinned})"
 
     def _selection(self, resources: Resources) -> dict[str, str]:

@@ -3,6 +3,8 @@
 import itertools
 from collections import namedtuple
 
+from orchestrator.campaign.attempts import read_ledger
+from orchestrator.campaign.folder import Folder
 from tests.command_line import shell_study
 
 Visit = namedtuple("Visit", "sample job node gpus start end")
@@ -16,12 +18,19 @@ echo $i >> "$top/begun"
 {hold}
 """
 UNTIL_GO = 'until test -e "$top/go" -o -e "$top/go$i"; do sleep 0.3; done'
+UNTIL_STOPPED = "while true; do sleep 0.3; done"
 
 
-def gpu_study(folder, hold, samples, resources="", launcher=""):
+def gpu_study(folder, hold, samples, resources=(), launcher=""):
     (folder / "solver.sh").write_text(SOLVER.replace("{hold}", hold))
     needs = "\n".join(f"resources.{each}" for each in ["gpus_per_node = 1", *resources])
     return shell_study(folder, f'{launcher} bash "$top/solver.sh" "$top" $i', samples, needs)
+
+
+def causes(out, sample):
+    return [
+        each.failure and each.failure.cause for each in read_ledger(Folder(out), sample).attempts
+    ]
 
 
 def begun(folder):

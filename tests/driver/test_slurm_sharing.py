@@ -1,6 +1,8 @@
 """Samples side by side in a job of the real Slurm, whose two nodes have 4 cores and 2 GPUs each."""
 
+import os
 import shlex
+import signal
 import subprocess
 
 import pytest
@@ -9,16 +11,19 @@ from orchestrator import Campaign
 from orchestrator.campaign.attempts import Cause, read_ledger
 from orchestrator.campaign.records import solved_samples
 from tests.command_line import QUICK, colloc, driver, solves
-from tests.driver.sharing import UNTIL_GO, begun, gpu_study, sharing_a_gpu, visits
+from tests.driver.sharing import (
+    UNTIL_GO,
+    UNTIL_STOPPED,
+    begun,
+    causes,
+    gpu_study,
+    sharing_a_gpu,
+    visits,
+)
 from tests.slurm_cluster import wait_until
 
 pytestmark = pytest.mark.slurm
 PACKED = "--profile", "slurm-packed", *QUICK
-
-
-def causes(out, sample):
-    attempts = read_ledger(Campaign.open(out).folder, sample).attempts
-    return [each.failure and each.failure.cause for each in attempts]
 
 
 def sizes(slurm):
@@ -33,6 +38,15 @@ def allocation(slurm, folder, study):
     size = "--nodes=2", "--ntasks-per-node=4", "--gres=gpu:2", "--time=60"
     command = "sbatch", "--parsable", *size, f"--output={folder}/%j.out"
     return subprocess.check_output(command, input=script, text=True).strip()
+
+
+def shorten(slurm, job, out):
+    minutes, seconds = map(int, slurm.command("squeue", "-h", f"-j{job}", "-o%M").split(":"))
+    slurm.command("scontrol", "update", f"job={job}", f"timelimit={minutes + 1 + (seconds > 30)}")
+
+
+def signal_the_driver(slurm, job, out):
+    os.kill(Campaign.open(out).status().driver.pid, signal.SIGTERM)
 
 
 def exit_code(slurm, folder, job):
@@ -63,7 +77,7 @@ def test_packed_samples_commit_and_fail_by_themselves_and_outlive_the_driver(slu
 
 
 def test_a_packed_mpi_sample_gets_time_for_a_checkpoint_at_its_time_limit(slurm, tmp_path):
-    hold = "test $i = 0 -o -e checkpoint || while true; do sleep 0.3; done"
+    hold = f"test $i = 0 -o -e checkpoint || {UNTIL_STOPPED}"
     resources = "nodes = 2", "ranks = 2", 'walltime = "15s"'
     study, out = gpu_study(tmp_path, hold, 2, resources, "{{ launcher }}"), tmp_path / "run"
     colloc("run", study, *PACKED, "--out", out)
@@ -75,19 +89,19 @@ def test_a_packed_mpi_sample_gets_time_for_a_checkpoint_at_its_time_limit(slurm,
 
 
 @pytest.mark.parametrize(
-    ("resources", "ranks", "at_once"),
-    [((), 1, 4), (("nodes = 2", "ranks = 4"), 4, 2)],
-    ids=["one rank", "MPI"],
+    ("resources", "ranks", "at_once", "end"),
+    [((), 1, 4, shorten), (("nodes = 2", "ranks = 4"), 4, 2, signal_the_driver)],
+    ids=["one rank, time limit", "MPI, SIGTERM"],
 )
 def test_an_allocation_is_shared_and_the_same_script_goes_on_from_checkpoints(
-    slurm, tmp_path, resources, ranks, at_once
+    slurm, tmp_path, resources, ranks, at_once, end
 ):
-    hold = f"test $i = 0 -o -e checkpoint -o $i -gt {at_once} || while true; do sleep 0.3; done"
+    hold = f"test $i = 0 -o -e checkpoint -o $i -gt {at_once} || {UNTIL_STOPPED}"
     resources = *resources, "retries = 0"
     study = gpu_study(tmp_path, hold, at_once + 2, resources, "{{ launcher }}")
     before, first = slurm.jobs("all"), allocation(slurm, tmp_path, study)
     wait_until(lambda: len(begun(tmp_path)) == (at_once + 1) * ranks, "full nodes", timeout=300)
-    slurm.command("scontrol", "update", f"job={first}", "timelimit=1")
+    end(slurm, first, tmp_path / "run")
     assert exit_code(slurm, tmp_path, first) == 75, (tmp_path / f"{first}.out").read_text()
     assert "Submit the same script again" in (tmp_path / f"{first}.out").read_text()
     out, stopped = tmp_path / "run", list(range(1, at_once + 1))

@@ -1,14 +1,17 @@
 import os
 import time
+from types import SimpleNamespace
 
 import pytest
 
+from orchestrator.campaign import idle
 from orchestrator.campaign.atomic import Stage
-from orchestrator.campaign.attempts import Attempt, Cause, Failure, note
+from orchestrator.campaign.attempts import Attempt, Cause, Failure, leave_failure, note
 from orchestrator.campaign.lock import Lock
 from orchestrator.campaign.status import read_status
 from orchestrator.report.usage import Meter
-from tests.stored_campaign import empty_campaign
+from orchestrator.study.resources import Resources
+from tests.stored_campaign import empty_campaign, fill
 
 
 def test_hours_count_failed_and_running_attempts(tmp_path):
@@ -18,3 +21,27 @@ def test_hours_count_failed_and_running_attempts(tmp_path):
         os.utime(stage.path.parent, (0, time.time() - 3 * 3600))
         usage = Meter(folder).read(read_status(folder))
     assert usage[:2] == pytest.approx((8 * 3.5, 2 * 3.5), rel=0.01)
+
+
+def test_a_pack_is_charged_in_full_until_its_last_attempt_ends(tmp_path):
+    folder = empty_campaign(tmp_path, resources={"ranks": 8, "gpus_per_node": 1})
+    fill(folder, [0])  # at once
+    for sample, (job, hours) in enumerate([("7", None), ("7", 1), ("7", 3), ("8", 2), ("8", 0)]):
+        failure = None if hours is None else Failure(Cause.SOLVER, "", seconds=3600 * hours)
+        note(folder, sample, Attempt(1, job_id=job, failure=failure, pack_leader=0))
+    leave_failure(folder, 4, 1, Failure(Cause.INTERRUPTED, "", seconds=4 * 3600))  # after `cancel`
+    places = 3 * 3 + 2 * 4
+    assert Meter(folder).read(read_status(folder))[:2] == pytest.approx((8 * places, places), 1e-3)
+
+
+def test_an_allocation_is_charged_for_what_no_attempt_used(tmp_path, monkeypatch):
+    folder, now = empty_campaign(tmp_path), SimpleNamespace(hours=0)
+    monkeypatch.setattr(idle, "time", SimpleNamespace(monotonic=lambda: 3600.0 * now.hours))
+    for _ in ("this job", "the next"):
+        log = idle.IdleLog(folder, cores=8, gpus=4)
+        now.hours += 1
+        with log.using(Resources(threads=2, gpus_per_node=1)):
+            now.hours += 2
+        log.write()
+    usage = Meter(folder).read(read_status(folder))
+    assert usage[:2] == (2 * (8 * 3 - 2 * 2), 2 * (4 * 3 - 2))

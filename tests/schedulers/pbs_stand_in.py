@@ -1,4 +1,4 @@
-"""`qsub`, `qstat`, `qselect` and `qdel` for tests: they run the scripts and answer like OpenPBS.
+"""`qsub`, `qstat`, `qselect`, `qdel` and `pbsdsh` for tests: they run jobs and answer like OpenPBS.
 
 Called as `pbs_stand_in.py HOME PROGRAM ARGUMENTS`. HOME has the server's settings and its jobs.
 """
@@ -19,6 +19,8 @@ from pathlib import Path
 DEFAULTS = {"history": True, "torque": False, "down": False, "max_queued": 99, "held": False}
 DEFAULTS |= {"max_walltime": "99:00:00", "enabled": True, "mom_down": False, "failed_starts": 0}
 KILL_DELAY = 3
+CHUNKS_ON_A_HOST = 2  # of one job
+BARE = {"PATH": "/usr/bin:/bin", "HOME": os.environ["HOME"], "OMP_NUM_THREADS": "4"}
 
 
 class Server:
@@ -28,7 +30,7 @@ class Server:
     def install(self):
         self.home.mkdir()
         self.configure(**DEFAULTS)
-        for program in ("qsub", "qstat", "qselect", "qdel"):
+        for program in ("qsub", "qstat", "qselect", "qdel", "pbsdsh"):
             command = shlex.join([sys.executable, "-IS", __file__, str(self.home), program])
             (self.home / program).write_text(f'#!/bin/sh\nexec {command} "$@"\n')
             (self.home / program).chmod(0o755)
@@ -45,6 +47,9 @@ class Server:
     def expire(self, id):
         """End a job as at its time limit. No real clock does, so a slow machine changes nothing."""
         (self.home / f"{id}.expired").touch()
+
+    def alter(self, id, walltime):
+        self._write(f"{id}.job", self.jobs()[id] | {"Resource_List.walltime": walltime})
 
     def __getitem__(self, setting):
         return self._read("settings")[setting]
@@ -94,14 +99,36 @@ class Server:
         while (is_huge or is_sick or self["held"]) and not deleted():
             time.sleep(0.05)
         if not deleted():
-            self._write(f"{id}.job", job | {"job_state": "R"})
+            self._write(f"{id}.job", job | {"job_state": "R"} | self._place(id, job, shape))
             job["exit_status" if self["torque"] else "Exit_status"] = self._run(id, job, deleted)
         self._write(f"{id}.job", job | {"job_state": "C" if self["torque"] else "F"})
 
+    def _place(self, id, job, shape):
+        """Writes the node file. GPUs are only counted, as without the cgroups hook."""
+        step = CHUNKS_ON_A_HOST if "scatter" not in job.get("Resource_List.place", "") else 1
+        kinds = (each.partition(":")[::2] for each in shape.split("+"))
+        chunks = [chunk for count, chunk in kinds for _ in range(int(count))]
+        hosts = [f"host{index // step}" for index in range(len(chunks))]
+        ranks = [int((re.findall(r"(?:mpiprocs|ppn)=(\d+)", each) or [1])[0]) for each in chunks]
+        lines = (f"{host}.cluster\n" * count for host, count in zip(hosts, ranks, strict=True))
+        (self.home / f"{id}.nodes").write_text("".join(lines))
+        return {
+            "exec_host": "+".join(f"{host}/0" for host in hosts),
+            "exec_vnode": "+".join(f"({h}:{c})" for h, c in zip(hosts, chunks, strict=True)),
+            "stime": time.ctime(),
+        }
+
+    def pbsdsh(self, _, index, *command):
+        """Like the real one, it hands on neither the environment nor the exit status."""
+        host = Path(os.environ["PBS_NODEFILE"]).read_text().split()[int(index)].partition(".")[0]
+        own = {"PBS_JOBID": os.environ["PBS_JOBID"], "PBS_NODENUM": index, "PBS_HOST": host}
+        subprocess.run(command, env=BARE | own, cwd=self.home, umask=0o077)
+
     def _run(self, id, job, deleted):
         expired = (self.home / f"{id}.expired").exists
-        environment = {"PATH": "/usr/bin:/bin", "HOME": os.environ["HOME"], "OMP_NUM_THREADS": "4"}
-        environment |= {
+        environment = BARE | {
+            "PBS_HOST": "host0",  # only for tests to read
+            "PBS_NODEFILE": str(self.home / f"{id}.nodes"),
             "PBS_JOBID": id,
             "PBS_O_PATH": os.environ["PATH"],
             "PBS_O_WORKDIR": str(Path.cwd()),
@@ -186,8 +213,8 @@ def complain(words, code):
 
 def main(home, program, *arguments):
     server = Server(home)
-    if program == "mom":
-        return server.mom(*arguments)
+    if program in ("mom", "pbsdsh"):
+        return getattr(server, program)(*arguments)
     with (server.home / "calls").open("a") as calls:
         fcntl.flock(calls, fcntl.LOCK_EX)
         print(program, file=calls)

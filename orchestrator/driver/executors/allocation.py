@@ -6,7 +6,6 @@ from functools import cached_property
 
 from orchestrator.campaign.attempts import Cause
 from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.needs import kinds_of_needs
 from orchestrator.driver.cluster import WAITER, equip
 from orchestrator.driver.executors.countdown import AllocationEndsError, Countdown
 from orchestrator.driver.executors.executor import Run, Tend
@@ -46,12 +45,10 @@ class Allocation:
             raise InputError(_OUTSIDE)
         self._job.check(self._study)
         self._job.check_driver(self._nodes)
-        pool, rooms = Pool(self._nodes, self._job.spans_whole_nodes), []
-        for needs in kinds_of_needs(self._study):
-            rooms.append(pool.room_for(needs))
-            if not rooms[-1]:
-                raise InputError(f"resources: {no_room(needs, self._nodes)}")
-        return min(max(rooms), self._profile.max_jobs or max(rooms))
+        room = Pool(self._nodes, self._job.spans_whole_nodes).room_for(self._study.resources)
+        if not room:
+            raise InputError(f"resources: {no_room(self._study.resources, self._nodes)}")
+        return min(room, self._profile.max_jobs or room)
 
     def describe(self, folder: Folder) -> Iterator[str]:
         self._job.check(self._study)

@@ -1,6 +1,7 @@
 """Attempts in batch jobs, alone or packed: submit each job once, or adopt it, and wait."""
 
 import functools
+import math
 import shlex
 import sys
 import time
@@ -111,15 +112,15 @@ class BatchJobs:
             attempt = job.submitted(self._submitter.submit)[sample]
             if attempt.job_id is None:
                 return attempt.failure if attempt.job_name else Failure(Cause.INTERRUPTED, HELD)
-            return self._outcome(sample, attempt, self._follow(sample, attempt, attempt.job_id))
+            return self._outcome(sample, attempt, *self._follow(sample, attempt, attempt.job_id))
 
     def close(self) -> None:
         self.packer.close()
         self._submitter.close()
 
-    def _follow(self, sample: int, attempt: Attempt, job_id: str) -> JobInfo:
-        """Until the job ends, or goes on only for the other samples in it."""
-        known, timeout = None, None
+    def _follow(self, sample: int, attempt: Attempt, job_id: str) -> tuple[JobInfo, float]:
+        """Until the job ends, or goes on only for the others. Also how long we saw it run."""
+        known, timeout, since = None, None, math.inf
         while (
             info := self._watcher.next_change(job_id, known, timeout)
         ).state is not JobState.ENDED:
@@ -127,20 +128,23 @@ class BatchJobs:
             if info != known:
                 news = replace(attempt, running=running, waiting_reason=info.reason)
                 note(self._folder, sample, news)
-            known = info
+            known, since = info, min(since, time.monotonic()) if running else math.inf
             if running and attempt.pack_leader is not None:
                 timeout = self._profile.poll_interval
                 if self._is_over(sample, attempt) and self.packer.leave(sample):
-                    return info
-        if not self.packer.leave(sample):
-            self._watcher.forget(job_id)
-        return info
+                    break
+        else:
+            if not self.packer.leave(sample):
+                self._watcher.forget(job_id)
+        return info, max(time.monotonic() - since, 0.0)
 
     def _is_over(self, sample: int, attempt: Attempt) -> bool:
         noted = read_failure(self._folder, sample, attempt.number)
         return bool(noted and _is_final(noted)) or self._submitter.has_committed(sample, attempt)
 
-    def _outcome(self, sample: int, attempt: Attempt, info: JobInfo) -> Failure | None:
+    def _outcome(
+        self, sample: int, attempt: Attempt, info: JobInfo, watched: float
+    ) -> Failure | None:
         # NFS may show a job's last file only after the queue has shown its end.
         deadline = time.monotonic() + (0 if info.cause else self._profile.visibility_timeout)
         # What ends a shared job may come hours after this attempt has failed.
@@ -154,7 +158,7 @@ class BatchJobs:
                 tail = (
                     noted.log_tail if noted else log_tail(_job_log(self._folder, sample, attempt))
                 )
-                seconds = noted.seconds if noted else 0.0
+                seconds = noted.seconds if noted else watched
                 # PBS without history forgets why it sent SIGTERM.
                 overran = attempt.walltime and seconds > 0.8 * attempt.walltime
                 cause = info.cause or (Cause.TIME_LIMIT if overran else Cause.LOST)

@@ -16,7 +16,6 @@ import psutil
 
 from orchestrator.campaign.attempts import Cause
 from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.needs import largest_needs
 from orchestrator.driver.executors.executor import Run, Tend
 from orchestrator.errors import CollocError, InputError
 from orchestrator.sample.launch import GuardedScript
@@ -31,7 +30,7 @@ class Local:
     cause_of_dead_worker = Cause.SOLVER  # on a cluster it may as well have been the node
 
     def __init__(self, profile: Profile, study: Study) -> None:
-        self._profile, self._size = profile, largest_needs(study)
+        self._profile, self._size = profile, study.resources
         self.prologue = profile.prologue
 
     def launcher(self, resources: Resources) -> str:

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 from orchestrator.campaign.attempts import Cause
 from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.needs import largest_needs
 from orchestrator.driver.executors.executor import Run, Tend
 from orchestrator.driver.executors.queue import max_jobs, require_scheduler
 from orchestrator.driver.patience import LastingAnswerError
@@ -22,10 +21,10 @@ class Pilots:
     cause_of_dead_worker = Cause.LOST
 
     def __init__(self, profile: Profile, study: Study) -> None:
-        self._profile, self._size = profile, largest_needs(study)
+        self._profile, self._size = profile, study.resources
 
     def launcher(self, resources: Resources) -> str:
-        return scheduler_for(self._profile).launcher(resources, within=self._size)
+        return scheduler_for(self._profile).launcher(resources)
 
     def slots(self) -> int:
         require_scheduler(self._profile)
