@@ -120,7 +120,8 @@ def agree_on_form(
         earlier = SCALAR
     if earlier is not None and (form := read_form(folder, earlier)) and form.holds(variable):
         return form, False
-    structure = fingerprint([variable.dims, variable.values.shape, sorted(variable.coordinates)])
+    labels = sorted(variable.coordinates) + sorted(moving)
+    structure = fingerprint([variable.dims, variable.values.shape, labels])
     for serial in itertools.count():
         name = f"{key}-{structure}-{serial}"
         is_new = not folder.form(name).exists() and _add(folder, stage, name, variable, moving)
@@ -136,7 +137,7 @@ def _add(
     folder: Folder, stage: Stage, name: str, variable: Variable, moving: Collection[str]
 ) -> bool:
     draft = stage.path / name
-    draft.mkdir()
+    draft.mkdir(exist_ok=True)  # a commit is repeated after an outage
     for index, coordinate in enumerate(variable.coordinates.values()):
         encoded = io.BytesIO()
         np.save(encoded, coordinate.values, allow_pickle=False)

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import itertools
 import json
 from typing import Any
 
@@ -47,8 +48,19 @@ class Manifest(Model):
     is_coarse: bool = False  # then it stores sketches alone, and has no statistics
 
     def key_of(self, name: str) -> str:
-        """Also of an output that a function returns, and the study does not declare."""
-        return output_key(name, self.study.outputs.get(name, Output()), self.input_hashes)
+        """Also of an output that a function returns, and the study does not declare.
+
+        Outputs that are read in the same way are numbered, since each array needs its own shards.
+        """
+        outputs = self.study.outputs
+        own = outputs.get(name, Output())
+        key = output_key(name, own, self.input_hashes)
+        twins = sum(
+            (outputs[each].file, outputs[each].variable) == (own.file, own.variable)
+            and output_key(each, outputs[each], self.input_hashes) == key
+            for each in itertools.takewhile(name.__ne__, outputs if own.files else ())
+        )
+        return fingerprint([key, twins]) if twins else key
 
     @property
     def view(self) -> str:

@@ -11,6 +11,7 @@ from orchestrator.campaign.forms import Form
 from orchestrator.campaign.records import Reading
 from orchestrator.campaign.shards import Shard
 from orchestrator.campaign.shelves import find_shards
+from orchestrator.readers.onto import SPACE
 from orchestrator.readers.series import is_time
 from orchestrator.readers.variable import Variable
 
@@ -18,7 +19,8 @@ from orchestrator.readers.variable import Variable
 def can_move(label: str, coordinate: Variable) -> bool:
     """Positions can. Times, the cells' corners and labels have to agree."""
     is_in_time = len(coordinate.dims) == 1 and is_time(coordinate.dims[0])
-    return coordinate.values.dtype.kind == "f" and not (is_time(label) or is_in_time)
+    kinds = "fiu" if label in (*SPACE, "mesh_points") else "f"  # other integers are labels
+    return coordinate.values.dtype.kind in kinds and not (is_time(label) or is_in_time)
 
 
 @dataclass(frozen=True)

@@ -64,9 +64,7 @@ def _drop_former_readings(inventory: Inventory, spared: set[int]) -> int:
             with Stage(folder.staging / str(sample)) as stage:
                 write_record(folder, stage, replace(record, readings=readings))
     for form in set(entries(folder.forms)) - needed:
-        if (
-            form.partition("-")[0].partition(".")[0] not in keys
-        ):  # else a job may be about to name it
+        if not form.startswith(tuple(keys)):  # else a job may be about to name it
             freed += _size(folder.form(form))
             shutil.rmtree(folder.form(form))
     return freed

@@ -2,10 +2,13 @@ import json
 
 import numpy as np
 import pytest
+import xarray
 from numpy.testing import assert_allclose, assert_array_equal
 
+from orchestrator import Campaign, Study
 from orchestrator.campaign.exclusions import exclude
 from orchestrator.campaign.overview import result_rows
+from orchestrator.driver.importing import import_runs
 from orchestrator.reduction.refresh import refresh
 from tests.campaign.solved import problems, solved
 from tests.stored_campaign import UNIT
@@ -90,8 +93,30 @@ def test_an_undeclared_nan_fails_the_reading(tmp_path):
     assert all("add `masked = true`" in each for each in problems(campaign))
 
 
+def test_a_files_fill_value_needs_no_key(tmp_path):
+    def write(folder, a):
+        sea = xarray.Dataset({"level": (("y", "x"), [[a, np.nan], [1 + a, 2 + a]])})
+        sea.to_netcdf(folder / "sea.nc", encoding={"level": {"_FillValue": -9999.0}})
+
+    found = solved(tmp_path, {"level": {"file": "sea.nc", "variable": "level"}}, write).statistics
+    assert_allclose(found.level_mean, [[0.5, np.nan], [1.5, 2.5]], rtol=1e-6)
+    assert found.level_coverage.values.tolist() == [[1, 0], [1, 1]]
+
+
 def test_a_damaged_shard_among_different_masks_is_left_out(tmp_path):
     campaign = solved(tmp_path, LEVEL, shore(1001)[1])
     campaign.status().inventory.shards("level")[2].path.write_bytes(b"cut")
     assert [each.sample for each in refresh(campaign.folder, "cpu").damaged] == [2]
     assert campaign.statistics.level_weight[2] == 0
+
+
+def test_imported_runs_may_lack_a_masked_number(tmp_path):
+    (tmp_path / "runs.csv").write_text("a,onset,drag\n0.25,3,1\n0.5,4,2\n0.75,nan,3\n")
+    outputs = {"onset": {"masked": True}, "drag": {}}
+    study = Study.model_validate(
+        {"name": "s", "parameters": {"a": UNIT}, "samples": 3, "outputs": outputs}
+    )
+    found = Campaign(import_runs(study, tmp_path / "runs.csv", tmp_path / "campaign")).statistics
+    assert np.isnan(found.onset_mean)
+    assert float(found.onset_coverage) == pytest.approx(0.625, abs=1e-3)
+    assert float(found.drag_mean) == pytest.approx(2)

@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 import vtk
@@ -11,7 +13,6 @@ from tests.stored_campaign import UNIT
 
 FIELD = {"file": "f.vtu", "variable": "f"}
 MOVING = FIELD | {"mesh": "moving"}
-BY_CELL = {"location": "cell"}
 
 
 def cube(a=0.0, counts=(3, 4, 2)):
@@ -31,7 +32,7 @@ def test_a_wall_and_a_volume_have_a_mesh_each(tmp_path):
         write(folder / "wall.vtu", wall, cell=a * np.arange(4))
 
     on_wall = FIELD | {"file": "wall.vtu"}
-    outputs = {"p": FIELD, "shear": on_wall, "heat": on_wall | BY_CELL, "T": FIELD | BY_CELL}
+    outputs = {"p": FIELD, "shear": on_wall, "heat": on_wall, "T": FIELD}
     found = solved(tmp_path, outputs, solve).statistics
     assert found.p_mean.dims == found.T_mean.dims == ("cell",)
     assert found.shear_mean.dims == found.heat_mean.dims == ("shear_cell",)
@@ -43,7 +44,7 @@ def test_a_wall_and_a_volume_have_a_mesh_each(tmp_path):
 
 def test_a_moving_mesh_has_statistics_by_cell_on_its_mean(tmp_path):
     """The field depends on b alone, so its weights would not do for the points."""
-    outputs, parameters = {"p": MOVING, "T": MOVING | BY_CELL}, {"a": UNIT, "b": UNIT}
+    outputs, parameters = {"p": MOVING, "T": MOVING}, {"a": UNIT, "b": UNIT}
     campaign = solved(tmp_path, outputs, morphed, 16, parameters=parameters)
     found, samples, height = campaign.statistics, campaign.samples, meshes.points_of(cube())[:, 1]
     assert_allclose(found.p_mean, np.arange(24) / 2, rtol=1e-6)
@@ -80,7 +81,7 @@ def test_a_moving_mesh_is_never_taken_for_a_fixed_one_that_a_sample_matches(tmp_
 
 
 def test_damaged_points_take_their_sample_out_of_that_output_alone(tmp_path):
-    campaign = solved(tmp_path, {"p": MOVING, "T": MOVING | BY_CELL}, morphed)
+    campaign = solved(tmp_path, {"p": MOVING, "T": MOVING}, morphed)
     (track,) = campaign.status().inventory.tracks("T")
     track.shards(campaign.folder, [3])[0].path.write_bytes(b"cut")
     (damage,) = refresh(campaign.folder, "cpu").damaged
@@ -88,6 +89,74 @@ def test_damaged_points_take_their_sample_out_of_that_output_alone(tmp_path):
     assert (damage.sample, damage.output) == (3, "T")
     assert found.T_weight[3] == found.T_points_weight[3] == 0 != found.p_points_weight[3]
     assert_allclose(found.T_mesh_points, meshes.points_of(cube(0.5)), atol=1e-5)
+
+
+MORPHED_WALL = """# vtk DataFile Version 3.0
+wall
+ASCII
+DATASET UNSTRUCTURED_GRID
+POINTS 3 float
+0 0 0 1 0 0 0 {speed} 0
+CELLS 1 4
+3 0 1 2
+CELL_TYPES 1
+5
+POINT_DATA 3
+SCALARS p float
+LOOKUP_TABLE default
+1 2 {speed}
+"""
+
+
+def test_four_samples_of_a_morphed_wall_and_of_adaptive_steps(tmp_path):
+    def solve(folder, a):
+        (folder / "wall.vtk").write_text(MORPHED_WALL.format(speed=1 + a))
+        times = np.linspace(0, 1, int(8 * (1 + a)) + 1)
+        rows = "".join(f"{time:.6g},{(1 + a) * time:.6g}\n" for time in times)
+        (folder / "history.csv").write_text("time,height\n" + rows)
+
+    onto = {"time": {"from": 0, "to": 1, "count": 11}}
+    outputs = {
+        "pressure": {"file": "wall.vtk", "variable": "p", "mesh": "moving"},
+        "height": {"file": "history.csv", "variable": "height", "dims": ["time"], "onto": onto},
+    }
+    found = solved(tmp_path, outputs, solve, samples=4).statistics
+    error = float(found.pressure_error[2])  # four samples do not pin down even a straight line
+    assert error < 0.05
+    assert_allclose(found.pressure_mean, [1, 2, 1.5], atol=error)
+    assert_allclose(found.mesh_points, [[0, 0, 0], [1, 0, 0], [0, 1.5, 0]], atol=error)
+    assert_allclose(found.height_mean, 1.5 * np.linspace(0, 1, 11), atol=error)
+
+
+def test_the_same_field_may_stand_under_two_names(tmp_path):
+    def solve(folder, a):
+        np.save(folder / "u.npy", [a, 2 * a])
+
+    outputs = {"u": {"file": "u.npy"}, "v": {"file": "u.npy", "units": "m/s"}}
+    samples = solved(tmp_path, outputs, solve, samples=2).samples
+    assert samples.u[0].values.tolist() == samples.v[0].values.tolist() == [0.5, 1]
+
+
+def test_a_profile_moves_with_its_column_whether_that_is_whole_or_not(tmp_path):
+    def solve(folder, a):
+        profile = {"x": [0, 1 if a == 0.5 else 2 * a], "f": [1, 2]}
+        (folder / "f.json").write_text(json.dumps(profile))
+
+    output = {"file": "f.json", "variable": "f", "dims": ["x"], "mesh": "moving"}
+    campaign = solved(tmp_path, {"p": output}, solve, samples=3)
+    assert campaign.samples.p_points_x.values.tolist() == [[0, 1], [0, 0.5], [0, 1.5]]
+    assert_allclose(campaign.statistics.x, [0, 1], atol=1e-9)
+
+
+def test_a_mesh_may_move_in_time_too(tmp_path):
+    def solve(folder, a):
+        for time in (1, 2):
+            write(folder / f"f{time}.vtu", cube(a * time), cell=np.full(24, time))
+
+    output = MOVING | {"file": "f*.vtu", "times": "all"}
+    found = solved(tmp_path, {"p": output}, solve, samples=3).statistics
+    assert found.p_points_std.dims == ("time", "point")
+    assert_allclose(found.mesh_points, [meshes.points_of(cube(a)) for a in (0.5, 1)], atol=1e-9)
 
 
 def remeshed(folder, a):
@@ -115,6 +184,7 @@ TO_TIMES = r"Add `onto = { time = { from"
         (MOVING, remeshed, ['Add `onto` in place of `mesh = "moving"`'], "reduce"),
         (TIMED, history(lambda a: 5), ["differs", TO_TIMES, "`reduce`"], "moving"),
         (TIMED, history(lambda a: int(16 * a)), [TO_TIMES, "`reduce`"], "moving"),
+        (SERIES, history(lambda a: 5), ["differs", TO_TIMES], "moving"),
         (TIMED | {"mesh": "moving"}, history(lambda a: 5), [TO_TIMES], "by cell"),
     ],
 )
