@@ -28,6 +28,10 @@ def check_study(study: Definition) -> None:
     """Raise the InputError that every sample would otherwise fail with."""
     with _blaming(study.origin.file if study.origin else study.name):
         _check_outputs(study)
+        for name, output in study.outputs.items():
+            if isinstance(output.onto, str):
+                with _blaming(f"outputs.{name}.onto"):
+                    _check_target(study.folder, output.onto)
         for key, reference in study.functions().items():
             with _blaming(key):
                 _check_function(study.folder, reference)
@@ -108,6 +112,18 @@ def _check_outputs(study: Definition) -> None:
         needs_vtk = is_parsed and "vtk" in map(output.format_of, output.files)
         if needs_vtk and not importlib.util.find_spec("vtkmodules"):
             raise InputError(f"outputs.{name}: VTK files need VTK. {missing_extra('vtk')}")
+
+
+def _check_target(folder: Path, file: str) -> None:
+    from orchestrator.readers.resampling import targets
+
+    _check_exists(folder, file)
+    try:
+        if not (targets.is_table(file) or importlib.util.find_spec("vtkmodules")):
+            raise ValueError(f"a mesh needs VTK. {missing_extra('vtk')}")
+        targets.check_file(folder / file)
+    except (ValueError, OSError) as error:
+        raise InputError(f"{file}: {error}") from None
 
 
 def _check_function(folder: Path, reference: str) -> None:

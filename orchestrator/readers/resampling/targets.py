@@ -12,6 +12,9 @@ from orchestrator.readers.request import Request
 from orchestrator.readers.tables import read_table
 from orchestrator.readers.variable import Variable
 
+_TABLES = (".csv", ".tsv", ".txt", ".dat", ".xy", ".xlsx")
+_MESHES = (".vtu", ".vtp", ".vts", ".vtr", ".vti", ".vtk")
+
 
 @dataclass(frozen=True)
 class Sites:
@@ -40,13 +43,28 @@ def at_probes(probes: Probes) -> Sites:
 
 
 def is_table(file: str) -> bool:
-    return Path(file).suffix.lower() in (".csv", ".tsv", ".txt")
+    """Else it is a mesh. A campaign copies the one file, so it may not point to others."""
+    ending = Path(file).suffix.lower()
+    if ending not in (*_TABLES, *_MESHES):
+        raise ValueError(
+            f"give one file that holds a mesh ({' '.join(_MESHES)}) or a table of points "
+            f"({' '.join(_TABLES)}). ParaView's Merge Blocks and Save Data make a .vtu of any mesh"
+        )
+    return ending in _TABLES
+
+
+def check_file(path: Path) -> None:
+    """Raises the ValueError that no sample could get past."""
+    if not is_table(path.name):
+        in_file(path, SPACE, by_cell=True)
+    elif not read_table(path, None, SPACE).header:
+        raise ValueError("name its columns in a first row, like x,y,z")
 
 
 def in_file(path: Path, names: Sequence[str], by_cell: bool) -> Sites:
     """The rows of a table with columns of these `names`, or a mesh's points or cell centres."""
     if is_table(path.name):
-        table = read_table(path, None)
+        table = read_table(path, None, names)
         columns = {name: table.column(name) for name in names if table.find(name) is not None}
         if not columns:
             raise ValueError(f"it has no column named {' or '.join(names)}")

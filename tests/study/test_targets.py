@@ -1,0 +1,24 @@
+"""A target of `onto` that no sample could use is refused before any solve."""
+
+import pytest
+
+from orchestrator.errors import InputError
+from orchestrator.study.checks import check_study
+from tests.reading import study_with
+
+
+@pytest.mark.parametrize(
+    ("file", "content", "words"),
+    [
+        ("absent.vtu", None, "does not exist"),
+        ("cut.vtu", '<VTKFile type="UnstructuredGrid"><Unstr', "VTK cannot read it"),
+        ("pieces.pvtu", "", "give one file that holds a mesh"),
+        ("bare.csv", "0.5,1.5\n2.5,3.5\n", "name its columns"),
+    ],
+)
+def test_a_bad_target_file_is_named(tmp_path, monkeypatch, file, content, words):
+    monkeypatch.chdir(tmp_path)
+    if content is not None:
+        (tmp_path / file).write_text(content)
+    with pytest.raises(InputError, match=f"outputs.u.onto: .*{file}.* {words}"):
+        check_study(study_with({"file": "u.csv", "variable": "u", "onto": file}))
