@@ -12,6 +12,8 @@ def linear(x, y, z=0.0):
 
 
 def points_of(dataset):
+    if isinstance(dataset, vtk.vtkPointSet):
+        return vtk_to_numpy(dataset.GetPoints().GetData()).astype(float)
     return np.array([dataset.GetPoint(i) for i in range(dataset.GetNumberOfPoints())])
 
 
