@@ -5,8 +5,10 @@ that steer a step are replayed from the CPU's run, so that both take the same it
 """
 
 import os
+import statistics
 import tempfile
 import time
+import timeit
 from collections import deque
 from pathlib import Path
 from typing import Any
@@ -26,10 +28,7 @@ def step_seconds(cells: int, device: Any) -> float:
     flow = at_rest(bundled("bubble-force", CENTER, grid=cells), device)
     for _ in range(WARM_UP):
         flow.step()
-    start = time.thread_time()
-    for _ in range(STEPS):
-        flow.step()
-    return (time.thread_time() - start) / STEPS
+    return statistics.median(timeit.repeat(flow.step, "gc.enable()", time.thread_time, STEPS, 1))
 
 
 def compare(cells: int) -> list[object]:

@@ -47,9 +47,12 @@ def progress(folder: Folder) -> Iterator[None]:
     def follow() -> None:
         shown, rest, status = "", 1.0, None
         while not ended.wait(rest):
-            if not folder.manifest.exists():
+            try:
+                if not folder.manifest.exists():
+                    continue
+                started, status = time.thread_time(), read_status(folder, status)
+            except OSError:  # the driver tells of a file system that is away
                 continue
-            started, status = time.thread_time(), read_status(folder, status)
             if console.is_terminal:
                 live.update(_live_view(status), refresh=True)
             elif (line := _progress_line(status)) != shown:

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 import threading
 
 from orchestrator.campaign.attempts import Cause
@@ -16,6 +17,7 @@ from orchestrator.schedulers.job import (
 )
 
 log = logging.getLogger(__name__)
+_USUAL_WAITS = re.compile(r"$|None|Priority|Resources|Not Running: (Insufficient|Not enough free)")
 
 
 class StoppingError(Exception):
@@ -30,6 +32,7 @@ class Watcher:
         self._jobs: dict[str, JobInfo | None] = {}
         self._patience = Patience(patience)
         self._lasting: LastingAnswerError | None = None
+        self._told: set[str] = set()
         self._changed = threading.Condition()
         self._stopping = threading.Event()
         threading.Thread(target=self._watch, name="watcher", daemon=True).start()
@@ -96,10 +99,20 @@ class Watcher:
             raise
         except Exception as error:  # a reply that cannot be parsed, or a program that is gone
             raise UnknownAnswerError(str(error)) from None
+        if not answers:
+            raise UnknownAnswerError(f"{self.scheduler.name} says nothing of job {ids[0]}")
         for job_id, info in answers.items():
             if info.impossible or info.stuck:
                 answers[job_id] = self._removed(job_id, info)
+            self._tell(job_id, answers[job_id])
         return answers
+
+    def _tell(self, job_id: str, info: JobInfo) -> None:
+        """Each kind of reason once, whatever its numbers."""
+        kind = re.sub(r"\d+", "", info.reason)
+        if not (info.state is JobState.ENDED or _USUAL_WAITS.match(kind) or kind in self._told):
+            self._told.add(kind)
+            log.warning("Waiting for job %s: %s", job_id, info.reason)
 
     def _removed(self, job_id: str, info: JobInfo) -> JobInfo:
         try:

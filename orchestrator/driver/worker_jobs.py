@@ -32,7 +32,6 @@ from orchestrator.study.resources import Resources
 log = logging.getLogger(__name__)
 Role = Literal["pilot", "reducer"]
 _MOST_FALSE_STARTS = 3
-_USUAL_WAITS = ("", "None", "Priority", "Resources")
 
 
 def worker_script(
@@ -167,8 +166,6 @@ class WorkerJobs:
             info = self._watcher.latest(job_id)
             if info and info.cause is Cause.REFUSED:
                 raise CollocError(f"job {job_id}: {info.reason}")
-            if info and info.state is JobState.QUEUED and info.reason not in _USUAL_WAITS:
-                self._tell(info.reason)
             if info and info.state is JobState.ENDED:
                 self._forget([job_id])
                 self._false_starts = 0 if job.connected else self._false_starts + 1

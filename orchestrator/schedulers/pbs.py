@@ -165,6 +165,8 @@ class Pbs:
 
     def _info(self, job: Mapping[str, str]) -> JobInfo:
         state, comment = job["job_state"], job.get("comment", "")
+        if state == "M" and job.get("substate") == "92":  # it stays "moved" for good
+            return JobInfo(JobState.ENDED, comment or "finished on another server")
         if state in "QHWTM":
             reason = comment or {"H": "held", "W": "waiting for its start time"}.get(state, "")
             # A dependency or a manager may set a system hold too, and those are lifted.
@@ -173,7 +175,7 @@ class Pbs:
             never = comment.startswith("Can Never Run")
             return JobInfo(JobState.QUEUED, reason, impossible=never, stuck=is_held and has_failed)
         if state not in "FCX":
-            return JobInfo(JobState.RUNNING)
+            return JobInfo(JobState.RUNNING, "" if state in "RE" else f"its state is {state}")
         if "exit_status" not in job:
             return JobInfo(JobState.ENDED, "deleted while queued", Cause.CANCELLED)
         status = int(job["exit_status"])

@@ -40,6 +40,8 @@ _ENDINGS = {
     "CANCELLED": Cause.CANCELLED,
     **dict.fromkeys(("NODE_FAIL", "BOOT_FAIL", "PREEMPTED", "DEADLINE"), Cause.LOST),
 }
+_WAITING = ("PENDING", "REQUEUED", "REQUEUE_HOLD", "REQUEUE_FED", "RESV_DEL_HOLD", "SPECIAL_EXIT")
+_RUNNING = ("CONFIGURING", "RUNNING", "SIGNALING", "STAGE_OUT", "COMPLETING")
 _LIMIT_OF_ONE_JOB = r"(QOS|Assoc)Max\w+Per(Job|Node)|QOSMin|MaxMemPerLimit"
 _NEVER = re.compile(rf"{_LIMIT_OF_ONE_JOB}|BadConstraints|(Account|QOS)NotAllowed")
 _SEE_THE_PARTITION = re.compile(r"Partition(TimeLimit|NodeLimit|Config)")
@@ -215,8 +217,8 @@ def _info(row: list[str], partitions: dict[str, Partition]) -> JobInfo:
     state, queues, time, nodes, cpus, reason = row
     if state in _ENDINGS:
         return JobInfo(JobState.ENDED, state, _ENDINGS[state])
-    if state not in ("PENDING", "REQUEUE_HOLD"):
-        return JobInfo(JobState.RUNNING)  # also any state that a later Slurm adds
+    if state not in _WAITING:  # also any state that a later Slurm adds
+        return JobInfo(JobState.RUNNING, "" if state in _RUNNING else f"its state is {state}")
     if _SEE_THE_PARTITION.match(reason) and nodes.isdecimal() and cpus.isdecimal():
         size = JobSize(parse_minutes(time), int(nodes), int(cpus))
         if why := why_never(size, queues.split(","), partitions):

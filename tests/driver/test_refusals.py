@@ -3,6 +3,7 @@
 import threading
 import time
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given
@@ -15,7 +16,8 @@ from orchestrator.campaign.states import Work
 from orchestrator.driver.cancel import cancel, open_attempts
 from orchestrator.driver.executors.choice import executor_for
 from orchestrator.driver.retries import is_last_resort, next_attempt
-from orchestrator.schedulers.job import RequestRefusedError
+from orchestrator.driver.watcher import Watcher
+from orchestrator.schedulers.job import JobInfo, JobState, RequestRefusedError
 from orchestrator.study.resources import Resources
 from tests.command_line import HOLD, SLOW_AT_FIRST, shell_study, solves
 from tests.schedulers.test_pbs import transcript
@@ -123,6 +125,18 @@ def test_a_queue_that_cannot_be_read_for_long_stops_the_driver_and_spares_its_jo
     with pytest.raises(CollocError, match=r"patience.*the moon is full"):
         run(study, profile(patience="0.3s"), tmp_path / "run")
     assert list(pbs.live_jobs()) == ["1.pbshost"] and open_attempts(Folder(tmp_path / "run"))
+
+
+def test_each_unusual_wait_is_told_once_and_silence_is_an_unknown_answer(caplog):
+    reasons = ["Priority", "ReqNodeNotAvail, n1", "ReqNodeNotAvail, n2"]
+    answers = [{"7": JobInfo(JobState.QUEUED, reason)} for reason in reasons]
+    scheduler = SimpleNamespace(name="Slurm", poll=lambda ids: answers.pop(0) if answers else {})
+    watcher, info = Watcher(scheduler, 0.01, patience=0.05), None
+    with pytest.raises(CollocError, match=r"patience.*Slurm says nothing of job 7"):
+        while True:
+            info = watcher.next_change("7", info)
+    told = [each for each in caplog.messages if each.startswith("Waiting for job")]
+    assert told == ["Waiting for job 7: ReqNodeNotAvail, n1"]
 
 
 def test_a_closed_queue_and_a_server_that_stops_in_mid_submission_cost_nothing(

@@ -75,6 +75,15 @@ def test_other_exit_statuses(status, cause):
     assert Replay(reply).poll(["4.pbshost"])["4.pbshost"].cause == cause
 
 
+@pytest.mark.parametrize(("substate", "state"), [(94, JobState.QUEUED), (92, JobState.ENDED)])
+def test_a_job_that_moved_to_another_server_ends_there(substate, state):
+    """By OpenPBS's source, which changes only the substate of the job that it has kept."""
+    reply = transcript("state_queued_text")
+    moved = reply["stdout"].replace("job_state = Q", "job_state = M")
+    reply["stdout"] = moved.replace("substate = 10", f"substate = {substate}")
+    assert Replay(reply).poll(["9.pbshost"])["9.pbshost"].state is state
+
+
 def test_a_job_larger_than_the_cluster_is_impossible():
     (job,) = json.loads(transcript("state_never_runs_json")["stdout"])["Jobs"].values()
     reply = transcript("state_queued_text")

@@ -12,6 +12,7 @@ from orchestrator import Profile
 from orchestrator.campaign.attempts import Cause
 from orchestrator.schedulers import slurm as module
 from orchestrator.schedulers.job import (
+    JobInfo,
     JobRequest,
     JobsLeftError,
     JobState,
@@ -82,7 +83,8 @@ def test_states_and_reasons_that_need_accounting_or_a_sick_node(monkeypatch):
         return replying(monkeypatch, f"7|{state}|{queues}|5:00|1|1|{reason}").poll(["7"])["7"]
 
     assert info("OUT_OF_MEMORY").cause is Cause.MEMORY
-    assert info("A_NEW_STATE").state is JobState.RUNNING
+    assert info("A_NEW_STATE") == JobInfo(JobState.RUNNING, "its state is A_NEW_STATE")
+    assert info("RESV_DEL_HOLD", "ReservationDeleted").state is JobState.QUEUED
     assert info("PENDING", "QOSMaxWallDurationPerJobLimit").impossible
     assert not info("PENDING", "QOSMaxWallDurationPerJobLimit", "a,b").impossible
     assert not info("PENDING", "QOSMaxJobsPerUserLimit").impossible
