@@ -15,6 +15,7 @@ from orchestrator.campaign.atomic import Stage
 from orchestrator.campaign.folder import Folder, numbered
 from orchestrator.campaign.forms import SCALAR, format_1_form
 from orchestrator.campaign.manifest import Manifest
+from orchestrator.campaign.outages import patient
 from orchestrator.campaign.shards import DamagedSampleError
 from orchestrator.campaign.sketch import with_gaps
 from orchestrator.campaign.states import Lack
@@ -104,6 +105,7 @@ def solved_samples(folder: Folder) -> set[int]:
     return numbered(folder.records, ".json")
 
 
+@patient
 def read_record(folder: Folder, manifest: Manifest, sample: int) -> Record | None:
     """None if the sample is not solved. Raises `DamagedSampleError`."""
     try:
