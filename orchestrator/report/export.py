@@ -1,68 +1,53 @@
 """The statistics as files for other programs."""
 
-import csv
-import io
 import json
-import math
 from pathlib import Path
 
-import numpy as np
+import xarray
 
 from orchestrator.campaign.atomic import write_atomically
 from orchestrator.campaign.campaign import Campaign
-from orchestrator.campaign.overview import entry_labels
-from orchestrator.campaign.summary import LISTED_VALUES
+from orchestrator.campaign.remarks import remarks
+from orchestrator.campaign.status import Status
 from orchestrator.errors import CollocError, InputError
-from orchestrator.report.sections import point_columns
-from orchestrator.report.slices import with_units
-from orchestrator.report.vtk_xml import write_vtk
+from orchestrator.report.csv_export import write_tables
+from orchestrator.report.results import results_of, with_statistics
+from orchestrator.report.vtk_export import write_vtk
+from orchestrator.report.wording import of_indices
 
 
 def export(campaign: Campaign, file: Path) -> list[Path]:
-    """By the file's ending. Returns the files written, of which VTK needs one for each grid."""
-    ending = file.suffix.lower()
-    if ending not in (".vtr", ".vtu", ".vts", ".nc", ".csv"):
-        raise InputError(f"{file}: end its name with .vtr, .vtu or .vts for ParaView, .nc or .csv")
-    if ending == ".csv":
-        write_atomically(file, _table(campaign).encode())
-        return [file]
-    if not campaign.status().statistics_samples:
+    """By the file's ending. Returns the files written: each mesh and each series needs its own."""
+    ending, status = file.suffix.lower(), campaign.status()
+    if ending not in (".vtr", ".vtu", ".vts", ".pvd", ".nc", ".csv"):
+        raise InputError(
+            f"{file}: end its name with .vtr, .vtu, .vts or .pvd for ParaView, .nc or .csv"
+        )
+    if not status.statistics_samples:
+        if ending == ".csv":
+            return write_tables(status, xarray.Dataset(), file)
         raise CollocError(f"{campaign.path} has no statistics yet")
-    statistics = campaign.statistics
-    if ending != ".nc":
-        return write_vtk(statistics, file)
-    plain = statistics.drop_encoding().assign_coords(
-        parameter=statistics["parameter"].values.tolist()
-    )
-    plain.attrs = {"study": campaign.study.name, "method": json.dumps(statistics.attrs["method"])}
+
+    def write(statistics: xarray.Dataset) -> list[Path]:
+        if ending == ".csv":
+            return write_tables(status, statistics, file)
+        if ending == ".nc":
+            return [_write_netcdf(statistics, status, file)]
+        return write_vtk(list(results_of(statistics).values()), file)
+
+    return with_statistics(campaign, write)
+
+
+def _write_netcdf(statistics: xarray.Dataset, status: Status, file: Path) -> Path:
+    plain = statistics.drop_encoding()
+    texts = {name: each for name, each in plain.coords.items() if each.dtype.kind in "OT"}
+    plain = plain.assign_coords({k: (v.dims, v.values.tolist()) for k, v in texts.items()})
+    plain.attrs = {"study": status.name, "method": json.dumps(statistics.attrs["method"])}
+    notes = [*remarks(status), of_indices(status.inventory.study.parameters).strip()]
+    if comment := "\n".join(filter(None, notes)):
+        plain.attrs["comment"] = comment.encode(errors="replace").decode()
+    for result in results_of(statistics).values():
+        for name in {layer.array.name for layer in result.layers}:
+            plain[name].attrs["samples"] = result.samples
     write_atomically(file, [plain.to_netcdf(engine="h5netcdf")])
-    return [file]
-
-
-def _table(campaign: Campaign) -> str:
-    """Every cell is a number or starts with a name, so no spreadsheet takes one for a formula."""
-    status = campaign.status()
-    inventory, count = status.inventory, len(status.states)
-    columns: dict[str, list[object]] = {
-        "sample": list(range(count)),
-        "state": [
-            "excluded" if i in inventory.exclusions else s for i, s in enumerate(status.states)
-        ],
-        **{label: values.tolist() for label, values in point_columns(inventory).items()},
-    }
-    statistics = campaign.statistics if status.statistics_samples else None
-    for name, form in inventory.forms.items():
-        if (size := math.prod(form.layout.shape)) <= LISTED_VALUES:
-            entries = np.full((count, size), "", object)
-            for sample, reading in inventory.readings[name].items():
-                entries[sample] = reading.sketch.tolist()
-            for label, entry in zip(entry_labels(name, form.layout.shape), entries.T, strict=True):
-                columns[with_units(label, inventory.units[name])] = list(entry)
-        if statistics is not None and f"{name}_weight" in statistics:
-            weights = statistics[f"{name}_weight"].values.tolist()
-            columns[f"{name}_weight"] = weights + [0.0] * (count - len(weights))
-    text = io.StringIO()
-    # Quoted, since a spreadsheet that splits at semicolons would else cut a cell out of the units.
-    csv.writer(text, quoting=csv.QUOTE_ALL).writerow(columns)
-    csv.writer(text).writerows(zip(*columns.values(), strict=True))
-    return text.getvalue()
+    return file

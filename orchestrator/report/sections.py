@@ -6,11 +6,9 @@ import jinja2
 from markupsafe import Markup
 
 from orchestrator.campaign import overview
-from orchestrator.campaign.inventory import Inventory
 from orchestrator.campaign.remarks import remarks
 from orchestrator.campaign.status import Status
-from orchestrator.collocation.parameters.polynomials import Array
-from orchestrator.report.slices import with_units
+from orchestrator.report.scalars import ROLE_COLORS, Role, roles_of
 from orchestrator.report.usage import Usage
 
 TEMPLATES = jinja2.Environment(
@@ -24,6 +22,11 @@ STATE_COLORS = {
     "pending": "#b8bec6",
     "failed": "#d55e00",
 }
+POINT_COLORS = {
+    **STATE_COLORS,
+    Role.SUSPECT.value: "#cc79a7",
+    Role.EXCLUDED.value: ROLE_COLORS[Role.EXCLUDED],
+}
 
 
 class Sections(NamedTuple):
@@ -32,17 +35,22 @@ class Sections(NamedTuple):
     failures: Markup
 
 
-def point_columns(inventory: Inventory) -> dict[str, Array]:
-    """Each parameter's values, by its name and units."""
-    labels = (with_units(name, each.units) for name, each in inventory.study.parameters.items())
-    return dict(zip(labels, inventory.points.T, strict=True))
+def point_states(status: Status) -> list[str]:
+    """By sample, a key of `POINT_COLORS`."""
+    roles = roles_of(status, range(len(status.states)))
+    pairs = zip(status.states, roles.tolist(), strict=True)
+    return [state.value if role == Role.USED else role for state, role in pairs]
 
 
 def sections(status: Status, usage: Usage) -> Sections:
     parts: Any = TEMPLATES.get_template("parts.html").module
     table = overview.html_table(overview.RESULT_HEADER, overview.result_rows(status))
+    known = status.statistics.outputs if status.statistics else {}
+    waiting = [
+        k for k in status.inventory.outputs if k not in known or k not in status.inventory.forms
+    ]
     return Sections(
         parts.headline(status, usage, STATE_COLORS, remarks(status)),
-        parts.results(status, table),
+        parts.results(status, table, waiting),
         parts.failures(overview.failure_groups(status)),
     )

@@ -1,123 +1,128 @@
 """VTK's XML files, written here so that the plain installation needs no VTK."""
 
 import base64
-from collections import defaultdict
-from collections.abc import Hashable
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
-import xarray
 from numpy.typing import NDArray
 
-from orchestrator.campaign.atomic import write_atomically
-from orchestrator.errors import InputError
-from orchestrator.report.slices import field_names
+from orchestrator.report.domains.mesh import POLYHEDRON, Lists, Mesh
 
 _TYPES = {"f": "Float", "i": "Int", "u": "UInt"}
 _KINDS = {".vtr": "RectilinearGrid", ".vts": "StructuredGrid", ".vtu": "UnstructuredGrid"}
-_MESH = ("mesh",)
-_POLYHEDRON, _CONVEX_POINT_SET = 42, 41
-Dims = tuple[Hashable, ...]
+_CONVEX_POINT_SET = 41
+Arrays = Mapping[str, NDArray[Any]]
 
 
-def write_vtk(statistics: xarray.Dataset, file: Path) -> list[Path]:
-    """The largest grid goes to `file`, and each other one to a file beside it."""
-    grids: dict[Dims, list[str]] = defaultdict(list)
-    for name in sorted(field_names(statistics), key=lambda name: -statistics[f"{name}_mean"].size):
-        dims = _space(statistics[f"{name}_mean"])
-        grids[
-            _MESH if "mesh_points" in statistics and dims[-1] in ("cell", "point") else dims
-        ].append(name)
-    if not grids:
-        raise InputError(
-            "no output is a field, so there is nothing for ParaView: export .csv or .nc"
-        )
-    ending = _ending(statistics, next(iter(grids)))
-    if file.suffix.lower() != ending:
-        raise InputError(f"these fields need another ending: export to {file.with_suffix(ending)}")
-    written: list[Path] = []
-    for dims, names in grids.items():
-        ending = _ending(statistics, dims)
-        written.append(file.with_name(f"{file.stem}-{names[0]}{ending}") if written else file)
-        root = _document(statistics, dims, names, _KINDS[ending])
-        write_atomically(written[-1], tostring(root, "utf-8", xml_declaration=True))
-    return written
+@dataclass(frozen=True)
+class Rectilinear:
+    axes: Sequence[NDArray[Any]]  # one to three
 
 
-def _space(array: xarray.DataArray) -> Dims:
-    return (tuple(dim for dim in array.dims if dim != "component") or array.dims)[-3:]
+@dataclass(frozen=True)
+class Curvilinear:
+    coordinates: Sequence[NDArray[Any]]  # two or three, each of the grid's shape
 
 
-def _ending(statistics: xarray.Dataset, dims: Dims) -> str:
-    if dims == _MESH:
-        return ".vtu"
-    is_curved = len(dims) == 3 and all(
-        n in statistics.coords and statistics[n].dims == dims for n in "xyz"
-    )
-    return ".vts" if is_curved else ".vtr"
+Geometry = Rectilinear | Curvilinear | Mesh
 
 
-def _document(statistics: xarray.Dataset, dims: Dims, names: list[str], kind: str) -> Element:
-    root = Element(
+def ending_of(geometry: Geometry) -> str:
+    return {Rectilinear: ".vtr", Curvilinear: ".vts", Mesh: ".vtu"}[type(geometry)]
+
+
+def dataset(geometry: Geometry, by_point: Arrays, by_cell: Arrays, others: Arrays) -> bytes:
+    """The arrays have a row for each place, with x varying fastest. `others` are flat."""
+    kind = _KINDS[ending_of(geometry)]
+    root = _root(kind)
+    grid = SubElement(root, kind)
+    field_data = SubElement(grid, "FieldData")
+    for name, values in others.items():
+        _add(field_data, name, values).set("NumberOfTuples", str(len(values)))
+    piece = _mesh(grid, geometry) if isinstance(geometry, Mesh) else _lattice(grid, geometry)
+    for tag, arrays in (("PointData", by_point), ("CellData", by_cell)):
+        place = SubElement(piece, tag)
+        for name, values in arrays.items():
+            if values.shape[1] == 2:
+                values = np.pad(values, ((0, 0), (0, 1)))  # ParaView's vectors have three
+            _add(place, name, values)
+            if values.shape[1] in (1, 3):
+                place.attrib.setdefault("Vectors" if values.shape[1] == 3 else "Scalars", name)
+    return _text(root)
+
+
+def collection(files: Mapping[str, float]) -> bytes:
+    """A .pvd file, from the time of each file, by its relative path."""
+    root = _root("Collection")
+    members = SubElement(root, "Collection")
+    for file, time in files.items():
+        SubElement(members, "DataSet", timestep=repr(time), part="0", file=file)
+    return _text(root)
+
+
+def _root(kind: str) -> Element:
+    return Element(
         "VTKFile", type=kind, version="1.0", byte_order="LittleEndian", header_type="UInt64"
     )
-    grid = SubElement(root, kind)
-    small = SubElement(grid, "FieldData")
-    for name in set(statistics.attrs["method"]) - set(field_names(statistics)):
-        for variable in _variables(name):
-            entries = statistics[variable].values.ravel()
-            _add(small, variable, entries).set("NumberOfTuples", str(len(entries)))
-    piece = _mesh(grid, statistics) if dims == _MESH else _lattice(grid, statistics, dims, kind)
-    places = {place: SubElement(piece, place) for place in ("PointData", "CellData")}
-    for variable in (each for name in names for each in _variables(name)):
-        array = statistics[variable]
-        space = array.dims[-1:] if dims == _MESH else dims
-        # VTK varies the component fastest, then x, then y.
-        values: NDArray[Any] = array.transpose(*reversed(space), ...).values
-        values = values.reshape(np.prod(values.shape[: len(space)]), -1)
-        if values.shape[1] == 2:
-            values = np.pad(values, ((0, 0), (0, 1)))  # ParaView's vectors have three components
-        place = places["CellData" if dims == _MESH and space == ("cell",) else "PointData"]
-        _add(place, variable, values)
-        place.attrib.setdefault("Vectors" if values.shape[1] == 3 else "Scalars", variable)
-    return root
 
 
-def _variables(output: str) -> list[str]:
-    return [f"{output}_{kind}" for kind in ("mean", "std", "error")]
+def _text(root: Element) -> bytes:
+    return bytes(tostring(root, "utf-8", xml_declaration=True))
 
 
-def _lattice(grid: Element, statistics: xarray.Dataset, dims: Dims, kind: str) -> Element:
-    axes = [statistics[dim].values.astype(float) for dim in dims] + [np.zeros(1)] * (3 - len(dims))
-    extent = " ".join(f"0 {len(axis) - 1}" for axis in axes)
+def _lattice(grid: Element, geometry: Rectilinear | Curvilinear) -> Element:
+    is_straight = isinstance(geometry, Rectilinear)
+    parts = geometry.axes if isinstance(geometry, Rectilinear) else geometry.coordinates
+    shape = [len(each) for each in parts] if is_straight else parts[0].shape
+    extent = " ".join(f"0 {count - 1}" for count in [*shape, 1, 1][:3])
     grid.set("WholeExtent", extent)
     piece = SubElement(grid, "Piece", Extent=extent)
-    if kind == "StructuredGrid":
-        points = np.column_stack([statistics[name].values.T.ravel() for name in "xyz"])
-        _add(SubElement(piece, "Points"), "points", points)
-    else:
+    if is_straight:
         coordinates = SubElement(piece, "Coordinates")
-        for name, axis in zip("xyz", axes, strict=True):
+        for name, axis in zip("xyz", [*parts, np.zeros(1), np.zeros(1)], strict=False):
             _add(coordinates, name, axis)
+    else:
+        points = np.column_stack([each.T.ravel() for each in parts]).astype(float)
+        _add(SubElement(piece, "Points"), "points", np.pad(points, ((0, 0), (0, 3 - len(parts)))))
     return piece
 
 
-def _mesh(grid: Element, statistics: xarray.Dataset) -> Element:
-    points, corners, offsets, types = (
-        statistics[f"mesh_{name}"].values for name in ("points", "connectivity", "offsets", "types")
-    )
-    piece = SubElement(
-        grid, "Piece", NumberOfPoints=str(len(points)), NumberOfCells=str(len(types))
-    )
-    _add(SubElement(piece, "Points"), "points", points)
+def _mesh(grid: Element, mesh: Mesh) -> Element:
+    counts = {"NumberOfPoints": str(len(mesh.points)), "NumberOfCells": str(len(mesh.types))}
+    piece, types = SubElement(grid, "Piece", counts), mesh.types
+    _add(SubElement(piece, "Points"), "points", mesh.points)
     cells = SubElement(piece, "Cells")
-    _add(cells, "connectivity", corners)
-    _add(cells, "offsets", offsets[1:])
-    # The store has a polyhedron's corners but not its faces.
-    _add(cells, "types", np.where(types == _POLYHEDRON, _CONVEX_POINT_SET, types).astype(np.uint8))
+    _add(cells, "connectivity", mesh.corners.members.astype(np.int64))
+    _add(cells, "offsets", mesh.corners.offsets[1:].astype(np.int64))
+    if mesh.face_corners and mesh.cell_faces:
+        faces, ends = _face_stream(mesh.face_corners, mesh.cell_faces, types == POLYHEDRON)
+        _add(cells, "faces", faces)
+        _add(cells, "faceoffsets", ends)
+    else:  # format 1 has a polyhedron's corners but not its faces
+        types = np.where(types == POLYHEDRON, _CONVEX_POINT_SET, types)
+    _add(cells, "types", types.astype(np.uint8))
     return piece
+
+
+def _face_stream(
+    face_corners: Lists, cell_faces: Lists, is_polyhedron: NDArray[np.bool_]
+) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """The form that every ParaView reads, and where each cell's part ends, or else -1.
+
+    A polyhedron's part is its count of faces, and then each face's count and corners.
+    """
+    polyhedra = np.flatnonzero(is_polyhedron)
+    owner, faces = cell_faces.take(polyhedra)
+    face, corners = face_corners.take(faces)
+    sizes, counts = np.bincount(face, minlength=len(faces)), np.bincount(owner)
+    stream = np.insert(corners, np.cumsum(sizes) - sizes, sizes)
+    lengths = np.bincount(owner, sizes + 1).astype(np.int64)
+    ends = np.full(len(is_polyhedron), -1, np.int64)
+    ends[polyhedra] = np.cumsum(lengths + 1)
+    return np.insert(stream, np.cumsum(lengths) - lengths, counts).astype(np.int64), ends
 
 
 def _add(parent: Element, name: str, values: NDArray[Any]) -> Element:

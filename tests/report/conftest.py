@@ -1,7 +1,22 @@
 import pytest
 from playwright.sync_api import sync_playwright
 
+from orchestrator.campaign.attempts import Attempt, Cause, Failure, Ledger, write_ledger
+from tests.report import cases
 from tests.report.browser import CHROMIUM, launch
+
+
+@pytest.fixture(scope="session")
+def gallery(tmp_path_factory):
+    return cases.gallery(tmp_path_factory.mktemp("gallery"))
+
+
+@pytest.fixture(scope="session")
+def campaign(tmp_path_factory):
+    campaign = cases.stored(tmp_path_factory.mktemp("report"), cases.with_more_kinds)
+    attempt = Attempt(1, failure=Failure(Cause.SOLVER, cases.MARKUP, cases.MARKUP))
+    write_ledger(campaign.folder, 9, Ledger((attempt,), given_up=True))
+    return campaign
 
 
 @pytest.fixture

@@ -1,0 +1,43 @@
+"""Single samples of a series or a profile, to be drawn behind its statistics."""
+
+import contextlib
+from dataclasses import dataclass
+
+import xarray
+
+from orchestrator.campaign.shards import DamagedSampleError
+from orchestrator.campaign.shelves import find_shards
+from orchestrator.campaign.sketch import SKETCH_SIZE
+from orchestrator.campaign.status import Status
+from orchestrator.report.results import Result
+from orchestrator.report.scalars import Role, roles_of
+
+_MOST_CURVES, _MOST_VALUES = 64, 2**24
+
+
+@dataclass(frozen=True)
+class Curve:
+    sample: int
+    role: Role
+    values: xarray.DataArray
+
+
+def curves_of(status: Status, result: Result) -> list[Curve]:
+    """Suspects and excluded samples first. None if the output has changed since `result`."""
+    inventory, name = status.inventory, result.name
+    form = inventory.forms.get(name)
+    if not form or form.layout.shape != result.mean.shape:
+        return []
+    readings = inventory.readings[name]
+    roles = dict(zip(readings, map(Role, roles_of(status, readings, name)), strict=True))
+    most = min(_MOST_CURVES, _MOST_VALUES // result.mean.size)
+    chosen = {s: readings[s] for s in sorted(roles, key=lambda s: roles[s] is Role.USED)[:most]}
+    if result.mean.size <= SKETCH_SIZE:
+        found = {s: each.values.reshape(result.mean.shape) for s, each in chosen.items()}
+    else:
+        found = {}
+        for shard in find_shards(inventory.folder, name, form, chosen):
+            with contextlib.suppress(DamagedSampleError):  # the next refresh tells of it
+                found[shard.sample] = shard.read()
+    dims = result.mean.dims
+    return [Curve(s, roles[s], xarray.DataArray(each, dims=dims)) for s, each in found.items()]

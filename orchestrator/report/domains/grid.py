@@ -1,0 +1,75 @@
+"""Sections of a rectilinear grid. Only the chunks that one crosses are read."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray
+
+from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.report.domains.raster import Indices
+from orchestrator.report.domains.section import Axis, Section, image_shape
+
+_THIN = 4  # layers: a case that is two-dimensional but for its solver
+_RANKS = {"x": 0, "lon": 0, "longitude": 0, "y": 1, "lat": 1, "latitude": 1, "z": 2}
+
+
+class Grid:
+    is_wall = False
+
+    def __init__(self, axes: Mapping[str, Axis]) -> None:
+        """Two or three, by the store's dims."""
+        self.axes = {dim: axes[dim] for dim in x_first({k: v.name for k, v in axes.items()})}
+        self._dims = {axis.name: dim for dim, axis in self.axes.items()}
+
+    @property
+    def views(self) -> dict[str, int]:
+        if len(self.axes) == 2:
+            return {"": 1}
+        sizes = {axis.name: len(axis.positions) for axis in reversed(self.axes.values())}
+        single = {name: size for name, size in sizes.items() if size == 1}
+        return single or dict(sorted(sizes.items(), key=lambda item: item[1] > _THIN))
+
+    def section(self, view: str, layer: int, pixels: int) -> Section:
+        normal = {self._dims[view]: layer} if view else {}
+        plane = [dim for dim in self.axes if dim not in normal]
+        across, up = (self.axes[dim] for dim in plane)
+        sides = _sides(across.positions), _sides(up.positions)
+        extent = sides[0][0], sides[0][-1], sides[1][0], sides[1][-1]
+        height, width = image_shape(extent, pixels)
+        columns, rows = _nearest(across.positions, width), _nearest(up.positions, height)
+
+        def paint(values: xarray.DataArray) -> Array:
+            # Loaded first, since xarray is slow to transpose what it has not read.
+            cut = values.isel(normal).compute().transpose(*reversed(plane)).values
+            return np.asarray(cut[np.ix_(rows, columns)], float)
+
+        place = f"at {view} = {self.axes[self._dims[view]].positions[layer]:.4g}" if view else ""
+        ranks = [_RANKS.get(self.axes[dim].name.lower(), -1) for dim in plane]
+        is_named = min(ranks) >= 0 and ranks[0] != ranks[1]
+        directions = np.eye(3)[ranks if is_named else [list(self.axes).index(d) for d in plane]]
+        return Section(across.label, up.label, extent, place, paint, directions)
+
+
+def x_first(names: Mapping[str, str]) -> tuple[str, ...]:
+    """The dims in the order x, y, z if their own `names` tell, and else as the file has them."""
+    if all(name.lower() in _RANKS for name in names.values()):
+        return tuple(sorted(names, key=lambda dim: _RANKS[names[dim].lower()]))
+    return tuple(names)
+
+
+def _sides(centers: Array) -> Array:
+    """Halfway between the rising centers, and as far beyond the outer ones."""
+    ordered = np.sort(centers)
+    if not np.ptp(ordered):
+        return np.linspace(ordered[0] - 0.5, ordered[0] + 0.5, len(ordered) + 1)
+    inner = (ordered[1:] + ordered[:-1]) / 2
+    return np.hstack([2 * ordered[0] - inner[0], inner, 2 * ordered[-1] - inner[-1]])
+
+
+def _nearest(centers: Array, most: int) -> Indices:
+    """For each of evenly spaced pixels, the nearest center. An even axis gets one for each."""
+    sides = _sides(centers)
+    widths = np.diff(sides)
+    count = min(len(centers), most) if np.ptp(widths) < 1e-3 * widths.mean() else most
+    at = sides[0] + (np.arange(count) + 0.5) * (sides[-1] - sides[0]) / count
+    return np.asarray(np.argsort(centers)[np.searchsorted(sides[1:-1], at)])

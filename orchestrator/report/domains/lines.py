@@ -1,0 +1,111 @@
+"""Lines: along an axis, through a row of places, and along the wall of a two-dimensional case."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+import xarray
+
+from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.report.domains.mesh import Mesh
+from orchestrator.report.domains.raster import Blend, Indices
+from orchestrator.report.domains.section import Axis, Line, Wall
+
+_MOST_UPRIGHT = 0.2  # of a wall's length may be steps, and it is still plotted against x
+_GAP = -1
+
+
+def along_axis(axis: Axis) -> Line:
+    order = np.argsort(axis.positions, kind="stable")
+    rising = Axis(axis.name, axis.label, axis.positions[order])
+    return Line(rising, lambda values: np.asarray(values.values, float).ravel()[order])
+
+
+def along_row(points: Array, axes: Sequence[Axis]) -> Line | None:
+    """If the (N, 3) points lie on a straight line: against the coordinate that changes most."""
+    spreads = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
+    if len(spreads) > 1 and spreads[1] > 1e-4 * spreads[0]:
+        return None
+    longest = int(np.ptp(points, axis=0).argmax())
+    return along_axis(Axis(axes[longest].name, axes[longest].label, points[:, longest]))
+
+
+def along_wall(mesh: Mesh, axes: Sequence[Axis], cell_dim: str | None) -> Line:
+    """For a mesh of lines, or a strip of faces that is one cell wide."""
+    if mesh.dimension == 1:
+        normal, segments = 2 - int(np.ptp(mesh.bounds, axis=0)[::-1].argmin()), mesh.sides()
+    else:
+        normal = mesh.single_layers[-1]
+        segments = mesh.cut(normal, mesh.bounds[:, normal].mean())
+    plane = [axis for axis in range(3) if axis != normal]
+    flat = Blend(*(each.ravel() for each in vars(segments.ends).values()))
+    places = flat(mesh.points.T)
+    longest = plane[int(np.ptp(places[plane], axis=1).argmax())]
+    chains = [_oriented(each, places[longest]) for each in _chains(places.T)]
+    chains.sort(key=lambda chain: places[longest, chain[0]])
+
+    # A segment has the ends 2 i and 2 i + 1, and a chain lists the end at which it enters each.
+    entered = np.concatenate([[*chain, _GAP] for chain in chains])[:-1]
+    corners = np.concatenate([[*chain, chain[-1] ^ 1, _GAP] for chain in chains])[:-1]
+    lengths = np.linalg.norm(places[:, 1::2] - places[:, ::2], axis=0)
+    is_unrolled = not _is_a_graph(places[longest], np.concatenate(chains), lengths)
+    along = _distances(np.concatenate(chains), lengths) if is_unrolled else places[longest]
+
+    def of_points(values: xarray.DataArray) -> Array:
+        return _picked(flat(values.values), corners)
+
+    def of_cells(values: xarray.DataArray) -> Array:
+        return _picked(values.values[segments.cells].repeat(2), entered)
+
+    at = _picked(along, corners)
+    labels = axes[plane[0]].label, axes[plane[1]].label
+    wall = Wall(labels, _picked(places[plane], corners), at, of_points, is_unrolled)
+    units = axes[longest].label.removeprefix(axes[longest].name)
+    label = f"distance along the wall{units}" if is_unrolled else axes[longest].label
+    name = "distance" if is_unrolled else axes[longest].name
+    if cell_dim is None:
+        return Line(Axis(name, label, at), of_points, wall)
+    middles = (_picked(along, entered) + along[entered ^ 1]) / 2
+    return Line(Axis(name, label, middles), of_cells, wall)
+
+
+def _chains(places: Array) -> list[Indices]:
+    """Runs of segments that meet end to end. By place, since files repeat their points."""
+    scaled = (places - places.min(axis=0)) / (np.ptp(places, axis=0).max() or 1)
+    nodes = np.unique(scaled.round(10), axis=0, return_inverse=True)[1].ravel().tolist()
+    unused: dict[int, list[int]] = defaultdict(list)
+    for end, node in enumerate(nodes):
+        unused[node].append(end)
+    chains = []
+    # Open chains from their loose ends first; then loops, from their leftmost point.
+    for node in sorted(unused, key=lambda node: (len(unused[node]) % 2 == 0, node)):
+        while unused[node]:
+            chain, at = [], node
+            while unused[at]:
+                chain.append(end := unused[at].pop())
+                unused[at := nodes[end ^ 1]].remove(end ^ 1)
+            chains.append(np.array(chain))
+    return chains
+
+
+def _oriented(chain: Indices, x: Array) -> Indices:
+    return chain[::-1] ^ 1 if x[chain[-1] ^ 1] < x[chain[0]] else chain
+
+
+def _is_a_graph(x: Array, entered: Indices, lengths: Array) -> bool:
+    """Whether the wall never turns back, and little of it is upright."""
+    visited = np.column_stack([x[entered], x[entered ^ 1]]).ravel()
+    is_upright = np.abs(x[1::2] - x[::2]) < 0.1 * lengths
+    turns_back = np.diff(visited).min() < -1e-6 * np.ptp(x)
+    return not turns_back and lengths[is_upright].sum() <= _MOST_UPRIGHT * lengths.sum()
+
+
+def _distances(entered: Indices, lengths: Array) -> Array:
+    """By end."""
+    along, walked = np.empty(2 * len(lengths)), np.cumsum(lengths[entered // 2])
+    along[entered ^ 1], along[entered] = walked, walked - lengths[entered // 2]
+    return along
+
+
+def _picked(values: Array, ends: Indices) -> Array:
+    return np.where(ends == _GAP, np.nan, values[..., ends])

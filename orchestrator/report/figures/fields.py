@@ -1,0 +1,116 @@
+"""A field's statistics and maps, in its sections or through time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from orchestrator.report.domains.section import Canvas, Section, with_units
+from orchestrator.report.figures import page
+from orchestrator.report.figures.page import Picture
+from orchestrator.report.figures.sheet import PIXELS, Sheet
+from orchestrator.report.results import Entry, Layer, Result
+from orchestrator.report.scales import ROUNDING, beyond_rounding, is_notable, largest, scale_of
+from orchestrator.report.wording import MAP_CAPTIONS, caption_of, left_out
+
+_MOST_ENTRIES, _MOST_VIEWS = 9, 4
+
+
+@dataclass(frozen=True)
+class _Panel:
+    layer: Layer
+    title: str
+    images: list[NDArray[Any]]  # by time
+
+
+class FieldPictures:
+    """In time, they show one view with a control for the time. Else, a control for the view."""
+
+    def __init__(self, result: Result, canvas: Canvas) -> None:
+        self._result, self._steps = result, page.steps_of(result.times)
+        views = list(canvas.views.items())[: 1 if result.time else _MOST_VIEWS]
+        self._sections = {name: canvas.section(name, count // 2, PIXELS) for name, count in views}
+        self._entries = result.entries[:_MOST_ENTRIES]
+        self._varying: list[Entry] = []
+
+    def statistics(self) -> Picture:
+        result = self._result
+        found = {view: self._moments(section) for view, section in self._sections.items()}
+        shown = {each.title for panels in found.values() for each in panels}
+        mean, std = result.layers[:2]
+        self._varying = [each for each in self._entries if _title(std, each) in shown]
+        absent = [each.label for each in self._entries if _title(mean, each) not in shown]
+        steady = [
+            e.label for e in self._entries if e not in self._varying and e.label not in absent
+        ]
+        caption = f"Mean and standard deviation of {result.name}, {result.source}"
+        caption += ", on the mean mesh." if result.of_kind("points_std") else "."
+        caption += left_out(absent, steady)
+        caption += page.first_of(len(self._entries), len(result.entries), "components")
+        if any(each.layer.kind == "coverage" for panels in found.values() for each in panels):
+            caption += " " + caption_of("coverage", result.name)
+        return self._picture(caption, found)
+
+    def maps(self) -> Iterator[Picture]:
+        """After `statistics`, for the entries that vary."""
+        for kinds, words in MAP_CAPTIONS.items():
+            layers = self._result.of_kind(*kinds)
+            if len(kinds) > 1:  # each parameter's indices side by side
+                half = len(layers) // len({each.kind for each in layers} or [0])
+                layers = [each for start in range(half) for each in layers[start::half]]
+            for entry in (each for each in self._varying if is_notable(self._result, layers, each)):
+                shown = layers[: page.MOST_PANELS]
+                found = {
+                    view: [self._panel(section, layer, entry) for layer in shown]
+                    for view, section in list(self._sections.items())[:1]
+                }
+                caption = words.format(f"{entry.label}, {self._result.source}")
+                yield self._picture(caption + page.first_of(len(shown), len(layers), "maps"), found)
+
+    def _moments(self, section: Section) -> list[_Panel]:
+        result, panels = self._result, []
+        pairs = [[self._panel(section, k, e) for k in result.layers[:2]] for e in self._entries]
+        sizes = [largest(*mean.images, *std.images) for mean, std in pairs]
+        for (mean, std), size, counts in zip(pairs, sizes, beyond_rounding(sizes), strict=True):
+            if counts:
+                panels += [mean, std] if largest(*std.images) > ROUNDING * size else [mean]
+        for layer in result.of_kind("coverage", "points_std"):
+            panel = self._panel(section, layer, self._entries[0])
+            # A mask that all samples share is plain from the gray in the other panels.
+            telling = [each * (1 - each) if layer.is_share else each for each in panel.images]
+            if largest(*telling):
+                panels.append(panel)
+        return panels
+
+    def _panel(self, section: Section, layer: Layer, entry: Entry) -> _Panel:
+        places = (self._result.select(layer.array, entry, step) for step in self._steps.values())
+        return _Panel(layer, _title(layer, entry), [section.paint(each) for each in places])
+
+    def _picture(self, caption: str, found: dict[str, list[_Panel]]) -> Picture:
+        frames, times, is_to_scale, has_gaps = {}, self._result.times, True, False
+        for view, panels in found.items():
+            section = self._sections[view]
+            sheet = Sheet(section, [scale_of(each.layer, each.images) for each in panels])
+            is_to_scale &= sheet.is_to_scale
+            has_gaps |= section.shade is None and bool(np.isnan(panels[0].images[-1]).any())
+            for frame, time in enumerate(self._steps):
+                when = f", {times.name} {time}" if times else ""
+                titles = [each.title + when for each in panels]
+                sheet.show(titles, [each.images[frame] for each in panels])
+                frames[time or section.place or view] = page.png(sheet.figure)
+        if len(found) == 1 and section.place:
+            caption += f" Drawn {section.place}."
+        caption += " Gray has no value." * has_gaps + " Not to scale." * (not is_to_scale)
+        if times:
+            caption += page.first_of(len(frames), len(times.positions), "times")
+        return Picture(
+            caption, frames, times.label if times else "view", (len(frames) - 1) * bool(times)
+        )
+
+
+def _title(layer: Layer, entry: Entry) -> str:
+    if layer.kind == "points_std":
+        return with_units(layer.title, layer.units)
+    return f"{with_units(entry.label, layer.units)}: {layer.title}"

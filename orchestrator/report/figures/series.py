@@ -1,0 +1,167 @@
+"""A series, a profile or a wall's quantity: the mean in bands, with the samples behind it."""
+
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import xarray
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.report.curves import Curve
+from orchestrator.report.domains.section import Line, Wall, with_units
+from orchestrator.report.figures import page
+from orchestrator.report.figures.page import Picture
+from orchestrator.report.results import Entry, Layer, Result
+from orchestrator.report.scalars import ROLE_COLORS, Role
+from orchestrator.report.scales import beyond_rounding, is_notable, largest
+from orchestrator.report.wording import MAP_CAPTIONS, caption_of, left_out
+
+_MOST_ENTRIES, _FEW_PLACES = 12, 16
+_LEFT = 0.9  # inches
+_BLUE = ROLE_COLORS[Role.USED]
+_CURVES: dict[Role, dict[str, Any]] = {
+    Role.USED: {"color": "#5b6573", "linewidth": 0.5, "alpha": 0.4, "zorder": 1},
+    Role.SUSPECT: {"color": ROLE_COLORS[Role.SUSPECT], "linewidth": 1, "zorder": 3},
+    Role.EXCLUDED: {"color": ROLE_COLORS[Role.EXCLUDED], "linewidth": 1, "linestyle": ":"},
+}
+
+
+class LinePictures:
+    def __init__(self, result: Result, line: Line, curves: Sequence[Curve]) -> None:
+        self._result, self._line, self._curves = result, line, curves
+        self._steps = page.steps_of(result.times)
+        entries = result.entries[:_MOST_ENTRIES]
+        moments = [[k.array.isel(e.index).values for k in result.layers[:2]] for e in entries]
+        counts = beyond_rounding([largest(*each) for each in moments])
+        self._entries = [each for each, flag in zip(entries, counts, strict=True) if flag]
+        self._absent = [each.label for each in entries if each not in self._entries]
+
+    def statistics(self) -> Picture:
+        result, wall = self._result, self._line.wall
+        used = sum(each.role is not Role.EXCLUDED for each in self._curves)
+        caption = result.name + " along its wall" * bool(wall)
+        caption += f", {result.source}: the mean, in bands of one and two standard deviations"
+        caption += f", with {used} samples behind it." if used else "."
+        if result.of_kind("points_std"):
+            caption += " All are drawn on the mean mesh."
+        caption += left_out(self._absent, [])
+        caption += page.first_of(_MOST_ENTRIES, len(result.entries), "components")
+        return self._picture(caption, self._bands, with_wall=True)
+
+    def maps(self) -> Iterator[Picture]:
+        """Quantiles are drawn with the statistics."""
+        result = self._result
+        for kinds in (("coverage",), *MAP_CAPTIONS):
+            layers = [each for each in result.of_kind(*kinds) if each.is_share]
+            if any(is_notable(result, layers, each) for each in self._entries):
+                caption = caption_of(kinds[0], f"{result.name}, {result.source}")
+                yield self._picture(caption, functools.partial(self._shares, layers))
+
+    def _picture(self, caption: str, draw: Callable[..., None], with_wall: bool = False) -> Picture:
+        times, wall = self._result.times, self._line.wall if with_wall else None
+        count, figures = len(self._entries), {}
+        columns = 1 if count <= 3 else 2
+        for time, step in self._steps.items():
+            height = 3.0 if count == 1 else 2.0
+            sketch = 0 if not wall else 2.0 if wall.is_unrolled else 0.9
+            spare = sketch and page.ABOVE + sketch + page.BELOW
+            figure, plots = page.panels(count, height, columns, _LEFT, legend=True, spare=spare)
+            for plot, entry in zip(plots, self._entries, strict=True):
+                draw(plot, entry, step)
+                plot.set(
+                    xlabel=self._line.axis.label, title=f"{times.name} {time}" if times else ""
+                )
+                plot.set_xlim(self._limits)
+            page.add_legend(figure, plots)
+            if wall:
+                top = figure.get_figheight() - page.BELOW - sketch
+                below = page.add_panel(figure, _LEFT, top, page.WIDTH - _LEFT - 0.2, sketch)
+                self._sketch(figure, below, wall)
+            figures[time] = figure, plots
+        for same in zip(*(plots for _, plots in figures.values()), strict=True):
+            limits = np.array([plot.get_ylim() for plot in same])
+            for plot in same:
+                plot.set_ylim(limits.min(), limits.max())
+        frames = {time: page.png(figure) for time, (figure, _) in figures.items()}
+        if times:
+            caption += page.first_of(len(frames), len(times.positions), "times")
+        return Picture(caption, frames, times.label if times else "", len(frames) - 1)
+
+    @property
+    def _limits(self) -> tuple[float, float]:
+        line = self._line
+        at = line.wall.along if line.wall else line.axis.positions
+        low, high = np.fmin.reduce(at), np.fmax.reduce(at)
+        margin = 0.005 * (high - low) or 0.5
+        return low - margin, high + margin
+
+    def _along(self, array: xarray.DataArray, entry: Entry, step: int) -> Array:
+        return self._line.trace(self._result.select(array, entry, step))
+
+    def _bands(self, plot: Any, entry: Entry, step: int) -> None:
+        result, x = self._result, self._line.axis.positions
+        mean, std = (self._along(each.array, entry, step) for each in result.layers[:2])
+        plot.plot(
+            x, mean, ".-" if len(x) <= _FEW_PLACES else "-", color=_BLUE, label="mean", zorder=4
+        )
+        for width, alpha in ((1, 0.28), (2, 0.14)):
+            style = {"color": _BLUE, "alpha": alpha, "linewidth": 0, "zorder": 2}
+            plot.fill_between(
+                x, mean - width * std, mean + width * std, label=f"± {width} std", **style
+            )
+        for index, layer in enumerate(result.of_kind("quantile")):
+            values, color = self._along(layer.array, entry, step), f"C{(2, 4, 5, 6, 8)[index % 5]}"
+            plot.plot(x, values, "--", color=color, linewidth=1.1, label=layer.title, zorder=4)
+        for role, look in _CURVES.items():
+            if chosen := [each for each in self._curves if each.role is role]:
+                lines = [np.column_stack([x, self._along(c.values, entry, step)]) for c in chosen]
+                numbers = ", ".join(str(each.sample) for each in chosen)
+                label = "samples" if role is Role.USED else page.shortened(f"{role}: {numbers}", 24)
+                curves = LineCollection(lines, label=label, **look)
+                plot.add_collection(curves, autolim=role is not Role.EXCLUDED)
+        plot.autoscale_view()
+        if np.fmin.reduce(mean) < 0 < np.fmax.reduce(mean):
+            plot.axhline(0, color="black", linewidth=0.5, zorder=0)
+        plot.set_ylabel(page.shortened(with_units(entry.label, result.units), 32))
+
+    def _shares(self, layers: Sequence[Layer], plot: Any, entry: Entry, step: int) -> None:
+        for layer in layers:
+            place = [each.key for each in layers if each.kind == layer.kind].index(layer.key)
+            dashes = "--" if layer.kind == "sobol_first_map" else "-"
+            values = self._along(layer.array, entry, step)
+            plot.plot(
+                self._line.axis.positions, values, dashes, color=f"C{place}", label=layer.title
+            )
+        plot.set(ylim=(-0.03, 1.03), ylabel=page.shortened(entry.label, 32))
+
+    def _sketch(self, figure: Figure, plot: Any, wall: Wall) -> None:
+        """The wall's shape: below the same axis if it can be, else with its distances marked."""
+        (x, y), labels = wall.points, wall.labels
+        if not wall.is_unrolled and labels[0] != self._line.axis.label:
+            x, y, labels = y, x, (labels[1], labels[0])
+        plot.plot(x, y, color="black", linewidth=1.2)
+        plot.set(xlabel=labels[0], ylabel=labels[1], title="the wall")
+        for layer in self._result.of_kind("points_std"):
+            spread = wall.of_points(layer.array)
+            marks = plot.scatter(x, y, 14, spread, cmap="magma_r", vmin=0, linewidths=0, zorder=3)
+            bar = page.add_panel(
+                figure, 7.4, figure.get_figheight() * (1 - plot.get_position().y1) - 0.3, 2.7, 0.08
+            )
+            figure.colorbar(marks, bar, orientation="horizontal").ax.locator_params(nbins=4)
+            bar.tick_params(labelsize="small", length=2, pad=1)
+            plot.set_title(f"the mean wall, and the {with_units(layer.title, layer.units)}")
+        if not wall.is_unrolled:
+            plot.set(xlim=self._limits, ymargin=0.15)
+            plot.xaxis.set_major_locator(page.round_ticks(12))
+            return
+        plot.set_aspect("equal", "datalim")
+        plot.margins(0.15)
+        known = np.isfinite(wall.along)
+        for distance in figure.axes[0].get_xticks():
+            if 0 <= distance <= wall.along[known].max():
+                at = [np.interp(distance, wall.along[known], each[known]) for each in (x, y)]
+                plot.plot(*at, "o", color=_BLUE, markersize=4, zorder=4)
+                plot.annotate(f"{distance:g}", at, (4, 4), textcoords="offset points", color=_BLUE)

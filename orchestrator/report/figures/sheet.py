@@ -1,0 +1,105 @@
+"""Images of one section, laid out so that they fill the page whatever its shape."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from orchestrator.report.domains.section import Section
+from orchestrator.report.figures import page
+from orchestrator.report.scales import DEEPEST_SHADE, NO_VALUE, Scale
+
+PIXELS = 450_000  # of one image: a little more than a panel has
+_BAR, _BAR_WIDTH = 1.0, 0.13  # inches, with the bar's ticks and without
+_NARROWEST, _LOWEST, _HIGHEST = 0.6, 0.85, 6.0  # inches
+
+
+@dataclass(frozen=True)
+class Layout:
+    columns: int
+    width: float  # of an image, in inches
+    height: float
+
+
+def layout_for(aspect: float, count: int, may_stretch: bool = True) -> Layout:
+    """To scale, unless that left a sliver. Columns come in twos, to keep pairs side by side."""
+    wanted = 1 if aspect < 0.3 else 2 if aspect < 1.5 else 4 if aspect < 3.5 else 6
+    columns = 3 if count == 3 and aspect > 0.7 else min(wanted, count)
+    columns = 2 if (count, columns) == (6, 4) and aspect < 2 else columns
+    room = page.WIDTH / columns - page.LEFT - _BAR
+    if room < 0.8:
+        columns, room = 4, page.WIDTH / 4 - page.LEFT - _BAR
+    height = float(np.clip(room * aspect, _LOWEST, _HIGHEST if columns > 1 else 5))
+    if not may_stretch:
+        return Layout(columns, min(room, height / aspect), min(height, room * aspect))
+    if room * aspect < _LOWEST:
+        return Layout(columns, room, 1.6 * _LOWEST)
+    is_a_sliver = height / aspect < max(0.4 * room, _NARROWEST)
+    return Layout(columns, room if is_a_sliver else height / aspect, height)
+
+
+class Sheet:
+    """A panel with a color bar for each scale. It can show one set of images after another."""
+
+    def __init__(self, section: Section, scales: Sequence[Scale]) -> None:
+        self._section = section
+        layout = layout_for(section.aspect, len(scales), may_stretch=bool(section.across))
+        across, down = page.WIDTH / layout.columns, page.ABOVE + layout.height + page.BELOW
+        self.figure = Figure(figsize=(page.WIDTH, down * math.ceil(len(scales) / layout.columns)))
+        self.plots: list[Any] = []
+        self._images: list[Any] = []
+        indent = page.LEFT + (across - page.LEFT - _BAR - layout.width) / 2
+        for index, scale in enumerate(scales):
+            row, column = divmod(index, layout.columns)
+            self._add(indent + column * across, page.ABOVE + row * down, layout, scale)
+        self._letters = int(13 * (across - indent))
+        stretch = layout.height / layout.width / section.aspect
+        self.is_to_scale = math.isclose(stretch, 1, rel_tol=0.02)
+
+    def show(self, titles: Sequence[str], images: Sequence[Any]) -> None:
+        for plot, artist, title, image in zip(
+            self.plots, self._images, titles, images, strict=True
+        ):
+            artist.set_data(image)
+            if len(title) > self._letters:
+                plot.set_title("\n".join(title.rsplit(": ", 1)), fontsize="small", pad=3)
+            else:
+                plot.set_title(title)
+
+    def _add(self, left: float, top: float, layout: Layout, scale: Scale) -> None:
+        section, colors = self._section, Normalize(*scale.limits)
+        plot = page.add_panel(self.figure, left, top, layout.width, layout.height)
+        placing = {"origin": "lower", "extent": section.extent, "aspect": "auto"}
+        self._images.append(plot.imshow([[np.nan]], scale.colors, colors, **placing))
+        if section.shade is not None:
+            shadow = np.zeros((*section.shade.shape, 4), np.float32)
+            shadow[..., 3] = DEEPEST_SHADE * section.shade
+            plot.imshow(shadow, **placing)
+        plot.set(xlabel=section.across, ylabel=section.up)
+        plot.set_facecolor(NO_VALUE if section.shade is None else "white")
+        plot.spines[:].set_visible(True)
+        plot.xaxis.set_major_locator(page.round_ticks(np.clip(layout.width / 0.55, 2, 12)))
+        plot.yaxis.set_major_locator(page.round_ticks(np.clip(layout.height / 0.3, 4, 8)))
+        if not section.across:
+            plot.set_axis_off()
+            _add_triad(plot, section)
+        bar = page.add_panel(self.figure, left + layout.width + 0.1, top, _BAR_WIDTH, layout.height)
+        ticks = page.round_ticks(np.clip(layout.height / 0.22, 4, 8))
+        self.figure.colorbar(ScalarMappable(colors, scale.colors), bar, ticks=ticks)
+        bar.set_ylim(scale.low, scale.high)
+        bar.yaxis.offsetText.set_horizontalalignment("left")
+        self.plots.append(plot)
+
+
+def _add_triad(plot: Any, section: Section) -> None:
+    """An oblique view has no axes to tell where x, y and z point."""
+    origin = np.array([-28.0, -8.0])
+    for name, direction in zip("xyz", section.directions.T, strict=True):
+        arrow = {"arrowstyle": "<-", "shrinkA": 0, "shrinkB": 0}
+        placing = {"xycoords": "axes points", "ha": "center", "va": "center", "arrowprops": arrow}
+        plot.annotate(name, origin, origin + 28 * direction, annotation_clip=False, **placing)

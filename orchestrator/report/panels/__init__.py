@@ -1,0 +1,1 @@
+"""The parts of the dashboard's Campaign page, drawn with Bokeh."""

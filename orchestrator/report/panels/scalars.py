@@ -1,0 +1,124 @@
+"""The scalars: how their means settle, and one of them against each parameter."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from bokeh.layouts import column, row
+from bokeh.models import ColumnDataSource, GridBox, HoverTool, Select
+from bokeh.plotting import figure
+from markupsafe import Markup
+
+from orchestrator.campaign.status import Status
+from orchestrator.report.panels.parts import WIDTH, html_block, offer, set_label, set_parameter
+from orchestrator.report.parameters import Column, columns_of
+from orchestrator.report.scalars import ROLE_COLORS, Role, Scalar
+from orchestrator.report.traces import BAND, Trace
+
+_MOST_TRACES, _MOST_COLUMNS = 12, 4
+_MARKS = {Role.USED: ("circle", 7), Role.SUSPECT: ("diamond", 14), Role.EXCLUDED: ("x", 11)}
+_KEY = Markup(
+    '<span style="color: {}">◆ suspect</span> &nbsp; <span style="color: {}">✕ excluded</span>'
+)
+_KEYS = ("y", "value", "sample", "role", "color", "marker", "size", "number")
+
+
+class ScalarPanel:
+    def __init__(self) -> None:
+        self._scalars: dict[str, Scalar] = {}
+        self._columns: list[Column] = []
+        self._traces: dict[str, Trace] = {}
+        self._means, self._scatters = GridBox(), GridBox()
+        self._mean_plots: list[_MeanPlot] = []
+        self._source = ColumnDataSource({key: [] for key in _KEYS})
+        self._choice = Select(title="Scalar against each parameter", width=260)
+        self._choice.on_change("value", lambda attr, old, new: self._show_choice())
+        key = html_block("")
+        key.text = _KEY.format(ROLE_COLORS[Role.SUSPECT], ROLE_COLORS[Role.EXCLUDED])
+        key.update(width=300, align="end")
+        parts = html_block("<h2>Scalars</h2>"), self._means, row(self._choice, key), self._scatters
+        self.root = column(*parts, visible=False)
+
+    def show(self, status: Status, scalars: Sequence[Scalar], traces: Sequence[Trace]) -> None:
+        self._scalars = {each.label: each for each in scalars}
+        self._traces = {each.label: each for each in traces}
+        self._columns, self.root.visible = columns_of(status.inventory), bool(scalars)
+        if scalars:
+            # At first, one with a suspect.
+            first = min(scalars, key=lambda each: Role.SUSPECT not in each.roles).label
+            wish = self._choice.value
+            offer(self._choice, self._scalars, wish if wish in self._scalars else first)
+            self._show_choice()
+
+    def _show_choice(self) -> None:
+        scalar = self._scalars[self._choice.value]
+        roles = [Role(each) for each in scalar.roles]
+        self._source.data = {
+            **{f"x{i}": each.positions[scalar.samples] for i, each in enumerate(self._columns)},
+            "y": scalar.drawn,
+            "value": scalar.values,
+            "sample": scalar.samples,
+            "role": scalar.roles.tolist(),
+            "color": [ROLE_COLORS[role] for role in roles],
+            "marker": [_MARKS[role][0] for role in roles],
+            "size": [_MARKS[role][1] for role in roles],
+            "number": scalar.notes,
+        }
+        if not self._scatters.children:
+            across = math.ceil(len(self._columns) / math.ceil(len(self._columns) / _MOST_COLUMNS))
+            self._scatters.children = [
+                (self._scatter(index, WIDTH // across), *divmod(index, across))
+                for index in range(len(self._columns))
+            ]
+        for (plot, *_), parameter in zip(self._scatters.children, self._columns, strict=True):
+            plot.title.text = f"{len(scalar.counted)} samples"
+            set_parameter(plot.xaxis[0], parameter)
+            set_label(plot.yaxis[0], scalar.label)
+        self._show_means(scalar.label)
+
+    def _show_means(self, label: str) -> None:
+        """Of many, the first ones, and always the chosen one."""
+        labels = list(self._traces)[:_MOST_TRACES]
+        if label in self._traces and label not in labels:
+            labels[-1] = label
+        if len(labels) != len(self._mean_plots):
+            across = 2 if len(labels) == 4 else min(len(labels), 3)
+            self._mean_plots = [_MeanPlot(WIDTH // across) for _ in labels]
+            self._means.children = [
+                (plot.figure, *divmod(index, across)) for index, plot in enumerate(self._mean_plots)
+            ]
+        for plot, each in zip(self._mean_plots, labels, strict=True):
+            plot.show(self._traces[each])
+
+    def _scatter(self, index: int, width: int) -> Any:
+        kind = "log" if self._columns[index].is_logarithmic else "linear"
+        plot = figure(width=width, height=260, toolbar_location=None, title="", x_axis_type=kind)
+        plot.x_range.range_padding = plot.y_range.range_padding = 0.2
+        style = {"color": "color", "marker": "marker", "size": "size", "fill_alpha": 0.75}
+        dots = plot.scatter(f"x{index}", "y", source=self._source, line_width=1.5, **style)
+        placing = {"x_offset": 7, "text_font_size": "11px", "text_color": "color"}
+        plot.text(f"x{index}", "y", "number", source=self._source, **placing)
+        tips = [("sample", "@sample (@role)"), ("value", "@value")]
+        plot.add_tools(HoverTool(renderers=[dots], tooltips=tips))
+        plot.xaxis.ticker.desired_num_ticks = 4
+        return plot
+
+
+class _MeanPlot:
+    def __init__(self, width: int) -> None:
+        self._source = source = ColumnDataSource(
+            {k: [] for k in ("samples", "mean", "low", "high")}
+        )
+        self.figure: Any = figure(
+            width=width, height=230, toolbar_location=None, x_axis_label="samples", title=""
+        )
+        self.figure.varea("samples", "low", "high", source=source, alpha=0.2)
+        self.figure.segment("samples", "low", "samples", "high", source=source, alpha=0.4)
+        self.figure.line("samples", "mean", source=source, line_width=2)
+        self.figure.scatter("samples", "mean", source=source, size=5)
+        self.figure.xaxis.ticker.min_interval = 1
+
+    def show(self, trace: Trace) -> None:
+        self.figure.title.text = f"Mean ± {BAND} errors, {trace.samples[-1]:.0f} samples"
+        set_label(self.figure.yaxis[0], trace.label)
+        self._source.data = {key: each for key, each in vars(trace).items() if key != "label"}

@@ -1,0 +1,31 @@
+"""The parameters as plots and tables show them."""
+
+from dataclasses import dataclass
+
+from orchestrator.campaign.inventory import Inventory
+from orchestrator.collocation.parameters.distributions import Discrete, Value, is_text
+from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.report.domains.section import with_units
+
+_MOST_TICKS = 8
+
+
+@dataclass(frozen=True)
+class Column:
+    label: str
+    positions: Array  # by sample
+    values: list[Value]  # as the solver was given them
+    ticks: dict[float, str]  # of a discrete parameter
+    is_logarithmic: bool
+
+
+def columns_of(inventory: Inventory) -> list[Column]:
+    columns = []
+    for (name, law), at in zip(inventory.study.parameters.items(), inventory.points.T, strict=True):
+        is_wide = law.logarithmic and at.min() > 0 and at.max() > 30 * at.min()
+        listed = law.values if isinstance(law, Discrete) else ()
+        ticks = {law.number_of(each): str(each) for each in listed}
+        ticks = ticks if is_text(law) or len(ticks) <= _MOST_TICKS else {}
+        values = [law.value_of(each) for each in at.tolist()]
+        columns.append(Column(with_units(name, law.units), at, values, ticks, bool(is_wide)))
+    return columns

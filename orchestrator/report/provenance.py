@@ -1,0 +1,62 @@
+"""The report's tables of what was asked for, who solved it, and what was left out."""
+
+from datetime import UTC, datetime
+
+from markupsafe import Markup
+
+from orchestrator.campaign.inventory import Inventory
+from orchestrator.campaign.overview import html_table
+
+_MOST_LISTED = 12
+
+
+def provenance(inventory: Inventory) -> dict[str, Markup]:
+    manifest = inventory.manifest
+    study = manifest.model_dump(mode="json", exclude_none=True)["study"]
+    laws = [
+        (name, law.pop("distribution"), brief(law)) for name, law in study["parameters"].items()
+    ]
+    facts = {
+        "id": manifest.id,
+        "created": manifest.created,
+        "scheduler": manifest.profile.scheduler,
+    }
+    facts["versions"] = ", ".join(f"{name} {each}" for name, each in manifest.versions.items())
+    solves = []
+    for record in inventory.records.values():
+        by, finished = record.provenance, datetime.fromtimestamp(round(record.finished), UTC)
+        solves.append(
+            (record.sample, by.job_id or "", by.host, by.attempt, f"{record.seconds:.1f}", finished)
+        )
+    tables = {
+        "parameters": html_table(("parameter", "distribution", ""), laws),
+        "versions": html_table(("campaign", ""), facts.items()),
+        "samples": html_table(
+            ("sample", "job id", "host", "attempt", "seconds", "finished"), solves
+        ),
+    }
+    if manifest.input_hashes:
+        tables["inputs"] = html_table(("input", "SHA-256"), manifest.input_hashes.items())
+    if ties := study.get("correlation"):
+        pairs = [(a, b, f"{value:g}") for a, others in ties.items() for b, value in others.items()]
+        tables["correlation"] = html_table(("parameter", "and", "correlation"), pairs)
+    if inventory.exclusions:
+        rows = [
+            (sample, each.reason or "no reason given", datetime.fromisoformat(each.time))
+            for sample, each in inventory.exclusions.items()
+        ]
+        tables["exclusions"] = html_table(("sample", "reason", "excluded at"), rows)
+    return tables
+
+
+def brief(value: object) -> str:
+    if isinstance(value, dict):
+        parts = (
+            f"{k} ({brief(v)})" if isinstance(v, dict) else f"{k} {brief(v)}"
+            for k, v in value.items()
+        )
+        return ", ".join(parts)
+    if isinstance(value, list):
+        more = f"/… ({len(value)} in all)" * (len(value) > _MOST_LISTED)
+        return "/".join(map(brief, value[:_MOST_LISTED])) + more
+    return f"{value:.4g}" if isinstance(value, float) else str(value)

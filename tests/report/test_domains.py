@@ -1,0 +1,129 @@
+"""What each pixel and each place along a line shows."""
+
+import numpy as np
+import pytest
+import vtk
+import xarray
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.spatial import ConvexHull
+
+from orchestrator.report.domain_choice import domain_of
+from orchestrator.report.figures import page
+from orchestrator.report.figures.sheet import layout_for
+from orchestrator.report.results import Result
+from orchestrator.report.scales import beyond_rounding, scale_of
+from tests.readers import meshes
+from tests.report import cases
+
+
+def result_of(values, dims, coordinates):
+    """Of the output f. `coordinates` are Variables, or what xarray takes."""
+    plain = {k: (v.dims, v.values) if hasattr(v, "dims") else v for k, v in coordinates.items()}
+    statistics = xarray.Dataset({"f_mean": (dims, values), "f_std": (dims, 0 * values)}, plain)
+    return Result(statistics, "f", 1)
+
+
+def painted(result, view=None, layer=None, pixels=20_000):
+    """The image, the positions of its pixels, and the section."""
+    canvas = domain_of(result)
+    view = view or next(iter(canvas.views))
+    section = canvas.section(view, canvas.views[view] // 2 if layer is None else layer, pixels)
+    image = section.paint(result.mean)
+    edges = map(
+        np.linspace, section.extent[::2], section.extent[1::2], np.add(image.shape, 1)[::-1]
+    )
+    return image, np.meshgrid(*((each[1:] + each[:-1]) / 2 for each in edges)), section
+
+
+def test_a_graded_step_is_painted_exactly_where_its_cells_are():
+    image, (x, y), _ = painted(result_of(np.ones(720), ("cell",), cases.VOLUME), pixels=200_000)
+    assert_array_equal(np.isfinite(image), cases.is_in_step(x, y + 1e-12))  # a row is at y = 0
+
+
+KINDS = ("TETRA", "HEXAHEDRON", "WEDGE", "PYRAMID", "QUADRATIC_TETRA", "TRIANGLE", "QUAD")
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_cut_shows_the_cell_that_holds_each_pixel_and_linear_fields_exactly(kind):
+    rng, is_flat = np.random.default_rng(KINDS.index(kind)), kind in KINDS[-2:]
+    skew = np.eye(3) + 0.2 * rng.uniform(-1, 1, (3, 3)) * [1, 1, not is_flat]
+    counts = (3, 4, 1 if is_flat else 2)
+    grid = meshes.moved(meshes.blocks(getattr(vtk, f"VTK_{kind}"), counts), lambda p: p @ skew)
+    points, count = meshes.points_of(grid), grid.GetNumberOfCells()
+    ids = (grid.GetCell(cell).GetPointIds() for cell in range(count))
+    cells = [[each.GetId(i) for i in range(each.GetNumberOfIds())] for each in ids]
+    mesh = cases.mesh_arrays(points, cells, grid.GetCellType(0))
+
+    normal, layer = (2, 0) if is_flat else (rng.integers(3), rng.integers(10, 30))
+    where = "xyz"[normal], layer, 2000
+    image, plane, _ = painted(result_of(np.arange(count), ("cell",), mesh), *where)
+    low, high = points[:, normal].min(), points[:, normal].max()
+    at = np.insert(plane, normal, low + (high - low) * (layer + 0.5) / 41, axis=0)
+    found, space = np.full(image.shape, np.nan), np.s_[: 3 - is_flat]
+    for cell, corners in enumerate(cells):
+        sides = ConvexHull(points[corners, space]).equations
+        found[(np.moveaxis(at[space], 0, -1) @ sides[:, :-1].T < -sides[:, -1]).all(axis=-1)] = cell
+    assert_array_equal(image, found)
+    smooth = painted(result_of(meshes.linear(*points.T), ("point",), mesh), *where)[0]
+    assert_allclose(smooth, np.where(np.isnan(image), np.nan, meshes.linear(*at)), atol=1e-12)
+
+
+def test_a_concave_polyhedron_keeps_its_notch():
+    image, (x, y), _ = painted(result_of(np.arange(12.0), ("cell",), cases.HOOKS))
+    is_inside = (x % 3 < 2) & (y % 3 < 2) & ((x % 3 < 1) | (y % 3 < 1))
+    assert_array_equal(image, np.where(is_inside, x // 3 + 4 * (y // 3), np.nan))
+
+
+@pytest.mark.parametrize(("view", "sign"), [("from +z", 1), ("from −z", -1)])
+def test_a_curved_wall_shows_the_side_that_faces_the_eye(view, sign):
+    height = cases.BALL["mesh_points"].values[:, 2]
+    image, (x, y), _ = painted(result_of(height, ("point",), cases.BALL), view)
+    near = x**2 + y**2 < 0.8
+    assert_allclose(image[near], sign * np.sqrt(1 - (x**2 + y**2)[near]), atol=0.02)
+    assert np.isnan(image[x**2 + y**2 > 1]).all()
+
+
+def test_a_wall_is_followed_from_end_to_end_whatever_the_order_of_its_faces():
+    x, y, _ = cases.centers(cases.WALL)
+    line = domain_of(result_of(x, ("cell",), cases.WALL))
+    assert line.axis.name == "x"
+    assert_allclose(line.axis.positions, np.sort(x), atol=1e-12)
+    down_the_step = line.trace(xarray.DataArray(y))[8:18]
+    assert (np.diff(down_the_step) < 0).all()
+
+
+def test_a_closed_wall_is_unrolled():
+    angles = np.linspace(0, 2 * np.pi, 361)[:-1]
+    ring = np.column_stack([-np.cos(angles), np.sin(angles), 0 * angles])
+    mesh = cases.mesh_arrays(ring, [[i, (i + 1) % 360] for i in range(360)], 3)
+    result = result_of(ring[:, 0], ("point",), mesh)
+    line = domain_of(result)
+    assert line.axis.positions[-1] == pytest.approx(2 * np.pi, rel=1e-4)
+    assert_allclose(line.trace(result.mean), -np.cos(line.axis.positions), atol=1e-3)
+
+
+def test_an_uneven_axis_is_drawn_to_scale():
+    values = np.array([[1.0, 1], [2, 2], [3, 3]])
+    image, (x, _), section = painted(result_of(values, ("x", "y"), {"x": [0, 1, 5], "y": [0, 1]}))
+    assert section.extent[:2] == (-0.5, 7)
+    assert_array_equal(image, 1 + (x > 0.5) + (x > 3))
+
+
+@pytest.mark.parametrize("aspect", np.geomspace(1e-3, 1e3, 25))
+def test_panels_fill_the_page_whatever_the_shape(aspect):
+    for count in (2, 4, 6):
+        layout = layout_for(aspect, count)
+        assert 0.15 * page.WIDTH < layout.columns * layout.width < page.WIDTH
+        assert 0.8 < layout.height <= 6
+        if 0.1 < aspect < 3:
+            assert layout.height / layout.width == pytest.approx(aspect)
+
+
+def test_zero_is_the_middle_color_of_signed_data_only():
+    mean = result_of(np.zeros(20), ("x",), {}).layers[0]
+    assert scale_of(mean, [np.array([-1.0, 3.0])]).limits == (-3, 3)
+    assert scale_of(mean, [np.array([-1e-9, 3.0, np.nan])]).limits == (-1e-9, 3)
+
+
+def test_a_small_component_is_not_taken_for_rounding():
+    assert beyond_rounding([10, 1e-4, 1e-17]) == [True, True, False]
