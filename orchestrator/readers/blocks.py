@@ -29,7 +29,7 @@ class Content:
     read: Callable[[Choice, str], Variable]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Block:
     """It is loaded on use: a wall's values need no volume."""
 
@@ -70,15 +70,20 @@ def read_blocks(request: Request, blocks: Sequence[Block]) -> Variable:
             f'{choice.name} is both point and cell data: add location = "cell" or "point"'
         )
     variables = [block.content.read(choice, shared[0]) for block in chosen]
-    if len(variables) == 1:
-        return variables[0]
-    whole = _joined(variables, shared[0])
-    if parts:
-        return whole
-    shown = ", ".join(block.name for block in chosen[:_NAMES_SHOWN])
-    more = " and more" * (len(chosen) > _NAMES_SHOWN)
-    remark = f"its parts {shown}{more} were joined: `part` chooses among them"
-    return replace(whole, remarks=(*whole.remarks, remark))
+    whole = variables[0] if len(variables) == 1 else _joined(variables, shared[0])
+    remarks = list(whole.remarks)
+    if not parts and len({block.path for block in chosen}) > 1:
+        remarks.append(f"its parts {_listed(chosen)} were joined: `part` chooses among them")
+    dimensions = {block.content.dimension for block in chosen}
+    peers = [b for group in groups for b in group if b.content.dimension in dimensions]
+    if lacking := [block for block in peers if choice.name not in names(block)]:
+        remarks.append(f"{choice.name} is not in {_listed(lacking)}: `part` names those that count")
+    return replace(whole, remarks=tuple(remarks))
+
+
+def _listed(blocks: Sequence[Block]) -> str:
+    names = list(dict.fromkeys(block.name or "a part without a name" for block in blocks))
+    return ", ".join(names[:_NAMES_SHOWN]) + " and more" * (len(names) > _NAMES_SHOWN)
 
 
 def _matching(part: str | int, blocks: Sequence[Block]) -> list[Block]:

@@ -4,10 +4,12 @@ from importlib import import_module
 from pathlib import Path, PurePath
 from typing import Any
 
+from orchestrator.errors import missing_extra
 from orchestrator.readers.files import SolverFiles
 from orchestrator.readers.openfoam.syntax import is_openfoam
 from orchestrator.readers.output import Format, Output
 from orchestrator.readers.request import Request
+from orchestrator.readers.tecplot.fields import is_tecplot
 from orchestrator.readers.variable import NoResultError, Variable
 
 # Loaded on use: a job should not pay for HDF5 and VTK to read one number.
@@ -18,31 +20,26 @@ _READERS: dict[Format, tuple[str, str]] = {
     "hdf5": ("hdf5", "read_hdf5"),
     "netcdf": ("netcdf", "read_netcdf"),
     "matlab": ("matlab", "read_matlab"),
-    "vtk": ("vtk", "read_vtk"),
+    "vtk": ("vtk.collections", "read_vtk"),
     "nast3d": ("nast3d", "read_raw_export"),
     "nast3d-vtk": ("nast3d", "read_vtk_export"),
     "table": ("columns", "read_columns"),
     "json": ("json_values", "read_json"),
     "openfoam": ("openfoam.fields", "read_openfoam"),
+    "cgns": ("vtk.cgns", "read_cgns"),
+    "ensight": ("vtk.ensight", "read_ensight"),
+    "exodus": ("vtk.exodus", "read_exodus"),
+    "tecplot": ("tecplot.fields", "read_tecplot"),
 }
 # For the formats that state their times.
 _TIMES: dict[Format, tuple[str, str]] = {
     "openfoam": ("openfoam.fields", "case_times"),
+    "vtk": ("vtk.collections", "vtk_times"),
+    "cgns": ("vtk.cgns", "cgns_times"),
+    "ensight": ("vtk.ensight", "ensight_times"),
+    "exodus": ("vtk.exodus", "exodus_times"),
+    "tecplot": ("tecplot.fields", "tecplot_times"),
 }
-_SNAPSHOTS = (
-    ".vtk",
-    ".vti",
-    ".vtr",
-    ".vts",
-    ".vtu",
-    ".vtp",
-    ".vtm",
-    ".pvti",
-    ".pvtr",
-    ".pvts",
-    ".pvtu",
-    ".pvtp",
-)
 _HEAD_BYTES = 2**16
 
 
@@ -61,10 +58,6 @@ def times_in(request: Request) -> list[float]:
         return []
     times: list[float] = _function(*_TIMES[kind])(request)
     return times
-
-
-def holds_one_time(path: Path) -> bool:
-    return path.suffix.lower() in _SNAPSHOTS
 
 
 def read_file(request: Request) -> Variable:
@@ -89,8 +82,15 @@ def _format(request: Request) -> Format:
         return kind
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
-    return "openfoam" if is_openfoam(head) else kind
+    if is_openfoam(head):
+        return "openfoam"
+    return "tecplot" if is_tecplot(head, output) else kind
 
 
 def _function(module: str, name: str) -> Any:
-    return getattr(import_module(f"{__package__}.{module}"), name)
+    try:
+        return getattr(import_module(f"{__package__}.{module}"), name)
+    except ModuleNotFoundError as error:
+        if not str(error.name).startswith("vtkmodules"):
+            raise
+        raise ValueError(f"its format needs VTK. {missing_extra('vtk')}") from None

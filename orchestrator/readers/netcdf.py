@@ -13,6 +13,7 @@ import xarray
 from numpy.typing import NDArray
 
 from orchestrator.errors import missing_extra
+from orchestrator.readers.cdf import is_cut_short
 from orchestrator.readers.conform import as_variable
 from orchestrator.readers.fill_values import FILL_KEYS, declared_fills, is_among, without_fills
 from orchestrator.readers.request import Request
@@ -89,49 +90,9 @@ def _groups(path: Path) -> Iterator[Mapping[str, xarray.Dataset]]:
 def _open_cdf5(path: Path, options: Mapping[str, Any]) -> xarray.Dataset:
     if not importlib.util.find_spec("netCDF4"):
         raise ValueError(f"it is a CDF-5 file, which needs netCDF4. {missing_extra('netcdf')}")
-    if _cdf5_end(path) > path.stat().st_size:
+    if is_cut_short(path):
         raise ValueError(_CUT)
     return xarray.open_dataset(path, engine="netcdf4", **options)
-
-
-def _cdf5_end(path: Path) -> int:
-    """Where its header says that the data end. The library reads zeros past the end of a file."""
-    sizes = dict(enumerate((1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8), start=1))  # by the code of a type
-    with path.open("rb") as file:
-
-        def number(width: int = 8) -> int:
-            if len(content := file.read(width)) < width:
-                raise ValueError(_CUT)
-            return int.from_bytes(content)
-
-        def entries() -> Iterator[None]:
-            """Of a list, each after its name."""
-            number(4)
-            for _ in range(number()):
-                file.seek(-(-number() // 4) * 4, 1)
-                yield
-
-        def skip_attributes() -> None:
-            for _ in entries():
-                file.seek(-(-sizes[number(4)] * number() // 4) * 4, 1)
-
-        number(4)
-        records, lengths = number(), [number() for _ in entries()]
-        skip_attributes()
-        fixed_end, in_records = 0, []
-        for _ in entries():
-            shape = [lengths[number()] for _ in range(number())]
-            skip_attributes()
-            size = sizes[number(4)] * int(np.prod([each or 1 for each in shape]))
-            padded, begin = number(), number()
-            if shape and not shape[0]:
-                in_records.append((begin + size, padded, size))
-            else:
-                fixed_end = max(fixed_end, begin + size)
-    if not (in_records and records):
-        return fixed_end
-    stride = in_records[0][2] if len(in_records) == 1 else sum(each[1] for each in in_records)
-    return max(fixed_end, max(in_records)[0] + (records - 1) * stride)
 
 
 def _inheriting(

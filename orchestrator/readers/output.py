@@ -27,24 +27,30 @@ from orchestrator.suggestions import same_spelling
 
 Format = Literal[
     "npy", "npz", "raw", "hdf5", "netcdf", "vtk", "nast3d", "nast3d-vtk", "table", "json",
-    "matlab",
-    "openfoam", "cgns", "ensight", "exodus", "tecplot",
+    "matlab", "openfoam", "cgns", "ensight", "exodus", "tecplot",
 ]  # fmt: skip
 Reduction = Literal["mean", "rms", "std", "min", "max", "integral"]
-VTK_FORMATS = ("vtk", "cgns", "ensight", "exodus")  # these need the extra
-MESH_FORMATS = (*VTK_FORMATS, "openfoam", "tecplot")
+_THROUGH_VTK = ("vtk", "cgns", "ensight", "exodus")
+MESH_FORMATS = (*_THROUGH_VTK, "openfoam", "tecplot")
+_VTK_SNAPSHOTS = ".vtk .vti .vtr .vts .vtu .vtp .pvti .pvtr .pvts .pvtu .pvtp .vtm .vtpd .vtpc"
 _ENDINGS: dict[Format, str] = {
     "npy": ".npy",
     "npz": ".npz",
     "raw": ".raw .bin",
     "hdf5": ".h5 .hdf5 .hdf .he5",
     "netcdf": ".nc .nc4 .cdf",
-    "vtk": ".vtk .vti .vtr .vts .vtu .vtp .pvti .pvtr .pvts .pvtu .pvtp",
+    "vtk": f"{_VTK_SNAPSHOTS} .pvd .series .vtkhdf",
     "table": ".csv .tsv .txt .dat .xy .out .tab .xvg .xlsx .xlsm",
     "matlab": ".mat",
     "json": ".json",
     "openfoam": ".foam .openfoam",
+    "cgns": ".cgns",
+    "ensight": ".case .encas",
+    "exodus": ".e .exo .ex2 .exoii",
+    "tecplot": ".tec .tp .plt",
 }
+# After a restart, and with a file for each processor: out.e-s002, out.e.16.03.
+_EXODUS_NAME = re.compile(r"\.(?:e|exo|ex2)(?:-s\.?[\d*?]+|\*)?(?:(?:\.[\d*?]+){1,2})?$")
 _TIME_FOLDER = re.compile(r"(?:^|/)(?:[-+.\de*?]*[\d*?][-+.\de*?]*|\[[^/]*)/(?:[^/]+/)?[^/]+$")
 _PLAIN = ("table", "json", "npy", "raw")
 _KEY_FORMATS = {
@@ -255,6 +261,11 @@ class Output(Model):
         return bool(self.files or self.pattern)
 
     @property
+    def needs_vtk(self) -> bool:
+        is_parsed = not (self.pattern or self.reader)
+        return is_parsed and any(self.format_of(file) in _THROUGH_VTK for file in self.files)
+
+    @property
     def is_quick_to_read(self) -> bool:
         """From a small file: in no time, and with no library that could crash."""
         if self.pattern or not self.files:
@@ -289,10 +300,16 @@ class Output(Model):
         for name, endings in _ENDINGS.items():
             if ending in endings.split():
                 return name
+        if _EXODUS_NAME.search(file):
+            return "exodus"
         # In a time's folder, OpenFOAM names fields and their probes like alpha.water.
         if not ending or _TIME_FOLDER.search(file):
             return "table"
         raise ValueError(unknown_ending(file, get_args(Format)))
+
+
+def holds_one_time(path: Path) -> bool:
+    return path.suffix.lower() in _VTK_SNAPSHOTS.split()
 
 
 def axis_results(outputs: Mapping[str, Output]) -> set[str]:

@@ -1,5 +1,6 @@
 """OpenFOAM cases and field files, as the solver left them.
 
 VTK's reader for them is not used: it rounds every value to single precision, numbers the cells of
-a decomposed case by processor, and picks its files by itself.
+a decomposed case by processor, and picks its files by itself, so that none could be kept. The tests
+compare with it. foamlib is under the GPL.
 """

@@ -170,6 +170,8 @@ def _read_field(request: Request, layout: Layout, time: float, choice: Choice) -
     steps = [_steps(part) for part in request.output.parts]
     steps = [each[1:] if same_spelling(each[0], [layout.region]) else each for each in steps]
     names = [each[-1] for each in steps if each and not same_spelling(each[-1], [_VOLUME])]
+    if 0 < len(names) < len(steps):
+        raise ValueError("part lists the whole volume and more: make an output for each")
     patches = _patches(mesh, names)
     if kind == "surface" and not patches:
         raise ValueError(f"{choice.name} lies on the faces between cells: add a patch as part")

@@ -87,7 +87,9 @@ def _on_patch(
     field: Dictionary, patch: str, piece: Piece, points: NDArray[Any], faces: Indices
 ) -> NDArray[Any]:
     """Most conditions write their values. The simplest ones imply them."""
-    condition = _condition(field.get("boundaryField", {}), patch)
+    if "boundaryField" not in field:
+        raise ValueError("the field has no boundaryField: it is cut short, or for cells alone")
+    condition = _condition(field["boundaryField"], patch)
     if "value" in condition:
         values = _values(field, condition["value"], len(faces))
         return gather([values], [np.arange(len(faces))], f"faces of {patch}")

@@ -147,9 +147,11 @@ def _check(piece: Piece, processors: int, folder: str) -> None:
     if not is_sound or lowest < 0 or piece.faces.sizes.min(initial=3) < 3:
         raise ValueError(f"the files in {folder} do not fit each other")
     for patch in piece.patches.values():
-        rank = int(word(patch, "neighbProcNo") or 0)
-        if processors > 1 and rank >= processors:
-            raise ValueError(f"the mesh borders on processor {rank}, but there are {processors}")
+        if (rank := int(word(patch, "neighbProcNo") or 0)) >= processors:
+            raise ValueError(
+                f"its mesh borders on processor {rank}, but only {processors} processor(s) were "
+                'found. Name the whole case, like file = "case.foam", with all its folders'
+            )
 
 
 def _by_position(pieces: Sequence[Piece], points: Sequence[NDArray[Any]]) -> Topology:

@@ -87,9 +87,9 @@ class Stream:
     def named_dictionaries(self) -> Dictionary:
         """A list like that of a mesh's patches or zones."""
         if not self._take("("):
-            self._token()
-            if not self._take("("):
+            if not _count(self._token()):
                 return {}
+            self._expect("(")
         entries = {}
         while (name := self._token()) != ")":
             self._expect("{")

@@ -11,6 +11,7 @@ from orchestrator.readers.blocks import Block, Content, read_blocks
 from orchestrator.readers.components import Choice
 from orchestrator.readers.output import Output
 from orchestrator.readers.request import Request
+from orchestrator.readers.series import take
 from orchestrator.readers.tecplot.records import split_records
 from orchestrator.readers.tecplot.zones import Zone
 from orchestrator.readers.text import decode, read_text
@@ -21,6 +22,7 @@ from orchestrator.suggestions import same_spelling
 _WITH_UNITS = re.compile(r"(.+?)(?:\s*\[(.*)\]|\s+\((.*)\))")
 _AXIS = re.compile(r"(?:coordinate|points?)?[ _:-]?([xyz])(?:[ _-]?coordinate)?(?:\s*[\[(].*)?")
 _INDICES = ("i", "j", "k")
+_BINARY_MARK = b"#!TDV"
 
 
 def is_tecplot(head: bytes, output: Output) -> bool:
@@ -33,12 +35,18 @@ def is_tecplot(head: bytes, output: Output) -> bool:
         return False
     if output.part or output.location or not all(zone.is_a_table for zone in zones):
         return True
-    axes = len(output.dims or _INDICES) - isinstance(output.variable, tuple)
-    by_column = not all(isinstance(each, str) for each in output.variables)
-    if by_column or axes < 2 or output.row or output.decimal or output.coordinates:
+    table_keys = output.row, output.decimal, output.coordinates, output.header, output.skip
+    if any(key is not None for key in table_keys):
         return False
-    sized = [zone for zone in zones if "I" in zone.settings]
-    return len(sized) > 1 or any(zone.settings.get("J", "1") != "1" for zone in sized)
+    by_column = not all(isinstance(each, str) for each in output.variables)
+    is_a_grid = zones[0].settings.get("J", "1") != "1" or zones[0].time is not None
+    return len(zones) > 1 or (is_a_grid and _wanted_axes(output) > 1 and not by_column)
+
+
+def _wanted_axes(output: Output) -> int:
+    if output.dims is None:
+        return len(_INDICES)
+    return len(output.dims) - (isinstance(output.variable, tuple) or isinstance(output.file, tuple))
 
 
 def tecplot_times(request: Request) -> list[float]:
@@ -61,32 +69,32 @@ def read_tecplot(request: Request) -> Variable:
         if zone.record.time in (None, time)
     ]
     variable = read_blocks(request, blocks)
-    if len(zones) == 1 and zones[0].record.is_a_table and _was_read_as_a_column(request, names):
+    if len(zones) == 1 and zones[0].record.is_a_table and _is_meant_as_a_column(request):
         remark = 'it was read as a column of a table: `format = "tecplot"` puts it on its grid'
         return Variable(variable.values.ravel("F"), units=variable.units, remarks=(remark,))
+    # A line or a plane, if `dims` says so.
+    for dim in reversed(_INDICES[_wanted_axes(request.output) :]):
+        if variable.dims[-1] == dim and variable.values.shape[-1] == 1:
+            variable = replace(take(variable, dim, 0), nodes={})
     return variable
 
 
-def _was_read_as_a_column(request: Request, names: Sequence[str]) -> bool:
-    """Release 1.0.0 read such a file as a table if a line looked like its header. That stays."""
+def _is_meant_as_a_column(request: Request) -> bool:
+    """If the file is named like a table, and no key speaks of a grid."""
     output = request.output
-    is_newer = output.format or output.part or output.onto or output.location or output.reduce
-    if is_newer or output.times is not None or output.mesh != "fixed" or output.dims:
-        return False
-    with request.path.open("rb") as file:
-        lines = decode(file.read(2**16)).splitlines()
-    for line in lines:
-        for words in (re.findall(r'"[^"]*"|[^\s()]+', line), line.split(",")):
-            headings = [word.strip('" ') for word in words]
-            if len(headings) == len(names) and same_spelling(str(request.variable), headings):
-                return True
-    return False
+    is_spatial = output.part or output.onto or output.location or output.mesh != "fixed"
+    has_grid_dims = output.dims and not output.shape
+    kind = output.format_of(request.all_files.name_of(request.path))
+    return kind == "table" and not (is_spatial or has_grid_dims)
 
 
 def _load(request: Request) -> tuple[list[str], list[Zone]]:
     """The latest file is cached, as each of its times and variables is asked for alone."""
     cache = request.all_files.cache
     if cache.get(Zone, (None,))[0] != request.path:
+        with request.path.open("rb") as file:
+            if file.read(len(_BINARY_MARK)) == _BINARY_MARK:
+                raise ValueError("it is Tecplot's binary format: have it written as ASCII or CGNS")
         request.admit([request.path.stat().st_size], 1)
         names, records = split_records(read_text(request.path, request.limit))
         zones: list[Zone] = []

@@ -5,6 +5,7 @@ The lists are read here, so that only the files of the wanted time and part are 
 
 import json
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -15,12 +16,13 @@ import numpy as np
 
 from orchestrator.readers.blocks import Block, Content, read_blocks
 from orchestrator.readers.request import Request
+from orchestrator.readers.series import not_superseded
 from orchestrator.readers.text import parse_number, read_text
 from orchestrator.readers.variable import NoResultError, Variable
 from orchestrator.readers.vtk import composites
 from orchestrator.readers.vtk.files import head_of, load_dataset, xml_kind, xml_reader
 from orchestrator.readers.vtk.grids import content_of
-from orchestrator.readers.vtk.hdf import HDF5_MARK, vtkhdf_reader
+from orchestrator.readers.vtk.hdf import HDF5_MARK, vtkhdf_blocks, vtkhdf_times
 
 _TREES = ("vtkMultiBlockDataSet", "vtkPartitionedDataSet", "vtkPartitionedDataSetCollection")
 _LEGACY_TIME = re.compile(rb"\n(?:TimeValue|TIME) 1 1 (float|double)\r?\n")
@@ -40,7 +42,7 @@ def read_vtk(request: Request) -> Variable:
 def vtk_times(request: Request) -> list[float]:
     head = head_of(request.path)
     if head.startswith(HDF5_MARK):
-        return composites.stated_times(vtkhdf_reader(request))
+        return vtkhdf_times(request)
     if (entries := _entries(request.path, head)) is not None:
         return sorted({entry.time for entry in entries if entry.time is not None})
     if kind := xml_kind(head):
@@ -53,7 +55,7 @@ def vtk_times(request: Request) -> list[float]:
 def _blocks(request: Request, depth: int = 0) -> list[Block]:
     head = head_of(request.path)
     if head.startswith(HDF5_MARK):
-        return composites.blocks_at(request, vtkhdf_reader(request))
+        return vtkhdf_blocks(request)
     if (entries := _entries(request.path, head)) is None:
         is_piece = depth > 0
         return [Block((), lambda: content_of(load_dataset(request, is_piece), is_piece))]
@@ -98,7 +100,7 @@ def _entries(path: Path, head: bytes) -> list[_Entry] | None:
     if b'"file-series-version"' in head:
         try:
             files = json.loads(read_text(path))["files"]
-            return [_Entry(str(each["name"]), (), _time(str(each["time"]))) for each in files]
+            return _latest([_Entry(str(f["name"]), (), _time(str(f["time"]))) for f in files])
         except (json.JSONDecodeError, LookupError, TypeError):
             raise ValueError(
                 "it is cut short, or does not give each file a name and a time"
@@ -113,19 +115,33 @@ def _entries(path: Path, head: bytes) -> list[_Entry] | None:
         raise ValueError(f"it is cut short or no XML: {error}") from None
     if kind == "Collection":
         return _steps(root)
-    stamp = parse_number(root.findtext("FieldData/DataArray[@Name='TimeValue']") or "")
-    return [each._replace(time=stamp) for top in root.iterfind(kind) for each in _tree(top, ())]
+    stamp = root.findtext("FieldData/DataArray[@Name='TimeValue'][@format='ascii']")
+    time = _time(stamp) if stamp else None
+    return [each._replace(time=time) for top in root.iterfind(kind) for each in _tree(top, ())]
 
 
 def _steps(root: ElementTree.Element) -> list[_Entry]:
-    """A restart may list a time again. Its part is then the later one's."""
-    entries = {}
+    by_part: dict[object, list[_Entry]] = {}
     for each in root.iter("DataSet"):
         time = _time(each.get("timestep", "")) if each.get("timestep") else None
         path = tuple(filter(None, (each.get("group"), each.get("name") or each.get("part"))))
-        entry = _Entry(each.get("file", ""), path, time)
-        entries[time, path, each.get("part"), entry.file if time is None else ""] = entry
-    return list(entries.values())
+        key = (path, each.get("part"), time is None)
+        by_part.setdefault(key, []).append(_Entry(each.get("file", ""), path, time))
+    return [entry for entries in by_part.values() for entry in _latest(entries)]
+
+
+def _latest(entries: list[_Entry]) -> list[_Entry]:
+    """A time that comes again shows a restart, which replaces all from its own first time on.
+
+    Where every time has several files, those are its parts.
+    """
+    times = [entry.time for entry in entries]
+    if None in times or len(set(times)) == len(times):
+        return entries
+    distinct = list(dict.fromkeys(entries))
+    if min(Counter(entry.time for entry in distinct).values()) > 1:
+        return distinct
+    return [entries[row] for row in not_superseded(np.array(times))]
 
 
 def _tree(element: ElementTree.Element, path: tuple[str, ...]) -> Iterator[_Entry]:
@@ -141,7 +157,7 @@ def _time(written: str) -> float:
     time = parse_number(written)
     if time is None or not np.isfinite(time):
         raise ValueError(f"it lists the time {written!r:.40}, which is not a number")
-    return time
+    return composites.as_written(time)
 
 
 def _legacy_times(head: bytes) -> list[float]:

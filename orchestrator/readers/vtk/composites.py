@@ -1,6 +1,6 @@
 """Running one of VTK's readers for a time, and taking its result apart into blocks."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from functools import partial
 from typing import Any
 
@@ -13,25 +13,31 @@ from orchestrator.readers.request import Request
 from orchestrator.readers.vtk.files import complaints_raised
 from orchestrator.readers.vtk.grids import content_of
 
+Leaf = tuple[tuple[str, ...], Any]  # a block's path, and its dataset
+
 
 def stated_times(reader: Any) -> list[float]:
     return sorted(_steps(reader))
 
 
 def blocks_at(request: Request, reader: Any) -> list[Block]:
+    return as_blocks(datasets_at(request, reader))
+
+
+def datasets_at(request: Request, reader: Any) -> list[Leaf]:
     """What the reader gives for the request's time. VTK's own default would be the first."""
     steps = _steps(reader)
     with complaints_raised():
         if steps:
-            reader.UpdateTimeStep(steps[max(steps) if request.time is None else request.time])
+            reader.UpdateTimeStep(steps[_nearest(steps, request.time)])
         else:
             reader.Update()
-    whole = reader.GetOutputDataObject(0)
-    return [
-        Block(path, partial(content_of, dataset, is_piece=True))
-        for path, dataset in _leaves(whole, ())
-        if dataset.GetNumberOfPoints()
-    ]
+    leaves = _leaves(reader.GetOutputDataObject(0), ())
+    return [(path, dataset) for path, dataset in leaves if dataset.GetNumberOfPoints()]
+
+
+def as_blocks(leaves: Iterable[Leaf]) -> list[Block]:
+    return [Block(path, partial(content_of, dataset, is_piece=True)) for path, dataset in leaves]
 
 
 def as_written(time: float) -> float:
@@ -39,6 +45,11 @@ def as_written(time: float) -> float:
     with np.errstate(over="ignore"):
         single = np.float32(time)
     return float(str(single)) if float(single) == time else time
+
+
+def _nearest(times: Collection[float], wanted: float | None) -> float:
+    """An EnSight case states its times with more digits than VTK keeps."""
+    return max(times) if wanted is None else min(times, key=lambda time: abs(time - wanted))
 
 
 def _steps(reader: Any) -> dict[float, float]:
@@ -49,7 +60,7 @@ def _steps(reader: Any) -> dict[float, float]:
     return {as_written(step): step for step in steps or ()}
 
 
-def _leaves(data: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
+def _leaves(data: Any, path: tuple[str, ...]) -> Iterator[Leaf]:
     if data is None:
         return
     if data.IsA("vtkDataSet"):

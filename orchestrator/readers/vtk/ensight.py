@@ -1,20 +1,22 @@
-"""EnSight cases: a `.case` file that names the files of the geometry and of each variable."""
+"""EnSight Gold: a `.case` file that names the files of the geometry and of each variable."""
 
 import re
-import shlex
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
-from vtkmodules.vtkIOEnSight import vtkEnSightGoldCombinedReader, vtkGenericEnSightReader
+from vtkmodules.vtkIOEnSight import vtkEnSightGoldCombinedReader
 
 from orchestrator.readers.blocks import read_blocks
 from orchestrator.readers.request import Request
 from orchestrator.readers.text import parse_number, read_text
 from orchestrator.readers.variable import NoResultError, Variable
-from orchestrator.readers.vtk.composites import blocks_at
+from orchestrator.readers.vtk.composites import Leaf, as_blocks, datasets_at
+from orchestrator.readers.vtk.files import head_of
 
 _ENTRY = re.compile(r"^\s*([a-z][a-z _]*):([^:]*?)(?=^\s*[a-z][a-z _]*:|^\s*[A-Z_]+\s*$|\Z)", re.M)
+_WORD = re.compile(r'"([^"]*)"|(\S+)')
+_Entry = tuple[str, list[str]]  # a key and its words, which may run over several lines
 _TimeSets = Mapping[str, Mapping[str, list[str]]]
 
 
@@ -24,31 +26,49 @@ def ensight_times(request: Request) -> list[float]:
 
 
 def read_ensight(request: Request) -> Variable:
-    entries = _entries(request)
     time = max(ensight_times(request), default=0) if request.time is None else request.time
-    for name in _files_at(entries, time):
+    files = list(_files_at(_entries(request), time))
+    for _, name in files:
         if not request.need(request.path.parent / name).is_file():
             raise NoResultError(f"it lists {name}, which the solver did not write")
-    return read_blocks(request, blocks_at(request, _reader(request, entries)))
-
-
-def _reader(request: Request, entries: list[tuple[str, list[str]]]) -> Any:
-    is_gold = "gold" in " ".join(dict(entries).get("type", ())).lower()
-    reader = vtkEnSightGoldCombinedReader() if is_gold else vtkGenericEnSightReader()
+    reader = vtkEnSightGoldCombinedReader()
     reader.SetCaseFileName(str(request.path))
-    return reader
+    datasets = datasets_at(request, reader)
+    for entry, name in files:
+        if entry[0] != "model" and _is_cut_short(request.path.parent / name, entry, datasets):
+            raise ValueError(f"{name} is cut short")
+    return read_blocks(request, as_blocks(datasets))
 
 
-def _entries(request: Request) -> list[tuple[str, list[str]]]:
-    """Each key with its words, which may run over several lines."""
+def _is_cut_short(path: Path, entry: _Entry, datasets: Sequence[Leaf]) -> bool:
+    """VTK notices that in a binary file. In text, with a value on each line, it reads zeros."""
+    if not re.match(rb"[^\0\n]*\n\s*part\s*\n", head_of(path)):
+        return False
+    content, (key, words) = path.read_bytes(), entry
+    labels = re.findall(rb"\n[ \t]*(?!nan|inf)[a-z].*", content)
+    if any(b"partial" in each for each in labels):
+        return False
+    parts = sum(each.strip() == b"part" for each in labels)
+    found = content.count(b"\n") - 1 - len(labels) - parts
+    holders = (d.GetPointData() if "node" in key else d.GetCellData() for _, d in datasets)
+    arrays = (each.GetArray(words[-2]) for each in holders)
+    return bool(found < sum(each.GetNumberOfValues() for each in arrays if each is not None))
+
+
+def _entries(request: Request) -> list[_Entry]:
     text = re.sub(r"#.*", "", read_text(request.path))
-    entries = [(" ".join(key.split()), shlex.split(words)) for key, words in _ENTRY.findall(text)]
+    entries = [
+        (" ".join(key.split()), [quoted or bare for quoted, bare in _WORD.findall(words)])
+        for key, words in _ENTRY.findall(text)
+    ]
     if "model" not in dict(entries):
         raise ValueError("it is not an EnSight case: it names no model")
+    if "gold" not in " ".join(dict(entries).get("type", ())).lower():
+        raise ValueError("it is in the format of EnSight 6: have it written as EnSight Gold")
     return entries
 
 
-def _time_sets(entries: list[tuple[str, list[str]]]) -> _TimeSets:
+def _time_sets(entries: Sequence[_Entry]) -> _TimeSets:
     sets: dict[str, dict[str, list[str]]] = {}
     current: dict[str, list[str]] = {}
     for key, words in entries:
@@ -65,22 +85,25 @@ def _numbers(time_set: Mapping[str, list[str]], key: str) -> list[float]:
     return [number for number in numbers if number is not None]
 
 
-def _files_at(entries: list[tuple[str, list[str]]], time: float) -> Iterator[str]:
+def _files_at(entries: Sequence[_Entry], time: float) -> Iterator[tuple[_Entry, str]]:
     sets = _time_sets(entries)
     for key, words in entries:
         if key == "model":
             name = next((word for word in words if not word.isdecimal()), "")
-        elif " per " in key and not key.startswith(("constant", "complex")) and words:
+        elif " per " in key and not key.startswith(("constant", "complex")) and words[1:]:
             name = words[-1]
         else:
             continue
         if not (stars := re.search(r"\*+", name)):
-            yield name
+            yield (key, words), name
             continue
         own = sets.get(words[0]) or next(iter(sets.values()), {})
         step = max(int(np.searchsorted(_numbers(own, "time values"), time, "right")) - 1, 0)
         for each in {0, step} if key == "model" else {step}:  # the first names the parts
-            yield name.replace(stars[0], f"{_file_number(own, each):0{len(stars[0])}}")
+            yield (
+                (key, words),
+                name.replace(stars[0], f"{_file_number(own, each):0{len(stars[0])}}"),
+            )
 
 
 def _file_number(time_set: Mapping[str, list[str]], step: int) -> int:

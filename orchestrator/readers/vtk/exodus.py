@@ -1,11 +1,13 @@
 """Exodus II files, whole or with one for each processor. A part is a block or a set."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 from vtkmodules.vtkIOIOSS import vtkIOSSReader
 
 from orchestrator.readers.blocks import read_blocks
+from orchestrator.readers.cdf import is_cut_short
 from orchestrator.readers.request import Request
 from orchestrator.readers.variable import Variable
 from orchestrator.readers.vtk.composites import blocks_at, stated_times
@@ -44,8 +46,10 @@ def _reader(request: Request) -> Any:
             raise ValueError(f"its piece {path.name} is missing")
         head = head_of(path)
         if head.startswith(HDF5_MARK):
-            admit_hdf5(request)
+            admit_hdf5(replace(request, path=path))
         elif not head.startswith(b"CDF"):
             raise ValueError("it is not an Exodus file")
+        elif is_cut_short(path):
+            raise ValueError(f"{path} is cut short")
         reader.AddFileName(str(path))
     return reader

@@ -37,6 +37,8 @@ def load_dataset(request: Request, may_be_empty: bool = False) -> Any:
     """One grid, legacy or XML, whole or in pieces."""
     head = head_of(request.path)
     kind = xml_kind(head)
+    if kind is None and b"vtk datafile" not in head[:1024].lower():
+        raise ValueError("it is not a VTK file")
     reader = xml_reader(kind) if kind else _legacy_reader()
     _admit(request, request.path, head)
     is_parallel = kind not in (None, *_XML_KINDS)

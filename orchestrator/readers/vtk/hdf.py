@@ -1,12 +1,18 @@
 """VTKHDF, and what the other formats on HDF5 share with it."""
 
+import math
 import os
 from dataclasses import replace
 from typing import Any
 
 import h5py
+import numpy as np
+from vtkmodules.util.numpy_support import numpy_to_vtk
+from vtkmodules.vtkCommonDataModel import vtkImageData
 
+from orchestrator.readers.blocks import Block
 from orchestrator.readers.request import Request
+from orchestrator.readers.vtk.composites import as_blocks, blocks_at, stated_times
 
 HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 
@@ -14,7 +20,21 @@ HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 
 
-def vtkhdf_reader(request: Request) -> Any:
+def vtkhdf_times(request: Request) -> list[float]:
+    return stated_times(_reader(request))
+
+
+def vtkhdf_blocks(request: Request) -> list[Block]:
+    reader = _reader(request)
+    with h5py.File(request.path, "r", locking=False) as file:
+        top = file["VTKHDF"]
+        extent = np.reshape(top.attrs.get("WholeExtent", ()), (-1, 2))
+        if (extent[:, 0] == extent[:, 1]).any() and "Steps" not in top:
+            return as_blocks([((), _flat_image(top))])
+    return blocks_at(request, reader)
+
+
+def _reader(request: Request) -> Any:
     from vtkmodules.vtkIOHDF import vtkHDFReader
 
     if "VTKHDF" not in admit_hdf5(request):
@@ -22,6 +42,25 @@ def vtkhdf_reader(request: Request) -> Any:
     reader = vtkHDFReader()
     reader.SetFileName(str(request.path))
     return reader
+
+
+def _flat_image(top: Any) -> Any:
+    """VTK's reader refuses the arrays of a 1-D or 2-D image that keep their axes of length 1."""
+    image = vtkImageData()
+    image.SetExtent(*map(int, top.attrs["WholeExtent"]))
+    image.SetOrigin(*top.attrs["Origin"])
+    image.SetSpacing(*top.attrs["Spacing"])
+    image.SetDirectionMatrix(*np.ravel(top.attrs.get("Direction", np.eye(3))))
+    for place, fewer in (("PointData", 0), ("CellData", 1)):
+        sizes = [count - fewer for count in image.GetDimensions()[::-1] if count - fewer > 1]
+        for name, stored in top.get(place, {}).items():
+            own = [size for size in stored.shape if size > 1]
+            if sizes not in (own, own[:-1]):
+                raise ValueError(f"{name} has the shape {stored.shape}, where {sizes} belongs")
+            array = numpy_to_vtk(stored[()].reshape(math.prod(sizes), -1), deep=True)
+            array.SetName(name)
+            getattr(image, f"Get{place}")().AddArray(array)
+    return image
 
 
 def admit_hdf5(request: Request, seen: frozenset[str] = frozenset()) -> list[str]:
@@ -37,7 +76,7 @@ def admit_hdf5(request: Request, seen: frozenset[str] = frozenset()) -> list[str
                 linked.update(source.file_name for source in dataset.virtual_sources())
 
     try:
-        with h5py.File(request.path, "r") as file:
+        with h5py.File(request.path, "r", locking=False) as file:
             file.visititems_links(note)
             top = list(file)
     except (OSError, KeyError, RuntimeError):
