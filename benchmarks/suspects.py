@@ -1,4 +1,4 @@
-"""How often a moved sample is named as a suspect, and how often a clean campaign raises an alarm."""
+"""How often a moved sample is named a suspect, and how often a clean campaign raises an alarm."""
 
 import argparse
 from collections import defaultdict

@@ -3,6 +3,8 @@
 import contextlib
 import subprocess
 
+from orchestrator import Profile, Study, run
+
 QUICK = ("--set", "profile.dashboard_port=0", "--set", "profile.poll_interval=0.3s")
 HOLD = 'until test -e "$top/go"; do sleep 0.2; done'
 SLOW_AT_FIRST = "test -e checkpoint || (touch checkpoint; sleep 600)"
@@ -45,3 +47,18 @@ def shell_study(folder, command="true", samples=4, extra=""):
 def solves(folder):
     log = folder / "solves"
     return sorted(map(int, log.read_text().split())) if log.exists() else []
+
+
+def run_here(study, **wishes):
+    """As `colloc run` into `run` beside the study, but without a process's start-up."""
+    profile = Profile(scheduler="local", dashboard_port=0)
+    return run(Study.load(study), profile, study.with_name("run"), **wishes)
+
+
+def edit(study, old, new):
+    assert old in study.read_text()
+    study.write_text(study.read_text().replace(old, new))
+
+
+def counts(campaign):
+    return {name: each["samples"] for name, each in campaign.status().to_json()["outputs"].items()}
