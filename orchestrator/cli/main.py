@@ -1,12 +1,15 @@
 """The `colloc` command. Each command imports what it needs, so that --help is quick."""
 
 import io
+import os
 import sys
+from typing import Annotated
 
 import typer
 
 from orchestrator.cli import results, running
-from orchestrator.errors import CollocError
+from orchestrator.errors import CollocError, InputError
+from orchestrator.version import __version__
 
 app = typer.Typer(
     help="Uncertainty quantification for expensive solvers.",
@@ -20,14 +23,37 @@ app.add_typer(running.app)
 app.add_typer(results.app)
 
 
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"colloc {__version__}")
+        raise typer.Exit
+
+
+_VERSION = typer.Option(
+    "--version", callback=_print_version, is_eager=True, help="Show the version."
+)
+
+
+@app.callback()
+def _options(version: Annotated[bool, _VERSION] = False) -> None:
+    pass
+
+
 def main() -> None:
+    if sys.getfilesystemencoding() == "ascii" and os.environ.get("PYTHONUTF8") != "1":
+        # Such a Python can open no other names, and UTF-8 reads every ASCII name the same.
+        os.execve(sys.executable, sys.orig_argv, {**os.environ, "PYTHONUTF8": "1"})
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a login node's locale may be ASCII
+        sys.stdout.reconfigure(errors="backslashreplace")  # the locale may lack a character
     try:
         app()
     except (CollocError, OSError) as error:
         print(f"colloc: {error}", file=sys.stderr)
         sys.exit(error.exit_code if isinstance(error, CollocError) else 1)
+    except UnicodeEncodeError as error:
+        problem = f"this locale's encoding, {error.encoding}, cannot hold {error.object!r}"
+        print(f"colloc: {problem}. Use a UTF-8 locale, or export PYTHONUTF8=1", file=sys.stderr)
+        sys.exit(InputError.exit_code)
 
 
 if __name__ == "__main__":

@@ -1,10 +1,12 @@
+import os
 import subprocess
 import sys
 
 import pytest
 
-from orchestrator import Campaign
+from orchestrator import Campaign, __version__
 from orchestrator.cli.main import main
+from tests.command_line import QUICK, edit, shell_study
 from tests.stored_campaign import empty_campaign, fill
 
 
@@ -69,3 +71,15 @@ def test_analyze_keeps_a_good_method_and_verify_makes_damage_pending(colloc, tmp
     assert code == 1 and "sample 3 is damaged" in text
     assert campaign.statistics.attrs["method"]["drag"]["kernel"] == "matern12"
     assert campaign.status().samples["pending"] == 1
+
+
+def test_the_version_is_printed(colloc):
+    assert colloc("--version") == (0, f"colloc {__version__}\n")
+
+
+def test_names_that_are_not_ascii_work_under_an_ascii_locale(tmp_path):
+    study = shell_study(tmp_path, "echo 2 > größe.txt", 1, 'outputs.size.file = "größe.txt"')
+    edit(study, '"shell"', '"düse"')
+    ascii_only = {**os.environ, "LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    subprocess.run(["colloc", "run", study, *QUICK], env=ascii_only, cwd=tmp_path, check=True)
+    assert Campaign.open(tmp_path / "runs/düse").statistics.size_mean == 2

@@ -95,7 +95,9 @@ def test_the_same_solves_serve_other_distributions(tmp_path):
     colloc("analyze", campaign.path, *narrower)
     outside = (points < 0.3) | (points > 0.35)
     assert outside.sum() == 11 and campaign.statistics.cd_weight[outside].any()
-    assert float(campaign.statistics.cd_mean) == pytest.approx(1 + 0.325**2 + 0.05**2 / 12, abs=1e-5)
+    assert float(campaign.statistics.cd_mean) == pytest.approx(
+        1 + 0.325**2 + 0.05**2 / 12, abs=1e-5
+    )
     assert "extrapolation" not in notes(campaign)
 
     edit(study, '"uniform", low = 0, high = 1', '"normal", mean = 0.5, std = 0.1')
