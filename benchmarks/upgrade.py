@@ -55,7 +55,7 @@ def finished(scratch: Path) -> None:
     study, out = write_study(scratch), scratch / "run"
     released("run", study, *QUICK, "--out", out)
     campaign = opened_whole(out)
-    #EXPORT
+    colloc("export", out, scratch / "mean.vtu")
     edit(study, "[outputs]", LIFT)
     colloc("resume", out, "--samples", 10)
     assert_right(campaign, 10)
@@ -76,15 +76,26 @@ def imported(scratch: Path) -> None:
     print("Imported: opens, and gains samples.")
 
 
-def queued(scratch: Path) -> None:
-    """Two jobs run the old code across the upgrade, and two start on the new."""
+def upgraded_in_place(scratch: Path) -> None:
+    _half_finished(scratch, is_in_place=True)
+    print("Half finished, on Slurm: its running and queued jobs commit, each solved once.")
+
+
+def installed_beside(scratch: Path) -> None:
+    _half_finished(scratch, is_in_place=False)
+    print("The same, with 1.0.0 still installed: its queued jobs are replaced, at no retry.")
+
+
+def _half_finished(scratch: Path, is_in_place: bool) -> None:
+    """Two jobs run the old code across the upgrade, and two wait in the queue."""
     study, out, python = write_study(scratch), scratch / "run", scratch / "python"
     python.write_text(f'#!/bin/sh\nexec {shlex.join(release_python())} "$@"\n')
     python.chmod(0o755)
     holds = [scratch / f"hold-{sample}" for sample in range(2, 8)]
     for hold in holds:
         hold.touch()
-    settings = (f"profile.python={python}", "profile.max_jobs=4", "resources.threads=4")
+    settings = ["profile.max_jobs=4", "resources.threads=4"]
+    settings += [f"profile.python={python}"] * is_in_place
     options = [*QUICK, "--profile", "slurm", *(f"--set={each}" for each in settings)]
     with private_slurm() as cluster:
         os.environ["SLURM_CONF"] = str(cluster.conf)
@@ -95,7 +106,8 @@ def queued(scratch: Path) -> None:
                 wait_until(lambda: len(cluster.jobs("PD")) == 2, "two queued jobs")
             finally:
                 driver.kill()
-        python.write_text(f'#!/bin/sh\nexec {shlex.quote(sys.executable)} "$@"\n')
+        if is_in_place:
+            python.write_text(f'#!/bin/sh\nPYTHONPATH= exec {shlex.quote(sys.executable)} "$@"\n')
         edit(study, "[outputs]", LIFT)
         colloc("resume", out, "--detach")
         wait_until(lambda: '"format": 2' in (out / "campaign.json").read_text(), "the migration")
@@ -104,8 +116,9 @@ def queued(scratch: Path) -> None:
         colloc("status", out, "--watch")
     assert_right(campaign := Campaign.open(out), 8)
     assert solves(scratch) == list(range(8)) and counts(campaign)["lift"] == 8
-    print("Half finished, on Slurm: its running and queued jobs commit, each solved once.")
+    attempts = [campaign.status().inventory.records[sample].provenance.attempt for sample in (4, 5)]
+    assert attempts == [1 if is_in_place else 2] * 2
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, finished, imported, queued)
+    run_parts(__doc__, finished, imported, upgraded_in_place, installed_beside)

@@ -22,6 +22,7 @@ from orchestrator.study.profile import Profile
 from orchestrator.study.study import Study
 
 FORMAT = 2
+UPGRADE = "upgrade colloc"  # how every release ends its refusal of a newer format
 
 
 class Format1(Model):
@@ -87,7 +88,7 @@ def read_manifest(folder: Folder) -> Manifest:
     if version > FORMAT:
         raise InputError(
             f"{folder.root} has campaign format {version}, but this colloc reads formats up to "
-            f"{FORMAT}: upgrade colloc"
+            f"{FORMAT}: {UPGRADE}"
         )
     manifest = validate(Manifest, table, folder.manifest)
     return _with_format_1(folder, manifest) if version == 1 else manifest

@@ -8,6 +8,7 @@ from dataclasses import replace
 from orchestrator.campaign.attempts import Attempt, Cause, Failure, note, read_ledger
 from orchestrator.campaign.backlog import failure_of, outlook
 from orchestrator.campaign.inventory import Inventory
+from orchestrator.campaign.manifest import UPGRADE
 from orchestrator.campaign.needs import needs
 from orchestrator.campaign.records import Record
 from orchestrator.campaign.states import Lack, Wishes, Work
@@ -80,6 +81,9 @@ class Verdicts:
 
     def after_failure(self, sample: int, attempt: Attempt, failure: Failure) -> Work | None:
         """The work to try next; None if the sample is given up."""
+        if UPGRADE in failure.log_tail and not self._interruptions[sample]:
+            # An older release queued it, and is still installed where the job looked.
+            failure = replace(failure, cause=Cause.INTERRUPTED)
         before = read_ledger(self._folder, sample).standing_failure
         is_repeated = before is not None and signature(before) == signature(failure)
         retries = 0 if failure.cause is Cause.OUTPUT and is_repeated else self._retries
