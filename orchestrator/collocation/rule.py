@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from threadpoolctl import ThreadpoolController
 
 from orchestrator.collocation.kernels.system import System
 from orchestrator.collocation.method import Method
@@ -15,13 +14,13 @@ from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.collocation.points.cubature import fitting_rule, in_blocks, weighted_rows
 from orchestrator.collocation.points.measures import complete_weights
 from orchestrator.collocation.points.sparse_grid import sparse_grid_weights
+from orchestrator.collocation.threads import one_thread
 from orchestrator.collocation.tuning.likelihood import gcv_factor
 from orchestrator.collocation.tuning.space import Space, choose_space
 from orchestrator.errors import InputError
 
 _CUBATURE_NODES = 2**14
 _MOST_ON_ONE_THREAD = 2048
-_BLAS = ThreadpoolController().select(user_api="blas")
 
 
 class Rule:
@@ -40,11 +39,9 @@ class Rule:
         space: Space | None = None,
     ) -> None:
         self.nodes, self.values, self.parameters, self.method = nodes, values, parameters, method
-        # The system is ill-conditioned, so BLAS's thread count would show in the weights.
-        with _BLAS.limit(limits=1):
-            self._space = space or choose_space(nodes, values, parameters, method)
+        self._space = space or choose_space(nodes, values, parameters, method)
         is_small = len(nodes) <= _MOST_ON_ONE_THREAD
-        with _BLAS.limit(limits=1) if is_small else contextlib.nullcontext():
+        with one_thread() if is_small else contextlib.nullcontext():
             self._solve()
         if not np.isfinite(self.weights).all():
             raise InputError("the kernel matrix is singular: raise method.regularization")
@@ -73,7 +70,7 @@ class Rule:
         if is_log:
             data = np.log(np.abs(self.values))
         factors, constant = self._system.coefficients(data)
-        with _BLAS.limit(limits=1):
+        with one_thread():
             result = in_blocks(lambda y: self._space.at(y) @ factors + constant, points, len(data))
         if not is_log:
             return result

@@ -1,14 +1,16 @@
 """The kernels of one variable from which "auto" builds its product.
 
-`shape` holds a factor's settings, of which the first is the log of its size.
+`shape` holds a factor's settings, of which the first is the log of its size. A factor `among`
+some arguments has their (N, N) `gram`, and on demand its derivatives: `slope` is that of
+k(u_i, u_j) by u_i, and `by_shape` are those by each entry of `shape`.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
 from orchestrator.collocation.kernels.radial import Profile
@@ -30,24 +32,35 @@ class ProfileFactor:
 
     def features(self, u: Array) -> Array:
         """What `gram` needs of the (N,) arguments."""
-        return np.asarray(np.exp(self.shape[1]) * u)
+        return math.exp(self.shape[1]) * u
 
     def gram(self, left: Array, right: Array) -> Array:
         values = self.profile(np.abs(np.subtract.outer(left, right)))
-        values *= np.exp(self.shape[0])
+        values *= math.exp(self.shape[0])
         return values
 
-    def slope(self, u: Array) -> Array:
-        """The (N, N) derivatives of k(u_i, u_j) by u_i."""
-        apart = np.subtract.outer(self.features(u), self.features(u))
-        return np.asarray(
-            self.profile.slope(np.abs(apart)) * np.sign(apart) * np.exp(self.shape.sum())
-        )
+    def among(self, u: Array) -> "ProfileAmong":
+        return ProfileAmong(self, u)
 
-    def by_shape(self, u: Array, gram: Array, slope: Array) -> Iterator[Array]:
-        """The derivatives of `gram` by each entry of `shape`."""
-        yield gram
-        yield slope * np.subtract.outer(u, u)
+
+class ProfileAmong:
+    def __init__(self, factor: ProfileFactor, u: Array) -> None:
+        self._factor, features = factor, factor.features(u)
+        self._apart = np.subtract.outer(features, features)
+        self.gram = factor.profile(np.abs(self._apart))
+        self.gram *= math.exp(factor.shape[0])
+
+    @cached_property
+    def slope(self) -> Array:
+        return self._by_feature * math.exp(self._factor.shape[1])
+
+    def by_shape(self) -> Iterator[Array]:
+        yield self.gram
+        yield self._by_feature * self._apart
+
+    @cached_property
+    def _by_feature(self) -> Array:
+        return self.gram * self._factor.profile.relative_slope(self._apart)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,22 +73,36 @@ class SeriesFactor:
     family: Polynomials
     shape: Array
 
-    def features(self, u: NDArray[Any]) -> NDArray[Any]:
+    @cached_property
+    def deviations(self) -> Array:
         # The floor keeps products clear of denormal numbers, which are a hundred times slower.
-        logs = np.maximum(self.shape[0] - self.shape[1:] @ _FADING, -120)
-        return np.asarray(self.family.at(u, len(_DEGREES) + 1)[:, 1:] * np.exp(logs / 2))
+        return np.asarray(np.exp(np.maximum(self.shape[0] - self.shape[1:] @ _FADING, -120) / 2))
+
+    def features(self, u: Array) -> Array:
+        return self.family.at(u, len(_DEGREES) + 1)[:, 1:] * self.deviations
 
     def gram(self, left: Array, right: Array) -> Array:
         return left @ right.T
 
-    def slope(self, u: Array) -> Array:
-        stepped = self.features(u + 1e-20j)  # a complex step differentiates without cancellation
-        return np.asarray(1e20 * stepped.imag @ np.ascontiguousarray(stepped.real).T)
+    def among(self, u: Array) -> "SeriesAmong":
+        return SeriesAmong(self, u)
 
-    def by_shape(self, u: Array, gram: Array, slope: Array) -> Iterator[Array]:
-        yield gram
-        features = self.features(u)
-        yield from ((features * -rates) @ features.T for rates in _FADING)
+
+class SeriesAmong:
+    def __init__(self, factor: SeriesFactor, u: Array) -> None:
+        self._factor, self._polynomials = factor, factor.family.at(u, len(_DEGREES) + 1)
+        self._features = self._polynomials[:, 1:] * factor.deviations
+        self.gram = self._features @ self._features.T
+
+    @cached_property
+    def slope(self) -> Array:
+        count = self._polynomials.shape[1]
+        slopes = self._polynomials @ self._factor.family.differentiation[1:count, :count].T
+        return np.asarray((slopes * self._factor.deviations) @ self._features.T)
+
+    def by_shape(self) -> Iterator[Array]:
+        yield self.gram
+        yield from ((self._features * -rates) @ self._features.T for rates in _FADING)
 
 
 Factor = ProfileFactor | SeriesFactor

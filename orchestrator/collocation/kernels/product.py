@@ -13,9 +13,9 @@ additive, and a size of 0 drops a parameter. The smooth families can do two more
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 from typing import Self
 
 import numpy as np
@@ -29,6 +29,7 @@ from orchestrator.collocation.points.measures import Measure
 
 SERIES = "polynomial"
 _NEGLIGIBLE = 1e-17  # a weight whose node need not stretch the waves' period
+_TILE = 12_000  # values in a temporary array: malloc maps larger ones anew each time
 _RULE_BLOCK = 1024  # nodes of a rule at a time, each with a value for every wave
 
 
@@ -42,13 +43,12 @@ class ProductKernel:
 
     @property
     def settings(self) -> Array:
-        """All that can be tuned, in the order of `derivatives`."""
+        """All that can be tuned, in the order of `Linearized.derivatives`."""
         return np.concatenate([self.shape.ravel(), self.warps, self.single_index])
 
     def with_settings(self, settings: Array) -> Self:
-        shape, warps, single_index = np.split(
-            settings, np.cumsum([self.shape.size, self.warps.size])
-        )
+        shape, rest = settings[: self.shape.size], settings[self.shape.size :]
+        warps, single_index = rest[: self.warps.size], rest[self.warps.size :]
         return replace(
             self, shape=shape.reshape(self.shape.shape), warps=warps, single_index=single_index
         )
@@ -61,9 +61,11 @@ class ProductKernel:
         prepared = self._features(right)
 
         def gram(left: Array) -> Array:
-            total = np.zeros((len(left), len(right)))
-            for factor, *sides in zip(self._factors, self._features(left), prepared, strict=True):
-                total = _including(total, factor.gram(*sides))
+            total, rows = np.empty((len(left), len(right))), max(_TILE // len(right), 8)
+            sides = list(zip(self.factors, self._features(left), prepared, strict=True))
+            for start in range(0, len(left), rows):
+                tile = slice(start, start + rows)
+                total[tile] = reduce(including, (f.gram(a[tile], b) for f, a, b in sides))
             return total
 
         return gram
@@ -80,43 +82,17 @@ class ProductKernel:
             return in_blocks(partial(self._mean_by_rules, measures), nodes, 64)
         total = np.zeros(len(nodes))
         if self.name != SERIES:  # whose terms all have mean 0
-            for axis, t, shape in zip(self.axes, self._arguments(nodes), self.shape, strict=True):
+            for axis, t, shape in zip(self.axes, self.arguments(nodes), self.shape, strict=True):
                 size, scale = np.exp(shape)
-                total = _including(total, size * line_mean(Profile(self.name), scale, t, axis.law))
+                total = including(total, size * line_mean(Profile(self.name), scale, t, axis.law))
         return total
-
-    def derivatives(self, nodes: Array) -> Iterator[Array]:
-        """Those of `gram(nodes, nodes)` by each of the `settings`."""
-        arguments, count = self._arguments(nodes), len(self.axes)
-        grams, slopes, others = self._linearized(nodes)
-        for axis in range(count):
-            parts = self._factors[axis].by_shape(arguments[axis], grams[axis], slopes[axis])
-            yield from (others[axis] * each for each in parts)
-        if not self.warps.size:
-            return
-        along_index = others[-1] * slopes[-1] if self.single_index.size else np.zeros(())
-        for axis, (family, warp) in enumerate(zip(self.axes, self.warps, strict=True)):
-            t, slope = family.standardize(nodes[:, axis]), others[axis] * slopes[axis]
-            if self.single_index.size:
-                slope += self.single_index[axis] * along_index
-            yield _moved(
-                slope, (_warped(family, t, warp + 1e-4) - _warped(family, t, warp - 1e-4)) / 2e-4
-            )
-        if self.single_index.size:
-            yield from (_moved(along_index, u) for u in arguments[:count])
-            yield others[-1] * grams[-1]
-
-    def gradients(self, nodes: Array, coefficients: Array) -> Array:
-        """Of the interpolant with these (N, M) coefficients: (D, N, M), by warped parameter."""
-        _, slopes, others = self._linearized(nodes)
-        return np.array([(a * b) @ coefficients for a, b in zip(slopes, others, strict=True)])
 
     @property
     def _index_profile(self) -> Profile:
         return Profile("gaussian" if self.name == SERIES else self.name)
 
     @cached_property
-    def _factors(self) -> list[Factor]:
+    def factors(self) -> list[Factor]:
         factors: list[Factor] = [
             SeriesFactor(axis, shape)
             if self.name == SERIES
@@ -129,28 +105,18 @@ class ProductKernel:
             )
         return factors
 
-    def _arguments(self, points: Array) -> list[Array]:
+    def arguments(self, points: Array) -> list[Array]:
         """One (N,) array for each factor."""
         u = list(itertools.starmap(self._argument, enumerate(points.T)))
         return [*u, self.single_index[:-1] @ np.array(u)] if self.single_index.size else u
 
     def _argument(self, axis: int, y: Array) -> Array:
         t = self.axes[axis].standardize(y)
-        return _warped(self.axes[axis], t, self.warps[axis]) if self.warps.size else t
+        return warped(self.axes[axis], t, self.warps[axis]) if self.warps.size else t
 
     def _features(self, points: Array) -> list[Array]:
-        pairs = zip(self._factors, self._arguments(points), strict=True)
+        pairs = zip(self.factors, self.arguments(points), strict=True)
         return [factor.features(u) for factor, u in pairs]
-
-    def _linearized(self, nodes: Array) -> tuple[list[Array], list[Array], list[Array]]:
-        """For each factor: its Gram matrix, its slope, and the product of the other factors."""
-        factors = self._factors
-        grams = [f.gram(x, x) for f, x in zip(factors, self._features(nodes), strict=True)]
-        slopes = [f.slope(u) for f, u in zip(factors, self._arguments(nodes), strict=True)]
-        whole = [1 + each for each in grams]
-        before = itertools.accumulate(whole[:-1], np.multiply, initial=np.ones_like(whole[0]))
-        after = itertools.accumulate(whole[:0:-1], np.multiply, initial=np.ones_like(whole[0]))
-        return grams, slopes, [a * b for a, b in zip(before, reversed(list(after)), strict=True)]
 
     def _mean_by_rules(self, measures: Sequence[Measure], nodes: Array) -> Array:
         """By Bochner's theorem the single-index term is a mixture of waves exp(i f a . u), and a
@@ -163,7 +129,7 @@ class ProductKernel:
             for each in measures
         ]
         indices = [direction[list(each.axes)] @ u for each, u in zip(measures, fine, strict=True)]
-        arguments, frequencies, shares = self._arguments(nodes), np.empty(0), np.empty(0)
+        arguments, frequencies, shares = self.arguments(nodes), np.empty(0), np.empty(0)
         if self.single_index.size:
             likely = [
                 s[each.weights > _NEGLIGIBLE] for each, s in zip(measures, indices, strict=True)
@@ -179,35 +145,29 @@ class ProductKernel:
                 part = slice(start, start + _RULE_BLOCK)
                 gram = np.zeros((len(nodes), len(index[part])))
                 for axis, along in zip(measure.axes, u[:, part], strict=True):
-                    factor = self._factors[axis]
+                    factor = self.factors[axis]
                     sides = factor.features(arguments[axis]), factor.features(along)
-                    gram = _including(gram, factor.gram(*sides))
+                    gram = including(gram, factor.gram(*sides))
                 waves = measure.weights[part, np.newaxis] * np.exp(
                     1j * np.outer(index[part], frequencies)
                 )
                 own += gram @ measure.weights[part]
                 own_by_wave += waves.sum(axis=0) + gram @ waves
-            plain, by_wave = _including(plain, own), by_wave * own_by_wave
+            plain, by_wave = including(plain, own), by_wave * own_by_wave
         return np.asarray(plain + by_wave.real @ shares)
 
 
-def _warped(axis: Polynomials, t: Array, warp: float) -> Array:
+def warped(axis: Polynomials, t: Array, warp: float) -> Array:
     """Input warping: s becomes log(1 + (exp(c) - 1) s) / c, with c the warp and s the share of
     the support below t. That is the logarithm of a value that grows by exp(c) over the support."""
     if abs(warp) < 1e-12 or not axis.is_bounded:
         return t
     low, high = axis.support
-    share = np.clip((t - low) / (high - low), 0, 1)
+    share = ((t - low) / (high - low)).clip(0, 1)
     return np.asarray(low + np.log1p(math.expm1(warp) * share) * ((high - low) / warp))
 
 
-def _moved(slope: Array, motion: Array) -> Array:
-    """How a Gram matrix changes when its (N,) arguments move."""
-    half = slope * motion[:, np.newaxis]
-    return half + half.T
-
-
-def _including(total: Array, factor: Array) -> Array:
+def including(total: Array, factor: Array) -> Array:
     """(1 + total) (1 + factor) - 1, without the cancellation."""
     result = total * factor
     result += total

@@ -41,6 +41,15 @@ class Profile:
         factor = Polynomial(factors).deriv() * Polynomial([1, -1]) - power * Polynomial(factors)
         return (r < 1) * _power(np.maximum(1 - r, 0), power - 1) * _horner(list(factor.coef), r)
 
+    def relative_slope(self, x: Array) -> Array:
+        """The derivative of log profile(|x|), for a Gaussian or a Matérn 1/2 or 5/2 profile."""
+        if self.name == "gaussian":
+            return -2 * x
+        if self.name == "matern12":
+            return -np.sign(x)
+        linear = 1 + np.abs(x)
+        return np.asarray(x * linear / (-3 * linear - x * x))
+
     def waves(self, extent: float) -> tuple[Array, Array]:
         """Frequencies and shares whose cosines add up to a Gaussian or a Matérn 5/2 profile.
 

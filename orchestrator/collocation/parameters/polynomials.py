@@ -59,13 +59,25 @@ class Polynomials:
 
     def at(self, t: Array, count: int) -> Array:
         """(N,) arguments give the (N, count) values of the degrees from 0."""
-        p = np.zeros((count + 1, len(t)), np.result_type(t, float))  # the last row is p[-1]
-        p[0] = 1
-        for n in range(count - 1):
-            p[n + 1] = (
-                (t - self.diagonal[n]) * p[n] - self.beside[n - 1] * p[n - 1]
-            ) / self.beside[n]
-        return p[:count].T
+        diagonal, beside = self.diagonal[: count - 1, None], self.beside[: count - 1, None]
+        p = np.ones((count, len(t)), np.result_type(t, float))
+        p[1:] = (t - diagonal) / beside
+        rows, ratios = list(p), (beside[:-1] / beside[1:]).ravel().tolist()
+        for before, last, row, ratio in zip(rows, rows[1:], rows[2:], ratios, strict=False):
+            row *= last
+            row -= ratio * before
+        return p.T
+
+    @functools.cached_property
+    def differentiation(self) -> Array:
+        """Row n has the derivative of p[n] in terms of all p, from that of the recurrence."""
+        beside = np.diag(self.beside[:-1], 1)
+        times_t, identity = np.diag(self.diagonal) + beside + beside.T, np.eye(MAX_DEGREE + 1)
+        rows = np.zeros_like(identity)
+        for n in range(MAX_DEGREE):
+            rows[n + 1] = identity[n] + (times_t - self.diagonal[n] * identity) @ rows[n]
+            rows[n + 1] = (rows[n + 1] - self.beside[n - 1] * rows[n - 1]) / self.beside[n]
+        return rows
 
     def gauss(self, count: int) -> tuple[Array, Array]:
         """Nodes in t, and their weights."""

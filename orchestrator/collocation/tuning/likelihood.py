@@ -1,11 +1,12 @@
 """How well a kernel explains data: a Gaussian process's restricted likelihood."""
 
+import functools
 import math
 from collections.abc import Iterable
 
 import numpy as np
 from scipy import linalg
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from orchestrator.collocation.parameters.polynomials import Array
 
@@ -39,7 +40,7 @@ class Likelihood:
     @property
     def coefficients(self) -> Array:
         """The interpolant's, up to a factor."""
-        return self._solve(self._residuals, "T")
+        return self._solve(self._residuals, transpose=True)
 
     @property
     def leave_one_out(self) -> Array:
@@ -57,15 +58,17 @@ class Likelihood:
         The first is the average information of the data. The second is the same for data drawn
         from the kernel itself, which estimates Fisher's information. Neither is ever indefinite.
         """
-        drawn = np.random.default_rng(0).standard_normal((len(self._factor), _DRAWS))
-        drawn -= self._constant @ (self._constant.T @ drawn)
+        drawn = _white_noise(len(self._factor))
+        drawn = drawn - self._constant @ (self._constant.T @ drawn)
         sets = self._residuals, drawn / np.linalg.norm(drawn)
-        coefficients, projector = self._solve(np.hstack(sets), "T"), self._projector
+        coefficients, projector = self._solve(np.hstack(sets), transpose=True), self._projector
         pairs = [(np.vdot(projector, each), each @ coefficients) for each in derivatives]
         traces, changes = zip(*pairs, strict=True)
         whitened = self._whitened(np.hstack(changes)).T.reshape(len(changes), -1, len(drawn))
         results = []
-        for own, residuals in zip(np.split(whitened, [-_DRAWS], axis=1), sets, strict=True):
+        for own, residuals in zip(
+            (whitened[:, :-_DRAWS], whitened[:, -_DRAWS:]), sets, strict=True
+        ):
             rows = own.reshape(len(own), -1)
             gains = rows @ residuals.T.ravel()
             results.append((gains, self._freedom * (rows @ rows.T - np.outer(gains, gains))))
@@ -75,17 +78,23 @@ class Likelihood:
     @property
     def _projector(self) -> Array:
         """The inverse Gram matrix, less what fitting the mean takes."""
-        inverse, _ = lapack.dpotri(self._factor, lower=True)
-        constant = self._solve(self._constant, "T")
-        return np.ascontiguousarray(inverse + np.tril(inverse, -1).T - constant @ constant.T)
+        half, _ = lapack.dpotri(self._factor, lower=True)  # with zeros above the diagonal
+        inverse = np.add(half, half.T, order="C")
+        np.fill_diagonal(inverse, half.diagonal())
+        constant = self._solve(self._constant, transpose=True)
+        return np.asarray(inverse - constant * constant.T)
 
     def _whitened(self, columns: Array) -> Array:
         solved = self._solve(columns)
         return solved - self._constant @ (self._constant.T @ solved)
 
-    def _solve(self, right: Array, transpose: str = "N") -> Array:
-        options = {"lower": True, "trans": transpose, "check_finite": False}
-        return np.asarray(linalg.solve_triangular(self._factor, right, **options))
+    def _solve(self, right: Array, transpose: bool = False) -> Array:
+        return np.asarray(blas.dtrsm(1.0, self._factor, right, lower=True, trans_a=transpose))
+
+
+@functools.lru_cache(maxsize=4)
+def _white_noise(count: int) -> Array:
+    return np.random.default_rng(0).standard_normal((count, _DRAWS))
 
 
 def principal_components(values: Array, most: int) -> Array:

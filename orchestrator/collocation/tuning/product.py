@@ -5,7 +5,6 @@ would favor a kernel that is very sure where the output is simple, while the mea
 from where it is not.
 """
 
-import functools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -21,7 +20,8 @@ from orchestrator.collocation.tuning.likelihood import can_judge, gcv_factor, pr
 from orchestrator.collocation.tuning.product_fit import Fit, Trial, improve, prior_shape
 
 _SMOOTH, _ROUGH = ("matern52", SERIES, "gaussian"), "matern12"
-_ROUNDS = ((96, 3), (384, 1))  # the samples that each round uses, and the candidates it keeps
+FIRST_ROUND, LAST_ROUND = 96, 384  # the samples that they use
+_FINALISTS = 3
 _HOPELESS = 3  # times the least leave-one-out error: more keeps candidates that only cost time
 _MOST_COLUMNS = 16  # principal components of a field: more tune better, and more slowly
 _MOST_LOGARITHMIC = 2048  # samples: its mean needs the interpolant at 50,000 points
@@ -35,48 +35,53 @@ class Candidate:
     loo_error: float = math.nan  # the norm of its leave-one-out residuals; NaN before any round
 
 
-def tune_product(
+def may_take_logarithm(values: Array, method: Method) -> bool:
+    of_one_sign = values.shape[1] == 1 and bool((values > 0).all() or (values < 0).all())
+    is_allowed = _tunes_noise(method) and method.exact_constants
+    return of_one_sign and is_allowed and len(values) <= _MOST_LOGARITHMIC
+
+
+def search(
     nodes: Array, values: Array, parameters: Mapping[str, Distribution], method: Method
-) -> Candidate:
-    """All candidates are fitted to the first samples, and the best ones to more."""
-    is_free = method.regularization == "auto" and method.truncation is None
-    of_one_sign = values.shape[1] == 1 and ((values > 0).all() or (values < 0).all())
-    may_log = of_one_sign and is_free and method.exact_constants and len(nodes) <= _MOST_LOGARITHMIC
-    # The search finds its way down from much noise, but sees no slope at little.
-    regularization = 1e-3 if method.regularization == "auto" else method.regularization
-    field, seen = _entrants(tuple(parameters.values()), bool(may_log), regularization), 0
-    for most, kept in _ROUNDS:
-        some = nodes[:most], values[:most]
-        if len(some[0]) > seen and can_judge(*some):
-            seen = len(some[0])
-            field = _ranked(field, seen, *(each.tobytes() for each in some), is_free)[:kept]
-    return field[0]
-
-
-@functools.lru_cache(maxsize=64)
-def _entrants(
-    parameters: tuple[Distribution, ...], may_log: bool, regularization: float
 ) -> tuple[Candidate, ...]:
-    axes, count = tuple(map(polynomials, parameters)), len(parameters)
+    """The first round: all candidates are fitted to the first samples. The best few, in order."""
+    axes, count = tuple(map(polynomials, parameters.values())), len(parameters)
     plain = [ProductKernel(name, axes, prior_shape(name, count)) for name in (*_SMOOTH, _ROUGH)]
     warped = [replace(each, warps=np.zeros(count)) for each in plain if each.name in _SMOOTH]
-    return tuple(
+    # The search finds its way down from much noise, but sees no slope at little.
+    regularization = 1e-3 if method.regularization == "auto" else method.regularization
+    entrants = tuple(
         Candidate(Fit(kernel, regularization), logarithmic)
         for kernel in (*plain, *warped)
-        for logarithmic in (False, True)[: 1 + may_log]
+        for logarithmic in (False, True)[: 1 + may_take_logarithm(values, method)]
     )
+    ranked = _ranked(entrants, nodes[:FIRST_ROUND], values[:FIRST_ROUND], method)
+    return ranked if ranked is entrants else ranked[:_FINALISTS]
 
 
-@functools.lru_cache(maxsize=32)
+def refit(
+    finalists: tuple[Candidate, ...], nodes: Array, values: Array, method: Method
+) -> Candidate:
+    """The last round: the best of them, once each is fitted to more samples."""
+    return _ranked(finalists, nodes[:LAST_ROUND], values[:LAST_ROUND], method)[0]
+
+
+def _tunes_noise(method: Method) -> bool:
+    """Whether the regularization is left to the search."""
+    return method.regularization == "auto" and method.truncation is None
+
+
 def _ranked(
-    field: tuple[Candidate, ...], count: int, nodes: bytes, values: bytes, noise_is_free: bool
+    field: tuple[Candidate, ...], nodes: Array, values: Array, method: Method
 ) -> tuple[Candidate, ...]:
-    """Cached, since every refresh of a large campaign has the same first samples."""
-    y, u = (np.frombuffer(each).reshape(count, -1) for each in (nodes, values))
-    components = principal_components(u, _MOST_COLUMNS)
-    found = [each for start in field for each in _fitted(start, y, u, components, noise_is_free)]
+    """As they came, if these samples cannot judge them."""
+    if not can_judge(nodes, values):
+        return field
+    components, is_free = principal_components(values, _MOST_COLUMNS), _tunes_noise(method)
+    found = [each for start in field for each in _fitted(start, nodes, values, components, is_free)]
     found.sort(key=lambda each: each.loo_error)
-    return tuple(each for each in found if not each.loo_error > _HOPELESS * found[0].loo_error)
+    hopeful = (each for each in found if not each.loo_error > _HOPELESS * found[0].loo_error)
+    return tuple(hopeful) or field
 
 
 def _fitted(
@@ -106,15 +111,15 @@ def _fitted(
     yield judged(trial)
     may_index = is_new and kernel.warps.size > 1 and can_judge(nodes, values, 2 * len(kernel.axes))
     if may_index and math.isfinite(trial.likelihood.deviance):
-        indexed = replace(start.fit, kernel=_with_single_index(trial, nodes))
+        indexed = replace(start.fit, kernel=_with_single_index(trial))
         yield judged(improve(indexed, nodes, data, noise_is_free))
 
 
-def _with_single_index(trial: Trial, nodes: Array) -> ProductKernel:
+def _with_single_index(trial: Trial) -> ProductKernel:
     """Along the interpolant's active direction: the leading eigenvector of the sum of the outer
     products of its gradients. The other factors start small, so that the new one can take over."""
     kernel = trial.fit.kernel
-    rows = kernel.gradients(nodes, trial.likelihood.coefficients).reshape(len(kernel.axes), -1)
+    rows = trial.linearized.gradients(trial.likelihood.coefficients).reshape(len(kernel.axes), -1)
     direction = linalg.eigh(rows @ rows.T)[1][:, -1]
     shape = prior_shape(kernel.name, len(direction))
     shape[:, 0] -= 4

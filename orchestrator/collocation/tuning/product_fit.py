@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from orchestrator.collocation.kernels.linearized import Linearized
 from orchestrator.collocation.kernels.product import SERIES, ProductKernel
 from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.collocation.tuning.likelihood import Likelihood
@@ -49,20 +50,19 @@ class Trial:
     """A kernel and a regularization, tried on (N, D) nodes and (N, M) data."""
 
     def __init__(self, fit: Fit, nodes: Array, data: Array) -> None:
-        self.fit, self._nodes = fit, nodes
-        gram = fit.kernel.gram(nodes, nodes)
-        self._size = gram.trace() / len(gram) or 1.0
-        gram = gram / self._size + 1
+        self.fit, self.linearized = fit, Linearized(fit.kernel, nodes)
+        self._size = self.linearized.gram.trace() / len(nodes) or 1.0
+        gram = self.linearized.gram / self._size + 1
         gram.flat[:: len(gram) + 1] += fit.regularization
         self.likelihood = Likelihood(gram, data)
 
     def derivatives(self, noise_is_free: bool) -> Iterator[Array]:
         """Of that matrix, but for changes of its scale, which the likelihood ignores."""
-        count, noise = len(self._nodes), self.fit.regularization
-        for each in self.fit.kernel.derivatives(self._nodes):
-            result = each / self._size
-            result.flat[:: count + 1] += noise * result.trace() / count
-            yield result
+        count, noise = len(self.linearized.gram), self.fit.regularization
+        for each in self.linearized.derivatives(1 / self._size):
+            diagonal = np.einsum("ii->i", each)  # a view
+            diagonal += noise / count * diagonal.sum()
+            yield each
         yield np.eye(count) * (noise * noise_is_free)
 
 

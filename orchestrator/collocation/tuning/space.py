@@ -9,15 +9,16 @@ import numpy as np
 
 from orchestrator.collocation.kernels.means import radial_mean
 from orchestrator.collocation.kernels.product import SERIES
+from orchestrator.collocation.kernels.radial import RadialKernel
 from orchestrator.collocation.method import Method
-from orchestrator.collocation.parameters.covering import covering
 from orchestrator.collocation.parameters.distributions import Distribution
 from orchestrator.collocation.parameters.joint import correlation_of
 from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.collocation.points.cubature import in_blocks
 from orchestrator.collocation.points.measures import LESSER, measures
-from orchestrator.collocation.tuning.product import tune_product
-from orchestrator.collocation.tuning.radial import tune_radial
+from orchestrator.collocation.threads import one_thread
+from orchestrator.collocation.tuning.product import Candidate
+from orchestrator.collocation.tuning.tuning import Problem, Settings, tune
 
 
 @dataclass(frozen=True)
@@ -34,19 +35,27 @@ class Space:
 def choose_space(
     nodes: Array, values: Array, parameters: Mapping[str, Distribution], method: Method
 ) -> Space:
-    """Naming a kernel or a scale asks for a radial kernel, as in the paper."""
-    if method.kernel == method.scale == "auto":
-        return _product_space(nodes, values, parameters, method)
-    kernel, regularization = tune_radial(nodes, values, covering(parameters, nodes), method)
+    problem = Problem(nodes, values, parameters, method)
+    return space_of(problem, tune(problem).best)
+
+
+def space_of(problem: Problem, settings: Settings) -> Space:
+    with one_thread():
+        if problem.is_radial:
+            return _radial_space(problem, settings)
+        return _product_space(problem, problem.candidate(settings))
+
+
+def _radial_space(problem: Problem, settings: Settings) -> Space:
+    nodes, parameters = problem.nodes, problem.parameters
+    kernel = RadialKernel(settings.kernel, settings.shape)
     description = {"kernel": kernel.name, "scale": dict(zip(parameters, kernel.scale, strict=True))}
-    means = radial_mean(kernel, nodes, parameters)
-    return Space(partial(kernel.gram, right=nodes), means, regularization, False, description)
+    at, means = partial(kernel.gram, right=nodes), radial_mean(kernel, nodes, parameters)
+    return Space(at, means, settings.regularization, False, description)
 
 
-def _product_space(
-    nodes: Array, values: Array, parameters: Mapping[str, Distribution], method: Method
-) -> Space:
-    best = tune_product(nodes, values, covering(parameters, nodes), method)
+def _product_space(problem: Problem, best: Candidate) -> Space:
+    nodes, parameters = problem.nodes, problem.parameters
     kernel, at = best.fit.kernel, best.fit.kernel.against(nodes)
     size = in_blocks(lambda part: kernel.gram(part, part).diagonal(), nodes[:384], 1024).mean() or 1
     shapes = dict(zip(parameters, kernel.shape.tolist(), strict=True))
@@ -67,7 +76,7 @@ def _product_space(
     if kernel.single_index.size:
         description["ridge"] = dict(zip(parameters, kernel.single_index[:-1].tolist(), strict=True))
     is_correlated = correlation_of(parameters) is not None
-    is_own = not is_correlated and covering(parameters, nodes) == parameters
+    is_own = not is_correlated and problem.covering == parameters
     means = kernel.mean(nodes, None if is_own else measures(parameters)) / size + 1
     lesser = [
         kernel.mean(nodes, measures(parameters, each)) / size + 1
