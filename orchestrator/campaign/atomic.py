@@ -78,9 +78,14 @@ class Stage:
             file.flush()
             os.fsync(file.fileno())
 
+    def move(self, staged: Path, destination: Path) -> None:
+        """Publish a file that was written and synced in the stage."""
+        with self._staged(destination, staged.name):
+            pass
+
     @contextlib.contextmanager
-    def _staged(self, destination: Path) -> Iterator[Path]:
-        staged = self.path / "staged"
+    def _staged(self, destination: Path, name: str = "staged") -> Iterator[Path]:
+        staged = self.path / name
         try:
             yield staged
             destination.parent.mkdir(parents=True, exist_ok=True)

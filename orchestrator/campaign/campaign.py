@@ -11,7 +11,7 @@ from orchestrator.campaign.inventory import Inventory
 from orchestrator.campaign.manifest import read_manifest
 from orchestrator.campaign.overview import as_html, describe_counts
 from orchestrator.campaign.status import Status, read_status
-from orchestrator.campaign.store import open_group
+from orchestrator.campaign.store import open_group, statistics_attributes
 from orchestrator.study.study import Study
 
 if TYPE_CHECKING:
@@ -28,6 +28,7 @@ class Campaign:
     def __init__(self, folder: Folder) -> None:
         self.folder = folder
         self._interpolant: Interpolant | None = None
+        self._state: object = None  # of the samples and the kernels, when that was made
 
     @classmethod
     def open(cls, path: str | Path) -> Self:
@@ -68,20 +69,21 @@ class Campaign:
         return self.interpolant().predict(values)
 
     def quantile(self, output: str, probability: ArrayLike) -> Array:
-        """Of a scalar or a short vector, from the interpolant."""
-        return self.interpolant().estimate(output).quantile(probability)
+        """From the interpolant, cell by cell. For a field that takes a pass through the store."""
+        return self.interpolant().quantile(output, probability)
 
     def exceedance(self, output: str, threshold: ArrayLike) -> Array:
-        """The probability that a scalar, or each entry of a short vector, is above `threshold`."""
-        return self.interpolant().estimate(output).exceedance(threshold)
+        """Likewise, the probability that the output is above `threshold`."""
+        return self.interpolant().exceedance(output, threshold)
 
     def interpolant(self) -> Interpolant:
         from orchestrator.campaign.interpolant import Interpolant
 
         before = self._interpolant.inventory if self._interpolant else None
         inventory = Inventory(self.folder, before=before)
-        if not (self._interpolant and before and before.basis == inventory.basis):
-            self._interpolant = Interpolant(inventory)
+        state = inventory.basis, statistics_attributes(self.folder).get("refresh")
+        if not (self._interpolant and state == self._state):
+            self._interpolant, self._state = Interpolant(inventory), state
         return self._interpolant
 
     def __repr__(self) -> str:

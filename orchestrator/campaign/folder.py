@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
+from orchestrator.campaign.outages import patient
 from orchestrator.errors import InputError
 
 
@@ -64,6 +65,10 @@ class Folder:
     @property
     def store(self) -> Path:
         return self.root / "store.zarr"
+
+    @property
+    def tuning(self) -> Path:
+        return self.root / "tuning.json"
 
     @property
     def records(self) -> Path:
@@ -138,6 +143,7 @@ class Folder:
         return self.array(output) / f"c.{sample}{'.0' * ndim}"
 
 
+@patient
 def entries(directory: Path) -> list[str]:
     """The names in a directory that may not exist."""
     try:

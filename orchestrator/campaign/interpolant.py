@@ -1,42 +1,63 @@
 """The outputs at points that were never solved."""
 
+import logging
+import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from orchestrator.campaign.chunked import WholeArray
 from orchestrator.campaign.guides import guide_of
 from orchestrator.campaign.inventory import Inventory
+from orchestrator.campaign.maps import map_output
 from orchestrator.campaign.masks import lacked_by_any
 from orchestrator.campaign.shards import Shard
 from orchestrator.campaign.sketch import SKETCH_SIZE
-from orchestrator.collocation.estimate import Estimate, summarize
+from orchestrator.campaign.tunings import Tunings, label_of
+from orchestrator.collocation.estimate import Estimate, probabilities, summarize, thresholds
 from orchestrator.collocation.guide import best_rule
 from orchestrator.collocation.parameters.distributions import Value
 from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.collocation.points.sequences import check_support
 from orchestrator.collocation.rule import Rule
+from orchestrator.collocation.statistics.maps import Maps, Wanted
+from orchestrator.collocation.tuning.tuning import Problem
 from orchestrator.errors import CollocError, InputError
 from orchestrator.suggestions import suggestion
 
 if TYPE_CHECKING:
     import xarray
 
+log = logging.getLogger(__name__)
 
-def fit_rule(inventory: Inventory, output: str, samples: Sequence[int] | None = None) -> Rule:
-    """To these samples, by default all that are used. From the records alone: no field is read."""
+
+def problem_of(inventory: Inventory, output: str, samples: Sequence[int] | None = None) -> Problem:
+    """Of these samples, by default all that are used."""
     chosen, study = list(inventory.used(output) if samples is None else samples), inventory.study
     sketches = inventory.sketches(output, chosen)
-    plain = Rule(inventory.points[chosen], sketches, study.parameters, study.method)
-    return best_rule(plain, guide_of(inventory, output))
+    return Problem(inventory.points[chosen], sketches, study.parameters, study.method)
 
 
-def fit_points(inventory: Inventory, output: str) -> Rule:
+def fit_rule(
+    inventory: Inventory,
+    output: str,
+    samples: Sequence[int] | None = None,
+    tunings: Tunings | None = None,
+) -> Rule:
+    """By default with the kernel of the last refresh, so that nothing is tuned."""
+    tunings = tunings or Tunings(inventory.folder)
+    plain = tunings.rule(label_of(inventory, output), problem_of(inventory, output, samples))
+    return best_rule(plain, guide_of(inventory, output, tunings))
+
+
+def fit_points(inventory: Inventory, output: str, tunings: Tunings) -> Rule:
     """To the points of an output whose mesh moves."""
     used, study = inventory.used(output), inventory.study
     sketches = np.hstack([track.sketches(used) for track in inventory.tracks(output)])
-    return Rule(inventory.points[used], sketches, study.parameters, study.method)
+    problem = Problem(inventory.points[used], sketches, study.parameters, study.method)
+    return tunings.rule(f"{label_of(inventory, output)} points", problem)
 
 
 def estimate_small(inventory: Inventory, output: str, rule: Rule) -> Estimate:
@@ -57,20 +78,31 @@ class Interpolant:
         self._outputs = [name for name in inventory.forms if inventory.used(name)]
         if not self._outputs:
             raise CollocError(f"{inventory.folder.root} has no finished sample yet")
+        self._tunings = Tunings(inventory.folder)
         self._rules: dict[str, Rule] = {}
         self._rules_of_points: dict[str, Rule] = {}
         self._estimates: dict[str, Estimate] = {}
 
     def estimate(self, output: str) -> Estimate:
-        if output in self.inventory.outputs and output not in self._outputs:
-            raise CollocError(f"no sample has the output {output!r} yet")
-        if output not in self._outputs:
-            raise InputError(f"there is no output {output!r}. {suggestion(output, self._outputs)}")
         if not self._is_small(output):
             raise InputError(f"{output} is a field: make the value you need an output of its own")
         if output not in self._estimates:
             self._estimates[output] = estimate_small(self.inventory, output, self._rule(output))
         return self._estimates[output]
+
+    def quantile(self, output: str, probability: ArrayLike) -> Array:
+        if self._is_small(output):
+            return self.estimate(output).quantile(probability)
+        levels = probabilities(probability)
+        wanted = Wanted(probabilities=tuple(levels.ravel().tolist()))
+        return self._map(output, "quantile", wanted, levels.shape)
+
+    def exceedance(self, output: str, threshold: ArrayLike) -> Array:
+        if self._is_small(output):
+            return self.estimate(output).exceedance(threshold)
+        levels = thresholds(threshold)
+        wanted = Wanted(thresholds=tuple(levels.ravel().tolist()))
+        return self._map(output, "exceedance", wanted, levels.shape)
 
     def predict(self, values: Mapping[str, Value]) -> "xarray.Dataset":
         import xarray
@@ -105,7 +137,7 @@ class Interpolant:
         if not (tracks := inventory.tracks(output)):
             return {}
         if output not in self._rules_of_points:
-            self._rules_of_points[output] = fit_points(inventory, output)
+            self._rules_of_points[output] = fit_points(inventory, output, self._tunings)
         weights = self._rules_of_points[output].interpolation_weights(point)
         labels, used = inventory.schema.outputs[output].labels, inventory.used(output)
         return {
@@ -115,12 +147,28 @@ class Interpolant:
             for each in tracks
         }
 
+    def _map(self, output: str, kind: str, wanted: Wanted, levels: tuple[int, ...]) -> Array:
+        layout = self.inventory.forms[output].layout
+        array = WholeArray(layout, math.prod(levels))
+
+        def receive(chunk: int, maps: Maps) -> None:
+            array.write(chunk, maps[kind])
+
+        if wanted:
+            for remark in map_output(self.inventory, output, self._rule(output), wanted, receive):
+                log.warning("%s", remark)
+        return array.values.reshape(*levels, *layout.shape)
+
     def _is_small(self, output: str) -> bool:
+        if output in self.inventory.outputs and output not in self._outputs:
+            raise CollocError(f"no sample has the output {output!r} yet")
+        if output not in self._outputs:
+            raise InputError(f"there is no output {output!r}. {suggestion(output, self._outputs)}")
         return bool(np.prod(self.inventory.forms[output].layout.shape) <= SKETCH_SIZE)
 
     def _rule(self, output: str) -> Rule:
         if output not in self._rules:
-            self._rules[output] = fit_rule(self.inventory, output)
+            self._rules[output] = fit_rule(self.inventory, output, tunings=self._tunings)
         return self._rules[output]
 
 

@@ -17,6 +17,7 @@ from orchestrator.campaign.manifest import Manifest, read_manifest, read_points
 from orchestrator.campaign.masks import common_sketches, common_values, masks_differ
 from orchestrator.campaign.misfits import misfit_message, most_common
 from orchestrator.campaign.moving import Track
+from orchestrator.campaign.outages import patient
 from orchestrator.campaign.records import Problem, Reading, Record, read_record, solved_samples
 from orchestrator.campaign.schema import Schema, assemble_schema
 from orchestrator.campaign.shards import DamagedSampleError, Shard
@@ -25,6 +26,7 @@ from orchestrator.campaign.sketch import SKETCH_SIZE
 from orchestrator.campaign.states import Lack
 from orchestrator.readers.output import Output, axis_results
 from orchestrator.study.fingerprints import fingerprint, output_key
+from orchestrator.study.names import MAPS
 
 _UNREAD = Problem(Lack.UNREAD, "it has not been read yet: run `colloc resume`")
 
@@ -36,6 +38,7 @@ class Inventory:
     `readings[name]` are the ones of that form, by sample; `problems[sample][name]` tells the rest.
     """
 
+    @patient
     def __init__(
         self,
         folder: Folder,
@@ -100,7 +103,9 @@ class Inventory:
             if (tracks := self.tracks(name))
         }
         coverages = [f"{name}_coverage" for name in self.forms if self.is_masked(name)]
-        taken = [*self.study.parameters, *self.outputs, *coverages]
+        mapped = [name for name, each in self.study.outputs.items() if each.maps]
+        maps = [f"{name}_{kind}" for name in mapped for kind in MAPS]
+        taken = [*self.study.parameters, *self.outputs, *coverages, *maps]
         return assemble_schema(self.forms, self.units, motions, taken)
 
     def used(self, output: str) -> list[int]:
@@ -177,7 +182,8 @@ class Inventory:
         }
         method = self.study.method.model_dump(mode="json", exclude_defaults=True)
         coarse = [self.coarse.basis] if self.coarse else []
-        return fingerprint([self.view, method, self.units, solves, *coarse])
+        maps = {name: each.maps for name, each in self.study.outputs.items() if each.maps}
+        return fingerprint([self.view, method, self.units, solves, *coarse, *maps.items()])
 
     def _read_records(self, before: "Inventory | None") -> None:
         for sample in sorted(solved_samples(self.folder)):

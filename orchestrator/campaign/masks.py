@@ -4,15 +4,16 @@ A reading's own sketch also holds cells that others lack. Those would make it ju
 and spoil the weights, the errors and the Sobol indices of the cells that count.
 """
 
-import functools
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from orchestrator.campaign.records import Reading
 from orchestrator.campaign.shards import Shard
-from orchestrator.campaign.sketch import sketch
+from orchestrator.campaign.sketch import SKETCH_SIZE, sketch_parts
+from orchestrator.campaign.walk import visit
 
 
 def masks_differ(readings: Sequence[Reading]) -> bool:
@@ -30,6 +31,21 @@ def common_values(readings: Sequence[Reading]) -> NDArray[np.float64]:
 
 
 def common_sketches(shards: Sequence[Shard]) -> NDArray[np.float64]:
-    """The same for a field. It reads each shard twice, and holds one at a time."""
-    absent = functools.reduce(np.logical_or, (np.isnan(shard.read()) for shard in shards))
-    return np.array([sketch(np.where(absent, 0, shard.read())) for shard in shards])
+    """The same for a field. It walks through the shards twice, and holds a bit for each cell."""
+    layout, sketches = shards[0].layout, np.zeros((len(shards), SKETCH_SIZE))
+    absent = np.zeros((layout.chunk_count, -(-layout.chunk_size // 8)), np.uint8)
+
+    def note_gaps(chunk: int, first: int, fields: NDArray[Any]) -> None:
+        absent[chunk] |= np.packbits(np.isnan(fields).any(axis=0))
+
+    def add_to_sketches(chunk: int, first: int, fields: NDArray[Any]) -> None:
+        is_there = layout.unpadded(chunk, np.unpackbits(~absent[chunk], count=layout.chunk_size))
+        cells = is_there.nonzero()
+        places = [each + part.start for each, part in zip(cells, layout.region(chunk), strict=True)]
+        parts = fields[:, np.ravel_multi_index(cells, layout.chunk)]
+        positions = np.ravel_multi_index(places, layout.shape)
+        sketches[first : first + len(fields)] += sketch_parts(parts, positions)
+
+    for take in (note_gaps, add_to_sketches):
+        visit(shards, take)
+    return sketches

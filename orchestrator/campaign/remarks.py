@@ -26,6 +26,7 @@ def remarks(status: Status) -> list[str]:
     return [
         *notes,
         *_of_exclusions(inventory),
+        *_of_maps(status),
         *reading_remarks(inventory),
         *coarse_remarks(status),
     ]
@@ -103,6 +104,16 @@ def _of_suspects(status: Status) -> Iterator[str]:
             f"{', '.join(names)} badly. It still counts. If its log shows a bad run, "
             f"leave it out with `colloc exclude CAMPAIGN {sample}`."
         )
+
+
+def _of_maps(status: Status) -> Iterator[str]:
+    summaries = status.statistics.outputs if status.statistics else {}
+    yield from (remark for each in summaries.values() for remark in each.remarks)
+    outputs = status.inventory.study.outputs
+    mapped = [name for name in summaries if name in outputs and outputs[name].maps]
+    if mapped and not status.is_current:
+        sooner = "" if status.driver else ", or now from `colloc analyze`"
+        yield f"The maps of {', '.join(mapped)} come at the campaign's end{sooner}."
 
 
 def _of_exclusions(inventory: Inventory) -> Iterator[str]:

@@ -93,7 +93,7 @@ class ShardLayout:
     def unpadded(self, chunk: int, values: NDArray[Any]) -> NDArray[Any]:
         """A chunk's (..., chunk_size) values in the shape of its region."""
         inside: Any = (..., *(slice(each.stop - each.start) for each in self.region(chunk)))
-        return np.asarray(values.reshape(*values.shape[:-1], *self.chunk)[inside])
+        return np.asarray(values.reshape((*values.shape[:-1], *self.chunk))[inside])
 
     def pieces(self, values: NDArray[Any]) -> Iterator[bytes | memoryview]:
         """Those of `encode`, with no more than a chunk in memory."""

@@ -24,10 +24,16 @@ def sketch(values: NDArray[Any]) -> NDArray[np.float64]:
     for start in range(0, flat.size, step):
         part = flat[start : start + step]
         signed = np.zeros(-(-part.size // SKETCH_SIZE) * SKETCH_SIZE)
-        signed[: part.size] = part * _signs(start, part.size)
+        signed[: part.size] = part * _signs(np.arange(start, start + part.size))
         signed[np.isnan(signed)] = 0
         total += signed.reshape(-1, SKETCH_SIZE).sum(axis=0)
     return total
+
+
+def sketch_parts(parts: NDArray[Any], positions: NDArray[np.intp]) -> NDArray[np.float64]:
+    """What the (N, n) values at these flat positions add to the sketches of N fields."""
+    signs, sums = _signs(positions), positions % SKETCH_SIZE
+    return np.array([np.bincount(sums, part * signs, SKETCH_SIZE) for part in parts], np.float64)
 
 
 def gaps_of(values: NDArray[Any]) -> str:
@@ -45,8 +51,8 @@ def with_gaps(own_sketch: NDArray[np.float64], gaps: str) -> NDArray[np.float64]
     return np.where(bits, np.nan, own_sketch) if gaps else own_sketch
 
 
-def _signs(start: int, count: int) -> NDArray[np.float64]:
+def _signs(positions: NDArray[np.intp]) -> NDArray[np.float64]:
     """±1 from the top bit of a multiplicative hash of each position."""
-    bits = np.arange(start, start + count, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    bits = positions.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(32))) * np.uint64(0xBF58476D1CE4E5B9)
     return 1.0 - 2.0 * (bits.view(np.int64) < 0).astype(np.float64)

@@ -160,7 +160,7 @@ def _are_current(
     attributes: Mapping[str, Any], history: Sequence[Refresh], inventory: Inventory
 ) -> bool:
     if "basis" in attributes:
-        return bool(attributes["basis"] == inventory.basis)
+        return bool(attributes["basis"] == inventory.basis and attributes.get("final", True))
     origin = inventory.manifest.format_1  # its statistics tell only their count
     is_same_view = not (history and origin) or origin.view == inventory.view
     return is_same_view and (history[-1].samples if history else 0) == len(inventory.whole)

@@ -5,18 +5,22 @@ alternate between Zarr's two chunk key encodings, so the chunks named by the met
 has opened are not the ones that the next refresh writes.
 """
 
+import contextlib
 import json
 import shutil
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from orchestrator.campaign.atomic import Stage
+from orchestrator.campaign.chunked import StagedShard
 from orchestrator.campaign.folder import Folder, entries
 from orchestrator.campaign.forms import with_name
 from orchestrator.campaign.inventory import Inventory
+from orchestrator.campaign.outages import patient
 from orchestrator.campaign.shards import ShardLayout
 from orchestrator.campaign.shelves import holds_shards
 from orchestrator.errors import CollocError
@@ -30,6 +34,16 @@ _KEY_ENCODINGS = ("default", "v2")
 _SAMPLES_PER_CHUNK = 4096  # fixed, so that extending a campaign leaves chunks as they are
 
 
+@dataclass(frozen=True)
+class Staged:
+    """Like a `Variable`, with its values in a finished file."""
+
+    shard: StagedShard
+    dims: tuple[str, ...]
+    units: str | None
+
+
+@patient
 def statistics_attributes(folder: Folder) -> dict[str, Any]:
     """The attributes of the current statistics, without importing zarr; empty if there are none."""
     try:
@@ -52,7 +66,7 @@ def open_group(folder: Folder, name: str, in_chunks: bool = True) -> "xarray.Dat
 def publish_store(
     inventory: Inventory,
     stage: Stage,
-    statistics: Mapping[str, Variable],
+    statistics: Mapping[str, Variable | Staged],
     attributes: Mapping[str, Any],
 ) -> None:
     """Make `inventory` the store's samples, and `statistics` its statistics, at once.
@@ -61,7 +75,8 @@ def publish_store(
     """
     folder, schema, count = inventory.folder, inventory.schema, len(inventory.points)
     refresh = statistics_attributes(folder).get("refresh", -1) + 1
-    shared = {"sample": Variable(np.arange(count), ("sample",)), **schema.coordinates}
+    shared: dict[str, Variable | Staged] = {"sample": Variable(np.arange(count), ("sample",))}
+    shared |= schema.coordinates
     shared |= {name: statistics[name] for name in schema.coordinates if name in statistics}
     named = {"parameter": Variable(np.array(list(inventory.study.parameters)), ("parameter",))}
 
@@ -124,7 +139,11 @@ class _GroupWriter:
         self._key_encoding = {"name": key_encoding, "separator": "."}
         self._members: dict[str, Metadata] = {}
 
-    def write(self, name: str, variable: Variable) -> None:
+    def write(self, name: str, variable: Variable | Staged) -> None:
+        if isinstance(variable, Staged):
+            path = self._declare_whole(name, variable, variable.shard.layout)
+            self._stage.move(variable.shard.path, path)
+            return
         values = np.asarray(variable.values)
         options: dict[str, Any] = {"dtype": str if values.dtype.kind == "U" else values.dtype}
         if values.dtype.kind == "f":
@@ -134,11 +153,11 @@ class _GroupWriter:
         elif values.ndim:
             layout = ShardLayout.choose(values.shape, values.dtype.str)
             options["chunks"] = layout.chunk
-            if layout.chunk_count > 1:  # one shard, like a sample's field
-                self._declare(name, variable.dims, variable.units, values.shape, layout, options)
-                prefix = "c." if self._key_encoding["name"] == "default" else ""
-                key = prefix + ".".join("0" * values.ndim)
-                self._publish(self._path / name / key, b"".join(layout.encode(values)[0]))
+            if (
+                layout.chunk_count > 1 and values.dtype.kind != "U"
+            ):  # one shard, like a sample's field
+                path = self._declare_whole(name, variable, layout)
+                self._publish_pieces(path, lambda: layout.pieces(values))
                 return
         files: dict[str, Any] = {}
         self._create(files, name, values.shape, variable.dims, variable.units, options)[...] = (
@@ -167,6 +186,14 @@ class _GroupWriter:
         for name in set(entries(self._path)) - {*self._members, "zarr.json"}:
             if not (self._stage.revoked or holds_shards(self._path / name)):
                 shutil.rmtree(self._path / name, ignore_errors=True)
+
+    def _declare_whole(self, name: str, variable: Variable | Staged, layout: ShardLayout) -> Path:
+        """An array that is one shard, which belongs at the path returned."""
+        fill = {"fill_value": np.nan} if np.dtype(layout.dtype).kind == "f" else {}
+        options = {"dtype": layout.dtype, **fill}
+        self._declare(name, variable.dims, variable.units, layout.shape, layout, options)
+        prefix = "c." if self._key_encoding["name"] == "default" else ""
+        return self._path / name / (prefix + ".".join("0" * len(layout.shape)))
 
     def _declare(
         self,
@@ -205,9 +232,16 @@ class _GroupWriter:
         return array
 
     def _publish(self, path: Path, content: bytes) -> None:
+        self._publish_pieces(path, lambda: [content])
+
+    def _publish_pieces(
+        self, path: Path, pieces: Callable[[], Iterable[bytes | memoryview]]
+    ) -> None:
         """Most files are the same at every refresh, and comparing is cheaper than an fsync."""
-        if not (path.exists() and path.read_bytes() == content):
-            self._stage.publish(path, content)
+        with contextlib.suppress(FileNotFoundError), path.open("rb") as file:
+            if all(file.read(len(each)) == each for each in pieces()) and not file.read(1):
+                return
+        self._stage.publish(path, pieces())
 
 
 def _group(attributes: Mapping[str, Any], members: Mapping[str, Metadata]) -> Metadata:

@@ -28,19 +28,27 @@ class Summary:
     error: list[float | None]
     samples: int | None = None  # format 1 does not tell: there, all outputs have the same
     suspects: list[int] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)  # on its maps
 
     @classmethod
     def of(cls, mean: NDArray[Any], std: NDArray[Any], error: NDArray[Any]) -> Self:
-        def known(number: float) -> float | None:
-            return number if math.isfinite(number) else None
+        brief = cls.of_norms(mean, error)
+        if mean.size > LISTED_VALUES:
+            return brief
+        means, stds, errors = (list(map(_known, x.ravel().tolist())) for x in (mean, std, error))
+        return cls(brief.relative_error, means, stds, errors)
 
+    @classmethod
+    def of_norms(cls, mean: NDArray[Any], error: NDArray[Any]) -> Self:
+        """Of a large output, from the norms of its parts. A part without values has NaN."""
         is_there = ~np.isnan(mean)
         size, miss = norm(mean[is_there]), norm(error[is_there])
-        relative = known(miss / size) if size else 0.0 if miss == 0 and is_there.any() else None
-        if mean.size > LISTED_VALUES:
-            return cls(relative, [], [], [])
-        means, stds, errors = (list(map(known, x.ravel().tolist())) for x in (mean, std, error))
-        return cls(relative, means, stds, errors)
+        relative = _known(miss / size) if size else 0.0 if miss == 0 and is_there.any() else None
+        return cls(relative, [], [], [])
+
+
+def _known(number: float) -> float | None:
+    return number if math.isfinite(number) else None
 
 
 @dataclass(frozen=True)
@@ -62,7 +70,9 @@ class Refresh:
 def norm(values: NDArray[Any]) -> float:
     """The 2-norm, also where the squares would leave the range of floats."""
     size = float(np.abs(values).max(initial=0))
-    return size * float(np.linalg.norm(values / size)) if 0 < size < math.inf else size
+    if not 0 < size < math.inf:
+        return size
+    return size * math.sqrt(np.square(values / size).sum())  # BLAS would sum by thread
 
 
 def history_of(attributes: Mapping[str, Any]) -> list[Refresh]:

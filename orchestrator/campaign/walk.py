@@ -15,6 +15,7 @@ import resource
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from types import SimpleNamespace
 from typing import Any, BinaryIO, Protocol, TypeVar
 
 import numpy as np
@@ -37,7 +38,7 @@ A = TypeVar("A", bound=Accumulator)
 
 def walk(
     shards: Sequence[Shard],
-    begin: Callable[[], A],
+    begin: Callable[[int], A],
     end: Callable[[int, A], None],
     *,
     bytes_per_cell: int,
@@ -59,7 +60,7 @@ def walk(
     waiting: dict[int, A] = {}
 
     def advance(samples: range, files: dict[int, BinaryIO], chunk: int) -> None:
-        accumulator = waiting.pop(chunk) if samples.start else begin()
+        accumulator = waiting.pop(chunk) if samples.start else begin(chunk)
         fields = np.empty((min(batch, len(samples)), 1, layout.chunk_size), layout.dtype)
         for some in in_parts(samples, batch):
             for sample, out in zip(some, fields, strict=False):
@@ -80,6 +81,18 @@ def walk(
                 list(pool.map(partial(advance, samples, files), chunks))
     for shard, seen in zip(shards, checksums, strict=True):
         shard.check_digest(seen)
+
+
+def visit(shards: Sequence[Shard], take: Callable[[int, int, NDArray[Any]], None]) -> None:
+    """A walk that accumulates nothing: `take(chunk, first, fields)`, on one thread and in order."""
+    walk(
+        shards,
+        lambda chunk: SimpleNamespace(add=partial(take, chunk)),
+        lambda *_: None,
+        bytes_per_cell=1,
+        batch=32,
+        threads=1,
+    )
 
 
 def in_parts(whole: range, size: int) -> list[range]:

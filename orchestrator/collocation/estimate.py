@@ -64,14 +64,11 @@ class Estimate:
         return find_suspects(self._rule)
 
     def quantile(self, probability: ArrayLike) -> Array:
-        levels = np.asarray(probability, float)
-        if not ((levels >= 0) & (levels <= 1)).all():
-            raise InputError(f"a quantile's probability lies from 0 to 1, unlike {levels}")
-        return np.asarray(np.quantile(self.draws, levels, axis=0))[()]
+        return np.asarray(np.quantile(self.draws, probabilities(probability), axis=0))[()]
 
     def exceedance(self, threshold: ArrayLike) -> Array:
         """The probability that the output is above `threshold`."""
-        limits = np.asarray(threshold, float)
+        limits = thresholds(threshold)
         shares = [(self.draws > limit).mean(axis=0) for limit in limits.ravel()]
         shaped = np.reshape(shares, (*limits.shape, *self.mean.shape))
         return np.where(np.isnan(self.mean), np.nan, shaped)[()]
@@ -87,6 +84,19 @@ class Estimate:
     @cached_property
     def _sobol(self) -> tuple[Array, Array]:
         return sobol_indices(self._rule)
+
+
+def probabilities(given: ArrayLike) -> Array:
+    levels = np.asarray(given, float)
+    if not ((levels >= 0) & (levels <= 1)).all():
+        raise InputError(f"a quantile's probability lies from 0 to 1, unlike {levels}")
+    return levels
+
+
+def thresholds(given: ArrayLike) -> Array:
+    if np.isnan(limits := np.asarray(given, float)).any():
+        raise InputError(f"a threshold is a number, unlike {limits}")
+    return limits
 
 
 def estimate(
@@ -133,8 +143,9 @@ def summarize(rule: Rule, shape: tuple[int, ...]) -> Estimate:
     weights, columns = rule.weights, rule.values
     shifted, share = columns - columns[0], variance_weights(rule)
     share = share / (share.sum() or 1)
-    variance = share @ (shifted - share @ shifted) ** 2
-    std = standard_deviation(variance, shifted.var(axis=0))
+    sizes = np.abs(shifted).max(axis=0)
+    scaled = shifted / np.where(sizes > 0, sizes, 1)  # so that no square overflows or vanishes
+    std = sizes * standard_deviation(share @ (scaled - share @ scaled) ** 2, scaled.var(axis=0))
     results = (weights @ shifted + weights.sum() * columns[0], std, rule.error)
     mean, std, error = (each.reshape(shape)[()] for each in results)
     return Estimate(mean, std, error, rule)

@@ -5,7 +5,7 @@ sums over the coarse points, under those points' own quadrature weights. The out
 weighted sum of fine samples: no grid is interpolated, and the coarse grid's bias does not enter.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +20,7 @@ from orchestrator.collocation.points.sequences import places_among
 from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.tuning.guided import tune_guided
 from orchestrator.collocation.tuning.space import Space
+from orchestrator.collocation.tuning.tuning import Problem
 
 _FEWEST_SAMPLES = 4  # with fewer, cross-validation cannot tell whether the coarse results help
 
@@ -29,6 +30,7 @@ class Guide:
 
     `blanks` are points in regions with no coarse result. They count among the `nodes`, and the
     features there include the parameters, so that those regions get samples and weight.
+    `fit` makes its rules from a label and a problem, for a caller that keeps what was tuned.
     """
 
     def __init__(
@@ -37,7 +39,9 @@ class Guide:
         values: Array,
         parameters: Mapping[str, Distribution],
         blanks: Array | None = None,
+        fit: Callable[[str, Problem], Rule] | None = None,
     ) -> None:
+        self._fit = fit
         self._points, self._features, self.parameters = points, standardized(values), parameters
         self.nodes = points if blanks is None else np.vstack([points, blanks])
         self._has_blanks = len(self.nodes) > len(points)
@@ -47,7 +51,7 @@ class Guide:
         """Never logarithmic, since features have both signs. So its weights suit any function."""
         if not self._has_blanks:
             return self._interpolant
-        return Rule(self.nodes, self._results_at(self.nodes), self.parameters, Method())
+        return self._rule_for("coarse and blanks", self.nodes, self._results_at(self.nodes))
 
     def features_at(self, points: Array) -> Array:
         if not self._has_blanks:
@@ -59,7 +63,12 @@ class Guide:
 
     @cached_property
     def _interpolant(self) -> Rule:
-        return Rule(self._points, self._features, self.parameters, Method())
+        return self._rule_for("coarse", self._points, self._features)
+
+    def _rule_for(self, label: str, nodes: Array, values: Array) -> Rule:
+        if self._fit:
+            return self._fit(label, Problem(nodes, values, self.parameters, Method()))
+        return Rule(nodes, values, self.parameters, Method())
 
     def _results_at(self, points: Array) -> Array:
         """As solved, or else interpolated."""

@@ -9,6 +9,7 @@ from orchestrator.campaign.interpolant import fit_rule
 from orchestrator.campaign.inventory import Inventory
 from orchestrator.campaign.manifest import write_points
 from orchestrator.campaign.shards import DamagedSampleError
+from orchestrator.campaign.tunings import Tunings
 from orchestrator.collocation.choice import (
     Knowledge,
     batch_size,
@@ -24,7 +25,8 @@ def choose_samples(inventory: Inventory, under_way: Collection[int], idle: int) 
     """Add a batch of points, enough for the `idle` slots. They are on disk when this returns."""
     parameters, present = inventory.study.parameters, inventory.points
     names = dict.fromkeys([*inventory.outputs, *(inventory.coarse or inventory).outputs])
-    known = [_knowledge(inventory, name) for name in names]
+    tunings = Tunings(inventory.folder, is_exact=True)  # or the points would depend on timing
+    known = [_knowledge(inventory, name, tunings) for name in names]
     solved = sorted({sample for name in inventory.outputs for sample in inventory.used(name)})
     failed = sorted(set(range(len(present))) - {*solved, *under_way, *inventory.exclusions})
     is_guided = any(each.guide for each in known)
@@ -38,11 +40,11 @@ def choose_samples(inventory: Inventory, under_way: Collection[int], idle: int) 
     return range(len(present), len(points))
 
 
-def _knowledge(inventory: Inventory, output: str) -> Knowledge:
-    guide, count = guide_of(inventory, output), len(inventory.readings.get(output, ()))
+def _knowledge(inventory: Inventory, output: str, tunings: Tunings) -> Knowledge:
+    guide, count = guide_of(inventory, output, tunings), len(inventory.readings.get(output, ()))
     if count and len(inventory.used(output)) >= fewest_to_adapt(len(inventory.study.parameters)):
         try:
-            return Knowledge(guide, fit_rule(inventory, output))
+            return Knowledge(guide, fit_rule(inventory, output, tunings=tunings))
         except DamagedSampleError:
             pass  # the next refresh has it repaired
     return Knowledge(guide, None)

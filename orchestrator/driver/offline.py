@@ -21,7 +21,7 @@ from orchestrator.driver.cancel import open_attempts
 from orchestrator.driver.repairs import withdraw
 from orchestrator.driver.replan import replan
 from orchestrator.errors import InputError
-from orchestrator.reduction.device import choose_device
+from orchestrator.reduction.device import on_device
 from orchestrator.reduction.refresh import refresh
 from orchestrator.study.revision import revised
 
@@ -33,7 +33,8 @@ def analyze(folder: Folder, settings: Mapping[str, Any]) -> list[DamagedSampleEr
     """
     with Lock(folder):
         before, stored = read_manifest(folder), read_points(folder)
-        manifest, points = replan(folder, before, revised(before.study, settings))
+        study = revised(before.study, settings, Inventory(folder, before).outputs)
+        manifest, points = replan(folder, before, study)
         write_manifest(folder, manifest)
         write_points(folder, points)
         try:
@@ -77,7 +78,8 @@ def clean(folder: Folder) -> tidying.Cleaning:
 
 
 def _refresh(folder: Folder) -> list[DamagedSampleError]:
-    damaged, busy = refresh(folder, choose_device("auto")).damaged, open_attempts(folder)
+    result, _ = on_device("auto", lambda processor: refresh(folder, processor))
+    damaged, busy = result.damaged, open_attempts(folder)
     manifest = read_manifest(folder)
     for damage in damaged:
         if damage.sample not in busy:

@@ -9,6 +9,7 @@ from typing import Any
 
 from distributed import Client, Future
 
+from orchestrator.campaign.atomic import SupersededError
 from orchestrator.campaign.folder import Folder, numbered
 from orchestrator.campaign.outages import is_there, patient
 from orchestrator.campaign.shards import DamagedSampleError
@@ -17,14 +18,14 @@ from orchestrator.driver.cluster import OWN_REDUCER
 from orchestrator.driver.worker_jobs import WorkerJobs
 from orchestrator.errors import InputError
 from orchestrator.reduction.device import on_device
-from orchestrator.reduction.refresh import Commit, RefreshResult, refresh
+from orchestrator.reduction.refresh import Commit, RefreshResult, abandon_refresh, refresh
 from orchestrator.study import profile
 
 log = logging.getLogger(__name__)
 # A reader's chunks outlive one more refresh, so this is the least time it has to load them.
 _SHORTEST_REST = 1.0
 _MOST_LOST_PASSES = 3
-_Outcome = tuple[RefreshResult, str | None]  # and why a GPU was not used
+_Outcome = tuple[RefreshResult | None, str | None]  # unless abandoned; and why no GPU was used
 
 
 def is_due(reduced: int, done: int, rested: float, last_pass: float, left: float) -> bool:
@@ -38,13 +39,21 @@ def is_due(reduced: int, done: int, rested: float, last_pass: float, left: float
 
 
 @patient
-def reduce(folder: Folder, device: profile.Device) -> _Outcome:
+def reduce(folder: Folder, device: profile.Device, is_final: bool = True) -> _Outcome:
     """The Dask task."""
-    return on_device(device, functools.partial(refresh, folder))
+    try:
+        return on_device(device, functools.partial(refresh, folder, is_final=is_final))
+    except SupersededError:
+        if is_final:
+            raise
+        return None, None
 
 
 class Reducer:
-    """One pass at a time, on a worker of `jobs` if there are such, and else in the driver."""
+    """One pass at a time, on a worker of `jobs` if there are such, and else in the driver.
+
+    A pass that starts once no solve is left is final: it tunes in full, and makes the maps.
+    """
 
     def __init__(
         self, folder: Folder, settings: profile.Reducer, client: Client, jobs: WorkerJobs | None
@@ -54,6 +63,7 @@ class Reducer:
         self._excluded: frozenset[int] = frozenset()
         self._expected: frozenset[Commit] = frozenset()
         self._pass: Future[Any] | None = None
+        self._is_final = self._is_pass_final = False
         self._worker, self._serial, self._lost_passes = OWN_REDUCER, itertools.count(), 0
         self._since, self._last_pass = time.monotonic() - _SHORTEST_REST, 0.0
         self._job_wanted_since: float | None = None
@@ -64,15 +74,18 @@ class Reducer:
         return self._reduced is not None
 
     def is_current(self, done: Set[Commit]) -> bool:
-        is_reduced = self._pass is None and self._reduced is not None and done <= self._reduced
-        return is_reduced and self._excluded == numbered(self._folder.exclusions, ".json")
+        return self._is_final and self._has_reduced(done)
 
     def collect(self) -> list[DamagedSampleError] | None:
         """If a pass has just ended, the damage that it found."""
         if not (outcome := self._outcome() if self._pass else None):
             return None
         result, why_on_the_cpu = outcome
+        if result is None:
+            self._pass, self._since = None, time.monotonic() - _SHORTEST_REST
+            return None
         self._tell(why_on_the_cpu)
+        self._is_final = result.is_final
         # Damage may be a file that does not show yet, so such a sample needs another pass.
         damaged = {each.sample for each in result.damaged}
         self._reduced = frozenset(each for each in result.commits if each[0] not in damaged)
@@ -85,11 +98,12 @@ class Reducer:
     def start_if_due(self, done: Set[Commit], seconds_left: float) -> None:
         rested = time.monotonic() - self._since
         if self._pass:
+            if not (seconds_left or self._is_pass_final):
+                abandon_refresh(self._folder)  # it would only delay the final one
             return
         reduced = len(self._reduced or ())
-        if self.is_current(done) or not is_due(
-            reduced, len(done), rested, self._last_pass, seconds_left
-        ):
+        is_current = self._has_reduced(done) if seconds_left else self.is_current(done)
+        if is_current or not is_due(reduced, len(done), rested, self._last_pass, seconds_left):
             if self._jobs and self._jobs.connected() and rested > self._settings.idle_timeout:
                 self._jobs.wanted, self._job_wanted_since = 0, None
         elif worker := self._choose_worker() if done else OWN_REDUCER:
@@ -97,10 +111,14 @@ class Reducer:
             device = self._settings.device
             if worker == OWN_REDUCER and self._settings.where == "job" and device == "gpu":
                 device = "auto"
-            key = f"reduce-{next(self._serial)}"
+            key, self._is_pass_final = f"reduce-{next(self._serial)}", not seconds_left
             self._pass = self._client.submit(
-                reduce, self._folder, device, key=key, workers=[worker]
+                reduce, self._folder, device, self._is_pass_final, key=key, workers=[worker]
             )
+
+    def _has_reduced(self, done: Set[Commit]) -> bool:
+        is_reduced = self._pass is None and self._reduced is not None and done <= self._reduced
+        return is_reduced and self._excluded == numbered(self._folder.exclusions, ".json")
 
     def _choose_worker(self) -> str | None:
         if self._jobs and self._jobs.obstacle:

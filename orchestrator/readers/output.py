@@ -51,6 +51,7 @@ _ENDINGS: dict[Format, str] = {
 }
 # After a restart, and with a file for each processor: out.e-s002, out.e.16.03.
 _EXODUS_NAME = re.compile(r"\.(?:e|exo|ex2)(?:-s\.?[\d*?]+|\*)?(?:(?:\.[\d*?]+){1,2})?$")
+MAP_KEYS = ("sobol_maps", "quantiles", "thresholds")
 _TIME_FOLDER = re.compile(r"(?:^|/)(?:[-+.\de*?]*[\d*?][-+.\de*?]*|\[[^/]*)/(?:[^/]+/)?[^/]+$")
 _PLAIN = ("table", "json", "npy", "raw")
 _KEY_FORMATS = {
@@ -109,6 +110,21 @@ def _window(written: object) -> object:
     return start, end
 
 
+def _levels(written: object) -> object:
+    levels = [
+        _finite(each) for each in (written if isinstance(written, list | tuple) else [written])
+    ]
+    if None in levels or len(set(levels)) < len(levels):
+        raise ValueError("give a list of numbers, each of them once")
+    return tuple(levels)
+
+
+def _probabilities(levels: tuple[float, ...]) -> tuple[float, ...]:
+    if not all(0 < each < 1 for each in levels):
+        raise ValueError("these are probabilities between 0 and 1: write 5% as 0.05")
+    return levels
+
+
 def _finite(written: object) -> float | None:
     number = parse_number(written) if isinstance(written, str) else written
     is_number = isinstance(number, int | float) and not isinstance(number, bool)
@@ -119,6 +135,7 @@ Times = Annotated[Literal["all"] | float | tuple[float, ...], BeforeValidator(_t
 Window = Annotated[
     tuple[float | Literal["start"], float | Literal["end"]], BeforeValidator(_window)
 ]
+Levels = Annotated[tuple[float, ...], BeforeValidator(_levels)]
 Pattern = Annotated[str, AfterValidator(_pattern)]
 Function = Annotated[str, AfterValidator(_function)]
 Word = Annotated[str, Field(min_length=1)]
@@ -153,6 +170,9 @@ class Output(Model):
     times: Times | None = None
     reduce: Reduction | None = None
     window: Window | None = None
+    sobol_maps: bool = False
+    quantiles: Annotated[Levels, AfterValidator(_probabilities)] = ()
+    thresholds: Levels = ()
 
     @model_validator(mode="after")
     def _one_way_to_read(self) -> Self:
@@ -234,6 +254,11 @@ class Output(Model):
         """By coordinate, the result of a function that would hold it."""
         named = {label: str(source) for label, source in (self.coordinates or {}).items()}
         return {name: name for name in self.axis_names} | named
+
+    @property
+    def maps(self) -> dict[str, object]:
+        """Those of the `MAP_KEYS` that ask for anything."""
+        return {key: value for key in MAP_KEYS if (value := getattr(self, key))}
 
     @property
     def parts(self) -> tuple[str | int, ...]:

@@ -101,7 +101,7 @@ def add_up(
     """`weights` is (samples, rules)."""
     walk(
         shards,
-        lambda: _Chunk(shards[0].layout.chunk_size, weights, shares),
+        lambda _: _Chunk(shards[0].layout.chunk_size, weights, shares),
         lambda chunk, done: receive(chunk, done.sums),
         bytes_per_cell=8 * (3 + 2 * weights.shape[1]),
         batch=_BATCH,

@@ -7,6 +7,7 @@ import numpy as np
 
 from orchestrator.campaign.interpolant import fit_points
 from orchestrator.campaign.inventory import Inventory
+from orchestrator.campaign.tunings import Tunings
 from orchestrator.collocation.statistics.spread import standard_deviation, variance_weights
 from orchestrator.readers.resampling.targets import spread
 from orchestrator.readers.variable import Variable
@@ -33,14 +34,16 @@ class MeanMesh:
         }
 
 
-def mean_mesh(inventory: Inventory, name: str, device: Processor) -> MeanMesh | None:
+def mean_mesh(
+    inventory: Inventory, name: str, device: Processor, tunings: Tunings
+) -> MeanMesh | None:
     """None for a mesh that is fixed. Raises `DamagedSampleError`.
 
     The points have a rule of their own, since they may depend on other parameters than the output.
     """
     if not (tracks := inventory.tracks(name)):
         return None
-    used, rule = inventory.used(name), fit_points(inventory, name)
+    used, rule = inventory.used(name), fit_points(inventory, name, tunings)
     own = rule.weights / rule.weights.sum()  # or the mesh would shrink towards the origin
     weights = np.stack([own, variance_weights(rule), np.full(len(used), 1 / len(used))])
     means, variances = {}, []

@@ -1,31 +1,29 @@
 """A refresh: solve the weights for the samples present, reduce them, and publish the result."""
 
-import math
+import contextlib
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any
 
-import numpy as np
-
-from orchestrator.campaign.atomic import Stage
+from orchestrator.campaign.atomic import Stage, SupersededError, revoke_stages
 from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.interpolant import estimate_small, fit_rule
+from orchestrator.campaign.interpolant import fit_rule, problem_of
 from orchestrator.campaign.inventory import Inventory
+from orchestrator.campaign.maps import wanted_maps
 from orchestrator.campaign.shards import DamagedSampleError
 from orchestrator.campaign.shelves import shelve
-from orchestrator.campaign.sketch import SKETCH_SIZE
 from orchestrator.campaign.store import publish_store, statistics_attributes
-from orchestrator.campaign.summary import Refresh, Summary, with_history
-from orchestrator.collocation.estimate import Estimate
-from orchestrator.collocation.statistics.coverage import voronoi_weights
-from orchestrator.collocation.statistics.spread import standard_deviation, variance_weights
-from orchestrator.readers.variable import Variable
-from orchestrator.reduction.mean_mesh import MeanMesh, mean_mesh
-from orchestrator.reduction.moments import weighted_moments
-from orchestrator.reduction.sums import Array
+from orchestrator.campaign.summary import Refresh, with_history
+from orchestrator.campaign.tunings import label_of
+from orchestrator.collocation.statistics.maps import Wanted
+from orchestrator.collocation.statistics.suspects import find_suspects
+from orchestrator.reduction.helpers import Helpers
+from orchestrator.reduction.mean_mesh import mean_mesh
+from orchestrator.reduction.moments import Processor
+from orchestrator.reduction.output import Reduced, reduce_output
+from orchestrator.reduction.tuner import Tuner
 
-Processor = Literal["cpu", "gpu"]
 Commit = tuple[int, int]  # a sample, and the attempt that wrote its record
 
 
@@ -34,103 +32,103 @@ class RefreshResult:
     commits: frozenset[Commit]  # those that it saw
     excluded: frozenset[int]
     damaged: list[DamagedSampleError]  # left out; the caller has them read or solved again
+    is_final: bool  # also if it need not have been, but had nothing to skip
 
 
-def refresh(folder: Folder, device: Processor) -> RefreshResult:
-    """The statistics depend on which samples are done, never on the order they came in."""
-    with Stage(folder.staging / "store") as stage:
-        inventory = Inventory(folder)
-        if inventory.manifest.is_coarse:
-            return _result(inventory, [])
-        shelve(folder, stage, inventory.records, *inventory.arrays())
-        estimates: dict[str, Estimate] = {}
-        coverages: dict[str, Array | None] = {}
-        meshes: dict[str, MeanMesh | None] = {}
-        bad_shards: list[DamagedSampleError] = []
-        for name in inventory.outputs:
-            while name not in estimates and inventory.used(name):
-                try:
-                    meshes[name] = mean_mesh(inventory, name, device)
-                    estimates[name], coverages[name] = _estimate(inventory, name, device)
-                except DamagedSampleError as error:
-                    bad_shards.append(error)
-                    inventory = inventory.without(error)
+def refresh(folder: Folder, device: Processor, *, is_final: bool = True) -> RefreshResult:
+    """Final statistics depend on which samples are done, never on the order they came in.
 
-        variables: dict[str, Variable] = {}
-        for name, estimate in estimates.items():
-            variables |= _variables(inventory, name, estimate, coverages[name])
-            if mesh := meshes[name]:
-                variables |= mesh.in_store(name, inventory.schema.outputs[name].labels)
-        publish_store(inventory, stage, variables, _attributes(inventory, estimates, device))
-    return _result(inventory, bad_shards)
+    Others are quicker: they start from the kernels of earlier refreshes, and have no maps.
+    """
+    with Stage(folder.staging / "store") as stage, Helpers() as helpers:
+        try:
+            tuner = Tuner(folder, helpers, may_hurry=not is_final)
+            return _Pass(Inventory(folder), stage, tuner, device, is_final).run()
+        except FileNotFoundError:
+            _check_not_revoked(stage)
+            raise
 
 
-def _result(inventory: Inventory, bad_shards: list[DamagedSampleError]) -> RefreshResult:
-    commits = frozenset((each.sample, each.attempt) for each in inventory.records.values())
-    damaged = [*inventory.damaged, *bad_shards]
-    return RefreshResult(commits, frozenset(inventory.exclusions), damaged)
+def abandon_refresh(folder: Folder) -> None:
+    """One that is under way publishes nothing more, and soon raises `SupersededError`."""
+    stages = folder.staging / "store"
+    with contextlib.suppress(OSError):  # then it only runs to its end
+        revoke_stages(stages, spare=stages)  # which keeps the folder, for one that is starting
 
 
-def _attributes(
-    inventory: Inventory, estimates: Mapping[str, Estimate], device: Processor
-) -> dict[str, Any]:
-    briefs, used = {}, set[int]()
-    for name, each in estimates.items():
-        used.update(samples := inventory.used(name))
-        brief = Summary.of(each.mean, each.std, each.error)
-        suspects = [samples[row] for row in each.suspects]
-        briefs[name] = replace(brief, samples=len(samples), suspects=suspects)
-    before, origin = statistics_attributes(inventory.folder), inventory.manifest.format_1
-    is_same_view = before.get("view", origin and origin.view) == inventory.view
-    summary = Refresh(len(used), time.time(), device, briefs)
-    return {
-        "method": {name: each.method for name, each in estimates.items()},
-        "view": inventory.view,
-        "basis": inventory.basis,
-        **with_history(before, summary, inventory.study.method, is_same_view),
-    }
+class _Pass:
+    def __init__(
+        self, inventory: Inventory, stage: Stage, tuner: Tuner, device: Processor, is_final: bool
+    ) -> None:
+        self._inventory, self._stage, self._tuner = inventory, stage, tuner
+        self._device, self._has_maps = device, is_final
+        self._bad_shards: list[DamagedSampleError] = []
+
+    def run(self) -> RefreshResult:
+        is_final = self._inventory.manifest.is_coarse or self._publish()
+        inventory = self._inventory
+        commits = frozenset((each.sample, each.attempt) for each in inventory.records.values())
+        damaged = [*inventory.damaged, *self._bad_shards]
+        return RefreshResult(commits, frozenset(inventory.exclusions), damaged, is_final)
+
+    def _publish(self) -> bool:
+        """Whether the statistics are final."""
+        first, stage = self._inventory, self._stage
+        shelve(first.folder, stage, first.records, *first.arrays())
+        # The sketches of a masked field may take a pass through its shards, which can wait.
+        plain = [name for name in first.forms if first.used(name) and not first.is_masked(name)]
+        self._tuner.work_ahead({label_of(first, name): problem_of(first, name) for name in plain})
+        outputs = {name: found for name in first.outputs if (found := self._of_intact(name))}
+
+        inventory = self._inventory
+        lacks_maps = not self._has_maps and any(wanted_maps(inventory, name) for name in outputs)
+        is_final = not (lacks_maps or self._tuner.has_hurried)
+        variables = {key: each for own in outputs.values() for key, each in own.variables.items()}
+        self._tuner.publish(stage)
+        publish_store(inventory, stage, variables, self._attributes(outputs) | {"final": is_final})
+        return is_final
+
+    def _of_intact(self, name: str) -> Reduced | None:
+        """Of the samples whose shards turn out undamaged, if any do."""
+        while self._inventory.used(name):
+            _check_not_revoked(self._stage)
+            try:
+                return self._reduced(name)
+            except DamagedSampleError as error:
+                self._bad_shards.append(error)
+                self._inventory = self._inventory.without(error)
+        return None
+
+    def _reduced(self, name: str) -> Reduced:
+        inventory, tuner, device = self._inventory, self._tuner, self._device
+        mesh = mean_mesh(inventory, name, device, tuner)
+        rule, used = fit_rule(inventory, name, tunings=tuner), inventory.used(name)
+        maps = wanted_maps(inventory, name) if self._has_maps else Wanted()
+        reduced = reduce_output(inventory, name, rule, self._stage, device, maps)
+        rows = tuner.remembered(
+            f"{label_of(inventory, name)} suspects",
+            (rule.nodes, rule.values, rule.weights),
+            lambda: find_suspects(rule),
+        )
+        of_mesh = mesh.in_store(name, inventory.schema.outputs[name].labels) if mesh else {}
+        summary = replace(reduced.summary, suspects=[used[row] for row in rows])
+        return replace(reduced, variables={**reduced.variables, **of_mesh}, summary=summary)
+
+    def _attributes(self, outputs: Mapping[str, Reduced]) -> dict[str, Any]:
+        inventory = self._inventory
+        used = {sample for name in outputs for sample in inventory.used(name)}
+        briefs = {name: each.summary for name, each in outputs.items()}
+        summary = Refresh(len(used), time.time(), self._device, briefs)
+        before, origin = statistics_attributes(inventory.folder), inventory.manifest.format_1
+        is_same_view = before.get("view", origin and origin.view) == inventory.view
+        return {
+            "method": {name: each.method for name, each in outputs.items()},
+            "view": inventory.view,
+            "basis": inventory.basis,
+            **with_history(before, summary, inventory.study.method, is_same_view),
+        }
 
 
-def _estimate(inventory: Inventory, name: str, device: Processor) -> tuple[Estimate, Array | None]:
-    """With the coverage, if the output is masked."""
-    shape, shards = inventory.forms[name].layout.shape, inventory.shards(name)
-    rule = fit_rule(inventory, name)
-    shares = voronoi_weights(rule) if inventory.is_masked(name) else None
-    if math.prod(shape) <= SKETCH_SIZE:
-        for shard in shards:
-            shard.read()  # the sketch is the output itself, but damage has to show
-        has_value = ~np.isnan([inventory.readings[name][s].values for s in inventory.used(name)])
-        covered = None if shares is None else (shares @ has_value).reshape(shape)
-        return estimate_small(inventory, name, rule), covered
-
-    equal, for_variance = np.full(len(shards), 1 / len(shards)), variance_weights(rule)
-    rules = [rule.weights, *[for_variance] * (for_variance is not rule.weights), equal]
-    moments = weighted_moments(shards, np.stack(rules), device, shares)
-    weighted, unweighted = moments.variance[-2:]
-    # The sketch gives the error of the whole field; it is shared out by each cell's spread.
-    spread = np.linalg.norm(rule.values.std(axis=0))
-    error = np.linalg.norm(rule.error) / (spread or 1) * np.sqrt(np.maximum(unweighted, 0))
-    std = standard_deviation(weighted, unweighted)
-    return Estimate(moments.mean[0], std, error, rule), moments.covered
-
-
-def _variables(
-    inventory: Inventory, name: str, estimate: Estimate, covered: Array | None
-) -> dict[str, Variable]:
-    output, weights = inventory.schema.outputs[name], np.zeros(len(inventory.points))
-    weights[inventory.used(name)] = estimate.weights
-    fields = {"mean": estimate.mean, "std": estimate.std, "error": estimate.error}
-    coverage = {}
-    if covered is not None:  # where all samples have a value it is 1, without rounding
-        whole = np.where(np.isnan(estimate.mean), covered, 1)
-        coverage[f"{name}_coverage"] = Variable(whole, output.dims)
-    return {
-        **coverage,
-        **{
-            f"{name}_{k}": Variable(values, output.dims, output.units)
-            for k, values in fields.items()
-        },
-        f"{name}_weight": Variable(weights, ("sample",)),
-        f"{name}_sobol_first": Variable(estimate.sobol_first, ("parameter",)),
-        f"{name}_sobol_total": Variable(estimate.sobol_total, ("parameter",)),
-    }
+def _check_not_revoked(stage: Stage) -> None:
+    if stage.revoked:
+        raise SupersededError("a newer refresh has taken over")

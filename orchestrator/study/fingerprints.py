@@ -5,10 +5,10 @@ import json
 from collections.abc import Mapping
 from pathlib import PurePath
 
-from orchestrator.readers.output import Output
+from orchestrator.readers.output import MAP_KEYS, Output
 
 # These keys label or summarize what was read, so changing them needs no new reading.
-_NOT_READ_WITH = {"units", "max_size"}
+_NOT_READ_WITH = {"units", "max_size", *MAP_KEYS}
 
 
 def fingerprint(value: object) -> str:

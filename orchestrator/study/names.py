@@ -5,6 +5,10 @@ from collections.abc import Collection
 TEMPLATE_NAMES = ("sample", "launcher", "ranks", "study_dir", "math")
 STORE_NAMES = ("sample", "done", "parameter")
 STATISTICS = ("mean", "std", "error", "weight", "sobol_first", "sobol_total")
+MAPS = (
+    "sobol_first_map", "sobol_total_map", "overshoot",
+    "quantile", "quantile_level", "exceedance", "exceedance_level",
+)  # fmt: skip
 _JINJA_WORDS = ("true", "false", "none", "self", "True", "False", "None", "not")
 _MAX_LENGTH = 100
 

@@ -1,11 +1,12 @@
 """A stored study with some keys set anew, and how these settings meet the study file later."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 from orchestrator.errors import InputError
+from orchestrator.readers.output import MAP_KEYS
 from orchestrator.study.definition import Origin
 from orchestrator.study.fingerprints import fingerprint
 from orchestrator.study.loading import read_toml, validate, with_settings
@@ -15,19 +16,26 @@ from orchestrator.suggestions import suggestion
 log = logging.getLogger(__name__)
 
 
-def revised(study: Study, settings: Mapping[str, Any]) -> Study:
-    """With `method.KEY`, a correlation, a parameter's key or a whole parameter replaced."""
+def revised(study: Study, settings: Mapping[str, Any], returned: Collection[str] = ()) -> Study:
+    """With `method.KEY`, a correlation, a parameter's key, a whole parameter or maps replaced.
+
+    `returned` are the outputs that a function gives without the study naming them.
+    """
     table, lasting = study.model_dump(exclude_none=True), dict[str, Any]()
     for key in settings:
         section, name, *rest = *key.split("."), ""
-        if (
+        if section == "outputs" and rest[0] in MAP_KEYS:
+            if name not in (known := [*study.outputs, *returned]):
+                raise InputError(f"--set {key}: there is no such output. {suggestion(name, known)}")
+        elif (
             section not in ("method", "parameters", "correlation")
             or not name
             or key == "method.points"
         ):
             raise InputError(
-                f"--set {key}: only method.KEY (but not points), parameters.NAME.KEY and "
-                "correlation.NAME.NAME can change here. For the rest, edit the study and resume"
+                f"--set {key}: only method.KEY (but not points), parameters.NAME.KEY, "
+                f"correlation.NAME.NAME and an output's {', '.join(MAP_KEYS)} can change here. "
+                "For the rest, edit the study and resume"
             )
         if section == "parameters" and name not in study.parameters:
             hint = suggestion(name, study.parameters)

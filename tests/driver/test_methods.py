@@ -105,9 +105,5 @@ def test_a_fields_sobol_indices_and_prediction_come_from_its_sketch(tmp_path):
     np.testing.assert_allclose(campaign.predict({"a": 1, "b": 0}).wave, np.sin(x), atol=1e-4)
     assert campaign.quantile("drag", 0.3) == pytest.approx(0.3, abs=1e-3)
     assert campaign.exceedance("drag", 0.9) == pytest.approx(0.1, abs=1e-3)
-    for call in (
-        lambda: campaign.quantile("wave", 0.5),
-        lambda: campaign.predict({"a": 2, "b": 0}),
-    ):
-        with pytest.raises(InputError, match=r"is a field|outside its distribution"):
-            call()
+    with pytest.raises(InputError, match="outside its distribution"):
+        campaign.predict({"a": 2, "b": 0})

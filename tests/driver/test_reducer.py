@@ -35,7 +35,7 @@ def test_a_refresh_is_a_named_task_and_a_record_that_vanishes_counts_as_damage(t
 
 
 def test_auto_goes_on_on_the_cpu_when_the_gpu_fails_in_a_pass(tmp_path, monkeypatch, caplog):
-    def refresh_on_a_sick_gpu(folder, processor):
+    def refresh_on_a_sick_gpu(folder, processor, is_final):
         if processor == "gpu":
             raise MemoryError("Out of memory allocating 8 bytes")  # as CuPy's is
         return refresh(folder, processor)

@@ -24,8 +24,8 @@ def variance_weights(rule: Rule) -> Array:
     weights that give the interpolant's means and covariances of the largest components."""
     count = len(rule.nodes)
     is_stable = np.abs(rule.weights).sum() <= _MOST_STABILITY_CONSTANT and not rule.logarithmic
-    scatter = np.linalg.norm(rule.error) * count**0.5
-    is_sharp = rule.values.shape[1] == 1 and scatter < _SHARP * rule.values.std()
+    scatter = np.hypot.reduce(rule.error) * count**0.5
+    is_sharp = rule.values.shape[1] == 1 and scatter < _SHARP * sample_std(rule.values)[0]
     if (
         (is_stable and not is_sharp)
         or rule.has_own_weights
@@ -51,6 +51,13 @@ def variance_weights(rule: Rule) -> Array:
     )
     missing = wanted.weights @ wanted.values - solved.mean(axis=0)
     return np.asarray(1 / count + np.linalg.lstsq(solved.T, missing, rcond=1e-4)[0])
+
+
+def sample_std(values: Array) -> Array:
+    """Of each column, with equal weights, also where squares would leave the range of floats."""
+    shifted = values - values[0]
+    sizes = np.abs(shifted).max(axis=0)
+    return np.asarray(sizes * (shifted / np.where(sizes > 0, sizes, 1)).std(axis=0))
 
 
 def standard_deviation(weighted: Array, unweighted: Array) -> Array:
