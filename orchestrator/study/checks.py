@@ -108,10 +108,8 @@ def _check_outputs(study: Definition) -> None:
             raise InputError(
                 f"outputs.{name}: a function returns its outputs: remove file and pattern"
             )
-        is_parsed = not (output.pattern or output.reader)
-        needs_vtk = is_parsed and "vtk" in map(output.format_of, output.files)
-        if needs_vtk and not importlib.util.find_spec("vtkmodules"):
-            raise InputError(f"outputs.{name}: VTK files need VTK. {missing_extra('vtk')}")
+        if output.needs_vtk and not importlib.util.find_spec("vtkmodules"):
+            raise InputError(f"outputs.{name}: its format needs VTK. {missing_extra('vtk')}")
 
 
 def _check_target(folder: Path, file: str) -> None:
