@@ -1,21 +1,84 @@
-"""Kill drivers and jobs 100 times on the private Slurm, and compare with an undisturbed run."""
+"""Kill drivers, jobs and steps on the private Slurm, and compare with an undisturbed run."""
 
+import contextlib
 import os
-import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import xarray
 
-import benchmarks.measuring  # noqa: F401 (puts colloc on PATH)
-from tests.chaos import run_with_chaos, undisturbed
-from tests.slurm_cluster import private_slurm
+from benchmarks.measuring import run_parts
+from benchmarks.release import release_colloc
+from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.manifest import FORMAT, read_manifest
+from orchestrator.campaign.records import solved_samples
+from tests import crashes
+from tests.chaos import Chaos, Outcome, run_with_chaos, undisturbed
+from tests.slurm_cluster import SlurmCluster, private_slurm, wait_until
+
+KILLS, SAMPLES = 30, 24
+
+
+def jobs(folder: Path) -> None:
+    _run(folder, "jobs")
+
+
+def packs(folder: Path) -> None:
+    _run(folder, "packs")
+
+
+def allocation(folder: Path) -> None:
+    _run(folder, "allocation")
+
+
+def upgrade(folder: Path) -> None:
+    """Release 1.0.0 begins the campaign, and its driver is killed with jobs in the queue."""
+    campaign = Folder(folder / "chaos/run")
+    with (
+        _slurm() as cluster,
+        contextlib.closing(Chaos(cluster, folder / "chaos", "jobs", SAMPLES, seed=1)) as chaos,
+    ):
+        chaos.program = release_colloc()
+        chaos.start()
+        wait_until(lambda: len(solved_samples(campaign)) >= SAMPLES // 3, "its solves", 600)
+        chaos.program, formats = ["colloc"], [read_manifest(campaign).format]
+        chaos.start()
+        chaos.kill(KILLS // 3, "solving")
+        chaos.finish()
+        if [*formats, read_manifest(campaign).format] != [1, FORMAT]:
+            raise RuntimeError("nothing was migrated")
+        _compare("upgrade", chaos.outcome(), folder)
+
+
+def every_change(folder: Path) -> None:
+    for name, prepare in {"migration": crashes.migration, "rereading": crashes.rereading}.items():
+        (top := folder / name).mkdir()
+        kills = crashes.sweep(top, prepare(top))
+        print(f"{name}: killed before each of {kills} changes to the files, and nothing was lost")
+
+
+@contextlib.contextmanager
+def _slurm() -> Iterator[SlurmCluster]:
+    with private_slurm() as cluster:
+        os.environ["SLURM_CONF"] = str(cluster.conf)
+        yield cluster
+
+
+def _run(folder: Path, way: str) -> None:
+    with _slurm() as cluster:
+        _compare(way, run_with_chaos(cluster, folder / "chaos", way, KILLS, SAMPLES, 1), folder)
+
+
+def _compare(name: str, outcome: Outcome, folder: Path) -> None:
+    print(f"{name}: {outcome.samples} samples, {outcome.added_outputs} outputs added")
+    for (phase, victim), count in sorted(outcome.kills.items()):
+        print(f"  while {phase}, {victim}: {count}")
+    if outcome.repeated or outcome.shared or outcome.duplicates:
+        raise RuntimeError(f"{outcome.repeated}, {outcome.shared}, twice: {outcome.duplicates}")
+    calm = undisturbed(folder / "calm", outcome.samples, outcome.added_outputs)
+    xarray.testing.assert_equal(outcome.statistics, calm)
+    print("  No solve repeated, no GPU shared, no job twice; the statistics are equal.", flush=True)
+
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch, private_slurm() as cluster:
-        os.environ["SLURM_CONF"] = str(cluster.conf)
-        outcome = run_with_chaos(cluster, Path(scratch, "chaos"), kills=100, samples=64, seed=1)
-        print(f"{outcome.samples} samples; kills: {dict(outcome.kills)}")
-        print(f"Finished solves repeated: {outcome.repeated}; duplicate jobs: {outcome.duplicates}")
-        calm = undisturbed(Path(scratch, "calm"), outcome.samples)
-        xarray.testing.assert_equal(outcome.statistics, calm)
-        print("The statistics equal the undisturbed run's, bit for bit.")
+    run_parts(__doc__, jobs, packs, allocation, upgrade, every_change)

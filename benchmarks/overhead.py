@@ -1,10 +1,13 @@
 """What the orchestration costs, on the private Slurm and locally. It needs root, like the tests."""
 
+import functools
 import os
 import resource
 import shutil
+import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -76,7 +79,8 @@ def job(folder: Path) -> None:
     print(f"A job's own work: {ours:.2f} s of CPU, {ours / peer:.1f} times an import of NumPy")
 
 
-def slurm(folder: Path) -> None:
+def packing(folder: Path) -> None:
+    """The median of three rounds, each with the peer and every size of pack in turn."""
     with private_slurm() as cluster:
         os.environ["SLURM_CONF"] = str(cluster.conf)
 
@@ -85,14 +89,29 @@ def slurm(folder: Path) -> None:
                 cluster.command("sbatch", "--output=/dev/null", "--wrap=true")
             wait_until(lambda: not cluster.jobs(), "an empty queue")
 
-        options = "--profile", "slurm", *ANY_PORT
-        quick = *options, "--set", "profile.poll_interval=1s", "--out", folder / "run"
-        peer, ours = (
-            timed(bare),
-            timed(lambda: colloc("run", shell_study(folder, samples=64), *quick)),
-        )
-        print(f"64 trivial jobs: {ours:.1f} s, {ours / peer:.1f} times a bare sbatch loop")
+        def ours(size: int) -> None:
+            out = tempfile.mkdtemp(dir=folder)
+            settings = (
+                "--set",
+                "profile.poll_interval=1s",
+                "--set",
+                f"profile.samples_per_job={size}",
+            )
+            study = shell_study(folder, samples=64)
+            colloc("run", study, "--profile", "slurm", *ANY_PORT, *settings, "--out", out)
 
+        ways = {"A bare sbatch loop": bare}
+        ways |= {f"samples_per_job = {size}": functools.partial(ours, size) for size in (1, 4, 8)}
+        rounds = [[timed(way) for way in ways.values()] for _ in range(3)]
+    seconds = [statistics.median(each) for each in zip(*rounds, strict=True)]
+    rows = [[name, each, each / seconds[0]] for name, each in zip(ways, seconds, strict=True)]
+    print_table(["64 trivial samples", "Seconds", "Over the loop"], rows)
+
+
+def slurm(folder: Path) -> None:
+    with private_slurm() as cluster:
+        os.environ["SLURM_CONF"] = str(cluster.conf)
+        options = "--profile", "slurm", *ANY_PORT
         held = "--set", "profile.directives=--hold", "--set", "profile.max_jobs=256"
         study = shell_study(folder, samples=1024)
         with driver("run", study, *options, *held, "--out", folder / "held") as process:
@@ -163,4 +182,4 @@ def _with_the_page_open(folder: Path, model: str) -> tuple[float, float, float]:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, job, slurm, local, fields, page)
+    run_parts(__doc__, job, packing, slurm, local, fields, page)

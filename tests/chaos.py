@@ -1,7 +1,12 @@
-"""A campaign on Slurm whose drivers and jobs are killed at random."""
+"""A campaign on Slurm whose drivers, jobs and job steps are killed at random."""
 
+import contextlib
+import os
 import random
+import shlex
+import signal
 import subprocess
+import sys
 import time
 from collections import Counter
 from dataclasses import dataclass
@@ -14,87 +19,191 @@ from orchestrator.campaign.lock import live_holder
 from tests.command_line import QUICK, colloc
 from tests.slurm_cluster import wait_until
 
-MODEL = """
-import pathlib, time, numpy as np
-def solve(p):
-    top, sample = pathlib.Path(p["top"]), pathlib.Path.cwd().name
-    if (pathlib.Path.cwd().parents[1] / "records" / f"{sample}.json").exists():
-        (top / f"repeated-{sample}").touch()
-    time.sleep(p["seconds"])
-    x = np.linspace(0, 1, 60**3).reshape(60, 60, 60)
-    return {"drag": p["a"] * p["b"], "wave": np.sin(3 * p["a"] * x + p["b"])}
+SOLVER = """
+import fcntl, os, pathlib, sys, time, numpy as np
+top, (a, b, seconds) = pathlib.Path(__file__).parent, map(float, sys.argv[1:])
+sample = pathlib.Path.cwd().name
+if (top / "run/records" / f"{sample}.json").exists():
+    (top / f"repeated-{sample}").touch()
+if "SLURMD_NODENAME" in os.environ:
+    gpu = open(top / "gpu-{SLURMD_NODENAME}-{CUDA_VISIBLE_DEVICES}".format(**os.environ), "w")
+    try:
+        fcntl.flock(gpu, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        (top / f"shared-{sample}").touch()
+time.sleep(seconds)
+x = np.linspace(0, 1, 60**3).reshape(60, 60, 60)  # too large for the driver to read it again
+np.savez("result.npz", drag=a * b, wave=np.sin(3 * a * x + b), ramp=a * x[:8] + b)
 """
 SETTINGS = *QUICK, "--set", "profile.command_timeout=3s", "--set", "profile.visibility_timeout=1s"
+WAYS = {
+    "jobs": ("--profile", "slurm", "--set", "profile.max_jobs=6"),
+    "packs": ("--profile", "slurm-packed", "--set", "profile.samples_per_job=3"),
+    "allocation": ("--profile", "slurm-allocation", "--set", "profile.checkpoint_time=5s"),
+}
 
 
 @dataclass
 class Outcome:
     statistics: xarray.Dataset
     samples: int
-    kills: Counter
+    added_outputs: int
+    kills: Counter  # by phase and victim
     repeated: list[str]  # the samples that were solved although they had a record
+    shared: list[str]  # the samples that found their GPU in use
     duplicates: list[str]  # the names of attempts that became more than one job
 
 
-def write_study(folder, seconds):
-    folder.mkdir()
-    (folder / "model.py").write_text(MODEL)
-    (folder / "study.toml").write_text(f"""
+def write_study(folder, samples, added_outputs, seconds=1, gpus=1):
+    """Each added output has a key of its own, and so has to be read from every solve."""
+    folder.mkdir(exist_ok=True)
+    (folder / "solver.py").write_text(SOLVER)
+    (folder / "readers.py").write_text(
+        "import numpy as np\n"
+        + "".join(f"def r{i}(f): return {i + 1} * np.load(f)['ramp']\n" for i in range(200))
+    )
+    added = (
+        f'outputs.ramp{i} = {{ file = "result.npz", reader = "readers.py:r{i}" }}'
+        for i in range(added_outputs)
+    )
+    (folder / "study.toml").write_text(
+        f"""
         name = "chaos"
-        samples = 1
+        samples = {samples}
         parameters.a = {{ distribution = "uniform", low = 0, high = 1 }}
         parameters.b = {{ distribution = "normal", mean = 0, std = 1 }}
-        constants = {{ top = "{folder}", seconds = {seconds} }}
-        solver.function = "model.py:solve"
-        resources = {{ retries = 1000, threads = 2 }}
-    """)
+        solver.commands = ["{sys.executable} {folder}/solver.py {{{{ a }}}} {{{{ b }}}} {seconds}"]
+        resources = {{ retries = 1000, threads = {1 + gpus}, gpus_per_node = {gpus} }}
+        outputs.drag = {{ file = "result.npz", variable = "drag" }}
+        outputs.wave = {{ file = "result.npz", variable = "wave" }}
+        """
+        + "\n".join(added)
+    )
     return "run", folder, "--out", folder / "run", *SETTINGS
 
 
-def undisturbed(folder, samples):
-    colloc(*write_study(folder, 0), "--samples", samples)
+def undisturbed(folder, samples, added_outputs):
+    colloc(*write_study(folder, samples, added_outputs, seconds=0, gpus=0))
     return Campaign.open(folder / "run").statistics
 
 
-def run_with_chaos(slurm, folder, kills, samples, seed):
-    """A campaign that ends before the last kill is extended."""
-    rng, done, names = random.Random(seed), Counter(), {}
-    arguments = *write_study(folder, 1), "--profile", "slurm", "--set", "profile.max_jobs=6"
+class OnLoginNode:
+    def __init__(self, slurm, folder, command):
+        self._process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
 
-    def start():
-        command = map(str, ["colloc", *arguments, "--samples", samples])
-        process = subprocess.Popen(list(command), stdout=subprocess.DEVNULL)
+    def exit_code(self):
+        return self._process.poll()
 
-        def is_at_work():
-            holder = live_holder(Folder(folder / "run"))
-            return process.poll() is not None or (holder and holder.pid == process.pid)
+    def close(self):
+        self._process.kill()
+        self._process.wait()
 
-        wait_until(is_at_work, "the driver")  # a kill during its imports would test nothing
-        return process
 
-    process = start()
-    try:
-        while done.total() < kills:
-            time.sleep(rng.uniform(0, 3))
-            names |= slurm.jobs("all")
-            victim, jobs = rng.choice(["driver", "job", "job by SIGKILL"]), list(slurm.jobs("R"))
-            if process.poll() is not None:
-                assert process.returncode == 0
-                samples += 8
-                process = start()
-            elif victim == "driver":
-                process.kill()
-                process.wait()
-                process, done[victim] = start(), done[victim] + 1
-            elif jobs:
-                signal = ["--signal=KILL", "--full"] * (victim != "job")
-                slurm.command("scancel", *signal, rng.choice(jobs))
-                done[victim] += 1
-        assert process.wait() == 0
-    finally:
-        process.kill()
-    campaign = Campaign.open(folder / "run")
-    ours = (name for name in (names | slurm.jobs("all")).values() if name.startswith("colloc-"))
-    twice = [name for name, count in Counter(ours).items() if count > 1 and name[-1].isdigit()]
-    repeated = [file.name for file in folder.glob("repeated-*")]
-    return Outcome(campaign.statistics, samples, done, repeated, twice)
+class InJob:
+    """The user's script starts a killed driver again, beside the solvers that it has left."""
+
+    def __init__(self, slurm, folder, command):
+        self._slurm, self._exit = slurm, folder / "exit"
+        self._exit.unlink(missing_ok=True)
+        again = f"while {shlex.join(command)}; code=$?; test $code = 137; do true; done"
+        size = "--nodes=2", "--ntasks-per-node=4", "--gres=gpu:2"
+        log = f"--output={folder}/allocation.log", "--open-mode=append"
+        script = f"--wrap={again}; echo $code > {self._exit}"
+        self._id = slurm.command("sbatch", "--parsable", *size, *log, script).strip()
+
+    def exit_code(self):
+        if self._id in self._slurm.jobs():
+            return None
+        code = self._exit.read_text().strip() if self._exit.exists() else ""
+        return int(code) if code not in ("", "75") else -signal.SIGKILL
+
+    def close(self):
+        self._slurm.command("scancel", self._id)
+
+
+class Chaos:
+    """`program` is the command of the next driver."""
+
+    def __init__(self, slurm, folder, way, samples, seed):
+        self.program, self.samples, self.added_outputs = ["colloc"], samples, 0
+        self._slurm, self._folder, self._way, self._rng = slurm, folder, way, random.Random(seed)
+        self._kills, self._names, self._driver = Counter(), {}, None
+        self._earlier = slurm.jobs("all")
+
+    def kill(self, count, phase):
+        """A campaign that ends before the last kill gains samples, or in "reading" an output."""
+        victims = ["driver", "job", "job by SIGKILL", "step"][: 3 if self._way == "jobs" else 4]
+        goal, victim = self._kills.total() + count, self._rng.choice(victims)
+        while self._kills.total() < goal:
+            if not self._keep_driving():
+                self.added_outputs += phase == "reading"
+                self.samples += 8 * (phase != "reading")
+                self.start()
+            time.sleep(self._rng.uniform(0, 3))
+            self._names |= self._slurm.jobs("all")
+            if self._strike(victim):
+                self._kills[phase, victim] += 1
+            victim = self._rng.choice(victims)
+
+    def finish(self):
+        while self._keep_driving():
+            self._names |= self._slurm.jobs("all")
+            time.sleep(0.5)
+
+    def start(self):
+        """Returns once it is at work: a kill during its imports would test nothing."""
+        self.close()
+        arguments = write_study(self._folder, self.samples, self.added_outputs)
+        command = list(map(str, [*self.program, *arguments, *WAYS[self._way]]))
+        place = InJob if self._way == "allocation" else OnLoginNode
+        self._driver = driver = place(self._slurm, self._folder, command)
+        wait_until(lambda: self._holder() or driver.exit_code() is not None, "the driver", 300)
+
+    def close(self):
+        if self._driver:
+            self._driver.close()
+
+    def outcome(self):
+        jobs = self._names | self._slurm.jobs("all")
+        names = Counter(name for id, name in jobs.items() if id not in self._earlier)
+        twice = [name for name, count in names.items() if count > 1 and name[-1].isdigit()]
+        flagged = ([f.name for f in self._folder.glob(f"{x}-*")] for x in ("repeated", "shared"))
+        statistics = Campaign.open(self._folder / "run").statistics
+        return Outcome(statistics, self.samples, self.added_outputs, self._kills, *flagged, twice)
+
+    def _keep_driving(self):
+        """False once the campaign is complete."""
+        code = self._driver.exit_code()
+        assert code in (None, 0, -signal.SIGKILL, -signal.SIGTERM), f"the driver gave {code}"
+        if code:
+            self.start()
+        return code != 0
+
+    def _strike(self, victim):
+        """False if there is none to be had."""
+        if victim == "driver":
+            if holder := self._holder():
+                with contextlib.suppress(ProcessLookupError):
+                    os.kill(holder.pid, signal.SIGKILL)
+            return bool(holder)
+        steps = self._slurm.command("squeue", "--steps", "-h", "-o%i").split()
+        targets = (
+            [s for s in steps if s[-1].isdigit()] if victim == "step" else [*self._slurm.jobs("R")]
+        )
+        if targets:
+            how = {"job": [], "step": ["--signal=KILL"]}.get(victim, ["--signal=KILL", "--full"])
+            self._slurm.command("scancel", *how, self._rng.choice(targets))
+        return bool(targets)
+
+    def _holder(self):
+        return live_holder(Folder(self._folder / "run"))
+
+
+def run_with_chaos(slurm, folder, way, kills, samples, seed):
+    """Half of the kills come during the solves, and half as they are read for a new output."""
+    with contextlib.closing(Chaos(slurm, folder, way, samples, seed)) as chaos:
+        chaos.start()
+        for phase in ("solving", "reading"):
+            chaos.kill(kills // 2, phase)
+            chaos.finish()
+        return chaos.outcome()

@@ -79,6 +79,10 @@ class Folder:
         return self.root / "attempts"
 
     @property
+    def idle(self) -> Path:
+        return self.root / "idle"
+
+    @property
     def logs(self) -> Path:
         return self.root / "logs"
 

@@ -33,8 +33,8 @@ def idle_in_packs(attempts: Iterable[tuple[str, float]]) -> float:
 
 
 def idle_in_allocations(folder: Folder) -> Idle:
-    names = (name for name in entries(folder.root / "idle") if not name.startswith("."))
-    return _total(Idle(**json.loads((folder.root / "idle" / name).read_bytes())) for name in names)
+    names = (name for name in entries(folder.idle) if not name.startswith("."))
+    return _total(Idle(**json.loads((folder.idle / name).read_bytes())) for name in names)
 
 
 def _total(parts: Iterable[Idle]) -> Idle:
@@ -45,7 +45,7 @@ class IdleLog:
     """Of one driver's time in a job with so many cores and GPUs."""
 
     def __init__(self, folder: Folder, cores: int, gpus: int) -> None:
-        self._file = folder.root / "idle" / f"{secrets.token_hex(6)}.json"
+        self._file = folder.idle / f"{secrets.token_hex(6)}.json"
         self._cores, self._gpus, self._idle = cores, gpus, Idle()
         self._counted = self._written = time.monotonic()
         self._lock = threading.Lock()

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from orchestrator.campaign.folder import Folder
 from orchestrator.cuda import visible_gpus
+from orchestrator.driver.executors.choice import executor_for
 from orchestrator.driver.start import run
 from orchestrator.errors import CollocError
 from orchestrator.gpu_check.findings import FILE, Findings
@@ -62,9 +63,10 @@ def try_gpus(study: Study, profile: Profile, out: Path | None) -> Iterator[str]:
 
 def _places(study: Study, profile: Profile, flow_ranks: int) -> Iterator[_Place]:
     reducer, has_gpus = profile.reducer, bool(study.resources.gpus)
-    if has_gpus or (profile.is_local and visible_gpus()):  # where `auto` takes one unasked
+    are_the_same = executor_for(profile, study).shows_own_gpus
+    if has_gpus or (are_the_same and visible_gpus()):  # where `auto` takes one unasked
         yield _Place("a solve", profile, study.resources, flow_ranks)
-    if profile.is_local or reducer.device == "cpu":
+    if are_the_same or reducer.device == "cpu":
         return
     if reducer.where == "driver":
         if visible_gpus():

@@ -46,6 +46,7 @@ _LIMIT_OF_ONE_JOB = r"(QOS|Assoc)Max\w+Per(Job|Node)|QOSMin|MaxMemPerLimit"
 _NEVER = re.compile(rf"{_LIMIT_OF_ONE_JOB}|BadConstraints|(Account|QOS)NotAllowed")
 _SEE_THE_PARTITION = re.compile(r"Partition(TimeLimit|NodeLimit|Config)")
 _STUCK = re.compile(r"launch.failed.requeued.held|JobHoldMaxRequeue")
+_ABOUT_THREADS = "hint", "threads-per-core", "ntasks-per-core"  # of which only one may be given
 _GONE = re.compile(r"Invalid job id|already (completing|finished)")
 _ANSWERS = Vocabulary(
     passing=(
@@ -84,7 +85,11 @@ class Slurm:
         options = {
             "output": _log_pattern(str(request.log)),
             "open-mode": "append",
-            **(_size_of_pack(resources, request.pack) if request.pack else self._size(resources)),
+            **(
+                self._size_of_pack(resources, request.pack)
+                if request.pack
+                else self._size(resources)
+            ),
             "time": resources.walltime and math.ceil(resources.walltime / 60),
             "partition": profile.queue,
             "account": profile.account,
@@ -163,6 +168,22 @@ class Slurm:
             "mem": resources.memory and f"{math.ceil(resources.memory / 2**20)}M",
         }
 
+    def _size_of_pack(self, resources: Resources, samples: int) -> dict[str, object]:
+        """A task stands for what one sample needs of one node, so no node's size need be known."""
+        tasks = samples * resources.nodes
+        memory = resources.memory and math.ceil(resources.memory / 2**20 / resources.cores_per_node)
+        is_ours_to_say = parse_options(self._profile.directives).keys().isdisjoint(_ABOUT_THREADS)
+        return {
+            "nodes": resources.nodes > 1 and f"{resources.nodes}-{tasks}",
+            "use-min-nodes": resources.nodes > 1,  # of a range, Slurm would take the most
+            "ntasks": tasks,
+            "cpus-per-task": resources.cores_per_node,
+            # A step gets whole cores, so samples that shared one would run one after the other.
+            "ntasks-per-core": int(is_ours_to_say),
+            "gpus-per-task": resources.gpus_per_node,
+            "mem-per-cpu": memory and f"{memory}M",
+        }
+
     def _squeue(self, clusters: str, fields: str, *filters: str) -> list[list[str]]:
         """Each row begins with its cluster, which only a listing with headers names."""
         # By user and not by id: squeue's exit code for unknown ids depends on how many there are.
@@ -197,20 +218,6 @@ class Slurm:
 
     def _run(self, *command: str) -> subprocess.CompletedProcess[str]:
         return call(*command, timeout=self._profile.command_timeout)
-
-
-def _size_of_pack(resources: Resources, samples: int) -> dict[str, object]:
-    """A task stands for what one sample needs of one node, so no node's size need be known."""
-    tasks = samples * resources.nodes
-    memory = resources.memory and math.ceil(resources.memory / 2**20 / resources.cores_per_node)
-    return {
-        "nodes": resources.nodes > 1 and f"{resources.nodes}-{tasks}",
-        "use-min-nodes": resources.nodes > 1,  # of a range, Slurm would take the most
-        "ntasks": tasks,
-        "cpus-per-task": resources.cores_per_node,
-        "gpus-per-task": resources.gpus_per_node,
-        "mem-per-cpu": memory and f"{memory}M",
-    }
 
 
 def _info(row: list[str], partitions: dict[str, Partition]) -> JobInfo:

@@ -15,6 +15,7 @@ class Node:
     cores: int
     gpus: int = 0
     memory: int | None = None  # none if the scheduler does not count it
+    threads_per_core: int = 1  # `cores` counts them, and one attempt gets all those of a core
 
     def __str__(self) -> str:
         memory = f", {format_size(self.memory)}" if self.memory else ""
@@ -62,8 +63,7 @@ class Pool:
         # Small ones fill the gaps. Wide ones take the emptiest nodes, which keeps the rest even.
         roomy.sort(key=lambda free: (len(free.gpus), len(free.cores)), reverse=nodes > 1)
         place = tuple(
-            free if takes_all else Share(free.node, free.cores[:cores], free.gpus[:gpus], memory)
-            for free in roomy[:nodes]
+            free if takes_all else _part_of(free, cores, gpus, memory) for free in roomy[:nodes]
         )
         for share in place:
             free = self._free[share.node.name]
@@ -102,6 +102,11 @@ def no_room(needs: Resources, nodes: Iterable[Node]) -> str:
     wanted = Node("", needs.cores_per_node, needs.gpus_per_node, needs.memory)
     there = "; ".join(f"{node.name} with {node}" for node in nodes)
     return f"a sample needs {needs.nodes} × ({wanted}), and this job has {there}"
+
+
+def _part_of(free: Share, cores: int, gpus: int, memory: int) -> Share:
+    cores += -cores % free.node.threads_per_core
+    return Share(free.node, free.cores[:cores], free.gpus[:gpus], memory)
 
 
 def _all_of(node: Node) -> Share:

@@ -7,7 +7,8 @@ import os
 import re
 import shlex
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from orchestrator.errors import CollocError, InputError
@@ -16,7 +17,7 @@ from orchestrator.sample.solve import local_launcher
 from orchestrator.schedulers.commands import call
 from orchestrator.schedulers.job import UnknownAnswerError
 from orchestrator.steps.job import Clock, confine
-from orchestrator.steps.places import Node, Place
+from orchestrator.steps.places import Node, Place, Pool
 from orchestrator.study.profile import Profile
 from orchestrator.study.resources import Resources
 from orchestrator.study.study import Study
@@ -69,12 +70,18 @@ class SlurmJob:
 
     def nodes(self) -> list[Node]:
         listing = self._ask("scontrol", "--details", "show", "job", str(self._id))
-        if nodes := parse_nodes(listing):
+        names = ",".join(share[0] for share in _SHARES.findall(listing))
+        rows = self._ask("sinfo", "--all", "--Node", "--noheader", f"--nodes={names}", "-o%N %Z")
+        threads = {name: int(count) for name, count in re.findall(r"(\S+) (\d+)", rows)}
+        if nodes := parse_nodes(listing, threads):
             return nodes
         raise UnknownAnswerError(f"scontrol lists no nodes for job {self._id}")
 
     def nodes_of_pack(self, needs: Resources, samples: int) -> list[Node]:
-        return self.nodes()
+        nodes, part = self.nodes(), Resources(threads=needs.cores_per_node)
+        if Pool(nodes).room_for(part) >= samples * needs.nodes:
+            return nodes
+        return [replace(node, threads_per_core=1) for node in nodes]  # this site deals out threads
 
     def clock(self) -> Clock | None:
         listing = self._ask("scontrol", "show", "job", str(self._id))
@@ -162,18 +169,18 @@ def _is_in_a_step() -> bool:
     return "SLURM_STEP_ID" in os.environ
 
 
-def parse_nodes(listing: str) -> list[Node]:
-    """From `scontrol --details show job`."""
-    return [
-        Node(
-            name,
-            len(_numbers(cores)),
-            sum(map(int, re.findall(r"\bgpu(?::[^:(,]+)?:(\d+)(?=[(,]|$)", gres))),
-            int(megabytes) * 2**20 or None,
-        )
-        for names, cores, megabytes, gres in _SHARES.findall(listing)
-        for name in expand_hosts(names)
-    ]
+def parse_nodes(listing: str, threads_per_core: Mapping[str, int]) -> list[Node]:
+    """From `scontrol --details show job`. Slurm gives a step whole cores."""
+    counts_whole_cores = re.search(r"ReqB:S:C:T=\S*:1\s", listing)  # --hint=nomultithread
+    nodes = []
+    for names, ids, megabytes, gres in _SHARES.findall(listing):
+        gpus = sum(map(int, re.findall(r"\bgpu(?::[^:(,]+)?:(\d+)(?=[(,]|$)", gres)))
+        for name in expand_hosts(names):
+            cpus, threads = len(_numbers(ids)), threads_per_core.get(name, 1)
+            if counts_whole_cores:
+                cpus, threads = cpus // threads, 1
+            nodes.append(Node(name, cpus, gpus, int(megabytes) * 2**20 or None, threads))
+    return nodes
 
 
 def expand_hosts(listed: str) -> list[str]:

@@ -2,11 +2,9 @@ import shutil
 import time
 
 import pytest
-import xarray
 
 from orchestrator import Campaign
 from orchestrator.campaign.attempts import Cause, read_ledger
-from tests.chaos import run_with_chaos, undisturbed
 from tests.command_line import HOLD, QUICK, SLOW_AT_FIRST, colloc, driver, shell_study, solves
 from tests.slurm_cluster import wait_until
 
@@ -84,9 +82,3 @@ def test_a_sample_out_of_memory_is_retried_with_more_up_to_the_cap(slurm, tmp_pa
     colloc("run", study, *ON_SLURM, "--set", "profile.max_memory=3GB", "--out", tmp_path / "run")
     assert [each.failure.cause for each in attempts(tmp_path / "run", 0)[:2]] == [Cause.MEMORY] * 2
     assert Campaign.open(tmp_path / "run").samples.megabytes.values.tolist() == [3072]
-
-
-def test_random_kills_end_in_an_undisturbed_runs_statistics(slurm, tmp_path):
-    outcome = run_with_chaos(slurm, tmp_path / "chaos", kills=6, samples=12, seed=0)
-    xarray.testing.assert_equal(outcome.statistics, undisturbed(tmp_path / "calm", outcome.samples))
-    assert outcome.repeated == outcome.duplicates == []

@@ -29,7 +29,8 @@ _OUTSIDE = (
 
 
 class Allocation:
-    waits_in_threads, adopts_jobs = True, False
+    waits_in_threads = True
+    adopts_jobs = shows_own_gpus = False
     prologue: tuple[str, ...] = ()
     cause_of_dead_worker = Cause.LOST
 

@@ -41,6 +41,7 @@ class Executor(Protocol):
     # Whether an attempt is a thread of the driver that waits, and not a task for another process.
     waits_in_threads: bool
     adopts_jobs: bool
+    shows_own_gpus: bool  # whether a solver sees the driver's GPUs without asking for any
     prologue: tuple[str, ...]  # what a worker runs before each solve, for lack of a job script
     cause_of_dead_worker: Cause  # of one that dies as it solves
 

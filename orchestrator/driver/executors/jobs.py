@@ -38,6 +38,7 @@ _JOB_START = '"$(($(date +%s) - SECONDS))"'
 
 class Jobs:
     waits_in_threads = adopts_jobs = True
+    shows_own_gpus = False
     prologue: tuple[str, ...] = ()
     cause_of_dead_worker = Cause.LOST
 

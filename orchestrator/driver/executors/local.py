@@ -27,6 +27,7 @@ from orchestrator.study.study import Study
 
 class Local:
     waits_in_threads = adopts_jobs = False
+    shows_own_gpus = True
     cause_of_dead_worker = Cause.SOLVER  # on a cluster it may as well have been the node
 
     def __init__(self, profile: Profile, study: Study) -> None:

@@ -16,7 +16,7 @@ from orchestrator.study.study import Study
 
 
 class Pilots:
-    waits_in_threads = adopts_jobs = False
+    waits_in_threads = adopts_jobs = shows_own_gpus = False
     prologue: tuple[str, ...] = ()
     cause_of_dead_worker = Cause.LOST
 
