@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from orchestrator.readers.conform import UNNAMED
+from orchestrator.readers.onto import SPACE, coordinate_names
 from orchestrator.readers.output import Output
 from orchestrator.readers.request import Request
 from orchestrator.readers.tables import Table, TableKeys, read_table
@@ -151,12 +152,20 @@ def _is_by_step(table: Table, column: int, chosen: list[str]) -> bool:
 
 def _named_like_dims(table: Table, output: Output, own: Columns) -> dict[str, Variable]:
     coordinates = {}
-    for dim in output.dims or ():
+    for dim in (*(output.dims or ()), *_wanted_by_onto(output)):
         if dim in (output.coordinates or {}) or (column := table.find(dim)) is None:
             continue
         if column not in own or table.name(column) == dim:  # the dim t is not the variable T
             coordinates[dim] = _coordinate(table, column, dim)
     return coordinates
+
+
+def _wanted_by_onto(output: Output) -> list[str]:
+    """Unless `coordinates` chooses, with all of space: or a cloud would be flattened silently."""
+    names = [name for name in coordinate_names(output.onto) if not names_time(name)]
+    if set(names) & set(SPACE) and not output.coordinates:
+        names += SPACE
+    return [name for name in names if name not in output.variables]
 
 
 def _coordinate(table: Table, column: int, dim: str) -> Variable:

@@ -20,7 +20,7 @@ from pydantic import (
 from orchestrator.model import Model
 from orchestrator.quantities import Size
 from orchestrator.readers.endings import unknown_ending
-from orchestrator.readers.onto import Onto, coordinate_names
+from orchestrator.readers.onto import Onto, coordinate_names, split_time
 from orchestrator.readers.patterns import compile_pattern
 from orchestrator.readers.text import parse_number
 from orchestrator.suggestions import same_spelling
@@ -162,6 +162,7 @@ class Output(Model):
     offset: NonNegativeInt | None = None
     max_size: Size | None = None
     onto: Onto | None = None
+    interpolation: Literal["cell", "linear"] = "cell"  # of cell data
     mesh: Literal["fixed", "moving"] = "fixed"
     masked: bool = False
     part: (
@@ -230,6 +231,8 @@ class Output(Model):
 
     @model_validator(mode="after")
     def _one_common_mesh(self) -> Self:
+        if self.interpolation != "cell" and self.onto is None:
+            raise ValueError("interpolation tells how cell data goes onto other points: add onto")
         if self.onto is not None and self.mesh == "moving":
             raise ValueError(
                 'give onto for statistics at fixed points, or mesh = "moving" for statistics by '
@@ -293,6 +296,8 @@ class Output(Model):
     @property
     def is_quick_to_read(self) -> bool:
         """From a small file: in no time, and with no library that could crash."""
+        if isinstance(self.onto, str) or split_time(self.onto)[0]:
+            return False
         if self.pattern or not self.files:
             return True
         return not self.reader and all(self.format_of(file) in _PLAIN for file in self.files)

@@ -111,6 +111,39 @@ def test_cell_data_is_that_of_the_tetrahedron_with_no_negative_weight(tmp_path):
     assert found.values.tolist() == weights.min(axis=1).argmax(axis=0).tolist()
 
 
+INNER = [0.22, 0.37, 0.5, 0.68, 0.79]
+FINE = {
+    "hexahedra": lambda: meshes.moved(meshes.blocks(vtk.VTK_HEXAHEDRON, (8, 9, 8)), warp),
+    "tetrahedra": lambda: meshes.moved(meshes.blocks(vtk.VTK_TETRA, (8, 8, 8)), warp),
+    "triangles": lambda: meshes.moved(meshes.blocks(vtk.VTK_TRIANGLE, (9, 8, 1)), warp),
+    "graded slab": lambda: meshes.curvilinear((9, 12, 2), lambda p: p ** [1, 1.5, 1]),
+    "rectilinear": lambda: meshes.rectilinear(*[np.linspace(0, 1, 9) ** 1.5] * 3),
+}
+
+
+@pytest.mark.parametrize("kind", FINE)
+def test_linear_interpolation_of_cell_data_is_exact_away_from_the_boundary(tmp_path, kind):
+    mesh = FINE[kind]()
+    file = write(tmp_path / "f.vtu", mesh, cell=linear(*meshes.centres_of(mesh).T))
+    z = 0 if kind == "triangles" else 0.5
+    found = onto(tmp_path, file, {"x": INNER, "y": INNER, "z": z}, interpolation="linear")
+    assert_allclose(found.values, linear_within(INNER, INNER, [z])[..., 0], rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize("kind", FINE)
+def test_it_neither_overshoots_a_front_nor_moves_a_mask(tmp_path, kind):
+    mesh = FINE[kind]()
+    x, y, _ = meshes.centres_of(mesh).T
+    file = write(tmp_path / "f.vtu", mesh, cell=np.where(y > 0.6, np.nan, x + y > 0.7))
+    axis = list(np.linspace(-0.1, 1.1, 40))
+    target = {"x": axis, "y": axis, "z": 0 if kind == "triangles" else 0.47}
+    steps = onto(tmp_path, file, target, masked=True).values
+    slopes = onto(tmp_path, file, target, masked=True, interpolation="linear").values
+    assert np.array_equal(np.isnan(steps), np.isnan(slopes))
+    assert_allclose([np.nanmin(slopes), np.nanmax(slopes)], [0, 1], atol=1e-8)
+    assert ((slopes > 0.1) & (slopes < 0.9)).any()
+
+
 def test_a_curved_field_in_tetrahedra_is_interpolated_as_vtk_does(tmp_path):
     mesh = SOLIDS["tetrahedra"]()
     file = write(tmp_path / "f.vtu", mesh, point=lambda x, y, z: np.sin(3 * x) * y + z**2)
@@ -241,6 +274,15 @@ def test_a_tables_columns_are_scattered_points(tmp_path):
     assert_allclose(found.values, linear_within(ACROSS, ACROSS), **EXACT)
     with pytest.raises(OutputError, match="several values at one x: name y in `onto` too"):
         onto(tmp_path, file, {"x": UNIT}, coordinates=columns)
+
+
+def test_columns_named_like_the_targets_axes_need_no_key(tmp_path):
+    x, y, z = np.array(list(np.ndindex(2, 2, 2)), float).T
+    file = table(tmp_path, x=x, y=y, z=z, f=linear(x, y, z))
+    found = onto(tmp_path, file, {"x": 0.2, "y": 0.3, "z": [0.4]})
+    assert_allclose(found.values, [linear(0.2, 0.3, 0.4)], **EXACT)
+    with pytest.raises(OutputError, match="also differ in z"):
+        onto(tmp_path, file, {"x": 0.2, "y": 0.3})
 
 
 def test_arrays_take_their_coordinates_from_their_neighbours(tmp_path):

@@ -55,6 +55,12 @@ def within_cells(edges: NDArray[Any], wanted: Array) -> Bracket:
     return Bracket(cell, cell, weight * 0)
 
 
+def between_centres(edges: NDArray[Any], wanted: Array) -> Bracket:
+    """The outer halves of the outermost cells have those cells' values."""
+    centres = (edges[:-1] + edges[1:].astype(float)) / 2
+    return between_points(centres, np.clip(wanted, centres.min(), centres.max()))
+
+
 def interpolate_along(values: NDArray[Any], brackets: Sequence[Bracket]) -> Array:
     """Multilinear in the last axes of `values`, one for each bracket. Those have one shape."""
     shape = (*values.shape[: -len(brackets)], *brackets[0].weight.shape)

@@ -13,6 +13,7 @@ from orchestrator.readers.resampling import kernels
 from orchestrator.readers.resampling.axes import Array, rounding_of
 from orchestrator.readers.resampling.geometry import Geometry, of_scatter, spanning_axes
 from orchestrator.readers.resampling.kernels import LEAF, Faces, Stencils, Tree
+from orchestrator.readers.resampling.to_points import at_points
 
 Positions = Mapping[str, NDArray[Any]]  # flat, by coordinate
 # Two meshes of one curved wall do not coincide. Cells that turn by 45° are off by a tenth of their
@@ -22,12 +23,18 @@ _THINNEST = 1e-3  # of the longest extent: in a thinner direction, rounding is t
 
 
 def in_cells(
-    geometry: Geometry, nodes: Positions, wanted: Positions, values: NDArray[Any], by_cell: bool
+    geometry: Geometry,
+    nodes: Positions,
+    wanted: Positions,
+    values: NDArray[Any],
+    by_cell: bool,
+    smooth: bool = False,
 ) -> tuple[Array, list[str]]:
     """(K, P) `values` at the wanted points as (K, Q), with NaN outside; and remarks.
 
     A coordinate of the `nodes` that is not `wanted` is one in which the mesh is one cell thick, or
-    one that follows from the others, like the height of a wall.
+    one that follows from the others, like the height of a wall. Cell data is constant in each cell,
+    unless it is to be `smooth`.
     """
     if by_cell and (is_blank := np.isnan(values).all(axis=0)[geometry.origin]).any():
         rest = np.flatnonzero(~is_blank)  # another block's cells may lie in the same place
@@ -52,8 +59,13 @@ def in_cells(
     result, cells = np.full((len(values), len(targets)), np.nan), found.places[:, 0]
     if by_cell:
         result[:, cells >= 0] = values[:, geometry.origin[cells[cells >= 0]]]
-    else:
-        kernels.interpolate(mesh, found, np.ascontiguousarray(values, float), result)
+    if not by_cell:
+        own = np.ascontiguousarray(values, float)
+        kernels.interpolate(mesh, found, own, np.empty((0, 0)), result)
+    elif smooth:  # next to a masked cell it leaves the cell's value
+        own = np.ascontiguousarray(values[:, geometry.origin], float)
+        corners = at_points(mesh, _is_thickness(*_boxes(mesh)), own)
+        kernels.interpolate(mesh, found, corners, own, result)
     remarks = []
     if (farthest := distance[cells >= 0].max(initial=0)) > 1:
         remarks.append(
@@ -69,7 +81,10 @@ def among_points(nodes: Positions, wanted: Positions, values: NDArray[Any]) -> A
     """Like `in_cells`, for scattered points. They have values within their convex hull."""
     rounding = _roundings(nodes)
     if others := [name for name in nodes if name not in wanted and _varies(nodes, name, rounding)]:
-        raise ValueError(f"its points also differ in {others[0]}: name {others[0]} in `onto` too")
+        raise ValueError(
+            f"its points also differ in {others[0]}: name {others[0]} in `onto` too. If they are "
+            f"one surface, name only {' and '.join(wanted)} in `coordinates`"
+        )
     unit = np.array([rounding[name] for name in wanted])
     if set(wanted) <= set(SPACE):
         unit[:] = unit.max()  # good triangles are a matter of true distances
@@ -145,8 +160,12 @@ def _locate(
 
 def _sizes(low: Array, high: Array) -> Array:
     """The cells' diagonals, without the thickness of a 2-D case, which is arbitrary."""
-    is_thickness = low.max(axis=0) < high.min(axis=0)
-    return np.asarray(np.linalg.norm((high - low)[:, ~is_thickness], axis=1))
+    return np.asarray(np.linalg.norm((high - low)[:, ~_is_thickness(low, high)], axis=1))
+
+
+def _is_thickness(low: Array, high: Array) -> NDArray[np.bool_]:
+    """By axis, whether one plane across it cuts all cells."""
+    return np.asarray(low.max(axis=0) < high.min(axis=0))
 
 
 def _faces(geometry: Geometry, points: NDArray[Any]) -> Faces:

@@ -263,8 +263,11 @@ def approach(
 
 
 @_compiled
-def interpolate(mesh: Faces, found: Stencils, values: Array, out: Array) -> None:
-    """From (K, P) `values` at the mesh's points to the (K, Q) points that were found."""
+def interpolate(mesh: Faces, found: Stencils, values: Array, centres: Array, out: Array) -> None:
+    """From (K, P) `values` at the mesh's points to the (K, Q) points that were found.
+
+    `centres` are the (K, C) values of the cells themselves, or empty if they have none.
+    """
     for point in range(len(found.places)):
         cell, own_face = found.places[point, 0], found.places[point, 1]
         if cell < 0:
@@ -279,6 +282,9 @@ def interpolate(mesh: Faces, found: Stencils, values: Array, out: Array) -> None
                     mean += values[row, mesh.corners[place]] / (last - first)
                 of_cell += mean / (end - start)
                 of_face = mean if face == own_face else of_face
+            if centres.size:
+                of_cell = centres[row, cell]
+                of_face = of_cell if end - start == 1 else of_face
             a, b = values[row, found.places[point, 2]], values[row, found.places[point, 3]]
             terms, total, absent = (of_cell, of_face, a, b), 0.0, 0.0
             for column in range(4):

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -16,24 +16,32 @@ from orchestrator.readers.resampling.targets import Sites
 from orchestrator.readers.variable import Variable
 
 
+class _Manner(NamedTuple):
+    may_miss: bool  # no point need have a value
+    smooth: bool = False  # cell data is interpolated too
+
+    @classmethod
+    def of(cls, output: Output) -> Self:
+        return cls(output.masked, output.interpolation == "linear")
+
+
 def in_space(variable: Variable, output: Output, mesh_file: Path | None) -> Variable:
     """Onto all of the output's `onto` but its times. `mesh_file` is the one that it may name."""
     if mesh_file:
-        return _onto_sites(variable, _in_file(Source(variable), mesh_file), output.masked)
-    return _onto_table(variable, split_time(output.onto)[0], output.masked)
+        return _onto_sites(variable, _in_file(Source(variable), mesh_file), _Manner.of(output))
+    return _onto_table(variable, split_time(output.onto)[0], _Manner.of(output))
 
 
 def in_time(variable: Variable, output: Output) -> Variable:
-    return _onto_table(variable, split_time(output.onto)[1], output.masked)
+    return _onto_table(variable, split_time(output.onto)[1], _Manner.of(output))
 
 
-def _onto_table(variable: Variable, table: Mapping[str, Any], may_miss: bool) -> Variable:
-    """If it `may_miss`, no point need have a value."""
+def _onto_table(variable: Variable, table: Mapping[str, Any], manner: _Manner) -> Variable:
     if not table:
         return variable
     if isinstance(target := parse_target(table), Grid):
-        return _onto_grid(variable, target, may_miss)
-    return _onto_sites(variable, targets.at_probes(target), may_miss)
+        return _onto_grid(variable, target, manner)
+    return _onto_sites(variable, targets.at_probes(target), manner)
 
 
 def _in_file(source: Source, path: Path) -> Sites:
@@ -44,7 +52,7 @@ def _in_file(source: Source, path: Path) -> Sites:
         raise ValueError(f"{path.name}, the mesh of `onto`: {error}") from None
 
 
-def _onto_grid(variable: Variable, grid: Grid, may_miss: bool) -> Variable:
+def _onto_grid(variable: Variable, grid: Grid, manner: _Manner) -> Variable:
     """Coordinates that share no dim are independent, and are interpolated one after the other."""
     source = Source(variable)
     labels = _labels(source, grid.axes)
@@ -56,11 +64,11 @@ def _onto_grid(variable: Variable, grid: Grid, may_miss: bool) -> Variable:
         groups.append(sorted([name, *(other for group in linked for other in group)]))
     for group in groups:
         sites = targets.on_grid({name: grid.axes[name] for name in group})
-        variable = _interpolated(variable, sites, may_miss)
+        variable = _interpolated(variable, sites, manner)
     return _without_thin_axes(variable, source, labels.values())
 
 
-def _onto_sites(variable: Variable, sites: Sites, may_miss: bool) -> Variable:
+def _onto_sites(variable: Variable, sites: Sites, manner: _Manner) -> Variable:
     source = Source(variable)
     # VTK's points have a z, which a variable in a plane need not have.
     positions = {
@@ -68,7 +76,7 @@ def _onto_sites(variable: Variable, sites: Sites, may_miss: bool) -> Variable:
         for name, each in sites.positions.items()
         if name != "z" or source.label_of(name) or np.ptp(each)
     }
-    result = _interpolated(variable, replace(sites, positions=positions), may_miss)
+    result = _interpolated(variable, replace(sites, positions=positions), manner)
     return _without_thin_axes(result, source, _labels(source, positions).values())
 
 
@@ -77,7 +85,9 @@ def _without_thin_axes(variable: Variable, source: Source, labels: Iterable[str]
     named = set(labels)
     for name, middle in source.thin_axes().items() if named & set(SPACE) else ():
         if name not in named:
-            variable = _interpolated(variable, targets.on_grid({name: np.array(middle)}), True)
+            variable = _interpolated(
+                variable, targets.on_grid({name: np.array(middle)}), _Manner(may_miss=True)
+            )
     return variable
 
 
@@ -94,16 +104,18 @@ def _labels(source: Source, names: Iterable[str]) -> dict[str, str]:
     return labels
 
 
-def _interpolated(variable: Variable, sites: Sites, may_miss: bool) -> Variable:
+def _interpolated(variable: Variable, sites: Sites, manner: _Manner) -> Variable:
     """The sites' dims take the place of those along which their coordinates run."""
     source = Source(variable)
     labels = _labels(source, sites.positions)
     used = source.dims_of(labels.values())
     if len(used) > 1 and series.is_time(dim := used[0]) and dim not in labels.values():
-        return _time_by_time(variable, dim, sites)
-    values, remarks = source.at({labels[name]: each for name, each in sites.positions.items()})
+        return _time_by_time(variable, dim, sites, manner._replace(may_miss=True))
+    values, remarks = source.at(
+        {labels[name]: each for name, each in sites.positions.items()}, manner.smooth
+    )
     is_absent = np.isnan(values)
-    if is_absent.all() and not may_miss:
+    if is_absent.all() and not manner.may_miss:
         spans = (
             f"{name} from {source.nodes[label].values.min():.6g} to "
             f"{source.nodes[label].values.max():.6g}"
@@ -134,10 +146,10 @@ def _interpolated(variable: Variable, sites: Sites, may_miss: bool) -> Variable:
     )
 
 
-def _time_by_time(variable: Variable, dim: str, sites: Sites) -> Variable:
+def _time_by_time(variable: Variable, dim: str, sites: Sites, manner: _Manner) -> Variable:
     """For a grid that moves in time."""
     count = variable.values.shape[variable.dims.index(dim)]
-    steps = [_interpolated(series.take(variable, dim, row), sites, True) for row in range(count)]
+    steps = [_interpolated(series.take(variable, dim, row), sites, manner) for row in range(count)]
     return replace(
         steps[0],
         values=np.stack([step.values for step in steps]),

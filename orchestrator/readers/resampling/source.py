@@ -1,6 +1,6 @@
 """Where a variable's values lie, and so which kind of interpolation it gets."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -58,7 +58,7 @@ class Source:
             if name in SPACE and each.dims == (name,) and each.values.size <= most
         }
 
-    def at(self, wanted: Mapping[str, Array]) -> tuple[Array, list[str]]:
+    def at(self, wanted: Mapping[str, Array], smooth: bool) -> tuple[Array, list[str]]:
         """The values, whose other dims come before the axes of `wanted`; and remarks."""
         dims, own = self.dims_of(wanted), self.variable.dims
         values = np.moveaxis(self.variable.values, list(map(own.index, dims)), range(-len(dims), 0))
@@ -67,20 +67,30 @@ class Source:
             if all((dim,) in by_dim for dim in dims):
                 labels = [by_dim[dim,] for dim in dims]
                 remarks = [remark for label in labels for remark in self._check_order(label)]
-                brackets = [self._bracket(label, wanted[label]) for label in labels]
-                return axes.interpolate_along(values, brackets), remarks
+                return self._along_axes({k: wanted[k] for k in labels}, values, smooth), remarks
         others, shape = values.shape[: -len(dims)], next(iter(wanted.values())).shape
         rows = values.reshape(np.prod(others, dtype=int), -1)
-        result, remarks = self._in_space(dims, {k: x.ravel() for k, x in wanted.items()}, rows)
+        flat = {label: each.ravel() for label, each in wanted.items()}
+        result, remarks = self._in_space(dims, flat, rows, smooth)
         return result.reshape((*others, *shape)), remarks
 
     def _has_corners(self, coordinate: Variable) -> bool:
         return coordinate.values.shape != tuple(self._sizes[dim] for dim in coordinate.dims)
 
-    def _bracket(self, label: str, wanted: Array) -> axes.Bracket:
-        own = self.nodes[label]
-        bracket = axes.within_cells if self._has_corners(own) else axes.between_points
-        return bracket(own.values, wanted)
+    def _along_axes(self, wanted: Mapping[str, Array], values: NDArray[Any], smooth: bool) -> Array:
+        def interpolated(in_cells: Callable[[NDArray[Any], Array], axes.Bracket]) -> Array:
+            brackets = []
+            for label, positions in wanted.items():
+                own = self.nodes[label]
+                bracket = in_cells if self._has_corners(own) else axes.between_points
+                brackets.append(bracket(own.values, positions))
+            return axes.interpolate_along(values, brackets)
+
+        steps = interpolated(axes.within_cells)
+        if not (smooth and self.by_cell):
+            return steps
+        slopes = interpolated(axes.between_centres)  # the cells alone say where there is a value
+        return np.where(np.isnan(steps + slopes), steps, slopes)
 
     def _check_order(self, label: str) -> list[str]:
         """Rows that are no series or profile along the coordinate must not pass for one."""
@@ -109,7 +119,7 @@ class Source:
         return bool(own and own.dims == dims and np.ptp(own.values) > axes.rounding_of(own.values))
 
     def _in_space(
-        self, dims: list[str], wanted: Mapping[str, Array], rows: NDArray[Any]
+        self, dims: list[str], wanted: Mapping[str, Array], rows: NDArray[Any], smooth: bool
     ) -> tuple[Array, list[str]]:
         from orchestrator.readers.resampling import cells  # a series should not wait for numba
 
@@ -131,7 +141,7 @@ class Source:
         else:
             mesh = geometry.of_grid(shape) if len(dims) > 1 or self.variable.nodes else None
         if mesh is not None:
-            return cells.in_cells(mesh, nodes, wanted, rows, self.by_cell)
+            return cells.in_cells(mesh, nodes, wanted, rows, self.by_cell, smooth)
         if self.by_cell:  # of a cloud, in which each point is a cell
             corners, offsets = (
                 self.variable.coordinates[f"mesh_{name}"].values
