@@ -1,10 +1,13 @@
 """What a reader of the statistics has to know."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from orchestrator.campaign.coarse_remarks import coarse_remarks
 from orchestrator.campaign.inventory import Inventory
+from orchestrator.campaign.masks import masks_differ
+from orchestrator.campaign.sketch import count_gaps
 from orchestrator.campaign.status import Status
 
 _LISTED_SAMPLES = 20
@@ -26,6 +29,7 @@ def remarks(status: Status) -> list[str]:
     return [
         *notes,
         *_of_exclusions(inventory),
+        *_of_masks(inventory),
         *_of_maps(status),
         *reading_remarks(inventory),
         *coarse_remarks(status),
@@ -103,6 +107,28 @@ def _of_suspects(status: Status) -> Iterator[str]:
             f"Warning: sample {sample} is a suspect: the other samples predict its "
             f"{', '.join(names)} badly. It still counts. If its log shows a bad run, "
             f"leave it out with `colloc exclude CAMPAIGN {sample}`."
+        )
+
+
+def _of_masks(inventory: Inventory) -> Iterator[str]:
+    """One run that ended early takes its missing times from all, and must not go unnoticed."""
+    for name, form in inventory.forms.items():
+        readings = {sample: inventory.readings[name][sample] for sample in inventory.used(name)}
+        if not masks_differ(list(readings.values())):
+            continue
+        counts = {sample: count_gaps(each.gaps) for sample, each in readings.items()}
+        size, least, most = math.prod(form.layout.shape), min(counts.values()), max(counts.values())
+        worst = [sample for sample, count in counts.items() if count == most]
+        which = f"sample{'s' * (len(worst) > 1)} {listed(worst)}"
+        if size == 1:
+            lack = f"There is none in {which}"
+        elif least == most:
+            lack = f"Each lacks {most:,} of {size:,}, in different places"
+        else:
+            lack = f"They lack {least:,} to {most:,} of {size:,}, the most in {which}"
+        yield (
+            f"{name} has statistics only where all samples have a value. {lack}. "
+            f"{name}_coverage is the probability of a value."
         )
 
 

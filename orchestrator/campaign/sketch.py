@@ -37,12 +37,19 @@ def sketch_parts(parts: NDArray[Any], positions: NDArray[np.intp]) -> NDArray[np
 
 
 def gaps_of(values: NDArray[Any]) -> str:
-    """Which cells have no value: their bits for a small output, else a hash. Empty if none."""
+    """Which cells have no value, or empty: a small output's bits, else their count and a hash."""
     absent = np.isnan(values).ravel()
     if not absent.any():
         return ""
     bits = np.packbits(absent).tobytes()
-    return bits.hex() if absent.size <= SKETCH_SIZE else hashlib.sha256(bits).hexdigest()[:16]
+    if absent.size <= SKETCH_SIZE:
+        return bits.hex()
+    return f"{np.count_nonzero(absent)}:{hashlib.sha256(bits).hexdigest()[:16]}"
+
+
+def count_gaps(gaps: str) -> int:
+    count, is_hashed, _ = gaps.partition(":")
+    return int(count) if is_hashed else int(gaps or "0", 16).bit_count()
 
 
 def with_gaps(own_sketch: NDArray[np.float64], gaps: str) -> NDArray[np.float64]:

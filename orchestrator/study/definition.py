@@ -13,7 +13,7 @@ from orchestrator.collocation.parameters.joint import Joint, check_method_suits
 from orchestrator.errors import InputError
 from orchestrator.model import Model
 from orchestrator.readers.output import Function, Output, Pattern, Word
-from orchestrator.study.names import check_store_names, check_template_names
+from orchestrator.study.names import check_points_names, check_store_names, check_template_names
 from orchestrator.study.resources import Resources
 from orchestrator.suggestions import suggestion
 
@@ -142,6 +142,7 @@ class Definition(Model):
         check_template_names(self.parameters, self.constants)
         dims = [dim for output in self.outputs.values() for dim in output.dims or ()]
         check_store_names(self.parameters, self.outputs, dims)
+        check_points_names(self.moving_outputs, [*self.parameters, *self.outputs, *dims])
         for name in self.method.scale if isinstance(self.method.scale, dict) else ():
             if name not in self.parameters:
                 hint = suggestion(name, self.parameters)
@@ -180,6 +181,10 @@ class Definition(Model):
     def folder(self) -> Path:
         """What relative paths in the study start from."""
         return self.origin.file.parent if self.origin else Path.cwd()
+
+    @property
+    def moving_outputs(self) -> list[str]:
+        return [name for name, each in self.outputs.items() if each.mesh == "moving"]
 
     def functions(self) -> dict[str, str]:
         """Every `file.py:function` that the study names, by its key."""

@@ -1,5 +1,6 @@
 """Which names a study may use."""
 
+import itertools
 from collections.abc import Collection
 
 TEMPLATE_NAMES = ("sample", "launcher", "ranks", "study_dir", "math")
@@ -31,6 +32,15 @@ def check_template_names(parameters: Collection[str], constants: Collection[str]
             check_name(name, kind, (*TEMPLATE_NAMES, *_JINJA_WORDS))
     if both := sorted(set(parameters) & set(constants)):
         raise ValueError(f"{both[0]!r} is both a parameter and a constant: remove one of them")
+
+
+def check_points_names(moving: Collection[str], names: Collection[str]) -> None:
+    """The store has `NAME_points...` for each output whose mesh is `moving`."""
+    for output, name in itertools.product(moving, names):
+        if f"{name}_".startswith(f"{output}_points_"):
+            raise ValueError(
+                f"{name!r} is taken by the moving mesh of {output}: rename one of them"
+            )
 
 
 def check_store_names(

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from orchestrator import Campaign, Study
 from orchestrator.campaign.exclusions import exclude
 from orchestrator.campaign.overview import result_rows
+from orchestrator.campaign.remarks import remarks
 from orchestrator.driver.importing import import_runs
 from orchestrator.reduction.refresh import refresh
 from tests.campaign.solved import problems, solved
@@ -65,6 +66,17 @@ def test_excluding_the_driest_sample_gives_its_cells_back(tmp_path):
     exclude(campaign.folder, 6, "")  # a = 7/8
     refresh(campaign.folder, "cpu")
     assert_array_equal(np.isnan(campaign.statistics.level_mean), x <= 3 / 8)
+
+
+@SMALL_AND_LARGE
+def test_a_run_that_ended_early_is_named(tmp_path, cells):
+    def write(folder, a):
+        (folder / "h.csv").write_text(f"t,h\n0,0\n{0.5 if a == 0.25 else 1},1\n")
+
+    onto = {"time": {"from": 0, "to": 1, "count": cells}}
+    campaign = solved(tmp_path, {"h": {"file": "h.csv", "variable": "h", "onto": onto}}, write, 2)
+    (remark,) = remarks(campaign.status())
+    assert f"They lack 0 to {cells // 2} of {cells:,}, the most in sample 1." in remark
 
 
 def test_a_masked_entry_has_no_number_anywhere(tmp_path):

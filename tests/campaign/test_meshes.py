@@ -137,6 +137,11 @@ def test_the_same_field_may_stand_under_two_names(tmp_path):
     assert samples.u[0].values.tolist() == samples.v[0].values.tolist() == [0.5, 1]
 
 
+def test_the_name_of_a_moving_meshs_points_is_taken(tmp_path):
+    with pytest.raises(ValueError, match="'p_points' is taken by the moving mesh of p"):
+        solved(tmp_path, {"p": MOVING, "p_points": FIELD}, morphed)
+
+
 def test_a_profile_moves_with_its_column_whether_that_is_whole_or_not(tmp_path):
     def solve(folder, a):
         profile = {"x": [0, 1 if a == 0.5 else 2 * a], "f": [1, 2]}
