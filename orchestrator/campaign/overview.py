@@ -62,7 +62,7 @@ def result_rows(status: Status) -> list[tuple[str, ...]]:
         if len(summary.mean) != math.prod(shape):
             relative = summary.relative_error
             error = "unknown" if relative is None else f"{100 * relative:.3g}% of its norm"
-            rows.append((name, " × ".join(map(str, shape)), "", error, *rest))
+            rows.append((name, " × ".join(map(str, shape)) + " values", "", error, *rest))
             continue
         entries = zip(
             entry_labels(name, shape), summary.mean, summary.std, summary.error, strict=True

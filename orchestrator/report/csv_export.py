@@ -14,7 +14,7 @@ from orchestrator.campaign.atomic import write_atomically
 from orchestrator.campaign.overview import entry_labels
 from orchestrator.campaign.status import Status
 from orchestrator.campaign.summary import LISTED_VALUES
-from orchestrator.report.domain_choice import domain_of
+from orchestrator.report.domain_choice import domain_of, domains_of
 from orchestrator.report.domains.section import Line, with_units
 from orchestrator.report.parameters import columns_of
 from orchestrator.report.results import Result, results_of
@@ -26,8 +26,8 @@ def write_tables(status: Status, statistics: xarray.Dataset, file: Path) -> list
     """The samples go to `file`, and each line to a file beside it."""
     written = [_write(file, _samples(status, statistics))]
     for name, result in results_of(statistics).items():
-        if result.is_drawn and isinstance(line := domain_of(result), Line):
-            written.append(_write(file.with_stem(f"{file.stem}-{name}"), _along(result, line)))
+        if result.is_drawn and isinstance(domain_of(result), Line):
+            written.append(_write(file.with_stem(f"{file.stem}-{name}"), _along(result)))
     return written
 
 
@@ -55,14 +55,18 @@ def _samples(status: Status, statistics: xarray.Dataset) -> Columns:
     return columns
 
 
-def _along(result: Result, line: Line) -> Columns:
+def _along(result: Result) -> Columns:
     """A row for each place, and for a profile in time, for each time and place."""
     columns, times = defaultdict[str, list[object]](list), result.times
-    is_place = np.isfinite(line.axis.positions)
-    places = {line.axis.label: line.axis.positions}
-    places |= {label: line.trace(each) for label, each in _positions(result).items()}
-    for step, time in enumerate(times.positions if times else [0]):
-        block = {times.label: np.full(len(is_place), time)} if times else {}
+    lines = domains_of(result, range(len(times.positions) if times else 1))
+    for step, line in lines.items():
+        assert isinstance(line, Line)
+        is_place = np.isfinite(line.axis.positions)
+        if not step or result.moves_in_time:
+            places = {label: line.trace(each) for label, each in _positions(result, step).items()}
+            if not (result.moves_in_time and places):  # its axis might change its meaning
+                places = {line.axis.label: line.axis.positions} | places
+        block = {times.label: np.full(len(is_place), times.positions[step])} if times else {}
         for entry in result.entries:
             for layer in (each for each in result.layers if each.kind != "points_std"):
                 label = layer.key + entry.label.removeprefix(result.name)
@@ -74,11 +78,11 @@ def _along(result: Result, line: Line) -> Columns:
     return columns
 
 
-def _positions(result: Result) -> dict[str, xarray.DataArray]:
+def _positions(result: Result, step: int) -> dict[str, xarray.DataArray]:
     if not result.is_on_mesh:
-        spread = result.spread_coordinates.items()
+        spread = result.spread_coordinates(step).items()
         return {with_units(name, each.attrs.get("units")): each for name, each in spread}
-    mesh, units = result.mesh(), result.coordinate("mesh_points").attrs.get("units")
+    mesh, units = result.mesh(step), result.coordinate("mesh_points").attrs.get("units")
     points = mesh.centers() if result.is_by_cell else mesh.points
     return {with_units(k, units): xarray.DataArray(v) for k, v in zip("xyz", points.T, strict=True)}
 

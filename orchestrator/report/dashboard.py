@@ -131,4 +131,4 @@ class Page:
 
 
 def _standing(status: Status) -> object:
-    return status.states, status.excluded
+    return status.states, status.excluded, status.coarse and status.coarse.states

@@ -14,15 +14,20 @@ from orchestrator.campaign.atomic import write_atomically
 from orchestrator.campaign.campaign import Campaign
 from orchestrator.campaign.overview import entry_labels, html_table
 from orchestrator.campaign.status import Status
+from orchestrator.report.coarse import pairs_of
 from orchestrator.report.curves import curves_of
-from orchestrator.report.domain_choice import domain_of
+from orchestrator.report.domain_choice import domains_of
 from orchestrator.report.domains.section import Canvas, Line, with_units
 from orchestrator.report.figures import page
 from orchestrator.report.figures.convergence import convergence
 from orchestrator.report.figures.fields import FieldPictures
 from orchestrator.report.figures.page import Picture
 from orchestrator.report.figures.points import points
-from orchestrator.report.figures.scalars import against_parameters, distributions
+from orchestrator.report.figures.scalars import (
+    against_parameters,
+    coarse_against_fine,
+    distributions,
+)
 from orchestrator.report.figures.sensitivity import sensitivity
 from orchestrator.report.figures.series import LinePictures
 from orchestrator.report.figures.streamlines import mean_flow
@@ -37,7 +42,7 @@ from orchestrator.report.wording import left_out, of_indices
 _QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _CHAPTERS = (
     *("Mean flow", "Fields", "Series and profiles", "Maps", "Scalars", "Distributions"),
-    *("Sensitivity", "Convergence", "Points"),
+    *("Sensitivity", "Convergence", "Coarse and fine", "Points"),
 )
 Chapters = dict[str, list[Picture | Markup]]
 
@@ -68,12 +73,14 @@ def _chapters(campaign: Campaign, status: Status, statistics: xarray.Dataset) ->
     results = [each for name, each in results_of(statistics).items() if name in inventory.forms]
     fields: dict[Result, Canvas] = {}
     for result in (each for each in results if each.is_drawn):
-        if isinstance(domain := domain_of(result), Line):
-            lines = LinePictures(result, domain, curves_of(status, result))
-            chapters["Series and profiles"].append(lines.statistics())
-            chapters["Maps"] += lines.maps()
+        domains = domains_of(result, page.steps_of(result.times).values())
+        if lines := {step: each for step, each in domains.items() if isinstance(each, Line)}:
+            plots = LinePictures(result, lines, curves_of(status, result))
+            chapters["Series and profiles"].append(plots.statistics())
+            chapters["Maps"] += plots.maps()
         else:
-            fields[result], images = domain, FieldPictures(result, domain)
+            canvases = {step: each for step, each in domains.items() if not isinstance(each, Line)}
+            fields[result], images = canvases[max(canvases)], FieldPictures(result, canvases)
             chapters["Fields"].append(images.statistics())
             chapters["Maps"] += images.maps()
     chapters["Mean flow"] += mean_flow(fields)
@@ -95,7 +102,8 @@ def _chapters(campaign: Campaign, status: Status, statistics: xarray.Dataset) ->
     known = {each.name for each in results}
     chapters["Distributions"] += _distributions(campaign, [s for s in scalars if s.output in known])
     chapters["Distributions"] += _requested([each for each in results if not each.is_drawn])
-    chapters["Points"].append(points(status))
+    chapters["Coarse and fine"] += coarse_against_fine(pairs_of(status, scalars))
+    chapters["Points"] += points(status)
     if results:
         chosen = [(r.name, r.samples, brief(statistics.attrs["method"][r.name])) for r in results]
         chapters["Study"].append(html_table(("output", "samples", "method"), chosen))

@@ -1,11 +1,16 @@
-"""Which kind of picture an output's places ask for."""
+"""Which kind of picture an output's places ask for.
+
+A mesh that moves in time is judged by its last shape, so that all its times get the same kind.
+"""
+
+from collections.abc import Iterable
 
 import numpy as np
 
 from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.report.domains.cells import Cells, Dots, Surface
 from orchestrator.report.domains.grid import Grid
-from orchestrator.report.domains.lines import along_axis, along_row, along_wall
+from orchestrator.report.domains.lines import along_axis, along_row, along_wall, is_straight
 from orchestrator.report.domains.mesh import Mesh
 from orchestrator.report.domains.section import Axis, Canvas, Line, with_units
 from orchestrator.report.results import Result
@@ -13,44 +18,62 @@ from orchestrator.report.results import Result
 _FLAT = 1e-5  # of a mesh's size: what six digits in a file leave of a plane
 
 
-def domain_of(result: Result) -> Line | Canvas:
+def domains_of(result: Result, steps: Iterable[int]) -> dict[int, Line | Canvas]:
+    """By step in time. They are one and the same, unless the mesh moves in time."""
+    if result.moves_in_time:
+        return {step: domain_of(result, step) for step in steps}
+    return dict.fromkeys(steps, domain_of(result))
+
+
+def domain_of(result: Result, step: int = -1) -> Line | Canvas:
     if result.is_on_mesh:
-        return _of_mesh(result)
+        return _of_mesh(result, step)
     wide = [dim for dim in result.space if result.mean.sizes[dim] > 1]
-    if spread := result.spread_coordinates:
-        axes = [
-            Axis(k, with_units(k, v.attrs.get("units")), np.zeros(0)) for k, v in spread.items()
-        ]
-        axes += [Axis("z", "z", np.zeros(0))] * (3 - len(axes))
-        places = [each.values for each in spread.values()]
-        if len(wide) > 1:
-            return _of_cells(Mesh.curvilinear(places), axes, None)
-        if wide and wide[0] not in result.mean.coords:
-            points = np.column_stack([each.ravel() for each in places])
-            return _of_points(Mesh.of_points(points).points, axes)
+    if result.spread_coordinates() and (len(wide) > 1 or _are_bare(result, wide)):
+        return _of_places(result, step, has_cells=len(wide) > 1)
     if len(wide) > 1:
         return Grid({dim: result.axis(dim) for dim in result.space})
     return along_axis(result.axis((wide or result.space)[0]))
 
 
-def _of_mesh(result: Result) -> Line | Canvas:
-    mesh, units = result.mesh(), result.coordinate("mesh_points").attrs.get("units")
+def _are_bare(result: Result, dims: list[str]) -> bool:
+    return bool(dims) and dims[0] not in result.mean.coords
+
+
+def _of_places(result: Result, step: int, has_cells: bool) -> Line | Canvas:
+    """A curved grid, or a list of points."""
+    now, last = result.spread_coordinates(step), result.spread_coordinates()
+    axes = [Axis(k, with_units(k, v.attrs.get("units")), np.zeros(0)) for k, v in last.items()]
+    axes += [Axis("z", "z", np.zeros(0))] * (3 - len(axes))
+    places = [[each.values for each in found.values()] for found in (now, last)]
+    if has_cells:
+        return _of_cells(Mesh.curvilinear(places[0]), Mesh.curvilinear(places[1]), axes, None)
+    points = [Mesh.of_points(np.column_stack([x.ravel() for x in each])).points for each in places]
+    return _of_points(points[0], points[1], axes)
+
+
+def _of_mesh(result: Result, step: int) -> Line | Canvas:
+    last, units = result.mesh(), result.coordinate("mesh_points").attrs.get("units")
+    mesh = result.mesh(step) if result.moves_in_time else last
     axes = [Axis(name, with_units(name, units), np.zeros(0)) for name in "xyz"]
     cell_dim = result.space[0] if result.is_by_cell else None
-    if mesh.dimension == 0:
-        return _of_points(mesh.centers() if cell_dim else mesh.points, axes)
-    if mesh.dimension == 1 or (mesh.dimension == 2 and mesh.single_layers):
-        return along_wall(mesh, axes, cell_dim)
-    is_a_row = cell_dim and len(mesh.single_layers) > 1
-    row = along_row(mesh.centers(), axes) if is_a_row else None
-    return row or _of_cells(mesh, axes, cell_dim)
+    if last.dimension == 0:
+        points = [each.centers() if cell_dim else each.points for each in (mesh, last)]
+        return _of_points(points[0], points[1], axes)
+    if last.dimension == 1:
+        return along_wall(mesh, axes, cell_dim, 2 - int(np.ptp(last.bounds, axis=0)[::-1].argmin()))
+    if last.dimension == 2 and last.single_layers:
+        return along_wall(mesh, axes, cell_dim, last.single_layers[-1])
+    if cell_dim and len(last.single_layers) > 1 and is_straight(last.centers()):
+        return along_row(mesh.centers(), axes)
+    return _of_cells(mesh, last, axes, cell_dim)
 
 
-def _of_cells(mesh: Mesh, axes: list[Axis], cell_dim: str | None) -> Canvas:
-    sizes = np.ptp(mesh.bounds, axis=0)
-    is_curved = mesh.dimension == 2 and sizes.min() > _FLAT * sizes.max()
+def _of_cells(mesh: Mesh, last: Mesh, axes: list[Axis], cell_dim: str | None) -> Canvas:
+    sizes = np.ptp(last.bounds, axis=0)
+    is_curved = last.dimension == 2 and sizes.min() > _FLAT * sizes.max()
     return Surface(mesh, axes, cell_dim) if is_curved else Cells(mesh, axes, cell_dim)
 
 
-def _of_points(points: Array, axes: list[Axis]) -> Line | Canvas:
-    return along_row(points, axes) or Dots(points, axes)
+def _of_points(points: Array, last: Array, axes: list[Axis]) -> Line | Canvas:
+    return along_row(points, axes) if is_straight(last) else Dots(points, axes)

@@ -19,10 +19,11 @@ class Column:
     is_logarithmic: bool
 
 
-def columns_of(inventory: Inventory) -> list[Column]:
-    columns = []
-    for (name, law), at in zip(inventory.study.parameters.items(), inventory.points.T, strict=True):
-        is_wide = law.logarithmic and at.min() > 0 and at.max() > 30 * at.min()
+def columns_of(inventory: Inventory, points: Array | None = None) -> list[Column]:
+    """By default at the samples' points."""
+    columns, points = [], inventory.points if points is None else points
+    for (name, law), at in zip(inventory.study.parameters.items(), points.T, strict=True):
+        is_wide = law.logarithmic and at.size and 0 < 30 * at.min() < at.max()
         listed = law.values if isinstance(law, Discrete) else ()
         ticks = {law.number_of(each): str(each) for each in listed}
         ticks = ticks if is_text(law) or len(ticks) <= _MOST_TICKS else {}

@@ -29,6 +29,7 @@ _TITLES = {
     "points_std": "spread of the mesh's points",
     "overshoot": "probability of overshoot",
 }
+_POSITIONS = ("xyz", "XYZ", ("lon", "lat"), ("longitude", "latitude"))
 _SPACE_NAMES = {*"xyzijk", "cell", "point"}
 _MOST_UNNAMED_ENTRIES = 4  # an axis this short, with no coordinate, is taken for a vector's
 
@@ -128,10 +129,15 @@ class Result:
         return [layer for kind in (*_TITLES, *MAPS) for layer in self._layers(kind)]
 
     @property
-    def spread_coordinates(self) -> dict[str, xarray.DataArray]:
+    def moves_in_time(self) -> bool:
+        names = ("mesh_points", *(name for names in _POSITIONS for name in names))
+        found = (self.coordinate(name).dims for name in names if name in self._labels)
+        return any(self.time in dims and len(dims) > 1 for dims in found)
+
+    def spread_coordinates(self, step: int = -1) -> dict[str, xarray.DataArray]:
         """Those that give each place's position, as on a curved grid."""
-        for names in ("xyz", "XYZ", ("lon", "lat"), ("longitude", "latitude")):
-            found = {name: self.coordinate(name) for name in names if self._has_numbers_for(name)}
+        for names in _POSITIONS:
+            found = {name: self._at(name, step) for name in names if self._has_numbers_for(name)}
             own = {k: v.transpose(*self.space) for k, v in found.items() if self._is_spread(v)}
             if len(own) > (len(self.space) > 1):
                 return own
@@ -162,9 +168,13 @@ class Result:
     def coordinate(self, label: str) -> xarray.DataArray:
         return self._statistics[self._labels[label]]
 
-    def mesh(self) -> Mesh:
+    def mesh(self, step: int = -1) -> Mesh:
         names = (label for label in self._labels if label.startswith("mesh_"))
-        return Mesh.stored({label: self.coordinate(label).values for label in names})
+        return Mesh.stored({label: self._at(label, step).values for label in names})
+
+    def _at(self, label: str, step: int) -> xarray.DataArray:
+        moment = {self.time: step} if self.time else {}
+        return self.coordinate(label).isel(moment, missing_dims="ignore")
 
     def _layers(self, kind: str) -> Iterator[Layer]:
         key = f"{self.name}_{kind}"
@@ -198,7 +208,8 @@ class Result:
     def _lies_on_mesh(self, space: list[str]) -> bool:
         if not (space and {"mesh_points", "mesh_types"} <= self._labels.keys()):
             return False
-        return any(self.coordinate(k).dims[0] == space[-1] for k in ("mesh_points", "mesh_types"))
+        points, cells = self.coordinate("mesh_points"), self.coordinate("mesh_types")
+        return space[-1] in (points.dims[-2], cells.dims[0])
 
     def _is_time(self, dim: str) -> bool:
         return self._own.get(dim, dim).lower() in ("time", "t") and not self._has_text(dim)

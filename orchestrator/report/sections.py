@@ -8,7 +8,7 @@ from markupsafe import Markup
 from orchestrator.campaign import overview
 from orchestrator.campaign.remarks import remarks
 from orchestrator.campaign.status import Status
-from orchestrator.report.scalars import ROLE_COLORS, Role, roles_of
+from orchestrator.report.coarse import coarse_table
 from orchestrator.report.usage import Usage
 
 TEMPLATES = jinja2.Environment(
@@ -22,24 +22,12 @@ STATE_COLORS = {
     "pending": "#b8bec6",
     "failed": "#d55e00",
 }
-POINT_COLORS = {
-    **STATE_COLORS,
-    Role.SUSPECT.value: "#cc79a7",
-    Role.EXCLUDED.value: ROLE_COLORS[Role.EXCLUDED],
-}
 
 
 class Sections(NamedTuple):
     headline: Markup
     results: Markup
     failures: Markup
-
-
-def point_states(status: Status) -> list[str]:
-    """By sample, a key of `POINT_COLORS`."""
-    roles = roles_of(status, range(len(status.states)))
-    pairs = zip(status.states, roles.tolist(), strict=True)
-    return [state.value if role == Role.USED else role for state, role in pairs]
 
 
 def sections(status: Status, usage: Usage) -> Sections:
@@ -51,6 +39,6 @@ def sections(status: Status, usage: Usage) -> Sections:
     ]
     return Sections(
         parts.headline(status, usage, STATE_COLORS, remarks(status)),
-        parts.results(status, table, waiting),
+        parts.results(status, table, waiting, coarse_table(status)),
         parts.failures(overview.failure_groups(status)),
     )

@@ -16,6 +16,7 @@ class Usage(NamedTuple):
     core_hours: float
     gpu_hours: float
     seconds_left: float | None
+    coarse: "Usage | None" = None  # the part that the coarse samples took
 
     def as_text(self) -> dict[str, str]:
         return {
@@ -54,7 +55,7 @@ class Meter:
                     self._former[folder] = Meter(folder).read(read_status(folder))
                 parts.append(self._former[folder])
         hours = sum(each.core_hours for each in parts), sum(each.gpu_hours for each in parts)
-        return Usage(*hours, parts[0].seconds_left)
+        return Usage(*hours, parts[0].seconds_left, parts[1] if coarse else None)
 
     def _read_own(self, status: Status) -> Usage:
         inventory, records = status.inventory, status.inventory.records

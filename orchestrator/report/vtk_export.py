@@ -22,7 +22,7 @@ from orchestrator.report.vtk_xml import Curvilinear, Geometry, Rectilinear, endi
 class _Group:
     """The outputs on one mesh or grid."""
 
-    geometry: Geometry
+    geometry: Geometry  # at the last time
     steady: list[Result] = field(default_factory=list)
     in_time: dict[str, list[Result]] = field(default_factory=lambda: defaultdict(list))
 
@@ -57,7 +57,12 @@ def write_vtk(results: Sequence[Result], file: Path) -> list[Path]:
 def _groups(results: Sequence[Result]) -> list[_Group]:
     groups: dict[Any, _Group] = {}
     for result in sorted(results, key=lambda each: -each.mean.size):
-        key = result.coordinate("mesh_points").name if result.is_on_mesh else _dims(result)
+        places = [each.name for each in result.spread_coordinates().values()]
+        key = (
+            result.coordinate("mesh_points").name
+            if result.is_on_mesh
+            else (*_dims(result), *places)
+        )
         if key not in groups:
             groups[key] = _Group(_geometry(result))
         if result.time and result.time not in _dims(result):
@@ -82,17 +87,17 @@ def _main(groups: Sequence[_Group], file: Path) -> _Group:
 
 def _dims(result: Result) -> tuple[str, ...]:
     """Those that become the file's axes. A profile in time is a plane, with time for an axis."""
-    if result.is_on_mesh or result.spread_coordinates:
+    if result.is_on_mesh or result.spread_coordinates():
         return result.space
     others = {*result.named_dims, *[result.time] * (len(result.space) > 1)}
     dims = [str(dim) for dim in result.mean.dims if dim not in others][-3:] or result.space
     return x_first({dim: result.axis(dim).name for dim in dims})
 
 
-def _geometry(result: Result) -> Geometry:
+def _geometry(result: Result, step: int = -1) -> Geometry:
     if result.is_on_mesh:
-        return result.mesh()
-    places = [each.values for each in result.spread_coordinates.values()]
+        return result.mesh(step)
+    places = [each.values for each in result.spread_coordinates(step).values()]
     if places and len(result.space) == 1:
         return Mesh.of_points(np.column_stack(places))
     return Curvilinear(places) if places else _by_axes(result)
@@ -114,7 +119,8 @@ def _write_times(
     files = {}
     for step, time in enumerate(times.positions.tolist()):
         name = f"{step}{ending_of(geometry)}"
-        write_atomically(folder / name, _dataset(geometry, results, numbers, step))
+        current = _geometry(results[0], step) if results[0].moves_in_time else geometry
+        write_atomically(folder / name, _dataset(current, results, numbers, step))
         files[f"{folder.name}/{name}"] = time
     write_atomically(index, vtk_xml.collection(files))
     return index

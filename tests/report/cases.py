@@ -92,6 +92,7 @@ BALL, HOOKS = sphere(), hooks()
 CLOCK = np.linspace(0, 10, 600)
 LON, LAT = np.linspace(0, 4, 41), np.linspace(0, 2, 21)
 MARKUP = r"</pre><script>alert(1)</script> $\oops$ =1+1"
+MOVING, SOLVER = {"mesh": "moving"}, {"function": f"{__file__}:every_kind"}
 SUSPECT, EXCLUDED, REASON = 5, 7, "=the <b>inlet</b> was blocked"
 
 
@@ -126,19 +127,37 @@ def every_kind(point):
     return outputs if a > 0.1 else {k: each for k, each in outputs.items() if k != "probe"}
 
 
+def piston(point):
+    """A channel, its wall and a curved grid that all get taller in time."""
+    a, times = point["a"], {"time": Variable(TIMES, ("time",), "s")}
+
+    def growing(mesh):
+        points = [mesh["mesh_points"].values * [1, time * (1 + a), 1] for time in TIMES]
+        values = a * np.outer(TIMES, centers(mesh)[0])
+        moving = {"mesh_points": Variable(np.array(points), ("time", "point", "axis"))}
+        return Variable(values, ("time", "cell"), None, mesh | times | moving)
+
+    step, i, j = np.indices((3, 6, 5)).astype(float)
+    dims = ("time", "i", "j")
+    grid = {"x": Variable(i[0], dims[1:]), "y": Variable(j * (1 + step), dims)}
+    return {
+        "p": growing(VOLUME),
+        "q": growing(WALL),
+        "r": Variable(a * i, dims, None, grid | times),
+    }
+
+
 def gallery(path):
     """16 samples. One is excluded, one has a wrong lift, and another lacks the probe."""
-    outputs = {"duct": {"mesh": "moving"}}
-    solver = {"function": f"{__file__}:every_kind"}
-    folder = empty_campaign(path, 16, outputs=outputs, solver=solver)
+    folder = empty_campaign(path, 16, outputs={"duct": MOVING}, solver=SOLVER)
     fill(folder, range(16), every_kind)
     exclude(folder, EXCLUDED, REASON)
     refresh(folder, "cpu")
     return Campaign.open(path)
 
 
-def stored(path, solve=drag_and_velocity, done=8):
-    folder = empty_campaign(path, 12)
+def stored(path, solve=drag_and_velocity, done=8, **keys):
+    folder = empty_campaign(path, 12, **keys)
     fill(folder, range(done), solve)
     refresh(folder, "cpu")
     return Campaign.open(path)

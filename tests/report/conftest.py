@@ -19,6 +19,13 @@ def campaign(tmp_path_factory):
     return campaign
 
 
+@pytest.fixture(scope="session")
+def piston(tmp_path_factory):
+    """Of one sample, at a = 0.5."""
+    keys = {"outputs": dict.fromkeys("pqr", cases.MOVING), "solver": cases.SOLVER}
+    return cases.stored(tmp_path_factory.mktemp("piston"), cases.piston, 1, **keys)
+
+
 @pytest.fixture
 def page():
     """In headless Chromium. A console error, or a request to another host, fails the test."""

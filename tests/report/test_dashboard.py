@@ -9,7 +9,8 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.command_line import QUICK, colloc, driver
-from tests.report.browser import CORNER
+from tests.report import cases
+from tests.report.browser import CORNER, served
 
 MARKUP = "<img src=x onerror=alert(1)> $$a$$"
 MODEL = f"""
@@ -73,6 +74,28 @@ def test_the_campaign_page_follows_a_campaign_and_its_controls_work(page, tmp_pa
         expect(page.get_by_text("reducer-driver")).to_be_visible()
         port = urlsplit(url).port
         assert f"ssh -N -L {port}:127.0.0.1:{port} " in colloc("status", tmp_path / "run")
+
+
+def test_the_page_shows_times_walls_and_odd_samples(page, gallery):
+    def shows(title):
+        figures = "[...window.Bokeh?.documents[0]?.all_models ?? []]"
+        page.wait_for_function(f"{figures}.some(m => m.title?.text == {title!r})")
+
+    with served(gallery.folder) as url:
+        page.goto(url)
+        expect(page.get_by_text(cases.REASON)).to_be_visible()
+        expect(page.get_by_label("Scalar against each parameter")).to_have_value("lift [N]")
+        expect(page.get_by_label("Component").locator("option")).to_have_text(["0", "1"])
+        page.get_by_label("Output").select_option("dye")
+        shows("Mean, time 2, 15 samples")
+        page.get_by_role("slider").press("ArrowLeft")
+        shows("Mean, time 1, 15 samples")
+        page.get_by_label("Output").select_option("probe")
+        shows("Mean ± 1 and 2 standard deviations, 14 samples")
+        page.get_by_label("Output").select_option("level")
+        page.get_by_label("Beside the mean").select_option("coverage")
+        expect(page.get_by_text("Coverage is the probability")).to_be_visible()
+        page.goto("about:blank")
 
 
 @contextlib.contextmanager

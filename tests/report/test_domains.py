@@ -10,7 +10,7 @@ from scipy.spatial import ConvexHull
 from orchestrator.report.domain_choice import domain_of
 from orchestrator.report.figures import page
 from orchestrator.report.figures.sheet import layout_for
-from orchestrator.report.results import Result
+from orchestrator.report.results import Result, results_of
 from orchestrator.report.scales import beyond_rounding, scale_of
 from tests.readers import meshes
 from tests.report import cases
@@ -66,6 +66,15 @@ def test_a_cut_shows_the_cell_that_holds_each_pixel_and_linear_fields_exactly(ki
     assert_array_equal(image, found)
     smooth = painted(result_of(meshes.linear(*points.T), ("point",), mesh), *where)[0]
     assert_allclose(smooth, np.where(np.isnan(image), np.nan, meshes.linear(*at)), atol=1e-12)
+
+
+def test_a_mesh_that_moves_in_time_is_drawn_where_it_is_at_each(piston):
+    results = results_of(piston.statistics)
+    for step, time in enumerate(cases.TIMES):
+        volume, wall, curved = (domain_of(results[name], step) for name in "pqr")
+        assert_allclose(volume.section("z", 0, 100).extent, [-2, 12, -1.5 * time, 1.5 * time])
+        assert wall.wall.points[1].min() == pytest.approx(-1.5 * time)
+        assert_allclose(curved.section("z", 0, 100).extent, [0, 5, 0, 4 * (1 + step)])
 
 
 def test_a_concave_polyhedron_keeps_its_notch():

@@ -122,6 +122,21 @@ def test_a_moving_mesh_is_exported_as_its_mean_with_its_spread(for_paraview):
     assert_allclose(array(grid.GetPointData(), "duct_points_std"), spread, rtol=0.01, atol=1e-9)
 
 
+def test_a_mesh_that_moves_in_time_has_its_own_points_at_each(piston, tmp_path):
+    export(piston, tmp_path / "all.pvd")
+    for step, time in enumerate(cases.TIMES):
+        grid = read("UnstructuredGrid", tmp_path / f"all/{step}.vtu")
+        assert_allclose(grid.GetBounds()[2:4], [-1.5 * time, 1.5 * time])
+        assert_allclose(
+            array(grid.GetCellData(), "p_mean"), time * cases.centers(cases.VOLUME)[0] / 2
+        )
+        curved = read("StructuredGrid", tmp_path / f"all-r/{step}.vts")
+        assert_allclose(curved.GetBounds()[:4], [0, 5, 0, 4 * (1 + step)])
+    wall = table(export(piston, tmp_path / "all.csv")[1])
+    time, y = (np.array(wall[key], float).reshape(3, -1) for key in ("time [s]", "y"))
+    assert_allclose(y.min(axis=1), -1.5 * time[:, 0])
+
+
 def test_a_mask_is_exported_as_nan_with_the_coverage(for_paraview):
     grid = read("RectilinearGrid", for_paraview["all-level.vtr"])
     lon, lat, _ = np.transpose([grid.GetPoint(i) for i in range(grid.GetNumberOfPoints())])

@@ -21,22 +21,21 @@ def along_axis(axis: Axis) -> Line:
     return Line(rising, lambda values: np.asarray(values.values, float).ravel()[order])
 
 
-def along_row(points: Array, axes: Sequence[Axis]) -> Line | None:
-    """If the (N, 3) points lie on a straight line: against the coordinate that changes most."""
+def is_straight(points: Array) -> bool:
     spreads = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
-    if len(spreads) > 1 and spreads[1] > 1e-4 * spreads[0]:
-        return None
+    return len(spreads) == 1 or bool(spreads[1] <= 1e-4 * spreads[0])
+
+
+def along_row(points: Array, axes: Sequence[Axis]) -> Line:
+    """For (N, 3) points on a straight line: against the coordinate that changes most."""
     longest = int(np.ptp(points, axis=0).argmax())
     return along_axis(Axis(axes[longest].name, axes[longest].label, points[:, longest]))
 
 
-def along_wall(mesh: Mesh, axes: Sequence[Axis], cell_dim: str | None) -> Line:
-    """For a mesh of lines, or a strip of faces that is one cell wide."""
-    if mesh.dimension == 1:
-        normal, segments = 2 - int(np.ptp(mesh.bounds, axis=0)[::-1].argmin()), mesh.sides()
-    else:
-        normal = mesh.single_layers[-1]
-        segments = mesh.cut(normal, mesh.bounds[:, normal].mean())
+def along_wall(mesh: Mesh, axes: Sequence[Axis], cell_dim: str | None, normal: int) -> Line:
+    """For a mesh of lines, or a strip of faces that is one cell wide along the axis `normal`."""
+    middle = mesh.bounds[:, normal].mean()
+    segments = mesh.sides() if mesh.dimension == 1 else mesh.cut(normal, middle)
     plane = [axis for axis in range(3) if axis != normal]
     flat = Blend(*(each.ravel() for each in vars(segments.ends).values()))
     places = flat(mesh.points.T)

@@ -1,7 +1,7 @@
 """The two ways to show an output: as images of a canvas, or along a line."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -40,7 +40,7 @@ class Section:
         return (top - bottom) / (right - left)
 
 
-class Canvas(Protocol):
+class Canvas(Hashable, Protocol):
     @property
     def views(self) -> Mapping[str, int]:
         """By name, the most telling first, how many parallel sections each has."""
@@ -62,6 +62,12 @@ class Wall:
     along: Array  # (N,): where each point is on the line's axis
     of_points: Callable[[xarray.DataArray], Array]  # from values by the mesh's point
     is_unrolled: bool  # so that the line's axis is the distance along the wall
+
+    @property
+    def is_level(self) -> bool:
+        """Straight along an axis, so that a sketch of it would tell nothing."""
+        sizes = np.nanmax(self.points, axis=1) - np.nanmin(self.points, axis=1)
+        return bool(sizes.min() <= 1e-5 * sizes.max()) and not self.is_unrolled
 
 
 @dataclass(frozen=True)

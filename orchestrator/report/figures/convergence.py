@@ -69,8 +69,8 @@ def _errors(history: Sequence[Refresh], names: Sequence[str]) -> Figure:
         known = [(each.samples, each.relative_error) for each in briefs if each.relative_error]
         label = f"{page.shortened(name, 20)}, {briefs[-1].samples} samples"
         plot.loglog(*zip(*known, strict=True), ".-", label=label)
-    is_short = history[-1].samples < 4 * history[0].samples
-    ticks = MaxNLocator(8, integer=True) if is_short else LogLocator(2)
+    is_short = history[-1].samples <= 5 * history[0].samples
+    ticks = MaxNLocator(10, integer=True) if is_short else LogLocator(2)
     plot.xaxis.set(major_locator=ticks, minor_locator=NullLocator(), major_formatter="{x:g}")
     plot.yaxis.set(major_formatter="{x:.0e}", minor_formatter=NullFormatter())
     low, high = plot.get_ylim()

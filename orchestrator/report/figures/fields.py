@@ -1,6 +1,7 @@
 """A field's statistics and maps, in its sections or through time."""
 
-from collections.abc import Iterator
+import functools
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,16 +29,18 @@ class _Panel:
 class FieldPictures:
     """In time, they show one view with a control for the time. Else, a control for the view."""
 
-    def __init__(self, result: Result, canvas: Canvas) -> None:
+    def __init__(self, result: Result, canvases: Mapping[int, Canvas]) -> None:
+        """`canvases` are by step, for those of `page.steps_of`."""
         self._result, self._steps = result, page.steps_of(result.times)
-        views = list(canvas.views.items())[: 1 if result.time else _MOST_VIEWS]
-        self._sections = {name: canvas.section(name, count // 2, PIXELS) for name, count in views}
+        views = list(canvases[max(canvases)].views)[: 1 if result.time else _MOST_VIEWS]
+        cut = functools.cache(_middle)
+        self._sections = {view: [cut(each, view) for each in canvases.values()] for view in views}
         self._entries = result.entries[:_MOST_ENTRIES]
         self._varying: list[Entry] = []
 
     def statistics(self) -> Picture:
         result = self._result
-        found = {view: self._moments(section) for view, section in self._sections.items()}
+        found = {view: self._moments(each) for view, each in self._sections.items()}
         shown = {each.title for panels in found.values() for each in panels}
         mean, std = result.layers[:2]
         self._varying = [each for each in self._entries if _title(std, each) in shown]
@@ -63,42 +66,43 @@ class FieldPictures:
             for entry in (each for each in self._varying if is_notable(self._result, layers, each)):
                 shown = layers[: page.MOST_PANELS]
                 found = {
-                    view: [self._panel(section, layer, entry) for layer in shown]
-                    for view, section in list(self._sections.items())[:1]
+                    view: [self._panel(sections, layer, entry) for layer in shown]
+                    for view, sections in list(self._sections.items())[:1]
                 }
                 caption = words.format(f"{entry.label}, {self._result.source}")
                 yield self._picture(caption + page.first_of(len(shown), len(layers), "maps"), found)
 
-    def _moments(self, section: Section) -> list[_Panel]:
+    def _moments(self, sections: Sequence[Section]) -> list[_Panel]:
         result, panels = self._result, []
-        pairs = [[self._panel(section, k, e) for k in result.layers[:2]] for e in self._entries]
+        pairs = [[self._panel(sections, k, e) for k in result.layers[:2]] for e in self._entries]
         sizes = [largest(*mean.images, *std.images) for mean, std in pairs]
         for (mean, std), size, counts in zip(pairs, sizes, beyond_rounding(sizes), strict=True):
             if counts:
                 panels += [mean, std] if largest(*std.images) > ROUNDING * size else [mean]
         for layer in result.of_kind("coverage", "points_std"):
-            panel = self._panel(section, layer, self._entries[0])
+            panel = self._panel(sections, layer, self._entries[0])
             # A mask that all samples share is plain from the gray in the other panels.
             telling = [each * (1 - each) if layer.is_share else each for each in panel.images]
             if largest(*telling):
                 panels.append(panel)
         return panels
 
-    def _panel(self, section: Section, layer: Layer, entry: Entry) -> _Panel:
+    def _panel(self, sections: Sequence[Section], layer: Layer, entry: Entry) -> _Panel:
         places = (self._result.select(layer.array, entry, step) for step in self._steps.values())
-        return _Panel(layer, _title(layer, entry), [section.paint(each) for each in places])
+        images = [section.paint(each) for section, each in zip(sections, places, strict=True)]
+        return _Panel(layer, _title(layer, entry), images)
 
     def _picture(self, caption: str, found: dict[str, list[_Panel]]) -> Picture:
         frames, times, is_to_scale, has_gaps = {}, self._result.times, True, False
         for view, panels in found.items():
-            section = self._sections[view]
-            sheet = Sheet(section, [scale_of(each.layer, each.images) for each in panels])
+            sections, section = self._sections[view], self._sections[view][-1]
+            sheet = Sheet(sections, [scale_of(each.layer, each.images) for each in panels])
             is_to_scale &= sheet.is_to_scale
             has_gaps |= section.shade is None and bool(np.isnan(panels[0].images[-1]).any())
             for frame, time in enumerate(self._steps):
                 when = f", {times.name} {time}" if times else ""
                 titles = [each.title + when for each in panels]
-                sheet.show(titles, [each.images[frame] for each in panels])
+                sheet.show(sections[frame], titles, [each.images[frame] for each in panels])
                 frames[time or section.place or view] = page.png(sheet.figure)
         if len(found) == 1 and section.place:
             caption += f" Drawn {section.place}."
@@ -108,6 +112,12 @@ class FieldPictures:
         return Picture(
             caption, frames, times.label if times else "view", (len(frames) - 1) * bool(times)
         )
+
+
+def _middle(canvas: Canvas, view: str) -> Section:
+    """A mesh that moves may not have that view at every time."""
+    view = view if view in canvas.views else next(iter(canvas.views))
+    return canvas.section(view, canvas.views[view] // 2, PIXELS)
 
 
 def _title(layer: Layer, entry: Entry) -> str:

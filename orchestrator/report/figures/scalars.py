@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.report.coarse import Pairs
 from orchestrator.report.figures import page
 from orchestrator.report.figures.page import Picture
 from orchestrator.report.parameters import Column
@@ -24,6 +25,8 @@ _MOST_NUMBERED = 8
 
 def against_parameters(scalars: Sequence[Scalar], columns: Sequence[Column]) -> Iterator[Picture]:
     """One figure is drawn again for each scalar, which spares making its axes."""
+    if not scalars:
+        return
     figure, plots = _row(columns)
     for scalar in scalars:
         added = [
@@ -59,6 +62,22 @@ def distributions(scalars: Sequence[Scalar], draws: Sequence[Array]) -> Figure:
         plot.set(xlabel=f"{scalar.label}, {len(solved)} samples", ylabel="probability density")
         plot.set_yticks([])
     return figure
+
+
+def coarse_against_fine(found: Sequence[Pairs]) -> list[Picture]:
+    if not (shown := found[: page.MOST_PANELS]):
+        return []
+    figure, plots = page.panels(len(shown), 2.4, columns=2 if len(shown) < 3 else 0, left=0.95)
+    for plot, pairs in zip(plots, shown, strict=True):
+        ends = np.min([pairs.coarse, pairs.fine]), np.max([pairs.coarse, pairs.fine])
+        plot.plot(ends, ends, color="#5b6573", linewidth=0.8)
+        plot.plot(pairs.coarse, pairs.fine, "o", color=ROLE_COLORS[Role.USED], markersize=4)
+        plot.set(title=page.shortened(pairs.label, 36), xlabel="coarse", ylabel="fine")
+    caption = (
+        "At the points solved both ways. On the line, the two agree. The distance from it is the "
+        "only sign of the grid's own error, which the error of the mean does not include."
+    )
+    return [Picture.of(caption + page.first_of(len(shown), len(found), "scalars"), figure)]
 
 
 def _row(columns: Sequence[Column]) -> tuple[Figure, list[Any]]:

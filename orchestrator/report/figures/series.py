@@ -1,7 +1,7 @@
 """A series, a profile or a wall's quantity: the mean in bands, with the samples behind it."""
 
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -30,8 +30,10 @@ _CURVES: dict[Role, dict[str, Any]] = {
 
 
 class LinePictures:
-    def __init__(self, result: Result, line: Line, curves: Sequence[Curve]) -> None:
-        self._result, self._line, self._curves = result, line, curves
+    def __init__(self, result: Result, lines: Mapping[int, Line], curves: Sequence[Curve]) -> None:
+        """`lines` are by step, for those of `page.steps_of`."""
+        self._result, self._lines, self._curves = result, lines, curves
+        self._walls = {step: line.wall for step, line in lines.items() if line.wall}
         self._steps = page.steps_of(result.times)
         entries = result.entries[:_MOST_ENTRIES]
         moments = [[k.array.isel(e.index).values for k in result.layers[:2]] for e in entries]
@@ -40,16 +42,18 @@ class LinePictures:
         self._absent = [each.label for each in entries if each not in self._entries]
 
     def statistics(self) -> Picture:
-        result, wall = self._result, self._line.wall
+        result = self._result
         used = sum(each.role is not Role.EXCLUDED for each in self._curves)
-        caption = result.name + " along its wall" * bool(wall)
+        caption = result.name + " along its wall" * bool(self._walls)
         caption += f", {result.source}: the mean, in bands of one and two standard deviations"
         caption += f", with {used} samples behind it." if used else "."
         if result.of_kind("points_std"):
             caption += " All are drawn on the mean mesh."
         caption += left_out(self._absent, [])
         caption += page.first_of(_MOST_ENTRIES, len(result.entries), "components")
-        return self._picture(caption, self._bands, with_wall=True)
+        is_plain = all(each.is_level for each in self._walls.values())
+        with_wall = not is_plain or bool(result.of_kind("points_std"))
+        return self._picture(caption, self._bands, with_wall)
 
     def maps(self) -> Iterator[Picture]:
         """Quantiles are drawn with the statistics."""
@@ -61,27 +65,26 @@ class LinePictures:
                 yield self._picture(caption, functools.partial(self._shares, layers))
 
     def _picture(self, caption: str, draw: Callable[..., None], with_wall: bool = False) -> Picture:
-        times, wall = self._result.times, self._line.wall if with_wall else None
-        count, figures = len(self._entries), {}
+        times, count, figures = self._result.times, len(self._entries), {}
         columns = 1 if count <= 3 else 2
         for time, step in self._steps.items():
+            wall = self._walls.get(step) if with_wall else None
             height = 3.0 if count == 1 else 2.0
             sketch = 0 if not wall else 2.0 if wall.is_unrolled else 0.9
             spare = sketch and page.ABOVE + sketch + page.BELOW
             figure, plots = page.panels(count, height, columns, _LEFT, legend=True, spare=spare)
             for plot, entry in zip(plots, self._entries, strict=True):
                 draw(plot, entry, step)
-                plot.set(
-                    xlabel=self._line.axis.label, title=f"{times.name} {time}" if times else ""
-                )
-                plot.set_xlim(self._limits)
+                plot.set_title(f"{times.name} {time}" if times else "")
+                plot.set(xlabel=self._lines[step].axis.label, xlim=self._limits)
             page.add_legend(figure, plots)
             if wall:
                 top = figure.get_figheight() - page.BELOW - sketch
                 below = page.add_panel(figure, _LEFT, top, page.WIDTH - _LEFT - 0.2, sketch)
-                self._sketch(figure, below, wall)
+                self._sketch(figure, below, wall, step)
+                plots += [below] * (not wall.is_unrolled)
             figures[time] = figure, plots
-        for same in zip(*(plots for _, plots in figures.values()), strict=True):
+        for same in zip(*(plots for _, plots in figures.values()), strict=False):
             limits = np.array([plot.get_ylim() for plot in same])
             for plot in same:
                 plot.set_ylim(limits.min(), limits.max())
@@ -90,19 +93,18 @@ class LinePictures:
             caption += page.first_of(len(frames), len(times.positions), "times")
         return Picture(caption, frames, times.label if times else "", len(frames) - 1)
 
-    @property
+    @functools.cached_property
     def _limits(self) -> tuple[float, float]:
-        line = self._line
-        at = line.wall.along if line.wall else line.axis.positions
+        at = np.hstack([e.wall.along if e.wall else e.axis.positions for e in self._lines.values()])
         low, high = np.fmin.reduce(at), np.fmax.reduce(at)
         margin = 0.005 * (high - low) or 0.5
         return low - margin, high + margin
 
     def _along(self, array: xarray.DataArray, entry: Entry, step: int) -> Array:
-        return self._line.trace(self._result.select(array, entry, step))
+        return self._lines[step].trace(self._result.select(array, entry, step))
 
     def _bands(self, plot: Any, entry: Entry, step: int) -> None:
-        result, x = self._result, self._line.axis.positions
+        result, x = self._result, self._lines[step].axis.positions
         mean, std = (self._along(each.array, entry, step) for each in result.layers[:2])
         plot.plot(
             x, mean, ".-" if len(x) <= _FEW_PLACES else "-", color=_BLUE, label="mean", zorder=4
@@ -132,20 +134,19 @@ class LinePictures:
             place = [each.key for each in layers if each.kind == layer.kind].index(layer.key)
             dashes = "--" if layer.kind == "sobol_first_map" else "-"
             values = self._along(layer.array, entry, step)
-            plot.plot(
-                self._line.axis.positions, values, dashes, color=f"C{place}", label=layer.title
-            )
+            x = self._lines[step].axis.positions
+            plot.plot(x, values, dashes, color=f"C{place}", label=layer.title)
         plot.set(ylim=(-0.03, 1.03), ylabel=page.shortened(entry.label, 32))
 
-    def _sketch(self, figure: Figure, plot: Any, wall: Wall) -> None:
+    def _sketch(self, figure: Figure, plot: Any, wall: Wall, step: int) -> None:
         """The wall's shape: below the same axis if it can be, else with its distances marked."""
         (x, y), labels = wall.points, wall.labels
-        if not wall.is_unrolled and labels[0] != self._line.axis.label:
+        if not wall.is_unrolled and labels[0] != self._lines[step].axis.label:
             x, y, labels = y, x, (labels[1], labels[0])
         plot.plot(x, y, color="black", linewidth=1.2)
         plot.set(xlabel=labels[0], ylabel=labels[1], title="the wall")
         for layer in self._result.of_kind("points_std"):
-            spread = wall.of_points(layer.array)
+            spread = wall.of_points(self._result.select(layer.array, self._entries[0], step))
             marks = plot.scatter(x, y, 14, spread, cmap="magma_r", vmin=0, linewidths=0, zorder=3)
             bar = page.add_panel(
                 figure, 7.4, figure.get_figheight() * (1 - plot.get_position().y1) - 0.3, 2.7, 0.08

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -46,13 +46,15 @@ def layout_for(aspect: float, count: int, may_stretch: bool = True) -> Layout:
 class Sheet:
     """A panel with a color bar for each scale. It can show one set of images after another."""
 
-    def __init__(self, section: Section, scales: Sequence[Scale]) -> None:
-        self._section = section
+    def __init__(self, sections: Sequence[Section], scales: Sequence[Scale]) -> None:
+        """The panels have room for each of the `sections`."""
+        extents = np.array([each.extent for each in sections]).T
+        window = extents[0].min(), extents[1].max(), extents[2].min(), extents[3].max()
+        self._section = section = replace(sections[-1], extent=window)
         layout = layout_for(section.aspect, len(scales), may_stretch=bool(section.across))
         across, down = page.WIDTH / layout.columns, page.ABOVE + layout.height + page.BELOW
         self.figure = Figure(figsize=(page.WIDTH, down * math.ceil(len(scales) / layout.columns)))
         self.plots: list[Any] = []
-        self._images: list[Any] = []
         indent = page.LEFT + (across - page.LEFT - _BAR - layout.width) / 2
         for index, scale in enumerate(scales):
             row, column = divmod(index, layout.columns)
@@ -61,11 +63,10 @@ class Sheet:
         stretch = layout.height / layout.width / section.aspect
         self.is_to_scale = math.isclose(stretch, 1, rel_tol=0.02)
 
-    def show(self, titles: Sequence[str], images: Sequence[Any]) -> None:
-        for plot, artist, title, image in zip(
-            self.plots, self._images, titles, images, strict=True
-        ):
-            artist.set_data(image)
+    def show(self, section: Section, titles: Sequence[str], images: Sequence[Any]) -> None:
+        for plot, title, image in zip(self.plots, titles, images, strict=True):
+            for artist, content in zip(plot.images, (image, _shadow(section)), strict=False):
+                artist.set(data=content, extent=section.extent)
             if len(title) > self._letters:
                 plot.set_title("\n".join(title.rsplit(": ", 1)), fontsize="small", pad=3)
             else:
@@ -75,12 +76,11 @@ class Sheet:
         section, colors = self._section, Normalize(*scale.limits)
         plot = page.add_panel(self.figure, left, top, layout.width, layout.height)
         placing = {"origin": "lower", "extent": section.extent, "aspect": "auto"}
-        self._images.append(plot.imshow([[np.nan]], scale.colors, colors, **placing))
+        plot.imshow([[np.nan]], scale.colors, colors, **placing)
         if section.shade is not None:
-            shadow = np.zeros((*section.shade.shape, 4), np.float32)
-            shadow[..., 3] = DEEPEST_SHADE * section.shade
-            plot.imshow(shadow, **placing)
-        plot.set(xlabel=section.across, ylabel=section.up)
+            plot.imshow(np.zeros((1, 1, 4)), **placing)
+        plot.set(xlabel=section.across, xlim=section.extent[:2])
+        plot.set(ylabel=section.up, ylim=section.extent[2:])
         plot.set_facecolor(NO_VALUE if section.shade is None else "white")
         plot.spines[:].set_visible(True)
         plot.xaxis.set_major_locator(page.round_ticks(np.clip(layout.width / 0.55, 2, 12)))
@@ -94,6 +94,14 @@ class Sheet:
         bar.set_ylim(scale.low, scale.high)
         bar.yaxis.offsetText.set_horizontalalignment("left")
         self.plots.append(plot)
+
+
+def _shadow(section: Section) -> Any:
+    if section.shade is None:
+        return None
+    black = np.zeros((*section.shade.shape, 4), np.float32)
+    black[..., 3] = DEEPEST_SHADE * section.shade
+    return black
 
 
 def _add_triad(plot: Any, section: Section) -> None:

@@ -106,8 +106,8 @@ def _in_a_plane(
     """And its place, for the caption."""
     flow = np.array([section.paint(result.select(result.mean, e, -1)) for e in result.entries])
     speed = np.linalg.norm(flow, axis=0)
-    sheet = Sheet(section, [Scale(0, largest(speed) or 1, "viridis")])
-    sheet.show([f"{size} of the mean {result.name}"], [speed])
+    sheet = Sheet([section], [Scale(0, largest(speed) or 1, "viridis")])
+    sheet.show(section, [f"{size} of the mean {result.name}"], [speed])
     (plot,), (left, right, bottom, top) = sheet.plots, section.extent
     x, y = (
         low + (np.arange(count) + 0.5) * (high - low) / count

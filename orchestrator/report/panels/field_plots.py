@@ -136,7 +136,8 @@ class LinePlot:
             f". Dashed: {layer.title}" if layer and is_quantile else ""
         )
         self._label(main, trace.line.axis.label, trace.label)
-        other.visible, wall.visible = bool(layer) and not is_quantile, bool(trace.line.wall)
+        other.visible = bool(layer) and not is_quantile
+        wall.visible = bool(trace.line.wall and not trace.line.wall.is_level)
         if layer:
             self._other.data, other.title.text = {"x": x, "y": values}, layer.title
             self._label(other, trace.line.axis.label, layer.units or "")

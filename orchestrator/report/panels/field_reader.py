@@ -67,7 +67,8 @@ class FieldReader:
     def __init__(self, folder: Folder, status: Status) -> None:
         self._folder, self._status = folder, status
         self._output = functools.lru_cache(1)(self._prepare)
-        self._section = functools.lru_cache(1)(self._cut)
+        self._moved = functools.lru_cache(1)(domain_of)
+        self._section = functools.lru_cache(1)(_cut)
 
     @functools.cached_property
     def _results(self) -> dict[str, Result]:
@@ -80,12 +81,14 @@ class FieldReader:
             return None
         result = self._results[output := chosen(wishes.output, self._results)]
         domain, entries, curves = self._output(output)
+        times = result.times
+        labels = [f"{times.name} {each:.6g}" for each in times.positions] if times else []
+        step = wishes.step if before and before.times == labels and labels else len(labels) - 1
+        domain = self._moved(result, step) if result.moves_in_time else domain
         layers = {each.title: each for each in result.layers[1:]}
         if isinstance(domain, Line):
             layers = {title: each for title, each in layers.items() if each.kind != "points_std"}
         views = {"": 1} if isinstance(domain, Line) else domain.views
-        times = result.times
-        labels = [f"{times.name} {each:.6g}" for each in times.positions] if times else []
         view = chosen(wishes.view, views)
         granted = Wishes(
             output,
@@ -93,7 +96,7 @@ class FieldReader:
             chosen(wishes.statistic, layers),
             view,
             wishes.layer if before and before.layers == views[view] > 1 else views[view] // 2,
-            wishes.step if before and before.times == labels and labels else len(labels) - 1,
+            step,
         )
         options = {
             "output": list(self._results),
@@ -102,7 +105,7 @@ class FieldReader:
             "view": list(views),
         }
         found = Found(granted, options, views[view], labels)
-        entry, other, step = entries[granted.component], layers[granted.statistic], granted.step
+        entry, other = entries[granted.component], layers[granted.statistic]
         found.caption = caption_of(other.kind, output)
         if other.kind.startswith("sobol"):
             found.caption += of_indices(self._status.inventory.study.parameters)
@@ -110,7 +113,7 @@ class FieldReader:
         if isinstance(domain, Line):
             found.trace = _trace(result, domain, entry, step, other, curves, context)
         else:
-            section = self._section(output, view, granted.layer)
+            section = self._section(domain, view, granted.layer)
             pair = result.layers[0], other
             found.images = [_image(result, section, entry, step, each, context) for each in pair]
         return found
@@ -126,10 +129,9 @@ class FieldReader:
         curves = curves_of(self._status, result) if isinstance(domain, Line) else []
         return domain, {each.choice: each for each in entries}, curves
 
-    def _cut(self, output: str, view: str, layer: int) -> Section:
-        domain = self._output(output)[0]
-        assert not isinstance(domain, Line)
-        return domain.section(view, layer, _PIXELS)
+
+def _cut(canvas: Canvas, view: str, layer: int) -> Section:
+    return canvas.section(view, layer, _PIXELS)
 
 
 def _image(

@@ -1,26 +1,28 @@
 """Where the samples lie, and how each is doing."""
 
-import numpy as np
 from bokeh.layouts import column, row
 from bokeh.models import ColumnDataSource, Select
 from bokeh.plotting import figure
 
 from orchestrator.campaign.status import Status
 from orchestrator.report.panels.parts import WIDTH, html_block, offer, set_parameter
-from orchestrator.report.parameters import Column, columns_of
-from orchestrator.report.sections import POINT_COLORS, point_states
+from orchestrator.report.parameters import Column
+from orchestrator.report.points import POINT_COLORS, points_of
+
+_KEYS = ("x", "y", "sample", "state", "color", "size")
 
 
 class PointPanel:
     def __init__(self) -> None:
         self._columns: dict[str, Column] = {}
         self._states: list[str] = []
+        self._size = 0
         self._choices = [Select(title=title, width=150) for title in ("Across", "Up")]
-        self._source = ColumnDataSource({k: [] for k in ("x", "y", "sample", "state", "color")})
+        self._source = ColumnDataSource({key: [] for key in _KEYS})
         tips = [("sample", "@sample"), ("state", "@state")]
         self._plot = figure(width=WIDTH - 170, height=360, toolbar_location=None, tooltips=tips)
-        self._dots = self._plot.scatter(
-            "x", "y", source=self._source, color="color", legend_field="state"
+        self._plot.scatter(
+            "x", "y", "size", source=self._source, color="color", legend_field="state"
         )
         self._plot.add_layout(self._plot.legend[0], "right")
         for choice in self._choices:
@@ -29,10 +31,9 @@ class PointPanel:
         self.root = column(html_block("<h2>Points</h2>"), row(controls, self._plot))
 
     def show(self, status: Status) -> None:
-        self._states = point_states(status)
-        numbers = Column("sample", np.arange(len(self._states), dtype=float), [], {}, False)
-        self._columns = {each.label: each for each in (*columns_of(status.inventory), numbers)}
-        self._dots.glyph.size = 9 if len(self._states) < 500 else 4
+        columns, self._states = points_of(status)
+        self._columns = {each.label: each for each in columns}
+        self._size = 9 if len(status.states) < 500 else 4
         for choice, name in zip(self._choices, self._columns, strict=False):
             offer(choice, self._columns, choice.value if choice.value in self._columns else name)
         self._place()
@@ -46,6 +47,7 @@ class PointPanel:
                 "sample": self._columns["sample"].positions,
                 "state": self._states,
                 "color": [POINT_COLORS[state] for state in self._states],
+                "size": [4 if each.startswith("coarse") else self._size for each in self._states],
             }
             set_parameter(self._plot.xaxis[0], x)
             set_parameter(self._plot.yaxis[0], y)

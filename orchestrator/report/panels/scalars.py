@@ -41,7 +41,7 @@ class ScalarPanel:
 
     def show(self, status: Status, scalars: Sequence[Scalar], traces: Sequence[Trace]) -> None:
         self._scalars = {each.label: each for each in scalars}
-        self._traces = {each.label: each for each in traces}
+        self._traces = {each.label: each for each in traces if len(each.samples) > 1}
         self._columns, self.root.visible = columns_of(status.inventory), bool(scalars)
         if scalars:
             # At first, one with a suspect.

@@ -1,0 +1,33 @@
+"""Where the samples lie, and how each is doing, for the report and the dashboard."""
+
+import numpy as np
+
+from orchestrator.campaign.states import SampleState
+from orchestrator.campaign.status import Status
+from orchestrator.report.parameters import Column, columns_of
+from orchestrator.report.scalars import ROLE_COLORS, Role, roles_of
+from orchestrator.report.sections import STATE_COLORS
+
+POINT_COLORS = {  # in the order of drawing
+    "coarse": "#cfd4db",
+    "coarse, failed": "#eeb68c",
+    **STATE_COLORS,
+    Role.SUSPECT.value: "#cc79a7",
+    Role.EXCLUDED.value: ROLE_COLORS[Role.EXCLUDED],
+}
+
+
+def points_of(status: Status) -> tuple[list[Column], list[str]]:
+    """The coarse samples, then the others: their parameters, last their numbers, and their states.
+
+    A state is a key of `POINT_COLORS`.
+    """
+    roles = roles_of(status, range(len(status.states))).tolist()
+    pairs = zip(status.states, roles, strict=True)
+    states = [state.value if role == Role.USED else role for state, role in pairs]
+    points, numbers = status.inventory.points, np.arange(len(states), dtype=float)
+    if coarse := status.coarse:
+        states[:0] = ["coarse" + ", failed" * (s is SampleState.FAILED) for s in coarse.states]
+        points = np.vstack([coarse.inventory.points, points])
+        numbers = np.r_[np.arange(len(coarse.states)), numbers]
+    return [*columns_of(status.inventory, points), Column("sample", numbers, [], {}, False)], states
