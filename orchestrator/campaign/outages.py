@@ -13,7 +13,8 @@ from pathlib import Path
 from typing import ParamSpec, TypeVar
 
 log = logging.getLogger(__name__)
-P, T = ParamSpec("P"), TypeVar("T")
+P = ParamSpec("P")
+T = TypeVar("T")
 _AWAY = (errno.EIO, errno.ESTALE, errno.ESHUTDOWN, errno.ENOTCONN, errno.ETIMEDOUT, errno.EHOSTDOWN)
 # About 12 minutes: longer than a failover, and short beside the solve that a job may hold.
 PAUSES = (0.05, 0.2, 1, 2, 5, 10, *[30] * 24)
