@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from orchestrator.campaign.coarse_remarks import coarse_remarks
+from orchestrator.campaign.import_remarks import import_remarks
 from orchestrator.campaign.inventory import Inventory
 from orchestrator.campaign.masks import masks_differ
 from orchestrator.campaign.sketch import count_gaps
@@ -31,6 +32,7 @@ def remarks(status: Status) -> list[str]:
         *_of_exclusions(inventory),
         *_of_masks(inventory),
         *_of_maps(status),
+        *import_remarks(inventory),
         *reading_remarks(inventory),
         *coarse_remarks(status),
     ]

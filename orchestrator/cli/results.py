@@ -124,16 +124,37 @@ def clean(campaign: CampaignPath) -> None:
 @app.command("import", epilog="Example: colloc import study.toml runs.csv")
 def import_(
     study: StudyName,
-    table: Annotated[Path, typer.Argument(help="A CSV file with a row for each run.")],
+    table: Annotated[Path, typer.Argument(help="A table or workbook with a row for each run.")],
     out: Out = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=HEADING", help="The column of a parameter or an output."),
+    ] = None,
+    header: Annotated[
+        int | None, typer.Option(min=0, help="The line of the names; 0 for none.")
+    ] = None,
+    skip: Annotated[
+        list[str] | None, typer.Option(help="A line to leave out, by its number or first word.")
+    ] = None,
+    decimal: Annotated[str | None, typer.Option(help="The decimal mark: . or ,")] = None,
+    sheet: Annotated[str | None, typer.Option(help="A workbook's sheet.")] = None,
 ) -> None:
     """Make a campaign from runs made elsewhere."""
     from orchestrator.campaign.status import read_status
-    from orchestrator.cli.display import print_status
+    from orchestrator.cli.display import print_status, say
     from orchestrator.driver.importing import import_runs
+    from orchestrator.readers.tables.advice import with_flags
+    from orchestrator.readers.tables.keys import from_flags
     from orchestrator.study.study import Study
 
-    folder = import_runs(Study.load(study, solvable=False), table, out)
+    if bare := [each for each in column or () if "=" not in each]:
+        raise InputError(f"--column {bare[0]}: write it as NAME=HEADING")
+    columns = {k.strip(): v.strip() for k, v in (each.split("=", 1) for each in column or ())}
+    loaded, keys = Study.load(study, solvable=False), from_flags(header, skip or (), decimal, sheet)
+    try:
+        folder = import_runs(loaded, table, out, keys, columns, lambda line: say(with_flags(line)))
+    except InputError as error:
+        raise InputError(with_flags(str(error))) from None
     print_status(read_status(folder))
 
 

@@ -49,9 +49,12 @@ def read_raw(request: Request) -> Variable:
 
 
 def _read_array(request: Request, file: IO[bytes], size: int) -> NDArray[Any]:
-    first_version = npy.read_magic(file) == (1, 0)
-    read_header = npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0
-    shape, _, dtype = read_header(file)
+    try:
+        first_version = npy.read_magic(file) == (1, 0)
+        read_header = npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0
+        shape, _, dtype = read_header(file)
+    except ValueError:
+        raise ValueError("it is cut short, or was not written by numpy.save") from None
     if dtype.hasobject:
         raise ValueError("it holds pickled objects, which are never loaded: save plain numbers")
     request.admit(shape, dtype.itemsize, size - file.tell())

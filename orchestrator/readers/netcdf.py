@@ -3,7 +3,7 @@
 import importlib.util
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -90,9 +90,10 @@ def _groups(path: Path) -> Iterator[Mapping[str, xarray.Dataset]]:
 def _open_cdf5(path: Path, options: Mapping[str, Any]) -> xarray.Dataset:
     if not importlib.util.find_spec("netCDF4"):
         raise ValueError(f"it is a CDF-5 file, which needs netCDF4. {missing_extra('netcdf')}")
-    if is_cut_short(path):
-        raise ValueError(_CUT)
-    return xarray.open_dataset(path, engine="netcdf4", **options)
+    with suppress(OSError, ValueError, LookupError, OverflowError):
+        if not is_cut_short(path):
+            return xarray.open_dataset(path, engine="netcdf4", **options)
+    raise ValueError(_CUT)
 
 
 def _inheriting(
@@ -125,9 +126,9 @@ def _decoded(array: xarray.DataArray, is_declared: bool) -> Variable:
         remarks += [
             "values that were never written were taken for a mask. `masked = true` confirms that."
         ] * (not is_declared)
-    if raw.ndim > 1 and len(raw) > 1 and str(array.dims[0]).lower() in ("time", "t"):  # noqa: SIM102
-        if not is_declared and is_among(raw[-1], fills).all():
-            raise NoResultError("its last time was never written")
+    is_in_time = raw.ndim > 1 and len(raw) > 1 and str(array.dims[0]).lower() in ("time", "t")
+    if is_in_time and not is_declared and is_among(raw[-1], fills).all():
+        raise NoResultError("its last time was never written")
     variable = without_fills(variable, raw, fills, is_declared)
     invalid = _outside_valid_range(raw, variable.values, attributes) & ~is_among(raw, fills)
     if invalid.any():

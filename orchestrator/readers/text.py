@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from pathlib import Path
 
 from orchestrator.errors import InputError
@@ -75,3 +76,11 @@ def parse_number(text: str) -> float | None:
     """The value of `1e-3`, `1.0D-3` or `0.1-100`; None for anything else."""
     text = text.strip().replace("−", "-")
     return float(_EXPONENT.sub("e", text)) if _NUMBER.fullmatch(text) else None
+
+
+def odd_character(text: str) -> str | None:
+    """In words, the first one that looks like a space or like nothing, and is neither."""
+    odd = (each for each in text if each != " " and unicodedata.category(each) in ("Zs", "Cf"))
+    if (found := next(odd, None)) is None:
+        return None
+    return f"a {unicodedata.name(found, 'hidden character').lower()} (U+{ord(found):04X})"

@@ -17,7 +17,7 @@ from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.forms import read_form
 from orchestrator.campaign.manifest import Manifest
 from orchestrator.campaign.markers import PREFIX, files_in, read_marker
-from orchestrator.campaign.records import Problem, Provenance, Record, Sources
+from orchestrator.campaign.records import Problem, Provenance, Record, Sources, read_record
 from orchestrator.campaign.shards import DamagedSampleError
 from orchestrator.campaign.shelves import find_shards
 from orchestrator.campaign.states import Lack
@@ -83,11 +83,14 @@ class Harvest:
         """An imported table's row, to which the keys for a solver's files do not apply."""
         study = self.manifest.study
         own = {name: each for name, each in study.outputs.items() if not each.is_read_from_files}
-        plain = self.manifest.model_copy(
-            update={"study": study.model_copy(update={"outputs": own})}
-        )
-        outcomes = returned_outputs(plain.study, self.folder.inputs, values, values)
-        commit(self.folder, plain, self.stage, record, outcomes)
+        # A column is stored as it is too, since its output may get a solver and other keys later.
+        for outputs in (own,) if all(map(self._is_plain, own)) else ({}, own):
+            plain = self.manifest.model_copy(
+                update={"study": study.model_copy(update={"outputs": outputs})}
+            )
+            outcomes = returned_outputs(plain.study, self.folder.inputs, values, values)
+            commit(self.folder, plain, self.stage, record, outcomes)
+            record = read_record(self.folder, plain, self.sample) or record
 
     def again(self, record: Record, attempt: int) -> None:
         """Read the outputs that the record lacks, from whatever is left of its solve."""
@@ -222,6 +225,8 @@ class Harvest:
                 results[name] = variable
         absent = set(record.sources.returned) - results.keys()
         if record.sources.from_table:  # a solver can give what the table did not have
+            for name in (each for each in names if study.outputs.get(each, Output()).variable):
+                results.pop(name, None)  # it was stored from another column
             absent |= set(names) - results.keys()
         return returned_outputs(study, self.folder.inputs, results, names, absent)
 

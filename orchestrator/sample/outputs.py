@@ -105,7 +105,8 @@ def _outcome(study: Study, name: str, read: Callable[[str, Output], Variable]) -
 def _in_words(error: BaseException, output: Output) -> str:
     """Our own errors are sentences. A library's get one, and stay as a detail for a bug report."""
     frames = traceback.extract_tb(error.__traceback__)
-    is_ours = Path(frames[-1].filename).is_relative_to(_PACKAGE)
+    is_raised = (frames[-1].line or "raise").startswith("raise")  # and not by a compiled library
+    is_ours = is_raised and Path(frames[-1].filename).is_relative_to(_PACKAGE)
     if (
         isinstance(error, OSError)
         and error.strerror

@@ -4,7 +4,7 @@ import copy
 import logging
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,7 +12,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from orchestrator.errors import InputError
-from orchestrator.readers.text import WINDOWS, decode, encoding_of, read_bytes
+from orchestrator.readers.text import WINDOWS, decode, encoding_of, odd_character, read_bytes
 from orchestrator.study.spelling import BadKeyError, Key, respell
 from orchestrator.suggestions import same_spelling, suggestion
 
@@ -60,6 +60,10 @@ def read_toml(path: Path) -> dict[str, Any]:
         logging.getLogger(__name__).warning(
             "%s is not UTF-8 and was read as Windows-1252. If it is not, save it as UTF-8.", path
         )
+    for key, odd in _odd_values(table):
+        logging.getLogger(__name__).warning(
+            "%s: %s has %s in it, which programs take for a letter.", path, _dotted(key), odd
+        )
     return table
 
 
@@ -98,8 +102,23 @@ def validate(model: type[M], table: Mapping[str, Any], source: str | Path) -> M:
         key, problem = error.key, str(error)
     except ValidationError as error:
         key, problem = _explain(error.errors(), table)
-    dotted = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key)
-    raise InputError(": ".join(filter(None, [str(source), dotted.removeprefix("."), problem])))
+    if odd := next((odd for at, odd in _odd_values(table) if key and at == key), None):
+        problem = f"it has {odd} in it: type it anew ({problem})"
+    raise InputError(": ".join(filter(None, [str(source), _dotted(key), problem])))
+
+
+def _dotted(key: Key) -> str:
+    parts = (f"[{part}]" if isinstance(part, int) else f".{part}" for part in key)
+    return "".join(parts).removeprefix(".")
+
+
+def _odd_values(value: Any, key: Key = ()) -> Iterator[tuple[Key, str]]:
+    """Text that is pasted from a page or a PDF may hold characters that cannot be seen."""
+    if isinstance(value, Mapping | list):
+        for part, inner in value.items() if isinstance(value, Mapping) else enumerate(value):
+            yield from _odd_values(inner, (*key, part)) if part != "units" else ()
+    elif isinstance(value, str) and (odd := odd_character(value)):
+        yield key, odd
 
 
 def _parse_toml(text: str) -> dict[str, Any]:
@@ -116,6 +135,9 @@ def _syntax_hint(text: str, error: Exception) -> str:
     if not place:
         return ""
     line = text.split("\n")[int(place[1]) - 1].strip()
+    # Between words, a no-break space has counted as a space. It is no cause there.
+    if odd := odd_character(re.sub(r"(?<!\d)\xa0|\xa0(?!\d)", " ", line)):
+        return f" in `{line[:200]}`. It has {odd} in it: remove that."
     hints = (hint for pattern, hint in _SYNTAX_HINTS.items() if re.search(pattern, line))
     return f" in `{line[:200]}`. {next(hints, '')}".rstrip()
 

@@ -7,14 +7,22 @@ from typing import Any
 import numpy as np
 
 from orchestrator.errors import InputError
-from orchestrator.readers.tables import read_table
+from orchestrator.readers.tables import Table, read_table
+from orchestrator.readers.tables.advice import log_remarks, without_keys
 
 _MOST_VALUES = 2000  # every job reads the study, and every kernel mean sums over them
 
 
 def with_measured_values(parameter: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """A campaign stores them, so that it does not depend on the table."""
-    table = read_table(folder / parameter["file"])
+    variable = parameter.get("variable")
+    names = [variable] if isinstance(variable, str) else []
+    with without_keys():
+        return _with_values(parameter, read_table(folder / parameter["file"], names=names))
+
+
+def _with_values(parameter: Mapping[str, Any], table: Table) -> dict[str, Any]:
+    log_remarks(table)
     if (variable := parameter.get("variable")) is None and table.width > 1:
         choices = ", ".join(table.header) or f"1 to {table.width}"
         raise InputError(f"{table.path} has several columns: add variable, one of {choices}")

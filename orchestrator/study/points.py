@@ -5,7 +5,7 @@ from typing import get_args
 import numpy as np
 
 from orchestrator.collocation.method import ADAPTIVE, Sequence
-from orchestrator.collocation.parameters.distributions import Distribution, is_text
+from orchestrator.collocation.parameters.distributions import Discrete, Distribution
 from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.collocation.points.sequences import (
     check_distinct,
@@ -15,9 +15,12 @@ from orchestrator.collocation.points.sequences import (
 )
 from orchestrator.errors import InputError
 from orchestrator.readers.tables import Table, read_table
+from orchestrator.readers.tables.advice import log_remarks, without_keys
 from orchestrator.study.coarse import coarse_study
 from orchestrator.study.study import Study
 from orchestrator.suggestions import suggestion
+
+_ROUNDED = 5e-6  # as a table with six digits may have a discrete value
 
 
 def study_points(study: Study, given: Array | None = None, known: Array | None = None) -> Array:
@@ -55,6 +58,11 @@ def count_unchosen(study: Study, chosen: Array) -> int:
 
 def table_points(study: Study, table: Table, known: Array | None = None) -> Array:
     """Rows are named by their line in the file, as in a spreadsheet."""
+    names: dict[int, str] = {}
+    for name in study.parameters:
+        if (other := names.setdefault(column := table.column(name), name)) != name:
+            heading = table.heading(column).text
+            raise InputError(f"{table.path}: {other} and {name} both fit {heading!r}: add a column")
     points = np.column_stack([_coordinates(table, *each) for each in study.parameters.items()])
     lines = [row.line for row in table.rows]
     try:
@@ -69,12 +77,19 @@ def table_points(study: Study, table: Table, known: Array | None = None) -> Arra
 
 def _coordinates(table: Table, name: str, parameter: Distribution) -> Array:
     column = table.column(name)
-    if not is_text(parameter):
+    if not isinstance(parameter, Discrete):
         return table.numbers(column)
+    if not parameter.is_text:
+        written, atoms = table.numbers(column), parameter.law().values
+        nearest = atoms[np.abs(written[:, None] - atoms).argmin(axis=1)]
+        return np.where(np.isclose(written, nearest, _ROUNDED, atol=0), nearest, written)
     numbers = []
     for row in table.rows:
+        cell = row.cells[column]
+        # An export guards text from spreadsheets with an apostrophe.
+        text = cell if cell in parameter.values else cell.removeprefix("'")
         try:
-            numbers.append(parameter.number_of(row.cells[column]))
+            numbers.append(parameter.number_of(text))
         except ValueError as error:
             raise InputError(f"{table.path}, line {row.line}: {name}: {error}") from None
     return np.array(numbers)
@@ -85,7 +100,10 @@ def _from_file(study: Study, known: Array | None) -> Array:
     if not file.is_file():
         hint = suggestion(study.method.points, [*get_args(Sequence), ADAPTIVE])
         raise InputError(f"method.points: {file} is no file, and no sequence's name. {hint}")
-    points = table_points(study, read_table(file), known)
+    with without_keys():
+        table = read_table(file, names=list(study.parameters))
+        points = table_points(study, table, known)
+    log_remarks(table)
     if len(points) < study.samples:
         raise InputError(f"{file} has {len(points)} points, but samples is {study.samples}")
     return points[: study.samples]

@@ -19,7 +19,7 @@ class Study(Definition):
     ) -> Self:
         """Read a study file or a bundled job, with `settings` replacing dotted keys.
 
-        A study that is not `solvable` needs no solver: it describes runs made elsewhere.
+        A study that is not `solvable` describes runs made elsewhere: it needs no solver or samples.
         """
         file = locate(source, bundled_jobs(), "study")
         written, settings = read_toml(file), dict(settings or {})
@@ -27,6 +27,8 @@ class Study(Definition):
         table = with_settings(written, settings)
         if same_spelling("origin", table):
             raise InputError(f"{file}: origin: unknown key. Remove it")
+        if not (solvable or same_spelling("samples", table)):
+            table["samples"] = 1  # until their table tells
         study = validate(cls, {**table, "origin": {"file": file, "settings": settings}}, file)
         if solvable or study.solver != Solver():
             check_study(study)

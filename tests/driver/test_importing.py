@@ -1,7 +1,12 @@
 import pytest
 
-from orchestrator import Campaign, InputError, Study
+from orchestrator import Campaign, InputError, Profile, Study
+from orchestrator.campaign.inventory import Inventory
+from orchestrator.campaign.states import Wishes
 from orchestrator.driver.importing import import_runs
+from orchestrator.driver.light_readings import read_light
+from orchestrator.driver.loop import work_to_do
+from orchestrator.driver.reconcile import reconcile
 from tests.command_line import QUICK, colloc, shell_study, solves
 
 BARE = 'name = "s"\nsamples = 1\nparameters.a = { distribution = "uniform", low = 0, high = 1 }'
@@ -56,3 +61,21 @@ def test_a_trial_shows_the_rendered_inputs_and_the_outputs_at_the_medians(tmp_pa
     text = colloc("check", study, *arguments)
     assert "--- case\nspeed 0.5\n" in text and "Output drag: 0.5" in text
     assert solves(tmp_path) == [0] and not (tmp_path / "run").exists()
+
+
+def test_a_mapped_column_stays_with_its_output_and_never_stands_in_for_another(tmp_path):
+    (tmp_path / "runs.csv").write_text("a,CL/CD,other\n0.5,0.5,7\n0.1,0.1,8\n0.9,0.9,9\n")
+    study, out = tmp_path / "study.toml", tmp_path / "run"
+    study.write_text(BARE + '\noutputs.drag.variable = "CL/CD"')
+    folder = import_runs(Study.load(study, solvable=False), tmp_path / "runs.csv", out)
+
+    def resumed():
+        changed = Study.load(study, {"samples": 3}, solvable=False)
+        inventory = Inventory(folder, reconcile(folder, changed, Profile.load("local"), False))
+        read_light(inventory, work_to_do(inventory, Wishes()))
+        return Inventory(folder)
+
+    study.write_text(BARE + '\noutputs.drag.variable = "other"')
+    assert "was not kept" in resumed().problems[0]["drag"].message
+    shell_study(tmp_path)
+    assert resumed().sketches("drag").ravel().tolist() == [0.5, 0.1, 0.9]

@@ -6,6 +6,7 @@ import pytest
 from orchestrator import InputError
 from orchestrator.readers.tables import read_table
 from orchestrator.readers.tables.names import parse_heading
+from tests.readers.layouts import random_table
 from tests.reading import OutputError, read
 
 
@@ -63,6 +64,11 @@ DRAG = {
     "total in another language": "t,drag\n0,1.5\n1,2.5\nYhteensä,4\n",
     "total without a label": "t,drag\n0,1.5\n1,2.5\n,4\n",
     "total below a rule": "n drag\n1 1.5\n2 2.5\n-------\n3 4.0\n",
+    "total on the right": "t,drag,patch\n0,1.5,wing\n1,2.5,tail\n1,4,Total\n",
+    "total without its patch": "t,drag,patch\n0,1.5,wing\n1,2.5,tail\n1,4,\n",
+    "restart below a rule": "t drag\n------\n0 1.5\nt drag\n------\n1 2.5\n",
+    "units of none": "n ratio drag\n- 1 -\n0 7 1.5\n1 8 2.5\n",
+    "names like units": "# drag study\nm,drag\n7,1.5\n8,2.5\n",
     "footer": "t,drag\n0,1.5\n1,2.5\n\nSource: tunnel 2\nPage 1 of 1\nPrinted in 2024\n",
     "SU2": '"Inner_Iter",   "rms[Rho]"  ,    "drag"    \n   0,  -1, 1.5\n   1,  -2, 2.5\n',
     "SU2 for Tecplot": 'TITLE = "SU2"\nVARIABLES = "Iter","drag"\nZONE T= "h"\n0, 1.5\n1, 2.5\n',
@@ -133,7 +139,9 @@ def test_a_suffix_is_units_only_where_it_can_be(heading, units):
         ("# a b\n1 2\n# b a\n3 4\n", "line 3: it names the columns anew"),
         ("t,b\n1,2\n2,5\nfinal,4\n", "line 4: it begins with 'final'"),
         ("a b\n1 2\n2 5\n----\n9 9\n", "line 5: it is set apart"),
-        ("b curve\nalpha Cd\n1 2\n", "line 1 or line 2 may name"),
+        ("t b\n1 2\xa0345\n", "line 2: .*no-break space"),
+        ("# b here\n1,5\n2,25\n", "one number or two"),
+        ("b study\nalpha Cd\n1 2\n", "line 1 or line 2 may name"),
         ("b versus a\n1 2 3\n", "no line of 3 column names"),
     ],
 )
@@ -232,3 +240,18 @@ def test_what_a_row_cost_is_not_its_time(table):
     text = '"Inner_Iter","CD","Time(sec)"\n0,1.5,0.11\n1,2.5,0.23\n'
     assert table(text, variable="CD").coordinates["u_dim0"].values.tolist() == [0, 1]
     assert not table("case,CD,iterations\na,1.5,80\nb,2.5,90\n", variable="CD").coordinates
+
+
+@pytest.mark.parametrize("by", ["name", "column"])
+def test_any_mix_of_layouts_gives_the_values_or_a_refusal(tmp_path, by):
+    refused = 0
+    for written in map(random_table, range(250)):
+        (tmp_path / "t.csv").write_bytes(written.text.encode())
+        try:
+            table = read_table(tmp_path / "t.csv", names=[written.name] * (by == "name"))
+            values = table.numbers(table.column(getattr(written, by)))
+        except InputError:
+            refused += 1
+        else:
+            assert values.tolist() == written.values, written.text[:1000]
+    assert refused < 25

@@ -13,7 +13,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orchestrator.readers.tables import summaries
-from orchestrator.readers.tables.cells import filled, is_gap, is_number, is_word, split, value_of
+from orchestrator.readers.tables.cells import (
+    filled,
+    is_gap,
+    is_number,
+    is_word,
+    split,
+    tells_of_failure,
+    value_of,
+)
 from orchestrator.readers.tables.layout import Layout, NoRowsError
 from orchestrator.readers.tables.lines import COMMENT_SIGNS, Lines, Role, role_of
 from orchestrator.readers.tables.names import is_axis
@@ -23,7 +31,6 @@ _BLOCK = 1024  # lines: few enough that a comment now and then slows down little
 _CLOSING = 32  # lines at the end, among which totals are looked for
 _REPEATED = 100  # lines above the rows, which a restarted solver may write again
 _FLUENT_CURVE = "((xy/key/label"
-_FAILURE = re.compile(r"error|fail|diverg|abort|exception|overflow", re.IGNORECASE)
 _NOT_PLAIN = re.compile(rf'^[ \t]*+[{COMMENT_SIGNS}]|["#]', re.MULTILINE)
 _SKIP = "start it with # or list it in `skip`"
 
@@ -44,6 +51,10 @@ class BodyReader:
         self.by_name, self.remarks = by_name, remarks
         self.names = [each.text for each in layout.header.headings] if layout.header else []
         self._first_numeric = min(layout.numeric)
+        # Where rows have their labels: left of the numbers, or else among or right of them.
+        self._label_columns = range(self._first_numeric) or sorted(
+            set(range(layout.width)) - layout.numeric
+        )
         above = range(max(lines.first_row - _REPEATED, 1), lines.first_row)
         preamble = (self._trimmed(lines[line]) for line in lines.texts(above))
         self._repeats = {tuple(self.names)} | {
@@ -144,7 +155,10 @@ class BodyReader:
         cells = split(text, self.layout.delimiter)
         values = [value_of(cell, self.decimal) for cell in cells[:width]]
         fits = len(cells) >= width >= filled(cells)
-        if tuple(cells[: filled(cells)]) in self._repeats or self._is_aside(line, text, cells):
+        if tuple(cells[: filled(cells)]) in self._repeats:
+            self._gap.add(Role.NAMES)
+            return None
+        if self._is_aside(line, text, cells):
             return None
         if self._footer:
             raise self.lines.doubt(
@@ -180,7 +194,7 @@ class BodyReader:
         if fits and has_values:
             return False
         is_apart = bool(self._gap & {Role.BLANK, Role.RULE})
-        if is_apart and not _FAILURE.search(text):
+        if is_apart and not tells_of_failure(text):
             self._footer.append(line)
             return True
         if fits and self.by_name and self.layout.width > 1 and self._has_rows_after(line):
@@ -196,18 +210,19 @@ class BodyReader:
 
     def _note(self, line: int, index: int, cells: Sequence[str]) -> None:
         """What `_without_summaries` will judge, once all values are known."""
-        if self._first_numeric:
-            label = next(filter(None, cells[: self._first_numeric]), "")
-            if summaries.is_label(label):
-                self._labels[index] = label
+        label = next(filter(None, (cells[each] for each in self._label_columns)), "")
+        if summaries.is_label(label):
+            self._labels[index] = label
         if line > self.lines.last - _CLOSING or not index:
             key = next((cell for cell in cells[: self._first_numeric + 1] if cell), "")
             is_odd = not cells[0] if self._first_numeric else not is_number(cells[0])
             is_odd = is_odd and not (self.layout.delimiter == "|" and key)
-            if is_odd or self._gap & {Role.BLANK, Role.RULE}:
-                self._oddities[index] = Oddity(
-                    cells[0] if is_odd else None, Role.RULE in self._gap, Role.BLANK in self._gap
-                )
+            gap = set() if Role.NAMES in self._gap else self._gap  # a restart sets nothing apart
+            if is_odd or gap & {Role.BLANK, Role.RULE}:
+                own = cells[0] if is_odd else None
+                self._oddities[index] = Oddity(own, Role.RULE in gap, Role.BLANK in gap)
+            elif self._label_columns and not label:
+                self._oddities[index] = Oddity("")
 
     def _without_summaries(self, lines: NDArray[np.int64], values: Array) -> Body:
         labeled = summaries.labeled_summaries(values, self._labels, bool(self.names))
@@ -263,14 +278,16 @@ class BodyReader:
 
     def _remark_on_total(self, line: int, values: Array) -> None:
         # People add totals to short tables.
-        if len(values) < _BLOCK and summaries.sums_up(values[-1], values[:-1], means_too=False):
+        if len(values) < _BLOCK and summaries.sums_up(values[-1], values[:-1]):
             self.remarks.append(
-                f"line {line} was taken for a row, though it is the sum of the others. "
+                f"line {line} was taken for a row, though it is the others' sum or mean. "
                 "`skip = -1` leaves it out."
             )
 
     def _check_comment(self, line: int, text: str) -> None:
         """A restarted solver may write other columns below a new header."""
+        if self.layout.header and text == self.lines[self.layout.header.line]:
+            self._gap.add(Role.NAMES)
         if not (self.by_name and self.names and self.layout.header):
             return
         header, delimiter = self.lines[self.layout.header.line], self.layout.delimiter

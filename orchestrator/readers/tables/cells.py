@@ -11,10 +11,13 @@ DECIMAL_COMMA = re.compile(r"[+−-]?\d*+,\d++(?:[eEdD][+-]?\d+)?")
 THOUSANDS = re.compile(r"[+−-]?[1-9]\d{0,2}[.,]\d{3}")
 # What spreadsheets, R and pandas write for "no value".
 NO_VALUE = re.compile(r"|NA|#?[Nn]/[Aa]|n\.a\.|(?i:null|none|missing)|-{1,3}")
-_NUMERAL = re.compile(r"[+−-]?[,.]?\d[\d.,eEdD+-]*+")  # also with separators for thousands
+# Also with separators for thousands.
+_NUMERAL = re.compile(r"[+−-]?[,.]?\d[\d.,'\xa0\u2009\u202feEdD+-]*+")
 _OTHER_NAN = re.compile(r"[+-]?(?:1[.,]#(?:IND|QNAN|SNAN)\S*|nan[qs]|nan\(\w*\))", re.IGNORECASE)
 _OTHER_INFINITY = re.compile(r"[+-]?1[.,]#INF\S*")
 _FAULT = re.compile(r"\*+|\?+|#[A-Z/0]+[!?]|#{2,}")  # overflows, and a spreadsheet's errors
+_FAILURE = re.compile(r"error|fail|diverg|abort|exception|overflow", re.IGNORECASE)
+_DATE = re.compile(r"\d{1,4}([-.])\d{1,2}\1\d{1,4}")
 _WORD = re.compile(r'"((?:[^"]|"")*+)"|([^\s()]++(?:\([^\s()]*+\))?)')  # vectors are (x y z)
 _REMARK = re.compile(r"\s#\s.*")
 _ENOUGH = 10_000  # characters of a line that tell its delimiter
@@ -67,6 +70,11 @@ def is_number(cell: str) -> bool:
     return bool(_NUMERAL.fullmatch(cell)) or value_of(cell, ".") is not None
 
 
+def is_date(cell: str) -> bool:
+    """Which `is_number` takes for a number in some dialect."""
+    return bool(_DATE.fullmatch(cell))
+
+
 def is_gap(cell: str) -> bool:
     """It stands where a number should, and is none."""
     return bool(cell and (NO_VALUE.fullmatch(cell) or _FAULT.fullmatch(cell)))
@@ -74,6 +82,10 @@ def is_gap(cell: str) -> bool:
 
 def is_word(cell: str) -> bool:
     return bool(cell) and not (is_number(cell) or is_gap(cell))
+
+
+def tells_of_failure(text: str) -> bool:
+    return bool(_FAILURE.search(text))
 
 
 def is_mostly_numbers(line: str) -> bool:

@@ -19,7 +19,8 @@ from orchestrator.readers.tables.names import Heading, Match, is_axis, is_units,
 _NEAREST = 60  # lines above the rows, of which one can be the header
 _SENTENCE = re.compile(r"of|the|versus|vs\.?|for|with|and|[=:]|.+:|.+=.*", re.IGNORECASE)
 _TITLE = re.compile(
-    r"history|results|report|table|data|output|summary|coefficients?|profile|test|on|at|by|from",
+    r"history|results|report|table|data|output|summary|coefficients?|profile|curve|plot|test"
+    r"|on|at|by|from",
     re.IGNORECASE,
 )
 _PROBE = re.compile(r"# Probe \d+ \(")  # where OpenFOAM has put one
@@ -118,7 +119,9 @@ def _weigh(lines: Lines, candidates: Sequence[Candidate]) -> list[_Weighed]:
             - ("" in cells[1:])
             + (each.is_delimited and lines.role(each.header.line + 1) == Role.RULE)
         )
-        follows_names = bool(weighed) and not weighed[-1].is_units and weighed[-1].weight >= 0
+        above = weighed[-1] if weighed else None
+        is_title_above = above and above.weight < 1 and "," in lines[each.header.line]
+        follows_names = bool(above and not (above.is_units or above.weight < 0 or is_title_above))
         is_units = all(map(_is_bracketed, words)) or (follows_names and is_units_row(cells))
         weighed.append(_Weighed(each, weight, is_units))
     return weighed
@@ -130,11 +133,14 @@ def _choose(
     names = [each for each in weighed if not each.is_units]
     having = [each for each in names if each.fit(wanted)[0]]
     for units in (each for each in weighed if each.is_units and wanted):
-        if units.fit(wanted) == (len(wanted), 0) and not any(_is_exact(n, wanted) for n in having):
-            if having:
-                raise lines.doubt(units.line, f"it may hold names or units. {_ASK}")
+        if units.fit(wanted) != (len(wanted), 0):
+            continue
+        if not having:
             remarks.append(f"line {units.line} looks like units, and was taken for names. {_ASK}.")
             return units
+        exact = (each for each in having if _is_exact(each, wanted))
+        if not any(n.weight > 0 or n.columns(wanted) == units.columns(wanted) for n in exact):
+            raise lines.doubt(units.line, f"it may hold names or units. {_ASK}")
 
     def rank(each: _Weighed) -> tuple[object, ...]:
         count, exactness = each.fit(wanted)
@@ -158,10 +164,14 @@ def _is_exact(each: _Weighed, wanted: Collection[str]) -> bool:
 
 def _is_rival(lines: Lines, other: _Weighed, chosen: _Weighed, wanted: Collection[str]) -> bool:
     """Whether `other` may just as well be the header, and would give other columns or none."""
-    if other.weight < chosen.weight or other.columns(wanted) == chosen.columns(wanted):
+    if other.columns(wanted) == chosen.columns(wanted):
         return False
     ours, theirs = chosen.candidate, other.candidate
-    if other.weight == chosen.weight and theirs.is_comment and not ours.is_comment:
+    if other.weight < chosen.weight:
+        is_closer = theirs.is_delimited and not _is_exact(chosen, wanted)
+        return _is_exact(other, wanted) and (is_closer or chosen.weight < 0)
+    is_apart = any(lines.role(line) == Role.BLANK for line in range(chosen.line, other.line))
+    if other.weight == chosen.weight and theirs.is_comment and not (ours.is_comment or is_apart):
         return False
     if other.fit(wanted) < chosen.fit(wanted):  # it wins only if the chosen line is a title
         has_all = len(wanted) > 1 and chosen.fit(wanted)[0] == len(wanted)

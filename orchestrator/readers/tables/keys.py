@@ -1,6 +1,10 @@
 """What a user can say about a table's layout."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+
+from orchestrator.errors import InputError
 
 # So many lines at the top, or at the end if negative; or a list of line numbers and first words.
 Skip = int | str | tuple[int | str, ...]
@@ -12,3 +16,15 @@ class TableKeys:
     skip: Skip | None = None
     decimal: str | None = None
     sheet: str | None = None
+
+
+def from_flags(
+    header: int | None, skip: Sequence[str], decimal: str | None, sheet: str | None
+) -> TableKeys:
+    """Each `--skip` is an entry of the list."""
+    if decimal not in (None, ".", ","):
+        raise InputError(f"--decimal {decimal}: give a point or a comma")
+    if not all(map(str.strip, skip)):
+        raise InputError("--skip: give a line's number or its first word")
+    lines = tuple(int(each) if re.fullmatch(r"-?\d{1,18}", each) else each for each in skip)
+    return TableKeys(header, lines or None, decimal, sheet)

@@ -19,6 +19,7 @@ from orchestrator.readers.tables.cells import (
     is_number,
     is_word,
     split,
+    tells_of_failure,
 )
 from orchestrator.readers.tables.headers import find_header, with_second_level
 from orchestrator.readers.tables.keys import TableKeys
@@ -132,7 +133,13 @@ def _first_row(lines: Lines, model: _Model, header: int | None) -> int:
         follows_names = model.is_names(above[-1][1]) if above else bool(header)
         is_ruled_off = any(lines.role(each) == Role.RULE for each in range(line, first))
         is_banner = "*" in cells[0] and any(each[0].startswith("*") for _, each in above)
-        if is_ruled_off or is_banner or not _is_row(model, cells, follows_names or header == 0):
+        is_title = is_word(cells[0]) and 0 in model.numeric and first > line + 1
+        if (
+            is_ruled_off
+            or is_banner
+            or is_title
+            or not _is_row(model, cells, follows_names or header == 0)
+        ):
             break
         first = line
     return first
@@ -157,13 +164,15 @@ def _is_row(model: _Model, cells: Sequence[str], follows_names: bool) -> bool:
         return is_as_wide and all(is_gap(cell) and cell != "-" for cell in own)
     if len(cells) == 1 < model.width:  # a count
         return False
-    if follows_names and any(map(is_word, own)) and all(map(is_units, filter(None, own))):
+    has_units = any(map(is_word, own)) or own[:1] == ["-"]
+    if follows_names and has_units and all(map(is_units, filter(None, own))):
         return False  # 1 is a unit too
     if not any(map(is_word, own)):
         return is_as_wide or not words
     if not is_word(own[0]):
-        return is_as_wide or words < numbers
-    return is_as_wide and follows_names and not is_axis(own[0])
+        is_damaged = follows_names or any(map(tells_of_failure, own))
+        return words < numbers or (is_as_wide and (is_damaged or 1 < numbers == words))
+    return is_as_wide and follows_names and not (is_axis(own[0]) or own[0].endswith((":", "=")))
 
 
 def _below_header(lines: Lines, layout: Layout, header: Header, remarks: list[str]) -> Layout:

@@ -75,6 +75,13 @@ def stem_of(name: str) -> str:
     return parts[1] if (parts := _parts(name)) else name
 
 
+def without_possible_units(heading: Heading) -> str:
+    """`torque(lbft)` may have units that nobody knows. `Cd(f)` and `sum(phi)` have none."""
+    parts = _parts(heading.name)
+    is_possible = parts and len(parts[4] or "") > 1 and not _OPERATOR.fullmatch(parts[1])
+    return parts[1] if parts and is_possible else heading.name
+
+
 def is_units(text: str) -> bool:
     """Made of the symbols that engineers use, like `kg/(m s)` or `m2 s-2`."""
     factors = re.split(r"[\s/*·()]+|\.(?=[a-zA-Z]{2}|[smK])", text.replace("**", "^").strip(" ()"))

@@ -13,9 +13,10 @@ from orchestrator.readers.tables.layout import Layout, find_layout
 from orchestrator.readers.tables.lines import Lines
 from orchestrator.readers.tables.table import Table
 from orchestrator.readers.tables.workbook import is_workbook, sheet_as_text
-from orchestrator.readers.text import read_text
+from orchestrator.readers.text import odd_character, read_text
 
 _SAMPLED = 200  # rows that usually tell the decimal mark
+_GROUPED = re.compile(r"(?<![\d.,])\d{1,3}[\xa0\u2009\u202f]\d{3}(?!\d)")
 _TECPLOT_BLOCK = re.compile(r"(?:F|DATAPACKING)\s*=\s*(?:FE)?BLOCK", re.IGNORECASE)
 
 
@@ -35,8 +36,11 @@ def read_table(path: Path, keys: TableKeys | None = None, names: Collection[str]
     layout = find_layout(lines, keys, names, delimiter, remarks)
     if any(_TECPLOT_BLOCK.search(lines[line]) for line in lines.texts(range(1, lines.first_row))):
         raise InputError(f"{path} is in Tecplot's block layout, whose lines are no rows")
-    if layout.delimiter == "," and not (layout.header or decimal):
+    has_commas_on_top = layout.header and "," in lines[layout.header.line]
+    if layout.delimiter == "," and not (has_commas_on_top or decimal):
         _refuse_lone_decimal_commas(lines)
+    if layout.delimiter is None and not lines.text.isascii():
+        _check_odd_spaces(lines, remarks)
     decimal = decimal or _decimal_mark(lines, layout)
     body = BodyReader(lines, layout, decimal, bool(names), remarks).read(bool(keys.header))
     return Table(lines, layout, body, decimal, tuple(dict.fromkeys(remarks)))
@@ -57,9 +61,20 @@ def _decimal_mark(lines: Lines, layout: Layout) -> str | None:
 
 
 def _refuse_lone_decimal_commas(lines: Lines) -> None:
-    rows = lines.texts(range(lines.first_row, lines.last + 1))
-    if all(DECIMAL_COMMA.fullmatch(lines[line].strip()) for line in rows):
+    texts = (lines[line].strip() for line in lines.texts(range(lines.first_row, lines.last + 1)))
+    if all(DECIMAL_COMMA.fullmatch(text) for text in texts if "," in text):
         raise InputError(
             f"{lines.path}: {lines[lines.first_row].strip()!r} could be one number or two: "
             'add decimal = "," or decimal = "." to the output, or a line of column names'
         )
+
+
+def _check_odd_spaces(lines: Lines, remarks: list[str]) -> None:
+    """Web pages put no-break spaces between columns, and spreadsheets between thousands."""
+    for line in lines.texts(range(lines.first_row, lines.last + 1)):
+        if found := _GROUPED.search(text := lines[line].strip()):
+            words = f"{found[0]!r} has {odd_character(found[0])} in it"
+            if " " in text or "\t" in text:
+                raise InputError(f"{lines.path}, line {line}: {words}. Write the number without")
+            remarks.append(f"in line {line}, {words}, and was taken for two columns.")
+            return

@@ -10,7 +10,10 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 
-_TOTALS = r"(?:grand |sub-?)?totals?|sums?|summe|gesamt|Σ|averaged?|avg|mean|mittel(?:wert)?|Ø"
+_TOTALS = (
+    r"(?:grand |sub-?)?total[se]?|sum[as]?|s[uo]mme|gesamt|итого|合[計计]|Σ"
+    r"|averaged?|avg|mean|mittel(?:wert)?|moyenne|promedio|среднее|平均|Ø"
+)
 _OTHERS = (
     r"min(?:imum)?|max(?:imum)?|median|count|rms|var(?:iance)?|std?\.? ?(?:dev(?:iation)?)?"
     r"|standard deviation|sd|\d\d%"
@@ -66,7 +69,8 @@ def sums_up(row: Array, above: Array, means_too: bool = True) -> bool:
     if len(above) < 2 or np.isnan(row).all():
         return False
     total, mean, low, high, *_ = _statistics(above)
-    is_telling = (~np.isnan(row) & (high > low) & (row != 0)).any()
+    is_level = high - low <= 10 * _ROUNDING * np.abs(mean)  # then any row is close to the mean
+    is_telling = (~np.isnan(row) & ~is_level & (row != 0)).any()
     return bool(is_telling and _agrees(row, [total, mean] if means_too else [total]).all())
 
 

@@ -1,7 +1,8 @@
 """A table that has been read: its columns by name or number, as numbers or as text."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple, Self
@@ -16,6 +17,7 @@ from orchestrator.readers.tables.labels import Columns, Label
 from orchestrator.readers.tables.layout import Layout
 from orchestrator.readers.tables.lines import Lines
 from orchestrator.readers.tables.names import Heading, Match
+from orchestrator.readers.text import odd_character
 from orchestrator.suggestions import suggestion
 
 _SYMBOL = 2  # letters of a name whose case matters, like p and P
@@ -34,6 +36,7 @@ class Table:
     decimal: str | None  # None if the file does not tell
     remarks: tuple[str, ...]  # on what was guessed or left out
     whole: "Table | None" = None  # of which this has only some rows
+    aliases: Mapping[str, Label] = field(default_factory=dict)
 
     @property
     def path(self) -> Path:
@@ -66,6 +69,10 @@ class Table:
     def only(self, rows: list[int]) -> Self:
         return replace(self, body=Body(self.lines[rows], self.body.values[rows]), whole=self)
 
+    def called(self, aliases: Mapping[str, Label]) -> Self:
+        """With other names for some of its columns, which win over the header's."""
+        return replace(self, aliases=aliases)
+
     def summary(self) -> Self:
         """The last of the rows that sum up the others."""
         if not self.body.summaries:
@@ -78,6 +85,8 @@ class Table:
 
     def label(self, name: str) -> Label | None:
         """The column or vector of this name. Its heading may have units, as in `drag [N]`."""
+        if name in self.aliases:
+            return self.aliases[name]
         found = self.layout.header.best(name) if self.layout.header else None
         if found and len(found[1]) > 1:
             headings = ", ".join(each.heading.text for each in found[1][:10])
@@ -107,7 +116,7 @@ class Table:
             if wanted > self.width:
                 raise InputError(f"{self.path} has only {self.width} columns, not {wanted}")
             return np.array(wanted - 1)
-        if not self.header:
+        if not (self.header or wanted in self.aliases):
             raise self.source.doubt(
                 None,
                 f"no line of {self.width} column names stands above line {self.source.first_row}, "
@@ -165,7 +174,9 @@ class Table:
                 f"{place}: {cell!r} could have a decimal or a thousands separator: say which is "
                 "the decimal mark with `decimal`, or save the table with commas between columns"
             )
-        if is_word(cell) and not any(map(str.isdigit, cell)):
+        if (odd := odd_character(cell)) and any(map(str.isdigit, cell)):
+            fix = f"it has {odd} in it. Write the number without"
+        elif is_word(cell) and not any(map(str.isdigit, cell)):
             fix = "it is no number. If the line is no row, start it with # or list it in `skip`"
         else:
             mark = "comma" if self.decimal == "," else "point"

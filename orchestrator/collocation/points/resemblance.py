@@ -1,0 +1,116 @@
+"""Whether points that were chosen elsewhere look like draws from the parameters' distribution.
+
+The weights make up for points that lie otherwise, but only where there are points. More often, such
+points mean that the study has the wrong distribution.
+"""
+
+import itertools
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from scipy import special, stats
+
+from orchestrator.collocation.parameters.distributions import Discrete, Distribution
+from orchestrator.collocation.parameters.joint import correlation_of, levels_of
+from orchestrator.collocation.parameters.polynomials import Array
+
+_BY_CHANCE = 0.002  # for each kind of test, shared among the parameters or their pairs
+# Many points make any difference significant. Below these it is not worth a word.
+_LEAST_DISTANCE = 0.1  # between cumulative probabilities
+_LEAST_RATIO = 1.2  # of spreads
+_LEAST_FISHER_Z = 0.2  # near 0, a difference of correlations
+
+
+def unlike_marginals(parameters: Mapping[str, Distribution], points: Array) -> Iterator[str]:
+    """A clause for each parameter whose values are unlike its distribution."""
+    level = _BY_CHANCE / len(parameters)
+    for (name, parameter), values in zip(parameters.items(), points.T, strict=True):
+        law = parameter.law()
+        if isinstance(parameter, Discrete):
+            yield from _unlike_shares(name, parameter, values, level)
+        elif len(values) > 2 and _is_unlike(parameter, values, level):
+            low, high = law.ppf(0.05), law.ppf(0.95)
+            inner = np.quantile(values, [0.05, 0.95])
+            yield (
+                f"the middle 90% of {name} lie from {inner[0]:.3g} to {inner[1]:.3g} with the "
+                f"median {np.median(values):.3g}, but in the study from {low:.3g} to {high:.3g} "
+                f"with {law.median():.3g}"
+            )
+
+
+def unlike_correlations(
+    parameters: Mapping[str, Distribution], points: Array
+) -> Iterator[tuple[str, str, float, float]]:
+    """Two names, their correlation among the points and that of the study, by Fisher's z test."""
+    count, dimension = points.shape
+    if count < 4 or dimension < 2:
+        return
+    names, stated = list(parameters), correlation_of(parameters)
+    critical = stats.norm.isf(_BY_CHANCE / (dimension * (dimension - 1))) / np.sqrt(count - 3)
+    scores = np.column_stack(
+        [_scores(each, y) for each, y in zip(parameters.values(), points.T, strict=True)]
+    )
+    for i, j in itertools.combinations(np.flatnonzero(np.ptp(scores, axis=0)), 2):
+        found = float(np.corrcoef(scores[:, i], scores[:, j])[0, 1])
+        expected = 0.0 if stated is None else float(stated[i, j])
+        # Ties weaken a correlation, so a strong one is told only as far as they allow.
+        resolution = 0.05 * (parameters[names[i]].has_atoms or parameters[names[j]].has_atoms)
+        difference = np.arctanh(np.clip(found, -1 + 1e-12, 1 - 1e-12)) - np.arctanh(expected)
+        if abs(difference) > max(critical, _LEAST_FISHER_Z) and abs(found - expected) > resolution:
+            yield names[i], names[j], found, expected
+
+
+def _is_unlike(parameter: Distribution, values: Array, level: float) -> bool:
+    """By Kolmogorov and Smirnov's test, by the range, or by the spread of the normal scores."""
+    law = parameter.law()
+    nodes = np.sort(values) if parameter.has_atoms else np.unique(values)  # a grid repeats them
+    if (count := len(nodes)) == 1:
+        return True
+    distance = _distance(parameter, nodes)
+    if distance > _LEAST_DISTANCE and stats.kstwo.sf(distance, count) < level:
+        return True
+    covered = law.cdf(nodes[-1]) - law.cdf(np.nextafter(nodes[0], -np.inf))
+    if covered < 1 - _LEAST_DISTANCE and stats.beta.cdf(covered, count - 1, 2) < level:
+        return True
+    if parameter.has_atoms or 2 * count <= len(values):  # quadrature nodes reach far on purpose
+        return False
+    variance = np.mean(_own_scores(parameter, nodes) ** 2)
+    chance = min(stats.chi2.cdf(count * variance, count), stats.chi2.sf(count * variance, count))
+    return bool(2 * chance < level and not _LEAST_RATIO**-2 < variance < _LEAST_RATIO**2)
+
+
+def _distance(parameter: Distribution, nodes: Array) -> float:
+    """The largest difference of the cumulative probabilities, on either side of each jump."""
+    law, sides = parameter.law(), (nodes, np.nextafter(nodes, -np.inf))
+    shares = (np.searchsorted(nodes, each, side="right") / len(nodes) for each in sides)
+    return max(float(np.abs(s - law.cdf(y)).max()) for s, y in zip(shares, sides, strict=True))
+
+
+def _unlike_shares(name: str, parameter: Discrete, values: Array, level: float) -> Iterator[str]:
+    law = parameter.law()
+    counts = (values[:, None] == law.values).sum(axis=0)
+    shares, binomial = counts / len(values), stats.binom(len(values), law.probabilities)
+    chances = 2 * len(counts) * np.minimum(binomial.cdf(counts), binomial.sf(counts - 1))
+    is_odd = (chances < level) & (np.abs(shares - law.probabilities) > _LEAST_DISTANCE)
+    is_odd |= (counts == 0) & parameter.is_text  # nothing interpolates between texts
+    if is_odd.any():
+        worst = np.argmax(is_odd * np.abs(shares - law.probabilities))
+        yield (
+            f"{name} is {parameter.value_of(law.values[worst])} in {shares[worst]:.0%} of them, "
+            f"but in the study in {law.probabilities[worst]:.0%}"
+        )
+
+
+def _scores(parameter: Distribution, values: Array) -> Array:
+    """By the distribution if it fits the values, and else by their ranks."""
+    if parameter.has_atoms or _is_unlike(parameter, values, _BY_CHANCE):
+        return np.asarray(special.ndtri((stats.rankdata(values) - 0.5) / len(values)))
+    return _own_scores(parameter, values)
+
+
+def _own_scores(parameter: Distribution, values: Array) -> Array:
+    """A design's point on a bound would have an infinite one. It counts as the outermost of all."""
+    levels, outermost = levels_of({"": parameter}, values[:, None])[:, 0], 0.5 / len(values)
+    is_bounded = np.isfinite(parameter.law().support())
+    low, high = np.where(is_bounded, outermost, 1e-12)
+    return np.asarray(special.ndtri(np.clip(levels, low, 1 - high)))

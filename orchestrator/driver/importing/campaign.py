@@ -1,0 +1,134 @@
+"""Storing a table's runs as a campaign."""
+
+import logging
+import shutil
+import time
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from orchestrator.campaign.atomic import Stage
+from orchestrator.campaign.create import create_campaign
+from orchestrator.campaign.exclusions import exclude
+from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.lock import Lock
+from orchestrator.campaign.records import Provenance, Record, Sources, read_record
+from orchestrator.driver.importing.roles import Roles, describe, find_roles, wanted_headings
+from orchestrator.driver.importing.runs import Runs
+from orchestrator.errors import InputError
+from orchestrator.readers.files import SolverFiles
+from orchestrator.readers.output import Output
+from orchestrator.readers.tables import Table, TableKeys, read_table
+from orchestrator.readers.variable import Variable
+from orchestrator.reduction.refresh import refresh
+from orchestrator.sample.harvest import Harvest
+from orchestrator.sample.solve import SolverError
+from orchestrator.study.loading import validate
+from orchestrator.study.points import table_points
+from orchestrator.study.profile import Profile
+from orchestrator.study.study import Study
+
+log = logging.getLogger(__name__)
+
+
+class _RowError(Exception):
+    """What is wrong with one run."""
+
+
+def import_runs(
+    study: Study,
+    table_file: Path,
+    out: Path | None,
+    keys: TableKeys | None = None,
+    columns: Mapping[str, str] | None = None,
+    tell: Callable[[str], None] = log.info,
+) -> Folder:
+    """All runs or none: after an error, no campaign is left behind.
+
+    `columns` has the headings of parameters and outputs, where they are not their names.
+    """
+    folder, columns = Folder.of(study.name, out), columns or {}
+    table = read_table(table_file, keys, wanted_headings(study, columns))
+    roles = find_roles(study, table, columns)
+    runs = Runs.of(table, roles)
+    points = table_points(study, runs.table)
+    counted = study.model_dump(exclude_none=True) | {"samples": len(points)}
+    study = validate(Study, counted, table_file)
+    if folder.root.exists() and any(folder.root.iterdir()):
+        raise InputError(f"{folder.root} is not empty: choose another --out")
+    tell(f"{table.path}: {len(points)} runs")
+    for line in (*describe(study, table, roles), *runs.remarks):
+        tell(line)
+    for remark in table.remarks:
+        tell(f"{table.path}: {remark}")
+    folder.claim()
+    try:
+        with Lock(folder):
+            profile = Profile(scheduler="local")
+            manifest = create_campaign(folder, study, profile, points, given=len(points))
+            for sample, row in enumerate(runs.table.rows):
+                with Stage(folder.staging / str(sample)) as stage:
+                    try:
+                        _import_run(Harvest(folder, manifest, stage, sample), runs, roles)
+                    except (_RowError, SolverError) as error:
+                        raise InputError(f"{table.path}, line {row.line}: {error}") from None
+            for sample, reason in runs.excluded.items():
+                exclude(folder, sample, reason)
+            refresh(folder, "cpu")
+    except BaseException:
+        shutil.rmtree(folder.root)
+        raise
+    return folder
+
+
+def _import_run(harvest: Harvest, runs: Runs, roles: Roles) -> None:
+    """An output that cannot be read costs the run this output only, unless it has no other."""
+    folder, manifest, study = harvest.folder, harvest.manifest, harvest.manifest.study
+    record = Record(harvest.sample, Provenance(), time.time(), 1, {})
+    if roles.folder is None:
+        values = dict(_variables(study, runs, roles, harvest.sample))
+        record = replace(record, sources=Sources(returned=tuple(values), from_table=True))
+        harvest.of_columns(record, values)
+    else:
+        work, own_log = _folder_and_log(study, runs.table, roles, harvest.sample)
+        sources = Sources(imported_folder=str(work), imported_log=str(own_log) if own_log else None)
+        harvest.of_files(replace(record, sources=sources), SolverFiles(work, own_log))
+    stored = read_record(folder, manifest, harvest.sample)
+    if stored and not stored.readings:
+        names = study.outputs or stored.sources.returned
+        problems = (
+            (name, stored.problems[key])
+            for name in names
+            if (key := manifest.key_of(name)) in stored.problems
+        )
+        raise _RowError("; ".join(f"output {name}: {each.message}" for name, each in problems))
+
+
+def _folder_and_log(study: Study, table: Table, roles: Roles, run: int) -> tuple[Path, Path | None]:
+    assert roles.folder is not None
+    cells = table.rows[run].cells
+    work = (table.path.parent / cells[roles.folder]).absolute()
+    if not (study.outputs and all(each.is_read_from_files for each in study.outputs.values())):
+        raise _RowError("to read folders, give each of the study's [outputs] its file")
+    if not cells[roles.folder]:
+        raise _RowError("it names no folder")
+    if not work.is_dir():
+        raise _RowError(f"there is no folder {work}")
+    if roles.log is None:
+        if study.solver.success or not all(each.files for each in study.outputs.values()):
+            raise _RowError(
+                "the study reads the solver's log: add a column `log` with its file name"
+            )
+        return work, None
+    if not (named := work / cells[roles.log]).is_file():
+        raise _RowError(f"there is no log {named}")
+    return work, named
+
+
+def _variables(study: Study, runs: Runs, roles: Roles, run: int) -> Iterator[tuple[str, Variable]]:
+    for name, label in roles.outputs.items():
+        values, output = runs.values[name][run, ...], study.outputs.get(name, Output())
+        # The dims that the solver's own readings of this output will have.
+        is_joined = isinstance(output.variable, tuple) or isinstance(output.file, tuple)
+        dims = output.dims or ("component",) * is_joined
+        yield name, Variable(values, dims if len(dims) == values.ndim else (), label.heading.units)

@@ -1,0 +1,73 @@
+"""Which rows of a table are runs to import."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from orchestrator.campaign.remarks import listed
+from orchestrator.campaign.states import SampleState
+from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.driver.importing.roles import EXCLUDED, Roles
+from orchestrator.errors import InputError
+from orchestrator.readers.tables import Table
+
+
+@dataclass(frozen=True)
+class Runs:
+    table: Table  # with a row for each run
+    values: dict[str, Array]  # by output, and then by run. NaN where a cell is empty.
+    excluded: dict[int, str]  # by run, with the reason
+    remarks: tuple[str, ...]
+
+    @classmethod
+    def of(cls, table: Table, roles: Roles) -> Self:
+        values = {n: table.numbers(each.columns, gaps=True) for n, each in roles.outputs.items()}
+        unsolved = list(_unsolved(table, roles, values))
+        repeats = [row for row in _repeats(table, roles, values) if row not in unsolved]
+        kept = sorted(set(range(len(table.rows))) - {*unsolved, *repeats})
+        if not kept:
+            raise InputError(f"{table.path}: none of its samples has a result")
+        reasons = {"have no result": unsolved, "repeat an earlier run and its results": repeats}
+        remarks = tuple(
+            f"Left out, since they {reason}: line {listed(table.lines[rows].tolist())}"
+            for reason, rows in reasons.items()
+            if rows
+        )
+        table = table.only(kept).called(roles.parameters)
+        values = {name: each[kept] for name, each in values.items()}
+        return cls(table, values, dict(_exclusions(table, roles)), remarks)
+
+
+def _unsolved(table: Table, roles: Roles, values: dict[str, Array]) -> Iterator[int]:
+    """An export says which samples have no result. In other tables, that may be a misreading."""
+    for index, row in enumerate(table.rows):
+        if not values or any(np.isfinite(each[index]).any() for each in values.values()):
+            continue
+        if roles.state is None:
+            name, label = next(iter(roles.outputs.items()))
+            cell = row.cells[label.columns.flat[0]] or "empty"
+            raise InputError(
+                f"{table.path}, line {row.line}: {name} is {cell}: remove the runs that failed, "
+                "or list their lines in `skip`"
+            )
+        if row.cells[roles.state] != SampleState.DONE:
+            yield index
+
+
+def _repeats(table: Table, roles: Roles, values: dict[str, Array]) -> Iterator[int]:
+    """As random draws of discrete parameters give them. Other results at one point are an error."""
+    seen = set()
+    for index, row in enumerate(table.rows if values else ()):
+        point = (row.cells[int(each.columns)] for each in roles.parameters.values())
+        if (run := (*point, *(each[index].tobytes() for each in values.values()))) in seen:
+            yield index
+        seen.add(run)
+
+
+def _exclusions(table: Table, roles: Roles) -> Iterator[tuple[int, str]]:
+    reason = table.header.index("excluded for") if "excluded for" in table.header else None
+    for index, row in enumerate(table.rows):
+        if roles.state is not None and row.cells[roles.state] == EXCLUDED:
+            yield index, "" if reason is None else row.cells[reason].removeprefix("'")
