@@ -94,9 +94,10 @@ def print_status(status: Status) -> None:
 def _progress_line(status: Status) -> str:
     outputs = status.statistics.outputs if status.statistics else {}
     errors = {name: each.relative_error for name, each in outputs.items() if each.relative_error}
-    worst = max(errors, key=errors.__getitem__, default=None)
-    error = f"; largest relative error {errors[worst]:.1e} ({worst})" if worst else ""
-    return overview.describe_counts(status) + error
+    if not (worst := max(errors, key=errors.__getitem__, default=None)):
+        return overview.describe_counts(status)
+    error = f"{errors[worst]:.1e} ({worst}, from {outputs[worst].samples} samples)"
+    return f"{overview.describe_counts(status)}; largest relative error {error}"
 
 
 def _live_view(status: Status) -> Group:

@@ -5,6 +5,7 @@ import sys
 import pytest
 
 from orchestrator import Campaign, __version__
+from orchestrator.cli import display
 from orchestrator.cli.main import main
 from tests.command_line import QUICK, edit, shell_study
 from tests.stored_campaign import empty_campaign, fill
@@ -83,3 +84,16 @@ def test_names_that_are_not_ascii_work_under_an_ascii_locale(tmp_path):
     ascii_only = {**os.environ, "LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
     subprocess.run(["colloc", "run", study, *QUICK], env=ascii_only, cwd=tmp_path, check=True)
     assert Campaign.open(tmp_path / "runs/düse").statistics.size_mean == 2
+
+
+def test_statistics_that_lag_behind_say_of_how_many_samples_they_are(colloc, tmp_path):
+    fill(folder := empty_campaign(tmp_path / "run"), range(4))
+    colloc("analyze", "run")
+    fill(folder, range(4, 7))
+    status = Campaign.open(folder.root).status()
+    line = display._progress_line(status)
+    assert line.startswith("7 of 8 samples done") and line.endswith("from 4 samples)")
+    with display.console.capture() as live:
+        display.console.print(display._live_view(status))
+    header, first = live.get().splitlines()[1:3]
+    assert (header.split()[-1], first.split()[-1]) == ("samples", "4")
