@@ -1,7 +1,7 @@
 """Choosing the next points from what is known of the outputs, for all of them together.
 
 An output is known by its coarse results, unless its samples have shown those to be of no use, and
-else by its interpolant. Either gives each candidate its features for `least_variance`.
+by its interpolant once it has one. These give each candidate its features for `least_variance`.
 """
 
 import math
@@ -37,6 +37,9 @@ _MOST_RISK = 0.15  # of failing: more comes closer to a region of failures, and 
 # Where no sample is near, an interpolant is flat. So the parameters join its features, with this
 # share of its relative leave-one-out error: more explores more, and refines less.
 _EXPLORATION = 0.3
+# Their size beside coarse results that no sample has confirmed yet: more spreads the points where
+# the coarse model is blind, and gains less from a good one.
+_DISTRUST = 0.1
 
 
 @dataclass(frozen=True)
@@ -146,15 +149,19 @@ def _best_of(
 
 
 def _kernel_of(output: Knowledge, points: Array) -> tuple[FeatureKernel, Array] | None:
-    rule = output.rule
-    if isinstance(rule, GuidedRule):
-        return FeatureKernel(rule.choice.kernel.name), rule.features_at(points)
+    guide, rule = output.guide, output.rule
     if rule is None:
-        return (FeatureKernel(), output.guide.features_at(points)) if output.guide else None
+        if guide is None:
+            return None
+        own = _DISTRUST * position(guide.parameters, points)
+        return FeatureKernel(), np.hstack([guide.features_at(points), own])
     if not np.ptp(rule.values, axis=0).any():
         return None
     components = principal_components(rule.values, _MOST_COMPONENTS)
     shape = standardized(rule.interpolate(points, components))
+    if isinstance(rule, GuidedRule):  # the samples show where the fine grid resolves more
+        features = np.hstack([shape, rule.features_at(points)]) / 2**0.5
+        return FeatureKernel(rule.choice.kernel.name), features
     residual = np.linalg.norm(rule.error_for(standardized(rule.values))) * len(rule.nodes) ** 0.5
     share = _EXPLORATION * min(float(residual), 1)
     features = np.hstack([shape, share * position(rule.parameters, points)])
