@@ -1,5 +1,6 @@
 """Work on a campaign that needs no solver."""
 
+import logging
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
@@ -16,6 +17,7 @@ from orchestrator.campaign.manifest import (
     write_points,
 )
 from orchestrator.campaign.shards import DamagedSampleError
+from orchestrator.cuda import NO_DRIVER
 from orchestrator.driver import tidying
 from orchestrator.driver.cancel import open_attempts
 from orchestrator.driver.repairs import withdraw
@@ -24,6 +26,8 @@ from orchestrator.errors import InputError
 from orchestrator.reduction.device import on_device
 from orchestrator.reduction.refresh import refresh
 from orchestrator.study.revision import revised
+
+log = logging.getLogger(__name__)
 
 
 def analyze(folder: Folder, settings: Mapping[str, Any]) -> list[DamagedSampleError]:
@@ -78,7 +82,9 @@ def clean(folder: Folder) -> tidying.Cleaning:
 
 
 def _refresh(folder: Folder) -> list[DamagedSampleError]:
-    result, _ = on_device("auto", lambda processor: refresh(folder, processor))
+    result, why_on_the_cpu = on_device("auto", lambda processor: refresh(folder, processor))
+    if why_on_the_cpu not in (None, NO_DRIVER):
+        log.warning("Reduced on the CPU, since %s", why_on_the_cpu)
     damaged, busy = result.damaged, open_attempts(folder)
     manifest = read_manifest(folder)
     for damage in damaged:

@@ -34,6 +34,14 @@ def add_up(
     shards: Sequence[Shard], weights: Array, shares: Array | None, receive: Receiver
 ) -> None:
     """`weights` is (samples, rules)."""
+    _add_up(shards, weights, shares, receive)
+    # CuPy would keep the memory for this call's streams, which no later call has.
+    cupy.get_default_memory_pool().free_all_blocks()
+
+
+def _add_up(
+    shards: Sequence[Shard], weights: Array, shares: Array | None, receive: Receiver
+) -> None:
     layout, rules = shards[0].layout, weights.shape[1]
     slab_count = -(-layout.chunk_count * layout.chunk_size // _SLAB_CELLS)
     slab = -(-layout.chunk_count // slab_count)

@@ -115,4 +115,8 @@ def asarray(a):
     return ndarray(np.array(a, order="K"))
 
 
+def get_default_memory_pool():
+    return SimpleNamespace(free_all_blocks=lambda: None)
+
+
 cuda = SimpleNamespace(Stream=Stream, Event=Event)

@@ -1,6 +1,9 @@
 import inspect
+import pickle
 import re
 import resource
+import subprocess
+import sys
 
 import cupy
 import cupyx
@@ -198,3 +201,13 @@ def test_asking_for_a_missing_gpu_is_an_error_and_auto_takes_the_cpu(monkeypatch
     assert choose_device("auto") == "cpu"
     with pytest.raises(InputError, match=r"no CUDA (driver|device)"):
         choose_device("gpu")
+
+
+def test_a_pass_under_the_real_cupy_leaves_no_memory_on_the_gpu(pretended_gpus, tmp_path):
+    (tmp_path / "shards").write_bytes(pickle.dumps(stored(tmp_path, np.ones((2, 9)))))
+    program = (
+        "import cupy, numpy, pickle; from orchestrator.reduction.moments import weighted_moments;"
+        "moments = weighted_moments(pickle.load(open('shards', 'rb')), numpy.ones((1, 2)), 'gpu');"
+        "print(moments.mean.max(), cupy.get_default_memory_pool().total_bytes())"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path) == b"2.0 0\n"
