@@ -9,7 +9,13 @@ from orchestrator.readers.onto import SPACE, coordinate_names
 from orchestrator.readers.output import Output
 from orchestrator.readers.request import Request
 from orchestrator.readers.tables import Table, TableKeys, read_table
-from orchestrator.readers.tables.axis import is_even, is_rising, names_time, time_column
+from orchestrator.readers.tables.axis import (
+    is_even,
+    is_rising,
+    names_time,
+    possible_axis,
+    time_column,
+)
 from orchestrator.readers.tables.labels import Columns
 from orchestrator.readers.variable import Variable
 
@@ -130,18 +136,22 @@ def _row_axis(
             f"its rows are compared whatever their {name} is. To compare them at equal times, "
             f"give {name!r} in `coordinates`.",
         )
-    first = table.body.values[:, 0]
-    if column is not None or 0 in used or not is_rising(first):
+    if column is not None and names_time(table.name(column), counters=False):
         return column, ()
-    if dim and names_time(dim) and (not table.header or table.units(0) == "s" or is_even(first)):
-        return 0, (f"its first column was taken for {dim}. `coordinates` says which is.",)
-    if output.shape:
-        return None, ()
-    name = dim or "x"
-    return None, (
-        "its rows are compared by their order. If the first column says when or where they are, "
-        f'add dims = ["{name}"] and coordinates = {{ {name} = 1 }}.',
-    ) * (len(first) > 2)
+    is_in_time = bool(dim and names_time(dim, counters=False))
+    other = possible_axis(table, used, is_in_time, has_steps=column is not None)
+    first = table.body.values[:, 0]
+    if column is None and dim and names_time(dim) and 0 not in used and is_rising(first):
+        is_plain = not table.header or table.units(0) == "s" or is_even(first)
+        if is_plain and other in (0, None):
+            return 0, (f"its first column was taken for {dim}. `coordinates` says which is.",)
+    if other is None or len(output.shape or ()) > 1 or any(names_time(table.name(i)) for i in used):
+        return column, ()
+    name, source = dim or "x", f'"{table.name(other)}"' if table.header else other + 1
+    return column, (
+        f"its rows are compared by their order. If {table.heading(other).text} says when or where "
+        f'they are, add dims = ["{name}"] and coordinates = {{ {name} = {source} }}.',
+    )
 
 
 def _is_by_step(table: Table, column: int, chosen: list[str]) -> bool:

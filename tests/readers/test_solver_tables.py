@@ -14,6 +14,9 @@ NESTED = """# Forces
 1\t((1.5 2 3) (0.5 0 0)) ((4 5 6) (0 0 0))
 2\t((2.5 2 3) (0.25 0 0)) ((4 5 6) (0 0 0))
 """
+WRAPPED = """# Time\tforces(pressure, viscous) moment(pressure, viscous)
+1\t(((1 2 3) (0 0 0)) ((4 5 6) (7 8 9)))
+"""
 SURFACE = "# Region type : patch exit\n# Faces : 20\n# Time\tareaAverage(p)\tareaAverage(U)\n"
 RAW = "# p  POINT_DATA 2\n# x y z  p\n0 0 0 1.5\n1 0 0 2.5\n"
 FLUENT = '(title "Wall pressure")\n(labels "Position" "Pressure")\n\n((xy/key/label "rake")\n'
@@ -68,6 +71,7 @@ def test_a_raw_surface_is_a_table():
         ("f.dat", NESTED, {"variable": "forces", "row": "last"}, [[2.5, 2, 3], [0.25, 0, 0]]),
         ("f.dat", NESTED, {"variable": "forces.viscous"}, [[0.5, 0, 0], [0.25, 0, 0]]),
         ("f.dat", NESTED, {"variable": "forces[0][0]"}, [1.5, 2.5]),
+        ("f.dat", WRAPPED, {"variable": "moment.viscous"}, [7, 8, 9]),
         ("f.dat", NESTED, {"variable": 5}, [0.5, 0.25]),
         ("s.dat", SURFACE + "2\t2.5\t(4 5 6)\n", {"variable": "areaAverage(p)"}, 2.5),
         ("s.dat", "# Time R\n1 (1 2 3 4 5 6)\n", {"variable": "R"}, [1, 2, 3, 4, 5, 6]),

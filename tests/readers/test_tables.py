@@ -124,6 +124,7 @@ def test_a_suffix_is_units_only_where_it_can_be(heading, units):
         ("b\n1\n#N/A\n", "line 3: b is '#N/A'"),
         ("a,b\n1,\n3,4\n", "line 2: b is ''"),
         ("a,b\n1,failed\n3,4\n", "line 2: b is 'failed'"),
+        ("b,c\n(1),2\n(3),4\n5,6\n", r"line 2: b is '\(1\)'"),
         ("a,b\nx,NA\ny,4\n", "line 2: b is 'NA'"),
         ("a b\n*** ***\n3 4\n", r"line 2: b is '\*\*\*'"),
         ("a b\n3 4\n*** ***\n", r"line 3: b is '\*\*\*'"),
@@ -188,6 +189,8 @@ def test_a_total_is_read_only_when_asked_for(table):
     assert found.values == 2.5 and "line 4 sums up" in found.remarks[0]
     with pytest.raises(OutputError, match='row = "summary"'):
         table(DRAG["total of labels"], variable="drag", row="last")
+    with pytest.raises(OutputError, match='row = "summary"'):
+        table("zone drag\nwing 1.5\ntail 2.5\n--------\nNet 4\n", variable="drag", row="last")
     assert table(DRAG["total of labels"], variable="drag", row="summary").values == 4
 
 
@@ -211,6 +214,7 @@ def test_a_whole_row_says_that_it_holds_the_time(table, header):
         ("t,drag", {"dims": ["time"]}, "time"),
         ("Time [s],drag", {}, "u_dim0"),
         ("flow-time,drag", {"dims": ["n"]}, "n"),
+        ("Physical Time: Physical Time (s),drag", {}, "u_dim0"),
         ("Iteration,drag", {}, "u_dim0"),
         ("tau,drag", {"dims": ["time"]}, "time"),
         ("# no names", {"dims": ["t"]}, "t"),
@@ -225,6 +229,10 @@ def test_a_series_carries_its_times_whatever_they_are_called(table, header, keys
     ("text", "keys", "words"),
     [
         ("0 7\n1 3\n3 5\n", {"variable": 2}, "compared by their order"),
+        ("u,elapsed\n5,0\n2,0.5\n", {"variable": "u"}, 'coordinates = { x = "elapsed" }'),
+        ("u,w\n5,0\n2,0.5\n", {"variable": "u", "dims": ["time"]}, '{ time = "w" }'),
+        ("step,w,u\n1,0.1,5\n2,0.5,2\n", {"variable": "u", "dims": ["time"]}, '{ time = "w" }'),
+        ("CA,u\n-10,5\n1,2\n3,2\n", {"variable": "u", "shape": [3]}, "If CA says when"),
         ("step,t,u\n1,0.1,7\n2,0.3,3\n", {"variable": "u", "dims": ["step"]}, "whatever their t"),
         ("x,P\n0,1\n", {"variable": "p"}, "'P' was taken"),
         ("x,Cd(f)\n0,1\n", {"variable": "Cd"}, "'Cd(f)' was taken"),

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from orchestrator.readers.output import Output
 from orchestrator.readers.tables import Table
 from orchestrator.readers.tables.cells import is_date, is_gap, is_number
 from orchestrator.readers.tables.labels import Label
+from orchestrator.readers.tables.workbook import is_workbook
+from orchestrator.readers.text import WINDOWS, encoding_of, read_bytes
 from orchestrator.study.study import Study
 from orchestrator.suggestions import suggestion
 
@@ -98,6 +101,8 @@ def describe(study: Study, table: Table, roles: Roles) -> Iterator[str]:
             f"Warning: an export holds no fields, so every sample lacks {', '.join(absent)}. "
             "Take them out of [outputs], or solve again with `colloc resume --solve-again`."
         )
+    if not "".join(table.header).isascii() and _is_in_a_code_page(table.path):
+        yield "The table is not UTF-8 and was read as Windows-1252. If it is not, save it as UTF-8."
     declared = {name: each.units for name, each in (study.parameters | study.outputs).items()}
     for name, label in (roles.parameters | roles.outputs).items():
         if (ours := declared.get(name)) and label.heading.units not in (None, ours):
@@ -105,6 +110,10 @@ def describe(study: Study, table: Table, roles: Roles) -> Iterator[str]:
                 f"Warning: {name} is in {ours} in the study, but in {label.heading.units} in the "
                 "table. Nothing was converted."
             )
+
+
+def _is_in_a_code_page(path: Path) -> bool:
+    return not is_workbook(path) and encoding_of(read_bytes(path)) == WINDOWS
 
 
 def _declared(

@@ -1,5 +1,6 @@
 """The column that says when each row is."""
 
+import re
 from collections.abc import Collection
 
 import numpy as np
@@ -9,6 +10,10 @@ from orchestrator.readers.tables.summaries import Array
 from orchestrator.readers.tables.table import Table
 
 _SU2_WALL_TIME = "Time(sec)"
+_LIKE_A_TIME = re.compile(r"time|elapsed|tau|^t_|_t$|^(?:sec|hour|day|year|angle)", re.IGNORECASE)
+_COST = re.compile(r"wall|cpu|clock|exec|comput|\(sec\)", re.IGNORECASE)
+_TIME_UNITS = ("s", "ms", "us", "µs", "sec", "min", "h", "hr", "d", "day", "days", "yr")
+_BY_CHANCE = 2  # rows, of which any column may rise
 _RISING = 0.8  # of a time's steps at least: a restart goes back
 
 
@@ -31,6 +36,31 @@ def time_column(table: Table, taken: Collection[int]) -> int | None:
         if np.isfinite(values).all() and (goes_on or not steps.size):
             return column
     return None
+
+
+def possible_axis(
+    table: Table, taken: Collection[int], is_in_time: bool, has_steps: bool
+) -> int | None:
+    """A rising column that may say when or where the rows are, though its name does not prove it.
+
+    The study may have said that the rows are in time, and the table may count their steps.
+    """
+    values = table.body.values
+    rising = [
+        column
+        for column in np.flatnonzero(values[-1] > values[0]).tolist()
+        if column not in taken
+        and not (is_counter(table.name(column)) or _COST.search(table.heading(column).text))
+        and is_rising(values[:, column])
+    ]
+    likely = [
+        column
+        for column in rising
+        if _LIKE_A_TIME.search(table.name(column)) or table.units(column) in _TIME_UNITS
+    ]
+    leads = len(values) > _BY_CHANCE and not has_steps
+    others = [column for column in rising if is_in_time or (leads and not column)]
+    return next(iter(likely or others), None)
 
 
 def names_time(heading: str, counters: bool = True) -> bool:

@@ -249,7 +249,8 @@ class BodyReader:
                 f"line {', '.join(map(str, left_out[:10]))} sums up the rows, and was left out. "
                 "`skip` says that this is right."
             )
-        return Body(lines, values, left_out, end < self._count)
+        is_labeled = end < self._count or bool(self._first_numeric and self._count - 1 in dropped)
+        return Body(lines, values, left_out, is_labeled)
 
     def _sums_up(self, lines: NDArray[np.int64], values: Array, start: int, row: int) -> bool:
         oddity, line = self._oddities[row], int(lines[row])

@@ -136,6 +136,8 @@ def _items(row: str, width: int) -> list[Columns]:
         items = [np.array(each, np.intp) for each in stack[0]]
     except ValueError:  # no tensor: its parts differ in length
         return []
+    # Early versions put one more pair of brackets around forces and moments.
+    items = [part for each in items for part in (each if each.ndim == 3 else [each])]
     return items if len(stack) == 1 and column == width and len(items) < width else []
 
 

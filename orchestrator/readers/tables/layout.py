@@ -128,9 +128,14 @@ def _first_row(lines: Lines, model: _Model, header: int | None) -> int:
             break
         above.append((first, cells))
         is_named = is_named or model.is_names(cells)
+    start = len(above)  # of the lines as wide as a row, and with numbers, that lead up to it
+    while start and len(cells := above[start - 1][1]) == model.width and any(map(is_number, cells)):
+        start -= 1
+    are_below_names = model.is_names(above[start - 1][1]) if start else bool(header)
     while above:
         line, cells = above.pop()
         follows_names = model.is_names(above[-1][1]) if above else bool(header)
+        follows_names = follows_names or (are_below_names and len(above) >= start)
         is_ruled_off = any(lines.role(each) == Role.RULE for each in range(line, first))
         is_banner = "*" in cells[0] and any(each[0].startswith("*") for _, each in above)
         is_title = is_word(cells[0]) and 0 in model.numeric and first > line + 1

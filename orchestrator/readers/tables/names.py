@@ -21,7 +21,7 @@ _OPERATOR = re.compile(
 )
 _TIME = re.compile(
     r"t|(?i:(?:flow|cur|current|physical|phys|sim|simulation|solution)?time|times|times(?:ec)?"
-    r"|zeit|temps)|t(?:s|sec)"
+    r"|zeit|temps|physicaltime:physicaltime)|t(?:s|sec)"  # the longest is STAR-CCM+'s
 )
 _COUNTER = re.compile(r"(?:inner|outer|time)?(?:it|iter|iterations?|steps?)|cycle", re.IGNORECASE)
 _OTHER_AXIS = re.compile(r"[xyzr]|position|probe|(?:eval|run)?id|index|sample", re.IGNORECASE)

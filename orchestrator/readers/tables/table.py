@@ -176,6 +176,8 @@ class Table:
             )
         if (odd := odd_character(cell)) and any(map(str.isdigit, cell)):
             fix = f"it has {odd} in it. Write the number without"
+        elif NO_VALUE.fullmatch(cell):
+            fix = "it has no value. Fill it in, or list the line in `skip`"
         elif is_word(cell) and not any(map(str.isdigit, cell)):
             fix = "it is no number. If the line is no row, start it with # or list it in `skip`"
         else:
