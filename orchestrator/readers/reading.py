@@ -23,6 +23,7 @@ from orchestrator.readers.reduce import window_and_reduce
 from orchestrator.readers.request import Request
 from orchestrator.readers.resampling import resample
 from orchestrator.readers.series import TIME, is_time
+from orchestrator.readers.tables.layout import NoRowsError
 from orchestrator.readers.variable import Variable
 
 
@@ -80,6 +81,8 @@ class Reader:
         """Listed files that begin at one time are components. Others follow each other in time."""
         alone = self._with(file=self.output.files[0]) if len(sources) > 1 else self
         every = [path for each in sources for path in each]
+        if alone is not self:
+            alone = alone._without_the_joining_dim(sources[-1][-1])
         if dim := alone._series_dim_of(sources[-1]):
             starts = {alone._start(each[0], dim) for each in sources} if alone is not self else {0}
             return self._series(sources, dim) if len(starts) == 1 else alone._series([every], dim)
@@ -128,10 +131,13 @@ class Reader:
         """From the parts of each of its components."""
         if len({len(each) for each in sources}) > 1:
             raise ValueError("its components come in different numbers of parts")
-        parts = [
-            self._conformed(self._parts([(path, None) for path in paths]), paths[0])
-            for paths in zip(*sources, strict=True)
-        ]
+        parts = []
+        for number, paths in enumerate(zip(*sources, strict=True), 1):
+            try:
+                parts.append(self._conformed(self._parts([(p, None) for p in paths]), paths[0]))
+            except NoRowsError:  # a run that ended before its first row, unless it was the last
+                if number == len(sources[0]):
+                    raise
         with _blaming(self.files, self._place(sources[0][-1])):
             variable = _chosen_rows(self.output, series.join_parts(parts, dim), dim)
         return _remarked(self._in_space(variable, sources[0][-1]), *self._about_stale(sources[0]))
@@ -153,6 +159,17 @@ class Reader:
             raise
         is_alone = len(paths) == 1 and not named_timeline(self.files, paths)
         return _series_dim(output, variable, any_name=is_alone)
+
+    def _without_the_joining_dim(self, path: Path) -> "Reader":
+        """For one of several listed files. If they are components, `dims` has a name for that."""
+        dims = self.output.dims or ()
+        if not dims or self.files.was_dropped(path) or self.output.is_case(path):
+            return self
+        with suppress(ValueError):
+            self._series_dim_of([path])
+            return self
+        at = int(is_time(dims[0]))
+        return self._with(dims=dims[:at] + dims[at + 1 :])
 
     def _start(self, path: Path, dim: str) -> float:
         return float(self._peek(self.files.need(path)).coordinates[dim].values[0])

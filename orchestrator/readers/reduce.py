@@ -19,6 +19,7 @@ from orchestrator.readers.variable import NoResultError, Variable
 Array = NDArray[np.float64]
 # A solver writes its first row after one step, and may stop within one of its end. Steps vary.
 _STEPS_SHORT = 1.5
+_SLIGHT = 0.01  # of a window's length: if more is missing, the user is told
 
 
 def window_and_reduce(output: Output, variable: Variable) -> Variable:
@@ -48,6 +49,11 @@ def window_and_reduce(output: Output, variable: Variable) -> Variable:
         variable, along = take(variable, dim, np.arange(len(along))[::-1]), along[::-1]
     _check_order(dim, along)
     low, high = _covered(dim, along, *output.bounds)
+    shortfall = sum(
+        abs(a - b) for a, b in zip(output.bounds, (low, high), strict=True) if abs(a) < np.inf
+    )
+    if output.reduce and shortfall > _SLIGHT * (high - low):
+        remarks.append(f"its {dim} covers only part of the window, which counts: narrow `window`")
     variable = replace(variable, remarks=tuple(remarks))
     if output.reduce is None:
         slack = 1e-7 * max(abs(low), abs(high))  # single precision

@@ -15,6 +15,7 @@ _TIME_NAMES = re.compile(
     r"t|(?:flow|physical|cur|solution|sim)?[ _-]?times?(?:[ _-]?(?:step|iter))?|iter\w*|steps?",
     re.IGNORECASE,
 )
+_GAP = 3  # times its longest step, between two parts of a series
 _POSITIONS = ("mesh_points", "x", "y", "z")  # the coordinates that change when a mesh moves
 
 
@@ -91,13 +92,18 @@ def join_parts(parts: Sequence[Variable], dim: str) -> Variable:
     parts = sorted(parts, key=lambda part: float(part.coordinates[dim].values[0]))
     whole = concatenate(parts, dim, may_move=False)
     times = whole.coordinates[dim].values.astype(float)
+    remarks = list(whole.remarks)
     if times.max() > times[-1]:
-        remark = (
+        remarks.append(
             "a restart ends earlier than the part that it replaces, whose end was left out: "
             "list the parts that count in `file`"
         )
-        whole = replace(whole, remarks=(*whole.remarks, remark))
-    return take(whole, dim, not_superseded(times))
+    own = [part.coordinates[dim].values.astype(float) for part in parts]
+    longest = max(np.diff(each).max(initial=0) for each in own)
+    for end, after in zip(np.maximum.accumulate([each[-1] for each in own]), own[1:], strict=False):
+        if after[0] - end > _GAP * longest > 0:
+            remarks.append(f"it has nothing between {end:g} and {after[0]:g}: is a part missing?")
+    return take(replace(whole, remarks=tuple(remarks)), dim, not_superseded(times))
 
 
 def at_time(variable: Variable, dim: str, time: float) -> Variable:
