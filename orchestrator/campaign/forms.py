@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from orchestrator.campaign.atomic import Stage, write_synced
 from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.shards import ShardLayout
+from orchestrator.readers.unstructured import FACE_COORDINATES
 from orchestrator.readers.variable import Variable, same_grid
 from orchestrator.study.fingerprints import fingerprint
 
@@ -54,10 +55,10 @@ class Form:
         if (variable.dims, variable.values.shape) != (self.dims, self.layout.shape):
             return False
         # In format 1, an output also has the coordinates that others gave to its dims.
-        # It lacks the times that a table gives to the dim of its rows.
+        # It lacks the times that a table gives to the dim of its rows, and the faces of polyhedra.
         own = set(variable.coordinates)
         if is_of_format_1(self.id):
-            own -= set(self.dims) - self.axes.keys()
+            own -= {*self.dims, *FACE_COORDINATES} - self.axes.keys()
         if not (own <= self.axes.keys() if is_of_format_1(self.id) else own == self.axes.keys()):
             return False
         return all(

@@ -11,6 +11,13 @@ from orchestrator.readers.variable import Variable
 
 Indices = NDArray[np.integer[Any]]
 
+# Only a mesh with polyhedra has these.
+FACE_COORDINATES = (
+    "mesh_face_connectivity",
+    "mesh_face_offsets",
+    "mesh_face_ids",
+    "mesh_face_id_offsets",
+)
 # By dimension: the type of a lattice's cells, and each corner's steps from the first.
 _LATTICE_CELLS: dict[int, tuple[int, Sequence[Sequence[int]]]] = {
     0: (1, [()]),

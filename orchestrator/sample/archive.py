@@ -28,6 +28,7 @@ class Note:
     written: list[str] = field(default_factory=list)  # all that the solver left
     stale: list[str] = field(default_factory=list)
     returned: Mapping[str, Any] = field(default_factory=dict)
+    linked: Mapping[str, int] = field(default_factory=dict)  # files left out, by their checksums
 
 
 def files_to_keep(files: SolverFiles, keep: Collection[str]) -> list[str]:
@@ -47,8 +48,14 @@ def pack_files(
     files: SolverFiles,
     names: Collection[str],
     solve: Mapping[str, Any],
+    links: Collection[Path] = (),
 ) -> None:
-    note = Note(solve, files_in(files.root), sorted(files.stale))
+    """What lies behind the study's `links` is large and shared, so it is left out."""
+    intact = [link for link in links if (files.root / link).is_symlink()]
+    behind = [name for name in names if any(map(Path(name).is_relative_to, intact))]
+    linked = {name: _checksum(files.root / name) for name in behind}
+    note = Note(solve, files_in(files.root), sorted(files.stale), linked=linked)
+    names = [name for name in names if name not in linked]
     with (
         stage.writing(archive) as file,
         zipfile.ZipFile(file, "w", strict_timestamps=False) as pack,
@@ -99,6 +106,12 @@ def unpack(archive: Path, into: Path) -> Note | None:
         return None
 
 
+def absent_files(note: Note, unpacked: Path) -> list[str]:
+    """Those that were not kept, and linked ones that are no longer what the solver was given."""
+    changed = [name for name, then in note.linked.items() if _checksum(unpacked / name) != then]
+    return [name for name in note.written if not (unpacked / name).exists()] + changed
+
+
 def returned_values(note: Note, unpacked: Path) -> Iterator[tuple[str, Variable]]:
     def loaded(table: Mapping[str, Any]) -> Variable:
         axes = {label: loaded(each) for label, each in table["axes"].items()}
@@ -106,6 +119,18 @@ def returned_values(note: Note, unpacked: Path) -> Iterator[tuple[str, Variable]
         return Variable(values, tuple(table["dims"]), table["units"], axes, masked=table["masked"])
 
     return ((name, loaded(table)) for name, table in note.returned.items())
+
+
+def _checksum(file: Path) -> int:
+    """Negative for a file that is gone."""
+    checksum = 0
+    try:
+        with file.open("rb") as content:
+            while block := content.read(2**20):
+                checksum = zlib.crc32(block, checksum)
+    except FileNotFoundError:
+        return -1
+    return checksum
 
 
 def _can_be_named(name: str) -> bool:

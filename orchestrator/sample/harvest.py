@@ -31,6 +31,7 @@ from orchestrator.sample.outputs import Outcome, names_among, read_outputs, retu
 from orchestrator.sample.prepare import link_inputs
 from orchestrator.sample.solve import SolverError
 from orchestrator.study.fingerprints import output_key
+from orchestrator.study.inputs import destination
 
 _BLOCK = 2**20
 
@@ -173,7 +174,8 @@ class Harvest:
                 "log": record.sources.log,
             }
             names = archive.files_to_keep(files, keep or ())
-            archive.pack_files(self.stage, self._archive, files, names, solve)
+            links = [destination(each) for each in self.manifest.study.solver.links]
+            archive.pack_files(self.stage, self._archive, files, names, solve, links)
         return replace(record, sources=replace(record.sources, packed_with=self._packed_with))
 
     def _in_folder(self, record: Record) -> SolverFiles:
@@ -194,7 +196,7 @@ class Harvest:
         if (note := archive.unpack(self._archive, self._scratch)) is None:
             return NothingKept(self._scratch, log)
         link_inputs(self.manifest.study, self._scratch, replace_others=False)
-        absent = [name for name in note.written if not (self._scratch / name).exists()]
+        absent = archive.absent_files(note, self._scratch)
         return SolverFiles(self._scratch, log, absent, note.stale)
 
     def _own_log(self, span: tuple[int, int] | None) -> Path | None:

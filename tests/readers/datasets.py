@@ -5,6 +5,7 @@ from vtkmodules.util.numpy_support import numpy_to_vtk, numpy_to_vtkIdTypeArray,
 from vtkmodules.vtkCommonCore import vtkPoints
 from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkUnstructuredGrid
 from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
+from vtkmodules.vtkIOGeometry import vtkOpenFOAMReader
 
 
 def mesh_of(variable):
@@ -59,6 +60,16 @@ def corner_means(variable):
         for name in ("points", "connectivity", "offsets")
     )
     return np.add.reduceat(points[corners], offsets[:-1]).T / np.diff(offsets)
+
+
+def openfoam_by_vtk(case, time, reader=None):
+    reader = reader or vtkOpenFOAMReader()
+    (case / "vtk.foam").touch()
+    reader.SetFileName(str(case / "vtk.foam"))
+    reader.UpdateInformation()
+    reader.EnableAllPatchArrays()
+    reader.UpdateTimeStep(time)
+    return reader.GetOutput()
 
 
 def block(tree, *names):

@@ -20,13 +20,17 @@ def outcome(files, output):
     return found
 
 
-def kept(files, into):
+def kept(files, into, links=()):
     """The solver's files as a later reading finds them."""
     with Stage(into / "stages") as stage:
-        archive.pack_files(stage, into / "0.zip", files, archive.files_to_keep(files, ()), {})
+        archive.pack_files(
+            stage, into / "0.zip", files, archive.files_to_keep(files, ()), {}, links
+        )
     note = archive.unpack(into / "0.zip", root := into / "unpacked")
-    absent = [name for name in note.written if not (root / name).exists()]
-    return SolverFiles(root, None, absent, note.stale)
+    for link in links:
+        (root / link).parent.mkdir(exist_ok=True)
+        (root / link).symlink_to((files.root / link).resolve())
+    return SolverFiles(root, None, archive.absent_files(note, root), note.stale)
 
 
 def read_twice(folder, output):

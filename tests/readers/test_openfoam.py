@@ -2,16 +2,17 @@
 
 import re
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 from vtkmodules.vtkCommonDataModel import VTK_PYRAMID, VTK_TETRA, VTK_WEDGE
-from vtkmodules.vtkIOGeometry import vtkOpenFOAMReader
 from vtkmodules.vtkIOLegacy import vtkUnstructuredGridWriter
 from vtkmodules.vtkIOParallel import vtkPOpenFOAMReader
 
 from orchestrator.campaign.states import Lack
 from orchestrator.readers.files import SolverFiles
+from orchestrator.sample import archive
 from tests.readers import meshes
 from tests.readers.datasets import (
     block,
@@ -19,6 +20,7 @@ from tests.readers.datasets import (
     corner_means,
     enclosed_volumes,
     mesh_of,
+    openfoam_by_vtk,
     sizes,
 )
 from tests.readers.kept import assert_same, kept, outcome, read_twice
@@ -56,15 +58,6 @@ def in_text(path):
     return np.loadtxt(re.sub("[()]", "", rows).splitlines()).T
 
 
-def by_vtk(case, time=0.3, reader=None):
-    reader = reader or vtkOpenFOAMReader()
-    reader.SetFileName(str(case / "system/controlDict"))
-    reader.UpdateInformation()
-    reader.EnableAllPatchArrays()
-    reader.UpdateTimeStep(time)
-    return reader.GetOutput()
-
-
 def test_a_case_gives_its_last_time_with_every_digit_and_its_units(original):
     velocity, pressure = field(original, "U"), field(original, "p")
     assert (velocity.dims, velocity.units, pressure.units) == (
@@ -80,7 +73,10 @@ def test_a_case_gives_its_last_time_with_every_digit_and_its_units(original):
 @pytest.mark.parametrize("name", ["U", "p", "grad(U)"])
 @pytest.mark.parametrize("path", [("internalMesh",), ("boundary", "inlet"), ("boundary", "outlet")])
 def test_cells_and_patches_are_as_paraview_has_them(original, name, path):
-    found, expected = field(original, name, part=path[-1]), block(by_vtk(original), *path)
+    found, expected = (
+        field(original, name, part=path[-1]),
+        block(openfoam_by_vtk(original, 0.3), *path),
+    )
     np.testing.assert_allclose(found.values, cell_values(expected, name), **SINGLE)
     np.testing.assert_allclose(
         meshes.centres_of(mesh_of(found)), meshes.centres_of(expected), **SINGLE
@@ -90,7 +86,7 @@ def test_cells_and_patches_are_as_paraview_has_them(original, name, path):
 def test_vtks_reader_rounds_and_numbers_by_processor_which_is_why_it_is_not_used(decomposed):
     reader = vtkPOpenFOAMReader()
     reader.SetCaseType(reader.DECOMPOSED_CASE)
-    theirs = cell_values(block(by_vtk(decomposed, reader=reader), "internalMesh"), "p")
+    theirs = cell_values(block(openfoam_by_vtk(decomposed, 0.3, reader), "internalMesh"), "p")
     ours = field(decomposed, "p").values
     assert theirs.dtype == np.float32 and not np.allclose(theirs, ours, **SINGLE)
     np.testing.assert_allclose(np.sort(theirs), np.sort(ours), **SINGLE)
@@ -122,7 +118,7 @@ def test_components_have_paraviews_names(case):
     stress = f"dimensions [1 -1 -2 0 0 0 0]; internalField nonuniform List<symmTensor> 60({rows});"
     conditions = 'boundaryField { ".*" { type zeroGradient; } }'
     put(case, "0.3/R", stress + conditions, "volSymmTensorField")
-    expected = cell_values(block(by_vtk(case), "internalMesh"), "R")
+    expected = cell_values(block(openfoam_by_vtk(case, 0.3), "internalMesh"), "R")
     np.testing.assert_array_equal(field(case, "R").values, expected)
     assert field(case, "R_XZ").values.tolist() == [13] * 60 and field(case, "R").units == "Pa"
     velocity = in_text(case / "0.3/U")
@@ -257,6 +253,20 @@ def test_the_kept_files_give_other_fields_and_parts_but_no_other_time(which, req
         with pytest.raises(OutputError, match=r"0\.[12]/U was not kept") as refusal:
             outcome(later, {"file": "case.foam", "variable": "U", "times": times})
         assert refusal.value.args[1] == Lack.GONE
+
+
+def test_a_linked_mesh_is_not_packed_and_counts_only_while_it_is_unchanged(original, case):
+    link, output = Path("constant/polyMesh"), {"file": "case.foam", "variable": "p"}
+    mesh = (case / link).rename(case.with_name("mesh"))
+    (case / link).symlink_to(mesh)
+    outcome(files := SolverFiles(case), output)
+    later = kept(files, case.parent, [link])
+    assert not [name for name in archive.packed_names(case.with_name("0.zip")) if "Mesh" in name]
+    assert_same(outcome(later, output), field(original, "p"))
+    replace_in(mesh / "points", "(5 2 0)", "(6 2 0)")
+    absent = archive.absent_files(archive.unpack(case.with_name("0.zip"), later.root), later.root)
+    with pytest.raises(OutputError, match="polyMesh/points was not kept"):
+        outcome(SolverFiles(later.root, absent=absent), output)
 
 
 def test_neither_an_earlier_time_nor_an_input_stands_in_for_a_result(case):

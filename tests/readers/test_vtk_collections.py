@@ -8,8 +8,11 @@ import numpy as np
 import pytest
 import vtk
 
+from orchestrator.campaign.forms import Axis, Form, format_1_form
+from orchestrator.campaign.shards import ShardLayout
 from orchestrator.readers.files import SolverFiles
 from tests.readers import grids, meshes
+from tests.readers.datasets import enclosed_volumes, mesh_of
 from tests.readers.grids import assert_field, assert_in_time, hexahedra, pressure, velocity
 from tests.readers.kept import assert_same, kept, outcome, read_twice
 from tests.readers.vtk_pipelines import Unsteady, written
@@ -141,6 +144,22 @@ def test_blanked_cells_are_a_mask(tmp_path):
     (grid := grids.structured()).BlankCell(5)
     found = read(tmp_path, {"file": meshes.write(tmp_path / "u.vts", grid), "variable": "p"})
     assert found.masked and np.argwhere(np.isnan(found.values)).tolist() == [[1, 1, 0]]
+
+
+def test_polyhedra_keep_their_faces_and_still_fit_a_campaign_of_format_1(tmp_path):
+    grid = meshes.blocks(vtk.VTK_HEXAHEDRON)
+    converter = vtk.vtkConvertToPolyhedra()
+    converter.SetInputData(grid)
+    converter.Update()
+    grid = converter.GetOutput()
+    name = meshes.write(tmp_path / "u.vtu", grid, cell=np.arange(24))
+    found = read(tmp_path, {"file": name, "variable": "f"})
+    np.testing.assert_allclose(enclosed_volumes(mesh_of(found)), 1 / 24)
+    axes = {}
+    for name in ("mesh_points", "mesh_connectivity", "mesh_offsets", "mesh_types"):
+        np.save(tmp_path / name, found.coordinates[name].values)
+        axes[name] = Axis(tmp_path / f"{name}.npy", found.coordinates[name].dims, None)
+    assert Form(format_1_form("u"), ("cell",), ShardLayout.choose((24,), "<f8"), axes).holds(found)
 
 
 def hdf_image(path, extent, values):
