@@ -1,7 +1,6 @@
 """The Campaign page of Dask's dashboard."""
 
 import asyncio
-import contextlib
 import re
 import time
 from dataclasses import dataclass
@@ -19,7 +18,7 @@ from tornado.web import OutputTransform
 from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.status import Status, read_status
 from orchestrator.report.panels.fields import FieldPanel
-from orchestrator.report.panels.parts import html_block, wrapped
+from orchestrator.report.panels.parts import html_block, show_soon, wrapped
 from orchestrator.report.panels.points import PointPanel
 from orchestrator.report.panels.scalars import ScalarPanel
 from orchestrator.report.scalars import Scalar, scalars_of
@@ -111,8 +110,7 @@ class Page:
         async def poll() -> None:
             snapshot = await self._observer.snapshot()
             if snapshot is not self._shown:
-                with contextlib.suppress(RuntimeError):  # the page was closed meanwhile
-                    document.add_next_tick_callback(lambda: self._show(snapshot))
+                show_soon(document, lambda: self._show(snapshot))
 
         document.add_next_tick_callback(without_document_lock(poll))
         document.add_periodic_callback(without_document_lock(poll), 1000)

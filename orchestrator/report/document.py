@@ -91,7 +91,7 @@ def _chapters(campaign: Campaign, status: Status, statistics: xarray.Dataset) ->
     scalars = [each for each in varying if each.output not in drawn]
     chapters["Scalars"] += against_parameters(scalars, columns_of(inventory))
     if names := [s.name for s in steady if len(s.values) > 1 and s.output not in drawn]:
-        chapters["Scalars"].append(Markup("<p>{}</p>").format(left_out([], names)))
+        chapters["Scalars"].append(Markup("<p>{}</p>").format(left_out(steady=names)))
     chapters["Convergence"] += convergence(status, scalars, flat)
     note = of_indices(inventory.study.parameters)
     chapters["Sensitivity"] += sensitivity(

@@ -43,6 +43,7 @@ class Layer:
     key: str  # its name in an exported file
     array: xarray.DataArray
     units: str | None
+    level: str = ""  # a map's probability, threshold or parameter
 
     @property
     def is_share(self) -> bool:
@@ -59,8 +60,11 @@ class Entry:
 
 
 class Result:
-    def __init__(self, statistics: xarray.Dataset, name: str, samples: int) -> None:
+    def __init__(
+        self, statistics: xarray.Dataset, name: str, samples: int, has_warning: bool = False
+    ) -> None:
         self._statistics, self.name, self.samples = statistics, name, samples
+        self.has_warning = has_warning  # on its maps
         self.mean = statistics[f"{name}_mean"]
         self.units: str | None = self.mean.attrs.get("units")
         # Format 1 has one set of axes for all outputs, and so no names of the store's own.
@@ -191,7 +195,8 @@ class Result:
             return
         for index, level in enumerate(array[array.dims[0]].values.tolist()):
             word = level if isinstance(level, str) else f"{level:.12g}"
-            yield Layer(kind, self._map_title(kind, level), f"{key}_{word}", array[index], units)
+            title = self._map_title(kind, level)
+            yield Layer(kind, title, f"{key}_{word}", array[index], units, word)
 
     def _map_title(self, kind: str, level: Any) -> str:
         if kind == "quantile":
@@ -244,7 +249,10 @@ class Result:
 def results_of(statistics: xarray.Dataset) -> dict[str, Result]:
     history = history_of(statistics.attrs) if "summary" in statistics.attrs else []
     outputs = history[-1].outputs if history else {}
-    return {name: Result(statistics, name, each.samples or 0) for name, each in outputs.items()}
+    return {
+        name: Result(statistics, name, each.samples or 0, bool(each.remarks))
+        for name, each in outputs.items()
+    }
 
 
 def with_statistics(campaign: Campaign, use: Callable[[xarray.Dataset], Made]) -> Made:

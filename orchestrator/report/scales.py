@@ -1,15 +1,18 @@
 """Which colors values get, and which values are only rounding."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from orchestrator.collocation.statistics.maps import most_overshoot
 from orchestrator.report.results import Entry, Layer, Result
 
 ROUNDING = 3e-7  # of a value's size: the last digits of single precision
+LEAST_INDEX = 0.01
 NO_VALUE = "#cfd4db"  # outside the mesh, or masked
 DEEPEST_SHADE = 0.45  # shows a wall's shape, and leaves its colors legible
 _SPREADS = ("std", "error", "points_std", "overshoot")
@@ -52,7 +55,17 @@ def is_notable(result: Result, layers: Sequence[Layer], entry: Entry) -> bool:
     values = layers[0].array.isel(entry.index).values
     if layers[0].kind == "coverage":
         return bool(((values > 0) & (values < 1)).any())
-    return largest(values) > 0
+    return result.has_warning and largest(values) > most_overshoot(result.samples)
+
+
+def idle_parameters(indices: Iterable[tuple[Layer, float]]) -> list[str]:
+    """From layers and their largest values: those whose Sobol indices would be blank pictures."""
+    tops: dict[str, float] = defaultdict(float)
+    for layer, top in indices:
+        if layer.kind.startswith("sobol"):
+            tops[layer.level] = max(tops[layer.level], top)
+    idle = [name for name, top in tops.items() if top < LEAST_INDEX]
+    return idle if len(idle) < len(tops) else []
 
 
 def largest(*arrays: NDArray[Any]) -> float:

@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 
 from orchestrator.collocation.parameters.distributions import Distribution
 from orchestrator.collocation.parameters.joint import correlation_of
+from orchestrator.report.scales import LEAST_INDEX
 
 _OVERSHOOT = " They come from the interpolant, which may overshoot where the samples jump."
 MAP_CAPTIONS: dict[tuple[str, ...], str] = {
     ("quantile",): "Quantiles of {}." + _OVERSHOOT,
-    ("exceedance",): "Probabilities of exceeding, for {}." + _OVERSHOOT,
+    ("exceedance",): "The probability of exceeding a threshold, for {}." + _OVERSHOOT,
     ("sobol_first_map", "sobol_total_map"): (
         "Sobol indices of {}: each parameter's share of the variance at each place." + _OVERSHOOT
     ),
@@ -18,7 +19,7 @@ MAP_CAPTIONS: dict[tuple[str, ...], str] = {
     ),
 }
 _CAPTIONS = {
-    "coverage": "Coverage is the probability that a place has a value of {}.",
+    "coverage": "Coverage is the probability that a place has a value.",
     "points_std": "The root-mean-square distance of the mesh's points from their mean positions.",
     "error": "The estimated sampling error of the mean of {}. The grid's own error is not in it.",
     **{kind: words for kinds, words in MAP_CAPTIONS.items() for kind in kinds},
@@ -40,7 +41,11 @@ def caption_of(kind: str, output: str) -> str:
     return _CAPTIONS.get(kind, "").format(output)
 
 
-def left_out(zero: Sequence[str], steady: Sequence[str]) -> str:
+def left_out(zero: Sequence[str] = (), steady: Sequence[str] = (), idle: Sequence[str] = ()) -> str:
     """For a caption: what has no panel, and why."""
-    reasons = ("Zero but for rounding", zero), ("The same in all samples but for rounding", steady)
+    reasons = (
+        ("Zero but for rounding", zero),
+        ("The same in all samples but for rounding", steady),
+        (f"Below {LEAST_INDEX} throughout", idle),
+    )
     return "".join(f" {why}: {', '.join(names)}." for why, names in reasons if names)

@@ -62,7 +62,7 @@ def test_the_campaign_page_follows_a_campaign_and_its_controls_work(page, tmp_pa
         page.get_by_role("slider").press("ArrowRight")
         page.wait_for_function(f"Math.round(({CORNER})()) == 105")
         page.screenshot(path=tmp_path / "campaign.png", full_page=True)
-        page.get_by_label("Axis").select_option("x")
+        page.get_by_label("View").select_option("x")
         page.wait_for_function(f"Math.round(({CORNER})()) == 100")
 
         page.get_by_role("link", name="Status").click()

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 import xarray
 from numpy.testing import assert_allclose
-from vtkmodules import vtkIOXML
 from vtkmodules.util.numpy_support import vtk_to_numpy
 
 from orchestrator import Campaign, InputError
@@ -16,16 +15,10 @@ from orchestrator.report.export import export
 from tests.command_line import colloc
 from tests.report import cases
 from tests.report.cases import on_a_mesh, stored
+from tests.report.exported import array, read, table
 from tests.stored_campaign import X, Y, Z
 
 MEANS = cases.every_kind({"a": 0.5, "b": 0.5})
-
-
-def read(kind, file):
-    reader = getattr(vtkIOXML, f"vtkXML{kind}Reader")()
-    reader.SetFileName(str(file))
-    reader.Update()
-    return reader.GetOutput()
 
 
 def test_vtk_reads_the_grid_back_with_vectors_as_vectors(campaign, tmp_path):
@@ -67,16 +60,6 @@ def test_netcdf_and_csv_hold_what_the_store_holds(campaign, tmp_path):
     assert total == pytest.approx(float(statistics.drag_mean), rel=1e-12)
     assert rows[9]["state"] == "failed" and all(name[0].isalpha() for name in rows[0])
     assert ".csv" in colloc("export", campaign.path, tmp_path / "all.xlsx", code=2)
-
-
-def array(data, name):
-    return vtk_to_numpy(data.GetArray(name))
-
-
-def table(file):
-    with file.open(newline="") as lines:
-        header, *rows = csv.reader(lines)
-    return dict(zip(header, zip(*rows, strict=True), strict=True))
 
 
 @pytest.fixture(scope="module")

@@ -14,7 +14,7 @@ from orchestrator.report.domains.raster import Raster, Segments
 from orchestrator.report.domains.section import Axis, Extent, Section, image_shape
 
 _LAYERS = 41  # odd, so that one lies in the middle
-_CLOSE_UP = "close-up"
+_CLOSE_UP, _WHOLE = "close-up", "whole"
 _DOT_RADII = 1 / 250, 1 / 40  # the least and the most, as shares of the picture
 
 
@@ -36,11 +36,12 @@ class Cells:
     @cached_property
     def views(self) -> dict[str, int]:
         names = [self._axes[normal].name for normal in self._normals]
+        names = [_WHOLE] if self._close_up and self._layers == 1 else names
         return dict.fromkeys([_CLOSE_UP] * bool(self._close_up) + names, self._layers)
 
     def section(self, view: str, layer: int, pixels: int) -> Section:
         names = [axis.name for axis in self._axes]
-        normal = self._normals[0] if view == _CLOSE_UP else names.index(view)
+        normal = self._normals[0] if view in (_CLOSE_UP, _WHOLE) else names.index(view)
         plane, (position, segments) = _plane(normal), self._cut(normal, layer)
         extent = self._close_up if view == _CLOSE_UP else None
         extent = extent or _extent(self._mesh.bounds[:, plane])

@@ -1,5 +1,6 @@
 """How the means and their errors went as samples came."""
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,8 +9,10 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocato
 
 from orchestrator.campaign.interpolant import fit_rule
 from orchestrator.campaign.inventory import Inventory
+from orchestrator.campaign.shards import DamagedSampleError
 from orchestrator.campaign.status import Status
 from orchestrator.campaign.summary import Refresh, Summary
+from orchestrator.campaign.tunings import Tunings
 from orchestrator.report.figures import page
 from orchestrator.report.figures.page import Picture
 from orchestrator.report.scalars import Scalar
@@ -32,13 +35,13 @@ def convergence(status: Status, scalars: Sequence[Scalar], flat: set[str]) -> li
     shown, note = [each for each in scalars if each.label in chosen], ""
     if len(history) < _FEWEST_REFRESHES and status.is_current:
         needed = {*worst[:_MOST_LINES], *(each.output for each in shown)}
-        counts = [
-            n for step in (8, 4, 2) if 3 <= (n := history[-1].samples // step) < history[0].samples
-        ]
+        fewest = len(status.inventory.study.parameters) + 2
+        counts = [history[-1].samples // step for step in (8, 4, 2)]
+        counts = [count for count in counts if fewest <= count < history[0].samples]
         history = [_replayed(status.inventory, needed, count) for count in counts] + history
-        note = " The earliest steps are worked out afterwards, with the final kernel." * bool(
-            counts
-        )
+        if counts:
+            kernel = ", with the final kernel" * status.inventory.folder.tuning.exists()
+            note = f" The earliest steps are worked out afterwards{kernel}."
     lines = [name for name in names if name in worst[:_MOST_LINES]]
     caption = "The estimated error of each output's mean." + note
     caption += page.first_of(len(lines), len(names), "outputs, with the largest errors")
@@ -51,11 +54,13 @@ def convergence(status: Status, scalars: Sequence[Scalar], flat: set[str]) -> li
 
 
 def _replayed(inventory: Inventory, names: set[str], count: int) -> Refresh:
-    """What the first samples give, for a campaign that had too few refreshes. It tunes nothing."""
-    outputs = {}
+    """What the first samples give, for a campaign that had too few refreshes."""
+    outputs, tunings = {}, Tunings(inventory.folder)
     for name in names:
-        if len(used := inventory.used(name)) > count:
-            rule = fit_rule(inventory, name, used[:count])
+        if len(used := inventory.used(name)) <= count:
+            continue
+        with contextlib.suppress(DamagedSampleError):  # the next refresh tells of it
+            rule = fit_rule(inventory, name, used[:count], tunings)
             mean = rule.weights @ rule.values
             outputs[name] = replace(Summary.of(mean, 0 * mean, rule.error), samples=count)
     return Refresh(count, 0.0, "cpu", outputs)

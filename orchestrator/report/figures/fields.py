@@ -13,7 +13,15 @@ from orchestrator.report.figures import page
 from orchestrator.report.figures.page import Picture
 from orchestrator.report.figures.sheet import PIXELS, Sheet
 from orchestrator.report.results import Entry, Layer, Result
-from orchestrator.report.scales import ROUNDING, beyond_rounding, is_notable, largest, scale_of
+from orchestrator.report.scales import (
+    ROUNDING,
+    Scale,
+    beyond_rounding,
+    idle_parameters,
+    is_notable,
+    largest,
+    scale_of,
+)
 from orchestrator.report.wording import MAP_CAPTIONS, caption_of, left_out
 
 _MOST_ENTRIES, _MOST_VIEWS = 9, 4
@@ -57,20 +65,20 @@ class FieldPictures:
         return self._picture(caption, found)
 
     def maps(self) -> Iterator[Picture]:
-        """After `statistics`, for the entries that vary."""
+        """After `statistics`, for the entries that vary, in the first view."""
+        result, (view, sections) = self._result, next(iter(self._sections.items()))
         for kinds, words in MAP_CAPTIONS.items():
-            layers = self._result.of_kind(*kinds)
-            if len(kinds) > 1:  # each parameter's indices side by side
-                half = len(layers) // len({each.kind for each in layers} or [0])
-                layers = [each for start in range(half) for each in layers[start::half]]
-            for entry in (each for each in self._varying if is_notable(self._result, layers, each)):
-                shown = layers[: page.MOST_PANELS]
-                found = {
-                    view: [self._panel(sections, layer, entry) for layer in shown]
-                    for view, sections in list(self._sections.items())[:1]
-                }
-                caption = words.format(f"{entry.label}, {self._result.source}")
-                yield self._picture(caption + page.first_of(len(shown), len(layers), "maps"), found)
+            layers = result.of_kind(*kinds)
+            levels = [each.level for each in layers]
+            layers.sort(key=lambda each: levels.index(each.level))  # both indices side by side
+            for entry in (each for each in self._varying if is_notable(result, layers, each)):
+                panels = [self._panel(sections, layer, entry) for layer in layers]
+                idle = idle_parameters((each.layer, largest(*each.images)) for each in panels)
+                panels = [each for each in panels if each.layer.level not in idle]
+                shown = panels[: page.MOST_PANELS]
+                caption = words.format(f"{entry.label}, {result.source}") + left_out(idle=idle)
+                caption += page.first_of(len(shown), len(panels), "maps")
+                yield self._picture(caption, {view: shown})
 
     def _moments(self, sections: Sequence[Section]) -> list[_Panel]:
         result, panels = self._result, []
@@ -96,7 +104,7 @@ class FieldPictures:
         frames, times, is_to_scale, has_gaps = {}, self._result.times, True, False
         for view, panels in found.items():
             sections, section = self._sections[view], self._sections[view][-1]
-            sheet = Sheet(sections, [scale_of(each.layer, each.images) for each in panels])
+            sheet = Sheet(sections, _scales(panels))
             is_to_scale &= sheet.is_to_scale
             has_gaps |= section.shade is None and bool(np.isnan(panels[0].images[-1]).any())
             for frame, time in enumerate(self._steps):
@@ -112,6 +120,12 @@ class FieldPictures:
         return Picture(
             caption, frames, times.label if times else "view", (len(frames) - 1) * bool(times)
         )
+
+
+def _scales(panels: Sequence[_Panel]) -> list[Scale]:
+    """Quantiles share one."""
+    quantiles = [image for each in panels if each.layer.kind == "quantile" for image in each.images]
+    return [scale_of(each.layer, quantiles or each.images) for each in panels]
 
 
 def _middle(canvas: Canvas, view: str) -> Section:

@@ -21,6 +21,7 @@ WIDTH = 10.5  # inches
 MOST_PANELS = 24
 LEFT, BELOW, ABOVE, LEGEND = 0.8, 0.55, 0.35, 0.3  # inches, for ticks, labels and titles
 _DOTS_PER_INCH, _MOST_FRAMES = 132, 12
+_LETTERS, _HANDLE = 145, 9  # of a legend: what a row holds, and what a mark and its gaps take
 STYLE: Any = {
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -93,7 +94,10 @@ def add_legend(figure: Figure, plots: Sequence[Any]) -> None:
         for plot in plots
         for handle, label in zip(*plot.get_legend_handles_labels(), strict=True)
     }
-    figure.legend(entries.values(), entries, loc="upper left", ncols=7, borderaxespad=0.1)
+    columns = _LETTERS // (max(map(len, entries), default=0) + _HANDLE)
+    is_one_row = sum(len(label) + _HANDLE for label in entries) <= _LETTERS
+    columns = len(entries) if is_one_row else columns
+    figure.legend(entries.values(), entries, loc="upper left", ncols=columns, borderaxespad=0.1)
 
 
 def set_parameter(plot: Any, column: Column, side: str = "x") -> None:
@@ -106,7 +110,8 @@ def set_parameter(plot: Any, column: Column, side: str = "x") -> None:
         axis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
     elif column.ticks:
         is_long = side == "x" and sum(map(len, column.ticks.values())) > 24
-        names = [shortened(each, 14) for each in column.ticks.values()]
+        names = [shortened(each, 20) for each in column.ticks.values()]
+        names = ["\n" * (is_long and index % 2) + name for index, name in enumerate(names)]
         axis.set_ticks(list(column.ticks), names, fontsize="x-small" if is_long else None)
         if side == "y" and max(map(len, names)) > 6:
             axis.set_tick_params(labelsize="x-small", labelrotation=60)

@@ -16,7 +16,7 @@ from orchestrator.report.figures import page
 from orchestrator.report.figures.page import Picture
 from orchestrator.report.results import Entry, Layer, Result
 from orchestrator.report.scalars import ROLE_COLORS, Role
-from orchestrator.report.scales import beyond_rounding, is_notable, largest
+from orchestrator.report.scales import beyond_rounding, idle_parameters, is_notable, largest
 from orchestrator.report.wording import MAP_CAPTIONS, caption_of, left_out
 
 _MOST_ENTRIES, _FEW_PLACES = 12, 16
@@ -49,7 +49,7 @@ class LinePictures:
         caption += f", with {used} samples behind it." if used else "."
         if result.of_kind("points_std"):
             caption += " All are drawn on the mean mesh."
-        caption += left_out(self._absent, [])
+        caption += left_out(self._absent)
         caption += page.first_of(_MOST_ENTRIES, len(result.entries), "components")
         is_plain = all(each.is_level for each in self._walls.values())
         with_wall = not is_plain or bool(result.of_kind("points_std"))
@@ -61,7 +61,11 @@ class LinePictures:
         for kinds in (("coverage",), *MAP_CAPTIONS):
             layers = [each for each in result.of_kind(*kinds) if each.is_share]
             if any(is_notable(result, layers, each) for each in self._entries):
-                caption = caption_of(kinds[0], f"{result.name}, {result.source}")
+                idle = idle_parameters((each, largest(each.array.values)) for each in layers)
+                layers = [each for each in layers if each.level not in idle]
+                subject = f"{result.name}, {result.source}"
+                caption = f"{subject}. " * (kinds not in MAP_CAPTIONS)
+                caption += caption_of(kinds[0], subject) + left_out(idle=idle)
                 yield self._picture(caption, functools.partial(self._shares, layers))
 
     def _picture(self, caption: str, draw: Callable[..., None], with_wall: bool = False) -> Picture:
@@ -130,13 +134,19 @@ class LinePictures:
         plot.set_ylabel(page.shortened(with_units(entry.label, result.units), 32))
 
     def _shares(self, layers: Sequence[Layer], plot: Any, entry: Entry, step: int) -> None:
+        x, is_sobol = self._lines[step].axis.positions, layers[0].kind.startswith("sobol")
+        levels = list(dict.fromkeys(each.level for each in layers))
         for layer in layers:
-            place = [each.key for each in layers if each.kind == layer.kind].index(layer.key)
-            dashes = "--" if layer.kind == "sobol_first_map" else "-"
-            values = self._along(layer.array, entry, step)
-            x = self._lines[step].axis.positions
-            plot.plot(x, values, dashes, color=f"C{place}", label=layer.title)
-        plot.set(ylim=(-0.03, 1.03), ylabel=page.shortened(entry.label, 32))
+            values, color = self._along(layer.array, entry, step), f"C{levels.index(layer.level)}"
+            if layer.kind == "sobol_first_map":
+                plot.plot(x, values, "--", color=color)
+            else:
+                plot.plot(x, values, color=color, label=layer.level if is_sobol else layer.title)
+        if is_sobol:
+            plot.plot([], "k-", label="total")
+            plot.plot([], "k--", label="first order")
+        meaning = "share of the variance" if is_sobol else "probability"
+        plot.set(ylim=(-0.03, 1.03), ylabel=f"{page.shortened(entry.label, 28)}:\n{meaning}")
 
     def _sketch(self, figure: Figure, plot: Any, wall: Wall, step: int) -> None:
         """The wall's shape: below the same axis if it can be, else with its distances marked."""

@@ -13,13 +13,13 @@ from orchestrator.campaign.status import Status
 from orchestrator.errors import CollocError
 from orchestrator.report.panels.field_plots import ImagePlot, LinePlot, is_stacked
 from orchestrator.report.panels.field_reader import FieldReader, Found, Wishes
-from orchestrator.report.panels.parts import html_block, offer, wrapped
+from orchestrator.report.panels.parts import html_block, offer, show_soon, wrapped
 
 _CHOICES = {
     "output": ("Output", 170),
     "component": ("Component", 110),
     "statistic": ("Beside the mean", 240),
-    "view": ("Axis", 110),
+    "view": ("View", 110),
 }
 
 
@@ -66,8 +66,7 @@ class FieldPanel:
                 with contextlib.suppress(CollocError, OSError):  # the next refresh tries again
                     found = await asyncio.to_thread(reader.find, wishes, self._found)
             finally:  # so that one output that cannot be drawn does not stop the controls
-                with contextlib.suppress(RuntimeError):  # the page was closed meanwhile
-                    self._document.add_next_tick_callback(lambda: self._show(found))
+                show_soon(self._document, lambda: self._show(found))
 
         self._document.add_next_tick_callback(without_document_lock(read))
 

@@ -1,14 +1,22 @@
 """What the panels share."""
 
-from collections.abc import Iterable
+import contextlib
+from collections.abc import Callable, Iterable
 from typing import Any
 
+from bokeh.document import Document
 from bokeh.models import BasicTicker, Div, FixedTicker, PlainText, Select
 
 from orchestrator.report.parameters import Column
 from orchestrator.report.sections import TEMPLATES
 
 WIDTH = 1140  # pixels
+
+
+def show_soon(document: Document, show: Callable[[], None]) -> None:
+    """From a callback that holds no lock. Nothing happens if the page was closed meanwhile."""
+    with contextlib.suppress(RuntimeError, AttributeError):  # Bokeh has taken the document apart
+        document.add_next_tick_callback(show)
 
 
 def html_block(content: str) -> Div:
