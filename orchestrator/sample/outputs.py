@@ -19,7 +19,7 @@ from orchestrator.readers.reading import Reader, from_result
 from orchestrator.readers.request import Request
 from orchestrator.readers.variable import NoResultError, Variable
 from orchestrator.sample.functions import call_reader, load_function
-from orchestrator.study.names import check_store_names
+from orchestrator.study.names import check_points_names, check_store_names
 from orchestrator.study.study import Study
 from orchestrator.suggestions import suggestion
 
@@ -88,6 +88,7 @@ def _outcome(study: Study, name: str, read: Callable[[str, Output], Variable]) -
         parts = (variable, *variable.coordinates.values())
         axes = [label for each in parts for label in (*each.dims, *each.coordinates)]
         check_store_names(study.parameters, {*study.outputs, name}, axes)
+        check_points_names(study.moving_outputs, [name, *axes])
     except MemoryError:
         raise
     except (Exception, SystemExit) as error:  # each format's library has its own errors

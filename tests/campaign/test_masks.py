@@ -123,7 +123,7 @@ def test_a_damaged_shard_among_different_masks_is_left_out(tmp_path):
 
 
 def test_imported_runs_may_lack_a_masked_number(tmp_path):
-    (tmp_path / "runs.csv").write_text("a,onset,drag\n0.25,3,1\n0.5,4,2\n0.75,nan,3\n")
+    (tmp_path / "runs.csv").write_text("a,onset,drag\n0.25,3,1\n0.5,4,2\n0.75,,3\n")
     outputs = {"onset": {"masked": True}, "drag": {}}
     study = Study.model_validate(
         {"name": "s", "parameters": {"a": UNIT}, "samples": 3, "outputs": outputs}
