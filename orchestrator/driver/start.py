@@ -35,7 +35,7 @@ from orchestrator.study.definition import Solver
 from orchestrator.study.loading import validate
 from orchestrator.study.points import study_points
 from orchestrator.study.profile import Profile
-from orchestrator.study.revision import reloaded
+from orchestrator.study.revision import raised_samples, reloaded
 from orchestrator.study.study import Study
 
 log = logging.getLogger(__name__)
@@ -68,8 +68,10 @@ def run(
 def study_to_resume(folder: Folder, samples: int | None, solve_again: bool = False) -> Study:
     """The study as its file has it now, so that a change is noticed; else as it was stored."""
     stored = read_manifest(folder).study
-    solvable = stored.solver != Solver() or (samples or 0) > stored.samples or solve_again
-    settings = {"samples": stored.samples if samples is None else samples}
+    if samples is None:
+        samples = max(stored.samples, raised_samples(stored.origin) if stored.origin else 0)
+    solvable = stored.solver != Solver() or samples > stored.samples or solve_again
+    settings = {"samples": samples}
     if stored.origin and stored.origin.file.exists():
         return reloaded(stored.origin, settings, solvable)
     return validate(Study, stored.model_dump(exclude_none=True) | settings, folder.manifest)

@@ -78,6 +78,7 @@ class Origin(Model):
     settings: dict[str, Any] = {}
     # What the file said where `analyze` set a key. Once the file says otherwise, it wins again.
     overridden: dict[str, str] = {}
+    samples: int | None = None  # what the file said, whatever the settings made of it
 
 
 class Definition(Model):

@@ -10,7 +10,7 @@ from orchestrator.readers.output import MAP_KEYS
 from orchestrator.study.definition import Origin
 from orchestrator.study.fingerprints import fingerprint
 from orchestrator.study.loading import read_toml, validate, with_settings
-from orchestrator.study.study import Study
+from orchestrator.study.study import Study, written_samples
 from orchestrator.suggestions import suggestion
 
 log = logging.getLogger(__name__)
@@ -80,6 +80,12 @@ def reloaded(origin: Origin, settings: Mapping[str, Any], solvable: bool) -> Stu
     return study.model_copy(
         update={"origin": study.origin.model_copy(update={"overridden": overridden})}
     )
+
+
+def raised_samples(origin: Origin) -> int:
+    """The file's count, if it has gone up since the campaign last read it; else 0."""
+    now = written_samples(read_toml(origin.file)) if origin.file.exists() else None
+    return now if now and origin.samples and now > origin.samples else 0
 
 
 def _written(file: Path, key: str) -> str:

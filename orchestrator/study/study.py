@@ -29,10 +29,16 @@ class Study(Definition):
             raise InputError(f"{file}: origin: unknown key. Remove it")
         if not (solvable or same_spelling("samples", table)):
             table["samples"] = 1  # until their table tells
-        study = validate(cls, {**table, "origin": {"file": file, "settings": settings}}, file)
+        origin = {"file": file, "settings": settings, "samples": written_samples(written)}
+        study = validate(cls, {**table, "origin": origin}, file)
         if solvable or study.solver != Solver():
             check_study(study)
         return study
+
+
+def written_samples(table: Mapping[str, Any]) -> int | None:
+    count = table.get(same_spelling("samples", table) or "")
+    return count if isinstance(count, int) else None
 
 
 def _refuse_new_constants(table: Mapping[str, Any], settings: Mapping[str, Any]) -> None:

@@ -6,9 +6,13 @@ import zipfile
 import numpy as np
 import pytest
 
-from orchestrator import Campaign, InputError
+from orchestrator import Campaign, InputError, Profile, Study
+from orchestrator.campaign.create import create_campaign
+from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.remarks import remarks
 from orchestrator.driver import offline
+from orchestrator.driver.start import study_to_resume
+from orchestrator.study.points import study_points
 from tests.command_line import QUICK, colloc, counts, edit, run_here, shell_study, solves
 
 FORCES = """awk 'BEGIN { a = {{ a }}; printf "Cd,Cl\\n%.15g,%.15g\\n", 1 + a * a, 3 * a }' > f.csv
@@ -132,3 +136,12 @@ def test_a_bad_run_is_named_and_counts_until_it_is_excluded(tmp_path):
         offline.exclude(campaign.folder, [16], "", undo=False)
     offline.exclude(campaign.folder, [5], "", undo=True)
     assert counts(campaign) == {"drag": 16} and solves(tmp_path) == list(range(16))
+
+
+def test_the_files_count_of_samples_is_taken_up_only_once_it_is_raised(tmp_path):
+    file, folder = shell_study(tmp_path, samples=64), Folder(tmp_path / "run")
+    study = Study.load(file, {"samples": 4})
+    create_campaign(folder, study, Profile(scheduler="local"), study_points(study))
+    assert study_to_resume(folder, None).samples == 4
+    edit(file, "samples = 64", "samples = 70")
+    assert (study_to_resume(folder, None).samples, study_to_resume(folder, 6).samples) == (70, 6)
