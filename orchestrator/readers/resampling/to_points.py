@@ -59,8 +59,9 @@ def _weights(offsets: Array) -> Array:
     covariance = centred.mT @ centred / count + np.multiply.outer(ridge, np.eye(3))
     slope = np.linalg.solve(covariance, mean.mT)
     inverse = 1 / np.sqrt(squares + ridge[:, np.newaxis])
-    return np.where(
+    weights: Array = np.where(
         (mean @ slope)[:, 0] < _FARTHEST,
         (1 - (centred @ slope)[..., 0]) / count,
         inverse / inverse.sum(axis=1, keepdims=True),
     )
+    return weights
