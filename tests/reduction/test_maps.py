@@ -17,7 +17,7 @@ NORMAL = {"distribution": "normal", "mean": 0, "std": 1}
 
 @pytest.fixture(autouse=True)
 def _as_few_draws_as_the_largest_fields_get(monkeypatch):
-    monkeypatch.setattr(maps, "_DRAWN_VALUES", 1)
+    monkeypatch.setattr(maps, "_DRAWS_FOR_ONE_CELL", 1)
     monkeypatch.setattr(maps, "_KERNEL_VALUES", 1)
 
 

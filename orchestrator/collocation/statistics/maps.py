@@ -21,7 +21,8 @@ from orchestrator.collocation.statistics.sensitivity import draws, sobol_design,
 
 Maps = dict[str, Array]  # by kind, each (levels, cells)
 MOST_COMPONENTS = 256  # with more samples, the leading components stand for them
-_KERNEL_VALUES, _DRAWN_VALUES = 4e8, 1.3e10  # to spend on the indices, and on the draws
+_KERNEL_VALUES = 4e8  # to spend on the indices
+_DRAWS_FOR_ONE_CELL = 2**22  # more cells get fewer, by the square root: time against accuracy
 _DRAWS_IN_A_TAIL = 16  # at least, beyond the most extreme quantile
 _BLOCK_VALUES = 2**18  # of one temporary array, so that it stays in the cache
 _SLACK = 0.005  # of the samples' range: less is no overshoot
@@ -91,11 +92,7 @@ class Mapper:
             return
         if wanted.sobol and count >= dimension + 2:
             self._forms = _sobol_forms(rule, basis)
-        tail = min((min(p, 1 - p) for p in wanted.probabilities), default=0.5)
-        count_of_draws = max(_DRAWN_VALUES / size, 2 * _DRAWS_IN_A_TAIL / (tail or 1e-9))
-        power = np.clip(math.log2(count_of_draws), 11, 15)
-        is_drawn = wanted.probabilities or wanted.thresholds  # else only the overshoot needs them
-        points = generate_points(rule.parameters, 2 ** int(power if is_drawn else 9), "sobol")
+        points = generate_points(rule.parameters, _count_of_draws(wanted, size, dimension), "sobol")
         # With orthonormal columns nothing cancels, so that single precision will do.
         modes, self._to_modes = np.linalg.qr(rule.interpolate(points, basis))
         self._modes = np.ascontiguousarray(modes.T, np.float32)
@@ -165,6 +162,15 @@ class Mapper:
         total = np.clip(total, 0, 1)
         most = total if correlation_of(self._rule.parameters) is None else 1
         return np.clip(first, 0, most), total
+
+
+def _count_of_draws(wanted: Wanted, size: int, dimension: int) -> int:
+    """A power of two. Sobol points lose some of their advantage in more dimensions."""
+    if not (wanted.probabilities or wanted.thresholds):
+        return 2**9  # for the overshoot alone
+    tail = min((min(p, 1 - p) for p in wanted.probabilities), default=0.5)
+    count = max(_DRAWS_FOR_ONE_CELL / size**0.5, 2 * _DRAWS_IN_A_TAIL / (tail or 1e-9))
+    return 1 << int(np.clip(math.log2(count), 11 if dimension <= 4 else 12, 15))
 
 
 def _basis(sketches: Array) -> tuple[Array, float]:
