@@ -34,22 +34,23 @@ runpy.run_module("orchestrator.cli.main", run_name="__main__")
 """
 
 
-def run(version: str, folder: Path, function: str, parameters: str, samples: int) -> list[object]:
+def run(version: str, folder: Path, function: str, size: int, samples: int) -> list[object]:
     """The command that solves a study, into the campaign named like the version."""
     shutil.copy(models.__file__, folder / "models.py")
     lines = ['name = "cost"', f"samples = {samples}", f'solver.function = "models.py:{function}"']
     law = '{ distribution = "uniform", low = 0, high = 1 }'
-    lines += [f"parameters.{name} = {law}" for name in parameters]
+    lines += [f"parameters.{name} = {law}" for name in models.PARAMETERS[function]]
+    lines.append(f"constants.size = {size}")
     (folder / "study.toml").write_text("\n".join(lines))
     quiet = "--set", "profile.dashboard_port=0"
     return [*COLLOC[version], "run", "study.toml", "--out", version, *quiet]
 
 
 def tuning(folder: Path, options: argparse.Namespace) -> None:
-    os.environ["SCALARS"], costs, means = str(options.scalars), {}, {}
+    costs, means = {}, {}
     for version in options.versions:
         before = os.times()
-        solving = measure(run(version, folder, "scalars", models.SCALAR_PARAMETERS, 128), folder)
+        solving = measure(run(version, folder, "scalars", options.scalars, 128), folder)
         report = measure([*COLLOC[version], "report", version], folder)
         used = sum(np.subtract(os.times(), before)[2:4])
         costs[version] = solving.seconds, report.seconds, solving.seconds + report.seconds, used
@@ -66,8 +67,7 @@ def fields(folder: Path, options: argparse.Namespace) -> None:
     """Both refresh the same campaign, which 1.0.0 made."""
     rows = []
     for cells, samples in ((100, 16), (options.cells, 4)):
-        os.environ["CELLS"] = str(cells)
-        measure(run("1.0.0", folder, "field", models.FIELD_PARAMETERS, samples), folder)
+        measure(run("1.0.0", folder, "field", cells, samples), folder)
         for version in options.versions:
             cost = measure([*PYTHON[version], "-c", COUNTING, "analyze", "1.0.0"], folder)
             opens, peak = map(int, cost.output.split()[-2:])
@@ -77,8 +77,8 @@ def fields(folder: Path, options: argparse.Namespace) -> None:
 
 
 def maps(folder: Path, options: argparse.Namespace) -> None:
-    os.environ["CELLS"] = str(cells := options.map_cells)
-    measure(run("now", folder, "field", models.FIELD_PARAMETERS, 64), folder)
+    cells = options.map_cells
+    measure(run("now", folder, "field", cells, 64), folder)
     keys = {"sobol_maps": True, "quantiles": QUANTILES, "thresholds": THRESHOLDS}
     asked = [f"--set=outputs.u.{key}={json.dumps(value)}" for key, value in keys.items()]
     rows = []

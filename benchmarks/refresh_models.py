@@ -1,17 +1,15 @@
 """The solvers of `benchmarks.refresh`. Release 1.0.0 runs them too, so they need only NumPy."""
 
-import os
-
 import numpy as np
 
-SCALAR_PARAMETERS, FIELD_PARAMETERS = "abcd", "abc"
+PARAMETERS = {"scalars": "abcd", "field": "abc"}
 
 
-def scalars(a: float, b: float, c: float, d: float) -> dict[str, float]:
+def scalars(given: dict) -> dict[str, float]:
     """Exponentials, waves, rational functions and kinks, each of its own combinations."""
     results = {}
-    for index in range(int(os.environ["SCALARS"])):
-        s, t = np.random.default_rng(index).random((2, 4)) @ (a, b, c, d)
+    for index in range(given["size"]):
+        s, t = np.random.default_rng(index).random((2, 4)) @ [given[each] for each in PARAMETERS["scalars"]]
         kinds = np.exp(s) + t, np.sin(3 * s) * t, 1 / (1 + s) + s * t, abs(s - t) - 0.2 * s
         results[f"s{index}"] = float(kinds[index % len(kinds)])
     return results
@@ -23,6 +21,6 @@ def wake(a, b, c, component, x, y, z):
     return jet * np.exp(-x * b) + (0.2 + 0.4 * z) * np.sin(6 * x + 2 * c + component)
 
 
-def field(a: float, b: float, c: float) -> dict[str, np.ndarray]:
-    along = np.linspace(0, 1, int(os.environ["CELLS"]))
-    return {"u": wake(a, b, c, *np.ix_(np.arange(3), along, along, along))}
+def field(given: dict) -> dict[str, np.ndarray]:
+    along = np.linspace(0, 1, given["size"])
+    return {"u": wake(given["a"], given["b"], given["c"], *np.ix_(np.arange(3), along, along, along))}

@@ -176,6 +176,14 @@ class Shard:
             raise self._damaged("fails its checksum")
         return checksums
 
+    def read_chunk(self, descriptor: int, chunk: int, out: memoryview) -> int:
+        """The same for one chunk, into bytes, with the least work under the GIL."""
+        stored = bytearray(_CHECKSUM.itemsize)
+        os.preadv(descriptor, (out, stored), chunk * self.layout.stride)
+        if (checksum := crc32c(out)) != int.from_bytes(stored, "little"):
+            raise self._damaged("fails its checksum")
+        return checksum
+
     def check_digest(self, checksums: ArrayLike) -> None:
         if crc32c(np.ascontiguousarray(checksums, _CHECKSUM).data) != self.digest:
             raise self._damaged("is not the one that was committed")

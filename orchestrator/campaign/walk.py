@@ -16,7 +16,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from types import SimpleNamespace
-from typing import Any, BinaryIO, Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -59,13 +59,15 @@ def walk(
     checksums = np.empty((len(shards), layout.chunk_count), np.uint32)
     waiting: dict[int, A] = {}
 
-    def advance(samples: range, files: dict[int, BinaryIO], chunk: int) -> None:
+    def advance(samples: range, files: dict[int, int], chunk: int) -> None:
         accumulator = waiting.pop(chunk) if samples.start else begin(chunk)
-        fields = np.empty((min(batch, len(samples)), 1, layout.chunk_size), layout.dtype)
+        fields = np.empty((min(batch, len(samples)), layout.chunk_size), layout.dtype)
+        rows, seen = [each.data.cast("B") for each in fields], list[int]()
         for some in in_parts(samples, batch):
-            for sample, out in zip(some, fields, strict=False):
-                checksums[sample, chunk] = shards[sample].read_chunks(files[sample], chunk, out)[0]
-            accumulator.add(some.start, fields[: len(some), 0])
+            pairs = zip(some, rows, strict=False)
+            seen += [shards[each].read_chunk(files[each], chunk, row) for each, row in pairs]
+            accumulator.add(some.start, fields[: len(some)])
+        checksums[samples.start : samples.stop, chunk] = seen
         if samples.stop < len(shards):
             waiting[chunk] = accumulator
         else:
@@ -75,7 +77,7 @@ def walk(
     for chunks in in_parts(range(layout.chunk_count), slab):
         for samples in in_parts(range(len(shards)), group):
             with contextlib.ExitStack() as stack:
-                files = {sample: stack.enter_context(shards[sample].open()) for sample in samples}
+                files = {s: stack.enter_context(shards[s].open()).fileno() for s in samples}
                 # Left first, so that no file is closed while a thread reads it.
                 pool = stack.enter_context(ThreadPoolExecutor(threads, "walk"))
                 list(pool.map(partial(advance, samples, files), chunks))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numba
 import numpy as np
@@ -13,13 +13,14 @@ from orchestrator.campaign.walk import walk
 from orchestrator.numba_cache import use_shared_cache
 from orchestrator.reduction.sums import MAGNIFIED, REDUCED, TINY, Array, Receiver, Sums
 
+Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 # Few threads, since the driver is often a guest on a login node.
 THREADS = min(numba.config.NUMBA_NUM_THREADS, 4)
-_BATCH, _TILE = 8, 256  # a tile of a batch fits the first-level cache
+_BATCH = 8  # samples for each trip of the sums through the cache
 _HAS_CACHE = use_shared_cache(Path(__file__).parent)
 
 
-def _compiled(kernel: Callable[..., None]) -> Callable[..., None]:
+def _compiled(kernel: Kernel) -> Kernel:
     return numba.njit(kernel, nogil=True, fastmath={"contract"}, cache=_HAS_CACHE)  # type: ignore[no-any-return]
 
 
@@ -27,45 +28,40 @@ def _compiled(kernel: Callable[..., None]) -> Callable[..., None]:
 def _add(
     fields: NDArray[Any], weights: Array, shift: Array, scale: Array, first: Array, second: Array
 ) -> None:
-    """Add a whole batch of (samples, n) fields with (rules, samples) weights."""
-    for start in range(0, shift.size, _TILE):
-        stop = min(start + _TILE, shift.size)
-        cells = range(np.uint64(start), np.uint64(stop))  # a signed index would not vectorize
-        magnified = 0
-        for i in cells:
-            magnified += scale[i] == MAGNIFIED
-        if magnified:
-            _rescale(fields, shift, scale, first, second, cells)
-        for rule in range(len(weights)):
-            sum1, sum2, weight = first[rule], second[rule], weights[rule]
-            for i in cells:
-                new1, new2, origin, factor = sum1[i], sum2[i], shift[i], scale[i]
-                for sample in range(_BATCH):
-                    difference = (fields[sample, i] - origin) * factor
-                    weighted = weight[sample] * difference
-                    new1 += weighted
-                    new2 += weighted * difference
-                sum1[i], sum2[i] = new1, new2
+    """Add a whole batch of (samples, n) fields for two rules, which share the differences."""
+    v, v_sums, v_squares = weights[0], first[0], second[0]
+    w, w_sums, w_squares = weights[1], first[1], second[1]
+    for i in range(shift.size):
+        v1, v2, w1, w2 = v_sums[i], v_squares[i], w_sums[i], w_squares[i]
+        origin, factor = shift[i], scale[i]
+        for sample in range(_BATCH):
+            difference = (fields[sample, i] - origin) * factor
+            square = difference * difference
+            v1 += v[sample] * difference
+            v2 += v[sample] * square
+            w1 += w[sample] * difference
+            w2 += w[sample] * square
+        v_sums[i], v_squares[i], w_sums[i], w_squares[i] = v1, v2, w1, w2
 
 
 @_compiled
-def _rescale(
-    fields: NDArray[Any], shift: Array, scale: Array, first: Array, second: Array, cells: range
-) -> None:
-    """Change the scale of those cells that these fields would make overflow."""
-    ratios, start = np.empty(_TILE), np.uint64(cells.start)
-    for i in cells:
+def _rescale(fields: NDArray[Any], shift: Array, scale: Array, ratios: Array) -> tuple[int, int]:
+    """Change the scale of the cells that a batch would make overflow, by `ratios`.
+
+    Returns how many were magnified before, and how many still are.
+    """
+    before = after = 0
+    for i in range(shift.size):
         size = 0.0
         for sample in range(_BATCH):
             size += abs(fields[sample, i] - shift[i])
-        is_outgrown = (scale[i] == MAGNIFIED) & (not size <= TINY)
-        ratios[i - start] = REDUCED / MAGNIFIED if is_outgrown else 1.0
-        scale[i] *= ratios[i - start]
-    for rule in range(len(first)):
-        sum1, sum2 = first[rule], second[rule]
-        for i in cells:
-            sum1[i] *= ratios[i - start]
-            sum2[i] = sum2[i] * ratios[i - start] * ratios[i - start]
+        was_magnified = scale[i] == MAGNIFIED
+        stays = was_magnified & (size <= TINY)
+        ratios[i] = REDUCED / MAGNIFIED if was_magnified != stays else 1.0
+        scale[i] *= ratios[i]
+        before += was_magnified
+        after += stays
+    return before, after
 
 
 @_compiled
@@ -77,33 +73,46 @@ def _cover(fields: NDArray[Any], shares: Array, covered: Array) -> None:
 
 
 class _Chunk:
-    def __init__(self, size: int, weights: Array, shares: Array | None) -> None:
-        self._weights, self._shares = weights, shares
-        first, second = np.zeros((2, weights.shape[1], size))
+    def __init__(self, size: int, batches: Array, rules: int, shares: Array | None) -> None:
+        self._batches, self._shares = batches, shares
+        self._magnified, self._ratios = size, np.empty(size)
+        self._first, self._second = np.zeros((2, batches.shape[1], size))
+        first, second = self._first[:rules], self._second[:rules]
         self.sums = Sums(np.empty(size), np.full(size, MAGNIFIED), first, second, np.zeros(size))
 
     def add(self, first: int, fields: NDArray[Any]) -> None:
-        sums, batch = self.sums, slice(first, first + len(fields))
+        sums, weights = self.sums, self._batches[first // _BATCH]
         if first == 0:
             sums.shift[:] = fields[0]
         if self._shares is not None:
-            _cover(fields, self._shares[batch], sums.covered)
-        weights = np.zeros((len(sums.first), _BATCH))
-        weights[:, : len(fields)] = self._weights[batch].T
+            _cover(fields, self._shares[first : first + len(fields)], sums.covered)
         if len(fields) < _BATCH:  # a fixed count lets the loop over samples unroll
             fields = fields[np.arange(_BATCH) % len(fields)]
-        _add(fields, weights, sums.shift, sums.scale, sums.first, sums.second)
+        if self._magnified:
+            before, self._magnified = _rescale(fields, sums.shift, sums.scale, self._ratios)
+            if first and before != self._magnified:
+                self._first *= self._ratios
+                self._second *= self._ratios  # twice, since the ratio's square would vanish
+                self._second *= self._ratios
+        for rule in range(0, len(weights), 2):
+            pair = slice(rule, rule + 2)
+            _add(
+                fields, weights[pair], sums.shift, sums.scale, self._first[pair], self._second[pair]
+            )
 
 
 def add_up(
     shards: Sequence[Shard], weights: Array, shares: Array | None, receive: Receiver
 ) -> None:
     """`weights` is (samples, rules)."""
+    samples, rules = weights.shape
+    whole = np.pad(weights, ((0, -samples % _BATCH), (0, rules % 2)))
+    batches = np.ascontiguousarray(whole.reshape(-1, _BATCH, whole.shape[1]).swapaxes(1, 2))
     walk(
         shards,
-        lambda _: _Chunk(shards[0].layout.chunk_size, weights, shares),
+        lambda _: _Chunk(shards[0].layout.chunk_size, batches, rules, shares),
         lambda chunk, done: receive(chunk, done.sums),
-        bytes_per_cell=8 * (3 + 2 * weights.shape[1]),
+        bytes_per_cell=8 * (4 + 2 * whole.shape[1]),
         batch=_BATCH,
         threads=THREADS,
     )
