@@ -1,26 +1,43 @@
-"""Mean and standard deviation of 64 stored 3 × 100³ float64 fields, against xarray and NumPy."""
+"""Mean and standard deviation of 64 stored 3 × 100³ float64 fields, beside 1.0.0 and xarray."""
 
-import multiprocessing
+import json
+import subprocess
 import tempfile
-import time
+import timeit
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import xarray
 import zarr
 
+from benchmarks.measuring import print_table
+from benchmarks.release import release_python
 from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.inventory import Inventory
 from orchestrator.campaign.shards import Shard
 from orchestrator.readers.variable import Variable
-from orchestrator.reduction.moments import weighted_moments
+from orchestrator.reduction.moments import add_up, weighted_moments
 from orchestrator.reduction.refresh import refresh
 from tests.stored_campaign import empty_campaign, fill
 
 SAMPLES, SHAPE, DIMS = 64, (3, 100, 100, 100), ("component", "x", "y", "z")
 WEIGHTS = np.random.default_rng(0).dirichlet(np.ones(SAMPLES))
+RULES = np.stack([WEIGHTS, np.full(SAMPLES, 1 / SAMPLES)])  # two, as in a refresh
+REPEATS = 3
+IN_RELEASE = """
+import json, pathlib, sys, timeit, numpy as np
+from orchestrator.campaign.shards import Shard, ShardLayout
+from orchestrator.reduction.moments import weighted_moments
+listed, shape, rules, repeats = json.loads(sys.argv[1])
+layout = ShardLayout.choose(tuple(shape), "<f8")
+shards = [Shard(sample, pathlib.Path(path), layout, digest) for sample, path, digest in listed]
+def reduce():
+    moments = weighted_moments(shards, np.array(rules), "cpu")
+    return moments.mean[0], np.sqrt(moments.variance[0])
+reduce()
+print(min(timeit.repeat(reduce, number=1, repeat=repeats)))
+"""
 Result = tuple[np.ndarray, np.ndarray]
 
 
@@ -29,9 +46,7 @@ def shards(folder: Folder) -> list[Shard]:
 
 
 def colloc(folder: Folder) -> Result:
-    # Two rules, as in a refresh.
-    weights = np.stack([WEIGHTS, np.full(SAMPLES, 1 / SAMPLES)])
-    moments = weighted_moments(shards(folder), weights, "cpu")
+    moments = weighted_moments(shards(folder), RULES, "cpu")
     return moments.mean[0], np.sqrt(moments.variance[0])
 
 
@@ -63,40 +78,41 @@ def read_files(folder: Folder) -> None:
                 pass
 
 
-def peak_of_a_refresh(folder: Folder) -> float:
-    refresh(folder, "cpu")
-    status = dict(line.split(":") for line in Path("/proc/self/status").read_text().splitlines())
-    return int(status["VmHWM"].split()[0]) * 1024 / 1e6
+def in_release(folder: Folder) -> float:
+    """Seconds, in a process of release 1.0.0."""
+    own = shards(folder)
+    listed = [(each.sample, str(each.path), each.digest) for each in own]
+    given = json.dumps([listed, own[0].layout.shape, RULES.tolist(), REPEATS])
+    return float(subprocess.check_output([*release_python(), "-c", IN_RELEASE, given]))
 
 
 def main(folder: Folder) -> None:
     base = np.random.default_rng(1).random(SHAPE)
-    for samples in (range(16), range(16, SAMPLES)):
-        fill(folder, samples, lambda point: {"u": Variable(base * point["a"] + point["b"], DIMS)})
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
-            peak = fresh.submit(peak_of_a_refresh, folder).result()
-        print(f"Peak memory of a refresh of {samples.stop} samples: {peak:.0f} MB")
-
+    fill(folder, range(SAMPLES), lambda p: {"u": Variable(base * p["a"] + p["b"], DIMS)})
+    refresh(folder, "cpu")
     expected, stored = colloc(folder), shards(folder)
     array = zarr.open_array(folder.store / "samples/u", mode="r")
     contenders = {
         "colloc": lambda: colloc(folder),
+        "colloc's pass alone, keeping no result": lambda: add_up(stored, RULES, "cpu", discard),
+        "Only reading the files, one thread": lambda: read_files(folder),
         "xarray `weighted()` on Dask": lambda: xarray_on_dask(folder),
         "NumPy loop, reading through zarr": lambda: numpy_loop(array.__getitem__),
         "NumPy loop, with colloc's reader": lambda: numpy_loop(lambda i: stored[i].read()),
-        "Only reading the files, one thread": lambda: read_files(folder),
     }
-    print("\n| Method | Seconds | GB/s | Time over colloc's |\n|---|---|---|---|")
-    ours = 0.0
+    seconds = {}
     for name, contender in contenders.items():
-        start = time.perf_counter()
-        result = contender()
-        seconds = time.perf_counter() - start
-        ours = ours or seconds
-        if result:
+        if result := contender():
             np.testing.assert_allclose(result, expected, rtol=1e-9)
-        rate = SAMPLES * base.nbytes / seconds / 1e9
-        print(f"| {name} | {seconds:.2f} | {rate:.2f} | {seconds / ours:.1f} |")
+        seconds[name] = min(timeit.repeat(contender, number=1, repeat=REPEATS))
+    seconds["Release 1.0.0"] = in_release(folder)
+    size = SAMPLES * base.nbytes / 1e9
+    rows = [(name, each, size / each, each / seconds["colloc"]) for name, each in seconds.items()]
+    print_table(["Method", "Seconds", "GB/s", "Time over colloc's"], rows)
+
+
+def discard(*sums: object) -> None:
+    pass
 
 
 if __name__ == "__main__":

@@ -9,7 +9,9 @@ def scalars(given: dict) -> dict[str, float]:
     """Exponentials, waves, rational functions and kinks, each of its own combinations."""
     results = {}
     for index in range(given["size"]):
-        s, t = np.random.default_rng(index).random((2, 4)) @ [given[each] for each in PARAMETERS["scalars"]]
+        s, t = np.random.default_rng(index).random((2, 4)) @ [
+            given[each] for each in PARAMETERS["scalars"]
+        ]
         kinds = np.exp(s) + t, np.sin(3 * s) * t, 1 / (1 + s) + s * t, abs(s - t) - 0.2 * s
         results[f"s{index}"] = float(kinds[index % len(kinds)])
     return results
@@ -23,4 +25,6 @@ def wake(a, b, c, component, x, y, z):
 
 def field(given: dict) -> dict[str, np.ndarray]:
     along = np.linspace(0, 1, given["size"])
-    return {"u": wake(given["a"], given["b"], given["c"], *np.ix_(np.arange(3), along, along, along))}
+    return {
+        "u": wake(given["a"], given["b"], given["c"], *np.ix_(np.arange(3), along, along, along))
+    }

@@ -72,7 +72,10 @@ def analyze(
     campaign: CampaignPath,
     settings: Annotated[
         list[str] | None,
-        typer.Option("--set", help="method.KEY=value, or parameters.NAME.KEY=value."),
+        typer.Option(
+            "--set",
+            help="method.KEY=value, parameters.NAME.KEY=value, or outputs.NAME.quantiles=[0.95].",
+        ),
     ] = None,
 ) -> None:
     """Compute the statistics again, with no solver run."""

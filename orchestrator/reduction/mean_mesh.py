@@ -1,18 +1,20 @@
 """The mean of a moving mesh, and the spread of its points."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from orchestrator.campaign.chunked import WholeArray
 from orchestrator.campaign.interpolant import fit_points
 from orchestrator.campaign.inventory import Inventory
+from orchestrator.campaign.shards import Shard
 from orchestrator.campaign.tunings import Tunings
 from orchestrator.collocation.statistics.spread import standard_deviation, variance_weights
 from orchestrator.readers.resampling.targets import spread
 from orchestrator.readers.variable import Variable
-from orchestrator.reduction.moments import Processor, weighted_moments
-from orchestrator.reduction.sums import Array
+from orchestrator.reduction.moments import Processor, add_up
+from orchestrator.reduction.sums import Array, Sums
 
 
 @dataclass(frozen=True)
@@ -49,9 +51,8 @@ def mean_mesh(
     means, variances = {}, []
     for track in tracks:
         axis = inventory.forms[name].axes[track.label]
-        moments = weighted_moments(track.shards(inventory.folder, used), weights, device)
-        means[track.label] = Variable(moments.mean[0], axis.dims, axis.units)
-        variance, dims = standard_deviation(*moments.variance[1:]) ** 2, axis.dims
+        mean, variance = _moments(track.shards(inventory.folder, used), weights, device)
+        means[track.label], dims = Variable(mean, axis.dims, axis.units), axis.dims
         if track.label == "mesh_points":
             variance, dims = variance.sum(axis=-1), dims[:-1]
         variances.append(Variable(variance, dims))
@@ -62,3 +63,15 @@ def mean_mesh(
     by_sample = np.zeros(len(inventory.points))
     by_sample[used] = own
     return MeanMesh(means, std, by_sample)
+
+
+def _moments(shards: Sequence[Shard], weights: Array, device: Processor) -> tuple[Array, Array]:
+    """From the weights for the mean, those for the variance, and equal ones."""
+    both, totals = WholeArray(shards[0].layout, 2), weights.sum(axis=1)
+
+    def receive(chunk: int, sums: Sums) -> None:
+        std = standard_deviation(*(sums.scaled_variance(rule, totals[rule]) for rule in (1, 2)))
+        both.write(chunk, np.array([sums.mean(0, totals[0]), (std / sums.scale) ** 2]))
+
+    add_up(shards, weights, device, receive)
+    return both.values[0], both.values[1]
