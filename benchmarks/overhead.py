@@ -1,5 +1,6 @@
 """What the orchestration costs, on the private Slurm and locally. It needs root, like the tests."""
 
+import compileall
 import functools
 import os
 import resource
@@ -15,6 +16,7 @@ from pathlib import Path
 import psutil
 from playwright.sync_api import sync_playwright
 
+import orchestrator
 from benchmarks.measuring import measure, print_table, run_parts
 from orchestrator import Campaign, Profile, Study
 from orchestrator.campaign.folder import Folder
@@ -81,6 +83,7 @@ def job(folder: Path) -> None:
 
 def packing(folder: Path) -> None:
     """The median of three rounds, each with the peer and every size of pack in turn."""
+    compileall.compile_dir(Path(orchestrator.__file__).parent, quiet=1)  # as pip does
     with private_slurm() as cluster:
         os.environ["SLURM_CONF"] = str(cluster.conf)
 

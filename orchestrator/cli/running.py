@@ -1,6 +1,7 @@
 """The commands that start and stop campaigns."""
 
 import gc
+import importlib
 import shlex
 import shutil
 import sys
@@ -88,6 +89,7 @@ def run(
     settings: Settings = None,
 ) -> None:
     """Run a study in the foreground. An existing campaign of the same study continues."""
+    gc.disable()  # until the imports are over
     _drive(*load(study, profile, samples, settings), out)
 
 
@@ -160,7 +162,9 @@ def _drive(study: "Study", profile: "Profile", out: Path | None, **wishes: bool)
     from orchestrator.driver.cancel import open_attempts
 
     folder = Folder.of(study.name, out)
+    importlib.import_module("orchestrator.report.dashboard")
     gc.freeze()  # or Dask's many small objects make the collector walk all modules again and again
+    gc.enable()
     try:
         with progress(folder):
             final = start.run(study, profile, out, **wishes).status()

@@ -4,6 +4,7 @@ Its arguments: the campaign, and an `Errand` as JSON.
 """
 
 import contextlib
+import gc
 import multiprocessing
 import multiprocessing.connection
 import os
@@ -168,4 +169,5 @@ def _asks_to_stop(file: Path) -> bool:
 
 
 if __name__ == "__main__":
+    gc.freeze()
     sys.exit(run_errand(Folder(Path(sys.argv[1])), Errand.model_validate_json(sys.argv[2])))

@@ -5,6 +5,7 @@ Its arguments: campaign, SAMPLE.ATTEMPT for each sample, and when the job began 
 
 import contextlib
 import functools
+import gc
 import math
 import signal
 import subprocess
@@ -81,4 +82,5 @@ def _time_for_solvers(job: OwnJob) -> float:
 if __name__ == "__main__":
     campaign, *members, began = sys.argv[1:]
     pairs = (each.split(".") for each in members)
+    gc.freeze()  # or each runner copies the modules' pages, and this process walks them as it ends
     sys.exit(main(Folder(Path(campaign)), {int(s): int(n) for s, n in pairs}, float(began)))

@@ -5,7 +5,7 @@ import threading
 
 from bokeh.server.server import Server
 
-from orchestrator.report.dashboard import Observer, Page
+from orchestrator.report.page import Observer, Page
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--no-proxy-server"]
