@@ -16,7 +16,7 @@ from tests import crashes
 from tests.chaos import Chaos, Outcome, run_with_chaos, undisturbed
 from tests.slurm_cluster import SlurmCluster, private_slurm, wait_until
 
-KILLS, SAMPLES = 30, 24
+KILLS, SAMPLES = 24, 32
 
 
 def jobs(folder: Path) -> None:
@@ -71,6 +71,7 @@ def _run(folder: Path, way: str) -> None:
 
 def _compare(name: str, outcome: Outcome, folder: Path) -> None:
     print(f"{name}: {outcome.samples} samples, {outcome.added_outputs} outputs added")
+    print(f"  {outcome.cut_short} attempts were cut short")
     for (phase, victim), count in sorted(outcome.kills.items()):
         print(f"  while {phase}, {victim}: {count}")
     if outcome.repeated or outcome.shared or outcome.duplicates:

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import xarray
 
 from orchestrator import Campaign
+from orchestrator.campaign.attempts import read_ledger
 from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.lock import live_holder
 from tests.command_line import QUICK, colloc
@@ -49,6 +50,7 @@ class Outcome:
     samples: int
     added_outputs: int
     kills: Counter  # by phase and victim
+    cut_short: int  # attempts that ended with no result
     repeated: list[str]  # the samples that were solved although they had a record
     shared: list[str]  # the samples that found their GPU in use
     duplicates: list[str]  # the names of attempts that became more than one job
@@ -128,30 +130,31 @@ class Chaos:
         self.program, self.samples, self.added_outputs = ["colloc"], samples, 0
         self._slurm, self._folder, self._way, self._rng = slurm, folder, way, random.Random(seed)
         self._kills, self._names, self._driver = Counter(), {}, None
-        self._earlier = slurm.jobs("all")
+        self._earlier, self._round = slurm.jobs("all"), []
 
     def kill(self, count, phase):
         """A campaign that ends before the last kill gains samples, or in "reading" an output."""
-        victims = ["driver", "job", "job by SIGKILL", "step"][: 3 if self._way == "jobs" else 4]
-        goal, victim = self._kills.total() + count, self._rng.choice(victims)
-        while self._kills.total() < goal:
-            if not self._keep_driving():
-                self.added_outputs += phase == "reading"
-                self.samples += 8 * (phase != "reading")
-                self.start()
+        victims = ["driver", "job", "job by SIGKILL"]
+        if self._way != "jobs" and phase == "solving":
+            victims.append("step")
+        self._round = [each for each in self._round if each in victims]
+        for _ in range(count):
+            # In rounds: a driver is always to be had, and would be killed before any job could be.
+            self._round = self._round or self._rng.sample(victims, len(victims))
+            victim = self._round.pop()
+            self._keep_busy(phase)
             time.sleep(self._rng.uniform(0, 3))
-            self._names |= self._slurm.jobs("all")
-            if self._strike(victim):
-                self._kills[phase, victim] += 1
-            victim = self._rng.choice(victims)
+            while not self._strike(victim):
+                time.sleep(0.2)
+                self._keep_busy(phase)
+            self._kills[phase, victim] += 1
 
     def finish(self):
         while self._keep_driving():
-            self._names |= self._slurm.jobs("all")
             time.sleep(0.5)
 
     def start(self):
-        """Returns once it is at work: a kill during its imports would test nothing."""
+        """Returns once it holds the lock: a kill during its imports would test nothing."""
         self.close()
         arguments = write_study(self._folder, self.samples, self.added_outputs)
         command = list(map(str, [*self.program, *arguments, *WAYS[self._way]]))
@@ -168,11 +171,23 @@ class Chaos:
         names = Counter(name for id, name in jobs.items() if id not in self._earlier)
         twice = [name for name, count in names.items() if count > 1 and name[-1].isdigit()]
         flagged = ([f.name for f in self._folder.glob(f"{x}-*")] for x in ("repeated", "shared"))
-        statistics = Campaign.open(self._folder / "run").statistics
-        return Outcome(statistics, self.samples, self.added_outputs, self._kills, *flagged, twice)
+        campaign = Campaign.open(self._folder / "run")
+        ledgers = (read_ledger(campaign.folder, sample) for sample in range(self.samples))
+        cut_short = sum(bool(each.failure) for ledger in ledgers for each in ledger.attempts)
+        statistics = campaign.statistics
+        return Outcome(
+            statistics, self.samples, self.added_outputs, self._kills, cut_short, *flagged, twice
+        )
+
+    def _keep_busy(self, phase):
+        if not self._keep_driving():
+            self.added_outputs += phase == "reading"
+            self.samples += 8 * (phase != "reading")
+            self.start()
 
     def _keep_driving(self):
         """False once the campaign is complete."""
+        self._names |= self._slurm.jobs("all")
         code = self._driver.exit_code()
         assert code in (None, 0, -signal.SIGKILL, -signal.SIGTERM), f"the driver gave {code}"
         if code:
@@ -182,7 +197,10 @@ class Chaos:
     def _strike(self, victim):
         """False if there is none to be had."""
         if victim == "driver":
-            if holder := self._holder():
+            holder = self._holder()
+            if holder and not holder.dashboard and self._rng.random() < 0.98:
+                return False  # most kills should find it submitting or waiting
+            if holder:
                 with contextlib.suppress(ProcessLookupError):
                     os.kill(holder.pid, signal.SIGKILL)
             return bool(holder)
