@@ -142,6 +142,7 @@ def test_a_suffix_is_units_only_where_it_can_be(heading, units):
         ("a b\n1 2\n2 5\n----\n9 9\n", "line 5: it is set apart"),
         ("t b\n1 2\xa0345\n", "line 2: .*no-break space"),
         ("# b here\n1,5\n2,25\n", "one number or two"),
+        ("b history\n0.25 b\n1.5 2.5\n", "line 2: it may hold the names"),
         ("b study\nalpha Cd\n1 2\n", "line 1 or line 2 may name"),
         ("b versus a\n1 2 3\n", "no line of 3 column names"),
     ],
@@ -156,6 +157,11 @@ def test_a_table_that_could_be_misread_is_refused(tmp_path, text, words):
 def test_a_temperature_is_never_the_time(table):
     with pytest.raises(OutputError, match="no column 'T'"):
         table("t,Temp\n0,300\n", variable="T")
+
+
+def test_kelvin_never_stands_in_for_k(table):
+    with pytest.raises(OutputError, match="line 1 or line 2"):
+        table("# U k 0.25\n# m/s m2/s2 K\n1.5 2.5 3.5\n", variable="k")
 
 
 def test_a_doubt_shows_the_first_lines_and_the_keys_settle_it(table):

@@ -13,6 +13,7 @@ from orchestrator.campaign.exclusions import exclude
 from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.lock import Lock
 from orchestrator.campaign.records import Provenance, Record, Sources, read_record
+from orchestrator.collocation.method import MAX_SAMPLES
 from orchestrator.driver.importing.roles import Roles, describe, find_roles, wanted_headings
 from orchestrator.driver.importing.runs import Runs
 from orchestrator.errors import InputError
@@ -49,6 +50,10 @@ def import_runs(
     """
     folder, columns = Folder.of(study.name, out), columns or {}
     table = read_table(table_file, keys, wanted_headings(study, columns))
+    if (count := len(table.lines)) > MAX_SAMPLES:
+        raise InputError(
+            f"{table.path} has {count:,} rows, but a campaign at most {MAX_SAMPLES:,} samples"
+        )
     roles = find_roles(study, table, columns)
     runs = Runs.of(table, roles)
     points = table_points(study, runs.table)

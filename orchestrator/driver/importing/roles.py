@@ -74,7 +74,7 @@ def find_roles(study: Study, table: Table, given: Mapping[str, str]) -> Roles:
         for column in range(table.width)
         if column not in used and (reason := _why_no_result(study, table, column, state))
     }
-    rest = [column for column in range(table.width) if column not in used | neither.keys()]
+    rest = sorted(set(range(table.width)) - used - neither.keys())
     if study.outputs:
         neither |= dict.fromkeys(rest, "not in [outputs]")
     else:

@@ -6,8 +6,9 @@ line. Either way, a cell that is no number is stored as NaN, and `Table` looks a
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,7 +28,8 @@ from orchestrator.readers.tables.lines import COMMENT_SIGNS, Lines, Role, role_o
 from orchestrator.readers.tables.names import is_axis
 from orchestrator.readers.tables.summaries import Array, Oddity
 
-_BLOCK = 1024  # lines: few enough that a comment now and then slows down little
+_BLOCK = 1024  # lines
+_SMALL_BLOCK = 32  # so that a comment now and then slows down few of them
 _CLOSING = 32  # lines at the end, among which totals are looked for
 _REPEATED = 100  # lines above the rows, which a restarted solver may write again
 _FLUENT_CURVE = "((xy/key/label"
@@ -71,12 +73,8 @@ class BodyReader:
 
     def read(self, may_end_early: bool) -> Body:
         """With `may_end_early`, text after a blank line or a rule begins another table."""
-        first, last = self.lines.first_row, self.lines.last
-        closing = max(last - _CLOSING, first)
-        for start in [*range(first, closing, _BLOCK), closing]:
-            stop = min(start + _BLOCK, closing) if start < closing else last + 1
-            is_done = first < start < closing and self._read_plain(start, stop)
-            if not (is_done or self._read_each(start, stop, may_end_early)):
+        for start, stop in self._spans_left_by_numpy():
+            if not self._read_each(start, stop, may_end_early):
                 break
         if self._footer:
             self.remarks.append(
@@ -86,6 +84,19 @@ class BodyReader:
         if not self._count:
             raise NoRowsError(f"{self.lines.path} has no row with a number in it")
         return self._without_summaries(np.concatenate(self._row_lines), self._joined())
+
+    def _spans_left_by_numpy(self) -> Iterator[tuple[int, int]]:
+        """Reads the plain ones in between. The first row and the closing ones get a closer look."""
+        first, last = self.lines.first_row, self.lines.last
+        closing = max(last - _CLOSING, first + 1)
+        yield first, first + 1
+        for block in range(first + 1, closing, _BLOCK):
+            end = min(block + _BLOCK, closing)
+            for start in () if self._read_plain(block, end) else range(block, end, _SMALL_BLOCK):
+                if not self._read_plain(start, stop := min(start + _SMALL_BLOCK, end)):
+                    yield start, stop
+        if closing <= last:
+            yield closing, last + 1
 
     def _joined(self) -> Array:
         """Frees each block as it goes, so that the values are never held twice."""
@@ -197,7 +208,7 @@ class BodyReader:
         if is_apart and not tells_of_failure(text):
             self._footer.append(line)
             return True
-        if fits and self.by_name and self.layout.width > 1 and self._has_rows_after(line):
+        if fits and self.by_name and self.layout.width > 1 and line < self._last_text:
             raise self.lines.doubt(
                 line,
                 f"other names stand among the rows. If it is a remark, {_SKIP}. "
@@ -205,8 +216,9 @@ class BodyReader:
             )
         return False
 
-    def _has_rows_after(self, line: int) -> bool:
-        return any(self.lines.texts(range(line + 1, self.lines.last + 1)))
+    @cached_property
+    def _last_text(self) -> int:
+        return next(self.lines.texts(range(self.lines.last, 0, -1)))
 
     def _note(self, line: int, index: int, cells: Sequence[str]) -> None:
         """What `_without_summaries` will judge, once all values are known."""
@@ -295,7 +307,7 @@ class BodyReader:
         old, new = (split(each.lstrip(f"{COMMENT_SIGNS} "), delimiter) for each in (header, text))
         shared = set(old) & set(new)
         is_header = len(shared) > 1 or (len(old) == len(new) and old[0] == new[0])
-        if is_header and len(new) >= len(old) and new != old and self._has_rows_after(line):
+        if is_header and len(new) >= len(old) and new != old and line < self._last_text:
             if len(new) == len(old) and len(shared) > 1:
                 raise self.lines.doubt(
                     line,

@@ -168,7 +168,9 @@ def _is_rival(lines: Lines, other: _Weighed, chosen: _Weighed, wanted: Collectio
         return False
     ours, theirs = chosen.candidate, other.candidate
     if other.weight < chosen.weight:
-        is_closer = theirs.is_delimited and not _is_exact(chosen, wanted)
+        is_closer = (theirs.is_delimited or is_units_row(ours.cells)) and not _is_exact(
+            chosen, wanted
+        )
         return _is_exact(other, wanted) and (is_closer or chosen.weight < 0)
     is_apart = any(lines.role(line) == Role.BLANK for line in range(chosen.line, other.line))
     if other.weight == chosen.weight and theirs.is_comment and not (ours.is_comment or is_apart):

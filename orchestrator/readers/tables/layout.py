@@ -87,7 +87,10 @@ def find_layout(
     if header:
         layout = _below_header(lines, replace(layout, width=len(header.headings)), header, remarks)
     if keys.header is None and not (header and (not wanted or any(map(header.best, wanted)))):
-        layout = _without_header(lines, layout, wanted, remarks)
+        return _without_header(lines, layout, wanted, remarks)
+    first = model.in_numeric(split(lines[lines.first_row], model.delimiter))
+    if keys.header is None and any(name in first and is_word(name) for name in wanted):
+        raise lines.doubt(lines.first_row, "it may hold the names. Give their line as `header`")
     return layout
 
 

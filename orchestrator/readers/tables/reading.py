@@ -43,7 +43,10 @@ def read_table(path: Path, keys: TableKeys | None = None, names: Collection[str]
         _check_odd_spaces(lines, remarks)
     decimal = decimal or _decimal_mark(lines, layout)
     body = BodyReader(lines, layout, decimal, bool(names), remarks).read(bool(keys.header))
-    return Table(lines, layout, body, decimal, tuple(dict.fromkeys(remarks)))
+    kinds: dict[str, str] = {}  # the first of each, whichever lines they are about
+    for remark in remarks:
+        kinds.setdefault(re.sub(r"\d+", "", remark), remark)
+    return Table(lines, layout, body, decimal, tuple(kinds.values()))
 
 
 def _decimal_mark(lines: Lines, layout: Layout) -> str | None:

@@ -51,7 +51,7 @@ class Table:
         """Of each row."""
         return self.body.lines
 
-    @property
+    @cached_property
     def header(self) -> list[str]:
         """Empty if there is none."""
         return [each.text for each in self.layout.header.headings] if self.layout.header else []
