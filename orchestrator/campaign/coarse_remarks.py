@@ -32,6 +32,11 @@ def _of_use(status: Status, coarse: Status) -> Iterator[str]:
         return
     if status.guided:
         yield f"The coarse samples guide the weights of {', '.join(status.guided)}."
+    if starved := [name for name, each in status.guided.items() if each.get("are_too_few")]:
+        yield (
+            f"Most of the error of {', '.join(starved)} comes from having only "
+            f"{len(coarse.states)} coarse samples: raise coarse.samples before samples."
+        )
     unneeded = []
     for name, each in status.comparisons.items():
         if each.likeness is not None and each.likeness < _MISLEADING:

@@ -32,7 +32,8 @@ class Status:
     is_current: bool  # whether the statistics are of the samples and the study as they are now
     inventory: Inventory = field(repr=False, compare=False)
     coarse: "Status | None" = None
-    guided: tuple[str, ...] = ()  # the outputs whose weights use the coarse samples
+    # By each output whose weights use the coarse samples, what was chosen for those.
+    guided: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
     @property
     def statistics(self) -> Refresh | None:
@@ -138,7 +139,7 @@ def _status(inventory: Inventory, driver: Holder | None, attributes: Mapping[str
     if (inventory.unchosen and not converged) or (coarse and coarse.state == "stopped"):
         left.add(SampleState.PENDING)
     current = inventory.manifest.is_coarse or _are_current(attributes, history, inventory)
-    guided = [name for name, each in attributes.get("method", {}).items() if "coarse" in each]
+    guided = {k: m["coarse"] for k, m in attributes.get("method", {}).items() if "coarse" in m}
     overall = _campaign_state(left, driver is not None, current)
     return Status(
         study.name,
@@ -152,7 +153,7 @@ def _status(inventory: Inventory, driver: Holder | None, attributes: Mapping[str
         current,
         inventory,
         coarse,
-        tuple(guided),
+        guided,
     )
 
 

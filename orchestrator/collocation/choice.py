@@ -33,6 +33,9 @@ _MOST_CHOSEN = 2048  # later points follow the sequence, since choosing takes cu
 _MOST_KERNELS = 8  # further outputs share them
 _MOST_COMPONENTS = 48  # of an interpolated field
 _FIRST_GUIDED_BATCH = 16
+# Failures count as a region if there are so many, and cross-validation leaves at most this share
+# of their variance. Laxer limits let a stray crash close a whole slab of the parameters.
+_FEWEST_FAILURES, _MOST_UNEXPLAINED = 3, 0.7
 _MOST_RISK = 0.15  # of failing: more comes closer to a region of failures, and loses more solves
 # Where no sample is near, an interpolant is flat. So the parameters join its features, with this
 # share of its relative leave-one-out error: more explores more, and refines less.
@@ -118,6 +121,9 @@ def _are_likely_to_fail(
     nearest = KDTree(position(parameters, ended)).query(position(parameters, candidates))[1]
     order = np.random.default_rng(0).permutation(len(ended))  # tuning sees only the first ones
     rule = Rule(ended[order], has_failed[order, np.newaxis].astype(float), parameters, Method())
+    unexplained = np.mean(rule.leave_one_out()[1] ** 2) / has_failed.var()
+    if len(failed) < _FEWEST_FAILURES or unexplained > _MOST_UNEXPLAINED:
+        return np.asarray(has_failed[nearest])
     risk = rule.interpolate(candidates)[:, 0]
     return np.asarray(has_failed[nearest] | (risk > max(_MOST_RISK, np.quantile(risk, 0.25))))
 

@@ -90,19 +90,18 @@ class GuidedRule(Rule):
         def at(points: Array) -> Array:
             return kernel.gram(self.features_at(points), own)
 
-        description = {
-            "kernel": f"{kernel.name} of the coarse results",
-            "coarse": {
-                "samples": len(guide.nodes),
-                "scale": kernel.scale,
-                "position_share": self.choice.position_share,
-            },
+        coarse = {
+            "samples": len(guide.nodes),
+            "scale": kernel.scale,
+            "position_share": self.choice.position_share,
         }
+        description = {"kernel": f"{kernel.name} of the coarse results", "coarse": coarse}
         means = weighted_rows(at, guide.nodes, guide.rule.weights, len(nodes))
         space = Space(at, means, self.choice.regularization, False, description, self.choice.fitted)
         super().__init__(nodes, values, parameters, Method(), space=space)
-        self.coarse_error = guide.rule.error_for(self.interpolate(guide.nodes))
-        self.error = np.hypot(self.error, self.coarse_error)
+        of_the_sum = guide.rule.error_for(self.interpolate(guide.nodes))
+        coarse["are_too_few"] = bool(np.hypot.reduce(of_the_sum) > np.hypot.reduce(self.error))
+        self.error = np.hypot(self.error, of_the_sum)
 
     def features_at(self, points: Array) -> Array:
         coarse, share = self._guide.features_at(points), self.choice.position_share

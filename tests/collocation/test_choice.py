@@ -78,6 +78,14 @@ def test_a_biased_coarse_model_gives_a_far_better_mean_and_an_error_that_covers_
     assert ours < theirs / 5 and ours < 2 * np.linalg.norm(rule.error)
 
 
+def test_too_few_coarse_samples_show_in_the_error(guide):
+    nodes = guide.nodes[:24]
+    rule = GuidedRule(nodes, front(nodes, 100), Guide(nodes, front(nodes, 20), CUBE))
+    miss = np.linalg.norm(rule.weights @ rule.values - mean_front(100))
+    assert rule.settings["coarse"]["are_too_few"] and miss < 2 * np.linalg.norm(rule.error)
+    assert not GuidedRule(nodes[:6], front(nodes[:6], 100), guide).settings["coarse"]["are_too_few"]
+
+
 def test_coarse_noise_is_not_used_and_neither_is_a_guide_beside_a_named_kernel(guide):
     nodes = guide.nodes[:32]
     noise = Guide(guide.nodes, np.random.default_rng(0).random((256, 20)), CUBE)
@@ -100,6 +108,16 @@ def test_a_region_of_failures_gets_no_more_points():
     rule = Rule(present[solved], front(present[solved], 30), CUBE, Method())
     new = choose_points(CUBE, [Knowledge(None, rule)], present, 20, solved=solved, failed=failed)
     assert new[:, 0].max() < 0.8 and (new[:, 0] > 0.6).sum() <= 4  # by chance, 8 would be
+
+
+def test_a_stray_failure_closes_only_its_own_neighborhood():
+    present = generate_points(CUBE, 12, "halton")
+    stray = int(present[:, 1].argmax())
+    solved = [each for each in range(12) if each != stray]
+    rule = Rule(present[solved], front(present[solved], 30), CUBE, Method())
+    new = choose_points(CUBE, [Knowledge(None, rule)], present, 20, solved=solved, failed=[stray])
+    assert new[:, 1].max() > present[stray, 1]
+    assert (np.linalg.norm(new[:, np.newaxis] - present, axis=2).argmin(axis=1) != stray).all()
 
 
 def test_more_samples_than_coarse_points_are_all_distinct():

@@ -148,14 +148,15 @@ def test_a_broken_coarse_model_costs_no_fine_solve_and_its_mending_none_either(t
     assert [len(solves(tmp_path, cells)) for cells in (600, 60, 50)] == [3, 8, 8]
 
 
-def test_adaptive_points_shun_failures_and_stop_at_the_tolerance(tmp_path):
-    file = write(tmp_path, '[method]\npoints = "adaptive"\ntolerance = 0.01', fails="b > 0.75")
-    (tmp_path / "model.py").write_text((tmp_path / "model.py").read_text().replace("a - b", "a"))
+def test_adaptive_points_go_on_past_a_failure_and_stop_at_the_tolerance(tmp_path):
+    file = write(tmp_path, '[method]\npoints = "adaptive"\ntolerance = 1e-3', fails="a == 0.25")
+    model = tmp_path / "model.py"
+    model.write_text(model.read_text().replace("a - b", "a").replace("tanh(8 *", "exp(0.5 *"))
     campaign = run(Study.load(file, {"samples": 200}), LOCAL, tmp_path / "run")
     status, solved = campaign.status(), solves(tmp_path, 600)
-    assert status.converged and status.samples["total"] == 200
-    assert len(set(solved)) == len(solved) < 100
-    assert status.samples["failed"] < 0.2 * len(solved)  # where Halton's points lose a quarter
+    assert status.converged and (status.samples["total"], status.samples["failed"]) == (200, 1)
+    assert len(set(solved)) == len(solved) < 40
+    assert float(campaign.statistics.drag_mean) == pytest.approx(MEAN_DRAG, rel=1e-3)
 
 
 @pytest.mark.parametrize("how", ['method.points = "adaptive"', "coarse.samples = 50"])
