@@ -1,6 +1,7 @@
 import pytest
 
 from orchestrator import CollocError, Profile
+from orchestrator.campaign.atomic import Stage
 from orchestrator.driver.cluster import dask_cluster
 from orchestrator.driver.reducer import Reducer, is_due, reduce
 from orchestrator.reduction.refresh import refresh
@@ -53,3 +54,25 @@ def test_auto_goes_on_on_the_cpu_when_the_gpu_fails_in_a_pass(tmp_path, monkeypa
     assert "reduces on the CPU, since the GPU failed (MemoryError: Out of memory" in caplog.text
     with pytest.raises(CollocError, match=r'is "gpu", but the GPU failed.*Out of memory'):
         reduce(folder, "gpu")
+
+
+def test_a_pass_is_abandoned_for_the_final_one_when_the_last_solve_ends(tmp_path, monkeypatch):
+    def slow_unless_final(folder, processor, is_final):
+        with Stage(folder.staging / "store") as stage:
+            started.append(is_final)
+            if not is_final:
+                wait_until(lambda: stage.revoked, "the driver")
+                stage.publish(tmp_path / "late", b"")
+        return refresh(folder, processor, is_final=is_final)
+
+    monkeypatch.setattr("orchestrator.driver.reducer.refresh", slow_unless_final)
+    folder, profile = empty_campaign(tmp_path), Profile(scheduler="local", dashboard_port=0)
+    fill(folder, [0])
+    with dask_cluster(folder, profile) as client:
+        reducer, done, started = Reducer(folder, profile.reducer, client, None), {(0, 1)}, []
+        wait_until(lambda: reducer.start_if_due(done, 99) or started, "a pass")
+        wait_until(
+            lambda: reducer.start_if_due(done, 0) or reducer.collect() or reducer.is_current(done),
+            "the final pass",
+        )
+    assert started == [False, True] and not (tmp_path / "late").exists()

@@ -3,9 +3,14 @@ import pytest
 from scipy import stats
 
 from orchestrator import Campaign, InputError
+from orchestrator.campaign.inventory import Inventory
+from orchestrator.campaign.manifest import read_manifest
 from orchestrator.campaign.remarks import remarks
 from orchestrator.collocation.statistics import maps
+from orchestrator.collocation.tuning import product
 from orchestrator.driver import offline
+from orchestrator.driver.chooser import choose_samples
+from orchestrator.driver.coarse import prepare_coarse
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.refresh import refresh
 from tests.stored_campaign import UNIT, empty_campaign, fill
@@ -101,6 +106,27 @@ def test_masked_cells_have_no_maps_and_spoil_no_others(tmp_path, cells):
     close(statistics.u_sobol_total_map, np.where(absent, np.nan, [[1], [0]]))
     close(statistics.u_exceedance, np.where(absent, np.nan, np.maximum(1 - 0.4 / x, 0)))
     close(campaign.quantile("u", 0.5), np.where(absent, np.nan, x / 2))
+
+
+def test_a_guided_rule_gives_maps_and_its_readers_tune_nothing(tmp_path, monkeypatch):
+    def solve(x):
+        return lambda point: {"u": Variable(x * np.tanh(9 * point["a"] - 4), ("x",))}
+
+    study = {"parameters": {"a": UNIT}, "outputs": {"u": ALL}, "constants": {"cells": 600}}
+    folder = empty_campaign(
+        tmp_path, 6, coarse={"samples": 40, "constants": {"cells": 30}}, **study
+    )
+    prepare_coarse(folder, read_manifest(folder))
+    fill(folder.coarse, range(40), solve(1.2 * X[::20]))
+    choose_samples(Inventory(folder), (), 6)
+    fill(folder, range(6), solve(X))
+    refresh(folder, "cpu")
+    campaign, exceedance = Campaign(folder), (5 - np.arctanh(np.minimum(0.4 / X, np.tanh(5)))) / 9
+    assert campaign.status().guided == ("u",)
+    clear = np.abs(X - 0.4) > 0.02  # of the threshold, where the probability has no finite slope
+    close(campaign.statistics.u_exceedance[0, clear], exceedance[clear])
+    monkeypatch.delattr(product, "search")
+    close(campaign.quantile("u", 0.25), X * np.tanh(9 / 4 - 4))
 
 
 def test_a_front_is_named_where_it_moves(tmp_path):

@@ -12,14 +12,18 @@ import psutil
 import pytest
 from cupy_backends.cuda.libs import nvrtc
 
+from orchestrator import Campaign
 from orchestrator.campaign import walk
 from orchestrator.campaign.shards import DamagedSampleError, Shard
 from orchestrator.errors import InputError
+from orchestrator.readers.variable import Variable
 from orchestrator.reduction import cpu, gpu
 from orchestrator.reduction.device import choose_device
 from orchestrator.reduction.moments import add_up, weighted_moments
+from orchestrator.reduction.refresh import refresh
 from tests.reduction import cupy_stand_in as stand_in
 from tests.reduction.fields import signed_weights, stored, two_pass_moments
+from tests.stored_campaign import empty_campaign, fill
 
 SHAPE = (3, 41, 29, 23)  # several chunks, and padded ones
 
@@ -148,6 +152,20 @@ def test_a_damaged_shard_is_named(tmp_path, device, damage):
         path.write_bytes(versions.get(damage) or shards[1].path.read_bytes())
     with pytest.raises(DamagedSampleError, match="sample 2 is damaged"):
         weighted_moments(shards, signed_weights(4), device)
+
+
+def test_a_refresh_publishes_each_chunk_of_a_masked_field_in_its_place(tmp_path, device):
+    fields = np.random.default_rng(0).random((3, *SHAPE))
+    fields[1, :, 30:, :5] = np.nan
+    folder, left = empty_campaign(tmp_path, 3), iter(fields)
+    fill(folder, range(3), lambda _: {"u": Variable(next(left), tuple("cxyz"), masked=True)})
+    refresh(folder, device)
+    statistics = Campaign(folder).statistics
+    mean, variance = two_pass_moments(fields, statistics.u_weight.values[np.newaxis])
+    np.testing.assert_allclose(statistics.u_mean, mean[0], atol=1e-14)
+    expected = np.where(variance[0] > 0, variance[0], fields.var(axis=0))  # a weight is negative
+    np.testing.assert_allclose(statistics.u_std**2, expected, atol=1e-14)
+    assert ((statistics.u_coverage < 1) == np.isnan(fields[1])).all()
 
 
 def test_the_thread_count_does_not_change_a_bit(tmp_path, monkeypatch):
