@@ -32,7 +32,8 @@ class Partition:
             return f"allows {self.minutes:g} min, not {job.minutes:g}"
         if not self.nodes:  # it is being rebuilt
             return None
-        if not self.fewest_nodes <= job.nodes <= (most := min(self.most_nodes, self.nodes)):
+        most = min(self.most_nodes, self.nodes)
+        if not self.fewest_nodes <= job.nodes <= most:
             return f"allows {self.fewest_nodes} to {most:g} nodes, not {job.nodes}"
         if job.cpus_on_a_node > self.cpus_on_a_node:
             return f"has {self.cpus_on_a_node} CPUs on a node, not {job.cpus_on_a_node}"

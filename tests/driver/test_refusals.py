@@ -86,22 +86,41 @@ def test_a_retry_that_slurm_queues_but_can_never_start_goes_back_too(slurm, tmp_
     assert "partition short allows 1 min, not 2" in caplog.text
 
 
-@pytest.mark.parametrize("words", ["Job violates queue resource limits", "this queue is for GPUs"])
-def test_a_reading_that_is_refused_without_a_gpu_asks_as_the_solve_did(
-    pbs, tmp_path, monkeypatch, caplog, words
-):
-    rule = f'script=$(cat); [[ $script == *ngpus* ]] || {{ echo "qsub: {words}" >&2; exit 32; }}'
-    wrap("qsub", f'{rule}; $real <<<"$script"', tmp_path, monkeypatch)
-    file = shell_study(tmp_path, samples=1, extra="resources.gpus_per_node = 1")
-    run(Study.load(file), profile(), tmp_path / "run")
+def solve_and_read_again(tmp_path, resources, where):
+    file = shell_study(tmp_path, samples=1, extra=f"resources = {{ {resources} }}")
+    run(Study.load(file), where, tmp_path / "run")
     (tmp_path / "reader.py").write_text("def read(path):\n    return 2 * float(path.read_text())")
     file.write_text(
         f'{file.read_text()}\noutputs.twice = {{ file = "drag.txt", reader = "reader.py:read" }}'
     )
-    samples = run(Study.load(file), profile(), tmp_path / "run").samples
+    samples = run(Study.load(file), where, tmp_path / "run").samples
     assert samples.twice.values.tolist() == [1.0] and solves(tmp_path) == [0]
-    assert [each.asks_as_solve for each in attempts(tmp_path)] == [False, False, True]
-    assert words in caplog.text
+    return [each.asks_as_solve for each in attempts(tmp_path)]
+
+
+def test_a_reading_that_a_sites_rule_refuses_without_a_gpu_asks_as_the_solve_did(
+    pbs, tmp_path, monkeypatch, caplog
+):
+    rule = 'script=$(cat); [[ $script == *ngpus* ]] || { echo "qsub: GPUs only" >&2; exit 32; }'
+    wrap("qsub", f'{rule}; $real <<<"$script"', tmp_path, monkeypatch)
+    assert solve_and_read_again(tmp_path, "gpus_per_node = 1", profile()) == [False, False, True]
+    assert "GPUs only" in caplog.text
+
+
+@pytest.mark.slurm
+def test_a_reading_too_small_for_its_partition_asks_as_the_solve_did(slurm, tmp_path, caplog):
+    with slurm.partition("wide", "MinNodes=2"):
+        where = profile("slurm", queue="wide")
+        assert solve_and_read_again(tmp_path, "nodes = 2, ranks = 2", where) == [False, False, True]
+    assert "This job only reads" in caplog.text
+
+
+@pytest.mark.slurm
+def test_a_bundled_job_fails_with_the_reason_where_its_gpu_cannot_be_used(slurm, tmp_path):
+    needs = {"samples": 1, "resources.gpus_per_node": 1, "resources.retries": 0}
+    where = profile("slurm", prologue=["export CUDA_VISIBLE_DEVICES="])
+    status = run(Study.load("bubble-force", needs), where, tmp_path / "run").status()
+    assert "the study asks for GPUs, but " in status.failures[0].log_tail
 
 
 @pytest.mark.parametrize("mode", ["job", "pilot"])

@@ -22,7 +22,12 @@ from orchestrator.schedulers.job import (
 )
 from orchestrator.schedulers.slurm import Slurm
 from orchestrator.schedulers.slurm_options import parse_options
-from orchestrator.schedulers.slurm_partitions import parse_minutes
+from orchestrator.schedulers.slurm_partitions import (
+    JobSize,
+    parse_minutes,
+    parse_partitions,
+    why_never,
+)
 from orchestrator.study.resources import Resources
 from tests.schedulers.test_contract import reaches
 from tests.slurm_cluster import wait_until, wrap
@@ -91,6 +96,13 @@ def test_states_and_reasons_that_need_accounting_or_a_sick_node(monkeypatch):
     assert not info("PENDING", "PartitionNodeLimit").impossible  # sinfo told nothing
     assert info("PENDING", "launch failed requeued held").stuck
     assert not info("PENDING", "JobHeldAdmin").stuck
+
+
+@given(st.integers(1, 4), st.sampled_from([4, 6, "infinite"]), st.integers(1, 8))
+def test_a_partition_rules_out_too_few_nodes_and_too_many(fewest, most, nodes):
+    partitions = parse_partitions(f"a|infinite|{fewest}-{most}|2|4\na|infinite|{fewest}-{most}|3|8")
+    fits = nodes in range(fewest, 5 if most == 4 else 6)
+    assert (why_never(JobSize(0, nodes, 8), ["a"], partitions) == "") is fits
 
 
 def test_a_job_that_scancel_could_not_end_is_named_as_left(monkeypatch):
