@@ -51,7 +51,7 @@ class Rows:
         return np.diff(self.offsets)
 
     def take(self, rows: Indices) -> Self:
-        sizes = self.sizes[rows]
+        sizes = self.offsets[1:][rows] - self.offsets[rows]
         places = np.repeat(self.offsets[rows] - (np.cumsum(sizes) - sizes), sizes)
         places += np.arange(len(places))
         return self.of_sizes(self.values[places], sizes)

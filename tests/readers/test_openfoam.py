@@ -12,6 +12,7 @@ from vtkmodules.vtkIOParallel import vtkPOpenFOAMReader
 
 from orchestrator.campaign.states import Lack
 from orchestrator.readers.files import SolverFiles
+from orchestrator.readers.openfoam import polymesh
 from orchestrator.sample import archive
 from tests.readers import meshes
 from tests.readers.datasets import (
@@ -166,7 +167,8 @@ def test_a_mesh_made_in_parallel_has_one_order_for_any_decomposition(original, d
 
 
 @pytest.mark.parametrize("kind", [VTK_TETRA, VTK_PYRAMID, VTK_WEDGE, "dual"])
-def test_cells_of_any_shape_have_openfoams_volumes(tmp_path, kind):
+def test_cells_of_any_shape_have_openfoams_volumes(tmp_path, kind, monkeypatch):
+    monkeypatch.setattr(polymesh, "_BATCH", 7)
     case = duct(tmp_path)
     shutil.rmtree(case / "0")
     (case / "0").mkdir()

@@ -132,8 +132,9 @@ def test_a_block_without_the_variable_is_named(tmp_path):
         read(tmp_path, {"file": "m.vtm", "variable": "p", "part": ["rotor", "stator"]})
 
 
-def test_the_ghost_cells_of_a_block_are_left_out(tmp_path):
-    grid, tree = hexahedra(), vtk.vtkMultiBlockDataSet()
+@pytest.mark.parametrize("make", [hexahedra, grids.structured])
+def test_the_ghost_cells_of_a_block_are_left_out(tmp_path, make):
+    grid, tree = make(), vtk.vtkMultiBlockDataSet()
     grids.add_array(grid.GetCellData(), "vtkGhostType", (np.arange(24) >= 12).astype(np.uint8))
     tree.SetBlock(0, grid)
     written(vtk.vtkXMLMultiBlockDataWriter(), tmp_path / "m.vtm", tree)
@@ -191,7 +192,7 @@ def test_a_vtkhdf_image_has_x_fastest_as_for_vtk(tmp_path, counts):
     hdf_image(tmp_path / "u.vtkhdf", extent, values)
     assert_same(read(tmp_path, {"file": "u.vtkhdf"}), expected)
     hdf_image(tmp_path / "u.vtkhdf", extent, values.swapaxes(1, 2))
-    with pytest.raises(OutputError, match=r"has the shape|VTK cannot read"):
+    with pytest.raises(OutputError, match="has the shape"):
         read(tmp_path, {"file": "u.vtkhdf"})
 
 
@@ -201,6 +202,7 @@ def test_vtkhdf_has_times(tmp_path, in_several_files):
     writer.SetWriteAllTimeSteps(True)
     writer.SetUseExternalTimeSteps(in_several_files)
     written(writer, tmp_path / "u.vtkhdf", Unsteady([0.1, 0.2, 0.7], lambda t: hexahedra(time=t)))
+    del writer  # VTK 9.4 closes its file only now
     assert (len(list(tmp_path.rglob("*.vtkhdf"))) > 1) == in_several_files
     assert_field(read_twice(tmp_path, {"file": "u.vtkhdf", "variable": "p"}), pressure, (24,), 0.7)
     found = read_twice(tmp_path, {"file": "u.vtkhdf", "variable": "U", "times": "all"})

@@ -15,8 +15,9 @@ from numpy.typing import NDArray
 from orchestrator.readers.openfoam.case import Layout
 from orchestrator.readers.openfoam.syntax import Dictionary, Stream, word
 from orchestrator.readers.polyhedra import cells_from_faces
-from orchestrator.readers.unstructured import Cells, Indices, Rows
+from orchestrator.readers.unstructured import Cells, Indices, Rows, joined_cells
 
+_BATCH = 2**14  # cells at a time, which bounds the temporary arrays
 _ADDRESSING = ("pointProcAddressing", "cellProcAddressing", "faceProcAddressing")
 
 
@@ -52,16 +53,27 @@ class Topology:
         return self.zone(np.ones(sum(map(len, self.cells)), bool))
 
     def zone(self, is_inside: NDArray[np.bool_]) -> Cells:
-        faces, owners = [], []
-        for piece, points, cells in zip(self.pieces, self.points, self.cells, strict=True):
-            own = piece.faces.renumbered(points)
-            for side, outward in ((piece.owner, own), (piece.neighbour, own.reversed())):
-                chosen = np.flatnonzero(is_inside[cells[side]])
-                faces.append(outward.take(chosen))
-                owners.append(cells[side[chosen]])
-        numbers = np.cumsum(is_inside) - 1
-        count = int(np.count_nonzero(is_inside))
-        return cells_from_faces(Rows.joined(faces), numbers[np.concatenate(owners)], count)
+        pieces = list(zip(self.pieces, self.points, self.cells, strict=True))
+        faces = Rows.joined([piece.faces.renumbered(points) for piece, points, _ in pieces])
+        # A face points out of its owner, and into its neighbour if it has one.
+        is_inner = np.concatenate([np.arange(len(p.faces)) < len(p.neighbour) for p in self.pieces])
+        inner = _narrow(np.flatnonzero(is_inner))
+        numbers = _narrow(np.where(is_inside, np.cumsum(is_inside) - 1, -1))
+        owners = [numbers[cells[piece.owner]] for piece, _, cells in pieces]
+        sides = np.concatenate(owners + [numbers[cells[p.neighbour]] for p, _, cells in pieces])
+        order = _narrow(np.argsort(sides, kind="stable"))
+        count, in_order, batches = int(np.count_nonzero(is_inside)), sides[order], []
+        for start in range(0, max(count, 1), _BATCH):
+            size = min(_BATCH, count - start)
+            ends = np.array([start, start + size], in_order.dtype)
+            own = order[slice(*np.searchsorted(in_order, ends))]
+            outward, inward = own[own < len(faces)], own[own >= len(faces)]
+            turned = faces.take(inner[inward - len(faces)]).reversed()
+            cells = sides[np.concatenate([outward, inward])] - start
+            batches.append(
+                cells_from_faces(Rows.joined([faces.take(outward), turned]), cells, size)
+            )
+        return joined_cells(batches, [0] * len(batches))
 
 
 @dataclass(frozen=True)

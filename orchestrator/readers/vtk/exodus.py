@@ -36,7 +36,8 @@ def _reader(request: Request) -> Any:
     reader.SetDatabaseTypeOverride("exodus")
     reader.ScanForRelatedFilesOff()
     reader.ApplyDisplacementsOff()  # or each sample would have a mesh of its own
-    reader.SetGroupAlphabeticVectorFieldComponents(True)
+    if hasattr(reader, "SetGroupAlphabeticVectorFieldComponents"):  # not yet in VTK 9.4
+        reader.SetGroupAlphabeticVectorFieldComponents(True)
     paths = [request.path]
     if piece := _PIECE.fullmatch(request.path.name):
         stem, count, digits = piece[1], int(piece[2]), len(piece[3])

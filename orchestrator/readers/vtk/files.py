@@ -95,7 +95,9 @@ def complaints_raised() -> Iterator[None]:
         yield
     finally:
         vtkOutputWindow.SetInstance(previous)
-    for complaint in filter(str.strip, window.GetOutput().split("\n\n")):
+    printed = window.GetOutput()  # as bytes, if it quotes some that are no UTF-8
+    text = printed.decode(errors="replace") if isinstance(printed, bytes) else printed
+    for complaint in filter(str.strip, text.split("\n\n")):
         if "is higher than the reader supported version" not in complaint:
             words = re.sub(r"^.*?line \d+\s*(\w+ \(\w+\): )?", "", complaint, flags=re.S)
             raise ValueError(f"VTK cannot read it: {' '.join(words.split()):.300}")

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkCommonDataModel import VTK_POLYHEDRON, vtkDataSetAttributes
-from vtkmodules.vtkFiltersCore import vtkAppendFilter
+from vtkmodules.vtkFiltersCore import vtkAppendFilter, vtkExtractCells
 
 from orchestrator.readers.blocks import Content
 from orchestrator.readers.components import Choice
@@ -22,13 +22,24 @@ _HIDDEN = {"point": vtkDataSetAttributes.HIDDENPOINT, "cell": vtkDataSetAttribut
 
 def content_of(dataset: Any, is_piece: bool) -> Content:
     """A piece of a larger whole loses the copies that it holds of its neighbours' cells."""
-    if is_piece and hasattr(dataset, "RemoveGhostCells") and dataset.HasAnyGhostCells():
-        dataset.RemoveGhostCells()
+    if is_piece and dataset.HasAnyGhostCells():
+        dataset = _without_ghosts(dataset)
     if not dataset.GetNumberOfPoints():
         return Content(0, {}, partial(_read, dataset))
     names = {place: list(_arrays(dataset, place)) for place in _HIDDEN}
     dimension = dataset.GetMaxSpatialDimension() if dataset.GetNumberOfCells() else 0
     return Content(dimension, names, partial(_read, dataset))
+
+
+def _without_ghosts(dataset: Any) -> Any:
+    """VTK 9.4's own `RemoveGhostCells` garbles the mesh."""
+    flags = _copy(dataset.GetCellData().GetArray(_GHOSTS))
+    own = np.flatnonzero(flags & vtkDataSetAttributes.DUPLICATECELL == 0).tolist()
+    extraction = vtkExtractCells()
+    extraction.SetInputData(dataset)
+    extraction.SetCellIds(own, len(own))
+    extraction.Update()
+    return extraction.GetOutput()
 
 
 def _arrays(dataset: Any, place: str) -> dict[str, Any]:

@@ -28,9 +28,8 @@ def vtkhdf_blocks(request: Request) -> list[Block]:
     reader = _reader(request)
     with h5py.File(request.path, "r", locking=False) as file:
         top = file["VTKHDF"]
-        extent = np.reshape(top.attrs.get("WholeExtent", ()), (-1, 2))
-        if (extent[:, 0] == extent[:, 1]).any() and "Steps" not in top:
-            return as_blocks([((), _flat_image(top))])
+        if "WholeExtent" in top.attrs and "Steps" not in top:
+            return as_blocks([((), _steady_image(top))])
     return blocks_at(request, reader)
 
 
@@ -44,8 +43,8 @@ def _reader(request: Request) -> Any:
     return reader
 
 
-def _flat_image(top: Any) -> Any:
-    """VTK's reader refuses the arrays of a 1-D or 2-D image that keep their axes of length 1."""
+def _steady_image(top: Any) -> Any:
+    """VTK's reader refuses arrays that keep their axes of length 1, and 9.4's takes any shape."""
     image = vtkImageData()
     image.SetExtent(*map(int, top.attrs["WholeExtent"]))
     image.SetOrigin(*top.attrs["Origin"])
