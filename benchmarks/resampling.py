@@ -12,7 +12,6 @@ import numpy as np
 
 COUNT = 100
 Array = np.ndarray[Any, Any]
-Resampler = Callable[[Path, str], Array]  # to values by x, y and z, with NaN where there is none
 
 
 def colloc(file: Path, interpolation: str) -> Array:
@@ -46,20 +45,18 @@ def probe_filter(file: Path, interpolation: str) -> Array:
     return np.where(is_valid, values, np.nan).reshape([COUNT] * 3).T
 
 
-def _measured(resample: Resampler, file: Path, interpolation: str) -> tuple[float, float, Array]:
+def _measured(read: Callable[..., Array], *arguments: object) -> tuple[float, float, Array]:
     start = time.perf_counter()
-    values = resample(file, interpolation)
+    values = read(*arguments)
     seconds = time.perf_counter() - start
     status = dict(line.split(":") for line in Path("/proc/self/status").read_text().splitlines())
     return seconds, int(status["VmHWM"].split()[0]) * 1024 / 1e6, values
 
 
-def in_new_process(
-    resample: Resampler, file: Path, interpolation: str
-) -> tuple[float, float, Array]:
+def in_new_process(read: Callable[..., Array], *arguments: object) -> tuple[float, float, Array]:
     """Seconds with the imports, as a job has them; the peak in MB; and the values."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_measured, resample, file, interpolation).result()
+        return pool.submit(_measured, read, *arguments).result()
 
 
 def rows(scratch: Path) -> Iterator[list[object]]:
