@@ -6,6 +6,7 @@ from orchestrator.campaign.attempts import Attempt, Cause, Failure, Ledger, read
 from orchestrator.campaign.folder import numbered
 from orchestrator.campaign.inventory import Inventory
 from orchestrator.campaign.markers import read_marker
+from orchestrator.campaign.records import Record
 from orchestrator.campaign.states import Wishes, Work, work_for_solved, work_for_unsolved
 
 
@@ -16,6 +17,11 @@ class Outlook:
     ledger: Ledger
     open_attempt: Attempt | None
     work: Work | None  # None if the sample has failed
+
+
+def may_solve(inventory: Inventory, sample: int) -> bool:
+    """An excluded sample is read like any other, but not solved."""
+    return inventory.study.solver.can_solve and sample not in inventory.exclusions
 
 
 def backlog(inventory: Inventory, wishes: Wishes | None = None) -> dict[int, Outlook]:
@@ -38,9 +44,8 @@ def outlook(inventory: Inventory, sample: int, wishes: Wishes) -> Outlook:
         return Outlook(ledger, None, work)
     lacks = [each.lack for each in inventory.problems.get(sample, {}).values()]
     work = work_for_solved(lacks, ledger.given_up, wishes)
-    last = ledger.attempts[-1] if ledger.attempts else None
-    if last and last.number > record.attempt and last.work is Work.SOLVE_AGAIN:
-        work = None if ledger.given_up else Work.SOLVE_AGAIN  # it may have left a checkpoint
+    if _goes_on_solving(inventory, record, ledger, work, wishes):
+        work = Work.SOLVE_AGAIN
     return Outlook(ledger, None, work)
 
 
@@ -50,6 +55,25 @@ def failure_of(inventory: Inventory, sample: int, ledger: Ledger) -> Failure | N
         return ledger.last_failure
     problems = inventory.problems[sample].items()
     return Failure(Cause.OUTPUT, "\n".join(f"output {k}: {each.message}" for k, each in problems))
+
+
+def _goes_on_solving(
+    inventory: Inventory, record: Record, ledger: Ledger, other: Work | None, wishes: Wishes
+) -> bool:
+    """Whether a second solve that has left no record comes before the `other` work.
+
+    One that has finished only has to be read. One that was cut short may have left a checkpoint,
+    but changed outputs may have made it needless.
+    """
+    last = ledger.attempts[-1] if ledger.attempts else None
+    if ledger.given_up or not (
+        last and last.number > record.attempt and last.work is Work.SOLVE_AGAIN
+    ):
+        return False
+    marker = read_marker(inventory.folder.work(record.sample))
+    if marker and marker.attempt > record.attempt and not ledger.refuses(marker.attempt):
+        return True
+    return other is not Work.READ and (wishes.retry_failed or not last.forgiven)
 
 
 def _can_be_read(inventory: Inventory, sample: int, ledger: Ledger) -> bool:

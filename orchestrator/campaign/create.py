@@ -1,6 +1,5 @@
 """Laying out a new campaign."""
 
-import contextlib
 import hashlib
 import platform
 import secrets
@@ -13,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orchestrator.campaign.atomic import write_atomically
-from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.folder import Folder, entries
 from orchestrator.campaign.manifest import Manifest, write_manifest, write_points
 from orchestrator.study.profile import Profile
 from orchestrator.study.study import Study
@@ -105,11 +104,16 @@ def copy_helper_files(study: Study, folder: Folder) -> None:
             write_atomically(copy, content)
 
 
-def clear_campaign(folder: Folder) -> None:
-    """Make way for another study, where no solve gave a reading. Solvers' folders are set aside."""
+def clear_campaign(folder: Folder) -> Path | None:
+    """Make way for another study, where no solve gave a reading.
+
+    Solvers' folders are set aside, in the one that is returned.
+    """
     for directory in (folder.store, folder.schema, folder.forms, folder.kept, folder.exclusions):
         shutil.rmtree(directory, ignore_errors=True)
-    with contextlib.suppress(FileNotFoundError):
-        folder.work(0).parent.rename(folder.root / f"work-before-{secrets.token_hex(2)}")
+    work, aside = folder.work(0).parent, None
+    if entries(work):
+        aside = work.rename(folder.root / f"work-before-{secrets.token_hex(2)}")
     for directory in (folder.ledgers, folder.records):
         shutil.rmtree(directory, ignore_errors=True)
+    return aside

@@ -67,6 +67,16 @@ class Form:
             if name in own
         )
 
+    def is_equivalent(self, other: "Form") -> bool:
+        """Jobs of release 1.0.0 see only its own form, and may add it after a later job's."""
+        if self.id == other.id:
+            return True
+        old, new = (self, other) if is_of_format_1(self.id) else (other, self)
+        if not is_of_format_1(old.id) or old.layout != new.layout:
+            return False
+        values = np.broadcast_to(0.0, new.layout.shape)
+        return old.holds(Variable(values, new.dims, coordinates=new.coordinates))
+
     def _has_coordinate(self, name: str, values: NDArray[Any]) -> bool:
         own = self.coordinates[name].values
         return own.shape == values.shape if self.axes[name].moves else same_grid(values, own)

@@ -26,7 +26,7 @@ from orchestrator.campaign.sketch import SKETCH_SIZE
 from orchestrator.campaign.states import Lack
 from orchestrator.readers.output import Output, axis_results
 from orchestrator.study.fingerprints import fingerprint, output_key
-from orchestrator.study.names import MAPS
+from orchestrator.study.names import MAPS, POINTS, STATISTICS
 
 _UNREAD = Problem(Lack.UNREAD, "it has not been read yet: run `colloc resume`")
 
@@ -102,10 +102,12 @@ class Inventory:
             for name in self.forms
             if (tracks := self.tracks(name))
         }
-        coverages = [f"{name}_coverage" for name in self.forms if self.is_masked(name)]
-        mapped = [name for name, each in self.study.outputs.items() if each.maps]
-        maps = [f"{name}_{kind}" for name in mapped for kind in MAPS]
-        taken = [*self.study.parameters, *self.outputs, *coverages, *maps]
+        taken = [*self.study.parameters, *self.outputs]
+        for name in self.forms:
+            has_maps = bool(self.study.outputs.get(name, Output()).maps)
+            kinds = [*STATISTICS, *MAPS * has_maps, *["coverage"] * self.is_masked(name)]
+            taken += [f"{name}_{kind}" for kind in (*kinds, *POINTS * (name in motions))]
+            taken += [track.array for track in self.tracks(name)]
         return assemble_schema(self.forms, self.units, motions, taken)
 
     def used(self, output: str) -> list[int]:
@@ -219,12 +221,15 @@ class Inventory:
             declared = output.units
             units = most_common(each.units for each in voters if each.units)
             self.forms[name], self.units[name] = usual, declared or units
-            messages: dict[str, str] = {}
+            others = filter(None, map(self._form, {each.form for each in found.values()}))
+            misfits = {
+                each.id: misfit_message(name, output, each, usual)
+                for each in others
+                if not each.is_equivalent(usual)
+            }
             for sample, reading in found.items():
-                if (own := self._form(reading.form)) and own is not usual:
-                    if own.id not in messages:
-                        messages[own.id] = misfit_message(name, output, own, usual)
-                    outcomes[sample] = Problem(Lack.MISFIT, messages[own.id])
+                if reading.form in misfits:
+                    outcomes[sample] = Problem(Lack.MISFIT, misfits[reading.form])
                 elif reading.units not in (None, units) and not declared:
                     message = (
                         f"it is in {reading.units}, but other samples are in {units}. "

@@ -20,7 +20,8 @@ def can_move(label: str, coordinate: Variable) -> bool:
     """Positions can. Times, the cells' corners and labels have to agree."""
     is_in_time = len(coordinate.dims) == 1 and is_time(coordinate.dims[0])
     kinds = "fiu" if label in (*SPACE, "mesh_points") else "f"  # other integers are labels
-    return coordinate.values.dtype.kind in kinds and not (is_time(label) or is_in_time)
+    is_array = bool(coordinate.dims) and coordinate.values.dtype.kind in kinds
+    return is_array and not (is_time(label) or is_in_time)
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,8 @@ from orchestrator.campaign.sketch import with_gaps
 from orchestrator.campaign.states import Lack
 from orchestrator.readers.conform import LARGEST_VALUE
 
+TO_THE_END = 2**62  # of a log
+
 
 @dataclass(frozen=True)
 class Provenance:
@@ -160,7 +162,7 @@ def _from_format_1(body: Mapping[str, Any], manifest: Manifest) -> Record:
     has_files = bool(origin and origin.reads_files)
     sources = Sources(
         # After a retry, nothing tells where the last attempt's part of the log begins.
-        log=(0, 2**62) if provenance.attempt == 1 and not is_imported else None,
+        log=(0, TO_THE_END) if provenance.attempt == 1 and not is_imported else None,
         returned=() if has_files else tuple(body["sketches"]),
         from_table=is_imported and not has_files,
     )

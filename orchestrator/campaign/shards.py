@@ -82,6 +82,10 @@ class ShardLayout:
         table = np.column_stack([offsets, np.full_like(offsets, self.stride)]).astype("<u8")
         return table.tobytes() + crc32c(table.data).to_bytes(4, "little")
 
+    @property
+    def file_size(self) -> int:
+        return self.chunk_count * self.stride + len(self.index)
+
     def region(self, chunk: int) -> tuple[slice, ...]:
         """The part of the field that a chunk holds."""
         corner = np.unravel_index(chunk, self.grid)

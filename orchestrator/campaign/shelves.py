@@ -5,13 +5,13 @@ back out if that changes. So the store holds no misfit, and no change of the stu
 """
 
 import contextlib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
 from orchestrator.campaign.atomic import Stage, SupersededError
 from orchestrator.campaign.folder import Folder, entries
-from orchestrator.campaign.forms import Form, format_1_form
+from orchestrator.campaign.forms import Form, format_1_form, read_form
 from orchestrator.campaign.records import Reading, Record
 from orchestrator.campaign.shards import Shard
 
@@ -26,8 +26,7 @@ def arrival(folder: Folder, sample: int, reading: Reading) -> Path:
 def find_shards(
     folder: Folder, output: str, form: Form, readings: Mapping[int, Reading]
 ) -> list[Shard]:
-    waiting = set(entries(folder.form(form.id)))
-    home = output
+    waiting, home = _waiting(folder, readings), output
     if form_in(folder, output) != form.id:  # renamed, and no refresh has followed yet
         arrays = entries(folder.store / "samples")
         home = next((each for each in arrays if form_in(folder, each) == form.id), output)
@@ -37,7 +36,7 @@ def find_shards(
         shard = Shard(
             sample, folder.shard(home, sample, len(form.dims)), form.layout, reading.digest, output
         )
-        if _name(sample, reading) in waiting:
+        if sample in waiting:
             shard = replace(shard, path=arrival(folder, sample, reading), next_path=shard.path)
         shards.append(shard)
     return shards
@@ -51,8 +50,9 @@ def form_in(folder: Folder, output: str) -> str:
         return format_1_form(output)
 
 
-def holds_shards(array: Path) -> bool:
-    return (array / _LABEL).exists()
+def holds_shards(folder: Folder, array: str) -> bool:
+    """A job of release 1.0.0 may write one at any moment, under the name that its output had."""
+    return _is_labelled(folder, array) or bool(_shards_in(folder, array))
 
 
 def shelve(
@@ -66,40 +66,79 @@ def shelve(
     fields = {name: form for name, form in forms.items() if form.dims}
     for name in entries(folder.store / "samples"):
         if name not in fields or fields[name].id != form_in(folder, name):
-            _vacate(folder, stage, name, records.values(), is_wanted=name in fields)
+            _vacate(folder, stage, name, records, is_wanted=name in fields)
     for name, form in fields.items():
-        if not holds_shards(folder.array(name)):
+        if not _is_labelled(folder, name):
             stage.publish(folder.array(name) / _LABEL, form.id.encode())
-        waiting = set(entries(folder.form(form.id)))
-        for sample, reading in readings[name].items():
-            if _name(sample, reading) in waiting:
-                target = folder.shard(name, sample, len(form.dims))
-                _move(stage, arrival(folder, sample, reading), target)
+        for sample in _waiting(folder, readings[name]):
+            target = folder.shard(name, sample, len(form.dims))
+            _move(stage, arrival(folder, sample, readings[name][sample]), target)
+
+
+def _waiting(folder: Folder, readings: Mapping[int, Reading]) -> set[int]:
+    """The samples whose shards lie beside their form."""
+    forms = {each.form for each in readings.values()}
+    names = {form: set(entries(folder.form(form))) for form in forms}
+    return {sample for sample, each in readings.items() if _name(sample, each) in names[each.form]}
 
 
 def _vacate(
-    folder: Folder, stage: Stage, output: str, records: Collection[Record], is_wanted: bool
+    folder: Folder, stage: Stage, array: str, records: Mapping[int, Record], is_wanted: bool
 ) -> None:
-    form = form_in(folder, output)
-    owners = {
-        record.sample: reading
-        for record in records
-        for each in record.readings.values()
-        for reading in each.with_points
-        if reading.form == form
+    shards, is_labelled = _shards_in(folder, array), _is_labelled(folder, array)
+    owners = _owners(form_in(folder, array), records.values()) if shards else {}
+    for sample, shard in shards.items():
+        if sample in owners and not (target := arrival(folder, sample, owners[sample])).exists():
+            target.parent.mkdir(parents=True, exist_ok=True)
+            _move(stage, shard, target)
+        elif sample in records or is_labelled:  # else its record may be on its way
+            shard.unlink(missing_ok=True)
+    for name in _chunk_names(folder, array) if is_wanted else ():
+        (folder.array(array) / name).unlink(missing_ok=True)
+    if is_labelled:
+        (folder.array(array) / _LABEL).unlink(missing_ok=True)
+
+
+def _owners(form: str, records: Collection[Record]) -> dict[int, Reading]:
+    """By sample, the reading whose shard an array of this form may hold."""
+    keys = {key for each in records for key, own in each.readings.items() if own.form == form}
+    owners = {}
+    for record in records:
+        for key, reading in record.readings.items():
+            if key in keys and reading.digest is not None:  # its form may be an equivalent one
+                owners[record.sample] = reading
+            for points in reading.points.values():
+                if points.form == form:
+                    owners[record.sample] = points
+    return owners
+
+
+def _shards_in(folder: Folder, array: str) -> dict[int, Path]:
+    """By sample. Without a label, a scalar or a coordinate may have taken a former field's name."""
+    chunks = (folder.array(array) / name for name in _chunk_names(folder, array))
+    if _is_labelled(folder, array):
+        return {_sample_of(each): each for each in chunks}
+    if not ((form := read_form(folder, format_1_form(array))) and form.dims):
+        return {}
+    return {
+        sample: each
+        for each in chunks
+        if each == folder.shard(array, sample := _sample_of(each), len(form.dims))
+        and each.stat().st_size == form.layout.file_size
     }
-    if not (owners or is_wanted or holds_shards(folder.array(output))):
-        return  # a parameter, a scalar or a coordinate
-    if owners:
-        folder.form(form).mkdir(parents=True, exist_ok=True)
-    for name in entries(folder.array(output)):
-        if name.startswith("c."):
-            shard, sample = folder.array(output) / name, int(name.split(".")[1])
-            if sample in owners and not arrival(folder, sample, owners[sample]).exists():
-                _move(stage, shard, arrival(folder, sample, owners[sample]))
-            else:
-                shard.unlink(missing_ok=True)
-    (folder.array(output) / _LABEL).unlink(missing_ok=True)
+
+
+def _chunk_names(folder: Folder, array: str) -> Iterator[str]:
+    with contextlib.suppress(NotADirectoryError):
+        yield from (name for name in entries(folder.array(array)) if name.startswith("c."))
+
+
+def _sample_of(shard: Path) -> int:
+    return int(shard.name.split(".")[1])
+
+
+def _is_labelled(folder: Folder, array: str) -> bool:
+    return (folder.array(array) / _LABEL).exists()
 
 
 def _move(stage: Stage, shard: Path, target: Path) -> None:

@@ -103,7 +103,7 @@ def publish_store(
     }
     members = samples.close(common) | results.close({**common, **attributes, "refresh": refresh})
     stage.publish(folder.store / "zarr.json", _encode(_group({}, members)))
-    samples.drop_others()
+    samples.drop_others(is_spared=lambda name: holds_shards(folder, name))
     results.drop_others()
 
 
@@ -115,15 +115,12 @@ def _columns(inventory: Inventory) -> dict[str, Variable]:
         for (name, each), numbers in zip(parameters.items(), inventory.points.T, strict=True)
     }
     columns["done"] = np.isin(samples, list(inventory.whole))
-    units = {}
+    # Release 1.0.0 let a study use `NAME_done` for something else, which then keeps that name.
+    axes = (axis for each in inventory.schema.outputs.values() for axis in each.labels.values())
+    units, taken = {}, {*parameters, *inventory.outputs, *axes}
     for name in inventory.outputs:
         readings = inventory.readings[name]
-        # Release 1.0.0 let a study use this name for something else, which then keeps it.
-        if name.isidentifier() and f"{name}_done" not in (
-            *parameters,
-            *inventory.outputs,
-            *inventory.schema.coordinates,
-        ):
+        if name.isidentifier() and f"{name}_done" not in taken:
             columns[f"{name}_done"] = np.isin(samples, list(readings))
         if readings and not inventory.forms[name].dims:
             columns[name], units[name] = np.full(len(samples), np.nan), inventory.units[name]
@@ -181,10 +178,10 @@ class _GroupWriter:
         arrays = {f"{self._name}/{name}": each for name, each in self._members.items()}
         return {self._name: _group(attributes, {}), **arrays}
 
-    def drop_others(self) -> None:
+    def drop_others(self, is_spared: Callable[[str], bool] = lambda _: False) -> None:
         """The arrays of outputs that the study no longer has. Their shards were moved out."""
         for name in set(entries(self._path)) - {*self._members, "zarr.json"}:
-            if not (self._stage.revoked or holds_shards(self._path / name)):
+            if not (self._stage.revoked or is_spared(name)):
                 shutil.rmtree(self._path / name, ignore_errors=True)
 
     def _declare_whole(self, name: str, variable: Variable | Staged, layout: ShardLayout) -> Path:

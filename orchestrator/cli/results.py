@@ -111,7 +111,7 @@ def exclude(
 
 @app.command(epilog="Example: colloc clean runs/pipe")
 def clean(campaign: CampaignPath) -> None:
-    """Delete the kept solver files. Samples and statistics stay."""
+    """Delete the kept solver files, and former outputs. The study's outputs stay."""
     from orchestrator.campaign.remarks import listed
     from orchestrator.driver import offline
     from orchestrator.quantities import format_size
@@ -120,6 +120,8 @@ def clean(campaign: CampaignPath) -> None:
     print(f"Freed {format_size(done.freed)}: the kept files of {done.samples} samples.")
     if done.samples:
         print("For these, a new or corrected output now takes a solve (resume --solve-again).")
+    if done.former_fields:
+        print(f"Also deleted {done.former_fields} fields of outputs that were removed or changed.")
     if done.spared:
         print(f"Kept those of samples {listed(done.spared)}, which still lack an output.")
 

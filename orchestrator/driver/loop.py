@@ -11,7 +11,7 @@ from typing import Any
 from distributed import Client, Future, KilledWorker
 
 from orchestrator.campaign.attempts import Attempt, Cause, Failure, read_failure, read_ledger
-from orchestrator.campaign.backlog import backlog
+from orchestrator.campaign.backlog import backlog, may_solve
 from orchestrator.campaign.folder import numbered
 from orchestrator.campaign.inventory import Inventory
 from orchestrator.campaign.markers import read_marker
@@ -42,17 +42,12 @@ class BrokenStudyError(CollocError):
 
 
 def work_to_do(inventory: Inventory, wishes: Wishes) -> dict[int, Work]:
-    """By sample. An excluded one is read like any other, but not solved."""
-    may_solve = inventory.study.solver.can_solve
+    """By sample."""
     return {
         sample: each.work
         for sample, each in backlog(inventory, wishes).items()
         if each.work
-        and (
-            each.open_attempt
-            or each.work is Work.READ
-            or (may_solve and sample not in inventory.exclusions)
-        )
+        and (each.open_attempt or each.work is Work.READ or may_solve(inventory, sample))
     }
 
 

@@ -49,7 +49,8 @@ def reconcile(
                 f"{folder.root} was solved with other inputs; what changed: {', '.join(changes)}. "
                 "Undo the change, or start a new campaign with --out."
             )
-        clear_campaign(folder)  # no solve gave anything, so a mended study starts over in place
+        if aside := clear_campaign(folder):  # no solve gave anything, so it starts over in place
+            log.warning("Starting over for %s. The solvers' folders are in %s", changes[0], aside)
         return create_campaign(folder, study, profile, study_points(study))
     is_same_queue = profile.scheduler == before.profile.scheduler
     if jobs and not (is_same_queue and executor_for(profile, study).adopts_jobs):

@@ -62,7 +62,8 @@ def _as_stored(old: Study, new: Study) -> Iterator[tuple[str, Distribution]]:
 
 def _begun(folder: Folder) -> int:
     """How many of the first samples it takes to include all that a solver has met, or soon will."""
-    met = solved_samples(folder) | numbered(folder.work(0).parent) | open_attempts(folder).keys()
+    with_files = numbered(folder.work(0).parent) | numbered(folder.kept, ".zip")
+    met = solved_samples(folder) | with_files | open_attempts(folder).keys()
     return max(met, default=-1) + 1
 
 

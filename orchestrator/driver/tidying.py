@@ -19,6 +19,7 @@ class Cleaning:
     samples: int  # whose files are gone
     freed: int  # bytes
     spared: list[int]  # samples that lack an output, which their files may yet give
+    former_fields: int  # readings of outputs that were removed or changed
 
 
 def remove_spent_folders(inventory: Inventory) -> int:
@@ -46,19 +47,22 @@ def clean(inventory: Inventory) -> Cleaning:
     for sample in kept - spared:
         freed, count = freed + folder.archive(sample).stat().st_size, count + 1
         folder.archive(sample).unlink()
-    return Cleaning(count, freed + _drop_former_readings(inventory, spared), sorted(kept & spared))
+    dropped, more = _drop_former_readings(inventory)
+    return Cleaning(count, freed + more, sorted(kept & spared), dropped)
 
 
-def _drop_former_readings(inventory: Inventory, spared: set[int]) -> int:
-    folder, freed = inventory.folder, 0
+def _drop_former_readings(inventory: Inventory) -> tuple[int, int]:
+    """Returns their count and bytes. Where an output is lacking, they may be all that is left."""
+    folder, freed, count, whole = inventory.folder, 0, 0, inventory.whole
     keys = set(map(inventory.manifest.key_of, inventory.outputs))
     needed = {form.id for form in inventory.forms.values()}
     for sample, record in inventory.records.items():
         readings = {
             key: each
             for key, each in record.readings.items()
-            if key in keys or sample in spared or each.digest is None
+            if key in keys or sample not in whole or each.digest is None or not keys
         }
+        count += len(record.readings) - len(readings)
         needed |= {each.form for reading in readings.values() for each in reading.with_points}
         if len(readings) < len(record.readings):
             with Stage(folder.staging / str(sample)) as stage:
@@ -67,7 +71,7 @@ def _drop_former_readings(inventory: Inventory, spared: set[int]) -> int:
         if not form.startswith(tuple(keys)):  # else a job may be about to name it
             freed += _size(folder.form(form))
             shutil.rmtree(folder.form(form))
-    return freed
+    return count, freed
 
 
 def _size(top: Path) -> int:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from orchestrator.campaign.attempts import Attempt, Cause, Failure, note, read_ledger
-from orchestrator.campaign.backlog import failure_of, outlook
+from orchestrator.campaign.backlog import failure_of, may_solve, outlook
 from orchestrator.campaign.inventory import Inventory
 from orchestrator.campaign.manifest import UPGRADE
 from orchestrator.campaign.needs import needs
@@ -66,9 +66,9 @@ class Verdicts:
         for sample, attempt in list(self._doubtful.items()):
             problems, failure = self.inventory.problems.get(sample, {}), self._failure(sample)
             missing = [name for name, each in problems.items() if each.lack is Lack.MISSING]
-            if any(map(self.inventory.readings.get, missing)) and not self._chances.must_wait(
-                failure
-            ):
+            is_to_be_had = any(map(self.inventory.readings.get, missing))
+            is_wanted = is_to_be_had and may_solve(self.inventory, sample)
+            if is_wanted and not self._chances.must_wait(failure):
                 noted = {each.number: each for each in read_ledger(self._folder, sample).attempts}
                 spent = replace(failure, seconds=self.inventory.records[sample].seconds)
                 note(
@@ -99,6 +99,10 @@ class Verdicts:
                 f"sample {sample} was interrupted {_MOST_INTERRUPTIONS} times ({failure.message}). "
                 "In pilot mode, make the profile's pilot_walltime longer than a solve."
             )
+        # Release 1.0.0 refuses a whole solve for one bad output.
+        is_of_old_job = failure.cause is Cause.OUTPUT and failure.success is None
+        if is_of_old_job and self.next_work(sample) is Work.READ:
+            return Work.READ
         if not ledger.given_up:
             return self.next_work(sample) if attempt.work is Work.READ else attempt.work
         log.warning("Sample %d failed: %s: %s", sample, failure.cause, failure.message)
@@ -125,7 +129,7 @@ class Verdicts:
     def _work(self, sample: int) -> Work | None:
         wishes = replace(self._wishes, retry_failed=sample in self._to_retry)
         work = outlook(self.inventory, sample, wishes).work
-        return work if work is Work.READ or self.inventory.study.solver.can_solve else None
+        return work if work is Work.READ or may_solve(self.inventory, sample) else None
 
     def _after_lack(self, sample: int, attempt: Attempt) -> Work | Failure:
         has_solved, problems = attempt.work is not Work.READ, self.inventory.problems[sample]

@@ -95,6 +95,8 @@ class Runner:
                 attempt.number, self._job_id, host, started, resources.cores, resources.gpus
             )
             if work is not Work.READ:
+                if record:
+                    harvest.close_log(record)
                 self._clear_folder(sample, ledger, record)
                 self._solve(harvest, attempt, by, record)
             elif record:

@@ -11,16 +11,24 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from orchestrator.campaign.atomic import Stage
-from orchestrator.campaign.attempts import Cause
+from orchestrator.campaign.attempts import Cause, read_ledger
 from orchestrator.campaign.commit import commit
 from orchestrator.campaign.folder import Folder
 from orchestrator.campaign.forms import read_form
 from orchestrator.campaign.manifest import Manifest
 from orchestrator.campaign.markers import PREFIX, files_in, read_marker
-from orchestrator.campaign.records import Problem, Provenance, Record, Sources, read_record
+from orchestrator.campaign.records import (
+    TO_THE_END,
+    Problem,
+    Provenance,
+    Record,
+    Sources,
+    read_record,
+    write_record,
+)
 from orchestrator.campaign.shards import DamagedSampleError
 from orchestrator.campaign.shelves import find_shards
-from orchestrator.campaign.states import Lack
+from orchestrator.campaign.states import Lack, Work
 from orchestrator.readers.conform import as_variable
 from orchestrator.readers.files import NothingKept, SolverFiles
 from orchestrator.readers.log import check_success
@@ -101,7 +109,7 @@ class Harvest:
         if record.sources.returned:
             outcomes = self._returned_again(record, names)
         else:
-            files = self._in_folder(record) if read_marker(self._work) else self._as_kept(record)
+            files = self._in_folder(record) if self._has_folder(record) else self._as_kept(record)
             outcomes = read_outputs(study, self.folder.inputs, files, names)
             if files.root == self._work and record.sources.packed_with is not None:
                 files.needed.update(archive.packed_names(self._archive))
@@ -113,6 +121,14 @@ class Harvest:
                 outcomes[name] = Problem(Lack.LOST, before.message)
         seconds = record.reading_seconds + time.monotonic() - started
         self._commit(replace(record, attempt=attempt, reading_seconds=seconds), outcomes)
+
+    def close_log(self, record: Record) -> None:
+        """Before another solve adds to a log of which format 1 has not noted the end."""
+        span, log = record.sources.log, self.folder.solver_log(self.sample)
+        if span and span[1] == TO_THE_END:
+            closed = (span[0], log.stat().st_size) if log.exists() else None
+            sources = replace(record.sources, log=closed)
+            write_record(self.folder, self.stage, replace(record, sources=sources))
 
     def from_archive(self, attempt: int) -> None:
         """For a solve whose record was damaged."""
@@ -178,11 +194,19 @@ class Harvest:
             archive.pack_files(self.stage, self._archive, files, names, solve, links)
         return replace(record, sources=replace(record.sources, packed_with=self._packed_with))
 
+    def _has_folder(self, record: Record) -> bool:
+        """It may hold a later solve, which `solver.success` has refused."""
+        marker, ledger = read_marker(self._work), read_ledger(self.folder, self.sample)
+        repeats = {each.number for each in ledger.attempts if each.work is Work.SOLVE_AGAIN}
+        return marker is not None and not (
+            marker.attempt > record.provenance.attempt and marker.attempt in repeats
+        )
+
     def _in_folder(self, record: Record) -> SolverFiles:
         marker = read_marker(self._work)
         assert marker
         stale = [name for name, then in marker.before.items() if _time(self._work / name) == then]
-        span = record.sources.log or (marker.log_start, 2**62)
+        span = record.sources.log or (marker.log_start, TO_THE_END)
         return SolverFiles(self._work, self._own_log(span), stale=stale)
 
     def _as_kept(self, record: Record) -> SolverFiles:

@@ -10,6 +10,7 @@ MAPS = (
     "sobol_first_map", "sobol_total_map", "overshoot",
     "quantile", "quantile_level", "exceedance", "exceedance_level",
 )  # fmt: skip
+POINTS = ("points_std", "points_weight")  # of a moving mesh
 _JINJA_WORDS = ("true", "false", "none", "self", "True", "False", "None", "not")
 _MAX_LENGTH = 100
 

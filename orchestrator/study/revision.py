@@ -90,6 +90,9 @@ def raised_samples(origin: Origin) -> int:
 
 def _written(file: Path, key: str) -> str:
     value: Any = read_toml(file)
+    section, name, *_ = key.split(".")
+    if section == "outputs" and name not in value.get(section, ()):
+        return "no such output"  # so that its maps end with an output that is renamed or removed
     for part in key.split("."):
         value = value.get(part) if isinstance(value, dict) else None
     return fingerprint(repr(value))

@@ -197,3 +197,20 @@ def test_a_misfit_names_the_key_that_mends_it(tmp_path, output, solve, named, no
     first, _ = problems(solved(tmp_path, {"u": output}, solve, samples=3))
     assert [words for words in named if words not in first] == []
     assert not_named not in first
+
+
+@pytest.mark.parametrize("dim", ["mean", "weight"])
+def test_an_axis_with_its_outputs_name_in_front_takes_no_statistics_name(tmp_path, dim):
+    def solve(folder, a):
+        np.save(folder / "u.npy", [a, a])
+        np.save(folder / "v.npy", [a, 2 * a, 3 * a])
+
+    outputs = {name: {"file": f"{name}.npy", "dims": [dim]} for name in "uv"}
+    found = solved(tmp_path, outputs, solve, samples=3).statistics
+    assert found.v_mean.dims == (f"v_own_{dim}",) and found.v_weight.dims == ("sample",)
+
+
+def test_a_dim_that_is_named_like_an_outputs_flag_keeps_its_name(tmp_path):
+    output = {"file": "u.npy", "dims": ["u_done"]}
+    campaign = solved(tmp_path, {"u": output}, lambda at, a: np.save(at / "u.npy", [a, a]), 3)
+    assert campaign.samples.u.sel(u_done=1).values.tolist() == [0.5, 0.25, 0.75]

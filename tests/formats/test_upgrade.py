@@ -14,13 +14,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from orchestrator import Campaign
+from orchestrator import Campaign, Profile, Study
 from orchestrator.campaign.attempts import Attempt, Cause, Failure, read_ledger
 from orchestrator.campaign.inventory import Inventory
 from orchestrator.campaign.states import Wishes, Work
 from orchestrator.driver import offline
+from orchestrator.driver.reconcile import reconcile
 from orchestrator.driver.verdicts import Verdicts
 from orchestrator.report.export import export
+from orchestrator.sample.attempt import Runner
 from tests.command_line import counts, edit, run_here, solves
 from tests.formats.duct import ON_THREE_TIMES, write_study
 
@@ -102,3 +104,90 @@ def test_a_job_that_finds_the_old_release_costs_no_retry_once(duct):
     assert verdicts.after_failure(7, Attempt(1), refused) is Work.SOLVE
     assert read_ledger(duct.folder, 7).retries_spent == 0
     assert verdicts.after_failure(7, Attempt(2), refused) is None
+
+
+def take_up(campaign, study):
+    """As `resume` does where nothing is left to read."""
+    reconcile(campaign.folder, Study.load(study), Profile(scheduler="local"), retry_failed=False)
+    return offline.analyze(campaign.folder, {})
+
+
+def assert_field_is_whole(campaign, name, count):
+    samples = campaign.samples
+    samples = samples.isel(sample=samples[f"{name}_done"].values)
+    assert samples.sizes["sample"] == count
+    np.testing.assert_allclose(samples[name], np.c_[samples.a, samples.b])
+
+
+def test_a_scalar_may_take_the_name_that_a_field_had(duct, tmp_path):
+    edit(tmp_path / "study.toml", "p = {", "pressure = {")
+    edit(tmp_path / "study.toml", "drag = {", "p = {")
+    assert take_up(duct, tmp_path / "study.toml") == offline.analyze(duct.folder, {}) == []
+    assert_field_is_whole(duct, "pressure", 7)
+
+
+def test_an_old_job_may_commit_under_a_former_name_while_a_refresh_runs(duct, tmp_path):
+    shard, record = duct.folder.shard("p", 7, 1), duct.folder.record(7)
+    committed, content = record.read_bytes(), shard.read_bytes()
+    record.unlink()
+    edit(tmp_path / "study.toml", "p = {", "pressure = {")
+    take_up(duct, tmp_path / "study.toml")
+    assert shard.read_bytes() == content
+    record.write_bytes(committed)
+    assert offline.analyze(duct.folder, {}) == [] and not shard.parent.exists()
+    assert_field_is_whole(duct, "pressure", 7)
+
+
+def test_an_old_job_that_ends_after_the_first_new_one_is_no_misfit(duct, tmp_path):
+    old = shutil.copytree(duct.path, tmp_path / "old")
+    for each in ("schema", "store.zarr", "records"):
+        shutil.rmtree(duct.path / each)
+    take_up(duct, tmp_path / "study.toml")
+    for sample in (0, 1):
+        assert Runner(duct.folder).run(sample, Attempt(1)) is None
+    offline.analyze(duct.folder, {})
+    shutil.copytree(old / "schema", duct.folder.schema)
+    for samples, count in (("2", 3), ("4567", 7)):  # the second time, they are the majority
+        for pattern in (f"records/[{samples}].json", f"store.zarr/samples/*/c.[{samples}].0"):
+            for file in old.glob(pattern):
+                shutil.copy(file, duct.path / file.relative_to(old))
+        assert offline.analyze(duct.folder, {}) == [] and counts(duct)["rise"] == count
+        assert_field_is_whole(duct, "p", count)
+    edit(tmp_path / "study.toml", "p = {", "pressure = {")
+    assert take_up(duct, tmp_path / "study.toml") == []
+    assert_field_is_whole(duct, "pressure", 7)
+
+
+def test_a_solve_that_an_old_job_refuses_is_read_and_not_repeated(duct):
+    refused = read_ledger(duct.folder, 3).last_failure
+    duct.folder.ledger(3).unlink()
+    verdicts = Verdicts(Inventory(duct.folder), [3], Wishes())
+    assert verdicts.after_failure(3, Attempt(1), refused) is Work.READ
+
+
+def test_a_pattern_does_not_match_what_a_failed_second_solve_has_logged(duct, tmp_path):
+    take_up(duct, tmp_path / "study.toml")
+    duct.folder.hold.touch()
+    assert Runner(duct.folder).run(0, Attempt(2, work=Work.SOLVE_AGAIN))
+    with duct.folder.solver_log(0).open("a") as log:
+        log.write("lift = 99\n")
+    edit(tmp_path / "study.toml", "[outputs]", '[outputs]\nlift.pattern = "lift = {number}"')
+    take_up(duct, tmp_path / "study.toml")
+    assert Runner(duct.folder).run(0, Attempt(3, work=Work.READ)) is None
+    inventory = Inventory(duct.folder)
+    assert inventory.readings["lift"][0].values == pytest.approx(2 * inventory.points[0, 1])
+
+
+def test_clean_spares_the_only_copy_of_a_field_whose_correction_cannot_be_read(duct, tmp_path):
+    study = tmp_path / "study.toml"
+    edit(study, 'variable = "p"', 'variable = "q"')
+    take_up(duct, study)
+    assert Runner(duct.folder).run(0, Attempt(2, work=Work.READ)) is None
+    assert offline.clean(duct.folder).former_fields == 0
+    edit(study, 'variable = "q"', 'variable = "p"')
+    take_up(duct, study)
+    assert_field_is_whole(duct, "p", 7)
+
+    edit(study, "rise = {", "# rise = {")
+    take_up(duct, study)
+    assert offline.clean(duct.folder).former_fields == 7
