@@ -18,7 +18,6 @@ from orchestrator.collocation.statistics.maps import (
     Mapper,
     Maps,
     Wanted,
-    most_overshoot,
 )
 from orchestrator.collocation.statistics.spread import sample_std
 from orchestrator.collocation.threads import one_thread
@@ -54,7 +53,7 @@ def map_output(
 
     def end(chunk: int, cells: Cells) -> None:
         maps = mapper.maps(cells)
-        overshoot.add(chunk, maps["overshoot"][0], cells.extent)
+        overshoot.add(chunk, maps["overshoot"][0], cells)
         receive(chunk, maps)
 
     with one_thread():  # the chunks are what runs side by side
@@ -81,23 +80,23 @@ class _Overshoot:
     def __init__(self, inventory: Inventory, name: str, rule: Rule) -> None:
         self._name, self._schema = name, inventory.schema
         self._output = self._schema.outputs[name]
-        self._limit, self._lock = most_overshoot(len(inventory.used(name))), threading.Lock()
+        self._lock = threading.Lock()
         size = math.prod(self._output.layout.shape)
         self._least_extent = _NOTABLE_EXTENT * norm(sample_std(rule.values)) / size**0.5
         self._count, self._worst = 0, (0.0, tuple[int, ...]())
         self._corners: list[list[int]] = []
 
-    def add(self, chunk: int, overshoot: Array, extent: Array) -> None:
+    def add(self, chunk: int, overshoot: Array, cells: Cells) -> None:
         layout = self._output.layout
-        shares = layout.unpadded(chunk, np.where(extent > self._least_extent, overshoot, 0))
-        if not len(cells := np.argwhere(shares > self._limit)):
+        counts = (cells.extent > self._least_extent) & (overshoot > cells.most_overshoot())
+        shares = layout.unpadded(chunk, np.where(counts, overshoot, 0))
+        if not len(places := np.argwhere(shares > 0)):
             return
-        worst = int(shares[shares > self._limit].argmax())
-        cells += np.array([each.start for each in layout.region(chunk)], int)
+        places += np.array([each.start for each in layout.region(chunk)], int)
+        worst = float(shares.max()), tuple(places[shares[shares > 0].argmax()].tolist())
         with self._lock:
-            self._count += len(cells)
-            self._worst = max(self._worst, (float(np.nanmax(shares)), tuple(cells[worst].tolist())))
-            self._corners += [cells.min(axis=0).tolist(), cells.max(axis=0).tolist()]
+            self._count, self._worst = self._count + len(places), max(self._worst, worst)
+            self._corners += [places.min(axis=0).tolist(), places.max(axis=0).tolist()]
 
     def remarks(self) -> list[str]:
         if not self._count:

@@ -129,8 +129,9 @@ def test_a_guided_rule_gives_maps_and_its_readers_tune_nothing(tmp_path, monkeyp
     close(campaign.quantile("u", 0.25), X * np.tanh(9 / 4 - 4))
 
 
-def test_a_front_is_named_where_it_moves(tmp_path):
-    campaign = mapped(tmp_path, lambda a, b: 1.0 * (0.4 + 0.1 * (a + b) > X), 24)
+@pytest.mark.parametrize("samples", [10, 24])
+def test_a_front_is_named_where_it_moves(tmp_path, samples):
+    campaign = mapped(tmp_path, lambda a, b: 1.0 * (0.4 + 0.1 * (a + b) > X), samples)
     (warning,) = remarks(campaign.status())
     low, high = map(float, warning.split("within x ")[1].split(". ")[0].split(" to "))
     assert "overshoot" in warning and 0.4 <= low < 0.5 < high <= 0.6

@@ -25,6 +25,7 @@ _KERNEL_VALUES = 4e8  # to spend on the indices
 _DRAWS_FOR_ONE_CELL = 2**22  # more cells get fewer, by the square root: time against accuracy
 _DRAWS_IN_A_TAIL = 16  # at least, beyond the most extreme quantile
 _BLOCK_VALUES = 2**18  # of one temporary array, so that it stays in the cache
+_TWO_LEVELS = 0.85  # of the largest variance possible; evenly spread samples have a third
 _SLACK = 0.005  # of the samples' range: less is no overshoot
 
 
@@ -48,10 +49,13 @@ class Wanted:
         return {**{kind: count for kind, count in counts.items() if count}, "overshoot": None}
 
 
-def most_overshoot(samples: int) -> float:
-    """A new sample lies outside the range of N others with probability 2 / (N + 1). An
-    interpolant that does so four times as often is rippling, as it does near a front."""
-    return min(max(8 / (samples + 1), 0.05), 0.5)
+def most_overshoot(samples: int, *, jumps: bool = True) -> float:
+    """How often an interpolant may leave the samples' range without rippling.
+
+    A new sample does so with probability 2 / (N + 1), and chance can make that four times as much.
+    But not where the output `jumps` between two levels, as at a front.
+    """
+    return min(max((2 if jumps else 8) / (samples + 1), 0.05), 0.5)
 
 
 class Cells:
@@ -68,6 +72,15 @@ class Cells:
         """The range of the samples. It is 0 where they differ by no more than rounding."""
         extent = self.high - self.low
         return np.where(extent <= self._rounding * np.abs(self.shift), 0, extent)
+
+    def most_overshoot(self) -> Array:
+        """For each cell. Samples at two levels are told by nearly attaining the Bhatia-Davis
+        bound: variance <= (high - mean) (mean - low)."""
+        count, extent = len(self._projection), np.where(self.extent > 0, self.extent, np.inf)
+        z = self.projected[:-1] / extent
+        place = (self.shift - self.low + self.projected[-1]) / extent
+        jumps = np.einsum("kn,kn->n", z, z) / count > _TWO_LEVELS * place * (1 - place)
+        return np.where(jumps, most_overshoot(count), most_overshoot(count, jumps=False))
 
     def add(self, first: int, fields: NDArray[Any]) -> None:
         if first == 0:
