@@ -3,10 +3,11 @@
 Nothing here asks the study, which may have changed since the statistics were published.
 """
 
+import copy
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import xarray
@@ -146,6 +147,13 @@ class Result:
             if len(own) > (len(self.space) > 1):
                 return own
         return {}
+
+    def as_a_block(self) -> Self:
+        """With time for one more axis."""
+        block = copy.copy(self)
+        dims = map(str, self.mean.dims)
+        block.time, block.space = None, tuple(dim for dim in dims if dim not in self.entry_dims)
+        return block
 
     def of_kind(self, *kinds: str) -> list[Layer]:
         return [layer for layer in self.layers if layer.kind in kinds]

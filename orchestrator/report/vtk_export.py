@@ -34,7 +34,9 @@ class _Group:
 def write_vtk(results: Sequence[Result], file: Path) -> list[Path]:
     """`file` gets the largest mesh that suits its ending. The others go beside it."""
     numbers = [each for each in results if each.is_small and not each.is_on_mesh]
-    groups, ending = _groups([each for each in results if each not in numbers]), file.suffix.lower()
+    fields, ending = [each for each in results if each not in numbers], file.suffix.lower()
+    blocks = [each.as_a_block() for each in fields if ending != ".pvd" and _is_a_movie(each)]
+    groups = _groups([*blocks, *fields])
     if not groups:
         raise InputError(
             "no output is a field, so there is nothing for ParaView: export .csv or .nc"
@@ -52,6 +54,11 @@ def write_vtk(results: Sequence[Result], file: Path) -> list[Path]:
             written.append(file.with_name(name))
             write_atomically(written[-1], _dataset(group.geometry, group.steady, numbers, 0))
     return written
+
+
+def _is_a_movie(result: Result) -> bool:
+    """A plane grid in time. Release 1.0.0 wrote it as a block, which programs may rely on."""
+    return bool(result.time) and len(result.space) == 2 and not result.spread_coordinates()
 
 
 def _groups(results: Sequence[Result]) -> list[_Group]:
@@ -74,11 +81,12 @@ def _groups(results: Sequence[Result]) -> list[_Group]:
 
 def _main(groups: Sequence[_Group], file: Path) -> _Group:
     ending = file.suffix.lower()
-    for group in sorted(groups, key=lambda each: not each.steady):
+    for group in groups:
         if ending == ending_of(group.geometry) or (ending == ".pvd" and group.in_time):
             return group
     largest = groups[0].first[0]
-    if ending == ".vtr" and not largest.is_on_mesh and len(_dims(largest)) < 3:
+    is_curved = len(largest.space) == 3 and set(largest.spread_coordinates()) == set("xyz")
+    if ending == ".vtr" and not (largest.is_on_mesh or is_curved):
         groups[0].geometry = _by_axes(largest)  # as release 1.0.0 wrote these
         return groups[0]
     better = file.with_suffix(ending_of(groups[0].geometry))
@@ -118,8 +126,8 @@ def _write_times(
     folder.mkdir(exist_ok=True)
     files = {}
     for step, time in enumerate(times.positions.tolist()):
-        name = f"{step}{ending_of(geometry)}"
         current = _geometry(results[0], step) if results[0].moves_in_time else geometry
+        name = f"{step}{ending_of(current)}"
         write_atomically(folder / name, _dataset(current, results, numbers, step))
         files[f"{folder.name}/{name}"] = time
     write_atomically(index, vtk_xml.collection(files))

@@ -1,11 +1,13 @@
 """Outputs of every kind that gets a picture, with values that are known in closed form."""
 
 import numpy as np
+import xarray
 
 from orchestrator import Campaign
 from orchestrator.campaign.exclusions import exclude
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.refresh import refresh
+from orchestrator.report.results import Result
 from tests.stored_campaign import drag_and_velocity, empty_campaign, fill
 
 HEXAHEDRON, QUAD, POLYHEDRON = 12, 9, 42
@@ -154,6 +156,13 @@ def gallery(path):
     exclude(folder, EXCLUDED, REASON)
     refresh(folder, "cpu")
     return Campaign.open(path)
+
+
+def result_of(values, dims, coordinates):
+    """Of the output f. `coordinates` are Variables, or what xarray takes."""
+    plain = {k: (v.dims, v.values) if hasattr(v, "dims") else v for k, v in coordinates.items()}
+    statistics = xarray.Dataset({"f_mean": (dims, values), "f_std": (dims, 0 * values)}, plain)
+    return Result(statistics, "f", 1)
 
 
 def stored(path, solve=drag_and_velocity, done=8, **keys):

@@ -10,17 +10,11 @@ from scipy.spatial import ConvexHull
 from orchestrator.report.domain_choice import domain_of
 from orchestrator.report.figures import page
 from orchestrator.report.figures.sheet import layout_for
-from orchestrator.report.results import Result, results_of
+from orchestrator.report.results import results_of
 from orchestrator.report.scales import beyond_rounding, scale_of
 from tests.readers import meshes
 from tests.report import cases
-
-
-def result_of(values, dims, coordinates):
-    """Of the output f. `coordinates` are Variables, or what xarray takes."""
-    plain = {k: (v.dims, v.values) if hasattr(v, "dims") else v for k, v in coordinates.items()}
-    statistics = xarray.Dataset({"f_mean": (dims, values), "f_std": (dims, 0 * values)}, plain)
-    return Result(statistics, "f", 1)
+from tests.report.cases import result_of
 
 
 def painted(result, view=None, layer=None, pixels=20_000):
@@ -109,6 +103,9 @@ def test_a_closed_wall_is_unrolled():
     line = domain_of(result)
     assert line.axis.positions[-1] == pytest.approx(2 * np.pi, rel=1e-4)
     assert_allclose(line.trace(result.mean), -np.cos(line.axis.positions), atol=1e-3)
+    x, _, distances = zip(*line.wall.milestones(), strict=True)
+    assert distances == tuple("0123456")
+    assert_allclose(x, -np.cos(np.arange(7)), atol=1e-3)
 
 
 def test_an_uneven_axis_is_drawn_to_scale():

@@ -69,6 +69,17 @@ class Wall:
         sizes = np.nanmax(self.points, axis=1) - np.nanmin(self.points, axis=1)
         return bool(sizes.min() <= 1e-5 * sizes.max()) and not self.is_unrolled
 
+    def milestones(self) -> list[tuple[float, float, str]]:
+        """Round distances along a wall that is unrolled: where each lies, and its text."""
+        if not self.is_unrolled:
+            return []
+        known = np.isfinite(self.along)
+        along, (x, y) = self.along[known], self.points[:, known]
+        decade = 10 ** math.floor(math.log10(along.max() / 12))
+        step = next(k * decade for k in (1, 2, 5, 10) if along.max() <= 12 * k * decade)
+        distances = np.arange(0, along.max() - 0.1 * step, step)
+        return [(np.interp(s, along, x), np.interp(s, along, y), f"{s:g}") for s in distances]
+
 
 @dataclass(frozen=True)
 class Line:

@@ -42,6 +42,8 @@ def convergence(status: Status, scalars: Sequence[Scalar], flat: set[str]) -> li
         if counts:
             kernel = ", with the final kernel" * status.inventory.folder.tuning.exists()
             note = f" The earliest steps are worked out afterwards{kernel}."
+    if len(history) < 2:
+        return []
     lines = [name for name in names if name in worst[:_MOST_LINES]]
     caption = "The estimated error of each output's mean." + note
     caption += page.first_of(len(lines), len(names), "outputs, with the largest errors")

@@ -67,7 +67,7 @@ def distributions(scalars: Sequence[Scalar], draws: Sequence[Array]) -> Figure:
 def coarse_against_fine(found: Sequence[Pairs]) -> list[Picture]:
     if not (shown := found[: page.MOST_PANELS]):
         return []
-    figure, plots = page.panels(len(shown), 2.4, columns=2 if len(shown) < 3 else 0, left=0.95)
+    figure, plots = page.panels(len(shown), 2.4, left=0.95)
     for plot, pairs in zip(plots, shown, strict=True):
         ends = np.min([pairs.coarse, pairs.fine]), np.max([pairs.coarse, pairs.fine])
         plot.plot(ends, ends, color="#5b6573", linewidth=0.8)

@@ -170,9 +170,6 @@ class LinePictures:
             return
         plot.set_aspect("equal", "datalim")
         plot.margins(0.15)
-        known = np.isfinite(wall.along)
-        for distance in figure.axes[0].get_xticks():
-            if 0 <= distance <= wall.along[known].max():
-                at = [np.interp(distance, wall.along[known], each[known]) for each in (x, y)]
-                plot.plot(*at, "o", color=_BLUE, markersize=4, zorder=4)
-                plot.annotate(f"{distance:g}", at, (4, 4), textcoords="offset points", color=_BLUE)
+        for *at, distance in wall.milestones():
+            plot.plot(*at, "o", color=_BLUE, markersize=4, zorder=4)
+            plot.annotate(distance, at, (4, 4), textcoords="offset points", color=_BLUE)

@@ -115,7 +115,7 @@ def _in_a_plane(
     )
     inches = plot.get_position().size * sheet.figure.get_size_inches()
     style = {"color": "white", "linewidth": 0.6, "arrowsize": 0.7, "minlength": 0.03}
-    if min(speed.shape) > 1:
+    if min(speed.shape) > 1 and largest(speed):
         in_plane = np.tensordot(section.directions, flow, 1) if len(flow) == 3 else flow
         plot.streamplot(x, y, *in_plane, density=np.clip(inches / 2.4, 0.9, 2), **style)
         if bubble:

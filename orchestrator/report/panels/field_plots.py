@@ -5,7 +5,13 @@ from typing import Any
 import numpy as np
 from bokeh import palettes
 from bokeh.layouts import column
-from bokeh.models import ColorBar, ColumnDataSource, HoverTool, LinearColorMapper
+from bokeh.models import (
+    ColorBar,
+    ColumnDataSource,
+    HoverTool,
+    LinearColorMapper,
+    PrintfTickFormatter,
+)
 from bokeh.plotting import figure
 
 from orchestrator.collocation.parameters.polynomials import Array
@@ -21,7 +27,7 @@ _PALETTES = {
     "magma": palettes.Magma256,
     "cividis": palettes.Cividis256,
 }
-_MARGINS, _LOWEST, _HIGHEST = 185, 110, 620  # pixels
+_MARGINS, _LOWEST, _HIGHEST = 175, 110, 620  # pixels
 _BLUE, _BOX = ROLE_COLORS[Role.USED], ("x", "y", "dw", "dh")
 
 
@@ -45,6 +51,8 @@ class ImagePlot:
         self.figure.add_tools(HoverTool(renderers=[image], tooltips=[("value", "@image")]))
         self.figure.add_layout(self._bar, "right")
         self.figure.grid.visible = False
+        # Bokeh does not make room when the bar's numbers get longer, and would cut off exponents.
+        self._bar.formatter, self.figure.min_border_right = PrintfTickFormatter(format="%.6g"), 115
 
     def show(self, image: Image) -> None:
         plot, section, scale = self.figure, image.section, image.scale
@@ -81,6 +89,7 @@ class LinePlot:
         self._mean, self._quantile, self._other, self._wall = (
             ColumnDataSource({"x": [], "y": []}) for _ in range(4)
         )
+        self._milestones = ColumnDataSource({"x": [], "y": [], "text": []})
         self._plots = [
             figure(
                 frame_width=WIDTH - 100,
@@ -105,6 +114,9 @@ class LinePlot:
         main.y_range.renderers = [bands, *main.renderers[2:]]  # an excluded sample may lie anywhere
         other.line("x", "y", source=self._other, color=_BLUE, line_width=2)
         wall.line("x", "y", source=self._wall, color="black", line_width=2)
+        wall.scatter("x", "y", source=self._milestones, color=_BLUE, size=7)
+        wall.text(source=self._milestones, color=_BLUE, x_offset=5, text_font_size="12px")
+        wall.y_range.range_padding = 0.5
         for plot in self._plots:
             plot.x_range.range_padding = 0.02
         self.root = column(*self._plots)
@@ -129,7 +141,7 @@ class LinePlot:
             "sample": [f"{curve.sample} ({curve.role})" for curve, _ in trace.curves],
         }
         self._mean.data = {"x": x, "y": trace.mean}
-        layer, values = trace.other or (None, x)
+        layer, at, values = trace.other or (None, x, x)
         is_quantile = bool(layer and layer.kind == "quantile")
         self._quantile.data = {"x": x, "y": values} if is_quantile else {"x": [], "y": []}
         main.title.text = trace.title + (
@@ -139,13 +151,14 @@ class LinePlot:
         other.visible = bool(layer) and not is_quantile
         wall.visible = bool(trace.line.wall and not trace.line.wall.is_level)
         if layer:
-            self._other.data, other.title.text = {"x": x, "y": values}, layer.title
+            self._other.data, other.title.text = {"x": at, "y": values}, layer.title
             self._label(other, trace.line.axis.label, layer.units or "")
         if shape := trace.line.wall:
-            self._wall.data, wall.title.text = (
-                dict(zip("xy", shape.points, strict=True)),
-                "The wall",
-            )
+            self._wall.data = dict(zip("xy", shape.points, strict=True))
+            marks = shape.milestones()
+            columns = enumerate(("x", "y", "text"))
+            self._milestones.data = {key: [each[i] for each in marks] for i, key in columns}
+            wall.title.text = "The wall" + ", with distances along it" * shape.is_unrolled
             self._label(wall, *shape.labels)
 
     @staticmethod

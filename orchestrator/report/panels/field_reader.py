@@ -47,7 +47,7 @@ class Trace:
     mean: Array
     std: Array
     curves: list[tuple[Curve, Array]]
-    other: tuple[Layer, Array] | None  # any statistic but the standard deviation
+    other: tuple[Layer, Array, Array] | None  # any statistic but the std, at these places
 
 
 @dataclass
@@ -86,7 +86,7 @@ class FieldReader:
         step = wishes.step if before and before.times == labels and labels else len(labels) - 1
         domain = self._moved(result, step) if result.moves_in_time else domain
         layers = {each.title: each for each in result.layers[1:]}
-        if isinstance(domain, Line):
+        if isinstance(domain, Line) and not domain.wall and result.is_by_cell:
             layers = {title: each for title, each in layers.items() if each.kind != "points_std"}
         views = {"": 1} if isinstance(domain, Line) else domain.views
         view = chosen(wishes.view, views)
@@ -155,9 +155,12 @@ def _trace(
     curves: list[Curve],
     context: str,
 ) -> Trace:
-    mean, std, third = (
-        line.trace(result.select(each.array, entry, step)) for each in (*result.layers[:2], other)
-    )
+    mean, std = (line.trace(result.select(each.array, entry, step)) for each in result.layers[:2])
+    third = result.select(other.array, entry, step)
+    if other.kind == "points_std" and line.wall:
+        beside = other, line.wall.along, line.wall.of_points(third)
+    else:
+        beside = other, line.axis.positions, line.trace(third)
     return Trace(
         f"Mean ± 1 and 2 standard deviations{context}",
         with_units(entry.label, result.units),
@@ -165,5 +168,5 @@ def _trace(
         mean,
         std,
         [(each, line.trace(result.select(each.values, entry, step))) for each in curves],
-        None if other.kind == "std" else (other, third),
+        None if other.kind == "std" else beside,
     )

@@ -39,6 +39,8 @@ def set_parameter(axis: Any, column: Column) -> None:
     if axis.major_label_overrides.keys() != column.ticks.keys():
         axis.ticker = FixedTicker(ticks=list(column.ticks)) if column.ticks else BasicTicker()
         axis.major_label_overrides = {at: PlainText(text) for at, text in column.ticks.items()}
+        is_long = sum(map(len, column.ticks.values())) > 24
+        axis.major_label_orientation = 0.4 if is_long else "horizontal"
 
 
 def offer(select: Select, options: Iterable[str], choice: str) -> None:

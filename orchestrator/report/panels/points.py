@@ -17,17 +17,17 @@ class PointPanel:
         self._columns: dict[str, Column] = {}
         self._states: list[str] = []
         self._size = 0
-        self._choices = [Select(title=title, width=150) for title in ("Across", "Up")]
+        self._choices = [Select(title=title, width=165) for title in ("Across", "Up")]
         self._source = ColumnDataSource({key: [] for key in _KEYS})
         tips = [("sample", "@sample"), ("state", "@state")]
-        self._plot = figure(width=WIDTH - 170, height=360, toolbar_location=None, tooltips=tips)
+        self._plot = figure(width=WIDTH - 185, height=360, toolbar_location=None, tooltips=tips)
         self._plot.scatter(
             "x", "y", "size", source=self._source, color="color", legend_field="state"
         )
         self._plot.add_layout(self._plot.legend[0], "right")
         for choice in self._choices:
             choice.on_change("value", lambda attr, old, new: self._place())
-        controls = column(*self._choices, width=170)
+        controls = column(*self._choices, width=185)
         self.root = column(html_block("<h2>Points</h2>"), row(controls, self._plot))
 
     def show(self, status: Status) -> None:
