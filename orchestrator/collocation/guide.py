@@ -111,10 +111,28 @@ class GuidedRule(Rule):
 
 
 def best_rule(plain: Rule, guide: Guide | None) -> Rule:
-    """The guided rule on the same samples, if cross-validation gives it the smaller error."""
-    if guide is None or len(plain.nodes) < _FEWEST_SAMPLES or not plain.method.is_automatic:
+    """The guided rule on the same samples, if cross-validation gives it the smaller error.
+
+    Either way, the coarse results may raise the error of `plain`.
+    """
+    if guide is None or len(plain.nodes) < _FEWEST_SAMPLES:
+        return plain
+    plain.error = plain.error * max(_underestimation(plain, guide), 1)
+    if not plain.method.is_automatic:
         return plain
     guided = GuidedRule(plain.nodes, plain.values, guide)
     size = np.abs(plain.error).max() or 1
     is_better = np.linalg.norm(guided.error / size) < np.linalg.norm(plain.error / size)
     return guided if is_better else plain
+
+
+def _underestimation(plain: Rule, guide: Guide) -> float:
+    """The rule's true error over its estimate, for the coarse results, whose mean is known.
+
+    Points that were chosen by their results may leave out whole ranges of the parameters, which
+    leaving out one sample does not show.
+    """
+    own, pool = guide.features_at(plain.nodes), guide.features_at(guide.nodes)
+    miss = np.linalg.norm(plain.weights @ own - guide.rule.weights @ pool)
+    expected = np.linalg.norm([plain.error_for(own), guide.rule.error_for(pool)])
+    return float(miss / expected) if expected else 1.0

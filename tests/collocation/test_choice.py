@@ -86,6 +86,15 @@ def test_too_few_coarse_samples_show_in_the_error(guide):
     assert not GuidedRule(nodes[:6], front(nodes[:6], 100), guide).settings["coarse"]["are_too_few"]
 
 
+def test_points_from_one_period_of_a_wave_do_not_pass_for_the_whole_range():
+    line = {"a": UNIT}
+    pool = generate_points(line, 24, "halton")
+    guide = Guide(pool, np.cos(4 * np.pi * pool) * [1, 2], line)
+    nodes = np.vstack([pool[:1], choose_points(line, [Knowledge(guide, None)], pool[:1], 5)])
+    rule = best_rule(Rule(nodes, np.cos(4 * np.pi * nodes) * [1, 3], line, Method()), guide)
+    assert abs(rule.weights @ rule.values[:, 0]) < min(2 * rule.error[0], 0.05)
+
+
 def test_coarse_noise_is_not_used_and_neither_is_a_guide_beside_a_named_kernel(guide):
     nodes = guide.nodes[:32]
     noise = Guide(guide.nodes, np.random.default_rng(0).random((256, 20)), CUBE)

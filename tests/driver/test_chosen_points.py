@@ -201,3 +201,13 @@ def test_cancel_reaches_the_coarse_jobs(tmp_path, pbs):
         assert "1 jobs cancelled" in colloc("cancel", tmp_path / "run")
     wait_until(lambda: not pbs.live_jobs(), "an empty queue")
     assert not Folder(tmp_path / "run").ledger(0).exists()
+
+
+@pytest.mark.parametrize("way", ["mode=pilot", "samples_per_job=2"])
+def test_both_kinds_run_in_pilots_and_in_shared_jobs(tmp_path, pbs, way):
+    extra = "constants.grid = 9\ncoarse = { samples = 4, constants.grid = 1 }"
+    study = shell_study(tmp_path, 'echo {{ grid }} $PBS_JOBID >> "$top/jobs"', 2, extra)
+    settings = "--set", f"profile.{way}", "--set", "profile.max_jobs=1", *QUICK
+    colloc("run", study, "--profile", "pbs", "--out", tmp_path / "run", *settings)
+    grids, jobs = zip(*map(str.split, (tmp_path / "jobs").read_text().splitlines()), strict=True)
+    assert grids == ("1",) * 4 + ("9",) * 2 and len(set(jobs[:4])) < 4
