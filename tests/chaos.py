@@ -15,7 +15,7 @@ import xarray
 
 from orchestrator import Campaign
 from orchestrator.campaign.attempts import read_ledger
-from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.folder import Folder, numbered
 from orchestrator.campaign.lock import live_holder
 from tests.command_line import QUICK, colloc
 from tests.slurm_cluster import wait_until
@@ -196,10 +196,11 @@ class Chaos:
 
     def _strike(self, victim):
         """False if there is none to be had."""
+        holder = self._holder()
+        is_at_work = holder and holder.dashboard and numbered(self._folder / "run/staging")
+        if not is_at_work and self._rng.random() < 0.995:
+            return False  # on a slow machine, all kills would else come as the driver starts
         if victim == "driver":
-            holder = self._holder()
-            if holder and not holder.dashboard and self._rng.random() < 0.98:
-                return False  # most kills should find it submitting or waiting
             if holder:
                 with contextlib.suppress(ProcessLookupError):
                     os.kill(holder.pid, signal.SIGKILL)

@@ -57,6 +57,7 @@ def test_an_allocation_is_shared_and_the_same_script_goes_on_from_checkpoints(pb
     wait_until(lambda: not pbs.live_jobs(), "the second job's end", timeout=300)
     codes = {id: job["Exit_status"] for id, job in pbs.jobs().items()}
     assert codes == {"1.pbshost": 75, "2.pbshost": 0}, (tmp_path / "log").read_text()
+    assert "No solve has ended in this job" in (tmp_path / "log").read_text()
     assert solves(tmp_path) == [0, 0, 1, 1, 2, 2, 3, 3, 4]
     seen = visits(tmp_path)
     assert {v.node for v in seen} == {"host0", "host1"} and sharing_a_gpu(seen) == []

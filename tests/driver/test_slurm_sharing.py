@@ -76,6 +76,22 @@ def test_packed_samples_commit_and_fail_by_themselves_and_outlive_the_driver(slu
     assert sharing_a_gpu(seen) == []
 
 
+def test_packed_functions_have_a_gpu_each_and_one_that_dies_costs_no_other(slurm, tmp_path):
+    (tmp_path / "m.py").write_text(
+        "import os, pathlib, signal\n"
+        "def f(p):\n"
+        "    if p['a'] == 0.5: os.kill(os.getpid(), signal.SIGSEGV)\n"
+        "    node, gpu = os.environ['SLURMD_NODENAME'][1], os.environ['CUDA_VISIBLE_DEVICES']\n"
+        "    return {'gpu': 10 * int(node) + int(gpu)}"
+    )
+    study = gpu_study(tmp_path, "", 4)
+    ours = 'solver.function = "m.py:f"\nresources = { gpus_per_node = 1, retries = 0 }'
+    study.write_text(study.read_text().split("outputs.drag")[0] + ours)
+    assert "SIGSEGV" in colloc("run", study, *PACKED, "--out", tmp_path / "run", code=1)
+    gpus = Campaign.open(tmp_path / "run").samples.gpu.values.tolist()
+    assert len(set(gpus[1:]) & {10, 11, 20, 21}) == 3
+
+
 def test_a_packed_mpi_sample_gets_time_for_a_checkpoint_at_its_time_limit(slurm, tmp_path):
     hold = f"test $i = 0 -o -e checkpoint || {UNTIL_STOPPED}"
     resources = "nodes = 2", "ranks = 2", 'walltime = "15s"'

@@ -6,6 +6,7 @@ from functools import cached_property
 
 from orchestrator.campaign.attempts import Cause
 from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.records import solved_samples
 from orchestrator.driver.cluster import WAITER, equip
 from orchestrator.driver.executors.countdown import AllocationEndsError, Countdown
 from orchestrator.driver.executors.executor import Run, Tend
@@ -26,6 +27,7 @@ _OUTSIDE = (
     'mode = "allocation" runs inside a batch job of yours, and this is none: '
     "put this command into a script, and submit that"
 )
+_STALLED = "\nNo solve has ended in this job. If the solver has no checkpoints, make it longer."
 
 
 class Allocation:
@@ -66,15 +68,18 @@ class Allocation:
         steps = Steps(run.folder, run.manifest, self._job, self._nodes, countdown)
         run.stack.callback(steps.close)
         equip(run.cluster.workers[WAITER], steps.run)
-        name, nodes = scheduler_for(self._profile).name, len(self._nodes)
-        log.info("Solving %d at once, on the %d nodes of this %s job", run.slots, nodes, name)
+        log.info("Solving %d at once, in job %s", run.slots, self._profile.own_job_id)
+        solved_before = solved_samples(run.folder)
 
         def tend(attempts: int) -> None:
             steps.idle.write_if_due()
             if attempts and (reason := countdown.reason_to_stop):
+                is_stalled = solved_samples(run.folder) <= solved_before
                 raise AllocationEndsError(
                     f"{reason}, so the solvers were told to write their checkpoints. "
                     "Submit the same script again to go on: this has cost no retry."
+                    + _STALLED
+                    * is_stalled
                 )
 
         return tend
