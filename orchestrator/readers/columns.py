@@ -8,6 +8,7 @@ from orchestrator.readers.conform import UNNAMED
 from orchestrator.readers.onto import SPACE, coordinate_names
 from orchestrator.readers.output import Output
 from orchestrator.readers.request import Request
+from orchestrator.readers.rows import chosen_rows
 from orchestrator.readers.tables import Table, TableKeys, read_table
 from orchestrator.readers.tables.axis import (
     is_even,
@@ -25,7 +26,7 @@ _ENTRY_DIMS = ("term", "component")  # as in OpenFOAM's forces(pressure viscous)
 def read_columns(request: Request) -> Variable:
     """A column, a vector, or with no variable all columns. A single row has no axis of its own."""
     output = request.output
-    table = _chosen_rows(_table(request), output)
+    table = chosen_rows(_table(request), output)
     if request.variable is None:
         variable = _whole(table, output)
     else:
@@ -43,6 +44,7 @@ def _table(request: Request) -> Table:
     output, cache = request.output, request.all_files.cache
     keys = TableKeys(output.header, output.skip, output.decimal, output.sheet)
     names = [each for each in (*output.variables, *_sources(output)) if isinstance(each, str)]
+    names += [each for each in output.where or () if not each.isdecimal()]
     if cache.get(Table, [None])[0] != (request.path, keys, names):
         cache.pop(Table, None)
         cache[Table] = (request.path, keys, names), read_table(request.path, keys, names)
@@ -52,17 +54,6 @@ def _table(request: Request) -> Table:
 
 def _sources(output: Output) -> list[str | int]:
     return list((output.coordinates or {}).values())
-
-
-def _chosen_rows(table: Table, output: Output) -> Table:
-    if output.row == "summary":
-        return table.summary()
-    if output.row == "last" and table.body.ends_in_labeled_total and output.skip is None:
-        raise ValueError(
-            f"line {table.body.summaries[-1]} sums up the rows. Is it the last row? "
-            'Say row = "summary" to take it, or list it in `skip` to take the row before'
-        )
-    return table.only([0 if output.row == "first" else -1]) if output.row else table
 
 
 def _whole(table: Table, output: Output) -> Variable:

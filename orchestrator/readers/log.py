@@ -14,7 +14,7 @@ from orchestrator.readers.variable import NoResultError, Variable
 _COLOR = re.compile(r"\x1b\[[\d;]*m")
 _MORE_DIGITS = re.compile(r"[,.'’]\d|[eEdD][+-]?\d|[eE][+-]?\Z")  # noqa: RUF001
 _NO_NUMBER = re.compile(f"{NO_NUMBER}|", re.IGNORECASE)
-_WORD_END = re.compile(r"\w*$")
+_WORD_END = re.compile(r"\w[\w/-]*$")
 _HEAD_BYTES = 2**16
 
 
@@ -25,10 +25,12 @@ def find_number(log: Path, pattern: str) -> Variable:
     for line in _lines(log):
         for match in compiled.meant.finditer(line):
             prefix = _word_before(match)
-            if _has_number(match) or (not prefix and _is_fault(match, compiled)):
+            # A fault under a longer name counts if the number so far came from one too.
+            is_meant = prefix[-1:] in ("", "/", "-") or bool(last and _word_before(last))
+            if _has_number(match) or (is_meant and _is_fault(match, compiled)):
                 last, unclear = match, None
                 names.add(prefix if len(names) < 2 else "")
-            elif not prefix and compiled.sign:
+            elif is_meant and compiled.sign:
                 unclear = match
     if last is None:
         raise NoResultError(f"no line of the log matches '{pattern}'")
@@ -36,7 +38,7 @@ def find_number(log: Path, pattern: str) -> Variable:
     if len(names) > 1 and (prefix := _word_before(last)):
         remarks.append(
             f"its pattern last matches within a longer name, after {prefix!r}. If that is another "
-            r"quantity, write the pattern in single quotes and begin it with \b."
+            r"quantity, begin the pattern with more of its line, or in single quotes with \b."
         )
     if unclear:
         remarks.append(
@@ -67,11 +69,13 @@ def _is_fault(match: re.Match[str], pattern: NumberPattern) -> bool:
     line = match.string.strip()
     if not pattern.sign and line.startswith("**") and line.endswith("**") and line.strip("* "):
         return False  # a banner
+    if not match[1] and match.string[match.end() :].strip():
+        return False  # there is something, in another form
     return pattern.sign == "=" or bool(_NO_NUMBER.fullmatch(match[1] or ""))
 
 
 def _word_before(match: re.Match[str]) -> str:
-    """`pressure_`, where `drag = ` has matched in `pressure_drag = `."""
+    """`pressure_`, where `drag = ` has matched in `pressure_drag = `; or `CL/` of `CL/CD`."""
     start = match.start()
     if not (start and match[0][:1].isalpha() and match.start(1) > start):
         return ""
@@ -84,7 +88,7 @@ def _number(match: re.Match[str], pattern: NumberPattern) -> float:
     if not _has_number(match) or _NO_NUMBER.fullmatch(text):
         raise NoResultError(
             f"the last line for the pattern has {repr(text) if text else 'nothing'} where its "
-            f"number should be, which is NaN or an overflow: {line}"
+            f"number should be, as after a NaN or an overflow: {line}"
         )
     exact = [each for each in pattern.exact.finditer(match.string) if each.end(1) >= match.start(1)]
     if not exact and "*" not in match[0]:

@@ -58,7 +58,7 @@ _KEY_FORMATS = {
     **dict.fromkeys(("dtype", "offset"), ("raw",)),
     # Tecplot's files and OpenFOAM's fields are named like tables, and told by their content.
     **dict.fromkeys(("location", "part"), (*MESH_FORMATS, "table")),
-    **dict.fromkeys(("row", "decimal", "header", "skip", "sheet"), ("table",)),
+    **dict.fromkeys(("row", "where", "decimal", "header", "skip", "sheet"), ("table",)),
     "coordinates": ("matlab", "npz", "hdf5", "netcdf", "table", "json"),
     "variable": ("matlab", "npz", "hdf5", "netcdf", "nast3d-vtk", "table", "json", *MESH_FORMATS),
 }
@@ -153,6 +153,7 @@ class Output(Model):
     coordinates: dict[str, Word | PositiveInt] | None = None
     location: Literal["point", "cell"] | None = None
     row: Literal["first", "last", "summary"] | None = None
+    where: dict[Word, Word | float] | None = None
     header: NonNegativeInt | None = None
     skip: int | Word | tuple[int | Word, ...] | None = None
     sheet: Word | None = None
@@ -204,6 +205,8 @@ class Output(Model):
                 raise ValueError(
                     f"remove {key}: it is for files of the format {', '.join(allowed)}"
                 )
+        if self.where and self.row == "summary":
+            raise ValueError('remove where: row = "summary" takes the totals of all rows')
         if self.order and self.shape is None:
             raise ValueError("order tells how to fold the values into a grid: add its shape")
         if "raw" in formats:

@@ -54,8 +54,9 @@ def number_pattern(pattern: str) -> NumberPattern:
     )
     signs = re.search(r"([=:])(?:\[ \\t\]|\\s|[*+?])*$", before)
     sign = signs[1] if signs else ""
-    anything = r"|[^\s\d]\S*+(?=\s*$)|(?=\s*$)" if sign else ""
-    own = f"(?i:{NO_NUMBER})|{own}|(?i:{NUMBER}){anything}"
+    # After a sign also one word or none; or an empty group before the likes of `[2.5] N`.
+    anything = r"|[^\s\d]\S*+" + ("" if after else r"(?=\s*$)|(?=[^\s\d]++\d)") + r"|(?=\s*$)"
+    own = f"(?i:{NO_NUMBER})|{own}|(?i:{NUMBER}){anything if sign else ''}"
     # A line may also have been cut off within its number, so that its end is missing.
     ending = rf"(?:{after}|(?<=[\d.eE+-])\Z)" if before and _is_flat(pieces) else after
     return NumberPattern(exact, re.compile(f"{before}{pieces[start]}{own}){ending}"), sign)

@@ -18,11 +18,13 @@ def with_measured_values(parameter: Mapping[str, Any], folder: Path) -> dict[str
     variable = parameter.get("variable")
     names = [variable] if isinstance(variable, str) else []
     with without_keys():
-        return _with_values(parameter, read_table(folder / parameter["file"], names=names))
+        table = read_table(folder / parameter["file"], names=names)
+        measured = _with_values(parameter, table)
+    log_remarks(table, names)
+    return measured
 
 
 def _with_values(parameter: Mapping[str, Any], table: Table) -> dict[str, Any]:
-    log_remarks(table)
     if (variable := parameter.get("variable")) is None and table.width > 1:
         choices = ", ".join(table.header) or f"1 to {table.width}"
         raise InputError(f"{table.path} has several columns: add variable, one of {choices}")

@@ -103,7 +103,7 @@ def _from_file(study: Study, known: Array | None) -> Array:
     with without_keys():
         table = read_table(file, names=list(study.parameters))
         points = table_points(study, table, known)
-    log_remarks(table)
+    log_remarks(table, study.parameters)
     if len(points) < study.samples:
         raise InputError(f"{file} has {len(points)} points, but samples is {study.samples}")
     return points[: study.samples]

@@ -24,6 +24,7 @@ def logged(tmp_path):
         (DRAG, "drag = 1.0\ndrag\t=-0.5\n"),
         (DRAG, "drag = NaN\ndrag = ****\ndrag = -0.5\n"),
         (DRAG, "drag = -0.5\nwriting drag = pressure + friction to a file\n"),
+        (DRAG, "drag = -0.5\nviscous_drag = ****\n"),
         ("drag={number}", "drag=1.0\ndrag=  -0.5\n"),
         ("drag {number} N", "drag 1.0 N\ndrag-0.5   N\ndrag 3 lbf\n"),
         ("drag {number}", "drag -0.5\ndrag converged\n**** drag ****\n"),
@@ -60,6 +61,7 @@ def test_no_earlier_value_stands_in_for_one_that_is_no_number(logged, pattern, l
         (DRAG, "drag = 1,5\n"),
         (DRAG, "drag = 1.5e-"),
         ("drag = {number} N", "drag = 2."),
+        ("drag = {number} N", "drag = None N\n"),
         (r"drag = ([\d.]+)", "drag = -2.5\n"),
     ],
 )
@@ -72,6 +74,17 @@ def test_a_match_within_another_name_is_remarked(logged):
     found = logged("Time = {number}", "Time = 2\nExecutionTime = 7 s\n")
     assert found.values == 7 and "after 'Execution'" in found.remarks[0]
     assert logged(r"\bTime = {number}", "Time = 2\nExecutionTime = 7 s\n").values == 2
+    assert "after 'CL/'" in logged("CD: {number}", "Total CD: 0.02\nTotal CL/CD: 15\n").remarks[0]
+
+
+def test_a_pattern_for_the_end_of_a_name_sees_that_names_overflow(logged):
+    with pytest.raises(OutputError, match="where its number should be"):
+        logged(DRAG, "total_drag = 1.5\ntotal_drag = ****\n")
+
+
+def test_a_later_line_with_a_number_in_other_words_is_remarked(logged):
+    found = logged(DRAG, "drag = 1.5\ndrag = [2.5] N\n")
+    assert found.values == 1.5 and "`drag = [2.5] N`" in found.remarks[0]
 
 
 @settings(derandomize=True, max_examples=60, database=None)

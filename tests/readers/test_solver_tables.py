@@ -80,6 +80,7 @@ def test_a_raw_surface_is_a_table():
         ("line.xy", FLUENT, {"variable": 2}, [1.5, 2.5, 3.5]),
         ("line.xy", FLUENT, {"variable": "Pressure"}, [1.5, 2.5, 3.5]),
         ("line.csv", '"U:0","U:1","Points:0"\n1,2,0\n', {"variable": "U"}, [1, 2]),
+        ("line.csv", "y,U_0,U_1,U_2\n0,1,2,3\n", {"variable": "U"}, [1, 2, 3]),
     ],
 )  # fmt: skip
 def test_other_solvers_layouts(tmp_path, file, text, keys, expected):

@@ -74,6 +74,15 @@ DRAG = {
     "SU2 for Tecplot": 'TITLE = "SU2"\nVARIABLES = "Iter","drag"\nZONE T= "h"\n0, 1.5\n1, 2.5\n',
     "Fluent's report": '"r"\n"Step" "drag etc.."\n("Step" "drag" "flow-time")\n0 1.5 0\n1 2.5 1\n',
     "CFX": "[Name]\nline 1\n\n[Data]\nX [ m ], drag [ N ]\n0, 1.5\n1, 2.5\n",
+    "CFX with a line": "[Name]\nL\n\n[Data]\nX, drag\n0, 1.5\n1, 2.5\n\n[Lines]\n0, 1\n",
+    "Fluent's curves": '(labels "x" "drag")\n0 1.5\n)\n\n((xy/key/label "b")\n0 2.5\n)\n',
+    "R with commas": '"a","drag"\n"1",7,1.5\n"2",8,2.5\n',
+    "Gerris": "# 1:t 2:drag\n0 1.5\n1 2.5\n",
+    "Athena": "# history data\n# [1]=time  [2]=dt  [3]=drag\n0 1 1.5\n1 1 2.5\n",
+    "ASPECT": "# 1: Time (s)\n# 2: Number of cells\n# 3: drag (N)\n0 9 1.5\n1 9 2.5\n",
+    "legend and header": "# 1: the time\n# 2: the force\n# t drag\n0 1.5\n1 2.5\n",
+    "Grace": '@ xaxis label "t"\n@ s0 legend "drag"\n@ s1 legend "lift"\n0 1.5 7\n1 2.5 8\n',
+    "no residuals at first": "# Time drag lift\n0 N/A N/A\n1 1.5 7\n2 2.5 8\n",
     "XFOIL": " XFOIL  Version 6.99\n Re = 1.0 e 6\n\n alpha drag\n ----- ----\n 0 1.5\n 1 2.5\n",
 }
 
@@ -93,6 +102,8 @@ def test_the_column_is_found_and_only_its_rows_are_read(table, text):
         ("# Time\tCd\tCd(f)\tsum(phi)\n1\t0.5\t0.25\t0.125\n", "Cd(f)", 0.25, None),
         ("# Time\tCd\tCd(f)\tsum(phi)\n1\t0.5\t0.25\t0.125\n", "sum(phi)", 0.125, None),
         ('"Radius[m]"   "Axial Mach[-]"\n0.1  0.25\n0.2  0.35\n', "Axial Mach", 0.35, "-"),
+        ('("Step" "p(in)" "p(out)")\n1 1.5 2.5\n', "p(in)", 1.5, None),
+        ("U time: 0 avg: 1.5 | 0.1 max: 4\n", 5, 1.5, None),
         ("Spring test\nm N\n1 2\n", "N", 2, None),
         (",drag,drag\n,mean,std\n0,1.5,0.1\n", "drag std", 0.1, None),
         ("x,0.1,0.2\n0,1.5,2.5\n", "0.2", 2.5, None),
@@ -134,6 +145,9 @@ def test_a_suffix_is_units_only_where_it_can_be(heading, units):
         ("b,b\n1,2\n", "several columns"),
         ("b [m],b [ft]\n1,2\n", "several columns"),
         ("b(f),b(r)\n1,2\n", "several columns"),
+        ("b(in),b(out)\n1,2\n", "several columns"),
+        ('"Step" "b"\n1 2 3\n', "no line of 3 column names"),
+        ('@ s0 legend "b"\n1 2 3\n', "no line of 3 column names"),
         ("a,b\n", "no row with a number"),
         ("a,b\n1,2\nb,a\n3,4\n", "line 3: other names"),
         ("a,b\n1,2\n\nc,d\n3,4\n", "line 4: text stands among the rows"),
@@ -200,6 +214,12 @@ def test_a_total_is_read_only_when_asked_for(table):
     assert table(DRAG["total of labels"], variable="drag", row="summary").values == 4
 
 
+@pytest.mark.parametrize("header", ["", "force value\n"])
+def test_a_list_of_quantities_may_end_in_their_total(table, header):
+    found = table(f"{header}pressure 1.5\nviscous 2.5\ntotal 4\n", variable=2, row="last")
+    assert found.values == 4 and "was taken" in found.remarks[0]
+
+
 def test_empty_cells_are_no_values_only_in_a_masked_output(table):
     found = table("x,h\n0,1.5\n1,\n2,N/A\n", variable="h", masked=True)
     np.testing.assert_array_equal(found.values, [1.5, np.nan, np.nan])
@@ -222,6 +242,7 @@ def test_a_whole_row_says_that_it_holds_the_time(table, header):
         ("flow-time,drag", {"dims": ["n"]}, "n"),
         ("Physical Time: Physical Time (s),drag", {}, "u_dim0"),
         ("Iteration,drag", {}, "u_dim0"),
+        ("1:t,2:drag", {}, "u_dim0"),
         ("tau,drag", {"dims": ["time"]}, "time"),
         ("# no names", {"dims": ["t"]}, "t"),
     ],
@@ -243,6 +264,7 @@ def test_a_series_carries_its_times_whatever_they_are_called(table, header, keys
         ("x,P\n0,1\n", {"variable": "p"}, "'P' was taken"),
         ("x,Cd(f)\n0,1\n", {"variable": "Cd"}, "'Cd(f)' was taken"),
         ("# Time 0 1\n0 1.5 2.5\n", {"variable": 1}, 'write "1"'),
+        ("t,u\n0,1.5e-03\n1,2.5e-03\n2,3.5", {"variable": "u"}, "it may be cut"),
         ("3\n1.5\n2.5\n3.5\n", {}, "a count"),
     ],
 )
@@ -252,6 +274,8 @@ def test_a_guess_is_never_silent(table, text, keys, words):
 
 def test_what_a_row_cost_is_not_its_time(table):
     text = '"Inner_Iter","CD","Time(sec)"\n0,1.5,0.11\n1,2.5,0.23\n'
+    assert table(text, variable="CD").coordinates["u_dim0"].values.tolist() == [0, 1]
+    text = '"Iteration","CD","CFL_Number","Time(min)"\n0,1.5,1,0.01\n1,2.5,1,0.03\n'
     assert table(text, variable="CD").coordinates["u_dim0"].values.tolist() == [0, 1]
     assert not table("case,CD,iterations\na,1.5,80\nb,2.5,90\n", variable="CD").coordinates
 

@@ -9,7 +9,8 @@ import numpy as np
 from orchestrator.readers.onto import SPACE, Array, Probes
 from orchestrator.readers.output import Output
 from orchestrator.readers.request import Request
-from orchestrator.readers.tables import read_table
+from orchestrator.readers.tables import Table, read_table
+from orchestrator.readers.tables.advice import log_remarks, without_keys
 from orchestrator.readers.variable import Variable
 
 _TABLES = (".csv", ".tsv", ".txt", ".dat", ".xy", ".xlsx")
@@ -57,20 +58,31 @@ def check_file(path: Path) -> None:
     """Raises the ValueError that no sample could get past."""
     if not is_table(path.name):
         in_file(path, SPACE, by_cell=True)
-    elif not read_table(path, None, SPACE).header:
-        raise ValueError("name its columns in a first row, like x,y,z")
+        return
+    with without_keys():
+        table = read_table(path, None, SPACE)
+        if not table.header:
+            raise ValueError("name its columns in a first row, like x,y,z")
+        _positions(table, SPACE)
+    log_remarks(table, ())
+
+
+def _positions(table: Table, names: Sequence[str]) -> dict[str, Array]:
+    """From those of these columns that it has."""
+    columns = {name: column for name in sorted(names) if (column := table.find(name)) is not None}
+    positions = {name: table.numbers(column) for name, column in columns.items()}
+    if not all(np.isfinite(each).all() for each in positions.values()):
+        raise ValueError("its positions must be finite numbers")
+    return positions
 
 
 def in_file(path: Path, names: Sequence[str], by_cell: bool) -> Sites:
     """The rows of a table with columns of these `names`, or a mesh's points or cell centres."""
     if is_table(path.name):
-        table = read_table(path, None, names)
-        columns = {name: table.column(name) for name in names if table.find(name) is not None}
-        if not columns:
+        with without_keys():
+            positions = _positions(read_table(path, None, names), names)
+        if not positions:
             raise ValueError(f"it has no column named {' or '.join(names)}")
-        positions = {name: table.numbers(column) for name, column in sorted(columns.items())}
-        if not all(np.isfinite(each).all() for each in positions.values()):
-            raise ValueError("its positions must be finite numbers")
         return at_probes(Probes(positions))
 
     from orchestrator.readers.vtk.files import load_dataset

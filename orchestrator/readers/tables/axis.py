@@ -9,9 +9,13 @@ from orchestrator.readers.tables.names import is_counter, is_time, parse_heading
 from orchestrator.readers.tables.summaries import Array
 from orchestrator.readers.tables.table import Table
 
-_SU2_WALL_TIME = "Time(sec)"
+# SU2's columns of wall time, before and since version 7, and columns that only SU2 has beside them.
+_SU2_WALL_TIMES = {
+    "Time(min)": {"CFL_Number", "Linear_Solver_Iterations"},
+    "Time(sec)": {"Inner_Iter"},
+}
 _LIKE_A_TIME = re.compile(r"time|elapsed|tau|^t_|_t$|^(?:sec|hour|day|year|angle)", re.IGNORECASE)
-_COST = re.compile(r"wall|cpu|clock|exec|comput|\(sec\)", re.IGNORECASE)
+_COST = re.compile(r"wall|cpu|clock|exec|comput|\((?:sec|min)\)", re.IGNORECASE)
 _TIME_UNITS = ("s", "ms", "us", "µs", "sec", "min", "h", "hr", "d", "day", "days", "yr")
 _BY_CHANCE = 2  # rows, of which any column may rise
 _RISING = 0.8  # of a time's steps at least: a restart goes back
@@ -23,7 +27,7 @@ def time_column(table: Table, taken: Collection[int]) -> int | None:
     times = [
         column
         for column, name in enumerate(names)
-        if is_time(name) and not (table.header[column] == _SU2_WALL_TIME and "Inner_Iter" in names)
+        if is_time(name) and _SU2_WALL_TIMES.get(table.header[column], set()).isdisjoint(names)
     ]
     # Further right, `iterations` is what each row has cost.
     leading = next((i for i, name in enumerate(names) if name and not is_counter(name)), 0)

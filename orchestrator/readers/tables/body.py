@@ -193,6 +193,7 @@ class BodyReader:
             return False
         if text.lstrip().startswith(_FLUENT_CURVE):
             self.remarks.append("it has several curves, whose rows were joined.")
+            self._gap.add(Role.NAMES)
             return True
         fits = len(cells) >= self.layout.width >= filled(cells)
         own = [cell for i, cell in enumerate(cells) if i in self.layout.numeric]

@@ -10,7 +10,13 @@ import numpy as np
 from orchestrator.readers.tables.cells import filled, is_number, split
 from orchestrator.readers.tables.labels import Columns, Header, Label, group_label
 from orchestrator.readers.tables.lines import COMMENT_SIGNS, Role, role_of
-from orchestrator.readers.tables.names import Heading, is_units, parse_heading
+from orchestrator.readers.tables.names import (
+    Heading,
+    is_units,
+    parse_heading,
+    parse_headings,
+    without_numbers,
+)
 
 # As Tecplot, SU2, Fluent and people announce the names.
 _ANNOUNCEMENT = re.compile(
@@ -28,6 +34,7 @@ class Shape:
     delimiter: str | None
     least: int  # columns, without the empty ones at the end
     most: int
+    has_quoted_label: bool = False  # as R begins its rows, with no heading above it
     items: Sequence[Columns] = ()  # if it has brackets: its scalars, vectors and tensors
 
 
@@ -46,7 +53,7 @@ class Candidate:
 def shape_of(row: str, delimiter: str | None) -> Shape:
     cells = split(row, delimiter)
     items = _items(row, len(cells)) if delimiter is None and "(" in row else ()
-    return Shape(delimiter, filled(cells), len(cells), items)
+    return Shape(delimiter, filled(cells), len(cells), row.lstrip().startswith('"'), items)
 
 
 def candidate(line: int, text: str, shape: Shape) -> Candidate | None:
@@ -65,7 +72,7 @@ def candidate(line: int, text: str, shape: Shape) -> Candidate | None:
         if shape.least <= count <= shape.most or (
             shape.delimiter and len(cells) == shape.most and 1 < count < shape.least
         ):
-            headings = [parse_heading(cell) for cell in cells[: max(count, shape.least)]]
+            headings = parse_headings(cells[: max(count, shape.least)])
             is_plain = not (attempt or announcement or "" in cells[:count] or count < shape.least)
             header = Header(line, headings, (), is_plain and not any(map(is_number, cells)))
         elif shape.items and count == len(shape.items):
@@ -80,11 +87,15 @@ def _cuts(text: str, shape: Shape, is_comment: bool) -> Iterator[tuple[list[str]
     """The likeliest first. Each comes with whether it took more than single spaces."""
     if shape.delimiter:
         yield split(text, shape.delimiter), shape.most > 1
+        if shape.has_quoted_label and text.startswith('"'):
+            yield ["", *split(text, shape.delimiter)], True
         if is_comment and text[:1] == "\t":
             yield split(text[1:], shape.delimiter), True
         if not is_comment and shape.delimiter != "\t":
             return
     text = text if '"' in text else re.sub(r"\s#\s.*", "", text)
+    if without_numbers(words := text.split()):
+        yield words, True
     tokens = _TOKEN.findall(text)
     has_commas = any(token.endswith(",") for token in tokens[:-1]) or '","' in text
     if not has_commas:
@@ -96,8 +107,8 @@ def _cuts(text: str, shape: Shape, is_comment: bool) -> Iterator[tuple[list[str]
         yield split(text, ","), True
     if shape.items or re.search(r"\([^\s()]++\s", text):
         yield split(text, None), False  # (total_x total_y total_z)
-    if tokens and len(tokens) == shape.most - 1 and all(each[0] == '"' for each in tokens):
-        yield ["", *tokens], True  # R leaves the rows' names without one
+    if shape.has_quoted_label and all(each[0] == '"' for each in tokens):
+        yield ["", *tokens], True
     yield tokens, False
 
 

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 from orchestrator.readers.tables.candidates import Candidate, Shape, candidate
 from orchestrator.readers.tables.cells import is_number
 from orchestrator.readers.tables.labels import Header, Label, group_label
+from orchestrator.readers.tables.legends import find_legend
 from orchestrator.readers.tables.lines import Lines, Role
 from orchestrator.readers.tables.names import Heading, Match, is_axis, is_units, parse_heading
 
@@ -24,6 +25,7 @@ _TITLE = re.compile(
     re.IGNORECASE,
 )
 _PROBE = re.compile(r"# Probe \d+ \(")  # where OpenFOAM has put one
+_PLOT_SETTING = re.compile(r"@\s*+(?:s\d+|[xy]axis|(?:sub)?title|view|legend|TYPE)\s")  # Grace's
 _ASK = "Give the line of the names as `header`"
 
 
@@ -61,10 +63,13 @@ def find_header(
     found = (
         candidate(line, lines[line], shape)
         for line in above
-        if line == given
-        or (lines.role(line) in (Role.TEXT, Role.COMMENT) and not _PROBE.match(lines[line]))
+        if line == given or _may_hold_names(lines, line)
     )
     candidates = [each for each in found if each and (given or not _is_sentence(each))]
+    legend = None if given else find_legend(lines, above, shape.most)
+    if legend and not any(_outdoes(each, legend, wanted) for each in candidates):
+        lines.understood[legend.line] = Role.NAMES
+        return legend
     weighed = _weigh(lines, _with_second_levels(candidates))
     if given:
         if not (weighed and weighed[0].line == given):
@@ -81,6 +86,16 @@ def find_header(
         lines.understood[below[0].line] = Role.UNITS
         header = _with_units(header, below[0].candidate.cells)
     return replace(header, is_plain=False) if chosen.weight < 0 and not given else header
+
+
+def _may_hold_names(lines: Lines, line: int) -> bool:
+    is_setting = _PROBE.match(lines[line]) or _PLOT_SETTING.match(lines[line])
+    return lines.role(line) in (Role.TEXT, Role.COMMENT) and not is_setting
+
+
+def _outdoes(each: Candidate, legend: Header, wanted: Collection[str]) -> bool:
+    """A legend may only explain the names that a header has."""
+    return not each.is_comment or any(each.header.best(n) and not legend.best(n) for n in wanted)
 
 
 def is_units_row(cells: Sequence[str]) -> bool:

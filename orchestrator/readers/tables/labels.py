@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from orchestrator.readers.tables.names import Heading, Match, match, parse_heading, stem_of
 
 Columns = NDArray[np.intp]  # in the shape of the value: 0-D for a scalar, (3,) for a vector
-_INDEXED = re.compile(r"([^\[\]]+)((?:\[\d{1,6}\])+)|(.+):(\d{1,6})")
+_INDEXED = re.compile(r"([^\[\]]+)((?:\[\d{1,6}\])+)|(.+)[:_](\d{1,6})")
 _COMPONENTS = ("x y", "x y z", "xx xy xz yy yz zz", "xx xy xz yx yy yz zx zy zz")
 
 
@@ -63,7 +63,7 @@ def _gathered(headings: Sequence[Heading]) -> Iterator[Label]:
 
 
 def _by_index(headings: Sequence[Heading]) -> Iterator[Label]:
-    """`U[0]`, `U[1]` as colloc and pandas write a vector, and `U:0`, `U:1` as ParaView does."""
+    """`U[0]`, `U[1]` as colloc and pandas write a vector, ParaView's `U:0` and OpenFOAM's `U_0`."""
     members: dict[str, list[tuple[tuple[int, ...], int]]] = defaultdict(list)
     for column, heading in enumerate(headings):
         if parts := _INDEXED.fullmatch(heading.name):
@@ -72,6 +72,8 @@ def _by_index(headings: Sequence[Heading]) -> Iterator[Label]:
     for name, entries in members.items():
         indices, columns = zip(*sorted(entries), strict=True)
         shape = [each + 1 for each in indices[-1]]
+        if len(indices) == 1 and headings[columns[0]].name.endswith("_0"):  # a symbol, like T_0
+            continue
         if np.prod(shape, dtype=float) == len(indices) and indices == tuple(np.ndindex(*shape)):
             heading = Heading(name, name, headings[columns[0]].units)
             yield Label(heading, np.reshape(columns, shape), is_gathered=True)

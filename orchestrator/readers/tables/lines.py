@@ -20,6 +20,8 @@ _RULE = re.compile(r"(?=.*?[-=_~─━═]{3})[-=_~─━═+┼|│:,;\s]*+|\s*
 _QUOTED_CELL = re.compile(
     r'^[ \t]*+[#%!].*|(?<![^\n,;\t|]) *+"(?:[^"]|"")*+"(?= *+(?:[,;\t|]|$))|\n', re.MULTILINE
 )
+# CFD-Post lists which rows form a line or a face below its [Data].
+_CONNECTIONS = re.compile(r"\n\[(?:Lines|Faces)\][\d,\s]*+")
 _SHOWN_LINES = 8
 
 
@@ -60,6 +62,9 @@ class Lines:
         else:
             for each in (skip,) if isinstance(skip, str) else skip or ():
                 self._skip(each)
+        for section in _CONNECTIONS.finditer(self.text) if "\n[Data]" in self.text else ():
+            first, end = np.searchsorted(self._starts[:-1], section.span())
+            self.skipped[first + 1 : end + 1] = True
 
     def __getitem__(self, line: int) -> str:
         return self.span(line, line)

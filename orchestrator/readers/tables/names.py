@@ -1,12 +1,14 @@
 """What a column's heading says: its name, its units, and whether it is the one asked for."""
 
 import re
+from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
 from orchestrator.suggestions import same_spelling
 
 _SUFFIX = re.compile(r"(?s:(.*[^\s/]))(\s*+)(?:\[([^\[\]]*+)\]|\(((?:[^\[\]()]|\([^()]*+\))*+)\))")
+_NUMBERED = re.compile(r"(?:(\d{1,6}):|\[(\d{1,6})\]=)(.+)")
 _LONGEST = 300  # characters of a heading that can have units
 # Without t, T, L, M and H, which are more often the arguments of p(t) or max(T).
 _UNIT = re.compile(
@@ -57,6 +59,30 @@ def parse_heading(text: str) -> Heading:
     else:
         has_units = square is not None or is_units(suffix)
     return Heading(text, stem, suffix or None) if has_units else Heading(text, text, None)
+
+
+def parse_headings(texts: Sequence[str]) -> list[Heading]:
+    """Together: beside `p(out)`, `p(in)` is not in inches."""
+    if names := without_numbers(texts):
+        return [
+            each._replace(text=text)
+            for each, text in zip(parse_headings(names), texts, strict=True)
+        ]
+    headings = [parse_heading(text) for text in texts]
+    stems = {stem_of(each.text) for each in headings if not each.units and each.text[-1:] == ")"}
+    return [
+        Heading(each.text, each.text, None)
+        if each.name in stems and each.text == f"{each.name}({each.units})"
+        else each
+        for each in headings
+    ]
+
+
+def without_numbers(texts: Sequence[str]) -> list[str]:
+    """Of `1:t 2:x`, as Gerris and Basilisk count their columns, or `[1]=t [2]=x`. Else nothing."""
+    parts = [found for text in texts if (found := _NUMBERED.fullmatch(text))]
+    is_counted = [int(each[1] or each[2]) for each in parts] == [*range(1, len(texts) + 1)]
+    return [each[3] for each in parts] if is_counted and len(parts) > 1 else []
 
 
 def match(wanted: str, heading: Heading) -> Match | None:

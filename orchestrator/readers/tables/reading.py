@@ -16,6 +16,8 @@ from orchestrator.readers.tables.workbook import is_workbook, sheet_as_text
 from orchestrator.readers.text import odd_character, read_text
 
 _SAMPLED = 200  # rows that usually tell the decimal mark
+_ALIKE = 2  # rows that show how the last one should be written
+_EXPONENTIAL = re.compile(r"\d\.\d+[eEdD][+-]\d+")
 _GROUPED = re.compile(r"(?<![\d.,])\d{1,3}[\xa0\u2009\u202f]\d{3}(?!\d)")
 _TECPLOT_BLOCK = re.compile(r"(?:F|DATAPACKING)\s*=\s*(?:FE)?BLOCK", re.IGNORECASE)
 
@@ -43,10 +45,25 @@ def read_table(path: Path, keys: TableKeys | None = None, names: Collection[str]
         _check_odd_spaces(lines, remarks)
     decimal = decimal or _decimal_mark(lines, layout)
     body = BodyReader(lines, layout, decimal, bool(names), remarks).read(bool(keys.header))
+    if _may_be_cut(lines, layout):
+        remarks.append(
+            "its last number is shorter than those above, and has no line end: it may be cut. "
+            "`skip = -1` leaves that row out."
+        )
     kinds: dict[str, str] = {}  # the first of each, whichever lines they are about
     for remark in remarks:
         kinds.setdefault(re.sub(r"\d+", "", remark), remark)
     return Table(lines, layout, body, decimal, tuple(kinds.values()))
+
+
+def _may_be_cut(lines: Lines, layout: Layout) -> bool:
+    """A full disk or a kill can leave `3.5` of `3.5e-03`."""
+    if lines.text[-1].isspace() or lines.skipped[-1] or lines.last - lines.first_row < _ALIKE:
+        return False
+    rows = (lines[line] for line in range(lines.last - _ALIKE, lines.last + 1))
+    *above, last = ("".join(split(row, layout.delimiter)[-1:]).lstrip("+-") for row in rows)
+    is_fixed = len(set(map(len, above))) == 1 and all(map(_EXPONENTIAL.fullmatch, above))
+    return is_fixed and last[:1].isdigit() and len(last) < len(above[0])
 
 
 def _decimal_mark(lines: Lines, layout: Layout) -> str | None:

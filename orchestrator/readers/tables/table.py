@@ -1,7 +1,7 @@
 """A table that has been read: its columns by name or number, as numbers or as text."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -66,8 +66,12 @@ class Table:
         self._check_first_row()
         return [self._row(line) for line in self.lines.tolist()]
 
-    def only(self, rows: list[int]) -> Self:
-        return replace(self, body=Body(self.lines[rows], self.body.values[rows]), whole=self)
+    def cells(self, column: int) -> list[str]:
+        return [self._row(line).cells[column] for line in self.lines.tolist()]
+
+    def only(self, rows: Sequence[int]) -> Self:
+        body = Body(self.lines.take(rows), self.body.values.take(rows, axis=0))
+        return replace(self, body=body, whole=self)
 
     def called(self, aliases: Mapping[str, Label]) -> Self:
         """With other names for some of its columns, which win over the header's."""

@@ -1,0 +1,103 @@
+"""Which of a table's rows an output takes: the keys `where` and `row`."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from orchestrator.readers.onto import split_time
+from orchestrator.readers.output import Output
+from orchestrator.readers.tables import Table
+from orchestrator.readers.tables.axis import names_time
+from orchestrator.readers.tables.shared_times import shared_times
+from orchestrator.suggestions import suggestion
+
+_SHOWN = 5
+
+
+def chosen_rows(table: Table, output: Output) -> Table:
+    """With a remark wherever other rows may have been meant."""
+    if output.row == "summary":
+        return table.summary()
+    is_open = output.skip is None and not output.where
+    if output.row == "last" and table.body.ends_in_labeled_total and is_open:
+        return _closing_total(table)
+    table = _without_empty_start(table, output)
+    for name, value in (output.where or {}).items():
+        table = _where(table, name, value)
+    table = _checked_for_shared_times(table, output)
+    return table.only([0 if output.row == "first" else -1]) if output.row else table
+
+
+def _closing_total(table: Table) -> Table:
+    """In a list of quantities and their values, the total is one more. Elsewhere it is in doubt."""
+    line, fix = table.body.summaries[-1], "list it in `skip` to take the row before"
+    if table.header and table.name(table.width - 1).lower() != "value":
+        raise ValueError(
+            f'line {line} sums up the rows. Is it the last row? Say row = "summary" to take it, '
+            f"or {fix}"
+        )
+    remark = f'line {line} sums up the rows, and was taken. Say row = "summary", or {fix}.'
+    return replace(table.summary(), remarks=(remark,))
+
+
+def _without_empty_start(table: Table, output: Output) -> Table:
+    """OpenFOAM writes N/A for all residuals before the first step."""
+    values = table.body.values
+    is_empty = len(values) > 1 and table.width > 1 and np.isnan(values[0, 1:]).all()
+    if output.masked or not (is_empty and names_time(table.name(0))):
+        return table
+    if set(table.only([0]).rows[0].cells[1:]) != {"N/A"}:
+        return table
+    remark = (
+        f"line {table.lines[0]} has only N/A, and was left out. `skip` says that this is right."
+    )
+    return _remarked(table.only(range(1, len(values))), remark)
+
+
+def _where(table: Table, name: str, value: str | float) -> Table:
+    is_count = name.isdecimal() and int(name) > 0 and name not in table.header
+    column = table.column(int(name) if is_count else name)
+    cells = table.cells(column)
+    if isinstance(value, str):
+        rows = [row for row, cell in enumerate(cells) if cell == value]
+    else:
+        rows = np.flatnonzero(table.body.values[:, column] == value).tolist()
+    if not rows:
+        hint = suggestion(str(value), dict.fromkeys(cells))
+        raise ValueError(f"no row has {value!r} as its {table.name(column)}. {hint}")
+    return table.only(rows)
+
+
+def _checked_for_shared_times(table: Table, output: Output) -> Table:
+    """One row would stand for its time, and the others would be dropped unseen."""
+    in_space, in_time = split_time(output.onto)
+    is_series = output.times is not None or (in_time and not (in_space or output.shape))
+    if not (is_series or output.row) or (time := _time_column(table, output)) is None:
+        return table
+    taken = {int(i) for each in output.variables if each for i in table.columns(each).flat}
+    if taken == {time} or (shared := shared_times(table, time, taken)) is None:
+        return table
+    finding = f"it has several rows for each {table.name(time)}"
+    if shared.column is None:
+        which = output.row or "last"
+        return _remarked(table, f"{finding}, and only the {which} counts. `where` chooses others.")
+    name = table.name(shared.column) if table.header else str(shared.column + 1)
+    key = name if name.isascii() and name.isalnum() else f'"{name}"'
+    cells = ", ".join(shared.cells[:_SHOWN]) + ", ..." * (shared.count > _SHOWN)
+    finding += f", one for each {table.name(shared.column)} ({cells})"
+    fix = f'Choose one, like where = {{ {key} = "{shared.cells[0]}" }}'
+    if not output.row:
+        raise ValueError(f"{finding}. {fix}")
+    return _remarked(table, f"{finding}, and the {output.row} was taken. {fix}.")
+
+
+def _time_column(table: Table, output: Output) -> int | None:
+    """The one that the study names, or else a time, or else a count of steps."""
+    named = (table.column(each) for k, each in (output.coordinates or {}).items() if names_time(k))
+    times = (i for i, each in enumerate(table.header) if names_time(each, counters=False))
+    steps = (i for i, each in enumerate(table.header[:1]) if names_time(each))
+    return next(iter([*named, *times, *steps]), None)
+
+
+def _remarked(table: Table, remark: str) -> Table:
+    return replace(table, remarks=(*table.remarks, remark))

@@ -1,0 +1,26 @@
+"""Names that stand in comments of their own, one for each column."""
+
+import re
+
+from orchestrator.readers.tables.labels import Header
+from orchestrator.readers.tables.lines import Lines, Role
+from orchestrator.readers.tables.names import parse_headings
+
+# `# 2: Time (s)` as ASPECT writes it, or `# Column 2: Time (s)`.
+_NUMBERED = re.compile(
+    r"\s*+[#%!]\s*+(?:col(?:umn)?\.? ?)?(\d{1,4}) ?[:=]\s*+(\S.*)", re.IGNORECASE
+)
+_GRACE = re.compile(r'@\s*+(?:xaxis\s++label|s(\d{1,4}) legend)\s++"(.*)"\s*+')  # .xvg
+
+
+def find_legend(lines: Lines, above: range, width: int) -> Header | None:
+    """None unless these lines name each column once."""
+    entries: list[tuple[int, str, int]] = []
+    for line in (each for each in above if lines.role(each) == Role.COMMENT):
+        if found := _NUMBERED.fullmatch(lines[line]):
+            entries.append((int(found[1]) - 1, found[2].strip(), line))
+        elif found := _GRACE.fullmatch(lines[line]):
+            entries.append((int(found[1] or -1) + 1, found[2], line))
+    if width < 2 or [column for column, *_ in entries] != list(range(width)):
+        return None
+    return Header(entries[-1][2], parse_headings([text for _, text, _ in entries]), is_plain=False)

@@ -1,0 +1,38 @@
+"""Tables with several rows for each time, as OpenFOAM writes one for each patch or field."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from orchestrator.readers.tables.cells import is_word
+from orchestrator.readers.tables.names import is_counter
+from orchestrator.readers.tables.table import Table
+
+_COMPARED = 50  # rows of one time
+
+
+@dataclass(frozen=True)
+class SharedTimes:
+    count: int  # of the rows at the last time
+    column: int | None = None  # that tells them apart, if one does
+    cells: Sequence[str] = ()  # of that column
+
+
+def shared_times(table: Table, time: int, taken: Collection[int]) -> SharedTimes | None:
+    """By the last two times. None for inner iterations and restarts: their last row counts."""
+    times = table.body.values[:, time]
+    starts = [0, *(np.flatnonzero(times[1:] != times[:-1])[-2:] + 1).tolist()][-2:]
+    count = len(times) - starts[-1]
+    if count < 2 or (len(starts) > 1 and starts[1] - starts[0] < 2):
+        return None
+    rows = [table.only([*range(at, at + min(count, _COMPARED))]).rows for at in starts]
+    for column in (each for each in range(table.width) if each != time and each not in taken):
+        first, last = ([row.cells[column] for row in each] for each in (rows[0], rows[-1]))
+        if len(set(last)) < len(last):
+            continue
+        if is_counter(table.name(column)):
+            return None
+        if first == last and (len(starts) > 1 or all(map(is_word, last))):
+            return SharedTimes(count, column, last)
+    return SharedTimes(count) if len(starts) > 1 else None
