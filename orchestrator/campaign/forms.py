@@ -68,11 +68,15 @@ class Form:
         )
 
     def is_equivalent(self, other: "Form") -> bool:
-        """Jobs of release 1.0.0 see only its own form, and may add it after a later job's."""
-        if self.id == other.id:
-            return True
+        """Whether their readings can share an array.
+
+        An imported table's columns have forms of their own. So do the jobs of release 1.0.0, which
+        may add theirs after a later release's job has.
+        """
+        if self.id == other.id or self.layout != other.layout:
+            return self.id == other.id
         old, new = (self, other) if is_of_format_1(self.id) else (other, self)
-        if not is_of_format_1(old.id) or old.layout != new.layout:
+        if any(each.moves for each in (*old.axes.values(), *new.axes.values())):
             return False
         values = np.broadcast_to(0.0, new.layout.shape)
         return old.holds(Variable(values, new.dims, coordinates=new.coordinates))

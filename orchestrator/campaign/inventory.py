@@ -25,7 +25,7 @@ from orchestrator.campaign.shelves import find_shards
 from orchestrator.campaign.sketch import SKETCH_SIZE
 from orchestrator.campaign.states import Lack
 from orchestrator.readers.output import Output, axis_results
-from orchestrator.study.fingerprints import fingerprint, output_key
+from orchestrator.study.fingerprints import fingerprint
 from orchestrator.study.names import MAPS, POINTS, STATISTICS
 
 _UNREAD = Problem(Lack.UNREAD, "it has not been read yet: run `colloc resume`")
@@ -240,7 +240,7 @@ class Inventory:
         return {sample: each for sample, each in outcomes.items() if isinstance(each, Problem)}
 
     def _outcomes(self, name: str) -> dict[int, Reading | Problem]:
-        key, column = self.manifest.key_of(name), output_key(name, Output(), {})
+        key, column = self.manifest.key_of(name), self.manifest.column_key(name)
         has_files = self.study.outputs.get(name, Output()).is_read_from_files
         outcomes: dict[int, Reading | Problem] = {}
         for sample, record in self.records.items():

@@ -4,7 +4,7 @@ import contextlib
 import io
 import itertools
 import json
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,6 +45,8 @@ class Manifest(Model):
     given: int = 0  # so many of the first points were given, and are not from the sequence
     # Once they have changed, the distributions under which the first points were chosen.
     first_parameters: dict[str, Distribution] | None = None
+    # By renamed output, its name in an imported table. It is empty if another output took that.
+    columns: dict[str, str] = {}
     format_1: Format1 | None = None
     is_coarse: bool = False  # then it stores sketches alone, and has no statistics
 
@@ -62,6 +64,29 @@ class Manifest(Model):
             for each in itertools.takewhile(name.__ne__, outputs if own.files else ())
         )
         return fingerprint([key, twins]) if twins else key
+
+    def column_key(self, name: str) -> str:
+        """Of the imported column that stands for an output which is otherwise read from files."""
+        return output_key(self.columns.get(name, name), Output(), {})
+
+    def with_columns_of(self, before: "Manifest") -> Self:
+        """Each imported column follows its output through a change of names."""
+        formers = {
+            before.key_of(name): name
+            for name, each in before.study.outputs.items()
+            if each.is_read_from_files
+        }
+        renamed = {
+            name: before.columns.get(former, former)
+            for name in self.study.outputs
+            if self.key_of(name) != before.key_of(name)
+            and (former := formers.get(self.key_of(name)))
+            and self.key_of(former) != self.key_of(name)
+        }
+        others = {name: name for name in self.study.outputs} | before.columns
+        columns = {k: "" if each in renamed.values() else each for k, each in others.items()}
+        differing = {k: each for k, each in (columns | renamed).items() if k != each}
+        return self.model_copy(update={"columns": differing})
 
     @property
     def view(self) -> str:

@@ -134,6 +134,15 @@ class ShardLayout:
         return [*pieces, self.index], crc32c(checksums.data)
 
 
+def stored_digest(shard: Path, layout: ShardLayout) -> int:
+    """From a shard's own checksums, without reading or checking its values."""
+    size, ends = _CHECKSUM.itemsize, range(1, layout.chunk_count + 1)
+    with shard.open("rb", buffering=0) as file:
+        return crc32c(
+            b"".join(os.pread(file.fileno(), size, n * layout.stride - size) for n in ends)
+        )
+
+
 def with_checksum(chunk: NDArray[Any]) -> bytes:
     return chunk.tobytes() + crc32c(chunk.data).to_bytes(_CHECKSUM.itemsize, "little")
 

@@ -5,7 +5,7 @@ back out if that changes. So the store holds no misfit, and no change of the stu
 """
 
 import contextlib
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from orchestrator.campaign.atomic import Stage, SupersededError
 from orchestrator.campaign.folder import Folder, entries
 from orchestrator.campaign.forms import Form, format_1_form, read_form
 from orchestrator.campaign.records import Reading, Record
-from orchestrator.campaign.shards import Shard
+from orchestrator.campaign.shards import Shard, ShardLayout, stored_digest
 
 _LABEL = ".form"  # in an array's folder: the form of all its shards
 
@@ -86,12 +86,11 @@ def _vacate(
     folder: Folder, stage: Stage, array: str, records: Mapping[int, Record], is_wanted: bool
 ) -> None:
     shards, is_labelled = _shards_in(folder, array), _is_labelled(folder, array)
-    owners = _owners(form_in(folder, array), records.values()) if shards else {}
+    form = read_form(folder, form_in(folder, array)) if shards else None
     for sample, shard in shards.items():
-        if sample in owners and not (target := arrival(folder, sample, owners[sample])).exists():
-            target.parent.mkdir(parents=True, exist_ok=True)
-            _move(stage, shard, target)
-        elif sample in records or is_labelled:  # else its record may be on its way
+        if form and sample in records:
+            _put_back(folder, stage, shard, form.layout, records[sample])
+        if sample in records or is_labelled:  # else its record may be on its way
             shard.unlink(missing_ok=True)
     for name in _chunk_names(folder, array) if is_wanted else ():
         (folder.array(array) / name).unlink(missing_ok=True)
@@ -99,18 +98,18 @@ def _vacate(
         (folder.array(array) / _LABEL).unlink(missing_ok=True)
 
 
-def _owners(form: str, records: Collection[Record]) -> dict[int, Reading]:
-    """By sample, the reading whose shard an array of this form may hold."""
-    keys = {key for each in records for key, own in each.readings.items() if own.form == form}
-    owners = {}
-    for record in records:
-        for key, reading in record.readings.items():
-            if key in keys and reading.digest is not None:  # its form may be an equivalent one
-                owners[record.sample] = reading
-            for points in reading.points.values():
-                if points.form == form:
-                    owners[record.sample] = points
-    return owners
+def _put_back(
+    folder: Folder, stage: Stage, shard: Path, layout: ShardLayout, record: Record
+) -> None:
+    """Equivalent forms share an array, so only its digest tells which readings a shard is of."""
+    if stage.revoked:
+        raise SupersededError(f"a newer writer has taken over {shard}")
+    digest = stored_digest(shard, layout)
+    for reading in (each for own in record.readings.values() for each in own.with_points):
+        if reading.digest == digest:
+            folder.form(reading.form).mkdir(parents=True, exist_ok=True)
+            with contextlib.suppress(FileExistsError):
+                arrival(folder, record.sample, reading).hardlink_to(shard)
 
 
 def _shards_in(folder: Folder, array: str) -> dict[int, Path]:

@@ -62,6 +62,8 @@ def reconcile(
     study = study.model_copy(update={"samples": samples})
     manifest, points = replan(folder, before, study)
     manifest = manifest.model_copy(update={"profile": profile, "input_hashes": hashes})
+    if manifest.given:  # as imported runs are
+        manifest = manifest.with_columns_of(before)
     if gains_solver:  # runs made elsewhere
         copy_inputs(study, folder)
     elif is_reachable:

@@ -19,7 +19,8 @@ def withdraw(folder: Folder, manifest: Manifest, damage: DamagedSampleError) -> 
         folder.record(damage.sample).unlink(missing_ok=True)
         return
     key = manifest.key_of(damage.output)
-    readings = {each: reading for each, reading in record.readings.items() if each != key}
+    stored = key if key in record.readings else manifest.column_key(damage.output)
+    readings = {each: reading for each, reading in record.readings.items() if each != stored}
     problems = {**record.problems, key: Problem(Lack.DAMAGED, damage.cause)}
     forgive(folder, damage.sample)
     with Stage(folder.staging / str(damage.sample)) as stage:

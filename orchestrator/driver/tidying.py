@@ -57,10 +57,11 @@ def _drop_former_readings(inventory: Inventory) -> tuple[int, int]:
     keys = set(map(inventory.manifest.key_of, inventory.outputs))
     needed = {form.id for form in inventory.forms.values()}
     for sample, record in inventory.records.items():
+        is_spared = sample not in whole or record.sources.from_table or not keys
         readings = {
             key: each
             for key, each in record.readings.items()
-            if key in keys or sample not in whole or each.digest is None or not keys
+            if is_spared or key in keys or each.digest is None
         }
         count += len(record.readings) - len(readings)
         needed |= {each.form for reading in readings.values() for each in reading.with_points}

@@ -251,8 +251,10 @@ class Harvest:
                 results[name] = variable
         absent = set(record.sources.returned) - results.keys()
         if record.sources.from_table:  # a solver can give what the table did not have
-            for name in (each for each in names if study.outputs.get(each, Output()).variable):
-                results.pop(name, None)  # it was stored from another column
+            for name in names:
+                output = study.outputs.get(name, Output())
+                if output.variable or output.is_read_from_files:
+                    results.pop(name, None)  # a column of this name may be another output's
             absent |= set(names) - results.keys()
         return returned_outputs(study, self.folder.inputs, results, names, absent)
 

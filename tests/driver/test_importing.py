@@ -1,13 +1,16 @@
 import pytest
 
 from orchestrator import Campaign, InputError, Profile, Study
+from orchestrator.campaign.attempts import Attempt
 from orchestrator.campaign.inventory import Inventory
-from orchestrator.campaign.states import Wishes
+from orchestrator.campaign.states import Wishes, Work
+from orchestrator.driver import offline
 from orchestrator.driver.importing import import_runs
 from orchestrator.driver.light_readings import read_light
 from orchestrator.driver.loop import work_to_do
 from orchestrator.driver.reconcile import reconcile
-from tests.command_line import QUICK, colloc, shell_study, solves
+from orchestrator.sample.attempt import Runner
+from tests.command_line import QUICK, colloc, edit, shell_study, solves
 
 BARE = 'name = "s"\nsamples = 1\nparameters.a = { distribution = "uniform", low = 0, high = 1 }'
 
@@ -79,3 +82,30 @@ def test_a_mapped_column_stays_with_its_output_and_never_stands_in_for_another(t
     assert "was not kept" in resumed().problems[0]["drag"].message
     shell_study(tmp_path)
     assert resumed().sketches("drag").ravel().tolist() == [0.5, 0.1, 0.9]
+
+
+def test_imported_columns_join_the_solvers_readings_and_follow_a_change_of_names(tmp_path):
+    force = 'outputs.force = { file = "f.csv", variable = ["x", "y"], row = "last" }'
+    study = shell_study(tmp_path, "printf 'x,y\\n5,6\\n' > f.csv", 5, force)
+    (tmp_path / "runs.csv").write_text("a,drag,force[0],force[1]\n0.5,0.5,1,2\n0.1,0.1,3,4\n")
+    folder = import_runs(Study.load(study), tmp_path / "runs.csv", tmp_path / "run")
+
+    def resumed():
+        manifest = reconcile(folder, Study.load(study), Profile.load("local"), False)
+        for sample, work in work_to_do(Inventory(folder, manifest), Wishes()).items():
+            assert (
+                Runner(folder).run(sample, Attempt(2 if work is Work.READ else 1, work=work))
+                is None
+            )
+        assert offline.analyze(folder, {}) == []
+        return Campaign(folder).samples
+
+    forces = [[1, 2], [3, 4], [5, 6], [5, 6], [5, 6]]
+    assert resumed().force.values.tolist() == forces
+    offline.clean(folder)
+
+    edit(study, "outputs.force", "outputs.load")
+    edit(study, "outputs.drag", 'outputs.drag.pattern = "drag {number}"\noutputs.cd')
+    samples = resumed()
+    assert samples.cd[:2].values.tolist() == [0.5, 0.1] and not samples.drag_done.any()
+    assert samples["load"].values.tolist() == forces and solves(tmp_path) == [2, 3, 4]
