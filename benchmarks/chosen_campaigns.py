@@ -1,0 +1,69 @@
+"""Campaigns with one job at a time, in memory: the driver's choices without its files."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from benchmarks.field_studies import FieldStudy, Run
+from orchestrator.collocation.choice import Knowledge, batch_size, choose_points, fewest_to_adapt
+from orchestrator.collocation.guide import Guide, GuidedRule, best_rule
+from orchestrator.collocation.method import Method
+from orchestrator.collocation.points.sequences import generate_points
+from orchestrator.collocation.rule import Rule
+
+
+@dataclass(frozen=True)
+class Result:
+    runs: int
+    error: float
+    estimate: float = np.nan  # of that error, by the method itself
+    seconds: float = np.nan  # of all solves
+    is_guided: bool = False
+
+
+class ChosenCampaign:
+    """Adaptive until it has coarse samples."""
+
+    def __init__(self, study: FieldStudy) -> None:
+        self.study, self.points = study, generate_points(study.parameters, 1, "halton")
+        self.runs = [study.fine(self.points[0])]
+        self.guides: list[Guide | None] = [None] * len(self.runs[0].sketches)
+        self._coarse_seconds = 0.0
+
+    def resume(self, samples: int, coarse: int = 0, at_once: int = 1) -> None:
+        study, dimension = self.study, len(self.study.parameters)
+        if coarse:
+            points = generate_points(study.parameters, coarse, "halton")
+            runs = [study.coarse(point) for point in points]
+            self.guides = [Guide(points, each, study.parameters) for each in _by_output(runs)]
+            self._coarse_seconds = sum(run.seconds for run in runs)
+        while (count := len(self.points)) < samples:
+            can_adapt = count >= fewest_to_adapt(dimension)
+            known = [
+                Knowledge(guide, self.rule(output, count) if can_adapt else None)
+                for output, guide in enumerate(self.guides)
+            ]
+            batch = max(batch_size(count, count, dimension, bool(coarse)), at_once)
+            new = choose_points(study.parameters, known, self.points, min(batch, samples - count))
+            self.points = np.vstack([self.points, new])
+            self.runs += map(study.fine, new)
+
+    def rule(self, output: int, samples: int) -> Rule:
+        """Of the first so many samples."""
+        values = _by_output(self.runs[:samples])[output]
+        plain = Rule(self.points[:samples], values, self.study.parameters, Method())
+        return best_rule(plain, self.guides[output])
+
+    def result(self, samples: int) -> Result:
+        rule = self.rule(0, samples)
+        return Result(
+            samples,
+            self.study.error(self.study.mean(rule.nodes, rule.weights)),
+            float(np.linalg.norm(rule.error) / np.linalg.norm(rule.weights @ rule.values)),
+            sum(run.seconds for run in self.runs[:samples]) + self._coarse_seconds,
+            isinstance(rule, GuidedRule),
+        )
+
+
+def _by_output(runs: list[Run]) -> list[np.ndarray]:
+    return [np.array(each) for each in zip(*(run.sketches for run in runs), strict=True)]

@@ -1,0 +1,149 @@
+"""Studies of a mean field, each with a reference that shares no point with any rule it judges."""
+
+import functools
+import itertools
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+from scipy.stats import qmc
+
+from benchmarks.bubble_runs import SKETCHED, bubble_run, parameters_of
+from benchmarks.field_problems import FIELD_PROBLEMS, FieldProblem
+from benchmarks.measuring import RUNS
+from orchestrator.campaign.sketch import sketch
+from orchestrator.collocation.method import Method
+from orchestrator.collocation.parameters.distributions import Distribution
+from orchestrator.collocation.points.sequences import at_levels, generate_points
+from orchestrator.collocation.rule import Rule
+
+FINE_GRID, COARSE_GRID = 48, 16
+HEIGHT = 1  # the entry of a bubble's center
+
+
+class Run(NamedTuple):
+    field: np.ndarray  # flat: the output that is judged
+    sketches: tuple[np.ndarray, ...]  # of all outputs, that one first
+    seconds: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class FieldStudy:
+    name: str
+    parameters: Mapping[str, Distribution]
+    fine: Callable[[np.ndarray], Run]
+    coarse: Callable[[np.ndarray], Run]
+    integrate: Callable[["FieldStudy"], tuple[np.ndarray, np.ndarray]]  # the mean, and its error
+
+    @functools.cached_property
+    def _stored(self) -> np.ndarray:
+        file = RUNS / f"mean-{self.name}.npy"
+        if not file.exists():
+            RUNS.mkdir(parents=True, exist_ok=True)
+            np.save(file, self.integrate(self))
+        return np.load(file)
+
+    @property
+    def reference(self) -> np.ndarray:
+        return self._stored[0]
+
+    @property
+    def reference_error(self) -> float:
+        return self.error(self._stored.sum(axis=0))
+
+    def error(self, mean: np.ndarray) -> float:
+        return float(np.linalg.norm(mean - self.reference) / np.linalg.norm(self.reference))
+
+    def mean(self, points: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        return sum(w * self.fine(y).field for w, y in zip(weights, points, strict=True))
+
+
+def force_rules() -> list[tuple[np.ndarray, np.ndarray]]:
+    """Gauss rules along y1. y2 and y3 have a hundredth of its effect, so it is enough that they
+    take turns at ±1, their own Gauss nodes."""
+    rules = []
+    for count in (64, 65):
+        nodes, weights = special.roots_legendre(count)
+        turn = np.arange(count)
+        points = np.column_stack([3**0.5 * nodes, (-1) ** (turn // 2), (-1) ** turn])
+        rules.append((points, weights / 2))
+    return rules
+
+
+def _of_two(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The average of means from separate runs. Half their difference is the error to expect."""
+    return (first + second) / 2, (first - second) / 2
+
+
+def _by_gauss(study: FieldStudy) -> tuple[np.ndarray, np.ndarray]:
+    return _of_two(*(study.mean(*rule) for rule in force_rules()))
+
+
+def _by_symmetry(study: FieldStudy) -> tuple[np.ndarray, np.ndarray]:
+    """The box's eight symmetries about the vertical turn 64 runs into 512."""
+
+    def images(point: np.ndarray):
+        velocity = study.fine(point).field.reshape(3, *[FINE_GRID] * 3)
+        for flip_x, flip_z, swap in itertools.product((False, True), repeat=3):
+            y, u = point.copy(), velocity.copy()
+            for axis in itertools.compress((0, 2), (flip_x, flip_z)):
+                y[axis], u = 0.2 - y[axis], np.flip(u, axis + 1)
+                u[axis] *= -1
+            yield (y[[2, 1, 0, 3, 4]], u[::-1].swapaxes(1, 3)) if swap else (y, u)
+
+    def all_images(points: np.ndarray):
+        return itertools.chain.from_iterable(map(images, points))
+
+    def mean(solved: np.ndarray) -> np.ndarray:
+        points, sketches = zip(*((y, sketch(u)) for y, u in all_images(solved)), strict=True)
+        rule = Rule(np.array(points), np.array(sketches), study.parameters, Method())
+        pairs = zip(rule.weights, all_images(solved), strict=True)
+        return sum(weight * u.ravel() for weight, (_, u) in pairs)
+
+    solved = generate_points(study.parameters, 64, "sobol")
+    return mean(solved), _of_two(*map(mean, np.split(solved, 2)))[1]
+
+
+def _by_sobol(study: FieldStudy) -> tuple[np.ndarray, np.ndarray]:
+    means = []
+    for seed in (1, 2):
+        levels = qmc.Sobol(len(study.parameters), rng=seed).random(2048)
+        points = at_levels(study.parameters, levels)
+        runs = [study.fine(point) for point in points]
+        rule = Rule(points, np.array([run.sketches[0] for run in runs]), study.parameters, Method())
+        means.append(rule.weights @ np.array([run.field for run in runs]))
+    return _of_two(*means)
+
+
+def _bubble(job: str, grid: int, point: np.ndarray) -> Run:
+    run = bubble_run(job, grid, point)
+    velocity = run["velocity"].astype(float).ravel()
+    sketches = sketch(velocity), *(run[name] for name in SKETCHED)
+    return Run(velocity, sketches, float(run["seconds"]))
+
+
+def _small(problem: FieldProblem, grid: int, point: np.ndarray) -> Run:
+    field = problem.solve(grid, *point)
+    return Run(field, (sketch(field),))
+
+
+BUBBLES = [
+    FieldStudy(
+        job,
+        parameters_of(job),
+        *(functools.partial(_bubble, job, grid) for grid in (FINE_GRID, COARSE_GRID)),
+        reference,
+    )
+    for job, reference in (("bubble-force", _by_gauss), ("bubble-fluid", _by_symmetry))
+]
+OTHERS = [
+    FieldStudy(
+        each.name,
+        each.parameters,
+        *(functools.partial(_small, each, grid) for grid in (each.fine, each.coarse)),
+        _by_sobol,
+    )
+    for each in FIELD_PROBLEMS
+]
