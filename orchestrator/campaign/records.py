@@ -172,7 +172,8 @@ def _from_format_1(body: Mapping[str, Any], manifest: Manifest) -> Record:
 
 def _reading(table: Mapping[str, Any]) -> Reading:
     points = {label: _reading(each) for label, each in table.get("points", {}).items()}
-    return Reading(**_with_tuples(table) | {"sketch": _decoded(table["sketch"]), "points": points})
+    decoded: dict[str, Any] = {"sketch": _decoded(table["sketch"]), "points": points}
+    return Reading(**_with_tuples(table) | decoded)
 
 
 def _decoded(text: str) -> NDArray[np.float64]:

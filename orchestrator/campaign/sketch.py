@@ -62,4 +62,4 @@ def _signs(positions: NDArray[np.intp]) -> NDArray[np.float64]:
     """±1 from the top bit of a multiplicative hash of each position."""
     bits = positions.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(32))) * np.uint64(0xBF58476D1CE4E5B9)
-    return 1.0 - 2.0 * (bits.view(np.int64) < 0).astype(np.float64)
+    return np.asarray(1.0 - 2.0 * (bits.view(np.int64) < 0))

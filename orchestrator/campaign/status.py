@@ -133,9 +133,9 @@ def _status(inventory: Inventory, driver: Holder | None, attributes: Mapping[str
         if not (is_spared or sample in inventory.exclusions):
             left.add(state)
 
-    coarse = inventory.coarse and _status(
-        inventory.coarse, live_holder(inventory.coarse.folder), {}
-    )
+    coarse = None
+    if inventory.coarse:
+        coarse = _status(inventory.coarse, live_holder(inventory.coarse.folder), {})
     if (inventory.unchosen and not converged) or (coarse and coarse.state == "stopped"):
         left.add(SampleState.PENDING)
     current = inventory.manifest.is_coarse or _are_current(attributes, history, inventory)

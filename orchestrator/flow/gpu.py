@@ -87,7 +87,8 @@ class Gpu:
         for each in arguments:
             values += each if type(each) is tuple else (each,)
         # A kernel takes its arguments' bytes on trust, so other types need another kernel.
-        key = loop, function, *[getattr(each, "dtype", type(each)) for each in values]
+        types: list[Any] = [getattr(each, "dtype", type(each)) for each in values]
+        key = loop, function, *types
         if (kernel := self._kernels.get(key)) is None:
             kernel = cupy.RawKernel(*kernel_source(function, loop, out, arguments))
             self._kernels[key] = kernel

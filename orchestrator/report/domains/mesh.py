@@ -182,7 +182,8 @@ class Mesh:
         elif kind in _FACES or kind in _LINES:
             starts = self.corners.offsets[cells, np.newaxis].astype(np.intp)
             for face in _FACES.get(kind, [(0, 1)]):
-                corners = self.corners.members[starts + list(face)].astype(np.intp).ravel()
+                places = starts + np.array(face, np.intp)
+                corners = self.corners.members[places].astype(np.intp).ravel()
                 yield np.arange(len(cells)).repeat(len(face)), corners, cells
         else:
             for cell in cells:
