@@ -19,7 +19,8 @@ def colloc(*arguments, code=0):
 
 @contextlib.contextmanager
 def driver(*arguments):
-    command = ["colloc", *map(str, arguments)]
+    # Tests that were started in the background inherit that SIGINT is ignored.
+    command = ["env", "--default-signal=INT", "colloc", *map(str, arguments)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
             yield process

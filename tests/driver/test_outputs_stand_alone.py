@@ -28,7 +28,7 @@ RISE += 'coordinates = { time = "t" } }'
 def test_a_series_of_changing_length_costs_no_solve_and_is_mended_with_none(tmp_path):
     study, out = shell_study(tmp_path, HISTORY, 12, RISE), tmp_path / "run"
     said = colloc("run", study, *QUICK, "--out", out, code=1)
-    assert "`onto`" in said and str(out / "work") in said
+    assert "Add `onto = { time" in said and str(out / "work") in said
     status = json.loads(colloc("status", out, "--json"))
     assert status["outputs"] == {"drag": {"samples": 12}, "rise": {"samples": 1}}
     assert status["samples"]["failed"] == 11

@@ -122,7 +122,7 @@ def test_a_guided_rule_gives_maps_and_its_readers_tune_nothing(tmp_path, monkeyp
     fill(folder, range(6), solve(X))
     refresh(folder, "cpu")
     campaign, exceedance = Campaign(folder), (5 - np.arctanh(np.minimum(0.4 / X, np.tanh(5)))) / 9
-    assert campaign.status().guided == ("u",)
+    assert list(campaign.status().guided) == ["u"]
     clear = np.abs(X - 0.4) > 0.02  # of the threshold, where the probability has no finite slope
     close(campaign.statistics.u_exceedance[0, clear], exceedance[clear])
     monkeypatch.delattr(product, "search")

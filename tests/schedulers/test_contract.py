@@ -111,7 +111,8 @@ def test_resources_become_directives_and_a_launcher(name, launcher, directives, 
 
 def test_every_bundled_profile_loads_and_a_missing_scheduler_is_named(monkeypatch):
     profiles = {name: Profile.load(name) for name in bundled_profiles()}
-    assert profiles.keys() == {"local", "slurm", "slurm-gpu", "pbs", "pbs-gpu", "torque"}
+    kinds = "", "-gpu", "-packed", "-allocation"
+    assert profiles.keys() == {"local", "torque", *(s + k for s in ("slurm", "pbs") for k in kinds)}
     monkeypatch.setenv("PATH", "")
     with pytest.raises(InputError, match="qselect is not on PATH"):
         scheduler_for(profiles["torque"]).find("job")

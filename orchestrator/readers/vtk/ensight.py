@@ -12,6 +12,7 @@ from orchestrator.readers.request import Request
 from orchestrator.readers.text import parse_number, read_text
 from orchestrator.readers.variable import NoResultError, Variable
 from orchestrator.readers.vtk.composites import Leaf, as_blocks, datasets_at
+from orchestrator.readers.vtk.ensight_geometry import is_cut_binary
 from orchestrator.readers.vtk.files import head_of
 
 _ENTRY = re.compile(r"^\s*([a-z][a-z _]*):([^:]*?)(?=^\s*[a-z][a-z _]*:|^\s*[A-Z_]+\s*$|\Z)", re.M)
@@ -28,9 +29,11 @@ def ensight_times(request: Request) -> list[float]:
 def read_ensight(request: Request) -> Variable:
     time = max(ensight_times(request), default=0) if request.time is None else request.time
     files = list(_files_at(_entries(request), time))
-    for _, name in files:
+    for (key, _), name in files:
         if not request.need(request.path.parent / name).is_file():
             raise NoResultError(f"it lists {name}, which the solver did not write")
+        if key == "model" and is_cut_binary(request.path.parent / name):
+            raise ValueError(f"{name} is cut short")
     reader = vtkEnSightGoldCombinedReader()
     reader.SetCaseFileName(str(request.path))
     datasets = datasets_at(request, reader)
