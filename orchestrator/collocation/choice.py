@@ -2,6 +2,8 @@
 
 An output is known by its coarse results, unless its samples have shown those to be of no use, and
 by its interpolant once it has one. These give each candidate its features for `least_variance`.
+Features find where an output changes. Without coarse results, the kernel that `auto` has fitted
+votes too, since it knows which points its own weights need.
 """
 
 import math
@@ -14,10 +16,11 @@ from scipy.spatial import KDTree
 
 from orchestrator.collocation.guide import Guide, GuidedRule
 from orchestrator.collocation.kernels.features import FeatureKernel, position, standardized
+from orchestrator.collocation.kernels.product import ProductKernel
 from orchestrator.collocation.method import Method
 from orchestrator.collocation.parameters.distributions import Distribution
 from orchestrator.collocation.parameters.polynomials import Array
-from orchestrator.collocation.points.least_variance import least_variance
+from orchestrator.collocation.points.least_variance import Gram, Prior, least_variance
 from orchestrator.collocation.points.sequences import (
     distinct_points,
     generate_points,
@@ -31,6 +34,8 @@ Mask = NDArray[np.bool_]
 _CANDIDATES = 4096  # without coarse runs: more choose a little better, in quadratic time
 _MOST_CHOSEN = 2048  # later points follow the sequence, since choosing takes cubic time
 _MOST_KERNELS = 8  # further outputs share them
+_MOST_FITTED = 4  # each takes a second or two
+_INTERACTION = 1 / 3  # of parameters, before any result: less expects a more additive output
 _MOST_COMPONENTS = 48  # of an interpolated field
 _FIRST_GUIDED_BATCH = 16
 # Failures count as a region if there are so many, and cross-validation leaves at most this share
@@ -86,8 +91,12 @@ def choose_points(
         allowed &= places_among(parameters, candidates, points) < 0
         safe = allowed & ~_are_likely_to_fail(parameters, candidates, *ended)
         allowed = safe if safe.sum() >= total - len(points) else allowed
-        more = _best_of(outputs, points, candidates, weights, allowed, total - len(points))
-        if len(points := np.vstack([points, more])) == total:
+        if allowed.any():
+            every = np.vstack([points, candidates])
+            priors = _priors(parameters, outputs, every)
+            more = _best_of(priors, len(points), weights, allowed, total - len(points))
+            points = np.vstack([points, every[more]])
+        if len(points) == total:
             return points[len(present) :]
     rest = distinct_points(parameters, total, "halton")
     return np.vstack([points, rest[places_among(parameters, rest, points) < 0]])[
@@ -129,29 +138,52 @@ def _are_likely_to_fail(
 
 
 def _best_of(
-    outputs: Sequence[Knowledge],
-    present: Array,
-    candidates: Array,
-    weights: Array,
-    allowed: Mask,
-    count: int,
-) -> Array:
-    """While nothing is known, the first that are allowed."""
-    points = np.vstack([present, candidates])
+    priors: Sequence[Prior], present: int, weights: Array, allowed: Mask, count: int
+) -> list[int]:
+    """By their indices among the `present` points followed by the candidates."""
+    padding, count = (present, 0), min(count, int(allowed.sum()))
+    weights, allowed = np.pad(weights, padding), np.pad(allowed, padding)
+    return least_variance(priors, weights, range(present), allowed, count)
+
+
+def _priors(
+    parameters: Mapping[str, Distribution], outputs: Sequence[Knowledge], points: Array
+) -> list[Prior]:
     kernels = [found for each in outputs if (found := _kernel_of(each, points))]
-    if not (kernels and allowed.any()):
-        return np.asarray(candidates[allowed][:count])
+    if not kernels:
+        return [_unfitted(position(parameters, points))]
     groups = (kernels[first::_MOST_KERNELS] for first in range(min(len(kernels), _MOST_KERNELS)))
-    shared = [g[0][0].among(np.hstack([z for _, z in g]) / len(g) ** 0.5) for g in groups]
-    padding = len(present), 0
-    chosen = least_variance(
-        shared,
-        np.pad(weights, padding),
-        range(len(present)),
-        np.pad(allowed, padding),
-        min(count, int(allowed.sum())),
-    )
-    return points[chosen]
+    shared = (g[0][0].among(np.hstack([z for _, z in g]) / len(g) ** 0.5) for g in groups)
+    unguided = [each.rule for each in outputs if each.rule and not each.guide]
+    return [*map(Prior, shared), *_fitted(unguided, points)]
+
+
+def _unfitted(positions: Array) -> Prior:
+    """An ANOVA kernel like those of `auto`, for a fairly smooth output of any parameters."""
+    columns, factor = positions.T * positions.shape[1] ** 0.5, FeatureKernel(scale=1)
+
+    def gram(rows: slice) -> Array:
+        factors = (factor.at_distance(np.abs(each[rows, np.newaxis] - each)) for each in columns)
+        return np.asarray(math.prod(1 + _INTERACTION * (each - 1) for each in factors))
+
+    return Prior(gram)
+
+
+def _fitted(rules: Sequence[Rule], points: Array) -> list[Prior]:
+    """The kernels that give the weights, of the outputs with the largest errors."""
+
+    def among(kernel: ProductKernel) -> Gram:
+        at, size = kernel.against(points), kernel.gram(points[:256], points[:256]).diagonal().mean()
+        return lambda rows: at(points[rows]) / (size or 1)
+
+    errors = [(_relative_error(each), k) for each in rules if (k := each.product_kernel)]
+    worst = sorted(errors, key=lambda each: -each[0])[:_MOST_FITTED]
+    return [Prior(among(kernel), error / worst[0][0]) for error, kernel in worst if error]
+
+
+def _relative_error(rule: Rule) -> float:
+    """Of the mean, over the standard deviation."""
+    return float(np.linalg.norm(rule.error_for(standardized(rule.values))))
 
 
 def _kernel_of(output: Knowledge, points: Array) -> tuple[FeatureKernel, Array] | None:
@@ -168,7 +200,6 @@ def _kernel_of(output: Knowledge, points: Array) -> tuple[FeatureKernel, Array] 
     if isinstance(rule, GuidedRule):  # the samples show where the fine grid resolves more
         features = np.hstack([shape, rule.features_at(points)]) / 2**0.5
         return FeatureKernel(rule.choice.kernel.name), features
-    residual = np.linalg.norm(rule.error_for(standardized(rule.values))) * len(rule.nodes) ** 0.5
-    share = _EXPLORATION * min(float(residual), 1)
+    share = _EXPLORATION * min(_relative_error(rule) * len(rule.nodes) ** 0.5, 1)
     features = np.hstack([shape, share * position(rule.parameters, points)])
     return FeatureKernel(scale=1), features

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from orchestrator.collocation.kernels.product import ProductKernel
 from orchestrator.collocation.kernels.system import System
 from orchestrator.collocation.method import Method
 from orchestrator.collocation.parameters.distributions import Distribution
@@ -49,6 +50,10 @@ class Rule:
     @property
     def logarithmic(self) -> bool:
         return self._space.logarithmic
+
+    @property
+    def product_kernel(self) -> ProductKernel | None:
+        return self._space.kernel
 
     @property
     def settings(self) -> dict[str, Any]:

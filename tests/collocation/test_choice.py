@@ -11,7 +11,7 @@ from orchestrator.collocation.kernels.features import FeatureKernel
 from orchestrator.collocation.method import Method
 from orchestrator.collocation.parameters.distributions import Discrete, Normal, Uniform
 from orchestrator.collocation.parameters.joint import Joint
-from orchestrator.collocation.points.least_variance import least_variance
+from orchestrator.collocation.points.least_variance import Prior, least_variance
 from orchestrator.collocation.points.sequences import generate_points
 from orchestrator.collocation.rule import Rule
 
@@ -46,7 +46,7 @@ def test_the_next_node_is_the_one_that_trying_all_finds_best(seed, fixed):
     rng, kernel = np.random.default_rng(seed), FeatureKernel(scale=1)
     features, weights = rng.standard_normal((20, 3)), rng.dirichlet(np.ones(20))
     allowed, gram = np.arange(20) < 15, kernel.gram(features, features)
-    (chosen,) = least_variance([kernel.among(features)], weights, range(fixed), allowed, 1)
+    (chosen,) = least_variance([Prior(kernel.among(features))], weights, range(fixed), allowed, 1)
     variances = {n: variance(gram, weights, [*range(fixed), n]) for n in range(fixed, 15)}
     assert variances[chosen] <= 1.01 * min(variances.values())
 
@@ -55,10 +55,19 @@ def test_the_next_node_is_the_one_that_trying_all_finds_best(seed, fixed):
 def test_no_single_exchange_improves_a_batch(seed):
     features, kernel = np.random.default_rng(seed).standard_normal((14, 2)), FeatureKernel()
     gram, weights = kernel.gram(features, features), np.full(14, 1 / 14)
-    chosen = least_variance([kernel.among(features)], weights, [], np.ones(14, bool), 4)
+    chosen = least_variance([Prior(kernel.among(features))], weights, [], np.ones(14, bool), 4)
     for kept in itertools.combinations(chosen, 3):
         others = (variance(gram, weights, [*kept, new]) for new in set(range(14)) - set(kept))
         assert variance(gram, weights, chosen) <= 1.01 * min(others)
+
+
+@pytest.mark.parametrize("size", [1, 1e-3])
+def test_a_vote_counts_whatever_the_size_of_its_kernel(size):
+    x, weights = np.linspace(0, 1, 101)[:, np.newaxis], np.full(101, 1 / 101)
+    left, right = (FeatureKernel(scale=5).among(f(x, 0.5)) for f in (np.minimum, np.maximum))
+    priors = [Prior(left), Prior(lambda rows: size * right(rows), vote=1)]
+    chosen = x[least_variance(priors, weights, [50], np.ones(101, bool), 6)]
+    assert (chosen < 0.5).sum() == (chosen > 0.5).sum() == 3
 
 
 @pytest.fixture(scope="module")

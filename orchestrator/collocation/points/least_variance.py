@@ -7,18 +7,31 @@ node in turn is exchanged for the best one given all others, which halves some e
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from orchestrator.collocation.parameters.polynomials import Array
 
-Gram = Callable[[slice], Array]  # some rows of a (C, C) Gram matrix, whose diagonal is 1
+Gram = Callable[[slice], Array]  # some rows of a (C, C) Gram matrix, whose diagonal is near 1
 _BLOCK = 256
 _CONSTANT = 100.0  # the variance of a constant term: large, as the weights add up to 1
 _NOISE = 1e-7  # the variance of each value's own noise, which keeps the pivots positive
 _EXCHANGE_ROUNDS = 3
 _MOST_TO_EXCHANGE = 128  # nodes in all: beyond, exchanges take long and gain little
+_TYPICAL_GAIN = 0.99  # a quantile, since the very best gain may be a freak of rounding
+
+
+@dataclass(frozen=True)
+class Prior:
+    """With a `vote`, only the ranking of its gains counts, and not their size.
+
+    That is for a kernel which expects a far smaller variance than the others, but may be wrong.
+    """
+
+    gram: Gram
+    vote: float | None = None
 
 
 class Posterior:
@@ -29,10 +42,13 @@ class Posterior:
 
     def __init__(self, gram: Gram, weights: Array, nodes: int) -> None:
         self._gram, size = gram, len(weights)
-        means = [gram(slice(start, start + _BLOCK)) @ weights for start in range(0, size, _BLOCK)]
-        self._means = np.concatenate(means) + _CONSTANT * weights.sum()
+        self._means = np.full(size, _CONSTANT * weights.sum())
+        self._variances = np.full(size, _CONSTANT + _NOISE)
+        for start in range(0, size, _BLOCK):
+            rows = gram(block := slice(start, start + _BLOCK))
+            self._means[block] += rows @ weights
+            self._variances[block] += rows.diagonal(start)
         self._covariances = self._means.copy()  # of each point with the sum
-        self._variances = np.full(size, 1 + _CONSTANT + _NOISE)
         self._rows = np.zeros((nodes, size + 1))
         self._count = 0
 
@@ -71,7 +87,7 @@ class Posterior:
 
 
 def least_variance(
-    kernels: Sequence[Gram],
+    priors: Sequence[Prior],
     weights: Array,
     fixed: Sequence[int],
     allowed: NDArray[np.bool_],
@@ -79,21 +95,23 @@ def least_variance(
 ) -> list[int]:
     """`count` more nodes beside the `fixed` ones, by their indices among C points.
 
-    The variances under all kernels are added up. The integral is the sum under the (C,) `weights`.
+    The variances under all priors are added up. The integral is the sum under the (C,) `weights`.
     At least `count` points must be `allowed`.
     """
-    posteriors = [Posterior(each, weights, len(fixed) + count) for each in kernels]
+    posteriors = [Posterior(each.gram, weights, len(fixed) + count) for each in priors]
     is_free, chosen = allowed.copy(), list[int]()
     is_free[list(fixed)] = False
-
-    def take_the_best() -> int:
-        best = int(np.where(is_free, sum(each.gains() for each in posteriors), -1).argmax())
-        is_free[best] = False
-        return best
-
     for node in fixed:
         for each in posteriors:
             each.add(node)
+    factors = _factors(priors, np.array([each.gains()[is_free] for each in posteriors]))
+
+    def take_the_best() -> int:
+        gains = sum(f * each.gains() for f, each in zip(factors, posteriors, strict=True))
+        best = int(np.where(is_free, gains, -1).argmax())
+        is_free[best] = False
+        return best
+
     for _ in range(count):
         chosen.append(take_the_best())
         for each in posteriors:
@@ -106,3 +124,13 @@ def least_variance(
             for each, direction in zip(posteriors, directions, strict=True):
                 each.replace(direction, chosen[place])
     return chosen
+
+
+def _factors(priors: Sequence[Prior], gains: Array) -> list[float]:
+    """With them, a vote of 1 counts as much as the average of the priors that have none."""
+    typical = np.quantile(gains, _TYPICAL_GAIN, axis=1)
+    unit = typical[[each.vote is None for each in priors]].mean()
+    return [
+        1.0 if each.vote is None else each.vote * unit / (own or np.inf)
+        for each, own in zip(priors, typical, strict=True)
+    ]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from orchestrator.collocation.kernels.means import radial_mean
-from orchestrator.collocation.kernels.product import SERIES
+from orchestrator.collocation.kernels.product import SERIES, ProductKernel
 from orchestrator.collocation.kernels.radial import RadialKernel
 from orchestrator.collocation.method import Method
 from orchestrator.collocation.parameters.distributions import Distribution
@@ -30,6 +30,7 @@ class Space:
     description: Mapping[str, Any]
     fitted: float = 0.0  # how many of the kernel's settings the samples decided
     lesser_means: Sequence[Array] = ()  # by smaller rules, where the means are not exact
+    kernel: ProductKernel | None = None  # if `auto` has fitted one
 
 
 def choose_space(
@@ -91,4 +92,5 @@ def _product_space(problem: Problem, best: Candidate) -> Space:
         description,
         best.fit.fitted,
         lesser,
+        kernel,
     )
