@@ -48,6 +48,17 @@ drag = { file = "drag.txt", units = "N" }
 p = { file = "end.vtk", variable = "p" }
 rise = { file = "history.csv", variable = "rise", dims = ["time"] }
 """
+ADDED_IN_FORMAT_2 = """\
+moved = { file = "end.vtk", variable = "p", mesh = "moving", quantiles = [0.5] }
+probed = { file = "end.vtk", variable = "p", onto.points = [[0.1, 0.1, 0.1], [9, 9, 9]] }
+
+[constants]
+grid = 2
+
+[coarse]
+samples = 16
+constants.grid = 1
+"""
 ON_THREE_TIMES = '["time"], coordinates = { time = "t" }, onto = { time = [0, 0.5, 1] }'
 
 

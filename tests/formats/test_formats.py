@@ -13,9 +13,10 @@ import pytest
 from orchestrator import Campaign, InputError
 from orchestrator.campaign.manifest import FORMAT
 from orchestrator.campaign.sketch import sketch
-from tests.command_line import colloc
+from tests.command_line import colloc, counts, edit, run_here, solves
+from tests.formats.duct import ADDED_IN_FORMAT_2, ON_THREE_TIMES, write_study
 
-every_format = pytest.mark.parametrize("version", [1])
+every_format = pytest.mark.parametrize("version", range(1, FORMAT + 1))
 
 
 def unpacked(version, name, folder):
@@ -51,6 +52,23 @@ def test_a_half_finished_campaign_resumes_without_solving_anything_again(version
     colloc("resume", tmp_path, "--retry-failed")
     assert_whole(campaign, 8)
     assert records == [campaign.folder.record(i).read_bytes() for i in range(4)]
+
+
+def test_kept_files_masks_moving_meshes_coarse_samples_and_exclusions_stay_usable(tmp_path):
+    """This one is `duct`, with a longer series in sample 3."""
+    study, campaign = write_study(tmp_path, longer=[3]), unpacked(2, "guided", tmp_path / "run")
+    for manifest in campaign.path.rglob("campaign.json"):
+        edit(manifest, "/no/longer/there", str(tmp_path))
+    status, samples = campaign.status().to_json(), campaign.samples
+    assert (status["excluded"], status["coarse"]["outputs"]["p"]["samples"]) == ([5], 7)
+    assert counts(campaign) == {"drag": 7, "p": 7, "rise": 6, "moved": 7, "probed": 7}
+    np.testing.assert_allclose(samples.moved, np.c_[samples.a, samples.b])
+    np.testing.assert_allclose(campaign.statistics.probed_coverage, [1, 0])
+    np.testing.assert_allclose(campaign.statistics.moved_quantile, [[0.5, 0.5]], atol=0.01)
+
+    study.write_text(study.read_text().replace('["time"]', ON_THREE_TIMES) + ADDED_IN_FORMAT_2)
+    assert counts(run_here(study))["rise"] == 7 and solves(tmp_path) == []
+    np.testing.assert_allclose(campaign.statistics.rise_mean, [0, 0.25, 0.5], atol=1e-3)
 
 
 def test_a_newer_format_is_refused(tmp_path):
