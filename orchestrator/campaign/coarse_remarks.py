@@ -50,7 +50,8 @@ def _of_use(status: Status, coarse: Status) -> Iterator[str]:
         elif name not in status.guided:
             unneeded.append(name)
     if unneeded:
-        yield f"By cross-validation, the weights of {', '.join(unneeded)} do better without them."
+        names = ", ".join(unneeded)
+        yield f"By cross-validation, the weights of {names} do better without the coarse samples."
 
 
 def _of_differences(status: Status) -> Iterator[str]:

@@ -39,6 +39,7 @@ class Verdicts:
         self._doubtful: dict[int, Attempt] = {}  # solved, with a missing result
         self._usual_forms: object = None
         self._interruptions, self._told = Counter[int](), set[str]()
+        self._noun = "Coarse sample" if inventory.manifest.is_coarse else "Sample"
 
     def after_commits(
         self, commits: Mapping[int, tuple[Attempt, Record]]
@@ -105,7 +106,7 @@ class Verdicts:
             return Work.READ
         if not ledger.given_up:
             return self.next_work(sample) if attempt.work is Work.READ else attempt.work
-        log.warning("Sample %d failed: %s: %s", sample, failure.cause, failure.message)
+        log.warning("%s %d failed: %s: %s", self._noun, sample, failure.cause, failure.message)
         self._chances.note_end(sample)
         if attempt.work is Work.SOLVE:
             self._note_useless(sample, failure)
@@ -124,7 +125,7 @@ class Verdicts:
             instead = "This job only reads. It now asks for what a solve does."
         if instead not in self._told:
             self._told.add(instead)
-            log.warning("Sample %d: %s\n%s", sample, failure.message, instead)
+            log.warning("%s %d: %s\n%s", self._noun, sample, failure.message, instead)
 
     def _work(self, sample: int) -> Work | None:
         wishes = replace(self._wishes, retry_failed=sample in self._to_retry)
@@ -143,7 +144,7 @@ class Verdicts:
         failure = self._failure(sample)
         if (way := signature(failure)) not in self._told:
             self._told.add(way)
-            log.warning("Sample %d is solved, but lacks %s", sample, failure.message)
+            log.warning("%s %d is solved, but lacks %s", self._noun, sample, failure.message)
         if not has_solved:
             return failure
         may_retry = read_ledger(self._folder, sample).retries_spent < self._retries
@@ -166,7 +167,7 @@ class Verdicts:
                 which = f"the first {SHORTEST_STREAK} samples all failed"
             self.broken = self.broken or (
                 f"{which}, so the rest were not tried. Mend it, and resume. "
-                f"Sample {sample}: {failure.message}\n{failure.log_tail}"
+                f"{self._noun} {sample}: {failure.message}\n{failure.log_tail}"
             )
 
     def _is_useful(self, sample: int) -> bool:

@@ -220,3 +220,8 @@ def test_bounds_that_are_never_reached_change_nothing():
     points = generate_points(parameters, 40, "halton")
     result = estimate(points, np.cos(points @ [0.6, 0.8]), parameters)
     assert result.mean == pytest.approx(math.exp(-0.5), rel=1e-3)
+
+
+def test_a_field_that_is_interpolated_exactly_has_its_exact_spread():
+    points = generate_points(SQUARE, 8, "halton")
+    np.testing.assert_allclose(estimate(points, points, SQUARE).std, 12**-0.5, rtol=1e-3)

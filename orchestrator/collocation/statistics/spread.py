@@ -13,19 +13,22 @@ from orchestrator.collocation.tuning.likelihood import principal_components
 # The rule's stability constant, sum |w_i|, is 1 for positive weights. A higher limit keeps the
 # mean's own weights more often, and lets them amplify the error of a square more.
 _MOST_STABILITY_CONSTANT = 1.25
-# An interpolant that misses by less than this share of the spread tells a scalar's variance better
+# An interpolant that misses by less than this share of the spread tells the variance better
 # than weights that were not made for its square. One that misses by more smooths some away.
 _SHARP = 0.01
 _MOST_COMPONENTS, _CUBATURE_NODES = 6, 2**12
 
 
 def variance_weights(rule: Rule) -> Array:
-    """The rule's own if they are nearly positive. Else by moment matching: those nearest to equal
-    weights that give the interpolant's means and covariances of the largest components."""
+    """The rule's own if they are nearly positive, unless its interpolant is nearly exact.
+
+    Else by moment matching: the weights nearest to a start that give the interpolant's means and
+    covariances of the largest components.
+    """
     count = len(rule.nodes)
     is_stable = np.abs(rule.weights).sum() <= _MOST_STABILITY_CONSTANT and not rule.logarithmic
     scatter = np.hypot.reduce(rule.error) * count**0.5
-    is_sharp = rule.values.shape[1] == 1 and scatter < _SHARP * sample_std(rule.values)[0]
+    is_sharp = scatter < _SHARP * np.hypot.reduce(sample_std(rule.values))
     if (
         (is_stable and not is_sharp)
         or rule.has_own_weights
@@ -33,7 +36,10 @@ def variance_weights(rule: Rule) -> Array:
         or not np.ptp(rule.values, axis=0).any()
     ):
         return rule.weights
-    most = int(np.clip((count / 2) ** 0.5 - 1, 1, _MOST_COMPONENTS))
+    # k components have (k + 1)(k + 2) / 2 moments, and matching too many gives wild weights.
+    most = int(np.clip((count * (1.2 if is_sharp else 0.5)) ** 0.5 - 1, 1, _MOST_COMPONENTS))
+    is_field = rule.values.shape[1] > 1  # whose lesser components have only the start to go by
+    start = rule.weights if is_stable and is_field else np.full(count, 1 / count)
     columns = rule.values if rule.logarithmic else principal_components(rule.values, most)
     center, size = columns.mean(axis=0), np.ptp(columns, axis=0).max()
 
@@ -49,8 +55,8 @@ def variance_weights(rule: Rule) -> Array:
         fitting_rule(rule.parameters, _CUBATURE_NODES, of_interpolant),
         monomials(columns),
     )
-    missing = wanted.weights @ wanted.values - solved.mean(axis=0)
-    return np.asarray(1 / count + np.linalg.lstsq(solved.T, missing, rcond=1e-4)[0])
+    missing = wanted.weights @ wanted.values - start @ solved
+    return np.asarray(start + np.linalg.lstsq(solved.T, missing, rcond=1e-4)[0])
 
 
 def sample_std(values: Array) -> Array:
