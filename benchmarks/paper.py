@@ -1,25 +1,20 @@
 """The paper's convergence figures, with the bubbles from real runs of colloc-flow."""
 
 import argparse
-import contextlib
-import hashlib
-import io
 import math
-import tempfile
 from collections.abc import Callable, Mapping
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from benchmarks.bubble_runs import bubble_run
 from benchmarks.dakota_grids import dakota_grid
-from benchmarks.flow_cases import bundled
-from benchmarks.measuring import RUNS, print_table, save
+from benchmarks.measuring import print_table, save
 from orchestrator import Study, estimate
 from orchestrator.collocation.points.sequences import at_levels, generate_points
-from orchestrator.flow.main import main as colloc_flow
 
 KERNELS = ("gaussian", "wendland0", "wendland1", "wendland2", "wendland3", "matern32")
 PLAIN = {"exact_constants": False, "scale": 1, "regularization": 1e-12}
@@ -99,24 +94,15 @@ def analytic() -> None:
     save(figure, "paper-analytic")
 
 
-def solve(case: str) -> dict[str, np.ndarray]:
-    stored = RUNS / f"{hashlib.sha256(case.encode()).hexdigest()[:16]}.npz"
-    if not stored.exists():
-        RUNS.mkdir(parents=True, exist_ok=True)
-        with tempfile.NamedTemporaryFile("w") as file, contextlib.redirect_stdout(io.StringIO()):
-            Path(file.name).write_text(case)
-            if colloc_flow([file.name, "--out", str(stored)]):
-                raise RuntimeError(f"colloc-flow failed on:\n{case}")
-    with np.load(stored) as result:
-        return {"u": result["velocity"][0], "height": result["center"][1]}
+def solve(job: str, point: np.ndarray) -> dict[str, np.ndarray]:
+    run = bubble_run(job, GRID, point)
+    return {"u": run["velocity"][0].astype(float), "height": run["center"][1]}
 
 
 def bubbles(pool: ProcessPoolExecutor) -> None:
     def outputs(job: str, name: str) -> Callable[[np.ndarray], np.ndarray]:
         def at(points: np.ndarray) -> np.ndarray:
-            names, rows = Study.load(job).parameters, points.round(12).tolist()
-            cases = (bundled(job, dict(zip(names, row, strict=True)), grid=GRID) for row in rows)
-            return np.array([result[name] for result in pool.map(solve, cases)])
+            return np.array([run[name] for run in pool.map(partial(solve, job), points)])
 
         return at
 

@@ -3,20 +3,20 @@
 import argparse
 from collections import defaultdict
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measuring import RUNS, print_table
+from benchmarks.bubble_runs import bubble_run, parameters_of
+from benchmarks.measuring import print_table
 from benchmarks.problems import FORMULAS, UNSEEN_FORMULAS, genz, unit_cube
-from orchestrator import Profile, Study, run
+from orchestrator.campaign.sketch import sketch
 from orchestrator.collocation.method import Method
 from orchestrator.collocation.parameters.distributions import Distribution
 from orchestrator.collocation.points.sequences import generate_points
 from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.statistics.suspects import find_suspects
 
-SAMPLES, SHIFT = 24, 3.0
+SAMPLES, SHIFT, GRID = 24, 3.0, 24
 SMOOTH = ("oscillatory", "product peak", "corner peak", "gaussian")
 Case = tuple[str, dict[str, Distribution], np.ndarray, np.ndarray, np.ndarray]
 
@@ -48,21 +48,22 @@ def analytic(rng: np.random.Generator, draws: int) -> Iterator[Case]:
         yield group, cube, points, function(points)[:, np.newaxis], spread
 
 
-def bubbles(runs: Path, grid: int) -> Iterator[Case]:
+def bubbles() -> Iterator[Case]:
     """Each block of 24 among 240 runs is a campaign."""
     for job in ("bubble-force", "bubble-fluid"):
-        folder = runs / f"{job}-{grid}-halton"
-        study = Study.load(job, {"samples": 240, "constants.grid": grid})
-        inventory = (
-            run(study, Profile(scheduler="local", dashboard_port=0), folder).status().inventory
-        )
-        for output, columns in {"center": slice(1, 2), "velocity": slice(None)}.items():
-            values = inventory.sketches(output)[:240, columns]
+        parameters = parameters_of(job)
+        points = generate_points(parameters, 240, "halton")
+        runs = [bubble_run(job, GRID, point) for point in points]
+        outputs = {
+            "height": np.array([run["center"][1:2] for run in runs]),
+            "velocity": np.array([sketch(run["velocity"]) for run in runs]),
+        }
+        for output, values in outputs.items():
             for block in np.split(np.arange(240), 10):
                 yield (
                     f"{job}: {output}",
-                    study.parameters,
-                    inventory.points[block],
+                    parameters,
+                    points[block],
                     values[block],
                     values.std(axis=0),
                 )
@@ -72,15 +73,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=7)
     parser.add_argument("--draws", type=int, default=8)
-    parser.add_argument(
-        "--runs", type=Path, default=RUNS, help="where the bubbles' campaigns are kept"
-    )
     options = parser.parse_args()
     rng, outcomes = np.random.default_rng(options.seed), defaultdict(list)
-    for group, parameters, points, values, spread in (
-        *analytic(rng, options.draws),
-        *bubbles(options.runs, 24),
-    ):
+    for group, parameters, points, values, spread in (*analytic(rng, options.draws), *bubbles()):
         row, moved = int(rng.integers(SAMPLES)), values.copy()
         moved[row] += SHIFT * spread * rng.choice([-1, 1])
         clean, named = (

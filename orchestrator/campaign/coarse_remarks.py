@@ -19,9 +19,15 @@ def _of_failures(coarse: Status) -> Iterator[str]:
     if coarse.failures:
         sample, failure = next(iter(coarse.failures.items()))
         message = failure.message.partition("\n")[0]
+        are_solved = coarse.failures.keys() <= coarse.inventory.records.keys()
+        fate = (
+            "lack an output, but guide those that they have"
+            if are_solved
+            else "failed, and the others guide without them"
+        )
         yield (
-            f"{len(coarse.failures)} of {len(coarse.states)} coarse samples failed, and the others "
-            f"guide without them. Coarse sample {sample}: {message}\n"
+            f"{len(coarse.failures)} of {len(coarse.states)} coarse samples {fate}. "
+            f"Coarse sample {sample}: {message}\n"
             f"For all: colloc status {coarse.inventory.folder.root}"
         )
 

@@ -18,6 +18,8 @@ from orchestrator.campaign.remarks import remarks
 from orchestrator.campaign.status import Status, read_status
 
 console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+if not console.is_terminal:
+    console.width = 1000  # in a log, a table's rows stay whole
 _SHARE_OF_A_CORE = 0.01  # that following a campaign may take
 _LIVE_ROWS = 12
 
