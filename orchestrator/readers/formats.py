@@ -5,9 +5,10 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from orchestrator.errors import missing_extra
+from orchestrator.readers.endings import Format
 from orchestrator.readers.files import SolverFiles
 from orchestrator.readers.openfoam.syntax import is_openfoam
-from orchestrator.readers.output import Format, Output
+from orchestrator.readers.output import Output
 from orchestrator.readers.request import Request
 from orchestrator.readers.tecplot.fields import is_tecplot
 from orchestrator.readers.variable import NoResultError, Variable

@@ -7,9 +7,10 @@ from pathlib import Path, PurePath
 
 import numpy as np
 
+from orchestrator.readers.endings import holds_one_time
 from orchestrator.readers.files import NotKeptError, SolverFiles
 from orchestrator.readers.formats import times_in
-from orchestrator.readers.output import Output, holds_one_time
+from orchestrator.readers.output import Output
 from orchestrator.readers.reduce import around_window
 from orchestrator.readers.request import Request
 from orchestrator.readers.series import match_times, not_superseded

@@ -1,16 +1,11 @@
 """The `[outputs]` table: where a solver leaves its results."""
 
-import itertools
 import math
-import re
 from collections.abc import Mapping
 from pathlib import Path, PurePath
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Literal, Self
 
-import numpy as np
 from pydantic import (
-    AfterValidator,
-    BeforeValidator,
     Field,
     NonNegativeInt,
     PositiveInt,
@@ -19,40 +14,28 @@ from pydantic import (
 
 from orchestrator.model import Model
 from orchestrator.quantities import Size
-from orchestrator.readers.endings import unknown_ending
+from orchestrator.readers.endings import (
+    MESH_FORMATS,
+    THROUGH_VTK,
+    Format,
+    format_by_name,
+    is_case_stub,
+)
+from orchestrator.readers.key_types import (
+    Dtype,
+    Function,
+    Levels,
+    Pattern,
+    Probabilities,
+    Reduction,
+    Times,
+    Window,
+    Word,
+)
 from orchestrator.readers.onto import Onto, coordinate_names, split_time
 from orchestrator.readers.patterns import compile_pattern
-from orchestrator.readers.text import parse_number
-from orchestrator.suggestions import same_spelling
 
-Format = Literal[
-    "npy", "npz", "raw", "hdf5", "netcdf", "vtk", "nast3d", "nast3d-vtk", "table", "json",
-    "matlab", "openfoam", "cgns", "ensight", "exodus", "tecplot",
-]  # fmt: skip
-Reduction = Literal["mean", "rms", "std", "min", "max", "integral"]
-_THROUGH_VTK = ("vtk", "cgns", "ensight", "exodus")
-MESH_FORMATS = (*_THROUGH_VTK, "openfoam", "tecplot")
-_VTK_SNAPSHOTS = ".vtk .vti .vtr .vts .vtu .vtp .pvti .pvtr .pvts .pvtu .pvtp .vtm .vtpd .vtpc"
-_ENDINGS: dict[Format, str] = {
-    "npy": ".npy",
-    "npz": ".npz",
-    "raw": ".raw .bin",
-    "hdf5": ".h5 .hdf5 .hdf .he5",
-    "netcdf": ".nc .nc4 .cdf",
-    "vtk": f"{_VTK_SNAPSHOTS} .pvd .series .vtkhdf",
-    "table": ".csv .tsv .txt .dat .xy .out .tab .xvg .xlsx .xlsm",
-    "matlab": ".mat",
-    "json": ".json",
-    "openfoam": ".foam .openfoam",
-    "cgns": ".cgns",
-    "ensight": ".case .encas",
-    "exodus": ".e .exo .ex2 .exoii",
-    "tecplot": ".tec .tp .plt",
-}
-# After a restart, and with a file for each processor: out.e-s002, out.e.16.03.
-_EXODUS_NAME = re.compile(r"\.(?:e|exo|ex2)(?:-s\.?[\d*?]+|\*)?(?:(?:\.[\d*?]+){1,2})?$")
 MAP_KEYS = ("sobol_maps", "quantiles", "thresholds")
-_TIME_FOLDER = re.compile(r"(?:^|/)(?:[-+.\de*?]*[\d*?][-+.\de*?]*|\[[^/]*)/(?:[^/]+/)?[^/]+$")
 _PLAIN = ("table", "json", "npy", "raw")
 _KEY_FORMATS = {
     **dict.fromkeys(("dtype", "offset"), ("raw",)),
@@ -62,83 +45,6 @@ _KEY_FORMATS = {
     "coordinates": ("matlab", "npz", "hdf5", "netcdf", "table", "json"),
     "variable": ("matlab", "npz", "hdf5", "netcdf", "nast3d-vtk", "table", "json", *MESH_FORMATS),
 }
-
-
-def _pattern(pattern: str) -> str:
-    compile_pattern(pattern)
-    return pattern
-
-
-def _function(reference: str) -> str:
-    file, _, name = reference.rpartition(":")
-    if not (file.endswith(".py") and name.isidentifier()):
-        raise ValueError(f'write a file and a function like "model.py:solve", not {reference!r}')
-    return reference
-
-
-def _dtype(name: str) -> str:
-    try:
-        if np.dtype(name).kind in "fiu":
-            return name
-    except (TypeError, ValueError, SyntaxError):
-        pass
-    raise ValueError(f'{name!r} is not a type of number: write it like "float32" or ">f8"')
-
-
-def _times(written: object) -> object:
-    if isinstance(written, str) and same_spelling(written, ["all"]):
-        return "all"
-    is_list = isinstance(written, list | tuple)
-    times = [
-        _finite(each) for each in (written if isinstance(written, list | tuple) else [written])
-    ]
-    if not times or None in times:
-        raise ValueError('give "all", one time, or a list of times like [0.5, 1.0]')
-    if any(before >= after for before, after in itertools.pairwise(times)):  # type: ignore[operator]
-        raise ValueError("list the times in rising order, each of them once")
-    return tuple(times) if is_list else times[0]
-
-
-def _window(written: object) -> object:
-    low, high = written if isinstance(written, list | tuple) and len(written) == 2 else (None, None)
-    start = "start" if low in ("start", -math.inf) else _finite(low)
-    end = "end" if high in ("end", math.inf) else _finite(high)
-    if start is None or end is None:
-        raise ValueError('give its two ends, like [2, 10] or [2, "end"]')
-    if isinstance(start, float) and isinstance(end, float) and start >= end:
-        raise ValueError("it has to end after it starts")
-    return start, end
-
-
-def _levels(written: object) -> object:
-    levels = [
-        _finite(each) for each in (written if isinstance(written, list | tuple) else [written])
-    ]
-    if None in levels or len(set(levels)) < len(levels):
-        raise ValueError("give a list of numbers, each of them once")
-    return tuple(levels)
-
-
-def _probabilities(levels: tuple[float, ...]) -> tuple[float, ...]:
-    if not all(0 < each < 1 for each in levels):
-        raise ValueError("these are probabilities between 0 and 1: write 5% as 0.05")
-    return levels
-
-
-def _finite(written: object) -> float | None:
-    number = parse_number(written) if isinstance(written, str) else written
-    is_number = isinstance(number, int | float) and not isinstance(number, bool)
-    return float(number) if is_number and math.isfinite(number) else None  # type: ignore[arg-type]
-
-
-Times = Annotated[Literal["all"] | float | tuple[float, ...], BeforeValidator(_times)]
-Window = Annotated[
-    tuple[float | Literal["start"], float | Literal["end"]], BeforeValidator(_window)
-]
-Levels = Annotated[tuple[float, ...], BeforeValidator(_levels)]
-Pattern = Annotated[str, AfterValidator(_pattern)]
-Function = Annotated[str, AfterValidator(_function)]
-Word = Annotated[str, Field(min_length=1)]
 
 
 class Output(Model):
@@ -158,7 +64,7 @@ class Output(Model):
     skip: int | Word | tuple[int | Word, ...] | None = None
     sheet: Word | None = None
     decimal: Literal[".", ","] | None = None
-    dtype: Annotated[str, AfterValidator(_dtype)] | None = None
+    dtype: Dtype | None = None
     order: Literal["C", "F"] | None = None
     offset: NonNegativeInt | None = None
     max_size: Size | None = None
@@ -173,7 +79,7 @@ class Output(Model):
     reduce: Reduction | None = None
     window: Window | None = None
     sobol_maps: bool = False
-    quantiles: Annotated[Levels, AfterValidator(_probabilities)] = ()
+    quantiles: Probabilities = ()
     thresholds: Levels = ()
 
     @model_validator(mode="after")
@@ -294,7 +200,7 @@ class Output(Model):
     @property
     def needs_vtk(self) -> bool:
         is_parsed = not (self.pattern or self.reader)
-        return is_parsed and any(self.format_of(file) in _THROUGH_VTK for file in self.files)
+        return is_parsed and any(self.format_of(file) in THROUGH_VTK for file in self.files)
 
     @property
     def is_quick_to_read(self) -> bool:
@@ -319,30 +225,16 @@ class Output(Model):
         """Whether it stands for a whole OpenFOAM case, of which a reading needs only some files."""
         if self.reader or self.format not in (None, "openfoam"):
             return False
-        is_stub = path.suffix.lower() in _ENDINGS["openfoam"].split()  # which need not exist
-        return is_stub or (self.format == "openfoam" and path.is_dir())
+        return is_case_stub(path) or (self.format == "openfoam" and path.is_dir())
 
     def format_of(self, file: str) -> Format:
         if self.format:
             return self.format
         if self.dtype:
             return "raw"
-        ending = PurePath(file).suffix.lower()
-        if ending == ".raw" and (self.variable or self.row):  # OpenFOAM's surfaces are text
-            return "table"
-        for name, endings in _ENDINGS.items():
-            if ending in endings.split():
-                return name
-        if _EXODUS_NAME.search(file):
-            return "exodus"
-        # In a time's folder, OpenFOAM names fields and their probes like alpha.water.
-        if not ending or _TIME_FOLDER.search(file):
-            return "table"
-        raise ValueError(unknown_ending(file, get_args(Format)))
-
-
-def holds_one_time(path: Path) -> bool:
-    return path.suffix.lower() in _VTK_SNAPSHOTS.split()
+        if PurePath(file).suffix.lower() == ".raw" and (self.variable or self.row):
+            return "table"  # OpenFOAM's surfaces are text
+        return format_by_name(file)
 
 
 def axis_results(outputs: Mapping[str, Output]) -> set[str]:

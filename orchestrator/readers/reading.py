@@ -14,11 +14,12 @@ import numpy as np
 
 from orchestrator.readers import series
 from orchestrator.readers.conform import UNNAMED, conform, join
+from orchestrator.readers.endings import MESH_FORMATS
 from orchestrator.readers.files import SolverFiles
 from orchestrator.readers.formats import find_files
 from orchestrator.readers.moments import Moment, Timeline, named_timeline, stated_timeline
 from orchestrator.readers.onto import split_time
-from orchestrator.readers.output import MESH_FORMATS, Output
+from orchestrator.readers.output import Output
 from orchestrator.readers.reduce import window_and_reduce
 from orchestrator.readers.request import Request
 from orchestrator.readers.resampling import resample

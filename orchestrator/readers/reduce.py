@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.readers.output import Output, Reduction
+from orchestrator.readers.key_types import Reduction
+from orchestrator.readers.output import Output
 from orchestrator.readers.series import is_time, positions, take
 from orchestrator.readers.variable import NoResultError, Variable
 

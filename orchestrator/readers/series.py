@@ -114,11 +114,6 @@ def at_time(variable: Variable, dim: str, time: float) -> Variable:
     return with_positions(longer, dim, [time])
 
 
-def on_one_mesh(first: Variable, second: Variable, dim: str) -> bool:
-    """Whether they agree in all but `dim`."""
-    return _shape_but(first, dim) == _shape_but(second, dim) and not _differing(first, second, dim)
-
-
 def concatenate(parts: Sequence[Variable], dim: str, may_move: bool) -> Variable:
     """If the mesh `may_move`, positions that differ between the parts get the dim too."""
     first = parts[0]

@@ -12,7 +12,8 @@ from orchestrator.collocation.parameters.distributions import Distribution
 from orchestrator.collocation.parameters.joint import Joint, check_method_suits
 from orchestrator.errors import InputError
 from orchestrator.model import Model
-from orchestrator.readers.output import Function, Output, Pattern, Word
+from orchestrator.readers.key_types import Function, Pattern, Word
+from orchestrator.readers.output import Output
 from orchestrator.study.names import check_points_names, check_store_names, check_template_names
 from orchestrator.study.resources import Resources
 from orchestrator.suggestions import suggestion
