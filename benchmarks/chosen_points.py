@@ -178,8 +178,8 @@ def _height_at_levels(levels: np.ndarray) -> float:
 def height(_: Path) -> None:
     """Of the bubble in `bubble-force`, at the sizes that Dakota's adaptive grid passes through."""
     study, rows = BUBBLES[0], []
-    first, second = (w @ list(map(_height_at, points)) for points, w in force_rules())
-    reference, campaigns = (first + second) / 2, contest(study).campaigns
+    reference, by_half = (w @ list(map(_height_at, points)) for points, w in force_rules())
+    campaigns = contest(study).campaigns
     for iterations in range(1, 4):
         runs, mean = dakota_adaptive(_height_at_levels, len(study.parameters), iterations)
         halton = generate_points(study.parameters, runs, "halton")
@@ -189,7 +189,7 @@ def height(_: Path) -> None:
         means = [mean, *(rule.weights @ rule.values[:, HEIGHT] for rule in rules)]
         rows.append([runs, *(f"{abs(each / reference - 1):.1e}" for each in means)])
     print_table(["Runs", "Dakota, adaptive", "Halton", "adaptive", "coarse"], rows)
-    print(f"\nThe reference's own error: {abs(first / reference - 1):.1e}")
+    print(f"\nThe reference's own error: {abs(by_half / reference - 1):.1e}")
 
 
 def choosing(_: Path) -> None:

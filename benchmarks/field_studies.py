@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy.interpolate import CubicSpline
 from scipy.stats import qmc
 
 from benchmarks.bubble_runs import SKETCHED, bubble_run, parameters_of
@@ -61,15 +61,19 @@ class FieldStudy:
 
 
 def force_rules() -> list[tuple[np.ndarray, np.ndarray]]:
-    """Gauss rules along y1. y2 and y3 have a hundredth of its effect, so it is enough that they
-    take turns at ±1, their own Gauss nodes."""
-    rules = []
-    for count in (64, 65):
-        nodes, weights = special.roots_legendre(count)
-        turn = np.arange(count)
-        points = np.column_stack([3**0.5 * nodes, (-1) ** (turn // 2), (-1) ** turn])
-        rules.append((points, weights / 2))
-    return rules
+    """On a line of runs along y1: the rule of all of them, and that of every other one.
+
+    Where the bubble is, y2 and y3 only shift y1, by a hundredth of their values. So the weights are
+    the means of a cubic spline's cardinal functions, under the distribution of the shifted y1. The
+    nodes are dense where the force turns upward, and the flow changes fast.
+    """
+    nodes = np.r_[np.linspace(-1.76, 0.6, 28, endpoint=False), np.linspace(0.6, 1.76, 117)] + 1e-3
+    draws = generate_points(parameters_of("bubble-force"), 2**16, "sobol")
+    shifted = draws @ [1, 0.01017 * np.sin(np.pi * 0.08), 0.01017 * np.cos(np.pi * 0.08)]
+    return [
+        (np.outer(y1, [1, 0, 0]), CubicSpline(y1, np.eye(len(y1)))(shifted).mean(axis=0))
+        for y1 in (nodes, nodes[::2])
+    ]
 
 
 def _of_two(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -77,8 +81,9 @@ def _of_two(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return (first + second) / 2, (first - second) / 2
 
 
-def _by_gauss(study: FieldStudy) -> tuple[np.ndarray, np.ndarray]:
-    return _of_two(*(study.mean(*rule) for rule in force_rules()))
+def _by_spline(study: FieldStudy) -> tuple[np.ndarray, np.ndarray]:
+    mean, by_half = (study.mean(*rule) for rule in force_rules())
+    return mean, by_half - mean
 
 
 def _by_symmetry(study: FieldStudy) -> tuple[np.ndarray, np.ndarray]:
@@ -136,7 +141,7 @@ BUBBLES = [
         *(functools.partial(_bubble, job, grid) for grid in (FINE_GRID, COARSE_GRID)),
         reference,
     )
-    for job, reference in (("bubble-force", _by_gauss), ("bubble-fluid", _by_symmetry))
+    for job, reference in (("bubble-force", _by_spline), ("bubble-fluid", _by_symmetry))
 ]
 OTHERS = [
     FieldStudy(
