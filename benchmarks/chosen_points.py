@@ -111,7 +111,7 @@ def draw(contests: Sequence[Contest]) -> Figure:
         "Dakota": ("Dakota, sparse grids", "#d55e00", "D--"),
         "Halton": ("colloc, Halton points", "#56b4e9", "o-"),
         "adaptive": ("colloc, adaptive", "#0072b2", "o-"),
-        "coarse": ("colloc, with coarse runs (their cost included)", "#009e73", "o-"),
+        "coarse": ("colloc, with coarse runs", "#009e73", "o-"),
     }
     figure = Figure(figsize=(11, 4.8), layout="constrained")
     for axes, each in zip(

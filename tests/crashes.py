@@ -66,8 +66,9 @@ def sweep(top, action, every=1):
         assert child.exitcode in (0, -signal.SIGKILL)
         samples, statistics = _contents(copy)
         assert any(statistics.equals(each) for _, each in (before, after)), change
-        kept = list(before[0].data_vars)
-        assert any(samples[kept].equals(each[kept]) for each, _ in (before, after)), change
+        kept, done = list(before[0].data_vars), {"sample": samples.done.values}
+        assert (samples.done >= before[0].done).all(), change
+        assert samples[kept].isel(done).equals(after[0][kept].isel(done)), change
         action(copy)
         for mine, undisturbed in zip(_contents(copy), after, strict=True):
             xarray.testing.assert_equal(mine, undisturbed)

@@ -108,23 +108,27 @@ def publish_store(
 
 
 def _columns(inventory: Inventory) -> dict[str, Variable]:
-    """The arrays with one value for each sample."""
+    """The arrays with one value for each sample.
+
+    They have one buffer, so the flags come last: none may show before its values do.
+    """
     samples, parameters = np.arange(len(inventory.points)), inventory.study.parameters
     columns = {
         name: np.array([each.value_of(number) for number in numbers])
         for (name, each), numbers in zip(parameters.items(), inventory.points.T, strict=True)
     }
-    columns["done"] = np.isin(samples, list(inventory.whole))
+    flags = {"done": np.isin(samples, list(inventory.whole))}
     # Release 1.0.0 let a study use `NAME_done` for something else, which then keeps that name.
     axes = (axis for each in inventory.schema.outputs.values() for axis in each.labels.values())
     units, taken = {}, {*parameters, *inventory.outputs, *axes}
     for name in inventory.outputs:
         readings = inventory.readings[name]
         if name.isidentifier() and f"{name}_done" not in taken:
-            columns[f"{name}_done"] = np.isin(samples, list(readings))
+            flags[f"{name}_done"] = np.isin(samples, list(readings))
         if readings and not inventory.forms[name].dims:
             columns[name], units[name] = np.full(len(samples), np.nan), inventory.units[name]
             columns[name][list(readings)] = [each.values[0] for each in readings.values()]
+    columns |= flags
     return {name: Variable(each, ("sample",), units.get(name)) for name, each in columns.items()}
 
 

@@ -44,6 +44,24 @@ def test_an_open_reader_keeps_its_refresh_through_the_next(tmp_path):
     assert np.count_nonzero(opened(folder, "statistics").drag_weight.values) == 8
 
 
+def test_no_sample_shows_as_done_before_its_scalars_do(tmp_path, monkeypatch):
+    folder, publish = empty_campaign(tmp_path), Stage.publish
+    fill(folder, range(3))
+    refresh(folder, "cpu")
+    fill(folder, [3])
+    counts = set()
+
+    def publish_and_look(*arguments):
+        publish(*arguments)
+        samples = opened(folder, "samples")
+        assert np.isfinite(samples.drag.values[samples.done.values]).all()
+        counts.add(int(samples.done.sum()))
+
+    monkeypatch.setattr(Stage, "publish", publish_and_look)
+    refresh(folder, "cpu")
+    assert counts == {3, 4}
+
+
 def test_statistics_and_predictions_match_the_formulas(tmp_path):
     folder = empty_campaign(tmp_path, samples=32)
     fill(folder, range(32))
