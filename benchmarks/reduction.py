@@ -63,7 +63,7 @@ def numpy_loop(read: Callable[[int], np.ndarray]) -> Result:
 def xarray_on_dask(folder: Folder) -> Result:
     # One task for each shard; xarray's default of one for each inner chunk is slower.
     chunks = {"sample": 1, **dict.fromkeys(DIMS, -1)}
-    others = ["a", "b", "done"]
+    others = ["a", "b", "done", "u_done"]
     fields = xarray.open_zarr(folder.store, "samples", chunks=chunks, drop_variables=others).u
     weighted = fields.weighted(xarray.DataArray(WEIGHTS, dims="sample"))
     both = xarray.Dataset({"m": weighted.mean("sample"), "s": weighted.std("sample")}).compute()
