@@ -149,7 +149,7 @@ def test_a_broken_coarse_model_costs_no_fine_solve_and_its_mending_none_either(t
 
 
 def test_adaptive_points_go_on_past_a_failure_and_stop_at_the_tolerance(tmp_path):
-    file = write(tmp_path, '[method]\npoints = "adaptive"\ntolerance = 1e-3', fails="a == 0.25")
+    file = write(tmp_path, '[method]\npoints = "adaptive"\ntolerance = 1e-3', fails="a == 0.5")
     model = tmp_path / "model.py"
     model.write_text(model.read_text().replace("a - b", "a").replace("tanh(8 *", "exp(0.5 *"))
     campaign = run(Study.load(file, {"samples": 200}), LOCAL, tmp_path / "run")
