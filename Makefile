@@ -8,10 +8,10 @@ demo: .venv/installed
 	@echo "center[1] is the height of the bubble."
 	$(BIN)/colloc report runs/demo
 
-# The tests start Python thousands of times, and often wait for Slurm.
+# The tests start Python hundreds of times, so it pays to compile first.
 test: .venv/installed-dev
 	$(BIN)/python -m compileall -q orchestrator tests
-	$(BIN)/pytest --numprocesses 4 --dist loadfile
+	$(BIN)/pytest --numprocesses 3 --dist loadfile
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check

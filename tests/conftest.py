@@ -15,6 +15,8 @@ settings.load_profile("seeded")
 
 # Tests start `colloc` and `mpiexec` by name, as users do in an activated environment.
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+# Idle BLAS threads would spin on the cores that the other tests need.
+os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
 
 
 @pytest.hookimpl(wrapper=True)

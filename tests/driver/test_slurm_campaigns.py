@@ -1,3 +1,5 @@
+import time
+
 import numpy as np
 import pytest
 import xarray
@@ -12,8 +14,12 @@ WAIT = 'until test $i -lt 2 -o -e "$top/go"; do sleep 0.2; done'
 
 
 def test_the_bubble_study_gives_the_same_statistics_locally_and_on_slurm(slurm, tmp_path):
-    study = ("bubble-force", "--samples", 16, "--set", "constants.grid=12")
+    study = ("bubble-force", "--samples", 6, "--set", "constants.grid=12")
     colloc("run", *study, *QUICK, "--out", tmp_path / "local")
+    # The last sample ends only once statistics of fewer have been seen.
+    gate = f"until test {{{{ sample }}}} != 5 -o -e {tmp_path}/go; do sleep 0.2; done"
+    commands = ["{{ launcher }} colloc-flow case.toml --out result.npz", gate]
+    study += "--set", f"solver.commands={commands}"
     out, before, counts = tmp_path / 'it\'s a "100%" run', slurm.jobs("all"), set()
     with driver("run", *study, *ON_SLURM, "--out", out) as process:
         wait_until((out / "store.zarr/zarr.json").exists, "the store")
@@ -26,9 +32,11 @@ def test_the_bubble_study_gives_the_same_statistics_locally_and_on_slurm(slurm, 
                 total = (statistics.velocity_weight * samples.velocity).sum("sample")
                 np.testing.assert_allclose(statistics.velocity_mean, total, rtol=0, atol=1e-12)
                 counts.add(np.count_nonzero(statistics.velocity_weight))
+                (tmp_path / "go").touch()
+            time.sleep(0.5)
         assert process.returncode == 0, process.stdout.read()
-    assert min(counts) < 16
-    assert len(slurm.jobs("all").keys() - before.keys()) == 16
+    assert min(counts) < 6
+    assert len(slurm.jobs("all").keys() - before.keys()) == 6
     assert (out / "logs/0.job.log").exists()
     local, batch = (Campaign.open(each).statistics for each in (tmp_path / "local", out))
     xarray.testing.assert_allclose(local, batch, rtol=1e-10, atol=1e-10)
