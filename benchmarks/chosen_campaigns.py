@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.field_studies import FieldStudy, Run
 from orchestrator.collocation.choice import Knowledge, batch_size, choose_points, fewest_to_adapt
-from orchestrator.collocation.guide import Guide, GuidedRule, best_rule
+from orchestrator.collocation.guide import Guide, best_rule
 from orchestrator.collocation.method import Method
 from orchestrator.collocation.points.sequences import generate_points
 from orchestrator.collocation.rule import Rule
@@ -18,7 +18,6 @@ class Result:
     error: float
     estimate: float = np.nan  # of that error, by the method itself
     seconds: float = np.nan  # of all solves
-    is_guided: bool = False
 
 
 class ChosenCampaign:
@@ -30,7 +29,7 @@ class ChosenCampaign:
         self.guides: list[Guide | None] = [None] * len(self.runs[0].sketches)
         self._coarse_seconds = 0.0
 
-    def resume(self, samples: int, coarse: int = 0, at_once: int = 1) -> None:
+    def resume(self, samples: int, coarse: int = 0) -> None:
         study, dimension = self.study, len(self.study.parameters)
         if coarse:
             points = generate_points(study.parameters, coarse, "halton")
@@ -43,7 +42,7 @@ class ChosenCampaign:
                 Knowledge(guide, self.rule(output, count) if can_adapt else None)
                 for output, guide in enumerate(self.guides)
             ]
-            batch = max(batch_size(count, count, dimension, bool(coarse)), at_once)
+            batch = batch_size(count, count, dimension, bool(coarse))
             new = choose_points(study.parameters, known, self.points, min(batch, samples - count))
             self.points = np.vstack([self.points, new])
             self.runs += map(study.fine, new)
@@ -61,7 +60,6 @@ class ChosenCampaign:
             self.study.error(self.study.mean(rule.nodes, rule.weights)),
             float(np.linalg.norm(rule.error) / np.linalg.norm(rule.weights @ rule.values)),
             sum(run.seconds for run in self.runs[:samples]) + self._coarse_seconds,
-            isinstance(rule, GuidedRule),
         )
 
 

@@ -9,7 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-_INPUT = """
+from benchmarks.dakota_grids import UNIT_CUBE
+
+_METHOD = """
 environment
   output_precision = 16
   output_file = 'dakota.out'
@@ -19,17 +21,9 @@ method
     p_refinement dimension_adaptive generalized
       max_refinement_iterations = {iterations}
     convergence_tolerance = 1e-14
-variables
-  uniform_uncertain = {dimension}
-    lower_bounds = {dimension}*0
-    upper_bounds = {dimension}*1
 interface
   analysis_drivers = 'callback'
     python
-responses
-  response_functions = 1
-  no_gradients
-  no_hessians
 """
 Function = Callable[[np.ndarray], float]  # of a point in the unit cube
 
@@ -52,7 +46,7 @@ def _refine(function: Function, dimension: int, iterations: int, folder: str) ->
         points.add(tuple(request["cv"]))
         return {"fns": [function(np.array(request["cv"]))]}
 
-    text = _INPUT.format(dimension=dimension, iterations=iterations)
+    text = (_METHOD + UNIT_CUBE).format(dimension=dimension, iterations=iterations)
     with contextlib.chdir(folder):
         dakota.environment.study(callback=callback, input_string=text).execute()
     return len(points)

@@ -8,18 +8,20 @@ from pathlib import Path
 
 import numpy as np
 
-_INPUT = """
+_METHOD = """
 method
   stoch_collocation
     sparse_grid_level = {level}
   output verbose
+interface
+  analysis_drivers = 'text_book'
+    direct
+"""
+UNIT_CUBE = """
 variables
   uniform_uncertain = {dimension}
     lower_bounds = {dimension}*0
     upper_bounds = {dimension}*1
-interface
-  analysis_drivers = 'text_book'
-    direct
 responses
   response_functions = 1
   no_gradients
@@ -35,7 +37,7 @@ dakota.environment.study(callback=print, input_string=sys.argv[1]).execute()
 def dakota_grid(dimension: int, level: int) -> tuple[np.ndarray, np.ndarray]:
     """Points in the unit cube, and their weights."""
     with tempfile.TemporaryDirectory() as folder:
-        study = _INPUT.format(dimension=dimension, level=level)
+        study = (_METHOD + UNIT_CUBE).format(dimension=dimension, level=level)
         subprocess.run(
             [sys.executable, "-c", _RUN, study], cwd=folder, check=True, capture_output=True
         )

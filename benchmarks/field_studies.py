@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -89,7 +89,7 @@ def _by_spline(study: FieldStudy) -> tuple[np.ndarray, np.ndarray]:
 def _by_symmetry(study: FieldStudy) -> tuple[np.ndarray, np.ndarray]:
     """The box's eight symmetries about the vertical turn 64 runs into 512."""
 
-    def images(point: np.ndarray):
+    def images(point: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         velocity = study.fine(point).field.reshape(3, *[FINE_GRID] * 3)
         for flip_x, flip_z, swap in itertools.product((False, True), repeat=3):
             y, u = point.copy(), velocity.copy()
@@ -98,7 +98,7 @@ def _by_symmetry(study: FieldStudy) -> tuple[np.ndarray, np.ndarray]:
                 u[axis] *= -1
             yield (y[[2, 1, 0, 3, 4]], u[::-1].swapaxes(1, 3)) if swap else (y, u)
 
-    def all_images(points: np.ndarray):
+    def all_images(points: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         return itertools.chain.from_iterable(map(images, points))
 
     def mean(solved: np.ndarray) -> np.ndarray:

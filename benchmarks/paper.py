@@ -10,10 +10,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from benchmarks.bubble_runs import bubble_run
+from benchmarks.bubble_runs import bubble_run, parameters_of
 from benchmarks.dakota_grids import dakota_grid
 from benchmarks.measuring import print_table, save
-from orchestrator import Study, estimate
+from orchestrator import estimate
 from orchestrator.collocation.points.sequences import at_levels, generate_points
 
 KERNELS = ("gaussian", "wendland0", "wendland1", "wendland2", "wendland3", "matern32")
@@ -26,7 +26,7 @@ class Convergence:
     """Errors of the mean of `values` by the number of Halton points."""
 
     def __init__(self, job: str, values: Callable[[np.ndarray], np.ndarray], most: int) -> None:
-        self.parameters = Study.load(job).parameters
+        self.parameters = parameters_of(job)
         self.points = generate_points(self.parameters, most, "halton")
         self.values = values(self.points)
 
@@ -108,7 +108,7 @@ def bubbles(pool: ProcessPoolExecutor) -> None:
 
     figure = Figure(figsize=(14, 4.6), layout="constrained")
     plots = figure.subplots(1, 3)
-    fluid = dict(zip(Study.load("bubble-fluid").parameters, (5, 5, 5, 1, 1e-3), strict=True))
+    fluid = dict(zip(parameters_of("bubble-fluid"), (5, 5, 5, 1, 1e-3), strict=True))
     scales = {
         "bubble-force": dict.fromkeys(KERNELS, 0.1) | {"matern32": 1},
         "bubble-fluid": dict.fromkeys(KERNELS, fluid)

@@ -36,15 +36,12 @@ def _dtype(name: str) -> str:
 def _times(written: object) -> object:
     if isinstance(written, str) and same_spelling(written, ["all"]):
         return "all"
-    is_list = isinstance(written, list | tuple)
-    times = [
-        _finite(each) for each in (written if isinstance(written, list | tuple) else [written])
-    ]
+    times = _numbers(written)
     if not times or None in times:
         raise ValueError('give "all", one time, or a list of times like [0.5, 1.0]')
     if any(before >= after for before, after in itertools.pairwise(times)):  # type: ignore[operator]
         raise ValueError("list the times in rising order, each of them once")
-    return tuple(times) if is_list else times[0]
+    return tuple(times) if isinstance(written, list | tuple) else times[0]
 
 
 def _window(written: object) -> object:
@@ -59,9 +56,7 @@ def _window(written: object) -> object:
 
 
 def _levels(written: object) -> object:
-    levels = [
-        _finite(each) for each in (written if isinstance(written, list | tuple) else [written])
-    ]
+    levels = _numbers(written)
     if None in levels or len(set(levels)) < len(levels):
         raise ValueError("give a list of numbers, each of them once")
     return tuple(levels)
@@ -71,6 +66,11 @@ def _probabilities(levels: tuple[float, ...]) -> tuple[float, ...]:
     if not all(0 < each < 1 for each in levels):
         raise ValueError("these are probabilities between 0 and 1: write 5% as 0.05")
     return levels
+
+
+def _numbers(written: object) -> list[float | None]:
+    """Of a list, or of a single value."""
+    return [_finite(each) for each in (written if isinstance(written, list | tuple) else [written])]
 
 
 def _finite(written: object) -> float | None:

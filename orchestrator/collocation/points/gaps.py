@@ -56,8 +56,9 @@ def unreached(parameter: Distribution, first: Distribution, solved: Array) -> fl
     )
     is_explored = then < 0.1 / (len(solved) + 1)  # solves have gone on beyond the old range
     is_news = np.where(is_explored, now > 3 / (len(solved) + 1), now > then + _LEAST_NEWS)
-    (start, end), (old_start, old_end) = ends = law.support(), old.support()
-    if old_start <= start and end <= old_end and ends[0] != ends[1]:
+    (start, end), (old_start, old_end) = law.support(), old.support()
+    is_narrower = old_start <= start and end <= old_end and (start, end) != (old_start, old_end)
+    if is_narrower:
         is_news &= now > 1 / (len(solved) + 1)  # narrowing makes any margin a larger share
     return float(now.sum()) if is_news.any() else 0.0
 

@@ -25,7 +25,7 @@ _TYPICAL_GAIN = 0.99  # a quantile, since the very best gain may be a freak of r
 
 @dataclass(frozen=True)
 class Prior:
-    """With a `vote`, only the ranking of its gains counts, and not their size.
+    """With a `vote`, its gains are scaled to those of the priors that have none.
 
     That is for a kernel which expects a far smaller variance than the others, but may be wrong.
     """
