@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.flow_cases import bundled, solved
 from benchmarks.measuring import RUNS
 from orchestrator import Study
-from orchestrator.campaign.sketch import sketch
+from orchestrator.campaign.arrays.sketch import sketch
 
 SKETCHED = ("pressure", "gas_fraction", "center")  # they take part in the choice of the points
 

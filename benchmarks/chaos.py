@@ -9,9 +9,9 @@ import xarray
 
 from benchmarks.measuring import run_parts
 from benchmarks.release import release_colloc
-from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import FORMAT, read_manifest
-from orchestrator.campaign.records import solved_samples
+from orchestrator.campaign.samples.records import solved_samples
 from tests import crashes
 from tests.chaos import Chaos, Outcome, run_with_chaos, undisturbed
 from tests.slurm_cluster import SlurmCluster, private_slurm, wait_until

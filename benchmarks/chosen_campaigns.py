@@ -5,8 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from benchmarks.field_studies import FieldStudy, Run
-from orchestrator.collocation.choice import Knowledge, batch_size, choose_points, fewest_to_adapt
-from orchestrator.collocation.guide import Guide, best_rule
+from orchestrator.collocation.acquisition import (
+    Knowledge,
+    batch_size,
+    choose_points,
+    fewest_to_adapt,
+)
+from orchestrator.collocation.low_fidelity import Guide, best_rule
 from orchestrator.collocation.method import Method
 from orchestrator.collocation.points.sequences import generate_points
 from orchestrator.collocation.rule import Rule

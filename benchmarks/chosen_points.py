@@ -18,8 +18,8 @@ from benchmarks.dakota_adaptive import dakota_adaptive
 from benchmarks.field_peers import dakota_grids, plain_average, released_halton
 from benchmarks.field_studies import BUBBLES, HEIGHT, OTHERS, FieldStudy, force_rules
 from benchmarks.measuring import print_table, run_parts, save
-from orchestrator.collocation.choice import Knowledge, choose_points
-from orchestrator.collocation.guide import Guide
+from orchestrator.collocation.acquisition import Knowledge, choose_points
+from orchestrator.collocation.low_fidelity import Guide
 from orchestrator.collocation.method import Method
 from orchestrator.collocation.points.sequences import at_levels, generate_points
 from orchestrator.collocation.rule import Rule

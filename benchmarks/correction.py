@@ -7,8 +7,8 @@ import numpy as np
 from scipy import ndimage
 
 from benchmarks.field_studies import COARSE_GRID, FINE_GRID, FieldStudy
-from orchestrator.campaign.sketch import sketch
-from orchestrator.collocation.guide import Guide, best_rule
+from orchestrator.campaign.arrays.sketch import sketch
+from orchestrator.collocation.low_fidelity import Guide, best_rule
 from orchestrator.collocation.method import Method
 from orchestrator.collocation.points.sequences import generate_points
 from orchestrator.collocation.rule import Rule

@@ -13,7 +13,7 @@ from scipy.stats import qmc
 from benchmarks.bubble_runs import SKETCHED, bubble_run, parameters_of
 from benchmarks.field_problems import FIELD_PROBLEMS, FieldProblem
 from benchmarks.measuring import RUNS
-from orchestrator.campaign.sketch import sketch
+from orchestrator.campaign.arrays.sketch import sketch
 from orchestrator.collocation.method import Method
 from orchestrator.collocation.parameters.distributions import Distribution
 from orchestrator.collocation.points.sequences import at_levels, generate_points

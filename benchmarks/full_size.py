@@ -16,7 +16,7 @@ import psutil
 
 from benchmarks.measuring import RUNS, measure, print_table
 from orchestrator import Campaign
-from orchestrator.campaign.inventory import Inventory
+from orchestrator.campaign.samples.snapshot import Inventory
 from tests.command_line import colloc
 from tests.slurm_cluster import private_slurm
 

@@ -19,9 +19,9 @@ from playwright.sync_api import sync_playwright
 import orchestrator
 from benchmarks.measuring import measure, print_table, run_parts
 from orchestrator import Campaign, Profile, Study
-from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.inventory import Inventory
-from orchestrator.driver.reconcile import reconcile
+from orchestrator.campaign.fs.paths import Folder
+from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.driver.resume.reconcile import reconcile
 from tests.command_line import colloc, driver, shell_study
 from tests.report.browser import CORNER, launch
 from tests.slurm_cluster import private_slurm, wait_until

@@ -13,9 +13,9 @@ import zarr
 
 from benchmarks.measuring import print_table
 from benchmarks.release import release_python
-from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.inventory import Inventory
-from orchestrator.campaign.shards import Shard
+from orchestrator.campaign.arrays.shards import Shard
+from orchestrator.campaign.fs.paths import Folder
+from orchestrator.campaign.samples.snapshot import Inventory
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.moments import add_up, weighted_moments
 from orchestrator.reduction.refresh import refresh
@@ -27,7 +27,7 @@ RULES = np.stack([WEIGHTS, np.full(SAMPLES, 1 / SAMPLES)])  # two, as in a refre
 REPEATS = 3
 IN_RELEASE = """
 import json, pathlib, sys, timeit, numpy as np
-from orchestrator.campaign.shards import Shard, ShardLayout
+from orchestrator.campaign.arrays.shards import Shard, ShardLayout
 from orchestrator.reduction.moments import weighted_moments
 listed, shape, rules, repeats = json.loads(sys.argv[1])
 layout = ShardLayout.choose(tuple(shape), "<f8")

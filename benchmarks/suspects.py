@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.bubble_runs import bubble_run, parameters_of
 from benchmarks.measuring import print_table
 from benchmarks.problems import FORMULAS, UNSEEN_FORMULAS, genz, unit_cube
-from orchestrator.campaign.sketch import sketch
+from orchestrator.campaign.arrays.sketch import sketch
 from orchestrator.collocation.method import Method
 from orchestrator.collocation.parameters.distributions import Distribution
 from orchestrator.collocation.points.sequences import generate_points

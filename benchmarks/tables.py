@@ -23,7 +23,7 @@ path, memory, start = pathlib.Path(sys.argv[1]), peak(), time.process_time()
 print(json.dumps([time.process_time() - start, peak() - memory, len(values), values[-1]]))
 """
 _COLLOC = _MEASURE.format(
-    imports="from orchestrator.readers.tables import read_table",
+    imports="from orchestrator.readers.formats.tables import read_table",
     reading='table = read_table(path, names=["b"]); values = table.numbers(table.column("b"))',
 )
 _RELEASE = _MEASURE.format(

@@ -8,22 +8,22 @@ from orchestrator.version import __version__ as __version__
 __all__ = ["Campaign", "CollocError", "InputError", "Profile", "Study", "estimate", "run"]
 
 if TYPE_CHECKING:
-    from orchestrator.campaign.campaign import Campaign
+    from orchestrator.api import Campaign
     from orchestrator.collocation.estimate import estimate
-    from orchestrator.driver.start import run
-    from orchestrator.errors import CollocError, InputError
+    from orchestrator.common.errors import CollocError, InputError
+    from orchestrator.driver.run import run
     from orchestrator.study.profile import Profile
     from orchestrator.study.study import Study
 
 # Loaded on first use, so that a job or `colloc --help` does not pay for Dask and SciPy.
 _HOMES = {
-    "Campaign": "campaign.campaign",
-    "CollocError": "errors",
-    "InputError": "errors",
+    "Campaign": "api",
+    "CollocError": "common.errors",
+    "InputError": "common.errors",
     "Profile": "study.profile",
     "Study": "study.study",
     "estimate": "collocation.estimate",
-    "run": "driver.start",
+    "run": "driver.run",
 }
 
 

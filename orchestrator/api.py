@@ -6,19 +6,19 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.inventory import Inventory
+from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import read_manifest
-from orchestrator.campaign.overview import as_html, describe_counts
-from orchestrator.campaign.status import Status, read_status
-from orchestrator.campaign.store import open_group, statistics_attributes
+from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.store.publish import open_group, statistics_attributes
+from orchestrator.status.status import Status, read_status
+from orchestrator.status.tables import as_html, describe_counts
 from orchestrator.study.study import Study
 
 if TYPE_CHECKING:
     import xarray
     from numpy.typing import ArrayLike
 
-    from orchestrator.campaign.interpolant import Interpolant
+    from orchestrator.analysis.surrogate import Interpolant
     from orchestrator.collocation.parameters.polynomials import Array
 
 
@@ -77,7 +77,7 @@ class Campaign:
         return self.interpolant().exceedance(output, threshold)
 
     def interpolant(self) -> Interpolant:
-        from orchestrator.campaign.interpolant import Interpolant
+        from orchestrator.analysis.surrogate import Interpolant
 
         before = self._interpolant.inventory if self._interpolant else None
         inventory = Inventory(self.folder, before=before)

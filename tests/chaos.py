@@ -14,9 +14,9 @@ from dataclasses import dataclass
 import xarray
 
 from orchestrator import Campaign
-from orchestrator.campaign.attempts import read_ledger
-from orchestrator.campaign.folder import Folder, numbered
-from orchestrator.campaign.lock import live_holder
+from orchestrator.campaign.attempts.ledger import read_ledger
+from orchestrator.campaign.fs.lock import live_holder
+from orchestrator.campaign.fs.paths import Folder, numbered
 from tests.command_line import QUICK, colloc
 from tests.slurm_cluster import wait_until
 

@@ -11,15 +11,15 @@ from pathlib import Path
 import xarray
 
 from orchestrator import Campaign, Profile, Study
-from orchestrator.campaign.attempts import Attempt
-from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.inventory import Inventory
-from orchestrator.campaign.lock import Lock
-from orchestrator.campaign.states import Wishes
-from orchestrator.driver import offline
-from orchestrator.driver.light_readings import read_light
+from orchestrator.campaign.attempts.ledger import Attempt
+from orchestrator.campaign.fs.lock import Lock
+from orchestrator.campaign.fs.paths import Folder
+from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.samples.states import Wishes
+from orchestrator.commands import offline
 from orchestrator.driver.loop import work_to_do
-from orchestrator.driver.reconcile import reconcile
+from orchestrator.driver.resume.reconcile import reconcile
+from orchestrator.driver.resume.reread import read_light
 from orchestrator.reduction.refresh import refresh
 from orchestrator.sample.attempt import Runner
 from tests.command_line import shell_study

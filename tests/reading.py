@@ -1,6 +1,6 @@
 """Reading one output from a folder, as a job does."""
 
-from orchestrator.campaign.records import Problem
+from orchestrator.campaign.samples.records import Problem
 from orchestrator.readers.files import SolverFiles
 from orchestrator.sample.outputs import read_outputs
 from orchestrator.study.study import Study

@@ -4,12 +4,12 @@ import time
 
 import numpy as np
 
-from orchestrator.campaign.atomic import Stage
-from orchestrator.campaign.commit import commit
 from orchestrator.campaign.create import create_campaign
-from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.fs.atomic import Stage
+from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import read_manifest, read_points
-from orchestrator.campaign.records import Provenance, Record, Sources
+from orchestrator.campaign.samples.commit import commit
+from orchestrator.campaign.samples.records import Provenance, Record, Sources
 from orchestrator.readers.variable import Variable
 from orchestrator.study.points import study_points
 from orchestrator.study.profile import Profile

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from orchestrator import Study
-from orchestrator.quantities import parse_duration, parse_size
+from orchestrator.common.quantities import parse_duration, parse_size
 from orchestrator.readers.log import check_success
 from orchestrator.readers.text import parse_number
 from orchestrator.sample.prepare import prepare_folder

@@ -10,7 +10,7 @@ from pydantic import TypeAdapter
 from typer.main import get_command
 
 from orchestrator.cli.main import app
-from orchestrator.readers.output import Output
+from orchestrator.readers.spec.output import Output
 
 ROOT = Path(__file__).parents[1]
 every_page = pytest.mark.parametrize(

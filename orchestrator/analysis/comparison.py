@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.campaign.forms import Form
-from orchestrator.campaign.inventory import Inventory
-from orchestrator.campaign.summary import norm
+from orchestrator.campaign.arrays.grids import Form
+from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.store.history import norm
 from orchestrator.readers.variable import same_grid
 
 _FEWEST_FOR_LIKENESS = 8

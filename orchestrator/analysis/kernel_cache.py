@@ -10,8 +10,8 @@ from typing import Any, TypeVar
 
 from pydantic import TypeAdapter
 
-from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.inventory import Inventory
+from orchestrator.campaign.fs.paths import Folder
+from orchestrator.campaign.samples.snapshot import Inventory
 from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.tuning.space import space_of
 from orchestrator.collocation.tuning.tuning import Problem, Tuning, digest, tune

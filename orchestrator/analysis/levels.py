@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from orchestrator.campaign.inventory import Inventory
-from orchestrator.campaign.tunings import Tunings, label_of
-from orchestrator.collocation.choice import fewest_to_adapt
-from orchestrator.collocation.guide import Guide
-from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.analysis.kernel_cache import Tunings, label_of
+from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.collocation.acquisition import fewest_to_adapt
+from orchestrator.collocation.low_fidelity import Guide
 from orchestrator.collocation.points.gaps import beyond, cluster_of, is_extrapolated
 from orchestrator.collocation.points.sequences import distinct_points
+from orchestrator.common.types import Array
 
 
 def guide_of(inventory: Inventory, output: str, tunings: Tunings) -> Guide | None:

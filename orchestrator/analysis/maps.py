@@ -6,11 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from orchestrator.campaign.inventory import Inventory
-from orchestrator.campaign.sketch import SKETCH_SIZE
-from orchestrator.campaign.summary import norm
-from orchestrator.campaign.walk import walk
-from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.campaign.arrays.sketch import SKETCH_SIZE
+from orchestrator.campaign.arrays.stream import walk
+from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.store.history import norm
 from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.statistics.maps import (
     MOST_COMPONENTS,
@@ -21,6 +20,7 @@ from orchestrator.collocation.statistics.maps import (
 )
 from orchestrator.collocation.statistics.spread import sample_std
 from orchestrator.collocation.threads import one_thread
+from orchestrator.common.types import Array
 
 _BATCH = 64  # samples in one matrix product
 _NOTABLE_LOSS = 1e-3  # of a field's variance

@@ -8,24 +8,24 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from orchestrator.campaign.chunked import WholeArray
-from orchestrator.campaign.guides import guide_of
-from orchestrator.campaign.inventory import Inventory
-from orchestrator.campaign.maps import map_output
-from orchestrator.campaign.masks import lacked_by_any
-from orchestrator.campaign.shards import Shard
-from orchestrator.campaign.sketch import SKETCH_SIZE
-from orchestrator.campaign.tunings import Tunings, label_of
+from orchestrator.analysis.kernel_cache import Tunings, label_of
+from orchestrator.analysis.levels import guide_of
+from orchestrator.analysis.maps import map_output
+from orchestrator.campaign.arrays.shards import Shard
+from orchestrator.campaign.arrays.sketch import SKETCH_SIZE
+from orchestrator.campaign.arrays.writers import WholeArray
+from orchestrator.campaign.samples.masks import lacked_by_any
+from orchestrator.campaign.samples.snapshot import Inventory
 from orchestrator.collocation.estimate import Estimate, probabilities, summarize, thresholds
-from orchestrator.collocation.guide import best_rule
+from orchestrator.collocation.low_fidelity import best_rule
 from orchestrator.collocation.parameters.distributions import Value
-from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.collocation.points.sequences import check_support
 from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.statistics.maps import Maps, Wanted
 from orchestrator.collocation.tuning.tuning import Problem
-from orchestrator.errors import CollocError, InputError
-from orchestrator.suggestions import suggestion
+from orchestrator.common.errors import CollocError, InputError
+from orchestrator.common.suggestions import suggestion
+from orchestrator.common.types import Array
 
 if TYPE_CHECKING:
     import xarray

@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.campaign.atomic import write_atomically
-from orchestrator.campaign.folder import Folder, entries
+from orchestrator.campaign.fs.atomic import write_atomically
+from orchestrator.campaign.fs.paths import Folder, entries
 from orchestrator.campaign.manifest import Manifest, write_manifest, write_points
 from orchestrator.study.profile import Profile
 from orchestrator.study.study import Study

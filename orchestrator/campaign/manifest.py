@@ -9,13 +9,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.campaign.atomic import write_atomically
-from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.outages import patient
+from orchestrator.campaign.fs.atomic import write_atomically
+from orchestrator.campaign.fs.paths import Folder
+from orchestrator.campaign.fs.retry import patient
 from orchestrator.collocation.parameters.distributions import Distribution
-from orchestrator.errors import InputError
-from orchestrator.model import Model
-from orchestrator.readers.output import Output
+from orchestrator.common.errors import InputError
+from orchestrator.common.model import Model
+from orchestrator.readers.spec.output import Output
 from orchestrator.study.fingerprints import fingerprint, output_key
 from orchestrator.study.loading import validate
 from orchestrator.study.profile import Profile

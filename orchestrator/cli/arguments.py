@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from orchestrator.campaign.folder import Folder
+    from orchestrator.campaign.fs.paths import Folder
     from orchestrator.study.profile import Profile
     from orchestrator.study.study import Study
 
@@ -23,7 +23,7 @@ Settings = Annotated[
 
 
 def open_folder(path: Path) -> "Folder":
-    from orchestrator.campaign.campaign import Campaign
+    from orchestrator.api import Campaign
 
     return Campaign.open(path).folder
 

@@ -12,10 +12,10 @@ from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.table import Table
 
-from orchestrator.campaign import overview
-from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.remarks import remarks
-from orchestrator.campaign.status import Status, read_status
+from orchestrator.campaign.fs.paths import Folder
+from orchestrator.status import tables as overview
+from orchestrator.status.status import Status, read_status
+from orchestrator.status.warnings import remarks
 
 console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 if not console.is_terminal:

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from orchestrator.cli import results, running
-from orchestrator.errors import CollocError, InputError
+from orchestrator.common.errors import CollocError, InputError
 from orchestrator.version import __version__
 
 app = typer.Typer(

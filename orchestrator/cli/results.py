@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from orchestrator.cli.arguments import CampaignPath, Out, StudyName, open_folder
-from orchestrator.errors import CollocError, InputError
+from orchestrator.common.errors import CollocError, InputError
 
 app = typer.Typer()
 
@@ -22,11 +22,11 @@ def status(
     watch: Annotated[bool, typer.Option("--watch", help="Follow until the driver ends.")] = False,
 ) -> None:
     """Show how far a campaign is. No driver is needed."""
-    from orchestrator.campaign.lock import live_holder
-    from orchestrator.campaign.overview import directions
-    from orchestrator.campaign.remarks import remarks
-    from orchestrator.campaign.status import read_status
+    from orchestrator.campaign.fs.lock import live_holder
     from orchestrator.cli.display import print_status, progress, say
+    from orchestrator.status.status import read_status
+    from orchestrator.status.tables import directions
+    from orchestrator.status.warnings import remarks
 
     folder = open_folder(campaign)
     if watch and as_json:
@@ -79,9 +79,9 @@ def analyze(
     ] = None,
 ) -> None:
     """Compute the statistics again, with no solver run."""
-    from orchestrator.campaign.status import read_status
     from orchestrator.cli.display import print_status, say
-    from orchestrator.driver import offline
+    from orchestrator.commands import offline
+    from orchestrator.status.status import read_status
     from orchestrator.study.loading import parse_setting
 
     folder = open_folder(campaign)
@@ -100,9 +100,9 @@ def exclude(
     undo: Annotated[bool, typer.Option("--undo", help="Count them in again.")] = False,
 ) -> None:
     """Leave samples out of the statistics. Their results stay stored."""
-    from orchestrator.campaign.status import read_status
     from orchestrator.cli.display import print_status
-    from orchestrator.driver import offline
+    from orchestrator.commands import offline
+    from orchestrator.status.status import read_status
 
     folder = open_folder(campaign)
     offline.exclude(folder, samples, reason, undo)
@@ -112,9 +112,9 @@ def exclude(
 @app.command(epilog="Example: colloc clean runs/pipe")
 def clean(campaign: CampaignPath) -> None:
     """Delete the kept solver files, and former outputs. The study's outputs stay."""
-    from orchestrator.campaign.remarks import listed
-    from orchestrator.driver import offline
-    from orchestrator.quantities import format_size
+    from orchestrator.commands import offline
+    from orchestrator.common.quantities import format_size
+    from orchestrator.status.warnings import listed
 
     done = offline.clean(open_folder(campaign))
     print(f"Freed {format_size(done.freed)}: the kept files of {done.samples} samples.")
@@ -145,11 +145,11 @@ def import_(
     sheet: Annotated[str | None, typer.Option(help="A workbook's sheet.")] = None,
 ) -> None:
     """Make a campaign from runs made elsewhere."""
-    from orchestrator.campaign.status import read_status
     from orchestrator.cli.display import print_status, say
-    from orchestrator.driver.importing import import_runs
-    from orchestrator.readers.tables.advice import with_flags
-    from orchestrator.readers.tables.keys import from_flags
+    from orchestrator.commands.importing import import_runs
+    from orchestrator.readers.formats.tables.advice import with_flags
+    from orchestrator.readers.formats.tables.keys import from_flags
+    from orchestrator.status.status import read_status
     from orchestrator.study.study import Study
 
     if bare := [each for each in column or () if "=" not in each]:
@@ -169,7 +169,7 @@ def report(
     out: Annotated[Path | None, typer.Option(help="By default CAMPAIGN/report.html.")] = None,
 ) -> None:
     """Write one HTML file that works offline, also for an unfinished campaign."""
-    from orchestrator.campaign.campaign import Campaign
+    from orchestrator.api import Campaign
     from orchestrator.report.document import write_report
 
     opened, file = Campaign.open(campaign), out or campaign / "report.html"
@@ -184,7 +184,7 @@ def export(
     file: Annotated[Path, typer.Argument(help=".vtr, .vts or .vtu for ParaView, .nc or .csv")],
 ) -> None:
     """Write the statistics for ParaView or as NetCDF, or the points and weights as CSV."""
-    from orchestrator.campaign.campaign import Campaign
+    from orchestrator.api import Campaign
     from orchestrator.report import export
 
     opened = Campaign.open(campaign)

@@ -21,10 +21,10 @@ from orchestrator.cli.arguments import (
     load,
     open_folder,
 )
-from orchestrator.errors import InputError
+from orchestrator.common.errors import InputError
 
 if TYPE_CHECKING:
-    from orchestrator.campaign.folder import Folder
+    from orchestrator.campaign.fs.paths import Folder
     from orchestrator.study.profile import Profile
     from orchestrator.study.study import Study
 
@@ -67,13 +67,13 @@ def check(
 ) -> None:
     """Validate a study, and show its job script and the disk it will need."""
     from orchestrator.cli.display import say
-    from orchestrator.driver.plan import describe_plan
+    from orchestrator.commands.check import describe_plan
 
     what, where = load(study, profile, samples, settings)
     say(describe_plan(what, where, out))
     if trial:
-        from orchestrator.driver.gpu_trial import try_gpus
-        from orchestrator.driver.trial import run_trial
+        from orchestrator.commands.gpu_check import try_gpus
+        from orchestrator.commands.trial import run_trial
 
         for line in try_gpus(what, where, out):
             say(line)
@@ -102,7 +102,7 @@ def submit(
     settings: Settings = None,
 ) -> None:
     """Like run, with a detached driver that survives logout."""
-    from orchestrator.campaign.folder import Folder
+    from orchestrator.campaign.fs.paths import Folder
 
     folder = Folder.of(load(study, profile, samples, settings)[0].name, out)
     _detach(folder, ["run", *sys.argv[2:]])
@@ -121,7 +121,7 @@ def resume(
 ) -> None:
     """Continue a campaign: adopt its jobs, and take up changed outputs and distributions."""
     from orchestrator.campaign.manifest import read_manifest
-    from orchestrator.driver.start import study_to_resume
+    from orchestrator.driver.run import study_to_resume
     from orchestrator.study.profile import Profile
 
     folder = open_folder(campaign)
@@ -147,8 +147,8 @@ def cancel(campaign: CampaignPath) -> None:
 
 
 def _detach(folder: "Folder", arguments: list[str]) -> None:
-    from orchestrator.campaign.overview import directions
     from orchestrator.driver.detach import detach
+    from orchestrator.status.tables import directions
 
     if holder := detach(folder, arguments):
         print(f"The driver is {holder}.\n{directions(holder)}")
@@ -156,10 +156,10 @@ def _detach(folder: "Folder", arguments: list[str]) -> None:
 
 
 def _drive(study: "Study", profile: "Profile", out: Path | None, **wishes: bool) -> None:
-    from orchestrator.campaign.folder import Folder
+    from orchestrator.campaign.attempts.pending import open_attempts
+    from orchestrator.campaign.fs.paths import Folder
     from orchestrator.cli.display import print_status, progress, say
-    from orchestrator.driver import start
-    from orchestrator.driver.cancel import open_attempts
+    from orchestrator.driver import run as start
 
     folder = Folder.of(study.name, out)
     importlib.import_module("orchestrator.report.dashboard")

@@ -14,12 +14,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from orchestrator.collocation.guide import Guide, GuidedRule
 from orchestrator.collocation.kernels.features import FeatureKernel, position, standardized
 from orchestrator.collocation.kernels.product import ProductKernel
+from orchestrator.collocation.low_fidelity import Guide, GuidedRule
 from orchestrator.collocation.method import Method
 from orchestrator.collocation.parameters.distributions import Distribution
-from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.collocation.points.least_variance import Gram, Prior, least_variance
 from orchestrator.collocation.points.sequences import (
     distinct_points,
@@ -29,6 +28,7 @@ from orchestrator.collocation.points.sequences import (
 )
 from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.tuning.likelihood import principal_components
+from orchestrator.common.types import Array
 
 Mask = NDArray[np.bool_]
 _CANDIDATES = 4096  # without coarse runs: more choose a little better, in quadratic time

@@ -12,13 +12,13 @@ from pydantic import TypeAdapter, ValidationError
 from orchestrator.collocation.method import MAX_PARAMETERS, MAX_SAMPLES, Method
 from orchestrator.collocation.parameters.distributions import Distribution
 from orchestrator.collocation.parameters.joint import Correlation, Joint, check_method_suits
-from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.collocation.points.sequences import check_distinct, check_support
 from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.statistics.sensitivity import draws, sobol_indices
 from orchestrator.collocation.statistics.spread import standard_deviation, variance_weights
 from orchestrator.collocation.statistics.suspects import find_suspects
-from orchestrator.errors import InputError
+from orchestrator.common.errors import InputError
+from orchestrator.common.types import Array
 
 _MOST_DRAWN_VALUES = 1024
 

@@ -14,13 +14,13 @@ from scipy.spatial import KDTree
 from orchestrator.collocation.kernels.features import position, standardized
 from orchestrator.collocation.method import Method
 from orchestrator.collocation.parameters.distributions import Distribution
-from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.collocation.points.cubature import weighted_rows
 from orchestrator.collocation.points.sequences import places_among
 from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.tuning.guided import tune_guided
 from orchestrator.collocation.tuning.space import Space
 from orchestrator.collocation.tuning.tuning import Problem
+from orchestrator.common.types import Array
 
 _FEWEST_SAMPLES = 4  # with fewer, cross-validation cannot tell whether the coarse results help
 

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
-from orchestrator.model import Model
+from orchestrator.common.model import Model
 
 KernelName = Literal[
     "gaussian",

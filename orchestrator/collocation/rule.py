@@ -11,14 +11,14 @@ from orchestrator.collocation.kernels.product import ProductKernel
 from orchestrator.collocation.kernels.system import System
 from orchestrator.collocation.method import Method
 from orchestrator.collocation.parameters.distributions import Distribution
-from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.collocation.points.cubature import fitting_rule, in_blocks, weighted_rows
 from orchestrator.collocation.points.measures import complete_weights
 from orchestrator.collocation.points.sparse_grid import sparse_grid_weights
 from orchestrator.collocation.threads import one_thread
 from orchestrator.collocation.tuning.likelihood import gcv_factor
 from orchestrator.collocation.tuning.space import Space, choose_space
-from orchestrator.errors import InputError
+from orchestrator.common.errors import InputError
+from orchestrator.common.types import Array
 
 _CUBATURE_NODES = 2**14
 _MOST_ON_ONE_THREAD = 2048

@@ -4,13 +4,13 @@ import math
 from collections.abc import Iterable
 from pathlib import Path
 
-from orchestrator.campaign.folder import Folder, numbered
-from orchestrator.campaign.inventory import Inventory
+from orchestrator.campaign.fs.paths import Folder, numbered
+from orchestrator.campaign.samples.snapshot import Inventory
 from orchestrator.collocation.parameters.distributions import values_at
-from orchestrator.driver.executors.choice import executor_for
-from orchestrator.driver.trial import trial_folder
-from orchestrator.driver.worker_jobs import describe_worker_job
-from orchestrator.quantities import format_size
+from orchestrator.commands.trial import trial_folder
+from orchestrator.common.quantities import format_size
+from orchestrator.driver.batch.worker_jobs import describe_worker_job
+from orchestrator.driver.executors.registry import executor_for
 from orchestrator.reduction.device import describe_device
 from orchestrator.study.checks import warnings_about
 from orchestrator.study.points import count_unchosen, study_points

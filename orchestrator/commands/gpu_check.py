@@ -10,11 +10,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from orchestrator.campaign.folder import Folder
-from orchestrator.cuda import visible_gpus
-from orchestrator.driver.executors.choice import executor_for
-from orchestrator.driver.start import run
-from orchestrator.errors import CollocError
+from orchestrator.campaign.fs.paths import Folder
+from orchestrator.common.cuda import visible_gpus
+from orchestrator.common.errors import CollocError
+from orchestrator.driver.executors.registry import executor_for
+from orchestrator.driver.run import run
 from orchestrator.gpu_check.findings import FILE, Findings
 from orchestrator.study.fingerprints import fingerprint
 from orchestrator.study.profile import Profile, Reducer

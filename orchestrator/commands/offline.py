@@ -5,10 +5,10 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
-from orchestrator.campaign import exclusions
-from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.inventory import Inventory
-from orchestrator.campaign.lock import Lock, live_holder
+from orchestrator.campaign.arrays.shards import DamagedSampleError
+from orchestrator.campaign.attempts.pending import open_attempts
+from orchestrator.campaign.fs.lock import Lock, live_holder
+from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import (
     FORMAT,
     read_manifest,
@@ -16,13 +16,13 @@ from orchestrator.campaign.manifest import (
     write_manifest,
     write_points,
 )
-from orchestrator.campaign.shards import DamagedSampleError
-from orchestrator.cuda import NO_DRIVER
-from orchestrator.driver import tidying
-from orchestrator.driver.cancel import open_attempts
-from orchestrator.driver.repairs import withdraw
-from orchestrator.driver.replan import replan
-from orchestrator.errors import InputError
+from orchestrator.campaign.samples import exclusions
+from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.common.cuda import NO_DRIVER
+from orchestrator.common.errors import InputError
+from orchestrator.driver.resume import cleanup as tidying
+from orchestrator.driver.resume.points import replan
+from orchestrator.driver.retries.repairs import withdraw
 from orchestrator.reduction.device import on_device
 from orchestrator.reduction.refresh import refresh
 from orchestrator.study.revision import revised

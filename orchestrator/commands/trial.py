@@ -5,13 +5,13 @@ from pathlib import Path
 import numpy as np
 
 from orchestrator.campaign.create import create_campaign, hash_inputs
-from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.remarks import reading_remarks
+from orchestrator.campaign.fs.paths import Folder
 from orchestrator.collocation.method import Method
 from orchestrator.collocation.parameters.distributions import values_at
-from orchestrator.driver.start import run
-from orchestrator.errors import CollocError
-from orchestrator.quantities import format_size
+from orchestrator.common.errors import CollocError
+from orchestrator.common.quantities import format_size
+from orchestrator.driver.run import run
+from orchestrator.status.warnings import reading_remarks
 from orchestrator.study.checks import medians
 from orchestrator.study.fingerprints import fingerprint, normalized
 from orchestrator.study.inputs import is_template, placements

@@ -3,7 +3,7 @@
 import ctypes
 from typing import NamedTuple
 
-from orchestrator.errors import missing_extra
+from orchestrator.common.errors import missing_extra
 
 GPUS_VARIABLE = "COLLOC_GPUS_PER_NODE"  # tells a solver what its study has asked for
 NO_DRIVER = "no CUDA driver is installed here"

@@ -2,27 +2,15 @@
 
 import time
 
-from orchestrator.campaign.attempts import Attempt, Cause, Failure, read_ledger
-from orchestrator.campaign.folder import Folder, numbered
-from orchestrator.campaign.lock import SILENCE_SECONDS, Lock, live_holder
+from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure
+from orchestrator.campaign.attempts.pending import open_attempts
+from orchestrator.campaign.fs.lock import SILENCE_SECONDS, Lock, live_holder
+from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import Manifest, read_manifest
-from orchestrator.campaign.records import recorded_attempt
-from orchestrator.driver.retries import close_attempt
-from orchestrator.driver.worker_jobs import cancel_worker_jobs
-from orchestrator.schedulers.choice import scheduler_for
-from orchestrator.schedulers.job import JobsLeftError
-
-
-def open_attempts(folder: Folder) -> dict[int, Attempt]:
-    """By sample, the attempts whose jobs may be in the queue."""
-    if not folder.manifest.exists():
-        return {}
-    manifest, attempts = read_manifest(folder), {}
-    for sample in numbered(folder.ledgers, ".json"):
-        recorded = recorded_attempt(folder, manifest, sample)
-        if attempt := read_ledger(folder, sample).open_attempt(recorded):
-            attempts[sample] = attempt
-    return attempts
+from orchestrator.driver.batch.worker_jobs import cancel_worker_jobs
+from orchestrator.driver.retries.requests import close_attempt
+from orchestrator.schedulers.base import JobsLeftError
+from orchestrator.schedulers.registry import scheduler_for
 
 
 def cancel_jobs(folder: Folder, spare_running: bool = False) -> int:

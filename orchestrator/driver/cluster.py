@@ -12,9 +12,9 @@ import dask
 from distributed import Client, Scheduler, Security, SpecCluster, Worker, get_worker
 from distributed.utils import get_ip_interface, silence_logging_cmgr
 
-from orchestrator.campaign.attempts import Attempt, Failure
-from orchestrator.campaign.folder import Folder
-from orchestrator.errors import InputError
+from orchestrator.campaign.attempts.ledger import Attempt, Failure
+from orchestrator.campaign.fs.paths import Folder
+from orchestrator.common.errors import InputError
 from orchestrator.study.profile import Profile
 
 LOOPBACK = "127.0.0.1"

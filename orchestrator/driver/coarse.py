@@ -5,14 +5,14 @@ So they are submitted, packed, retried, read and resumed by the same code as any
 
 import logging
 
+from orchestrator.campaign.attempts.pending import open_attempts
 from orchestrator.campaign.create import create_campaign, hash_inputs
-from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import Manifest, read_manifest
-from orchestrator.campaign.overview import failure_groups
-from orchestrator.campaign.status import read_status
-from orchestrator.driver.cancel import open_attempts
-from orchestrator.driver.reconcile import obsoleting_changes
-from orchestrator.errors import CollocError, InputError
+from orchestrator.common.errors import CollocError, InputError
+from orchestrator.driver.resume.reconcile import obsoleting_changes
+from orchestrator.status.status import read_status
+from orchestrator.status.tables import failure_groups
 from orchestrator.study.coarse import coarse_study
 from orchestrator.study.points import study_points
 from orchestrator.study.profile import Profile, Reducer

@@ -5,9 +5,9 @@ import sys
 import time
 from collections.abc import Sequence
 
-from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.lock import Holder, live_holder
-from orchestrator.errors import CollocError
+from orchestrator.campaign.fs.lock import Holder, live_holder
+from orchestrator.campaign.fs.paths import Folder
+from orchestrator.common.errors import CollocError
 
 
 def detach(folder: Folder, arguments: Sequence[str]) -> Holder | None:

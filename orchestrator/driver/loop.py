@@ -10,27 +10,27 @@ from typing import Any
 
 from distributed import Client, Future, KilledWorker
 
-from orchestrator.campaign.attempts import Attempt, Cause, Failure, read_failure, read_ledger
-from orchestrator.campaign.backlog import backlog, may_solve
-from orchestrator.campaign.folder import numbered
-from orchestrator.campaign.inventory import Inventory
-from orchestrator.campaign.markers import read_marker
-from orchestrator.campaign.needs import needs
-from orchestrator.campaign.outages import is_there, patient
-from orchestrator.campaign.records import Record, intact_record
-from orchestrator.campaign.shards import DamagedSampleError
-from orchestrator.campaign.states import Wishes, Work
-from orchestrator.campaign.store import statistics_attributes
-from orchestrator.campaign.summary import has_converged, history_of
-from orchestrator.driver.chooser import choose_samples
+from orchestrator.campaign.arrays.shards import DamagedSampleError
+from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, read_failure, read_ledger
+from orchestrator.campaign.attempts.markers import read_marker
+from orchestrator.campaign.attempts.needs import needs
+from orchestrator.campaign.attempts.pending import backlog, may_solve
+from orchestrator.campaign.fs.paths import numbered
+from orchestrator.campaign.fs.retry import is_there, patient
+from orchestrator.campaign.samples.records import Record, intact_record
+from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.samples.states import Wishes, Work
+from orchestrator.campaign.store.history import has_converged, history_of
+from orchestrator.campaign.store.publish import statistics_attributes
+from orchestrator.common.errors import CollocError
 from orchestrator.driver.cluster import AttemptFailedError, attempt_sample
-from orchestrator.driver.executors.choice import executor_for
+from orchestrator.driver.executors.registry import executor_for
+from orchestrator.driver.next_points import choose_samples
 from orchestrator.driver.progress_bar import ProgressBar
-from orchestrator.driver.reducer import Reducer
-from orchestrator.driver.repairs import withdraw
-from orchestrator.driver.retries import next_attempt
-from orchestrator.driver.verdicts import Verdicts
-from orchestrator.errors import CollocError
+from orchestrator.driver.refresh_policy import Reducer
+from orchestrator.driver.retries.policy import Verdicts
+from orchestrator.driver.retries.repairs import withdraw
+from orchestrator.driver.retries.requests import next_attempt
 from orchestrator.sample.attempt import HELD
 
 log = logging.getLogger(__name__)

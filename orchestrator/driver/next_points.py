@@ -4,21 +4,21 @@ from collections.abc import Collection
 
 import numpy as np
 
-from orchestrator.campaign.guides import guide_of
-from orchestrator.campaign.interpolant import fit_rule
-from orchestrator.campaign.inventory import Inventory
+from orchestrator.analysis.kernel_cache import Tunings
+from orchestrator.analysis.levels import guide_of
+from orchestrator.analysis.surrogate import fit_rule
+from orchestrator.campaign.arrays.shards import DamagedSampleError
 from orchestrator.campaign.manifest import write_points
-from orchestrator.campaign.shards import DamagedSampleError
-from orchestrator.campaign.tunings import Tunings
-from orchestrator.collocation.choice import (
+from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.collocation.acquisition import (
     Knowledge,
     batch_size,
     choose_points,
     fewest_to_adapt,
 )
-from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.collocation.points.filling import fill_gaps
 from orchestrator.collocation.points.gaps import is_extrapolated
+from orchestrator.common.types import Array
 
 
 def choose_samples(inventory: Inventory, under_way: Collection[int], idle: int) -> range:

@@ -9,14 +9,14 @@ from typing import Any
 
 from distributed import Client, Future
 
-from orchestrator.campaign.atomic import SupersededError
-from orchestrator.campaign.folder import Folder, numbered
-from orchestrator.campaign.outages import is_there, patient
-from orchestrator.campaign.shards import DamagedSampleError
-from orchestrator.cuda import NO_DRIVER
+from orchestrator.campaign.arrays.shards import DamagedSampleError
+from orchestrator.campaign.fs.atomic import SupersededError
+from orchestrator.campaign.fs.paths import Folder, numbered
+from orchestrator.campaign.fs.retry import is_there, patient
+from orchestrator.common.cuda import NO_DRIVER
+from orchestrator.common.errors import InputError
+from orchestrator.driver.batch.worker_jobs import WorkerJobs
 from orchestrator.driver.cluster import OWN_REDUCER
-from orchestrator.driver.worker_jobs import WorkerJobs
-from orchestrator.errors import InputError
 from orchestrator.reduction.device import on_device
 from orchestrator.reduction.refresh import Commit, RefreshResult, abandon_refresh, refresh
 from orchestrator.study import profile

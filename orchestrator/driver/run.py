@@ -5,30 +5,31 @@ import logging
 from collections.abc import Sequence
 from pathlib import Path
 
-from orchestrator.campaign.atomic import revoke_stages
-from orchestrator.campaign.campaign import Campaign
-from orchestrator.campaign.folder import Folder, numbered
-from orchestrator.campaign.inventory import Inventory
-from orchestrator.campaign.lock import Lock
+from orchestrator.api import Campaign
+from orchestrator.campaign.attempts.pending import open_attempts
+from orchestrator.campaign.fs.atomic import revoke_stages
+from orchestrator.campaign.fs.lock import Lock
+from orchestrator.campaign.fs.paths import Folder, numbered
+from orchestrator.campaign.fs.retry import is_there, patient
 from orchestrator.campaign.manifest import Manifest, read_manifest
-from orchestrator.campaign.outages import is_there, patient
-from orchestrator.campaign.overview import directions
-from orchestrator.campaign.states import Wishes
-from orchestrator.collocation.choice import fewest_to_adapt
-from orchestrator.driver.cancel import cancel_jobs, open_attempts
+from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.samples.states import Wishes
+from orchestrator.collocation.acquisition import fewest_to_adapt
+from orchestrator.common.errors import CollocError
+from orchestrator.driver.batch.worker_jobs import WorkerJobs, cancel_worker_jobs
+from orchestrator.driver.cancel import cancel_jobs
 from orchestrator.driver.cluster import dashboard_address, dask_cluster
 from orchestrator.driver.coarse import prepare_coarse, require_results
-from orchestrator.driver.executors.choice import executor_for
-from orchestrator.driver.executors.executor import Run
-from orchestrator.driver.light_readings import read_light
+from orchestrator.driver.executors.base import Run
+from orchestrator.driver.executors.registry import executor_for
 from orchestrator.driver.loop import BrokenStudyError, Loop, work_to_do
-from orchestrator.driver.reconcile import reconcile
-from orchestrator.driver.reducer import Reducer
-from orchestrator.driver.tidying import remove_spent_folders
-from orchestrator.driver.worker_jobs import WorkerJobs, cancel_worker_jobs
-from orchestrator.errors import CollocError
+from orchestrator.driver.refresh_policy import Reducer
+from orchestrator.driver.resume.cleanup import remove_spent_folders
+from orchestrator.driver.resume.reconcile import reconcile
+from orchestrator.driver.resume.reread import read_light
 from orchestrator.reduction.device import choose_device
-from orchestrator.schedulers.job import RequestRefusedError
+from orchestrator.schedulers.base import RequestRefusedError
+from orchestrator.status.tables import directions
 from orchestrator.study.checks import check_study, warnings_about
 from orchestrator.study.coarse import coarse_study
 from orchestrator.study.definition import Solver

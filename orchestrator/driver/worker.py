@@ -14,12 +14,12 @@ from pathlib import Path
 import dask
 from distributed import Worker
 
-from orchestrator.campaign.attempts import Attempt, Failure
-from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.attempts.ledger import Attempt, Failure
+from orchestrator.campaign.attempts.needs import needs
+from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import read_manifest
-from orchestrator.campaign.needs import needs
 from orchestrator.driver.cluster import DASK_SETTINGS, equip, worker_options
-from orchestrator.driver.executors.choice import executor_for
+from orchestrator.driver.executors.registry import executor_for
 from orchestrator.sample.attempt import Runner
 from orchestrator.sample.launch import Launch
 

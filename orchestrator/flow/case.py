@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from orchestrator.model import Model
+from orchestrator.common.model import Model
 from orchestrator.study.loading import read_toml, validate
 
 Vector = tuple[float, float, float]

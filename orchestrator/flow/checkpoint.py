@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from orchestrator.errors import CollocError
+from orchestrator.common.errors import CollocError
 from orchestrator.flow.device import Field
 from orchestrator.flow.flow import Flow
 

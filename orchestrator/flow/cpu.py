@@ -12,8 +12,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, register_jitable
 
+from orchestrator.common.numba_cache import use_shared_cache
 from orchestrator.flow.device import PER_CELL, Block, CellFunction, Field, Reduction
-from orchestrator.numba_cache import use_shared_cache
 
 _OPTIONS = {"fastmath": True, "error_model": "numpy"}
 _ROW = 256

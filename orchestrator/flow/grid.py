@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from orchestrator.errors import InputError
+from orchestrator.common.errors import InputError
 from orchestrator.flow.device import Block, CellFunction, Device, Field
 from orchestrator.flow.team import Team
 

@@ -10,8 +10,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from orchestrator.cuda import GPUS_VARIABLE, why_no_gpu
-from orchestrator.errors import CollocError, InputError
+from orchestrator.common.cuda import GPUS_VARIABLE, why_no_gpu
+from orchestrator.common.errors import CollocError, InputError
 
 if TYPE_CHECKING:
     from orchestrator.flow.device import Device

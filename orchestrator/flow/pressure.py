@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from orchestrator.errors import CollocError
+from orchestrator.common.errors import CollocError
 from orchestrator.flow.arithmetic import combination, product
 from orchestrator.flow.device import Field, Number, per_cell
 from orchestrator.flow.grid import Grid

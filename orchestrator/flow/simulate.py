@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from orchestrator.errors import CollocError
+from orchestrator.common.errors import CollocError
 from orchestrator.flow import momentum
 from orchestrator.flow.checkpoint import Checkpoint, History
 from orchestrator.flow.device import Field

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from orchestrator.errors import InputError, missing_extra
+from orchestrator.common.errors import InputError, missing_extra
 from orchestrator.flow.device import Device, Field
 
 # A launcher's own variable comes first: under mpiexec, Slurm's counts mpiexec's helpers.

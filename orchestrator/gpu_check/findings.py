@@ -8,8 +8,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.cuda import Gpu
-from orchestrator.model import Model
+from orchestrator.common.cuda import Gpu
+from orchestrator.common.model import Model
 
 FILE = "findings.json"
 Program = Literal["the reduction", "colloc-flow"]

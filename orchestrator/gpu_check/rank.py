@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from orchestrator.campaign.shards import Shard, ShardLayout
-from orchestrator.cuda import gist, visible_gpus, why_no_gpu
+from orchestrator.campaign.arrays.shards import Shard, ShardLayout
+from orchestrator.common.cuda import gist, visible_gpus, why_no_gpu
 from orchestrator.gpu_check.findings import Comparison, Findings, Sight, difference
 from orchestrator.reduction.moments import weighted_moments
 

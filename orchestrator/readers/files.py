@@ -13,8 +13,8 @@ from functools import cached_property
 from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
+from orchestrator.common.suggestions import suggestion
 from orchestrator.readers.variable import NoResultError
-from orchestrator.suggestions import suggestion
 
 _NUMBER = re.compile(r"(\d+(?:\.\d+)?(?:[eE][+-]\d+)?)")
 

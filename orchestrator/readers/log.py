@@ -7,7 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from orchestrator.readers.patterns import NO_NUMBER, NumberPattern, compile_pattern, number_pattern
+from orchestrator.readers.spec.patterns import (
+    NO_NUMBER,
+    NumberPattern,
+    compile_pattern,
+    number_pattern,
+)
 from orchestrator.readers.text import encoding_of, parse_number
 from orchestrator.readers.variable import NoResultError, Variable
 

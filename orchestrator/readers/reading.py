@@ -12,19 +12,19 @@ from pathlib import Path
 
 import numpy as np
 
-from orchestrator.readers import series
-from orchestrator.readers.conform import UNNAMED, conform, join
-from orchestrator.readers.endings import MESH_FORMATS
 from orchestrator.readers.files import SolverFiles
-from orchestrator.readers.formats import find_files
-from orchestrator.readers.moments import Moment, Timeline, named_timeline, stated_timeline
-from orchestrator.readers.onto import split_time
-from orchestrator.readers.output import Output
-from orchestrator.readers.reduce import window_and_reduce
+from orchestrator.readers.formats.registry import find_files
+from orchestrator.readers.formats.tables.layout import NoRowsError
 from orchestrator.readers.request import Request
 from orchestrator.readers.resampling import resample
-from orchestrator.readers.series import TIME, is_time
-from orchestrator.readers.tables.layout import NoRowsError
+from orchestrator.readers.spec.extensions import MESH_FORMATS
+from orchestrator.readers.spec.onto import split_time
+from orchestrator.readers.spec.output import Output
+from orchestrator.readers.time_steps import Moment, Timeline, named_timeline, stated_timeline
+from orchestrator.readers.transforms import series
+from orchestrator.readers.transforms.conform import UNNAMED, conform, join
+from orchestrator.readers.transforms.reduce import window_and_reduce
+from orchestrator.readers.transforms.series import TIME, is_time
 from orchestrator.readers.variable import Variable
 
 

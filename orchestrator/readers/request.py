@@ -9,10 +9,10 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from orchestrator.common.suggestions import same_spelling, suggestion
 from orchestrator.readers.files import SolverFiles
-from orchestrator.readers.output import Output
+from orchestrator.readers.spec.output import Output
 from orchestrator.readers.variable import Variable
-from orchestrator.suggestions import same_spelling, suggestion
 
 MAX_OUTPUT_BYTES = 8 * 2**30
 

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from pathlib import Path
 
-from orchestrator.errors import InputError
+from orchestrator.common.errors import InputError
 
 MAX_TEXT_BYTES = 256 * 2**20
 WINDOWS = "cp1252"

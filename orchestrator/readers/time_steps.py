@@ -7,13 +7,13 @@ from pathlib import Path, PurePath
 
 import numpy as np
 
-from orchestrator.readers.endings import holds_one_time
 from orchestrator.readers.files import NotKeptError, SolverFiles
-from orchestrator.readers.formats import times_in
-from orchestrator.readers.output import Output
-from orchestrator.readers.reduce import around_window
+from orchestrator.readers.formats.registry import times_in
 from orchestrator.readers.request import Request
-from orchestrator.readers.series import match_times, not_superseded
+from orchestrator.readers.spec.extensions import holds_one_time
+from orchestrator.readers.spec.output import Output
+from orchestrator.readers.transforms.reduce import around_window
+from orchestrator.readers.transforms.series import match_times, not_superseded
 
 # A minus is a sign unless it joins words, as in flow-0010.
 _NUMBER = re.compile(r"(?:(?<![^\W_])-)?\d+(?:\.\d+)?(?:[eE][+-]\d+)?")

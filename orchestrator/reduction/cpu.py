@@ -8,9 +8,9 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.campaign.shards import Shard
-from orchestrator.campaign.walk import walk
-from orchestrator.numba_cache import use_shared_cache
+from orchestrator.campaign.arrays.shards import Shard
+from orchestrator.campaign.arrays.stream import walk
+from orchestrator.common.numba_cache import use_shared_cache
 from orchestrator.reduction.sums import MAGNIFIED, REDUCED, TINY, Array, Receiver, Sums
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Literal, TypeVar
 
-from orchestrator.campaign.outages import is_outage
-from orchestrator.cuda import NO_DRIVER, gist, why_no_gpu
-from orchestrator.errors import CollocError, InputError
+from orchestrator.campaign.fs.retry import is_outage
+from orchestrator.common.cuda import NO_DRIVER, gist, why_no_gpu
+from orchestrator.common.errors import CollocError, InputError
 from orchestrator.study.profile import Device
 
 Processor = Literal["cpu", "gpu"]

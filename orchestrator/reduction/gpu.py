@@ -10,8 +10,8 @@ import cupy
 import cupyx
 import numpy as np
 
-from orchestrator.campaign.shards import Shard, ShardLayout
-from orchestrator.campaign.walk import in_parts
+from orchestrator.campaign.arrays.shards import Shard, ShardLayout
+from orchestrator.campaign.arrays.stream import in_parts
 from orchestrator.reduction.sums import Array, Receiver, Sums
 
 SOURCE = Path(__file__).with_name("accumulate.cu").read_text()

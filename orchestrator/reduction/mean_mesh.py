@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from orchestrator.campaign.chunked import WholeArray
-from orchestrator.campaign.interpolant import fit_points
-from orchestrator.campaign.inventory import Inventory
-from orchestrator.campaign.shards import Shard
-from orchestrator.campaign.tunings import Tunings
+from orchestrator.analysis.kernel_cache import Tunings
+from orchestrator.analysis.surrogate import fit_points
+from orchestrator.campaign.arrays.shards import Shard
+from orchestrator.campaign.arrays.writers import WholeArray
+from orchestrator.campaign.samples.snapshot import Inventory
 from orchestrator.collocation.statistics.spread import standard_deviation, variance_weights
 from orchestrator.readers.resampling.targets import spread
 from orchestrator.readers.variable import Variable

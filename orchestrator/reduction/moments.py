@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from orchestrator.campaign.shards import Shard
+from orchestrator.campaign.arrays.shards import Shard
 from orchestrator.reduction.sums import Array, Receiver, Sums
 
 Processor = Literal["cpu", "gpu"]

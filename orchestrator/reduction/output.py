@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from orchestrator.campaign.atomic import Stage
-from orchestrator.campaign.chunked import StagedShard, WholeArray
-from orchestrator.campaign.interpolant import estimate_small
-from orchestrator.campaign.inventory import Inventory
-from orchestrator.campaign.maps import map_output
-from orchestrator.campaign.sketch import SKETCH_SIZE
-from orchestrator.campaign.store import Staged
-from orchestrator.campaign.summary import Summary, norm
+from orchestrator.analysis.maps import map_output
+from orchestrator.analysis.surrogate import estimate_small
+from orchestrator.campaign.arrays.sketch import SKETCH_SIZE
+from orchestrator.campaign.arrays.writers import StagedShard, WholeArray
+from orchestrator.campaign.fs.atomic import Stage
+from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.store.history import Summary, norm
+from orchestrator.campaign.store.publish import Staged
 from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.statistics.coverage import voronoi_weights
 from orchestrator.collocation.statistics.maps import Maps, Wanted

@@ -6,16 +6,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from orchestrator.campaign.atomic import Stage, SupersededError, revoke_stages
-from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.interpolant import fit_rule, problem_of
-from orchestrator.campaign.inventory import Inventory
-from orchestrator.campaign.maps import wanted_maps
-from orchestrator.campaign.shards import DamagedSampleError
-from orchestrator.campaign.shelves import shelve
-from orchestrator.campaign.store import publish_store, statistics_attributes
-from orchestrator.campaign.summary import Refresh, with_history
-from orchestrator.campaign.tunings import label_of
+from orchestrator.analysis.kernel_cache import label_of
+from orchestrator.analysis.maps import wanted_maps
+from orchestrator.analysis.surrogate import fit_rule, problem_of
+from orchestrator.campaign.arrays.shards import DamagedSampleError
+from orchestrator.campaign.fs.atomic import Stage, SupersededError, revoke_stages
+from orchestrator.campaign.fs.paths import Folder
+from orchestrator.campaign.samples.shard_locations import shelve
+from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.store.history import Refresh, with_history
+from orchestrator.campaign.store.publish import publish_store, statistics_attributes
 from orchestrator.collocation.statistics.maps import Wanted
 from orchestrator.collocation.statistics.suspects import find_suspects
 from orchestrator.reduction.helpers import Helpers

@@ -15,9 +15,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from orchestrator.common.types import Array
+
 TINY, MAGNIFIED, REDUCED = 2.0**-200, 2.0**600, 2.0**-40
 
 

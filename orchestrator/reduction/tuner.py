@@ -3,9 +3,9 @@
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 
-from orchestrator.campaign.atomic import Stage
-from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.tunings import Found, Tuned, Tunings
+from orchestrator.analysis.kernel_cache import Found, Tuned, Tunings
+from orchestrator.campaign.fs.atomic import Stage
+from orchestrator.campaign.fs.paths import Folder
 from orchestrator.collocation.tuning.tuning import Problem, Tuning, digest, tune
 from orchestrator.reduction.helpers import Helpers
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from markupsafe import Markup
 
-from orchestrator.campaign.overview import html_table
-from orchestrator.campaign.status import Status
-from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.common.types import Array
 from orchestrator.report.scalars import Role, Scalar, scalars_of
+from orchestrator.status.status import Status
+from orchestrator.status.tables import html_table
 
 _HEADER = ("output", "guide its weights", "differ from the fine by", "likeness", "solved both ways")
 

@@ -10,14 +10,14 @@ from pathlib import Path
 import numpy as np
 import xarray
 
-from orchestrator.campaign.atomic import write_atomically
-from orchestrator.campaign.overview import entry_labels
-from orchestrator.campaign.status import Status
-from orchestrator.campaign.summary import LISTED_VALUES
+from orchestrator.campaign.fs.atomic import write_atomically
+from orchestrator.campaign.store.history import LISTED_VALUES
 from orchestrator.report.domain_choice import domain_of, domains_of
 from orchestrator.report.domains.section import Line, with_units
 from orchestrator.report.parameters import columns_of
 from orchestrator.report.results import Result, results_of
+from orchestrator.status.status import Status
+from orchestrator.status.tables import entry_labels
 
 Columns = Mapping[str, Sequence[object]]
 

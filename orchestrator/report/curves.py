@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import xarray
 
-from orchestrator.campaign.shards import DamagedSampleError
-from orchestrator.campaign.shelves import find_shards
-from orchestrator.campaign.sketch import SKETCH_SIZE
-from orchestrator.campaign.status import Status
+from orchestrator.campaign.arrays.shards import DamagedSampleError
+from orchestrator.campaign.arrays.sketch import SKETCH_SIZE
+from orchestrator.campaign.samples.shard_locations import find_shards
 from orchestrator.report.results import Result
 from orchestrator.report.scalars import Role, roles_of
+from orchestrator.status.status import Status
 
 _MOST_CURVES, _MOST_VALUES = 64, 2**24
 

@@ -13,7 +13,7 @@ from distributed.diagnostics.task_stream import TaskStreamPlugin
 from tornado.httputil import HTTPHeaders
 from tornado.web import OutputTransform
 
-from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.fs.paths import Folder
 
 
 def add_campaign_page(scheduler: Any, folder: Folder, prefix: str) -> None:

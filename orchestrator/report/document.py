@@ -10,10 +10,8 @@ import numpy as np
 import xarray
 from markupsafe import Markup
 
-from orchestrator.campaign.atomic import write_atomically
-from orchestrator.campaign.campaign import Campaign
-from orchestrator.campaign.overview import entry_labels, html_table
-from orchestrator.campaign.status import Status
+from orchestrator.api import Campaign
+from orchestrator.campaign.fs.atomic import write_atomically
 from orchestrator.report.coarse import pairs_of
 from orchestrator.report.curves import curves_of
 from orchestrator.report.domain_choice import domains_of
@@ -38,6 +36,8 @@ from orchestrator.report.scalars import Scalar, scalars_of
 from orchestrator.report.sections import TEMPLATES, sections
 from orchestrator.report.usage import Meter
 from orchestrator.report.wording import left_out, of_indices
+from orchestrator.status.status import Status
+from orchestrator.status.tables import entry_labels, html_table
 
 _QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _CHAPTERS = (

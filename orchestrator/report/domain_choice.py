@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.common.types import Array
 from orchestrator.report.domains.cells import Cells, Dots, Surface
 from orchestrator.report.domains.grid import Grid
 from orchestrator.report.domains.lines import along_axis, along_row, along_wall, is_straight

@@ -5,15 +5,15 @@ from pathlib import Path
 
 import xarray
 
-from orchestrator.campaign.atomic import write_atomically
-from orchestrator.campaign.campaign import Campaign
-from orchestrator.campaign.remarks import remarks
-from orchestrator.campaign.status import Status
-from orchestrator.errors import CollocError, InputError
+from orchestrator.api import Campaign
+from orchestrator.campaign.fs.atomic import write_atomically
+from orchestrator.common.errors import CollocError, InputError
 from orchestrator.report.csv_export import write_tables
 from orchestrator.report.results import results_of, with_statistics
 from orchestrator.report.vtk_export import write_vtk
 from orchestrator.report.wording import of_indices
+from orchestrator.status.status import Status
+from orchestrator.status.warnings import remarks
 
 
 def export(campaign: Campaign, file: Path) -> list[Path]:

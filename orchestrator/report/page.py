@@ -7,8 +7,7 @@ from dataclasses import dataclass
 from bokeh.document import Document, without_document_lock
 from bokeh.layouts import column
 
-from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.status import Status, read_status
+from orchestrator.campaign.fs.paths import Folder
 from orchestrator.report.panels.fields import FieldPanel
 from orchestrator.report.panels.parts import html_block, show_soon, wrapped
 from orchestrator.report.panels.points import PointPanel
@@ -17,6 +16,7 @@ from orchestrator.report.scalars import Scalar, scalars_of
 from orchestrator.report.sections import Sections, sections
 from orchestrator.report.traces import Trace, traces
 from orchestrator.report.usage import Meter
+from orchestrator.status.status import Status, read_status
 
 _SHARE_OF_A_CORE = 0.03  # that open pages may take for reading the folder
 

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from orchestrator.campaign.inventory import Inventory
+from orchestrator.campaign.samples.snapshot import Inventory
 from orchestrator.collocation.parameters.distributions import Discrete, Value, is_text
-from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.common.types import Array
 from orchestrator.report.domains.section import with_units
 
 _MOST_TICKS = 8

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from orchestrator.campaign.states import SampleState
-from orchestrator.campaign.status import Status
+from orchestrator.campaign.samples.states import SampleState
 from orchestrator.report.parameters import Column, columns_of
 from orchestrator.report.scalars import ROLE_COLORS, Role, roles_of
 from orchestrator.report.sections import STATE_COLORS
+from orchestrator.status.status import Status
 
 POINT_COLORS = {  # in the order of drawing
     "coarse": "#cfd4db",

@@ -4,8 +4,8 @@ from datetime import UTC, datetime
 
 from markupsafe import Markup
 
-from orchestrator.campaign.inventory import Inventory
-from orchestrator.campaign.overview import html_table
+from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.status.tables import html_table
 
 _MOST_LISTED = 12
 

@@ -12,10 +12,10 @@ from typing import Any, Self, TypeVar
 import numpy as np
 import xarray
 
-from orchestrator.campaign.campaign import Campaign
-from orchestrator.campaign.lock import live_holder
-from orchestrator.campaign.store import open_group, statistics_attributes
-from orchestrator.campaign.summary import LISTED_VALUES, history_of
+from orchestrator.api import Campaign
+from orchestrator.campaign.fs.lock import live_holder
+from orchestrator.campaign.store.history import LISTED_VALUES, history_of
+from orchestrator.campaign.store.publish import open_group, statistics_attributes
 from orchestrator.report.domains.mesh import Mesh
 from orchestrator.report.domains.section import Axis, with_units
 

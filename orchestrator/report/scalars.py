@@ -8,12 +8,12 @@ from enum import StrEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.campaign.overview import entry_labels
-from orchestrator.campaign.status import Status
-from orchestrator.campaign.summary import LISTED_VALUES
-from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.campaign.store.history import LISTED_VALUES
+from orchestrator.common.types import Array
 from orchestrator.report.domains.section import with_units
 from orchestrator.report.scales import ROUNDING, largest
+from orchestrator.status.status import Status
+from orchestrator.status.tables import entry_labels
 
 _NEGLIGIBLE = 1e-11  # beside a number of the same units: what sums in double precision leave over
 _FARTHEST = 4  # ranges of the other samples, beyond which an excluded one is drawn at the edge

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import jinja2
 from markupsafe import Markup
 
-from orchestrator.campaign import overview
-from orchestrator.campaign.remarks import remarks
-from orchestrator.campaign.status import Status
 from orchestrator.report.coarse import coarse_table
 from orchestrator.report.usage import Usage
+from orchestrator.status import tables as overview
+from orchestrator.status.status import Status
+from orchestrator.status.warnings import remarks
 
 TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("orchestrator.report", "."), autoescape=True

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orchestrator.campaign.summary import Refresh
-from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.campaign.store.history import Refresh
+from orchestrator.common.types import Array
 from orchestrator.report.scalars import Scalar
 
 BAND = 2  # estimated errors to each side

@@ -4,12 +4,12 @@ import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from orchestrator.campaign.attempts import read_failure, read_ledger
-from orchestrator.campaign.folder import Folder, numbered
-from orchestrator.campaign.idle import idle_in_allocations, idle_in_packs
-from orchestrator.campaign.records import Record
-from orchestrator.campaign.states import SampleState, Work
-from orchestrator.campaign.status import Status, read_status
+from orchestrator.campaign.attempts.idle_time import idle_in_allocations, idle_in_packs
+from orchestrator.campaign.attempts.ledger import read_failure, read_ledger
+from orchestrator.campaign.fs.paths import Folder, numbered
+from orchestrator.campaign.samples.records import Record
+from orchestrator.campaign.samples.states import SampleState, Work
+from orchestrator.status.status import Status, read_status
 
 
 class Usage(NamedTuple):

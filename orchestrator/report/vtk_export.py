@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.campaign.atomic import write_atomically
-from orchestrator.errors import InputError
+from orchestrator.campaign.fs.atomic import write_atomically
+from orchestrator.common.errors import InputError
 from orchestrator.report import vtk_xml
 from orchestrator.report.domains.grid import x_first
 from orchestrator.report.domains.mesh import Mesh

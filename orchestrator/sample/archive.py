@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from orchestrator.campaign.atomic import Stage
-from orchestrator.campaign.markers import PREFIX, files_in
+from orchestrator.campaign.attempts.markers import PREFIX, files_in
+from orchestrator.campaign.fs.atomic import Stage
 from orchestrator.readers.files import SolverFiles
 from orchestrator.readers.variable import Variable
 

@@ -7,8 +7,7 @@ import time
 import traceback
 from dataclasses import replace
 
-from orchestrator.campaign.atomic import Stage, SupersededError
-from orchestrator.campaign.attempts import (
+from orchestrator.campaign.attempts.ledger import (
     Attempt,
     Cause,
     Failure,
@@ -16,16 +15,17 @@ from orchestrator.campaign.attempts import (
     leave_failure,
     read_ledger,
 )
-from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.attempts.markers import read_marker
+from orchestrator.campaign.attempts.needs import needs
+from orchestrator.campaign.fs.atomic import Stage, SupersededError
+from orchestrator.campaign.fs.paths import Folder
+from orchestrator.campaign.fs.retry import is_there, patient
 from orchestrator.campaign.manifest import Manifest, read_manifest, read_points
-from orchestrator.campaign.markers import read_marker
-from orchestrator.campaign.needs import needs
-from orchestrator.campaign.outages import is_there, patient
-from orchestrator.campaign.records import Provenance, Record, intact_record
-from orchestrator.campaign.states import Work
+from orchestrator.campaign.samples.records import Provenance, Record, intact_record
+from orchestrator.campaign.samples.states import Work
 from orchestrator.collocation.parameters.distributions import values_at
-from orchestrator.errors import CollocError
-from orchestrator.sample.harvest import Harvest, remove_folder
+from orchestrator.common.errors import CollocError
+from orchestrator.sample.collector import Harvest, remove_folder
 from orchestrator.sample.launch import Launch
 from orchestrator.sample.solve import NO_SPACE, Solve, SolverError, log_tail
 

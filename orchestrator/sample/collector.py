@@ -10,14 +10,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
-from orchestrator.campaign.atomic import Stage
-from orchestrator.campaign.attempts import Cause, read_ledger
-from orchestrator.campaign.commit import commit
-from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.forms import read_form
+from orchestrator.campaign.arrays.grids import read_form
+from orchestrator.campaign.arrays.shards import DamagedSampleError
+from orchestrator.campaign.attempts.ledger import Cause, read_ledger
+from orchestrator.campaign.attempts.markers import PREFIX, files_in, read_marker
+from orchestrator.campaign.fs.atomic import Stage
+from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import Manifest
-from orchestrator.campaign.markers import PREFIX, files_in, read_marker
-from orchestrator.campaign.records import (
+from orchestrator.campaign.samples.commit import commit
+from orchestrator.campaign.samples.records import (
     TO_THE_END,
     Problem,
     Provenance,
@@ -26,13 +27,12 @@ from orchestrator.campaign.records import (
     read_record,
     write_record,
 )
-from orchestrator.campaign.shards import DamagedSampleError
-from orchestrator.campaign.shelves import find_shards
-from orchestrator.campaign.states import Lack, Work
-from orchestrator.readers.conform import as_variable
+from orchestrator.campaign.samples.shard_locations import find_shards
+from orchestrator.campaign.samples.states import Lack, Work
 from orchestrator.readers.files import NothingKept, SolverFiles
 from orchestrator.readers.log import check_success
-from orchestrator.readers.output import Output
+from orchestrator.readers.spec.output import Output
+from orchestrator.readers.transforms.conform import as_variable
 from orchestrator.readers.variable import Variable
 from orchestrator.sample import archive
 from orchestrator.sample.outputs import Outcome, names_among, read_outputs, returned_outputs

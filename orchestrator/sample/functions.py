@@ -11,10 +11,10 @@ from types import ModuleType
 from typing import Any
 
 from orchestrator.campaign.create import input_copy
-from orchestrator.errors import InputError
-from orchestrator.readers.conform import as_variable
+from orchestrator.common.errors import InputError
 from orchestrator.readers.files import NotKeptError
 from orchestrator.readers.request import Request
+from orchestrator.readers.transforms.conform import as_variable
 from orchestrator.readers.variable import Variable
 from orchestrator.study.study import Study
 

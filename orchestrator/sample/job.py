@@ -7,9 +7,9 @@ import signal
 import sys
 from pathlib import Path
 
-from orchestrator.campaign.attempts import Attempt, Failure, leave_failure
-from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.outages import patient
+from orchestrator.campaign.attempts.ledger import Attempt, Failure, leave_failure
+from orchestrator.campaign.fs.paths import Folder
+from orchestrator.campaign.fs.retry import patient
 from orchestrator.sample.attempt import Runner
 
 

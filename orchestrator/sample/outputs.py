@@ -7,21 +7,21 @@ from functools import partial
 from pathlib import Path
 
 from orchestrator.campaign.create import input_copy
-from orchestrator.campaign.outages import is_outage
-from orchestrator.campaign.records import Problem
-from orchestrator.campaign.states import Lack
-from orchestrator.readers.conform import as_variable
+from orchestrator.campaign.fs.retry import is_outage
+from orchestrator.campaign.samples.records import Problem
+from orchestrator.campaign.samples.states import Lack
+from orchestrator.common.suggestions import suggestion
 from orchestrator.readers.files import NotKeptError, SolverFiles
-from orchestrator.readers.formats import read_file
+from orchestrator.readers.formats.registry import read_file
 from orchestrator.readers.log import find_number
-from orchestrator.readers.output import Output, axis_results
 from orchestrator.readers.reading import Reader, from_result
 from orchestrator.readers.request import Request
+from orchestrator.readers.spec.output import Output, axis_results
+from orchestrator.readers.transforms.conform import as_variable
 from orchestrator.readers.variable import NoResultError, Variable
 from orchestrator.sample.functions import call_reader, load_function
 from orchestrator.study.names import check_points_names, check_store_names
 from orchestrator.study.study import Study
-from orchestrator.suggestions import suggestion
 
 Outcome = Variable | Problem
 _PACKAGE = Path(__file__).parents[1]

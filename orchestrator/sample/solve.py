@@ -13,12 +13,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from orchestrator.campaign.attempts import Cause
-from orchestrator.campaign.markers import PREFIX, mark_finished, mark_running, read_marker
-from orchestrator.campaign.outages import is_outage, is_there, patient, tells_of_outage
+from orchestrator.campaign.attempts.ledger import Cause
+from orchestrator.campaign.attempts.markers import PREFIX, mark_finished, mark_running, read_marker
+from orchestrator.campaign.fs.retry import is_outage, is_there, patient, tells_of_outage
 from orchestrator.collocation.parameters.distributions import Value
-from orchestrator.cuda import GPUS_VARIABLE
-from orchestrator.errors import CollocError
+from orchestrator.common.cuda import GPUS_VARIABLE
+from orchestrator.common.errors import CollocError
 from orchestrator.sample.functions import load_function
 from orchestrator.sample.launch import GuardedScript, Launch, script_of
 from orchestrator.sample.prepare import prepare_folder

@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass
 
-from orchestrator.errors import CollocError
-from orchestrator.schedulers.job import (
+from orchestrator.common.errors import CollocError
+from orchestrator.schedulers.base import (
     RequestRefusedError,
     Scheduler,
     SchedulerBusyError,

@@ -6,8 +6,8 @@ from enum import Enum, auto
 from pathlib import Path
 from typing import Protocol
 
-from orchestrator.campaign.attempts import Cause
-from orchestrator.errors import CollocError
+from orchestrator.campaign.attempts.ledger import Cause
+from orchestrator.common.errors import CollocError
 from orchestrator.study.resources import Resources
 
 

@@ -5,8 +5,8 @@ import re
 import subprocess
 from collections.abc import Collection
 
-from orchestrator.errors import InputError
-from orchestrator.schedulers.job import SchedulerBusyError
+from orchestrator.common.errors import InputError
+from orchestrator.schedulers.base import SchedulerBusyError
 
 # A driver that is itself a job must not hand its allocation down, nor a user's output format apply.
 _WITHHELD = re.compile(

@@ -13,10 +13,9 @@ import subprocess
 from collections.abc import Collection, Mapping
 from typing import ClassVar
 
-from orchestrator.campaign.attempts import Cause
+from orchestrator.campaign.attempts.ledger import Cause
 from orchestrator.schedulers.answers import Vocabulary
-from orchestrator.schedulers.commands import call
-from orchestrator.schedulers.job import (
+from orchestrator.schedulers.base import (
     JobInfo,
     JobRequest,
     JobsLeftError,
@@ -24,6 +23,7 @@ from orchestrator.schedulers.job import (
     RequestRefusedError,
     SchedulerBusyError,
 )
+from orchestrator.schedulers.commands import call
 from orchestrator.schedulers.pbs_options import merged_header
 from orchestrator.study.profile import Profile
 from orchestrator.study.resources import Resources

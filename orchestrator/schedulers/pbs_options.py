@@ -4,7 +4,7 @@ import re
 import shlex
 from collections.abc import Iterable, Mapping
 
-from orchestrator.errors import InputError
+from orchestrator.common.errors import InputError
 
 _ARRANGEMENTS = {"free", "pack", "scatter", "vscatter"}
 _COMMA_OUTSIDE_QUOTES = re.compile(r""",(?=(?:[^"']|"[^"]*"|'[^']*')*$)""")

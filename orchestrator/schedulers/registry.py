@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from orchestrator.schedulers.job import Scheduler
+from orchestrator.schedulers.base import Scheduler
 from orchestrator.schedulers.pbs import Pbs
 from orchestrator.schedulers.slurm import Slurm
 from orchestrator.schedulers.torque import Torque

@@ -9,17 +9,17 @@ import re
 import subprocess
 from collections.abc import Collection, Iterable
 
-from orchestrator.campaign.attempts import Cause
-from orchestrator.errors import CollocError
+from orchestrator.campaign.attempts.ledger import Cause
+from orchestrator.common.errors import CollocError
 from orchestrator.schedulers.answers import Vocabulary
-from orchestrator.schedulers.commands import call
-from orchestrator.schedulers.job import (
+from orchestrator.schedulers.base import (
     JobInfo,
     JobRequest,
     JobsLeftError,
     JobState,
     RequestRefusedError,
 )
+from orchestrator.schedulers.commands import call
 from orchestrator.schedulers.slurm_options import header_options, parse_options, rival_variables
 from orchestrator.schedulers.slurm_partitions import (
     SINFO_FIELDS,

@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Mapping
 from typing import ClassVar
 
-from orchestrator.campaign.attempts import Cause
+from orchestrator.campaign.attempts.ledger import Cause
 from orchestrator.schedulers.pbs import Pbs
 from orchestrator.study.profile import Profile
 from orchestrator.study.resources import Resources

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from orchestrator.campaign.status import Status
+from orchestrator.status.status import Status
 
 _MISLEADING = 0.7  # of likeness: a higher limit also blames models that were merely not needed
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from orchestrator.campaign.inventory import Inventory
+from orchestrator.campaign.samples.snapshot import Inventory
 
 _LISTED = 3
 _GUESS = "The statistics are those of the study's distribution, extrapolated where it has no runs."

@@ -6,15 +6,15 @@ from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
-from orchestrator.campaign.attempts import Failure
-from orchestrator.campaign.backlog import backlog, failure_of
-from orchestrator.campaign.comparison import Comparison, compare
-from orchestrator.campaign.folder import Folder, numbered
-from orchestrator.campaign.inventory import Inventory
-from orchestrator.campaign.lock import Holder, live_holder
-from orchestrator.campaign.states import SampleState, Work, sample_state
-from orchestrator.campaign.store import statistics_attributes
-from orchestrator.campaign.summary import Refresh, has_converged, history_of
+from orchestrator.analysis.comparison import Comparison, compare
+from orchestrator.campaign.attempts.ledger import Failure
+from orchestrator.campaign.attempts.pending import backlog, failure_of
+from orchestrator.campaign.fs.lock import Holder, live_holder
+from orchestrator.campaign.fs.paths import Folder, numbered
+from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.samples.states import SampleState, Work, sample_state
+from orchestrator.campaign.store.history import Refresh, has_converged, history_of
+from orchestrator.campaign.store.publish import statistics_attributes
 
 CampaignState = Literal["running", "stopped", "complete", "incomplete"]
 

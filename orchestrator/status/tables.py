@@ -10,10 +10,10 @@ from urllib.parse import urlsplit
 import numpy as np
 from markupsafe import Markup
 
-from orchestrator.campaign.attempts import Cause
-from orchestrator.campaign.lock import Holder
-from orchestrator.campaign.remarks import listed, remarks
-from orchestrator.campaign.status import Status
+from orchestrator.campaign.attempts.ledger import Cause
+from orchestrator.campaign.fs.lock import Holder
+from orchestrator.status.status import Status
+from orchestrator.status.warnings import listed, remarks
 
 RESULT_HEADER = ("output", "mean", "std", "error of the mean", "units", "samples")
 

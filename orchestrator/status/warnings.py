@@ -4,12 +4,12 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from orchestrator.campaign.coarse_remarks import coarse_remarks
-from orchestrator.campaign.import_remarks import import_remarks
-from orchestrator.campaign.inventory import Inventory
-from orchestrator.campaign.masks import masks_differ
-from orchestrator.campaign.sketch import count_gaps
-from orchestrator.campaign.status import Status
+from orchestrator.campaign.arrays.sketch import count_gaps
+from orchestrator.campaign.samples.masks import masks_differ
+from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.status.coarse_warnings import coarse_remarks
+from orchestrator.status.import_warnings import import_remarks
+from orchestrator.status.status import Status
 
 _LISTED_SAMPLES = 20
 _EXTRAPOLATION = (

@@ -19,20 +19,20 @@ from dataclasses import dataclass, replace
 from multiprocessing.process import BaseProcess
 from pathlib import Path
 
-from orchestrator.campaign.attempts import Attempt, Cause, Failure, read_failure
-from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, read_failure
+from orchestrator.campaign.attempts.needs import needs_of
+from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import Manifest, read_manifest
-from orchestrator.campaign.needs import needs_of
-from orchestrator.campaign.states import Work
-from orchestrator.errors import CollocError
-from orchestrator.model import Model
+from orchestrator.campaign.samples.states import Work
+from orchestrator.common.errors import CollocError
+from orchestrator.common.model import Model
 from orchestrator.sample.attempt import Runner
 from orchestrator.sample.job import report, run_to_the_end
 from orchestrator.sample.launch import GRACE_SECONDS
 from orchestrator.sample.solve import log_tail, memory_kills
-from orchestrator.steps.choice import own_job
-from orchestrator.steps.job import confine
+from orchestrator.steps.own_job import confine
 from orchestrator.steps.places import Place
+from orchestrator.steps.registry import own_job
 
 TIDYING_SECONDS = 10  # for a runner to end its solver, once the grace is over
 _HAS_LEFT_A_NOTE = 3  # a runner's exit status

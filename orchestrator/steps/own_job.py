@@ -12,9 +12,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol, TypeVar
 
-from orchestrator.errors import CollocError
+from orchestrator.common.errors import CollocError
 from orchestrator.sample.launch import Launch
-from orchestrator.schedulers.job import SchedulerBusyError
+from orchestrator.schedulers.base import SchedulerBusyError
 from orchestrator.steps.places import Node, Place, Share
 from orchestrator.study.resources import Resources
 from orchestrator.study.study import Study

@@ -15,16 +15,16 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from orchestrator.campaign.attempts import Attempt, Cause, Failure, read_ledger
-from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, read_ledger
+from orchestrator.campaign.attempts.needs import needs_of
+from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import read_manifest
-from orchestrator.campaign.needs import needs_of
 from orchestrator.sample.job import report
 from orchestrator.sample.launch import GRACE_SECONDS
-from orchestrator.steps.choice import own_job
-from orchestrator.steps.job import OwnJob, insist
 from orchestrator.steps.node import Errand, run_errand, step_name
+from orchestrator.steps.own_job import OwnJob, insist
 from orchestrator.steps.places import Node, Place, Pool, no_room
+from orchestrator.steps.registry import own_job
 
 LEFT_OUT = "its job's nodes had no room for it"
 

@@ -12,12 +12,12 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
-from orchestrator.errors import InputError
+from orchestrator.common.errors import InputError
 from orchestrator.sample.launch import ORPHAN_SECONDS, Launch
+from orchestrator.schedulers.base import UnknownAnswerError
 from orchestrator.schedulers.commands import call
-from orchestrator.schedulers.job import UnknownAnswerError
 from orchestrator.schedulers.pbs import Pbs, parse_jobs, parse_seconds
-from orchestrator.steps.job import Clock, confine
+from orchestrator.steps.own_job import Clock, confine
 from orchestrator.steps.places import Node, Place
 from orchestrator.study.profile import Profile
 from orchestrator.study.resources import Resources

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from orchestrator.quantities import format_size
+from orchestrator.common.quantities import format_size
 from orchestrator.study.resources import Resources
 
 

@@ -1,6 +1,6 @@
 """From a profile to the job that this process is in."""
 
-from orchestrator.steps.job import OwnJob
+from orchestrator.steps.own_job import OwnJob
 from orchestrator.steps.pbs import PbsJob
 from orchestrator.steps.slurm import SlurmJob
 from orchestrator.study.profile import Profile

@@ -11,12 +11,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from orchestrator.errors import CollocError, InputError
+from orchestrator.common.errors import CollocError, InputError
 from orchestrator.sample.launch import Launch
 from orchestrator.sample.solve import local_launcher
+from orchestrator.schedulers.base import UnknownAnswerError
 from orchestrator.schedulers.commands import call
-from orchestrator.schedulers.job import UnknownAnswerError
-from orchestrator.steps.job import Clock, confine
+from orchestrator.steps.own_job import Clock, confine
 from orchestrator.steps.places import Node, Place, Pool
 from orchestrator.study.profile import Profile
 from orchestrator.study.resources import Resources

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from orchestrator.collocation.parameters.distributions import values_at
-from orchestrator.errors import InputError, missing_extra
+from orchestrator.common.errors import InputError, missing_extra
+from orchestrator.common.suggestions import suggestion
 from orchestrator.readers.text import read_bytes
 from orchestrator.study.coarse import coarse_study
 from orchestrator.study.definition import Definition
@@ -21,7 +22,6 @@ from orchestrator.study.templates import (
     render_file,
     template_names,
 )
-from orchestrator.suggestions import suggestion
 
 
 def check_study(study: Definition) -> None:

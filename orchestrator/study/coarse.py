@@ -3,7 +3,7 @@
 from typing import TypeVar
 
 from orchestrator.collocation.method import ADAPTIVE, Method
-from orchestrator.readers.output import Output
+from orchestrator.readers.spec.output import Output
 from orchestrator.study.definition import Definition
 
 AnyStudy = TypeVar("AnyStudy", bound=Definition)

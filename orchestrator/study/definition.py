@@ -10,13 +10,13 @@ from pydantic import Field, PositiveInt, field_validator, model_validator
 from orchestrator.collocation.method import ADAPTIVE, MAX_PARAMETERS, MAX_SAMPLES, Method
 from orchestrator.collocation.parameters.distributions import Distribution
 from orchestrator.collocation.parameters.joint import Joint, check_method_suits
-from orchestrator.errors import InputError
-from orchestrator.model import Model
-from orchestrator.readers.key_types import Function, Pattern, Word
-from orchestrator.readers.output import Output
+from orchestrator.common.errors import InputError
+from orchestrator.common.model import Model
+from orchestrator.common.suggestions import suggestion
+from orchestrator.readers.spec.key_types import Function, Pattern, Word
+from orchestrator.readers.spec.output import Output
 from orchestrator.study.names import check_points_names, check_store_names, check_template_names
 from orchestrator.study.resources import Resources
-from orchestrator.suggestions import suggestion
 
 
 def _storable(constants: dict[str, Any]) -> dict[str, Any]:

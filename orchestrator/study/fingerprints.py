@@ -5,7 +5,7 @@ import json
 from collections.abc import Mapping
 from pathlib import PurePath
 
-from orchestrator.readers.output import MAP_KEYS, Output
+from orchestrator.readers.spec.output import MAP_KEYS, Output
 
 # These keys label or summarize what was read, so changing them needs no new reading.
 _NOT_READ_WITH = {"units", "max_size", *MAP_KEYS}

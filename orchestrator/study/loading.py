@@ -11,10 +11,10 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from orchestrator.errors import InputError
+from orchestrator.common.errors import InputError
+from orchestrator.common.suggestions import same_spelling, suggestion
 from orchestrator.readers.text import WINDOWS, decode, encoding_of, odd_character, read_bytes
 from orchestrator.study.spelling import BadKeyError, Key, respell
-from orchestrator.suggestions import same_spelling, suggestion
 
 M = TypeVar("M", bound=BaseModel)
 MAX_TOML_BYTES = 2**20

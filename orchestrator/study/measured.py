@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from orchestrator.errors import InputError
-from orchestrator.readers.tables import Table, read_table
-from orchestrator.readers.tables.advice import log_remarks, without_keys
+from orchestrator.common.errors import InputError
+from orchestrator.readers.formats.tables import Table, read_table
+from orchestrator.readers.formats.tables.advice import log_remarks, without_keys
 
 _MOST_VALUES = 2000  # every job reads the study, and every kernel mean sums over them
 

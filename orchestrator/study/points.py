@@ -6,19 +6,19 @@ import numpy as np
 
 from orchestrator.collocation.method import ADAPTIVE, Sequence
 from orchestrator.collocation.parameters.distributions import Discrete, Distribution
-from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.collocation.points.sequences import (
     check_distinct,
     check_support,
     distinct_points,
     places_among,
 )
-from orchestrator.errors import InputError
-from orchestrator.readers.tables import Table, read_table
-from orchestrator.readers.tables.advice import log_remarks, without_keys
+from orchestrator.common.errors import InputError
+from orchestrator.common.suggestions import suggestion
+from orchestrator.common.types import Array
+from orchestrator.readers.formats.tables import Table, read_table
+from orchestrator.readers.formats.tables.advice import log_remarks, without_keys
 from orchestrator.study.coarse import coarse_study
 from orchestrator.study.study import Study
-from orchestrator.suggestions import suggestion
 
 _ROUNDED = 5e-6  # as a table with six digits may have a discrete value
 

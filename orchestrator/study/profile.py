@@ -15,8 +15,8 @@ from pydantic import (
     model_validator,
 )
 
-from orchestrator.model import Model
-from orchestrator.quantities import Duration, Size
+from orchestrator.common.model import Model
+from orchestrator.common.quantities import Duration, Size
 from orchestrator.study.bundled import bundled_profiles
 from orchestrator.study.loading import locate, read_toml, validate, with_settings
 from orchestrator.study.resources import Resources

@@ -5,8 +5,8 @@ from typing import Self
 
 from pydantic import NonNegativeInt, PositiveInt, model_validator
 
-from orchestrator.model import Model
-from orchestrator.quantities import Duration, Size
+from orchestrator.common.model import Model
+from orchestrator.common.quantities import Duration, Size
 
 
 class Resources(Model):

@@ -5,13 +5,13 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from orchestrator.errors import InputError
-from orchestrator.readers.output import MAP_KEYS
+from orchestrator.common.errors import InputError
+from orchestrator.common.suggestions import suggestion
+from orchestrator.readers.spec.output import MAP_KEYS
 from orchestrator.study.definition import Origin
 from orchestrator.study.fingerprints import fingerprint
 from orchestrator.study.loading import read_toml, validate, with_settings
 from orchestrator.study.study import Study, written_samples
-from orchestrator.suggestions import suggestion
 
 log = logging.getLogger(__name__)
 

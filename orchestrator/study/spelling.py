@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic import BaseModel
 
+from orchestrator.common.suggestions import same_spelling, suggestion
 from orchestrator.readers.text import parse_number
-from orchestrator.suggestions import same_spelling, suggestion
 
 Key = tuple[str | int, ...]
 

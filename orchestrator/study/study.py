@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
 
-from orchestrator.errors import InputError
+from orchestrator.common.errors import InputError
+from orchestrator.common.suggestions import same_spelling, suggestion
 from orchestrator.study.bundled import bundled_jobs
 from orchestrator.study.checks import check_study
 from orchestrator.study.definition import Definition, Solver
 from orchestrator.study.loading import locate, read_toml, validate, with_settings
-from orchestrator.suggestions import same_spelling, suggestion
 
 
 class Study(Definition):

@@ -12,11 +12,11 @@ from jinja2 import StrictUndefined, TemplateSyntaxError, UndefinedError, meta
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 
 from orchestrator.collocation.parameters.distributions import Value
-from orchestrator.errors import InputError
+from orchestrator.common.errors import InputError
+from orchestrator.common.suggestions import suggestion
 from orchestrator.readers.text import read_text
 from orchestrator.study.definition import Definition
 from orchestrator.study.quoting import quote_within
-from orchestrator.suggestions import suggestion
 
 SUFFIX = ".j2"
 MAX_TEMPLATE_BYTES = 16 * 2**20

@@ -3,16 +3,16 @@ import pytest
 from scipy import stats
 
 from orchestrator import Campaign, InputError
-from orchestrator.campaign.inventory import Inventory
 from orchestrator.campaign.manifest import read_manifest
-from orchestrator.campaign.remarks import remarks
+from orchestrator.campaign.samples.snapshot import Inventory
 from orchestrator.collocation.statistics import maps
 from orchestrator.collocation.tuning import product
-from orchestrator.driver import offline
-from orchestrator.driver.chooser import choose_samples
+from orchestrator.commands import offline
 from orchestrator.driver.coarse import prepare_coarse
+from orchestrator.driver.next_points import choose_samples
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.refresh import refresh
+from orchestrator.status.warnings import remarks
 from tests.stored_campaign import UNIT, empty_campaign, fill
 
 X = np.linspace(0.05, 1, 600)

@@ -2,11 +2,11 @@
 
 import time
 
-from orchestrator.campaign.atomic import Stage
-from orchestrator.campaign.campaign import Campaign
-from orchestrator.campaign.commit import commit
+from orchestrator.api import Campaign
+from orchestrator.campaign.fs.atomic import Stage
 from orchestrator.campaign.manifest import read_manifest, read_points
-from orchestrator.campaign.records import Provenance, Record, Sources
+from orchestrator.campaign.samples.commit import commit
+from orchestrator.campaign.samples.records import Provenance, Record, Sources
 from orchestrator.readers.files import SolverFiles
 from orchestrator.reduction.refresh import refresh
 from orchestrator.sample.outputs import read_outputs

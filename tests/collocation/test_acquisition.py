@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from orchestrator.collocation.choice import Knowledge, choose_points
-from orchestrator.collocation.guide import Guide, GuidedRule, best_rule
+from orchestrator.collocation.acquisition import Knowledge, choose_points
 from orchestrator.collocation.kernels.features import FeatureKernel
+from orchestrator.collocation.low_fidelity import Guide, GuidedRule, best_rule
 from orchestrator.collocation.method import Method
 from orchestrator.collocation.parameters.distributions import Discrete, Normal, Uniform
 from orchestrator.collocation.parameters.joint import Joint

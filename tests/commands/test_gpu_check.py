@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from orchestrator import CollocError, Profile, Study
-from orchestrator.cuda import Gpu
-from orchestrator.driver.gpu_trial import try_gpus
+from orchestrator.commands.gpu_check import try_gpus
+from orchestrator.common.cuda import Gpu
 from orchestrator.gpu_check.findings import Findings, Sight, difference
 from tests.command_line import shell_study
 from tests.cuda_stand_in import FAULT

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from orchestrator import Campaign, CollocError, InputError, Profile, Study, run
-from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import read_points
-from orchestrator.campaign.remarks import remarks
-from orchestrator.driver import offline
-from orchestrator.driver.start import study_to_resume
+from orchestrator.commands import offline
+from orchestrator.driver.run import study_to_resume
 from orchestrator.report.usage import Meter
+from orchestrator.status.warnings import remarks
 from tests.command_line import QUICK, colloc, driver, shell_study
 from tests.slurm_cluster import wait_until
 

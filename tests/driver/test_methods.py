@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from orchestrator import Campaign, InputError, Profile, Study, run
-from orchestrator.campaign.attempts import Attempt, Cause, Failure, Ledger, write_ledger
-from orchestrator.campaign.summary import Refresh, Summary, has_converged
+from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, Ledger, write_ledger
+from orchestrator.campaign.store.history import Refresh, Summary, has_converged
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.refresh import refresh
 from orchestrator.study.points import study_points

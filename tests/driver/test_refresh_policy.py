@@ -1,9 +1,9 @@
 import pytest
 
 from orchestrator import CollocError, Profile
-from orchestrator.campaign.atomic import Stage
+from orchestrator.campaign.fs.atomic import Stage
 from orchestrator.driver.cluster import dask_cluster
-from orchestrator.driver.reducer import Reducer, is_due, reduce
+from orchestrator.driver.refresh_policy import Reducer, is_due, reduce
 from orchestrator.reduction.refresh import refresh
 from tests.slurm_cluster import wait_until
 from tests.stored_campaign import empty_campaign, fill
@@ -42,7 +42,7 @@ def test_auto_goes_on_on_the_cpu_when_the_gpu_fails_in_a_pass(tmp_path, monkeypa
         return refresh(folder, processor)
 
     monkeypatch.setattr("orchestrator.reduction.device.why_no_gpu", lambda: None)
-    monkeypatch.setattr("orchestrator.driver.reducer.refresh", refresh_on_a_sick_gpu)
+    monkeypatch.setattr("orchestrator.driver.refresh_policy.refresh", refresh_on_a_sick_gpu)
     folder, profile = empty_campaign(tmp_path), Profile(scheduler="local", dashboard_port=0)
     fill(folder, [0])
     with dask_cluster(folder, profile) as client:
@@ -65,7 +65,7 @@ def test_a_pass_is_abandoned_for_the_final_one_when_the_last_solve_ends(tmp_path
                 stage.publish(tmp_path / "late", b"")
         return refresh(folder, processor, is_final=is_final)
 
-    monkeypatch.setattr("orchestrator.driver.reducer.refresh", slow_unless_final)
+    monkeypatch.setattr("orchestrator.driver.refresh_policy.refresh", slow_unless_final)
     folder, profile = empty_campaign(tmp_path), Profile(scheduler="local", dashboard_port=0)
     fill(folder, [0])
     with dask_cluster(folder, profile) as client:

@@ -10,14 +10,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from orchestrator import Campaign, CollocError, Profile, Study, run
-from orchestrator.campaign.attempts import Attempt, Cause, Failure, Ledger, note, read_ledger
-from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.states import Work
-from orchestrator.driver.cancel import cancel, open_attempts
-from orchestrator.driver.executors.choice import executor_for
-from orchestrator.driver.retries import is_last_resort, next_attempt
-from orchestrator.driver.watcher import Watcher
-from orchestrator.schedulers.job import JobInfo, JobState, RequestRefusedError
+from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, Ledger, note, read_ledger
+from orchestrator.campaign.attempts.pending import open_attempts
+from orchestrator.campaign.fs.paths import Folder
+from orchestrator.campaign.samples.states import Work
+from orchestrator.driver.batch.poller import Watcher
+from orchestrator.driver.cancel import cancel
+from orchestrator.driver.executors.registry import executor_for
+from orchestrator.driver.retries.requests import is_last_resort, next_attempt
+from orchestrator.schedulers.base import JobInfo, JobState, RequestRefusedError
 from orchestrator.study.resources import Resources
 from tests.command_line import HOLD, SLOW_AT_FIRST, shell_study, solves
 from tests.schedulers.test_pbs import transcript

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from orchestrator.cuda import GPUS_VARIABLE, why_no_gpu
+from orchestrator.common.cuda import GPUS_VARIABLE, why_no_gpu
 from orchestrator.flow.cpu import Cpu
 from orchestrator.flow.gpu import traced_copies
 from orchestrator.flow.grid import Grid

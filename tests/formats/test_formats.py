@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 from orchestrator import Campaign, InputError
+from orchestrator.campaign.arrays.sketch import sketch
 from orchestrator.campaign.manifest import FORMAT
-from orchestrator.campaign.sketch import sketch
 from tests.command_line import colloc, counts, edit, run_here, solves
 from tests.formats.duct import ADDED_IN_FORMAT_2, ON_THREE_TIMES, write_study
 

@@ -15,12 +15,12 @@ import numpy as np
 import pytest
 
 from orchestrator import Campaign, Profile, Study
-from orchestrator.campaign.attempts import Attempt, Cause, Failure, read_ledger
-from orchestrator.campaign.inventory import Inventory
-from orchestrator.campaign.states import Wishes, Work
-from orchestrator.driver import offline
-from orchestrator.driver.reconcile import reconcile
-from orchestrator.driver.verdicts import Verdicts
+from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, read_ledger
+from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.samples.states import Wishes, Work
+from orchestrator.commands import offline
+from orchestrator.driver.resume.reconcile import reconcile
+from orchestrator.driver.retries.policy import Verdicts
 from orchestrator.report.export import export
 from orchestrator.sample.attempt import Runner
 from tests.command_line import counts, edit, run_here, solves

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from orchestrator.campaign.atomic import Stage
-from orchestrator.campaign.records import Problem
+from orchestrator.campaign.fs.atomic import Stage
+from orchestrator.campaign.samples.records import Problem
 from orchestrator.readers.files import SolverFiles
 from orchestrator.sample import archive
 from orchestrator.sample.outputs import read_outputs

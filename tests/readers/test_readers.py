@@ -10,7 +10,7 @@ from vtkmodules.util.numpy_support import numpy_to_vtk
 from vtkmodules.vtkCommonCore import vtkPoints
 from vtkmodules.vtkFiltersCore import vtkAppendFilter
 
-from orchestrator.campaign.inventory import Inventory
+from orchestrator.campaign.samples.snapshot import Inventory
 from orchestrator.readers.variable import Variable
 from tests.jobs.nast3d_stand_in import at_centers, centers, write_raw
 from tests.reading import OutputError, read

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from orchestrator.readers.files import SolverFiles
-from orchestrator.readers.output import Output
-from orchestrator.readers.series import match_times
+from orchestrator.readers.spec.output import Output
+from orchestrator.readers.transforms.series import match_times
 from tests.readers import meshes
 from tests.readers.grids import assert_in_time, hexahedra, pressure, shifted, velocity
 from tests.readers.kept import kept, outcome, read_twice

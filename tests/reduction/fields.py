@@ -1,6 +1,6 @@
 import numpy as np
 
-from orchestrator.campaign.shards import Shard, ShardLayout
+from orchestrator.campaign.arrays.shards import Shard, ShardLayout
 
 
 def stored(folder, fields):

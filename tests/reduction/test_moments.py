@@ -13,9 +13,9 @@ import pytest
 from cupy_backends.cuda.libs import nvrtc
 
 from orchestrator import Campaign
-from orchestrator.campaign import walk
-from orchestrator.campaign.shards import DamagedSampleError, Shard
-from orchestrator.errors import InputError
+from orchestrator.campaign.arrays import stream as walk
+from orchestrator.campaign.arrays.shards import DamagedSampleError, Shard
+from orchestrator.common.errors import InputError
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction import cpu, gpu
 from orchestrator.reduction.device import choose_device

@@ -11,10 +11,10 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from orchestrator import Campaign
-from orchestrator.campaign import shards
-from orchestrator.campaign.atomic import SupersededError
-from orchestrator.campaign.masks import common_sketches
-from orchestrator.campaign.sketch import sketch
+from orchestrator.campaign.arrays import shards
+from orchestrator.campaign.arrays.sketch import sketch
+from orchestrator.campaign.fs.atomic import SupersededError
+from orchestrator.campaign.samples.masks import common_sketches
 from orchestrator.collocation.tuning import product
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction import helpers, tuner

@@ -4,7 +4,7 @@ import numpy as np
 import xarray
 
 from orchestrator import Campaign
-from orchestrator.campaign.exclusions import exclude
+from orchestrator.campaign.samples.exclusions import exclude
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.refresh import refresh
 from orchestrator.report.results import Result

@@ -1,7 +1,7 @@
 import pytest
 from playwright.sync_api import sync_playwright
 
-from orchestrator.campaign.attempts import Attempt, Cause, Failure, Ledger, write_ledger
+from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, Ledger, write_ledger
 from tests.report import cases
 from tests.report.browser import CHROMIUM, launch
 

@@ -3,7 +3,7 @@ import pytest
 
 from orchestrator import Campaign, Profile, Study
 from orchestrator.campaign.create import create_campaign
-from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import read_points, write_points
 from orchestrator.driver.coarse import prepare_coarse
 from orchestrator.readers.variable import Variable

@@ -49,7 +49,7 @@ def mapped(tmp_path_factory):
 
 
 def test_the_report_explains_its_maps_and_tunes_nothing(mapped, tmp_path, monkeypatch):
-    monkeypatch.delattr("orchestrator.campaign.tunings.tune")
+    monkeypatch.delattr("orchestrator.analysis.kernel_cache.tune")
     write_report(mapped, tmp_path / "report.html")
     html = (tmp_path / "report.html").read_text()
     for expected in (

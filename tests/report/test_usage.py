@@ -4,12 +4,12 @@ from types import SimpleNamespace
 
 import pytest
 
-from orchestrator.campaign import idle
-from orchestrator.campaign.atomic import Stage
-from orchestrator.campaign.attempts import Attempt, Cause, Failure, leave_failure, note
-from orchestrator.campaign.lock import Lock
-from orchestrator.campaign.status import read_status
+from orchestrator.campaign.attempts import idle_time as idle
+from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, leave_failure, note
+from orchestrator.campaign.fs.atomic import Stage
+from orchestrator.campaign.fs.lock import Lock
 from orchestrator.report.usage import Meter
+from orchestrator.status.status import read_status
 from orchestrator.study.resources import Resources
 from tests.stored_campaign import empty_campaign, fill
 

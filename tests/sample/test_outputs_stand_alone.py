@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from orchestrator import CollocError, Profile, Study
-from orchestrator.campaign.remarks import remarks
-from orchestrator.driver.trial import run_trial
+from orchestrator.commands.trial import run_trial
+from orchestrator.status.warnings import remarks
 from tests.command_line import (
     QUICK,
     colloc,

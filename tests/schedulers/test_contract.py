@@ -5,9 +5,9 @@ import secrets
 import pytest
 
 from orchestrator import InputError, Profile
-from orchestrator.campaign.attempts import Cause
-from orchestrator.schedulers.choice import scheduler_for
-from orchestrator.schedulers.job import JobRequest, JobState, RequestRefusedError
+from orchestrator.campaign.attempts.ledger import Cause
+from orchestrator.schedulers.base import JobRequest, JobState, RequestRefusedError
+from orchestrator.schedulers.registry import scheduler_for
 from orchestrator.study.bundled import bundled_profiles
 from orchestrator.study.resources import Resources
 from tests.slurm_cluster import wait_until

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from orchestrator import Profile
-from orchestrator.campaign.attempts import Cause
-from orchestrator.schedulers.job import (
+from orchestrator.campaign.attempts.ledger import Cause
+from orchestrator.schedulers.base import (
     JobsLeftError,
     JobState,
     RequestRefusedError,

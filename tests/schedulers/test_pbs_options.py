@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from orchestrator import Profile
-from orchestrator.schedulers.choice import scheduler_for
-from orchestrator.schedulers.job import JobRequest
+from orchestrator.schedulers.base import JobRequest
+from orchestrator.schedulers.registry import scheduler_for
 from orchestrator.study.resources import Resources
 from tests.schedulers.test_pbs import transcript
 

@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from orchestrator import Profile
-from orchestrator.campaign.attempts import Cause
+from orchestrator.campaign.attempts.ledger import Cause
 from orchestrator.schedulers import slurm as module
-from orchestrator.schedulers.job import (
+from orchestrator.schedulers.base import (
     JobInfo,
     JobRequest,
     JobsLeftError,

@@ -10,10 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from orchestrator import CollocError, InputError, Profile, Study
-from orchestrator.driver.executors.choice import executor_for
+from orchestrator.driver.executors.registry import executor_for
 from orchestrator.schedulers.pbs import parse_jobs
 from orchestrator.steps import pbs, slurm
-from orchestrator.steps.job import devices_of
+from orchestrator.steps.own_job import devices_of
 from orchestrator.steps.places import Node, Share
 from orchestrator.study.resources import Resources
 from tests.command_line import shell_study

@@ -2,7 +2,7 @@
 
 import pytest
 
-from orchestrator.errors import InputError
+from orchestrator.common.errors import InputError
 from orchestrator.study.checks import check_study
 from tests.reading import study_with
 

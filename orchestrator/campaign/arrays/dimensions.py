@@ -3,8 +3,8 @@
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 
-from orchestrator.campaign.forms import Form, with_name
-from orchestrator.campaign.shards import ShardLayout
+from orchestrator.campaign.arrays.grids import Form, with_name
+from orchestrator.campaign.arrays.shards import ShardLayout
 from orchestrator.readers.variable import Variable, same_grid
 
 

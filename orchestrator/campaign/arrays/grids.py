@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.campaign.atomic import Stage, write_synced
-from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.shards import ShardLayout
-from orchestrator.readers.unstructured import FACE_COORDINATES
+from orchestrator.campaign.arrays.shards import ShardLayout
+from orchestrator.campaign.fs.atomic import Stage, write_synced
+from orchestrator.campaign.fs.paths import Folder
+from orchestrator.readers.mesh.unstructured import FACE_COORDINATES
 from orchestrator.readers.variable import Variable, same_grid
 from orchestrator.study.fingerprints import fingerprint
 

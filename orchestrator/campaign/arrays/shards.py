@@ -19,7 +19,7 @@ import numpy as np
 from crc32c import crc32c
 from numpy.typing import ArrayLike, NDArray
 
-from orchestrator.errors import CollocError
+from orchestrator.common.errors import CollocError
 
 _CHUNK_VALUES = 32_768
 _CHECKSUM = np.dtype("<u4")

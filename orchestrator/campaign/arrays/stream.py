@@ -21,7 +21,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.campaign.shards import Shard
+from orchestrator.campaign.arrays.shards import Shard
 
 _SLAB_BYTES = 400e6  # trades memory for opens
 _MOST_THREADS = 4  # since the driver is often a guest on a login node

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.campaign.atomic import Stage
-from orchestrator.campaign.shards import ShardLayout, with_checksum
+from orchestrator.campaign.arrays.shards import ShardLayout, with_checksum
+from orchestrator.campaign.fs.atomic import Stage
 
 
 class WholeArray:

@@ -9,8 +9,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from orchestrator.campaign.atomic import write_atomically
-from orchestrator.campaign.folder import Folder, entries
+from orchestrator.campaign.fs.atomic import write_atomically
+from orchestrator.campaign.fs.paths import Folder, entries
 from orchestrator.study.resources import Resources
 
 _WRITING_INTERVAL = 60  # seconds: as much may go uncounted if the driver is killed

@@ -5,10 +5,10 @@ from dataclasses import asdict, dataclass, replace
 from enum import StrEnum
 from typing import Any, Self
 
-from orchestrator.campaign.atomic import write_atomically
-from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.outages import patient
-from orchestrator.campaign.states import Work
+from orchestrator.campaign.fs.atomic import write_atomically
+from orchestrator.campaign.fs.paths import Folder
+from orchestrator.campaign.fs.retry import patient
+from orchestrator.campaign.samples.states import Work
 
 
 class Cause(StrEnum):

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-from orchestrator.campaign.outages import is_outage, is_there, patient
+from orchestrator.campaign.fs.retry import is_outage, is_there, patient
 
 PREFIX = ".colloc-"  # of all that we put into a sample's folder
 _RUNNING, _FINISHED = f"{PREFIX}running", f"{PREFIX}finished"

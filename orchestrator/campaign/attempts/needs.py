@@ -1,7 +1,7 @@
 """The one place that says which resources an attempt at a sample needs."""
 
-from orchestrator.campaign.attempts import Attempt
-from orchestrator.campaign.states import Work
+from orchestrator.campaign.attempts.ledger import Attempt
+from orchestrator.campaign.samples.states import Work
 from orchestrator.study.resources import Resources
 from orchestrator.study.study import Study
 

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 
-from orchestrator.campaign.attempts import Attempt, Cause, Failure, Ledger, read_ledger
-from orchestrator.campaign.folder import numbered
-from orchestrator.campaign.inventory import Inventory
-from orchestrator.campaign.markers import read_marker
-from orchestrator.campaign.records import Record
-from orchestrator.campaign.states import Wishes, Work, work_for_solved, work_for_unsolved
+from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, Ledger, read_ledger
+from orchestrator.campaign.attempts.markers import read_marker
+from orchestrator.campaign.fs.paths import Folder, numbered
+from orchestrator.campaign.manifest import read_manifest
+from orchestrator.campaign.samples.records import Record, recorded_attempt
+from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.samples.states import Wishes, Work, work_for_solved, work_for_unsolved
 
 
 @dataclass(frozen=True)
@@ -86,3 +87,15 @@ def _can_be_read(inventory: Inventory, sample: int, ledger: Ledger) -> bool:
     # It was refused by format 1, for any one output, or by a `success` that has changed since.
     was_refused = failure.cause is Cause.OUTPUT and failure.success != (solver.success or "")
     return was_refused and read_marker(folder.work(sample)) is not None
+
+
+def open_attempts(folder: Folder) -> dict[int, Attempt]:
+    """By sample, the attempts whose jobs may be in the queue."""
+    if not folder.manifest.exists():
+        return {}
+    manifest, attempts = read_manifest(folder), {}
+    for sample in numbered(folder.ledgers, ".json"):
+        recorded = recorded_attempt(folder, manifest, sample)
+        if attempt := read_ledger(folder, sample).open_attempt(recorded):
+            attempts[sample] = attempt
+    return attempts

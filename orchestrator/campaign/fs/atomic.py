@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO, Self
 
-from orchestrator.campaign.outages import patient
-from orchestrator.errors import CollocError
+from orchestrator.campaign.fs.retry import patient
+from orchestrator.common.errors import CollocError
 
 Pieces = bytes | Iterable[bytes | memoryview]
 

@@ -14,10 +14,10 @@ from typing import Self
 
 import psutil
 
-from orchestrator.campaign.atomic import write_atomically, write_synced
-from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.outages import patient
-from orchestrator.errors import CollocError
+from orchestrator.campaign.fs.atomic import write_atomically, write_synced
+from orchestrator.campaign.fs.paths import Folder
+from orchestrator.campaign.fs.retry import patient
+from orchestrator.common.errors import CollocError
 
 HEARTBEAT_SECONDS = 5.0
 # A driver on another host counts as dead after this long without a heartbeat.

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from orchestrator.campaign.outages import patient
-from orchestrator.errors import InputError
+from orchestrator.campaign.fs.retry import patient
+from orchestrator.common.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from orchestrator.campaign.atomic import Stage
-from orchestrator.campaign.folder import Folder, entries
-from orchestrator.campaign.forms import Form, agree_on_form, format_1_form, without_name
+from orchestrator.campaign.arrays.grids import Form, agree_on_form, format_1_form, without_name
+from orchestrator.campaign.arrays.sketch import gaps_of, sketch
+from orchestrator.campaign.fs.atomic import Stage
+from orchestrator.campaign.fs.paths import Folder, entries
 from orchestrator.campaign.manifest import Manifest
-from orchestrator.campaign.moving import can_move
-from orchestrator.campaign.records import Problem, Reading, Record, write_record
-from orchestrator.campaign.shelves import arrival, form_in
-from orchestrator.campaign.sketch import gaps_of, sketch
-from orchestrator.readers.output import Output
+from orchestrator.campaign.samples.moving_mesh import can_move
+from orchestrator.campaign.samples.records import Problem, Reading, Record, write_record
+from orchestrator.campaign.samples.shard_locations import arrival, form_in
+from orchestrator.readers.spec.output import Output
 from orchestrator.readers.variable import Variable
 
 Outcomes = Mapping[str, Variable | Problem]  # by output

@@ -8,8 +8,8 @@ import json
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 
-from orchestrator.campaign.atomic import write_atomically
-from orchestrator.campaign.folder import Folder, numbered
+from orchestrator.campaign.fs.atomic import write_atomically
+from orchestrator.campaign.fs.paths import Folder, numbered
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.campaign.records import Reading
-from orchestrator.campaign.shards import Shard
-from orchestrator.campaign.sketch import SKETCH_SIZE, sketch_parts
-from orchestrator.campaign.walk import visit
+from orchestrator.campaign.arrays.shards import Shard
+from orchestrator.campaign.arrays.sketch import SKETCH_SIZE, sketch_parts
+from orchestrator.campaign.arrays.stream import visit
+from orchestrator.campaign.samples.records import Reading
 
 
 def masks_differ(readings: Sequence[Reading]) -> bool:

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Hashable, Iterable
 from typing import TypeVar
 
-from orchestrator.campaign.forms import Form, with_name
-from orchestrator.campaign.moving import can_move
-from orchestrator.readers.output import Output
-from orchestrator.readers.series import is_time
+from orchestrator.campaign.arrays.grids import Form, with_name
+from orchestrator.campaign.samples.moving_mesh import can_move
+from orchestrator.readers.spec.output import Output
+from orchestrator.readers.transforms.series import is_time
 from orchestrator.readers.variable import same_grid
 
 T = TypeVar("T", bound=Hashable)

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.forms import Form
-from orchestrator.campaign.records import Reading
-from orchestrator.campaign.shards import Shard
-from orchestrator.campaign.shelves import find_shards
-from orchestrator.readers.onto import SPACE
-from orchestrator.readers.series import is_time
+from orchestrator.campaign.arrays.grids import Form
+from orchestrator.campaign.arrays.shards import Shard
+from orchestrator.campaign.fs.paths import Folder
+from orchestrator.campaign.samples.records import Reading
+from orchestrator.campaign.samples.shard_locations import find_shards
+from orchestrator.readers.spec.onto import SPACE
+from orchestrator.readers.transforms.series import is_time
 from orchestrator.readers.variable import Variable
 
 

@@ -11,15 +11,15 @@ import numpy as np
 from crc32c import crc32c
 from numpy.typing import NDArray
 
-from orchestrator.campaign.atomic import Stage
-from orchestrator.campaign.folder import Folder, numbered
-from orchestrator.campaign.forms import SCALAR, format_1_form
+from orchestrator.campaign.arrays.grids import SCALAR, format_1_form
+from orchestrator.campaign.arrays.shards import DamagedSampleError
+from orchestrator.campaign.arrays.sketch import with_gaps
+from orchestrator.campaign.fs.atomic import Stage
+from orchestrator.campaign.fs.paths import Folder, numbered
+from orchestrator.campaign.fs.retry import patient
 from orchestrator.campaign.manifest import Manifest
-from orchestrator.campaign.outages import patient
-from orchestrator.campaign.shards import DamagedSampleError
-from orchestrator.campaign.sketch import with_gaps
-from orchestrator.campaign.states import Lack
-from orchestrator.readers.conform import LARGEST_VALUE
+from orchestrator.campaign.samples.states import Lack
+from orchestrator.readers.transforms.conform import LARGEST_VALUE
 
 TO_THE_END = 2**62  # of a log
 

@@ -9,11 +9,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from orchestrator.campaign.atomic import Stage, SupersededError
-from orchestrator.campaign.folder import Folder, entries
-from orchestrator.campaign.forms import Form, format_1_form, read_form
-from orchestrator.campaign.records import Reading, Record
-from orchestrator.campaign.shards import Shard, ShardLayout, stored_digest
+from orchestrator.campaign.arrays.grids import Form, format_1_form, read_form
+from orchestrator.campaign.arrays.shards import Shard, ShardLayout, stored_digest
+from orchestrator.campaign.fs.atomic import Stage, SupersededError
+from orchestrator.campaign.fs.paths import Folder, entries
+from orchestrator.campaign.samples.records import Reading, Record
 
 _LABEL = ".form"  # in an array's folder: the form of all its shards
 

@@ -10,21 +10,27 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.campaign.exclusions import read_exclusions
-from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.forms import Form, read_form
+from orchestrator.campaign.arrays.dimensions import Schema, assemble_schema
+from orchestrator.campaign.arrays.grids import Form, read_form
+from orchestrator.campaign.arrays.shards import DamagedSampleError, Shard
+from orchestrator.campaign.arrays.sketch import SKETCH_SIZE
+from orchestrator.campaign.fs.paths import Folder
+from orchestrator.campaign.fs.retry import patient
 from orchestrator.campaign.manifest import Manifest, read_manifest, read_points
-from orchestrator.campaign.masks import common_sketches, common_values, masks_differ
-from orchestrator.campaign.misfits import misfit_message, most_common
-from orchestrator.campaign.moving import Track
-from orchestrator.campaign.outages import patient
-from orchestrator.campaign.records import Problem, Reading, Record, read_record, solved_samples
-from orchestrator.campaign.schema import Schema, assemble_schema
-from orchestrator.campaign.shards import DamagedSampleError, Shard
-from orchestrator.campaign.shelves import find_shards
-from orchestrator.campaign.sketch import SKETCH_SIZE
-from orchestrator.campaign.states import Lack
-from orchestrator.readers.output import Output, axis_results
+from orchestrator.campaign.samples.exclusions import read_exclusions
+from orchestrator.campaign.samples.masks import common_sketches, common_values, masks_differ
+from orchestrator.campaign.samples.mismatch import misfit_message, most_common
+from orchestrator.campaign.samples.moving_mesh import Track
+from orchestrator.campaign.samples.records import (
+    Problem,
+    Reading,
+    Record,
+    read_record,
+    solved_samples,
+)
+from orchestrator.campaign.samples.shard_locations import find_shards
+from orchestrator.campaign.samples.states import Lack
+from orchestrator.readers.spec.output import Output, axis_results
 from orchestrator.study.fingerprints import fingerprint
 from orchestrator.study.names import MAPS, POINTS, STATISTICS
 

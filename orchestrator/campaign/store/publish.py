@@ -15,15 +15,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from orchestrator.campaign.atomic import Stage
-from orchestrator.campaign.chunked import StagedShard
-from orchestrator.campaign.folder import Folder, entries
-from orchestrator.campaign.forms import with_name
-from orchestrator.campaign.inventory import Inventory
-from orchestrator.campaign.outages import patient
-from orchestrator.campaign.shards import ShardLayout
-from orchestrator.campaign.shelves import holds_shards
-from orchestrator.errors import CollocError
+from orchestrator.campaign.arrays.grids import with_name
+from orchestrator.campaign.arrays.shards import ShardLayout
+from orchestrator.campaign.arrays.writers import StagedShard
+from orchestrator.campaign.fs.atomic import Stage
+from orchestrator.campaign.fs.paths import Folder, entries
+from orchestrator.campaign.fs.retry import patient
+from orchestrator.campaign.samples.shard_locations import holds_shards
+from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.common.errors import CollocError
 from orchestrator.readers.variable import Variable
 
 if TYPE_CHECKING:

@@ -14,7 +14,8 @@ import numpy as np
 from scipy import special
 
 from orchestrator.collocation.kernels.radial import Profile
-from orchestrator.collocation.parameters.polynomials import Array, Polynomials
+from orchestrator.collocation.parameters.polynomials import Polynomials
+from orchestrator.common.types import Array
 
 _DEGREES = np.arange(1, 25)
 # What a series' log-variances lose with the degree: geometrically, as a power, and factorially.

@@ -14,7 +14,7 @@ import numpy as np
 from orchestrator.collocation.kernels.radial import Profile
 from orchestrator.collocation.parameters.distributions import Distribution
 from orchestrator.collocation.parameters.joint import levels_of
-from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.common.types import Array
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from orchestrator.collocation.kernels.product import ProductKernel, including, warped
-from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.common.types import Array
 
 _WARP_STEP = 1e-4  # of a central difference
 

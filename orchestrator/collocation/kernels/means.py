@@ -10,13 +10,14 @@ from scipy import special
 
 from orchestrator.collocation.kernels.radial import MATERN_ORDERS, Profile, RadialKernel
 from orchestrator.collocation.parameters.distributions import Distribution
-from orchestrator.collocation.parameters.polynomials import Array, smooth_pieces
+from orchestrator.collocation.parameters.polynomials import smooth_pieces
 from orchestrator.collocation.points.cubature import (
     fitting_rule,
     in_blocks,
     tensor_rule,
     weighted_rows,
 )
+from orchestrator.common.types import Array
 
 _TENSOR_NODES = {2: 257, 3: 65}  # along each axis, by dimension
 _SPARSE_NODES, _PROBES = 2**18, 8

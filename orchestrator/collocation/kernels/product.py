@@ -23,9 +23,10 @@ import numpy as np
 from orchestrator.collocation.kernels.factors import Factor, ProfileFactor, SeriesFactor
 from orchestrator.collocation.kernels.means import line_mean
 from orchestrator.collocation.kernels.radial import Profile
-from orchestrator.collocation.parameters.polynomials import Array, Polynomials
+from orchestrator.collocation.parameters.polynomials import Polynomials
 from orchestrator.collocation.points.cubature import in_blocks
 from orchestrator.collocation.points.measures import Measure
+from orchestrator.common.types import Array
 
 SERIES = "polynomial"
 _NEGLIGIBLE = 1e-17  # a weight whose node need not stretch the waves' period

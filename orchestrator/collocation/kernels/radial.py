@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from scipy.spatial.distance import cdist
 
-from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.common.types import Array
 
 MATERN_ORDERS = {"matern12": 0.5, "matern32": 1.5, "matern52": 2.5}
 _MATERN_FACTORS = {"matern12": [1.0], "matern32": [1.0, 1.0], "matern52": [1.0, 1.0, 1 / 3]}

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from orchestrator.collocation.method import Method
-from orchestrator.collocation.parameters.polynomials import Array
-from orchestrator.errors import InputError
+from orchestrator.common.errors import InputError
+from orchestrator.common.types import Array
 
 _MOST_LEFT_OUT = 512
 

@@ -15,7 +15,7 @@ from orchestrator.collocation.parameters.distributions import (
     Normal,
     Uniform,
 )
-from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.common.types import Array
 
 _FAR = 5.0  # standard deviations, beyond which a node may be too unlikely for its distribution
 _UNLIKELY = 1e-7  # the probability of a tail that no sequence of points would have reached

@@ -7,8 +7,8 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
 from orchestrator.collocation.parameters.atoms import Atoms
-from orchestrator.model import Model
-from orchestrator.suggestions import suggestion
+from orchestrator.common.model import Model
+from orchestrator.common.suggestions import suggestion
 
 Value = int | float | str
 _ROUNDED_SUM = 0.0101  # so that three times 0.33 passes for thirds

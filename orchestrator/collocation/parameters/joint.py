@@ -12,7 +12,7 @@ import numpy as np
 from orchestrator.collocation.method import Method
 from orchestrator.collocation.parameters.atoms import Array
 from orchestrator.collocation.parameters.distributions import Discrete, Distribution
-from orchestrator.suggestions import suggestion
+from orchestrator.common.suggestions import suggestion
 
 Correlation = Mapping[str, Mapping[str, float]]  # as in a study: `wind.inflow = 0.6`
 _LEAST_EIGENVALUE = 1e-8  # below it, one score is a combination of the others

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import linalg, special
 
 from orchestrator.collocation.parameters.distributions import Distribution
+from orchestrator.common.types import Array
 
-Array = NDArray[np.float64]
 MAX_DEGREE = 80
 _FINE = 400  # nodes that stand in for a density
 # These have long tails or a pole. In the normal score, the trapezoidal rule minds neither.

@@ -10,9 +10,10 @@ from scipy import fft
 
 from orchestrator.collocation.parameters.distributions import Distribution, Normal, Uniform
 from orchestrator.collocation.parameters.joint import at_scores, correlation_of
-from orchestrator.collocation.parameters.polynomials import Array, polynomials
+from orchestrator.collocation.parameters.polynomials import polynomials
 from orchestrator.collocation.points.sequences import at_levels, generate_points
 from orchestrator.collocation.points.sparse_grid import sparse_grid
+from orchestrator.common.types import Array
 
 Cubature = tuple[Array, Array]  # (Q, D) points and (Q,) weights
 _BLOCK_VALUES = 2**16  # of one temporary array, so that it stays in the cache

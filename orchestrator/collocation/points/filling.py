@@ -7,8 +7,8 @@ from scipy.spatial import KDTree
 
 from orchestrator.collocation.parameters.distributions import Distribution
 from orchestrator.collocation.parameters.joint import levels_of
-from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.collocation.points.sequences import distinct_points
+from orchestrator.common.types import Array
 
 _CANDIDATES_PER_POINT, _FEWEST_CANDIDATES = 8, 1024
 

@@ -8,8 +8,8 @@ from scipy import stats
 from scipy.spatial import KDTree
 
 from orchestrator.collocation.parameters.distributions import Distribution
-from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.collocation.points.sequences import generate_points
+from orchestrator.common.types import Array
 
 _BY_CHANCE = 0.01
 _SHUFFLES = 999

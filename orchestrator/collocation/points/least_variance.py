@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.common.types import Array
 
 Gram = Callable[[slice], Array]  # some rows of a (C, C) Gram matrix, whose diagonal is near 1
 _BLOCK = 256

@@ -12,7 +12,7 @@ from scipy import special, stats
 
 from orchestrator.collocation.parameters.distributions import Discrete, Distribution
 from orchestrator.collocation.parameters.joint import correlation_of, levels_of
-from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.common.types import Array
 
 _BY_CHANCE = 0.002  # for each kind of test, shared among the parameters or their pairs
 # Many points make any difference significant. Below these it is not worth a word.

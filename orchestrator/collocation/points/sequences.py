@@ -12,9 +12,9 @@ from scipy.stats import qmc
 
 from orchestrator.collocation.parameters.distributions import Discrete, Distribution
 from orchestrator.collocation.parameters.joint import at_scores, correlation_of
-from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.collocation.points.sparse_grid import sparse_grid
-from orchestrator.errors import InputError
+from orchestrator.common.errors import InputError
+from orchestrator.common.types import Array
 
 Places = NDArray[np.intp]
 _SAME_POINT = 1e-5  # standard deviations: a table may have rounded it

@@ -8,7 +8,8 @@ import numpy as np
 from scipy import linalg
 
 from orchestrator.collocation.parameters.distributions import Distribution
-from orchestrator.collocation.parameters.polynomials import Array, Polynomials, polynomials
+from orchestrator.collocation.parameters.polynomials import Polynomials, polynomials
+from orchestrator.common.types import Array
 
 _LAST_EXTENDED = 17  # nodes along one parameter: extending more drowns in rounding
 Ladder = Sequence[tuple[Array, Array]]  # rules whose nodes each begin with those of the last

@@ -7,10 +7,10 @@ and equal weights fit only points that follow the distribution.
 import numpy as np
 from scipy.spatial import KDTree
 
-from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.collocation.points.measures import complete_weights
 from orchestrator.collocation.points.sequences import generate_points
 from orchestrator.collocation.rule import Rule
+from orchestrator.common.types import Array
 
 _DRAWS = 2**14
 

@@ -14,10 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orchestrator.collocation.parameters.joint import correlation_of
-from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.collocation.points.sequences import generate_points
 from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.statistics.sensitivity import draws, sobol_design, sobol_indices
+from orchestrator.common.types import Array
 
 Maps = dict[str, Array]  # by kind, each (levels, cells)
 MOST_COMPONENTS = 256  # with more samples, the leading components stand for them

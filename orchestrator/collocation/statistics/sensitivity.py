@@ -8,10 +8,10 @@ from scipy.stats import qmc
 
 from orchestrator.collocation.parameters.distributions import Distribution
 from orchestrator.collocation.parameters.joint import at_scores, correlation_of
-from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.collocation.points.sequences import at_levels, generate_points
 from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.tuning.likelihood import principal_components
+from orchestrator.common.types import Array
 
 _MOST_COLUMNS = 48
 _KERNEL_VALUES = 2e8  # to spend on the indices

@@ -5,10 +5,10 @@ Weights that suit a very smooth output are large and of both signs, and can be p
 
 import numpy as np
 
-from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.collocation.points.cubature import fitting_rule
 from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.tuning.likelihood import principal_components
+from orchestrator.common.types import Array
 
 # The rule's stability constant, sum |w_i|, is 1 for positive weights. A higher limit keeps the
 # mean's own weights more often, and lets them amplify the error of a square more.

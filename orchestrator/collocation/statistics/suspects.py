@@ -7,8 +7,8 @@ candidate. The verdict comes from a kernel that is tuned without it.
 import numpy as np
 
 from orchestrator.collocation.method import Method
-from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.collocation.rule import Rule
+from orchestrator.common.types import Array
 
 # A suspect is off by so many standard deviations of the output, and by so many times the others'
 # own residual. Lower limits would find smaller faults, and name more samples at kinks.

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from orchestrator.collocation.kernels.features import FeatureKernel, squared_distances
-from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.collocation.tuning.likelihood import Likelihood, principal_components
+from orchestrator.common.types import Array
 
 _KERNELS = [
     FeatureKernel(name, scale) for name in ("matern32", "matern52") for scale in (0.1, 0.3, 1, 3)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import blas, lapack
 
-from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.common.types import Array
 
 _DRAWS = 8
 

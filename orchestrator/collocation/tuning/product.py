@@ -15,9 +15,10 @@ from scipy import linalg
 from orchestrator.collocation.kernels.product import SERIES, ProductKernel
 from orchestrator.collocation.method import Method
 from orchestrator.collocation.parameters.distributions import Distribution
-from orchestrator.collocation.parameters.polynomials import Array, polynomials
+from orchestrator.collocation.parameters.polynomials import polynomials
 from orchestrator.collocation.tuning.likelihood import can_judge, gcv_factor, principal_components
 from orchestrator.collocation.tuning.product_fit import Fit, Trial, improve, prior_shape
+from orchestrator.common.types import Array
 
 _SMOOTH, _ROUGH = ("matern52", SERIES, "gaussian"), "matern12"
 FIRST_ROUND, LAST_ROUND = 96, 384  # the samples that they use

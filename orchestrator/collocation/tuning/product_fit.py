@@ -10,8 +10,8 @@ from scipy import linalg
 
 from orchestrator.collocation.kernels.linearized import Linearized
 from orchestrator.collocation.kernels.product import SERIES, ProductKernel
-from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.collocation.tuning.likelihood import Likelihood
+from orchestrator.common.types import Array
 
 _MOST_STEPS, _MOST_TRIALS = 25, 5  # Newton steps, and dampings tried for each
 _LEAST_GAIN, _LEAST_DAMPING = 0.3, 0.2  # a smaller gain in deviance is no evidence

@@ -8,9 +8,9 @@ import numpy as np
 from orchestrator.collocation.kernels.radial import RadialKernel
 from orchestrator.collocation.method import Method
 from orchestrator.collocation.parameters.distributions import Distribution
-from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.collocation.tuning.likelihood import Likelihood, can_judge, principal_components
-from orchestrator.errors import InputError
+from orchestrator.common.errors import InputError
+from orchestrator.common.types import Array
 
 _KERNELS = ("matern52", "gaussian", "matern32")
 _REGULARIZATIONS = (1e-6, 1e-12, 1e-10, 1e-8, 1e-4, 1e-2)

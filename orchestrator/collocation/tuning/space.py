@@ -13,12 +13,12 @@ from orchestrator.collocation.kernels.radial import RadialKernel
 from orchestrator.collocation.method import Method
 from orchestrator.collocation.parameters.distributions import Distribution
 from orchestrator.collocation.parameters.joint import correlation_of
-from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.collocation.points.cubature import in_blocks
 from orchestrator.collocation.points.measures import LESSER, measures
 from orchestrator.collocation.threads import one_thread
 from orchestrator.collocation.tuning.product import Candidate
 from orchestrator.collocation.tuning.tuning import Problem, Settings, tune
+from orchestrator.common.types import Array
 
 
 @dataclass(frozen=True)

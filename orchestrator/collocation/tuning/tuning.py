@@ -11,13 +11,14 @@ from orchestrator.collocation.kernels.product import ProductKernel
 from orchestrator.collocation.method import Method
 from orchestrator.collocation.parameters.covering import covering
 from orchestrator.collocation.parameters.distributions import Distribution
-from orchestrator.collocation.parameters.polynomials import Array, polynomials
+from orchestrator.collocation.parameters.polynomials import polynomials
 from orchestrator.collocation.threads import one_thread
 from orchestrator.collocation.tuning import product
 from orchestrator.collocation.tuning.likelihood import can_judge
 from orchestrator.collocation.tuning.product import Candidate
 from orchestrator.collocation.tuning.product_fit import Fit
 from orchestrator.collocation.tuning.radial import tune_radial
+from orchestrator.common.types import Array
 from orchestrator.version import __version__
 
 # Finalists stand in for a search until the samples have grown by this factor. More saves

@@ -4,6 +4,6 @@
 `campaign` stores them.
 """
 
-from orchestrator.driver.importing.campaign import import_runs
+from orchestrator.commands.importing.campaign import import_runs
 
 __all__ = ["import_runs"]

@@ -7,22 +7,22 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from orchestrator.campaign.atomic import Stage
 from orchestrator.campaign.create import create_campaign
-from orchestrator.campaign.exclusions import exclude
-from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.lock import Lock
-from orchestrator.campaign.records import Provenance, Record, Sources, read_record
+from orchestrator.campaign.fs.atomic import Stage
+from orchestrator.campaign.fs.lock import Lock
+from orchestrator.campaign.fs.paths import Folder
+from orchestrator.campaign.samples.exclusions import exclude
+from orchestrator.campaign.samples.records import Provenance, Record, Sources, read_record
 from orchestrator.collocation.method import MAX_SAMPLES
-from orchestrator.driver.importing.roles import Roles, describe, find_roles, wanted_headings
-from orchestrator.driver.importing.runs import Runs
-from orchestrator.errors import InputError
+from orchestrator.commands.importing.roles import Roles, describe, find_roles, wanted_headings
+from orchestrator.commands.importing.runs import Runs
+from orchestrator.common.errors import InputError
 from orchestrator.readers.files import SolverFiles
-from orchestrator.readers.output import Output
-from orchestrator.readers.tables import Table, TableKeys, read_table
+from orchestrator.readers.formats.tables import Table, TableKeys, read_table
+from orchestrator.readers.spec.output import Output
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.refresh import refresh
-from orchestrator.sample.harvest import Harvest
+from orchestrator.sample.collector import Harvest
 from orchestrator.sample.solve import SolverError
 from orchestrator.study.loading import validate
 from orchestrator.study.points import table_points

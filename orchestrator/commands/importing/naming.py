@@ -5,7 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Collection, Sequence
 
-from orchestrator.readers.tables.names import Heading, without_possible_units
+from orchestrator.readers.formats.tables.names import Heading, without_possible_units
 from orchestrator.study.names import STORE_NAMES
 
 _LONGEST = 80

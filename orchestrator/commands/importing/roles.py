@@ -8,17 +8,17 @@ from pathlib import Path
 
 import numpy as np
 
-from orchestrator.campaign.states import SampleState
-from orchestrator.driver.importing.naming import identifier, output_names
-from orchestrator.errors import InputError
-from orchestrator.readers.output import Output
-from orchestrator.readers.tables import Table
-from orchestrator.readers.tables.cells import is_date, is_gap, is_number
-from orchestrator.readers.tables.labels import Label
-from orchestrator.readers.tables.workbook import is_workbook
+from orchestrator.campaign.samples.states import SampleState
+from orchestrator.commands.importing.naming import identifier, output_names
+from orchestrator.common.errors import InputError
+from orchestrator.common.suggestions import suggestion
+from orchestrator.readers.formats.tables import Table
+from orchestrator.readers.formats.tables.cells import is_date, is_gap, is_number
+from orchestrator.readers.formats.tables.labels import Label
+from orchestrator.readers.formats.tables.workbook import is_workbook
+from orchestrator.readers.spec.output import Output
 from orchestrator.readers.text import WINDOWS, encoding_of, read_bytes
 from orchestrator.study.study import Study
-from orchestrator.suggestions import suggestion
 
 EXCLUDED = "excluded"  # a state in colloc's own export
 _RUN_NUMBER = re.compile(

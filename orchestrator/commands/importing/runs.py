@@ -6,12 +6,12 @@ from typing import Self
 
 import numpy as np
 
-from orchestrator.campaign.remarks import listed
-from orchestrator.campaign.states import SampleState
-from orchestrator.collocation.parameters.polynomials import Array
-from orchestrator.driver.importing.roles import EXCLUDED, Roles
-from orchestrator.errors import InputError
-from orchestrator.readers.tables import Table
+from orchestrator.campaign.samples.states import SampleState
+from orchestrator.commands.importing.roles import EXCLUDED, Roles
+from orchestrator.common.errors import InputError
+from orchestrator.common.types import Array
+from orchestrator.readers.formats.tables import Table
+from orchestrator.status.warnings import listed
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
 import time
 
-from orchestrator.errors import CollocError
-from orchestrator.schedulers.job import UnknownAnswerError
+from orchestrator.common.errors import CollocError
+from orchestrator.schedulers.base import UnknownAnswerError
 
 
 class LastingAnswerError(CollocError):

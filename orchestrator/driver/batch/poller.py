@@ -5,10 +5,10 @@ import math
 import re
 import threading
 
-from orchestrator.campaign.attempts import Cause
-from orchestrator.driver.patience import LastingAnswerError, Patience
-from orchestrator.errors import CollocError
-from orchestrator.schedulers.job import (
+from orchestrator.campaign.attempts.ledger import Cause
+from orchestrator.common.errors import CollocError
+from orchestrator.driver.batch.error_timeout import LastingAnswerError, Patience
+from orchestrator.schedulers.base import (
     JobInfo,
     JobState,
     Scheduler,

@@ -9,16 +9,16 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from orchestrator.campaign.attempts import Attempt, Cause, Failure, note
-from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, note
+from orchestrator.campaign.attempts.needs import needs, needs_of
+from orchestrator.campaign.fs.paths import Folder
+from orchestrator.campaign.fs.retry import is_there
 from orchestrator.campaign.manifest import Manifest
-from orchestrator.campaign.needs import needs, needs_of
-from orchestrator.campaign.outages import is_there
-from orchestrator.campaign.records import recorded_attempt
-from orchestrator.driver.patience import LastingAnswerError, Patience
-from orchestrator.driver.retries import is_last_resort
-from orchestrator.driver.watcher import Watcher
-from orchestrator.schedulers.job import RequestRefusedError, SchedulerBusyError, UnknownAnswerError
+from orchestrator.campaign.samples.records import recorded_attempt
+from orchestrator.driver.batch.error_timeout import LastingAnswerError, Patience
+from orchestrator.driver.batch.poller import Watcher
+from orchestrator.driver.retries.requests import is_last_resort
+from orchestrator.schedulers.base import RequestRefusedError, SchedulerBusyError, UnknownAnswerError
 from orchestrator.study.resources import Resources
 
 log = logging.getLogger(__name__)

@@ -16,16 +16,16 @@ from dataclasses import dataclass
 from typing import Any, Literal
 from unittest import mock
 
-from orchestrator.campaign.attempts import Cause
-from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.attempts.ledger import Cause
+from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import Manifest
-from orchestrator.driver.patience import Patience
-from orchestrator.driver.watcher import StoppingError, Watcher
-from orchestrator.errors import CollocError
+from orchestrator.common.errors import CollocError
+from orchestrator.driver.batch.error_timeout import Patience
+from orchestrator.driver.batch.poller import StoppingError, Watcher
 from orchestrator.sample.solve import log_tail
 from orchestrator.schedulers.answers import opinion
-from orchestrator.schedulers.choice import scheduler_for
-from orchestrator.schedulers.job import JobRequest, JobState, SchedulerBusyError
+from orchestrator.schedulers.base import JobRequest, JobState, SchedulerBusyError
+from orchestrator.schedulers.registry import scheduler_for
 from orchestrator.study.profile import Profile
 from orchestrator.study.resources import Resources
 

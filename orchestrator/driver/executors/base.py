@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
 
-from orchestrator.campaign.attempts import Cause
-from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.attempts.ledger import Cause
+from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import Manifest
-from orchestrator.driver.watcher import Watcher
-from orchestrator.schedulers.choice import scheduler_for
+from orchestrator.driver.batch.poller import Watcher
+from orchestrator.schedulers.registry import scheduler_for
 from orchestrator.study.resources import Resources
 
 # Called all the time, with the number of attempts that are not over. It raises to stop the driver.

@@ -14,10 +14,10 @@ from collections.abc import Iterator
 
 import psutil
 
-from orchestrator.campaign.attempts import Cause
-from orchestrator.campaign.folder import Folder
-from orchestrator.driver.executors.executor import Run, Tend
-from orchestrator.errors import CollocError, InputError
+from orchestrator.campaign.attempts.ledger import Cause
+from orchestrator.campaign.fs.paths import Folder
+from orchestrator.common.errors import CollocError, InputError
+from orchestrator.driver.executors.base import Run, Tend
 from orchestrator.sample.launch import GuardedScript
 from orchestrator.sample.solve import local_launcher, log_tail, solver_environment
 from orchestrator.study.profile import Profile

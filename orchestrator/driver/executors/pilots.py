@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 
-from orchestrator.campaign.attempts import Cause
-from orchestrator.campaign.folder import Folder
-from orchestrator.driver.executors.executor import Run, Tend
+from orchestrator.campaign.attempts.ledger import Cause
+from orchestrator.campaign.fs.paths import Folder
+from orchestrator.driver.batch.error_timeout import LastingAnswerError
+from orchestrator.driver.batch.worker_jobs import WorkerJobs, describe_worker_job
+from orchestrator.driver.executors.base import Run, Tend
 from orchestrator.driver.executors.queue import max_jobs, require_scheduler
-from orchestrator.driver.patience import LastingAnswerError
-from orchestrator.driver.worker_jobs import WorkerJobs, describe_worker_job
-from orchestrator.schedulers.choice import scheduler_for
-from orchestrator.schedulers.job import RequestRefusedError
+from orchestrator.schedulers.base import RequestRefusedError
+from orchestrator.schedulers.registry import scheduler_for
 from orchestrator.study.profile import Profile
 from orchestrator.study.resources import Resources
 from orchestrator.study.study import Study

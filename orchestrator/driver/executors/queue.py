@@ -2,8 +2,8 @@
 
 import contextlib
 
-from orchestrator.schedulers.choice import scheduler_for
-from orchestrator.schedulers.job import SchedulerBusyError
+from orchestrator.schedulers.base import SchedulerBusyError
+from orchestrator.schedulers.registry import scheduler_for
 from orchestrator.study.profile import Profile
 
 _MAX_JOBS = 64

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from orchestrator.driver.executors.allocation import Allocation
-from orchestrator.driver.executors.executor import Executor
-from orchestrator.driver.executors.jobs import Jobs
+from orchestrator.driver.executors.allocation.executor import Allocation
+from orchestrator.driver.executors.base import Executor
+from orchestrator.driver.executors.jobs.executor import Jobs
 from orchestrator.driver.executors.local import Local
 from orchestrator.driver.executors.pilots import Pilots
 from orchestrator.study.profile import Profile

@@ -4,14 +4,14 @@ import shutil
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from orchestrator.campaign.atomic import Stage
-from orchestrator.campaign.backlog import backlog
-from orchestrator.campaign.folder import entries, numbered
-from orchestrator.campaign.inventory import Inventory
-from orchestrator.campaign.markers import files_in
-from orchestrator.campaign.records import write_record
-from orchestrator.campaign.states import Lack
-from orchestrator.sample.harvest import remove_folder
+from orchestrator.campaign.attempts.markers import files_in
+from orchestrator.campaign.attempts.pending import backlog
+from orchestrator.campaign.fs.atomic import Stage
+from orchestrator.campaign.fs.paths import entries, numbered
+from orchestrator.campaign.samples.records import write_record
+from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.samples.states import Lack
+from orchestrator.sample.collector import remove_folder
 
 
 @dataclass(frozen=True)

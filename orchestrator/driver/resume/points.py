@@ -5,16 +5,16 @@ from typing import get_args
 
 import numpy as np
 
-from orchestrator.campaign.folder import Folder, numbered
+from orchestrator.campaign.attempts.pending import open_attempts
+from orchestrator.campaign.fs.paths import Folder, numbered
 from orchestrator.campaign.manifest import Manifest, read_points
-from orchestrator.campaign.records import solved_samples
+from orchestrator.campaign.samples.records import solved_samples
 from orchestrator.collocation.method import Sequence
 from orchestrator.collocation.parameters.distributions import Discrete, Distribution, is_text
 from orchestrator.collocation.parameters.joint import same_laws
-from orchestrator.collocation.parameters.polynomials import Array
 from orchestrator.collocation.points.filling import fill_gaps
-from orchestrator.driver.cancel import open_attempts
-from orchestrator.errors import InputError
+from orchestrator.common.errors import InputError
+from orchestrator.common.types import Array
 from orchestrator.study.points import study_points
 from orchestrator.study.study import Study
 

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from dataclasses import replace
 from pathlib import PurePath
 
-from orchestrator.campaign.atomic import Stage
+from orchestrator.campaign.attempts.pending import open_attempts
 from orchestrator.campaign.create import (
     clear_campaign,
     copy_helper_files,
@@ -13,16 +13,16 @@ from orchestrator.campaign.create import (
     create_campaign,
     hash_inputs,
 )
-from orchestrator.campaign.folder import Folder, numbered
-from orchestrator.campaign.inventory import Inventory
+from orchestrator.campaign.fs.atomic import Stage
+from orchestrator.campaign.fs.paths import Folder, numbered
 from orchestrator.campaign.manifest import Manifest, read_manifest, write_manifest, write_points
-from orchestrator.campaign.records import solved_samples, write_record
-from orchestrator.campaign.states import Lack
-from orchestrator.driver.cancel import open_attempts
-from orchestrator.driver.executors.choice import executor_for
-from orchestrator.driver.repairs import forgive
-from orchestrator.driver.replan import replan
-from orchestrator.errors import InputError
+from orchestrator.campaign.samples.records import solved_samples, write_record
+from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.samples.states import Lack
+from orchestrator.common.errors import InputError
+from orchestrator.driver.executors.registry import executor_for
+from orchestrator.driver.resume.points import replan
+from orchestrator.driver.retries.repairs import forgive
 from orchestrator.study.points import study_points
 from orchestrator.study.profile import Profile
 from orchestrator.study.study import Study

@@ -2,16 +2,16 @@
 
 from collections.abc import Mapping
 
-from orchestrator.campaign.atomic import Stage
-from orchestrator.campaign.attempts import read_ledger
-from orchestrator.campaign.inventory import Inventory
-from orchestrator.campaign.markers import files_in
-from orchestrator.campaign.records import Record
-from orchestrator.campaign.states import Lack, Work
-from orchestrator.driver.retries import next_attempt
-from orchestrator.readers.output import Output
+from orchestrator.campaign.attempts.ledger import read_ledger
+from orchestrator.campaign.attempts.markers import files_in
+from orchestrator.campaign.fs.atomic import Stage
+from orchestrator.campaign.samples.records import Record
+from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.samples.states import Lack, Work
+from orchestrator.driver.retries.requests import next_attempt
+from orchestrator.readers.spec.output import Output
 from orchestrator.sample.archive import unpacked_size
-from orchestrator.sample.harvest import Harvest
+from orchestrator.sample.collector import Harvest
 
 _MOST_BYTES = 2**20  # of one sample
 

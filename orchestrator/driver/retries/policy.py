@@ -5,17 +5,17 @@ from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
-from orchestrator.campaign.attempts import Attempt, Cause, Failure, note, read_ledger
-from orchestrator.campaign.backlog import failure_of, may_solve, outlook
-from orchestrator.campaign.inventory import Inventory
+from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, note, read_ledger
+from orchestrator.campaign.attempts.needs import needs
+from orchestrator.campaign.attempts.pending import failure_of, may_solve, outlook
 from orchestrator.campaign.manifest import UPGRADE
-from orchestrator.campaign.needs import needs
-from orchestrator.campaign.records import Record
-from orchestrator.campaign.states import Lack, Wishes, Work
-from orchestrator.driver.patterns import SHORTEST_STREAK, SecondChances, Streaks, signature
-from orchestrator.driver.retries import close_attempt, is_last_resort
-from orchestrator.errors import CollocError
-from orchestrator.schedulers.job import RequestRefusedError
+from orchestrator.campaign.samples.records import Record
+from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.samples.states import Lack, Wishes, Work
+from orchestrator.common.errors import CollocError
+from orchestrator.driver.retries.requests import close_attempt, is_last_resort
+from orchestrator.driver.retries.streaks import SHORTEST_STREAK, SecondChances, Streaks, signature
+from orchestrator.schedulers.base import RequestRefusedError
 
 log = logging.getLogger(__name__)
 _MOST_INTERRUPTIONS = 20

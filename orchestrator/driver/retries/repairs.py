@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from orchestrator.campaign.atomic import Stage
-from orchestrator.campaign.attempts import Ledger, read_ledger, write_ledger
-from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.arrays.shards import DamagedSampleError
+from orchestrator.campaign.attempts.ledger import Ledger, read_ledger, write_ledger
+from orchestrator.campaign.fs.atomic import Stage
+from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import Manifest
-from orchestrator.campaign.records import Problem, intact_record, write_record
-from orchestrator.campaign.shards import DamagedSampleError
-from orchestrator.campaign.states import Lack
+from orchestrator.campaign.samples.records import Problem, intact_record, write_record
+from orchestrator.campaign.samples.states import Lack
 
 
 def withdraw(folder: Folder, manifest: Manifest, damage: DamagedSampleError) -> None:

@@ -2,8 +2,7 @@
 
 from dataclasses import replace
 
-from orchestrator.campaign.atomic import revoke_stages
-from orchestrator.campaign.attempts import (
+from orchestrator.campaign.attempts.ledger import (
     Attempt,
     Cause,
     Failure,
@@ -11,8 +10,9 @@ from orchestrator.campaign.attempts import (
     read_ledger,
     write_ledger,
 )
-from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.states import Work
+from orchestrator.campaign.fs.atomic import revoke_stages
+from orchestrator.campaign.fs.paths import Folder
+from orchestrator.campaign.samples.states import Work
 from orchestrator.study.profile import Profile
 from orchestrator.study.resources import Resources
 

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from orchestrator.campaign.attempts import Failure
+from orchestrator.campaign.attempts.ledger import Failure
 
 SHORTEST_STREAK = 5
 _BY_CHANCE = 0.01  # the risk of stopping a campaign whose failures are only scattered

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from orchestrator.readers.components import Choice, choose_array
-from orchestrator.readers.request import Request
-from orchestrator.readers.unstructured import (
+from orchestrator.common.suggestions import same_spelling, suggestion
+from orchestrator.readers.formats.components import Choice, choose_array
+from orchestrator.readers.mesh.unstructured import (
     Cells,
     joined_cells,
     lattice_cells,
     mesh_coordinates,
     stored_cells,
 )
+from orchestrator.readers.request import Request
 from orchestrator.readers.variable import Variable
-from orchestrator.suggestions import same_spelling, suggestion
 
 _NAMES_SHOWN = 8
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from orchestrator.common.suggestions import same_spelling
 from orchestrator.readers.request import Request
-from orchestrator.suggestions import same_spelling
 
 SYMMETRIC = ("XX", "YY", "ZZ", "XY", "YZ", "XZ")
 _NAMES = {

@@ -9,8 +9,8 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.readers.fill_values import declared_fills, without_fills
-from orchestrator.readers.hdf5_links import open_linked
+from orchestrator.readers.formats.fill_values import declared_fills, without_fills
+from orchestrator.readers.formats.hdf5_links import open_linked
 from orchestrator.readers.request import Request
 from orchestrator.readers.variable import Variable
 

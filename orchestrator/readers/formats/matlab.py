@@ -77,7 +77,7 @@ def _fields(path: str, value: Any) -> Iterator[tuple[str, Any]]:
 
 
 def _read_hdf5(request: Request) -> Variable:
-    from orchestrator.readers.hdf5_links import open_linked
+    from orchestrator.readers.formats.hdf5_links import open_linked
 
     with open_linked(request) as file:
         paths = {each.replace("/", "."): each for each in file.names([]) if each[0] != "#"}

@@ -12,11 +12,16 @@ import numpy as np
 import xarray
 from numpy.typing import NDArray
 
-from orchestrator.errors import missing_extra
-from orchestrator.readers.cdf import is_cut_short
-from orchestrator.readers.conform import as_variable
-from orchestrator.readers.fill_values import FILL_KEYS, declared_fills, is_among, without_fills
+from orchestrator.common.errors import missing_extra
+from orchestrator.readers.formats.cdf import is_cut_short
+from orchestrator.readers.formats.fill_values import (
+    FILL_KEYS,
+    declared_fills,
+    is_among,
+    without_fills,
+)
 from orchestrator.readers.request import Request
+from orchestrator.readers.transforms.conform import as_variable
 from orchestrator.readers.variable import NoResultError, Variable
 
 # What NetCDF puts where nothing was written, by type. Bytes have none: they need every value.

@@ -4,13 +4,13 @@ from importlib import import_module
 from pathlib import Path, PurePath
 from typing import Any
 
-from orchestrator.errors import missing_extra
-from orchestrator.readers.endings import Format
+from orchestrator.common.errors import missing_extra
 from orchestrator.readers.files import SolverFiles
-from orchestrator.readers.openfoam.syntax import is_openfoam
-from orchestrator.readers.output import Output
+from orchestrator.readers.formats.openfoam.syntax import is_openfoam
+from orchestrator.readers.formats.tecplot.fields import is_tecplot
 from orchestrator.readers.request import Request
-from orchestrator.readers.tecplot.fields import is_tecplot
+from orchestrator.readers.spec.extensions import Format
+from orchestrator.readers.spec.output import Output
 from orchestrator.readers.variable import NoResultError, Variable
 
 # Loaded on use: a job should not pay for HDF5 and VTK to read one number.
@@ -24,7 +24,7 @@ _READERS: dict[Format, tuple[str, str]] = {
     "vtk": ("vtk.collections", "read_vtk"),
     "nast3d": ("nast3d", "read_raw_export"),
     "nast3d-vtk": ("nast3d", "read_vtk_export"),
-    "table": ("columns", "read_columns"),
+    "table": ("tables.columns", "read_columns"),
     "json": ("json_values", "read_json"),
     "openfoam": ("openfoam.fields", "read_openfoam"),
     "cgns": ("vtk.cgns", "read_cgns"),

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orchestrator.readers.unstructured import Cells, Indices, Rows
+from orchestrator.readers.mesh.unstructured import Cells, Indices, Rows
 
 _TRIANGLE, _POLYGON, _QUAD, _POLYHEDRON = 5, 7, 9, 42
 _BATCH = 2**16  # cells at a time, which bounds the temporary arrays

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from orchestrator.common.types import Array
+
 # A neighbour without a value is ignored below this weight, which rounded positions can give it.
 NEGLIGIBLE_WEIGHT = 1e-4
 _ROUNDING = 1e-6  # of an extent, as files with six or seven digits have it

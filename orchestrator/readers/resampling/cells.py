@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from orchestrator.readers.onto import SPACE
 from orchestrator.readers.resampling import kernels
 from orchestrator.readers.resampling.axes import Array, rounding_of
 from orchestrator.readers.resampling.geometry import Geometry, of_scatter, spanning_axes
 from orchestrator.readers.resampling.kernels import LEAF, Faces, Stencils, Tree
 from orchestrator.readers.resampling.to_points import at_points
+from orchestrator.readers.spec.onto import SPACE
 
 Positions = Mapping[str, NDArray[Any]]  # flat, by coordinate
 # Two meshes of one curved wall do not coincide. Cells that turn by 45° are off by a tenth of their

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.readers.unstructured import Indices, Rows
+from orchestrator.readers.mesh.unstructured import Indices, Rows
 from orchestrator.readers.variable import Variable
 
 Table = Sequence[Sequence[int]]  # the corners of each face of a kind of cell

@@ -16,10 +16,10 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.numba_cache import use_shared_cache
+from orchestrator.common.numba_cache import use_shared_cache
+from orchestrator.common.types import Array
 from orchestrator.readers.resampling.axes import NEGLIGIBLE_WEIGHT
 
-Array = NDArray[np.float64]
 Indices = NDArray[np.int64]
 Vector = tuple[float, float, float]
 F = TypeVar("F", bound=Callable[..., Any])

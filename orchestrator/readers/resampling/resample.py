@@ -7,12 +7,12 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from orchestrator.readers import series
-from orchestrator.readers.onto import SPACE, Grid, parse_target, split_time
-from orchestrator.readers.output import Output
 from orchestrator.readers.resampling import targets
 from orchestrator.readers.resampling.source import Source
 from orchestrator.readers.resampling.targets import Sites
+from orchestrator.readers.spec.onto import SPACE, Grid, parse_target, split_time
+from orchestrator.readers.spec.output import Output
+from orchestrator.readers.transforms import series
 from orchestrator.readers.variable import Variable
 
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.readers.onto import SPACE
+from orchestrator.common.suggestions import same_spelling
 from orchestrator.readers.resampling import axes, geometry
 from orchestrator.readers.resampling.axes import Array
 from orchestrator.readers.resampling.targets import spread
-from orchestrator.readers.series import TIME, is_time
+from orchestrator.readers.spec.onto import SPACE
+from orchestrator.readers.transforms.series import TIME, is_time
 from orchestrator.readers.variable import Variable
-from orchestrator.suggestions import same_spelling
 
 
 class Source:

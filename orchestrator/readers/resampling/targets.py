@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from orchestrator.readers.onto import SPACE, Array, Probes
-from orchestrator.readers.output import Output
+from orchestrator.readers.formats.tables import Table, read_table
+from orchestrator.readers.formats.tables.advice import log_remarks, without_keys
 from orchestrator.readers.request import Request
-from orchestrator.readers.tables import Table, read_table
-from orchestrator.readers.tables.advice import log_remarks, without_keys
+from orchestrator.readers.spec.onto import SPACE, Array, Probes
+from orchestrator.readers.spec.output import Output
 from orchestrator.readers.variable import Variable
 
 _TABLES = (".csv", ".tsv", ".txt", ".dat", ".xy", ".xlsx")
@@ -85,8 +85,8 @@ def in_file(path: Path, names: Sequence[str], by_cell: bool) -> Sites:
             raise ValueError(f"it has no column named {' or '.join(names)}")
         return at_probes(Probes(positions))
 
-    from orchestrator.readers.vtk.files import load_dataset
-    from orchestrator.readers.vtk.grids import grid_of
+    from orchestrator.readers.formats.vtk.files import load_dataset
+    from orchestrator.readers.formats.vtk.grids import grid_of
 
     dataset = load_dataset(Request(path, Output()))
     has_cells = dataset.GetNumberOfCells() > 0

@@ -7,9 +7,9 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from orchestrator.readers.patterns import compile_pattern
+from orchestrator.common.suggestions import same_spelling
+from orchestrator.readers.spec.patterns import compile_pattern
 from orchestrator.readers.text import parse_number
-from orchestrator.suggestions import same_spelling
 
 
 def _pattern(pattern: str) -> str:

@@ -7,13 +7,12 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import AfterValidator, Field
 
+from orchestrator.common.suggestions import same_spelling, suggestion
+from orchestrator.common.types import Array
 from orchestrator.readers.text import parse_number
-from orchestrator.suggestions import same_spelling, suggestion
 
-Array = NDArray[np.float64]
 SPACE = ("x", "y", "z")
 _TIME = "time"
 _RANGE = ("from", "to", "count")

@@ -12,16 +12,16 @@ from pydantic import (
     model_validator,
 )
 
-from orchestrator.model import Model
-from orchestrator.quantities import Size
-from orchestrator.readers.endings import (
+from orchestrator.common.model import Model
+from orchestrator.common.quantities import Size
+from orchestrator.readers.spec.extensions import (
     MESH_FORMATS,
     THROUGH_VTK,
     Format,
     format_by_name,
     is_case_stub,
 )
-from orchestrator.readers.key_types import (
+from orchestrator.readers.spec.key_types import (
     Dtype,
     Function,
     Levels,
@@ -32,8 +32,8 @@ from orchestrator.readers.key_types import (
     Window,
     Word,
 )
-from orchestrator.readers.onto import Onto, coordinate_names, split_time
-from orchestrator.readers.patterns import compile_pattern
+from orchestrator.readers.spec.onto import Onto, coordinate_names, split_time
+from orchestrator.readers.spec.patterns import compile_pattern
 
 MAP_KEYS = ("sobol_maps", "quantiles", "thresholds")
 _PLAIN = ("table", "json", "npy", "raw")

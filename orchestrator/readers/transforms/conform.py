@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.readers.folding import attach_coordinates, fold
-from orchestrator.readers.output import Output
+from orchestrator.readers.spec.output import Output
+from orchestrator.readers.transforms.reshape import attach_coordinates, fold
 from orchestrator.readers.variable import NoResultError, Variable, same_grid
 
 # Squares of larger values overflow. Solvers write them as markers, never as results.

@@ -10,14 +10,13 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from orchestrator.readers.key_types import Reduction
-from orchestrator.readers.output import Output
-from orchestrator.readers.series import is_time, positions, take
+from orchestrator.common.types import Array
+from orchestrator.readers.spec.key_types import Reduction
+from orchestrator.readers.spec.output import Output
+from orchestrator.readers.transforms.series import is_time, positions, take
 from orchestrator.readers.variable import NoResultError, Variable
 
-Array = NDArray[np.float64]
 # A solver writes its first row after one step, and may stop within one of its end. Steps vary.
 _STEPS_SHORT = 1.5
 _SLIGHT = 0.01  # of a window's length: if more is missing, the user is told

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.readers.output import Output
+from orchestrator.readers.spec.output import Output
 from orchestrator.readers.variable import Variable
 
 Order = Literal["C", "F"]

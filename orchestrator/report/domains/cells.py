@@ -8,7 +8,7 @@ import numpy as np
 import xarray
 from scipy.spatial import KDTree
 
-from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.common.types import Array
 from orchestrator.report.domains.mesh import Mesh
 from orchestrator.report.domains.raster import Raster, Segments
 from orchestrator.report.domains.section import Axis, Extent, Section, image_shape

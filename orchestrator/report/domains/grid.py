@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import xarray
 
-from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.common.types import Array
 from orchestrator.report.domains.raster import Indices
 from orchestrator.report.domains.section import Axis, Section, image_shape
 

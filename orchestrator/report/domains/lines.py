@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray
 
-from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.common.types import Array
 from orchestrator.report.domains.mesh import Mesh
 from orchestrator.report.domains.raster import Blend, Indices
 from orchestrator.report.domains.section import Axis, Line, Wall

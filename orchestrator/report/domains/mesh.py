@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import ConvexHull, QhullError
 
-from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.common.types import Array
 from orchestrator.report.domains.raster import Blend, Indices, Segments, ranges
 
 POLYGON, QUAD, HEXAHEDRON, POLYHEDRON = 7, 9, 12, 42

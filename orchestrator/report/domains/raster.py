@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.common.types import Array
 
 Indices = NDArray[np.intp]
 

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 import xarray
 
-from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.common.types import Array
 
 Extent = tuple[float, float, float, float]  # left, right, bottom, top
 FLATTEST, TALLEST = 1 / 8, 3  # height over width of a panel; a domain beyond these is stretched

@@ -7,16 +7,16 @@ from dataclasses import replace
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocator
 
-from orchestrator.campaign.interpolant import fit_rule
-from orchestrator.campaign.inventory import Inventory
-from orchestrator.campaign.shards import DamagedSampleError
-from orchestrator.campaign.status import Status
-from orchestrator.campaign.summary import Refresh, Summary
-from orchestrator.campaign.tunings import Tunings
+from orchestrator.analysis.kernel_cache import Tunings
+from orchestrator.analysis.surrogate import fit_rule
+from orchestrator.campaign.arrays.shards import DamagedSampleError
+from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.store.history import Refresh, Summary
 from orchestrator.report.figures import page
 from orchestrator.report.figures.page import Picture
 from orchestrator.report.scalars import Scalar
 from orchestrator.report.traces import BAND, Trace, traces
+from orchestrator.status.status import Status
 
 _FEWEST_REFRESHES, _MOST_LINES, _MOST_MEANS = 4, 10, 12
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from orchestrator.campaign.status import Status
 from orchestrator.report.figures import page
 from orchestrator.report.figures.page import Picture
 from orchestrator.report.points import POINT_COLORS, points_of
+from orchestrator.status.status import Status
 
 _MARKERS = {"failed": "X", "coarse, failed": "X", "excluded": "x", "suspect": "D"}
 

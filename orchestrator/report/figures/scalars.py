@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.common.types import Array
 from orchestrator.report.coarse import Pairs
 from orchestrator.report.figures import page
 from orchestrator.report.figures.page import Picture

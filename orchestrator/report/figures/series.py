@@ -9,7 +9,7 @@ import xarray
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.common.types import Array
 from orchestrator.report.curves import Curve
 from orchestrator.report.domains.section import Line, Wall, with_units
 from orchestrator.report.figures import page

@@ -13,7 +13,7 @@ from mpl_toolkits.mplot3d.art3d import Line3DCollection
 from scipy.interpolate import RegularGridInterpolator
 from scipy.stats import qmc
 
-from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.common.types import Array
 from orchestrator.report.domains.grid import Grid
 from orchestrator.report.domains.section import Canvas, Section, with_units
 from orchestrator.report.figures import page

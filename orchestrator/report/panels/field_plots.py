@@ -14,7 +14,7 @@ from bokeh.models import (
 )
 from bokeh.plotting import figure
 
-from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.common.types import Array
 from orchestrator.report.domains.section import Section
 from orchestrator.report.panels.field_reader import Image, Trace
 from orchestrator.report.panels.parts import WIDTH, set_label

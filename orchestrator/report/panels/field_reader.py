@@ -5,10 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.status import Status
-from orchestrator.campaign.store import open_group
-from orchestrator.collocation.parameters.polynomials import Array
+from orchestrator.campaign.fs.paths import Folder
+from orchestrator.campaign.store.publish import open_group
+from orchestrator.common.types import Array
 from orchestrator.report.curves import Curve, curves_of
 from orchestrator.report.domain_choice import domain_of
 from orchestrator.report.domains.section import Canvas, Line, Section, with_units
@@ -16,6 +15,7 @@ from orchestrator.report.panels.parts import chosen
 from orchestrator.report.results import Entry, Layer, Result, results_of
 from orchestrator.report.scales import Scale, beyond_rounding, largest, scale_of
 from orchestrator.report.wording import caption_of, of_indices
+from orchestrator.status.status import Status
 
 _PIXELS = 220_000
 

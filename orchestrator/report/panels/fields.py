@@ -8,12 +8,12 @@ from bokeh.layouts import column, row
 from bokeh.models import GridBox, Select, Slider
 from markupsafe import escape
 
-from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.status import Status
-from orchestrator.errors import CollocError
+from orchestrator.campaign.fs.paths import Folder
+from orchestrator.common.errors import CollocError
 from orchestrator.report.panels.field_plots import ImagePlot, LinePlot, is_stacked
 from orchestrator.report.panels.field_reader import FieldReader, Found, Wishes
 from orchestrator.report.panels.parts import html_block, offer, show_soon, wrapped
+from orchestrator.status.status import Status
 
 _CHOICES = {
     "output": ("Output", 170),

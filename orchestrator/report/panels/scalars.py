@@ -9,11 +9,11 @@ from bokeh.models import ColumnDataSource, GridBox, HoverTool, Select
 from bokeh.plotting import figure
 from markupsafe import Markup
 
-from orchestrator.campaign.status import Status
 from orchestrator.report.panels.parts import WIDTH, html_block, offer, set_label, set_parameter
 from orchestrator.report.parameters import Column, columns_of
 from orchestrator.report.scalars import ROLE_COLORS, Role, Scalar
 from orchestrator.report.traces import BAND, Trace
+from orchestrator.status.status import Status
 
 _MOST_TRACES, _MOST_COLUMNS = 12, 4
 _MARKS = {Role.USED: ("circle", 7), Role.SUSPECT: ("diamond", 14), Role.EXCLUDED: ("x", 11)}

@@ -7,16 +7,16 @@ import stat
 import pytest
 
 from orchestrator import Campaign, Profile, Study, run
-from orchestrator.campaign import outages
-from orchestrator.campaign.atomic import Stage
-from orchestrator.campaign.attempts import Cause, read_ledger
-from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.attempts.ledger import Cause, read_ledger
+from orchestrator.campaign.fs import retry as outages
+from orchestrator.campaign.fs.atomic import Stage
+from orchestrator.campaign.fs.paths import Folder
 from tests.command_line import QUICK, colloc, shell_study, solves
 
 # From the first solve on, each line of colloc that reaches for the campaign fails once with EIO.
 EVICTIONS = """
 import errno, io, os, re, sys
-from orchestrator.campaign import outages
+from orchestrator.campaign.fs import retry as outages
 outages.PAUSES = [0] * 500
 TOP, FLAG = {top!r}, {flag!r}
 real_stat, real_open = os.stat, io.open

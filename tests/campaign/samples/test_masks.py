@@ -6,11 +6,11 @@ import xarray
 from numpy.testing import assert_allclose, assert_array_equal
 
 from orchestrator import Campaign, Study
-from orchestrator.campaign.exclusions import exclude
-from orchestrator.campaign.overview import result_rows
-from orchestrator.campaign.remarks import remarks
-from orchestrator.driver.importing import import_runs
+from orchestrator.campaign.samples.exclusions import exclude
+from orchestrator.commands.importing import import_runs
 from orchestrator.reduction.refresh import refresh
+from orchestrator.status.tables import result_rows
+from orchestrator.status.warnings import remarks
 from tests.campaign.solved import problems, solved
 from tests.stored_campaign import UNIT
 

@@ -3,9 +3,9 @@ import pytest
 import xarray
 
 from orchestrator import Campaign
-from orchestrator.campaign.atomic import Stage, SupersededError
-from orchestrator.campaign.lock import Lock, LockedError
-from orchestrator.campaign.sketch import sketch
+from orchestrator.campaign.arrays.sketch import sketch
+from orchestrator.campaign.fs.atomic import Stage, SupersededError
+from orchestrator.campaign.fs.lock import Lock, LockedError
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.refresh import refresh
 from tests.stored_campaign import X, Y, Z, empty_campaign, fill

@@ -8,13 +8,13 @@ import pandas
 import pytest
 
 from orchestrator import Campaign, InputError, Study
-from orchestrator.campaign.remarks import remarks
-from orchestrator.driver.importing import import_runs
-from orchestrator.driver.importing.naming import output_names
-from orchestrator.driver.importing.roles import describe, find_roles, wanted_headings
-from orchestrator.driver.importing.runs import Runs
-from orchestrator.readers.tables import read_table
-from orchestrator.readers.tables.names import parse_heading
+from orchestrator.commands.importing import import_runs
+from orchestrator.commands.importing.naming import output_names
+from orchestrator.commands.importing.roles import describe, find_roles, wanted_headings
+from orchestrator.commands.importing.runs import Runs
+from orchestrator.readers.formats.tables import read_table
+from orchestrator.readers.formats.tables.names import parse_heading
+from orchestrator.status.warnings import remarks
 from orchestrator.study.points import study_points, table_points
 from tests.command_line import colloc
 

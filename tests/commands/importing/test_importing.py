@@ -1,14 +1,14 @@
 import pytest
 
 from orchestrator import Campaign, InputError, Profile, Study
-from orchestrator.campaign.attempts import Attempt
-from orchestrator.campaign.inventory import Inventory
-from orchestrator.campaign.states import Wishes, Work
-from orchestrator.driver import offline
-from orchestrator.driver.importing import import_runs
-from orchestrator.driver.light_readings import read_light
+from orchestrator.campaign.attempts.ledger import Attempt
+from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.samples.states import Wishes, Work
+from orchestrator.commands import offline
+from orchestrator.commands.importing import import_runs
 from orchestrator.driver.loop import work_to_do
-from orchestrator.driver.reconcile import reconcile
+from orchestrator.driver.resume.reconcile import reconcile
+from orchestrator.driver.resume.reread import read_light
 from orchestrator.sample.attempt import Runner
 from tests.command_line import QUICK, colloc, edit, shell_study, solves
 

@@ -3,8 +3,8 @@
 import pytest
 
 from orchestrator import Campaign
-from orchestrator.campaign.attempts import Cause, read_ledger
-from orchestrator.campaign.inventory import Inventory
+from orchestrator.campaign.attempts.ledger import Cause, read_ledger
+from orchestrator.campaign.samples.snapshot import Inventory
 from tests.command_line import QUICK, SLOW_AT_FIRST, colloc, driver, shell_study, solves
 from tests.slurm_cluster import wait_until
 

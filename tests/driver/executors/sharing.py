@@ -3,8 +3,8 @@
 import itertools
 from collections import namedtuple
 
-from orchestrator.campaign.attempts import read_ledger
-from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.attempts.ledger import read_ledger
+from orchestrator.campaign.fs.paths import Folder
 from tests.command_line import shell_study
 
 Visit = namedtuple("Visit", "sample job node gpus start end")

@@ -9,9 +9,9 @@ import pytest
 
 import orchestrator
 from orchestrator import Study
-from orchestrator.campaign.attempts import Attempt
-from orchestrator.campaign.states import Work
-from orchestrator.driver.executors.packs import Packer
+from orchestrator.campaign.attempts.ledger import Attempt
+from orchestrator.campaign.samples.states import Work
+from orchestrator.driver.executors.jobs.packs import Packer
 from tests.command_line import shell_study
 from tests.slurm_cluster import wait_until
 

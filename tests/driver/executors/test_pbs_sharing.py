@@ -3,9 +3,16 @@
 import shlex
 import subprocess
 
-from orchestrator.campaign.attempts import Cause
+from orchestrator.campaign.attempts.ledger import Cause
 from tests.command_line import QUICK, driver, solves
-from tests.driver.sharing import UNTIL_STOPPED, begun, causes, gpu_study, sharing_a_gpu, visits
+from tests.driver.executors.sharing import (
+    UNTIL_STOPPED,
+    begun,
+    causes,
+    gpu_study,
+    sharing_a_gpu,
+    visits,
+)
 from tests.slurm_cluster import wait_until
 
 

@@ -4,7 +4,7 @@ import time
 import pytest
 
 from orchestrator import Campaign
-from orchestrator.campaign.attempts import Cause, read_ledger
+from orchestrator.campaign.attempts.ledger import Cause, read_ledger
 from tests.command_line import HOLD, QUICK, SLOW_AT_FIRST, colloc, driver, shell_study, solves
 from tests.slurm_cluster import wait_until
 

@@ -8,10 +8,10 @@ import subprocess
 import pytest
 
 from orchestrator import Campaign
-from orchestrator.campaign.attempts import Cause, read_ledger
-from orchestrator.campaign.records import solved_samples
+from orchestrator.campaign.attempts.ledger import Cause, read_ledger
+from orchestrator.campaign.samples.records import solved_samples
 from tests.command_line import QUICK, colloc, driver, solves
-from tests.driver.sharing import (
+from tests.driver.executors.sharing import (
     UNTIL_GO,
     UNTIL_STOPPED,
     begun,

@@ -8,10 +8,10 @@ import pytest
 
 from orchestrator import Campaign, InputError, Profile, Study
 from orchestrator.campaign.create import create_campaign
-from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.remarks import remarks
-from orchestrator.driver import offline
-from orchestrator.driver.start import study_to_resume
+from orchestrator.campaign.fs.paths import Folder
+from orchestrator.commands import offline
+from orchestrator.driver.run import study_to_resume
+from orchestrator.status.warnings import remarks
 from orchestrator.study.points import study_points
 from tests.command_line import QUICK, colloc, counts, edit, run_here, shell_study, solves
 

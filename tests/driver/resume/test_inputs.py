@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from orchestrator import InputError, Profile, Study, run
-from orchestrator.driver.offline import analyze
+from orchestrator.commands.offline import analyze
 
 LOCAL = Profile(scheduler="local", dashboard_port=0, max_jobs=2)
 STUDY = """

@@ -14,20 +14,20 @@ import pytest
 import xarray
 
 from orchestrator import Campaign, CollocError, Profile, Study, run
-from orchestrator.campaign import atomic
-from orchestrator.campaign.attempts import Attempt, Cause, read_ledger
-from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.inventory import Inventory
-from orchestrator.campaign.lock import SILENCE_SECONDS, Lock
+from orchestrator.campaign.attempts.ledger import Attempt, Cause, read_ledger
+from orchestrator.campaign.fs import atomic
+from orchestrator.campaign.fs.lock import SILENCE_SECONDS, Lock
+from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import read_manifest
+from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.driver.batch.poller import Watcher
 from orchestrator.driver.cluster import dask_cluster, equip
 from orchestrator.driver.loop import Loop
-from orchestrator.driver.reconcile import reconcile
-from orchestrator.driver.reducer import Reducer
-from orchestrator.driver.watcher import Watcher
+from orchestrator.driver.refresh_policy import Reducer
+from orchestrator.driver.resume.reconcile import reconcile
 from orchestrator.reduction.refresh import refresh
 from orchestrator.sample.attempt import Runner
-from orchestrator.schedulers.job import JobInfo, JobState
+from orchestrator.schedulers.base import JobInfo, JobState
 from tests.command_line import QUICK, colloc, shell_study, solves
 from tests.slurm_cluster import wait_until
 from tests.stored_campaign import empty_campaign, fill
@@ -35,7 +35,7 @@ from tests.stored_campaign import empty_campaign, fill
 LOCAL = Profile(scheduler="local", dashboard_port=0)
 KILLED_AT_A_WRITE = """
 import itertools, os, sys, pathlib
-from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.fs.paths import Folder
 from orchestrator.reduction.refresh import refresh
 from tests.stored_campaign import fill
 folder, calls, rename = Folder(pathlib.Path(sys.argv[1])), itertools.count(1), os.replace

@@ -3,18 +3,18 @@
 import pytest
 
 from orchestrator import Profile, Study
-from orchestrator.campaign.attempts import Attempt, Cause, Failure, note
-from orchestrator.campaign.exclusions import exclude
-from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.inventory import Inventory
+from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, note
+from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import read_points
-from orchestrator.campaign.states import Wishes, Work
-from orchestrator.driver import offline
+from orchestrator.campaign.samples.exclusions import exclude
+from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.samples.states import Wishes, Work
+from orchestrator.commands import offline
 from orchestrator.driver.loop import work_to_do
-from orchestrator.driver.reconcile import reconcile
-from orchestrator.driver.retries import close_attempt
-from orchestrator.driver.start import study_to_resume
-from orchestrator.driver.verdicts import Verdicts
+from orchestrator.driver.resume.reconcile import reconcile
+from orchestrator.driver.retries.policy import Verdicts
+from orchestrator.driver.retries.requests import close_attempt
+from orchestrator.driver.run import study_to_resume
 from orchestrator.sample.attempt import Runner
 from tests.command_line import edit, shell_study
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from orchestrator.readers.vtk.ensight_geometry import is_cut_binary
+from orchestrator.readers.formats.vtk.ensight_geometry import is_cut_binary
 
 
 @pytest.mark.parametrize("order", "<>")

@@ -10,9 +10,9 @@ from vtkmodules.vtkCommonDataModel import VTK_PYRAMID, VTK_TETRA, VTK_WEDGE
 from vtkmodules.vtkIOLegacy import vtkUnstructuredGridWriter
 from vtkmodules.vtkIOParallel import vtkPOpenFOAMReader
 
-from orchestrator.campaign.states import Lack
+from orchestrator.campaign.samples.states import Lack
 from orchestrator.readers.files import SolverFiles
-from orchestrator.readers.openfoam import polymesh
+from orchestrator.readers.formats.openfoam import polymesh
 from orchestrator.sample import archive
 from tests.readers import meshes
 from tests.readers.datasets import (

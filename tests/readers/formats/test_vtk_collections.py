@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 import vtk
 
-from orchestrator.campaign.forms import Axis, Form, format_1_form
-from orchestrator.campaign.shards import ShardLayout
+from orchestrator.campaign.arrays.grids import Axis, Form, format_1_form
+from orchestrator.campaign.arrays.shards import ShardLayout
 from orchestrator.readers.files import SolverFiles
 from tests.readers import grids, meshes
 from tests.readers.datasets import enclosed_volumes, mesh_of
@@ -226,7 +226,7 @@ def test_a_missing_or_cut_member_is_named(tmp_path):
 @pytest.mark.parametrize("name", ["u.pvd", "u.vtkhdf", "u.cgns", "u.case", "u.exo", "u.e.4.0"])
 def test_without_vtk_the_extra_is_named(tmp_path, monkeypatch, name):
     for module in list(sys.modules):
-        if module.startswith("orchestrator.readers.vtk"):
+        if module.startswith("orchestrator.readers.formats.vtk"):
             monkeypatch.delitem(sys.modules, module)
         elif module.startswith("vtkmodules"):
             monkeypatch.setitem(sys.modules, module, None)

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from pydantic import ValidationError
 
-from orchestrator.readers.output import Output
+from orchestrator.readers.mesh.unstructured import Cells, Rows, mesh_coordinates
 from orchestrator.readers.resampling.resample import in_space, in_time
-from orchestrator.readers.unstructured import Cells, Rows, mesh_coordinates
+from orchestrator.readers.spec.output import Output
 from orchestrator.readers.variable import Variable
 from tests.readers import meshes
 from tests.readers.meshes import linear, warp, write

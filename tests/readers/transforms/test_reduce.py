@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 from scipy.integrate import quad
 
-from orchestrator.readers.output import Output
-from orchestrator.readers.reduce import window_and_reduce
+from orchestrator.readers.spec.output import Output
+from orchestrator.readers.transforms.reduce import window_and_reduce
 from orchestrator.readers.variable import Variable
 from tests.reading import OutputError, read
 

@@ -7,8 +7,8 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 
-from orchestrator.errors import CollocError
-from orchestrator.steps.job import Clock
+from orchestrator.common.errors import CollocError
+from orchestrator.steps.own_job import Clock
 
 _LEAVING_SECONDS = 15  # to tell the solvers, and to note what became of them
 _LARGEST_SHARE = 0.25  # of a short job that goes to checkpoints

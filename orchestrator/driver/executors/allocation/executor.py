@@ -4,20 +4,20 @@ import logging
 from collections.abc import Iterator
 from functools import cached_property
 
-from orchestrator.campaign.attempts import Cause
-from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.records import solved_samples
+from orchestrator.campaign.attempts.ledger import Cause
+from orchestrator.campaign.fs.paths import Folder
+from orchestrator.campaign.samples.records import solved_samples
+from orchestrator.common.errors import InputError
 from orchestrator.driver.cluster import WAITER, equip
-from orchestrator.driver.executors.countdown import AllocationEndsError, Countdown
-from orchestrator.driver.executors.executor import Run, Tend
-from orchestrator.driver.executors.leftovers import close_stopped, stop_orphans
-from orchestrator.driver.executors.steps import Steps
-from orchestrator.errors import InputError
-from orchestrator.schedulers.choice import scheduler_for
-from orchestrator.steps.choice import own_job
-from orchestrator.steps.job import insist
+from orchestrator.driver.executors.allocation.countdown import AllocationEndsError, Countdown
+from orchestrator.driver.executors.allocation.leftovers import close_stopped, stop_orphans
+from orchestrator.driver.executors.allocation.steps import Steps
+from orchestrator.driver.executors.base import Run, Tend
+from orchestrator.schedulers.registry import scheduler_for
 from orchestrator.steps.node import TIDYING_SECONDS
+from orchestrator.steps.own_job import insist
 from orchestrator.steps.places import Node, Pool, no_room
+from orchestrator.steps.registry import own_job
 from orchestrator.study.profile import Profile
 from orchestrator.study.resources import Resources
 from orchestrator.study.study import Study

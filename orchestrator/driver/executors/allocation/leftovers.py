@@ -6,17 +6,17 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from orchestrator.campaign.attempts import Attempt, Cause, read_failure, read_ledger
-from orchestrator.campaign.folder import Folder, entries
+from orchestrator.campaign.attempts.ledger import Attempt, Cause, read_failure, read_ledger
+from orchestrator.campaign.fs.paths import Folder, entries
 from orchestrator.campaign.manifest import Manifest
-from orchestrator.campaign.records import recorded_attempt
-from orchestrator.campaign.states import Work
-from orchestrator.driver.retries import close_attempt
-from orchestrator.errors import CollocError
-from orchestrator.schedulers.choice import scheduler_for
-from orchestrator.schedulers.job import JobState
-from orchestrator.steps.job import OwnJob
+from orchestrator.campaign.samples.records import recorded_attempt
+from orchestrator.campaign.samples.states import Work
+from orchestrator.common.errors import CollocError
+from orchestrator.driver.retries.requests import close_attempt
+from orchestrator.schedulers.base import JobState
+from orchestrator.schedulers.registry import scheduler_for
 from orchestrator.steps.node import step_name
+from orchestrator.steps.own_job import OwnJob
 from orchestrator.study.profile import Profile
 
 

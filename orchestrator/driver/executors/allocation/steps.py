@@ -10,19 +10,25 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 
-from orchestrator.campaign.attempts import Attempt, Cause, Failure, leave_failure, read_failure
-from orchestrator.campaign.folder import Folder
-from orchestrator.campaign.idle import IdleLog
+from orchestrator.campaign.attempts.idle_time import IdleLog
+from orchestrator.campaign.attempts.ledger import (
+    Attempt,
+    Cause,
+    Failure,
+    leave_failure,
+    read_failure,
+)
+from orchestrator.campaign.attempts.needs import needs_of
+from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import Manifest
-from orchestrator.campaign.needs import needs_of
-from orchestrator.campaign.records import recorded_attempt
-from orchestrator.driver.executors.countdown import Countdown
-from orchestrator.driver.executors.leftovers import close_stopped, stop_file
-from orchestrator.driver.watcher import StoppingError
+from orchestrator.campaign.samples.records import recorded_attempt
+from orchestrator.driver.batch.poller import StoppingError
+from orchestrator.driver.executors.allocation.countdown import Countdown
+from orchestrator.driver.executors.allocation.leftovers import close_stopped, stop_file
 from orchestrator.sample.solve import log_tail, solver_environment
-from orchestrator.schedulers.job import SchedulerBusyError
-from orchestrator.steps.job import OwnJob
+from orchestrator.schedulers.base import SchedulerBusyError
 from orchestrator.steps.node import TIDYING_SECONDS, Errand, step_name
+from orchestrator.steps.own_job import OwnJob
 from orchestrator.steps.places import Node, Place, Pool, no_room
 from orchestrator.study.resources import Resources
 

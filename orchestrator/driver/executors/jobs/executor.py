@@ -9,25 +9,32 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from orchestrator.campaign.attempts import Attempt, Cause, Failure, Ledger, note, read_failure
-from orchestrator.campaign.folder import Folder
+from orchestrator.campaign.attempts.ledger import (
+    Attempt,
+    Cause,
+    Failure,
+    Ledger,
+    note,
+    read_failure,
+)
+from orchestrator.campaign.attempts.needs import needs, needs_of
+from orchestrator.campaign.attempts.pending import open_attempts
+from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import Manifest
-from orchestrator.campaign.needs import needs, needs_of
-from orchestrator.driver.cancel import open_attempts
+from orchestrator.driver.batch.poller import Watcher
+from orchestrator.driver.batch.submit import Pack, Submitter
 from orchestrator.driver.cluster import WAITER, equip
-from orchestrator.driver.executors.executor import Run, Tend
-from orchestrator.driver.executors.packs import Packer
+from orchestrator.driver.executors.base import Run, Tend
+from orchestrator.driver.executors.jobs.packs import Packer
 from orchestrator.driver.executors.queue import max_jobs, require_scheduler
-from orchestrator.driver.retries import next_attempt
-from orchestrator.driver.submission import Pack, Submitter
-from orchestrator.driver.watcher import Watcher
+from orchestrator.driver.retries.requests import next_attempt
 from orchestrator.sample.attempt import HELD
 from orchestrator.sample.solve import log_tail
 from orchestrator.schedulers.answers import opinion
-from orchestrator.schedulers.choice import scheduler_for
-from orchestrator.schedulers.job import JobInfo, JobRequest, JobState
-from orchestrator.steps.choice import own_job
+from orchestrator.schedulers.base import JobInfo, JobRequest, JobState
+from orchestrator.schedulers.registry import scheduler_for
 from orchestrator.steps.pack import LEFT_OUT
+from orchestrator.steps.registry import own_job
 from orchestrator.study.profile import Profile
 from orchestrator.study.resources import Resources
 from orchestrator.study.study import Study

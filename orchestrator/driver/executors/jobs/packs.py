@@ -11,10 +11,10 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from dataclasses import replace
 
-from orchestrator.campaign.attempts import Attempt
-from orchestrator.campaign.needs import needs_of
-from orchestrator.driver.submission import Pack
-from orchestrator.driver.watcher import StoppingError
+from orchestrator.campaign.attempts.ledger import Attempt
+from orchestrator.campaign.attempts.needs import needs_of
+from orchestrator.driver.batch.poller import StoppingError
+from orchestrator.driver.batch.submit import Pack
 from orchestrator.study.resources import Resources
 from orchestrator.study.study import Study
 

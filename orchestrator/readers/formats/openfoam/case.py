@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from orchestrator.readers.files import NotKeptError, SolverFiles
-from orchestrator.readers.openfoam.syntax import Stream
+from orchestrator.readers.formats.openfoam.syntax import Stream
 from orchestrator.readers.request import MAX_OUTPUT_BYTES
 
 T = TypeVar("T")

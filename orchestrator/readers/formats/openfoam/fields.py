@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.readers.components import SYMMETRIC, Choice, choose_array
-from orchestrator.readers.conform import UNNAMED
-from orchestrator.readers.openfoam import parts
-from orchestrator.readers.openfoam.case import Layout, layouts, open_stream, time_of
-from orchestrator.readers.openfoam.polymesh import Mesh, read_mesh
-from orchestrator.readers.openfoam.syntax import Dictionary, Stream, word
-from orchestrator.readers.openfoam.units import units_of
+from orchestrator.common.suggestions import same_spelling, suggestion
+from orchestrator.readers.formats.components import SYMMETRIC, Choice, choose_array
+from orchestrator.readers.formats.openfoam import parts
+from orchestrator.readers.formats.openfoam.case import Layout, layouts, open_stream, time_of
+from orchestrator.readers.formats.openfoam.polymesh import Mesh, read_mesh
+from orchestrator.readers.formats.openfoam.syntax import Dictionary, Stream, word
+from orchestrator.readers.formats.openfoam.units import units_of
 from orchestrator.readers.request import Request
+from orchestrator.readers.transforms.conform import UNNAMED
 from orchestrator.readers.variable import NoResultError, Variable
-from orchestrator.suggestions import same_spelling, suggestion
 
 _FIELD = re.compile(r"(vol|point|surface|)(scalar|vector|sphericalTensor|symmTensor|tensor)Field")
 _VOLUME = "internalMesh"

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.readers.openfoam.polymesh import Mesh, Piece, gather
-from orchestrator.readers.openfoam.syntax import Dictionary, numbers, word
-from orchestrator.readers.polyhedra import from_lowest_corner, polygons
-from orchestrator.readers.unstructured import Cells, Indices, Rows, mesh_coordinates
+from orchestrator.readers.formats.openfoam.polymesh import Mesh, Piece, gather
+from orchestrator.readers.formats.openfoam.syntax import Dictionary, numbers, word
+from orchestrator.readers.mesh.polyhedra import from_lowest_corner, polygons
+from orchestrator.readers.mesh.unstructured import Cells, Indices, Rows, mesh_coordinates
 from orchestrator.readers.variable import Variable
 
 # Values with a row for each cell or point, and the coordinates that say where those are.

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.readers.openfoam.case import Layout
-from orchestrator.readers.openfoam.syntax import Dictionary, Stream, word
-from orchestrator.readers.polyhedra import cells_from_faces
-from orchestrator.readers.unstructured import Cells, Indices, Rows, joined_cells
+from orchestrator.readers.formats.openfoam.case import Layout
+from orchestrator.readers.formats.openfoam.syntax import Dictionary, Stream, word
+from orchestrator.readers.mesh.polyhedra import cells_from_faces
+from orchestrator.readers.mesh.unstructured import Cells, Indices, Rows, joined_cells
 
 _BATCH = 2**14  # cells at a time, which bounds the temporary arrays
 _ADDRESSING = ("pointProcAddressing", "cellProcAddressing", "faceProcAddressing")

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.readers.unstructured import Rows
+from orchestrator.readers.mesh.unstructured import Rows
 
 # An entry is a dictionary, or a list of words, of bracketed lists of such, and of arrays.
 Dictionary = dict[str, Any]

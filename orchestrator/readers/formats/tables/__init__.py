@@ -5,9 +5,9 @@
 with a `LayoutError`, or leave a remark. Either names the key that decides.
 """
 
-from orchestrator.readers.tables.keys import TableKeys
-from orchestrator.readers.tables.lines import LayoutError
-from orchestrator.readers.tables.reading import read_table
-from orchestrator.readers.tables.table import Row, Table
+from orchestrator.readers.formats.tables.keys import TableKeys
+from orchestrator.readers.formats.tables.lines import LayoutError
+from orchestrator.readers.formats.tables.reading import read_table
+from orchestrator.readers.formats.tables.table import Row, Table
 
 __all__ = ["LayoutError", "Row", "Table", "TableKeys", "read_table"]

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-from orchestrator.errors import InputError
-from orchestrator.readers.tables.table import Table
+from orchestrator.common.errors import InputError
+from orchestrator.readers.formats.tables.table import Table
 
 _KEY = re.compile(r'`(header|skip|decimal|sheet)(?: = ([^`]+))?`|\b(decimal) = ("[.,]")')
 _MEND = "Only outputs have such keys. Here, leave one line of names and the rows in the file."

@@ -5,9 +5,9 @@ from collections.abc import Collection
 
 import numpy as np
 
-from orchestrator.readers.tables.names import is_counter, is_time, parse_heading
-from orchestrator.readers.tables.summaries import Array
-from orchestrator.readers.tables.table import Table
+from orchestrator.readers.formats.tables.names import is_counter, is_time, parse_heading
+from orchestrator.readers.formats.tables.summaries import Array
+from orchestrator.readers.formats.tables.table import Table
 
 # SU2's columns of wall time, before and since version 7, and columns that only SU2 has beside them.
 _SU2_WALL_TIMES = {

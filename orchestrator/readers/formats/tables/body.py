@@ -13,8 +13,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.readers.tables import summaries
-from orchestrator.readers.tables.cells import (
+from orchestrator.readers.formats.tables import summaries
+from orchestrator.readers.formats.tables.cells import (
     filled,
     is_gap,
     is_number,
@@ -23,10 +23,10 @@ from orchestrator.readers.tables.cells import (
     tells_of_failure,
     value_of,
 )
-from orchestrator.readers.tables.layout import Layout, NoRowsError
-from orchestrator.readers.tables.lines import COMMENT_SIGNS, Lines, Role, role_of
-from orchestrator.readers.tables.names import is_axis
-from orchestrator.readers.tables.summaries import Array, Oddity
+from orchestrator.readers.formats.tables.layout import Layout, NoRowsError
+from orchestrator.readers.formats.tables.lines import COMMENT_SIGNS, Lines, Role, role_of
+from orchestrator.readers.formats.tables.names import is_axis
+from orchestrator.readers.formats.tables.summaries import Array, Oddity
 
 _BLOCK = 1024  # lines
 _SMALL_BLOCK = 32  # so that a comment now and then slows down few of them

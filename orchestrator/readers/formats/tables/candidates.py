@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from orchestrator.readers.tables.cells import filled, is_number, split
-from orchestrator.readers.tables.labels import Columns, Header, Label, group_label
-from orchestrator.readers.tables.lines import COMMENT_SIGNS, Role, role_of
-from orchestrator.readers.tables.names import (
+from orchestrator.readers.formats.tables.cells import filled, is_number, split
+from orchestrator.readers.formats.tables.labels import Columns, Header, Label, group_label
+from orchestrator.readers.formats.tables.lines import COMMENT_SIGNS, Role, role_of
+from orchestrator.readers.formats.tables.names import (
     Heading,
     is_units,
     parse_heading,

@@ -4,20 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from orchestrator.readers.conform import UNNAMED
-from orchestrator.readers.onto import SPACE, coordinate_names
-from orchestrator.readers.output import Output
-from orchestrator.readers.request import Request
-from orchestrator.readers.rows import chosen_rows
-from orchestrator.readers.tables import Table, TableKeys, read_table
-from orchestrator.readers.tables.axis import (
+from orchestrator.readers.formats.tables import Table, TableKeys, read_table
+from orchestrator.readers.formats.tables.axis import (
     is_even,
     is_rising,
     names_time,
     possible_axis,
     time_column,
 )
-from orchestrator.readers.tables.labels import Columns
+from orchestrator.readers.formats.tables.labels import Columns
+from orchestrator.readers.formats.tables.rows import chosen_rows
+from orchestrator.readers.request import Request
+from orchestrator.readers.spec.onto import SPACE, coordinate_names
+from orchestrator.readers.spec.output import Output
+from orchestrator.readers.transforms.conform import UNNAMED
 from orchestrator.readers.variable import Variable
 
 _ENTRY_DIMS = ("term", "component")  # as in OpenFOAM's forces(pressure viscous)

@@ -10,12 +10,18 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
-from orchestrator.readers.tables.candidates import Candidate, Shape, candidate
-from orchestrator.readers.tables.cells import is_number
-from orchestrator.readers.tables.labels import Header, Label, group_label
-from orchestrator.readers.tables.legends import find_legend
-from orchestrator.readers.tables.lines import Lines, Role
-from orchestrator.readers.tables.names import Heading, Match, is_axis, is_units, parse_heading
+from orchestrator.readers.formats.tables.candidates import Candidate, Shape, candidate
+from orchestrator.readers.formats.tables.cells import is_number
+from orchestrator.readers.formats.tables.labels import Header, Label, group_label
+from orchestrator.readers.formats.tables.legends import find_legend
+from orchestrator.readers.formats.tables.lines import Lines, Role
+from orchestrator.readers.formats.tables.names import (
+    Heading,
+    Match,
+    is_axis,
+    is_units,
+    parse_heading,
+)
 
 _NEAREST = 60  # lines above the rows, of which one can be the header
 _SENTENCE = re.compile(r"of|the|versus|vs\.?|for|with|and|[=:]|.+:|.+=.*", re.IGNORECASE)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from orchestrator.errors import InputError
+from orchestrator.common.errors import InputError
 
 # So many lines at the top, or at the end if negative; or a list of line numbers and first words.
 Skip = int | str | tuple[int | str, ...]

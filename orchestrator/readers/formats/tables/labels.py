@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.readers.tables.names import Heading, Match, match, parse_heading, stem_of
+from orchestrator.readers.formats.tables.names import Heading, Match, match, parse_heading, stem_of
 
 Columns = NDArray[np.intp]  # in the shape of the value: 0-D for a scalar, (3,) for a vector
 _INDEXED = re.compile(r"([^\[\]]+)((?:\[\d{1,6}\])+)|(.+)[:_](\d{1,6})")

@@ -9,9 +9,9 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from orchestrator.errors import InputError
-from orchestrator.readers.tables.candidates import candidate, shape_of
-from orchestrator.readers.tables.cells import (
+from orchestrator.common.errors import InputError
+from orchestrator.readers.formats.tables.candidates import candidate, shape_of
+from orchestrator.readers.formats.tables.cells import (
     filled,
     find_delimiter,
     is_gap,
@@ -21,12 +21,12 @@ from orchestrator.readers.tables.cells import (
     split,
     tells_of_failure,
 )
-from orchestrator.readers.tables.headers import find_header, with_second_level
-from orchestrator.readers.tables.keys import TableKeys
-from orchestrator.readers.tables.labels import Header
-from orchestrator.readers.tables.lines import Lines, Role
-from orchestrator.readers.tables.names import is_axis, is_units
-from orchestrator.readers.tables.summaries import begins_like_summary
+from orchestrator.readers.formats.tables.headers import find_header, with_second_level
+from orchestrator.readers.formats.tables.keys import TableKeys
+from orchestrator.readers.formats.tables.labels import Header
+from orchestrator.readers.formats.tables.lines import Lines, Role
+from orchestrator.readers.formats.tables.names import is_axis, is_units
+from orchestrator.readers.formats.tables.summaries import begins_like_summary
 from orchestrator.readers.variable import NoResultError
 
 _HAS_NUMBER = re.compile(r"(?<![^\W_])(?<![_^])\d|\b(?:nan|inf|infinity)\b", re.IGNORECASE)

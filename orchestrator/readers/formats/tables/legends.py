@@ -2,9 +2,9 @@
 
 import re
 
-from orchestrator.readers.tables.labels import Header
-from orchestrator.readers.tables.lines import Lines, Role
-from orchestrator.readers.tables.names import parse_headings
+from orchestrator.readers.formats.tables.labels import Header
+from orchestrator.readers.formats.tables.lines import Lines, Role
+from orchestrator.readers.formats.tables.names import parse_headings
 
 # `# 2: Time (s)` as ASPECT writes it, or `# Column 2: Time (s)`.
 _NUMBERED = re.compile(

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from orchestrator.errors import InputError
-from orchestrator.readers.tables.keys import Skip
+from orchestrator.common.errors import InputError
+from orchestrator.readers.formats.tables.keys import Skip
 
 COMMENT_SIGNS = "#%!/@"
 _COMMENT = re.compile(

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
-from orchestrator.suggestions import same_spelling
+from orchestrator.common.suggestions import same_spelling
 
 _SUFFIX = re.compile(r"(?s:(.*[^\s/]))(\s*+)(?:\[([^\[\]]*+)\]|\(((?:[^\[\]()]|\([^()]*+\))*+)\))")
 _NUMBERED = re.compile(r"(?:(\d{1,6}):|\[(\d{1,6})\]=)(.+)")

@@ -5,14 +5,14 @@ import re
 from collections.abc import Collection
 from pathlib import Path
 
-from orchestrator.errors import InputError
-from orchestrator.readers.tables.body import BodyReader
-from orchestrator.readers.tables.cells import DECIMAL_COMMA, THOUSANDS, split, telling_mark
-from orchestrator.readers.tables.keys import TableKeys
-from orchestrator.readers.tables.layout import Layout, find_layout
-from orchestrator.readers.tables.lines import Lines
-from orchestrator.readers.tables.table import Table
-from orchestrator.readers.tables.workbook import is_workbook, sheet_as_text
+from orchestrator.common.errors import InputError
+from orchestrator.readers.formats.tables.body import BodyReader
+from orchestrator.readers.formats.tables.cells import DECIMAL_COMMA, THOUSANDS, split, telling_mark
+from orchestrator.readers.formats.tables.keys import TableKeys
+from orchestrator.readers.formats.tables.layout import Layout, find_layout
+from orchestrator.readers.formats.tables.lines import Lines
+from orchestrator.readers.formats.tables.table import Table
+from orchestrator.readers.formats.tables.workbook import is_workbook, sheet_as_text
 from orchestrator.readers.text import odd_character, read_text
 
 _SAMPLED = 200  # rows that usually tell the decimal mark

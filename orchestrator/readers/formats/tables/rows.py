@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from orchestrator.readers.onto import split_time
-from orchestrator.readers.output import Output
-from orchestrator.readers.tables import Table
-from orchestrator.readers.tables.axis import names_time
-from orchestrator.readers.tables.shared_times import shared_times
-from orchestrator.suggestions import suggestion
+from orchestrator.common.suggestions import suggestion
+from orchestrator.readers.formats.tables import Table
+from orchestrator.readers.formats.tables.axis import names_time
+from orchestrator.readers.formats.tables.shared_times import shared_times
+from orchestrator.readers.spec.onto import split_time
+from orchestrator.readers.spec.output import Output
 
 _SHOWN = 5
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orchestrator.readers.tables.cells import is_word
-from orchestrator.readers.tables.names import is_counter
-from orchestrator.readers.tables.table import Table
+from orchestrator.readers.formats.tables.cells import is_word
+from orchestrator.readers.formats.tables.names import is_counter
+from orchestrator.readers.formats.tables.table import Table
 
 _COMPARED = 50  # rows of one time
 

@@ -10,15 +10,15 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.errors import InputError
-from orchestrator.readers.tables.body import Body
-from orchestrator.readers.tables.cells import NO_VALUE, THOUSANDS, is_word, split, value_of
-from orchestrator.readers.tables.labels import Columns, Label
-from orchestrator.readers.tables.layout import Layout
-from orchestrator.readers.tables.lines import Lines
-from orchestrator.readers.tables.names import Heading, Match
+from orchestrator.common.errors import InputError
+from orchestrator.common.suggestions import suggestion
+from orchestrator.readers.formats.tables.body import Body
+from orchestrator.readers.formats.tables.cells import NO_VALUE, THOUSANDS, is_word, split, value_of
+from orchestrator.readers.formats.tables.labels import Columns, Label
+from orchestrator.readers.formats.tables.layout import Layout
+from orchestrator.readers.formats.tables.lines import Lines
+from orchestrator.readers.formats.tables.names import Heading, Match
 from orchestrator.readers.text import odd_character
-from orchestrator.suggestions import suggestion
 
 _SYMBOL = 2  # letters of a name whose case matters, like p and P
 

@@ -10,10 +10,10 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from orchestrator.errors import InputError
-from orchestrator.readers.tables.names import match, parse_heading
+from orchestrator.common.errors import InputError
+from orchestrator.common.suggestions import same_spelling, suggestion
+from orchestrator.readers.formats.tables.names import match, parse_heading
 from orchestrator.readers.text import MAX_TEXT_BYTES
-from orchestrator.suggestions import same_spelling, suggestion
 
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"  # also the start of a new one with a password
 _HEAD_ROWS = 100

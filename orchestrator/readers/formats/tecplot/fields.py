@@ -7,17 +7,17 @@ from functools import partial
 
 import numpy as np
 
-from orchestrator.readers.blocks import Block, Content, read_blocks
-from orchestrator.readers.components import Choice
-from orchestrator.readers.output import Output
+from orchestrator.common.suggestions import same_spelling
+from orchestrator.readers.formats.blocks import Block, Content, read_blocks
+from orchestrator.readers.formats.components import Choice
+from orchestrator.readers.formats.tecplot.records import split_records
+from orchestrator.readers.formats.tecplot.zones import Zone
+from orchestrator.readers.mesh.unstructured import cell_centers, mesh_coordinates
 from orchestrator.readers.request import Request
-from orchestrator.readers.series import take
-from orchestrator.readers.tecplot.records import split_records
-from orchestrator.readers.tecplot.zones import Zone
+from orchestrator.readers.spec.output import Output
 from orchestrator.readers.text import decode, read_text
-from orchestrator.readers.unstructured import cell_centers, mesh_coordinates
+from orchestrator.readers.transforms.series import take
 from orchestrator.readers.variable import Variable
-from orchestrator.suggestions import same_spelling
 
 _WITH_UNITS = re.compile(r"(.+?)(?:\s*\[(.*)\]|\s+\((.*)\))")
 _AXIS = re.compile(r"(?:coordinate|points?)?[ _:-]?([xyz])(?:[ _-]?coordinate)?(?:\s*[\[(].*)?")

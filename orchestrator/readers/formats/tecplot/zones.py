@@ -6,13 +6,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from orchestrator.readers.polyhedra import cells_from_faces, polygons_from_edges
-from orchestrator.readers.tecplot.records import ZoneRecord, parse_numbers, variable_sets
-from orchestrator.readers.unstructured import Cells, Indices, Rows, alike_cells
-
-Array = NDArray[np.float64]
+from orchestrator.common.types import Array
+from orchestrator.readers.formats.tecplot.records import ZoneRecord, parse_numbers, variable_sets
+from orchestrator.readers.mesh.polyhedra import cells_from_faces, polygons_from_edges
+from orchestrator.readers.mesh.unstructured import Cells, Indices, Rows, alike_cells
 
 # VTK's type, the corners, and the dimension.
 _ELEMENTS = {

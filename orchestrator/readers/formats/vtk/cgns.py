@@ -4,13 +4,13 @@ from typing import Any
 
 from vtkmodules.vtkIOCGNSReader import vtkCGNSReader
 
-from orchestrator.readers.blocks import read_blocks
+from orchestrator.common.suggestions import same_spelling
+from orchestrator.readers.formats.blocks import read_blocks
+from orchestrator.readers.formats.vtk.cgns_nodes import Node, read_nodes
+from orchestrator.readers.formats.vtk.composites import blocks_at, stated_times
+from orchestrator.readers.formats.vtk.files import complaints_raised
 from orchestrator.readers.request import Request
 from orchestrator.readers.variable import Variable
-from orchestrator.readers.vtk.cgns_nodes import Node, read_nodes
-from orchestrator.readers.vtk.composites import blocks_at, stated_times
-from orchestrator.readers.vtk.files import complaints_raised
-from orchestrator.suggestions import same_spelling
 
 
 def cgns_times(request: Request) -> list[float]:

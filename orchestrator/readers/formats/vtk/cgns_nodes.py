@@ -10,9 +10,9 @@ from typing import Any, Literal
 
 import h5py
 
+from orchestrator.readers.formats.vtk.files import head_of
+from orchestrator.readers.formats.vtk.hdf import HDF5_MARK, admit_hdf5
 from orchestrator.readers.request import Request
-from orchestrator.readers.vtk.files import head_of
-from orchestrator.readers.vtk.hdf import HDF5_MARK, admit_hdf5
 
 _ADF_MARK = b"ADF Database Version "
 _BLOCK = 4096  # ADF gives a place as a block and an offset in it

@@ -14,15 +14,15 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from orchestrator.readers.blocks import Block, Content, read_blocks
+from orchestrator.readers.formats.blocks import Block, Content, read_blocks
+from orchestrator.readers.formats.vtk import composites
+from orchestrator.readers.formats.vtk.files import head_of, load_dataset, xml_kind, xml_reader
+from orchestrator.readers.formats.vtk.grids import content_of
+from orchestrator.readers.formats.vtk.hdf import HDF5_MARK, vtkhdf_blocks, vtkhdf_times
 from orchestrator.readers.request import Request
-from orchestrator.readers.series import not_superseded
 from orchestrator.readers.text import parse_number, read_text
+from orchestrator.readers.transforms.series import not_superseded
 from orchestrator.readers.variable import NoResultError, Variable
-from orchestrator.readers.vtk import composites
-from orchestrator.readers.vtk.files import head_of, load_dataset, xml_kind, xml_reader
-from orchestrator.readers.vtk.grids import content_of
-from orchestrator.readers.vtk.hdf import HDF5_MARK, vtkhdf_blocks, vtkhdf_times
 
 _TREES = ("vtkMultiBlockDataSet", "vtkPartitionedDataSet", "vtkPartitionedDataSetCollection")
 _LEGACY_TIME = re.compile(rb"\n(?:TimeValue|TIME) 1 1 (float|double)\r?\n")

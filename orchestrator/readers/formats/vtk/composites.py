@@ -8,10 +8,10 @@ import numpy as np
 from vtkmodules.vtkCommonDataModel import vtkCompositeDataSet
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline
 
-from orchestrator.readers.blocks import Block
+from orchestrator.readers.formats.blocks import Block
+from orchestrator.readers.formats.vtk.files import complaints_raised
+from orchestrator.readers.formats.vtk.grids import content_of
 from orchestrator.readers.request import Request
-from orchestrator.readers.vtk.files import complaints_raised
-from orchestrator.readers.vtk.grids import content_of
 
 Leaf = tuple[tuple[str, ...], Any]  # a block's path, and its dataset
 

@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 from vtkmodules.vtkIOEnSight import vtkEnSightGoldCombinedReader
 
-from orchestrator.readers.blocks import read_blocks
+from orchestrator.readers.formats.blocks import read_blocks
+from orchestrator.readers.formats.vtk.composites import Leaf, as_blocks, datasets_at
+from orchestrator.readers.formats.vtk.ensight_geometry import is_cut_binary
+from orchestrator.readers.formats.vtk.files import head_of
 from orchestrator.readers.request import Request
 from orchestrator.readers.text import parse_number, read_text
 from orchestrator.readers.variable import NoResultError, Variable
-from orchestrator.readers.vtk.composites import Leaf, as_blocks, datasets_at
-from orchestrator.readers.vtk.ensight_geometry import is_cut_binary
-from orchestrator.readers.vtk.files import head_of
 
 _ENTRY = re.compile(r"^\s*([a-z][a-z _]*):([^:]*?)(?=^\s*[a-z][a-z _]*:|^\s*[A-Z_]+\s*$|\Z)", re.M)
 _WORD = re.compile(r'"([^"]*)"|(\S+)')

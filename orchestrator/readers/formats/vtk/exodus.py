@@ -6,13 +6,13 @@ from typing import Any
 
 from vtkmodules.vtkIOIOSS import vtkIOSSReader
 
-from orchestrator.readers.blocks import read_blocks
-from orchestrator.readers.cdf import is_cut_short
+from orchestrator.readers.formats.blocks import read_blocks
+from orchestrator.readers.formats.cdf import is_cut_short
+from orchestrator.readers.formats.vtk.composites import blocks_at, stated_times
+from orchestrator.readers.formats.vtk.files import complaints_raised, head_of
+from orchestrator.readers.formats.vtk.hdf import HDF5_MARK, admit_hdf5
 from orchestrator.readers.request import Request
 from orchestrator.readers.variable import Variable
-from orchestrator.readers.vtk.composites import blocks_at, stated_times
-from orchestrator.readers.vtk.files import complaints_raised, head_of
-from orchestrator.readers.vtk.hdf import HDF5_MARK, admit_hdf5
 
 _PIECE = re.compile(r"(.+\.(\d+))\.(\d+)")  # out.e.16.03 is the fourth of sixteen
 

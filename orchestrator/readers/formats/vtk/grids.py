@@ -9,9 +9,9 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkCommonDataModel import VTK_POLYHEDRON, vtkDataSetAttributes
 from vtkmodules.vtkFiltersCore import vtkAppendFilter, vtkExtractCells
 
-from orchestrator.readers.blocks import Content
-from orchestrator.readers.components import Choice
-from orchestrator.readers.unstructured import Cells, Rows, cell_centers, mesh_coordinates
+from orchestrator.readers.formats.blocks import Content
+from orchestrator.readers.formats.components import Choice
+from orchestrator.readers.mesh.unstructured import Cells, Rows, cell_centers, mesh_coordinates
 from orchestrator.readers.variable import Variable
 
 Grid = tuple[tuple[str, ...], tuple[int, ...], dict[str, Variable]]  # dims, shape, coordinates

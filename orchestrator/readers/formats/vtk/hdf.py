@@ -10,9 +10,9 @@ import numpy as np
 from vtkmodules.util.numpy_support import numpy_to_vtk
 from vtkmodules.vtkCommonDataModel import vtkImageData
 
-from orchestrator.readers.blocks import Block
+from orchestrator.readers.formats.blocks import Block
+from orchestrator.readers.formats.vtk.composites import as_blocks, blocks_at, stated_times
 from orchestrator.readers.request import Request
-from orchestrator.readers.vtk.composites import as_blocks, blocks_at, stated_times
 
 HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 

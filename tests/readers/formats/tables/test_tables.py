@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from orchestrator import InputError
-from orchestrator.readers.tables import read_table
-from orchestrator.readers.tables.names import parse_heading
+from orchestrator.readers.formats.tables import read_table
+from orchestrator.readers.formats.tables.names import parse_heading
 from tests.readers.layouts import random_table
 from tests.reading import OutputError, read
 

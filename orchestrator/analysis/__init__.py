@@ -1,0 +1,1 @@
+"""What the stored samples imply: the surrogate, maps of statistics, and other levels."""

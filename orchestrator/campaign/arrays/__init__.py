@@ -1,0 +1,1 @@
+"""Stored arrays: shards, their grids and dimensions, and sketches."""

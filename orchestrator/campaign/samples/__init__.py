@@ -1,0 +1,1 @@
+"""Solved samples: their records, and which sample has which output."""

@@ -1,0 +1,1 @@
+"""The Zarr store that users open, and the history of its statistics."""

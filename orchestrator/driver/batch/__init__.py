@@ -1,0 +1,1 @@
+"""Submitting batch jobs and polling the queue."""

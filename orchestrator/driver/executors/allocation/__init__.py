@@ -1,0 +1,1 @@
+"""The executor that runs attempts inside the driver's own batch job."""

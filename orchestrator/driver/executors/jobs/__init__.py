@@ -1,0 +1,1 @@
+"""The executor that runs attempts in batch jobs, alone or packed."""

@@ -1,0 +1,1 @@
+"""Bringing an existing campaign in line with its study before it continues."""

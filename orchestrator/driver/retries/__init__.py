@@ -1,0 +1,1 @@
+"""Whether a failed sample is retried, and with which resources."""

@@ -1,0 +1,1 @@
+"""A campaign's progress, results and warnings, worded for users."""
