@@ -6,12 +6,12 @@ import numpy as np
 
 from benchmarks.field_studies import FieldStudy, Run
 from orchestrator.collocation.acquisition import (
-    Knowledge,
+    OutputModel,
     batch_size,
     choose_points,
     fewest_to_adapt,
 )
-from orchestrator.collocation.low_fidelity import Guide, best_rule
+from orchestrator.collocation.low_fidelity import LowFidelityModel, best_rule
 from orchestrator.collocation.method import Method
 from orchestrator.collocation.points.sequences import generate_points
 from orchestrator.collocation.rule import Rule
@@ -31,7 +31,7 @@ class ChosenCampaign:
     def __init__(self, study: FieldStudy) -> None:
         self.study, self.points = study, generate_points(study.parameters, 1, "halton")
         self.runs = [study.fine(self.points[0])]
-        self.guides: list[Guide | None] = [None] * len(self.runs[0].sketches)
+        self.guides: list[LowFidelityModel | None] = [None] * len(self.runs[0].sketches)
         self._coarse_seconds = 0.0
 
     def resume(self, samples: int, coarse: int = 0) -> None:
@@ -39,13 +39,15 @@ class ChosenCampaign:
         if coarse:
             points = generate_points(study.parameters, coarse, "halton")
             runs = [study.coarse(point) for point in points]
-            self.guides = [Guide(points, each, study.parameters) for each in _by_output(runs)]
+            self.guides = [
+                LowFidelityModel(points, each, study.parameters) for each in _by_output(runs)
+            ]
             self._coarse_seconds = sum(run.seconds for run in runs)
         while (count := len(self.points)) < samples:
             can_adapt = count >= fewest_to_adapt(dimension)
             known = [
-                Knowledge(guide, self.rule(output, count) if can_adapt else None)
-                for output, guide in enumerate(self.guides)
+                OutputModel(low_fidelity, self.rule(output, count) if can_adapt else None)
+                for output, low_fidelity in enumerate(self.guides)
             ]
             batch = batch_size(count, count, dimension, bool(coarse))
             new = choose_points(study.parameters, known, self.points, min(batch, samples - count))

@@ -18,8 +18,8 @@ from benchmarks.dakota_adaptive import dakota_adaptive
 from benchmarks.field_peers import dakota_grids, plain_average, released_halton
 from benchmarks.field_studies import BUBBLES, HEIGHT, OTHERS, FieldStudy, force_rules
 from benchmarks.measuring import print_table, run_parts, save
-from orchestrator.collocation.acquisition import Knowledge, choose_points
-from orchestrator.collocation.low_fidelity import Guide
+from orchestrator.collocation.acquisition import OutputModel, choose_points
+from orchestrator.collocation.low_fidelity import LowFidelityModel
 from orchestrator.collocation.method import Method
 from orchestrator.collocation.points.sequences import at_levels, generate_points
 from orchestrator.collocation.rule import Rule
@@ -200,8 +200,10 @@ def choosing(_: Path) -> None:
     rows = []
     for outputs in (1, 4):
         start = time.process_time()
-        guides = [Guide(pool, fields ** (1 + k), study.parameters) for k in range(outputs)]
-        choose_points(study.parameters, [Knowledge(each, None) for each in guides], pool[:1], 63)
+        guides = [
+            LowFidelityModel(pool, fields ** (1 + k), study.parameters) for k in range(outputs)
+        ]
+        choose_points(study.parameters, [OutputModel(each, None) for each in guides], pool[:1], 63)
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
         rows.append([outputs, time.process_time() - start, round(peak)])
     print_table(["Fields", "CPU seconds to choose 64", "Peak MB"], rows)

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from benchmarks.field_studies import COARSE_GRID, FINE_GRID, FieldStudy
 from orchestrator.campaign.arrays.sketch import sketch
-from orchestrator.collocation.low_fidelity import Guide, best_rule
+from orchestrator.collocation.low_fidelity import LowFidelityModel, best_rule
 from orchestrator.collocation.method import Method
 from orchestrator.collocation.points.sequences import generate_points
 from orchestrator.collocation.rule import Rule
@@ -18,13 +18,15 @@ def corrected_error(study: FieldStudy, points: np.ndarray, coarse: int) -> float
     """Of a bubble's velocity, from fine runs at `points` among so many `coarse` ones."""
     pool = generate_points(study.parameters, coarse, "halton")
     runs = [study.coarse(point) for point in pool]
-    guide = Guide(pool, np.array([run.sketches[0] for run in runs]), study.parameters)
-    coarse_mean = guide.rule.weights @ np.array([run.field for run in runs])
+    low_fidelity = LowFidelityModel(
+        pool, np.array([run.sketches[0] for run in runs]), study.parameters
+    )
+    coarse_mean = low_fidelity.rule.weights @ np.array([run.field for run in runs])
     differences = np.array([study.fine(y).field - _refined(study.coarse(y).field) for y in points])
     plain = Rule(
         points, np.array([sketch(each) for each in differences]), study.parameters, Method()
     )
-    return study.error(_refined(coarse_mean) + best_rule(plain, guide).weights @ differences)
+    return study.error(_refined(coarse_mean) + best_rule(plain, low_fidelity).weights @ differences)
 
 
 def _refined(velocity: np.ndarray) -> np.ndarray:

@@ -23,8 +23,10 @@ pickle.dump(weights, sys.stdout.buffer)
 def released_halton(study: FieldStudy, sizes: Sequence[int]) -> list[Result]:
     points = generate_points(study.parameters, max(sizes), "halton")
     sketches = np.array([study.fine(point).sketches[0] for point in points])
-    laws = {name: each.model_dump(exclude_none=True) for name, each in study.parameters.items()}
-    request = pickle.dumps((points, sketches, laws, sizes))
+    distributions = {
+        name: each.model_dump(exclude_none=True) for name, each in study.parameters.items()
+    }
+    request = pickle.dumps((points, sketches, distributions, sizes))
     reply = subprocess.check_output([*release_python(), "-c", _WEIGHTS], input=request)
     return [_result(study, points[: len(weights)], weights) for weights in pickle.loads(reply)]
 

@@ -16,7 +16,7 @@ import psutil
 
 from benchmarks.measuring import RUNS, measure, print_table
 from orchestrator import Campaign
-from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.samples.snapshot import Snapshot
 from tests.command_line import colloc
 from tests.slurm_cluster import private_slurm
 
@@ -74,7 +74,7 @@ def main(out: Path) -> None:
             killed = True
         time.sleep(2)
     print(colloc("status", out), colloc("logs", out)[-3000:])
-    records = Inventory(campaign.folder).records.values()
+    records = Snapshot(campaign.folder).records.values()
     seconds = [record.seconds for record in records]
     rows = [
         ["Whole campaign", f"{time.monotonic() - start:.0f} s"],

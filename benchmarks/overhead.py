@@ -20,7 +20,7 @@ import orchestrator
 from benchmarks.measuring import measure, print_table, run_parts
 from orchestrator import Campaign, Profile, Study
 from orchestrator.campaign.fs.paths import Folder
-from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.driver.resume.reconcile import reconcile
 from tests.command_line import colloc, driver, shell_study
 from tests.report.browser import CORNER, launch
@@ -131,7 +131,7 @@ def local(folder: Path) -> None:
     rows = []
     for samples in (1000, 10_000):
         cost = measure(["colloc", *function_study(folder, "trivial", samples)], folder)
-        records = Inventory(Folder(folder / "run")).records.values()
+        records = Snapshot(Folder(folder / "run")).records.values()
         solving = max(each.finished for each in records) - min(
             each.provenance.started for each in records
         )

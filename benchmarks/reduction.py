@@ -15,7 +15,7 @@ from benchmarks.measuring import print_table
 from benchmarks.release import release_python
 from orchestrator.campaign.arrays.shards import Shard
 from orchestrator.campaign.fs.paths import Folder
-from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.moments import add_up, weighted_moments
 from orchestrator.reduction.refresh import refresh
@@ -42,7 +42,7 @@ Result = tuple[np.ndarray, np.ndarray]
 
 
 def shards(folder: Folder) -> list[Shard]:
-    return Inventory(folder).shards("u")
+    return Snapshot(folder).shards("u")
 
 
 def colloc(folder: Folder) -> Result:

@@ -38,8 +38,8 @@ def run(version: str, folder: Path, function: str, size: int, samples: int) -> l
     """The command that solves a study, into the campaign named like the version."""
     shutil.copy(models.__file__, folder / "models.py")
     lines = ['name = "cost"', f"samples = {samples}", f'solver.function = "models.py:{function}"']
-    law = '{ distribution = "uniform", low = 0, high = 1 }'
-    lines += [f"parameters.{name} = {law}" for name in models.PARAMETERS[function]]
+    distribution = '{ distribution = "uniform", low = 0, high = 1 }'
+    lines += [f"parameters.{name} = {distribution}" for name in models.PARAMETERS[function]]
     lines.append(f"constants.size = {size}")
     (folder / "study.toml").write_text("\n".join(lines))
     quiet = "--set", "profile.dashboard_port=0"

@@ -37,8 +37,8 @@ _ROWS = np.random.default_rng(0).random((500, 6)).round(8).tolist()
 _WIDE = 20_000  # columns
 
 
-def _rows(form: str) -> str:
-    return "".join(form.format(*row) for row in _ROWS)
+def _rows(grid: str) -> str:
+    return "".join(grid.format(*row) for row in _ROWS)
 
 
 _PLAIN = _rows(",".join(["{:.8f}"] * 6) + "\n")

@@ -116,7 +116,7 @@ def _half_finished(scratch: Path, is_in_place: bool) -> None:
         colloc("status", out, "--watch")
     assert_right(campaign := Campaign.open(out), 8)
     assert solves(scratch) == list(range(8)) and counts(campaign)["lift"] == 8
-    attempts = [campaign.status().inventory.records[sample].provenance.attempt for sample in (4, 5)]
+    attempts = [campaign.status().snapshot.records[sample].provenance.attempt for sample in (4, 5)]
     assert attempts == [1 if is_in_place else 2] * 2
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Self
 
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import read_manifest
-from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.store.publish import open_group, statistics_attributes
 from orchestrator.status.status import Status, read_status
 from orchestrator.status.tables import as_html, describe_counts
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from orchestrator.analysis.surrogate import Interpolant
-    from orchestrator.collocation.parameters.polynomials import Array
+    from orchestrator.common.types import Array
 
 
 class Campaign:
@@ -79,11 +79,11 @@ class Campaign:
     def interpolant(self) -> Interpolant:
         from orchestrator.analysis.surrogate import Interpolant
 
-        before = self._interpolant.inventory if self._interpolant else None
-        inventory = Inventory(self.folder, before=before)
-        state = inventory.basis, statistics_attributes(self.folder).get("refresh")
+        before = self._interpolant.snapshot if self._interpolant else None
+        snapshot = Snapshot(self.folder, before=before)
+        state = snapshot.basis, statistics_attributes(self.folder).get("refresh")
         if not (self._interpolant and state == self._state):
-            self._interpolant, self._state = Interpolant(inventory), state
+            self._interpolant, self._state = Interpolant(snapshot), state
         return self._interpolant
 
     def __repr__(self) -> str:

@@ -50,10 +50,10 @@ def solves(folder):
     return sorted(map(int, log.read_text().split())) if log.exists() else []
 
 
-def run_here(study, **wishes):
+def run_here(study, **options):
     """As `colloc run` into `run` beside the study, but without a process's start-up."""
     profile = Profile(scheduler="local", dashboard_port=0)
-    return run(Study.load(study), profile, study.with_name("run"), **wishes)
+    return run(Study.load(study), profile, study.with_name("run"), **options)
 
 
 def edit(study, old, new):

@@ -14,8 +14,8 @@ from orchestrator import Campaign, Profile, Study
 from orchestrator.campaign.attempts.ledger import Attempt
 from orchestrator.campaign.fs.lock import Lock
 from orchestrator.campaign.fs.paths import Folder
-from orchestrator.campaign.samples.snapshot import Inventory
-from orchestrator.campaign.samples.states import Wishes
+from orchestrator.campaign.samples.snapshot import Snapshot
+from orchestrator.campaign.samples.states import ResumeOptions
 from orchestrator.commands import offline
 from orchestrator.driver.loop import work_to_do
 from orchestrator.driver.resume.reconcile import reconcile
@@ -90,10 +90,10 @@ def _analyze(root):
 def _read_again(root):
     with Lock(folder := Folder(root)):
         manifest = reconcile(folder, Study.load(root.parent), _LOCAL, retry_failed=False)
-        inventory = Inventory(folder, manifest)
-        read_light(inventory, work_to_do(inventory, Wishes()))
+        snapshot = Snapshot(folder, manifest)
+        read_light(snapshot, work_to_do(snapshot, ResumeOptions()))
         refresh(folder, "cpu")
-        assert not work_to_do(Inventory(folder), Wishes())
+        assert not work_to_do(Snapshot(folder), ResumeOptions())
 
 
 def _until_change(action, root, last):

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.campaign.arrays.grids import Form
-from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.arrays.grids import OutputGrid
+from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.store.history import norm
 from orchestrator.readers.variable import same_grid
 
@@ -24,20 +24,20 @@ class Comparison:
     likeness: float | None
 
 
-def compare(inventory: Inventory, output: str) -> Comparison:
-    coarse = inventory.coarse
-    if not (coarse and output in coarse.forms and output in inventory.forms):
+def compare(snapshot: Snapshot, output: str) -> Comparison:
+    coarse = snapshot.coarse
+    if not (coarse and output in coarse.grids and output in snapshot.grids):
         return Comparison(0, None, None)
     by_point = {coarse.points[s].tobytes(): coarse.readings[output][s] for s in coarse.used(output)}
     pairs = [
-        (inventory.readings[output][sample], twin)
-        for sample in inventory.used(output)
-        if (twin := by_point.get(inventory.points[sample].tobytes()))
+        (snapshot.readings[output][sample], twin)
+        for sample in snapshot.used(output)
+        if (twin := by_point.get(snapshot.points[sample].tobytes()))
     ]
     if not pairs:
         return Comparison(0, None, None)
     fine, rough = (np.array([each.sketch for each in side]) for side in zip(*pairs, strict=True))
-    is_comparable = _on_one_grid(inventory.forms[output], coarse.forms[output]) and all(
+    is_comparable = _on_one_grid(snapshot.grids[output], coarse.grids[output]) and all(
         one.gaps == other.gaps for one, other in pairs
     )
     difference = norm(fine - rough) / norm(fine) if is_comparable and fine.any() else None
@@ -45,7 +45,7 @@ def compare(inventory: Inventory, output: str) -> Comparison:
     return Comparison(len(pairs), difference, likeness)
 
 
-def _on_one_grid(fine: Form, coarse: Form) -> bool:
+def _on_one_grid(fine: OutputGrid, coarse: OutputGrid) -> bool:
     if fine.layout.shape != coarse.layout.shape or fine.axes.keys() != coarse.axes.keys():
         return False
     return all(

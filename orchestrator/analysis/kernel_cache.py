@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from pydantic import TypeAdapter
 
 from orchestrator.campaign.fs.paths import Folder
-from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.tuning.space import space_of
 from orchestrator.collocation.tuning.tuning import Problem, Tuning, digest, tune
@@ -43,9 +43,9 @@ def read_tuned(folder: Folder) -> Tuned:
     return Tuned()
 
 
-def label_of(inventory: Inventory, output: str) -> str:
+def label_of(snapshot: Snapshot, output: str) -> str:
     """It changes with how the output is read, and not with its name."""
-    return inventory.manifest.key_of(output)
+    return snapshot.manifest.key_of(output)
 
 
 class Tunings:

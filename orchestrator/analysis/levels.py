@@ -1,41 +1,43 @@
-"""From a campaign's coarse samples to each output's `Guide`."""
+"""From a campaign's coarse samples to each output's `LowFidelityModel`."""
 
 import numpy as np
 
 from orchestrator.analysis.kernel_cache import Tunings, label_of
-from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.collocation.acquisition import fewest_to_adapt
-from orchestrator.collocation.low_fidelity import Guide
+from orchestrator.collocation.low_fidelity import LowFidelityModel
 from orchestrator.collocation.points.gaps import beyond, cluster_of, is_extrapolated
 from orchestrator.collocation.points.sequences import distinct_points
 from orchestrator.common.types import Array
 
 
-def guide_of(inventory: Inventory, output: str, tunings: Tunings) -> Guide | None:
+def low_fidelity_model(
+    snapshot: Snapshot, output: str, tunings: Tunings
+) -> LowFidelityModel | None:
     """None if too few coarse samples have this output, or it is the same in all."""
-    coarse, parameters = inventory.coarse, inventory.study.parameters
+    coarse, parameters = snapshot.coarse, snapshot.study.parameters
     if not (coarse and coarse.readings.get(output)):
         return None
     used = coarse.used(output)
     values = np.array([coarse.readings[output][sample].sketch for sample in used])
     if len(used) < fewest_to_adapt(len(parameters)) or not np.ptp(values, axis=0).any():
         return None
-    return Guide(
+    return LowFidelityModel(
         coarse.points[used],
         values,
         parameters,
-        _blanks(inventory, coarse, used),
-        lambda kind, problem: tunings.rule(f"{label_of(inventory, output)} {kind}", problem),
+        _uncovered_points(snapshot, coarse, used),
+        lambda kind, problem: tunings.rule(f"{label_of(snapshot, output)} {kind}", problem),
     )
 
 
-def _blanks(inventory: Inventory, coarse: Inventory, used: list[int]) -> Array:
+def _uncovered_points(snapshot: Snapshot, coarse: Snapshot, used: list[int]) -> Array:
     """Points in regions with no coarse result: they failed there, or the ranges have grown."""
-    parameters, nodes = inventory.study.parameters, coarse.points[used]
+    parameters, nodes = snapshot.study.parameters, coarse.points[used]
     others = np.delete(coarse.points, used, axis=0)
-    blanks = [others if cluster_of(parameters, others, nodes) else others[:0]]
-    first = inventory.manifest.first_parameters
+    uncovered_points = [others if cluster_of(parameters, others, nodes) else others[:0]]
+    first = snapshot.manifest.first_parameters
     if first and is_extrapolated(parameters, first, nodes):
         drawn = distinct_points(parameters, len(coarse.points), "sobol")
-        blanks.append(drawn[beyond(coarse.points, drawn)])
-    return np.vstack(blanks)
+        uncovered_points.append(drawn[beyond(coarse.points, drawn)])
+    return np.vstack(uncovered_points)

@@ -7,8 +7,8 @@ from collections.abc import Callable
 import numpy as np
 
 from orchestrator.campaign.arrays.sketch import SKETCH_SIZE
-from orchestrator.campaign.arrays.stream import walk
-from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.arrays.stream import stream
+from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.store.history import norm
 from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.statistics.maps import (
@@ -27,16 +27,16 @@ _NOTABLE_LOSS = 1e-3  # of a field's variance
 _NOTABLE_EXTENT = 0.1  # of a field's typical spread: a cell that varies less gets no warning
 
 
-def wanted_maps(inventory: Inventory, name: str) -> Wanted:
+def wanted_maps(snapshot: Snapshot, name: str) -> Wanted:
     """A scalar's Sobol indices are there anyway."""
-    if (output := inventory.study.outputs.get(name)) is None:
+    if (output := snapshot.study.outputs.get(name)) is None:
         return Wanted()
-    has_cells = bool(inventory.forms[name].dims)
+    has_cells = bool(snapshot.grids[name].dims)
     return Wanted(output.sobol_maps and has_cells, output.quantiles, output.thresholds)
 
 
 def map_output(
-    inventory: Inventory,
+    snapshot: Snapshot,
     name: str,
     rule: Rule,
     wanted: Wanted,
@@ -46,7 +46,7 @@ def map_output(
 
     Raises `DamagedSampleError`, possibly after the last chunk: use nothing before it returns.
     """
-    layout, overshoot = inventory.forms[name].layout, _Overshoot(inventory, name, rule)
+    layout, overshoot = snapshot.grids[name].layout, _Overshoot(snapshot, name, rule)
 
     def begin(chunk: int) -> Cells:
         return Cells(mapper.projection, layout.chunk_size)
@@ -59,26 +59,26 @@ def map_output(
     with one_thread():  # the chunks are what runs side by side
         mapper = Mapper(rule, wanted, size := math.prod(layout.shape))
         if size <= SKETCH_SIZE:
-            cells, readings = begin(0), inventory.readings[name]
-            cells.add(0, np.array([readings[sample].values for sample in inventory.used(name)]))
+            cells, readings = begin(0), snapshot.readings[name]
+            cells.add(0, np.array([readings[sample].values for sample in snapshot.used(name)]))
             end(0, cells)
         else:
             width = 8 * (mapper.projection.shape[1] + 3)
-            walk(inventory.shards(name), begin, end, bytes_per_cell=width, batch=_BATCH)
-    remarks = overshoot.remarks()
+            stream(snapshot.shards(name), begin, end, bytes_per_cell=width, batch=_BATCH)
+    warnings = overshoot.warnings()
     if mapper.left_out > _NOTABLE_LOSS:
-        remarks.append(
+        warnings.append(
             f"Warning: the maps of {name} rest on its {MOST_COMPONENTS} leading components, which "
             f"leave out {mapper.left_out:.1%} of its variance. They are too narrow where that lies."
         )
-    return remarks
+    return warnings
 
 
 class _Overshoot:
     """Where the interpolant leaves the range of the samples too often."""
 
-    def __init__(self, inventory: Inventory, name: str, rule: Rule) -> None:
-        self._name, self._schema = name, inventory.schema
+    def __init__(self, snapshot: Snapshot, name: str, rule: Rule) -> None:
+        self._name, self._schema = name, snapshot.schema
         self._output = self._schema.outputs[name]
         self._lock = threading.Lock()
         size = math.prod(self._output.layout.shape)
@@ -98,7 +98,7 @@ class _Overshoot:
             self._count, self._worst = self._count + len(places), max(self._worst, worst)
             self._corners += [places.min(axis=0).tolist(), places.max(axis=0).tolist()]
 
-    def remarks(self) -> list[str]:
+    def warnings(self) -> list[str]:
         if not self._count:
             return []
         (share, worst), dims = self._worst, self._output.dims

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from orchestrator.analysis.kernel_cache import Tunings, label_of
-from orchestrator.analysis.levels import guide_of
+from orchestrator.analysis.levels import low_fidelity_model
 from orchestrator.analysis.maps import map_output
 from orchestrator.campaign.arrays.shards import Shard
 from orchestrator.campaign.arrays.sketch import SKETCH_SIZE
 from orchestrator.campaign.arrays.writers import WholeArray
 from orchestrator.campaign.samples.masks import lacked_by_any
-from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.collocation.estimate import Estimate, probabilities, summarize, thresholds
 from orchestrator.collocation.low_fidelity import best_rule
 from orchestrator.collocation.parameters.distributions import Value
@@ -33,52 +33,57 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 
-def problem_of(inventory: Inventory, output: str, samples: Sequence[int] | None = None) -> Problem:
+def problem_of(snapshot: Snapshot, output: str, samples: Sequence[int] | None = None) -> Problem:
     """Of these samples, by default all that are used."""
-    chosen, study = list(inventory.used(output) if samples is None else samples), inventory.study
-    sketches = inventory.sketches(output, chosen)
-    return Problem(inventory.points[chosen], sketches, study.parameters, study.method)
+    chosen, study = list(snapshot.used(output) if samples is None else samples), snapshot.study
+    sketches = snapshot.sketches(output, chosen)
+    return Problem(snapshot.points[chosen], sketches, study.parameters, study.method)
 
 
 def fit_rule(
-    inventory: Inventory,
+    snapshot: Snapshot,
     output: str,
     samples: Sequence[int] | None = None,
     tunings: Tunings | None = None,
 ) -> Rule:
     """By default with the kernel of the last refresh, so that nothing is tuned."""
-    tunings = tunings or Tunings(inventory.folder)
-    plain = tunings.rule(label_of(inventory, output), problem_of(inventory, output, samples))
-    return best_rule(plain, guide_of(inventory, output, tunings))
+    tunings = tunings or Tunings(snapshot.folder)
+    plain = tunings.rule(label_of(snapshot, output), problem_of(snapshot, output, samples))
+    return best_rule(plain, low_fidelity_model(snapshot, output, tunings))
 
 
-def fit_points(inventory: Inventory, output: str, tunings: Tunings) -> Rule:
+def fit_points(snapshot: Snapshot, output: str, tunings: Tunings) -> Rule:
     """To the points of an output whose mesh moves."""
-    used, study = inventory.used(output), inventory.study
-    sketches = np.hstack([track.sketches(used) for track in inventory.tracks(output)])
-    problem = Problem(inventory.points[used], sketches, study.parameters, study.method)
-    return tunings.rule(f"{label_of(inventory, output)} points", problem)
+    used, study = snapshot.used(output), snapshot.study
+    sketches = np.hstack(
+        [
+            moving_coordinate.sketches(used)
+            for moving_coordinate in snapshot.moving_coordinates(output)
+        ]
+    )
+    problem = Problem(snapshot.points[used], sketches, study.parameters, study.method)
+    return tunings.rule(f"{label_of(snapshot, output)} points", problem)
 
 
-def estimate_small(inventory: Inventory, output: str, rule: Rule) -> Estimate:
+def estimate_small(snapshot: Snapshot, output: str, rule: Rule) -> Estimate:
     """For an output that is its own sketch. NaN where any sample has no value."""
-    return summarize(rule, inventory.forms[output].layout.shape).without(_absent(inventory, output))
+    return summarize(rule, snapshot.grids[output].layout.shape).without(_absent(snapshot, output))
 
 
-def _absent(inventory: Inventory, output: str) -> NDArray[np.bool_]:
-    readings = [inventory.readings[output][sample] for sample in inventory.used(output)]
-    return lacked_by_any(readings).reshape(inventory.forms[output].layout.shape)
+def _absent(snapshot: Snapshot, output: str) -> NDArray[np.bool_]:
+    readings = [snapshot.readings[output][sample] for sample in snapshot.used(output)]
+    return lacked_by_any(readings).reshape(snapshot.grids[output].layout.shape)
 
 
 class Interpolant:
     """Of the samples in an inventory. Each output is fitted once, when it is first needed."""
 
-    def __init__(self, inventory: Inventory) -> None:
-        self.inventory = inventory
-        self._outputs = [name for name in inventory.forms if inventory.used(name)]
+    def __init__(self, snapshot: Snapshot) -> None:
+        self.snapshot = snapshot
+        self._outputs = [name for name in snapshot.grids if snapshot.used(name)]
         if not self._outputs:
-            raise CollocError(f"{inventory.folder.root} has no finished sample yet")
-        self._tunings = Tunings(inventory.folder)
+            raise CollocError(f"{snapshot.folder.root} has no finished sample yet")
+        self._tunings = Tunings(snapshot.folder)
         self._rules: dict[str, Rule] = {}
         self._rules_of_points: dict[str, Rule] = {}
         self._estimates: dict[str, Estimate] = {}
@@ -87,7 +92,7 @@ class Interpolant:
         if not self._is_small(output):
             raise InputError(f"{output} is a field: make the value you need an output of its own")
         if output not in self._estimates:
-            self._estimates[output] = estimate_small(self.inventory, output, self._rule(output))
+            self._estimates[output] = estimate_small(self.snapshot, output, self._rule(output))
         return self._estimates[output]
 
     def quantile(self, output: str, probability: ArrayLike) -> Array:
@@ -107,7 +112,7 @@ class Interpolant:
     def predict(self, values: Mapping[str, Value]) -> "xarray.Dataset":
         import xarray
 
-        parameters, schema = self.inventory.study.parameters, self.inventory.schema
+        parameters, schema = self.snapshot.study.parameters, self.snapshot.schema
         if values.keys() != parameters.keys():
             raise InputError(f"give a value for each of {', '.join(parameters)}, and no other")
         try:
@@ -124,51 +129,51 @@ class Interpolant:
             output = schema.outputs[name]
             if self._is_small(name):
                 total = self._rule(name).interpolate(point).reshape(output.layout.shape)
-                total = np.where(_absent(self.inventory, name), np.nan, total)
+                total = np.where(_absent(self.snapshot, name), np.nan, total)
             else:
                 weights = self._rule(name).interpolation_weights(point[0])
-                total = _weighted_sum(weights, self.inventory.shards(name))
+                total = _weighted_sum(weights, self.snapshot.shards(name))
             result[name] = output.dims, total, {"units": output.units} if output.units else {}
         return result
 
     def _mesh_at(self, output: str, point: Array) -> dict[str, Array]:
         """The coordinates that move, by their names in the store."""
-        inventory = self.inventory
-        if not (tracks := inventory.tracks(output)):
+        snapshot = self.snapshot
+        if not (moving_coordinates := snapshot.moving_coordinates(output)):
             return {}
         if output not in self._rules_of_points:
-            self._rules_of_points[output] = fit_points(inventory, output, self._tunings)
+            self._rules_of_points[output] = fit_points(snapshot, output, self._tunings)
         weights = self._rules_of_points[output].interpolation_weights(point)
-        labels, used = inventory.schema.outputs[output].labels, inventory.used(output)
+        labels, used = snapshot.schema.outputs[output].labels, snapshot.used(output)
         return {
             labels[each.label]: _weighted_sum(
-                weights / weights.sum(), each.shards(inventory.folder, used)
+                weights / weights.sum(), each.shards(snapshot.folder, used)
             )
-            for each in tracks
+            for each in moving_coordinates
         }
 
     def _map(self, output: str, kind: str, wanted: Wanted, levels: tuple[int, ...]) -> Array:
-        layout = self.inventory.forms[output].layout
+        layout = self.snapshot.grids[output].layout
         array = WholeArray(layout, math.prod(levels))
 
         def receive(chunk: int, maps: Maps) -> None:
             array.write(chunk, maps[kind])
 
         if wanted:
-            for remark in map_output(self.inventory, output, self._rule(output), wanted, receive):
-                log.warning("%s", remark)
+            for warning in map_output(self.snapshot, output, self._rule(output), wanted, receive):
+                log.warning("%s", warning)
         return array.values.reshape(*levels, *layout.shape)
 
     def _is_small(self, output: str) -> bool:
-        if output in self.inventory.outputs and output not in self._outputs:
+        if output in self.snapshot.outputs and output not in self._outputs:
             raise CollocError(f"no sample has the output {output!r} yet")
         if output not in self._outputs:
             raise InputError(f"there is no output {output!r}. {suggestion(output, self._outputs)}")
-        return bool(np.prod(self.inventory.forms[output].layout.shape) <= SKETCH_SIZE)
+        return bool(np.prod(self.snapshot.grids[output].layout.shape) <= SKETCH_SIZE)
 
     def _rule(self, output: str) -> Rule:
         if output not in self._rules:
-            self._rules[output] = fit_rule(self.inventory, output, tunings=self._tunings)
+            self._rules[output] = fit_rule(self.snapshot, output, tunings=self._tunings)
         return self._rules[output]
 
 

@@ -109,7 +109,7 @@ def clear_campaign(folder: Folder) -> Path | None:
 
     Solvers' folders are set aside, in the one that is returned.
     """
-    for directory in (folder.store, folder.schema, folder.forms, folder.kept, folder.exclusions):
+    for directory in (folder.store, folder.schema, folder.grids, folder.kept, folder.exclusions):
         shutil.rmtree(directory, ignore_errors=True)
     work, aside = folder.work(0).parent, None
     if entries(work):

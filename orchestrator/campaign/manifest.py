@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from orchestrator.campaign.fs.atomic import write_atomically
 from orchestrator.campaign.fs.paths import Folder
-from orchestrator.campaign.fs.retry import patient
+from orchestrator.campaign.fs.retry import retry_on_io_error
 from orchestrator.collocation.parameters.distributions import Distribution
 from orchestrator.common.errors import InputError
 from orchestrator.common.model import Model
@@ -91,16 +91,16 @@ class Manifest(Model):
     @property
     def view(self) -> str:
         """Changes with the distributions, and with the outputs or their names."""
-        laws = [each.meaning for each in self.study.parameters.values()]
+        distributions = [each.canonical_form for each in self.study.parameters.values()]
         keys = {name: self.key_of(name) for name in self.study.outputs}
-        return fingerprint([laws, self.study.correlation, keys])
+        return fingerprint([distributions, self.study.correlation, keys])
 
     def format_1_key(self, name: str) -> str:
         keys = self.format_1.keys if self.format_1 else {}
         return keys.get(name) or output_key(name, Output(), {})
 
 
-@patient
+@retry_on_io_error
 def read_manifest(folder: Folder) -> Manifest:
     """That of format 1 is migrated in memory. It stays on disk until something writes it."""
     try:
@@ -125,7 +125,7 @@ def write_manifest(folder: Folder, manifest: Manifest) -> None:
     write_atomically(folder.manifest, current.model_dump_json(indent=1, exclude_none=True).encode())
 
 
-@patient
+@retry_on_io_error
 def read_points(folder: Folder) -> NDArray[np.float64]:
     """(samples, parameters), in the parameters' own units and order."""
     points: NDArray[np.float64] = np.load(folder.points)

@@ -15,7 +15,7 @@ from rich.table import Table
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.status import tables as overview
 from orchestrator.status.status import Status, read_status
-from orchestrator.status.warnings import remarks
+from orchestrator.status.warnings import warnings
 
 console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 if not console.is_terminal:
@@ -87,10 +87,10 @@ def print_status(status: Status) -> None:
         device = status.statistics.device.upper()
         say(f"Statistics of {status.statistics.samples} samples, reduced on the {device}:")
         console.print(_table(rows))
-    for remark in remarks(status):
-        say(remark)
-    if not status.inventory.manifest.is_coarse:
-        say(f"Results: {status.inventory.folder.store}")
+    for warning in warnings(status):
+        say(warning)
+    if not status.snapshot.manifest.is_coarse:
+        say(f"Results: {status.snapshot.folder.store}")
 
 
 def _progress_line(status: Status) -> str:

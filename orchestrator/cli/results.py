@@ -26,7 +26,7 @@ def status(
     from orchestrator.cli.display import print_status, progress, say
     from orchestrator.status.status import read_status
     from orchestrator.status.tables import directions
-    from orchestrator.status.warnings import remarks
+    from orchestrator.status.warnings import warnings
 
     folder = open_folder(campaign)
     if watch and as_json:
@@ -38,7 +38,7 @@ def status(
                 time.sleep(1)
     if as_json:
         current = read_status(folder)
-        print(json.dumps({**current.to_json(), "remarks": remarks(current)}))
+        print(json.dumps({**current.to_json(), "remarks": warnings(current)}))
     else:
         print_status(read_status(folder))
 

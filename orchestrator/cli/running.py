@@ -155,7 +155,7 @@ def _detach(folder: "Folder", arguments: list[str]) -> None:
     print(f"Follow it: colloc status {shlex.quote(str(folder.root))} --watch")
 
 
-def _drive(study: "Study", profile: "Profile", out: Path | None, **wishes: bool) -> None:
+def _drive(study: "Study", profile: "Profile", out: Path | None, **options: bool) -> None:
     from orchestrator.campaign.attempts.pending import open_attempts
     from orchestrator.campaign.fs.paths import Folder
     from orchestrator.cli.display import print_status, progress, say
@@ -167,7 +167,7 @@ def _drive(study: "Study", profile: "Profile", out: Path | None, **wishes: bool)
     gc.enable()
     try:
         with progress(folder):
-            final = start.run(study, profile, out, **wishes).status()
+            final = start.run(study, profile, out, **options).status()
     except KeyboardInterrupt:
         path = shlex.quote(str(folder.root))
         jobs = len({a.job_name for f in (folder, folder.coarse) for a in open_attempts(f).values()})

@@ -16,7 +16,7 @@ from scipy.spatial import KDTree
 
 from orchestrator.collocation.kernels.features import FeatureKernel, position, standardized
 from orchestrator.collocation.kernels.product import ProductKernel
-from orchestrator.collocation.low_fidelity import Guide, GuidedRule
+from orchestrator.collocation.low_fidelity import GuidedRule, LowFidelityModel
 from orchestrator.collocation.method import Method
 from orchestrator.collocation.parameters.distributions import Distribution
 from orchestrator.collocation.points.least_variance import Gram, Prior, least_variance
@@ -51,10 +51,10 @@ _DISTRUST = 0.1
 
 
 @dataclass(frozen=True)
-class Knowledge:
+class OutputModel:
     """Of one output: its coarse results, and its rule once there are `fewest_to_adapt` samples."""
 
-    guide: Guide | None
+    low_fidelity: LowFidelityModel | None
     rule: Rule | None
 
 
@@ -73,7 +73,7 @@ def batch_size(chosen: int, solved: int, dimension: int, is_guided: bool) -> int
 
 def choose_points(
     parameters: Mapping[str, Distribution],
-    outputs: Sequence[Knowledge],
+    outputs: Sequence[OutputModel],
     present: Array,
     count: int,
     *,
@@ -105,10 +105,10 @@ def choose_points(
 
 
 def _pools(
-    parameters: Mapping[str, Distribution], outputs: Sequence[Knowledge]
+    parameters: Mapping[str, Distribution], outputs: Sequence[OutputModel]
 ) -> Iterator[tuple[Array, Array]]:
     """Candidates with their quadrature weights: the coarse points, and when those run out, more."""
-    if guides := [each.guide for each in outputs if each.guide]:
+    if guides := [each.low_fidelity for each in outputs if each.low_fidelity]:
         fullest = max(guides, key=lambda each: len(each.nodes))
         yield fullest.nodes, fullest.rule.weights
     draws = generate_points(parameters, _CANDIDATES, "halton")
@@ -147,14 +147,14 @@ def _best_of(
 
 
 def _priors(
-    parameters: Mapping[str, Distribution], outputs: Sequence[Knowledge], points: Array
+    parameters: Mapping[str, Distribution], outputs: Sequence[OutputModel], points: Array
 ) -> list[Prior]:
     kernels = [found for each in outputs if (found := _kernel_of(each, points))]
     if not kernels:
         return [_unfitted(position(parameters, points))]
     groups = (kernels[first::_MOST_KERNELS] for first in range(min(len(kernels), _MOST_KERNELS)))
     shared = (g[0][0].among(np.hstack([z for _, z in g]) / len(g) ** 0.5) for g in groups)
-    unguided = [each.rule for each in outputs if each.rule and not each.guide]
+    unguided = [each.rule for each in outputs if each.rule and not each.low_fidelity]
     return [*map(Prior, shared), *_fitted(unguided, points)]
 
 
@@ -186,13 +186,13 @@ def _relative_error(rule: Rule) -> float:
     return float(np.linalg.norm(rule.error_for(standardized(rule.values))))
 
 
-def _kernel_of(output: Knowledge, points: Array) -> tuple[FeatureKernel, Array] | None:
-    guide, rule = output.guide, output.rule
+def _kernel_of(output: OutputModel, points: Array) -> tuple[FeatureKernel, Array] | None:
+    low_fidelity, rule = output.low_fidelity, output.rule
     if rule is None:
-        if guide is None:
+        if low_fidelity is None:
             return None
-        own = _DISTRUST * position(guide.parameters, points)
-        return FeatureKernel(), np.hstack([guide.features_at(points), own])
+        own = _DISTRUST * position(low_fidelity.parameters, points)
+        return FeatureKernel(), np.hstack([low_fidelity.features_at(points), own])
     if not np.ptp(rule.values, axis=0).any():
         return None
     components = principal_components(rule.values, _MOST_COMPONENTS)

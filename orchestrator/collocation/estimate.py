@@ -112,30 +112,30 @@ def estimate(
     try:
         marginals = TypeAdapter(dict[str, Distribution]).validate_python(parameters)
         pairs = TypeAdapter(dict[str, dict[str, float]]).validate_python(correlation or {})
-        laws, settings = Joint(marginals, pairs), Method.model_validate(method)
-        check_method_suits(laws, settings)
+        distributions, settings = Joint(marginals, pairs), Method.model_validate(method)
+        check_method_suits(distributions, settings)
     except ValidationError as error:
         first = error.errors()[0]
         raise InputError(f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from None
     except ValueError as error:
         raise InputError(str(error)) from None
     nodes, data = np.asarray(points, float), np.asarray(values, float)
-    if nodes.shape[1:] != (len(laws),) or nodes.shape[:1] != data.shape[:1]:
+    if nodes.shape[1:] != (len(distributions),) or nodes.shape[:1] != data.shape[:1]:
         raise InputError(
-            f"points must have the shape (N, {len(laws)}) and values (N, ...), "
+            f"points must have the shape (N, {len(distributions)}) and values (N, ...), "
             f"not {nodes.shape} and {data.shape}"
         )
-    if not (1 <= len(nodes) <= MAX_SAMPLES and 1 <= len(laws) <= MAX_PARAMETERS):
+    if not (1 <= len(nodes) <= MAX_SAMPLES and 1 <= len(distributions) <= MAX_PARAMETERS):
         raise InputError(
             f"give 1 to {MAX_SAMPLES} points of 1 to {MAX_PARAMETERS} parameters, "
-            f"not {len(nodes)} of {len(laws)}"
+            f"not {len(nodes)} of {len(distributions)}"
         )
     columns = data.reshape(len(data), -1)
     if bad := np.flatnonzero(~np.isfinite(np.hstack([nodes, columns])).all(axis=1)).tolist():
         raise InputError(f"rows {bad} hold a point or a value that is not finite")
-    check_support(laws, nodes, range(len(nodes)))
+    check_support(distributions, nodes, range(len(nodes)))
     check_distinct(nodes, range(len(nodes)))
-    return summarize(Rule(nodes, columns, laws, settings), data.shape[1:])
+    return summarize(Rule(nodes, columns, distributions, settings), data.shape[1:])
 
 
 def summarize(rule: Rule, shape: tuple[int, ...]) -> Estimate:

@@ -25,10 +25,10 @@ from orchestrator.common.types import Array
 _FEWEST_SAMPLES = 4  # with fewer, cross-validation cannot tell whether the coarse results help
 
 
-class Guide:
+class LowFidelityModel:
     """One output's (C, M) coarse `values`, or their sketches, at (C, D) points.
 
-    `blanks` are points in regions with no coarse result. They count among the `nodes`, and the
+    `uncovered_points` lie in regions with no coarse result. They count among the `nodes`, and the
     features there include the parameters, so that those regions get samples and weight.
     `fit` makes its rules from a label and a problem, for a caller that keeps what was tuned.
     """
@@ -38,23 +38,23 @@ class Guide:
         points: Array,
         values: Array,
         parameters: Mapping[str, Distribution],
-        blanks: Array | None = None,
+        uncovered_points: Array | None = None,
         fit: Callable[[str, Problem], Rule] | None = None,
     ) -> None:
         self._fit = fit
         self._points, self._features, self.parameters = points, standardized(values), parameters
-        self.nodes = points if blanks is None else np.vstack([points, blanks])
-        self._has_blanks = len(self.nodes) > len(points)
+        self.nodes = points if uncovered_points is None else np.vstack([points, uncovered_points])
+        self._has_uncovered_points = len(self.nodes) > len(points)
 
     @cached_property
     def rule(self) -> Rule:
         """Never logarithmic, since features have both signs. So its weights suit any function."""
-        if not self._has_blanks:
+        if not self._has_uncovered_points:
             return self._interpolant
         return self._rule_for("coarse and blanks", self.nodes, self._results_at(self.nodes))
 
     def features_at(self, points: Array) -> Array:
-        if not self._has_blanks:
+        if not self._has_uncovered_points:
             return self._results_at(points)
         own = position(self.parameters, points)
         nearest = KDTree(position(self.parameters, self.nodes)).query(own)[1]
@@ -82,57 +82,59 @@ class Guide:
 class GuidedRule(Rule):
     """Its `error` includes that of summing over no more than the coarse points."""
 
-    def __init__(self, nodes: Array, values: Array, guide: Guide) -> None:
-        parameters, self._guide = guide.parameters, guide
-        self.choice = tune_guided(guide.features_at(nodes), position(parameters, nodes), values)
+    def __init__(self, nodes: Array, values: Array, low_fidelity: LowFidelityModel) -> None:
+        parameters, self._low_fidelity = low_fidelity.parameters, low_fidelity
+        self.choice = tune_guided(
+            low_fidelity.features_at(nodes), position(parameters, nodes), values
+        )
         kernel, own = self.choice.kernel, self.features_at(nodes)
 
         def at(points: Array) -> Array:
             return kernel.gram(self.features_at(points), own)
 
         coarse = {
-            "samples": len(guide.nodes),
+            "samples": len(low_fidelity.nodes),
             "scale": kernel.scale,
             "position_share": self.choice.position_share,
         }
         description = {"kernel": f"{kernel.name} of the coarse results", "coarse": coarse}
-        means = weighted_rows(at, guide.nodes, guide.rule.weights, len(nodes))
+        means = weighted_rows(at, low_fidelity.nodes, low_fidelity.rule.weights, len(nodes))
         space = Space(at, means, self.choice.regularization, False, description, self.choice.fitted)
         super().__init__(nodes, values, parameters, Method(), space=space)
-        of_the_sum = guide.rule.error_for(self.interpolate(guide.nodes))
+        of_the_sum = low_fidelity.rule.error_for(self.interpolate(low_fidelity.nodes))
         coarse["are_too_few"] = bool(np.hypot.reduce(of_the_sum) > np.hypot.reduce(self.error))
         self.error = np.hypot(self.error, of_the_sum)
 
     def features_at(self, points: Array) -> Array:
-        coarse, share = self._guide.features_at(points), self.choice.position_share
+        coarse, share = self._low_fidelity.features_at(points), self.choice.position_share
         if not share:
             return coarse
-        return np.hstack([coarse, share * position(self._guide.parameters, points)])
+        return np.hstack([coarse, share * position(self._low_fidelity.parameters, points)])
 
 
-def best_rule(plain: Rule, guide: Guide | None) -> Rule:
+def best_rule(plain: Rule, low_fidelity: LowFidelityModel | None) -> Rule:
     """The guided rule on the same samples, if cross-validation gives it the smaller error.
 
     Either way, the coarse results may raise the error of `plain`.
     """
-    if guide is None or len(plain.nodes) < _FEWEST_SAMPLES:
+    if low_fidelity is None or len(plain.nodes) < _FEWEST_SAMPLES:
         return plain
-    plain.error = plain.error * max(_underestimation(plain, guide), 1)
+    plain.error = plain.error * max(_underestimation(plain, low_fidelity), 1)
     if not plain.method.is_automatic:
         return plain
-    guided = GuidedRule(plain.nodes, plain.values, guide)
+    guided = GuidedRule(plain.nodes, plain.values, low_fidelity)
     size = np.abs(plain.error).max() or 1
     is_better = np.linalg.norm(guided.error / size) < np.linalg.norm(plain.error / size)
     return guided if is_better else plain
 
 
-def _underestimation(plain: Rule, guide: Guide) -> float:
+def _underestimation(plain: Rule, low_fidelity: LowFidelityModel) -> float:
     """The rule's true error over its estimate, for the coarse results, whose mean is known.
 
     Points that were chosen by their results may leave out whole ranges of the parameters, which
     leaving out one sample does not show.
     """
-    own, pool = guide.features_at(plain.nodes), guide.features_at(guide.nodes)
-    miss = np.linalg.norm(plain.weights @ own - guide.rule.weights @ pool)
-    expected = np.linalg.norm([plain.error_for(own), guide.rule.error_for(pool)])
+    own, pool = low_fidelity.features_at(plain.nodes), low_fidelity.features_at(low_fidelity.nodes)
+    miss = np.linalg.norm(plain.weights @ own - low_fidelity.rule.weights @ pool)
+    expected = np.linalg.norm([plain.error_for(own), low_fidelity.rule.error_for(pool)])
     return float(miss / expected) if expected else 1.0

@@ -117,8 +117,8 @@ class Rule:
         else:
             self.error = self._system.jackknife(self.weights, values)
         self.error *= gcv_factor(len(nodes), space.fitted)
-        if space.lesser_means and not space.logarithmic:
-            others = self._system.weights(np.column_stack(space.lesser_means)).T
+        if space.lower_order_means and not space.logarithmic:
+            others = self._system.weights(np.column_stack(space.lower_order_means)).T
             moves = (others - self.weights) @ (values - values[0])
             self.error = np.hypot(self.error, np.abs(moves).max(axis=0))
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from orchestrator.campaign.fs.paths import Folder, numbered
-from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.collocation.parameters.distributions import values_at
 from orchestrator.commands.trial import trial_folder
 from orchestrator.common.quantities import format_size
@@ -58,8 +58,8 @@ def _disk(study: Study, campaigns: Iterable[Folder], samples: int) -> str:
     sizes = {name: each.shape and 8 * math.prod(each.shape) for name, each in study.outputs.items()}
     keeps_files, kept = bool(study.solver.commands) and study.solver.keep != (), None
     for folder in (each for each in campaigns if each.manifest.exists()):
-        for name, form in Inventory(folder).forms.items():
-            sizes[name] = form.layout.chunk_count * form.layout.stride
+        for name, grid in Snapshot(folder).grids.items():
+            sizes[name] = grid.layout.chunk_count * grid.layout.stride
         if archives := numbered(folder.kept, ".zip"):
             kept = sum(folder.archive(each).stat().st_size for each in archives) / len(archives)
     files = samples * (_FILES_PER_SAMPLE + len(sizes) + keeps_files)

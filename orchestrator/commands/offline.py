@@ -17,12 +17,12 @@ from orchestrator.campaign.manifest import (
     write_points,
 )
 from orchestrator.campaign.samples import exclusions
-from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.common.cuda import NO_DRIVER
 from orchestrator.common.errors import InputError
-from orchestrator.driver.resume import cleanup as tidying
+from orchestrator.driver.resume import cleanup as cleanup
 from orchestrator.driver.resume.points import replan
-from orchestrator.driver.retries.repairs import withdraw
+from orchestrator.driver.retries.repairs import invalidate
 from orchestrator.reduction.device import on_device
 from orchestrator.reduction.refresh import refresh
 from orchestrator.study.revision import revised
@@ -37,7 +37,7 @@ def analyze(folder: Folder, settings: Mapping[str, Any]) -> list[DamagedSampleEr
     """
     with Lock(folder):
         before, stored = read_manifest(folder), read_points(folder)
-        study = revised(before.study, settings, Inventory(folder, before).outputs)
+        study = revised(before.study, settings, Snapshot(folder, before).outputs)
         manifest, points = replan(folder, before, study)
         write_manifest(folder, manifest)
         write_points(folder, points)
@@ -74,10 +74,10 @@ def exclude(folder: Folder, samples: Collection[int], reason: str, undo: bool) -
         _refresh(folder)
 
 
-def clean(folder: Folder) -> tidying.Cleaning:
+def clean(folder: Folder) -> cleanup.Cleaning:
     with Lock(folder):
-        own = tidying.clean(Inventory(folder))
-        coarse = sum(tidying.clean(Inventory(each)).freed for each in folder.coarse_campaigns())
+        own = cleanup.clean(Snapshot(folder))
+        coarse = sum(cleanup.clean(Snapshot(each)).freed for each in folder.coarse_campaigns())
         return replace(own, freed=own.freed + coarse)
 
 
@@ -89,5 +89,5 @@ def _refresh(folder: Folder) -> list[DamagedSampleError]:
     manifest = read_manifest(folder)
     for damage in damaged:
         if damage.sample not in busy:
-            withdraw(folder, manifest, damage)
+            invalidate(folder, manifest, damage)
     return damaged

@@ -11,7 +11,7 @@ from orchestrator.collocation.parameters.distributions import values_at
 from orchestrator.common.errors import CollocError
 from orchestrator.common.quantities import format_size
 from orchestrator.driver.run import run
-from orchestrator.status.warnings import reading_remarks
+from orchestrator.status.warnings import reading_warnings
 from orchestrator.study.checks import medians
 from orchestrator.study.fingerprints import fingerprint, normalized
 from orchestrator.study.inputs import is_template, placements
@@ -42,18 +42,19 @@ def run_trial(study: Study, profile: Profile, out: Path | None) -> str:
     ]
     if is_solved:
         lines.append(f"This solve is an earlier trial's. For a new one, delete {folder.root}")
-    if not status.inventory.records and (failure := status.failures.get(0)):
+    if not status.snapshot.records and (failure := status.failures.get(0)):
         raise CollocError("\n".join([*lines, failure.log_tail, f"It failed: {failure.message}"]))
-    for name in status.inventory.forms:
+    for name in status.snapshot.grids:
         array = campaign.samples[name].isel(sample=0).load()
         extent = f"{dict(array.sizes)}, from {float(array.min()):g} to " if array.ndim else ""
         lines.append(
             f"Output {name}: {extent}{float(array.max()):g} {array.attrs.get('units', '')}"
         )
-    lines += reading_remarks(status.inventory)
+    lines += reading_warnings(status.snapshot)
     if status.coarse:
-        lack = status.coarse.failures.get(0)
-        lines.append(f"A coarse sample {f'lacks {lack.message}' if lack else 'gave every output'}.")
+        failure = status.coarse.failures.get(0)
+        outcome = f"lacks {failure.message}" if failure else "gave every output"
+        lines.append(f"A coarse sample {outcome}.")
     if folder.archive(0).exists():
         lines.append(
             f"The kept files take {format_size(folder.archive(0).stat().st_size)} a sample."

@@ -48,7 +48,7 @@ class AttemptFailedError(Exception):
         return failure
 
 
-def equip(worker: Worker, solver: Solver) -> None:
+def register(worker: Worker, solver: Solver) -> None:
     worker.extensions["colloc"] = solver
 
 

@@ -46,7 +46,7 @@ def prepare_coarse(folder: Folder, manifest: Manifest) -> tuple[Study, Profile]:
 def require_results(coarse: Folder) -> None:
     """Else the samples would take their hours unguided, for what may be a typing error."""
     status = read_status(coarse)
-    if not any(status.inventory.readings.values()):
+    if not any(status.snapshot.readings.values()):
         why = "".join(f"\n{each.example}\n{each.log_tail}" for each in failure_groups(status)[:1])
         raise CollocError(f"no coarse sample gave a result. Mend [coarse] or remove it.{why}")
 

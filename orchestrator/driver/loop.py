@@ -16,10 +16,10 @@ from orchestrator.campaign.attempts.markers import read_marker
 from orchestrator.campaign.attempts.needs import needs
 from orchestrator.campaign.attempts.pending import backlog, may_solve
 from orchestrator.campaign.fs.paths import numbered
-from orchestrator.campaign.fs.retry import is_there, patient
+from orchestrator.campaign.fs.retry import is_there, retry_on_io_error
 from orchestrator.campaign.samples.records import Record, intact_record
-from orchestrator.campaign.samples.snapshot import Inventory
-from orchestrator.campaign.samples.states import Wishes, Work
+from orchestrator.campaign.samples.snapshot import Snapshot
+from orchestrator.campaign.samples.states import ResumeOptions, Work
 from orchestrator.campaign.store.history import has_converged, history_of
 from orchestrator.campaign.store.publish import statistics_attributes
 from orchestrator.common.errors import CollocError
@@ -28,8 +28,8 @@ from orchestrator.driver.executors.registry import executor_for
 from orchestrator.driver.next_points import choose_samples
 from orchestrator.driver.progress_bar import ProgressBar
 from orchestrator.driver.refresh_policy import Reducer
-from orchestrator.driver.retries.policy import Verdicts
-from orchestrator.driver.retries.repairs import withdraw
+from orchestrator.driver.retries.policy import RetryPolicy
+from orchestrator.driver.retries.repairs import invalidate
 from orchestrator.driver.retries.requests import next_attempt
 from orchestrator.sample.attempt import HELD
 
@@ -41,45 +41,45 @@ class BrokenStudyError(CollocError):
     """Going on would only burn the allocation."""
 
 
-def work_to_do(inventory: Inventory, wishes: Wishes) -> dict[int, Work]:
+def work_to_do(snapshot: Snapshot, options: ResumeOptions) -> dict[int, Work]:
     """By sample."""
     return {
         sample: each.work
-        for sample, each in backlog(inventory, wishes).items()
+        for sample, each in backlog(snapshot, options).items()
         if each.work
-        and (each.open_attempt or each.work is Work.READ or may_solve(inventory, sample))
+        and (each.open_attempt or each.work is Work.READ or may_solve(snapshot, sample))
     }
 
 
 class Loop:
     def __init__(
         self,
-        inventory: Inventory,
+        snapshot: Snapshot,
         client: Client,
         reducer: Reducer,
         slots: int,
-        wishes: Wishes | None = None,
+        options: ResumeOptions | None = None,
     ) -> None:
-        self._folder, self._manifest = inventory.folder, inventory.manifest
+        self._folder, self._manifest = snapshot.folder, snapshot.manifest
         self._client, self._reducer, self._slots = client, reducer, slots
-        self._study, self._profile = inventory.study, inventory.manifest.profile
+        self._study, self._profile = snapshot.study, snapshot.manifest.profile
         self._delay = self._profile.visibility_delay
-        self._recorded = {sample: each.attempt for sample, each in inventory.records.items()}
+        self._recorded = {sample: each.attempt for sample, each in snapshot.records.items()}
         self._recorded_at: dict[int, float] = {}
-        self._unsent = work_to_do(inventory, wishes or Wishes())
-        self._unchosen = inventory.unchosen * inventory.study.solver.can_solve
+        self._unsent = work_to_do(snapshot, options or ResumeOptions())
+        self._unchosen = snapshot.unchosen * snapshot.study.solver.can_solve
         to_solve = [sample for sample, work in self._unsent.items() if work is Work.SOLVE]
-        self._verdicts = Verdicts(inventory, to_solve, wishes or Wishes())
+        self._retry_policy = RetryPolicy(snapshot, to_solve, options or ResumeOptions())
         self._tasks: dict[Future[Any], tuple[int, Attempt]] = {}
         self._finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
         self._awaited: dict[Future[Any], float] = {}  # over, but the record does not show yet
         self._bar = ProgressBar(client)
-        self._bar.show_done(inventory.whole)
+        self._bar.show_done(snapshot.whole)
         self._submissions, self._repairs = Counter[int](), Counter[int]()
         self._has_held_back = False
 
-    def run(self, tend: Callable[[int], None]) -> None:
-        """`tend` is called all the time, with the number of attempts that are not over."""
+    def run(self, tick: Callable[[int], None]) -> None:
+        """`tick` is called all the time, with the number of attempts that are not over."""
         begun = [
             sample
             for sample, work in self._unsent.items()
@@ -93,7 +93,7 @@ class Loop:
             left = (len(self._tasks) + self._unchosen) * self._is_busy()
             self._reducer.start_if_due(done, seconds_left=pace * left)
             time.sleep(0.1)
-            tend(len(self._tasks))
+            tick(len(self._tasks))
             self._conclude_ended_tasks()
             if (damaged := self._reducer.collect()) is not None:
                 self._repair(damaged)
@@ -102,8 +102,8 @@ class Loop:
                 self._submit_what_is_needed()
             elif self._has_more and not self._tasks and self._reducer.is_current(done):
                 self._submit_what_is_needed()  # all that were sent have failed
-        if self._verdicts.broken and (self._tasks or self._has_more or self._has_held_back):
-            raise BrokenStudyError(self._verdicts.broken)
+        if self._retry_policy.broken and (self._tasks or self._has_more or self._has_held_back):
+            raise BrokenStudyError(self._retry_policy.broken)
 
     @property
     def _has_more(self) -> bool:
@@ -111,7 +111,7 @@ class Loop:
 
     def _is_busy(self) -> bool:
         """Once the study counts as broken, only the attempts that have begun are waited for."""
-        if not (self._verdicts.broken and self._tasks):
+        if not (self._retry_policy.broken and self._tasks):
             return bool(self._tasks)
         running = numbered(self._folder.staging)
         return any(
@@ -122,11 +122,11 @@ class Loop:
     def _submit_what_is_needed(self) -> None:
         """With a tolerance, only enough for the next refresh, so that stopping saves something."""
         count, tolerance = len(self._unsent) + self._unchosen, self._study.method.tolerance
-        if self._verdicts.broken:
+        if self._retry_policy.broken:
             return
         if count and tolerance:
             attributes = statistics_attributes(self._folder)
-            is_of_now = attributes.get("view") == self._verdicts.inventory.view
+            is_of_now = attributes.get("view") == self._retry_policy.snapshot.view
             if self._recorded and not is_of_now and not self._reducer.has_refreshed:
                 return  # the first refresh tells whether any more are needed
             if has_converged(history_of(attributes), tolerance, len(self._study.parameters)):
@@ -138,13 +138,13 @@ class Loop:
 
     def _choose(self, idle: int) -> None:
         """Only once a slot would be idle, since each result makes the choice better."""
-        inventory = Inventory(self._folder, self._manifest, before=self._verdicts.inventory)
+        snapshot = Snapshot(self._folder, self._manifest, before=self._retry_policy.snapshot)
         under_way = {*self._unsent, *(sample for sample, _ in self._tasks.values())}
-        chosen = choose_samples(inventory, under_way, idle)
+        chosen = choose_samples(snapshot, under_way, idle)
         self._unchosen = self._unchosen - len(chosen) if chosen else 0
         self._unsent |= dict.fromkeys(chosen, Work.SOLVE)
-        self._verdicts.inventory = inventory
-        self._verdicts.streaks.extend(chosen)
+        self._retry_policy.snapshot = snapshot
+        self._retry_policy.streaks.extend(chosen)
 
     def _submit(self, work: Mapping[int, Work], priority: int = 0) -> None:
         if not work:
@@ -184,21 +184,21 @@ class Loop:
                 self._recorded[sample], self._recorded_at[sample] = record.attempt, time.monotonic()
             elif (failure := self._failure(task, sample, attempt)).message == HELD:
                 self._has_held_back = True
-            elif work := self._verdicts.after_failure(sample, attempt, failure):
+            elif work := self._retry_policy.after_failure(sample, attempt, failure):
                 more[sample] = work
             else:
                 self._bar.show_failed(sample, task)
                 continue
             task.release()
-        verdicts = self._verdicts.after_commits(commits)
-        more |= {sample: each for sample, each in verdicts.items() if isinstance(each, Work)}
-        self._bar.show_done(verdicts.keys() - more.keys())
-        if self._verdicts.broken:
-            patient(self._folder.hold.touch)()
+        retry_policy = self._retry_policy.after_commits(commits)
+        more |= {sample: each for sample, each in retry_policy.items() if isinstance(each, Work)}
+        self._bar.show_done(retry_policy.keys() - more.keys())
+        if self._retry_policy.broken:
+            retry_on_io_error(self._folder.hold.touch)()
             self._unsent |= more
             return
         if ended:
-            more |= dict.fromkeys(self._verdicts.second_chances(), Work.SOLVE_AGAIN)
+            more |= dict.fromkeys(self._retry_policy.second_chances(), Work.SOLVE_AGAIN)
         self._submit(more, priority=1)
 
     def _has_committed(self, sample: int, attempt: Attempt) -> Record | None:
@@ -234,12 +234,12 @@ class Loop:
             if self._repairs[damage.sample] > _MOST_REPAIRS:
                 raise CollocError(f"{damage}, again and again: check the file system")
             log.warning("Repairing, because %s", damage)
-            withdraw(self._folder, self._manifest, damage)
+            invalidate(self._folder, self._manifest, damage)
             if not is_there(self._folder.record(damage.sample)):
                 self._recorded.pop(damage.sample, None)
             self._unsent.pop(damage.sample, None)
             samples.add(damage.sample)
-        work = {sample: self._verdicts.next_work(sample) for sample in sorted(samples)}
+        work = {sample: self._retry_policy.next_work(sample) for sample in sorted(samples)}
         self._submit({sample: each for sample, each in work.items() if each}, priority=1)
 
     def _key(self, sample: int, work: Work) -> str:

@@ -12,7 +12,7 @@ from distributed import Client, Future
 from orchestrator.campaign.arrays.shards import DamagedSampleError
 from orchestrator.campaign.fs.atomic import SupersededError
 from orchestrator.campaign.fs.paths import Folder, numbered
-from orchestrator.campaign.fs.retry import is_there, patient
+from orchestrator.campaign.fs.retry import is_there, retry_on_io_error
 from orchestrator.common.cuda import NO_DRIVER
 from orchestrator.common.errors import InputError
 from orchestrator.driver.batch.worker_jobs import WorkerJobs
@@ -38,7 +38,7 @@ def is_due(reduced: int, done: int, rested: float, last_pass: float, left: float
     return not left or rested >= 10 * last_pass or (done >= 1.25 * reduced and left > 3 * last_pass)
 
 
-@patient
+@retry_on_io_error
 def reduce(folder: Folder, device: profile.Device, is_final: bool = True) -> _Outcome:
     """The Dask task."""
     try:

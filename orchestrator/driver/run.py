@@ -10,10 +10,10 @@ from orchestrator.campaign.attempts.pending import open_attempts
 from orchestrator.campaign.fs.atomic import revoke_stages
 from orchestrator.campaign.fs.lock import Lock
 from orchestrator.campaign.fs.paths import Folder, numbered
-from orchestrator.campaign.fs.retry import is_there, patient
+from orchestrator.campaign.fs.retry import is_there, retry_on_io_error
 from orchestrator.campaign.manifest import Manifest, read_manifest
-from orchestrator.campaign.samples.snapshot import Inventory
-from orchestrator.campaign.samples.states import Wishes
+from orchestrator.campaign.samples.snapshot import Snapshot
+from orchestrator.campaign.samples.states import ResumeOptions
 from orchestrator.collocation.acquisition import fewest_to_adapt
 from orchestrator.common.errors import CollocError
 from orchestrator.driver.batch.worker_jobs import WorkerJobs, cancel_worker_jobs
@@ -55,14 +55,14 @@ def run(
     `solve_again` is for the samples whose files for a new output were not kept.
     """
     profile = profile if isinstance(profile, Profile) else Profile.load(profile)
-    folder, wishes = Folder.of(study.name, out), Wishes(retry_failed, solve_again)
+    folder, options = Folder.of(study.name, out), ResumeOptions(retry_failed, solve_again)
     slots = _check_before_starting(folder, study, profile)
     folder.claim()
     with Lock(folder) as lock:
-        manifest = _take_over(folder, study, profile, wishes)
+        manifest = _take_over(folder, study, profile, options)
         if manifest.study.coarse:
-            _solve_coarse(folder, manifest, lock, wishes)
-        _solve(folder, manifest, [lock], slots, wishes)
+            _solve_coarse(folder, manifest, lock, options)
+        _solve(folder, manifest, [lock], slots, options)
     return Campaign(folder)
 
 
@@ -104,13 +104,13 @@ def _check_before_starting(folder: Folder, study: Study, profile: Profile) -> in
 
 
 def _take_over(
-    folder: Folder, study: Study, profile: Profile, wishes: Wishes, is_coarse: bool = False
+    folder: Folder, study: Study, profile: Profile, options: ResumeOptions, is_coarse: bool = False
 ) -> Manifest:
     """Fit the campaign to the study, and clear away what an earlier driver left."""
     if folder.manifest.exists() and folder.driver.exists():
         with contextlib.suppress(CollocError):  # they also end when they find no driver
             cancel_worker_jobs(read_manifest(folder))
-    manifest = reconcile(folder, study, profile, wishes.retry_failed, is_coarse)
+    manifest = reconcile(folder, study, profile, options.retry_failed, is_coarse)
     folder.stop_request.unlink(missing_ok=True)
     folder.hold.unlink(missing_ok=True)
     for sample in numbered(folder.staging) - open_attempts(folder).keys():
@@ -118,47 +118,47 @@ def _take_over(
     return manifest
 
 
-def _solve_coarse(folder: Folder, manifest: Manifest, lock: Lock, wishes: Wishes) -> None:
+def _solve_coarse(folder: Folder, manifest: Manifest, lock: Lock, options: ResumeOptions) -> None:
     study, profile = prepare_coarse(folder, manifest)
     with Lock(folder.coarse) as own_lock:
-        coarse = _take_over(folder.coarse, study, profile, wishes, is_coarse=True)
+        coarse = _take_over(folder.coarse, study, profile, options, is_coarse=True)
         slots = executor_for(profile, study).slots()
         try:
-            _solve(folder.coarse, coarse, [lock, own_lock], slots, wishes)
+            _solve(folder.coarse, coarse, [lock, own_lock], slots, options)
         except BrokenStudyError as error:
             raise BrokenStudyError(f"among the coarse samples, {error}") from None
     require_results(folder.coarse)
 
 
-@patient
+@retry_on_io_error
 def _solve(
-    folder: Folder, manifest: Manifest, locks: Sequence[Lock], slots: int, wishes: Wishes
+    folder: Folder, manifest: Manifest, locks: Sequence[Lock], slots: int, options: ResumeOptions
 ) -> None:
     """An outage that nothing below has waited for makes this begin again, as a resume would."""
-    inventory = Inventory(folder, manifest)
-    if read_light(inventory, work_to_do(inventory, wishes)):
-        inventory = Inventory(folder, manifest, before=inventory)
+    snapshot = Snapshot(folder, manifest)
+    if read_light(snapshot, work_to_do(snapshot, options)):
+        snapshot = Snapshot(folder, manifest, before=snapshot)
     try:
-        if work_to_do(inventory, wishes) or not manifest.is_coarse:  # which needs no refresh
-            _drive(inventory, locks, slots, wishes)
+        if work_to_do(snapshot, options) or not manifest.is_coarse:  # which needs no refresh
+            _drive(snapshot, locks, slots, options)
     except (BrokenStudyError, RequestRefusedError):
         try:
             cancel_jobs(folder, spare_running=True)
         except (CollocError, OSError) as error:  # which must not hide why we stop
             log.warning("The queue could not be cleared: %s", error)
         raise
-    remove_spent_folders(Inventory(folder, manifest, before=inventory))
+    remove_spent_folders(Snapshot(folder, manifest, before=snapshot))
 
 
-def _drive(inventory: Inventory, locks: Sequence[Lock], slots: int, wishes: Wishes) -> None:
-    folder, manifest = inventory.folder, inventory.manifest
+def _drive(snapshot: Snapshot, locks: Sequence[Lock], slots: int, options: ResumeOptions) -> None:
+    folder, manifest = snapshot.folder, snapshot.manifest
     profile, executor = manifest.profile, executor_for(manifest.profile, manifest.study)
-    slots = min(slots, max(len(work_to_do(inventory, wishes)) + inventory.unchosen, 1))
+    slots = min(slots, max(len(work_to_do(snapshot, options)) + snapshot.unchosen, 1))
     if executor.adopts_jobs:  # every adopted job needs a thread, whatever the limit is now
         slots = max(slots, len(open_attempts(folder)))
     stoppable = [folder, Folder(folder.root.parent)] if manifest.is_coarse else [folder]
 
-    def tend(attempts: int) -> None:
+    def tick(attempts: int) -> None:
         if any(lock.lost.is_set() for lock in locks):
             raise CollocError(f"another driver has taken over {folder.root}")
         if any(is_there(each.stop_request) for each in stoppable):
@@ -174,7 +174,7 @@ def _drive(inventory: Inventory, locks: Sequence[Lock], slots: int, wishes: Wish
         tend_executor = executor.start(run)
         reducer = Reducer(folder, profile.reducer, client, _reducer_jobs(run))
         try:
-            Loop(inventory, client, reducer, slots, wishes).run(tend)
+            Loop(snapshot, client, reducer, slots, options).run(tick)
         finally:
             if not locks[-1].lost.is_set():  # else the stage is the next driver's
                 revoke_stages(folder.staging / "store")  # a pass must not outlive the lock

@@ -18,7 +18,7 @@ from orchestrator.campaign.attempts.ledger import Attempt, Failure
 from orchestrator.campaign.attempts.needs import needs
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import read_manifest
-from orchestrator.driver.cluster import DASK_SETTINGS, equip, worker_options
+from orchestrator.driver.cluster import DASK_SETTINGS, register, worker_options
 from orchestrator.driver.executors.registry import executor_for
 from orchestrator.sample.attempt import Runner
 from orchestrator.sample.launch import Launch
@@ -63,7 +63,7 @@ async def serve(options: argparse.Namespace) -> None:
         death_timeout=options.death_timeout,
         **worker_options(folder),
     )
-    equip(worker, solve)
+    register(worker, solve)
     try:
         await worker
     except (OSError, RuntimeError) as error:

@@ -39,18 +39,18 @@ def find_number(log: Path, pattern: str) -> Variable:
                 unclear = match
     if last is None:
         raise NoResultError(f"no line of the log matches '{pattern}'")
-    remarks = []
+    warnings = []
     if len(names) > 1 and (prefix := _word_before(last)):
-        remarks.append(
+        warnings.append(
             f"its pattern last matches within a longer name, after {prefix!r}. If that is another "
             r"quantity, begin the pattern with more of its line, or in single quotes with \b."
         )
     if unclear:
-        remarks.append(
+        warnings.append(
             f"a later line has no number, and was passed over: `{unclear.string.strip():.200}`. "
             "If it tells of a failure, set solver.success."
         )
-    return Variable(np.array(_number(last, compiled)), remarks=tuple(remarks))
+    return Variable(np.array(_number(last, compiled)), warnings=tuple(warnings))
 
 
 def check_success(log: Path, pattern: str) -> None:

@@ -20,7 +20,7 @@ from orchestrator.readers.resampling import resample
 from orchestrator.readers.spec.extensions import MESH_FORMATS
 from orchestrator.readers.spec.onto import split_time
 from orchestrator.readers.spec.output import Output
-from orchestrator.readers.time_steps import Moment, Timeline, named_timeline, stated_timeline
+from orchestrator.readers.time_steps import Timeline, TimeStep, named_timeline, stated_timeline
 from orchestrator.readers.transforms import series
 from orchestrator.readers.transforms.conform import UNNAMED, conform, join
 from orchestrator.readers.transforms.reduce import window_and_reduce
@@ -91,7 +91,7 @@ class Reader:
             is_labelled = len(sources) == len(every) == len(self.output.listed_times)
             if is_labelled and not stated_timeline(self.output, self.files, every):
                 return alone._stacked(
-                    [Timeline([*map(Moment, sorted(self.output.listed_times), every)])]
+                    [Timeline([*map(TimeStep, sorted(self.output.listed_times), every)])]
                 )
         timelines = [self._timeline(each) for each in sources]
         if len({each and each.times[0] for each in timelines}) > 1 or None in timelines:
@@ -122,11 +122,11 @@ class Reader:
         for moments in zip(*chosen, strict=True):
             parts = self._parts([(each.path, each.time_in_file) for each in moments])
             snapshot = self._in_space(self._conformed(parts, moments[0].path), moments[0].path)
-            Request(moments[0].path, output).admit([len(chosen[0]), snapshot.values.nbytes], 1)
+            Request(moments[0].path, output).check_size([len(chosen[0]), snapshot.values.nbytes], 1)
             snapshots.append(series.at_time(snapshot, dim, moments[0].time))
         variable = series.concatenate(snapshots, dim, may_move=output.mesh == "moving")
         used = [moment.path for each in chosen for moment in each]
-        return _remarked(variable, *timelines[0].remarks, *self._about_stale(used))
+        return _remarked(variable, *timelines[0].warnings, *self._about_stale(used))
 
     def _series(self, sources: Sequence[Sequence[Path]], dim: str) -> Variable:
         """From the parts of each of its components."""
@@ -206,11 +206,11 @@ class Reader:
             return resample.in_space(variable, self.output, self.mesh_file)
 
     def _about_stale(self, paths: Sequence[Path]) -> list[str]:
-        remark = (
+        warning = (
             "some of its files were there before the solver's last start: if they are inputs and "
             "no restart's earlier results, narrow `file` or `times`"
         )
-        return [remark] * any(self.files.is_stale(p) and not self.output.is_case(p) for p in paths)
+        return [warning] * any(self.files.is_stale(p) and not self.output.is_case(p) for p in paths)
 
     def _with(self, **keys: object) -> "Reader":
         return replace(self, output=self.output.model_copy(update=keys))
@@ -251,8 +251,8 @@ def _with_time_named(found: Variable) -> Variable:
     return replace(found, dims=tuple(dims), coordinates=coordinates)
 
 
-def _remarked(variable: Variable, *remarks: str) -> Variable:
-    return replace(variable, remarks=tuple(dict.fromkeys((*variable.remarks, *remarks))))
+def _remarked(variable: Variable, *warnings: str) -> Variable:
+    return replace(variable, warnings=tuple(dict.fromkeys((*variable.warnings, *warnings))))
 
 
 @contextmanager

@@ -57,7 +57,7 @@ class Request:
             raise ValueError(f"it holds {wanted!r} in several groups: {', '.join(ending[:20])}")
         return ending[0]
 
-    def admit(self, shape: Sequence[int], itemsize: int, available: int | None = None) -> None:
+    def check_size(self, shape: Sequence[int], itemsize: int, available: int | None = None) -> None:
         """Refuse an array by its header, before any memory is set aside for it."""
         size = math.prod(map(int, shape)) * itemsize
         if available is not None and size > available:

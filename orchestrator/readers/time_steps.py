@@ -24,7 +24,7 @@ _FROM_NAMES = (
 
 
 @dataclass(frozen=True)
-class Moment:
+class TimeStep:
     time: float
     path: Path
     time_in_file: float | None = None  # if the file itself tells its times
@@ -32,15 +32,15 @@ class Moment:
 
 @dataclass(frozen=True)
 class Timeline:
-    moments: Sequence[Moment]  # in order of time
-    remarks: tuple[str, ...] = ()
+    moments: Sequence[TimeStep]  # in order of time
+    warnings: tuple[str, ...] = ()
     unknown: tuple[str, ...] = ()  # files that were not kept, and that alone knew their time
 
     @property
     def times(self) -> list[float]:
         return [moment.time for moment in self.moments]
 
-    def chosen(self, output: Output) -> list[Moment]:
+    def chosen(self, output: Output) -> list[TimeStep]:
         """Those that the output needs. Listed times are stored as the study spells them."""
         wanted = output.listed_times
         try:
@@ -64,7 +64,7 @@ def stated_timeline(output: Output, files: SolverFiles, paths: Sequence[Path]) -
         if files.was_dropped(path) and not output.is_case(path):
             unknown.append(files.name_of(path))
         elif times := times_in(Request(path, output, output.variables[0], files)):
-            parts.append([Moment(time, path, time) for time in times])
+            parts.append([TimeStep(time, path, time) for time in times])
         else:
             return None
     if not parts:
@@ -93,7 +93,7 @@ def named_timeline(files: SolverFiles, paths: Sequence[Path]) -> Timeline | None
         return None
     folders = [each for each in distinct if all(map(_is_folder, each, names))]
     times = map(float, (folders or distinct)[-1])
-    moments = sorted(map(Moment, times, paths), key=lambda moment: moment.time)
+    moments = sorted(map(TimeStep, times, paths), key=lambda moment: moment.time)
     return Timeline(moments, () if folders else (_FROM_NAMES,))
 
 

@@ -20,7 +20,7 @@ class Variable:
     dims: tuple[str, ...] = ()
     units: str | None = None
     coordinates: Mapping[str, "Variable"] = field(default_factory=dict)
-    remarks: tuple[str, ...] = ()  # what its reader guessed, and the key that decides it
+    warnings: tuple[str, ...] = ()  # what its reader guessed, and the key that decides it
     masked: bool = False  # NaN means "no value here", and not a failed solve
     # Of a structured mesh, the coordinates of its cells' corners. For `onto`, and never stored.
     nodes: Mapping[str, "Variable"] = field(default_factory=dict)

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orchestrator.campaign.arrays.shards import Shard
-from orchestrator.campaign.arrays.stream import walk
+from orchestrator.campaign.arrays.stream import stream
 from orchestrator.common.numba_cache import use_shared_cache
-from orchestrator.reduction.sums import MAGNIFIED, REDUCED, TINY, Array, Receiver, Sums
+from orchestrator.common.types import Array
+from orchestrator.reduction.sums import MAGNIFIED, REDUCED, TINY, Receiver, Sums
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 # Few threads, since the driver is often a guest on a login node.
@@ -108,7 +109,7 @@ def add_up(
     samples, rules = weights.shape
     whole = np.pad(weights, ((0, -samples % _BATCH), (0, rules % 2)))
     batches = np.ascontiguousarray(whole.reshape(-1, _BATCH, whole.shape[1]).swapaxes(1, 2))
-    walk(
+    stream(
         shards,
         lambda _: _Chunk(shards[0].layout.chunk_size, batches, rules, shares),
         lambda chunk, done: receive(chunk, done.sums),

@@ -12,7 +12,8 @@ import numpy as np
 
 from orchestrator.campaign.arrays.shards import Shard, ShardLayout
 from orchestrator.campaign.arrays.stream import in_parts
-from orchestrator.reduction.sums import Array, Receiver, Sums
+from orchestrator.common.types import Array
+from orchestrator.reduction.sums import Receiver, Sums
 
 SOURCE = Path(__file__).with_name("accumulate.cu").read_text()
 KERNELS = {"<f4": "accumulate<float>", "<f8": "accumulate<double>"}

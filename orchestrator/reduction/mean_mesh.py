@@ -9,12 +9,13 @@ from orchestrator.analysis.kernel_cache import Tunings
 from orchestrator.analysis.surrogate import fit_points
 from orchestrator.campaign.arrays.shards import Shard
 from orchestrator.campaign.arrays.writers import WholeArray
-from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.collocation.statistics.spread import standard_deviation, variance_weights
+from orchestrator.common.types import Array
 from orchestrator.readers.resampling.targets import spread
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.moments import Processor, add_up
-from orchestrator.reduction.sums import Array, Sums
+from orchestrator.reduction.sums import Sums
 
 
 @dataclass(frozen=True)
@@ -37,30 +38,30 @@ class MeanMesh:
 
 
 def mean_mesh(
-    inventory: Inventory, name: str, device: Processor, tunings: Tunings
+    snapshot: Snapshot, name: str, device: Processor, tunings: Tunings
 ) -> MeanMesh | None:
     """None for a mesh that is fixed. Raises `DamagedSampleError`.
 
     The points have a rule of their own, since they may depend on other parameters than the output.
     """
-    if not (tracks := inventory.tracks(name)):
+    if not (moving_coordinates := snapshot.moving_coordinates(name)):
         return None
-    used, rule = inventory.used(name), fit_points(inventory, name, tunings)
+    used, rule = snapshot.used(name), fit_points(snapshot, name, tunings)
     own = rule.weights / rule.weights.sum()  # or the mesh would shrink towards the origin
     weights = np.stack([own, variance_weights(rule), np.full(len(used), 1 / len(used))])
     means, variances = {}, []
-    for track in tracks:
-        axis = inventory.forms[name].axes[track.label]
-        mean, variance = _moments(track.shards(inventory.folder, used), weights, device)
-        means[track.label], dims = Variable(mean, axis.dims, axis.units), axis.dims
-        if track.label == "mesh_points":
+    for moving_coordinate in moving_coordinates:
+        axis = snapshot.grids[name].axes[moving_coordinate.label]
+        mean, variance = _moments(moving_coordinate.shards(snapshot.folder, used), weights, device)
+        means[moving_coordinate.label], dims = Variable(mean, axis.dims, axis.units), axis.dims
+        if moving_coordinate.label == "mesh_points":
             variance, dims = variance.sum(axis=-1), dims[:-1]
         variances.append(Variable(variance, dims))
     sizes = {d: n for each in variances for d, n in zip(each.dims, each.values.shape, strict=True)}
     total = sum(spread(each, list(sizes), list(sizes.values())) for each in variances)
     units = {each.units for each in means.values()}
     std = Variable(np.sqrt(total), tuple(sizes), units.pop() if len(units) == 1 else None)
-    by_sample = np.zeros(len(inventory.points))
+    by_sample = np.zeros(len(snapshot.points))
     by_sample[used] = own
     return MeanMesh(means, std, by_sample)
 

@@ -7,7 +7,8 @@ from typing import Literal
 import numpy as np
 
 from orchestrator.campaign.arrays.shards import Shard
-from orchestrator.reduction.sums import Array, Receiver, Sums
+from orchestrator.common.types import Array
+from orchestrator.reduction.sums import Receiver, Sums
 
 Processor = Literal["cpu", "gpu"]
 

@@ -13,7 +13,7 @@ from orchestrator.analysis.surrogate import estimate_small
 from orchestrator.campaign.arrays.sketch import SKETCH_SIZE
 from orchestrator.campaign.arrays.writers import StagedShard, WholeArray
 from orchestrator.campaign.fs.atomic import Stage
-from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.store.history import Summary, norm
 from orchestrator.campaign.store.publish import Staged
 from orchestrator.collocation.rule import Rule
@@ -40,14 +40,14 @@ class Reduced:
 
 
 def reduce_output(
-    inventory: Inventory, name: str, rule: Rule, stage: Stage, device: Processor, maps: Wanted
+    snapshot: Snapshot, name: str, rule: Rule, stage: Stage, device: Processor, maps: Wanted
 ) -> Reduced:
     """Raises `DamagedSampleError`."""
-    reduction = _Reduction(inventory, name, rule, stage)
+    reduction = _Reduction(snapshot, name, rule, stage)
     summary = reduction.of_small() if reduction.is_small else reduction.of_field(device)
-    remarks = reduction.map(maps) if maps else []
-    weights, (first, total) = np.zeros(len(inventory.points)), sobol_indices(rule)
-    weights[inventory.used(name)] = rule.weights
+    warnings = reduction.map(maps) if maps else []
+    weights, (first, total) = np.zeros(len(snapshot.points)), sobol_indices(rule)
+    weights[snapshot.used(name)] = rule.weights
     variables = reduction.variables | {
         "weight": Variable(weights, ("sample",)),
         "sobol_first": Variable(first, ("parameter",)),
@@ -55,7 +55,7 @@ def reduce_output(
     }
     return Reduced(
         {f"{name}_{kind}": each for kind, each in variables.items()},
-        replace(summary, samples=len(rule.nodes), remarks=remarks),
+        replace(summary, samples=len(rule.nodes), warnings=warnings),
         rule.settings,
     )
 
@@ -63,22 +63,22 @@ def reduce_output(
 class _Reduction:
     """It gathers `variables` by kind. A field's indices and probabilities have single precision."""
 
-    def __init__(self, inventory: Inventory, name: str, rule: Rule, stage: Stage) -> None:
-        self._inventory, self._name, self._rule, self._stage = inventory, name, rule, stage
-        self._output, self._shards = inventory.schema.outputs[name], inventory.shards(name)
-        self._shares = voronoi_weights(rule) if inventory.is_masked(name) else None
+    def __init__(self, snapshot: Snapshot, name: str, rule: Rule, stage: Stage) -> None:
+        self._snapshot, self._name, self._rule, self._stage = snapshot, name, rule, stage
+        self._output, self._shards = snapshot.schema.outputs[name], snapshot.shards(name)
+        self._shares = voronoi_weights(rule) if snapshot.is_masked(name) else None
         self.is_small = math.prod(self._output.layout.shape) <= SKETCH_SIZE
         self.variables: dict[str, Variable | Staged] = {}
 
     def of_small(self) -> Summary:
-        inventory, name = self._inventory, self._name
+        snapshot, name = self._snapshot, self._name
         for shard in self._shards:
             shard.read()  # the sketch is the output itself, but damage has to show
-        estimate = estimate_small(inventory, name, self._rule)
+        estimate = estimate_small(snapshot, name, self._rule)
         for kind in ("mean", "std", "error"):
             self._keep(kind, getattr(estimate, kind))
         if self._shares is not None:
-            is_there = ~np.isnan([inventory.readings[name][s].values for s in inventory.used(name)])
+            is_there = ~np.isnan([snapshot.readings[name][s].values for s in snapshot.used(name)])
             covered = (self._shares @ is_there).reshape(estimate.mean.shape)
             self._keep("coverage", _coverage(estimate.mean, covered))
         return Summary.of(estimate.mean, estimate.std, estimate.error)
@@ -119,7 +119,7 @@ class _Reduction:
                 arrays[kind].write(chunk, values)
 
         with self._filling(wanted.levels(len(self._rule.parameters))) as arrays:
-            remarks = map_output(self._inventory, self._name, self._rule, wanted, receive)
+            warnings = map_output(self._snapshot, self._name, self._rule, wanted, receive)
         for kind, levels, units in (
             ("quantile", wanted.probabilities, None),
             ("exceedance", wanted.thresholds, self._output.units),
@@ -127,7 +127,7 @@ class _Reduction:
             if levels:
                 dims = self._dims(kind)[:1]
                 self.variables[f"{kind}_level"] = Variable(np.array(levels), dims, units)
-        return remarks
+        return warnings
 
     @contextlib.contextmanager
     def _filling(

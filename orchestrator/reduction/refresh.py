@@ -12,8 +12,8 @@ from orchestrator.analysis.surrogate import fit_rule, problem_of
 from orchestrator.campaign.arrays.shards import DamagedSampleError
 from orchestrator.campaign.fs.atomic import Stage, SupersededError, revoke_stages
 from orchestrator.campaign.fs.paths import Folder
-from orchestrator.campaign.samples.shard_locations import shelve
-from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.samples.shard_locations import move_into_store
+from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.store.history import Refresh, with_history
 from orchestrator.campaign.store.publish import publish_store, statistics_attributes
 from orchestrator.collocation.statistics.maps import Wanted
@@ -42,8 +42,8 @@ def refresh(folder: Folder, device: Processor, *, is_final: bool = True) -> Refr
     """
     with Stage(folder.staging / "store") as stage, Helpers() as helpers:
         try:
-            tuner = Tuner(folder, helpers, may_hurry=not is_final)
-            return _Pass(Inventory(folder), stage, tuner, device, is_final).run()
+            tuner = Tuner(folder, helpers, warm_start=not is_final)
+            return _Pass(Snapshot(folder), stage, tuner, device, is_final).run()
         except FileNotFoundError:
             _check_not_revoked(stage)
             raise
@@ -58,74 +58,74 @@ def abandon_refresh(folder: Folder) -> None:
 
 class _Pass:
     def __init__(
-        self, inventory: Inventory, stage: Stage, tuner: Tuner, device: Processor, is_final: bool
+        self, snapshot: Snapshot, stage: Stage, tuner: Tuner, device: Processor, is_final: bool
     ) -> None:
-        self._inventory, self._stage, self._tuner = inventory, stage, tuner
+        self._snapshot, self._stage, self._tuner = snapshot, stage, tuner
         self._device, self._has_maps = device, is_final
         self._bad_shards: list[DamagedSampleError] = []
 
     def run(self) -> RefreshResult:
-        is_final = self._inventory.manifest.is_coarse or self._publish()
-        inventory = self._inventory
-        commits = frozenset((each.sample, each.attempt) for each in inventory.records.values())
-        damaged = [*inventory.damaged, *self._bad_shards]
-        return RefreshResult(commits, frozenset(inventory.exclusions), damaged, is_final)
+        is_final = self._snapshot.manifest.is_coarse or self._publish()
+        snapshot = self._snapshot
+        commits = frozenset((each.sample, each.attempt) for each in snapshot.records.values())
+        damaged = [*snapshot.damaged, *self._bad_shards]
+        return RefreshResult(commits, frozenset(snapshot.exclusions), damaged, is_final)
 
     def _publish(self) -> bool:
         """Whether the statistics are final."""
-        first, stage = self._inventory, self._stage
-        shelve(first.folder, stage, first.records, *first.arrays())
+        first, stage = self._snapshot, self._stage
+        move_into_store(first.folder, stage, first.records, *first.arrays())
         # The sketches of a masked field may take a pass through its shards, which can wait.
-        plain = [name for name in first.forms if first.used(name) and not first.is_masked(name)]
+        plain = [name for name in first.grids if first.used(name) and not first.is_masked(name)]
         self._tuner.work_ahead({label_of(first, name): problem_of(first, name) for name in plain})
         outputs = {name: found for name in first.outputs if (found := self._of_intact(name))}
 
-        inventory = self._inventory
-        lacks_maps = not self._has_maps and any(wanted_maps(inventory, name) for name in outputs)
+        snapshot = self._snapshot
+        lacks_maps = not self._has_maps and any(wanted_maps(snapshot, name) for name in outputs)
         is_final = not (lacks_maps or self._tuner.has_hurried)
         variables = {key: each for own in outputs.values() for key, each in own.variables.items()}
         self._tuner.publish(stage)
-        publish_store(inventory, stage, variables, self._attributes(outputs) | {"final": is_final})
+        publish_store(snapshot, stage, variables, self._attributes(outputs) | {"final": is_final})
         return is_final
 
     def _of_intact(self, name: str) -> Reduced | None:
         """Of the samples whose shards turn out undamaged, if any do."""
-        while self._inventory.used(name):
+        while self._snapshot.used(name):
             _check_not_revoked(self._stage)
             try:
                 return self._reduced(name)
             except DamagedSampleError as error:
                 self._bad_shards.append(error)
-                self._inventory = self._inventory.without(error)
+                self._snapshot = self._snapshot.without(error)
         return None
 
     def _reduced(self, name: str) -> Reduced:
-        inventory, tuner, device = self._inventory, self._tuner, self._device
-        mesh = mean_mesh(inventory, name, device, tuner)
-        rule, used = fit_rule(inventory, name, tunings=tuner), inventory.used(name)
-        maps = wanted_maps(inventory, name) if self._has_maps else Wanted()
-        reduced = reduce_output(inventory, name, rule, self._stage, device, maps)
+        snapshot, tuner, device = self._snapshot, self._tuner, self._device
+        mesh = mean_mesh(snapshot, name, device, tuner)
+        rule, used = fit_rule(snapshot, name, tunings=tuner), snapshot.used(name)
+        maps = wanted_maps(snapshot, name) if self._has_maps else Wanted()
+        reduced = reduce_output(snapshot, name, rule, self._stage, device, maps)
         rows = tuner.remembered(
-            f"{label_of(inventory, name)} suspects",
+            f"{label_of(snapshot, name)} suspects",
             (rule.nodes, rule.values, rule.weights),
             lambda: find_suspects(rule),
         )
-        of_mesh = mesh.in_store(name, inventory.schema.outputs[name].labels) if mesh else {}
+        of_mesh = mesh.in_store(name, snapshot.schema.outputs[name].labels) if mesh else {}
         summary = replace(reduced.summary, suspects=[used[row] for row in rows])
         return replace(reduced, variables={**reduced.variables, **of_mesh}, summary=summary)
 
     def _attributes(self, outputs: Mapping[str, Reduced]) -> dict[str, Any]:
-        inventory = self._inventory
-        used = {sample for name in outputs for sample in inventory.used(name)}
+        snapshot = self._snapshot
+        used = {sample for name in outputs for sample in snapshot.used(name)}
         briefs = {name: each.summary for name, each in outputs.items()}
         summary = Refresh(len(used), time.time(), self._device, briefs)
-        before, origin = statistics_attributes(inventory.folder), inventory.manifest.format_1
-        is_same_view = before.get("view", origin and origin.view) == inventory.view
+        before, origin = statistics_attributes(snapshot.folder), snapshot.manifest.format_1
+        is_same_view = before.get("view", origin and origin.view) == snapshot.view
         return {
             "method": {name: each.method for name, each in outputs.items()},
-            "view": inventory.view,
-            "basis": inventory.basis,
-            **with_history(before, summary, inventory.study.method, is_same_view),
+            "view": snapshot.view,
+            "basis": snapshot.basis,
+            **with_history(before, summary, snapshot.study.method, is_same_view),
         }
 
 

@@ -13,11 +13,11 @@ _FEWEST_FOR_HELPERS = 6  # searches, of a second or two each: a helper takes as 
 
 
 class Tuner(Tunings):
-    """Unless it `may_hurry`, what is stored changes no result."""
+    """Unless it `warm_start`, what is stored changes no result."""
 
-    def __init__(self, folder: Folder, helpers: Helpers, may_hurry: bool) -> None:
+    def __init__(self, folder: Folder, helpers: Helpers, warm_start: bool) -> None:
         super().__init__(folder, is_exact=True)
-        self._folder, self._helpers, self._may_hurry = folder, helpers, may_hurry
+        self._folder, self._helpers, self._may_warm_start = folder, helpers, warm_start
         self._found, self._ahead = Tuned(), dict[str, Future[Tuning | None]]()
 
     @property
@@ -30,7 +30,7 @@ class Tuner(Tunings):
         due = {
             label: each
             for label, each in problems.items()
-            if each.needs_search(stored.get(label), self._may_hurry)
+            if each.needs_search(stored.get(label), self._may_warm_start)
         }
         if len(due) >= _FEWEST_FOR_HELPERS and self._helpers.count > 1:
             for label, each in due.items():
@@ -50,5 +50,5 @@ class Tuner(Tunings):
         if label in self._ahead:
             # `tune` checks that it is of this problem, which damage may have changed.
             before = self._ahead.pop(label).result() or before
-        self._found.kernels[label] = tune(problem, before, may_hurry=self._may_hurry)
+        self._found.kernels[label] = tune(problem, before, warm_start=self._may_warm_start)
         return self._found.kernels[label]

@@ -45,8 +45,8 @@ def pairs_of(status: Status, scalars: Sequence[Scalar]) -> list[Pairs]:
     for scalar in scalars:
         comparison = status.comparisons[scalar.output]
         if (twin := twins.get(scalar.name)) and comparison.difference is not None:
-            rough = _by_point(twin, coarse.inventory.points)
-            fine = _by_point(scalar, status.inventory.points)
+            rough = _by_point(twin, coarse.snapshot.points)
+            fine = _by_point(scalar, status.snapshot.points)
             if both := [(rough[point], value) for point, value in fine.items() if point in rough]:
                 found.append(Pairs(scalar.label, *np.transpose(both)))
     return found

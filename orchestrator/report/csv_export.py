@@ -32,17 +32,17 @@ def write_tables(status: Status, statistics: xarray.Dataset, file: Path) -> list
 
 
 def _samples(status: Status, statistics: xarray.Dataset) -> Columns:
-    inventory, count = status.inventory, len(status.states)
-    states = ["excluded" if i in inventory.exclusions else s for i, s in enumerate(status.states)]
+    snapshot, count = status.snapshot, len(status.states)
+    states = ["excluded" if i in snapshot.exclusions else s for i, s in enumerate(status.states)]
     columns: dict[str, Sequence[object]] = {"sample": range(count), "state": states}
-    columns |= {column.label: column.values for column in columns_of(inventory)}
-    for name, form in inventory.forms.items():
-        if (size := math.prod(form.layout.shape)) <= LISTED_VALUES:
+    columns |= {column.label: column.values for column in columns_of(snapshot)}
+    for name, grid in snapshot.grids.items():
+        if (size := math.prod(grid.layout.shape)) <= LISTED_VALUES:
             entries = np.full((count, size), np.nan)
-            for sample, reading in inventory.readings[name].items():
+            for sample, reading in snapshot.readings[name].items():
                 entries[sample] = reading.values
-            for label, entry in zip(entry_labels(name, form.layout.shape), entries.T, strict=True):
-                columns[with_units(label, inventory.units[name])] = entry.tolist()
+            for label, entry in zip(entry_labels(name, grid.layout.shape), entries.T, strict=True):
+                columns[with_units(label, snapshot.units[name])] = entry.tolist()
         if f"{name}_weight" in statistics:
             weights = statistics[f"{name}_weight"].values.tolist()[:count]
             columns[f"{name}_weight"] = weights + [0.0] * (count - len(weights))
@@ -50,7 +50,7 @@ def _samples(status: Status, statistics: xarray.Dataset) -> Columns:
     if suspects := status.suspects:
         doubted = (" ".join(name for each, name in suspects if each == i) for i in range(count))
         columns["suspect in"] = list(doubted)
-    if reasons := {sample: each.reason for sample, each in inventory.exclusions.items()}:
+    if reasons := {sample: each.reason for sample, each in snapshot.exclusions.items()}:
         columns["excluded for"] = [reasons.get(sample, "") for sample in range(count)]
     return columns
 

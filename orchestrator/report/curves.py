@@ -24,11 +24,11 @@ class Curve:
 
 def curves_of(status: Status, result: Result) -> list[Curve]:
     """Suspects and excluded samples first. None if the output has changed since `result`."""
-    inventory, name = status.inventory, result.name
-    form = inventory.forms.get(name)
-    if not form or form.layout.shape != result.mean.shape:
+    snapshot, name = status.snapshot, result.name
+    grid = snapshot.grids.get(name)
+    if not grid or grid.layout.shape != result.mean.shape:
         return []
-    readings = inventory.readings[name]
+    readings = snapshot.readings[name]
     roles = dict(zip(readings, map(Role, roles_of(status, readings, name)), strict=True))
     most = min(_MOST_CURVES, _MOST_VALUES // result.mean.size)
     chosen = {s: readings[s] for s in sorted(roles, key=lambda s: roles[s] is Role.USED)[:most]}
@@ -36,7 +36,7 @@ def curves_of(status: Status, result: Result) -> list[Curve]:
         found = {s: each.values.reshape(result.mean.shape) for s, each in chosen.items()}
     else:
         found = {}
-        for shard in find_shards(inventory.folder, name, form, chosen):
+        for shard in find_shards(snapshot.folder, name, grid, chosen):
             with contextlib.suppress(DamagedSampleError):  # the next refresh tells of it
                 found[shard.sample] = shard.read()
     dims = result.mean.dims

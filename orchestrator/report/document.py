@@ -49,7 +49,7 @@ Chapters = dict[str, list[Picture | Markup]]
 
 def write_report(campaign: Campaign, file: Path) -> None:
     status = campaign.status()
-    manifest = status.inventory.manifest
+    manifest = status.snapshot.manifest
     with matplotlib.rc_context(page.STYLE):
         if status.statistics_samples:
             chapters = with_statistics(campaign, lambda each: _chapters(campaign, status, each))
@@ -61,16 +61,16 @@ def write_report(campaign: Campaign, file: Path) -> None:
         sections=sections(status, Meter(campaign.folder).read(status)),
         chapters={title: chapters[title] for title in _CHAPTERS if chapters[title]},
         methods=chapters["Study"],
-        tables=provenance(status.inventory),
+        tables=provenance(status.snapshot),
         settings=json.dumps(settings, indent=2, ensure_ascii=False),
     )
     write_atomically(file, html.encode(errors="replace"))
 
 
 def _chapters(campaign: Campaign, status: Status, statistics: xarray.Dataset) -> Chapters:
-    inventory = status.inventory
+    snapshot = status.snapshot
     chapters: Chapters = defaultdict(list)
-    results = [each for name, each in results_of(statistics).items() if name in inventory.forms]
+    results = [each for name, each in results_of(statistics).items() if name in snapshot.grids]
     fields: dict[Result, Canvas] = {}
     for result in (each for each in results if each.is_drawn):
         domains = domains_of(result, page.steps_of(result.times).values())
@@ -89,11 +89,11 @@ def _chapters(campaign: Campaign, status: Status, statistics: xarray.Dataset) ->
     flat = {each.output for each in steady} - {each.output for each in varying}
     drawn = {each.name for each in results if each.is_drawn}
     scalars = [each for each in varying if each.output not in drawn]
-    chapters["Scalars"] += against_parameters(scalars, columns_of(inventory))
+    chapters["Scalars"] += against_parameters(scalars, columns_of(snapshot))
     if names := [s.name for s in steady if len(s.values) > 1 and s.output not in drawn]:
         chapters["Scalars"].append(Markup("<p>{}</p>").format(left_out(steady=names)))
     chapters["Convergence"] += convergence(status, scalars, flat)
-    note = of_indices(inventory.study.parameters)
+    note = of_indices(snapshot.study.parameters)
     chapters["Sensitivity"] += sensitivity(
         statistics, [r for r in results if r.name not in flat], note
     )

@@ -13,7 +13,7 @@ from orchestrator.report.results import results_of, with_statistics
 from orchestrator.report.vtk_export import write_vtk
 from orchestrator.report.wording import of_indices
 from orchestrator.status.status import Status
-from orchestrator.status.warnings import remarks
+from orchestrator.status.warnings import warnings
 
 
 def export(campaign: Campaign, file: Path) -> list[Path]:
@@ -43,7 +43,7 @@ def _write_netcdf(statistics: xarray.Dataset, status: Status, file: Path) -> Pat
     texts = {name: each for name, each in plain.coords.items() if each.dtype.kind in "OT"}
     plain = plain.assign_coords({k: (v.dims, v.values.tolist()) for k, v in texts.items()})
     plain.attrs = {"study": status.name, "method": json.dumps(statistics.attrs["method"])}
-    notes = [*remarks(status), of_indices(status.inventory.study.parameters).strip()]
+    notes = [*warnings(status), of_indices(status.snapshot.study.parameters).strip()]
     if comment := "\n".join(filter(None, notes)):
         plain.attrs["comment"] = comment.encode(errors="replace").decode()
     for result in results_of(statistics).values():

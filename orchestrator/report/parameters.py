@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.collocation.parameters.distributions import Discrete, Value, is_text
 from orchestrator.common.types import Array
 from orchestrator.report.domains.section import with_units
@@ -19,14 +19,16 @@ class Column:
     is_logarithmic: bool
 
 
-def columns_of(inventory: Inventory, points: Array | None = None) -> list[Column]:
+def columns_of(snapshot: Snapshot, points: Array | None = None) -> list[Column]:
     """By default at the samples' points."""
-    columns, points = [], inventory.points if points is None else points
-    for (name, law), at in zip(inventory.study.parameters.items(), points.T, strict=True):
-        is_wide = law.logarithmic and at.size and 0 < 30 * at.min() < at.max()
-        listed = law.values if isinstance(law, Discrete) else ()
-        ticks = {law.number_of(each): str(each) for each in listed}
-        ticks = ticks if is_text(law) or len(ticks) <= _MOST_TICKS else {}
-        values = [law.value_of(each) for each in at.tolist()]
-        columns.append(Column(with_units(name, law.units), at, values, ticks, bool(is_wide)))
+    columns, points = [], snapshot.points if points is None else points
+    for (name, distribution), at in zip(snapshot.study.parameters.items(), points.T, strict=True):
+        is_wide = distribution.logarithmic and at.size and 0 < 30 * at.min() < at.max()
+        listed = distribution.values if isinstance(distribution, Discrete) else ()
+        ticks = {distribution.number_of(each): str(each) for each in listed}
+        ticks = ticks if is_text(distribution) or len(ticks) <= _MOST_TICKS else {}
+        values = [distribution.value_of(each) for each in at.tolist()]
+        columns.append(
+            Column(with_units(name, distribution.units), at, values, ticks, bool(is_wide))
+        )
     return columns

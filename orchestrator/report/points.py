@@ -25,9 +25,9 @@ def points_of(status: Status) -> tuple[list[Column], list[str]]:
     roles = roles_of(status, range(len(status.states))).tolist()
     pairs = zip(status.states, roles, strict=True)
     states = [state.value if role == Role.USED else role for state, role in pairs]
-    points, numbers = status.inventory.points, np.arange(len(states), dtype=float)
+    points, numbers = status.snapshot.points, np.arange(len(states), dtype=float)
     if coarse := status.coarse:
         states[:0] = ["coarse" + ", failed" * (s is SampleState.FAILED) for s in coarse.states]
-        points = np.vstack([coarse.inventory.points, points])
+        points = np.vstack([coarse.snapshot.points, points])
         numbers = np.r_[np.arange(len(coarse.states)), numbers]
-    return [*columns_of(status.inventory, points), Column("sample", numbers, [], {}, False)], states
+    return [*columns_of(status.snapshot, points), Column("sample", numbers, [], {}, False)], states

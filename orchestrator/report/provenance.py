@@ -4,17 +4,18 @@ from datetime import UTC, datetime
 
 from markupsafe import Markup
 
-from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.status.tables import html_table
 
 _MOST_LISTED = 12
 
 
-def provenance(inventory: Inventory) -> dict[str, Markup]:
-    manifest = inventory.manifest
+def provenance(snapshot: Snapshot) -> dict[str, Markup]:
+    manifest = snapshot.manifest
     study = manifest.model_dump(mode="json", exclude_none=True)["study"]
-    laws = [
-        (name, law.pop("distribution"), brief(law)) for name, law in study["parameters"].items()
+    distributions = [
+        (name, distribution.pop("distribution"), brief(distribution))
+        for name, distribution in study["parameters"].items()
     ]
     facts = {
         "id": manifest.id,
@@ -23,13 +24,13 @@ def provenance(inventory: Inventory) -> dict[str, Markup]:
     }
     facts["versions"] = ", ".join(f"{name} {each}" for name, each in manifest.versions.items())
     solves = []
-    for record in inventory.records.values():
+    for record in snapshot.records.values():
         by, finished = record.provenance, datetime.fromtimestamp(round(record.finished), UTC)
         solves.append(
             (record.sample, by.job_id or "", by.host, by.attempt, f"{record.seconds:.1f}", finished)
         )
     tables = {
-        "parameters": html_table(("parameter", "distribution", ""), laws),
+        "parameters": html_table(("parameter", "distribution", ""), distributions),
         "versions": html_table(("campaign", ""), facts.items()),
         "samples": html_table(
             ("sample", "job id", "host", "attempt", "seconds", "finished"), solves
@@ -40,10 +41,10 @@ def provenance(inventory: Inventory) -> dict[str, Markup]:
     if ties := study.get("correlation"):
         pairs = [(a, b, f"{value:g}") for a, others in ties.items() for b, value in others.items()]
         tables["correlation"] = html_table(("parameter", "and", "correlation"), pairs)
-    if inventory.exclusions:
+    if snapshot.exclusions:
         rows = [
             (sample, each.reason or "no reason given", datetime.fromisoformat(each.time))
-            for sample, each in inventory.exclusions.items()
+            for sample, each in snapshot.exclusions.items()
         ]
         tables["exclusions"] = html_table(("sample", "reason", "excluded at"), rows)
     return tables

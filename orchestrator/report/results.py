@@ -258,7 +258,7 @@ def results_of(statistics: xarray.Dataset) -> dict[str, Result]:
     history = history_of(statistics.attrs) if "summary" in statistics.attrs else []
     outputs = history[-1].outputs if history else {}
     return {
-        name: Result(statistics, name, each.samples or 0, bool(each.remarks))
+        name: Result(statistics, name, each.samples or 0, bool(each.warnings))
         for name, each in outputs.items()
     }
 

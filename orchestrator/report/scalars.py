@@ -72,27 +72,27 @@ class Scalar:
 def roles_of(status: Status, samples: Iterable[int], output: str | None = None) -> NDArray[np.str_]:
     """In one output, or else in any."""
     roles = {sample: Role.SUSPECT for sample, name in status.suspects if output in (None, name)}
-    roles |= dict.fromkeys(status.inventory.exclusions, Role.EXCLUDED)
+    roles |= dict.fromkeys(status.snapshot.exclusions, Role.EXCLUDED)
     return np.array([roles.get(sample, Role.USED).value for sample in samples], str)
 
 
 def scalars_of(status: Status) -> tuple[list[Scalar], list[Scalar]]:
     """Those that vary, and those whose samples differ only by rounding."""
-    inventory, found = status.inventory, []
-    for name, form in inventory.forms.items():
-        readings = inventory.readings[name]
-        if not readings or math.prod(form.layout.shape) > LISTED_VALUES:
+    snapshot, found = status.snapshot, []
+    for name, grid in snapshot.grids.items():
+        readings = snapshot.readings[name]
+        if not readings or math.prod(grid.layout.shape) > LISTED_VALUES:
             continue
         samples, roles = np.array(list(readings)), roles_of(status, readings, name)
         table = np.array([each.values for each in readings.values()])
-        for entry, label in enumerate(entry_labels(name, form.layout.shape)):
+        for entry, label in enumerate(entry_labels(name, grid.layout.shape)):
             if (has := np.isfinite(table[:, entry])).any():
                 columns = samples[has], table[has, entry], roles[has]
-                found.append(Scalar(name, entry, label, inventory.units[name], *columns))
+                found.append(Scalar(name, entry, label, snapshot.units[name], *columns))
     sizes: dict[str | None, float] = {}
     for each in found:
         sizes[each.units] = max(sizes.get(each.units, 0), largest(each.counted))
-    varies = [_varies(each, sizes[each.units], inventory.points) for each in found]
+    varies = [_varies(each, sizes[each.units], snapshot.points) for each in found]
     pairs = list(zip(found, varies, strict=True))
     return [each for each, flag in pairs if flag], [each for each, flag in pairs if not flag]
 

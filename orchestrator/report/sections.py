@@ -9,7 +9,7 @@ from orchestrator.report.coarse import coarse_table
 from orchestrator.report.usage import Usage
 from orchestrator.status import tables as overview
 from orchestrator.status.status import Status
-from orchestrator.status.warnings import remarks
+from orchestrator.status.warnings import warnings
 
 TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("orchestrator.report", "."), autoescape=True
@@ -35,10 +35,10 @@ def sections(status: Status, usage: Usage) -> Sections:
     table = overview.html_table(overview.RESULT_HEADER, overview.result_rows(status))
     known = status.statistics.outputs if status.statistics else {}
     waiting = [
-        k for k in status.inventory.outputs if k not in known or k not in status.inventory.forms
+        k for k in status.snapshot.outputs if k not in known or k not in status.snapshot.grids
     ]
     return Sections(
-        parts.headline(status, usage, STATE_COLORS, remarks(status)),
+        parts.headline(status, usage, STATE_COLORS, warnings(status)),
         parts.results(status, table, waiting, coarse_table(status)),
         parts.failures(overview.failure_groups(status)),
     )

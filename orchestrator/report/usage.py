@@ -48,7 +48,7 @@ class Meter:
         parts, coarse = [self._read_own(status)], status.coarse
         if coarse:
             meter = Meter(self._folder.coarse)
-            parts.append(self._coarse.setdefault(coarse.inventory.manifest.id, meter).read(coarse))
+            parts.append(self._coarse.setdefault(coarse.snapshot.manifest.id, meter).read(coarse))
         for folder in self._folder.coarse_campaigns():
             if not (coarse and folder == self._folder.coarse):
                 if folder not in self._former:
@@ -58,10 +58,10 @@ class Meter:
         return Usage(*hours, parts[0].seconds_left, parts[1] if coarse else None)
 
     def _read_own(self, status: Status) -> Usage:
-        inventory, records = status.inventory, status.inventory.records
+        snapshot, records = status.snapshot, status.snapshot.records
         for sample in numbered(self._folder.ledgers, ".json") - self._settled:
             self._spans[sample] = list(self._spans_of(sample, records.get(sample)))
-        self._settled = inventory.whole
+        self._settled = snapshot.whole
         own = sum(each.seconds for each in records.values())
         cores = sum(r.seconds * r.provenance.cores + r.reading_seconds for r in records.values())
         gpus = sum(each.seconds * each.provenance.gpus for each in records.values())
@@ -75,7 +75,7 @@ class Meter:
             for sample, span in spans
             if span.pack
         )
-        resources, idle = inventory.study.resources, idle_in_allocations(self._folder)
+        resources, idle = snapshot.study.resources, idle_in_allocations(self._folder)
         cores += rest * resources.cores + idle.core_seconds
         gpus += rest * resources.gpus + idle.gpu_seconds
         return Usage(cores / 3600, gpus / 3600, self._seconds_left(status, own))
@@ -107,9 +107,9 @@ class Meter:
         waiting = counts["queued"] + counts["pending"] * (not status.converged)
         if not (waiting or counts["running"]):
             return 0.0
-        if not (status.inventory.records and counts["running"]):
+        if not (status.snapshot.records and counts["running"]):
             return None
-        return seconds_so_far / len(status.inventory.records) * (waiting / counts["running"] + 0.5)
+        return seconds_so_far / len(status.snapshot.records) * (waiting / counts["running"] + 0.5)
 
 
 def _amount(hours: float) -> str:

@@ -19,13 +19,13 @@ from orchestrator.campaign.attempts.markers import read_marker
 from orchestrator.campaign.attempts.needs import needs
 from orchestrator.campaign.fs.atomic import Stage, SupersededError
 from orchestrator.campaign.fs.paths import Folder
-from orchestrator.campaign.fs.retry import is_there, patient
+from orchestrator.campaign.fs.retry import is_there, retry_on_io_error
 from orchestrator.campaign.manifest import Manifest, read_manifest, read_points
 from orchestrator.campaign.samples.records import Provenance, Record, intact_record
 from orchestrator.campaign.samples.states import Work
 from orchestrator.collocation.parameters.distributions import values_at
 from orchestrator.common.errors import CollocError
-from orchestrator.sample.collector import Harvest, remove_folder
+from orchestrator.sample.collector import OutputCollector, remove_folder
 from orchestrator.sample.launch import Launch
 from orchestrator.sample.solve import NO_SPACE, Solve, SolverError, log_tail
 
@@ -75,7 +75,7 @@ class Runner:
         finally:
             self._current = None
 
-    @patient
+    @retry_on_io_error
     def _attempt(self, sample: int, attempt: Attempt, started: float) -> Failure | None:
         """It is safe to repeat, since a solver that has finished leaves a marker."""
         folder, ledger = self._folder, read_ledger(self._folder, sample)
@@ -89,22 +89,22 @@ class Runner:
             record = intact_record(folder, self._current_manifest(), sample)
             if record and attempt.is_settled_by(record.attempt):
                 return None
-            harvest = Harvest(folder, self._manifest, stage, sample)
+            collector = OutputCollector(folder, self._manifest, stage, sample)
             resources, host = needs(self._study, sample), socket.gethostname()
             by = Provenance(
                 attempt.number, self._job_id, host, started, resources.cores, resources.gpus
             )
             if work is not Work.READ:
                 if record:
-                    harvest.close_log(record)
+                    collector.close_log(record)
                 self._clear_folder(sample, ledger, record)
-                self._solve(harvest, attempt, by, record)
+                self._solve(collector, attempt, by, record)
             elif record:
-                harvest.again(record, attempt.number)
+                collector.reread(record, attempt.number)
             elif read_marker(folder.work(sample)):
-                harvest.of_commands(by, None)
+                collector.of_commands(by, None)
             else:
-                harvest.from_archive(attempt.number)
+                collector.from_archive(attempt.number)
         return None
 
     def _clear_folder(self, sample: int, ledger: Ledger, record: Record | None) -> None:
@@ -121,9 +121,9 @@ class Runner:
             remove_folder(work)
 
     def _solve(
-        self, harvest: Harvest, attempt: Attempt, by: Provenance, earlier: Record | None
+        self, collector: OutputCollector, attempt: Attempt, by: Provenance, earlier: Record | None
     ) -> None:
-        folder, study, sample = self._folder, self._study, harvest.sample
+        folder, study, sample = self._folder, self._study, collector.sample
         if is_there(folder.hold) and not read_marker(folder.work(sample)):
             raise SolverError(Cause.INTERRUPTED, HELD)
         solve = Solve(
@@ -135,21 +135,23 @@ class Runner:
             folder.solver_log(sample),
             self.launch,
             walltime=attempt.walltime,  # none for a job of its own, which the scheduler times
-            should_stop=lambda: self._stopping.is_set() or harvest.stage.revoked,
+            should_stop=lambda: self._stopping.is_set() or collector.stage.revoked,
         )
         # The outputs may change during a solve of hours, so the manifest is read after it.
         if study.solver.function:
             results = solve.call(study.solver.function)
-            harvest = replace(harvest, manifest=self._current_manifest())
-            patient(harvest.of_function)(by, earlier, results)  # they are nowhere but in memory
+            collector = replace(collector, manifest=self._current_manifest())
+            retry_on_io_error(collector.of_function)(
+                by, earlier, results
+            )  # they are nowhere but in memory
         else:
             solve.run_commands(attempt.number)
-            replace(harvest, manifest=self._current_manifest()).of_commands(by, earlier)
+            replace(collector, manifest=self._current_manifest()).of_commands(by, earlier)
         with contextlib.suppress(OSError):
             if not solve.log.stat().st_size:
                 solve.log.unlink()
 
-    @patient
+    @retry_on_io_error
     def _current_manifest(self) -> Manifest:
         """Local workers and pilots come here for each sample, and it seldom changes."""
         times = [each.stat().st_mtime_ns for each in (self._folder.manifest, self._folder.points)]

@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
-from orchestrator.campaign.arrays.grids import read_form
+from orchestrator.campaign.arrays.grids import read_grid
 from orchestrator.campaign.arrays.shards import DamagedSampleError
 from orchestrator.campaign.attempts.ledger import Cause, read_ledger
 from orchestrator.campaign.attempts.markers import PREFIX, files_in, read_marker
@@ -28,7 +28,7 @@ from orchestrator.campaign.samples.records import (
     write_record,
 )
 from orchestrator.campaign.samples.shard_locations import find_shards
-from orchestrator.campaign.samples.states import Lack, Work
+from orchestrator.campaign.samples.states import MissingReason, Work
 from orchestrator.readers.files import NothingKept, SolverFiles
 from orchestrator.readers.log import check_success
 from orchestrator.readers.spec.output import Output
@@ -45,7 +45,7 @@ _BLOCK = 2**20
 
 
 @dataclass(frozen=True)
-class Harvest:
+class OutputCollector:
     folder: Folder
     manifest: Manifest
     stage: Stage
@@ -101,7 +101,7 @@ class Harvest:
             commit(self.folder, plain, self.stage, record, outcomes)
             record = read_record(self.folder, plain, self.sample) or record
 
-    def again(self, record: Record, attempt: int) -> None:
+    def reread(self, record: Record, attempt: int) -> None:
         """Read the outputs that the record lacks, from whatever is left of its solve."""
         study, started = self.manifest.study, time.monotonic()
         wanted = names_among(study, record.sources.returned)
@@ -116,9 +116,12 @@ class Harvest:
                 record = self._packed(record, files)
         for name, outcome in outcomes.items():
             before = record.problems.get(self.manifest.key_of(name))
-            was_damaged = before and before.lack in (Lack.DAMAGED, Lack.LOST)
+            was_damaged = before and before.missing_reason in (
+                MissingReason.DAMAGED,
+                MissingReason.CORRUPT,
+            )
             if before and was_damaged and isinstance(outcome, Problem):
-                outcomes[name] = Problem(Lack.LOST, before.message)
+                outcomes[name] = Problem(MissingReason.CORRUPT, before.message)
         seconds = record.reading_seconds + time.monotonic() - started
         self._commit(replace(record, attempt=attempt, reading_seconds=seconds), outcomes)
 
@@ -138,10 +141,10 @@ class Harvest:
             raise SolverError(Cause.INTERRUPTED, "its record and its kept files are both damaged")
         provenance, span = Provenance(**note.solve["provenance"]), note.solve["log"]
         sources = Sources(log=span and tuple(span), packed_with=self._packed_with)
-        lost = Problem(Lack.DAMAGED, "its record was damaged")
+        lost = Problem(MissingReason.DAMAGED, "its record was damaged")
         problems = {self.manifest.key_of(name): lost for name in self.manifest.study.outputs}
         finished = note.solve["finished"]
-        self.again(Record(self.sample, provenance, finished, 0, {}, problems, sources), attempt)
+        self.reread(Record(self.sample, provenance, finished, 0, {}, problems, sources), attempt)
 
     @property
     def _work(self) -> Path:
@@ -260,18 +263,18 @@ class Harvest:
 
     def _plain_reading(self, record: Record, name: str) -> Variable | None:
         reading = record.readings.get(output_key(name, Output(), {}))
-        if not (reading and (form := read_form(self.folder, reading.form))):
+        if not (reading and (grid := read_grid(self.folder, reading.grid))):
             return None
-        if not form.dims:
+        if not grid.dims:
             return Variable(reading.sketch.reshape(()), units=reading.units)
         if reading.digest is None:  # a coarse sample's
             return None
         try:
-            values = find_shards(self.folder, name, form, {self.sample: reading})[0].read()
+            values = find_shards(self.folder, name, grid, {self.sample: reading})[0].read()
         except DamagedSampleError:
             return None
-        dims = tuple("" if dim.startswith("#") else dim for dim in form.dims)
-        return Variable(values, dims, reading.units, form.coordinates, masked=reading.masked)
+        dims = tuple("" if dim.startswith("#") else dim for dim in grid.dims)
+        return Variable(values, dims, reading.units, grid.coordinates, masked=reading.masked)
 
 
 def remove_folder(work: Path) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from orchestrator.campaign.attempts.ledger import Attempt, Failure, leave_failure
 from orchestrator.campaign.fs.paths import Folder
-from orchestrator.campaign.fs.retry import patient
+from orchestrator.campaign.fs.retry import retry_on_io_error
 from orchestrator.sample.attempt import Runner
 
 
@@ -23,7 +23,9 @@ def run_to_the_end(
 ) -> int:
     """For a process of its own, which the driver hears from by a record or a note of failure."""
     signal.signal(signal.SIGTERM, lambda *_: runner.stop())
-    patient(folder.failure(sample, attempt.number).unlink)(missing_ok=True)  # from before a requeue
+    retry_on_io_error(folder.failure(sample, attempt.number).unlink)(
+        missing_ok=True
+    )  # from before a requeue
     failure = runner.run(sample, attempt, started)
     return 0 if failure is None else report(folder, sample, attempt.number, failure)
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from orchestrator.campaign.create import input_copy
 from orchestrator.campaign.fs.retry import is_outage
 from orchestrator.campaign.samples.records import Problem
-from orchestrator.campaign.samples.states import Lack
+from orchestrator.campaign.samples.states import MissingReason
 from orchestrator.common.suggestions import suggestion
 from orchestrator.readers.files import NotKeptError, SolverFiles
 from orchestrator.readers.formats.registry import read_file
@@ -97,9 +97,13 @@ def _outcome(study: Study, name: str, read: Callable[[str, Output], Variable]) -
         place = "".join(getattr(error, "__notes__", ()))
         words = _in_words(error, output)
         if isinstance(error, NotKeptError):
-            return Problem(Lack.GONE, f"{words}. {_SOLVE_AGAIN}")
-        lack = Lack.MISSING if isinstance(error, NoResultError) else Lack.UNREADABLE
-        return Problem(lack, place + words)
+            return Problem(MissingReason.NOT_KEPT, f"{words}. {_SOLVE_AGAIN}")
+        missing_reason = (
+            MissingReason.NO_RESULT
+            if isinstance(error, NoResultError)
+            else MissingReason.UNREADABLE
+        )
+        return Problem(missing_reason, place + words)
     return variable
 
 

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from orchestrator.campaign.attempts.ledger import Cause
 from orchestrator.campaign.attempts.markers import PREFIX, mark_finished, mark_running, read_marker
-from orchestrator.campaign.fs.retry import is_outage, is_there, patient, tells_of_outage
+from orchestrator.campaign.fs.retry import is_outage, is_there, mentions_outage, retry_on_io_error
 from orchestrator.collocation.parameters.distributions import Value
 from orchestrator.common.cuda import GPUS_VARIABLE
 from orchestrator.common.errors import CollocError
@@ -113,7 +113,7 @@ class Solve:
             # A scheduler's SIGTERM may reach the solver before us, and a job step long before.
             time.sleep(2 if self.launch.interrupt else 0.1)
             self._stop_if_asked()
-            step = patient(progress.read_text)() if is_there(progress) else ""
+            step = retry_on_io_error(progress.read_text)() if is_there(progress) else ""
             culprit = commands[int(step)].strip() if step else "the prologue"
             raise self._diagnosis(culprit, status, memory_kills() > kills)
 
@@ -130,7 +130,7 @@ class Solve:
             return SolverError(Cause.DISK_FULL, message)
         if (status == 128 + signal.SIGKILL and memory_was_short) or _STEP_OOM.search(last_words):
             return SolverError(Cause.MEMORY, message)
-        if _NO_STEP.search(last_words) or tells_of_outage(last_words):
+        if _NO_STEP.search(last_words) or mentions_outage(last_words):
             return SolverError(Cause.LOST, message)
         return SolverError(Cause.SOLVER, message)
 

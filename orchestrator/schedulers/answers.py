@@ -29,7 +29,7 @@ class Vocabulary:
         return self.of_query(words)
 
 
-def opinion(scheduler: Scheduler, script: str) -> str:
+def dry_run_result(scheduler: Scheduler, script: str) -> str:
     """What it would say to this job, in a line for `colloc check`."""
     try:
         scheduler.find("colloc")

@@ -7,7 +7,7 @@ from orchestrator.status.status import Status
 _MISLEADING = 0.7  # of likeness: a higher limit also blames models that were merely not needed
 
 
-def coarse_remarks(status: Status) -> Iterator[str]:
+def coarse_warnings(status: Status) -> Iterator[str]:
     if coarse := status.coarse:
         yield from _of_failures(coarse)
         if status.statistics and status.statistics.outputs:
@@ -19,7 +19,7 @@ def _of_failures(coarse: Status) -> Iterator[str]:
     if coarse.failures:
         sample, failure = next(iter(coarse.failures.items()))
         message = failure.message.partition("\n")[0]
-        are_solved = coarse.failures.keys() <= coarse.inventory.records.keys()
+        are_solved = coarse.failures.keys() <= coarse.snapshot.records.keys()
         fate = (
             "lack an output, but guide those that they have"
             if are_solved
@@ -28,12 +28,12 @@ def _of_failures(coarse: Status) -> Iterator[str]:
         yield (
             f"{len(coarse.failures)} of {len(coarse.states)} coarse samples {fate}. "
             f"Coarse sample {sample}: {message}\n"
-            f"For all: colloc status {coarse.inventory.folder.root}"
+            f"For all: colloc status {coarse.snapshot.folder.root}"
         )
 
 
 def _of_use(status: Status, coarse: Status) -> Iterator[str]:
-    if not status.inventory.study.method.is_automatic:
+    if not status.snapshot.study.method.is_automatic:
         yield "The coarse samples guide the points alone, since [method] sets the weights' kernel."
         return
     if status.guided:
@@ -51,7 +51,7 @@ def _of_use(status: Status, coarse: Status) -> Iterator[str]:
                 f"Warning: the coarse model is misleading for {name}: its results vary unlike the "
                 f"samples' (likeness {each.likeness:.2f} of 1). They tell {then}."
             )
-        elif not coarse.inventory.readings.get(name):
+        elif not coarse.snapshot.readings.get(name):
             yield f"Warning: no coarse sample has {name}, so nothing guides it."
         elif name not in status.guided:
             unneeded.append(name)
@@ -74,7 +74,7 @@ def _of_differences(status: Status) -> Iterator[str]:
                 + hint
                 * bool(error and each.difference > 3 * error)
             )
-        elif each.samples and status.inventory.forms[name].dims:
+        elif each.samples and status.snapshot.grids[name].dims:
             apart.append(name)
     if apart:
         yield (

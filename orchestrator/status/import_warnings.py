@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 
-from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.samples.snapshot import Snapshot
 
 _LISTED = 3
 _GUESS = "The statistics are those of the study's distribution, extrapolated where it has no runs."
 
 
-def import_remarks(inventory: Inventory) -> Iterator[str]:
+def import_warnings(snapshot: Snapshot) -> Iterator[str]:
     """Until most samples are colloc's own, which follow the distribution."""
-    records, parameters = inventory.records, inventory.study.parameters
+    records, parameters = snapshot.records, snapshot.study.parameters
     imported = [
         sample
         for sample, record in records.items()
@@ -20,7 +20,7 @@ def import_remarks(inventory: Inventory) -> Iterator[str]:
         return
     from orchestrator.collocation.points import resemblance  # SciPy is slow to load
 
-    points = inventory.points[imported]
+    points = snapshot.points[imported]
     if clauses := list(resemblance.unlike_marginals(parameters, points)):
         yield (
             "Warning: the imported runs do not look like the study's distribution: "

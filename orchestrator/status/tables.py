@@ -13,7 +13,7 @@ from markupsafe import Markup
 from orchestrator.campaign.attempts.ledger import Cause
 from orchestrator.campaign.fs.lock import Holder
 from orchestrator.status.status import Status
-from orchestrator.status.warnings import listed, remarks
+from orchestrator.status.warnings import listed, warnings
 
 RESULT_HEADER = ("output", "mean", "std", "error of the mean", "units", "samples")
 
@@ -28,7 +28,7 @@ class FailureGroup(NamedTuple):
 def describe_counts(status: Status) -> str:
     counts = status.samples
     others = [f", {counts[key]} {key}" for key in ("running", "queued", "failed") if counts[key]]
-    kind = "coarse samples" if status.inventory.manifest.is_coarse else "samples"
+    kind = "coarse samples" if status.snapshot.manifest.is_coarse else "samples"
     coarse = f"; {describe_counts(status.coarse)}" if status.coarse else ""
     return f"{counts['done']} of {counts['total']} {kind} done{''.join(others)}{coarse}"
 
@@ -51,13 +51,13 @@ def entry_labels(name: str, shape: Sequence[int]) -> list[str]:
 
 def result_rows(status: Status) -> list[tuple[str, ...]]:
     """Under `RESULT_HEADER`: a row for each entry of a small output, and one for a field."""
-    inventory, rows = status.inventory, list[tuple[str, ...]]()
+    snapshot, rows = status.snapshot, list[tuple[str, ...]]()
     for name, summary in status.statistics.outputs.items() if status.statistics else ():
-        if name not in inventory.forms:
+        if name not in snapshot.grids:
             continue
         shape, rest = (
-            inventory.forms[name].layout.shape,
-            (inventory.units[name] or "", str(summary.samples)),
+            snapshot.grids[name].layout.shape,
+            (snapshot.units[name] or "", str(summary.samples)),
         )
         if len(summary.mean) != math.prod(shape):
             relative = summary.relative_error
@@ -80,14 +80,14 @@ def failure_groups(status: Status) -> list[FailureGroup]:
     """Solves that failed by their cause, and readings by their output and what it lacks."""
     groups: dict[str, dict[int, tuple[str, str]]] = defaultdict(dict)
     for sample, failure in status.failures.items():
-        problems = status.inventory.problems.get(sample, {})
+        problems = status.snapshot.problems.get(sample, {})
         if failure.cause is not Cause.OUTPUT or not problems:
             groups[failure.cause][sample] = failure.message, failure.log_tail
             continue
-        work = status.inventory.folder.work(sample)
+        work = status.snapshot.folder.work(sample)
         files = f"Its files are in {work}" if work.exists() else ""
         for name, problem in problems.items():
-            groups[f"output {name} ({problem.lack})"][sample] = problem.message, files
+            groups[f"output {name} ({problem.missing_reason})"][sample] = problem.message, files
     found = []
     for cause, members in groups.items():
         sample, (message, tail) = next(iter(members.items()))
@@ -113,5 +113,5 @@ def as_html(status: Status) -> str:
         status.name, status.state, describe_counts(status)
     )
     rows = result_rows(status)
-    notes = Markup().join(Markup("<p>{}</p>").format(each) for each in remarks(status))
+    notes = Markup().join(Markup("<p>{}</p>").format(each) for each in warnings(status))
     return str(title + (html_table(RESULT_HEADER, rows) if rows else "") + notes)

@@ -1,6 +1,6 @@
 """Attempts on one node of a job that they share: Python starts once, and forks for each.
 
-Its arguments: the campaign, and an `Errand` as JSON.
+Its arguments: the campaign, and an `Task` as JSON.
 """
 
 import contextlib
@@ -38,7 +38,7 @@ TIDYING_SECONDS = 10  # for a runner to end its solver, once the grace is over
 _HAS_LEFT_A_NOTE = 3  # a runner's exit status
 
 
-class Errand(Model):
+class Task(Model):
     """By sample, the attempts and their places."""
 
     attempts: dict[int, tuple[Attempt, Place]]
@@ -68,15 +68,15 @@ class _Child:
     verdict: tuple[Cause, str]  # if it is
 
 
-def run_errand(folder: Folder, errand: Errand) -> int:
+def run_task(folder: Folder, task: Task) -> int:
     """Each attempt ends in a record or a note of failure, whatever becomes of its process."""
     manifest, runner = read_manifest(folder), Runner(folder)
-    children = [_start(folder, manifest, runner, errand, sample) for sample in errand.attempts]
+    children = [_start(folder, manifest, runner, task, sample) for sample in task.attempts]
     is_stopping, status, kills = False, 0, memory_kills()
 
     def stop(*_: object) -> None:
         nonlocal is_stopping
-        is_stopping, deadline = True, time.monotonic() + errand.grace + TIDYING_SECONDS
+        is_stopping, deadline = True, time.monotonic() + task.grace + TIDYING_SECONDS
         for child in children:
             child.process.terminate()
             if deadline < child.deadline:
@@ -85,7 +85,7 @@ def run_errand(folder: Folder, errand: Errand) -> int:
     signal.signal(signal.SIGTERM, stop)
     while children:
         multiprocessing.connection.wait([child.process.sentinel for child in children], 1.0)
-        if not is_stopping and errand.stop_file and _asks_to_stop(errand.stop_file):
+        if not is_stopping and task.stop_file and _asks_to_stop(task.stop_file):
             stop()
         for child in list(children):
             is_late = time.monotonic() > child.deadline and child.process.is_alive()
@@ -97,16 +97,14 @@ def run_errand(folder: Folder, errand: Errand) -> int:
                 status |= bool(child.process.exitcode)
                 if child.process.exitcode not in (0, _HAS_LEFT_A_NOTE):
                     verdict = child.verdict if is_late else _death(child, memory_kills() > kills)
-                    _account_for(folder, child, verdict, errand.started)
-    if errand.stop_file:
-        errand.stop_file.unlink(missing_ok=True)
+                    _account_for(folder, child, verdict, task.started)
+    if task.stop_file:
+        task.stop_file.unlink(missing_ok=True)
     return status
 
 
-def _start(
-    folder: Folder, manifest: Manifest, runner: Runner, errand: Errand, sample: int
-) -> _Child:
-    attempt, place = errand.attempts[sample]
+def _start(folder: Folder, manifest: Manifest, runner: Runner, task: Task, sample: int) -> _Child:
+    attempt, place = task.attempts[sample]
 
     def run() -> int:
         threading.Thread(target=_end_with_the_parent, daemon=True).start()
@@ -121,10 +119,10 @@ def _start(
                 else:
                     job, needs = own_job(manifest.profile), needs_of(study, sample, attempt)
                     launch = job.enter(study, needs, place, name, Path(scratch))
-                    runner.launch = replace(launch, grace=errand.grace)
+                    runner.launch = replace(launch, grace=task.grace)
             except CollocError as error:
                 return report(folder, sample, attempt.number, Failure(Cause.LOST, str(error)))
-            return run_to_the_end(folder, runner, sample, attempt, errand.started)
+            return run_to_the_end(folder, runner, sample, attempt, task.started)
 
     process = multiprocessing.get_context("fork").Process(
         target=lambda: sys.exit(run() and _HAS_LEFT_A_NOTE)
@@ -170,4 +168,4 @@ def _asks_to_stop(file: Path) -> bool:
 
 if __name__ == "__main__":
     gc.freeze()
-    sys.exit(run_errand(Folder(Path(sys.argv[1])), Errand.model_validate_json(sys.argv[2])))
+    sys.exit(run_task(Folder(Path(sys.argv[1])), Task.model_validate_json(sys.argv[2])))

@@ -74,7 +74,7 @@ class OwnJob(Protocol):
         """Kills what a dead process has left running under a name that begins so."""
 
 
-def insist(ask: Callable[[], Answer], seconds: float = _PATIENCE_SECONDS) -> Answer:
+def retry(ask: Callable[[], Answer], seconds: float = _PATIENCE_SECONDS) -> Answer:
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
         with contextlib.suppress(SchedulerBusyError, OSError):

@@ -21,8 +21,8 @@ from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import read_manifest
 from orchestrator.sample.job import report
 from orchestrator.sample.launch import GRACE_SECONDS
-from orchestrator.steps.node import Errand, run_errand, step_name
-from orchestrator.steps.own_job import OwnJob, insist
+from orchestrator.steps.node import Task, run_task, step_name
+from orchestrator.steps.own_job import OwnJob, retry
 from orchestrator.steps.places import Node, Place, Pool, no_room
 from orchestrator.steps.registry import own_job
 
@@ -33,11 +33,11 @@ def main(folder: Folder, numbers: Mapping[int, int], started: float) -> int:
     manifest = read_manifest(folder)
     job, timeout = own_job(manifest.profile), manifest.profile.visibility_timeout
     attempts = {
-        sample: insist(functools.partial(_noted, folder, sample, number), timeout)
+        sample: retry(functools.partial(_noted, folder, sample, number), timeout)
         for sample, number in numbers.items()
     }
     needs = needs_of(manifest.study, *next(iter(attempts.items())))
-    nodes = insist(lambda: job.nodes_of_pack(needs, len(attempts)))
+    nodes = retry(lambda: job.nodes_of_pack(needs, len(attempts)))
     if needs.walltime and job.kills_solvers_at_once:
         walltime = min(needs.walltime, _time_for_solvers(job))
         attempts = {sample: replace(each, walltime=walltime) for sample, each in attempts.items()}
@@ -52,16 +52,16 @@ def main(folder: Folder, numbers: Mapping[int, int], started: float) -> int:
                 failure = Failure(Cause.LOST, no_room(needs, nodes))
             status = report(folder, sample, attempt.number, failure)
 
-    errands = {node: Errand(attempts=some, started=started) for node, some in by_node.items()}
+    tasks = {node: Task(attempts=some, started=started) for node, some in by_node.items()}
     with contextlib.ExitStack() as stack:
         others = []
-        for node in [each for each in errands if not job.is_here(each)]:
-            program = errands.pop(node).command(folder)
+        for node in [each for each in tasks if not job.is_here(each)]:
+            program = tasks.pop(node).command(folder)
             command = job.on_node(node, step_name(manifest), program, folder.logs)
             others.append(subprocess.Popen(stack.enter_context(command), stdin=subprocess.DEVNULL))
         signal.signal(signal.SIGTERM, lambda *_: None)  # the job lasts as long as this process
-        for errand in errands.values():
-            status |= run_errand(folder, errand)
+        for task in tasks.values():
+            status |= run_task(folder, task)
         return max([status, *(bool(process.wait()) for process in others)])
 
 
@@ -75,7 +75,7 @@ def _noted(folder: Folder, sample: int, number: int) -> Attempt:
 
 def _time_for_solvers(job: OwnJob) -> float:
     """We stop them ourselves, so that the job still has time for their checkpoints."""
-    clock = insist(job.clock)
+    clock = retry(job.clock)
     return max(clock.left - min(GRACE_SECONDS + 10, clock.limit / 10), 1) if clock else math.inf
 
 

@@ -84,7 +84,7 @@ def _inputs_exist(study: Definition) -> bool:
 
 
 def medians(study: Definition) -> dict[str, float]:
-    return {name: float(each.law().median()) for name, each in study.parameters.items()}
+    return {name: float(each.frozen().median()) for name, each in study.parameters.items()}
 
 
 @contextmanager

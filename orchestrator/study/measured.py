@@ -8,7 +8,7 @@ import numpy as np
 
 from orchestrator.common.errors import InputError
 from orchestrator.readers.formats.tables import Table, read_table
-from orchestrator.readers.formats.tables.advice import log_remarks, without_keys
+from orchestrator.readers.formats.tables.advice import log_warnings, without_keys
 
 _MOST_VALUES = 2000  # every job reads the study, and every kernel mean sums over them
 
@@ -20,7 +20,7 @@ def with_measured_values(parameter: Mapping[str, Any], folder: Path) -> dict[str
     with without_keys():
         table = read_table(folder / parameter["file"], names=names)
         measured = _with_values(parameter, table)
-    log_remarks(table, names)
+    log_warnings(table, names)
     return measured
 
 

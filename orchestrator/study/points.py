@@ -16,7 +16,7 @@ from orchestrator.common.errors import InputError
 from orchestrator.common.suggestions import suggestion
 from orchestrator.common.types import Array
 from orchestrator.readers.formats.tables import Table, read_table
-from orchestrator.readers.formats.tables.advice import log_remarks, without_keys
+from orchestrator.readers.formats.tables.advice import log_warnings, without_keys
 from orchestrator.study.coarse import coarse_study
 from orchestrator.study.study import Study
 
@@ -80,7 +80,7 @@ def _coordinates(table: Table, name: str, parameter: Distribution) -> Array:
     if not isinstance(parameter, Discrete):
         return table.numbers(column)
     if not parameter.is_text:
-        written, atoms = table.numbers(column), parameter.law().values
+        written, atoms = table.numbers(column), parameter.frozen().values
         nearest = atoms[np.abs(written[:, None] - atoms).argmin(axis=1)]
         return np.where(np.isclose(written, nearest, _ROUNDED, atol=0), nearest, written)
     numbers = []
@@ -103,7 +103,7 @@ def _from_file(study: Study, known: Array | None) -> Array:
     with without_keys():
         table = read_table(file, names=list(study.parameters))
         points = table_points(study, table, known)
-    log_remarks(table, study.parameters)
+    log_warnings(table, study.parameters)
     if len(points) < study.samples:
         raise InputError(f"{file} has {len(points)} points, but samples is {study.samples}")
     return points[: study.samples]

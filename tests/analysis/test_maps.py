@@ -4,7 +4,7 @@ from scipy import stats
 
 from orchestrator import Campaign, InputError
 from orchestrator.campaign.manifest import read_manifest
-from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.collocation.statistics import maps
 from orchestrator.collocation.tuning import product
 from orchestrator.commands import offline
@@ -12,7 +12,7 @@ from orchestrator.driver.coarse import prepare_coarse
 from orchestrator.driver.next_points import choose_samples
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.refresh import refresh
-from orchestrator.status.warnings import remarks
+from orchestrator.status.warnings import warnings
 from tests.stored_campaign import UNIT, empty_campaign, fill
 
 X = np.linspace(0.05, 1, 600)
@@ -65,7 +65,7 @@ def test_quantiles_and_exceedance_in_the_store_and_from_python(tmp_path):
     close(statistics.u_exceedance[0], exceedance, 2e-3)
     assert statistics.u_quantile.u_quantile_level.values.tolist() == [0.05, 0.5]
     assert (statistics.u_quantile.units, statistics.u_exceedance_level.units) == ("m", "m")
-    assert not remarks(campaign.status())
+    assert not warnings(campaign.status())
 
     close(campaign.quantile("u", 0.9), X * np.exp(0.9), 2e-3)
     assert campaign.quantile("u", [[0.1, 0.9]]).shape == (1, 2, len(X))
@@ -76,8 +76,8 @@ def test_quantiles_and_exceedance_in_the_store_and_from_python(tmp_path):
 
 
 def test_under_correlation_the_indices_are_not_those_of_independence(tmp_path):
-    laws = {"parameters": {"a": NORMAL, "b": NORMAL}, "correlation": {"a": {"b": 0.6}}}
-    statistics = mapped(tmp_path, lambda a, b: X * a + (1 - X) * b, **laws).statistics
+    distributions = {"parameters": {"a": NORMAL, "b": NORMAL}, "correlation": {"a": {"b": 0.6}}}
+    statistics = mapped(tmp_path, lambda a, b: X * a + (1 - X) * b, **distributions).statistics
     own, other = np.array([X, 1 - X]), np.array([1 - X, X])
     variance = X**2 + (1 - X) ** 2 + 2 * 0.6 * X * (1 - X)
     close(statistics.u_sobol_first_map, (own + 0.6 * other) ** 2 / variance)
@@ -118,7 +118,7 @@ def test_a_guided_rule_gives_maps_and_its_readers_tune_nothing(tmp_path, monkeyp
     )
     prepare_coarse(folder, read_manifest(folder))
     fill(folder.coarse, range(40), solve(1.2 * X[::20]))
-    choose_samples(Inventory(folder), (), 6)
+    choose_samples(Snapshot(folder), (), 6)
     fill(folder, range(6), solve(X))
     refresh(folder, "cpu")
     campaign, exceedance = Campaign(folder), (5 - np.arctanh(np.minimum(0.4 / X, np.tanh(5)))) / 9
@@ -132,7 +132,7 @@ def test_a_guided_rule_gives_maps_and_its_readers_tune_nothing(tmp_path, monkeyp
 @pytest.mark.parametrize("samples", [10, 24])
 def test_a_front_is_named_where_it_moves(tmp_path, samples):
     campaign = mapped(tmp_path, lambda a, b: 1.0 * (0.4 + 0.1 * (a + b) > X), samples)
-    (warning,) = remarks(campaign.status())
+    (warning,) = warnings(campaign.status())
     low, high = map(float, warning.split("within x ")[1].split(". ")[0].split(" to "))
     assert "overshoot" in warning and 0.4 <= low < 0.5 < high <= 0.6
     still, statistics = np.abs(X - 0.5) > 0.1, campaign.statistics
@@ -153,14 +153,14 @@ def test_a_scalar_gets_the_quantiles_of_its_logarithmic_interpolant(tmp_path):
 def test_maps_that_rest_on_leading_components_say_what_they_leave_out(tmp_path, monkeypatch):
     monkeypatch.setattr(maps, "MOST_COMPONENTS", 1)
     campaign = mapped(tmp_path, lambda a, b: a * np.sin(40 * X) + b * np.cos(40 * X), 8)
-    assert any("leading components" in each for each in remarks(campaign.status()))
+    assert any("leading components" in each for each in warnings(campaign.status()))
 
 
 def test_maps_wait_for_the_final_refresh(tmp_path):
     campaign = mapped(tmp_path, lambda a, b: X * a, 5)
     assert not refresh(campaign.folder, "cpu", is_final=False).is_final
     assert "u_quantile" not in campaign.statistics and campaign.status().state == "stopped"
-    assert any("colloc analyze" in each for each in remarks(campaign.status()))
+    assert any("colloc analyze" in each for each in warnings(campaign.status()))
 
 
 def test_analyze_changes_the_maps_and_nothing_is_read_or_solved_again(tmp_path):

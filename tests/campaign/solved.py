@@ -30,5 +30,5 @@ def solved(tmp_path, outputs, write, samples=8, **keys):
 
 
 def problems(campaign):
-    by_sample = campaign.status().inventory.problems
+    by_sample = campaign.status().snapshot.problems
     return [each.message for own in by_sample.values() for each in own.values()]

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from orchestrator.collocation.acquisition import Knowledge, choose_points
+from orchestrator.collocation.acquisition import OutputModel, choose_points
 from orchestrator.collocation.kernels.features import FeatureKernel
-from orchestrator.collocation.low_fidelity import Guide, GuidedRule, best_rule
+from orchestrator.collocation.low_fidelity import GuidedRule, LowFidelityModel, best_rule
 from orchestrator.collocation.method import Method
 from orchestrator.collocation.parameters.distributions import Discrete, Normal, Uniform
 from orchestrator.collocation.parameters.joint import Joint
@@ -71,50 +71,54 @@ def test_a_vote_counts_whatever_the_size_of_its_kernel(size):
 
 
 @pytest.fixture(scope="module")
-def guide():
+def low_fidelity():
     pool = generate_points(CUBE, 256, "halton")
-    return Guide(pool, front(pool, 20, width=0.15), CUBE)
+    return LowFidelityModel(pool, front(pool, 20, width=0.15), CUBE)
 
 
-def test_a_biased_coarse_model_gives_a_far_better_mean_and_an_error_that_covers_it(guide):
+def test_a_biased_coarse_model_gives_a_far_better_mean_and_an_error_that_covers_it(low_fidelity):
     halton, exact = generate_points(CUBE, 16, "halton"), mean_front(100)
-    chosen = choose_points(CUBE, [Knowledge(guide, None)], halton[:1], 15)
+    chosen = choose_points(CUBE, [OutputModel(low_fidelity, None)], halton[:1], 15)
     nodes = np.vstack([halton[:1], chosen])
-    rule = best_rule(Rule(nodes, front(nodes, 100), CUBE, Method()), guide)
+    rule = best_rule(Rule(nodes, front(nodes, 100), CUBE, Method()), low_fidelity)
     plain = Rule(halton, front(halton, 100), CUBE, Method())
     ours, theirs = (np.linalg.norm(r.weights @ r.values - exact) for r in (rule, plain))
     assert isinstance(rule, GuidedRule) and rule.weights.sum() == pytest.approx(1)
     assert ours < theirs / 5 and ours < 2 * np.linalg.norm(rule.error)
 
 
-def test_too_few_coarse_samples_show_in_the_error(guide):
-    nodes = guide.nodes[:24]
-    rule = GuidedRule(nodes, front(nodes, 100), Guide(nodes, front(nodes, 20), CUBE))
+def test_too_few_coarse_samples_show_in_the_error(low_fidelity):
+    nodes = low_fidelity.nodes[:24]
+    rule = GuidedRule(nodes, front(nodes, 100), LowFidelityModel(nodes, front(nodes, 20), CUBE))
     miss = np.linalg.norm(rule.weights @ rule.values - mean_front(100))
     assert rule.settings["coarse"]["are_too_few"] and miss < 2 * np.linalg.norm(rule.error)
-    assert not GuidedRule(nodes[:6], front(nodes[:6], 100), guide).settings["coarse"]["are_too_few"]
+    assert not GuidedRule(nodes[:6], front(nodes[:6], 100), low_fidelity).settings["coarse"][
+        "are_too_few"
+    ]
 
 
 def test_points_from_one_period_of_a_wave_do_not_pass_for_the_whole_range():
     line = {"a": UNIT}
     pool = generate_points(line, 24, "halton")
-    guide = Guide(pool, np.cos(4 * np.pi * pool) * [1, 2], line)
-    nodes = np.vstack([pool[:1], choose_points(line, [Knowledge(guide, None)], pool[:1], 5)])
-    rule = best_rule(Rule(nodes, np.cos(4 * np.pi * nodes) * [1, 3], line, Method()), guide)
+    low_fidelity = LowFidelityModel(pool, np.cos(4 * np.pi * pool) * [1, 2], line)
+    nodes = np.vstack(
+        [pool[:1], choose_points(line, [OutputModel(low_fidelity, None)], pool[:1], 5)]
+    )
+    rule = best_rule(Rule(nodes, np.cos(4 * np.pi * nodes) * [1, 3], line, Method()), low_fidelity)
     assert abs(rule.weights @ rule.values[:, 0]) < min(2 * rule.error[0], 0.05)
 
 
-def test_coarse_noise_is_not_used_and_neither_is_a_guide_beside_a_named_kernel(guide):
-    nodes = guide.nodes[:32]
-    noise = Guide(guide.nodes, np.random.default_rng(0).random((256, 20)), CUBE)
+def test_coarse_noise_is_not_used_and_neither_is_a_guide_beside_a_named_kernel(low_fidelity):
+    nodes = low_fidelity.nodes[:32]
+    noise = LowFidelityModel(low_fidelity.nodes, np.random.default_rng(0).random((256, 20)), CUBE)
     plain = Rule(nodes, np.exp(nodes), CUBE, Method())
     assert best_rule(plain, noise) is plain
     named = Rule(nodes, front(nodes, 100), CUBE, Method(kernel="matern32"))
-    assert best_rule(named, guide) is named
+    assert best_rule(named, low_fidelity) is named
 
 
-def test_points_that_still_run_count_as_known(guide):
-    known, first = [Knowledge(guide, None)], guide.nodes[:1]
+def test_points_that_still_run_count_as_known(low_fidelity):
+    known, first = [OutputModel(low_fidelity, None)], low_fidelity.nodes[:1]
     running = np.vstack([first, choose_points(CUBE, known, first, 5)])
     more = choose_points(CUBE, known, running, 5)
     assert np.abs(more.prod(axis=1)[:, np.newaxis] - running.prod(axis=1)).min() > 0.003
@@ -124,7 +128,7 @@ def test_a_region_of_failures_gets_no_more_points():
     present = generate_points(CUBE, 40, "halton")
     solved, failed = np.flatnonzero(present[:, 0] < 0.6), np.flatnonzero(present[:, 0] >= 0.6)
     rule = Rule(present[solved], front(present[solved], 30), CUBE, Method())
-    new = choose_points(CUBE, [Knowledge(None, rule)], present, 20, solved=solved, failed=failed)
+    new = choose_points(CUBE, [OutputModel(None, rule)], present, 20, solved=solved, failed=failed)
     assert new[:, 0].max() < 0.8 and (new[:, 0] > 0.6).sum() <= 4  # by chance, 8 would be
 
 
@@ -133,14 +137,16 @@ def test_a_stray_failure_closes_only_its_own_neighborhood():
     stray = int(present[:, 1].argmax())
     solved = [each for each in range(12) if each != stray]
     rule = Rule(present[solved], front(present[solved], 30), CUBE, Method())
-    new = choose_points(CUBE, [Knowledge(None, rule)], present, 20, solved=solved, failed=[stray])
+    new = choose_points(CUBE, [OutputModel(None, rule)], present, 20, solved=solved, failed=[stray])
     assert new[:, 1].max() > present[stray, 1]
     assert (np.linalg.norm(new[:, np.newaxis] - present, axis=2).argmin(axis=1) != stray).all()
 
 
 def test_more_samples_than_coarse_points_are_all_distinct():
     pool = generate_points(CUBE, 12, "halton")
-    new = choose_points(CUBE, [Knowledge(Guide(pool, front(pool, 9), CUBE), None)], pool[:1], 19)
+    new = choose_points(
+        CUBE, [OutputModel(LowFidelityModel(pool, front(pool, 9), CUBE), None)], pool[:1], 19
+    )
     points = {tuple(each) for each in np.vstack([pool[:1], new])}
     assert len(points) == 20 and points > set(map(tuple, pool))
 
@@ -149,16 +155,21 @@ def test_more_samples_than_coarse_points_are_all_distinct():
 def test_correlated_and_discrete_parameters_keep_their_law(is_guided):
     normal = Normal(mean=0, std=1)
     blades = Discrete(values=(2, 3, 7), probabilities=(0.5, 0.3, 0.2))
-    laws = Joint({"a": normal, "b": normal, "n": blades}, {"a": {"b": 0.8}})
+    distributions = Joint({"a": normal, "b": normal, "n": blades}, {"a": {"b": 0.8}})
 
     def solve(points):
         a, b, n = points.T
         return np.column_stack([a * b, n * np.cos(a - b)])
 
-    pool = generate_points(laws, 200, "halton")
-    nodes, guide = pool[:12], Guide(pool, 1.2 * solve(pool), laws) if is_guided else None
-    rule = best_rule(Rule(nodes, solve(nodes), laws, Method()), guide)
-    nodes = np.vstack([nodes, choose_points(laws, [Knowledge(guide, rule)], nodes, 24)])
-    rule = best_rule(Rule(nodes, solve(nodes), laws, Method()), guide)
+    pool = generate_points(distributions, 200, "halton")
+    nodes, low_fidelity = (
+        pool[:12],
+        LowFidelityModel(pool, 1.2 * solve(pool), distributions) if is_guided else None,
+    )
+    rule = best_rule(Rule(nodes, solve(nodes), distributions, Method()), low_fidelity)
+    nodes = np.vstack(
+        [nodes, choose_points(distributions, [OutputModel(low_fidelity, rule)], nodes, 24)]
+    )
+    rule = best_rule(Rule(nodes, solve(nodes), distributions, Method()), low_fidelity)
     assert set(nodes[:, 2]) == {2, 3, 7} and len(np.unique(nodes, axis=0)) == 36
     np.testing.assert_allclose(rule.weights @ rule.values, [0.8, 3.3 * np.exp(-0.2)], atol=0.02)

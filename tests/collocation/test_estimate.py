@@ -126,7 +126,9 @@ def test_a_power_law_is_modeled_by_its_logarithm_and_the_weights_still_give_its_
 def test_every_kernel_takes_every_distribution_at_once(kernel):
     parameters = {each.distribution: each for each in LAWS}
     points = generate_points(parameters, 40, "halton")
-    centered = (points - [each.law().mean() for each in LAWS]) / [each.law().std() for each in LAWS]
+    centered = (points - [each.frozen().mean() for each in LAWS]) / [
+        each.frozen().std() for each in LAWS
+    ]
     values = np.tanh(centered[:, 0] / 4) + centered[:, 1:].sum(axis=1) / 4
     result = estimate(points, values, parameters, kernel=kernel)
     assert abs(result.mean) < abs(values.mean()) / 2 and np.isfinite(result.std)

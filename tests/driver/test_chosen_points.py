@@ -12,7 +12,7 @@ from orchestrator.campaign.manifest import read_points
 from orchestrator.commands import offline
 from orchestrator.driver.run import study_to_resume
 from orchestrator.report.usage import Meter
-from orchestrator.status.warnings import remarks
+from orchestrator.status.warnings import warnings
 from tests.command_line import QUICK, colloc, driver, shell_study
 from tests.slurm_cluster import wait_until
 
@@ -65,7 +65,7 @@ def solves(folder, cells):
 
 
 def said(campaign):
-    return "\n".join(remarks(campaign.status()))
+    return "\n".join(warnings(campaign.status()))
 
 
 def test_a_guided_campaign_from_its_start_through_every_change(tmp_path):
@@ -94,7 +94,7 @@ def test_a_guided_campaign_from_its_start_through_every_change(tmp_path):
     assert told["outputs"]["front"]["difference"] is None
     assert "misleading for lift" in said(campaign) and "misleading for front" not in said(campaign)
     assert "drag differ by 10% at the 16 points" in said(campaign)
-    records = [*status.inventory.records.values(), *status.coarse.inventory.records.values()]
+    records = [*status.snapshot.records.values(), *status.coarse.snapshot.records.values()]
     hours = Meter(campaign.folder).read(status).core_hours
     assert hours == pytest.approx(sum(each.seconds for each in records) / 3600)
 

@@ -210,7 +210,7 @@ def test_an_earlier_drivers_pilots_are_no_false_starts(pbs, tmp_path):
     folder, study = Folder(tmp_path / "run"), Study.load(shell_study(tmp_path, samples=1))
     with pytest.raises(RequestRefusedError):
         run(study, profile(queue="nowhere"), folder.root)
-    name = f"colloc-{Campaign.open(folder.root).status().inventory.manifest.id}-pilot"
+    name = f"colloc-{Campaign.open(folder.root).status().snapshot.manifest.id}-pilot"
     for number in range(1, 6):
         job = f'{{"Job_Name": "{name}", "job_state": "F", "Exit_status": 0}}'
         (pbs.home / f"{number}.pbshost.job").write_text(job)

@@ -37,7 +37,7 @@ def assert_whole(campaign, count):
 def test_a_finished_campaign_opens_and_extends(version, tmp_path):
     campaign = unpacked(version, "finished", tmp_path)
     assert_whole(campaign, 8)
-    stored = campaign.status().inventory.readings["wave"][3].sketch
+    stored = campaign.status().snapshot.readings["wave"][3].sketch
     np.testing.assert_allclose(sketch(campaign.samples.wave[3].values), stored, atol=1e-12)
     assert float(campaign.predict({"a": 0.5, "b": 0.5}).drag) == pytest.approx(0.75, abs=5e-3)
     colloc("resume", tmp_path, "--samples", 9)

@@ -16,11 +16,11 @@ import pytest
 
 from orchestrator import Campaign, Profile, Study
 from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, read_ledger
-from orchestrator.campaign.samples.snapshot import Inventory
-from orchestrator.campaign.samples.states import Wishes, Work
+from orchestrator.campaign.samples.snapshot import Snapshot
+from orchestrator.campaign.samples.states import ResumeOptions, Work
 from orchestrator.commands import offline
 from orchestrator.driver.resume.reconcile import reconcile
-from orchestrator.driver.retries.policy import Verdicts
+from orchestrator.driver.retries.policy import RetryPolicy
 from orchestrator.report.export import export
 from orchestrator.sample.attempt import Runner
 from tests.command_line import counts, edit, run_here, solves
@@ -98,12 +98,12 @@ def test_a_job_of_the_old_release_commits_after_the_migration(duct, tmp_path, jo
 
 def test_a_job_that_finds_the_old_release_costs_no_retry_once(duct):
     duct.folder.record(7).unlink()
-    verdicts = Verdicts(Inventory(duct.folder), [7], Wishes())
+    retry_policy = RetryPolicy(Snapshot(duct.folder), [7], ResumeOptions())
     words = "has campaign format 2, but this colloc reads formats up to 1: upgrade colloc"
     refused = Failure(Cause.LOST, "job 5 ended with no result (FAILED)", words)
-    assert verdicts.after_failure(7, Attempt(1), refused) is Work.SOLVE
+    assert retry_policy.after_failure(7, Attempt(1), refused) is Work.SOLVE
     assert read_ledger(duct.folder, 7).retries_spent == 0
-    assert verdicts.after_failure(7, Attempt(2), refused) is None
+    assert retry_policy.after_failure(7, Attempt(2), refused) is None
 
 
 def take_up(campaign, study):
@@ -161,8 +161,8 @@ def test_an_old_job_that_ends_after_the_first_new_one_is_no_misfit(duct, tmp_pat
 def test_a_solve_that_an_old_job_refuses_is_read_and_not_repeated(duct):
     refused = read_ledger(duct.folder, 3).last_failure
     duct.folder.ledger(3).unlink()
-    verdicts = Verdicts(Inventory(duct.folder), [3], Wishes())
-    assert verdicts.after_failure(3, Attempt(1), refused) is Work.READ
+    retry_policy = RetryPolicy(Snapshot(duct.folder), [3], ResumeOptions())
+    assert retry_policy.after_failure(3, Attempt(1), refused) is Work.READ
 
 
 def test_a_pattern_does_not_match_what_a_failed_second_solve_has_logged(duct, tmp_path):
@@ -174,8 +174,8 @@ def test_a_pattern_does_not_match_what_a_failed_second_solve_has_logged(duct, tm
     edit(tmp_path / "study.toml", "[outputs]", '[outputs]\nlift.pattern = "lift = {number}"')
     take_up(duct, tmp_path / "study.toml")
     assert Runner(duct.folder).run(0, Attempt(3, work=Work.READ)) is None
-    inventory = Inventory(duct.folder)
-    assert inventory.readings["lift"][0].values == pytest.approx(2 * inventory.points[0, 1])
+    snapshot = Snapshot(duct.folder)
+    assert snapshot.readings["lift"][0].values == pytest.approx(2 * snapshot.points[0, 1])
 
 
 def test_clean_spares_the_only_copy_of_a_field_whose_correction_cannot_be_read(duct, tmp_path):

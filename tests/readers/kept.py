@@ -16,7 +16,7 @@ from tests.reading import OutputError, study_with
 def outcome(files, output):
     found = read_outputs(study_with(output), files.root, files, ["u"])["u"]
     if isinstance(found, Problem):
-        raise OutputError(found.message, found.lack)
+        raise OutputError(found.message, found.missing_reason)
     return found
 
 

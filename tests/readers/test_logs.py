@@ -40,7 +40,7 @@ def logged(tmp_path):
 )
 def test_the_last_number_is_found_whatever_its_padding(logged, pattern, text):
     found = logged(pattern, text)
-    assert (found.values, found.remarks) == (-0.5, ())
+    assert (found.values, found.warnings) == (-0.5, ())
 
 
 @pytest.mark.parametrize(
@@ -72,9 +72,9 @@ def test_a_last_line_that_is_cut_or_does_not_fit_fails(logged, pattern, last):
 
 def test_a_match_within_another_name_is_remarked(logged):
     found = logged("Time = {number}", "Time = 2\nExecutionTime = 7 s\n")
-    assert found.values == 7 and "after 'Execution'" in found.remarks[0]
+    assert found.values == 7 and "after 'Execution'" in found.warnings[0]
     assert logged(r"\bTime = {number}", "Time = 2\nExecutionTime = 7 s\n").values == 2
-    assert "after 'CL/'" in logged("CD: {number}", "Total CD: 0.02\nTotal CL/CD: 15\n").remarks[0]
+    assert "after 'CL/'" in logged("CD: {number}", "Total CD: 0.02\nTotal CL/CD: 15\n").warnings[0]
 
 
 def test_a_pattern_for_the_end_of_a_name_sees_that_names_overflow(logged):
@@ -84,7 +84,7 @@ def test_a_pattern_for_the_end_of_a_name_sees_that_names_overflow(logged):
 
 def test_a_later_line_with_a_number_in_other_words_is_remarked(logged):
     found = logged(DRAG, "drag = 1.5\ndrag = [2.5] N\n")
-    assert found.values == 1.5 and "`drag = [2.5] N`" in found.remarks[0]
+    assert found.values == 1.5 and "`drag = [2.5] N`" in found.warnings[0]
 
 
 @settings(derandomize=True, max_examples=60, database=None)

@@ -10,7 +10,7 @@ from vtkmodules.util.numpy_support import numpy_to_vtk
 from vtkmodules.vtkCommonCore import vtkPoints
 from vtkmodules.vtkFiltersCore import vtkAppendFilter
 
-from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.readers.variable import Variable
 from tests.jobs.nast3d_stand_in import at_centers, centers, write_raw
 from tests.reading import OutputError, read
@@ -183,7 +183,7 @@ def test_a_sample_on_another_grid_fails_with_that_reason(tmp_path):
         return {"u": Variable(AXES[0], ("x",), None, {"x": Variable(point["a"] * AXES[0], ("x",))})}
 
     fill(folder := empty_campaign(tmp_path), [0, 1], on_a_stretched_grid)
-    assert "grid differs from the other samples' in x" in Inventory(folder).problems[1]["u"].message
+    assert "grid differs from the other samples' in x" in Snapshot(folder).problems[1]["u"].message
 
 
 def test_a_text_vtk_file_never_gives_wrong_values_wherever_it_is_cut(tmp_path):

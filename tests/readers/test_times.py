@@ -35,10 +35,10 @@ def test_a_restarted_series_is_joined_or_else_remarked_on(tmp_path):
     part(tmp_path, 0, [(0.1, 1.5), (0.2, 2.5)])
     part(tmp_path, 0.2, [(0.3, 3.5), (0.4, 4.5)])
     whole = read_twice(tmp_path, {**PROBES, "dims": ["Time"], "times": "all"})
-    assert (whole.values.tolist(), whole.remarks) == ([1.5, 2.5, 3.5, 4.5], ())
+    assert (whole.values.tolist(), whole.warnings) == ([1.5, 2.5, 3.5, 4.5], ())
     assert whole.coordinates["Time"].values.tolist() == [0.1, 0.2, 0.3, 0.4]
     last = read(tmp_path, {**PROBES, "dims": ["Time"]})
-    assert last.values.tolist() == [3.5, 4.5] and 'times = "all"' in last.remarks[0]
+    assert last.values.tolist() == [3.5, 4.5] and 'times = "all"' in last.warnings[0]
     assert read(tmp_path, {**PROBES, "times": [0.2, 0.4]}).values.tolist() == [2.5, 4.5]
     assert read(tmp_path, {**PROBES, "times": 0.3}).values == 3.5
 
@@ -88,7 +88,7 @@ def test_a_restart_that_wrote_no_row_adds_nothing(tmp_path):
 def test_a_missing_part_of_a_series_is_remarked_on(tmp_path):
     part(tmp_path, 0, [(time, 1) for time in range(10)])
     part(tmp_path, 50, [(time, 1) for time in range(51, 60)])
-    assert "nothing between 9 and 51" in read(tmp_path, {**PROBES, "times": "all"}).remarks[0]
+    assert "nothing between 9 and 51" in read(tmp_path, {**PROBES, "times": "all"}).warnings[0]
 
 
 def test_parts_that_were_not_kept_never_give_a_shorter_series(tmp_path):
@@ -114,7 +114,7 @@ def test_a_globs_times_are_the_numbers_in_which_its_names_differ(tmp_path, name)
     output = {"file": name.format("*"), "variable": "U", "times": "all"}
     assert_in_time(found := read_twice(tmp_path, output), velocity, [0.25, 2, 10])
     assert found.dims == ("time", "component", "point")
-    assert ("may count steps" in "".join(found.remarks)) == ("/" not in name)
+    assert ("may count steps" in "".join(found.warnings)) == ("/" not in name)
     assert_in_time(read_twice(tmp_path, {**output, "times": [2]}), velocity, [2])
 
 
@@ -132,7 +132,7 @@ def test_a_list_of_vector_files_is_a_field_in_time(tmp_path):
 
 def test_three_times_of_a_pressure_are_no_vector_without_a_word(tmp_path):
     output = {"file": snapshots(tmp_path, "{}/flow.vtu", [1, 2, 3]), "variable": "p"}
-    assert 'times = "all"' in read(tmp_path, output).remarks[0]
+    assert 'times = "all"' in read(tmp_path, output).warnings[0]
     assert_in_time(read(tmp_path, {**output, "times": "all"}), pressure, [1, 2, 3])
 
 

@@ -13,7 +13,7 @@ import pytest
 from cupy_backends.cuda.libs import nvrtc
 
 from orchestrator import Campaign
-from orchestrator.campaign.arrays import stream as walk
+from orchestrator.campaign.arrays import stream as stream
 from orchestrator.campaign.arrays.shards import DamagedSampleError, Shard
 from orchestrator.common.errors import InputError
 from orchestrator.readers.variable import Variable
@@ -122,8 +122,8 @@ def test_shards_are_opened_once_or_once_for_each_slab(tmp_path, monkeypatch, all
         return files[-1]
 
     monkeypatch.setattr(Shard, "_open", counted)
-    monkeypatch.setattr(walk, "files_allowed", lambda: allowed)
-    monkeypatch.setattr(walk, "_SLAB_BYTES", 3 * 56 * shards[0].layout.chunk_size)
+    monkeypatch.setattr(stream, "files_allowed", lambda: allowed)
+    monkeypatch.setattr(stream, "_SLAB_BYTES", 3 * 56 * shards[0].layout.chunk_size)
     found = weighted_moments(shards, weights, "cpu")
     assert len(files) == opens * len(shards)
     assert max(held) <= allowed

@@ -64,7 +64,7 @@ def test_the_report_explains_its_maps_and_tunes_nothing(mapped, tmp_path, monkey
     ):
         assert expected in html
     assert "Where not to trust the maps of plane" not in html
-    assert list(columns_of(mapped.status().inventory)[2].ticks.values()) == MODELS
+    assert list(columns_of(mapped.status().snapshot)[2].ticks.values()) == MODELS
 
 
 def test_vtk_reads_each_level_of_each_map(mapped, tmp_path):

@@ -17,7 +17,7 @@ def test_the_report_of_an_unfinished_campaign_is_whole_and_keeps_text_as_text(pa
     ]
     assert page.evaluate("[...document.images].every(image => image.naturalWidth > 300)")
     assert page.locator("script").count() == 0 and page.locator("pre").first.inner_text() == MARKUP
-    assert "missing 1 of 12" in page.locator(".remark").inner_text()
+    assert "missing 1 of 12" in page.locator(".warning").inner_text()
     drag = page.locator("tr", has_text="drag").first.locator("td").nth(1).inner_text()
     assert float(drag) == pytest.approx(5 / 6, abs=0.01)
     page.get_by_text("Who solved each sample").click()

@@ -7,7 +7,7 @@ import pytest
 
 from orchestrator import CollocError, Profile, Study
 from orchestrator.commands.trial import run_trial
-from orchestrator.status.warnings import remarks
+from orchestrator.status.warnings import warnings
 from tests.command_line import (
     QUICK,
     colloc,
@@ -67,7 +67,7 @@ def test_a_missing_result_is_tried_until_it_fails_the_same_way(tmp_path):
     assert "NaN" in failures[2].message
     assert float(campaign.statistics.lift_mean) == pytest.approx(2)
     assert "The statistics of lift are missing 2 of 5 samples" in " ".join(
-        remarks(campaign.status())
+        warnings(campaign.status())
     )
 
 

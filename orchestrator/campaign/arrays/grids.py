@@ -38,7 +38,7 @@ class Axis:
 
 
 @dataclass(frozen=True)
-class Form:
+class OutputGrid:
     id: str
     dims: tuple[str, ...]
     layout: ShardLayout
@@ -67,7 +67,7 @@ class Form:
             if name in own
         )
 
-    def is_equivalent(self, other: "Form") -> bool:
+    def is_equivalent(self, other: "OutputGrid") -> bool:
         """Whether their readings can share an array.
 
         An imported table's columns have forms of their own. So do the jobs of release 1.0.0, which
@@ -86,12 +86,12 @@ class Form:
         return own.shape == values.shape if self.axes[name].moves else same_grid(values, own)
 
 
-def format_1_form(output: str) -> str:
+def format_1_grid(output: str) -> str:
     return _FORMAT_1 + output
 
 
-def is_of_format_1(form: str) -> bool:
-    return form.startswith(_FORMAT_1)
+def is_of_format_1(grid: str) -> bool:
+    return grid.startswith(_FORMAT_1)
 
 
 def without_name(label: str, output: str) -> str:
@@ -104,28 +104,28 @@ def with_name(label: str, output: str) -> str:
     return f"{output}_dim{label[1:]}" if label.startswith("#") else label
 
 
-def read_form(folder: Folder, form: str) -> Form | None:
+def read_grid(folder: Folder, grid: str) -> OutputGrid | None:
     """None if it is not there, or does not show on this node yet."""
-    if form == SCALAR:
-        return Form(SCALAR, (), ShardLayout((), (), "<f8"), {})
+    if grid == SCALAR:
+        return OutputGrid(SCALAR, (), ShardLayout((), (), "<f8"), {})
     try:
-        if is_of_format_1(form):
-            return _from_schema(folder, form.removeprefix(_FORMAT_1))
-        table = json.loads((folder.form(form) / "form.json").read_bytes())
+        if is_of_format_1(grid):
+            return _from_schema(folder, grid.removeprefix(_FORMAT_1))
+        table = json.loads((folder.grid(grid) / "form.json").read_bytes())
     except FileNotFoundError:
         return None
-    axes = _axes(folder.form(form), table["coordinates"])
-    return Form(form, tuple(table["dims"]), _layout(table["layout"]), axes)
+    axes = _axes(folder.grid(grid), table["coordinates"])
+    return OutputGrid(grid, tuple(table["dims"]), _layout(table["layout"]), axes)
 
 
-def agree_on_form(
+def agree_on_grid(
     folder: Folder,
     stage: Stage,
     key: str,
     variable: Variable,
     earlier: str | None = None,
     moving: Collection[str] = (),
-) -> tuple[Form, bool]:
+) -> tuple[OutputGrid, bool]:
     """The stored form that holds `variable`, and whether it had to be added.
 
     `key` is the output's, and `earlier` a form of format 1 that was read in the same way.
@@ -133,18 +133,18 @@ def agree_on_form(
     """
     if not variable.dims:
         earlier = SCALAR
-    if earlier is not None and (form := read_form(folder, earlier)) and form.holds(variable):
-        return form, False
+    if earlier is not None and (grid := read_grid(folder, earlier)) and grid.holds(variable):
+        return grid, False
     labels = sorted(variable.coordinates) + sorted(moving)
     structure = fingerprint([variable.dims, variable.values.shape, labels])
     for serial in itertools.count():
         name = f"{key}-{structure}-{serial}"
-        is_new = not folder.form(name).exists() and _add(folder, stage, name, variable, moving)
-        form = read_form(folder, name)
-        if form is None:
-            raise FileNotFoundError(f"{folder.form(name)} has lost its form.json")
-        if is_new or form.holds(variable):
-            return form, is_new
+        is_new = not folder.grid(name).exists() and _add(folder, stage, name, variable, moving)
+        grid = read_grid(folder, name)
+        if grid is None:
+            raise FileNotFoundError(f"{folder.grid(name)} has lost its form.json")
+        if is_new or grid.holds(variable):
+            return grid, is_new
     raise AssertionError
 
 
@@ -167,17 +167,17 @@ def _add(
         },
     }
     write_synced(draft / "form.json", json.dumps(table, indent=1).encode())
-    folder.forms.mkdir(exist_ok=True)
+    folder.grids.mkdir(exist_ok=True)
     try:
-        draft.rename(folder.form(name))  # refused once a rival's folder is there
+        draft.rename(folder.grid(name))  # refused once a rival's folder is there
     except OSError:
-        if read_form(folder, name):
+        if read_grid(folder, name):
             return False
         raise
     return True
 
 
-def _from_schema(folder: Folder, output: str) -> Form | None:
+def _from_schema(folder: Folder, output: str) -> OutputGrid | None:
     schema = json.loads((folder.schema / "schema.json").read_bytes())
     if output not in schema["outputs"]:
         return None
@@ -188,7 +188,7 @@ def _from_schema(folder: Folder, output: str) -> Form | None:
             own = tuple(without_name(dim, output) for dim in axis.dims)
             axes[without_name(label, output)] = Axis(axis.file, own, axis.units)
     own = tuple(without_name(dim, output) for dim in table["dims"])
-    return Form(format_1_form(output), own, _layout(table["layout"]), axes)
+    return OutputGrid(format_1_grid(output), own, _layout(table["layout"]), axes)
 
 
 def _axes(home: Path, coordinates: Mapping[str, Any]) -> dict[str, Axis]:

@@ -36,7 +36,7 @@ class Accumulator(Protocol):
 A = TypeVar("A", bound=Accumulator)
 
 
-def walk(
+def stream(
     shards: Sequence[Shard],
     begin: Callable[[int], A],
     end: Callable[[int, A], None],
@@ -87,7 +87,7 @@ def walk(
 
 def visit(shards: Sequence[Shard], take: Callable[[int, int, NDArray[Any]], None]) -> None:
     """A walk that accumulates nothing: `take(chunk, first, fields)`, on one thread and in order."""
-    walk(
+    stream(
         shards,
         lambda chunk: SimpleNamespace(add=partial(take, chunk)),
         lambda *_: None,

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from orchestrator.campaign.fs.atomic import write_atomically
 from orchestrator.campaign.fs.paths import Folder
-from orchestrator.campaign.fs.retry import patient
+from orchestrator.campaign.fs.retry import retry_on_io_error
 from orchestrator.campaign.samples.states import Work
 
 
@@ -112,7 +112,7 @@ class Ledger:
         return replace(self, attempts=(*earlier, attempt))
 
 
-@patient
+@retry_on_io_error
 def read_ledger(folder: Folder, sample: int) -> Ledger:
     try:
         table = json.loads(folder.ledger(sample).read_bytes())
@@ -140,7 +140,7 @@ def leave_failure(folder: Folder, sample: int, attempt: int, failure: Failure) -
     write_atomically(folder.failure(sample, attempt), json.dumps(asdict(failure)).encode())
 
 
-@patient
+@retry_on_io_error
 def read_failure(folder: Folder, sample: int, attempt: int) -> Failure | None:
     try:
         return Failure.from_json(json.loads(folder.failure(sample, attempt).read_bytes()))

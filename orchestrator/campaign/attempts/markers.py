@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-from orchestrator.campaign.fs.retry import is_outage, is_there, patient
+from orchestrator.campaign.fs.retry import is_outage, is_there, retry_on_io_error
 
 PREFIX = ".colloc-"  # of all that we put into a sample's folder
 _RUNNING, _FINISHED = f"{PREFIX}running", f"{PREFIX}finished"
@@ -24,14 +24,14 @@ def mark_running(work: Path, log_start: int, attempt: int) -> None:
     (work / _RUNNING).write_text(json.dumps(asdict(Marker(log_start, attempt, before))))
 
 
-@patient
+@retry_on_io_error
 def mark_finished(work: Path) -> None:
     """Renaming needs no free space, so even on a full disk a finished solve is remembered."""
     if is_there(work / _RUNNING) or not is_there(work / _FINISHED):  # else only its answer was lost
         (work / _RUNNING).rename(work / _FINISHED)
 
 
-@patient
+@retry_on_io_error
 def read_marker(work: Path) -> Marker | None:
     """None unless the solver has finished in this folder."""
     try:

@@ -7,12 +7,17 @@ from orchestrator.campaign.attempts.markers import read_marker
 from orchestrator.campaign.fs.paths import Folder, numbered
 from orchestrator.campaign.manifest import read_manifest
 from orchestrator.campaign.samples.records import Record, recorded_attempt
-from orchestrator.campaign.samples.snapshot import Inventory
-from orchestrator.campaign.samples.states import Wishes, Work, work_for_solved, work_for_unsolved
+from orchestrator.campaign.samples.snapshot import Snapshot
+from orchestrator.campaign.samples.states import (
+    ResumeOptions,
+    Work,
+    work_for_solved,
+    work_for_unsolved,
+)
 
 
 @dataclass(frozen=True)
-class Outlook:
+class PendingWork:
     """Of a sample that lacks something."""
 
     ledger: Ledger
@@ -20,46 +25,48 @@ class Outlook:
     work: Work | None  # None if the sample has failed
 
 
-def may_solve(inventory: Inventory, sample: int) -> bool:
+def may_solve(snapshot: Snapshot, sample: int) -> bool:
     """An excluded sample is read like any other, but not solved."""
-    return inventory.study.solver.can_solve and sample not in inventory.exclusions
+    return snapshot.study.solver.can_solve and sample not in snapshot.exclusions
 
 
-def backlog(inventory: Inventory, wishes: Wishes | None = None) -> dict[int, Outlook]:
+def backlog(snapshot: Snapshot, options: ResumeOptions | None = None) -> dict[int, PendingWork]:
     """Every sample that is not whole."""
-    folder, fresh = inventory.folder, Outlook(Ledger(), None, Work.SOLVE)
+    folder, fresh = snapshot.folder, PendingWork(Ledger(), None, Work.SOLVE)
     known = numbered(folder.ledgers, ".json") | numbered(folder.kept, ".zip")
-    known |= inventory.records.keys()
+    known |= snapshot.records.keys()
     return {
-        sample: outlook(inventory, sample, wishes or Wishes()) if sample in known else fresh
-        for sample in sorted(set(range(len(inventory.points))) - inventory.whole)
+        sample: pending_work(snapshot, sample, options or ResumeOptions())
+        if sample in known
+        else fresh
+        for sample in sorted(set(range(len(snapshot.points))) - snapshot.whole)
     }
 
 
-def outlook(inventory: Inventory, sample: int, wishes: Wishes) -> Outlook:
-    ledger, record = read_ledger(inventory.folder, sample), inventory.records.get(sample)
+def pending_work(snapshot: Snapshot, sample: int, options: ResumeOptions) -> PendingWork:
+    ledger, record = read_ledger(snapshot.folder, sample), snapshot.records.get(sample)
     if attempt := ledger.open_attempt(record.attempt if record else 0):
-        return Outlook(ledger, attempt, attempt.work)
+        return PendingWork(ledger, attempt, attempt.work)
     if record is None:
-        work = work_for_unsolved(ledger.given_up, _can_be_read(inventory, sample, ledger))
-        return Outlook(ledger, None, work)
-    lacks = [each.lack for each in inventory.problems.get(sample, {}).values()]
-    work = work_for_solved(lacks, ledger.given_up, wishes)
-    if _goes_on_solving(inventory, record, ledger, work, wishes):
+        work = work_for_unsolved(ledger.given_up, _can_be_read(snapshot, sample, ledger))
+        return PendingWork(ledger, None, work)
+    missing_reasons = [each.missing_reason for each in snapshot.problems.get(sample, {}).values()]
+    work = work_for_solved(missing_reasons, ledger.given_up, options)
+    if _goes_on_solving(snapshot, record, ledger, work, options):
         work = Work.SOLVE_AGAIN
-    return Outlook(ledger, None, work)
+    return PendingWork(ledger, None, work)
 
 
-def failure_of(inventory: Inventory, sample: int, ledger: Ledger) -> Failure | None:
+def failure_of(snapshot: Snapshot, sample: int, ledger: Ledger) -> Failure | None:
     """Why a sample has failed: its last attempt did, or else what its outputs say."""
-    if ledger.given_up or sample not in inventory.problems:
+    if ledger.given_up or sample not in snapshot.problems:
         return ledger.last_failure
-    problems = inventory.problems[sample].items()
+    problems = snapshot.problems[sample].items()
     return Failure(Cause.OUTPUT, "\n".join(f"output {k}: {each.message}" for k, each in problems))
 
 
 def _goes_on_solving(
-    inventory: Inventory, record: Record, ledger: Ledger, other: Work | None, wishes: Wishes
+    snapshot: Snapshot, record: Record, ledger: Ledger, other: Work | None, options: ResumeOptions
 ) -> bool:
     """Whether a second solve that has left no record comes before the `other` work.
 
@@ -71,15 +78,15 @@ def _goes_on_solving(
         last and last.number > record.attempt and last.work is Work.SOLVE_AGAIN
     ):
         return False
-    marker = read_marker(inventory.folder.work(record.sample))
+    marker = read_marker(snapshot.folder.work(record.sample))
     if marker and marker.attempt > record.attempt and not ledger.refuses(marker.attempt):
         return True
-    return other is not Work.READ and (wishes.retry_failed or not last.forgiven)
+    return other is not Work.READ and (options.retry_failed or not last.forgiven)
 
 
-def _can_be_read(inventory: Inventory, sample: int, ledger: Ledger) -> bool:
+def _can_be_read(snapshot: Snapshot, sample: int, ledger: Ledger) -> bool:
     """Whether a solve without a record is worth another look before the solver starts again."""
-    folder, solver, failure = inventory.folder, inventory.study.solver, ledger.last_failure
+    folder, solver, failure = snapshot.folder, snapshot.study.solver, ledger.last_failure
     if not solver.commands:
         return False
     if failure is None:

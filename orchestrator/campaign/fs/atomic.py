@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO, Self
 
-from orchestrator.campaign.fs.retry import patient
+from orchestrator.campaign.fs.retry import retry_on_io_error
 from orchestrator.common.errors import CollocError
 
 Pieces = bytes | Iterable[bytes | memoryview]
@@ -21,7 +21,7 @@ def write_synced(path: Path, content: Pieces) -> None:
         os.fsync(file.fileno())
 
 
-@patient
+@retry_on_io_error
 def write_atomically(path: Path, content: Pieces) -> None:
     """Readers see the old file or the new one, also after a crash."""
     temporary = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
@@ -96,17 +96,17 @@ class Stage:
             raise
 
 
-@patient
+@retry_on_io_error
 def revoke_stages(parent: Path, spare: Path | None = None) -> None:
     """Stop every writer with a stage in `parent` from publishing anything more."""
     with contextlib.suppress(FileNotFoundError):
         for stage in list(parent.iterdir()):
             if stage != spare:
                 # Renamed first, since removing a tree is not atomic.
-                grave = parent / f"revoked-{secrets.token_hex(6)}"
+                tombstone = parent / f"revoked-{secrets.token_hex(6)}"
                 with contextlib.suppress(FileNotFoundError):
-                    stage.rename(grave)
-                shutil.rmtree(grave, ignore_errors=True)
+                    stage.rename(tombstone)
+                shutil.rmtree(tombstone, ignore_errors=True)
     if spare is None:
         with contextlib.suppress(OSError):
             parent.rmdir()

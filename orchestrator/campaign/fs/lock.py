@@ -16,7 +16,7 @@ import psutil
 
 from orchestrator.campaign.fs.atomic import write_atomically, write_synced
 from orchestrator.campaign.fs.paths import Folder
-from orchestrator.campaign.fs.retry import patient
+from orchestrator.campaign.fs.retry import retry_on_io_error
 from orchestrator.common.errors import CollocError
 
 HEARTBEAT_SECONDS = 5.0
@@ -44,7 +44,7 @@ class Holder:
         return self.host == socket.gethostname()
 
 
-@patient
+@retry_on_io_error
 def live_holder(folder: Folder) -> Holder | None:
     try:
         with folder.lock.open("rb") as file:
@@ -73,7 +73,7 @@ class Lock:
         threading.Thread(target=self._beat, name="heartbeat", daemon=True).start()
         return self
 
-    @patient
+    @retry_on_io_error
     def __exit__(self, *exception: object) -> None:
         self._released.set()
         if self._is_ours():
@@ -106,11 +106,11 @@ class Lock:
                     f"{self._folder.root} already has a driver: {holder}. "
                     "Watch it with `colloc status`, or stop it with `colloc cancel`."
                 )
-            grave = self._folder.lock.rename(_scratch_path(self._folder))
-            if grave.read_bytes() != seen:  # a rival cleared it first, and this one is theirs
+            tombstone = self._folder.lock.rename(_scratch_path(self._folder))
+            if tombstone.read_bytes() != seen:  # a rival cleared it first, and this one is theirs
                 with contextlib.suppress(FileExistsError):
-                    self._folder.lock.hardlink_to(grave)
-            grave.unlink()
+                    self._folder.lock.hardlink_to(tombstone)
+            tombstone.unlink()
 
     def _is_ours(self) -> bool:
         try:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from orchestrator.campaign.fs.retry import patient
+from orchestrator.campaign.fs.retry import retry_on_io_error
 from orchestrator.common.errors import InputError
 
 
@@ -42,7 +42,7 @@ class Folder:
         return self.root / "schema"
 
     @property
-    def forms(self) -> Path:
+    def grids(self) -> Path:
         return self.root / "forms"
 
     @property
@@ -119,8 +119,8 @@ class Folder:
     def record(self, sample: int) -> Path:
         return self.records / f"{sample}.json"
 
-    def form(self, form: str) -> Path:
-        return self.forms / form
+    def grid(self, grid: str) -> Path:
+        return self.grids / grid
 
     def archive(self, sample: int) -> Path:
         return self.kept / f"{sample}.zip"
@@ -147,7 +147,7 @@ class Folder:
         return self.array(output) / f"c.{sample}{'.0' * ndim}"
 
 
-@patient
+@retry_on_io_error
 def entries(directory: Path) -> list[str]:
     """The names in a directory that may not exist."""
     try:

@@ -28,12 +28,12 @@ def is_outage(error: BaseException) -> bool:
     return isinstance(error, OSError) and error.errno in _AWAY
 
 
-def tells_of_outage(words: str) -> bool:
+def mentions_outage(words: str) -> bool:
     """For what another program has printed."""
     return any(os.strerror(number) in words for number in _AWAY[:3])  # the others suit MPI too
 
 
-def patient(function: Callable[P, T]) -> Callable[P, T]:
+def retry_on_io_error(function: Callable[P, T]) -> Callable[P, T]:
     """Calls `function` again while the file system is away, so it must be safe to repeat."""
 
     @functools.wraps(function)
@@ -54,7 +54,7 @@ def patient(function: Callable[P, T]) -> Callable[P, T]:
     return call
 
 
-@patient
+@retry_on_io_error
 def is_there(path: Path) -> bool:
     """`Path.exists` raises in an outage or, from Python 3.14 on, says no."""
     try:

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Hashable, Iterable
 from typing import TypeVar
 
-from orchestrator.campaign.arrays.grids import Form, with_name
+from orchestrator.campaign.arrays.grids import OutputGrid, with_name
 from orchestrator.campaign.samples.moving_mesh import can_move
 from orchestrator.readers.spec.output import Output
 from orchestrator.readers.transforms.series import is_time
@@ -21,7 +21,7 @@ def most_common(votes: Iterable[T]) -> T | None:
     return max(counts, key=counts.__getitem__, default=None)
 
 
-def misfit_message(name: str, output: Output, own: Form, usual: Form) -> str:
+def mismatch_message(name: str, output: Output, own: OutputGrid, usual: OutputGrid) -> str:
     """What differs, and the key that mends it."""
     shape, expected = own.layout.shape, usual.layout.shape
     if own.dims != usual.dims:
@@ -42,14 +42,14 @@ def misfit_message(name: str, output: Output, own: Form, usual: Form) -> str:
     return f"{fault}. {_advice(output, own, usual, labels)}"
 
 
-def _differs(label: str, own: Form, usual: Form) -> bool:
+def _differs(label: str, own: OutputGrid, usual: OutputGrid) -> bool:
     if not (label in own.axes and label in usual.axes):
         return True
     ours, theirs = own.coordinates[label].values, usual.coordinates[label].values
     return ours.shape != theirs.shape if own.axes[label].moves else not same_grid(ours, theirs)
 
 
-def _advice(output: Output, own: Form, usual: Form, labels: list[str]) -> str:
+def _advice(output: Output, own: OutputGrid, usual: OutputGrid, labels: list[str]) -> str:
     sizes = zip(own.dims, own.layout.shape, usual.layout.shape, strict=True)
     resized = {dim for dim, ours, theirs in sizes if ours != theirs}
     known = {**usual.coordinates, **own.coordinates}

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.campaign.arrays.grids import Form
+from orchestrator.campaign.arrays.grids import OutputGrid
 from orchestrator.campaign.arrays.shards import Shard
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.samples.records import Reading
@@ -25,12 +25,12 @@ def can_move(label: str, coordinate: Variable) -> bool:
 
 
 @dataclass(frozen=True)
-class Track:
+class MovingCoordinate:
     """One moving coordinate of an output, through the samples."""
 
     output: str
     label: str
-    form: Form
+    grid: OutputGrid
     readings: Mapping[int, Reading]
 
     @property
@@ -45,5 +45,5 @@ class Track:
     def shards(self, folder: Folder, samples: list[int]) -> list[Shard]:
         """Damage to one is damage to its output."""
         chosen = {sample: self.readings[sample] for sample in samples}
-        found = find_shards(folder, self.array, self.form, chosen)
+        found = find_shards(folder, self.array, self.grid, chosen)
         return [replace(shard, output=self.output) for shard in found]

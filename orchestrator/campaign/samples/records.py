@@ -4,21 +4,22 @@ import base64
 import json
 import time
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from crc32c import crc32c
 from numpy.typing import NDArray
 
-from orchestrator.campaign.arrays.grids import SCALAR, format_1_form
+from orchestrator.campaign.arrays.grids import SCALAR, format_1_grid
 from orchestrator.campaign.arrays.shards import DamagedSampleError
 from orchestrator.campaign.arrays.sketch import with_gaps
 from orchestrator.campaign.fs.atomic import Stage
 from orchestrator.campaign.fs.paths import Folder, numbered
-from orchestrator.campaign.fs.retry import patient
+from orchestrator.campaign.fs.retry import retry_on_io_error
 from orchestrator.campaign.manifest import Manifest
-from orchestrator.campaign.samples.states import Lack
+from orchestrator.campaign.samples.states import MissingReason
+from orchestrator.campaign.stored_names import from_stored, to_stored
 from orchestrator.readers.transforms.conform import LARGEST_VALUE
 
 TO_THE_END = 2**62  # of a log
@@ -38,11 +39,11 @@ class Provenance:
 
 @dataclass(frozen=True)
 class Reading:
-    form: str
+    grid: str
     sketch: NDArray[np.float64]  # a small output's is its values
     digest: int | None = None  # of its shard; a scalar has none
     units: str | None = None  # as its file has them
-    remarks: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     masked: bool = False  # NaN is allowed in its shard. Its sketch is finite all the same.
     gaps: str = ""  # the same for readings that lack the same cells; empty if it lacks none
     points: Mapping[str, "Reading"] = field(default_factory=dict)  # each coordinate that moves
@@ -59,7 +60,7 @@ class Reading:
 
 @dataclass(frozen=True)
 class Problem:
-    lack: Lack
+    missing_reason: MissingReason
     message: str
 
 
@@ -95,7 +96,7 @@ class Record:
 
 
 def write_record(folder: Folder, stage: Stage, record: Record) -> None:
-    body = asdict(record)
+    body = to_stored(record)
     for reading in body["readings"].values():
         for each in (reading, *reading["points"].values()):
             each["sketch"] = base64.b64encode(each["sketch"].astype("<f8").tobytes()).decode()
@@ -107,7 +108,7 @@ def solved_samples(folder: Folder) -> set[int]:
     return numbered(folder.records, ".json")
 
 
-@patient
+@retry_on_io_error
 def read_record(folder: Folder, manifest: Manifest, sample: int) -> Record | None:
     """None if the sample is not solved. Raises `DamagedSampleError`."""
     try:
@@ -125,7 +126,8 @@ def read_record(folder: Folder, manifest: Manifest, sample: int) -> Record | Non
     body["sources"] = Sources(**_with_tuples(body["sources"]))
     body["readings"] = {key: _reading(each) for key, each in body["readings"].items()}
     body["problems"] = {
-        key: Problem(Lack(each["lack"]), each["message"]) for key, each in body["problems"].items()
+        key: Problem(MissingReason(each["lack"]), each["message"])
+        for key, each in body["problems"].items()
     }
     return Record(**body)
 
@@ -151,13 +153,13 @@ def _from_format_1(body: Mapping[str, Any], manifest: Manifest) -> Record:
     for name, text in body["sketches"].items():
         key, sketch, digest = manifest.format_1_key(name), _decoded(text), body["digests"].get(name)
         if np.abs(sketch).max() < LARGEST_VALUE:
-            form = SCALAR if digest is None else format_1_form(name)
+            grid = SCALAR if digest is None else format_1_grid(name)
             readings[key] = Reading(
-                form, sketch, digest, origin.units.get(name) if origin else None
+                grid, sketch, digest, origin.units.get(name) if origin else None
             )
         else:
             message = f"it holds values beyond {LARGEST_VALUE:g}, which no result has"
-            problems[key] = Problem(Lack.MISSING, message)
+            problems[key] = Problem(MissingReason.NO_RESULT, message)
     is_imported = not provenance.host
     has_files = bool(origin and origin.reads_files)
     sources = Sources(
@@ -173,7 +175,7 @@ def _from_format_1(body: Mapping[str, Any], manifest: Manifest) -> Record:
 def _reading(table: Mapping[str, Any]) -> Reading:
     points = {label: _reading(each) for label, each in table.get("points", {}).items()}
     decoded: dict[str, Any] = {"sketch": _decoded(table["sketch"]), "points": points}
-    return Reading(**_with_tuples(table) | decoded)
+    return Reading(**from_stored(_with_tuples(table)) | decoded)
 
 
 def _decoded(text: str) -> NDArray[np.float64]:

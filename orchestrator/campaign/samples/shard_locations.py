@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from orchestrator.campaign.arrays.grids import Form, format_1_form, read_form
+from orchestrator.campaign.arrays.grids import OutputGrid, format_1_grid, read_grid
 from orchestrator.campaign.arrays.shards import Shard, ShardLayout, stored_digest
 from orchestrator.campaign.fs.atomic import Stage, SupersededError
 from orchestrator.campaign.fs.paths import Folder, entries
@@ -18,36 +18,38 @@ from orchestrator.campaign.samples.records import Reading, Record
 _LABEL = ".form"  # in an array's folder: the form of all its shards
 
 
-def arrival(folder: Folder, sample: int, reading: Reading) -> Path:
+def incoming_path(folder: Folder, sample: int, reading: Reading) -> Path:
     """Named by its content, so that it never replaces the shard which the record still names."""
-    return folder.form(reading.form) / _name(sample, reading)
+    return folder.grid(reading.grid) / _name(sample, reading)
 
 
 def find_shards(
-    folder: Folder, output: str, form: Form, readings: Mapping[int, Reading]
+    folder: Folder, output: str, grid: OutputGrid, readings: Mapping[int, Reading]
 ) -> list[Shard]:
     waiting, home = _waiting(folder, readings), output
-    if form_in(folder, output) != form.id:  # renamed, and no refresh has followed yet
+    if grid_in(folder, output) != grid.id:  # renamed, and no refresh has followed yet
         arrays = entries(folder.store / "samples")
-        home = next((each for each in arrays if form_in(folder, each) == form.id), output)
+        home = next((each for each in arrays if grid_in(folder, each) == grid.id), output)
     shards = []
     for sample, reading in readings.items():
         assert reading.digest is not None
         shard = Shard(
-            sample, folder.shard(home, sample, len(form.dims)), form.layout, reading.digest, output
+            sample, folder.shard(home, sample, len(grid.dims)), grid.layout, reading.digest, output
         )
         if sample in waiting:
-            shard = replace(shard, path=arrival(folder, sample, reading), next_path=shard.path)
+            shard = replace(
+                shard, path=incoming_path(folder, sample, reading), next_path=shard.path
+            )
         shards.append(shard)
     return shards
 
 
-def form_in(folder: Folder, output: str) -> str:
+def grid_in(folder: Folder, output: str) -> str:
     """The form of the shards in an output's array. Format 1 wrote no label."""
     try:
         return (folder.array(output) / _LABEL).read_text()
     except (FileNotFoundError, NotADirectoryError):
-        return format_1_form(output)
+        return format_1_grid(output)
 
 
 def holds_shards(folder: Folder, array: str) -> bool:
@@ -55,41 +57,41 @@ def holds_shards(folder: Folder, array: str) -> bool:
     return _is_labelled(folder, array) or bool(_shards_in(folder, array))
 
 
-def shelve(
+def move_into_store(
     folder: Folder,
     stage: Stage,
     records: Mapping[int, Record],
-    forms: Mapping[str, Form],
+    grids: Mapping[str, OutputGrid],
     readings: Mapping[str, Mapping[int, Reading]],
 ) -> None:
     """Give each output's array the shards of these readings. A kill between moves loses nothing."""
-    fields = {name: form for name, form in forms.items() if form.dims}
+    fields = {name: grid for name, grid in grids.items() if grid.dims}
     for name in entries(folder.store / "samples"):
-        if name not in fields or fields[name].id != form_in(folder, name):
+        if name not in fields or fields[name].id != grid_in(folder, name):
             _vacate(folder, stage, name, records, is_wanted=name in fields)
-    for name, form in fields.items():
+    for name, grid in fields.items():
         if not _is_labelled(folder, name):
-            stage.publish(folder.array(name) / _LABEL, form.id.encode())
+            stage.publish(folder.array(name) / _LABEL, grid.id.encode())
         for sample in _waiting(folder, readings[name]):
-            target = folder.shard(name, sample, len(form.dims))
-            _move(stage, arrival(folder, sample, readings[name][sample]), target)
+            target = folder.shard(name, sample, len(grid.dims))
+            _move(stage, incoming_path(folder, sample, readings[name][sample]), target)
 
 
 def _waiting(folder: Folder, readings: Mapping[int, Reading]) -> set[int]:
     """The samples whose shards lie beside their form."""
-    forms = {each.form for each in readings.values()}
-    names = {form: set(entries(folder.form(form))) for form in forms}
-    return {sample for sample, each in readings.items() if _name(sample, each) in names[each.form]}
+    grids = {each.grid for each in readings.values()}
+    names = {grid: set(entries(folder.grid(grid))) for grid in grids}
+    return {sample for sample, each in readings.items() if _name(sample, each) in names[each.grid]}
 
 
 def _vacate(
     folder: Folder, stage: Stage, array: str, records: Mapping[int, Record], is_wanted: bool
 ) -> None:
     shards, is_labelled = _shards_in(folder, array), _is_labelled(folder, array)
-    form = read_form(folder, form_in(folder, array)) if shards else None
+    grid = read_grid(folder, grid_in(folder, array)) if shards else None
     for sample, shard in shards.items():
-        if form and sample in records:
-            _put_back(folder, stage, shard, form.layout, records[sample])
+        if grid and sample in records:
+            _put_back(folder, stage, shard, grid.layout, records[sample])
         if sample in records or is_labelled:  # else its record may be on its way
             shard.unlink(missing_ok=True)
     for name in _chunk_names(folder, array) if is_wanted else ():
@@ -107,9 +109,9 @@ def _put_back(
     digest = stored_digest(shard, layout)
     for reading in (each for own in record.readings.values() for each in own.with_points):
         if reading.digest == digest:
-            folder.form(reading.form).mkdir(parents=True, exist_ok=True)
+            folder.grid(reading.grid).mkdir(parents=True, exist_ok=True)
             with contextlib.suppress(FileExistsError):
-                arrival(folder, record.sample, reading).hardlink_to(shard)
+                incoming_path(folder, record.sample, reading).hardlink_to(shard)
 
 
 def _shards_in(folder: Folder, array: str) -> dict[int, Path]:
@@ -117,13 +119,13 @@ def _shards_in(folder: Folder, array: str) -> dict[int, Path]:
     chunks = (folder.array(array) / name for name in _chunk_names(folder, array))
     if _is_labelled(folder, array):
         return {_sample_of(each): each for each in chunks}
-    if not ((form := read_form(folder, format_1_form(array))) and form.dims):
+    if not ((grid := read_grid(folder, format_1_grid(array))) and grid.dims):
         return {}
     return {
         sample: each
         for each in chunks
-        if each == folder.shard(array, sample := _sample_of(each), len(form.dims))
-        and each.stat().st_size == form.layout.file_size
+        if each == folder.shard(array, sample := _sample_of(each), len(grid.dims))
+        and each.stat().st_size == grid.layout.file_size
     }
 
 

@@ -11,16 +11,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orchestrator.campaign.arrays.dimensions import Schema, assemble_schema
-from orchestrator.campaign.arrays.grids import Form, read_form
+from orchestrator.campaign.arrays.grids import OutputGrid, read_grid
 from orchestrator.campaign.arrays.shards import DamagedSampleError, Shard
 from orchestrator.campaign.arrays.sketch import SKETCH_SIZE
 from orchestrator.campaign.fs.paths import Folder
-from orchestrator.campaign.fs.retry import patient
+from orchestrator.campaign.fs.retry import retry_on_io_error
 from orchestrator.campaign.manifest import Manifest, read_manifest, read_points
 from orchestrator.campaign.samples.exclusions import read_exclusions
 from orchestrator.campaign.samples.masks import common_sketches, common_values, masks_differ
-from orchestrator.campaign.samples.mismatch import misfit_message, most_common
-from orchestrator.campaign.samples.moving_mesh import Track
+from orchestrator.campaign.samples.mismatch import mismatch_message, most_common
+from orchestrator.campaign.samples.moving_mesh import MovingCoordinate
 from orchestrator.campaign.samples.records import (
     Problem,
     Reading,
@@ -29,28 +29,28 @@ from orchestrator.campaign.samples.records import (
     solved_samples,
 )
 from orchestrator.campaign.samples.shard_locations import find_shards
-from orchestrator.campaign.samples.states import Lack
+from orchestrator.campaign.samples.states import MissingReason
 from orchestrator.readers.spec.output import Output, axis_results
 from orchestrator.study.fingerprints import fingerprint
 from orchestrator.study.names import MAPS, POINTS, STATISTICS
 
-_UNREAD = Problem(Lack.UNREAD, "it has not been read yet: run `colloc resume`")
+_UNREAD = Problem(MissingReason.UNREAD, "it has not been read yet: run `colloc resume`")
 
 
-class Inventory:
+class Snapshot:
     """Read once, and passed on. It writes nothing.
 
-    `outputs` are all that the study wants, and `forms` has those that some sample has.
+    `outputs` are all that the study wants, and `grids` has those that some sample has.
     `readings[name]` are the ones of that form, by sample; `problems[sample][name]` tells the rest.
     """
 
-    @patient
+    @retry_on_io_error
     def __init__(
         self,
         folder: Folder,
         manifest: Manifest | None = None,
         *,
-        before: "Inventory | None" = None,
+        before: "Snapshot | None" = None,
     ) -> None:
         """Records that have not changed are taken from `before`."""
         self.folder, self.manifest = folder, manifest or read_manifest(folder)
@@ -60,15 +60,15 @@ class Inventory:
         self.damaged: list[DamagedSampleError] = []  # as far as that shows without reading shards
         self._stamps: dict[int, tuple[int, int, int]] = {}
         self._read_records(before if before and before.manifest.id == self.manifest.id else None)
-        self._form = functools.cache(functools.partial(read_form, folder))
+        self._grid = functools.cache(functools.partial(read_grid, folder))
         self._common_sketches: dict[tuple[str, tuple[int, ...]], NDArray[np.float64]] = {}
 
-        self._earlier_coarse: Inventory | None = before and vars(before).get(
+        self._earlier_coarse: Snapshot | None = before and vars(before).get(
             "coarse", before._earlier_coarse
         )
 
         self.outputs = self._wanted()
-        self.forms: dict[str, Form] = {}
+        self.grids: dict[str, OutputGrid] = {}
         self.units: dict[str, str | None] = {}
         self.readings: dict[str, dict[int, Reading]] = {}
         problems: dict[int, dict[str, Problem]] = defaultdict(dict)
@@ -92,29 +92,31 @@ class Inventory:
         return count_unchosen(self.study, self.points)
 
     @functools.cached_property
-    def coarse(self) -> "Inventory | None":
+    def coarse(self) -> "Snapshot | None":
         """Of the coarse samples, read when first asked for."""
         earlier, self._earlier_coarse = self._earlier_coarse, None
         if not (self.study.coarse and self.folder.coarse.manifest.exists()):
             return None
-        return Inventory(self.folder.coarse, before=earlier)
+        return Snapshot(self.folder.coarse, before=earlier)
 
     @functools.cached_property
     def schema(self) -> Schema:
         motions = {
             name: fingerprint(
-                [[(s, t.readings[s].digest) for s in self.used(name)] for t in tracks]
+                [[(s, t.readings[s].digest) for s in self.used(name)] for t in moving_coordinates]
             )
-            for name in self.forms
-            if (tracks := self.tracks(name))
+            for name in self.grids
+            if (moving_coordinates := self.moving_coordinates(name))
         }
         taken = [*self.study.parameters, *self.outputs]
-        for name in self.forms:
+        for name in self.grids:
             has_maps = bool(self.study.outputs.get(name, Output()).maps)
             kinds = [*STATISTICS, *MAPS * has_maps, *["coverage"] * self.is_masked(name)]
             taken += [f"{name}_{kind}" for kind in (*kinds, *POINTS * (name in motions))]
-            taken += [track.array for track in self.tracks(name)]
-        return assemble_schema(self.forms, self.units, motions, taken)
+            taken += [
+                moving_coordinate.array for moving_coordinate in self.moving_coordinates(name)
+            ]
+        return assemble_schema(self.grids, self.units, motions, taken)
 
     def used(self, output: str) -> list[int]:
         """The samples that an output's statistics rest on."""
@@ -133,45 +135,58 @@ class Inventory:
         readings = [self.readings[output][sample] for sample in chosen]
         if not masks_differ(readings):
             return np.array([each.sketch for each in readings])
-        form = self.forms[output]
-        if math.prod(form.layout.shape) <= SKETCH_SIZE:
+        grid = self.grids[output]
+        if math.prod(grid.layout.shape) <= SKETCH_SIZE:
             return common_values(readings)
         if (output, chosen) not in self._common_sketches:
             shards = find_shards(
-                self.folder, output, form, dict(zip(chosen, readings, strict=True))
+                self.folder, output, grid, dict(zip(chosen, readings, strict=True))
             )
             self._common_sketches[output, chosen] = common_sketches(shards)
         return self._common_sketches[output, chosen]
 
-    def tracks(self, output: str) -> list[Track]:
+    def moving_coordinates(self, output: str) -> list[MovingCoordinate]:
         """The coordinates of an output whose mesh moves."""
-        tracks, readings = [], self.readings[output]
+        moving_coordinates, readings = [], self.readings[output]
         for label, first in next(iter(readings.values())).points.items() if readings else ():
-            if form := self._form(first.form):
+            if grid := self._grid(first.grid):
                 own = {sample: each.points[label] for sample, each in readings.items()}
-                tracks.append(Track(output, label, form, own))
-        return tracks
+                moving_coordinates.append(MovingCoordinate(output, label, grid, own))
+        return moving_coordinates
 
-    def arrays(self) -> tuple[dict[str, Form], dict[str, Mapping[int, Reading]]]:
+    def arrays(self) -> tuple[dict[str, OutputGrid], dict[str, Mapping[int, Reading]]]:
         """The forms and readings of all arrays among the store's samples."""
-        tracks = [track for name in self.forms for track in self.tracks(name)]
-        forms = self.forms | {track.array: track.form for track in tracks}
-        return forms, {**self.readings, **{track.array: track.readings for track in tracks}}
+        moving_coordinates = [
+            moving_coordinate
+            for name in self.grids
+            for moving_coordinate in self.moving_coordinates(name)
+        ]
+        grids = self.grids | {
+            moving_coordinate.array: moving_coordinate.grid
+            for moving_coordinate in moving_coordinates
+        }
+        return grids, {
+            **self.readings,
+            **{
+                moving_coordinate.array: moving_coordinate.readings
+                for moving_coordinate in moving_coordinates
+            },
+        }
 
     def shards(self, output: str) -> list[Shard]:
         """Of the samples that are `used`. A scalar has none."""
-        form, readings = self.forms[output], self.readings[output]
+        grid, readings = self.grids[output], self.readings[output]
         used = {sample: readings[sample] for sample in self.used(output)}
-        return find_shards(self.folder, output, form, used) if form.dims else []
+        return find_shards(self.folder, output, grid, used) if grid.dims else []
 
-    def without(self, damage: DamagedSampleError) -> "Inventory":
+    def without(self, damage: DamagedSampleError) -> "Snapshot":
         """The same moment, less a reading whose shard has turned out damaged."""
         sample, name, less = damage.sample, str(damage.output), copy.copy(self)
         for cached in ("basis", "schema"):
             vars(less).pop(cached, None)
         others = {each: reading for each, reading in self.readings[name].items() if each != sample}
         less.readings = self.readings | {name: others}
-        own = self.problems.get(sample, {}) | {name: Problem(Lack.DAMAGED, damage.cause)}
+        own = self.problems.get(sample, {}) | {name: Problem(MissingReason.DAMAGED, damage.cause)}
         less.problems = self.problems | {sample: own}
         return less
 
@@ -193,7 +208,7 @@ class Inventory:
         maps = {name: each.maps for name, each in self.study.outputs.items() if each.maps}
         return fingerprint([self.view, method, self.units, solves, *coarse, *maps.items()])
 
-    def _read_records(self, before: "Inventory | None") -> None:
+    def _read_records(self, before: "Snapshot | None") -> None:
         for sample in sorted(solved_samples(self.folder)):
             try:
                 with contextlib.suppress(FileNotFoundError):
@@ -222,26 +237,26 @@ class Inventory:
         found = {sample: each for sample, each in outcomes.items() if isinstance(each, Reading)}
         voters = [each for sample, each in found.items() if sample not in self.exclusions]
         voters = voters or list(found.values())
-        if usual := self._form(most_common(each.form for each in voters) or "") if found else None:
+        if usual := self._grid(most_common(each.grid for each in voters) or "") if found else None:
             output = self.study.outputs.get(name, Output())
             declared = output.units
             units = most_common(each.units for each in voters if each.units)
-            self.forms[name], self.units[name] = usual, declared or units
-            others = filter(None, map(self._form, {each.form for each in found.values()}))
-            misfits = {
-                each.id: misfit_message(name, output, each, usual)
+            self.grids[name], self.units[name] = usual, declared or units
+            others = filter(None, map(self._grid, {each.grid for each in found.values()}))
+            mismatches = {
+                each.id: mismatch_message(name, output, each, usual)
                 for each in others
                 if not each.is_equivalent(usual)
             }
             for sample, reading in found.items():
-                if reading.form in misfits:
-                    outcomes[sample] = Problem(Lack.MISFIT, misfits[reading.form])
+                if reading.grid in mismatches:
+                    outcomes[sample] = Problem(MissingReason.MISMATCH, mismatches[reading.grid])
                 elif reading.units not in (None, units) and not declared:
                     message = (
                         f"it is in {reading.units}, but other samples are in {units}. "
                         "If those are the same, give its `units`"
                     )
-                    outcomes[sample] = Problem(Lack.MISFIT, message)
+                    outcomes[sample] = Problem(MissingReason.MISMATCH, message)
         self.readings[name] = {s: each for s, each in outcomes.items() if isinstance(each, Reading)}
         return {sample: each for sample, each in outcomes.items() if isinstance(each, Problem)}
 
@@ -253,9 +268,9 @@ class Inventory:
             reading = record.readings.get(key)
             if not reading and has_files and record.sources.from_table:
                 reading = record.readings.get(column)  # the solver came later, with its files
-            if reading and not all(self._form(each.form) for each in reading.with_points):
+            if reading and not all(self._grid(each.grid) for each in reading.with_points):
                 cause = f"the form of its {name} is missing"
-                outcomes[sample] = Problem(Lack.DAMAGED, cause)
+                outcomes[sample] = Problem(MissingReason.DAMAGED, cause)
                 self.damaged.append(DamagedSampleError(sample, cause, name))
             else:
                 outcomes[sample] = reading or record.problems.get(key, _UNREAD)

@@ -8,7 +8,7 @@ A solve ends in a record. Until then, its ledger tells its state:
        |          v         v
        +------ given up <---+      no retry left, until `resume --retry-failed`
 
-From then on, each output has a reading or a `Lack`, and the solve is not repeated for it:
+From then on, each output has a reading or a `MissingReason`, and the solve is not repeated for it:
 
     UNREAD ---read---> a reading, which may turn out a MISFIT, or DAMAGED
        |       +-----> UNREADABLE    until the output's keys change, which makes it UNREAD
@@ -32,16 +32,16 @@ class SampleState(StrEnum):
     FAILED = "failed"
 
 
-class Lack(StrEnum):
+class MissingReason(StrEnum):
     """Why a solved sample is without an output."""
 
     UNREAD = "not read yet"
-    MISSING = "missing result"  # no file, or no finite number
+    NO_RESULT = "missing result"  # no file, or no finite number
     UNREADABLE = "unreadable"
-    MISFIT = "misfit"  # another shape, mesh or unit than most samples have
-    GONE = "files not kept"
+    MISMATCH = "misfit"  # another shape, mesh or unit than most samples have
+    NOT_KEPT = "files not kept"
     DAMAGED = "damaged"
-    LOST = "lost"  # damaged, and its files were not kept
+    CORRUPT = "lost"  # damaged, and its files were not kept
 
 
 class Work(StrEnum):
@@ -53,7 +53,7 @@ class Work(StrEnum):
 
 
 @dataclass(frozen=True)
-class Wishes:
+class ResumeOptions:
     """What the user has asked for, beyond what goes without asking."""
 
     retry_failed: bool = False
@@ -67,14 +67,24 @@ def work_for_unsolved(given_up: bool, can_be_read: bool) -> Work | None:
     return None if given_up else Work.SOLVE
 
 
-def work_for_solved(lacks: Collection[Lack], given_up: bool, wishes: Wishes) -> Work | None:
+def work_for_solved(
+    missing_reasons: Collection[MissingReason], given_up: bool, options: ResumeOptions
+) -> Work | None:
     """For a sample with a record. Reading comes first, since it may make a solve needless."""
     if given_up:
         return None
-    if Lack.UNREAD in lacks or Lack.DAMAGED in lacks:
+    if MissingReason.UNREAD in missing_reasons or MissingReason.DAMAGED in missing_reasons:
         return Work.READ
-    asked = {Lack.LOST: True, Lack.GONE: wishes.solve_again, Lack.MISSING: wishes.retry_failed}
-    return Work.SOLVE_AGAIN if any(asked.get(lack) for lack in lacks) else None
+    asked = {
+        MissingReason.CORRUPT: True,
+        MissingReason.NOT_KEPT: options.solve_again,
+        MissingReason.NO_RESULT: options.retry_failed,
+    }
+    return (
+        Work.SOLVE_AGAIN
+        if any(asked.get(missing_reason) for missing_reason in missing_reasons)
+        else None
+    )
 
 
 def sample_state(*, has_work: bool, is_submitted: bool, is_running: bool) -> SampleState:

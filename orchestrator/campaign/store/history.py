@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from orchestrator.campaign.stored_names import from_stored, to_stored
 from orchestrator.collocation.method import Method
 
 LISTED_VALUES = 9  # outputs up to this size, such as a position or a force, are listed in full
@@ -28,7 +29,7 @@ class Summary:
     error: list[float | None]
     samples: int | None = None  # format 1 does not tell: there, all outputs have the same
     suspects: list[int] = field(default_factory=list)
-    remarks: list[str] = field(default_factory=list)  # on its maps
+    warnings: list[str] = field(default_factory=list)  # on its maps
 
     @classmethod
     def of(cls, mean: NDArray[Any], std: NDArray[Any], error: NDArray[Any]) -> Self:
@@ -61,7 +62,7 @@ class Refresh:
     @classmethod
     def from_json(cls, table: Mapping[str, Any]) -> Self:
         outputs = {
-            name: Summary(**{"samples": table["samples"], **each})
+            name: Summary(**{"samples": table["samples"], **from_stored(each)})
             for name, each in table["outputs"].items()
         }
         return cls(**{**table, "outputs": outputs})
@@ -91,8 +92,8 @@ def with_history(
     if len(past) > _LONGEST_HISTORY:
         counts = np.array([each.samples for each in past])
         del past[1 + int((counts[2:] / counts[:-2]).argmin())]
-    history = [asdict(each) for each in past]
-    return {"summary": asdict(latest), "history": history, "requested_method": asked}
+    history = [to_stored(each) for each in past]
+    return {"summary": to_stored(latest), "history": history, "requested_method": asked}
 
 
 def has_converged(history: Sequence[Refresh], tolerance: float | None, dimension: int) -> bool:

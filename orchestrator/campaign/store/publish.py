@@ -20,9 +20,9 @@ from orchestrator.campaign.arrays.shards import ShardLayout
 from orchestrator.campaign.arrays.writers import StagedShard
 from orchestrator.campaign.fs.atomic import Stage
 from orchestrator.campaign.fs.paths import Folder, entries
-from orchestrator.campaign.fs.retry import patient
+from orchestrator.campaign.fs.retry import retry_on_io_error
 from orchestrator.campaign.samples.shard_locations import holds_shards
-from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.common.errors import CollocError
 from orchestrator.readers.variable import Variable
 
@@ -43,7 +43,7 @@ class Staged:
     units: str | None
 
 
-@patient
+@retry_on_io_error
 def statistics_attributes(folder: Folder) -> dict[str, Any]:
     """The attributes of the current statistics, without importing zarr; empty if there are none."""
     try:
@@ -64,31 +64,33 @@ def open_group(folder: Folder, name: str, in_chunks: bool = True) -> "xarray.Dat
 
 
 def publish_store(
-    inventory: Inventory,
+    snapshot: Snapshot,
     stage: Stage,
     statistics: Mapping[str, Variable | Staged],
     attributes: Mapping[str, Any],
 ) -> None:
-    """Make `inventory` the store's samples, and `statistics` its statistics, at once.
+    """Make `snapshot` the store's samples, and `statistics` its statistics, at once.
 
     A statistic that is named like a coordinate is a mean mesh, and stands for it in both groups.
     """
-    folder, schema, count = inventory.folder, inventory.schema, len(inventory.points)
+    folder, schema, count = snapshot.folder, snapshot.schema, len(snapshot.points)
     refresh = statistics_attributes(folder).get("refresh", -1) + 1
     shared: dict[str, Variable | Staged] = {"sample": Variable(np.arange(count), ("sample",))}
     shared |= schema.coordinates
     shared |= {name: statistics[name] for name in schema.coordinates if name in statistics}
-    named = {"parameter": Variable(np.array(list(inventory.study.parameters)), ("parameter",))}
+    named = {"parameter": Variable(np.array(list(snapshot.study.parameters)), ("parameter",))}
 
     samples = _GroupWriter(folder, stage, "samples", "default")
-    for name, variable in (shared | _columns(inventory)).items():
+    for name, variable in (shared | _columns(snapshot)).items():
         samples.write(name, variable)
     for name, output in schema.outputs.items():
         if not output.is_scalar:
             samples.declare_shards(name, count, output.dims, output.units, output.layout)
-        for track in inventory.tracks(name):
-            own = schema.coordinates[output.labels[track.label]]
-            samples.declare_shards(track.array, count, own.dims, own.units, track.form.layout)
+        for moving_coordinate in snapshot.moving_coordinates(name):
+            own = schema.coordinates[output.labels[moving_coordinate.label]]
+            samples.declare_shards(
+                moving_coordinate.array, count, own.dims, own.units, moving_coordinate.grid.layout
+            )
 
     results = _GroupWriter(folder, stage, "statistics", _KEY_ENCODINGS[refresh % 2])
     for name, variable in (shared | named | dict(statistics)).items():
@@ -107,26 +109,26 @@ def publish_store(
     results.drop_others()
 
 
-def _columns(inventory: Inventory) -> dict[str, Variable]:
+def _columns(snapshot: Snapshot) -> dict[str, Variable]:
     """The arrays with one value for each sample.
 
     They have one buffer, so the flags come last: none may show before its values do.
     """
-    samples, parameters = np.arange(len(inventory.points)), inventory.study.parameters
+    samples, parameters = np.arange(len(snapshot.points)), snapshot.study.parameters
     columns = {
         name: np.array([each.value_of(number) for number in numbers])
-        for (name, each), numbers in zip(parameters.items(), inventory.points.T, strict=True)
+        for (name, each), numbers in zip(parameters.items(), snapshot.points.T, strict=True)
     }
-    flags = {"done": np.isin(samples, list(inventory.whole))}
+    flags = {"done": np.isin(samples, list(snapshot.whole))}
     # Release 1.0.0 let a study use `NAME_done` for something else, which then keeps that name.
-    axes = (axis for each in inventory.schema.outputs.values() for axis in each.labels.values())
-    units, taken = {}, {*parameters, *inventory.outputs, *axes}
-    for name in inventory.outputs:
-        readings = inventory.readings[name]
+    axes = (axis for each in snapshot.schema.outputs.values() for axis in each.labels.values())
+    units, taken = {}, {*parameters, *snapshot.outputs, *axes}
+    for name in snapshot.outputs:
+        readings = snapshot.readings[name]
         if name.isidentifier() and f"{name}_done" not in taken:
             flags[f"{name}_done"] = np.isin(samples, list(readings))
-        if readings and not inventory.forms[name].dims:
-            columns[name], units[name] = np.full(len(samples), np.nan), inventory.units[name]
+        if readings and not snapshot.grids[name].dims:
+            columns[name], units[name] = np.full(len(samples), np.nan), snapshot.units[name]
             columns[name][list(readings)] = [each.values[0] for each in readings.values()]
     columns |= flags
     return {name: Variable(each, ("sample",), units.get(name)) for name, each in columns.items()}

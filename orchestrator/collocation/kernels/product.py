@@ -85,7 +85,9 @@ class ProductKernel:
         if self.name != SERIES:  # whose terms all have mean 0
             for axis, t, shape in zip(self.axes, self.arguments(nodes), self.shape, strict=True):
                 size, scale = np.exp(shape)
-                total = including(total, size * line_mean(Profile(self.name), scale, t, axis.law))
+                total = including(
+                    total, size * line_mean(Profile(self.name), scale, t, axis.distribution)
+                )
         return total
 
     @property

@@ -31,8 +31,8 @@ def covering(parameters: Mapping[str, Distribution], nodes: Array) -> dict[str, 
 def _reaches(parameter: Distribution, values: Array) -> bool:
     if parameter.has_atoms:  # which have too few polynomials
         return False
-    law, germ = parameter.law(), parameter.germ()
-    (low, high), slack = law.support(), 1e-6 * law.std()
+    distribution, germ = parameter.frozen(), parameter.germ()
+    (low, high), slack = distribution.support(), 1e-6 * distribution.std()
     if values.min() < low - slack or values.max() > high + slack:
         return False
     if parameter.logarithmic and values.min() <= 0:
@@ -44,14 +44,14 @@ def _reaches(parameter: Distribution, values: Array) -> bool:
 
 def _cover(parameter: Distribution, values: Array) -> Distribution:
     is_logarithmic = parameter.logarithmic and values.min() > 0
-    law = parameter.germ() if is_logarithmic else parameter.law()
+    distribution = parameter.germ() if is_logarithmic else parameter.frozen()
     t = np.log(values) if is_logarithmic else values
-    low, high = min(t.min(), law.ppf(_UNLIKELY)), max(t.max(), law.isf(_UNLIKELY))
-    if np.isfinite(law.support()).all():
+    low, high = min(t.min(), distribution.ppf(_UNLIKELY)), max(t.max(), distribution.isf(_UNLIKELY))
+    if np.isfinite(distribution.support()).all():
         if is_logarithmic:
             return LogUniform(low=np.exp(low), high=np.exp(high))
         return Uniform(low=low, high=high if high > low else low + max(abs(low), 1))
-    low, high = min(t.min(), law.ppf(0.01)), max(t.max(), law.isf(0.01))
+    low, high = min(t.min(), distribution.ppf(0.01)), max(t.max(), distribution.isf(0.01))
     center, spread = (low + high) / 2, (high - low) / (2 * _REACH)
     if not is_logarithmic:
         return Normal(mean=center, std=spread)

@@ -14,13 +14,13 @@ Value = int | float | str
 _ROUNDED_SUM = 0.0101  # so that three times 0.33 passes for thirds
 
 
-class _Law(Model):
+class _Distribution(Model):
     logarithmic: ClassVar[bool] = False  # whether outputs are expanded in the value's logarithm
     has_atoms: ClassVar[bool] = False  # whether it takes only finitely many values
     units: str | None = None
 
     @property
-    def meaning(self) -> dict[str, Any]:
+    def canonical_form(self) -> dict[str, Any]:
         """Its keys that decide the probabilities."""
         return self.model_dump(mode="json", exclude={"units", "file", "variable"})
 
@@ -32,16 +32,16 @@ class _Law(Model):
         """The inverse of `value_of`. Raises ValueError."""
         return float(value)
 
-    def law(self) -> Any:
+    def frozen(self) -> Any:
         """The frozen `scipy.stats` distribution, or `Atoms`."""
         raise NotImplementedError
 
     def germ(self) -> Any:
         """That of the logarithm if `logarithmic`. Its arguments end with location and scale."""
-        return self.law()
+        return self.frozen()
 
 
-class _Bounded(_Law):
+class _Bounded(_Distribution):
     low: float
     high: float
 
@@ -55,7 +55,7 @@ class _Bounded(_Law):
 class Uniform(_Bounded):
     distribution: Literal["uniform"] = "uniform"
 
-    def law(self) -> Any:
+    def frozen(self) -> Any:
         return _stats().uniform(self.low, self.high - self.low)
 
 
@@ -64,23 +64,23 @@ class LogUniform(_Bounded):
     distribution: Literal["log-uniform"] = "log-uniform"
     low: PositiveFloat
 
-    def law(self) -> Any:
+    def frozen(self) -> Any:
         return _stats().loguniform(self.low, self.high)
 
     def germ(self) -> Any:
         return _stats().uniform(math.log(self.low), math.log(self.high / self.low))
 
 
-class Normal(_Law):
+class Normal(_Distribution):
     distribution: Literal["normal"] = "normal"
     mean: float
     std: PositiveFloat
 
-    def law(self) -> Any:
+    def frozen(self) -> Any:
         return _stats().norm(self.mean, self.std)
 
 
-class Lognormal(_Law):
+class Lognormal(_Distribution):
     """`mean` and `std` are those of the value, not of its logarithm."""
 
     logarithmic: ClassVar[bool] = True
@@ -88,7 +88,7 @@ class Lognormal(_Law):
     mean: PositiveFloat
     std: PositiveFloat
 
-    def law(self) -> Any:
+    def frozen(self) -> Any:
         center, spread = self.germ().args
         return _stats().lognorm(spread, scale=math.exp(center))
 
@@ -104,7 +104,7 @@ class TruncatedNormal(_Bounded):
     mean: float
     std: PositiveFloat
 
-    def law(self) -> Any:
+    def frozen(self) -> Any:
         ends = ((end - self.mean) / self.std for end in (self.low, self.high))
         return _stats().truncnorm(*ends, self.mean, self.std)
 
@@ -116,7 +116,7 @@ class Beta(_Bounded):
     low: float = 0.0
     high: float = 1.0
 
-    def law(self) -> Any:
+    def frozen(self) -> Any:
         return _stats().beta(self.alpha, self.beta, self.low, self.high - self.low)
 
 
@@ -130,49 +130,49 @@ class Triangular(_Bounded):
             raise ValueError(f"mode ({self.mode}) must lie between low and high")
         return self
 
-    def law(self) -> Any:
+    def frozen(self) -> Any:
         width = self.high - self.low
         return _stats().triang((self.mode - self.low) / width, self.low, width)
 
 
-class Weibull(_Law):
+class Weibull(_Distribution):
     distribution: Literal["weibull"] = "weibull"
     shape: PositiveFloat
     scale: PositiveFloat
 
-    def law(self) -> Any:
+    def frozen(self) -> Any:
         return _stats().weibull_min(self.shape, 0.0, self.scale)
 
 
-class Gamma(_Law):
+class Gamma(_Distribution):
     distribution: Literal["gamma"] = "gamma"
     shape: PositiveFloat
     scale: PositiveFloat
 
-    def law(self) -> Any:
+    def frozen(self) -> Any:
         return _stats().gamma(self.shape, 0.0, self.scale)
 
 
-class Gumbel(_Law):
+class Gumbel(_Distribution):
     """That of maxima, whose long tail is the upper one."""
 
     distribution: Literal["gumbel"] = "gumbel"
     location: float
     scale: PositiveFloat
 
-    def law(self) -> Any:
+    def frozen(self) -> Any:
         return _stats().gumbel_r(self.location, self.scale)
 
 
-class Exponential(_Law):
+class Exponential(_Distribution):
     distribution: Literal["exponential"] = "exponential"
     mean: PositiveFloat
 
-    def law(self) -> Any:
+    def frozen(self) -> Any:
         return _stats().expon(0.0, self.mean)
 
 
-class Empirical(_Law):
+class Empirical(_Distribution):
     """Each measured value is as likely as any other. A study fills `values` from `file`."""
 
     has_atoms: ClassVar[bool] = True
@@ -190,11 +190,11 @@ class Empirical(_Law):
             raise ValueError("give one of the counts for each of the values")
         return self
 
-    def law(self) -> Any:
+    def frozen(self) -> Any:
         return Atoms.of(self.values, self.counts)
 
 
-class Discrete(_Law):
+class Discrete(_Distribution):
     """Numbers, or text. In a point, a text stands as its place in `values`."""
 
     has_atoms: ClassVar[bool] = True
@@ -219,7 +219,7 @@ class Discrete(_Law):
     def is_text(self) -> bool:
         return isinstance(self.values[0], str)
 
-    def law(self) -> Any:
+    def frozen(self) -> Any:
         return Atoms.of(
             range(len(self.values)) if self.is_text else self.values, self.probabilities
         )

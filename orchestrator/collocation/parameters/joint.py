@@ -10,9 +10,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from orchestrator.collocation.method import Method
-from orchestrator.collocation.parameters.atoms import Array
 from orchestrator.collocation.parameters.distributions import Discrete, Distribution
 from orchestrator.common.suggestions import suggestion
+from orchestrator.common.types import Array
 
 Correlation = Mapping[str, Mapping[str, float]]  # as in a study: `wind.inflow = 0.6`
 _LEAST_EIGENVALUE = 1e-8  # below it, one score is a combination of the others
@@ -40,8 +40,12 @@ def groups_of(parameters: Mapping[str, Distribution]) -> list[list[int]]:
     return [list(each) for each in dict.fromkeys(tuple(np.flatnonzero(r).tolist()) for r in reach)]
 
 
-def same_laws(first: Mapping[str, Distribution], second: Mapping[str, Distribution]) -> bool:
-    ours, theirs = ({name: each.meaning for name, each in p.items()} for p in (first, second))
+def same_distributions(
+    first: Mapping[str, Distribution], second: Mapping[str, Distribution]
+) -> bool:
+    ours, theirs = (
+        {name: each.canonical_form for name, each in p.items()} for p in (first, second)
+    )
     matrices = [correlation_of(each) for each in (first, second)]
     return ours == theirs and np.array_equal(*matrices)  # type: ignore[arg-type]
 
@@ -68,16 +72,19 @@ def at_scores(parameters: Mapping[str, Distribution], scores: Array) -> Array:
 
     columns = []
     for parameter, z in zip(parameters.values(), scores.T, strict=True):
-        law, tail = parameter.law(), np.maximum(ndtr(-np.abs(z)), 1e-300)
-        columns.append(np.where(z < 0, law.ppf(tail), law.isf(tail)))
+        distribution, tail = parameter.frozen(), np.maximum(ndtr(-np.abs(z)), 1e-300)
+        columns.append(np.where(z < 0, distribution.ppf(tail), distribution.isf(tail)))
     return np.column_stack(columns)
 
 
 def levels_of(parameters: Mapping[str, Distribution], points: Array) -> Array:
     """Each coordinate's own cumulative probability. At a jump, that of its middle."""
-    laws = zip((each.law() for each in parameters.values()), points.T, strict=True)
+    distributions = zip((each.frozen() for each in parameters.values()), points.T, strict=True)
     return np.column_stack(
-        [(law.cdf(y) + law.cdf(np.nextafter(y, -np.inf))) / 2 for law, y in laws]
+        [
+            (distribution.cdf(y) + distribution.cdf(np.nextafter(y, -np.inf))) / 2
+            for distribution, y in distributions
+        ]
     )
 
 

@@ -24,7 +24,7 @@ class Polynomials:
     They obey t p[n] = beside[n] p[n + 1] + diagonal[n] p[n] + beside[n - 1] p[n - 1].
     """
 
-    law: Any  # of t
+    distribution: Any  # of t
     logarithmic: bool
     center: float
     spread: float
@@ -33,7 +33,7 @@ class Polynomials:
 
     @functools.cached_property
     def support(self) -> tuple[float, float]:
-        low, high = self.law.support()
+        low, high = self.distribution.support()
         return float(low), float(high)
 
     @property
@@ -45,8 +45,8 @@ class Polynomials:
     @functools.cached_property
     def fine_rule(self) -> tuple[Array, Array]:
         """Nodes in t and their weights, which integrate any smooth factor of a kernel."""
-        *shape, location, scale = self.law.args
-        z, w = _discretized(self.law.dist(*shape), 2 * _FINE, tail=1e-30)
+        *shape, location, scale = self.distribution.args
+        z, w = _discretized(self.distribution.dist(*shape), 2 * _FINE, tail=1e-30)
         return location + scale * z, w / w.sum()
 
     def standardize(self, values: Array) -> Array:
@@ -102,30 +102,32 @@ def polynomials(parameter: Distribution) -> Polynomials:
         after = (t - diagonal[n]) * p - beside[n - 1] * before
         beside[n] = np.linalg.norm(after)
         before, p = p, after / beside[n]
-    law = germ.dist(*shape, -center / spread, 1 / spread)
+    distribution = germ.dist(*shape, -center / spread, 1 / spread)
     position = location + scale * center, scale * spread
-    return Polynomials(law, parameter.logarithmic, *position, diagonal, beside)
+    return Polynomials(distribution, parameter.logarithmic, *position, diagonal, beside)
 
 
-def smooth_pieces(law: Any, tail: float) -> Array:
+def smooth_pieces(distribution: Any, tail: float) -> Array:
     """The ends of the intervals on which a density is smooth, without its far tails."""
-    low, high = law.support()
-    peak = law.ppf(law.args[0] if law.dist.name == "triang" else 0.5)
-    if law.dist.name != "beta":
-        low, high = max(low, law.ppf(tail)), min(high, law.isf(tail))
+    low, high = distribution.support()
+    peak = distribution.ppf(distribution.args[0] if distribution.dist.name == "triang" else 0.5)
+    if distribution.dist.name != "beta":
+        low, high = max(low, distribution.ppf(tail)), min(high, distribution.isf(tail))
     return np.array([low, peak, high])
 
 
-def _discretized(law: Any, count: int, tail: float) -> tuple[Array, Array]:
-    if law.dist.name == "beta":
-        z, w = special.roots_jacobi(count, law.args[1] - 1, law.args[0] - 1)
+def _discretized(distribution: Any, count: int, tail: float) -> tuple[Array, Array]:
+    if distribution.dist.name == "beta":
+        z, w = special.roots_jacobi(count, distribution.args[1] - 1, distribution.args[0] - 1)
         return (z + 1) / 2, w
-    if law.dist.name in _BY_SCORE:
+    if distribution.dist.name in _BY_SCORE:
         scores = np.linspace(special.ndtri(max(tail, 1e-30)), -special.ndtri(tail), count)
         beyond = special.ndtr(-np.abs(scores))
-        return np.where(scores < 0, law.ppf(beyond), law.isf(beyond)), np.exp(-(scores**2) / 2)
+        return np.where(scores < 0, distribution.ppf(beyond), distribution.isf(beyond)), np.exp(
+            -(scores**2) / 2
+        )
     z, w = special.roots_sh_legendre(count // 2)
-    ends = smooth_pieces(law, tail)
+    ends = smooth_pieces(distribution, tail)
     widths = np.diff(ends)[:, np.newaxis]
     z = (ends[:-1, np.newaxis] + widths * z).ravel()
-    return z, (widths * w).ravel() * law.pdf(z)
+    return z, (widths * w).ravel() * distribution.pdf(z)

@@ -22,7 +22,7 @@ def fill_gaps(parameters: Mapping[str, Distribution], present: Array, count: int
     size = max(_CANDIDATES_PER_POINT * count, _FEWEST_CANDIDATES)
     candidates = distinct_points(parameters, size, "halton")
     levels = levels_of(parameters, candidates)
-    low, high = np.array([each.law().support() for each in parameters.values()]).T
+    low, high = np.array([each.frozen().support() for each in parameters.values()]).T
     inside = present[((low <= present) & (present <= high)).all(axis=1)]
     room = 2 * (2 * len(parameters)) ** 0.5 * np.minimum(levels, 1 - levels).min(axis=1)
     if len(inside):

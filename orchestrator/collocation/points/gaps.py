@@ -50,13 +50,19 @@ def unreached(parameter: Distribution, first: Distribution, solved: Array) -> fl
 
     Else 0. Any N points leave about 1 / (N + 1) on each side, which is not worth a word.
     """
-    law, old, low, high = parameter.law(), first.law(), solved.min(), solved.max()
+    distribution, old, low, high = (
+        parameter.frozen(),
+        first.frozen(),
+        solved.min(),
+        solved.max(),
+    )
     now, then = (
-        np.array([each.cdf(np.nextafter(low, -np.inf)), each.sf(high)]) for each in (law, old)
+        np.array([each.cdf(np.nextafter(low, -np.inf)), each.sf(high)])
+        for each in (distribution, old)
     )
     is_explored = then < 0.1 / (len(solved) + 1)  # solves have gone on beyond the old range
     is_news = np.where(is_explored, now > 3 / (len(solved) + 1), now > then + _LEAST_NEWS)
-    (start, end), (old_start, old_end) = law.support(), old.support()
+    (start, end), (old_start, old_end) = distribution.support(), old.support()
     is_narrower = old_start <= start and end <= old_end and (start, end) != (old_start, old_end)
     if is_narrower:
         is_news &= now > 1 / (len(solved) + 1)  # narrowing makes any margin a larger share

@@ -9,11 +9,12 @@ import numpy as np
 from scipy import special
 from scipy.stats import qmc
 
-from orchestrator.collocation.parameters.atoms import Array, Atoms
+from orchestrator.collocation.parameters.atoms import Atoms
 from orchestrator.collocation.parameters.distributions import Distribution, Normal
 from orchestrator.collocation.parameters.joint import at_scores, correlation_of, groups_of
 from orchestrator.collocation.parameters.polynomials import polynomials
 from orchestrator.collocation.points.sparse_grid import sparse_grid
+from orchestrator.common.types import Array
 
 # Along each score, by the size of a correlated group. More would only slow every refresh down.
 _HERMITE_NODES = {2: 64, 3: 24, 4: 12}
@@ -42,17 +43,25 @@ def measures(parameters: Mapping[str, Distribution], variant: int = 0) -> list[M
 
 def complete_weights(parameters: Mapping[str, Distribution], nodes: Array) -> Array | None:
     """The nodes' probabilities, if they include every point that the parameters can take."""
-    laws = [each.law() for each in parameters.values() if each.has_atoms]
-    if len(laws) < len(parameters) or correlation_of(parameters) is not None:
+    distributions = [each.frozen() for each in parameters.values() if each.has_atoms]
+    if len(distributions) < len(parameters) or correlation_of(parameters) is not None:
         return None
-    shares = np.prod([law.probability_of(y) for law, y in zip(laws, nodes.T, strict=True)], axis=0)
-    is_complete = np.count_nonzero(shares) == math.prod(len(law.values) for law in laws)
+    shares = np.prod(
+        [
+            distribution.probability_of(y)
+            for distribution, y in zip(distributions, nodes.T, strict=True)
+        ],
+        axis=0,
+    )
+    is_complete = np.count_nonzero(shares) == math.prod(
+        len(distribution.values) for distribution in distributions
+    )
     return np.asarray(shares) if is_complete else None
 
 
 def _alone(parameter: Distribution) -> tuple[Array, Array]:
-    if isinstance(law := parameter.law(), Atoms):
-        return law.values[:, np.newaxis], law.probabilities
+    if isinstance(distribution := parameter.frozen(), Atoms):
+        return distribution.values[:, np.newaxis], distribution.probabilities
     t, weights = polynomials(parameter).fine_rule
     return polynomials(parameter).restore(t)[:, np.newaxis], weights
 

@@ -25,16 +25,16 @@ def unlike_marginals(parameters: Mapping[str, Distribution], points: Array) -> I
     """A clause for each parameter whose values are unlike its distribution."""
     level = _BY_CHANCE / len(parameters)
     for (name, parameter), values in zip(parameters.items(), points.T, strict=True):
-        law = parameter.law()
+        distribution = parameter.frozen()
         if isinstance(parameter, Discrete):
             yield from _unlike_shares(name, parameter, values, level)
         elif len(values) > 2 and _is_unlike(parameter, values, level):
-            low, high = law.ppf(0.05), law.ppf(0.95)
+            low, high = distribution.ppf(0.05), distribution.ppf(0.95)
             inner = np.quantile(values, [0.05, 0.95])
             yield (
                 f"the middle 90% of {name} lie from {inner[0]:.3g} to {inner[1]:.3g} with the "
                 f"median {np.median(values):.3g}, but in the study from {low:.3g} to {high:.3g} "
-                f"with {law.median():.3g}"
+                f"with {distribution.median():.3g}"
             )
 
 
@@ -62,14 +62,14 @@ def unlike_correlations(
 
 def _is_unlike(parameter: Distribution, values: Array, level: float) -> bool:
     """By Kolmogorov and Smirnov's test, by the range, or by the spread of the normal scores."""
-    law = parameter.law()
+    distribution = parameter.frozen()
     nodes = np.sort(values) if parameter.has_atoms else np.unique(values)  # a grid repeats them
     if (count := len(nodes)) == 1:
         return True
     distance = _distance(parameter, nodes)
     if distance > _LEAST_DISTANCE and stats.kstwo.sf(distance, count) < level:
         return True
-    covered = law.cdf(nodes[-1]) - law.cdf(np.nextafter(nodes[0], -np.inf))
+    covered = distribution.cdf(nodes[-1]) - distribution.cdf(np.nextafter(nodes[0], -np.inf))
     if covered < 1 - _LEAST_DISTANCE and stats.beta.cdf(covered, count - 1, 2) < level:
         return True
     if parameter.has_atoms or 2 * count <= len(values):  # quadrature nodes reach far on purpose
@@ -81,23 +81,26 @@ def _is_unlike(parameter: Distribution, values: Array, level: float) -> bool:
 
 def _distance(parameter: Distribution, nodes: Array) -> float:
     """The largest difference of the cumulative probabilities, on either side of each jump."""
-    law, sides = parameter.law(), (nodes, np.nextafter(nodes, -np.inf))
+    distribution, sides = parameter.frozen(), (nodes, np.nextafter(nodes, -np.inf))
     shares = (np.searchsorted(nodes, each, side="right") / len(nodes) for each in sides)
-    return max(float(np.abs(s - law.cdf(y)).max()) for s, y in zip(shares, sides, strict=True))
+    return max(
+        float(np.abs(s - distribution.cdf(y)).max()) for s, y in zip(shares, sides, strict=True)
+    )
 
 
 def _unlike_shares(name: str, parameter: Discrete, values: Array, level: float) -> Iterator[str]:
-    law = parameter.law()
-    counts = (values[:, None] == law.values).sum(axis=0)
-    shares, binomial = counts / len(values), stats.binom(len(values), law.probabilities)
+    distribution = parameter.frozen()
+    counts = (values[:, None] == distribution.values).sum(axis=0)
+    shares, binomial = counts / len(values), stats.binom(len(values), distribution.probabilities)
     chances = 2 * len(counts) * np.minimum(binomial.cdf(counts), binomial.sf(counts - 1))
-    is_odd = (chances < level) & (np.abs(shares - law.probabilities) > _LEAST_DISTANCE)
+    is_odd = (chances < level) & (np.abs(shares - distribution.probabilities) > _LEAST_DISTANCE)
     is_odd |= (counts == 0) & parameter.is_text  # nothing interpolates between texts
     if is_odd.any():
-        worst = np.argmax(is_odd * np.abs(shares - law.probabilities))
+        worst = np.argmax(is_odd * np.abs(shares - distribution.probabilities))
         yield (
-            f"{name} is {parameter.value_of(law.values[worst])} in {shares[worst]:.0%} of them, "
-            f"but in the study in {law.probabilities[worst]:.0%}"
+            f"{name} is {parameter.value_of(distribution.values[worst])} "
+            f"in {shares[worst]:.0%} of them, "
+            f"but in the study in {distribution.probabilities[worst]:.0%}"
         )
 
 
@@ -111,6 +114,6 @@ def _scores(parameter: Distribution, values: Array) -> Array:
 def _own_scores(parameter: Distribution, values: Array) -> Array:
     """A design's point on a bound would have an infinite one. It counts as the outermost of all."""
     levels, outermost = levels_of({"": parameter}, values[:, None])[:, 0], 0.5 / len(values)
-    is_bounded = np.isfinite(parameter.law().support())
+    is_bounded = np.isfinite(parameter.frozen().support())
     low, high = np.where(is_bounded, outermost, 1e-12)
     return np.asarray(special.ndtri(np.clip(levels, low, 1 - high)))

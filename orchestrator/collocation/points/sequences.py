@@ -42,7 +42,7 @@ def distinct_points(parameters: Mapping[str, Distribution], count: int, sequence
         return generate_points(parameters, count, sequence)
     points, atoms = (
         generate_points(parameters, _MOST_DRAWS, sequence),
-        [each.law().values for each in parameters.values()],
+        [each.frozen().values for each in parameters.values()],
     )
     if math.prod(map(len, atoms)) <= _MOST_DRAWS and correlation_of(parameters) is None:
         points = np.vstack([points, list(itertools.product(*atoms))])  # the rare ones
@@ -54,13 +54,15 @@ def at_levels(parameters: Mapping[str, Distribution], levels: Array) -> Array:
     inside = np.clip(levels, 1e-15, 1 - 1e-15)
     if (matrix := correlation_of(parameters)) is not None:
         return at_scores(parameters, special.ndtri(inside) @ np.linalg.cholesky(matrix).T)
-    laws = (each.law() for each in parameters.values())
-    return np.column_stack([law.ppf(each) for law, each in zip(laws, inside.T, strict=True)])
+    distributions = (each.frozen() for each in parameters.values())
+    return np.column_stack(
+        [distribution.ppf(each) for distribution, each in zip(distributions, inside.T, strict=True)]
+    )
 
 
 def places_among(parameters: Mapping[str, Distribution], points: Array, others: Array) -> Places:
     """For each of the points, the row of `others` that is the same point; -1 if none is."""
-    spreads = [each.law().std() for each in parameters.values()]
+    spreads = [each.frozen().std() for each in parameters.values()]
     _, rows = KDTree(others / spreads).query(points / spreads, distance_upper_bound=_SAME_POINT)
     return np.where(rows < len(others), rows, -1)
 
@@ -76,10 +78,10 @@ def check_support(
 ) -> None:
     """`rows` are the numbers by which the user knows the points."""
     for (name, parameter), values in zip(parameters.items(), points.T, strict=True):
-        low, high = parameter.law().support()
+        low, high = parameter.frozen().support()
         inside, support = _are_inside(parameter, values), f"from {low:g} to {high:g}"
         if isinstance(parameter, Discrete):
-            atoms = parameter.law().values
+            atoms = parameter.frozen().values
             support = f"of {', '.join(str(parameter.value_of(each)) for each in atoms)}"
         if not inside.all():
             where = f" in {_listed(rows, ~inside)}" if len(points) > 1 else ""
@@ -100,9 +102,9 @@ def check_distinct(points: Array, rows: Sequence[int]) -> None:
 
 def _are_inside(parameter: Distribution, values: Array) -> NDArray[np.bool_]:
     if isinstance(parameter, Discrete):
-        return np.isin(values, parameter.law().values)
-    low, high = parameter.law().support()
-    slack = 1e-6 * parameter.law().std()  # for an end that a table has rounded
+        return np.isin(values, parameter.frozen().values)
+    low, high = parameter.frozen().support()
+    slack = 1e-6 * parameter.frozen().std()  # for an end that a table has rounded
     inside = np.isfinite(values) & (low - slack <= values) & (values <= high + slack)
     return np.asarray(inside & (values > 0) if parameter.logarithmic else inside)
 

@@ -26,7 +26,7 @@ def sparse_grid(parameters: Mapping[str, Distribution], most: int) -> tuple[Arra
 def sparse_grid_weights(parameters: Mapping[str, Distribution], nodes: Array) -> Array | None:
     """None unless the nodes are a complete grid, in its order."""
     points, weights = sparse_grid(parameters, len(nodes))
-    tolerance = 1e-6 * np.array([each.law().std() for each in parameters.values()])
+    tolerance = 1e-6 * np.array([each.frozen().std() for each in parameters.values()])
     complete = points.shape == nodes.shape and (np.abs(points - nodes) <= tolerance).all()
     return weights if complete else None
 
@@ -79,7 +79,7 @@ def _ladder(parameter: Distribution) -> Ladder:
         rules.append((family.restore(t), _interpolatory_weights(family, t)))
         if len(t) > _LAST_EXTENDED:
             return rules
-        t = np.concatenate([t, _extension(family, t, *family.law.support())])
+        t = np.concatenate([t, _extension(family, t, *family.distribution.support())])
 
 
 def _interpolatory_weights(family: Polynomials, t: Array) -> Array:

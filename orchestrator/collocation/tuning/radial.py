@@ -27,7 +27,7 @@ def tune_radial(
     nodes: Array, values: Array, parameters: Mapping[str, Distribution], method: Method
 ) -> Choice:
     """A greedy search for the highest likelihood, on a lattice."""
-    spreads = np.array([each.law().std() for each in parameters.values()])
+    spreads = np.array([each.frozen().std() for each in parameters.values()])
     scale = _given_scale(method, parameters) or tuple((_FIRST_SCALE / spreads).tolist())
     regularization = _REGULARIZATIONS[0]
     if method.regularization != "auto":

@@ -29,7 +29,7 @@ class Space:
     logarithmic: bool
     description: Mapping[str, Any]
     fitted: float = 0.0  # how many of the kernel's settings the samples decided
-    lesser_means: Sequence[Array] = ()  # by smaller rules, where the means are not exact
+    lower_order_means: Sequence[Array] = ()  # by smaller rules, where the means are not exact
     kernel: ProductKernel | None = None  # if `auto` has fitted one
 
 

@@ -72,14 +72,14 @@ class Problem:
 
     @cached_property
     def kind(self) -> str:
-        laws = [(name, each.meaning) for name, each in self.parameters.items()]
-        return digest(laws, self.method.model_dump(exclude={"points", "tolerance"}))
+        distributions = [(name, each.canonical_form) for name, each in self.parameters.items()]
+        return digest(distributions, self.method.model_dump(exclude={"points", "tolerance"}))
 
     def first(self, count: int) -> str:
         """A digest of all that a search on so many of the first samples depends on."""
-        laws = [each.meaning for each in self.covering.values()]
+        distributions = [each.canonical_form for each in self.covering.values()]
         some = self.nodes[:count], self.values[:count]
-        return digest(__version__, self.kind, laws, self._may_log, *some)
+        return digest(__version__, self.kind, distributions, self._may_log, *some)
 
     def can_use(self, tuning: Tuning) -> bool:
         """Whether its kernel works here, though other samples may have chosen it."""
@@ -89,12 +89,12 @@ class Problem:
         """Whether a search would find just that."""
         return tuning.samples == self.first(product.LAST_ROUND)
 
-    def needs_search(self, before: Tuning | None, may_hurry: bool) -> bool:
+    def needs_search(self, before: Tuning | None, warm_start: bool) -> bool:
         """Whether `tune` would take long."""
         is_spared = before and (
             before.first_samples == self.first(product.FIRST_ROUND)
             or self.is_solved_by(before)
-            or (may_hurry and _warm_starts(self, before))
+            or (warm_start and _warm_starts(self, before))
         )
         return not is_spared and can_judge(self.nodes, self.values)
 
@@ -111,18 +111,18 @@ class Problem:
         return product.may_take_logarithm(self.values, self.method)
 
 
-def tune(problem: Problem, before: Tuning | None = None, *, may_hurry: bool = False) -> Tuning:
-    """`before` saves time, and changes nothing in the result unless it `may_hurry`.
+def tune(problem: Problem, before: Tuning | None = None, *, warm_start: bool = False) -> Tuning:
+    """`before` saves time, and changes nothing in the result unless it `warm_start`.
 
     Then the finalists of an earlier search are only fitted again: a warm start.
     """
     if before and problem.is_solved_by(before):
         return before
     with one_thread():
-        return _tune(problem, before, may_hurry)
+        return _tune(problem, before, warm_start)
 
 
-def _tune(problem: Problem, before: Tuning | None, may_hurry: bool) -> Tuning:
+def _tune(problem: Problem, before: Tuning | None, warm_start: bool) -> Tuning:
     nodes, values, method = problem.nodes, problem.values, problem.method
     samples, first_samples = problem.first(product.LAST_ROUND), problem.first(product.FIRST_ROUND)
     if problem.is_radial:
@@ -132,7 +132,7 @@ def _tune(problem: Problem, before: Tuning | None, may_hurry: bool) -> Tuning:
 
     if before and before.first_samples == first_samples:
         finalists = before.finalists
-    elif before and may_hurry and (starts := _warm_starts(problem, before)):
+    elif before and warm_start and (starts := _warm_starts(problem, before)):
         best = product.refit(starts, nodes, values, method)
         return replace(before, best=_settings(best), samples="")
     else:

@@ -22,7 +22,7 @@ from orchestrator.readers.formats.tables import Table, TableKeys, read_table
 from orchestrator.readers.spec.output import Output
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.refresh import refresh
-from orchestrator.sample.collector import Harvest
+from orchestrator.sample.collector import OutputCollector
 from orchestrator.sample.solve import SolverError
 from orchestrator.study.loading import validate
 from orchestrator.study.points import table_points
@@ -62,10 +62,10 @@ def import_runs(
     if folder.root.exists() and any(folder.root.iterdir()):
         raise InputError(f"{folder.root} is not empty: choose another --out")
     tell(f"{table.path}: {len(points)} runs")
-    for line in (*describe(study, table, roles), *runs.remarks):
+    for line in (*describe(study, table, roles), *runs.warnings):
         tell(line)
-    for remark in table.remarks:
-        tell(f"{table.path}: {remark}")
+    for warning in table.warnings:
+        tell(f"{table.path}: {warning}")
     folder.claim()
     try:
         with Lock(folder):
@@ -74,7 +74,7 @@ def import_runs(
             for sample, row in enumerate(runs.table.rows):
                 with Stage(folder.staging / str(sample)) as stage:
                     try:
-                        _import_run(Harvest(folder, manifest, stage, sample), runs, roles)
+                        _import_run(OutputCollector(folder, manifest, stage, sample), runs, roles)
                     except (_RowError, SolverError) as error:
                         raise InputError(f"{table.path}, line {row.line}: {error}") from None
             for sample, reason in runs.excluded.items():
@@ -86,19 +86,19 @@ def import_runs(
     return folder
 
 
-def _import_run(harvest: Harvest, runs: Runs, roles: Roles) -> None:
+def _import_run(collector: OutputCollector, runs: Runs, roles: Roles) -> None:
     """An output that cannot be read costs the run this output only, unless it has no other."""
-    folder, manifest, study = harvest.folder, harvest.manifest, harvest.manifest.study
-    record = Record(harvest.sample, Provenance(), time.time(), 1, {})
+    folder, manifest, study = collector.folder, collector.manifest, collector.manifest.study
+    record = Record(collector.sample, Provenance(), time.time(), 1, {})
     if roles.folder is None:
-        values = dict(_variables(study, runs, roles, harvest.sample))
+        values = dict(_variables(study, runs, roles, collector.sample))
         record = replace(record, sources=Sources(returned=tuple(values), from_table=True))
-        harvest.of_columns(record, values)
+        collector.of_columns(record, values)
     else:
-        work, own_log = _folder_and_log(study, runs.table, roles, harvest.sample)
+        work, own_log = _folder_and_log(study, runs.table, roles, collector.sample)
         sources = Sources(imported_folder=str(work), imported_log=str(own_log) if own_log else None)
-        harvest.of_files(replace(record, sources=sources), SolverFiles(work, own_log))
-    stored = read_record(folder, manifest, harvest.sample)
+        collector.of_files(replace(record, sources=sources), SolverFiles(work, own_log))
+    stored = read_record(folder, manifest, collector.sample)
     if stored and not stored.readings:
         names = study.outputs or stored.sources.returned
         problems = (

@@ -19,7 +19,7 @@ class Runs:
     table: Table  # with a row for each run
     values: dict[str, Array]  # by output, and then by run. NaN where a cell is empty.
     excluded: dict[int, str]  # by run, with the reason
-    remarks: tuple[str, ...]
+    warnings: tuple[str, ...]
 
     @classmethod
     def of(cls, table: Table, roles: Roles) -> Self:
@@ -30,14 +30,14 @@ class Runs:
         if not kept:
             raise InputError(f"{table.path}: none of its samples has a result")
         reasons = {"have no result": unsolved, "repeat an earlier run and its results": repeats}
-        remarks = tuple(
+        warnings = tuple(
             f"Left out, since they {reason}: line {listed(table.lines[rows].tolist())}"
             for reason, rows in reasons.items()
             if rows
         )
         table = table.only(kept).called(roles.parameters)
         values = {name: each[kept] for name, each in values.items()}
-        return cls(table, values, dict(_exclusions(table, roles)), remarks)
+        return cls(table, values, dict(_exclusions(table, roles)), warnings)
 
 
 def _unsolved(table: Table, roles: Roles, values: dict[str, Array]) -> Iterator[int]:

@@ -10,7 +10,7 @@ class LastingAnswerError(CollocError):
     """It stops the driver. Jobs stay where they are, since nothing is known against them."""
 
 
-class Patience:
+class ErrorTimeout:
     def __init__(self, seconds: float) -> None:
         self._seconds = seconds
         self._since: float | None = None
@@ -18,7 +18,7 @@ class Patience:
     def renew(self) -> None:
         self._since = None
 
-    def bear(self, answer: Exception) -> None:
+    def tolerate(self, answer: Exception) -> None:
         """Raises `LastingAnswerError`. An answer that is known to pass is borne for any time."""
         if not isinstance(answer, UnknownAnswerError):
             self.renew()

@@ -7,7 +7,7 @@ import threading
 
 from orchestrator.campaign.attempts.ledger import Cause
 from orchestrator.common.errors import CollocError
-from orchestrator.driver.batch.error_timeout import LastingAnswerError, Patience
+from orchestrator.driver.batch.error_timeout import ErrorTimeout, LastingAnswerError
 from orchestrator.schedulers.base import (
     JobInfo,
     JobState,
@@ -30,7 +30,7 @@ class Watcher:
     def __init__(self, scheduler: Scheduler, interval: float, patience: float = math.inf) -> None:
         self.scheduler, self._interval = scheduler, interval
         self._jobs: dict[str, JobInfo | None] = {}
-        self._patience = Patience(patience)
+        self._error_timeout = ErrorTimeout(patience)
         self._lasting: LastingAnswerError | None = None
         self._told: set[str] = set()
         self._changed = threading.Condition()
@@ -83,7 +83,7 @@ class Watcher:
                 self._bear(error)
                 continue
             complaint = ""
-            self._patience.renew()
+            self._error_timeout.renew()
             with self._changed:
                 news = {
                     id: info for id, info in answers.items() if self._jobs.get(id, info) != info
@@ -125,7 +125,7 @@ class Watcher:
 
     def _bear(self, error: SchedulerBusyError) -> None:
         try:
-            self._patience.bear(error)
+            self._error_timeout.tolerate(error)
         except LastingAnswerError as lasting:
             self._lasting = lasting
             self.stop()

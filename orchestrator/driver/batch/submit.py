@@ -15,7 +15,7 @@ from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.fs.retry import is_there
 from orchestrator.campaign.manifest import Manifest
 from orchestrator.campaign.samples.records import recorded_attempt
-from orchestrator.driver.batch.error_timeout import LastingAnswerError, Patience
+from orchestrator.driver.batch.error_timeout import ErrorTimeout, LastingAnswerError
 from orchestrator.driver.batch.poller import Watcher
 from orchestrator.driver.retries.requests import is_last_resort
 from orchestrator.schedulers.base import RequestRefusedError, SchedulerBusyError, UnknownAnswerError
@@ -35,7 +35,10 @@ class Submitter:
         self._scheduler, self._watcher, self._script = watcher.scheduler, watcher, script
         # One at a time: at most one job is ever in doubt, and a busy scheduler gets one caller.
         self._submitting = threading.Lock()
-        self._patience, self._unknown = Patience(self._profile.patience), Counter[Resources]()
+        self._error_timeout, self._unknown = (
+            ErrorTimeout(self._profile.patience),
+            Counter[Resources](),
+        )
 
     def submit(self, pack: Pack) -> Pack:
         """The attempts with their job's id; with a failure if refused; or with neither, if they
@@ -72,7 +75,7 @@ class Submitter:
                     in_doubt = True
                     job_id = self._submit_once(script, request, can_fall_back)
                 if job_id:
-                    self._patience.renew()
+                    self._error_timeout.renew()
                     return self._noted(pack, job_id=job_id, waiting_reason="")
             except RequestRefusedError as error:
                 return self._noted(pack, failure=Failure(Cause.REFUSED, str(error)))
@@ -99,9 +102,9 @@ class Submitter:
 
     def _bear(self, error: SchedulerBusyError, pack: Pack) -> None:
         if self._watcher.has_jobs:  # it may be a limit, which their end lifts
-            self._patience.renew()
+            self._error_timeout.renew()
         try:
-            self._patience.bear(error)
+            self._error_timeout.tolerate(error)
         except LastingAnswerError:
             self._noted(pack, failure=Failure(Cause.INTERRUPTED, str(error)))
             raise

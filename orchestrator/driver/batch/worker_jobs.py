@@ -20,10 +20,10 @@ from orchestrator.campaign.attempts.ledger import Cause
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import Manifest
 from orchestrator.common.errors import CollocError
-from orchestrator.driver.batch.error_timeout import Patience
+from orchestrator.driver.batch.error_timeout import ErrorTimeout
 from orchestrator.driver.batch.poller import StoppingError, Watcher
 from orchestrator.sample.solve import log_tail
-from orchestrator.schedulers.answers import opinion
+from orchestrator.schedulers.answers import dry_run_result
 from orchestrator.schedulers.base import JobRequest, JobState, SchedulerBusyError
 from orchestrator.schedulers.registry import scheduler_for
 from orchestrator.study.profile import Profile
@@ -74,7 +74,9 @@ def worker_script(
 def describe_worker_job(folder: Folder, profile: Profile, resources: Resources, role: Role) -> str:
     names = f"colloc-{role}", f"{role}-job-0", "tls://DRIVER:PORT"
     script = worker_script(folder, profile, resources, role, *names)
-    return f"{opinion(scheduler_for(profile), script)}\n\nThe job script of a {role}:\n{script}"
+    return (
+        f"{dry_run_result(scheduler_for(profile), script)}\n\nThe job script of a {role}:\n{script}"
+    )
 
 
 def cancel_worker_jobs(manifest: Manifest) -> None:
@@ -107,7 +109,7 @@ class WorkerJobs:
         self._scheduler, self._name = watcher.scheduler, f"colloc-{manifest.id}-{role}"
         self._jobs: dict[str, _Job] = {}
         self._past: set[str] = set()  # of this name, but no longer ours to follow
-        self._patience, self._told = Patience(manifest.profile.patience), set[str]()
+        self._error_timeout, self._told = ErrorTimeout(manifest.profile.patience), set[str]()
         self._in_doubt: _Job | None = None
         self._serial, self._false_starts, self._last_end = itertools.count(), 0, ""
         self._thread = threading.Thread(target=self._keep, name=f"{role} jobs", daemon=True)
@@ -141,13 +143,13 @@ class WorkerJobs:
         while True:
             try:
                 action()
-                self._patience.renew()
+                self._error_timeout.renew()
                 return
             except SchedulerBusyError as error:
                 self._tell(str(error))
                 if self._jobs:  # it may be a limit, and the campaign moves meanwhile
-                    self._patience.renew()
-                self._patience.bear(error)
+                    self._error_timeout.renew()
+                self._error_timeout.tolerate(error)
             self._watcher.sleep(self._manifest.profile.poll_interval)
 
     def _tell(self, reason: str) -> None:

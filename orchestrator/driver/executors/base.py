@@ -14,7 +14,7 @@ from orchestrator.schedulers.registry import scheduler_for
 from orchestrator.study.resources import Resources
 
 # Called all the time, with the number of attempts that are not over. It raises to stop the driver.
-Tend = Callable[[int], None]
+Tick = Callable[[int], None]
 
 
 @dataclass
@@ -54,5 +54,5 @@ class Executor(Protocol):
     def describe(self, folder: Folder) -> Iterator[str]:
         """For `colloc check`."""
 
-    def start(self, run: Run) -> Tend:
+    def start(self, run: Run) -> Tick:
         """From now on, the Dask cluster's tasks are attempts that run this way."""

@@ -17,7 +17,7 @@ import psutil
 from orchestrator.campaign.attempts.ledger import Cause
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.common.errors import CollocError, InputError
-from orchestrator.driver.executors.base import Run, Tend
+from orchestrator.driver.executors.base import Run, Tick
 from orchestrator.sample.launch import GuardedScript
 from orchestrator.sample.solve import local_launcher, log_tail, solver_environment
 from orchestrator.study.profile import Profile
@@ -43,7 +43,7 @@ class Local:
     def describe(self, folder: Folder) -> Iterator[str]:
         yield f"Solving {self.slots()} at once"
 
-    def start(self, run: Run) -> Tend:
+    def start(self, run: Run) -> Tick:
         workers = LocalWorkers(run.folder, run.cluster.scheduler_address, run.slots, self._size)
         run.stack.callback(workers.close)
         while len(run.cluster.scheduler.workers) <= run.slots:

@@ -6,7 +6,7 @@ from orchestrator.campaign.attempts.ledger import Cause
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.driver.batch.error_timeout import LastingAnswerError
 from orchestrator.driver.batch.worker_jobs import WorkerJobs, describe_worker_job
-from orchestrator.driver.executors.base import Run, Tend
+from orchestrator.driver.executors.base import Run, Tick
 from orchestrator.driver.executors.queue import max_jobs, require_scheduler
 from orchestrator.schedulers.base import RequestRefusedError
 from orchestrator.schedulers.registry import scheduler_for
@@ -33,15 +33,15 @@ class Pilots:
     def describe(self, folder: Folder) -> Iterator[str]:
         yield describe_worker_job(folder, self._profile, self._size, "pilot")
 
-    def start(self, run: Run) -> Tend:
+    def start(self, run: Run) -> Tick:
         pilots = WorkerJobs(run.folder, run.manifest, "pilot", run.watcher, run.cluster.scheduler)
         run.stack.callback(pilots.close)
 
-        def tend(attempts: int) -> None:
+        def tick(attempts: int) -> None:
             pilots.wanted = min(run.slots, attempts)
             if isinstance(pilots.obstacle, LastingAnswerError):
                 raise pilots.obstacle
             if pilots.obstacle:
                 raise RequestRefusedError(f"no pilot can start: {pilots.obstacle}")
 
-        return tend
+        return tick

@@ -9,8 +9,8 @@ from orchestrator.campaign.attempts.pending import backlog
 from orchestrator.campaign.fs.atomic import Stage
 from orchestrator.campaign.fs.paths import entries, numbered
 from orchestrator.campaign.samples.records import write_record
-from orchestrator.campaign.samples.snapshot import Inventory
-from orchestrator.campaign.samples.states import Lack
+from orchestrator.campaign.samples.snapshot import Snapshot
+from orchestrator.campaign.samples.states import MissingReason
 from orchestrator.sample.collector import remove_folder
 
 
@@ -22,41 +22,44 @@ class Cleaning:
     former_fields: int  # readings of outputs that were removed or changed
 
 
-def remove_spent_folders(inventory: Inventory) -> int:
+def remove_spent_folders(snapshot: Snapshot) -> int:
     """Those that stayed for an odd reading, which has since been cleared up. Returns the bytes."""
-    folder, solver, freed = inventory.folder, inventory.study.solver, 0
-    for sample in numbered(folder.work(0).parent) & inventory.whole:
-        is_packed = inventory.records[sample].sources.packed_with == (solver.keep or ())
+    folder, solver, freed = snapshot.folder, snapshot.study.solver, 0
+    for sample in numbered(folder.work(0).parent) & snapshot.whole:
+        is_packed = snapshot.records[sample].sources.packed_with == (solver.keep or ())
         if is_packed and not solver.keep_folder:
             freed += _size(folder.work(sample))
             remove_folder(folder.work(sample))
     return freed
 
 
-def clean(inventory: Inventory) -> Cleaning:
+def clean(snapshot: Snapshot) -> Cleaning:
     """Delete the kept files, and the readings of outputs that the study no longer has."""
-    folder, freed, count = inventory.folder, remove_spent_folders(inventory), 0
+    folder, freed, count = snapshot.folder, remove_spent_folders(snapshot), 0
     spared = {
         sample
-        for sample, outlook in backlog(inventory).items()
-        if outlook.open_attempt
-        or sample not in inventory.records
-        or any(each.lack is not Lack.GONE for each in inventory.problems[sample].values())
+        for sample, pending_work in backlog(snapshot).items()
+        if pending_work.open_attempt
+        or sample not in snapshot.records
+        or any(
+            each.missing_reason is not MissingReason.NOT_KEPT
+            for each in snapshot.problems[sample].values()
+        )
     }
     kept = numbered(folder.kept, ".zip")
     for sample in kept - spared:
         freed, count = freed + folder.archive(sample).stat().st_size, count + 1
         folder.archive(sample).unlink()
-    dropped, more = _drop_former_readings(inventory)
+    dropped, more = _drop_former_readings(snapshot)
     return Cleaning(count, freed + more, sorted(kept & spared), dropped)
 
 
-def _drop_former_readings(inventory: Inventory) -> tuple[int, int]:
+def _drop_former_readings(snapshot: Snapshot) -> tuple[int, int]:
     """Returns their count and bytes. Where an output is lacking, they may be all that is left."""
-    folder, freed, count, whole = inventory.folder, 0, 0, inventory.whole
-    keys = set(map(inventory.manifest.key_of, inventory.outputs))
-    needed = {form.id for form in inventory.forms.values()}
-    for sample, record in inventory.records.items():
+    folder, freed, count, whole = snapshot.folder, 0, 0, snapshot.whole
+    keys = set(map(snapshot.manifest.key_of, snapshot.outputs))
+    needed = {grid.id for grid in snapshot.grids.values()}
+    for sample, record in snapshot.records.items():
         is_spared = sample not in whole or record.sources.from_table or not keys
         readings = {
             key: each
@@ -64,14 +67,14 @@ def _drop_former_readings(inventory: Inventory) -> tuple[int, int]:
             if is_spared or key in keys or each.digest is None
         }
         count += len(record.readings) - len(readings)
-        needed |= {each.form for reading in readings.values() for each in reading.with_points}
+        needed |= {each.grid for reading in readings.values() for each in reading.with_points}
         if len(readings) < len(record.readings):
             with Stage(folder.staging / str(sample)) as stage:
                 write_record(folder, stage, replace(record, readings=readings))
-    for form in set(entries(folder.forms)) - needed:
-        if not form.startswith(tuple(keys)):  # else a job may be about to name it
-            freed += _size(folder.form(form))
-            shutil.rmtree(folder.form(form))
+    for grid in set(entries(folder.grids)) - needed:
+        if not grid.startswith(tuple(keys)):  # else a job may be about to name it
+            freed += _size(folder.grid(grid))
+            shutil.rmtree(folder.grid(grid))
     return count, freed
 
 

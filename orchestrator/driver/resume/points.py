@@ -11,7 +11,7 @@ from orchestrator.campaign.manifest import Manifest, read_points
 from orchestrator.campaign.samples.records import solved_samples
 from orchestrator.collocation.method import Sequence
 from orchestrator.collocation.parameters.distributions import Discrete, Distribution, is_text
-from orchestrator.collocation.parameters.joint import same_laws
+from orchestrator.collocation.parameters.joint import same_distributions
 from orchestrator.collocation.points.filling import fill_gaps
 from orchestrator.common.errors import InputError
 from orchestrator.common.types import Array
@@ -24,14 +24,14 @@ def replan(folder: Folder, before: Manifest, study: Study) -> tuple[Manifest, Ar
     stored, given, first = read_points(folder), before.given, before.first_parameters
     if not before.is_coarse:  # whose parameters are as the campaign that it guides has them
         study = study.with_parameters(dict(_as_stored(before.study, study)))
-    has_new_laws = not same_laws(before.study.parameters, study.parameters)
+    has_new_distributions = not same_distributions(before.study.parameters, study.parameters)
     is_table = study.method.points not in get_args(Sequence) and not study.chooses_points
     begun = _begun(folder)
     ways = [(each.method.points, each.coarse is None) for each in (study, before.study)]
-    if ways[0] != ways[1] or (has_new_laws and not is_table):
+    if ways[0] != ways[1] or (has_new_distributions and not is_table):
         given = max(given, begun)
         stored = stored[:given]
-    if has_new_laws and given + begun:
+    if has_new_distributions and given + begun:
         first = first or before.study.parameters
     if study.chooses_points:
         points = study_points(study, stored)
@@ -75,7 +75,7 @@ def _extended(stored: Array, given: int, begun: int, study: Study) -> Array:
     """The stored points stay to the bit, though another SciPy may round new ones differently."""
     points = study_points(study, stored[:given], known=stored)
     count = min(len(stored), len(points))
-    spreads = np.array([each.law().std() for each in study.parameters.values()])
+    spreads = np.array([each.frozen().std() for each in study.parameters.values()])
     moved = np.flatnonzero((np.abs(points[:count] - stored[:count]) > 1e-6 * spreads).any(axis=1))
     if moved.size and moved[0] < begun:
         raise InputError(

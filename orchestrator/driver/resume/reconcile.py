@@ -17,12 +17,12 @@ from orchestrator.campaign.fs.atomic import Stage
 from orchestrator.campaign.fs.paths import Folder, numbered
 from orchestrator.campaign.manifest import Manifest, read_manifest, write_manifest, write_points
 from orchestrator.campaign.samples.records import solved_samples, write_record
-from orchestrator.campaign.samples.snapshot import Inventory
-from orchestrator.campaign.samples.states import Lack
+from orchestrator.campaign.samples.snapshot import Snapshot
+from orchestrator.campaign.samples.states import MissingReason
 from orchestrator.common.errors import InputError
 from orchestrator.driver.executors.registry import executor_for
 from orchestrator.driver.resume.points import replan
-from orchestrator.driver.retries.repairs import forgive
+from orchestrator.driver.retries.repairs import reset_retries
 from orchestrator.study.points import study_points
 from orchestrator.study.profile import Profile
 from orchestrator.study.study import Study
@@ -44,7 +44,7 @@ def reconcile(
     hashes = hash_inputs(study) if is_reachable else before.input_hashes
     gains_solver = study.solver.can_solve and not before.study.solver.can_solve
     if changes := obsoleting_changes(before, study, hashes, gains_solver):
-        if jobs or _is_worth_keeping(Inventory(folder, before)):
+        if jobs or _is_worth_keeping(Snapshot(folder, before)):
             raise InputError(
                 f"{folder.root} was solved with other inputs; what changed: {', '.join(changes)}. "
                 "Undo the change, or start a new campaign with --out."
@@ -70,11 +70,11 @@ def reconcile(
         copy_helper_files(study, folder)
     if manifest.view != before.view:  # what a former reader did is not held against the new one
         for sample in numbered(folder.ledgers, ".json") & solved_samples(folder) - jobs.keys():
-            forgive(folder, sample)
+            reset_retries(folder, sample)
     write_manifest(folder, manifest)
     write_points(folder, points)
     if retry_failed:
-        _retry_failed(Inventory(folder, manifest), jobs)
+        _retry_failed(Snapshot(folder, manifest), jobs)
     if study.solver.success != before.study.solver.success and solved_samples(folder):
         log.warning(
             "solver.success has changed. The samples that it has passed are not checked again."
@@ -82,21 +82,31 @@ def reconcile(
     return manifest
 
 
-def _is_worth_keeping(inventory: Inventory) -> bool:
+def _is_worth_keeping(snapshot: Snapshot) -> bool:
     """Also a solve that nothing has been read from, if a reading could still be mended."""
-    mendable = (Lack.UNREAD, Lack.MISFIT)
-    lacks = (each.lack for problems in inventory.problems.values() for each in problems.values())
-    has_readings = any(record.readings for record in inventory.records.values())
-    return has_readings or bool(inventory.damaged) or any(lack in mendable for lack in lacks)
+    mendable = (MissingReason.UNREAD, MissingReason.MISMATCH)
+    missing_reasons = (
+        each.missing_reason for problems in snapshot.problems.values() for each in problems.values()
+    )
+    has_readings = any(record.readings for record in snapshot.records.values())
+    return (
+        has_readings
+        or bool(snapshot.damaged)
+        or any(missing_reason in mendable for missing_reason in missing_reasons)
+    )
 
 
-def _retry_failed(inventory: Inventory, busy: Collection[int]) -> None:
+def _retry_failed(snapshot: Snapshot, busy: Collection[int]) -> None:
     """An unreadable output is read again: a library may have been installed since."""
-    folder = inventory.folder
-    for sample in numbered(folder.ledgers, ".json") - inventory.whole - set(busy):
-        forgive(folder, sample)
-    for sample, record in inventory.records.items():
-        others = {k: p for k, p in record.problems.items() if p.lack is not Lack.UNREADABLE}
+    folder = snapshot.folder
+    for sample in numbered(folder.ledgers, ".json") - snapshot.whole - set(busy):
+        reset_retries(folder, sample)
+    for sample, record in snapshot.records.items():
+        others = {
+            k: p
+            for k, p in record.problems.items()
+            if p.missing_reason is not MissingReason.UNREADABLE
+        }
         if others != record.problems and sample not in busy:
             with Stage(folder.staging / str(sample)) as stage:
                 write_record(folder, stage, replace(record, problems=others))

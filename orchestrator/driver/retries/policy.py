@@ -7,56 +7,59 @@ from dataclasses import replace
 
 from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, note, read_ledger
 from orchestrator.campaign.attempts.needs import needs
-from orchestrator.campaign.attempts.pending import failure_of, may_solve, outlook
+from orchestrator.campaign.attempts.pending import failure_of, may_solve, pending_work
 from orchestrator.campaign.manifest import UPGRADE
 from orchestrator.campaign.samples.records import Record
-from orchestrator.campaign.samples.snapshot import Inventory
-from orchestrator.campaign.samples.states import Lack, Wishes, Work
+from orchestrator.campaign.samples.snapshot import Snapshot
+from orchestrator.campaign.samples.states import MissingReason, ResumeOptions, Work
 from orchestrator.common.errors import CollocError
 from orchestrator.driver.retries.requests import close_attempt, is_last_resort
-from orchestrator.driver.retries.streaks import SHORTEST_STREAK, SecondChances, Streaks, signature
+from orchestrator.driver.retries.streaks import SHORTEST_STREAK, RetryLimit, Streaks, signature
 from orchestrator.schedulers.base import RequestRefusedError
 
 log = logging.getLogger(__name__)
 _MOST_INTERRUPTIONS = 20
 
 
-class Verdicts:
+class RetryPolicy:
     """`broken` is set, with the reason, once going on would only burn the allocation."""
 
-    def __init__(self, inventory: Inventory, to_solve: Collection[int], wishes: Wishes) -> None:
-        self.inventory, self.broken = inventory, ""
-        self._folder, self._manifest = inventory.folder, inventory.manifest
-        self._retries, self._wishes = inventory.study.resources.retries, wishes
-        useful = {sample for readings in inventory.readings.values() for sample in readings}
-        self.streaks, self._chances = Streaks(list(to_solve), len(useful)), SecondChances()
+    def __init__(
+        self, snapshot: Snapshot, to_solve: Collection[int], options: ResumeOptions
+    ) -> None:
+        self.snapshot, self.broken = snapshot, ""
+        self._folder, self._manifest = snapshot.folder, snapshot.manifest
+        self._retries, self._options = snapshot.study.resources.retries, options
+        useful = {sample for readings in snapshot.readings.values() for sample in readings}
+        self.streaks, self._chances = Streaks(list(to_solve), len(useful)), RetryLimit()
         # `--retry-failed` is for what had failed before, and not for what a new output lacks.
         self._to_retry = {
             sample
-            for sample, problems in inventory.problems.items()
-            if wishes.retry_failed and any(p.lack is Lack.MISSING for p in problems.values())
+            for sample, problems in snapshot.problems.items()
+            if options.retry_failed
+            and any(p.missing_reason is MissingReason.NO_RESULT for p in problems.values())
         }
         self._doubtful: dict[int, Attempt] = {}  # solved, with a missing result
-        self._usual_forms: object = None
+        self._usual_grids: object = None
         self._interruptions, self._told = Counter[int](), set[str]()
-        self._noun = "Coarse sample" if inventory.manifest.is_coarse else "Sample"
+        self._noun = "Coarse sample" if snapshot.manifest.is_coarse else "Sample"
 
     def after_commits(
         self, commits: Mapping[int, tuple[Attempt, Record]]
     ) -> dict[int, Work | Failure | None]:
         """For each sample: more work, or why it has failed, or None if it is whole."""
-        odd = {s for s, (_, record) in commits.items() if self._forms(record) != self._usual_forms}
-        if odd or (commits and (self._doubtful or self.inventory.problems)):
-            self.inventory = Inventory(self._folder, self._manifest, before=self.inventory)
-        verdicts: dict[int, Work | Failure | None] = {}
+        odd = {s for s, (_, record) in commits.items() if self._grids(record) != self._usual_grids}
+        if odd or (commits and (self._doubtful or self.snapshot.problems)):
+            self.snapshot = Snapshot(self._folder, self._manifest, before=self.snapshot)
+        retry_policy: dict[int, Work | Failure | None] = {}
         for sample, (attempt, record) in commits.items():
-            if sample in self.inventory.problems and sample in self.inventory.records:
-                verdicts[sample] = self._after_lack(sample, attempt)
+            if sample in self.snapshot.problems and sample in self.snapshot.records:
+                retry_policy[sample] = self._after_missing_output(sample, attempt)
                 continue
-            verdicts[sample], self._usual_forms = None, self._forms(record)
+            retry_policy[sample], self._usual_grids = None, self._grids(record)
             self._chances.note_end(sample)
             self.streaks.note_good(sample)
-        return verdicts
+        return retry_policy
 
     def second_chances(self) -> list[int]:
         """The samples to solve again for a missing result.
@@ -65,13 +68,17 @@ class Verdicts:
         """
         chosen = []
         for sample, attempt in list(self._doubtful.items()):
-            problems, failure = self.inventory.problems.get(sample, {}), self._failure(sample)
-            missing = [name for name, each in problems.items() if each.lack is Lack.MISSING]
-            is_to_be_had = any(map(self.inventory.readings.get, missing))
-            is_wanted = is_to_be_had and may_solve(self.inventory, sample)
+            problems, failure = self.snapshot.problems.get(sample, {}), self._failure(sample)
+            missing = [
+                name
+                for name, each in problems.items()
+                if each.missing_reason is MissingReason.NO_RESULT
+            ]
+            is_to_be_had = any(map(self.snapshot.readings.get, missing))
+            is_wanted = is_to_be_had and may_solve(self.snapshot, sample)
             if is_wanted and not self._chances.must_wait(failure):
                 noted = {each.number: each for each in read_ledger(self._folder, sample).attempts}
-                spent = replace(failure, seconds=self.inventory.records[sample].seconds)
+                spent = replace(failure, seconds=self.snapshot.records[sample].seconds)
                 note(
                     self._folder, sample, replace(noted.get(attempt.number, attempt), failure=spent)
                 )
@@ -114,11 +121,11 @@ class Verdicts:
 
     def next_work(self, sample: int) -> Work | None:
         """From the folder as it is now."""
-        self.inventory = Inventory(self._folder, self._manifest, before=self.inventory)
+        self.snapshot = Snapshot(self._folder, self._manifest, before=self.snapshot)
         return self._work(sample)
 
     def _after_refusal(self, sample: int, attempt: Attempt, failure: Failure) -> None:
-        if is_last_resort(attempt, needs(self.inventory.study, sample)):
+        if is_last_resort(attempt, needs(self.snapshot.study, sample)):
             raise RequestRefusedError(failure.message)
         instead = "Asking for what was accepted before, with no more time or memory."
         if attempt.work is Work.READ:
@@ -128,12 +135,12 @@ class Verdicts:
             log.warning("%s %d: %s\n%s", self._noun, sample, failure.message, instead)
 
     def _work(self, sample: int) -> Work | None:
-        wishes = replace(self._wishes, retry_failed=sample in self._to_retry)
-        work = outlook(self.inventory, sample, wishes).work
-        return work if work is Work.READ or may_solve(self.inventory, sample) else None
+        options = replace(self._options, retry_failed=sample in self._to_retry)
+        work = pending_work(self.snapshot, sample, options).work
+        return work if work is Work.READ or may_solve(self.snapshot, sample) else None
 
-    def _after_lack(self, sample: int, attempt: Attempt) -> Work | Failure:
-        has_solved, problems = attempt.work is not Work.READ, self.inventory.problems[sample]
+    def _after_missing_output(self, sample: int, attempt: Attempt) -> Work | Failure:
+        has_solved, problems = attempt.work is not Work.READ, self.snapshot.problems[sample]
         if has_solved:
             self._to_retry.discard(sample)
         work = self._work(sample)
@@ -148,7 +155,9 @@ class Verdicts:
         if not has_solved:
             return failure
         may_retry = read_ledger(self._folder, sample).retries_spent < self._retries
-        is_missing = any(each.lack is Lack.MISSING for each in problems.values())
+        is_missing = any(
+            each.missing_reason is MissingReason.NO_RESULT for each in problems.values()
+        )
         if self._chances.allows(sample, failure) and is_missing and may_retry:
             self._doubtful[sample] = attempt
         if self._is_useful(sample):
@@ -171,13 +180,13 @@ class Verdicts:
             )
 
     def _is_useful(self, sample: int) -> bool:
-        return any(sample in readings for readings in self.inventory.readings.values())
+        return any(sample in readings for readings in self.snapshot.readings.values())
 
     def _failure(self, sample: int) -> Failure:
-        failure = failure_of(self.inventory, sample, read_ledger(self._folder, sample))
+        failure = failure_of(self.snapshot, sample, read_ledger(self._folder, sample))
         return failure or Failure(Cause.OUTPUT, "nothing")
 
-    def _forms(self, record: Record) -> object:
+    def _grids(self, record: Record) -> object:
         """Equal for records that are whole if one of them is. It spares a look at all others."""
-        forms = {key: (each.form, each.units) for key, each in record.readings.items()}
-        return forms, record.sources.returned, list(record.problems)
+        grids = {key: (each.grid, each.units) for key, each in record.readings.items()}
+        return grids, record.sources.returned, list(record.problems)

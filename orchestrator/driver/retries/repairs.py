@@ -8,10 +8,10 @@ from orchestrator.campaign.fs.atomic import Stage
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import Manifest
 from orchestrator.campaign.samples.records import Problem, intact_record, write_record
-from orchestrator.campaign.samples.states import Lack
+from orchestrator.campaign.samples.states import MissingReason
 
 
-def withdraw(folder: Folder, manifest: Manifest, damage: DamagedSampleError) -> None:
+def invalidate(folder: Folder, manifest: Manifest, damage: DamagedSampleError) -> None:
     """Forget a damaged reading, or else the whole record."""
     record = intact_record(folder, manifest, damage.sample)
     if record is None or damage.output is None:
@@ -21,13 +21,13 @@ def withdraw(folder: Folder, manifest: Manifest, damage: DamagedSampleError) -> 
     key = manifest.key_of(damage.output)
     stored = key if key in record.readings else manifest.column_key(damage.output)
     readings = {each: reading for each, reading in record.readings.items() if each != stored}
-    problems = {**record.problems, key: Problem(Lack.DAMAGED, damage.cause)}
-    forgive(folder, damage.sample)
+    problems = {**record.problems, key: Problem(MissingReason.DAMAGED, damage.cause)}
+    reset_retries(folder, damage.sample)
     with Stage(folder.staging / str(damage.sample)) as stage:
         write_record(folder, stage, replace(record, readings=readings, problems=problems))
 
 
-def forgive(folder: Folder, sample: int) -> None:
+def reset_retries(folder: Folder, sample: int) -> None:
     """Give a sample all its retries back."""
     if (ledger := read_ledger(folder, sample)).retries_spent or ledger.given_up:
         forgiven = (replace(each, forgiven=bool(each.failure)) for each in ledger.attempts)

@@ -8,7 +8,7 @@ from orchestrator.campaign.attempts.ledger import Failure
 
 SHORTEST_STREAK = 5
 _BY_CHANCE = 0.01  # the risk of stopping a campaign whose failures are only scattered
-_MOST_VAIN_RETRIES = 2
+_MAX_FAILED_RETRIES = 2
 
 
 def signature(failure: Failure) -> str:
@@ -70,23 +70,25 @@ class Streaks:
         return self._order[first : last + 1] if is_telling else []
 
 
-class SecondChances:
+class RetryLimit:
     """Whether a missing result is worth another solve: not once such retries have been in vain."""
 
     def __init__(self) -> None:
-        self._vain, self._open = Counter[str](), dict[int, str]()
+        self._failed_retries, self._open = Counter[str](), dict[int, str]()
 
     def allows(self, sample: int, failure: Failure) -> bool:
         way = signature(failure)
         if self._open.pop(sample, None) == way:
-            self._vain[way] += 1
+            self._failed_retries[way] += 1
             return False
-        return self._vain[way] < _MOST_VAIN_RETRIES
+        return self._failed_retries[way] < _MAX_FAILED_RETRIES
 
     def must_wait(self, failure: Failure) -> bool:
         """Only a few try at once, so that the others can learn from them."""
         way = signature(failure)
-        return self._vain[way] + list(self._open.values()).count(way) >= _MOST_VAIN_RETRIES
+        return (
+            self._failed_retries[way] + list(self._open.values()).count(way) >= _MAX_FAILED_RETRIES
+        )
 
     def note_retry(self, sample: int, failure: Failure) -> None:
         self._open[sample] = signature(failure)

@@ -37,7 +37,7 @@ def read_raw(request: Request) -> Variable:
     output = request.output
     dtype, shape, offset = np.dtype(output.dtype), output.shape or (), output.offset or 0
     count, available = math.prod(shape), max(request.path.stat().st_size - offset, 0)
-    request.admit(shape, dtype.itemsize, available)
+    request.check_size(shape, dtype.itemsize, available)
     # Without an offset the array is the whole file, and more bytes mean a wrong type or shape.
     if output.offset is None and (spare := available - count * dtype.itemsize):
         fix = f"offset = {_RECORD_MARKER}" if spare == 2 * _RECORD_MARKER else "an offset"
@@ -57,6 +57,6 @@ def _read_array(request: Request, file: IO[bytes], size: int) -> NDArray[Any]:
         raise ValueError("it is cut short, or was not written by numpy.save") from None
     if dtype.hasobject:
         raise ValueError("it holds pickled objects, which are never loaded: save plain numbers")
-    request.admit(shape, dtype.itemsize, size - file.tell())
+    request.check_size(shape, dtype.itemsize, size - file.tell())
     file.seek(0)
     return npy.read_array(file, allow_pickle=False)

@@ -71,14 +71,16 @@ def read_blocks(request: Request, blocks: Sequence[Block]) -> Variable:
         )
     variables = [block.content.read(choice, shared[0]) for block in chosen]
     whole = variables[0] if len(variables) == 1 else _joined(variables, shared[0])
-    remarks = list(whole.remarks)
+    warnings = list(whole.warnings)
     if not parts and len({block.path for block in chosen}) > 1:
-        remarks.append(f"its parts {_listed(chosen)} were joined: `part` chooses among them")
+        warnings.append(f"its parts {_listed(chosen)} were joined: `part` chooses among them")
     dimensions = {block.content.dimension for block in chosen}
     peers = [b for group in groups for b in group if b.content.dimension in dimensions]
     if lacking := [block for block in peers if choice.name not in names(block)]:
-        remarks.append(f"{choice.name} is not in {_listed(lacking)}: `part` names those that count")
-    return replace(whole, remarks=tuple(remarks))
+        warnings.append(
+            f"{choice.name} is not in {_listed(lacking)}: `part` names those that count"
+        )
+    return replace(whole, warnings=tuple(warnings))
 
 
 def _listed(blocks: Sequence[Block]) -> str:
@@ -116,7 +118,7 @@ def _joined(variables: Sequence[Variable], place: str) -> Variable:
         ("component", place)[-values[0].ndim :],
         variables[0].units,
         mesh_coordinates(np.concatenate(points), whole),
-        tuple(dict.fromkeys(remark for each in variables for remark in each.remarks)),
+        tuple(dict.fromkeys(warning for each in variables for warning in each.warnings)),
         any(each.masked for each in variables) and not any(v.has_stray_nan for v in variables),
     )
 

@@ -34,6 +34,6 @@ def without_fills(
     found = variable.without(is_among(raw, fills))
     # Libraries declare NaN as the fill value unasked, so it may hide a diverged solve.
     if found.masked and not is_declared and np.isnan(raw).any():
-        remark = "NaN is its fill value, and was taken for a mask. `masked = true` confirms that."
-        return replace(found, remarks=(*found.remarks, remark))
+        warning = "NaN is its fill value, and was taken for a mask. `masked = true` confirms that."
+        return replace(found, warnings=(*found.warnings, warning))
     return found

@@ -25,7 +25,7 @@ def read_hdf5(request: Request) -> Variable:
 
         def read(name: str) -> NDArray[Any]:
             dataset = file.dataset(name)
-            request.admit(dataset.shape, dataset.dtype.itemsize)
+            request.check_size(dataset.shape, dataset.dtype.itemsize)
             values: NDArray[Any] = dataset[...]
             return values
 
@@ -41,7 +41,7 @@ def read_hdf5(request: Request) -> Variable:
         )
         fills = [*declared_fills(dataset.attrs), *_marker(dataset)]
         variable = without_fills(variable, values, fills, request.output.masked)
-        return replace(variable, remarks=(*variable.remarks, *_remarks(dataset, bool(fills))))
+        return replace(variable, warnings=(*variable.warnings, *_warnings(dataset, bool(fills))))
 
 
 def _text(attribute: Any) -> str | None:
@@ -61,7 +61,7 @@ def _marker(dataset: Any) -> list[Any]:
     )
 
 
-def _remarks(dataset: Any, has_mask: bool) -> Iterator[str]:
+def _warnings(dataset: Any, has_mask: bool) -> Iterator[str]:
     if {"scale_factor", "add_offset"} & dataset.attrs.keys():
         yield 'it has a scale_factor or add_offset, which only format = "netcdf" applies.'
     if not has_mask and _has_holes(dataset):

@@ -50,7 +50,7 @@ def _read_classic(request: Request) -> Variable:
     except Exception:  # SciPy raises a different one for each kind of damage
         raise ValueError("it is cut short, or no MATLAB file") from None
     for _, shape, kind in loaded:
-        request.admit(shape, 4 if kind == "single" else 8)
+        request.check_size(shape, 4 if kind == "single" else 8)
     try:
         content = io.loadmat(request.path, variable_names=[name for name, *_ in loaded])
     except MemoryError:
@@ -93,7 +93,7 @@ def _read_hdf5(request: Request) -> Variable:
                 raise ValueError(f"{name} is empty")
             if dataset.dtype.names:
                 raise ValueError(f"{name} is complex: save its parts as variables of their own")
-            request.admit(dataset.shape, dataset.dtype.itemsize)
+            request.check_size(dataset.shape, dataset.dtype.itemsize)
             return np.asarray(dataset[...]).T
 
         return _variable(request, paths, read)

@@ -31,7 +31,7 @@ def read_raw_export(request: Request) -> Variable:
         raise ValueError(
             f"its header does not fit its {size:,} bytes: it is cut short or no export"
         )
-    request.admit(sizes, 4)
+    request.check_size(sizes, 4)
     numbers = np.fromfile(request.path, f"{order}f4", offset=12)
     *axes, values = np.split(numbers, np.cumsum(sizes))
     values = values.reshape(sizes, order="F")
@@ -47,7 +47,7 @@ def read_raw_export(request: Request) -> Variable:
 
 def read_vtk_export(request: Request) -> Variable:
     """`navsetup -G`: a legacy binary VTK file, simple enough to need no VTK library."""
-    request.admit([request.path.stat().st_size], 1)
+    request.check_size([request.path.stat().st_size], 1)
     content = request.path.read_bytes()
     header = re.search(
         rb"BINARY\s+DATASET RECTILINEAR_GRID\s+DIMENSIONS (\d+) (\d+) (\d+)", content
@@ -62,7 +62,7 @@ def read_vtk_export(request: Request) -> Variable:
         if name or block["axis"]:
             dims = (int(block["count"]),) if block["axis"] else shape
             dims = (3, *dims) if block["vector"] else dims
-            request.admit(dims, 4, len(content) - position)
+            request.check_size(dims, 4, len(content) - position)
             values = np.frombuffer(content, ">f4", math.prod(dims), position)
             position += values.nbytes
             if name:

@@ -60,7 +60,7 @@ def read_netcdf(request: Request) -> Variable:
             name = request.choose_path(arrays)
 
         def read(name: str) -> Variable:
-            request.admit(arrays[name].shape, arrays[name].dtype.itemsize)
+            request.check_size(arrays[name].shape, arrays[name].dtype.itemsize)
             return _decoded(arrays[name].load(), request.output.masked)
 
         variable = read(name)
@@ -117,7 +117,7 @@ def _decoded(array: xarray.DataArray, is_declared: bool) -> Variable:
     bare = array.copy(deep=False)
     bare.attrs = {key: each for key, each in attributes.items() if key not in FILL_KEYS}
     variable = as_variable(xarray.decode_cf(bare.to_dataset(name=""), **_AS_STORED)[""])
-    fills, remarks = declared_fills(attributes), []
+    fills, warnings = declared_fills(attributes), []
     default = _DEFAULT_FILLS.get(raw.dtype.str[1:])
     has_default = "_FillValue" not in attributes and "_Unsigned" not in attributes
     is_candidate = default and default not in fills and (has_default or raw.dtype.kind == "f")
@@ -128,7 +128,7 @@ def _decoded(array: xarray.DataArray, is_declared: bool) -> Variable:
                 "some of its values were never written. If they are a mask, add `masked = true`"
             )
         fills.append(default)
-        remarks += [
+        warnings += [
             "values that were never written were taken for a mask. `masked = true` confirms that."
         ] * (not is_declared)
     is_in_time = raw.ndim > 1 and len(raw) > 1 and str(array.dims[0]).lower() in ("time", "t")
@@ -138,10 +138,10 @@ def _decoded(array: xarray.DataArray, is_declared: bool) -> Variable:
     invalid = _outside_valid_range(raw, variable.values, attributes) & ~is_among(raw, fills)
     if invalid.any():
         variable = variable.without(invalid)
-        remarks += [
+        warnings += [
             "values outside its valid range were taken for a mask. `masked = true` confirms that."
         ] * (not is_declared)
-    return replace(variable, remarks=(*variable.remarks, *remarks))
+    return replace(variable, warnings=(*variable.warnings, *warnings))
 
 
 def _outside_valid_range(

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from orchestrator.common.types import Array
 from orchestrator.readers.resampling import kernels
-from orchestrator.readers.resampling.axes import Array, rounding_of
+from orchestrator.readers.resampling.axes import rounding_of
 from orchestrator.readers.resampling.geometry import Geometry, of_scatter, spanning_axes
 from orchestrator.readers.resampling.kernels import LEAF, Faces, Stencils, Tree
 from orchestrator.readers.resampling.to_points import at_points
@@ -66,15 +67,15 @@ def in_cells(
         own = np.ascontiguousarray(values[:, geometry.origin], float)
         corners = at_points(mesh, _is_thickness(*_boxes(mesh)), own)
         kernels.interpolate(mesh, found, corners, own, result)
-    remarks = []
+    warnings = []
     if (farthest := distance[cells >= 0].max(initial=0)) > 1:
-        remarks.append(
+        warnings.append(
             f"points of `onto` lie up to {farthest * unit.max():.2g} off its curved cells, "
             "and have the nearest value on them."
         )
     if geometry.is_simplified:
-        remarks.append("`onto` uses only the corners of its cells of higher order.")
-    return result, remarks
+        warnings.append("`onto` uses only the corners of its cells of higher order.")
+    return result, warnings
 
 
 def among_points(nodes: Positions, wanted: Positions, values: NDArray[Any]) -> Array:

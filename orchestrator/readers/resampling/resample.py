@@ -111,7 +111,7 @@ def _interpolated(variable: Variable, sites: Sites, manner: _Manner) -> Variable
     used = source.dims_of(labels.values())
     if len(used) > 1 and series.is_time(dim := used[0]) and dim not in labels.values():
         return _time_by_time(variable, dim, sites, manner._replace(may_miss=True))
-    values, remarks = source.at(
+    values, warnings = source.at(
         {labels[name]: each for name, each in sites.positions.items()}, manner.smooth
     )
     is_absent = np.isnan(values)
@@ -141,7 +141,7 @@ def _interpolated(variable: Variable, sites: Sites, manner: _Manner) -> Variable
         dims=dims,
         coordinates=_untouched(variable.coordinates, others) | new,
         nodes=_untouched(variable.nodes, others),
-        remarks=tuple(dict.fromkeys([*variable.remarks, *remarks])),
+        warnings=tuple(dict.fromkeys([*variable.warnings, *warnings])),
         masked=variable.masked or bool(is_absent.any()),
     )
 

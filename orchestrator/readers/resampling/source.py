@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orchestrator.common.suggestions import same_spelling
+from orchestrator.common.types import Array
 from orchestrator.readers.resampling import axes, geometry
-from orchestrator.readers.resampling.axes import Array
 from orchestrator.readers.resampling.targets import spread
 from orchestrator.readers.spec.onto import SPACE
 from orchestrator.readers.transforms.series import TIME, is_time
@@ -66,13 +66,13 @@ class Source:
         if self._mesh_dim not in dims and len(wanted) == len(dims):  # noqa: SIM102
             if all((dim,) in by_dim for dim in dims):
                 labels = [by_dim[dim,] for dim in dims]
-                remarks = [remark for label in labels for remark in self._check_order(label)]
-                return self._along_axes({k: wanted[k] for k in labels}, values, smooth), remarks
+                warnings = [warning for label in labels for warning in self._check_order(label)]
+                return self._along_axes({k: wanted[k] for k in labels}, values, smooth), warnings
         others, shape = values.shape[: -len(dims)], next(iter(wanted.values())).shape
         rows = values.reshape(np.prod(others, dtype=int), -1)
         flat = {label: each.ravel() for label, each in wanted.items()}
-        result, remarks = self._in_space(dims, flat, rows, smooth)
-        return result.reshape((*others, *shape)), remarks
+        result, warnings = self._in_space(dims, flat, rows, smooth)
+        return result.reshape((*others, *shape)), warnings
 
     def _has_corners(self, coordinate: Variable) -> bool:
         return coordinate.values.shape != tuple(self._sizes[dim] for dim in coordinate.dims)

@@ -6,10 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from orchestrator.common.types import Array
 from orchestrator.readers.formats.tables import Table, read_table
-from orchestrator.readers.formats.tables.advice import log_remarks, without_keys
+from orchestrator.readers.formats.tables.advice import log_warnings, without_keys
 from orchestrator.readers.request import Request
-from orchestrator.readers.spec.onto import SPACE, Array, Probes
+from orchestrator.readers.spec.onto import SPACE, Probes
 from orchestrator.readers.spec.output import Output
 from orchestrator.readers.variable import Variable
 
@@ -64,7 +65,7 @@ def check_file(path: Path) -> None:
         if not table.header:
             raise ValueError("name its columns in a first row, like x,y,z")
         _positions(table, SPACE)
-    log_remarks(table, ())
+    log_warnings(table, ())
 
 
 def _positions(table: Table, names: Sequence[str]) -> dict[str, Array]:

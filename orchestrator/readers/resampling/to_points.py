@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from orchestrator.readers.resampling.axes import Array
+from orchestrator.common.types import Array
 from orchestrator.readers.resampling.kernels import Faces
 
 # A squared Mahalanobis distance from a point's centres. Amid hexahedra it is below 3.

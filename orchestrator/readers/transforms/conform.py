@@ -46,10 +46,10 @@ def join(parts: Sequence[Variable]) -> Variable:
             raise ValueError("its components are not on one grid")
     lead = UNNAMED if "component" in first.dims else "component"
     dims = (lead, *(first.dims or [UNNAMED] * first.values.ndim))
-    remarks = tuple(dict.fromkeys(each for part in parts for each in part.remarks))
+    warnings = tuple(dict.fromkeys(each for part in parts for each in part.warnings))
     values = np.stack([part.values for part in parts])
     masked = any(part.masked for part in parts) and not any(part.has_stray_nan for part in parts)
-    return replace(first, values=values, dims=dims, remarks=remarks, masked=masked)
+    return replace(first, values=values, dims=dims, warnings=warnings, masked=masked)
 
 
 def conform(name: str, output: Output, found: Variable) -> Variable:

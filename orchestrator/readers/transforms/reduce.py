@@ -29,21 +29,21 @@ def window_and_reduce(output: Output, variable: Variable) -> Variable:
     if not variable.dims:
         raise ValueError('it is one number, with nothing to reduce: add times = "all" or drop row')
     dim = next((each for each in variable.dims if each != "component"), "component")
-    remarks = list(variable.remarks)
+    warnings = list(variable.warnings)
     if not is_time(dim) and (times := [each for each in variable.dims if is_time(each)]):
-        remarks.append(f"it was reduced along {dim}: for {times[0]}, put that first in `dims`")
+        warnings.append(f"it was reduced along {dim}: for {times[0]}, put that first in `dims`")
     along = positions(variable, dim)
     if output.reduce in ("min", "max") and not output.window:
-        return _reduced(replace(variable, remarks=tuple(remarks)), dim, output.reduce, None)
+        return _reduced(replace(variable, warnings=tuple(warnings)), dim, output.reduce, None)
     if along is None:
         if output.window or output.reduce == "integral":
             raise ValueError(
                 f"its dim {dim} has no coordinate to {'cut' if output.window else 'integrate'} by. "
                 'Name one, like dims = ["time"] and coordinates = { time = "t" }'
             )
-        remarks.append(f"all entries along {dim} count alike: `coordinates` gives them weights")
+        warnings.append(f"all entries along {dim} count alike: `coordinates` gives them weights")
         return _reduced(
-            replace(variable, remarks=tuple(remarks)), dim, output.reduce or "mean", None
+            replace(variable, warnings=tuple(warnings)), dim, output.reduce or "mean", None
         )
     if len(along) > 1 and (np.diff(along) < 0).all():
         variable, along = take(variable, dim, np.arange(len(along))[::-1]), along[::-1]
@@ -53,8 +53,8 @@ def window_and_reduce(output: Output, variable: Variable) -> Variable:
         abs(a - b) for a, b in zip(output.bounds, (low, high), strict=True) if abs(a) < np.inf
     )
     if output.reduce and shortfall > _SLIGHT * (high - low):
-        remarks.append(f"its {dim} covers only part of the window, which counts: narrow `window`")
-    variable = replace(variable, remarks=tuple(remarks))
+        warnings.append(f"its {dim} covers only part of the window, which counts: narrow `window`")
+    variable = replace(variable, warnings=tuple(warnings))
     if output.reduce is None:
         slack = 1e-7 * max(abs(low), abs(high))  # single precision
         inside = np.flatnonzero((along >= low - slack) & (along <= high + slack))

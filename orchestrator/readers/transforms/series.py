@@ -92,9 +92,9 @@ def join_parts(parts: Sequence[Variable], dim: str) -> Variable:
     parts = sorted(parts, key=lambda part: float(part.coordinates[dim].values[0]))
     whole = concatenate(parts, dim, may_move=False)
     times = whole.coordinates[dim].values.astype(float)
-    remarks = list(whole.remarks)
+    warnings = list(whole.warnings)
     if times.max() > times[-1]:
-        remarks.append(
+        warnings.append(
             "a restart ends earlier than the part that it replaces, whose end was left out: "
             "list the parts that count in `file`"
         )
@@ -102,8 +102,8 @@ def join_parts(parts: Sequence[Variable], dim: str) -> Variable:
     longest = max(np.diff(each).max(initial=0) for each in own)
     for end, after in zip(np.maximum.accumulate([each[-1] for each in own]), own[1:], strict=False):
         if after[0] - end > _GAP * longest > 0:
-            remarks.append(f"it has nothing between {end:g} and {after[0]:g}: is a part missing?")
-    return take(replace(whole, remarks=tuple(remarks)), dim, not_superseded(times))
+            warnings.append(f"it has nothing between {end:g} and {after[0]:g}: is a part missing?")
+    return take(replace(whole, warnings=tuple(warnings)), dim, not_superseded(times))
 
 
 def at_time(variable: Variable, dim: str, time: float) -> Variable:
@@ -137,7 +137,7 @@ def concatenate(parts: Sequence[Variable], dim: str, may_move: bool) -> Variable
         first,
         values=np.concatenate([part.values for part in parts], first.dims.index(dim)),
         coordinates=coordinates,
-        remarks=tuple(dict.fromkeys(remark for part in parts for remark in part.remarks)),
+        warnings=tuple(dict.fromkeys(warning for part in parts for warning in part.warnings)),
         masked=any(part.masked for part in parts),
     )
 

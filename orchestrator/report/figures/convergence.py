@@ -10,7 +10,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocato
 from orchestrator.analysis.kernel_cache import Tunings
 from orchestrator.analysis.surrogate import fit_rule
 from orchestrator.campaign.arrays.shards import DamagedSampleError
-from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.store.history import Refresh, Summary
 from orchestrator.report.figures import page
 from orchestrator.report.figures.page import Picture
@@ -25,7 +25,7 @@ def convergence(status: Status, scalars: Sequence[Scalar], flat: set[str]) -> li
     """The outputs in `flat` differ only by rounding. Of many, those with the largest errors."""
     history = [each for each in status.history if each.samples >= 3]
     latest = history[-1].outputs if history else {}
-    names = [k for k in status.inventory.forms if k in latest and k not in flat]
+    names = [k for k in status.snapshot.grids if k in latest and k not in flat]
     names = [name for name in names if latest[name].relative_error]
     if not names:
         return []
@@ -35,12 +35,12 @@ def convergence(status: Status, scalars: Sequence[Scalar], flat: set[str]) -> li
     shown, note = [each for each in scalars if each.label in chosen], ""
     if len(history) < _FEWEST_REFRESHES and status.is_current:
         needed = {*worst[:_MOST_LINES], *(each.output for each in shown)}
-        fewest = len(status.inventory.study.parameters) + 2
+        fewest = len(status.snapshot.study.parameters) + 2
         counts = [history[-1].samples // step for step in (8, 4, 2)]
         counts = [count for count in counts if fewest <= count < history[0].samples]
-        history = [_replayed(status.inventory, needed, count) for count in counts] + history
+        history = [_replayed(status.snapshot, needed, count) for count in counts] + history
         if counts:
-            kernel = ", with the final kernel" * status.inventory.folder.tuning.exists()
+            kernel = ", with the final kernel" * status.snapshot.folder.tuning.exists()
             note = f" The earliest steps are worked out afterwards{kernel}."
     if len(history) < 2:
         return []
@@ -55,14 +55,14 @@ def convergence(status: Status, scalars: Sequence[Scalar], flat: set[str]) -> li
     return pictures
 
 
-def _replayed(inventory: Inventory, names: set[str], count: int) -> Refresh:
+def _replayed(snapshot: Snapshot, names: set[str], count: int) -> Refresh:
     """What the first samples give, for a campaign that had too few refreshes."""
-    outputs, tunings = {}, Tunings(inventory.folder)
+    outputs, tunings = {}, Tunings(snapshot.folder)
     for name in names:
-        if len(used := inventory.used(name)) <= count:
+        if len(used := snapshot.used(name)) <= count:
             continue
         with contextlib.suppress(DamagedSampleError):  # the next refresh tells of it
-            rule = fit_rule(inventory, name, used[:count], tunings)
+            rule = fit_rule(snapshot, name, used[:count], tunings)
             mean = rule.weights @ rule.values
             outputs[name] = replace(Summary.of(mean, 0 * mean, rule.error), samples=count)
     return Refresh(count, 0.0, "cpu", outputs)

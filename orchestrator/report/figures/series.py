@@ -145,8 +145,8 @@ class LinePictures:
         if is_sobol:
             plot.plot([], "k-", label="total")
             plot.plot([], "k--", label="first order")
-        meaning = "share of the variance" if is_sobol else "probability"
-        plot.set(ylim=(-0.03, 1.03), ylabel=f"{page.shortened(entry.label, 28)}:\n{meaning}")
+        canonical_form = "share of the variance" if is_sobol else "probability"
+        plot.set(ylim=(-0.03, 1.03), ylabel=f"{page.shortened(entry.label, 28)}:\n{canonical_form}")
 
     def _sketch(self, figure: Figure, plot: Any, wall: Wall, step: int) -> None:
         """The wall's shape: below the same axis if it can be, else with its distances marked."""

@@ -21,7 +21,7 @@ _PIXELS = 220_000
 
 
 @dataclass(frozen=True)
-class Wishes:
+class Selection:
     output: str
     component: str
     statistic: str  # to show beside the mean
@@ -52,7 +52,7 @@ class Trace:
 
 @dataclass
 class Found:
-    granted: Wishes
+    granted: Selection
     options: dict[str, list[str]]  # by the name of the wish
     layers: int = 1
     times: list[str] = field(default_factory=list)
@@ -73,29 +73,29 @@ class FieldReader:
     @functools.cached_property
     def _results(self) -> dict[str, Result]:
         results = results_of(open_group(self._folder, "statistics", in_chunks=False))
-        known = self._status.inventory.forms
+        known = self._status.snapshot.grids
         return {name: each for name, each in results.items() if each.is_drawn and name in known}
 
-    def find(self, wishes: Wishes, before: Found | None) -> Found | None:
+    def find(self, selection: Selection, before: Found | None) -> Found | None:
         if not self._results:
             return None
-        result = self._results[output := chosen(wishes.output, self._results)]
+        result = self._results[output := chosen(selection.output, self._results)]
         domain, entries, curves = self._output(output)
         times = result.times
         labels = [f"{times.name} {each:.6g}" for each in times.positions] if times else []
-        step = wishes.step if before and before.times == labels and labels else len(labels) - 1
+        step = selection.step if before and before.times == labels and labels else len(labels) - 1
         domain = self._moved(result, step) if result.moves_in_time else domain
         layers = {each.title: each for each in result.layers[1:]}
         if isinstance(domain, Line) and not domain.wall and result.is_by_cell:
             layers = {title: each for title, each in layers.items() if each.kind != "points_std"}
         views = {"": 1} if isinstance(domain, Line) else domain.views
-        view = chosen(wishes.view, views)
-        granted = Wishes(
+        view = chosen(selection.view, views)
+        granted = Selection(
             output,
-            chosen(wishes.component, entries),
-            chosen(wishes.statistic, layers),
+            chosen(selection.component, entries),
+            chosen(selection.statistic, layers),
             view,
-            wishes.layer if before and before.layers == views[view] > 1 else views[view] // 2,
+            selection.layer if before and before.layers == views[view] > 1 else views[view] // 2,
             step,
         )
         options = {
@@ -108,7 +108,7 @@ class FieldReader:
         entry, other = entries[granted.component], layers[granted.statistic]
         found.caption = caption_of(other.kind, output)
         if other.kind.startswith("sobol"):
-            found.caption += of_indices(self._status.inventory.study.parameters)
+            found.caption += of_indices(self._status.snapshot.study.parameters)
         context = (f", {labels[step]}" if labels else "") + f", {result.samples} samples"
         if isinstance(domain, Line):
             found.trace = _trace(result, domain, entry, step, other, curves, context)

@@ -11,7 +11,7 @@ from markupsafe import escape
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.common.errors import CollocError
 from orchestrator.report.panels.field_plots import ImagePlot, LinePlot, is_stacked
-from orchestrator.report.panels.field_reader import FieldReader, Found, Wishes
+from orchestrator.report.panels.field_reader import FieldReader, Found, Selection
 from orchestrator.report.panels.parts import html_block, offer, show_soon, wrapped
 from orchestrator.status.status import Status
 
@@ -58,13 +58,15 @@ class FieldPanel:
             return
         self._is_busy, self._is_wanted = True, False
         choices = {name: each.value for name, each in self._choices.items()}
-        wishes = Wishes(**choices, layer=int(self._position.value), step=int(self._time.value))
+        selection = Selection(
+            **choices, layer=int(self._position.value), step=int(self._time.value)
+        )
 
         async def read() -> None:
             found = None
             try:
                 with contextlib.suppress(CollocError, OSError):  # the next refresh tries again
-                    found = await asyncio.to_thread(reader.find, wishes, self._found)
+                    found = await asyncio.to_thread(reader.find, selection, self._found)
             finally:  # so that one output that cannot be drawn does not stop the controls
                 show_soon(self._document, lambda: self._show(found))
 

@@ -42,7 +42,7 @@ class ScalarPanel:
     def show(self, status: Status, scalars: Sequence[Scalar], traces: Sequence[Trace]) -> None:
         self._scalars = {each.label: each for each in scalars}
         self._traces = {each.label: each for each in traces if len(each.samples) > 1}
-        self._columns, self.root.visible = columns_of(status.inventory), bool(scalars)
+        self._columns, self.root.visible = columns_of(status.snapshot), bool(scalars)
         if scalars:
             # At first, one with a suspect.
             first = min(scalars, key=lambda each: Role.SUSPECT not in each.roles).label

@@ -78,8 +78,8 @@ def test_an_outage_that_lasts_is_waited_for_once_and_other_errors_not_at_all(mon
     monkeypatch.setattr(outages, "PAUSES", (0, 0))
     calls = []
 
-    @outages.patient
-    @outages.patient
+    @outages.retry_on_io_error
+    @outages.retry_on_io_error
     def fail(number):
         calls.append(number)
         raise OSError(number, os.strerror(number))

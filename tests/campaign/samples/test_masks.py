@@ -10,7 +10,7 @@ from orchestrator.campaign.samples.exclusions import exclude
 from orchestrator.commands.importing import import_runs
 from orchestrator.reduction.refresh import refresh
 from orchestrator.status.tables import result_rows
-from orchestrator.status.warnings import remarks
+from orchestrator.status.warnings import warnings
 from tests.campaign.solved import problems, solved
 from tests.stored_campaign import UNIT
 
@@ -75,8 +75,8 @@ def test_a_run_that_ended_early_is_named(tmp_path, cells):
 
     onto = {"time": {"from": 0, "to": 1, "count": cells}}
     campaign = solved(tmp_path, {"h": {"file": "h.csv", "variable": "h", "onto": onto}}, write, 2)
-    (remark,) = remarks(campaign.status())
-    assert f"They lack 0 to {cells // 2} of {cells:,}, the most in sample 1." in remark
+    (warning,) = warnings(campaign.status())
+    assert f"They lack 0 to {cells // 2} of {cells:,}, the most in sample 1." in warning
 
 
 def test_a_masked_entry_has_no_number_anywhere(tmp_path):
@@ -117,7 +117,7 @@ def test_a_files_fill_value_needs_no_key(tmp_path):
 
 def test_a_damaged_shard_among_different_masks_is_left_out(tmp_path):
     campaign = solved(tmp_path, LEVEL, shore(1001)[1])
-    campaign.status().inventory.shards("level")[2].path.write_bytes(b"cut")
+    campaign.status().snapshot.shards("level")[2].path.write_bytes(b"cut")
     assert [each.sample for each in refresh(campaign.folder, "cpu").damaged] == [2]
     assert campaign.statistics.level_weight[2] == 0
 

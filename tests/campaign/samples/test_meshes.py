@@ -82,8 +82,8 @@ def test_a_moving_mesh_is_never_taken_for_a_fixed_one_that_a_sample_matches(tmp_
 
 def test_damaged_points_take_their_sample_out_of_that_output_alone(tmp_path):
     campaign = solved(tmp_path, {"p": MOVING, "T": MOVING}, morphed)
-    (track,) = campaign.status().inventory.tracks("T")
-    track.shards(campaign.folder, [3])[0].path.write_bytes(b"cut")
+    (moving_coordinate,) = campaign.status().snapshot.moving_coordinates("T")
+    moving_coordinate.shards(campaign.folder, [3])[0].path.write_bytes(b"cut")
     (damage,) = refresh(campaign.folder, "cpu").damaged
     found = campaign.statistics
     assert (damage.sample, damage.output) == (3, "T")

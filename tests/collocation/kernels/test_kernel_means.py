@@ -16,10 +16,12 @@ every_law = pytest.mark.parametrize("parameter", LAWS, ids=lambda each: each.dis
 every_kernel = pytest.mark.parametrize("name", get_args(KernelName))
 
 
-def adaptive_mean(function, law, kinks):
+def adaptive_mean(function, distribution, kinks):
     """Over the probability, so that no density enters."""
-    ends = np.unique([0, 1, *law.cdf([*kinks, 0.2])])
-    integral = integrate.tanhsinh(lambda u: function(law.ppf(u)), ends[:-1], ends[1:], atol=1e-13)
+    ends = np.unique([0, 1, *distribution.cdf([*kinks, 0.2])])
+    integral = integrate.tanhsinh(
+        lambda u: function(distribution.ppf(u)), ends[:-1], ends[1:], atol=1e-13
+    )
     return integral.integral.sum()
 
 
@@ -28,7 +30,7 @@ def adaptive_mean(function, law, kinks):
 def test_a_kernels_mean_in_one_dimension(name, parameter):
     kernel = RadialKernel(name, (0.8,))
     expected = adaptive_mean(
-        lambda y: kernel.profile(0.8 * abs(y - 0.3)), parameter.law(), [-0.95, 0.3, 1.55]
+        lambda y: kernel.profile(0.8 * abs(y - 0.3)), parameter.frozen(), [-0.95, 0.3, 1.55]
     )
     assert radial_mean(kernel, np.array([[0.3]]), {"y": parameter}) == pytest.approx(
         expected, rel=1e-10
@@ -47,7 +49,7 @@ def test_a_product_kernels_mean(name, parameter):
         return kernel.gram(y.reshape(-1, 1), node).reshape(y.shape)
 
     assert kernel.mean(node) == pytest.approx(
-        adaptive_mean(values, parameter.law(), [0.3]), rel=1e-10
+        adaptive_mean(values, parameter.frozen(), [0.3]), rel=1e-10
     )
 
 
@@ -76,4 +78,6 @@ def test_polynomials_are_orthonormal(parameter):
             values = family.at(family.standardize(y.ravel()), 8)
             return (values[:, m] * values[:, n]).reshape(y.shape)
 
-        assert adaptive_mean(product, parameter.law(), []) == pytest.approx(float(m == n), abs=1e-5)
+        assert adaptive_mean(product, parameter.frozen(), []) == pytest.approx(
+            float(m == n), abs=1e-5
+        )

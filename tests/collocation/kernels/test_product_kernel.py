@@ -13,28 +13,32 @@ from orchestrator.collocation.tuning.product_fit import Fit, Trial, prior_shape
 from tests.collocation.laws import LAWS
 
 
-def random_kernel(name, laws, rng, single_index=True):
-    count, is_smooth = len(laws), name != "matern12"
+def random_kernel(name, distributions, rng, single_index=True):
+    count, is_smooth = len(distributions), name != "matern12"
     shape = prior_shape(name, count)
     return ProductKernel(
         name,
-        tuple(map(polynomials, laws)),
+        tuple(map(polynomials, distributions)),
         shape + rng.uniform(0, 0.5, shape.shape),
         rng.uniform(-2, 2, count * is_smooth),
         rng.uniform(-1, 1, (count + 1) * (is_smooth and single_index)),
     )
 
 
-def nodes_of(laws, count):
-    return generate_points({f"x{axis}": law for axis, law in enumerate(laws)}, count, "halton")
+def nodes_of(distributions, count):
+    return generate_points(
+        {f"x{axis}": distribution for axis, distribution in enumerate(distributions)},
+        count,
+        "halton",
+    )
 
 
 def over_the_probability(parameter):
     """Tanh-sinh nodes in the probability, on both sides of the triangle's peak."""
-    law, s = parameter.law(), np.arange(-3, 3, 1 / 48)
+    distribution, s = parameter.frozen(), np.arange(-3, 3, 1 / 48)
     share = 1 / (1 + np.exp(-np.pi * np.sinh(s)))
-    weights, cut = np.pi / 48 * np.cosh(s) * share * (1 - share), law.cdf(0.2)
-    nodes = np.concatenate([law.ppf(cut * share), law.isf((1 - cut) * share)])
+    weights, cut = np.pi / 48 * np.cosh(s) * share * (1 - share), distribution.cdf(0.2)
+    nodes = np.concatenate([distribution.ppf(cut * share), distribution.isf((1 - cut) * share)])
     return nodes, np.concatenate([cut * weights, (1 - cut) * weights])
 
 
@@ -42,12 +46,12 @@ def over_the_probability(parameter):
 @pytest.mark.parametrize("name", ["gaussian", SERIES, "matern52"])
 @pytest.mark.parametrize("single_index", [False, True])
 def test_the_mean_of_a_warped_kernel(name, first, single_index):
-    laws = LAWS[first], LAWS[first - 2]
+    distributions = LAWS[first], LAWS[first - 2]
     kernel, nodes = (
-        random_kernel(name, laws, np.random.default_rng(first), single_index),
-        nodes_of(laws, 2),
+        random_kernel(name, distributions, np.random.default_rng(first), single_index),
+        nodes_of(distributions, 2),
     )
-    (x, across), (y, along) = map(over_the_probability, laws)
+    (x, across), (y, along) = map(over_the_probability, distributions)
     points = np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1).reshape(-1, 2)
     expected = np.outer(across, along).ravel() @ kernel.gram(points, nodes)
     np.testing.assert_allclose(kernel.mean(nodes), expected, atol=1e-9)
@@ -71,8 +75,12 @@ def test_the_fine_rule_of_an_extreme_distribution_has_its_moments(shape):
 @given(st.sampled_from(["gaussian", SERIES, "matern52", "matern12"]), st.integers(0, 999))
 def test_the_deviances_gradient_is_its_difference_quotient(name, seed):
     rng = np.random.default_rng(seed)
-    laws = [LAWS[index] for index in rng.choice(len(LAWS), 3)]
-    kernel, nodes, data = random_kernel(name, laws, rng), nodes_of(laws, 12), rng.random((12, 2))
+    distributions = [LAWS[index] for index in rng.choice(len(LAWS), 3)]
+    kernel, nodes, data = (
+        random_kernel(name, distributions, rng),
+        nodes_of(distributions, 12),
+        rng.random((12, 2)),
+    )
     x = np.append(kernel.settings, -3)
 
     def trial(x):

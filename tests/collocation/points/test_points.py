@@ -13,8 +13,8 @@ from tests.collocation.laws import LAWS
 
 
 def test_a_lognormal_has_the_mean_and_std_that_were_given():
-    law = Lognormal(mean=3, std=2).law()
-    assert (law.mean(), law.std()) == pytest.approx((3, 2))
+    distribution = Lognormal(mean=3, std=2).frozen()
+    assert (distribution.mean(), distribution.std()) == pytest.approx((3, 2))
 
 
 def test_sparse_grids_have_the_published_nodes_and_sizes():
@@ -33,13 +33,16 @@ def test_sparse_grids_have_the_published_nodes_and_sizes():
 
 
 @given(st.lists(st.sampled_from(LAWS), min_size=1, max_size=4), st.integers(1, 400))
-def test_a_sparse_grid_is_nested_and_exact_for_low_degrees(laws, most):
-    parameters = dict(enumerate(laws))
+def test_a_sparse_grid_is_nested_and_exact_for_low_degrees(distributions, most):
+    parameters = dict(enumerate(distributions))
     points, weights = sparse_grid(parameters, most)
     assert len(points) <= most and weights.sum() == pytest.approx(1)
     np.testing.assert_array_equal(points, sparse_grid(parameters, 2 * most)[0][: len(points)])
-    germs = [np.log(y) if law.logarithmic else y for law, y in zip(laws, points.T, strict=True)]
-    expected = [each.germ().moment(2 if len(points) > 1 else 1) for each in laws]
+    germs = [
+        np.log(y) if distribution.logarithmic else y
+        for distribution, y in zip(distributions, points.T, strict=True)
+    ]
+    expected = [each.germ().moment(2 if len(points) > 1 else 1) for each in distributions]
     assert np.power(germs, 2 if len(points) > 1 else 1) @ weights == pytest.approx(
         expected, rel=1e-8
     )

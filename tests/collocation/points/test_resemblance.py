@@ -38,7 +38,7 @@ def test_designs_are_not_doubted():
 
 
 @pytest.mark.parametrize(
-    ("parameter", "law"),
+    ("parameter", "distribution"),
     [
         (NORMAL, stats.norm(1, 1)),
         (NORMAL, stats.norm(0, 2)),
@@ -49,8 +49,8 @@ def test_designs_are_not_doubted():
         (CLOSURE, stats.bernoulli(0.9)),
     ],
 )
-def test_values_from_another_distribution_are_told(parameter, law):
-    values = law.ppf((np.arange(40) + 0.5) / 40)
+def test_values_from_another_distribution_are_told(parameter, distribution):
+    values = distribution.ppf((np.arange(40) + 0.5) / 40)
     assert len(findings({"a": parameter}, values[:, None])) == 1
 
 

@@ -26,7 +26,7 @@ def early():
 
 def test_a_warm_start_searches_nothing_and_is_as_accurate(early, monkeypatch):
     monkeypatch.delattr(product, "search")
-    warm = tune(problem := wave(16), early, may_hurry=True)
+    warm = tune(problem := wave(16), early, warm_start=True)
     space = space_of(problem, warm.best)
     rule = Rule(problem.nodes, problem.values, LINE, Method(), space=space)
     assert rule.weights @ problem.values == pytest.approx(np.sin(5) / 5, abs=1e-6)
@@ -34,14 +34,14 @@ def test_a_warm_start_searches_nothing_and_is_as_accurate(early, monkeypatch):
 
 
 def test_without_hurry_what_was_found_before_changes_nothing(early):
-    warm = tune(wave(16), early, may_hurry=True)
+    warm = tune(wave(16), early, warm_start=True)
     assert tune(wave(16), warm) == tune(wave(16), early) == tune(wave(16))
 
 
 def test_half_as_many_samples_again_or_another_distribution_take_a_search(early):
     for problem in (wave(18), wave(13, {"a": Uniform(low=0, high=2)})):
-        assert problem.needs_search(early, may_hurry=True)
-        assert problem.is_solved_by(tune(problem, early, may_hurry=True))
+        assert problem.needs_search(early, warm_start=True)
+        assert problem.is_solved_by(tune(problem, early, warm_start=True))
 
 
 def test_the_first_round_is_not_repeated_for_later_samples(monkeypatch):
@@ -58,12 +58,12 @@ def test_a_logarithmic_kernel_is_of_no_use_once_a_value_has_another_sign():
     values[12] = -1
     problem = Problem(nodes, values, LINE, Method())
     assert before.best.logarithmic and not problem.can_use(before)
-    assert not tune(problem, before, may_hurry=True).best.logarithmic
+    assert not tune(problem, before, warm_start=True).best.logarithmic
 
 
-@pytest.mark.parametrize("law", LAWS, ids=[each.distribution for each in LAWS])
-def test_the_differentiation_matrix_gives_the_complex_step_derivative(law):
-    family = polynomials(law)
+@pytest.mark.parametrize("distribution", LAWS, ids=[each.distribution for each in LAWS])
+def test_the_differentiation_matrix_gives_the_complex_step_derivative(distribution):
+    family = polynomials(distribution)
     t = family.gauss(9)[0]
     expected = 1e20 * family.at(t + 1e-20j, 25).imag
     found = family.at(t, 25) @ family.differentiation[:25, :25].T

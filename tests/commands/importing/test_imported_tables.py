@@ -14,7 +14,7 @@ from orchestrator.commands.importing.roles import describe, find_roles, wanted_h
 from orchestrator.commands.importing.runs import Runs
 from orchestrator.readers.formats.tables import read_table
 from orchestrator.readers.formats.tables.names import parse_heading
-from orchestrator.status.warnings import remarks
+from orchestrator.status.warnings import warnings
 from orchestrator.study.points import study_points, table_points
 from tests.command_line import colloc
 
@@ -38,7 +38,7 @@ def taken(folder, text, extra="", file="runs.csv", **columns):
     table = read_table(folder / file, names=wanted_headings(study, columns))
     roles = find_roles(study, table, columns)
     runs = Runs.of(table, roles)
-    said = "\n".join([*describe(study, table, roles), *runs.remarks, *table.remarks])
+    said = "\n".join([*describe(study, table, roles), *runs.warnings, *table.warnings])
     return table_points(study, runs.table), runs.values, said
 
 
@@ -165,7 +165,7 @@ def test_dakotas_file_and_then_our_own_export_import_as_they_are(tmp_path):
     for name in ("drag_mean", "glide_mean", "glide_weight"):
         np.testing.assert_allclose(after.statistics[name], before.statistics[name], rtol=1e-9)
     assert set(after.statistics) == set(before.statistics)
-    assert list(after.status().inventory.exclusions) == [3]
+    assert list(after.status().snapshot.exclusions) == [3]
 
 
 def test_an_export_leaves_out_its_unsolved_samples_and_names_its_fields(tmp_path):
@@ -185,7 +185,7 @@ def test_correlated_runs_get_a_remark_until_the_study_says_so(tmp_path):
     said = {}
     for name, extra in {"plain": "", "tied": "[correlation]\na.b = 0.98"}.items():
         import_runs(study_in(tmp_path, extra, text), tmp_path / "runs.csv", tmp_path / name)
-        said[name] = " ".join(remarks(Campaign.open(tmp_path / name).status()))
+        said[name] = " ".join(warnings(Campaign.open(tmp_path / name).status()))
     assert "do not look independent" in said["plain"]
     assert f"put a.b = {np.corrcoef(a, b)[0, 1]:.2f} under" in said["plain"]
     assert "do not look" not in said["tied"]

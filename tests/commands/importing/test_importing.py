@@ -2,8 +2,8 @@ import pytest
 
 from orchestrator import Campaign, InputError, Profile, Study
 from orchestrator.campaign.attempts.ledger import Attempt
-from orchestrator.campaign.samples.snapshot import Inventory
-from orchestrator.campaign.samples.states import Wishes, Work
+from orchestrator.campaign.samples.snapshot import Snapshot
+from orchestrator.campaign.samples.states import ResumeOptions, Work
 from orchestrator.commands import offline
 from orchestrator.commands.importing import import_runs
 from orchestrator.driver.loop import work_to_do
@@ -74,9 +74,9 @@ def test_a_mapped_column_stays_with_its_output_and_never_stands_in_for_another(t
 
     def resumed():
         changed = Study.load(study, {"samples": 3}, solvable=False)
-        inventory = Inventory(folder, reconcile(folder, changed, Profile.load("local"), False))
-        read_light(inventory, work_to_do(inventory, Wishes()))
-        return Inventory(folder)
+        snapshot = Snapshot(folder, reconcile(folder, changed, Profile.load("local"), False))
+        read_light(snapshot, work_to_do(snapshot, ResumeOptions()))
+        return Snapshot(folder)
 
     study.write_text(BARE + '\noutputs.drag.variable = "other"')
     assert "was not kept" in resumed().problems[0]["drag"].message
@@ -92,7 +92,7 @@ def test_imported_columns_join_the_solvers_readings_and_follow_a_change_of_names
 
     def resumed():
         manifest = reconcile(folder, Study.load(study), Profile.load("local"), False)
-        for sample, work in work_to_do(Inventory(folder, manifest), Wishes()).items():
+        for sample, work in work_to_do(Snapshot(folder, manifest), ResumeOptions()).items():
             assert (
                 Runner(folder).run(sample, Attempt(2 if work is Work.READ else 1, work=work))
                 is None

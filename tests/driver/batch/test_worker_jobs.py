@@ -4,7 +4,7 @@ import pytest
 
 from orchestrator import Campaign
 from orchestrator.campaign.attempts.ledger import Cause, read_ledger
-from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.samples.snapshot import Snapshot
 from tests.command_line import QUICK, SLOW_AT_FIRST, colloc, driver, shell_study, solves
 from tests.slurm_cluster import wait_until
 
@@ -35,7 +35,7 @@ def test_a_pilot_that_reaches_its_time_limit_costs_no_retry(slurm, tmp_path):
     folder = Campaign.open(options[-1]).folder
     assert first in slurm.jobs("TO") and solves(tmp_path) == [0, 1, 1, 2, 3, 4, 5]
     assert read_ledger(folder, 1).last_failure.cause is Cause.INTERRUPTED
-    assert len({record.provenance.job_id for record in Inventory(folder).records.values()}) == 2
+    assert len({record.provenance.job_id for record in Snapshot(folder).records.values()}) == 2
     wait_until(lambda: not slurm.jobs(), "an empty queue")
 
 

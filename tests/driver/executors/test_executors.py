@@ -31,8 +31,8 @@ class Queue:
         for sample in samples or self._ends:
             self._ends[sample].set()
 
-    def deal(self, expected, until):
-        wait_until(lambda: self.packer.deal(expected) or len(self.ids) >= until, "jobs", 20)
+    def dispatch(self, expected, until):
+        wait_until(lambda: self.packer.dispatch(expected) or len(self.ids) >= until, "jobs", 20)
         return self.jobs
 
     def _stay(self, sample, attempt, end):
@@ -64,21 +64,21 @@ def test_only_attempts_with_equal_needs_share_a_job(queue):
     packs, longer, reading = queue(3, 9), Attempt(2, 7200.0), Attempt(2, work=Work.READ)
     first = Attempt(1, 3600.0)
     packs.come({0: longer, 1: reading, 2: longer} | dict.fromkeys(range(3, 6), first))
-    assert packs.deal(6, until=6) == [[0, 2], [1], [3, 4, 5]]
+    assert packs.dispatch(6, until=6) == [[0, 2], [1], [3, 4, 5]]
 
 
 def test_a_job_waits_to_be_full_and_for_an_earlier_one_to_end_altogether(queue):
     packs = queue(2, most_jobs=1)
     packs.come({0: Attempt(1)})
-    packs.packer.deal(4)
+    packs.packer.dispatch(4)
     packs.come({1: Attempt(1)})
-    assert packs.deal(4, until=2) == [[0, 1]]
+    assert packs.dispatch(4, until=2) == [[0, 1]]
     packs.come({2: Attempt(1), 3: Attempt(1)})
     assert [packs.packer.leave(0), packs.packer.leave(1)] == [True, False]
-    packs.packer.deal(3)
+    packs.packer.dispatch(3)
     assert packs.jobs == [[0, 1]]
     packs.end(0, 1)
-    assert packs.deal(2, until=4) == [[0, 1], [2, 3]]
+    assert packs.dispatch(2, until=4) == [[0, 1], [2, 3]]
 
 
 def test_a_pack_that_a_killed_driver_had_noted_in_part_stays_one_job(queue):
@@ -86,7 +86,7 @@ def test_a_pack_that_a_killed_driver_had_noted_in_part_stays_one_job(queue):
     adopted = {0: in_doubt, 1: in_doubt, 2: replace(accepted, job_id="77"), 3: accepted}
     packs = queue(1, 9, adopted)  # whatever samples_per_job is by now
     packs.come(adopted)
-    assert (packs.deal(4, until=4), packs.ids) == ([[0, 1]], {0: "1", 1: "1", 2: "77", 3: "77"})
+    assert (packs.dispatch(4, until=4), packs.ids) == ([[0, 1]], {0: "1", 1: "1", 2: "77", 3: "77"})
 
 
 def test_only_the_tables_of_executors_and_schedulers_ask_which_scheduler_or_mode_it_is():

@@ -11,7 +11,7 @@ from orchestrator.campaign.create import create_campaign
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.commands import offline
 from orchestrator.driver.run import study_to_resume
-from orchestrator.status.warnings import remarks
+from orchestrator.status.warnings import warnings
 from orchestrator.study.points import study_points
 from tests.command_line import QUICK, colloc, counts, edit, run_here, shell_study, solves
 
@@ -21,7 +21,7 @@ CD = 'outputs.cd = { file = "f.csv", variable = "Cd", row = "last" }'
 
 
 def notes(campaign):
-    return "\n".join(remarks(campaign.status()))
+    return "\n".join(warnings(campaign.status()))
 
 
 def test_outputs_are_added_corrected_renamed_and_removed_with_no_solve(tmp_path):

@@ -19,9 +19,9 @@ from orchestrator.campaign.fs import atomic
 from orchestrator.campaign.fs.lock import SILENCE_SECONDS, Lock
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import read_manifest
-from orchestrator.campaign.samples.snapshot import Inventory
+from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.driver.batch.poller import Watcher
-from orchestrator.driver.cluster import dask_cluster, equip
+from orchestrator.driver.cluster import dask_cluster, register
 from orchestrator.driver.loop import Loop
 from orchestrator.driver.refresh_policy import Reducer
 from orchestrator.driver.resume.reconcile import reconcile
@@ -64,7 +64,7 @@ def test_a_kill_in_mid_refresh_or_mid_commit_leaves_the_statistics_whole(tmp_pat
     killed(folder, "refresh(folder, 'cpu')", write=12)
     xarray.testing.assert_equal(Campaign.open(tmp_path).statistics, before)
     killed(folder, "fill(folder, [5])", write=2)  # between the shard and the record
-    assert list(folder.forms.glob("*/5.*"))
+    assert list(folder.grids.glob("*/5.*"))
     assert {sample for sample, _ in refresh(folder, "cpu").commits} == set(range(5))
 
 
@@ -77,7 +77,7 @@ def test_a_late_old_attempt_cannot_overwrite_a_committed_sample(tmp_path):
     assert Runner(folder, "").run(0, Attempt(2)) is None
     (tmp_path / "go").touch()
     old.join()
-    assert outcomes[0] is not None and Inventory(folder).records[0].provenance.attempt == 2
+    assert outcomes[0] is not None and Snapshot(folder).records[0].provenance.attempt == 2
 
 
 def test_a_driver_on_another_host_is_refused_by_name_until_it_falls_silent(tmp_path):
@@ -98,9 +98,9 @@ def test_files_that_show_late_are_waited_for_and_not_solved_again(tmp_path):
         solved.append(sample)
         elsewhere = empty_campaign(tmp_path / f"node{sample}", 2)
         fill(elsewhere, [sample])
-        shard = Inventory(elsewhere).shards("velocity")[0].path
+        shard = Snapshot(elsewhere).shards("velocity")[0].path
         shutil.copytree(
-            elsewhere.forms, folder.forms, ignore=lambda *_: [shard.name], dirs_exist_ok=True
+            elsewhere.grids, folder.grids, ignore=lambda *_: [shard.name], dirs_exist_ok=True
         )
         for delay, file in {1: elsewhere.record(sample), 3: shard}.items():
             threading.Timer(
@@ -108,10 +108,10 @@ def test_files_that_show_late_are_waited_for_and_not_solved_again(tmp_path):
             ).start()
 
     with dask_cluster(folder, profile, job_slots=1) as client:
-        equip(client.cluster.workers["batch-jobs"], solve)
+        register(client.cluster.workers["batch-jobs"], solve)
         manifest = read_manifest(folder).model_copy(update={"profile": profile})
         Loop(
-            Inventory(folder, manifest), client, Reducer(folder, profile.reducer, client, None), 1
+            Snapshot(folder, manifest), client, Reducer(folder, profile.reducer, client, None), 1
         ).run(bool)
     assert solved == [0, 1] and Campaign.open(tmp_path).status().statistics_samples == 2
 

@@ -7,12 +7,12 @@ from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, note
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import read_points
 from orchestrator.campaign.samples.exclusions import exclude
-from orchestrator.campaign.samples.snapshot import Inventory
-from orchestrator.campaign.samples.states import Wishes, Work
+from orchestrator.campaign.samples.snapshot import Snapshot
+from orchestrator.campaign.samples.states import ResumeOptions, Work
 from orchestrator.commands import offline
 from orchestrator.driver.loop import work_to_do
 from orchestrator.driver.resume.reconcile import reconcile
-from orchestrator.driver.retries.policy import Verdicts
+from orchestrator.driver.retries.policy import RetryPolicy
 from orchestrator.driver.retries.requests import close_attempt
 from orchestrator.driver.run import study_to_resume
 from orchestrator.sample.attempt import Runner
@@ -28,7 +28,7 @@ def take_up(folder, *change):
     if change:
         edit(study, *change)
     reconcile(folder, Study.load(study), Profile(scheduler="local"), retry_failed=False)
-    return work_to_do(Inventory(folder), Wishes())
+    return work_to_do(Snapshot(folder), ResumeOptions())
 
 
 @pytest.fixture
@@ -49,7 +49,7 @@ def test_a_second_solve_that_was_cut_short_goes_on_unless_the_outputs_have_chang
 def test_another_distribution_does_not_restart_a_second_solve_that_was_given_up(folder):
     close_attempt(folder, 0, AGAIN, Failure(Cause.SOLVER, "crashed"), retries=0)
     assert take_up(folder, "high = 1", "high = 0.9") == {}
-    assert work_to_do(Inventory(folder), Wishes(retry_failed=True)) == {0: Work.SOLVE_AGAIN}
+    assert work_to_do(Snapshot(folder), ResumeOptions(retry_failed=True)) == {0: Work.SOLVE_AGAIN}
 
 
 def test_nothing_is_read_from_a_second_solve_that_did_not_succeed(folder, tmp_path):
@@ -58,7 +58,7 @@ def test_nothing_is_read_from_a_second_solve_that_did_not_succeed(folder, tmp_pa
     close_attempt(folder, 0, AGAIN, Runner(folder).run(0, AGAIN), retries=0)
     assert take_up(folder, "lfit", "lift") == {0: Work.READ}
     assert Runner(folder).run(0, Attempt(3, work=Work.READ)) is None
-    assert Inventory(folder).readings["lift"][0].values == [2]
+    assert Snapshot(folder).readings["lift"][0].values == [2]
 
 
 @pytest.mark.parametrize("is_excluded", [False, True])
@@ -68,9 +68,9 @@ def test_solve_again_passes_over_an_excluded_sample(folder, is_excluded):
     take_up(folder, "lfit", "lift")
     if is_excluded:
         exclude(folder, 0, "")
-    verdicts = Verdicts(Inventory(folder), [], Wishes(solve_again=True))
+    retry_policy = RetryPolicy(Snapshot(folder), [], ResumeOptions(solve_again=True))
     assert Runner(folder).run(0, Attempt(2, work=Work.READ)) is None
-    assert verdicts.next_work(0) is (None if is_excluded else Work.SOLVE_AGAIN)
+    assert retry_policy.next_work(0) is (None if is_excluded else Work.SOLVE_AGAIN)
 
 
 def test_the_point_of_a_solve_with_nothing_left_but_its_kept_files_does_not_move(folder):

@@ -30,7 +30,7 @@ def test_packed_netcdf_values_are_unpacked_and_their_fill_is_a_mask(tmp_path, ki
         packed[:] = np.ma.masked_equal(U, 20)
     found = read(tmp_path, {"file": "f.nc"})
     assert_array_equal(found.values, [[10, np.nan], [11, 21], [14, 24]])
-    assert (found.dims, found.units, found.masked, found.remarks) == (("x", "y"), "m", True, ())
+    assert (found.dims, found.units, found.masked, found.warnings) == (("x", "y"), "m", True, ())
     assert_array_equal(found.coordinates["x"].values, X)
 
 
@@ -44,7 +44,7 @@ def test_a_default_fill_value_is_never_a_value(tmp_path, kind, dtype):
             variable[written] = U[written]
     found = read(tmp_path, {"file": "f.nc", "variable": "holed"})
     assert_array_equal(found.values, [[np.nan, np.nan], *U[1:]])
-    assert "never written" in found.remarks[0]
+    assert "never written" in found.warnings[0]
     with pytest.raises(OutputError, match="never written"):
         read(tmp_path, {"file": "f.nc", "variable": "unfinished"})
 
@@ -96,7 +96,7 @@ def test_hdf5_tells_of_masks_and_of_chunks_that_were_never_written(tmp_path):
         file.create_dataset("sea", data=[1.5, -9999]).attrs["_FillValue"] = -9999.0
         file.create_dataset("half", (4,), "f8", chunks=(2,))[:2] = 1
     assert_array_equal(read(tmp_path, {"file": "f.h5", "variable": "sea"}).values, [1.5, np.nan])
-    assert "never written" in read(tmp_path, {"file": "f.h5", "variable": "half"}).remarks[0]
+    assert "never written" in read(tmp_path, {"file": "f.h5", "variable": "half"}).warnings[0]
 
 
 @pytest.mark.parametrize("options", [{"format": "4"}, {}, {"do_compression": True}])

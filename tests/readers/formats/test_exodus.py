@@ -57,7 +57,7 @@ def test_the_processors_files_are_joined(tmp_path):
         (tmp_path / "piece.e").rename(tmp_path / f"out.e.2.{rank}")
     for file in ("out.e.2.0", "out.e.2.*"):
         assert_field(found := field(tmp_path, file, "p"), pressure, (48,), 2)
-        assert not found.remarks
+        assert not found.warnings
         assert_in_time(field(tmp_path, file, "p", times="all"), pressure, [1, 2])
     (tmp_path / "out.e.2.1").unlink()
     with pytest.raises(OutputError, match=r"out\.e\.2\.1 is missing"):

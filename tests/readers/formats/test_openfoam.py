@@ -10,7 +10,7 @@ from vtkmodules.vtkCommonDataModel import VTK_PYRAMID, VTK_TETRA, VTK_WEDGE
 from vtkmodules.vtkIOLegacy import vtkUnstructuredGridWriter
 from vtkmodules.vtkIOParallel import vtkPOpenFOAMReader
 
-from orchestrator.campaign.samples.states import Lack
+from orchestrator.campaign.samples.states import MissingReason
 from orchestrator.readers.files import SolverFiles
 from orchestrator.readers.formats.openfoam import polymesh
 from orchestrator.sample import archive
@@ -254,7 +254,7 @@ def test_the_kept_files_give_other_fields_and_parts_but_no_other_time(which, req
     for times in (0.2, "all"):
         with pytest.raises(OutputError, match=r"0\.[12]/U was not kept") as refusal:
             outcome(later, {"file": "case.foam", "variable": "U", "times": times})
-        assert refusal.value.args[1] == Lack.GONE
+        assert refusal.value.args[1] == MissingReason.NOT_KEPT
 
 
 def test_a_linked_mesh_is_not_packed_and_counts_only_while_it_is_unchanged(original, case):

@@ -50,7 +50,7 @@ def test_an_export_has_the_cases_values_at_its_cells(case, file, keys):
 def test_a_glob_of_snapshots_has_the_times_that_they_state(case):
     keys = {"variable": "p", "location": "cell", "times": "all"}
     found = read_twice(case, {"file": "VTK/*/internal.vtu", **keys})
-    assert (found.coordinates["time"].values.tolist(), found.remarks) == ([0.1, 0.2, 0.3], ())
+    assert (found.coordinates["time"].values.tolist(), found.warnings) == ([0.1, 0.2, 0.3], ())
 
 
 def test_a_plain_foamtovtk_needs_a_location(case):

@@ -110,7 +110,7 @@ def test_one_zone_of_rows_in_a_dat_file_is_a_column_until_a_key_asks_for_its_gri
     text = 'TITLE = "duct"\nVARIABLES = "X", "Y", "P"\nZONE T="z", I=2, J=2, F=POINT\n'
     text += "0 0 1.5\n1 0 2.5\n0 1 3.5\n1 1 4.5\n"
     column = field(tmp_path, text, file="flow.dat")
-    assert column.values.tolist() == [1.5, 2.5, 3.5, 4.5] and "tecplot" in column.remarks[0]
+    assert column.values.tolist() == [1.5, 2.5, 3.5, 4.5] and "tecplot" in column.warnings[0]
     for keys in ({"format": "tecplot"}, {"part": "z"}):
         on_grid = field(tmp_path, text, file="flow.dat", **keys)
         assert on_grid.values[..., 0].tolist() == [[1.5, 3.5], [2.5, 4.5]]
@@ -132,7 +132,7 @@ def test_zones_are_parts(tmp_path):
     assert_field(both := field(tmp_path, text, file="u.dat"), pressure, (120,))
     volumes = sizes(mesh_of(both))
     np.testing.assert_allclose(volumes[:24], volumes[24:])
-    assert volumes.min() > 0 and "duct, plenum" in both.remarks[0]
+    assert volumes.min() > 0 and "duct, plenum" in both.warnings[0]
     assert_field(field(tmp_path, text, part="plenum"), pressure, (60,))
     assert_field(field(tmp_path, text, part=1), pressure, (5, 4, 3))
 
@@ -168,7 +168,7 @@ def test_the_rows_of_several_zones_are_no_single_table(tmp_path):
     text = 'VARIABLES = "X", "P"\nZONE T="top", I=2\n0 1\n1 2\nZONE T="bottom"\n2 3\n3 4\n5 6\n'
     line = field(tmp_path, text, file="u.dat", part="bottom", dims=["x"])
     assert (line.values.tolist(), line.coordinates["x"].values.tolist()) == ([3, 4, 6], [2, 3, 5])
-    assert "top, bottom were joined" in field(tmp_path, text, 2, "u.dat").remarks[0]
+    assert "top, bottom were joined" in field(tmp_path, text, 2, "u.dat").warnings[0]
     with pytest.raises(OutputError, match="line 5"):
         field(tmp_path, text, file="u.dat", row="last")
 

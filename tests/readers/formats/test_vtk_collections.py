@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import vtk
 
-from orchestrator.campaign.arrays.grids import Axis, Form, format_1_form
+from orchestrator.campaign.arrays.grids import Axis, OutputGrid, format_1_grid
 from orchestrator.campaign.arrays.shards import ShardLayout
 from orchestrator.readers.files import SolverFiles
 from tests.readers import grids, meshes
@@ -111,7 +111,7 @@ def test_blocks_are_chosen_by_name_or_joined(tmp_path, name, writer):
         return read_twice(tmp_path, {"file": name, "variable": variable, **keys})
 
     assert_field(both := part("p"), pressure, (48,))
-    assert both.remarks == ("its parts rotor, stator were joined: `part` chooses among them",)
+    assert both.warnings == ("its parts rotor, stator were joined: `part` chooses among them",)
     assert_field(part("U", part=["stator", "rotor"]), velocity, (3, 120))
     assert_field(part("p", part="rotor"), pressure, (4, 3, 2) if name == "m.vtm" else (24,))
     assert grids.positions_of(part("p", part=2))[0].min() > 9
@@ -127,7 +127,7 @@ def test_a_block_without_the_variable_is_named(tmp_path):
     written(vtk.vtkXMLMultiBlockDataWriter(), tmp_path / "m.vtm", tree)
     found = read(tmp_path, {"file": "m.vtm", "variable": "p"})
     assert_field(found, pressure, (4, 3, 2))
-    assert "stator" in found.remarks[0]
+    assert "stator" in found.warnings[0]
     with pytest.raises(OutputError, match="stator has no p"):
         read(tmp_path, {"file": "m.vtm", "variable": "p", "part": ["rotor", "stator"]})
 
@@ -160,7 +160,9 @@ def test_polyhedra_keep_their_faces_and_still_fit_a_campaign_of_format_1(tmp_pat
     for name in ("mesh_points", "mesh_connectivity", "mesh_offsets", "mesh_types"):
         np.save(tmp_path / name, found.coordinates[name].values)
         axes[name] = Axis(tmp_path / f"{name}.npy", found.coordinates[name].dims, None)
-    assert Form(format_1_form("u"), ("cell",), ShardLayout.choose((24,), "<f8"), axes).holds(found)
+    assert OutputGrid(format_1_grid("u"), ("cell",), ShardLayout.choose((24,), "<f8"), axes).holds(
+        found
+    )
 
 
 def hdf_image(path, extent, values):

@@ -74,7 +74,7 @@ def test_a_linear_field_is_exact_up_to_the_boundary_and_absent_beyond(tmp_path, 
     found = onto(tmp_path, file, dict.fromkeys("zxy", ACROSS))
     assert (found.dims, found.masked) == (("x", "y", "z"), True)
     assert_allclose(found.values, linear_within(ACROSS, ACROSS, ACROSS), **EXACT)
-    assert bool(found.remarks) == (kind == "quadratic")
+    assert bool(found.warnings) == (kind == "quadratic")
 
 
 @pytest.mark.parametrize("kind", PLANES)
@@ -230,7 +230,7 @@ def test_a_curved_wall_goes_onto_another_mesh_of_it_and_ends_at_its_rim(tmp_path
     expected = np.where(points[:, 1] > -1e-9, linear(*points.T), np.nan)
     sagitta = (np.pi / 39) ** 2 / 8
     assert_allclose(found.values, expected, atol=sagitta * np.hypot(2, 3))
-    assert "off its curved cells" in found.remarks[0]
+    assert "off its curved cells" in found.warnings[0]
     with pytest.raises(OutputError, match="at no point of `onto`"):
         onto(tmp_path, file, {"points": [[0, 1.05, 1]]})
 

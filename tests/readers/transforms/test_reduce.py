@@ -69,7 +69,7 @@ def test_a_tables_rows_are_weighted_by_its_time_column(tmp_path):
     cut = from_table(tmp_path, rows, window=[1, 4])
     assert (cut.values.tolist(), cut.coordinates["time"].values.tolist()) == ([6, 6], [1, 4])
     unweighted = from_table(tmp_path, rows, "case,drag", reduce="mean")
-    assert unweighted.values == 4 and "count alike" in unweighted.remarks[-1]
+    assert unweighted.values == 4 and "count alike" in unweighted.warnings[-1]
 
 
 def test_a_profile_is_integrated_along_its_coordinate_whichever_way_it_runs(tmp_path):
@@ -85,9 +85,9 @@ def test_the_components_of_a_vector_are_reduced_each_by_itself(tmp_path):
 
 def test_a_window_that_the_series_only_nearly_fills_is_remarked_on(tmp_path):
     fine = [(step / 100, 1) for step in range(1, 201)]
-    assert not from_table(tmp_path, fine, reduce="mean", window=[0, 2.001]).remarks
+    assert not from_table(tmp_path, fine, reduce="mean", window=[0, 2.001]).warnings
     coarse = from_table(tmp_path, [(1, 1), (2, 3)], reduce="mean", window=[0, 3])
-    assert coarse.values == 2 and "only part of the window" in coarse.remarks[0]
+    assert coarse.values == 2 and "only part of the window" in coarse.warnings[0]
 
 
 @pytest.mark.parametrize(

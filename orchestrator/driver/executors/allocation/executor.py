@@ -8,14 +8,14 @@ from orchestrator.campaign.attempts.ledger import Cause
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.samples.records import solved_samples
 from orchestrator.common.errors import InputError
-from orchestrator.driver.cluster import WAITER, equip
+from orchestrator.driver.cluster import WAITER, register
 from orchestrator.driver.executors.allocation.countdown import AllocationEndsError, Countdown
 from orchestrator.driver.executors.allocation.leftovers import close_stopped, stop_orphans
 from orchestrator.driver.executors.allocation.steps import Steps
-from orchestrator.driver.executors.base import Run, Tend
+from orchestrator.driver.executors.base import Run, Tick
 from orchestrator.schedulers.registry import scheduler_for
 from orchestrator.steps.node import TIDYING_SECONDS
-from orchestrator.steps.own_job import insist
+from orchestrator.steps.own_job import retry
 from orchestrator.steps.places import Node, Pool, no_room
 from orchestrator.steps.registry import own_job
 from orchestrator.study.profile import Profile
@@ -60,18 +60,18 @@ class Allocation:
         else:
             yield f"To run it: {_OUTSIDE}"
 
-    def start(self, run: Run) -> Tend:
+    def start(self, run: Run) -> Tick:
         countdown = Countdown(self._job.clock, self._profile.checkpoint_time)
         run.stack.enter_context(countdown.running(self._profile.poll_interval))
         stop_orphans(run.folder, run.manifest, self._job, countdown.grace + TIDYING_SECONDS)
         close_stopped(run.folder, run.manifest)
         steps = Steps(run.folder, run.manifest, self._job, self._nodes, countdown)
         run.stack.callback(steps.close)
-        equip(run.cluster.workers[WAITER], steps.run)
+        register(run.cluster.workers[WAITER], steps.run)
         log.info("Solving %d at once, in job %s", run.slots, self._profile.own_job_id)
         solved_before = solved_samples(run.folder)
 
-        def tend(attempts: int) -> None:
+        def tick(attempts: int) -> None:
             steps.idle.write_if_due()
             if attempts and (reason := countdown.reason_to_stop):
                 is_stalled = solved_samples(run.folder) <= solved_before
@@ -82,8 +82,8 @@ class Allocation:
                     * is_stalled
                 )
 
-        return tend
+        return tick
 
     @cached_property
     def _nodes(self) -> list[Node]:
-        return insist(self._job.nodes)
+        return retry(self._job.nodes)

@@ -27,7 +27,7 @@ from orchestrator.driver.executors.allocation.countdown import Countdown
 from orchestrator.driver.executors.allocation.leftovers import close_stopped, stop_file
 from orchestrator.sample.solve import log_tail, solver_environment
 from orchestrator.schedulers.base import SchedulerBusyError
-from orchestrator.steps.node import TIDYING_SECONDS, Errand, step_name
+from orchestrator.steps.node import TIDYING_SECONDS, Task, step_name
 from orchestrator.steps.own_job import OwnJob
 from orchestrator.steps.places import Node, Place, Pool, no_room
 from orchestrator.study.resources import Resources
@@ -101,13 +101,13 @@ class Steps:
         self, place: Place, sample: int, attempt: Attempt, threads: int, started: float
     ) -> None:
         folder, lifeline = self._folder, stop_file(self._folder, self._profile, sample)
-        errand = Errand(
+        task = Task(
             attempts={sample: (attempt, place)},
             started=started,
             grace=self._countdown.grace,
             stop_file=lifeline,
         )
-        program = errand.command(folder, self._profile.python, self._profile.prologue)
+        program = task.command(folder, self._profile.python, self._profile.prologue)
         name = step_name(self._manifest, sample)
         with (
             self._job.on_node(place[0].node, name, program, folder.driver) as command,

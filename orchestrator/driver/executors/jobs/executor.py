@@ -23,14 +23,14 @@ from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import Manifest
 from orchestrator.driver.batch.poller import Watcher
 from orchestrator.driver.batch.submit import Pack, Submitter
-from orchestrator.driver.cluster import WAITER, equip
-from orchestrator.driver.executors.base import Run, Tend
+from orchestrator.driver.cluster import WAITER, register
+from orchestrator.driver.executors.base import Run, Tick
 from orchestrator.driver.executors.jobs.packs import Packer
 from orchestrator.driver.executors.queue import max_jobs, require_scheduler
 from orchestrator.driver.retries.requests import next_attempt
 from orchestrator.sample.attempt import HELD
 from orchestrator.sample.solve import log_tail
-from orchestrator.schedulers.answers import opinion
+from orchestrator.schedulers.answers import dry_run_result
 from orchestrator.schedulers.base import JobInfo, JobRequest, JobState
 from orchestrator.schedulers.registry import scheduler_for
 from orchestrator.steps.pack import LEFT_OUT
@@ -69,14 +69,14 @@ class Jobs:
             pack = dict.fromkeys(samples, replace(first, pack_leader=0))
             which = f"the first {len(pack)} samples"
         script = job_script(folder, self._study, self._profile, pack)
-        yield opinion(scheduler_for(self._profile), script)
+        yield dry_run_result(scheduler_for(self._profile), script)
         yield f"\nThe job script of {which}:\n{script}"
 
-    def start(self, run: Run) -> Tend:
+    def start(self, run: Run) -> Tick:
         jobs = BatchJobs(run.folder, run.manifest, run.watcher)
         run.stack.callback(jobs.close)
-        equip(run.cluster.workers[WAITER], jobs.run)
-        return lambda attempts: jobs.packer.deal(min(attempts, run.slots))
+        register(run.cluster.workers[WAITER], jobs.run)
+        return lambda attempts: jobs.packer.dispatch(min(attempts, run.slots))
 
     def _check_study(self) -> None:
         if self._profile.samples_per_job > 1:

@@ -81,7 +81,7 @@ class Packer:
                 self._placed[sample] = job
             return others_stay
 
-    def deal(self, expected: int) -> None:
+    def dispatch(self, expected: int) -> None:
         """A job that is not full goes only once so many attempts have come: no more are due."""
         with self._lock:
             all_have_come = len(self._waiting) + len(self._placed) >= expected

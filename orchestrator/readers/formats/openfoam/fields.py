@@ -52,12 +52,14 @@ def case_times(request: Request) -> list[float]:
 def read_openfoam(request: Request) -> Variable:
     if not request.output.is_case(request.path):
         return _read_field_file(request)
-    survey, time, remarks = _survey(request), request.time, []
+    survey, time, warnings = _survey(request), request.time, []
     if time is None:
         time = survey.last
         _check_written(survey, time)
         if time == 0 == survey.first:
-            remarks.append("its only time is 0, which may be the initial one: `times = 0` confirms")
+            warnings.append(
+                "its only time is 0, which may be the initial one: `times = 0` confirms"
+            )
     layout = survey.copies[time][0]
     variable = _read_field(request, layout, time, survey.choice)
     # The other fields take less room than the mesh, and spare a later output a new solve.
@@ -65,7 +67,7 @@ def read_openfoam(request: Request) -> Variable:
         for name in layout.names(folder := layout.folder_at(time)):
             if not _FOR_RESTARTS.fullmatch(name):
                 layout.keep(folder, name)
-    return replace(variable, remarks=tuple(remarks))
+    return replace(variable, warnings=tuple(warnings))
 
 
 def _check_written(survey: _Survey, time: float) -> None:
@@ -181,7 +183,7 @@ def _read_field(request: Request, layout: Layout, time: float, choice: Choice) -
         values, coordinates = parts.in_zone(mesh, fields, place, _zones(layout, time, mesh, names))
     else:
         values, coordinates = parts.in_volume(mesh, fields, place)
-    request.admit(values.shape, values.itemsize)
+    request.check_size(values.shape, values.itemsize)
     return _as_variable(choice, values, place, fields[0], coordinates)
 
 

@@ -26,8 +26,8 @@ def without_keys() -> Iterator[None]:
         raise InputError(f"{error}\n{_MEND}" if _KEY.search(str(error)) else str(error)) from None
 
 
-def log_remarks(table: Table, names: Iterable[str]) -> None:
+def log_warnings(table: Table, names: Iterable[str]) -> None:
     """`names` are those of the columns that were taken."""
-    for remark in (*table.remarks, *filter(None, map(table.guess_about, names))):
-        finding = " ".join(each for each in re.split(r"(?<=\.) ", remark) if not _KEY.search(each))
+    for warning in (*table.warnings, *filter(None, map(table.guess_about, names))):
+        finding = " ".join(each for each in re.split(r"(?<=\.) ", warning) if not _KEY.search(each))
         logging.getLogger(__name__).warning("%s: %s", table.path, finding)

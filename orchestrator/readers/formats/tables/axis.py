@@ -5,8 +5,8 @@ from collections.abc import Collection
 
 import numpy as np
 
+from orchestrator.common.types import Array
 from orchestrator.readers.formats.tables.names import is_counter, is_time, parse_heading
-from orchestrator.readers.formats.tables.summaries import Array
 from orchestrator.readers.formats.tables.table import Table
 
 # SU2's columns of wall time, before and since version 7, and columns that only SU2 has beside them.

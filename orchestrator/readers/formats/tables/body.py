@@ -13,20 +13,21 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from orchestrator.common.types import Array
 from orchestrator.readers.formats.tables import summaries
 from orchestrator.readers.formats.tables.cells import (
     filled,
     is_gap,
     is_number,
     is_word,
+    mentions_failure,
     split,
-    tells_of_failure,
     value_of,
 )
 from orchestrator.readers.formats.tables.layout import Layout, NoRowsError
 from orchestrator.readers.formats.tables.lines import COMMENT_SIGNS, Lines, Role, role_of
 from orchestrator.readers.formats.tables.names import is_axis
-from orchestrator.readers.formats.tables.summaries import Array, Oddity
+from orchestrator.readers.formats.tables.summaries import Anomaly
 
 _BLOCK = 1024  # lines
 _SMALL_BLOCK = 32  # so that a comment now and then slows down few of them
@@ -47,10 +48,10 @@ class Body:
 
 class BodyReader:
     def __init__(
-        self, lines: Lines, layout: Layout, decimal: str | None, by_name: bool, remarks: list[str]
+        self, lines: Lines, layout: Layout, decimal: str | None, by_name: bool, warnings: list[str]
     ) -> None:
         self.lines, self.layout, self.decimal = lines, layout, decimal
-        self.by_name, self.remarks = by_name, remarks
+        self.by_name, self.warnings = by_name, warnings
         self.names = [each.text for each in layout.header.headings] if layout.header else []
         self._first_numeric = min(layout.numeric)
         # Where rows have their labels: left of the numbers, or else among or right of them.
@@ -67,7 +68,7 @@ class BodyReader:
         self._count = 0
         self._summaries: list[int] = []
         self._labels: dict[int, str] = {}  # by row: words like "total" in a column of text
-        self._oddities: dict[int, Oddity] = {}
+        self._anomalies: dict[int, Anomaly] = {}
         self._footer: list[int] = []
         self._gap: set[Role] = set()  # what has come since the last row
 
@@ -77,7 +78,7 @@ class BodyReader:
             if not self._read_each(start, stop, may_end_early):
                 break
         if self._footer:
-            self.remarks.append(
+            self.warnings.append(
                 f"the text from line {self._footer[0]} on was left out. "
                 "`skip` says that this is right."
             )
@@ -192,7 +193,7 @@ class BodyReader:
         if not is_word(label):
             return False
         if text.lstrip().startswith(_FLUENT_CURVE):
-            self.remarks.append("it has several curves, whose rows were joined.")
+            self.warnings.append("it has several curves, whose rows were joined.")
             self._gap.add(Role.NAMES)
             return True
         fits = len(cells) >= self.layout.width >= filled(cells)
@@ -206,7 +207,7 @@ class BodyReader:
         if fits and has_values:
             return False
         is_apart = bool(self._gap & {Role.BLANK, Role.RULE})
-        if is_apart and not tells_of_failure(text):
+        if is_apart and not mentions_failure(text):
             self._footer.append(line)
             return True
         if fits and self.by_name and self.layout.width > 1 and line < self._last_text:
@@ -233,9 +234,9 @@ class BodyReader:
             gap = set() if Role.NAMES in self._gap else self._gap  # a restart sets nothing apart
             if is_odd or gap & {Role.BLANK, Role.RULE}:
                 own = cells[0] if is_odd else None
-                self._oddities[index] = Oddity(own, Role.RULE in gap, Role.BLANK in gap)
+                self._anomalies[index] = Anomaly(own, Role.RULE in gap, Role.BLANK in gap)
             elif self._label_columns and not label:
-                self._oddities[index] = Oddity("")
+                self._anomalies[index] = Anomaly("")
 
     def _without_summaries(self, lines: NDArray[np.int64], values: Array) -> Body:
         labeled = summaries.labeled_summaries(values, self._labels, bool(self.names))
@@ -243,14 +244,14 @@ class BodyReader:
         while end - 1 in labeled:
             end -= 1
         start = end
-        while start > 1 and (oddity := self._oddities.get(start - 1)):
+        while start > 1 and (anomaly := self._anomalies.get(start - 1)):
             start -= 1
-            if oddity.is_ruled_off or oddity.is_spaced_off:
+            if anomaly.is_ruled_off or anomaly.is_spaced_off:
                 break
-        is_usual = len(self._oddities) > max(end - start, len(values[-_CLOSING:]) // 2)
+        is_usual = len(self._anomalies) > max(end - start, len(values[-_CLOSING:]) // 2)
         odd = [] if is_usual else [*range(start, end)]
         dropped = labeled + [row for row in odd if self._sums_up(lines, values, start, row)]
-        if (first := self._oddities.get(0)) and first.label and is_word(first.label):
+        if (first := self._anomalies.get(0)) and first.label and is_word(first.label):
             self._judge_label(int(lines[0]), first)
         if not dropped and len(values) > 3 and self.layout.width > 1:
             self._remark_on_total(int(lines[-1]), values)
@@ -258,7 +259,7 @@ class BodyReader:
         if dropped:
             lines, values = np.delete(lines, dropped), np.delete(values, dropped, axis=0)
         if left_out:
-            self.remarks.append(
+            self.warnings.append(
                 f"line {', '.join(map(str, left_out[:10]))} sums up the rows, and was left out. "
                 "`skip` says that this is right."
             )
@@ -266,34 +267,34 @@ class BodyReader:
         return Body(lines, values, left_out, is_labeled)
 
     def _sums_up(self, lines: NDArray[np.int64], values: Array, start: int, row: int) -> bool:
-        oddity, line = self._oddities[row], int(lines[row])
-        is_marked = oddity.label is not None or oddity.is_ruled_off
+        anomaly, line = self._anomalies[row], int(lines[row])
+        is_marked = anomaly.label is not None or anomaly.is_ruled_off
         if summaries.sums_up(values[row], values[:start], means_too=is_marked):
             return is_marked or self.layout.width > 1
         if np.isnan(values[row]).all():  # no total, and an error for whoever uses it
             return False
-        if oddity.is_ruled_off or (oddity.is_spaced_off and oddity.label is not None):
+        if anomaly.is_ruled_off or (anomaly.is_spaced_off and anomaly.label is not None):
             raise self.lines.doubt(
                 line,
                 "it is set apart like a total. If it is one, start it with # or list it in "
                 "`skip`. If it is a row, remove the line above it or list that in `skip`",
             )
-        if oddity.label and is_word(oddity.label):
-            self._judge_label(line, oddity)
+        if anomaly.label and is_word(anomaly.label):
+            self._judge_label(line, anomaly)
         return False
 
-    def _judge_label(self, line: int, oddity: Oddity) -> None:
-        words = f"it begins with {oddity.label!r:.40}, where the other rows have a number"
+    def _judge_label(self, line: int, anomaly: Anomaly) -> None:
+        words = f"it begins with {anomaly.label!r:.40}, where the other rows have a number"
         if self.names and is_axis(self.names[0]) and "id" not in self.names[0].lower():
             raise self.lines.doubt(line, f"{words}. If it is no row, {_SKIP}")
-        self.remarks.append(
+        self.warnings.append(
             f"line {line} was taken for a row, though {words}. `skip` leaves it out."
         )
 
     def _remark_on_total(self, line: int, values: Array) -> None:
         # People add totals to short tables.
         if len(values) < _BLOCK and summaries.sums_up(values[-1], values[:-1]):
-            self.remarks.append(
+            self.warnings.append(
                 f"line {line} was taken for a row, though it is the others' sum or mean. "
                 "`skip = -1` leaves it out."
             )
@@ -314,7 +315,7 @@ class BodyReader:
                     line,
                     "it names the columns anew, differently. If it is a remark, list it in `skip`",
                 )
-            self.remarks.append(
+            self.warnings.append(
                 f"line {line} may name the columns anew, and was taken for a comment. "
                 "`skip` says that this is right."
             )

@@ -84,7 +84,7 @@ def is_word(cell: str) -> bool:
     return bool(cell) and not (is_number(cell) or is_gap(cell))
 
 
-def tells_of_failure(text: str) -> bool:
+def mentions_failure(text: str) -> bool:
     return bool(_FAILURE.search(text))
 
 

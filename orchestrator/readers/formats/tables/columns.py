@@ -35,8 +35,8 @@ def read_columns(request: Request) -> Variable:
     for dim, source in (output.coordinates or {}).items():
         coordinates[dim] = _coordinate(table, table.column(source), dim)
     guesses = (_guess_about(table, each) for each in (request.variable, *_sources(output)))
-    remarks = (*table.remarks, *filter(None, guesses), *variable.remarks)
-    return replace(variable, coordinates=coordinates, remarks=remarks)
+    warnings = (*table.warnings, *filter(None, guesses), *variable.warnings)
+    return replace(variable, coordinates=coordinates, warnings=warnings)
 
 
 def _table(request: Request) -> Table:
@@ -64,18 +64,18 @@ def _whole(table: Table, output: Output) -> Variable:
             f"If line {header.line} holds no names, say `header = 0`"
         )
     values = table.numbers(np.arange(table.width), gaps=output.masked)
-    remarks: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     if table.width > 1:
         fix = "list the columns that you want in `variable`."
         if times := [name for name in table.header if names_time(name)]:
-            remarks = (f"the column {times[0]} is among its values: {fix}",)
+            warnings = (f"the column {times[0]} is among its values: {fix}",)
         elif header or _first_column_rises(table):
-            remarks = (
+            warnings = (
                 f"its first column is among its values. If that is a time or a place, {fix}",
             )
     coordinates = _named_like_dims(table, output, np.array([], int))
     units = table.units(0) if table.width == 1 else None
-    return Variable(values.squeeze(), (), units, coordinates, remarks)
+    return Variable(values.squeeze(), (), units, coordinates, warnings)
 
 
 def _first_column_rises(table: Table) -> bool:
@@ -87,7 +87,7 @@ def _series(table: Table, output: Output, columns: Columns) -> Variable:
     entry_dims = _ENTRY_DIMS[-columns.ndim :] if 0 < columns.ndim < 3 else (UNNAMED,) * columns.ndim
     coordinates = _named_like_dims(table, output, columns)
     row_dim = _row_dim(output, columns.ndim)
-    axis, remarks = _row_axis(table, output, row_dim, bool(coordinates or output.coordinates))
+    axis, warnings = _row_axis(table, output, row_dim, bool(coordinates or output.coordinates))
     is_in_time = axis is not None and (output.times is not None or output.reduce or output.window)
     if len(values) == 1 and (output.row or not (row_dim or output.dims or is_in_time)):
         return Variable(values[0], entry_dims, units, coordinates)
@@ -95,7 +95,7 @@ def _series(table: Table, output: Output, columns: Columns) -> Variable:
     dim = row_dim if row_dim and "component" in (output.dims or ()) else UNNAMED
     if axis is not None:
         coordinates[dim] = _coordinate(table, axis, dim)
-    return Variable(values, (dim, *entry_dims), units, coordinates, remarks)
+    return Variable(values, (dim, *entry_dims), units, coordinates, warnings)
 
 
 def _row_dim(output: Output, entry_dims: int) -> str | None:

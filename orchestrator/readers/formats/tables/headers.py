@@ -60,7 +60,7 @@ class _Weighed:
 
 
 def find_header(
-    lines: Lines, shape: Shape, wanted: Collection[str], given: int | None, remarks: list[str]
+    lines: Lines, shape: Shape, wanted: Collection[str], given: int | None, warnings: list[str]
 ) -> Header | None:
     """Among the lines before `lines.first_row`. `given` is the key `header`."""
     if given == 0:
@@ -82,7 +82,7 @@ def find_header(
             raise lines.doubt(given, f"`header` names it, but it has not {shape.least} names")
         chosen: _Weighed | None = weighed[0]
     else:
-        chosen = _choose(lines, weighed, wanted, remarks)
+        chosen = _choose(lines, weighed, wanted, warnings)
     if chosen is None:
         return None
     lines.understood[chosen.line] = Role.NAMES
@@ -149,7 +149,7 @@ def _weigh(lines: Lines, candidates: Sequence[Candidate]) -> list[_Weighed]:
 
 
 def _choose(
-    lines: Lines, weighed: Sequence[_Weighed], wanted: Collection[str], remarks: list[str]
+    lines: Lines, weighed: Sequence[_Weighed], wanted: Collection[str], warnings: list[str]
 ) -> _Weighed | None:
     names = [each for each in weighed if not each.is_units]
     having = [each for each in names if each.fit(wanted)[0]]
@@ -157,7 +157,7 @@ def _choose(
         if units.fit(wanted) != (len(wanted), 0):
             continue
         if not having:
-            remarks.append(f"line {units.line} looks like units, and was taken for names. {_ASK}.")
+            warnings.append(f"line {units.line} looks like units, and was taken for names. {_ASK}.")
             return units
         exact = (each for each in having if _is_exact(each, wanted))
         if not any(n.weight > 0 or n.columns(wanted) == units.columns(wanted) for n in exact):
@@ -173,7 +173,7 @@ def _choose(
             first, second = sorted((chosen.line, rival.line))
             raise lines.doubt(None, f"line {first} or line {second} may name the columns. {_ASK}")
         if chosen.weight < 0:
-            remarks.append(
+            warnings.append(
                 f"line {chosen.line} looks like a title, and was taken for names. {_ASK}."
             )
     return chosen

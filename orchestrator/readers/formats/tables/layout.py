@@ -18,8 +18,8 @@ from orchestrator.readers.formats.tables.cells import (
     is_mostly_numbers,
     is_number,
     is_word,
+    mentions_failure,
     split,
-    tells_of_failure,
 )
 from orchestrator.readers.formats.tables.headers import find_header, with_second_level
 from orchestrator.readers.formats.tables.keys import TableKeys
@@ -72,7 +72,7 @@ def find_layout(
     keys: TableKeys,
     wanted: Collection[str],
     delimiter: str | None,
-    remarks: list[str],
+    warnings: list[str],
 ) -> Layout:
     """Also sets `lines.first_row`. `delimiter` is None unless the kind of file fixes it."""
     if keys.header and keys.header > lines.last:
@@ -82,12 +82,12 @@ def find_layout(
     shape = shape_of(lines[lines.first_row], model.delimiter)
     if not model.is_like(split(lines[lines.first_row], model.delimiter)):
         shape = replace(shape, most=max(shape.most, model.width))
-    header = find_header(lines, shape, wanted, keys.header, remarks)
+    header = find_header(lines, shape, wanted, keys.header, warnings)
     layout = Layout(model.delimiter, model.numeric, shape.least, header)
     if header:
-        layout = _below_header(lines, replace(layout, width=len(header.headings)), header, remarks)
+        layout = _below_header(lines, replace(layout, width=len(header.headings)), header, warnings)
     if keys.header is None and not (header and (not wanted or any(map(header.best, wanted)))):
-        return _without_header(lines, layout, wanted, remarks)
+        return _without_header(lines, layout, wanted, warnings)
     first = model.in_numeric(split(lines[lines.first_row], model.delimiter))
     if keys.header is None and any(name in first and is_word(name) for name in wanted):
         raise lines.doubt(lines.first_row, "it may hold the names. Give their line as `header`")
@@ -178,17 +178,17 @@ def _is_row(model: _Model, cells: Sequence[str], follows_names: bool) -> bool:
     if not any(map(is_word, own)):
         return is_as_wide or not words
     if not is_word(own[0]):
-        is_damaged = follows_names or any(map(tells_of_failure, own))
+        is_damaged = follows_names or any(map(mentions_failure, own))
         return words < numbers or (is_as_wide and (is_damaged or 1 < numbers == words))
     return is_as_wide and follows_names and not (is_axis(own[0]) or own[0].endswith((":", "=")))
 
 
-def _below_header(lines: Lines, layout: Layout, header: Header, remarks: list[str]) -> Layout:
+def _below_header(lines: Lines, layout: Layout, header: Header, warnings: list[str]) -> Layout:
     """Takes pandas' second level, `,0,0,0`, from the rows, and tells of other lines between."""
     for line in lines.texts(range(header.line + 1, lines.first_row)):
         cells = split(lines[line], layout.delimiter)
         if line not in lines.understood and any(map(is_number, cells)) and cells[0][:4] != "ZONE":
-            remarks.append(
+            warnings.append(
                 f"line {line} is not like the rows below it, and was left out. "
                 "`skip` says that this is right."
             )
@@ -218,7 +218,7 @@ def _is_second_level(names: Sequence[str], first: Sequence[str], second: Sequenc
 
 
 def _without_header(
-    lines: Lines, layout: Layout, wanted: Collection[str], remarks: list[str]
+    lines: Lines, layout: Layout, wanted: Collection[str], warnings: list[str]
 ) -> Layout:
     """The first row may be the header after all: numbers can be names."""
     line = lines.first_row
@@ -234,7 +234,7 @@ def _without_header(
         if found:
             lines.understood[line], lines.first_row = Role.NAMES, following[0]
             if not is_indexed and not any(map(is_word, own)):
-                remarks.append(f"line {line} was taken for names. {_DECIDE.format(line=line)}.")
+                warnings.append(f"line {line} was taken for names. {_DECIDE.format(line=line)}.")
             return replace(layout, header=found.header, width=len(found.header.headings))
     if layout.header:
         return layout
@@ -248,7 +248,7 @@ def _without_header(
     if are_counts or 2 * sum(map(is_word, own)) >= len(own) > 0:
         return replace(layout, first_row_doubt=_DECIDE.format(line=line))
     if has_fractions and all(map(str.isdecimal, own)) and _may_be_names(own, lines.last - line):
-        remarks.append(
+        warnings.append(
             f"line {line} was taken for a row, though only it has whole numbers. "
             "Say `skip = 1` if it holds names or a count, or `header = 0` if it is a row."
         )

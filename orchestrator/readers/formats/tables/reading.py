@@ -24,7 +24,7 @@ _TECPLOT_BLOCK = re.compile(r"(?:F|DATAPACKING)\s*=\s*(?:FE)?BLOCK", re.IGNORECA
 
 def read_table(path: Path, keys: TableKeys | None = None, names: Collection[str] = ()) -> Table:
     """The `names` of the columns that will be asked for help to tell the header from a title."""
-    keys, remarks = keys or TableKeys(), list[str]()
+    keys, warnings = keys or TableKeys(), list[str]()
     delimiter: str | None
     decimal: str | None
     if is_workbook(path):
@@ -35,24 +35,24 @@ def read_table(path: Path, keys: TableKeys | None = None, names: Collection[str]
         text, delimiter, decimal = read_text(path), None, keys.decimal
     lines = Lines(path, text, keys.skip)
     del text
-    layout = find_layout(lines, keys, names, delimiter, remarks)
+    layout = find_layout(lines, keys, names, delimiter, warnings)
     if any(_TECPLOT_BLOCK.search(lines[line]) for line in lines.texts(range(1, lines.first_row))):
         raise InputError(f"{path} is in Tecplot's block layout, whose lines are no rows")
     has_commas_on_top = layout.header and "," in lines[layout.header.line]
     if layout.delimiter == "," and not (has_commas_on_top or decimal):
         _refuse_lone_decimal_commas(lines)
     if layout.delimiter is None and not lines.text.isascii():
-        _check_odd_spaces(lines, remarks)
+        _check_odd_spaces(lines, warnings)
     decimal = decimal or _decimal_mark(lines, layout)
-    body = BodyReader(lines, layout, decimal, bool(names), remarks).read(bool(keys.header))
+    body = BodyReader(lines, layout, decimal, bool(names), warnings).read(bool(keys.header))
     if _may_be_cut(lines, layout):
-        remarks.append(
+        warnings.append(
             "its last number is shorter than those above, and has no line end: it may be cut. "
             "`skip = -1` leaves that row out."
         )
     kinds: dict[str, str] = {}  # the first of each, whichever lines they are about
-    for remark in remarks:
-        kinds.setdefault(re.sub(r"\d+", "", remark), remark)
+    for warning in warnings:
+        kinds.setdefault(re.sub(r"\d+", "", warning), warning)
     return Table(lines, layout, body, decimal, tuple(kinds.values()))
 
 
@@ -89,12 +89,12 @@ def _refuse_lone_decimal_commas(lines: Lines) -> None:
         )
 
 
-def _check_odd_spaces(lines: Lines, remarks: list[str]) -> None:
+def _check_odd_spaces(lines: Lines, warnings: list[str]) -> None:
     """Web pages put no-break spaces between columns, and spreadsheets between thousands."""
     for line in lines.texts(range(lines.first_row, lines.last + 1)):
         if found := _GROUPED.search(text := lines[line].strip()):
             words = f"{found[0]!r} has {odd_character(found[0])} in it"
             if " " in text or "\t" in text:
                 raise InputError(f"{lines.path}, line {line}: {words}. Write the number without")
-            remarks.append(f"in line {line}, {words}, and was taken for two columns.")
+            warnings.append(f"in line {line}, {words}, and was taken for two columns.")
             return

@@ -36,8 +36,8 @@ def _closing_total(table: Table) -> Table:
             f'line {line} sums up the rows. Is it the last row? Say row = "summary" to take it, '
             f"or {fix}"
         )
-    remark = f'line {line} sums up the rows, and was taken. Say row = "summary", or {fix}.'
-    return replace(table.summary(), remarks=(remark,))
+    warning = f'line {line} sums up the rows, and was taken. Say row = "summary", or {fix}.'
+    return replace(table.summary(), warnings=(warning,))
 
 
 def _without_empty_start(table: Table, output: Output) -> Table:
@@ -48,10 +48,10 @@ def _without_empty_start(table: Table, output: Output) -> Table:
         return table
     if set(table.only([0]).rows[0].cells[1:]) != {"N/A"}:
         return table
-    remark = (
+    warning = (
         f"line {table.lines[0]} has only N/A, and was left out. `skip` says that this is right."
     )
-    return _remarked(table.only(range(1, len(values))), remark)
+    return _remarked(table.only(range(1, len(values))), warning)
 
 
 def _where(table: Table, name: str, value: str | float) -> Table:
@@ -99,5 +99,5 @@ def _time_column(table: Table, output: Output) -> int | None:
     return next(iter([*named, *times, *steps]), None)
 
 
-def _remarked(table: Table, remark: str) -> Table:
-    return replace(table, remarks=(*table.remarks, remark))
+def _remarked(table: Table, warning: str) -> Table:
+    return replace(table, warnings=(*table.warnings, warning))

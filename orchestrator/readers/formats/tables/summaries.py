@@ -25,7 +25,7 @@ _ROUNDING = 2e-3  # of a total that was typed with three digits
 
 
 @dataclass(frozen=True)
-class Oddity:
+class Anomaly:
     """What sets a row apart from those before it."""
 
     label: str | None = None  # its first cell, if that is not what the column usually holds

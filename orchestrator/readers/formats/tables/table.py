@@ -34,7 +34,7 @@ class Table:
     layout: Layout
     body: Body
     decimal: str | None  # None if the file does not tell
-    remarks: tuple[str, ...]  # on what was guessed or left out
+    warnings: tuple[str, ...]  # on what was guessed or left out
     whole: "Table | None" = None  # of which this has only some rows
     aliases: Mapping[str, Label] = field(default_factory=dict)
 
@@ -85,7 +85,7 @@ class Table:
         if len(self._row(line).cells) < self.width:
             raise InputError(f"{self.path}, line {line}: it has not {self.width} columns")
         body = Body(np.array([line]), np.full((1, self.width), np.nan))
-        return replace(self, body=body, remarks=())
+        return replace(self, body=body, warnings=())
 
     def label(self, name: str) -> Label | None:
         """The column or vector of this name. Its heading may have units, as in `drag [N]`."""

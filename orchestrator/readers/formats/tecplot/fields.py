@@ -70,8 +70,8 @@ def read_tecplot(request: Request) -> Variable:
     ]
     variable = read_blocks(request, blocks)
     if len(zones) == 1 and zones[0].record.is_a_table and _is_meant_as_a_column(request):
-        remark = 'it was read as a column of a table: `format = "tecplot"` puts it on its grid'
-        return Variable(variable.values.ravel("F"), units=variable.units, remarks=(remark,))
+        warning = 'it was read as a column of a table: `format = "tecplot"` puts it on its grid'
+        return Variable(variable.values.ravel("F"), units=variable.units, warnings=(warning,))
     # A line or a plane, if `dims` says so.
     for dim in reversed(_INDICES[_wanted_axes(request.output) :]):
         if variable.dims[-1] == dim and variable.values.shape[-1] == 1:
@@ -95,7 +95,7 @@ def _load(request: Request) -> tuple[list[str], list[Zone]]:
         with request.path.open("rb") as file:
             if file.read(len(_BINARY_MARK)) == _BINARY_MARK:
                 raise ValueError("it is Tecplot's binary format: have it written as ASCII or CGNS")
-        request.admit([request.path.stat().st_size], 1)
+        request.check_size([request.path.stat().st_size], 1)
         names, records = split_records(read_text(request.path, request.limit))
         zones: list[Zone] = []
         for record in records:
@@ -118,11 +118,11 @@ def _read(names: Sequence[str], zone: Zone, choice: Choice, place: str) -> Varia
     if names.count(choice.name) > 1:
         raise ValueError(f"several of its variables are called {choice.name!r}: rename one")
     values = choice.of(zone.values(names.index(choice.name))).reshape(zone.shape(place), order="F")
-    axes, remarks = _axes(names, zone)
+    axes, warnings = _axes(names, zone)
     positions = [
         zone.values(axes[a]) if a in axes else np.zeros(zone.counts).ravel() for a in "xyz"
     ]
-    found = Variable(values, units=_name_and_units(choice.name)[1], remarks=remarks)
+    found = Variable(values, units=_name_and_units(choice.name)[1], warnings=warnings)
     if not zone.record.is_ordered:
         coordinates = mesh_coordinates(np.stack(positions, axis=1), zone.cells)
         return replace(found, dims=(place,), coordinates=coordinates)

@@ -11,7 +11,7 @@ from typing import Any, Literal
 import h5py
 
 from orchestrator.readers.formats.vtk.files import head_of
-from orchestrator.readers.formats.vtk.hdf import HDF5_MARK, admit_hdf5
+from orchestrator.readers.formats.vtk.hdf import HDF5_MARK, check_hdf5_size
 from orchestrator.readers.request import Request
 
 _ADF_MARK = b"ADF Database Version "
@@ -35,7 +35,7 @@ def read_nodes(request: Request, depth: int = 0) -> Node:
     """Also notes the files that it links to."""
     head = head_of(request.path)
     if head.startswith(HDF5_MARK):
-        admit_hdf5(request)
+        check_hdf5_size(request)
         with h5py.File(request.path, "r", locking=False) as file:
             return _from_hdf5("", file, 0)
     if head[4:].startswith(_ADF_MARK) and depth < _DEEPEST:

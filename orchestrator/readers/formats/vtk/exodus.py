@@ -10,7 +10,7 @@ from orchestrator.readers.formats.blocks import read_blocks
 from orchestrator.readers.formats.cdf import is_cut_short
 from orchestrator.readers.formats.vtk.composites import blocks_at, stated_times
 from orchestrator.readers.formats.vtk.files import complaints_raised, head_of
-from orchestrator.readers.formats.vtk.hdf import HDF5_MARK, admit_hdf5
+from orchestrator.readers.formats.vtk.hdf import HDF5_MARK, check_hdf5_size
 from orchestrator.readers.request import Request
 from orchestrator.readers.variable import Variable
 
@@ -47,7 +47,7 @@ def _reader(request: Request) -> Any:
             raise ValueError(f"its piece {path.name} is missing")
         head = head_of(path)
         if head.startswith(HDF5_MARK):
-            admit_hdf5(replace(request, path=path))
+            check_hdf5_size(replace(request, path=path))
         elif not head.startswith(b"CDF"):
             raise ValueError("it is not an Exodus file")
         elif is_cut_short(path):

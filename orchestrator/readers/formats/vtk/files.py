@@ -40,14 +40,14 @@ def load_dataset(request: Request, may_be_empty: bool = False) -> Any:
     if kind is None and b"vtk datafile" not in head[:1024].lower():
         raise ValueError("it is not a VTK file")
     reader = xml_reader(kind) if kind else _legacy_reader()
-    _admit(request, request.path, head)
+    _check_size(request, request.path, head)
     is_parallel = kind not in (None, *_XML_KINDS)
     listing = request.path.read_bytes() if is_parallel else b""  # may be longer than the head
     for source in re.findall(rb"<Piece[^>]*\sSource=[\"']([^\"']+)", listing):
         piece = request.need(request.path.parent / source.decode())
         if not piece.is_file():
             raise ValueError(f"its piece {source.decode()} is missing")
-        _admit(request, piece, head_of(piece))
+        _check_size(request, piece, head_of(piece))
     if kind is None and re.search(rb"\n\s*ASCII\s", head[:1024], re.IGNORECASE):
         # VTK can miss the early end of a text file, but not a keyword where a number should be.
         reader.ReadFromInputStringOn()
@@ -68,7 +68,7 @@ def _legacy_reader() -> Any:
     return reader
 
 
-def _admit(request: Request, path: Path, head: bytes) -> None:
+def _check_size(request: Request, path: Path, head: bytes) -> None:
     """VTK sets memory aside by the header. Every point or cell takes at least a byte to store."""
     counts = re.findall(rb"(?:NumberOf(?:Points|Cells)=[\"']\s*|\n(?:POINTS|CELLS) +)(\d+)", head)
     sizes = [int(count) for count in counts]
@@ -82,7 +82,7 @@ def _admit(request: Request, path: Path, head: bytes) -> None:
     is_piece = path != request.path
     if is_dense and not is_piece and largest > length:
         raise ValueError(f"{largest:,} points or cells are declared, but it has {length:,} bytes")
-    request.admit([max(largest * 4, length)], 1)
+    request.check_size([max(largest * 4, length)], 1)
 
 
 @contextmanager

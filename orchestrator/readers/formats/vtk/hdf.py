@@ -36,7 +36,7 @@ def vtkhdf_blocks(request: Request) -> list[Block]:
 def _reader(request: Request) -> Any:
     from vtkmodules.vtkIOHDF import vtkHDFReader
 
-    if "VTKHDF" not in admit_hdf5(request):
+    if "VTKHDF" not in check_hdf5_size(request):
         raise ValueError('it is HDF5 but no VTKHDF: use format = "hdf5", and a path as variable')
     reader = vtkHDFReader()
     reader.SetFileName(str(request.path))
@@ -62,7 +62,7 @@ def _steady_image(top: Any) -> Any:
     return image
 
 
-def admit_hdf5(request: Request, seen: frozenset[str] = frozenset()) -> list[str]:
+def check_hdf5_size(request: Request, seen: frozenset[str] = frozenset()) -> list[str]:
     """Check that it is whole, note the files that it links to, and return the names at its top."""
     linked: set[str] = set()
 
@@ -70,7 +70,7 @@ def admit_hdf5(request: Request, seen: frozenset[str] = frozenset()) -> list[str
         if isinstance(link, h5py.ExternalLink):
             linked.add(link.filename)
         elif isinstance(link, h5py.HardLink) and isinstance(dataset := file[name], h5py.Dataset):
-            request.admit(dataset.shape or (), dataset.dtype.itemsize)
+            request.check_size(dataset.shape or (), dataset.dtype.itemsize)
             if dataset.is_virtual:
                 linked.update(source.file_name for source in dataset.virtual_sources())
 
@@ -84,5 +84,5 @@ def admit_hdf5(request: Request, seen: frozenset[str] = frozenset()) -> list[str
         path = request.need(request.path.parent / name)
         if not path.is_file():
             raise ValueError(f"it links to {name}, which is missing")
-        admit_hdf5(replace(request, path=path), seen | linked)
+        check_hdf5_size(replace(request, path=path), seen | linked)
     return top

@@ -32,7 +32,7 @@ def test_one_row_does_not_stand_for_all_of_its_time(average, text, key, keys):
 
 @pytest.mark.parametrize("text", [Y_PLUS, Y_PLUS.partition("200")[0]])
 def test_the_last_row_says_that_it_is_one_of_several(average, text):
-    assert "(upperWall, lowerWall)" in average(text, row="last").remarks[0]
+    assert "(upperWall, lowerWall)" in average(text, row="last").warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -45,7 +45,7 @@ def test_the_last_row_says_that_it_is_one_of_several(average, text):
 )
 def test_where_chooses_the_rows(average, text, where, keys, expected):
     found = average(text, where=where, **keys)
-    assert (found.values.tolist(), found.remarks) == (expected, ())
+    assert (found.values.tolist(), found.warnings) == (expected, ())
 
 
 def test_a_misspelled_cell_gets_a_suggestion(average):
@@ -55,8 +55,8 @@ def test_a_misspelled_cell_gets_a_suggestion(average):
 
 def test_of_inner_iterations_the_last_counts(average):
     found = average(PROFILES.replace("x", "iter"), times="all")
-    assert (found.values.tolist(), found.remarks) == ([2.5, 4.5], ())
+    assert (found.values.tolist(), found.warnings) == ([2.5, 4.5], ())
 
 
 def test_rows_that_nothing_tells_apart_get_a_remark(average):
-    assert "only the last" in average("t average\n1 1\n1 2\n2 3\n2 4\n", times="all").remarks[0]
+    assert "only the last" in average("t average\n1 1\n1 2\n2 3\n2 4\n", times="all").warnings[0]

@@ -45,7 +45,7 @@ def test_openfoams_series_are_read_by_name_with_their_times(file, variable, last
         read(WRITTEN, {"file": file, "variable": variable, "row": "last"}).values.tolist() == last
     )
     series = read(WRITTEN, {"file": file, "variable": variable})
-    assert (series.values[-1].tolist(), series.remarks) == (last, ())
+    assert (series.values[-1].tolist(), series.warnings) == (last, ())
     assert series.coordinates[series.dims[0]].values[[0, -1]].tolist() == [0.005, 0.015]
 
 

@@ -112,7 +112,7 @@ def test_the_column_is_found_and_only_its_rows_are_read(table, text):
 )
 def test_a_name_gives_its_own_column_and_units(table, text, variable, value, units):
     found = table(text, variable=variable, row="last")
-    assert (found.values, found.units, found.remarks) == (value, units, ())
+    assert (found.values, found.units, found.warnings) == (value, units, ())
 
 
 @pytest.mark.parametrize(
@@ -206,7 +206,7 @@ def test_counting_numbers_on_top_are_in_doubt_only_if_they_are_used(table):
 
 def test_a_total_is_read_only_when_asked_for(table):
     found = table(DRAG["total"], variable="drag", row="last")
-    assert found.values == 2.5 and "line 4 sums up" in found.remarks[0]
+    assert found.values == 2.5 and "line 4 sums up" in found.warnings[0]
     with pytest.raises(OutputError, match='row = "summary"'):
         table(DRAG["total of labels"], variable="drag", row="last")
     with pytest.raises(OutputError, match='row = "summary"'):
@@ -217,7 +217,7 @@ def test_a_total_is_read_only_when_asked_for(table):
 @pytest.mark.parametrize("header", ["", "force value\n"])
 def test_a_list_of_quantities_may_end_in_their_total(table, header):
     found = table(f"{header}pressure 1.5\nviscous 2.5\ntotal 4\n", variable=2, row="last")
-    assert found.values == 4 and "was taken" in found.remarks[0]
+    assert found.values == 4 and "was taken" in found.warnings[0]
 
 
 def test_empty_cells_are_no_values_only_in_a_masked_output(table):
@@ -230,8 +230,8 @@ def test_empty_cells_are_no_values_only_in_a_masked_output(table):
 @pytest.mark.parametrize("header", ["# Time 0 1\n", ""])
 def test_a_whole_row_says_that_it_holds_the_time(table, header):
     found = table(f"{header}0.1 5 6\n0.2 7 8\n", "p", row="last")
-    assert found.values.tolist() == [0.2, 7, 8] and "among its values" in found.remarks[0]
-    assert not table("5 6\n3 8\n", "p").remarks
+    assert found.values.tolist() == [0.2, 7, 8] and "among its values" in found.warnings[0]
+    assert not table("5 6\n3 8\n", "p").warnings
 
 
 @pytest.mark.parametrize(
@@ -269,7 +269,7 @@ def test_a_series_carries_its_times_whatever_they_are_called(table, header, keys
     ],
 )
 def test_a_guess_is_never_silent(table, text, keys, words):
-    assert words in " ".join(table(text, **keys).remarks)
+    assert words in " ".join(table(text, **keys).warnings)
 
 
 def test_what_a_row_cost_is_not_its_time(table):
