@@ -1,4 +1,4 @@
-"""The base of every table that users write."""
+"""The base class of every TOML table that users write."""
 
 from pydantic import BaseModel, ConfigDict
 

@@ -9,11 +9,12 @@ import numba
 
 
 def use_shared_cache(package: Path) -> bool:
-    """Point numba at a cache for the kernels in `package`, and tell whether there is one.
+    """Point numba at a cache for the kernels in `package`, and return whether it is writable.
 
     The folder is in the user's cache, since an installation may be read-only. Its name depends on
-    the processor, because nodes share a home and numba's index does not survive rival writers of
-    different entries, and on all sources, because numba misses a change to an inlined function.
+    the processor, because nodes share a home folder, and numba's index breaks when two nodes write
+    different entries at once. The name also depends on all source files, because numba does not
+    notice a change to an inlined function.
     """
     digest = hashlib.sha256(f"{numba.__version__}{llvm.get_host_cpu_name()}".encode())
     digest.update(llvm.get_host_cpu_features().flatten().encode())

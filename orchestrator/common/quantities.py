@@ -18,7 +18,7 @@ _PREFIXES = ("", "k", "m", "g", "t")
 
 
 def parse_duration(written: object) -> float:
-    """Seconds in `90s`, `2h`, `1h 30min`, `02:00:00`, `1-12:00:00` or `1-12`."""
+    """The seconds in a text such as `90s`, `2h`, `1h 30min`, `02:00:00`, `1-12:00:00` or `1-12`."""
     text = str(written).strip().lower()
     clock = re.fullmatch(r"()(\d+):([0-5]?\d):([0-5]?\d)", text) or re.fullmatch(
         r"(\d+)-(\d+)(?::([0-5]?\d))?(?::([0-5]?\d))?", text
@@ -37,7 +37,7 @@ def parse_duration(written: object) -> float:
 
 
 def parse_size(written: object) -> int:
-    """Bytes in `4G` or `4 GiB`. Prefixes are binary, as in Slurm and PBS."""
+    """The bytes in a text such as `4G` or `4 GiB`. Prefixes are binary, as in Slurm and PBS."""
     text = str(written).strip().lower()
     if amount := re.fullmatch(rf"{_AMOUNT}\s*(?:([kmgt])(?:i|i?b)?|b)", text):
         return round(float(amount[1]) * 1024.0 ** _PREFIXES.index(amount[2] or ""))
@@ -46,11 +46,13 @@ def parse_size(written: object) -> int:
     raise ValueError(f'{written!r} is not a size: write it like "4GB" or "500MB"')
 
 
-# Both are dumped with a unit, so that a dumped model validates again.
+# Both types are written with a unit, so that a stored model can be read back.
 Duration = Annotated[float, BeforeValidator(parse_duration), PlainSerializer(lambda s: f"{s}s")]
 Size = Annotated[int, BeforeValidator(parse_size), PlainSerializer(lambda n: f"{n}B")]
 
 
 def format_size(size: float) -> str:
-    unit, scale = ("GB", 1e9) if size >= 1e9 else ("MB", 1e6) if size >= 1e6 else ("kB", 1e3)
-    return f"{size / scale:,.1f} {unit}"
+    """A size with the binary prefixes that `parse_size` reads, so that 4GB is printed as 4 GB."""
+    power = max((power for power in range(len(_PREFIXES)) if size >= 1024**power), default=0)
+    amount = f"{size / 1024**power:.1f}".removesuffix(".0")
+    return f"{amount} {('B', 'kB', 'MB', 'GB', 'TB')[power]}"

@@ -1,4 +1,4 @@
-"""Which name a misspelling means."""
+"""Suggestions for a misspelled name."""
 
 import difflib
 import re
@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 
 def same_spelling(word: str, choices: Iterable[str]) -> str | None:
-    """The one choice that `word` is, apart from letter case, spaces, hyphens and underscores."""
+    """The one choice that equals `word`, ignoring case, spaces, hyphens and underscores."""
     choices = list(choices)
     if word in choices:
         return word
@@ -15,7 +15,7 @@ def same_spelling(word: str, choices: Iterable[str]) -> str | None:
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
-    """A sentence with the nearest choice, or else with all of them."""
+    """A sentence that names the nearest choice. If none is near, it lists them all."""
     by_spelling = {_plain(choice): choice for choice in choices}
     if close := difflib.get_close_matches(_plain(word), by_spelling, n=1):
         return f"Did you mean {by_spelling[close[0]]!r}?"
