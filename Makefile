@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint install-check clean
+.PHONY: demo test test-quick lint install-check clean
 
 demo: .venv/installed
 	$(BIN)/colloc run bubble-force --samples 16 --out runs/demo
@@ -12,6 +12,10 @@ demo: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/python -m compileall -q orchestrator tests
 	$(BIN)/pytest --numprocesses 3 --dist loadfile
+
+# For use while working: it leaves out whole campaigns, browsers and real solvers.
+test-quick: .venv/installed-dev
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --quiet -m "not slow and not slurm and not gpu"
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check

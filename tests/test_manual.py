@@ -1,4 +1,4 @@
-"""The manual's links lead somewhere, and its examples are what the product takes."""
+"""The manual's links lead somewhere, and the product accepts the manual's examples."""
 
 import re
 import shlex
@@ -13,9 +13,7 @@ from orchestrator.cli.main import app
 from orchestrator.readers.spec.output import Output
 
 ROOT = Path(__file__).parents[1]
-every_page = pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name
-)
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def blocks(page, language):
@@ -24,27 +22,59 @@ def blocks(page, language):
 
 def anchors(page):
     headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
-    return {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@every_page
-def test_links_lead_to_a_file_and_a_heading(page):
-    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
-        target = page.parent / file if file else page
-        assert target.exists() and (not anchor or anchor in anchors(target)), (file, anchor)
+def links(page):
+    """Pairs of the linked file and the heading in it."""
+    found = re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text())
+    return [((page.parent / file).resolve() if file else page, anchor) for file, anchor in found]
 
 
-@every_page
-def test_outputs_in_examples_are_valid(page):
+def output_examples(page):
+    examples = []
     for table in map(tomllib.loads, blocks(page, "toml")):
-        bare = {k: v for k, v in table.items() if isinstance(v, dict) and "file" in v}
-        TypeAdapter(dict[str, Output]).validate_python(table.get("outputs", bare))
+        bare = {name: keys for name, keys in table.items() if isinstance(keys, dict)}
+        examples += table.get("outputs", {k: v for k, v in bare.items() if "file" in v}).items()
+    return examples
 
 
-@every_page
-def test_commands_in_examples_have_their_arguments_and_flags(page):
+def command_examples(page):
+    lines = "".join(blocks(page, "sh")).replace("\\\n", "").splitlines()
+    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("colloc ")]
+
+
+def on_pages_with(find):
+    """One case for each page on which `find` finds something to check."""
+    cases = [pytest.param(find(page), id=str(page.relative_to(ROOT))) for page in PAGES]
+    return pytest.mark.parametrize("found", [case for case in cases if case.values[0]])
+
+
+@on_pages_with(links)
+def test_links_lead_to_a_file_and_a_heading(found):
+    for file, anchor in found:
+        assert file.exists() and (not anchor or anchor in anchors(file)), (file, anchor)
+
+
+@on_pages_with(output_examples)
+def test_outputs_in_examples_are_valid(found):
+    for name, keys in found:
+        assert TypeAdapter(Output).validate_python(keys), name
+
+
+@on_pages_with(command_examples)
+def test_commands_in_examples_have_their_arguments_and_flags(found):
     commands = get_command(app).commands
-    for line in "".join(blocks(page, "sh")).splitlines():
-        if line.startswith("colloc "):
-            _, name, *arguments = shlex.split(line, comments=True)
-            commands[name].make_context(name, arguments)
+    for name, *arguments in found:
+        commands[name].make_context(name, arguments)
+
+
+def test_every_page_and_figure_is_linked():
+    linked = {file for page in PAGES for file, _ in links(page) if file != page}
+    files = {*PAGES[1:], *ROOT.glob("docs/figures/**/*.png")}
+    assert files - linked == set()
+
+
+def test_every_command_is_in_the_reference():
+    reference = (ROOT / "docs/reference.md").read_text()
+    assert [name for name in get_command(app).commands if f"`colloc {name}" not in reference] == []
