@@ -77,7 +77,7 @@ def _places(study: Study, profile: Profile, flow_ranks: int) -> Iterator[_Place]
 
 
 def _folder(real: Folder, place: _Place) -> Folder:
-    where = place.profile.model_dump(mode="json", exclude={"dashboard_port", "poll_interval"})
+    where = place.profile.trial_identity
     size = place.resources.model_dump(mode="json", exclude={"walltime", "retries"})
     identity = fingerprint([__version__, where, size, place.flow_ranks])
     return Folder(real.root.with_name(f"{real.root.name}-trial-gpus-{identity[:6]}"))

@@ -10,8 +10,10 @@ from pydantic import (
     Field,
     NonNegativeInt,
     PositiveInt,
+    SerializerFunctionWrapHandler,
     ValidationInfo,
     field_validator,
+    model_serializer,
     model_validator,
 )
 
@@ -74,6 +76,7 @@ class Profile(Model):
     dashboard_prefix: str = Field(default="", pattern=r"^[\w/.@~-]*$")
     dashboard_host: str = "127.0.0.1"
     dashboard_port: int = Field(default=8787, ge=0, le=65535)
+    dashboard_token: bool = False
     reducer: Reducer = Field(default=Reducer(), validate_default=True)
 
     @field_validator("reducer")
@@ -96,13 +99,27 @@ class Profile(Model):
             raise ValueError('samples_per_job needs a batch scheduler and mode = "job"')
         return self
 
+    @model_serializer(mode="wrap")
+    def _without_an_unused_token(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Release 1.1 refuses keys that it does not know, and its jobs read the stored profile."""
+        table: dict[str, Any] = serialize(self)
+        if not self.dashboard_token:
+            table.pop("dashboard_token", None)
+        return table
+
+    @property
+    def trial_identity(self) -> dict[str, Any]:
+        """The settings that name a trial's folder. If one of them changes, the trial runs again."""
+        ignored = {"dashboard_port", "dashboard_token", "poll_interval"}
+        return self.model_dump(mode="json", exclude=ignored)
+
     @property
     def is_local(self) -> bool:
         return self.scheduler == "local"
 
     @property
     def own_job_id(self) -> str | None:
-        """Of the batch job that this process is in."""
+        """The id of the batch job that this process runs in, if there is one."""
         variable = "SLURM_JOB_ID" if self.scheduler == "slurm" else "PBS_JOBID"
         return None if self.is_local else os.environ.get(variable)
 
@@ -117,7 +134,7 @@ class Profile(Model):
 
     @property
     def for_reducer(self) -> Self:
-        """With the reducer's own queue and directives, where it has them."""
+        """This profile, with the reducer's own queue and directives if it has any."""
         own = self.reducer.model_dump(include={"queue", "directives"}, exclude_none=True)
         return self.model_copy(update=own)
 

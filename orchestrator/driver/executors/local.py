@@ -16,6 +16,7 @@ import psutil
 
 from orchestrator.campaign.attempts.ledger import Cause
 from orchestrator.campaign.fs.paths import Folder
+from orchestrator.common.cores import usable_cores
 from orchestrator.common.errors import CollocError, InputError
 from orchestrator.driver.executors.base import Run, Tick
 from orchestrator.sample.launch import GuardedScript
@@ -53,9 +54,8 @@ class Local:
 
 
 def samples_at_once(profile: Profile, resources: Resources) -> int:
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
     fit_in_memory = psutil.virtual_memory().total // (resources.memory or 1)
-    count = profile.max_jobs or max(1, min(cores // resources.cores, fit_in_memory))
+    count = profile.max_jobs or max(1, min(usable_cores() // resources.cores, fit_in_memory))
     if not resources.gpus:
         return count
     if (visible := len(_visible_gpus())) < resources.gpus:
