@@ -20,11 +20,11 @@ from orchestrator.readers.resampling import resample
 from orchestrator.readers.spec.extensions import MESH_FORMATS
 from orchestrator.readers.spec.onto import split_time
 from orchestrator.readers.spec.output import Output
+from orchestrator.readers.time_names import TIME, is_time_dim
 from orchestrator.readers.time_steps import Timeline, TimeStep, named_timeline, stated_timeline
 from orchestrator.readers.transforms import series
 from orchestrator.readers.transforms.conform import UNNAMED, conform, join
 from orchestrator.readers.transforms.reduce import window_and_reduce
-from orchestrator.readers.transforms.series import TIME, is_time
 from orchestrator.readers.variable import Variable
 
 
@@ -112,7 +112,7 @@ class Reader:
     def _stacked(self, timelines: Sequence[Timeline]) -> Variable:
         """A field at several times, from one timeline for each of its components."""
         output, dim = self.output, TIME
-        if output.dims and is_time(output.dims[0]):
+        if output.dims and is_time_dim(output.dims[0]):
             dim, self = output.dims[0], self._with(dims=output.dims[1:])
         with _blaming(self.files, self._place(timelines[0].moments[-1].path)):
             chosen = [each.chosen(output) for each in timelines]
@@ -153,7 +153,7 @@ class Reader:
         try:
             variable = self._peek(path)
         except ValueError:
-            if output.dims and is_time(output.dims[0]):  # it may be meant for the stacked files
+            if output.dims and is_time_dim(output.dims[0]):  # it may be meant for the stacked files
                 with suppress(ValueError):
                     self._with(dims=output.dims[1:])._peek(path)
                     return None
@@ -169,7 +169,7 @@ class Reader:
         with suppress(ValueError):
             self._series_dim_of([path])
             return self
-        at = int(is_time(dims[0]))
+        at = int(is_time_dim(dims[0]))
         return self._with(dims=dims[:at] + dims[at + 1 :])
 
     def _start(self, path: Path, dim: str) -> float:
@@ -229,7 +229,7 @@ def _series_dim(output: Output, variable: Variable, any_name: bool = False) -> s
     """The dim that is named like a time, or whose column is. With `any_name`, else the first."""
     dims = [dim for dim in variable.dims if series.positions(variable, dim) is not None]
     sources = output.coordinates or {}
-    named = [dim for dim in dims if is_time(dim) or is_time(sources.get(dim))]
+    named = [dim for dim in dims if is_time_dim(dim) or is_time_dim(sources.get(dim))]
     return next(iter(named or (dims if any_name else [])), None)
 
 

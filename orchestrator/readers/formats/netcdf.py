@@ -13,6 +13,7 @@ import xarray
 from numpy.typing import NDArray
 
 from orchestrator.common.errors import missing_extra
+from orchestrator.readers.conversion import as_variable
 from orchestrator.readers.formats.cdf import is_cut_short
 from orchestrator.readers.formats.fill_values import (
     FILL_KEYS,
@@ -21,7 +22,6 @@ from orchestrator.readers.formats.fill_values import (
     without_fills,
 )
 from orchestrator.readers.request import Request
-from orchestrator.readers.transforms.conform import as_variable
 from orchestrator.readers.variable import NoResultError, Variable
 
 # What NetCDF puts where nothing was written, by type. Bytes have none: they need every value.

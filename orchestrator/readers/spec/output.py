@@ -32,10 +32,13 @@ from orchestrator.readers.spec.key_types import (
     Window,
     Word,
 )
+from orchestrator.readers.spec.measured import Measured
 from orchestrator.readers.spec.onto import Onto, coordinate_names, split_time
 from orchestrator.readers.spec.patterns import compile_pattern
 
 MAP_KEYS = ("sobol_maps", "quantiles", "thresholds")
+# These keys label, summarize or judge what was read, so a change to them needs no new reading.
+NOT_READ_WITH = frozenset({"units", "max_size", "measured", *MAP_KEYS})
 _PLAIN = ("table", "json", "npy", "raw")
 _KEY_FORMATS = {
     **dict.fromkeys(("dtype", "offset"), ("raw",)),
@@ -81,6 +84,7 @@ class Output(Model):
     sobol_maps: bool = False
     quantiles: Probabilities = ()
     thresholds: Levels = ()
+    measured: Measured | None = None
 
     @model_validator(mode="after")
     def _one_way_to_read(self) -> Self:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from orchestrator.readers.conversion import as_variable as as_variable
 from orchestrator.readers.spec.output import Output
 from orchestrator.readers.transforms.reshape import attach_coordinates, fold
 from orchestrator.readers.variable import NoResultError, Variable, same_grid
@@ -17,22 +18,6 @@ _PROBE_OUTSIDE = -1e300  # as OpenFOAM marks it
 # A position or a force may be absent as a whole. A field without any value is a diverged solve.
 _LARGEST_ABSENT = 9
 UNNAMED = ""  # a dim for which the file has no name
-
-
-def as_variable(result: Any) -> Variable:
-    """From a number, an array, or an `xarray.DataArray` with its dims, coordinates and units."""
-    if isinstance(result, Variable):
-        return result
-    if hasattr(result, "coords") and hasattr(result, "dims"):
-        coordinates = {
-            name: Variable(each.values, each.dims, each.attrs.get("units"))
-            for name, each in result.coords.items()
-            if each.dims
-        }
-        return Variable(result.values, result.dims, result.attrs.get("units"), coordinates)
-    if np.ma.isMaskedArray(result):
-        return Variable(np.asarray(result.data)).without(np.ma.getmaskarray(result))
-    return Variable(np.asarray(result))
 
 
 def join(parts: Sequence[Variable]) -> Variable:

@@ -14,7 +14,8 @@ import numpy as np
 from orchestrator.common.types import Array
 from orchestrator.readers.spec.key_types import Reduction
 from orchestrator.readers.spec.output import Output
-from orchestrator.readers.transforms.series import is_time, positions, take
+from orchestrator.readers.time_names import is_time_dim
+from orchestrator.readers.transforms.series import positions, take
 from orchestrator.readers.variable import NoResultError, Variable
 
 # A solver writes its first row after one step, and may stop within one of its end. Steps vary.
@@ -30,7 +31,7 @@ def window_and_reduce(output: Output, variable: Variable) -> Variable:
         raise ValueError('it is one number, with nothing to reduce: add times = "all" or drop row')
     dim = next((each for each in variable.dims if each != "component"), "component")
     warnings = list(variable.warnings)
-    if not is_time(dim) and (times := [each for each in variable.dims if is_time(each)]):
+    if not is_time_dim(dim) and (times := [each for each in variable.dims if is_time_dim(each)]):
         warnings.append(f"it was reduced along {dim}: for {times[0]}, put that first in `dims`")
     along = positions(variable, dim)
     if output.reduce in ("min", "max") and not output.window:
@@ -72,7 +73,7 @@ def around_window(times: Array, low: float, high: float) -> slice:
 
 def _check_order(dim: str, along: Array) -> None:
     steps = np.diff(along)
-    if len(wrong := np.flatnonzero(steps <= 0 if is_time(dim) else steps < 0)):
+    if len(wrong := np.flatnonzero(steps <= 0 if is_time_dim(dim) else steps < 0)):
         advice = 'If that is a restart, add times = "all": then the later entries count'
         raise ValueError(
             f"its {dim} goes from {along[wrong[0]]:g} to {along[wrong[0] + 1]:g}. {advice}"

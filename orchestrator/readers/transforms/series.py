@@ -1,6 +1,5 @@
 """Variables in time: fields stacked along it, and series joined from the parts of a restart."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,19 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from orchestrator.readers.time_names import TIME as TIME
+from orchestrator.readers.time_names import is_time_dim
 from orchestrator.readers.variable import NoResultError, Variable, same_grid
 
-TIME = "time"
-_TIME_NAMES = re.compile(
-    r"t|(?:flow|physical|cur|solution|sim)?[ _-]?times?(?:[ _-]?(?:step|iter))?|iter\w*|steps?",
-    re.IGNORECASE,
-)
+is_time = is_time_dim
 _GAP = 3  # times its longest step, between two parts of a series
 _POSITIONS = ("mesh_points", "x", "y", "z")  # the coordinates that change when a mesh moves
-
-
-def is_time(name: object) -> bool:
-    return bool(_TIME_NAMES.fullmatch(str(name)))
 
 
 def positions(variable: Variable, dim: str) -> NDArray[np.float64] | None:

@@ -6,8 +6,9 @@ from collections.abc import Collection
 import numpy as np
 
 from orchestrator.common.types import Array
-from orchestrator.readers.formats.tables.names import is_counter, is_time, parse_heading
+from orchestrator.readers.formats.tables.names import parse_heading
 from orchestrator.readers.formats.tables.table import Table
+from orchestrator.readers.time_names import is_counter_name, is_time_name
 
 # SU2's columns of wall time, before and since version 7, and columns that only SU2 has beside them.
 _SU2_WALL_TIMES = {
@@ -27,10 +28,10 @@ def time_column(table: Table, taken: Collection[int]) -> int | None:
     times = [
         column
         for column, name in enumerate(names)
-        if is_time(name) and _SU2_WALL_TIMES.get(table.header[column], set()).isdisjoint(names)
+        if is_time_name(name) and _SU2_WALL_TIMES.get(table.header[column], set()).isdisjoint(names)
     ]
     # Further right, `iterations` is what each row has cost.
-    leading = next((i for i, name in enumerate(names) if name and not is_counter(name)), 0)
+    leading = next((i for i, name in enumerate(names) if name and not is_counter_name(name)), 0)
     for column in (*times, *(each for each in range(leading) if names[each])):
         if column in taken:
             return None
@@ -54,7 +55,7 @@ def possible_axis(
         column
         for column in np.flatnonzero(values[-1] > values[0]).tolist()
         if column not in taken
-        and not (is_counter(table.name(column)) or _COST.search(table.heading(column).text))
+        and not (is_counter_name(table.name(column)) or _COST.search(table.heading(column).text))
         and is_rising(values[:, column])
     ]
     likely = [
@@ -69,7 +70,7 @@ def possible_axis(
 
 def names_time(heading: str, counters: bool = True) -> bool:
     name = parse_heading(heading).name
-    return is_time(name) or (counters and is_counter(name))
+    return is_time_name(name) or (counters and is_counter_name(name))
 
 
 def is_rising(values: Array) -> bool:

@@ -6,6 +6,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from orchestrator.common.suggestions import same_spelling
+from orchestrator.readers.time_names import is_counter_name, is_time_name
 
 _SUFFIX = re.compile(r"(?s:(.*[^\s/]))(\s*+)(?:\[([^\[\]]*+)\]|\(((?:[^\[\]()]|\([^()]*+\))*+)\))")
 _NUMBERED = re.compile(r"(?:(\d{1,6}):|\[(\d{1,6})\]=)(.+)")
@@ -21,11 +22,6 @@ _OPERATOR = re.compile(
     r"(?:rel)?rms|bgs|min|max|sum|mag|abs|log\d*|ln|avg|mean|std|grad|div"
     r"|\w*(?:[aA]verage|[iI]ntegrate|Sum)|sum[A-Z]\w+"
 )
-_TIME = re.compile(
-    r"t|(?i:(?:flow|cur|current|physical|phys|sim|simulation|solution)?time|times|times(?:ec)?"
-    r"|zeit|temps|physicaltime:physicaltime)|t(?:s|sec)"  # the longest is STAR-CCM+'s
-)
-_COUNTER = re.compile(r"(?:inner|outer|time)?(?:it|iter|iterations?|steps?)|cycle", re.IGNORECASE)
 _OTHER_AXIS = re.compile(r"[xyzr]|position|probe|(?:eval|run)?id|index|sample", re.IGNORECASE)
 
 
@@ -114,19 +110,11 @@ def is_units(text: str) -> bool:
     return bool(_UNIT.fullmatch(text)) or all(map(_UNIT.fullmatch, factors))
 
 
-def is_time(name: str) -> bool:
-    return bool(_TIME.fullmatch(re.sub(r"[\s_-]", "", name)))
-
-
-def is_counter(name: str) -> bool:
-    """Of iterations or steps."""
-    return bool(_COUNTER.fullmatch(re.sub(r"[\s_-]", "", name)))
-
-
 def is_axis(heading: str) -> bool:
     """A name that first columns have, and titles seldom begin with."""
     name = parse_heading(heading).name
-    return is_time(name) or is_counter(name) or bool(_OTHER_AXIS.fullmatch(name.replace("_", "")))
+    is_other_axis = bool(_OTHER_AXIS.fullmatch(name.replace("_", "")))
+    return is_time_name(name) or is_counter_name(name) or is_other_axis
 
 
 def _parts(text: str) -> re.Match[str] | None:

@@ -1,5 +1,6 @@
 """Which of a table's rows an output takes: the keys `where` and `row`."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -21,11 +22,16 @@ def chosen_rows(table: Table, output: Output) -> Table:
     is_open = output.skip is None and not output.where
     if output.row == "last" and table.body.ends_in_labeled_total and is_open:
         return _closing_total(table)
-    table = _without_empty_start(table, output)
-    for name, value in (output.where or {}).items():
-        table = _where(table, name, value)
+    table = rows_where(_without_empty_start(table, output), output.where or {})
     table = _checked_for_shared_times(table, output)
     return table.only([0 if output.row == "first" else -1]) if output.row else table
+
+
+def rows_where(table: Table, where: Mapping[str, str | float]) -> Table:
+    """Keep only the rows that have the given cell in each of the named columns."""
+    for name, value in where.items():
+        table = _where(table, name, value)
+    return table
 
 
 def _closing_total(table: Table) -> Table:

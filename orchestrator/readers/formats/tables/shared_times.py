@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from orchestrator.readers.formats.tables.cells import is_word
-from orchestrator.readers.formats.tables.names import is_counter
 from orchestrator.readers.formats.tables.table import Table
+from orchestrator.readers.time_names import is_counter_name
 
 _COMPARED = 50  # rows of one time
 
@@ -31,7 +31,7 @@ def shared_times(table: Table, time: int, taken: Collection[int]) -> SharedTimes
         first, last = ([row.cells[column] for row in each] for each in (rows[0], rows[-1]))
         if len(set(last)) < len(last):
             continue
-        if is_counter(table.name(column)):
+        if is_counter_name(table.name(column)):
             return None
         if first == last and (len(starts) > 1 or all(map(is_word, last))):
             return SharedTimes(count, column, last)
