@@ -12,9 +12,10 @@ from orchestrator.collocation.parameters.distributions import values_at
 from orchestrator.common.errors import InputError, missing_extra
 from orchestrator.common.suggestions import suggestion
 from orchestrator.readers.text import read_bytes
-from orchestrator.study.coarse import coarse_study
 from orchestrator.study.definition import Definition
 from orchestrator.study.inputs import destination, is_template, placements
+from orchestrator.study.level_keys import Level
+from orchestrator.study.levels import level_study
 from orchestrator.study.templates import (
     names_in,
     read_template,
@@ -36,9 +37,18 @@ def check_study(study: Definition) -> None:
             with _blaming(key):
                 _check_function(study.folder, reference)
         _check_rendering(study)
-        if study.coarse:
-            with _blaming("coarse"):
-                _check_rendering(coarse_study(study))
+        for key, level in study.levels_by_key.items():
+            with _blaming(key):
+                if level.cell_size and _changes_nothing(study, level):
+                    raise InputError(
+                        "its constants are the study's own, so it is the same grid. Give the "
+                        "constants that make the other grid"
+                    )
+                _check_rendering(level_study(study, level))
+
+
+def _changes_nothing(study: Definition, level: Level) -> bool:
+    return level_study(study, level).constants == study.constants
 
 
 def _check_rendering(study: Definition) -> None:
@@ -56,7 +66,7 @@ def warnings_about(study: Definition) -> list[str]:
 def _of_coarse(study: Definition) -> Iterator[str]:
     if not study.coarse:
         return
-    if coarse_study(study).constants == study.constants:
+    if _changes_nothing(study, study.coarse):
         yield "Warning: coarse.constants changes nothing, so a coarse sample costs a full solve."
     if study.coarse.samples < study.samples:
         yield "Warning: the samples are chosen among the coarse ones. Raise coarse.samples."

@@ -1,11 +1,12 @@
 """The keys of a study file, and the rules among them that need no other file."""
 
-import json
+import itertools
 from collections.abc import Mapping
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import Field, PositiveInt, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from orchestrator.collocation.method import ADAPTIVE, MAX_PARAMETERS, MAX_SAMPLES, Method
 from orchestrator.collocation.parameters.distributions import Distribution
@@ -13,63 +14,11 @@ from orchestrator.collocation.parameters.joint import Joint, check_method_suits
 from orchestrator.common.errors import InputError
 from orchestrator.common.model import Model
 from orchestrator.common.suggestions import suggestion
-from orchestrator.readers.spec.key_types import Function, Pattern, Word
 from orchestrator.readers.spec.output import Output
+from orchestrator.study.level_keys import COARSE, Coarse, Constants, Grid, Level
 from orchestrator.study.names import check_points_names, check_store_names, check_template_names
 from orchestrator.study.resources import Resources
-
-
-def _storable(constants: dict[str, Any]) -> dict[str, Any]:
-    for name, value in constants.items():
-        try:
-            json.dumps(value, allow_nan=False)
-        except (TypeError, ValueError):
-            raise ValueError(f"put {name} = {value} in quotes: it is no finite number") from None
-    return constants
-
-
-class Solver(Model):
-    inputs: tuple[Word, ...] = ()
-    links: tuple[Word, ...] = ()
-    commands: tuple[Word, ...] = ()
-    function: Function | None = None
-    success: Pattern | None = None
-    keep: tuple[Word, ...] | None = None  # beside the files that were read; empty keeps none at all
-    keep_folder: bool = False
-
-    @field_validator("keep")
-    @classmethod
-    def _within_the_folder(cls, keep: tuple[str, ...] | None) -> tuple[str, ...] | None:
-        for each in keep or ():
-            if Path(each).is_absolute() or ".." in Path(each).parts:
-                raise ValueError(
-                    f"{each!r} is not within a sample's folder: give its path from there"
-                )
-        return keep
-
-    @property
-    def can_solve(self) -> bool:
-        """A study of runs made elsewhere may have no solver."""
-        return bool(self.commands or self.function)
-
-    @model_validator(mode="after")
-    def _one_way_to_solve(self) -> Self:
-        if self.commands and self.function:
-            raise ValueError('give either commands = [...] or function = "model.py:solve"')
-        if self.function and self.success:
-            raise ValueError("remove success: a function reports a failure by raising an exception")
-        return self
-
-
-class Coarse(Model):
-    """The same solver, cheaply. Its constants and resources replace the study's, key by key."""
-
-    samples: int = Field(ge=1, le=MAX_SAMPLES)
-    constants: dict[str, Any] = {}
-    resources: Resources = Resources()
-    shapes: dict[str, tuple[PositiveInt, ...]] = {}  # by output, where reading it takes a `shape`
-
-    _can_be_stored = field_validator("constants")(_storable)
+from orchestrator.study.solver import Solver as Solver
 
 
 class Origin(Model):
@@ -87,12 +36,13 @@ class Definition(Model):
     samples: int = Field(ge=1, le=MAX_SAMPLES)
     parameters: dict[str, Distribution] = Field(min_length=1, max_length=MAX_PARAMETERS)
     correlation: dict[str, dict[str, float]] = {}
-    constants: dict[str, Any] = {}
+    constants: Constants = {}
     solver: Solver = Solver()
     outputs: dict[str, Output] = {}
     resources: Resources = Resources()
     method: Method = Method()
     coarse: Coarse | None = None
+    grids: tuple[Grid, ...] = ()
     origin: Origin | None = None
 
     @field_validator("name")
@@ -104,8 +54,6 @@ class Definition(Model):
         if "/" in name or "\\" in name:
             raise ValueError("it names a folder: leave out the slashes")
         return name
-
-    _can_be_stored = field_validator("constants")(_storable)
 
     @model_validator(mode="before")
     @classmethod
@@ -120,7 +68,8 @@ class Definition(Model):
                 and isinstance(each.get("file"), str)
                 and "values" not in each
             ):
-                from orchestrator.study.measured import with_measured_values  # jobs never come here
+                # Jobs never come here, and they start faster without the table reader.
+                from orchestrator.study.empirical import with_measured_values
 
                 folder = Origin.model_validate(origin).file.parent if origin else Path.cwd()
                 try:
@@ -153,25 +102,59 @@ class Definition(Model):
             raise ValueError(f"method.scale: give one for each of {', '.join(self.parameters)}")
         return self
 
+    @field_validator("grids", mode="before")
+    @classmethod
+    def _is_a_list(cls, grids: Any) -> Any:
+        if isinstance(grids, dict):
+            raise ValueError("there can be several, so write [[grids]] with double brackets")
+        return grids
+
     @model_validator(mode="after")
-    def _coarse_fits(self) -> Self:
-        if not (coarse := self.coarse):
-            return self
-        for key, known, kind in (
+    def _levels_fit(self) -> Self:
+        if self.coarse and self.method.points == "sparse-grid":
+            raise ValueError("[coarse] chooses the points, so they are no sparse grid: remove one")
+        completed = {key: self._completed(key, level) for key, level in self.levels_by_key.items()}
+        for (key, level), (other_key, other) in itertools.combinations(completed.items(), 2):
+            if level.name == other.name:
+                raise ValueError(f"{key} and {other_key} have the same constants: remove one")
+            if level.cell_size == other.cell_size:
+                raise ValueError(f"{key} and {other_key} have the same cell_size: correct one")
+        vars(self)["coarse"] = completed.pop(COARSE, None)
+        vars(self)["grids"] = tuple(completed.values())
+        return self
+
+    def _completed(self, key: str, level: Level) -> Level:
+        """The level, after checking it, with the study's resources where it gives none."""
+        for table, known, kind in (
             ("constants", self.constants, "constant"),
             ("shapes", self.outputs, "output"),
+            ("fields", {}, "random field"),
         ):
-            for name in getattr(coarse, key).keys() - known.keys():
+            for name in getattr(level, table).keys() - known.keys():
                 hint = suggestion(name, known)
-                raise ValueError(f"coarse.{key}.{name}: there is no such {kind}. {hint}")
-        if self.method.points == "sparse-grid":
-            raise ValueError("[coarse] chooses the points, so they are no sparse grid: remove one")
-        own = {key: getattr(coarse.resources, key) for key in coarse.resources.model_fields_set}
+                raise ValueError(f"{key}.{table}.{name}: there is no such {kind}. {hint}")
+        own = {name: getattr(level.resources, name) for name in level.resources.model_fields_set}
         resources = self.resources.model_copy(update=own)
         if resources.ranks < resources.nodes:
-            raise ValueError(f"coarse.resources: give nodes too, or it is {resources.nodes}")
-        vars(self)["coarse"] = coarse.model_copy(update={"resources": resources})
-        return self
+            raise ValueError(f"{key}.resources: give nodes too, or it is {resources.nodes}")
+        return level.model_copy(update={"resources": resources})
+
+    @property
+    def levels_by_key(self) -> dict[str, Level]:
+        """The levels by their place in the study file, which is how errors name them."""
+        coarse = {COARSE: self.coarse} if self.coarse else {}
+        return {**coarse, **{f"grids[{index}]": grid for index, grid in enumerate(self.grids)}}
+
+    @property
+    def levels(self) -> dict[str, Level]:
+        """The levels by their names: first `[coarse]`, and then the grids as they are listed."""
+        return {level.name: level for level in self.levels_by_key.values()}
+
+    @property
+    def grid_levels(self) -> dict[str, Level]:
+        """The levels that have a `cell_size`, from the finest to the coarsest."""
+        sized = [level for level in self.levels.values() if level.cell_size]
+        return {level.name: level for level in sorted(sized, key=attrgetter("cell_size"))}
 
     @property
     def chooses_points(self) -> bool:

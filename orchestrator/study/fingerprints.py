@@ -8,7 +8,7 @@ from pathlib import PurePath
 from orchestrator.readers.spec.output import MAP_KEYS, Output
 
 # These keys label or summarize what was read, so changing them needs no new reading.
-_NOT_READ_WITH = {"units", "max_size", *MAP_KEYS}
+_NOT_READ_WITH = {"units", "max_size", "measured", *MAP_KEYS}
 
 
 def fingerprint(value: object) -> str:

@@ -17,7 +17,7 @@ from orchestrator.common.suggestions import suggestion
 from orchestrator.common.types import Array
 from orchestrator.readers.formats.tables import Table, read_table
 from orchestrator.readers.formats.tables.advice import log_warnings, without_keys
-from orchestrator.study.coarse import coarse_study
+from orchestrator.study.levels import level_study
 from orchestrator.study.study import Study
 
 _ROUNDED = 5e-6  # as a table with six digits may have a discrete value
@@ -33,7 +33,7 @@ def study_points(study: Study, given: Array | None = None, known: Array | None =
         if given is not None and len(given):
             return given
         if study.coarse:
-            return study_points(coarse_study(study))[:1]
+            return study_points(level_study(study, study.coarse))[:1]
         return distinct_points(study.parameters, 1, "halton")
     if given is not None and len(given) >= study.samples:
         return given

@@ -8,8 +8,9 @@ from orchestrator.common.errors import InputError
 from orchestrator.common.suggestions import same_spelling, suggestion
 from orchestrator.study.bundled import bundled_jobs
 from orchestrator.study.checks import check_study
-from orchestrator.study.definition import Definition, Solver
+from orchestrator.study.definition import Definition
 from orchestrator.study.loading import locate, read_toml, validate, with_settings
+from orchestrator.study.solver import Solver
 
 
 class Study(Definition):

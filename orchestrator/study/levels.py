@@ -1,0 +1,36 @@
+"""The study that a level stands for: the same solver and outputs, with other constants."""
+
+from typing import TypeVar
+
+from orchestrator.collocation.method import ADAPTIVE, Method
+from orchestrator.readers.spec.output import Output
+from orchestrator.study.definition import Definition
+from orchestrator.study.level_keys import Level
+
+AnyStudy = TypeVar("AnyStudy", bound=Definition)
+
+
+def level_study(study: AnyStudy, level: Level | str) -> AnyStudy:
+    """The study of one of `study.levels`, which is given as itself or by its name."""
+    if isinstance(level, str):
+        level = study.levels[level]
+    points = study.method.points
+    update = {
+        "samples": level.samples,
+        "constants": study.constants | level.constants,
+        "resources": level.resources,
+        "outputs": {
+            name: _on_any_grid(output, level.shapes.get(name))
+            for name, output in study.outputs.items()
+        },
+        "method": Method(points=points) if level.is_coarse and points != ADAPTIVE else Method(),
+        "coarse": None,
+        "grids": (),
+    }
+    return study.model_copy(update=update)
+
+
+def _on_any_grid(output: Output, shape: tuple[int, ...] | None) -> Output:
+    """The study's own `shape` stays only where the file cannot be read without a shape."""
+    needs_shape = output.dtype or output.order
+    return output.model_copy(update={"shape": shape or (output.shape if needs_shape else None)})
