@@ -32,11 +32,11 @@ from orchestrator.schedulers.base import RequestRefusedError
 from orchestrator.status.tables import directions
 from orchestrator.study.checks import check_study, warnings_about
 from orchestrator.study.coarse import coarse_study
-from orchestrator.study.definition import Solver
 from orchestrator.study.loading import validate
 from orchestrator.study.points import study_points
 from orchestrator.study.profile import Profile
 from orchestrator.study.revision import raised_samples, reloaded
+from orchestrator.study.solver import Solver
 from orchestrator.study.study import Study
 
 log = logging.getLogger(__name__)

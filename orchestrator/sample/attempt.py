@@ -37,14 +37,15 @@ class Runner:
     """Solves samples of one campaign, one at a time."""
 
     def __init__(self, folder: Folder, launcher: str = "") -> None:
-        self._folder, self.launch = folder, Launch(launcher)
-        self._times: list[int] = []
+        self.launch = Launch(launcher)
+        self._folder = folder
+        self._modification_times: list[int] = []
         self._job_id = self._current_manifest().profile.own_job_id
         self._stopping = threading.Event()
         self._current: tuple[int, Attempt, float] | None = None
 
     def stop(self) -> None:
-        """On SIGTERM. The note is left at once, since SIGKILL may follow before the solver ends."""
+        """Handle SIGTERM. The failure is noted at once, since SIGKILL may follow at any time."""
         self._stopping.set()
         if current := self._current:
             sample, attempt, started = current
@@ -53,7 +54,7 @@ class Runner:
                 leave_failure(self._folder, sample, attempt.number, failure)
 
     def run(self, sample: int, attempt: Attempt, started: float | None = None) -> Failure | None:
-        """None means that the attempt has written a record. `started` is when its job began."""
+        """Returns None if the attempt has written a record. `started` is when its job began."""
         started = started or time.time()
         self._current = sample, attempt, started
         try:
@@ -61,67 +62,71 @@ class Runner:
         except SupersededError:
             return _SUPERSEDED
         except SolverError as error:
-            return self._failure(sample, error.cause, str(error), started)
+            failure = self._failure(sample, error.cause, str(error), started)
+            return replace(failure, log_tail=error.log_tail or failure.log_tail)
         except CollocError as error:
             return self._failure(sample, Cause.SOLVER, str(error), started)
         except MemoryError:
             return self._failure(sample, Cause.MEMORY, "the outputs do not fit in memory", started)
         except Exception as error:
             traceback.print_exc()
-            full = isinstance(error, OSError) and error.errno in NO_SPACE
-            return self._failure(
-                sample, Cause.DISK_FULL if full else Cause.LOST, str(error), started
-            )
+            is_full = isinstance(error, OSError) and error.errno in NO_SPACE
+            cause = Cause.DISK_FULL if is_full else Cause.LOST
+            return self._failure(sample, cause, str(error), started)
         finally:
             self._current = None
 
     @retry_on_io_error
     def _attempt(self, sample: int, attempt: Attempt, started: float) -> Failure | None:
-        """It is safe to repeat, since a solver that has finished leaves a marker."""
+        """This is safe to repeat, since a solver that has finished leaves a marker."""
         folder, ledger = self._folder, read_ledger(self._folder, sample)
         if self._is_outdated(ledger, attempt):
             return _SUPERSEDED
-        # A job is told only its attempt's number.
-        work = next((a.work for a in ledger.attempts if a.number == attempt.number), attempt.work)
+        # A job is told only its attempt's number, so the kind of work comes from the ledger.
+        noted = (noted.work for noted in ledger.attempts if noted.number == attempt.number)
+        work = next(noted, attempt.work)
         attempt = replace(attempt, work=work)
         with Stage(folder.staging / str(sample)) as stage:
-            # Only now, with every other writer fenced off, is the absence of a record final.
+            # The stage has shut out all other writers, so no record can appear after this check.
             record = intact_record(folder, self._current_manifest(), sample)
             if record and attempt.is_settled_by(record.attempt):
                 return None
             collector = OutputCollector(folder, self._manifest, stage, sample)
             resources, host = needs(self._study, sample), socket.gethostname()
-            by = Provenance(
+            provenance = Provenance(
                 attempt.number, self._job_id, host, started, resources.cores, resources.gpus
             )
             if work is not Work.READ:
                 if record:
                     collector.close_log(record)
                 self._clear_folder(sample, ledger, record)
-                self._solve(collector, attempt, by, record)
+                self._solve(collector, attempt, provenance, record)
             elif record:
                 collector.reread(record, attempt.number)
             elif read_marker(folder.work(sample)):
-                collector.of_commands(by, None)
+                collector.of_commands(provenance, None)
             else:
                 collector.from_archive(attempt.number)
         return None
 
     def _clear_folder(self, sample: int, ledger: Ledger, record: Record | None) -> None:
-        """What an interrupted solver left is a checkpoint; what a failed one left is not."""
+        """Remove what a failed solver left. What an interrupted one left is its checkpoint."""
         work, failure = self._folder.work(sample), ledger.last_failure
         marker = read_marker(work)
-        if marker:  # the solve is worth keeping, unless it has been read or refused
-            is_spent = (record and marker.attempt <= record.attempt) or ledger.refuses(
-                marker.attempt
-            )
+        if marker:  # A finished solve stays, unless it has been read or refused.
+            was_read = record is not None and marker.attempt <= record.attempt
+            is_spent = was_read or ledger.refuses(marker.attempt)
         else:
             is_spent = failure is not None and failure.cause.blames_the_study
         if is_spent:
             remove_folder(work)
 
     def _solve(
-        self, collector: OutputCollector, attempt: Attempt, by: Provenance, earlier: Record | None
+        self,
+        collector: OutputCollector,
+        attempt: Attempt,
+        provenance: Provenance,
+        earlier: Record | None,
     ) -> None:
         folder, study, sample = self._folder, self._study, collector.sample
         if is_there(folder.hold) and not read_marker(folder.work(sample)):
@@ -134,48 +139,44 @@ class Runner:
             folder.work(sample),
             folder.solver_log(sample),
             self.launch,
-            walltime=attempt.walltime,  # none for a job of its own, which the scheduler times
+            walltime=attempt.walltime,  # None in a job of its own, which the scheduler limits
             should_stop=lambda: self._stopping.is_set() or collector.stage.revoked,
         )
         # The outputs may change during a solve of hours, so the manifest is read after it.
         if study.solver.function:
             results = solve.call(study.solver.function)
             collector = replace(collector, manifest=self._current_manifest())
-            retry_on_io_error(collector.of_function)(
-                by, earlier, results
-            )  # they are nowhere but in memory
+            # The results exist only in memory, so an I/O error must not repeat the whole attempt.
+            retry_on_io_error(collector.of_function)(provenance, earlier, results)
         else:
             solve.run_commands(attempt.number)
-            replace(collector, manifest=self._current_manifest()).of_commands(by, earlier)
+            replace(collector, manifest=self._current_manifest()).of_commands(provenance, earlier)
         with contextlib.suppress(OSError):
             if not solve.log.stat().st_size:
                 solve.log.unlink()
 
     @retry_on_io_error
     def _current_manifest(self) -> Manifest:
-        """Local workers and pilots come here for each sample, and it seldom changes."""
-        times = [each.stat().st_mtime_ns for each in (self._folder.manifest, self._folder.points)]
-        if times != self._times:
+        """Read the manifest and the points again only if they changed since the last sample."""
+        times = [file.stat().st_mtime_ns for file in (self._folder.manifest, self._folder.points)]
+        if times != self._modification_times:
             self._manifest, self._points = read_manifest(self._folder), read_points(self._folder)
-            self._study, self._times = self._manifest.study, times
+            self._study = self._manifest.study
+            self._modification_times = times
         return self._manifest
 
     def _is_outdated(self, ledger: Ledger, attempt: Attempt) -> bool:
-        """Whether the driver has since turned to another attempt, or to another job."""
+        """True if the driver has since started a later attempt, or another job for this one."""
         for noted in ledger.attempts:
-            if noted.number == attempt.number and noted.job_id and self._job_id:
-                # One that has failed comes here when the job that it shared is requeued.
-                if (
-                    noted.failure
-                    or noted.job_id.partition(".")[0] != self._job_id.partition(".")[0]
-                ):
-                    return True
-            elif noted.number > attempt.number:
+            if noted.number > attempt.number:
                 return True
+            if noted.number == attempt.number and noted.job_id and self._job_id:
+                is_another_job = noted.job_id.partition(".")[0] != self._job_id.partition(".")[0]
+                # An attempt that has failed starts again when the job that it shared is requeued.
+                if is_another_job or noted.failure:
+                    return True
         return False
 
     def _failure(self, sample: int, cause: Cause, message: str, started: float) -> Failure:
         tail = log_tail(self._folder.solver_log(sample))
-        return Failure(
-            cause, message, tail, time.time() - started, self._study.solver.success or ""
-        )
+        return Failure(cause, message, tail, time.time() - started, self._study.solver.success_rule)

@@ -12,9 +12,9 @@ from typing import Any
 
 from orchestrator.campaign.create import input_copy
 from orchestrator.common.errors import InputError
+from orchestrator.readers.conversion import as_variable
 from orchestrator.readers.files import NotKeptError
 from orchestrator.readers.request import Request
-from orchestrator.readers.transforms.conform import as_variable
 from orchestrator.readers.variable import Variable
 from orchestrator.study.study import Study
 
@@ -25,7 +25,7 @@ _TOUCHED = ContextVar[list[tuple[str, Path]] | None]("touched", default=None)
 def load_function(study: Study, inputs: Path, reference: str) -> Callable[..., Any]:
     """The function `file.py:name`, from the campaign's copy of the file.
 
-    `__file__` and imports of its neighbours point at the study's folder, where their data is.
+    Its `__file__` and its imports point at the study's folder, where its data and modules are.
     """
     file, _, name = reference.rpartition(":")
     module = _load_module(input_copy(inputs, file).read_bytes(), study.folder / file)
@@ -36,7 +36,7 @@ def load_function(study: Study, inputs: Path, reference: str) -> Callable[..., A
 
 
 def call_reader(reader: Callable[..., Any], request: Request) -> Variable:
-    """Watches what else the reader opens in the sample's folder, so that this is kept too."""
+    """Call a user's reader. Other files that it opens in the sample's folder are kept too."""
     files, touched = request.files, list[tuple[str, Path]]()
     _install_watch()
     token = _TOUCHED.set(touched)
@@ -44,10 +44,12 @@ def call_reader(reader: Callable[..., Any], request: Request) -> Variable:
         variable = as_variable(reader(request.path))
     finally:
         _TOUCHED.reset(token)
-        inside = [each for each in touched if files and each[1].is_relative_to(files.root)]
+        inside = [
+            (event, path) for event, path in touched if files and path.is_relative_to(files.root)
+        ]
         for event, path in inside:
             if event == "open":
-                request.need(path)  # if it was not kept, that is the reason for any error
+                request.need(path)  # If the file was not kept, this error replaces the reader's.
     if files and any(event != "open" and files.is_incomplete(path) for event, path in inside):
         raise NotKeptError("its reader lists a folder of which only some files were kept")
     return variable

@@ -1,6 +1,7 @@
-"""What the batch job of a sample runs.
+"""The program that a sample's batch job runs.
 
-Its arguments: campaign, sample, attempt, launcher, and when the job began, in Unix time.
+Its arguments are the campaign, the sample, the attempt, the launcher, and the job's start in Unix
+time. They never change, since jobs of an earlier release may be waiting in a queue.
 """
 
 import signal
@@ -21,17 +22,16 @@ def main(campaign: str, sample: int, number: int, launcher: str, started: float)
 def run_to_the_end(
     folder: Folder, runner: Runner, sample: int, attempt: Attempt, started: float
 ) -> int:
-    """For a process of its own, which the driver hears from by a record or a note of failure."""
+    """Run an attempt in a process of its own. It ends with a record or a note of failure."""
     signal.signal(signal.SIGTERM, lambda *_: runner.stop())
-    retry_on_io_error(folder.failure(sample, attempt.number).unlink)(
-        missing_ok=True
-    )  # from before a requeue
+    # A job that was requeued may have left a note in its first run.
+    retry_on_io_error(folder.failure(sample, attempt.number).unlink)(missing_ok=True)
     failure = runner.run(sample, attempt, started)
     return 0 if failure is None else report(folder, sample, attempt.number, failure)
 
 
 def report(folder: Folder, sample: int, number: int, failure: Failure) -> int:
-    # Printed first: on a full disk the scheduler's log may be the only place that takes it.
+    # Printing comes first: if the disk is full, the scheduler's log may still be written.
     print(f"colloc: {failure.cause}: {failure.message}", flush=True)
     leave_failure(folder, sample, number, failure)
     return 1

@@ -1,4 +1,4 @@
-"""Reading what a solver produced. Each output stands alone: it gives a variable or a problem."""
+"""Reading what a solver produced. Each output gives a variable or a problem of its own."""
 
 import traceback
 from collections.abc import Callable, Collection, Iterable, Mapping
@@ -11,13 +11,13 @@ from orchestrator.campaign.fs.retry import is_outage
 from orchestrator.campaign.samples.records import Problem
 from orchestrator.campaign.samples.states import MissingReason
 from orchestrator.common.suggestions import suggestion
+from orchestrator.readers.conversion import as_variable
 from orchestrator.readers.files import NotKeptError, SolverFiles
 from orchestrator.readers.formats.registry import read_file
 from orchestrator.readers.log import find_number
 from orchestrator.readers.reading import Reader, from_result
 from orchestrator.readers.request import Request
 from orchestrator.readers.spec.output import Output, axis_results
-from orchestrator.readers.transforms.conform import as_variable
 from orchestrator.readers.variable import NoResultError, Variable
 from orchestrator.sample.functions import call_reader, load_function
 from orchestrator.study.names import check_points_names, check_store_names
@@ -25,14 +25,14 @@ from orchestrator.study.study import Study
 
 Outcome = Variable | Problem
 _PACKAGE = Path(__file__).parents[1]
-_DAMAGED = "it is damaged, cut short, or not of the format that its ending or `format` says"
+_DAMAGED = "it is damaged, cut short, or not of the format that its extension or `format` says"
 _SOLVE_AGAIN = "Only `colloc resume --solve-again` can give this sample the output"
 
 
 def read_outputs(
     study: Study, inputs: Path, files: SolverFiles, names: Iterable[str]
 ) -> dict[str, Outcome]:
-    """These outputs of a solver's commands. `inputs` holds the copy of the study's files."""
+    """Read the named outputs from a solver's files. `inputs` has the copy of the study's files."""
     return {
         name: _outcome(study, name, partial(_from_files, study, inputs, files)) for name in names
     }
@@ -45,18 +45,20 @@ def returned_outputs(
     names: Iterable[str],
     absent: Collection[str] = (),
 ) -> dict[str, Outcome]:
-    """These outputs of a function or a table's row. Its `absent` results were not kept."""
+    """Make the named outputs from the results of a function, or from a table's row.
+
+    The results that `absent` names were returned too, but were not kept.
+    """
 
     def read(name: str, output: Output) -> Variable:
-        sources = {label: each for label, each in output.axis_sources.items() if each != name}
-        if lost := [each for each in (name, *sources.values()) if each in absent]:
+        sources = {label: source for label, source in output.axis_sources.items() if source != name}
+        if lost := [result for result in (name, *sources.values()) if result in absent]:
             raise NotKeptError(f"the result {lost[0]!r} was not kept")
-        for each in (name, *map(str, (output.coordinates or {}).values())):
-            if each not in results:
-                which = "such result" if each == name else f"result {each!r}"
-                raise ValueError(
-                    f"no {which} was returned. {suggestion(each, [*results, *absent])}"
-                )
+        for needed in (name, *map(str, (output.coordinates or {}).values())):
+            if needed not in results:
+                which = "such result" if needed == name else f"result {needed!r}"
+                hint = suggestion(needed, [*results, *absent])
+                raise ValueError(f"no {which} was returned. {hint}")
         variable = as_variable(results[name])
         axes = {
             label: Variable(as_variable(results[source]).values, (label,))
@@ -70,7 +72,7 @@ def returned_outputs(
 
 
 def names_among(study: Study, results: Iterable[str]) -> list[str]:
-    """The outputs of a function that returned these: the declared ones, and all but coordinates."""
+    """A function's outputs: its results and the declared outputs, but no coordinates."""
     axes = axis_results(study.outputs)
     return [name for name in dict.fromkeys([*results, *study.outputs]) if name not in axes]
 
@@ -80,13 +82,13 @@ def _mesh_file(inputs: Path, output: Output) -> Path | None:
 
 
 def _outcome(study: Study, name: str, read: Callable[[str, Output], Variable]) -> Outcome:
-    # A reading has its file's units. The study's are put on later, so that they can change.
+    # A reading keeps its file's units, so that the study's units can change with no new reading.
     output = study.outputs.get(name, Output()).model_copy(update={"units": None})
     try:
         variable = read(name, output)
         # Files and functions bring names of their own, which the study could not check.
         parts = (variable, *variable.coordinates.values())
-        axes = [label for each in parts for label in (*each.dims, *each.coordinates)]
+        axes = [label for part in parts for label in (*part.dims, *part.coordinates)]
         check_store_names(study.parameters, {*study.outputs, name}, axes)
         check_points_names(study.moving_outputs, [name, *axes])
     except MemoryError:
@@ -98,32 +100,26 @@ def _outcome(study: Study, name: str, read: Callable[[str, Output], Variable]) -
         words = _in_words(error, output)
         if isinstance(error, NotKeptError):
             return Problem(MissingReason.NOT_KEPT, f"{words}. {_SOLVE_AGAIN}")
-        missing_reason = (
-            MissingReason.NO_RESULT
-            if isinstance(error, NoResultError)
-            else MissingReason.UNREADABLE
-        )
-        return Problem(missing_reason, place + words)
+        if isinstance(error, NoResultError):
+            return Problem(MissingReason.NO_RESULT, place + words)
+        return Problem(MissingReason.UNREADABLE, place + words)
     return variable
 
 
 def _in_words(error: BaseException, output: Output) -> str:
-    """Our own errors are sentences. A library's get one, and stay as a detail for a bug report."""
+    """Describe an error for the user. A library's own message follows in parentheses."""
     frames = traceback.extract_tb(error.__traceback__)
-    is_raised = (frames[-1].line or "raise").startswith("raise")  # and not by a compiled library
+    # An error of a compiled library also ends in a frame of ours, but not at a `raise`.
+    is_raised = (frames[-1].line or "raise").startswith("raise")
     is_ours = is_raised and Path(frames[-1].filename).is_relative_to(_PACKAGE)
-    if (
-        isinstance(error, OSError)
-        and error.strerror
-        and (error.errno or 0) > 0
-        and not output.reader
-    ):
-        return error.strerror if "\n" not in error.strerror else _DAMAGED
+    system_message = error.strerror if isinstance(error, OSError) and (error.errno or 0) > 0 else ""
+    if system_message and not output.reader:
+        return _DAMAGED if "\n" in system_message else system_message  # HDF5 writes many lines
     if isinstance(error, ValueError) and is_ours:
         return str(error)
     detail = f"{type(error).__name__}: {' '.join(str(error).split()):.300}"
     if not output.reader:
-        return f"{_DAMAGED if output.files else 'it is no number or array'} ({detail})"
+        return f"{_DAMAGED if output.files else 'it is not a number or an array'} ({detail})"
     script = Path(output.reader.rpartition(":")[0]).name
     lines = [frame.lineno for frame in frames if Path(frame.filename).name == script]
     return f"its reader {output.reader} failed{f' at line {lines[-1]}' if lines else ''}: {detail}"

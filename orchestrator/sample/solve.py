@@ -30,14 +30,19 @@ from orchestrator.study.templates import render_commands, template_names
 NO_SPACE = (errno.ENOSPC, errno.EDQUOT)
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _STEP_OOM = re.compile(r"oom[-_]kill event|srun: error: .*Out Of Memory")
-_NO_STEP = re.compile(r"srun: error: Unable to (confirm allocation|create step)")  # no solver ran
-_TAIL_BYTES, _TAIL_LINES = 4000, 20
+# With these errors of srun, the solver never started.
+_NO_STEP = re.compile(r"srun: error: Unable to (confirm allocation|create step)")
+_TAIL_BYTES = 4000
+_TAIL_LINES = 20
 
 
 class SolverError(CollocError):
-    def __init__(self, cause: Cause, message: str) -> None:
+    """A solve has failed. `log_tail` is given if the solver has a log file of its own."""
+
+    def __init__(self, cause: Cause, message: str, log_tail: str = "") -> None:
         super().__init__(message)
         self.cause = cause
+        self.log_tail = log_tail
 
 
 @dataclass(frozen=True)
@@ -62,17 +67,15 @@ class Solve:
         return render_commands(self.study, self._names())
 
     def run_commands(self, attempt: int) -> None:
-        """Does nothing if the solver has finished in this folder before."""
+        """Run the solver's commands, unless the solver has already finished in this folder."""
         if read_marker(self.work) is None:
             self.prepare()
             mark_running(self.work, self.log.stat().st_size if self.log.exists() else 0, attempt)
             self._run(self.work / f"{PREFIX}command")
             mark_finished(self.work)
 
-    def _names(self) -> dict[str, object]:
-        return template_names(self.study, self.point, self.sample, self.launch.launcher)
-
     def call(self, reference: str) -> dict[str, object]:
+        """Call the function `file.py:name`, and return its results by name."""
         self.prepare()
         with (
             self.log.open("a", errors="replace") as log,
@@ -87,20 +90,19 @@ class Solve:
                 if isinstance(error, OSError) and error.errno in NO_SPACE:
                     raise
                 traceback.print_exc()
-                cause = Cause.MEMORY if isinstance(error, MemoryError) else Cause.SOLVER
-                cause = Cause.LOST if is_outage(error) else cause
-                raise SolverError(cause, f"{reference} raised {error!r}") from None
-        if not isinstance(result, Mapping) or not result:
-            wanted = "the function must return a dict of numbers or arrays"
-            raise SolverError(Cause.OUTPUT, f"{wanted}, not {result!r:.80}")
-        return {str(name): each for name, each in result.items()}
+                raise SolverError(_cause_of(error), f"{reference} raised {error!r}") from None
+        return _by_name(result)
+
+    def _names(self) -> dict[str, object]:
+        return template_names(self.study, self.point, self.sample, self.launch.launcher)
 
     def _run(self, progress: Path) -> None:
         commands = self.commands()
         script = "\n".join([*self.launch.prologue, script_of(commands, progress)])
         environment = solver_environment(self.study.resources.threads)
         environment[GPUS_VARIABLE] = str(self.study.resources.gpus_per_node)
-        started, kills = time.monotonic(), memory_kills()
+        started = time.monotonic()
+        kills_before = memory_kills()
         with (
             self.log.open("ab") as log,
             GuardedScript(script, self.work, log, environment, self.launch) as solver,
@@ -110,12 +112,13 @@ class Solve:
                 if self.walltime and time.monotonic() - started > self.walltime:
                     raise SolverError(Cause.TIME_LIMIT, f"stopped after {self.walltime:g} s")
         if status != 0:
-            # A scheduler's SIGTERM may reach the solver before us, and a job step long before.
+            # A scheduler's SIGTERM may reach the solver before it reaches this process. For a
+            # job step, the gap is longer.
             time.sleep(2 if self.launch.interrupt else 0.1)
             self._stop_if_asked()
             step = retry_on_io_error(progress.read_text)() if is_there(progress) else ""
             culprit = commands[int(step)].strip() if step else "the prologue"
-            raise self._diagnosis(culprit, status, memory_kills() > kills)
+            raise self._diagnosis(culprit, status, memory_kills() > kills_before)
 
     def _stop_if_asked(self) -> None:
         if self.should_stop():
@@ -125,18 +128,35 @@ class Solve:
         message = f"`{command}` exited with status {status}"
         if status - 128 in set(signal.Signals):
             message += f" ({signal.Signals(status - 128).name})"
-        last_words = "\n".join(log_tail(self.log).splitlines()[-5:])
-        if any(os.strerror(number) in last_words for number in NO_SPACE):
+        last_lines = "\n".join(log_tail(self.log).splitlines()[-5:])
+        if any(os.strerror(number) in last_lines for number in NO_SPACE):
             return SolverError(Cause.DISK_FULL, message)
-        if (status == 128 + signal.SIGKILL and memory_was_short) or _STEP_OOM.search(last_words):
+        if (status == 128 + signal.SIGKILL and memory_was_short) or _STEP_OOM.search(last_lines):
             return SolverError(Cause.MEMORY, message)
-        if _NO_STEP.search(last_words) or mentions_outage(last_words):
+        if _NO_STEP.search(last_lines) or mentions_outage(last_lines):
             return SolverError(Cause.LOST, message)
         return SolverError(Cause.SOLVER, message)
 
 
+def _cause_of(error: BaseException) -> Cause:
+    if is_outage(error):
+        return Cause.LOST
+    return Cause.MEMORY if isinstance(error, MemoryError) else Cause.SOLVER
+
+
+def _by_name(result: object) -> dict[str, object]:
+    """An `xarray.Dataset` is a mapping, and a single `DataArray` brings its own name."""
+    if hasattr(result, "coords") and isinstance(name := getattr(result, "name", None), str):
+        return {name: result}
+    if not isinstance(result, Mapping) or not result:
+        wanted = "the function must return a dict of numbers or arrays, or a DataArray with a name"
+        returned = " ".join(repr(result).split())
+        raise SolverError(Cause.OUTPUT, f"{wanted}, not {returned:.80}")
+    return {str(name): value for name, value in result.items()}
+
+
 def solver_environment(threads: int) -> dict[str, str]:
-    """Ours, with the thread count set and with `colloc-flow` on the path."""
+    """This process's environment, with the thread count set and `colloc-flow` on the path."""
     path = os.pathsep.join([os.environ.get("PATH", os.defpath), str(Path(sys.executable).parent)])
     return {**os.environ, "PATH": path, **dict.fromkeys(_THREAD_VARIABLES, str(threads))}
 
@@ -144,7 +164,7 @@ def solver_environment(threads: int) -> dict[str, str]:
 def local_launcher(profile: Profile, resources: Resources) -> str:
     if profile.launcher or resources.ranks == 1:
         return profile.launcher or ""
-    # The MPICH wheel's launcher belongs to the mpi4py beside it; another on PATH may not.
+    # The mpiexec beside this Python suits its mpi4py. Another one on PATH may be of another MPI.
     beside = Path(sys.executable).with_name("mpiexec")
     return f"{shlex.quote(str(beside)) if beside.exists() else 'mpiexec'} -n {resources.ranks}"
 
