@@ -17,7 +17,7 @@ from scipy.spatial import KDTree
 from orchestrator.collocation.kernels.features import FeatureKernel, position, standardized
 from orchestrator.collocation.kernels.product import ProductKernel
 from orchestrator.collocation.low_fidelity import GuidedRule, LowFidelityModel
-from orchestrator.collocation.method import Method
+from orchestrator.collocation.method import Method, fewest_to_tune
 from orchestrator.collocation.parameters.distributions import Distribution
 from orchestrator.collocation.points.least_variance import Gram, Prior, least_variance
 from orchestrator.collocation.points.sequences import (
@@ -52,20 +52,18 @@ _DISTRUST = 0.1
 
 @dataclass(frozen=True)
 class OutputModel:
-    """Of one output: its coarse results, and its rule once there are `fewest_to_adapt` samples."""
+    """Of one output: its coarse results, and its rule once there are `fewest_to_tune` samples."""
 
     low_fidelity: LowFidelityModel | None
     rule: Rule | None
 
 
-def fewest_to_adapt(dimension: int) -> int:
-    """With fewer samples no kernel is tuned, and the interpolant says too little."""
-    return 2 * dimension + 3
+fewest_to_adapt = fewest_to_tune
 
 
 def batch_size(chosen: int, solved: int, dimension: int, is_guided: bool) -> int:
     """How many points to choose together. More fit each other better, and fewer learn sooner."""
-    first = fewest_to_adapt(dimension)
+    first = fewest_to_tune(dimension)
     if is_guided:
         return max(max(first, _FIRST_GUIDED_BATCH) - chosen, 0) or chosen
     return max(first - chosen, 1) if solved < first else math.ceil(chosen / 4)

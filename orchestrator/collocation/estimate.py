@@ -3,16 +3,17 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from numbers import Integral
+from typing import Any, Self, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import TypeAdapter, ValidationError
 
-from orchestrator.collocation.method import MAX_PARAMETERS, MAX_SAMPLES, Method
+from orchestrator.collocation.method import MAX_COORDINATES, MAX_SAMPLES, Method, Sequence
 from orchestrator.collocation.parameters.distributions import Distribution
 from orchestrator.collocation.parameters.joint import Correlation, Joint, check_method_suits
-from orchestrator.collocation.points.sequences import check_distinct, check_support
+from orchestrator.collocation.points.sequences import check_distinct, check_support, distinct_points
 from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.statistics.sensitivity import draws, sobol_indices
 from orchestrator.collocation.statistics.spread import standard_deviation, variance_weights
@@ -99,16 +100,29 @@ def thresholds(given: ArrayLike) -> Array:
     return limits
 
 
-def estimate(
-    points: ArrayLike,
-    /,
-    values: ArrayLike,
+def sample_points(
     parameters: Mapping[str, Any],
+    count: int,
     *,
     correlation: Correlation | None = None,
-    **method: Any,
-) -> Estimate:
-    """Statistics of (N, ...) `values` at (N, D) `points`. Further keywords are `[method]`'s."""
+    points: str = "optimized",
+) -> Array:
+    """Return the (count, D) points at which a study would solve, in the parameters' units.
+
+    A larger count gives the same points, followed by new ones. There are fewer than `count` on a
+    sparse grid, and if discrete parameters have no more combinations.
+    """
+    if points not in get_args(Sequence):
+        raise InputError(f"points must be one of {', '.join(get_args(Sequence))}, not {points!r}")
+    if not (isinstance(count, Integral) and 1 <= count <= MAX_SAMPLES):
+        raise InputError(f"count must be a whole number from 1 to {MAX_SAMPLES}, not {count!r}")
+    distributions, _ = _validated(parameters, correlation, {"points": points})
+    return np.array(distinct_points(distributions, int(count), points))
+
+
+def _validated(
+    parameters: Mapping[str, Any], correlation: Correlation | None, method: Mapping[str, Any]
+) -> tuple[Joint, Method]:
     try:
         marginals = TypeAdapter(dict[str, Distribution]).validate_python(parameters)
         pairs = TypeAdapter(dict[str, dict[str, float]]).validate_python(correlation or {})
@@ -119,17 +133,30 @@ def estimate(
         raise InputError(f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from None
     except ValueError as error:
         raise InputError(str(error)) from None
+    if not 1 <= len(distributions) <= MAX_COORDINATES:
+        raise InputError(f"give 1 to {MAX_COORDINATES} parameters, not {len(distributions)}")
+    return distributions, settings
+
+
+def estimate(
+    points: ArrayLike,
+    /,
+    values: ArrayLike,
+    parameters: Mapping[str, Any],
+    *,
+    correlation: Correlation | None = None,
+    **method: Any,
+) -> Estimate:
+    """Statistics of (N, ...) `values` at (N, D) `points`. Further keywords are `[method]`'s."""
+    distributions, settings = _validated(parameters, correlation, method)
     nodes, data = np.asarray(points, float), np.asarray(values, float)
     if nodes.shape[1:] != (len(distributions),) or nodes.shape[:1] != data.shape[:1]:
         raise InputError(
             f"points must have the shape (N, {len(distributions)}) and values (N, ...), "
             f"not {nodes.shape} and {data.shape}"
         )
-    if not (1 <= len(nodes) <= MAX_SAMPLES and 1 <= len(distributions) <= MAX_PARAMETERS):
-        raise InputError(
-            f"give 1 to {MAX_SAMPLES} points of 1 to {MAX_PARAMETERS} parameters, "
-            f"not {len(nodes)} of {len(distributions)}"
-        )
+    if not 1 <= len(nodes) <= MAX_SAMPLES:
+        raise InputError(f"give 1 to {MAX_SAMPLES} points, not {len(nodes)}")
     columns = data.reshape(len(data), -1)
     if bad := np.flatnonzero(~np.isfinite(np.hstack([nodes, columns])).all(axis=1)).tolist():
         raise InputError(f"rows {bad} hold a point or a value that is not finite")

@@ -16,10 +16,21 @@ KernelName = Literal[
     "matern32",
     "matern52",
 ]
-Sequence = Literal["halton", "sobol", "random", "sparse-grid"]
+Sequence = Literal["halton", "optimized", "sobol", "random", "sparse-grid"]
 ADAPTIVE = "adaptive"
 MAX_SAMPLES = 10_000
-MAX_PARAMETERS = 20
+MAX_PARAMETERS = 200  # a random field counts as one
+MAX_COORDINATES = 1000  # each mode of a random field counts as one
+# Product kernels, radial kernels and sparse grids take too long with more coordinates.
+MAX_LOW_DIMENSION = 20
+
+
+def fewest_to_tune(dimension: int) -> int:
+    """Return the number of samples from which a kernel is tuned fully and can guide decisions.
+
+    A product kernel has a size and a scale for each coordinate, and the noise, mean and variance.
+    """
+    return 2 * min(dimension, MAX_LOW_DIMENSION) + 3
 
 
 class Method(Model):
@@ -33,7 +44,7 @@ class Method(Model):
 
     @property
     def is_automatic(self) -> bool:
-        """Whether no key says anything about the kernel or its weights."""
+        """True if no key says anything about the kernel or its weights."""
         return self == Method(points=self.points, tolerance=self.tolerance)
 
     @model_validator(mode="after")

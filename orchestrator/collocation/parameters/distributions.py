@@ -1,5 +1,6 @@
 """The distributions that a parameter can have. Jobs never need SciPy, so it loads late."""
 
+import functools
 import math
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -21,11 +22,11 @@ class _Distribution(Model):
 
     @property
     def canonical_form(self) -> dict[str, Any]:
-        """Its keys that decide the probabilities."""
+        """The keys that decide the probabilities."""
         return self.model_dump(mode="json", exclude={"units", "file", "variable"})
 
     def value_of(self, number: float) -> Value:
-        """What a solver is given for a point's coordinate."""
+        """Return what a solver is given for this coordinate of a point."""
         return float(number)
 
     def number_of(self, value: Value) -> float:
@@ -33,12 +34,24 @@ class _Distribution(Model):
         return float(value)
 
     def frozen(self) -> Any:
-        """The frozen `scipy.stats` distribution, or `Atoms`."""
-        raise NotImplementedError
+        """Return the frozen `scipy.stats` distribution, or `Atoms`."""
+        return _frozen(self)
 
     def germ(self) -> Any:
-        """That of the logarithm if `logarithmic`. Its arguments end with location and scale."""
+        """Return the distribution of the logarithm if `logarithmic`, and otherwise `frozen()`.
+
+        Its arguments end with the location and the scale.
+        """
         return self.frozen()
+
+    def _freeze(self) -> Any:
+        raise NotImplementedError
+
+
+@functools.lru_cache(maxsize=1024)
+def _frozen(distribution: _Distribution) -> Any:
+    """SciPy takes a millisecond to freeze a distribution, so the result is kept."""
+    return distribution._freeze()
 
 
 class _Bounded(_Distribution):
@@ -55,7 +68,7 @@ class _Bounded(_Distribution):
 class Uniform(_Bounded):
     distribution: Literal["uniform"] = "uniform"
 
-    def frozen(self) -> Any:
+    def _freeze(self) -> Any:
         return _stats().uniform(self.low, self.high - self.low)
 
 
@@ -64,7 +77,7 @@ class LogUniform(_Bounded):
     distribution: Literal["log-uniform"] = "log-uniform"
     low: PositiveFloat
 
-    def frozen(self) -> Any:
+    def _freeze(self) -> Any:
         return _stats().loguniform(self.low, self.high)
 
     def germ(self) -> Any:
@@ -76,8 +89,23 @@ class Normal(_Distribution):
     mean: float
     std: PositiveFloat
 
-    def frozen(self) -> Any:
+    def _freeze(self) -> Any:
         return _stats().norm(self.mean, self.std)
+
+
+class Mode(Normal):
+    """One standard normal coordinate of the random field that is named `field`.
+
+    `share` is this Karhunen-Loève mode's part of the field's variance.
+    """
+
+    mean: float = 0.0
+    std: PositiveFloat = 1.0
+    field: str
+    share: NonNegativeFloat
+
+    def frozen(self) -> Any:
+        return marginal_of(self).frozen()
 
 
 class Lognormal(_Distribution):
@@ -88,7 +116,7 @@ class Lognormal(_Distribution):
     mean: PositiveFloat
     std: PositiveFloat
 
-    def frozen(self) -> Any:
+    def _freeze(self) -> Any:
         center, spread = self.germ().args
         return _stats().lognorm(spread, scale=math.exp(center))
 
@@ -104,7 +132,7 @@ class TruncatedNormal(_Bounded):
     mean: float
     std: PositiveFloat
 
-    def frozen(self) -> Any:
+    def _freeze(self) -> Any:
         ends = ((end - self.mean) / self.std for end in (self.low, self.high))
         return _stats().truncnorm(*ends, self.mean, self.std)
 
@@ -116,7 +144,7 @@ class Beta(_Bounded):
     low: float = 0.0
     high: float = 1.0
 
-    def frozen(self) -> Any:
+    def _freeze(self) -> Any:
         return _stats().beta(self.alpha, self.beta, self.low, self.high - self.low)
 
 
@@ -130,7 +158,7 @@ class Triangular(_Bounded):
             raise ValueError(f"mode ({self.mode}) must lie between low and high")
         return self
 
-    def frozen(self) -> Any:
+    def _freeze(self) -> Any:
         width = self.high - self.low
         return _stats().triang((self.mode - self.low) / width, self.low, width)
 
@@ -140,7 +168,7 @@ class Weibull(_Distribution):
     shape: PositiveFloat
     scale: PositiveFloat
 
-    def frozen(self) -> Any:
+    def _freeze(self) -> Any:
         return _stats().weibull_min(self.shape, 0.0, self.scale)
 
 
@@ -149,18 +177,18 @@ class Gamma(_Distribution):
     shape: PositiveFloat
     scale: PositiveFloat
 
-    def frozen(self) -> Any:
+    def _freeze(self) -> Any:
         return _stats().gamma(self.shape, 0.0, self.scale)
 
 
 class Gumbel(_Distribution):
-    """That of maxima, whose long tail is the upper one."""
+    """The Gumbel distribution of maxima, whose long tail is the upper one."""
 
     distribution: Literal["gumbel"] = "gumbel"
     location: float
     scale: PositiveFloat
 
-    def frozen(self) -> Any:
+    def _freeze(self) -> Any:
         return _stats().gumbel_r(self.location, self.scale)
 
 
@@ -168,7 +196,7 @@ class Exponential(_Distribution):
     distribution: Literal["exponential"] = "exponential"
     mean: PositiveFloat
 
-    def frozen(self) -> Any:
+    def _freeze(self) -> Any:
         return _stats().expon(0.0, self.mean)
 
 
@@ -190,12 +218,12 @@ class Empirical(_Distribution):
             raise ValueError("give one of the counts for each of the values")
         return self
 
-    def frozen(self) -> Any:
+    def _freeze(self) -> Any:
         return Atoms.of(self.values, self.counts)
 
 
 class Discrete(_Distribution):
-    """Numbers, or text. In a point, a text stands as its place in `values`."""
+    """A choice among numbers or among texts. A point holds a text as its index in `values`."""
 
     has_atoms: ClassVar[bool] = True
     distribution: Literal["discrete"] = "discrete"
@@ -204,9 +232,9 @@ class Discrete(_Distribution):
 
     @model_validator(mode="after")
     def _is_a_distribution(self) -> Self:
-        if len({isinstance(each, str) for each in self.values}) > 1:
+        if len({isinstance(value, str) for value in self.values}) > 1:
             raise ValueError('values mixes numbers and text: put all of them in "quotes", or none')
-        if twice := [each for each in self.values if self.values.count(each) > 1]:
+        if twice := [value for value in self.values if self.values.count(value) > 1]:
             raise ValueError(f"values has {twice[0]!r} twice: list it once, with its probability")
         if self.probabilities is not None:
             if len(self.probabilities) != len(self.values):
@@ -219,7 +247,7 @@ class Discrete(_Distribution):
     def is_text(self) -> bool:
         return isinstance(self.values[0], str)
 
-    def frozen(self) -> Any:
+    def _freeze(self) -> Any:
         return Atoms.of(
             range(len(self.values)) if self.is_text else self.values, self.probabilities
         )
@@ -227,7 +255,7 @@ class Discrete(_Distribution):
     def value_of(self, number: float) -> Value:
         if self.is_text:
             return self.values[round(number)]
-        return next((each for each in self.values if each == number), float(number))
+        return next((value for value in self.values if value == number), float(number))
 
     def number_of(self, value: Value) -> float:
         if not self.is_text:
@@ -238,7 +266,7 @@ class Discrete(_Distribution):
         return float(self.values.index(value))
 
     def after(self, earlier: "Discrete") -> Self:
-        """The same distribution of text, with each of the `earlier` values still in its place."""
+        """Return the same distribution of texts, with each `earlier` text at its old index."""
         shares = self.probabilities or [1 / len(self.values)] * len(self.values)
         by_value = dict.fromkeys(earlier.values, 0.0) | dict(zip(self.values, shares, strict=True))
         if tuple(by_value) == self.values:
@@ -265,12 +293,17 @@ Distribution = Annotated[
 ]
 
 
+def marginal_of(parameter: Distribution) -> Distribution:
+    """Return one and the same distribution for all modes, so that they share cached work."""
+    return Normal(mean=0, std=1) if isinstance(parameter, Mode) else parameter
+
+
 def is_text(parameter: Distribution) -> bool:
     return isinstance(parameter, Discrete) and parameter.is_text
 
 
 def values_at(parameters: Mapping[str, Distribution], point: Iterable[float]) -> dict[str, Value]:
-    """A point as its solver is given it."""
+    """Return a point as the solver is given it."""
     pairs = zip(parameters.items(), point, strict=True)
     return {name: parameter.value_of(number) for (name, parameter), number in pairs}
 

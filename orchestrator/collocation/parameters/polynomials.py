@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, special
 
-from orchestrator.collocation.parameters.distributions import Distribution
+from orchestrator.collocation.parameters.distributions import Distribution, marginal_of
 from orchestrator.common.types import Array
 
 MAX_DEGREE = 80
@@ -84,9 +84,13 @@ class Polynomials:
         return t, 1 / (self.at(t, count) ** 2).sum(axis=1)
 
 
-@functools.cache
 def polynomials(parameter: Distribution) -> Polynomials:
-    """By Stieltjes's procedure on a fine discrete copy of the distribution."""
+    return _polynomials(marginal_of(parameter))
+
+
+@functools.cache
+def _polynomials(parameter: Distribution) -> Polynomials:
+    """Find the recurrence by Stieltjes's procedure, on a fine discrete copy of the distribution."""
     germ = parameter.germ()
     *shape, location, scale = germ.args
     unit = germ.dist(*shape)  # so that no offset costs digits

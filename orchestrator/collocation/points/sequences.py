@@ -1,4 +1,4 @@
-"""Where to sample."""
+"""The sequences of points at which to solve, and checks of points that users give."""
 
 import itertools
 import math
@@ -11,7 +11,14 @@ from scipy.spatial import KDTree
 from scipy.stats import qmc
 
 from orchestrator.collocation.parameters.distributions import Discrete, Distribution
-from orchestrator.collocation.parameters.joint import at_scores, correlation_of
+from orchestrator.collocation.parameters.joint import (
+    at_scores,
+    by_column,
+    correlation_of,
+    prior_relevance,
+    spreads_of,
+)
+from orchestrator.collocation.points.optimized import optimized_levels
 from orchestrator.collocation.points.sparse_grid import sparse_grid
 from orchestrator.common.errors import InputError
 from orchestrator.common.types import Array
@@ -23,12 +30,17 @@ _MOST_DRAWS = 2**15  # in which to look for points of discrete parameters that a
 
 
 def generate_points(parameters: Mapping[str, Distribution], count: int, sequence: str) -> Array:
-    """(count, D) points in the parameters' units, or fewer on a sparse grid. More only append."""
+    """Return (count, D) points in the parameters' units. A sparse grid may have fewer.
+
+    A larger count gives the same points, followed by new ones.
+    """
     dimension = len(parameters)
     if sequence == "sparse-grid":
         return sparse_grid(parameters, count)[0]
     if sequence == "halton":
         levels = qmc.Halton(dimension, scramble=False).random(count + 1)[1:]
+    elif sequence == "optimized":
+        levels = optimized_levels(prior_relevance(parameters), count)
     elif sequence == "sobol":
         levels = qmc.Sobol(dimension, rng=0).random_base2(count.bit_length())[:count]
     else:
@@ -37,38 +49,36 @@ def generate_points(parameters: Mapping[str, Distribution], count: int, sequence
 
 
 def distinct_points(parameters: Mapping[str, Distribution], count: int, sequence: str) -> Array:
-    """Points to solve: those of `generate_points`, each once. There may be no `count` of them."""
-    if not all(each.has_atoms for each in parameters.values()):
+    """Return the points of `generate_points` without repeats.
+
+    Discrete parameters may not have `count` different points.
+    """
+    if not all(parameter.has_atoms for parameter in parameters.values()):
         return generate_points(parameters, count, sequence)
-    points, atoms = (
-        generate_points(parameters, _MOST_DRAWS, sequence),
-        [each.frozen().values for each in parameters.values()],
-    )
+    points = generate_points(parameters, _MOST_DRAWS, sequence)
+    atoms = [parameter.frozen().values for parameter in parameters.values()]
     if math.prod(map(len, atoms)) <= _MOST_DRAWS and correlation_of(parameters) is None:
         points = np.vstack([points, list(itertools.product(*atoms))])  # the rare ones
     return np.asarray(points[np.sort(np.unique(points, axis=0, return_index=True)[1])[:count]])
 
 
 def at_levels(parameters: Mapping[str, Distribution], levels: Array) -> Array:
-    """Turns (N, D) points that are uniform on the unit cube into those of the parameters."""
+    """Turn (N, D) points that are uniform on the unit cube into those of the parameters."""
     inside = np.clip(levels, 1e-15, 1 - 1e-15)
     if (matrix := correlation_of(parameters)) is not None:
         return at_scores(parameters, special.ndtri(inside) @ np.linalg.cholesky(matrix).T)
-    distributions = (each.frozen() for each in parameters.values())
-    return np.column_stack(
-        [distribution.ppf(each) for distribution, each in zip(distributions, inside.T, strict=True)]
-    )
+    return by_column(parameters, lambda distribution, level: distribution.ppf(level), inside)
 
 
 def places_among(parameters: Mapping[str, Distribution], points: Array, others: Array) -> Places:
-    """For each of the points, the row of `others` that is the same point; -1 if none is."""
-    spreads = [each.frozen().std() for each in parameters.values()]
+    """Return for each point the row of `others` that holds the same point, or -1."""
+    spreads = spreads_of(parameters)
     _, rows = KDTree(others / spreads).query(points / spreads, distance_upper_bound=_SAME_POINT)
     return np.where(rows < len(others), rows, -1)
 
 
 def is_supported(parameters: Mapping[str, Distribution], points: Array) -> NDArray[np.bool_]:
-    """Which of the points the parameters can take."""
+    """Return for each point whether it lies in the support of the distributions."""
     pairs = zip(parameters.values(), points.T, strict=True)
     return np.asarray(np.all([_are_inside(*pair) for pair in pairs], axis=0))
 
@@ -76,13 +86,13 @@ def is_supported(parameters: Mapping[str, Distribution], points: Array) -> NDArr
 def check_support(
     parameters: Mapping[str, Distribution], points: Array, rows: Sequence[int]
 ) -> None:
-    """`rows` are the numbers by which the user knows the points."""
+    """Raise InputError for points outside the support. Messages call the points by `rows`."""
     for (name, parameter), values in zip(parameters.items(), points.T, strict=True):
         low, high = parameter.frozen().support()
         inside, support = _are_inside(parameter, values), f"from {low:g} to {high:g}"
         if isinstance(parameter, Discrete):
             atoms = parameter.frozen().values
-            support = f"of {', '.join(str(parameter.value_of(each)) for each in atoms)}"
+            support = f"of {', '.join(str(parameter.value_of(atom)) for atom in atoms)}"
         if not inside.all():
             where = f" in {_listed(rows, ~inside)}" if len(points) > 1 else ""
             raise InputError(
@@ -112,4 +122,5 @@ def _are_inside(parameter: Distribution, values: Array) -> NDArray[np.bool_]:
 def _listed(rows: Sequence[int], chosen: NDArray[np.bool_]) -> str:
     numbers = [str(rows[index]) for index in np.flatnonzero(chosen).tolist()]
     rest = f" and {len(numbers) - _LISTED_ROWS} more" if len(numbers) > _LISTED_ROWS else ""
-    return f"row{'s' * (len(numbers) > 1)} {', '.join(numbers[:_LISTED_ROWS])}{rest}"
+    noun = "rows" if len(numbers) > 1 else "row"
+    return f"{noun} {', '.join(numbers[:_LISTED_ROWS])}{rest}"

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import blas, lapack
 
+from orchestrator.collocation.method import fewest_to_tune
 from orchestrator.common.types import Array
 
 _DRAWS = 8
@@ -124,4 +125,6 @@ def can_judge(nodes: Array, values: Array, more: int = 0) -> bool:
 
     `more` counts those beyond a size and a scale for each parameter.
     """
-    return len(nodes) >= 2 * nodes.shape[1] + 3 + more and bool(np.ptp(values, axis=0).any())
+    return len(nodes) >= fewest_to_tune(nodes.shape[1]) + more and bool(
+        np.ptp(values, axis=0).any()
+    )

@@ -1,0 +1,103 @@
+"""Points that leave the mean of a typical output the least variance.
+
+A typical output is a Gaussian process in the normal scores z, with the ANOVA kernel
+
+    k(z, z') = product over the coordinates d of (1 + r_d c(z_d, z'_d)).
+
+r_d is the share of the variance that is expected from coordinate d, and c is a kernel of one
+variable with mean 0 and variance 1. With the Gram matrix A, Bayesian quadrature leaves the mean the
+variance 1 - 1' inv(A) 1 (O'Hagan, 1991). The points start as a scrambled Sobol sequence and move
+down the gradient of that variance. They move in blocks, each with the earlier ones fixed, so a
+larger study begins with the points of a smaller one.
+"""
+
+import functools
+
+import numpy as np
+from scipy import linalg, special
+from scipy.stats import qmc
+
+from orchestrator.common.types import Array
+
+# Each block has a weight for some numbers of points, so that a study may stop inside a block.
+_BLOCKS = (
+    {4: 0.1, 8: 0.3, 12: 0.5, 16: 2.0, 20: 0.5, 24: 1.0, 28: 0.5, 32: 2.0},
+    {40: 1.0, 48: 1.0, 56: 0.5, 64: 2.0},
+    {80: 1.0, 96: 1.0, 112: 0.5, 128: 2.0},
+)
+_MOST_PAIRS = (
+    2**20
+)  # of points, times coordinates. A larger block takes too long, and stays Sobol's.
+# c is a series of Hermite polynomials, whose variances fall by this factor from degree to degree.
+# More suits rough outputs, and less suits outputs that are nearly linear.
+_DECAY, _DEGREES = 0.45, 8
+_INTERACTION = 0.5  # the sum of all r_d: less expects a more additive output
+_NOISE = 0.01  # more keeps the weights nearer to equal, and gains less on smooth outputs
+_STEPS, _STEP_SIZE, _MOMENTUM, _LONGEST_STEP = 200, 0.1, 0.85, 0.1
+_DECIMALS = 4  # of a score, so that the rounding errors of another machine give the same points
+
+
+def optimized_levels(relevance: Array, count: int) -> Array:
+    """Return (count, D) points in the unit cube, for coordinates with these shares r_d."""
+    levels = _sobol_levels(len(relevance), count)
+    starts = [0, *map(max, _BLOCKS[:-1])]
+    blocks = sum(
+        start < count and max(block) ** 2 * len(relevance) <= _MOST_PAIRS
+        for start, block in zip(starts, _BLOCKS, strict=True)
+    )
+    moved = _scores(tuple(relevance.tolist()), blocks)[:count]
+    levels[: len(moved)] = special.ndtr(moved)
+    return levels
+
+
+def _sobol_levels(dimension: int, count: int) -> Array:
+    return np.asarray(qmc.Sobol(dimension, rng=0).random_base2(count.bit_length())[:count])
+
+
+@functools.lru_cache(maxsize=32)
+def _scores(relevance: tuple[float, ...], blocks: int) -> Array:
+    """Return the scores of so many blocks, by gradient descent with momentum.
+
+    A line search would converge sooner, but its decisions would depend on rounding errors.
+    """
+    if not blocks:
+        return np.empty((0, len(relevance)))
+    fixed, counts = _scores(relevance, blocks - 1), _BLOCKS[blocks - 1]
+    start = special.ndtri(_sobol_levels(len(relevance), max(counts))[len(fixed) :].clip(0.01, 0.99))
+    scores, velocity = np.vstack([fixed, start]), np.zeros_like(start)
+    sizes = _INTERACTION * np.array(relevance)
+    for _ in range(_STEPS):
+        # The division lets coordinates of little relevance move as fast as the others.
+        gradient = _gradient(scores, sizes, counts)[len(fixed) :] / (sizes / _INTERACTION) ** 0.5
+        velocity = _MOMENTUM * velocity - _STEP_SIZE * gradient
+        velocity = _LONGEST_STEP * np.tanh(velocity / _LONGEST_STEP)
+        scores[len(fixed) :] += velocity
+    return scores.round(_DECIMALS)
+
+
+def _gradient(scores: Array, sizes: Array, counts: dict[int, float]) -> Array:
+    """Return the gradient of the weighted logarithms of the variances at these `counts`."""
+    features, slopes = _hermite_features(scores.T)
+    features *= np.sqrt(sizes)[:, np.newaxis, np.newaxis]
+    slopes *= np.sqrt(sizes)[:, np.newaxis, np.newaxis]
+    factors = 1 + features @ features.transpose(0, 2, 1)
+    gram = factors.prod(axis=0)
+    cholesky = linalg.cholesky(gram + _NOISE * np.eye(len(gram)), lower=True)
+    by_gram = np.zeros_like(gram)
+    for count, weight in counts.items():
+        weights = linalg.cho_solve((cholesky[:count, :count], True), np.ones(count))
+        # The weights have to add up to 1, which makes the variance 1 / sum(weights) - 1.
+        total = weights.sum()
+        by_gram[:count, :count] += weight * np.outer(weights, weights) / (total * (1 - total))
+    by_features = (by_gram * gram / factors) @ features
+    return np.asarray(2 * (by_features * slopes).sum(axis=2).T / sum(counts.values()))
+
+
+def _hermite_features(z: Array) -> tuple[Array, Array]:
+    """Return the terms of c and their derivatives, along a new last axis."""
+    polynomials = [np.ones_like(z), z]
+    for n in range(1, _DEGREES):
+        polynomials.append((z * polynomials[n] - n**0.5 * polynomials[n - 1]) / (n + 1) ** 0.5)
+    degrees, stacked = np.arange(1, _DEGREES + 1), np.stack(polynomials, axis=-1)
+    deviations = np.sqrt(_DECAY**degrees / (_DECAY**degrees).sum())
+    return stacked[..., 1:] * deviations, stacked[..., :-1] * deviations * np.sqrt(degrees)
