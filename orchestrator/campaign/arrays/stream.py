@@ -22,6 +22,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orchestrator.campaign.arrays.shards import Shard
+from orchestrator.common.cores import usable_cores as usable_cores
 
 _SLAB_BYTES = 400e6  # trades memory for opens
 _MOST_THREADS = 4  # since the driver is often a guest on a login node
@@ -108,8 +109,3 @@ def files_allowed() -> int:
         return _MOST_OPEN_FILES
     spare = (limit - len(os.listdir("/dev/fd"))) // 2  # noqa: PTH208
     return min(max(spare // 8 * 8, 8), _MOST_OPEN_FILES)
-
-
-def usable_cores() -> int:
-    has_affinity = hasattr(os, "sched_getaffinity")
-    return len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1

@@ -1,6 +1,7 @@
-"""Writes that survive crashes and rival writers, from nothing but rename and fsync."""
+"""Writes that survive crashes and rival writers. They need nothing but rename and fsync."""
 
 import contextlib
+import errno
 import os
 import secrets
 import shutil
@@ -12,6 +13,8 @@ from orchestrator.campaign.fs.retry import retry_on_io_error
 from orchestrator.common.errors import CollocError
 
 Pieces = bytes | Iterable[bytes | memoryview]
+# Some file systems cannot sync a directory, and one that we may not list cannot be opened for it.
+_CANNOT_SYNC = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS, errno.EBADF, errno.EACCES)
 
 
 def write_synced(path: Path, content: Pieces) -> None:
@@ -19,6 +22,31 @@ def write_synced(path: Path, content: Pieces) -> None:
         file.writelines([content] if isinstance(content, bytes) else content)
         file.flush()
         os.fsync(file.fileno())
+
+
+@retry_on_io_error
+def sync_path(path: Path) -> None:
+    """Make a file's content, or a directory's entries, survive a power loss.
+
+    Syncing a file does not sync its name: that belongs to its directory.
+    """
+    try:
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError as error:
+        if error.errno not in _CANNOT_SYNC:
+            raise
+
+
+def make_directory(directory: Path) -> None:
+    """Make a directory and its parents, so that they survive a power loss."""
+    if not directory.is_dir():
+        make_directory(directory.parent)
+        directory.mkdir(exist_ok=True)
+        sync_path(directory.parent)
 
 
 @retry_on_io_error
@@ -31,6 +59,7 @@ def write_atomically(path: Path, content: Pieces) -> None:
     except BaseException:
         temporary.unlink(missing_ok=True)
         raise
+    sync_path(path.parent)
 
 
 class SupersededError(CollocError):
@@ -46,6 +75,7 @@ class Stage:
 
     def __init__(self, parent: Path) -> None:
         self.path = parent / secrets.token_hex(6)
+        self._unsynced: set[Path] = set()
 
     def __enter__(self) -> Self:
         self.path.mkdir(parents=True)
@@ -59,7 +89,7 @@ class Stage:
 
     @property
     def revoked(self) -> bool:
-        """A solve of hours is ended on this answer, so in doubt it is no."""
+        """True only if the stage is known to be gone, because True ends a solve of hours."""
         try:
             self.path.stat()
         except OSError as error:
@@ -70,9 +100,18 @@ class Stage:
         with self._staged(destination) as staged:
             write_synced(staged, content)
 
+    def commit(self, destination: Path, content: Pieces) -> None:
+        """Publish the file that makes the earlier ones count, such as a record.
+
+        If this file survives a power loss, so does everything that was published before it.
+        """
+        self.sync()
+        self.publish(destination, content)
+        self.sync()
+
     @contextlib.contextmanager
     def writing(self, destination: Path) -> Iterator[BinaryIO]:
-        """Like `publish`, for content that is too large to hold."""
+        """Like `publish`, for content that is too large to hold in memory."""
         with self._staged(destination) as staged, staged.open("wb") as file:
             yield file
             file.flush()
@@ -83,17 +122,28 @@ class Stage:
         with self._staged(destination, staged.name):
             pass
 
+    def sync_later(self, directory: Path) -> None:
+        """Include a directory in the next `sync`, which then syncs it once for all its changes."""
+        self._unsynced.add(directory)
+
+    def sync(self) -> None:
+        for directory in sorted(self._unsynced):
+            with contextlib.suppress(FileNotFoundError):
+                sync_path(directory)
+            self._unsynced.discard(directory)
+
     @contextlib.contextmanager
     def _staged(self, destination: Path, name: str = "staged") -> Iterator[Path]:
         staged = self.path / name
         try:
             yield staged
-            destination.parent.mkdir(parents=True, exist_ok=True)
+            make_directory(destination.parent)
             staged.replace(destination)
         except OSError:
             if self.revoked:
                 raise SupersededError(f"a newer writer has taken over {destination}") from None
             raise
+        self.sync_later(destination.parent)
 
 
 @retry_on_io_error
@@ -102,7 +152,7 @@ def revoke_stages(parent: Path, spare: Path | None = None) -> None:
     with contextlib.suppress(FileNotFoundError):
         for stage in list(parent.iterdir()):
             if stage != spare:
-                # Renamed first, since removing a tree is not atomic.
+                # The stage is renamed first, since removing a tree is not atomic.
                 tombstone = parent / f"revoked-{secrets.token_hex(6)}"
                 with contextlib.suppress(FileNotFoundError):
                     stage.rename(tombstone)

@@ -1,12 +1,17 @@
 """Where everything is in a campaign folder."""
 
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from orchestrator.campaign.fs.retry import retry_on_io_error
+from orchestrator.campaign.fs.retry import is_there, retry_on_io_error
 from orchestrator.common.errors import InputError
+
+COARSE = "coarse"
+# A level that is set aside has its campaign's id after its name.
+_LEVEL = re.compile(rf"({COARSE}|grid-[0-9a-f]+)(-[0-9a-f]+)?")
 
 
 @dataclass(frozen=True)
@@ -50,13 +55,25 @@ class Folder:
         return self.root / "kept"
 
     @property
+    def modes(self) -> Path:
+        """The Karhunen-Loève modes of the study's random fields."""
+        return self.root / "modes"
+
+    @property
     def coarse(self) -> "Folder":
-        """The coarse samples are a campaign of their own."""
-        return Folder(self.root / "coarse")
+        return self.level(COARSE)
+
+    def level(self, name: str) -> "Folder":
+        """Each level is a campaign of its own, in a subfolder with the level's name."""
+        return Folder(self.root / name)
+
+    def level_folders(self) -> list["Folder"]:
+        """Return all levels on disk, also those that were set aside or have left the study."""
+        levels = (self.level(name) for name in sorted(entries(self.root)) if _LEVEL.fullmatch(name))
+        return [level for level in levels if is_there(level.manifest)]
 
     def coarse_campaigns(self) -> list["Folder"]:
-        """With those that were set aside when their inputs changed."""
-        return [Folder(each.parent) for each in sorted(self.root.glob("coarse*/campaign.json"))]
+        return [level for level in self.level_folders() if level.root.name.startswith(COARSE)]
 
     @property
     def exclusions(self) -> Path:

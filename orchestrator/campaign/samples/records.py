@@ -101,7 +101,7 @@ def write_record(folder: Folder, stage: Stage, record: Record) -> None:
         for each in (reading, *reading["points"].values()):
             each["sketch"] = base64.b64encode(each["sketch"].astype("<f8").tobytes()).decode()
     content = json.dumps({**body, "crc32c": _checksum(body)})
-    stage.publish(folder.record(record.sample), content.encode())
+    stage.commit(folder.record(record.sample), content.encode())
 
 
 def solved_samples(folder: Folder) -> set[int]:
