@@ -92,7 +92,7 @@ def _can_be_read(snapshot: Snapshot, sample: int, ledger: Ledger) -> bool:
     if failure is None:
         return folder.archive(sample).exists()  # its record was damaged
     # It was refused by format 1, for any one output, or by a `success` that has changed since.
-    was_refused = failure.cause is Cause.OUTPUT and failure.success != (solver.success or "")
+    was_refused = failure.cause is Cause.OUTPUT and failure.success != solver.success_rule
     return was_refused and read_marker(folder.work(sample)) is not None
 
 
