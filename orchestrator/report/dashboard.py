@@ -23,9 +23,9 @@ def add_campaign_page(scheduler: Any, folder: Folder, prefix: str) -> None:
     @functools.cache
     def page_maker() -> Callable[[Document], object]:
         """Its libraries would hold back the first job, and most drivers are never looked at."""
-        from orchestrator.report.page import Observer, Page
+        from orchestrator.report.panels.campaign_page import Observer, CampaignPage
 
-        return functools.partial(Page, folder=folder, observer=Observer(folder))
+        return functools.partial(CampaignPage, folder=folder, observer=Observer(folder))
 
     def build(_: Any, extra: dict[str, Any], document: Document) -> None:
         document.title, document.template = "Dask: Campaign", env.get_template("simple.html")

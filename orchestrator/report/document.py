@@ -12,30 +12,30 @@ from markupsafe import Markup
 
 from orchestrator.api import Campaign
 from orchestrator.campaign.fs.atomic import write_atomically
-from orchestrator.report.coarse import pairs_of
-from orchestrator.report.curves import curves_of
-from orchestrator.report.domain_choice import domains_of
+from orchestrator.report.content.coarse_pairs import pairs_of
+from orchestrator.report.content.sample_curves import curves_of
+from orchestrator.report.content.domain_choice import domains_of
 from orchestrator.report.domains.section import Canvas, Line, with_units
-from orchestrator.report.figures import page
+from orchestrator.report.figures import paper
 from orchestrator.report.figures.convergence import convergence
-from orchestrator.report.figures.fields import FieldPictures
-from orchestrator.report.figures.page import Picture
-from orchestrator.report.figures.points import points
-from orchestrator.report.figures.scalars import (
+from orchestrator.report.figures.field_pictures import FieldPictures
+from orchestrator.report.figures.paper import Picture
+from orchestrator.report.figures.point_pictures import points
+from orchestrator.report.figures.scalar_pictures import (
     against_parameters,
     coarse_against_fine,
     distributions,
 )
-from orchestrator.report.figures.sensitivity import sensitivity
-from orchestrator.report.figures.series import LinePictures
+from orchestrator.report.figures.sobol_pictures import sensitivity
+from orchestrator.report.figures.line_pictures import LinePictures
 from orchestrator.report.figures.streamlines import mean_flow
-from orchestrator.report.parameters import columns_of
-from orchestrator.report.provenance import brief, provenance
-from orchestrator.report.results import Result, results_of, with_statistics
-from orchestrator.report.scalars import Scalar, scalars_of
-from orchestrator.report.sections import TEMPLATES, sections
+from orchestrator.report.content.parameter_columns import columns_of
+from orchestrator.report.content.provenance import brief, provenance
+from orchestrator.report.content.result import Result, results_of, with_statistics
+from orchestrator.report.content.scalar_samples import Scalar, scalars_of
+from orchestrator.report.content.sections import TEMPLATES, sections
 from orchestrator.report.usage import Meter
-from orchestrator.report.wording import left_out, of_indices
+from orchestrator.report.content.captions import left_out, of_indices
 from orchestrator.status.status import Status
 from orchestrator.status.tables import entry_labels, html_table
 
@@ -50,7 +50,7 @@ Chapters = dict[str, list[Picture | Markup]]
 def write_report(campaign: Campaign, file: Path) -> None:
     status = campaign.status()
     manifest = status.snapshot.manifest
-    with matplotlib.rc_context(page.STYLE):
+    with matplotlib.rc_context(paper.STYLE):
         if status.statistics_samples:
             chapters = with_statistics(campaign, lambda each: _chapters(campaign, status, each))
         else:
@@ -73,7 +73,7 @@ def _chapters(campaign: Campaign, status: Status, statistics: xarray.Dataset) ->
     results = [each for name, each in results_of(statistics).items() if name in snapshot.grids]
     fields: dict[Result, Canvas] = {}
     for result in (each for each in results if each.is_drawn):
-        domains = domains_of(result, page.steps_of(result.times).values())
+        domains = domains_of(result, paper.steps_of(result.times).values())
         if lines := {step: each for step, each in domains.items() if isinstance(each, Line)}:
             plots = LinePictures(result, lines, curves_of(status, result))
             chapters["Series and profiles"].append(plots.statistics())
@@ -112,7 +112,7 @@ def _chapters(campaign: Campaign, status: Status, statistics: xarray.Dataset) ->
 
 def _distributions(campaign: Campaign, scalars: Sequence[Scalar]) -> list[Picture | Markup]:
     enough = [each for each in scalars if len(each.counted) >= 3 and np.ptp(each.counted)]
-    if not (shown := enough[: page.MOST_PANELS]):
+    if not (shown := enough[: paper.MOST_PANELS]):
         return []
     interpolant, draws = campaign.interpolant(), {}
     for each in shown:
@@ -126,7 +126,7 @@ def _distributions(campaign: Campaign, scalars: Sequence[Scalar]) -> list[Pictur
         for s in shown
     ]
     caption = "From the interpolant. The ticks are the solved samples."
-    caption += page.first_of(len(shown), len(enough), "scalars")
+    caption += paper.first_of(len(shown), len(enough), "scalars")
     return [
         Picture.of(caption, distributions(shown, list(draws.values()))),
         html_table(["quantile", *(f"{each:.0%}" for each in _QUANTILES), "samples"], rows),

@@ -5,7 +5,7 @@ import threading
 
 from bokeh.server.server import Server
 
-from orchestrator.report.page import Observer, Page
+from orchestrator.report.panels.campaign_page import Observer, CampaignPage
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--no-proxy-server"]
@@ -24,7 +24,7 @@ def served(folder):
     observer, loop = Observer(folder), asyncio.new_event_loop()
 
     async def start():
-        pages = {"/": lambda document: Page(document, folder, observer)}
+        pages = {"/": lambda document: CampaignPage(document, folder, observer)}
         server = Server(pages, address="127.0.0.1", port=0, allow_websocket_origin=["*"])
         server.start()
         return server

@@ -8,9 +8,9 @@ from orchestrator.campaign.manifest import read_points, write_points
 from orchestrator.driver.coarse import prepare_coarse
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.refresh import refresh
-from orchestrator.report.coarse import pairs_of
+from orchestrator.report.content.coarse_pairs import pairs_of
 from orchestrator.report.document import write_report
-from orchestrator.report.scalars import scalars_of
+from orchestrator.report.content.scalar_samples import scalars_of
 from tests.report.cases import SOLVER
 from tests.stored_campaign import UNIT, fill
 

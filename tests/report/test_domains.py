@@ -7,11 +7,11 @@ import xarray
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial import ConvexHull
 
-from orchestrator.report.domain_choice import domain_of
-from orchestrator.report.figures import page
+from orchestrator.report.content.domain_choice import domain_of
+from orchestrator.report.figures import paper
 from orchestrator.report.figures.sheet import layout_for
-from orchestrator.report.results import results_of
-from orchestrator.report.scales import beyond_rounding, scale_of
+from orchestrator.report.content.result import results_of
+from orchestrator.report.content.color_scales import beyond_rounding, scale_of
 from tests.readers import meshes
 from tests.report import cases
 from tests.report.cases import result_of
@@ -119,7 +119,7 @@ def test_an_uneven_axis_is_drawn_to_scale():
 def test_panels_fill_the_page_whatever_the_shape(aspect):
     for count in (2, 4, 6):
         layout = layout_for(aspect, count)
-        assert 0.15 * page.WIDTH < layout.columns * layout.width < page.WIDTH
+        assert 0.15 * paper.WIDTH < layout.columns * layout.width < paper.WIDTH
         assert 0.8 < layout.height <= 6
         if 0.1 < aspect < 3:
             assert layout.height / layout.width == pytest.approx(aspect)

@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from orchestrator.report.domain_choice import domains_of
+from orchestrator.report.content.domain_choice import domains_of
 from orchestrator.report.domains.section import Line
-from orchestrator.report.figures import page
-from orchestrator.report.figures.fields import FieldPictures
-from orchestrator.report.figures.series import LinePictures
+from orchestrator.report.figures import paper
+from orchestrator.report.figures.field_pictures import FieldPictures
+from orchestrator.report.figures.line_pictures import LinePictures
 from orchestrator.report.figures.streamlines import mean_flow
-from orchestrator.report.vtk_export import write_vtk
+from orchestrator.report.writers.vtk_files import write_vtk
 from tests.report import cases
 from tests.report.cases import result_of
 from tests.report.exported import array, read
@@ -40,7 +40,7 @@ SHAPES = {
 
 
 def pictures(result):
-    domains = domains_of(result, page.steps_of(result.times).values())
+    domains = domains_of(result, paper.steps_of(result.times).values())
     if isinstance(domains[0], Line):
         return [LinePictures(result, domains, []).statistics()]
     return [FieldPictures(result, domains).statistics(), *mean_flow({result: domains[0]})]

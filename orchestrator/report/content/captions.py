@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from orchestrator.collocation.parameters.distributions import Distribution
 from orchestrator.collocation.parameters.joint import correlation_of
-from orchestrator.report.scales import LEAST_INDEX
+from orchestrator.report.content.color_scales import LEAST_INDEX
 
 _OVERSHOOT = " They come from the interpolant, which may overshoot where the samples jump."
 MAP_CAPTIONS: dict[tuple[str, ...], str] = {

@@ -7,7 +7,7 @@ import numpy as np
 from markupsafe import Markup
 
 from orchestrator.common.types import Array
-from orchestrator.report.scalars import Role, Scalar, scalars_of
+from orchestrator.report.content.scalar_samples import SampleRole, Scalar, scalars_of
 from orchestrator.status.status import Status
 from orchestrator.status.tables import html_table
 
@@ -54,4 +54,4 @@ def pairs_of(status: Status, scalars: Sequence[Scalar]) -> list[Pairs]:
 
 def _by_point(scalar: Scalar, points: Array) -> dict[bytes, float]:
     marks = zip(points[scalar.samples], scalar.values.tolist(), scalar.roles, strict=True)
-    return {point.tobytes(): value for point, value, role in marks if role != Role.EXCLUDED}
+    return {point.tobytes(): value for point, value, role in marks if role != SampleRole.EXCLUDED}

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orchestrator.collocation.statistics.maps import most_overshoot
-from orchestrator.report.results import Entry, Layer, Result
+from orchestrator.report.content.result import Entry, Layer, Result
 
 ROUNDING = 3e-7  # of a value's size: the last digits of single precision
 LEAST_INDEX = 0.01

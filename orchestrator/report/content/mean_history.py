@@ -7,13 +7,13 @@ import numpy as np
 
 from orchestrator.campaign.store.history import Refresh
 from orchestrator.common.types import Array
-from orchestrator.report.scalars import Scalar
+from orchestrator.report.content.scalar_samples import Scalar
 
 BAND = 2  # estimated errors to each side
 
 
 @dataclass(frozen=True)
-class Trace:
+class MeanHistory:
     label: str
     samples: Array
     mean: Array
@@ -21,7 +21,7 @@ class Trace:
     high: Array
 
 
-def traces(scalars: Sequence[Scalar], history: Sequence[Refresh]) -> list[Trace]:
+def mean_histories(scalars: Sequence[Scalar], history: Sequence[Refresh]) -> list[MeanHistory]:
     """From the refreshes that have an error estimate."""
     found = []
     for scalar in scalars:
@@ -34,5 +34,5 @@ def traces(scalars: Sequence[Scalar], history: Sequence[Refresh]) -> list[Trace]
         if rows:
             samples, mean, error = np.array(rows, float).T
             band = BAND * error
-            found.append(Trace(scalar.label, samples, mean, mean - band, mean + band))
+            found.append(MeanHistory(scalar.label, samples, mean, mean - band, mean + band))
     return found

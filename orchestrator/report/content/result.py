@@ -16,8 +16,8 @@ from orchestrator.api import Campaign
 from orchestrator.campaign.fs.lock import live_holder
 from orchestrator.campaign.store.history import LISTED_VALUES, history_of
 from orchestrator.campaign.store.publish import open_group, statistics_attributes
-from orchestrator.report.domains.mesh import Mesh
-from orchestrator.report.domains.section import Axis, with_units
+from orchestrator.report.domains.cell_mesh import CellMesh
+from orchestrator.report.domains.section import PlotAxis, with_units
 
 Made = TypeVar("Made")
 MAPS = ("quantile", "exceedance", "sobol_first_map", "sobol_total_map")
@@ -113,7 +113,7 @@ class Result:
         return f"from {self.samples} sample{'s' * (self.samples != 1)}"
 
     @property
-    def times(self) -> Axis | None:
+    def times(self) -> PlotAxis | None:
         return self.axis(self.time) if self.time else None
 
     @cached_property
@@ -163,14 +163,14 @@ class Result:
         index = {**entry.index, **({self.time: step} if self.time else {})}
         return array.isel(index, missing_dims="ignore")
 
-    def axis(self, dim: str) -> Axis:
+    def axis(self, dim: str) -> PlotAxis:
         own = self._own.get(dim, dim)
         name = "index" + own[1:] if own.startswith("#") else own
         if not self._has_numbers(dim):
-            return Axis(name, name, np.arange(self.mean.sizes[dim], dtype=float))
+            return PlotAxis(name, name, np.arange(self.mean.sizes[dim], dtype=float))
         coordinate = self._statistics[dim]
         label = with_units(name, coordinate.attrs.get("units"))
-        return Axis(name, label, coordinate.values.astype(float))
+        return PlotAxis(name, label, coordinate.values.astype(float))
 
     def names_along(self, dim: str) -> list[str]:
         if self._has_text(dim):
@@ -180,9 +180,9 @@ class Result:
     def coordinate(self, label: str) -> xarray.DataArray:
         return self._statistics[self._labels[label]]
 
-    def mesh(self, step: int = -1) -> Mesh:
+    def mesh(self, step: int = -1) -> CellMesh:
         names = (label for label in self._labels if label.startswith("mesh_"))
-        return Mesh.stored({label: self._at(label, step).values for label in names})
+        return CellMesh.stored({label: self._at(label, step).values for label in names})
 
     def _at(self, label: str, step: int) -> xarray.DataArray:
         moment = {self.time: step} if self.time else {}

@@ -8,8 +8,8 @@ import xarray
 from orchestrator.campaign.arrays.shards import DamagedSampleError
 from orchestrator.campaign.arrays.sketch import SKETCH_SIZE
 from orchestrator.campaign.samples.shard_locations import find_shards
-from orchestrator.report.results import Result
-from orchestrator.report.scalars import Role, roles_of
+from orchestrator.report.content.result import Result
+from orchestrator.report.content.scalar_samples import SampleRole, roles_of
 from orchestrator.status.status import Status
 
 _MOST_CURVES, _MOST_VALUES = 64, 2**24
@@ -18,7 +18,7 @@ _MOST_CURVES, _MOST_VALUES = 64, 2**24
 @dataclass(frozen=True)
 class Curve:
     sample: int
-    role: Role
+    role: SampleRole
     values: xarray.DataArray
 
 
@@ -29,9 +29,9 @@ def curves_of(status: Status, result: Result) -> list[Curve]:
     if not grid or grid.layout.shape != result.mean.shape:
         return []
     readings = snapshot.readings[name]
-    roles = dict(zip(readings, map(Role, roles_of(status, readings, name)), strict=True))
+    roles = dict(zip(readings, map(SampleRole, roles_of(status, readings, name)), strict=True))
     most = min(_MOST_CURVES, _MOST_VALUES // result.mean.size)
-    chosen = {s: readings[s] for s in sorted(roles, key=lambda s: roles[s] is Role.USED)[:most]}
+    chosen = {s: readings[s] for s in sorted(roles, key=lambda s: roles[s] is SampleRole.USED)[:most]}
     if result.mean.size <= SKETCH_SIZE:
         found = {s: each.values.reshape(result.mean.shape) for s, each in chosen.items()}
     else:

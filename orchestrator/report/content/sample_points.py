@@ -3,17 +3,17 @@
 import numpy as np
 
 from orchestrator.campaign.samples.states import SampleState
-from orchestrator.report.parameters import Column, columns_of
-from orchestrator.report.scalars import ROLE_COLORS, Role, roles_of
-from orchestrator.report.sections import STATE_COLORS
+from orchestrator.report.content.parameter_columns import Column, columns_of
+from orchestrator.report.content.scalar_samples import ROLE_COLORS, SampleRole, roles_of
+from orchestrator.report.content.sections import STATE_COLORS
 from orchestrator.status.status import Status
 
 POINT_COLORS = {  # in the order of drawing
     "coarse": "#cfd4db",
     "coarse, failed": "#eeb68c",
     **STATE_COLORS,
-    Role.SUSPECT.value: "#cc79a7",
-    Role.EXCLUDED.value: ROLE_COLORS[Role.EXCLUDED],
+    SampleRole.SUSPECT.value: "#cc79a7",
+    SampleRole.EXCLUDED.value: ROLE_COLORS[SampleRole.EXCLUDED],
 }
 
 
@@ -24,7 +24,7 @@ def points_of(status: Status) -> tuple[list[Column], list[str]]:
     """
     roles = roles_of(status, range(len(status.states))).tolist()
     pairs = zip(status.states, roles, strict=True)
-    states = [state.value if role == Role.USED else role for state, role in pairs]
+    states = [state.value if role == SampleRole.USED else role for state, role in pairs]
     points, numbers = status.snapshot.points, np.arange(len(states), dtype=float)
     if coarse := status.coarse:
         states[:0] = ["coarse" + ", failed" * (s is SampleState.FAILED) for s in coarse.states]

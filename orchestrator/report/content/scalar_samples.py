@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from orchestrator.campaign.store.history import LISTED_VALUES
 from orchestrator.common.types import Array
 from orchestrator.report.domains.section import with_units
-from orchestrator.report.scales import ROUNDING, largest
+from orchestrator.report.content.color_scales import ROUNDING, largest
 from orchestrator.status.status import Status
 from orchestrator.status.tables import entry_labels
 
@@ -19,13 +19,13 @@ _NEGLIGIBLE = 1e-11  # beside a number of the same units: what sums in double pr
 _FARTHEST = 4  # ranges of the other samples, beyond which an excluded one is drawn at the edge
 
 
-class Role(StrEnum):
+class SampleRole(StrEnum):
     USED = "used"
     SUSPECT = "suspect"
     EXCLUDED = "excluded"
 
 
-ROLE_COLORS = {Role.USED: "#0072b2", Role.SUSPECT: "#d55e00", Role.EXCLUDED: "#1c2430"}
+ROLE_COLORS = {SampleRole.USED: "#0072b2", SampleRole.SUSPECT: "#d55e00", SampleRole.EXCLUDED: "#1c2430"}
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Scalar:
 
     @property
     def counted(self) -> Array:
-        return np.extract(self.roles != Role.EXCLUDED, self.values)
+        return np.extract(self.roles != SampleRole.EXCLUDED, self.values)
 
     @property
     def drawn(self) -> Array:
@@ -64,16 +64,16 @@ class Scalar:
         """What stands beside each mark: the number of a suspect or an excluded sample."""
         marks = zip(self.samples, self.roles, self.values, self.drawn, strict=True)
         return [
-            "" if role == Role.USED else f"{sample}" + f" (at {value:.3g})" * bool(value != drawn)
+            "" if role == SampleRole.USED else f"{sample}" + f" (at {value:.3g})" * bool(value != drawn)
             for sample, role, value, drawn in marks
         ]
 
 
 def roles_of(status: Status, samples: Iterable[int], output: str | None = None) -> NDArray[np.str_]:
     """In one output, or else in any."""
-    roles = {sample: Role.SUSPECT for sample, name in status.suspects if output in (None, name)}
-    roles |= dict.fromkeys(status.snapshot.exclusions, Role.EXCLUDED)
-    return np.array([roles.get(sample, Role.USED).value for sample in samples], str)
+    roles = {sample: SampleRole.SUSPECT for sample, name in status.suspects if output in (None, name)}
+    roles |= dict.fromkeys(status.snapshot.exclusions, SampleRole.EXCLUDED)
+    return np.array([roles.get(sample, SampleRole.USED).value for sample in samples], str)
 
 
 def scalars_of(status: Status) -> tuple[list[Scalar], list[Scalar]]:

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 import jinja2
 from markupsafe import Markup
 
-from orchestrator.report.coarse import coarse_table
+from orchestrator.report.content.coarse_pairs import coarse_table
 from orchestrator.report.usage import Usage
 from orchestrator.status import tables as overview
 from orchestrator.status.status import Status
 from orchestrator.status.warnings import warnings
 
 TEMPLATES = jinja2.Environment(
-    loader=jinja2.PackageLoader("orchestrator.report", "."), autoescape=True
+    loader=jinja2.PackageLoader("orchestrator.report"), autoescape=True
 )
 # Okabe and Ito's, which most color-blind readers can tell apart.
 STATE_COLORS = {

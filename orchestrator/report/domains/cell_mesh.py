@@ -67,7 +67,7 @@ class Lists:
 
 
 @dataclass(frozen=True)
-class Mesh:
+class CellMesh:
     points: Array  # (P, 3)
     corners: Lists  # by cell
     types: NDArray[Any]

@@ -7,16 +7,16 @@ import xarray
 
 from orchestrator.common.types import Array
 from orchestrator.report.domains.raster import Indices
-from orchestrator.report.domains.section import Axis, Section, image_shape
+from orchestrator.report.domains.section import PlotAxis, Section, image_shape
 
 _THIN = 4  # layers: a case that is two-dimensional but for its solver
 _RANKS = {"x": 0, "lon": 0, "longitude": 0, "y": 1, "lat": 1, "latitude": 1, "z": 2}
 
 
-class Grid:
+class GridCanvas:
     is_wall = False
 
-    def __init__(self, axes: Mapping[str, Axis]) -> None:
+    def __init__(self, axes: Mapping[str, PlotAxis]) -> None:
         """Two or three, by the store's dims."""
         self.axes = {dim: axes[dim] for dim in x_first({k: v.name for k, v in axes.items()})}
         self._dims = {axis.name: dim for dim, axis in self.axes.items()}

@@ -7,17 +7,17 @@ import numpy as np
 import xarray
 
 from orchestrator.common.types import Array
-from orchestrator.report.domains.mesh import Mesh
+from orchestrator.report.domains.cell_mesh import CellMesh
 from orchestrator.report.domains.raster import Blend, Indices
-from orchestrator.report.domains.section import Axis, Line, Wall
+from orchestrator.report.domains.section import PlotAxis, Line, Wall
 
 _MOST_UPRIGHT = 0.2  # of a wall's length may be steps, and it is still plotted against x
 _GAP = -1
 
 
-def along_axis(axis: Axis) -> Line:
+def along_axis(axis: PlotAxis) -> Line:
     order = np.argsort(axis.positions, kind="stable")
-    rising = Axis(axis.name, axis.label, axis.positions[order])
+    rising = PlotAxis(axis.name, axis.label, axis.positions[order])
     return Line(rising, lambda values: np.asarray(values.values, float).ravel()[order])
 
 
@@ -26,13 +26,13 @@ def is_straight(points: Array) -> bool:
     return len(spreads) == 1 or bool(spreads[1] <= 1e-4 * spreads[0])
 
 
-def along_row(points: Array, axes: Sequence[Axis]) -> Line:
+def along_row(points: Array, axes: Sequence[PlotAxis]) -> Line:
     """For (N, 3) points on a straight line: against the coordinate that changes most."""
     longest = int(np.ptp(points, axis=0).argmax())
-    return along_axis(Axis(axes[longest].name, axes[longest].label, points[:, longest]))
+    return along_axis(PlotAxis(axes[longest].name, axes[longest].label, points[:, longest]))
 
 
-def along_wall(mesh: Mesh, axes: Sequence[Axis], cell_dim: str | None, normal: int) -> Line:
+def along_wall(mesh: CellMesh, axes: Sequence[PlotAxis], cell_dim: str | None, normal: int) -> Line:
     """For a mesh of lines, or a strip of faces that is one cell wide along the axis `normal`."""
     middle = mesh.bounds[:, normal].mean()
     segments = mesh.sides() if mesh.dimension == 1 else mesh.cut(normal, middle)
@@ -63,9 +63,9 @@ def along_wall(mesh: Mesh, axes: Sequence[Axis], cell_dim: str | None, normal: i
     label = f"distance along the wall{units}" if is_unrolled else axes[longest].label
     name = "distance" if is_unrolled else axes[longest].name
     if cell_dim is None:
-        return Line(Axis(name, label, at), of_points, wall)
+        return Line(PlotAxis(name, label, at), of_points, wall)
     middles = (_picked(along, entered) + along[entered ^ 1]) / 2
-    return Line(Axis(name, label, middles), of_cells, wall)
+    return Line(PlotAxis(name, label, middles), of_cells, wall)
 
 
 def _chains(places: Array) -> list[Indices]:

@@ -9,21 +9,21 @@ import xarray
 from scipy.spatial import KDTree
 
 from orchestrator.common.types import Array
-from orchestrator.report.domains.mesh import Mesh
+from orchestrator.report.domains.cell_mesh import CellMesh
 from orchestrator.report.domains.raster import Raster, Segments
-from orchestrator.report.domains.section import Axis, Extent, Section, image_shape
+from orchestrator.report.domains.section import PlotAxis, Extent, Section, image_shape
 
 _LAYERS = 41  # odd, so that one lies in the middle
 _CLOSE_UP, _WHOLE = "close-up", "whole"
 _DOT_RADII = 1 / 250, 1 / 40  # the least and the most, as shares of the picture
 
 
-class Cells:
+class MeshCanvas:
     """A volume, or a flat mesh."""
 
     is_wall = False
 
-    def __init__(self, mesh: Mesh, axes: Sequence[Axis], cell_dim: str | None) -> None:
+    def __init__(self, mesh: CellMesh, axes: Sequence[PlotAxis], cell_dim: str | None) -> None:
         """`axes` name x, y and z. Values without the `cell_dim` are by point."""
         self._mesh, self._axes, self._cell_dim = mesh, axes, cell_dim
         sizes = np.ptp(mesh.bounds, axis=0)
@@ -71,12 +71,12 @@ class Cells:
         return _extent(np.clip([(low + high) / 2 - half, (low + high) / 2 + half], *whole))
 
 
-class Surface:
+class SurfaceCanvas:
     """A curved wall, seen from outside in parallel projection."""
 
     is_wall = True
 
-    def __init__(self, mesh: Mesh, axes: Sequence[Axis], cell_dim: str | None) -> None:
+    def __init__(self, mesh: CellMesh, axes: Sequence[PlotAxis], cell_dim: str | None) -> None:
         self._mesh, self._axes, self._cell_dim = mesh, axes, cell_dim
         sizes = np.ptp(mesh.bounds, axis=0)
         thinnest = int(np.argmin(sizes[::-1]))
@@ -107,12 +107,12 @@ class Surface:
         )
 
 
-class Dots:
+class DotCanvas:
     """Points without cells. Nothing is drawn between them, since a body may be there."""
 
     is_wall = True
 
-    def __init__(self, points: Array, axes: Sequence[Axis]) -> None:
+    def __init__(self, points: Array, axes: Sequence[PlotAxis]) -> None:
         self._points, self._axes = points, axes
         sizes = np.ptp(points, axis=0)
         normals = sorted([2, 1, 0], key=lambda axis: sizes[axis])

@@ -15,7 +15,7 @@ FLATTEST, TALLEST = 1 / 8, 3  # height over width of a panel; a domain beyond th
 
 
 @dataclass(frozen=True)
-class Axis:
+class PlotAxis:
     name: str  # as the output's own file has it
     label: str
     positions: Array
@@ -85,7 +85,7 @@ class Wall:
 class Line:
     """A series, a profile, or the wall of a two-dimensional case. NaN parts its pieces."""
 
-    axis: Axis
+    axis: PlotAxis
     trace: Callable[[xarray.DataArray], Array]  # from values by place to those along the axis
     wall: Wall | None = None
 

@@ -12,10 +12,10 @@ from orchestrator.analysis.surrogate import fit_rule
 from orchestrator.campaign.arrays.shards import DamagedSampleError
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.store.history import Refresh, Summary
-from orchestrator.report.figures import page
-from orchestrator.report.figures.page import Picture
-from orchestrator.report.scalars import Scalar
-from orchestrator.report.traces import BAND, Trace, traces
+from orchestrator.report.figures import paper
+from orchestrator.report.figures.paper import Picture
+from orchestrator.report.content.scalar_samples import Scalar
+from orchestrator.report.content.mean_history import BAND, MeanHistory, mean_histories
 from orchestrator.status.status import Status
 
 _FEWEST_REFRESHES, _MOST_LINES, _MOST_MEANS = 4, 10, 12
@@ -46,11 +46,11 @@ def convergence(status: Status, scalars: Sequence[Scalar], flat: set[str]) -> li
         return []
     lines = [name for name in names if name in worst[:_MOST_LINES]]
     caption = "The estimated error of each output's mean." + note
-    caption += page.first_of(len(lines), len(names), "outputs, with the largest errors")
+    caption += paper.first_of(len(lines), len(names), "outputs, with the largest errors")
     pictures = [Picture.of(caption, _errors(history, lines))]
-    if found := traces(shown, history):
+    if found := mean_histories(shown, history):
         caption = f"Means, in a band of {BAND} estimated errors."
-        caption += page.first_of(len(shown), len(scalars), "scalars, with the largest errors")
+        caption += paper.first_of(len(shown), len(scalars), "scalars, with the largest errors")
         pictures.append(Picture.of(caption, _means(found)))
     return pictures
 
@@ -69,12 +69,12 @@ def _replayed(snapshot: Snapshot, names: set[str], count: int) -> Refresh:
 
 
 def _errors(history: Sequence[Refresh], names: Sequence[str]) -> Figure:
-    figure = Figure(figsize=(page.WIDTH, 3.3))
-    plot = page.add_panel(figure, page.LEFT, 0.15, page.WIDTH - 3.8, 2.6)
+    figure = Figure(figsize=(paper.WIDTH, 3.3))
+    plot = paper.add_panel(figure, paper.LEFT, 0.15, paper.WIDTH - 3.8, 2.6)
     for name in names:
         briefs = [each.outputs[name] for each in history if name in each.outputs]
         known = [(each.samples, each.relative_error) for each in briefs if each.relative_error]
-        label = f"{page.shortened(name, 20)}, {briefs[-1].samples} samples"
+        label = f"{paper.shortened(name, 20)}, {briefs[-1].samples} samples"
         plot.loglog(*zip(*known, strict=True), ".-", label=label)
     is_short = history[-1].samples <= 5 * history[0].samples
     ticks = MaxNLocator(10, integer=True) if is_short else LogLocator(2)
@@ -88,13 +88,13 @@ def _errors(history: Sequence[Refresh], names: Sequence[str]) -> Figure:
     return figure
 
 
-def _means(found: Sequence[Trace]) -> Figure:
-    figure, plots = page.panels(len(found), left=0.95)
+def _means(found: Sequence[MeanHistory]) -> Figure:
+    figure, plots = paper.panels(len(found), left=0.95)
     for plot, trace in zip(plots, found, strict=True):
         plot.fill_between(trace.samples, trace.low, trace.high, alpha=0.2, linewidth=0)
         plot.vlines(trace.samples[-1], trace.low[-1], trace.high[-1])
         plot.plot(trace.samples, trace.mean, ".-")
-        plot.set(xlabel="samples", ylabel=page.shortened(trace.label, 30))
+        plot.set(xlabel="samples", ylabel=paper.shortened(trace.label, 30))
         plot.ticklabel_format(axis="y", useOffset=True)
         plot.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     return figure

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orchestrator.report.domains.section import Canvas, Section, with_units
-from orchestrator.report.figures import page
-from orchestrator.report.figures.page import Picture
+from orchestrator.report.figures import paper
+from orchestrator.report.figures.paper import Picture
 from orchestrator.report.figures.sheet import PIXELS, Sheet
-from orchestrator.report.results import Entry, Layer, Result
-from orchestrator.report.scales import (
+from orchestrator.report.content.result import Entry, Layer, Result
+from orchestrator.report.content.color_scales import (
     ROUNDING,
     Scale,
     beyond_rounding,
@@ -22,7 +22,7 @@ from orchestrator.report.scales import (
     largest,
     scale_of,
 )
-from orchestrator.report.wording import MAP_CAPTIONS, caption_of, left_out
+from orchestrator.report.content.captions import MAP_CAPTIONS, caption_of, left_out
 
 _MOST_ENTRIES, _MOST_VIEWS = 9, 4
 
@@ -38,8 +38,8 @@ class FieldPictures:
     """In time, they show one view with a control for the time. Else, a control for the view."""
 
     def __init__(self, result: Result, canvases: Mapping[int, Canvas]) -> None:
-        """`canvases` are by step, for those of `page.steps_of`."""
-        self._result, self._steps = result, page.steps_of(result.times)
+        """`canvases` are by step, for those of `paper.steps_of`."""
+        self._result, self._steps = result, paper.steps_of(result.times)
         views = list(canvases[max(canvases)].views)[: 1 if result.time else _MOST_VIEWS]
         cut = functools.cache(_middle)
         self._sections = {view: [cut(each, view) for each in canvases.values()] for view in views}
@@ -59,7 +59,7 @@ class FieldPictures:
         caption = f"Mean and standard deviation of {result.name}, {result.source}"
         caption += ", on the mean mesh." if result.of_kind("points_std") else "."
         caption += left_out(absent, steady)
-        caption += page.first_of(len(self._entries), len(result.entries), "components")
+        caption += paper.first_of(len(self._entries), len(result.entries), "components")
         if any(each.layer.kind == "coverage" for panels in found.values() for each in panels):
             caption += " " + caption_of("coverage", result.name)
         return self._picture(caption, found)
@@ -75,9 +75,9 @@ class FieldPictures:
                 panels = [self._panel(sections, layer, entry) for layer in layers]
                 idle = idle_parameters((each.layer, largest(*each.images)) for each in panels)
                 panels = [each for each in panels if each.layer.level not in idle]
-                shown = panels[: page.MOST_PANELS]
+                shown = panels[: paper.MOST_PANELS]
                 caption = words.format(f"{entry.label}, {result.source}") + left_out(idle=idle)
-                caption += page.first_of(len(shown), len(panels), "maps")
+                caption += paper.first_of(len(shown), len(panels), "maps")
                 yield self._picture(caption, {view: shown})
 
     def _moments(self, sections: Sequence[Section]) -> list[_Panel]:
@@ -111,12 +111,12 @@ class FieldPictures:
                 when = f", {times.name} {time}" if times else ""
                 titles = [each.title + when for each in panels]
                 sheet.show(sections[frame], titles, [each.images[frame] for each in panels])
-                frames[time or section.place or view] = page.png(sheet.figure)
+                frames[time or section.place or view] = paper.png(sheet.figure)
         if len(found) == 1 and section.place:
             caption += f" Drawn {section.place}."
         caption += " Gray has no value." * has_gaps + " Not to scale." * (not is_to_scale)
         if times:
-            caption += page.first_of(len(frames), len(times.positions), "times")
+            caption += paper.first_of(len(frames), len(times.positions), "times")
         return Picture(
             caption, frames, times.label if times else "view", (len(frames) - 1) * bool(times)
         )

@@ -10,31 +10,31 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from orchestrator.common.types import Array
-from orchestrator.report.curves import Curve
+from orchestrator.report.content.sample_curves import Curve
 from orchestrator.report.domains.section import Line, Wall, with_units
-from orchestrator.report.figures import page
-from orchestrator.report.figures.page import Picture
-from orchestrator.report.results import Entry, Layer, Result
-from orchestrator.report.scalars import ROLE_COLORS, Role
-from orchestrator.report.scales import beyond_rounding, idle_parameters, is_notable, largest
-from orchestrator.report.wording import MAP_CAPTIONS, caption_of, left_out
+from orchestrator.report.figures import paper
+from orchestrator.report.figures.paper import Picture
+from orchestrator.report.content.result import Entry, Layer, Result
+from orchestrator.report.content.scalar_samples import ROLE_COLORS, SampleRole
+from orchestrator.report.content.color_scales import beyond_rounding, idle_parameters, is_notable, largest
+from orchestrator.report.content.captions import MAP_CAPTIONS, caption_of, left_out
 
 _MOST_ENTRIES, _FEW_PLACES = 12, 16
 _LEFT = 0.9  # inches
-_BLUE = ROLE_COLORS[Role.USED]
-_CURVES: dict[Role, dict[str, Any]] = {
-    Role.USED: {"color": "#5b6573", "linewidth": 0.5, "alpha": 0.4, "zorder": 1},
-    Role.SUSPECT: {"color": ROLE_COLORS[Role.SUSPECT], "linewidth": 1, "zorder": 3},
-    Role.EXCLUDED: {"color": ROLE_COLORS[Role.EXCLUDED], "linewidth": 1, "linestyle": ":"},
+_BLUE = ROLE_COLORS[SampleRole.USED]
+_CURVES: dict[SampleRole, dict[str, Any]] = {
+    SampleRole.USED: {"color": "#5b6573", "linewidth": 0.5, "alpha": 0.4, "zorder": 1},
+    SampleRole.SUSPECT: {"color": ROLE_COLORS[SampleRole.SUSPECT], "linewidth": 1, "zorder": 3},
+    SampleRole.EXCLUDED: {"color": ROLE_COLORS[SampleRole.EXCLUDED], "linewidth": 1, "linestyle": ":"},
 }
 
 
 class LinePictures:
     def __init__(self, result: Result, lines: Mapping[int, Line], curves: Sequence[Curve]) -> None:
-        """`lines` are by step, for those of `page.steps_of`."""
+        """`lines` are by step, for those of `paper.steps_of`."""
         self._result, self._lines, self._curves = result, lines, curves
         self._walls = {step: line.wall for step, line in lines.items() if line.wall}
-        self._steps = page.steps_of(result.times)
+        self._steps = paper.steps_of(result.times)
         entries = result.entries[:_MOST_ENTRIES]
         moments = [[k.array.isel(e.index).values for k in result.layers[:2]] for e in entries]
         counts = beyond_rounding([largest(*each) for each in moments])
@@ -43,14 +43,14 @@ class LinePictures:
 
     def statistics(self) -> Picture:
         result = self._result
-        used = sum(each.role is not Role.EXCLUDED for each in self._curves)
+        used = sum(each.role is not SampleRole.EXCLUDED for each in self._curves)
         caption = result.name + " along its wall" * bool(self._walls)
         caption += f", {result.source}: the mean, in bands of one and two standard deviations"
         caption += f", with {used} samples behind it." if used else "."
         if result.of_kind("points_std"):
             caption += " All are drawn on the mean mesh."
         caption += left_out(self._absent)
-        caption += page.first_of(_MOST_ENTRIES, len(result.entries), "components")
+        caption += paper.first_of(_MOST_ENTRIES, len(result.entries), "components")
         is_plain = all(each.is_level for each in self._walls.values())
         with_wall = not is_plain or bool(result.of_kind("points_std"))
         return self._picture(caption, self._bands, with_wall)
@@ -75,16 +75,16 @@ class LinePictures:
             wall = self._walls.get(step) if with_wall else None
             height = 3.0 if count == 1 else 2.0
             sketch = 0 if not wall else 2.0 if wall.is_unrolled else 0.9
-            spare = sketch and page.ABOVE + sketch + page.BELOW
-            figure, plots = page.panels(count, height, columns, _LEFT, legend=True, spare=spare)
+            spare = sketch and paper.ABOVE + sketch + paper.BELOW
+            figure, plots = paper.panels(count, height, columns, _LEFT, legend=True, spare=spare)
             for plot, entry in zip(plots, self._entries, strict=True):
                 draw(plot, entry, step)
                 plot.set_title(f"{times.name} {time}" if times else "")
                 plot.set(xlabel=self._lines[step].axis.label, xlim=self._limits)
-            page.add_legend(figure, plots)
+            paper.add_legend(figure, plots)
             if wall:
-                top = figure.get_figheight() - page.BELOW - sketch
-                below = page.add_panel(figure, _LEFT, top, page.WIDTH - _LEFT - 0.2, sketch)
+                top = figure.get_figheight() - paper.BELOW - sketch
+                below = paper.add_panel(figure, _LEFT, top, paper.WIDTH - _LEFT - 0.2, sketch)
                 self._sketch(figure, below, wall, step)
                 plots += [below] * (not wall.is_unrolled)
             figures[time] = figure, plots
@@ -92,9 +92,9 @@ class LinePictures:
             limits = np.array([plot.get_ylim() for plot in same])
             for plot in same:
                 plot.set_ylim(limits.min(), limits.max())
-        frames = {time: page.png(figure) for time, (figure, _) in figures.items()}
+        frames = {time: paper.png(figure) for time, (figure, _) in figures.items()}
         if times:
-            caption += page.first_of(len(frames), len(times.positions), "times")
+            caption += paper.first_of(len(frames), len(times.positions), "times")
         return Picture(caption, frames, times.label if times else "", len(frames) - 1)
 
     @functools.cached_property
@@ -125,13 +125,13 @@ class LinePictures:
             if chosen := [each for each in self._curves if each.role is role]:
                 lines = [np.column_stack([x, self._along(c.values, entry, step)]) for c in chosen]
                 numbers = ", ".join(str(each.sample) for each in chosen)
-                label = "samples" if role is Role.USED else page.shortened(f"{role}: {numbers}", 24)
+                label = "samples" if role is SampleRole.USED else paper.shortened(f"{role}: {numbers}", 24)
                 curves = LineCollection(lines, label=label, **look)
-                plot.add_collection(curves, autolim=role is not Role.EXCLUDED)
+                plot.add_collection(curves, autolim=role is not SampleRole.EXCLUDED)
         plot.autoscale_view()
         if np.fmin.reduce(mean) < 0 < np.fmax.reduce(mean):
             plot.axhline(0, color="black", linewidth=0.5, zorder=0)
-        plot.set_ylabel(page.shortened(with_units(entry.label, result.units), 32))
+        plot.set_ylabel(paper.shortened(with_units(entry.label, result.units), 32))
 
     def _shares(self, layers: Sequence[Layer], plot: Any, entry: Entry, step: int) -> None:
         x, is_sobol = self._lines[step].axis.positions, layers[0].kind.startswith("sobol")
@@ -146,7 +146,7 @@ class LinePictures:
             plot.plot([], "k-", label="total")
             plot.plot([], "k--", label="first order")
         canonical_form = "share of the variance" if is_sobol else "probability"
-        plot.set(ylim=(-0.03, 1.03), ylabel=f"{page.shortened(entry.label, 28)}:\n{canonical_form}")
+        plot.set(ylim=(-0.03, 1.03), ylabel=f"{paper.shortened(entry.label, 28)}:\n{canonical_form}")
 
     def _sketch(self, figure: Figure, plot: Any, wall: Wall, step: int) -> None:
         """The wall's shape: below the same axis if it can be, else with its distances marked."""
@@ -158,7 +158,7 @@ class LinePictures:
         for layer in self._result.of_kind("points_std"):
             spread = wall.of_points(self._result.select(layer.array, self._entries[0], step))
             marks = plot.scatter(x, y, 14, spread, cmap="magma_r", vmin=0, linewidths=0, zorder=3)
-            bar = page.add_panel(
+            bar = paper.add_panel(
                 figure, 7.4, figure.get_figheight() * (1 - plot.get_position().y1) - 0.3, 2.7, 0.08
             )
             figure.colorbar(marks, bar, orientation="horizontal").ax.locator_params(nbins=4)
@@ -166,7 +166,7 @@ class LinePictures:
             plot.set_title(f"the mean wall, and the {with_units(layer.title, layer.units)}")
         if not wall.is_unrolled:
             plot.set(xlim=self._limits, ymargin=0.15)
-            plot.xaxis.set_major_locator(page.round_ticks(12))
+            plot.xaxis.set_major_locator(paper.round_ticks(12))
             return
         plot.set_aspect("equal", "datalim")
         plot.margins(0.15)

@@ -14,8 +14,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
-from orchestrator.report.domains.section import Axis
-from orchestrator.report.parameters import Column
+from orchestrator.report.domains.section import PlotAxis
+from orchestrator.report.content.parameter_columns import Column
 
 WIDTH = 10.5  # inches
 MOST_PANELS = 24
@@ -126,7 +126,7 @@ def shortened(text: str, most: int) -> str:
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
-def steps_of(times: Axis | None) -> dict[str, int]:
+def steps_of(times: PlotAxis | None) -> dict[str, int]:
     """By their labels, the times that get a frame: the first, the last, and evenly between."""
     if times is None:
         return {"": 0}

@@ -8,17 +8,17 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from orchestrator.common.types import Array
-from orchestrator.report.coarse import Pairs
-from orchestrator.report.figures import page
-from orchestrator.report.figures.page import Picture
-from orchestrator.report.parameters import Column
-from orchestrator.report.scalars import ROLE_COLORS, Role, Scalar
+from orchestrator.report.content.coarse_pairs import Pairs
+from orchestrator.report.figures import paper
+from orchestrator.report.figures.paper import Picture
+from orchestrator.report.content.parameter_columns import Column
+from orchestrator.report.content.scalar_samples import ROLE_COLORS, SampleRole, Scalar
 
 _MOST_COLUMNS, _HEIGHT, _GAP = 5, 1.7, 0.22
-_MARKS: dict[Role, dict[str, Any]] = {
-    Role.USED: {"marker": "o", "markeredgewidth": 0, "alpha": 0.75},
-    Role.SUSPECT: {"marker": "D", "markersize": 6},
-    Role.EXCLUDED: {"marker": "x", "markersize": 7, "markeredgewidth": 1.6},
+_MARKS: dict[SampleRole, dict[str, Any]] = {
+    SampleRole.USED: {"marker": "o", "markeredgewidth": 0, "alpha": 0.75},
+    SampleRole.SUSPECT: {"marker": "D", "markersize": 6},
+    SampleRole.EXCLUDED: {"marker": "x", "markersize": 7, "markeredgewidth": 1.6},
 }
 _MOST_NUMBERED = 8
 
@@ -36,14 +36,14 @@ def against_parameters(scalars: Sequence[Scalar], columns: Sequence[Column]) -> 
         ]
         low, high = scalar.drawn.min(), scalar.drawn.max()
         plots[0].set_ylim(low - 0.08 * (high - low), high + 0.14 * (high - low))
-        plots[0].set_ylabel(page.shortened(scalar.label, 30))
+        plots[0].set_ylabel(paper.shortened(scalar.label, 30))
         figure.legends.clear()
-        if (scalar.roles != Role.USED).any():
+        if (scalar.roles != SampleRole.USED).any():
             figure.legend(
                 *plots[0].get_legend_handles_labels(), loc="upper right", ncols=3, borderaxespad=0
             )
         caption = f"{scalar.label} in {len(scalar.counted)} samples."
-        for role in (Role.SUSPECT, Role.EXCLUDED):
+        for role in (SampleRole.SUSPECT, SampleRole.EXCLUDED):
             if marked := scalar.samples[scalar.roles == role].tolist():
                 caption += f" {role.title()}: {', '.join(map(str, marked))}."
         yield Picture.of(caption, figure)
@@ -52,11 +52,11 @@ def against_parameters(scalars: Sequence[Scalar], columns: Sequence[Column]) -> 
 
 
 def distributions(scalars: Sequence[Scalar], draws: Sequence[Array]) -> Figure:
-    figure, plots = page.panels(len(scalars))
+    figure, plots = paper.panels(len(scalars))
     for plot, scalar, drawn in zip(plots, scalars, draws, strict=True):
         low, high = np.quantile(drawn, [0.001, 0.999])
         density, edges = np.histogram(drawn, 50, (low, high), density=True)
-        plot.stairs(density, edges, fill=True, color=ROLE_COLORS[Role.USED], alpha=0.55)
+        plot.stairs(density, edges, fill=True, color=ROLE_COLORS[SampleRole.USED], alpha=0.55)
         solved = scalar.counted
         plot.plot(solved, np.full(len(solved), 0.03), "k|", transform=plot.get_xaxis_transform())
         plot.set(xlabel=f"{scalar.label}, {len(solved)} samples", ylabel="probability density")
@@ -65,38 +65,38 @@ def distributions(scalars: Sequence[Scalar], draws: Sequence[Array]) -> Figure:
 
 
 def coarse_against_fine(found: Sequence[Pairs]) -> list[Picture]:
-    if not (shown := found[: page.MOST_PANELS]):
+    if not (shown := found[: paper.MOST_PANELS]):
         return []
-    figure, plots = page.panels(len(shown), 2.4, left=0.95)
+    figure, plots = paper.panels(len(shown), 2.4, left=0.95)
     for plot, pairs in zip(plots, shown, strict=True):
         ends = np.min([pairs.coarse, pairs.fine]), np.max([pairs.coarse, pairs.fine])
         plot.plot(ends, ends, color="#5b6573", linewidth=0.8)
-        plot.plot(pairs.coarse, pairs.fine, "o", color=ROLE_COLORS[Role.USED], markersize=4)
-        plot.set(title=page.shortened(pairs.label, 36), xlabel="coarse", ylabel="fine")
+        plot.plot(pairs.coarse, pairs.fine, "o", color=ROLE_COLORS[SampleRole.USED], markersize=4)
+        plot.set(title=paper.shortened(pairs.label, 36), xlabel="coarse", ylabel="fine")
     caption = (
         "At the points solved both ways. On the line, the two agree. The distance from it is the "
         "only sign of the grid's own error, which the error of the mean does not include."
     )
-    return [Picture.of(caption + page.first_of(len(shown), len(found), "scalars"), figure)]
+    return [Picture.of(caption + paper.first_of(len(shown), len(found), "scalars"), figure)]
 
 
 def _row(columns: Sequence[Column]) -> tuple[Figure, list[Any]]:
     rows = math.ceil(len(columns) / _MOST_COLUMNS)
     across = math.ceil(len(columns) / rows)
-    pitch = (page.WIDTH - page.LEFT - 0.1) / across, _HEIGHT + page.BELOW
-    figure, plots = Figure(figsize=(page.WIDTH, page.LEGEND + rows * pitch[1])), list[Any]()
+    pitch = (paper.WIDTH - paper.LEFT - 0.1) / across, _HEIGHT + paper.BELOW
+    figure, plots = Figure(figsize=(paper.WIDTH, paper.LEGEND + rows * pitch[1])), list[Any]()
     for index, column in enumerate(columns):
         row, place = divmod(index, across)
-        corner = page.LEFT + 0.1 + place * pitch[0], page.LEGEND + row * pitch[1]
-        plots.append(plot := page.add_panel(figure, *corner, pitch[0] - _GAP, _HEIGHT))
-        page.set_parameter(plot, column)
+        corner = paper.LEFT + 0.1 + place * pitch[0], paper.LEGEND + row * pitch[1]
+        plots.append(plot := paper.add_panel(figure, *corner, pitch[0] - _GAP, _HEIGHT))
+        paper.set_parameter(plot, column)
         plot.grid(axis="y", color="#e8ebef")
         if index:
             plot.sharey(plots[0])
         if place:
             plot.tick_params(left=False, labelleft=False)
             plot.yaxis.offsetText.set_visible(False)
-    plots[0].yaxis.set_major_locator(page.round_ticks(6))
+    plots[0].yaxis.set_major_locator(paper.round_ticks(6))
     return figure, plots
 
 
@@ -106,7 +106,7 @@ def _scatter(plot: Any, scalar: Scalar, x: Array) -> Iterator[Any]:
         if (chosen := scalar.roles == role).any():
             style = {"markersize": size, "color": ROLE_COLORS[role], "label": role.value, **mark}
             yield from plot.plot(x[chosen], drawn[chosen], linestyle="", **style)
-    for index in np.flatnonzero(scalar.roles != Role.USED)[:_MOST_NUMBERED]:
+    for index in np.flatnonzero(scalar.roles != SampleRole.USED)[:_MOST_NUMBERED]:
         is_right = x[index] > (x.min() + x.max()) / 2
         yield plot.annotate(
             scalar.notes[index],
@@ -114,6 +114,6 @@ def _scatter(plot: Any, scalar: Scalar, x: Array) -> Iterator[Any]:
             (-6 if is_right else 6, 2),
             textcoords="offset points",
             horizontalalignment="right" if is_right else "left",
-            color=ROLE_COLORS[Role(scalar.roles[index])],
+            color=ROLE_COLORS[SampleRole(scalar.roles[index])],
             fontsize="small",
         )

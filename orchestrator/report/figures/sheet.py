@@ -11,8 +11,8 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from orchestrator.report.domains.section import Section
-from orchestrator.report.figures import page
-from orchestrator.report.scales import DEEPEST_SHADE, NO_VALUE, Scale
+from orchestrator.report.figures import paper
+from orchestrator.report.content.color_scales import DEEPEST_SHADE, NO_VALUE, Scale
 
 PIXELS = 450_000  # of one image: a little more than a panel has
 _BAR, _BAR_WIDTH = 1.0, 0.13  # inches, with the bar's ticks and without
@@ -20,27 +20,27 @@ _NARROWEST, _LOWEST, _HIGHEST = 0.6, 0.85, 6.0  # inches
 
 
 @dataclass(frozen=True)
-class Layout:
+class SheetLayout:
     columns: int
     width: float  # of an image, in inches
     height: float
 
 
-def layout_for(aspect: float, count: int, may_stretch: bool = True) -> Layout:
+def layout_for(aspect: float, count: int, may_stretch: bool = True) -> SheetLayout:
     """To scale, unless that left a sliver. Columns come in twos, to keep pairs side by side."""
     wanted = 1 if aspect < 0.3 else 2 if aspect < 1.5 else 4 if aspect < 3.5 else 6
     columns = 3 if count == 3 and aspect > 0.7 else min(wanted, count)
     columns = 2 if (count, columns) == (6, 4) and aspect < 2 else columns
-    room = page.WIDTH / columns - page.LEFT - _BAR
+    room = paper.WIDTH / columns - paper.LEFT - _BAR
     if room < 0.8:
-        columns, room = 4, page.WIDTH / 4 - page.LEFT - _BAR
+        columns, room = 4, paper.WIDTH / 4 - paper.LEFT - _BAR
     height = float(np.clip(room * aspect, _LOWEST, _HIGHEST if columns > 1 else 5))
     if not may_stretch:
-        return Layout(columns, min(room, height / aspect), min(height, room * aspect))
+        return SheetLayout(columns, min(room, height / aspect), min(height, room * aspect))
     if room * aspect < _LOWEST:
-        return Layout(columns, room, 1.6 * _LOWEST)
+        return SheetLayout(columns, room, 1.6 * _LOWEST)
     is_a_sliver = height / aspect < max(0.4 * room, _NARROWEST)
-    return Layout(columns, room if is_a_sliver else height / aspect, height)
+    return SheetLayout(columns, room if is_a_sliver else height / aspect, height)
 
 
 class Sheet:
@@ -52,13 +52,13 @@ class Sheet:
         window = extents[0].min(), extents[1].max(), extents[2].min(), extents[3].max()
         self._section = section = replace(sections[-1], extent=window)
         layout = layout_for(section.aspect, len(scales), may_stretch=bool(section.across))
-        across, down = page.WIDTH / layout.columns, page.ABOVE + layout.height + page.BELOW
-        self.figure = Figure(figsize=(page.WIDTH, down * math.ceil(len(scales) / layout.columns)))
+        across, down = paper.WIDTH / layout.columns, paper.ABOVE + layout.height + paper.BELOW
+        self.figure = Figure(figsize=(paper.WIDTH, down * math.ceil(len(scales) / layout.columns)))
         self.plots: list[Any] = []
-        indent = page.LEFT + (across - page.LEFT - _BAR - layout.width) / 2
+        indent = paper.LEFT + (across - paper.LEFT - _BAR - layout.width) / 2
         for index, scale in enumerate(scales):
             row, column = divmod(index, layout.columns)
-            self._add(indent + column * across, page.ABOVE + row * down, layout, scale)
+            self._add(indent + column * across, paper.ABOVE + row * down, layout, scale)
         self._letters = int(13 * (across - indent))
         stretch = layout.height / layout.width / section.aspect
         self.is_to_scale = math.isclose(stretch, 1, rel_tol=0.02)
@@ -72,9 +72,9 @@ class Sheet:
             else:
                 plot.set_title(title)
 
-    def _add(self, left: float, top: float, layout: Layout, scale: Scale) -> None:
+    def _add(self, left: float, top: float, layout: SheetLayout, scale: Scale) -> None:
         section, colors = self._section, Normalize(*scale.limits)
-        plot = page.add_panel(self.figure, left, top, layout.width, layout.height)
+        plot = paper.add_panel(self.figure, left, top, layout.width, layout.height)
         placing = {"origin": "lower", "extent": section.extent, "aspect": "auto"}
         plot.imshow([[np.nan]], scale.colors, colors, **placing)
         if section.shade is not None:
@@ -83,13 +83,13 @@ class Sheet:
         plot.set(ylabel=section.up, ylim=section.extent[2:])
         plot.set_facecolor(NO_VALUE if section.shade is None else "white")
         plot.spines[:].set_visible(True)
-        plot.xaxis.set_major_locator(page.round_ticks(np.clip(layout.width / 0.55, 2, 12)))
-        plot.yaxis.set_major_locator(page.round_ticks(np.clip(layout.height / 0.3, 4, 8)))
+        plot.xaxis.set_major_locator(paper.round_ticks(np.clip(layout.width / 0.55, 2, 12)))
+        plot.yaxis.set_major_locator(paper.round_ticks(np.clip(layout.height / 0.3, 4, 8)))
         if not section.across:
             plot.set_axis_off()
             _add_triad(plot, section)
-        bar = page.add_panel(self.figure, left + layout.width + 0.1, top, _BAR_WIDTH, layout.height)
-        ticks = page.round_ticks(np.clip(layout.height / 0.22, 4, 8))
+        bar = paper.add_panel(self.figure, left + layout.width + 0.1, top, _BAR_WIDTH, layout.height)
+        ticks = paper.round_ticks(np.clip(layout.height / 0.22, 4, 8))
         self.figure.colorbar(ScalarMappable(colors, scale.colors), bar, ticks=ticks)
         bar.set_ylim(scale.low, scale.high)
         bar.yaxis.offsetText.set_horizontalalignment("left")

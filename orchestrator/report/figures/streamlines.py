@@ -14,13 +14,13 @@ from scipy.interpolate import RegularGridInterpolator
 from scipy.stats import qmc
 
 from orchestrator.common.types import Array
-from orchestrator.report.domains.grid import Grid
+from orchestrator.report.domains.grid_canvas import GridCanvas
 from orchestrator.report.domains.section import Canvas, Section, with_units
-from orchestrator.report.figures import page
-from orchestrator.report.figures.page import Picture
+from orchestrator.report.figures import paper
+from orchestrator.report.figures.paper import Picture
 from orchestrator.report.figures.sheet import PIXELS, Sheet
-from orchestrator.report.results import Result
-from orchestrator.report.scales import Scale, largest
+from orchestrator.report.content.result import Result
+from orchestrator.report.content.color_scales import Scale, largest
 
 _LINES, _STEPS, _RINGS = 70, 90, 14
 _OUTLINE = "#d1003f"
@@ -47,7 +47,7 @@ def mean_flow(fields: Mapping[Result, Canvas]) -> list[Picture]:
     result = min(flows, key=lambda each: (not _is_velocity(each), bool(each.time)))
     canvas, (view, layers) = fields[result], next(iter(fields[result].views.items()))
     bubble, layer = _bubble(fields, result), layers // 2
-    grid = canvas if isinstance(canvas, Grid) and len(canvas.axes) == 3 else None
+    grid = canvas if isinstance(canvas, GridCanvas) and len(canvas.axes) == 3 else None
     if grid and bubble:
         normal = [axis.name for axis in grid.axes.values()].index(view)
         layer = round(np.nonzero(bubble.inside(grid.axes))[normal].mean())
@@ -61,10 +61,10 @@ def mean_flow(fields: Mapping[Result, Canvas]) -> list[Picture]:
     if grid and min(len(axis.positions) for axis in grid.axes.values()) > 4:
         parts = [result.select(result.mean, each, -1).compute() for each in result.entries]
         velocity = np.array([each.transpose(*grid.axes).values for each in parts])
-        figure = Figure(figsize=(page.WIDTH, 5.6))
+        figure = Figure(figsize=(paper.WIDTH, 5.6))
         plot = figure.add_axes((0.1, 0.03, 0.7, 0.97), projection="3d")
         lines = _in_space(plot, grid, velocity, bubble)
-        figure.colorbar(lines, page.add_panel(figure, page.WIDTH - 2, 0.6, 0.13, 4.4), label=size)
+        figure.colorbar(lines, paper.add_panel(figure, paper.WIDTH - 2, 0.6, 0.13, 4.4), label=size)
         pictures.insert(0, Picture.of(f"{caption}.{outline}", figure))
     return pictures
 
@@ -75,7 +75,7 @@ def _is_velocity(result: Result) -> bool:
 
 
 def _is_a_flow(result: Result, canvas: Canvas) -> bool:
-    is_flat = isinstance(canvas, Grid) and len(canvas.axes) == 2
+    is_flat = isinstance(canvas, GridCanvas) and len(canvas.axes) == 2
     is_vector = len(result.entry_dims) == 1 and len(result.entries) in (3, 3 - is_flat)
     # Without x and y, nothing tells which components lie in a grid's plane.
     is_placed = not (is_flat and len(result.entries) == 3) or _is_named(canvas)
@@ -83,7 +83,7 @@ def _is_a_flow(result: Result, canvas: Canvas) -> bool:
 
 
 def _is_named(canvas: Canvas) -> bool:
-    return isinstance(canvas, Grid) and all(axis.name in "xyz" for axis in canvas.axes.values())
+    return isinstance(canvas, GridCanvas) and all(axis.name in "xyz" for axis in canvas.axes.values())
 
 
 def _bubble(results: Iterable[Result], flow: Result) -> _Bubble | None:
@@ -126,7 +126,7 @@ def _in_a_plane(
     return sheet, place + ", not to scale" * (not sheet.is_to_scale)
 
 
-def _in_space(plot: Any, view: Grid, velocity: Array, bubble: _Bubble | None) -> Any:
+def _in_space(plot: Any, view: GridCanvas, velocity: Array, bubble: _Bubble | None) -> Any:
     """With y up, as in the bundled flows."""
     x, y, z = grid = [axis.positions for axis in view.axes.values()]
     colors = Normalize(0, largest(np.linalg.norm(velocity, axis=0)) or 1)

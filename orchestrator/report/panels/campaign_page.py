@@ -8,13 +8,13 @@ from bokeh.document import Document, without_document_lock
 from bokeh.layouts import column
 
 from orchestrator.campaign.fs.paths import Folder
-from orchestrator.report.panels.fields import FieldPanel
-from orchestrator.report.panels.parts import html_block, show_soon, wrapped
-from orchestrator.report.panels.points import PointPanel
-from orchestrator.report.panels.scalars import ScalarPanel
-from orchestrator.report.scalars import Scalar, scalars_of
-from orchestrator.report.sections import Sections, sections
-from orchestrator.report.traces import Trace, traces
+from orchestrator.report.panels.field_panel import FieldPanel
+from orchestrator.report.panels.widgets import html_block, show_soon, wrapped
+from orchestrator.report.panels.point_panel import PointPanel
+from orchestrator.report.panels.scalar_panel import ScalarPanel
+from orchestrator.report.content.scalar_samples import Scalar, scalars_of
+from orchestrator.report.content.sections import Sections, sections
+from orchestrator.report.content.mean_history import MeanHistory, mean_histories
 from orchestrator.report.usage import Meter
 from orchestrator.status.status import Status, read_status
 
@@ -22,11 +22,11 @@ _SHARE_OF_A_CORE = 0.03  # that open pages may take for reading the folder
 
 
 @dataclass(frozen=True)
-class _Snapshot:
+class PageContent:
     status: Status
     sections: Sections
     scalars: list[Scalar]
-    traces: list[Trace]
+    mean_histories: list[MeanHistory]
 
 
 class Observer:
@@ -34,28 +34,28 @@ class Observer:
 
     def __init__(self, folder: Folder) -> None:
         self._folder, self._meter = folder, Meter(folder)
-        self._reading: asyncio.Task[_Snapshot] | None = None
+        self._reading: asyncio.Task[PageContent] | None = None
         self._status: Status | None = None
         self._next = 0.0
 
-    async def snapshot(self) -> _Snapshot:
+    async def snapshot(self) -> PageContent:
         if self._reading is None or (self._reading.done() and time.monotonic() > self._next):
             self._reading = asyncio.create_task(asyncio.to_thread(self._read))
         return await self._reading
 
-    def _read(self) -> _Snapshot:
+    def _read(self) -> PageContent:
         started = time.thread_time()
         self._status = status = read_status(self._folder, self._status)
         html, scalars = sections(status, self._meter.read(status)), scalars_of(status)[0]
-        snapshot = _Snapshot(status, html, scalars, traces(scalars, status.history))
+        snapshot = PageContent(status, html, scalars, mean_histories(scalars, status.history))
         self._next = time.monotonic() + min((time.thread_time() - started) / _SHARE_OF_A_CORE, 15)
         return snapshot
 
 
-class Page:
+class CampaignPage:
     def __init__(self, document: Document, folder: Folder, observer: Observer) -> None:
         self._document, self._observer = document, observer
-        self._shown: _Snapshot | None = None
+        self._shown: PageContent | None = None
         self._texts = [html_block("") for _ in Sections._fields]
         self._scalars, self._points = ScalarPanel(), PointPanel()
         self._fields = FieldPanel(document, folder)
@@ -71,7 +71,7 @@ class Page:
         document.add_next_tick_callback(without_document_lock(poll))
         document.add_periodic_callback(without_document_lock(poll), 1000)
 
-    def _show(self, snapshot: _Snapshot) -> None:
+    def _show(self, snapshot: PageContent) -> None:
         before, self._shown = self._shown and self._shown.status, snapshot
         status = snapshot.status
         for div, html in zip(self._texts, snapshot.sections, strict=True):
@@ -79,7 +79,7 @@ class Page:
         is_refreshed = not before or before.statistics != status.statistics
         if not before or is_refreshed or _standing(before) != _standing(status):
             self._points.show(status)
-            self._scalars.show(status, snapshot.scalars, snapshot.traces)
+            self._scalars.show(status, snapshot.scalars, snapshot.mean_histories)
         if is_refreshed:
             self._fields.reload(status)
 

@@ -11,8 +11,8 @@ from markupsafe import escape
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.common.errors import CollocError
 from orchestrator.report.panels.field_plots import ImagePlot, LinePlot, is_stacked
-from orchestrator.report.panels.field_reader import FieldReader, Found, Selection
-from orchestrator.report.panels.parts import html_block, offer, show_soon, wrapped
+from orchestrator.report.panels.field_reader import FieldReader, Frame, Selection
+from orchestrator.report.panels.widgets import html_block, offer, show_soon, wrapped
 from orchestrator.status.status import Status
 
 _CHOICES = {
@@ -35,7 +35,7 @@ class FieldPanel:
         self._pair, self._is_stacked = GridBox(), False
         self._arrange()
         self._reader: FieldReader | None = None
-        self._found: Found | None = None
+        self._found: Frame | None = None
         self._is_wanted, self._is_busy, self._is_showing = False, False, False
         controls = *self._choices.values(), self._position, self._time
         for control in controls:
@@ -72,7 +72,7 @@ class FieldPanel:
 
         self._document.add_next_tick_callback(without_document_lock(read))
 
-    def _show(self, found: Found | None) -> None:
+    def _show(self, found: Frame | None) -> None:
         self._is_busy = False
         if found:
             self._document.hold("combine")
@@ -93,7 +93,7 @@ class FieldPanel:
         if self._is_wanted:
             self._request()
 
-    def _set_controls(self, found: Found) -> None:
+    def _set_controls(self, found: Frame) -> None:
         self._found, granted = found, found.granted
         for name, select in self._choices.items():
             offer(select, found.options[name], getattr(granted, name))

@@ -16,10 +16,10 @@ from bokeh.plotting import figure
 
 from orchestrator.common.types import Array
 from orchestrator.report.domains.section import Section
-from orchestrator.report.panels.field_reader import Image, Trace
-from orchestrator.report.panels.parts import WIDTH, set_label
-from orchestrator.report.scalars import ROLE_COLORS, Role
-from orchestrator.report.scales import DEEPEST_SHADE, NO_VALUE
+from orchestrator.report.panels.field_reader import Image, LineData
+from orchestrator.report.panels.widgets import WIDTH, set_label
+from orchestrator.report.content.scalar_samples import ROLE_COLORS, SampleRole
+from orchestrator.report.content.color_scales import DEEPEST_SHADE, NO_VALUE
 
 _PALETTES = {
     "RdBu_r": palettes.interp_palette(palettes.RdBu11, 256),
@@ -28,7 +28,7 @@ _PALETTES = {
     "cividis": palettes.Cividis256,
 }
 _MARGINS, _LOWEST, _HIGHEST = 175, 110, 620  # pixels
-_BLUE, _BOX = ROLE_COLORS[Role.USED], ("x", "y", "dw", "dh")
+_BLUE, _BOX = ROLE_COLORS[SampleRole.USED], ("x", "y", "dw", "dh")
 
 
 def is_stacked(section: Section) -> bool:
@@ -121,7 +121,7 @@ class LinePlot:
             plot.x_range.range_padding = 0.02
         self.root = column(*self._plots)
 
-    def show(self, trace: Trace) -> None:
+    def show(self, trace: LineData) -> None:
         (main, other, wall), x = self._plots, trace.line.axis.positions
         pieces = _pieces(x + trace.mean)
         self._bands.data = {
@@ -136,8 +136,8 @@ class LinePlot:
         self._curves.data = {
             "xs": [x] * len(roles),
             "ys": [values for _, values in trace.curves],
-            "color": ["#5b6573" if role is Role.USED else ROLE_COLORS[role] for role in roles],
-            "alpha": [0.25 if role is Role.USED else 1 for role in roles],
+            "color": ["#5b6573" if role is SampleRole.USED else ROLE_COLORS[role] for role in roles],
+            "alpha": [0.25 if role is SampleRole.USED else 1 for role in roles],
             "sample": [f"{curve.sample} ({curve.role})" for curve, _ in trace.curves],
         }
         self._mean.data = {"x": x, "y": trace.mean}

@@ -8,13 +8,13 @@ import numpy as np
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.store.publish import open_group
 from orchestrator.common.types import Array
-from orchestrator.report.curves import Curve, curves_of
-from orchestrator.report.domain_choice import domain_of
+from orchestrator.report.content.sample_curves import Curve, curves_of
+from orchestrator.report.content.domain_choice import domain_of
 from orchestrator.report.domains.section import Canvas, Line, Section, with_units
-from orchestrator.report.panels.parts import chosen
-from orchestrator.report.results import Entry, Layer, Result, results_of
-from orchestrator.report.scales import Scale, beyond_rounding, largest, scale_of
-from orchestrator.report.wording import caption_of, of_indices
+from orchestrator.report.panels.widgets import chosen
+from orchestrator.report.content.result import Entry, Layer, Result, results_of
+from orchestrator.report.content.color_scales import Scale, beyond_rounding, largest, scale_of
+from orchestrator.report.content.captions import caption_of, of_indices
 from orchestrator.status.status import Status
 
 _PIXELS = 220_000
@@ -40,7 +40,7 @@ class Image:
 
 
 @dataclass(frozen=True)
-class Trace:
+class LineData:
     title: str
     label: str
     line: Line
@@ -51,14 +51,14 @@ class Trace:
 
 
 @dataclass
-class Found:
+class Frame:
     granted: Selection
     options: dict[str, list[str]]  # by the name of the wish
     layers: int = 1
     times: list[str] = field(default_factory=list)
     caption: str = ""
     images: list[Image] = field(default_factory=list)
-    trace: Trace | None = None
+    trace: LineData | None = None
 
 
 class FieldReader:
@@ -76,7 +76,7 @@ class FieldReader:
         known = self._status.snapshot.grids
         return {name: each for name, each in results.items() if each.is_drawn and name in known}
 
-    def find(self, selection: Selection, before: Found | None) -> Found | None:
+    def find(self, selection: Selection, before: Frame | None) -> Frame | None:
         if not self._results:
             return None
         result = self._results[output := chosen(selection.output, self._results)]
@@ -104,7 +104,7 @@ class FieldReader:
             "statistic": list(layers),
             "view": list(views),
         }
-        found = Found(granted, options, views[view], labels)
+        found = Frame(granted, options, views[view], labels)
         entry, other = entries[granted.component], layers[granted.statistic]
         found.caption = caption_of(other.kind, output)
         if other.kind.startswith("sobol"):
@@ -154,14 +154,14 @@ def _trace(
     other: Layer,
     curves: list[Curve],
     context: str,
-) -> Trace:
+) -> LineData:
     mean, std = (line.trace(result.select(each.array, entry, step)) for each in result.layers[:2])
     third = result.select(other.array, entry, step)
     if other.kind == "points_std" and line.wall:
         beside = other, line.wall.along, line.wall.of_points(third)
     else:
         beside = other, line.axis.positions, line.trace(third)
-    return Trace(
+    return LineData(
         f"Mean ± 1 and 2 standard deviations{context}",
         with_units(entry.label, result.units),
         line,

@@ -9,14 +9,14 @@ from bokeh.models import ColumnDataSource, GridBox, HoverTool, Select
 from bokeh.plotting import figure
 from markupsafe import Markup
 
-from orchestrator.report.panels.parts import WIDTH, html_block, offer, set_label, set_parameter
-from orchestrator.report.parameters import Column, columns_of
-from orchestrator.report.scalars import ROLE_COLORS, Role, Scalar
-from orchestrator.report.traces import BAND, Trace
+from orchestrator.report.panels.widgets import WIDTH, html_block, offer, set_label, set_parameter
+from orchestrator.report.content.parameter_columns import Column, columns_of
+from orchestrator.report.content.scalar_samples import ROLE_COLORS, SampleRole, Scalar
+from orchestrator.report.content.mean_history import BAND, MeanHistory
 from orchestrator.status.status import Status
 
 _MOST_TRACES, _MOST_COLUMNS = 12, 4
-_MARKS = {Role.USED: ("circle", 7), Role.SUSPECT: ("diamond", 14), Role.EXCLUDED: ("x", 11)}
+_MARKS = {SampleRole.USED: ("circle", 7), SampleRole.SUSPECT: ("diamond", 14), SampleRole.EXCLUDED: ("x", 11)}
 _KEY = Markup(
     '<span style="color: {}">◆ suspect</span> &nbsp; <span style="color: {}">✕ excluded</span>'
 )
@@ -27,32 +27,32 @@ class ScalarPanel:
     def __init__(self) -> None:
         self._scalars: dict[str, Scalar] = {}
         self._columns: list[Column] = []
-        self._traces: dict[str, Trace] = {}
+        self._traces: dict[str, MeanHistory] = {}
         self._means, self._scatters = GridBox(), GridBox()
         self._mean_plots: list[_MeanPlot] = []
         self._source = ColumnDataSource({key: [] for key in _KEYS})
         self._choice = Select(title="Scalar against each parameter", width=260)
         self._choice.on_change("value", lambda attr, old, new: self._show_choice())
         key = html_block("")
-        key.text = _KEY.format(ROLE_COLORS[Role.SUSPECT], ROLE_COLORS[Role.EXCLUDED])
+        key.text = _KEY.format(ROLE_COLORS[SampleRole.SUSPECT], ROLE_COLORS[SampleRole.EXCLUDED])
         key.update(width=300, align="end")
         parts = html_block("<h2>Scalars</h2>"), self._means, row(self._choice, key), self._scatters
         self.root = column(*parts, visible=False)
 
-    def show(self, status: Status, scalars: Sequence[Scalar], traces: Sequence[Trace]) -> None:
+    def show(self, status: Status, scalars: Sequence[Scalar], traces: Sequence[MeanHistory]) -> None:
         self._scalars = {each.label: each for each in scalars}
         self._traces = {each.label: each for each in traces if len(each.samples) > 1}
         self._columns, self.root.visible = columns_of(status.snapshot), bool(scalars)
         if scalars:
             # At first, one with a suspect.
-            first = min(scalars, key=lambda each: Role.SUSPECT not in each.roles).label
+            first = min(scalars, key=lambda each: SampleRole.SUSPECT not in each.roles).label
             wish = self._choice.value
             offer(self._choice, self._scalars, wish if wish in self._scalars else first)
             self._show_choice()
 
     def _show_choice(self) -> None:
         scalar = self._scalars[self._choice.value]
-        roles = [Role(each) for each in scalar.roles]
+        roles = [SampleRole(each) for each in scalar.roles]
         self._source.data = {
             **{f"x{i}": each.positions[scalar.samples] for i, each in enumerate(self._columns)},
             "y": scalar.drawn,
@@ -118,7 +118,7 @@ class _MeanPlot:
         self.figure.scatter("samples", "mean", source=source, size=5)
         self.figure.xaxis.ticker.min_interval = 1
 
-    def show(self, trace: Trace) -> None:
+    def show(self, trace: MeanHistory) -> None:
         self.figure.title.text = f"Mean ± {BAND} errors, {trace.samples[-1]:.0f} samples"
         set_label(self.figure.yaxis[0], trace.label)
         self._source.data = {key: each for key, each in vars(trace).items() if key != "label"}

@@ -7,8 +7,8 @@ from typing import Any
 from bokeh.document import Document
 from bokeh.models import BasicTicker, Div, FixedTicker, PlainText, Select
 
-from orchestrator.report.parameters import Column
-from orchestrator.report.sections import TEMPLATES
+from orchestrator.report.content.parameter_columns import Column
+from orchestrator.report.content.sections import TEMPLATES
 
 WIDTH = 1140  # pixels
 

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from orchestrator.campaign.fs.atomic import write_atomically
 from orchestrator.common.errors import InputError
-from orchestrator.report import vtk_xml
-from orchestrator.report.domains.grid import x_first
-from orchestrator.report.domains.mesh import Mesh
-from orchestrator.report.results import Result
-from orchestrator.report.vtk_xml import Curvilinear, Geometry, Rectilinear, ending_of
+from orchestrator.report.writers import vtk_xml
+from orchestrator.report.domains.grid_canvas import x_first
+from orchestrator.report.domains.cell_mesh import CellMesh
+from orchestrator.report.content.result import Result
+from orchestrator.report.writers.vtk_xml import Curvilinear, Geometry, Rectilinear, ending_of
 
 
 @dataclass
@@ -107,7 +107,7 @@ def _geometry(result: Result, step: int = -1) -> Geometry:
         return result.mesh(step)
     places = [each.values for each in result.spread_coordinates(step).values()]
     if places and len(result.space) == 1:
-        return Mesh.of_points(np.column_stack(places))
+        return CellMesh.of_points(np.column_stack(places))
     return Curvilinear(places) if places else _by_axes(result)
 
 

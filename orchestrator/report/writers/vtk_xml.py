@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.report.domains.mesh import POLYHEDRON, Lists, Mesh
+from orchestrator.report.domains.cell_mesh import POLYHEDRON, Lists, CellMesh
 
 _TYPES = {"f": "Float", "i": "Int", "u": "UInt"}
 _KINDS = {".vtr": "RectilinearGrid", ".vts": "StructuredGrid", ".vtu": "UnstructuredGrid"}
@@ -27,11 +27,11 @@ class Curvilinear:
     coordinates: Sequence[NDArray[Any]]  # two or three, each of the grid's shape
 
 
-Geometry = Rectilinear | Curvilinear | Mesh
+Geometry = Rectilinear | Curvilinear | CellMesh
 
 
 def ending_of(geometry: Geometry) -> str:
-    return {Rectilinear: ".vtr", Curvilinear: ".vts", Mesh: ".vtu"}[type(geometry)]
+    return {Rectilinear: ".vtr", Curvilinear: ".vts", CellMesh: ".vtu"}[type(geometry)]
 
 
 def dataset(geometry: Geometry, by_point: Arrays, by_cell: Arrays, others: Arrays) -> bytes:
@@ -42,7 +42,7 @@ def dataset(geometry: Geometry, by_point: Arrays, by_cell: Arrays, others: Array
     field_data = SubElement(grid, "FieldData")
     for name, values in others.items():
         _add(field_data, name, values).set("NumberOfTuples", str(len(values)))
-    piece = _mesh(grid, geometry) if isinstance(geometry, Mesh) else _lattice(grid, geometry)
+    piece = _mesh(grid, geometry) if isinstance(geometry, CellMesh) else _lattice(grid, geometry)
     for tag, arrays in (("PointData", by_point), ("CellData", by_cell)):
         place = SubElement(piece, tag)
         for name, values in arrays.items():
@@ -90,7 +90,7 @@ def _lattice(grid: Element, geometry: Rectilinear | Curvilinear) -> Element:
     return piece
 
 
-def _mesh(grid: Element, mesh: Mesh) -> Element:
+def _mesh(grid: Element, mesh: CellMesh) -> Element:
     counts = {"NumberOfPoints": str(len(mesh.points)), "NumberOfCells": str(len(mesh.types))}
     piece, types = SubElement(grid, "Piece", counts), mesh.types
     _add(SubElement(piece, "Points"), "points", mesh.points)

@@ -1,0 +1,1 @@
+"""What the pages and the exports show. Nothing here uses a plotting library."""

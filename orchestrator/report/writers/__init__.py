@@ -1,0 +1,1 @@
+"""The writers of exported files: CSV, NetCDF and VTK."""
