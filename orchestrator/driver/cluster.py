@@ -15,13 +15,14 @@ from distributed.utils import get_ip_interface, silence_logging_cmgr
 from orchestrator.campaign.attempts.ledger import Attempt, Failure
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.common.errors import InputError
+from orchestrator.report.access import new_token, require_token, with_token
 from orchestrator.study.profile import Profile
 
 LOOPBACK = "127.0.0.1"
 OWN_REDUCER = "reducer-driver"
 WAITER = "batch-jobs"  # the worker whose threads each wait for an attempt
 DASK_SETTINGS: dict[str, Any] = {
-    "distributed.scheduler.allowed-failures": 0,  # retries are ours to count
+    "distributed.scheduler.allowed-failures": 0,  # colloc counts retries itself
     "distributed.scheduler.worker-saturation": 1.0,  # samples start in order
     "distributed.scheduler.work-stealing": False,
     "distributed.scheduler.worker-ttl": None,  # a solver function may hold the GIL for hours
@@ -31,7 +32,7 @@ DASK_SETTINGS: dict[str, Any] = {
         for name in ("scheduler.info", "scheduler.json", "health", "statics")
     ],
     "distributed.worker.http.routes": [],
-    # A waiting driver shares a login node.
+    # The driver shares a login node, so it should use little CPU time while it waits.
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
     "distributed.admin.system-monitor.interval": "2s",
@@ -60,20 +61,27 @@ def attempt_sample(sample: int, attempt: Attempt) -> None:
 
 
 class CampaignScheduler(Scheduler):  # type: ignore[misc]
-    """Holds samples in its queue until a solving worker is free. Reducers never get one.
+    """Keeps each sample in its queue until a solving worker is free, and gives none to a reducer.
 
-    Dask's resources would keep them apart too, but would hand out all samples at once.
+    Dask's resources could also keep samples from reducers, but would assign all samples at once.
     """
+
+    def __init__(self, *arguments: Any, dashboard_token: str | None = None, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self.dashboard_token = dashboard_token
+        if dashboard_token:  # the event loop has not run since the port opened, so nothing got in
+            require_token(self.http_server, self.http_server.port, dashboard_token)
 
     def is_rootish(self, ts: Any) -> bool:
         return not ts.worker_restrictions
 
     def check_idle_saturated(self, ws: Any, *arguments: Any, **options: Any) -> None:
-        # Workers get very quick samples ahead of time, or they would mostly wait for the next.
-        # Not the last ones, which might then be stuck behind a slow one while a worker is idle.
-        samples = self.task_prefixes.get("sample")
-        are_quick = samples and 0 < samples.duration_average < 0.05
-        self.WORKER_SATURATION = 16.0 if are_quick and len(self.queued) > 100 else 1.0
+        # Very quick samples are sent ahead of time, so that workers do not mostly wait for them.
+        # The last 100 are not, since they could wait behind a slow sample while a worker is idle.
+        send_ahead = (
+            len(self.queued) > 100 and 0 < self.queued.peek().prefix.duration_average < 0.05
+        )
+        self.WORKER_SATURATION = 16.0 if send_ahead else 1.0
         super().check_idle_saturated(ws, *arguments, **options)
         if str(ws.name).startswith("reducer"):
             self.idle_task_count.discard(ws)
@@ -96,7 +104,7 @@ def worker_options(folder: Folder) -> dict[str, Any]:
 
 @contextlib.contextmanager
 def dask_cluster(folder: Folder, profile: Profile, job_slots: int = 0) -> Iterator[Client]:
-    """In this process: a scheduler, a reducer, and a worker whose threads each wait for a job."""
+    """Start a scheduler, a reducer and a worker that waits for jobs, all in this process."""
     from orchestrator.report.dashboard import add_campaign_page  # workers need no Bokeh
 
     _write_key(folder)
@@ -108,6 +116,7 @@ def dask_cluster(folder: Folder, profile: Profile, job_slots: int = 0) -> Iterat
         "dashboard": True,
         "dashboard_address": f"{profile.dashboard_host}:{profile.dashboard_port}",
         "http_prefix": profile.dashboard_prefix,
+        "dashboard_token": new_token() if profile.dashboard_token else None,
     }
     own = {"host": LOOPBACK, "protocol": "tls://", **worker_options(folder)}
     workers = {
@@ -115,8 +124,8 @@ def dask_cluster(folder: Folder, profile: Profile, job_slots: int = 0) -> Iterat
         for name, threads in {OWN_REDUCER: 1, WAITER: job_slots}.items()
         if threads
     }
-    # Every fault reaches the driver as a result. The cluster's own silence ends before its
-    # connections have, which would print a harmless traceback now and then.
+    # Dask's log is not needed, since every fault reaches the driver as a task's result. The
+    # cluster's `silence_logs` ends before its connections close, which can print a traceback.
     with dask.config.set(DASK_SETTINGS), silence_logging_cmgr(logging.CRITICAL):
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Port .* is already in use")  # Dask takes a free one
@@ -136,11 +145,12 @@ def dashboard_address(client: Client, profile: Profile) -> str:
     everywhere = profile.dashboard_host in ("0.0.0.0", "")
     host = socket.gethostname() if everywhere else profile.dashboard_host
     path = "/".join(filter(None, [profile.dashboard_prefix.strip("/"), "campaign"]))
-    return f"http://{host}:{cluster.scheduler.http_server.port}/{path}"
+    address = f"http://{host}:{cluster.scheduler.http_server.port}/{path}"
+    return with_token(address, cluster.scheduler.dashboard_token)
 
 
 def _host(profile: Profile) -> str:
-    """Where workers reach the driver. Unless some are jobs, nothing else need reach it."""
+    """The address at which workers reach the driver. It is loopback unless some are batch jobs."""
     if not profile.has_worker_jobs:
         return LOOPBACK
     try:
@@ -157,7 +167,7 @@ def _host(profile: Profile) -> str:
 
 def _write_key(folder: Folder) -> None:
     folder.driver.mkdir(exist_ok=True)
-    # With its setgid bit, or its files would count against another group's quota.
+    # The setgid bit stays, so that the folder's files count against the right group's quota.
     folder.driver.chmod(folder.driver.stat().st_mode & stat.S_ISGID | 0o700)
     fresh = Security.temporary()
     for name, content in {"tls.key": fresh.tls_client_key, "tls.crt": fresh.tls_ca_file}.items():

@@ -1,4 +1,4 @@
-"""Adding the Campaign page to Dask's dashboard."""
+"""Adds the Campaign page to Dask's dashboard."""
 
 import functools
 import re
@@ -22,10 +22,10 @@ def add_campaign_page(scheduler: Any, folder: Folder, prefix: str) -> None:
 
     @functools.cache
     def page_maker() -> Callable[[Document], object]:
-        """Its libraries would hold back the first job, and most drivers are never looked at."""
-        from orchestrator.report.panels.campaign_page import Observer, CampaignPage
+        """The page is imported at the first visit, since the import would delay the first job."""
+        from orchestrator.report.panels.campaign_page import CampaignPage, Observer
 
-        return functools.partial(CampaignPage, folder=folder, observer=Observer(folder))
+        return functools.partial(CampaignPage, observer=Observer(folder))
 
     def build(_: Any, extra: dict[str, Any], document: Document) -> None:
         document.title, document.template = "Dask: Campaign", env.get_template("simple.html")
@@ -38,14 +38,14 @@ def add_campaign_page(scheduler: Any, folder: Folder, prefix: str) -> None:
         application.initialize(scheduler.loop)
         application.start()
         scheduler.http_application.add_transform(_Offline)
-        # Else Dask's task stream begins only when somebody first looks at it.
+        # Without this plugin, Dask records its task stream only from the first visit on.
         scheduler.add_plugin(TaskStreamPlugin(scheduler), idempotent=True)
 
     scheduler.loop.add_callback(mount)
 
 
 class _Offline(OutputTransform):
-    """Dask's Info pages link a style sheet on the internet. This puts a small one in its place."""
+    """Dask's Info pages load a style sheet from the internet. This puts ours in its place."""
 
     def transform_first_chunk(
         self, status_code: int, headers: HTTPHeaders, chunk: bytes, finishing: bool

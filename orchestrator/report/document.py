@@ -12,13 +12,20 @@ from markupsafe import Markup
 
 from orchestrator.api import Campaign
 from orchestrator.campaign.fs.atomic import write_atomically
+from orchestrator.report.content.captions import left_out, of_indices
 from orchestrator.report.content.coarse_pairs import pairs_of
-from orchestrator.report.content.sample_curves import curves_of
 from orchestrator.report.content.domain_choice import domains_of
+from orchestrator.report.content.parameter_columns import columns_of
+from orchestrator.report.content.provenance import brief, provenance
+from orchestrator.report.content.result import Result, results_of, with_statistics
+from orchestrator.report.content.sample_curves import curves_of
+from orchestrator.report.content.scalar_samples import Scalar, scalars_of
+from orchestrator.report.content.sections import TEMPLATES, sections
 from orchestrator.report.domains.section import Canvas, Line, with_units
 from orchestrator.report.figures import paper
 from orchestrator.report.figures.convergence import convergence
 from orchestrator.report.figures.field_pictures import FieldPictures
+from orchestrator.report.figures.line_pictures import LinePictures
 from orchestrator.report.figures.paper import Picture
 from orchestrator.report.figures.point_pictures import points
 from orchestrator.report.figures.scalar_pictures import (
@@ -27,15 +34,8 @@ from orchestrator.report.figures.scalar_pictures import (
     distributions,
 )
 from orchestrator.report.figures.sobol_pictures import sensitivity
-from orchestrator.report.figures.line_pictures import LinePictures
 from orchestrator.report.figures.streamlines import mean_flow
-from orchestrator.report.content.parameter_columns import columns_of
-from orchestrator.report.content.provenance import brief, provenance
-from orchestrator.report.content.result import Result, results_of, with_statistics
-from orchestrator.report.content.scalar_samples import Scalar, scalars_of
-from orchestrator.report.content.sections import TEMPLATES, sections
 from orchestrator.report.usage import Meter
-from orchestrator.report.content.captions import left_out, of_indices
 from orchestrator.status.status import Status
 from orchestrator.status.tables import entry_labels, html_table
 

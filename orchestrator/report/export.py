@@ -8,10 +8,10 @@ import xarray
 from orchestrator.api import Campaign
 from orchestrator.campaign.fs.atomic import write_atomically
 from orchestrator.common.errors import CollocError, InputError
-from orchestrator.report.writers.csv_tables import write_tables
-from orchestrator.report.content.result import results_of, with_statistics
-from orchestrator.report.writers.vtk_files import write_vtk
 from orchestrator.report.content.captions import of_indices
+from orchestrator.report.content.result import results_of, with_statistics
+from orchestrator.report.writers.csv_tables import write_tables
+from orchestrator.report.writers.vtk_files import write_vtk
 from orchestrator.status.status import Status
 from orchestrator.status.warnings import warnings
 

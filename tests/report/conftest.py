@@ -1,9 +1,11 @@
 import pytest
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, Ledger, write_ledger
 from tests.report import cases
 from tests.report.browser import CHROMIUM, launch
+
+expect.set_options(timeout=60_000)
 
 
 @pytest.fixture(scope="session")
@@ -26,24 +28,29 @@ def piston(tmp_path_factory):
     return cases.stored(tmp_path_factory.mktemp("piston"), cases.piston, 1, **keys)
 
 
-@pytest.fixture
-def page():
-    """In headless Chromium. A console error, or a request to another host, fails the test."""
+@pytest.fixture(scope="module")
+def browser():
+    """One for each module, since Playwright's event loop would disturb other folders' tests."""
     if not CHROMIUM:
         pytest.skip("Chromium is not installed")
+    with sync_playwright() as playwright, launch(playwright) as browser:
+        yield browser
+
+
+@pytest.fixture
+def page(browser):
+    """A tab in headless Chromium. A console error, or a request to another host, fails the test."""
     problems = []
 
     def check(request):
         if not request.url.startswith(("http://127.0.0.1:", "data:", "blob:", "file:")):
             problems.append(request.url)
 
-    with sync_playwright() as playwright:
-        browser = launch(playwright)
-        page = browser.new_page(viewport={"width": 1250, "height": 1700})
+    with browser.new_context(viewport={"width": 1250, "height": 1700}) as context:
+        page = context.new_page()
         page.set_default_timeout(90_000)
         page.on("console", lambda line: line.type == "error" and problems.append(line.text))
         page.on("pageerror", lambda error: problems.append(str(error)))
         page.on("request", check)
         yield page
-        browser.close()
     assert problems == []

@@ -9,8 +9,8 @@ from orchestrator.driver.coarse import prepare_coarse
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.refresh import refresh
 from orchestrator.report.content.coarse_pairs import pairs_of
-from orchestrator.report.document import write_report
 from orchestrator.report.content.scalar_samples import scalars_of
+from orchestrator.report.document import write_report
 from tests.report.cases import SOLVER
 from tests.stored_campaign import UNIT, fill
 

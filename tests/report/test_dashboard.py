@@ -8,9 +8,10 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import expect
 
+from orchestrator.report.server import serving
 from tests.command_line import QUICK, colloc, driver
 from tests.report import cases
-from tests.report.browser import CORNER, served
+from tests.report.browser import CORNER
 
 MARKUP = "<img src=x onerror=alert(1)> $$a$$"
 MODEL = f"""
@@ -23,7 +24,7 @@ def solve(p):
     i, j, k = np.indices((12, 10, 8))
     return {{"drag": p["a"] + p["b"], "flow": np.stack([i + p["a"], j - 5.0, 100.0 + k])}}
 """
-expect.set_options(timeout=60_000)
+pytestmark = pytest.mark.slow
 
 
 @contextlib.contextmanager
@@ -81,7 +82,7 @@ def test_the_page_shows_times_walls_and_odd_samples(page, gallery):
         figures = "[...window.Bokeh?.documents[0]?.all_models ?? []]"
         page.wait_for_function(f"{figures}.some(m => m.title?.text == {title!r})")
 
-    with served(gallery.folder) as url:
+    with serving(gallery.folder, 0) as url:
         page.goto(url)
         expect(page.get_by_text(cases.REASON)).to_be_visible()
         expect(page.get_by_label("Scalar against each parameter")).to_have_value("lift [N]")

@@ -7,11 +7,11 @@ import xarray
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial import ConvexHull
 
+from orchestrator.report.content.color_scales import beyond_rounding, scale_of
 from orchestrator.report.content.domain_choice import domain_of
+from orchestrator.report.content.result import results_of
 from orchestrator.report.figures import paper
 from orchestrator.report.figures.sheet import layout_for
-from orchestrator.report.content.result import results_of
-from orchestrator.report.content.color_scales import beyond_rounding, scale_of
 from tests.readers import meshes
 from tests.report import cases
 from tests.report.cases import result_of

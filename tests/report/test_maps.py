@@ -9,9 +9,9 @@ from scipy import stats
 from orchestrator import Campaign
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.refresh import refresh
+from orchestrator.report.content.parameter_columns import columns_of
 from orchestrator.report.document import write_report
 from orchestrator.report.export import export
-from orchestrator.report.content.parameter_columns import columns_of
 from tests.report.cases import SOLVER
 from tests.report.exported import array, read, table
 from tests.stored_campaign import empty_campaign, fill

@@ -8,12 +8,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from orchestrator.common.types import Array
-from orchestrator.report.domains.mesh_canvas import MeshCanvas, DotCanvas, SurfaceCanvas
+from orchestrator.report.content.result import Result
+from orchestrator.report.domains.cell_mesh import CellMesh
 from orchestrator.report.domains.grid_canvas import GridCanvas
 from orchestrator.report.domains.line_domains import along_axis, along_row, along_wall, is_straight
-from orchestrator.report.domains.cell_mesh import CellMesh
-from orchestrator.report.domains.section import PlotAxis, Canvas, Line, with_units
-from orchestrator.report.content.result import Result
+from orchestrator.report.domains.mesh_canvas import DotCanvas, MeshCanvas, SurfaceCanvas
+from orchestrator.report.domains.section import Canvas, Line, PlotAxis, with_units
 
 _FLAT = 1e-5  # of a mesh's size: what six digits in a file leave of a plane
 
@@ -47,8 +47,12 @@ def _of_places(result: Result, step: int, has_cells: bool) -> Line | Canvas:
     axes += [PlotAxis("z", "z", np.zeros(0))] * (3 - len(axes))
     places = [[each.values for each in found.values()] for found in (now, last)]
     if has_cells:
-        return _of_cells(CellMesh.curvilinear(places[0]), CellMesh.curvilinear(places[1]), axes, None)
-    points = [CellMesh.of_points(np.column_stack([x.ravel() for x in each])).points for each in places]
+        return _of_cells(
+            CellMesh.curvilinear(places[0]), CellMesh.curvilinear(places[1]), axes, None
+        )
+    points = [
+        CellMesh.of_points(np.column_stack([x.ravel() for x in each])).points for each in places
+    ]
     return _of_points(points[0], points[1], axes)
 
 

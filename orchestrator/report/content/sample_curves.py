@@ -31,7 +31,9 @@ def curves_of(status: Status, result: Result) -> list[Curve]:
     readings = snapshot.readings[name]
     roles = dict(zip(readings, map(SampleRole, roles_of(status, readings, name)), strict=True))
     most = min(_MOST_CURVES, _MOST_VALUES // result.mean.size)
-    chosen = {s: readings[s] for s in sorted(roles, key=lambda s: roles[s] is SampleRole.USED)[:most]}
+    chosen = {
+        s: readings[s] for s in sorted(roles, key=lambda s: roles[s] is SampleRole.USED)[:most]
+    }
     if result.mean.size <= SKETCH_SIZE:
         found = {s: each.values.reshape(result.mean.shape) for s, each in chosen.items()}
     else:

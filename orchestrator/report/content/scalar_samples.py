@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from orchestrator.campaign.store.history import LISTED_VALUES
 from orchestrator.common.types import Array
-from orchestrator.report.domains.section import with_units
 from orchestrator.report.content.color_scales import ROUNDING, largest
+from orchestrator.report.domains.section import with_units
 from orchestrator.status.status import Status
 from orchestrator.status.tables import entry_labels
 
@@ -25,7 +25,11 @@ class SampleRole(StrEnum):
     EXCLUDED = "excluded"
 
 
-ROLE_COLORS = {SampleRole.USED: "#0072b2", SampleRole.SUSPECT: "#d55e00", SampleRole.EXCLUDED: "#1c2430"}
+ROLE_COLORS = {
+    SampleRole.USED: "#0072b2",
+    SampleRole.SUSPECT: "#d55e00",
+    SampleRole.EXCLUDED: "#1c2430",
+}
 
 
 @dataclass(frozen=True)
@@ -64,14 +68,18 @@ class Scalar:
         """What stands beside each mark: the number of a suspect or an excluded sample."""
         marks = zip(self.samples, self.roles, self.values, self.drawn, strict=True)
         return [
-            "" if role == SampleRole.USED else f"{sample}" + f" (at {value:.3g})" * bool(value != drawn)
+            ""
+            if role == SampleRole.USED
+            else f"{sample}" + f" (at {value:.3g})" * bool(value != drawn)
             for sample, role, value, drawn in marks
         ]
 
 
 def roles_of(status: Status, samples: Iterable[int], output: str | None = None) -> NDArray[np.str_]:
     """In one output, or else in any."""
-    roles = {sample: SampleRole.SUSPECT for sample, name in status.suspects if output in (None, name)}
+    roles = {
+        sample: SampleRole.SUSPECT for sample, name in status.suspects if output in (None, name)
+    }
     roles |= dict.fromkeys(status.snapshot.exclusions, SampleRole.EXCLUDED)
     return np.array([roles.get(sample, SampleRole.USED).value for sample in samples], str)
 

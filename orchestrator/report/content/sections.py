@@ -11,9 +11,7 @@ from orchestrator.status import tables as overview
 from orchestrator.status.status import Status
 from orchestrator.status.warnings import warnings
 
-TEMPLATES = jinja2.Environment(
-    loader=jinja2.PackageLoader("orchestrator.report"), autoescape=True
-)
+TEMPLATES = jinja2.Environment(loader=jinja2.PackageLoader("orchestrator.report"), autoescape=True)
 # Okabe and Ito's, which most color-blind readers can tell apart.
 STATE_COLORS = {
     "done": "#009e73",

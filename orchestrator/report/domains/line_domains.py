@@ -9,7 +9,7 @@ import xarray
 from orchestrator.common.types import Array
 from orchestrator.report.domains.cell_mesh import CellMesh
 from orchestrator.report.domains.raster import Blend, Indices
-from orchestrator.report.domains.section import PlotAxis, Line, Wall
+from orchestrator.report.domains.section import Line, PlotAxis, Wall
 
 _MOST_UPRIGHT = 0.2  # of a wall's length may be steps, and it is still plotted against x
 _GAP = -1

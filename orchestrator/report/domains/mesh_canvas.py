@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from orchestrator.common.types import Array
 from orchestrator.report.domains.cell_mesh import CellMesh
 from orchestrator.report.domains.raster import Raster, Segments
-from orchestrator.report.domains.section import PlotAxis, Extent, Section, image_shape
+from orchestrator.report.domains.section import Extent, PlotAxis, Section, image_shape
 
 _LAYERS = 41  # odd, so that one lies in the middle
 _CLOSE_UP, _WHOLE = "close-up", "whole"

@@ -12,10 +12,10 @@ from orchestrator.analysis.surrogate import fit_rule
 from orchestrator.campaign.arrays.shards import DamagedSampleError
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.store.history import Refresh, Summary
+from orchestrator.report.content.mean_history import BAND, MeanHistory, mean_histories
+from orchestrator.report.content.scalar_samples import Scalar
 from orchestrator.report.figures import paper
 from orchestrator.report.figures.paper import Picture
-from orchestrator.report.content.scalar_samples import Scalar
-from orchestrator.report.content.mean_history import BAND, MeanHistory, mean_histories
 from orchestrator.status.status import Status
 
 _FEWEST_REFRESHES, _MOST_LINES, _MOST_MEANS = 4, 10, 12

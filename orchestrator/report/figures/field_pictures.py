@@ -8,11 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.report.domains.section import Canvas, Section, with_units
-from orchestrator.report.figures import paper
-from orchestrator.report.figures.paper import Picture
-from orchestrator.report.figures.sheet import PIXELS, Sheet
-from orchestrator.report.content.result import Entry, Layer, Result
+from orchestrator.report.content.captions import MAP_CAPTIONS, caption_of, left_out
 from orchestrator.report.content.color_scales import (
     ROUNDING,
     Scale,
@@ -22,7 +18,11 @@ from orchestrator.report.content.color_scales import (
     largest,
     scale_of,
 )
-from orchestrator.report.content.captions import MAP_CAPTIONS, caption_of, left_out
+from orchestrator.report.content.result import Entry, Layer, Result
+from orchestrator.report.domains.section import Canvas, Section, with_units
+from orchestrator.report.figures import paper
+from orchestrator.report.figures.paper import Picture
+from orchestrator.report.figures.sheet import PIXELS, Sheet
 
 _MOST_ENTRIES, _MOST_VIEWS = 9, 4
 

@@ -10,14 +10,19 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from orchestrator.common.types import Array
+from orchestrator.report.content.captions import MAP_CAPTIONS, caption_of, left_out
+from orchestrator.report.content.color_scales import (
+    beyond_rounding,
+    idle_parameters,
+    is_notable,
+    largest,
+)
+from orchestrator.report.content.result import Entry, Layer, Result
 from orchestrator.report.content.sample_curves import Curve
+from orchestrator.report.content.scalar_samples import ROLE_COLORS, SampleRole
 from orchestrator.report.domains.section import Line, Wall, with_units
 from orchestrator.report.figures import paper
 from orchestrator.report.figures.paper import Picture
-from orchestrator.report.content.result import Entry, Layer, Result
-from orchestrator.report.content.scalar_samples import ROLE_COLORS, SampleRole
-from orchestrator.report.content.color_scales import beyond_rounding, idle_parameters, is_notable, largest
-from orchestrator.report.content.captions import MAP_CAPTIONS, caption_of, left_out
 
 _MOST_ENTRIES, _FEW_PLACES = 12, 16
 _LEFT = 0.9  # inches
@@ -25,7 +30,11 @@ _BLUE = ROLE_COLORS[SampleRole.USED]
 _CURVES: dict[SampleRole, dict[str, Any]] = {
     SampleRole.USED: {"color": "#5b6573", "linewidth": 0.5, "alpha": 0.4, "zorder": 1},
     SampleRole.SUSPECT: {"color": ROLE_COLORS[SampleRole.SUSPECT], "linewidth": 1, "zorder": 3},
-    SampleRole.EXCLUDED: {"color": ROLE_COLORS[SampleRole.EXCLUDED], "linewidth": 1, "linestyle": ":"},
+    SampleRole.EXCLUDED: {
+        "color": ROLE_COLORS[SampleRole.EXCLUDED],
+        "linewidth": 1,
+        "linestyle": ":",
+    },
 }
 
 
@@ -125,7 +134,11 @@ class LinePictures:
             if chosen := [each for each in self._curves if each.role is role]:
                 lines = [np.column_stack([x, self._along(c.values, entry, step)]) for c in chosen]
                 numbers = ", ".join(str(each.sample) for each in chosen)
-                label = "samples" if role is SampleRole.USED else paper.shortened(f"{role}: {numbers}", 24)
+                label = (
+                    "samples"
+                    if role is SampleRole.USED
+                    else paper.shortened(f"{role}: {numbers}", 24)
+                )
                 curves = LineCollection(lines, label=label, **look)
                 plot.add_collection(curves, autolim=role is not SampleRole.EXCLUDED)
         plot.autoscale_view()
@@ -146,7 +159,9 @@ class LinePictures:
             plot.plot([], "k-", label="total")
             plot.plot([], "k--", label="first order")
         canonical_form = "share of the variance" if is_sobol else "probability"
-        plot.set(ylim=(-0.03, 1.03), ylabel=f"{paper.shortened(entry.label, 28)}:\n{canonical_form}")
+        plot.set(
+            ylim=(-0.03, 1.03), ylabel=f"{paper.shortened(entry.label, 28)}:\n{canonical_form}"
+        )
 
     def _sketch(self, figure: Figure, plot: Any, wall: Wall, step: int) -> None:
         """The wall's shape: below the same axis if it can be, else with its distances marked."""

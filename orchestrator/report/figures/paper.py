@@ -14,8 +14,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
-from orchestrator.report.domains.section import PlotAxis
 from orchestrator.report.content.parameter_columns import Column
+from orchestrator.report.domains.section import PlotAxis
 
 WIDTH = 10.5  # inches
 MOST_PANELS = 24

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from orchestrator.report.content.sample_points import POINT_COLORS, points_of
 from orchestrator.report.figures import paper
 from orchestrator.report.figures.paper import Picture
-from orchestrator.report.content.sample_points import POINT_COLORS, points_of
 from orchestrator.status.status import Status
 
 _MARKERS = {"failed": "X", "coarse, failed": "X", "excluded": "x", "suspect": "D"}

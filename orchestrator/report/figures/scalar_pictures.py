@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 
 from orchestrator.common.types import Array
 from orchestrator.report.content.coarse_pairs import Pairs
-from orchestrator.report.figures import paper
-from orchestrator.report.figures.paper import Picture
 from orchestrator.report.content.parameter_columns import Column
 from orchestrator.report.content.scalar_samples import ROLE_COLORS, SampleRole, Scalar
+from orchestrator.report.figures import paper
+from orchestrator.report.figures.paper import Picture
 
 _MOST_COLUMNS, _HEIGHT, _GAP = 5, 1.7, 0.22
 _MARKS: dict[SampleRole, dict[str, Any]] = {

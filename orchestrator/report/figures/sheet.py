@@ -10,9 +10,9 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
+from orchestrator.report.content.color_scales import DEEPEST_SHADE, NO_VALUE, Scale
 from orchestrator.report.domains.section import Section
 from orchestrator.report.figures import paper
-from orchestrator.report.content.color_scales import DEEPEST_SHADE, NO_VALUE, Scale
 
 PIXELS = 450_000  # of one image: a little more than a panel has
 _BAR, _BAR_WIDTH = 1.0, 0.13  # inches, with the bar's ticks and without
@@ -88,7 +88,9 @@ class Sheet:
         if not section.across:
             plot.set_axis_off()
             _add_triad(plot, section)
-        bar = paper.add_panel(self.figure, left + layout.width + 0.1, top, _BAR_WIDTH, layout.height)
+        bar = paper.add_panel(
+            self.figure, left + layout.width + 0.1, top, _BAR_WIDTH, layout.height
+        )
         ticks = paper.round_ticks(np.clip(layout.height / 0.22, 4, 8))
         self.figure.colorbar(ScalarMappable(colors, scale.colors), bar, ticks=ticks)
         bar.set_ylim(scale.low, scale.high)

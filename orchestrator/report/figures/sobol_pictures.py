@@ -7,9 +7,9 @@ import xarray
 from matplotlib.figure import Figure
 
 from orchestrator.common.types import Array
+from orchestrator.report.content.result import Result
 from orchestrator.report.figures import paper
 from orchestrator.report.figures.paper import Picture
-from orchestrator.report.content.result import Result
 
 _KINDS = {"first": "first order", "total": "total"}
 _MOST_BAR_CHARTS = 12

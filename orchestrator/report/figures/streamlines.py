@@ -14,13 +14,13 @@ from scipy.interpolate import RegularGridInterpolator
 from scipy.stats import qmc
 
 from orchestrator.common.types import Array
+from orchestrator.report.content.color_scales import Scale, largest
+from orchestrator.report.content.result import Result
 from orchestrator.report.domains.grid_canvas import GridCanvas
 from orchestrator.report.domains.section import Canvas, Section, with_units
 from orchestrator.report.figures import paper
 from orchestrator.report.figures.paper import Picture
 from orchestrator.report.figures.sheet import PIXELS, Sheet
-from orchestrator.report.content.result import Result
-from orchestrator.report.content.color_scales import Scale, largest
 
 _LINES, _STEPS, _RINGS = 70, 90, 14
 _OUTLINE = "#d1003f"
@@ -83,7 +83,9 @@ def _is_a_flow(result: Result, canvas: Canvas) -> bool:
 
 
 def _is_named(canvas: Canvas) -> bool:
-    return isinstance(canvas, GridCanvas) and all(axis.name in "xyz" for axis in canvas.axes.values())
+    return isinstance(canvas, GridCanvas) and all(
+        axis.name in "xyz" for axis in canvas.axes.values()
+    )
 
 
 def _bubble(results: Iterable[Result], flow: Result) -> _Bubble | None:

@@ -8,13 +8,13 @@ from bokeh.document import Document, without_document_lock
 from bokeh.layouts import column
 
 from orchestrator.campaign.fs.paths import Folder
-from orchestrator.report.panels.field_panel import FieldPanel
-from orchestrator.report.panels.widgets import html_block, show_soon, wrapped
-from orchestrator.report.panels.point_panel import PointPanel
-from orchestrator.report.panels.scalar_panel import ScalarPanel
+from orchestrator.report.content.mean_history import MeanHistory, mean_histories
 from orchestrator.report.content.scalar_samples import Scalar, scalars_of
 from orchestrator.report.content.sections import Sections, sections
-from orchestrator.report.content.mean_history import MeanHistory, mean_histories
+from orchestrator.report.panels.field_panel import FieldPanel
+from orchestrator.report.panels.point_panel import PointPanel
+from orchestrator.report.panels.scalar_panel import ScalarPanel
+from orchestrator.report.panels.widgets import html_block, show_soon, wrapped
 from orchestrator.report.usage import Meter
 from orchestrator.status.status import Status, read_status
 
@@ -33,7 +33,7 @@ class Observer:
     """Reads the folder for all open pages, away from the scheduler's event loop."""
 
     def __init__(self, folder: Folder) -> None:
-        self._folder, self._meter = folder, Meter(folder)
+        self.folder, self._meter = folder, Meter(folder)
         self._reading: asyncio.Task[PageContent] | None = None
         self._status: Status | None = None
         self._next = 0.0
@@ -45,7 +45,7 @@ class Observer:
 
     def _read(self) -> PageContent:
         started = time.thread_time()
-        self._status = status = read_status(self._folder, self._status)
+        self._status = status = read_status(self.folder, self._status)
         html, scalars = sections(status, self._meter.read(status)), scalars_of(status)[0]
         snapshot = PageContent(status, html, scalars, mean_histories(scalars, status.history))
         self._next = time.monotonic() + min((time.thread_time() - started) / _SHARE_OF_A_CORE, 15)
@@ -53,12 +53,12 @@ class Observer:
 
 
 class CampaignPage:
-    def __init__(self, document: Document, folder: Folder, observer: Observer) -> None:
+    def __init__(self, document: Document, observer: Observer) -> None:
         self._document, self._observer = document, observer
         self._shown: PageContent | None = None
         self._texts = [html_block("") for _ in Sections._fields]
         self._scalars, self._points = ScalarPanel(), PointPanel()
-        self._fields = FieldPanel(document, folder)
+        self._fields = FieldPanel(document, observer.folder)
         headline, results, failures = self._texts
         panels = self._scalars.root, self._fields.root, self._points.root
         document.add_root(column(headline, results, *panels, failures, margin=(0, 20, 30, 20)))

@@ -15,11 +15,11 @@ from bokeh.models import (
 from bokeh.plotting import figure
 
 from orchestrator.common.types import Array
+from orchestrator.report.content.color_scales import DEEPEST_SHADE, NO_VALUE
+from orchestrator.report.content.scalar_samples import ROLE_COLORS, SampleRole
 from orchestrator.report.domains.section import Section
 from orchestrator.report.panels.field_reader import Image, LineData
 from orchestrator.report.panels.widgets import WIDTH, set_label
-from orchestrator.report.content.scalar_samples import ROLE_COLORS, SampleRole
-from orchestrator.report.content.color_scales import DEEPEST_SHADE, NO_VALUE
 
 _PALETTES = {
     "RdBu_r": palettes.interp_palette(palettes.RdBu11, 256),
@@ -136,7 +136,9 @@ class LinePlot:
         self._curves.data = {
             "xs": [x] * len(roles),
             "ys": [values for _, values in trace.curves],
-            "color": ["#5b6573" if role is SampleRole.USED else ROLE_COLORS[role] for role in roles],
+            "color": [
+                "#5b6573" if role is SampleRole.USED else ROLE_COLORS[role] for role in roles
+            ],
             "alpha": [0.25 if role is SampleRole.USED else 1 for role in roles],
             "sample": [f"{curve.sample} ({curve.role})" for curve, _ in trace.curves],
         }

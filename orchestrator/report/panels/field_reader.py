@@ -8,13 +8,13 @@ import numpy as np
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.store.publish import open_group
 from orchestrator.common.types import Array
-from orchestrator.report.content.sample_curves import Curve, curves_of
+from orchestrator.report.content.captions import caption_of, of_indices
+from orchestrator.report.content.color_scales import Scale, beyond_rounding, largest, scale_of
 from orchestrator.report.content.domain_choice import domain_of
+from orchestrator.report.content.result import Entry, Layer, Result, results_of
+from orchestrator.report.content.sample_curves import Curve, curves_of
 from orchestrator.report.domains.section import Canvas, Line, Section, with_units
 from orchestrator.report.panels.widgets import chosen
-from orchestrator.report.content.result import Entry, Layer, Result, results_of
-from orchestrator.report.content.color_scales import Scale, beyond_rounding, largest, scale_of
-from orchestrator.report.content.captions import caption_of, of_indices
 from orchestrator.status.status import Status
 
 _PIXELS = 220_000

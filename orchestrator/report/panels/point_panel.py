@@ -4,9 +4,9 @@ from bokeh.layouts import column, row
 from bokeh.models import ColumnDataSource, Select
 from bokeh.plotting import figure
 
-from orchestrator.report.panels.widgets import WIDTH, html_block, offer, set_parameter
 from orchestrator.report.content.parameter_columns import Column
 from orchestrator.report.content.sample_points import POINT_COLORS, points_of
+from orchestrator.report.panels.widgets import WIDTH, html_block, offer, set_parameter
 from orchestrator.status.status import Status
 
 _KEYS = ("x", "y", "sample", "state", "color", "size")

@@ -9,14 +9,18 @@ from bokeh.models import ColumnDataSource, GridBox, HoverTool, Select
 from bokeh.plotting import figure
 from markupsafe import Markup
 
-from orchestrator.report.panels.widgets import WIDTH, html_block, offer, set_label, set_parameter
+from orchestrator.report.content.mean_history import BAND, MeanHistory
 from orchestrator.report.content.parameter_columns import Column, columns_of
 from orchestrator.report.content.scalar_samples import ROLE_COLORS, SampleRole, Scalar
-from orchestrator.report.content.mean_history import BAND, MeanHistory
+from orchestrator.report.panels.widgets import WIDTH, html_block, offer, set_label, set_parameter
 from orchestrator.status.status import Status
 
 _MOST_TRACES, _MOST_COLUMNS = 12, 4
-_MARKS = {SampleRole.USED: ("circle", 7), SampleRole.SUSPECT: ("diamond", 14), SampleRole.EXCLUDED: ("x", 11)}
+_MARKS = {
+    SampleRole.USED: ("circle", 7),
+    SampleRole.SUSPECT: ("diamond", 14),
+    SampleRole.EXCLUDED: ("x", 11),
+}
 _KEY = Markup(
     '<span style="color: {}">◆ suspect</span> &nbsp; <span style="color: {}">✕ excluded</span>'
 )
@@ -39,7 +43,9 @@ class ScalarPanel:
         parts = html_block("<h2>Scalars</h2>"), self._means, row(self._choice, key), self._scatters
         self.root = column(*parts, visible=False)
 
-    def show(self, status: Status, scalars: Sequence[Scalar], traces: Sequence[MeanHistory]) -> None:
+    def show(
+        self, status: Status, scalars: Sequence[Scalar], traces: Sequence[MeanHistory]
+    ) -> None:
         self._scalars = {each.label: each for each in scalars}
         self._traces = {each.label: each for each in traces if len(each.samples) > 1}
         self._columns, self.root.visible = columns_of(status.snapshot), bool(scalars)

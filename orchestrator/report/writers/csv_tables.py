@@ -13,9 +13,9 @@ import xarray
 from orchestrator.campaign.fs.atomic import write_atomically
 from orchestrator.campaign.store.history import LISTED_VALUES
 from orchestrator.report.content.domain_choice import domain_of, domains_of
-from orchestrator.report.domains.section import Line, with_units
 from orchestrator.report.content.parameter_columns import columns_of
 from orchestrator.report.content.result import Result, results_of
+from orchestrator.report.domains.section import Line, with_units
 from orchestrator.status.status import Status
 from orchestrator.status.tables import entry_labels
 

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from orchestrator.campaign.fs.atomic import write_atomically
 from orchestrator.common.errors import InputError
-from orchestrator.report.writers import vtk_xml
-from orchestrator.report.domains.grid_canvas import x_first
-from orchestrator.report.domains.cell_mesh import CellMesh
 from orchestrator.report.content.result import Result
+from orchestrator.report.domains.cell_mesh import CellMesh
+from orchestrator.report.domains.grid_canvas import x_first
+from orchestrator.report.writers import vtk_xml
 from orchestrator.report.writers.vtk_xml import Curvilinear, Geometry, Rectilinear, ending_of
 
 

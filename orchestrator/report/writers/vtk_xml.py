@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.report.domains.cell_mesh import POLYHEDRON, Lists, CellMesh
+from orchestrator.report.domains.cell_mesh import POLYHEDRON, CellMesh, Lists
 
 _TYPES = {"f": "Float", "i": "Int", "u": "UInt"}
 _KINDS = {".vtr": "RectilinearGrid", ".vts": "StructuredGrid", ".vtu": "UnstructuredGrid"}
