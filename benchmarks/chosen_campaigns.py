@@ -9,10 +9,9 @@ from orchestrator.collocation.acquisition import (
     OutputModel,
     batch_size,
     choose_points,
-    fewest_to_adapt,
 )
 from orchestrator.collocation.low_fidelity import LowFidelityModel, best_rule
-from orchestrator.collocation.method import Method
+from orchestrator.collocation.method import Method, fewest_to_tune
 from orchestrator.collocation.points.sequences import generate_points
 from orchestrator.collocation.rule import Rule
 
@@ -44,7 +43,7 @@ class ChosenCampaign:
             ]
             self._coarse_seconds = sum(run.seconds for run in runs)
         while (count := len(self.points)) < samples:
-            can_adapt = count >= fewest_to_adapt(dimension)
+            can_adapt = count >= fewest_to_tune(dimension)
             known = [
                 OutputModel(low_fidelity, self.rule(output, count) if can_adapt else None)
                 for output, low_fidelity in enumerate(self.guides)

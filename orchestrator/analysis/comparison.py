@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from orchestrator.campaign.arrays.grids import OutputGrid
 from orchestrator.campaign.samples.snapshot import Snapshot
-from orchestrator.campaign.store.history import norm
+from orchestrator.campaign.store.summary import norm
 from orchestrator.readers.variable import same_grid
 
 _FEWEST_FOR_LIKENESS = 8

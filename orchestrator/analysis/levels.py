@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from orchestrator.analysis.kernel_cache import Tunings, label_of
+from orchestrator.analysis.kernel_cache import KernelCache, label_of
 from orchestrator.campaign.samples.snapshot import Snapshot
-from orchestrator.collocation.acquisition import fewest_to_adapt
 from orchestrator.collocation.low_fidelity import LowFidelityModel
+from orchestrator.collocation.method import fewest_to_tune
 from orchestrator.collocation.points.gaps import beyond, cluster_of, is_extrapolated
 from orchestrator.collocation.points.sequences import distinct_points
 from orchestrator.common.types import Array
 
 
 def low_fidelity_model(
-    snapshot: Snapshot, output: str, tunings: Tunings
+    snapshot: Snapshot, output: str, cache: KernelCache
 ) -> LowFidelityModel | None:
     """None if too few coarse samples have this output, or it is the same in all."""
     coarse, parameters = snapshot.coarse, snapshot.study.parameters
@@ -20,14 +20,14 @@ def low_fidelity_model(
         return None
     used = coarse.used(output)
     values = np.array([coarse.readings[output][sample].sketch for sample in used])
-    if len(used) < fewest_to_adapt(len(parameters)) or not np.ptp(values, axis=0).any():
+    if len(used) < fewest_to_tune(len(parameters)) or not np.ptp(values, axis=0).any():
         return None
     return LowFidelityModel(
         coarse.points[used],
         values,
         parameters,
         _uncovered_points(snapshot, coarse, used),
-        lambda kind, problem: tunings.rule(f"{label_of(snapshot, output)} {kind}", problem),
+        lambda kind, problem: cache.rule(f"{label_of(snapshot, output)} {kind}", problem),
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from orchestrator.campaign.arrays.sketch import SKETCH_SIZE
 from orchestrator.campaign.arrays.stream import stream
 from orchestrator.campaign.samples.snapshot import Snapshot
-from orchestrator.campaign.store.history import norm
+from orchestrator.campaign.store.summary import norm
 from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.statistics.maps import (
     MOST_COMPONENTS,

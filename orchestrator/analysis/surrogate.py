@@ -2,26 +2,30 @@
 
 import logging
 import math
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from orchestrator.analysis.kernel_cache import Tunings, label_of
+from orchestrator.analysis.kernel_cache import KernelCache, label_of
 from orchestrator.analysis.levels import low_fidelity_model
 from orchestrator.analysis.maps import map_output
-from orchestrator.campaign.arrays.shards import Shard
+from orchestrator.analysis.prediction import Prediction, WeightedCells, sum_and_spread
 from orchestrator.campaign.arrays.sketch import SKETCH_SIZE
 from orchestrator.campaign.arrays.writers import WholeArray
 from orchestrator.campaign.samples.masks import lacked_by_any
 from orchestrator.campaign.samples.snapshot import Snapshot
+from orchestrator.campaign.store.names import axis_labels, free_name
+from orchestrator.campaign.store.summary import norm
+from orchestrator.campaign.store.warning_records import WarningRecord
 from orchestrator.collocation.estimate import Estimate, probabilities, summarize, thresholds
 from orchestrator.collocation.low_fidelity import best_rule
 from orchestrator.collocation.parameters.distributions import Value
 from orchestrator.collocation.points.sequences import check_support
 from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.statistics.maps import Maps, Wanted
+from orchestrator.collocation.statistics.spread import sample_std
 from orchestrator.collocation.tuning.tuning import Problem
 from orchestrator.common.errors import CollocError, InputError
 from orchestrator.common.suggestions import suggestion
@@ -34,9 +38,9 @@ log = logging.getLogger(__name__)
 
 
 def problem_of(snapshot: Snapshot, output: str, samples: Sequence[int] | None = None) -> Problem:
-    """Of these samples, by default all that are used."""
-    chosen, study = list(snapshot.used(output) if samples is None else samples), snapshot.study
-    sketches = snapshot.sketches(output, chosen)
+    """What a kernel is tuned to: the points and sketches of `samples`, by default all used ones."""
+    chosen = list(snapshot.used(output) if samples is None else samples)
+    sketches, study = snapshot.sketches(output, chosen), snapshot.study
     return Problem(snapshot.points[chosen], sketches, study.parameters, study.method)
 
 
@@ -44,30 +48,35 @@ def fit_rule(
     snapshot: Snapshot,
     output: str,
     samples: Sequence[int] | None = None,
-    tunings: Tunings | None = None,
+    tunings: KernelCache | None = None,
 ) -> Rule:
-    """By default with the kernel of the last refresh, so that nothing is tuned."""
-    tunings = tunings or Tunings(snapshot.folder)
-    plain = tunings.rule(label_of(snapshot, output), problem_of(snapshot, output, samples))
-    return best_rule(plain, low_fidelity_model(snapshot, output, tunings))
+    """Fit an output's rule. By default it takes the last refresh's kernel, and tunes nothing."""
+    cache = tunings or KernelCache(snapshot.folder)
+    plain = cache.rule(label_of(snapshot, output), problem_of(snapshot, output, samples))
+    return best_rule(plain, low_fidelity_model(snapshot, output, cache))
 
 
-def fit_points(snapshot: Snapshot, output: str, tunings: Tunings) -> Rule:
-    """To the points of an output whose mesh moves."""
+def fit_mesh_rule(snapshot: Snapshot, output: str, cache: KernelCache) -> Rule:
+    """Fit a rule to the coordinates of an output whose mesh moves."""
     used, study = snapshot.used(output), snapshot.study
-    sketches = np.hstack(
-        [
-            moving_coordinate.sketches(used)
-            for moving_coordinate in snapshot.moving_coordinates(output)
-        ]
-    )
+    sketches = np.hstack([moving.sketches(used) for moving in snapshot.moving_coordinates(output)])
     problem = Problem(snapshot.points[used], sketches, study.parameters, study.method)
-    return tunings.rule(f"{label_of(snapshot, output)} points", problem)
+    return cache.rule(f"{label_of(snapshot, output)} points", problem)
+
+
+def is_small(snapshot: Snapshot, output: str) -> bool:
+    """True if the output is its own sketch, so that the records hold all of its values."""
+    return math.prod(snapshot.grids[output].layout.shape) <= SKETCH_SIZE
 
 
 def estimate_small(snapshot: Snapshot, output: str, rule: Rule) -> Estimate:
-    """For an output that is its own sketch. NaN where any sample has no value."""
+    """The statistics of a small output. They are NaN where any sample has no value."""
     return summarize(rule, snapshot.grids[output].layout.shape).without(_absent(snapshot, output))
+
+
+def error_by_spread(rule: Rule, error: Array) -> float:
+    """The factor that turns a cell's spread into its part of an `error` of the sketch."""
+    return norm(error) / (norm(sample_std(rule.values)) or 1)
 
 
 def _absent(snapshot: Snapshot, output: str) -> NDArray[np.bool_]:
@@ -75,24 +84,48 @@ def _absent(snapshot: Snapshot, output: str) -> NDArray[np.bool_]:
     return lacked_by_any(readings).reshape(snapshot.grids[output].layout.shape)
 
 
-class Interpolant:
-    """Of the samples in an inventory. Each output is fitted once, when it is first needed."""
+def _typical_spread(rule: Rule) -> float:
+    return float(sample_std(rule.values).max())
 
-    def __init__(self, snapshot: Snapshot) -> None:
+
+def _prediction_error(rule: Rule, point: Array) -> Array:
+    if len(rule.nodes) < 3:
+        return np.full(rule.values.shape[1], np.nan)
+    residuals = rule.leave_one_out()[1]
+    return np.asarray(np.hypot.reduce(residuals, axis=0) / len(residuals) ** 0.5)
+
+
+class Interpolant:
+    """The surrogate of all outputs in a snapshot. Each is fitted when it is first needed.
+
+    `on_warning` gets an output's name and each warning about its quantiles or exceedance.
+    """
+
+    def __init__(
+        self, snapshot: Snapshot, on_warning: Callable[[str, WarningRecord], None] | None = None
+    ) -> None:
         self.snapshot = snapshot
-        self._outputs = [name for name in snapshot.grids if snapshot.used(name)]
-        if not self._outputs:
+        self.outputs = [name for name in snapshot.grids if snapshot.used(name)]
+        if not self.outputs:
             raise CollocError(f"{snapshot.folder.root} has no finished sample yet")
-        self._tunings = Tunings(snapshot.folder)
+        self._on_warning = on_warning
+        self._cache = KernelCache(snapshot.folder)
         self._rules: dict[str, Rule] = {}
-        self._rules_of_points: dict[str, Rule] = {}
+        self._mesh_rules: dict[str, Rule] = {}
         self._estimates: dict[str, Estimate] = {}
+
+    def rule(self, output: str) -> Rule:
+        """The output's rule. Its rows are the samples in `snapshot.used(output)`."""
+        if output not in self._rules:
+            self._check_name(output)
+            self._rules[output] = fit_rule(self.snapshot, output, None, self._cache)
+        return self._rules[output]
 
     def estimate(self, output: str) -> Estimate:
         if not self._is_small(output):
             raise InputError(f"{output} is a field: make the value you need an output of its own")
         if output not in self._estimates:
-            self._estimates[output] = estimate_small(self.snapshot, output, self._rule(output))
+            self._estimates[output] = estimate_small(self.snapshot, output, self.rule(output))
         return self._estimates[output]
 
     def quantile(self, output: str, probability: ArrayLike) -> Array:
@@ -109,48 +142,89 @@ class Interpolant:
         wanted = Wanted(thresholds=tuple(levels.ravel().tolist()))
         return self._map(output, "exceedance", wanted, levels.shape)
 
-    def predict(self, values: Mapping[str, Value]) -> "xarray.Dataset":
-        import xarray
-
-        parameters, schema = self.snapshot.study.parameters, self.snapshot.schema
+    def point_of(self, values: Mapping[str, Value]) -> Array:
+        """The (D,) point with these values, which must name all parameters and be possible."""
+        parameters = self.snapshot.study.parameters
         if values.keys() != parameters.keys():
             raise InputError(f"give a value for each of {', '.join(parameters)}, and no other")
         try:
-            point = np.array([[each.number_of(values[name]) for name, each in parameters.items()]])
+            point = np.array([parameters[name].number_of(values[name]) for name in parameters])
         except ValueError as error:
             raise InputError(str(error)) from None
-        check_support(parameters, point, [0])
-        coordinates = {name: (each.dims, each.values) for name, each in schema.coordinates.items()}
-        for name in self._outputs:
-            for label, positions in self._mesh_at(name, point[0]).items():
+        check_support(parameters, point[np.newaxis], [0])
+        return point
+
+    def interpolation_weights(self, output: str, points: Array) -> Array:
+        """The (Q, N) weights of the samples in the predictions at (Q, D) points.
+
+        A scalar whose rule is `logarithmic` has these weights in its logarithm.
+        """
+        return np.array([self.rule(output).interpolation_weights(point) for point in points])
+
+    def predict(self, values: Mapping[str, Value], error: bool = False) -> "xarray.Dataset":
+        """All outputs at these parameter values, and if `error` is true also their errors."""
+        import xarray
+
+        point, schema = self.point_of(values), self.snapshot.schema
+        coordinates = {name: (axis.dims, axis.values) for name, axis in schema.coordinates.items()}
+        for name in self.outputs:
+            for label, positions in self._mesh_at(name, point).items():
                 coordinates[label] = coordinates[label][0], positions
         result = xarray.Dataset(coords=coordinates)
-        for name in self._outputs:
-            output = schema.outputs[name]
-            if self._is_small(name):
-                total = self._rule(name).interpolate(point).reshape(output.layout.shape)
-                total = np.where(_absent(self.snapshot, name), np.nan, total)
-            else:
-                weights = self._rule(name).interpolation_weights(point[0])
-                total = _weighted_sum(weights, self.snapshot.shards(name))
-            result[name] = output.dims, total, {"units": output.units} if output.units else {}
+        arrays = {name: {"value": name} for name in self.outputs}
+        for name in self.outputs:
+            output, prediction = schema.outputs[name], self.predict_output(name, point)
+            attributes = {"units": output.units} if output.units else {}
+            result[name] = output.dims, prediction.value, attributes
+            if error:
+                label = free_name(f"{name}_error", {*self.outputs, *result.variables, *result.dims})
+                result[label] = output.dims, prediction.error, attributes
+                arrays[name]["error"] = label
+        if error:  # without it, the result stays as in release 1.0, which NetCDF can hold
+            samples = {name: len(self.snapshot.used(name)) for name in self.outputs}
+            result.attrs = {"labels": axis_labels(schema), "arrays": arrays, "samples": samples}
         return result
+
+    def predict_output(self, output: str, point: Array) -> Prediction:
+        """One whole output at a (D,) point. A field takes one pass through its samples."""
+        rule = self.rule(output)
+        error = _prediction_error(rule, point)
+        if self._is_small(output):
+            absent = _absent(self.snapshot, output)
+            both = rule.interpolate(point[np.newaxis]), error
+            return Prediction(*(np.where(absent, np.nan, x.reshape(absent.shape)) for x in both))
+        weights, shards = rule.interpolation_weights(point), self.snapshot.shards(output)
+        value, spread = sum_and_spread(shards, weights, _typical_spread(rule))
+        return Prediction(value, error_by_spread(rule, error) * spread)
+
+    def predict_cells(self, output: str, point: Array, values: NDArray[Any]) -> Prediction:
+        """The same for M cells, from their (N, M) `values` in the samples that the rule uses."""
+        rule = self.rule(output)
+        if rule.values.shape[1] == 1:  # a single value, which may be modeled by its logarithm
+            whole = self.predict_output(output, point)
+            return Prediction(whole.value.ravel(), whole.error.ravel())
+        weights = rule.interpolation_weights(point)
+        cells = WeightedCells(weights, _typical_spread(rule), values.shape[1])
+        cells.add(0, values)
+        factor = error_by_spread(rule, _prediction_error(rule, point))
+        return Prediction(cells.total, factor * cells.spread)
 
     def _mesh_at(self, output: str, point: Array) -> dict[str, Array]:
         """The coordinates that move, by their names in the store."""
         snapshot = self.snapshot
-        if not (moving_coordinates := snapshot.moving_coordinates(output)):
+        if not (coordinates := snapshot.moving_coordinates(output)):
             return {}
-        if output not in self._rules_of_points:
-            self._rules_of_points[output] = fit_points(snapshot, output, self._tunings)
-        weights = self._rules_of_points[output].interpolation_weights(point)
+        if output not in self._mesh_rules:
+            self._mesh_rules[output] = fit_mesh_rule(snapshot, output, self._cache)
+        rule = self._mesh_rules[output]
+        weights = rule.interpolation_weights(point)
+        weights /= weights.sum()  # or the mesh would shrink towards the origin
         labels, used = snapshot.schema.outputs[output].labels, snapshot.used(output)
-        return {
-            labels[each.label]: _weighted_sum(
-                weights / weights.sum(), each.shards(snapshot.folder, used)
-            )
-            for each in moving_coordinates
-        }
+        mesh = {}
+        for moving in coordinates:
+            shards = moving.shards(snapshot.folder, used)
+            mesh[labels[moving.label]] = sum_and_spread(shards, weights, _typical_spread(rule))[0]
+        return mesh
 
     def _map(self, output: str, kind: str, wanted: Wanted, levels: tuple[int, ...]) -> Array:
         layout = self.snapshot.grids[output].layout
@@ -160,25 +234,20 @@ class Interpolant:
             array.write(chunk, maps[kind])
 
         if wanted:
-            for warning in map_output(self.snapshot, output, self._rule(output), wanted, receive):
-                log.warning("%s", warning)
+            for warning in map_output(self.snapshot, output, self.rule(output), wanted, receive):
+                if self._on_warning:
+                    self._on_warning(output, WarningRecord.of(warning))
+                else:
+                    log.warning("%s", warning)
         return array.values.reshape(*levels, *layout.shape)
 
     def _is_small(self, output: str) -> bool:
-        if output in self.snapshot.outputs and output not in self._outputs:
+        self._check_name(output)
+        return is_small(self.snapshot, output)
+
+    def _check_name(self, output: str) -> None:
+        if output in self.outputs:
+            return
+        if output in self.snapshot.outputs:
             raise CollocError(f"no sample has the output {output!r} yet")
-        if output not in self._outputs:
-            raise InputError(f"there is no output {output!r}. {suggestion(output, self._outputs)}")
-        return bool(np.prod(self.snapshot.grids[output].layout.shape) <= SKETCH_SIZE)
-
-    def _rule(self, output: str) -> Rule:
-        if output not in self._rules:
-            self._rules[output] = fit_rule(self.snapshot, output, tunings=self._tunings)
-        return self._rules[output]
-
-
-def _weighted_sum(weights: Array, shards: Sequence[Shard]) -> Array:
-    total = np.zeros(shards[0].layout.shape)
-    for weight, shard in zip(weights, shards, strict=True):
-        total += weight * shard.read()
-    return total
+        raise InputError(f"there is no output {output!r}. {suggestion(output, self.outputs)}")

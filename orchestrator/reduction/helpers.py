@@ -14,7 +14,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Self, TypeVar
 
-from orchestrator.campaign.arrays.stream import usable_cores
+from orchestrator.common.cores import usable_cores
 
 Result = TypeVar("Result")
 _MOST_HELPERS = 3  # of 130 MB each, often on a login node

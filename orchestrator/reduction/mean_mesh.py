@@ -1,12 +1,12 @@
 """The mean of a moving mesh, and the spread of its points."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from orchestrator.analysis.kernel_cache import Tunings
-from orchestrator.analysis.surrogate import fit_points
+from orchestrator.analysis.kernel_cache import KernelCache
+from orchestrator.analysis.surrogate import fit_mesh_rule
 from orchestrator.campaign.arrays.shards import Shard
 from orchestrator.campaign.arrays.writers import WholeArray
 from orchestrator.campaign.samples.snapshot import Snapshot
@@ -20,46 +20,40 @@ from orchestrator.reduction.sums import Sums
 
 @dataclass(frozen=True)
 class MeanMesh:
-    """With the labels that the output's reader gave."""
+    """The coordinates and dims have their names in the store."""
 
     coordinates: Mapping[str, Variable]
     std: Variable  # each point's root-mean-square distance from its mean position
     weights: Array  # by sample
 
-    def in_store(self, name: str, labels: Mapping[str, str]) -> dict[str, Variable]:
-        def relabelled(each: Variable) -> Variable:
-            return replace(each, dims=tuple(labels[dim] for dim in each.dims))
-
-        return {
-            **{labels[label]: relabelled(each) for label, each in self.coordinates.items()},
-            f"{name}_points_std": relabelled(self.std),
-            f"{name}_points_weight": Variable(self.weights, ("sample",)),
-        }
-
 
 def mean_mesh(
-    snapshot: Snapshot, name: str, device: Processor, tunings: Tunings
+    snapshot: Snapshot, name: str, device: Processor, cache: KernelCache
 ) -> MeanMesh | None:
-    """None for a mesh that is fixed. Raises `DamagedSampleError`.
+    """Reduce the output's mesh, or return None if it does not move. Raises `DamagedSampleError`.
 
     The points have a rule of their own, since they may depend on other parameters than the output.
     """
-    if not (moving_coordinates := snapshot.moving_coordinates(name)):
+    if not (coordinates := snapshot.moving_coordinates(name)):
         return None
-    used, rule = snapshot.used(name), fit_points(snapshot, name, tunings)
+    used, rule = snapshot.used(name), fit_mesh_rule(snapshot, name, cache)
     own = rule.weights / rule.weights.sum()  # or the mesh would shrink towards the origin
     weights = np.stack([own, variance_weights(rule), np.full(len(used), 1 / len(used))])
+    labels = snapshot.schema.outputs[name].labels
     means, variances = {}, []
-    for moving_coordinate in moving_coordinates:
-        axis = snapshot.grids[name].axes[moving_coordinate.label]
-        mean, variance = _moments(moving_coordinate.shards(snapshot.folder, used), weights, device)
-        means[moving_coordinate.label], dims = Variable(mean, axis.dims, axis.units), axis.dims
-        if moving_coordinate.label == "mesh_points":
+    for moving in coordinates:
+        axis = snapshot.grids[name].axes[moving.label]
+        mean, variance = _moments(moving.shards(snapshot.folder, used), weights, device)
+        dims = tuple(labels[dim] for dim in axis.dims)
+        means[labels[moving.label]] = Variable(mean, dims, axis.units)
+        if moving.label == "mesh_points":
             variance, dims = variance.sum(axis=-1), dims[:-1]
         variances.append(Variable(variance, dims))
-    sizes = {d: n for each in variances for d, n in zip(each.dims, each.values.shape, strict=True)}
-    total = sum(spread(each, list(sizes), list(sizes.values())) for each in variances)
-    units = {each.units for each in means.values()}
+    sizes: dict[str, int] = {}
+    for part in variances:
+        sizes |= zip(part.dims, part.values.shape, strict=True)
+    total = sum(spread(part, list(sizes), list(sizes.values())) for part in variances)
+    units = {coordinate.units for coordinate in means.values()}
     std = Variable(np.sqrt(total), tuple(sizes), units.pop() if len(units) == 1 else None)
     by_sample = np.zeros(len(snapshot.points))
     by_sample[used] = own
@@ -67,7 +61,7 @@ def mean_mesh(
 
 
 def _moments(shards: Sequence[Shard], weights: Array, device: Processor) -> tuple[Array, Array]:
-    """From the weights for the mean, those for the variance, and equal ones."""
+    """The mean and the variance. The rows of `weights` are for these two, and then equal ones."""
     both, totals = WholeArray(shards[0].layout, 2), weights.sum(axis=1)
 
     def receive(chunk: int, sums: Sums) -> None:

@@ -17,7 +17,7 @@ from orchestrator.campaign.fs.atomic import SupersededError
 from orchestrator.campaign.samples.masks import common_sketches
 from orchestrator.collocation.tuning import product
 from orchestrator.readers.variable import Variable
-from orchestrator.reduction import helpers, tuner
+from orchestrator.reduction import helpers, output
 from orchestrator.reduction import refresh as refreshing
 from orchestrator.reduction.refresh import abandon_refresh, refresh
 from orchestrator.report.document import write_report
@@ -92,7 +92,7 @@ def test_a_damaged_file_of_tunings_changes_no_result(tmp_path, harm):
 
 def test_helpers_tune_to_the_same_bits_and_leave_no_process(tmp_path, monkeypatch):
     refresh(alone := line_campaign(tmp_path / "alone", 8), "cpu")
-    monkeypatch.setattr(tuner, "_FEWEST_FOR_HELPERS", 2)
+    monkeypatch.setattr(refreshing, "_FEWEST_SEARCHES_FOR_HELPERS", 2)
     monkeypatch.setattr(helpers, "usable_cores", lambda: 2)
     forbid_tuning(monkeypatch)
     children = psutil.Process().children()
@@ -110,7 +110,7 @@ def test_an_abandoned_refresh_stops_and_leaves_the_statistics_as_they_were(tmp_p
     refresh(folder := line_campaign(tmp_path, 4, range(3)), "cpu")
     before = Campaign(folder).statistics
     fill(folder, [3], drag_and_wave)
-    monkeypatch.setattr(refreshing, "mean_mesh", lambda *_: abandon_refresh(folder))
+    monkeypatch.setattr(output, "mean_mesh", lambda *_: abandon_refresh(folder))
     with pytest.raises(SupersededError):
         refresh(folder, "cpu", is_final=False)
     xarray.testing.assert_identical(Campaign(folder).statistics, before)

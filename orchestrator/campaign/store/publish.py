@@ -11,23 +11,20 @@ import shutil
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from orchestrator.campaign.arrays.grids import with_name
 from orchestrator.campaign.arrays.shards import ShardLayout
 from orchestrator.campaign.arrays.writers import StagedShard
 from orchestrator.campaign.fs.atomic import Stage
 from orchestrator.campaign.fs.paths import Folder, entries
-from orchestrator.campaign.fs.retry import retry_on_io_error
 from orchestrator.campaign.samples.shard_locations import holds_shards
 from orchestrator.campaign.samples.snapshot import Snapshot
-from orchestrator.common.errors import CollocError
+from orchestrator.campaign.store.names import axis_labels
+from orchestrator.campaign.store.reading import open_group as open_group
+from orchestrator.campaign.store.reading import statistics_attributes as statistics_attributes
 from orchestrator.readers.variable import Variable
-
-if TYPE_CHECKING:
-    import xarray
 
 Metadata = dict[str, Any]
 _KEY_ENCODINGS = ("default", "v2")
@@ -41,26 +38,6 @@ class Staged:
     shard: StagedShard
     dims: tuple[str, ...]
     units: str | None
-
-
-@retry_on_io_error
-def statistics_attributes(folder: Folder) -> dict[str, Any]:
-    """The attributes of the current statistics, without importing zarr; empty if there are none."""
-    try:
-        root = json.loads((folder.store / "zarr.json").read_bytes())
-        return dict(root["consolidated_metadata"]["metadata"]["statistics"]["attributes"])
-    except (FileNotFoundError, ValueError, KeyError):
-        return {}
-
-
-def open_group(folder: Folder, name: str, in_chunks: bool = True) -> "xarray.Dataset":
-    """Read on demand, as Dask arrays if `in_chunks`."""
-    import xarray
-
-    if not (folder.store / "zarr.json").exists():
-        raise CollocError(f"{folder.root} has no store yet: run `colloc resume` on it")
-    dataset: xarray.Dataset = xarray.open_zarr(folder.store, name, chunks={} if in_chunks else None)
-    return dataset
 
 
 def publish_store(
@@ -99,10 +76,7 @@ def publish_store(
     # xarray takes these for coordinates, although no dimension bears their names.
     auxiliary = [name for name, each in schema.coordinates.items() if each.dims != (name,)]
     common: Metadata = {"coordinates": " ".join(auxiliary)} if auxiliary else {}
-    common["labels"] = {
-        name: {with_name(label, name): each for label, each in sorted(output.labels.items())}
-        for name, output in schema.outputs.items()
-    }
+    common["labels"] = axis_labels(schema)
     members = samples.close(common) | results.close({**common, **attributes, "refresh": refresh})
     stage.publish(folder.store / "zarr.json", _encode(_group({}, members)))
     samples.drop_others(is_spared=lambda name: holds_shards(folder, name))
