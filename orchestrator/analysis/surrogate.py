@@ -168,7 +168,7 @@ class Interpolant:
         point, schema = self.point_of(values), self.snapshot.schema
         coordinates = {name: (axis.dims, axis.values) for name, axis in schema.coordinates.items()}
         for name in self.outputs:
-            for label, positions in self._mesh_at(name, point).items():
+            for label, positions in self.mesh_at(name, point).items():
                 coordinates[label] = coordinates[label][0], positions
         result = xarray.Dataset(coords=coordinates)
         arrays = {name: {"value": name} for name in self.outputs}
@@ -209,7 +209,7 @@ class Interpolant:
         factor = error_by_spread(rule, _prediction_error(rule, point))
         return Prediction(cells.total, factor * cells.spread)
 
-    def _mesh_at(self, output: str, point: Array) -> dict[str, Array]:
+    def mesh_at(self, output: str, point: Array) -> dict[str, Array]:
         """The coordinates that move, by their names in the store."""
         snapshot = self.snapshot
         if not (coordinates := snapshot.moving_coordinates(output)):
