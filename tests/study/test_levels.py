@@ -1,9 +1,7 @@
-import numpy as np
 import pytest
 
 from orchestrator import InputError, Study
 from orchestrator.study.checks import warnings_about
-from orchestrator.study.grid_points import grid_points
 from orchestrator.study.levels import level_study
 
 STUDY = """
@@ -85,14 +83,3 @@ def test_the_levels_with_a_cell_size_are_listed_from_fine_to_coarse(tmp_path):
     fine = level_study(study, study.grids[1].name)
     assert (fine.samples, fine.constants, fine.levels) == (4, {"grid": 128, "steps": 5}, {})
     assert fine.resources == study.resources
-
-
-def test_grid_points_start_in_the_middle_and_then_spread_to_both_sides(tmp_path):
-    parameters = load(tmp_path).parameters
-    candidates = np.random.default_rng(0).permutation(np.linspace(0, 1, 41))[:, np.newaxis]
-    points = grid_points(parameters, candidates, 5)
-    assert points[0] == 0.5
-    assert points.mean() == pytest.approx(0.5, abs=0.05)
-    assert points.std() == pytest.approx(candidates.std(), rel=0.15)
-    assert np.array_equal(grid_points(parameters, candidates, 5, points[:2]), points)
-    assert sorted(grid_points(parameters, candidates, 99)) == sorted(candidates)

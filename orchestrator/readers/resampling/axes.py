@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from orchestrator.common.types import Array
 
-# A neighbour without a value is ignored below this weight, which rounded positions can give it.
+# A neighbor without a value is ignored below this weight, which rounded positions can give it.
 NEGLIGIBLE_WEIGHT = 1e-4
 _ROUNDING = 1e-6  # of an extent, as files with six or seven digits have it
 
@@ -56,10 +56,10 @@ def within_cells(edges: NDArray[Any], wanted: Array) -> Bracket:
     return Bracket(cell, cell, weight * 0)
 
 
-def between_centres(edges: NDArray[Any], wanted: Array) -> Bracket:
+def between_centers(edges: NDArray[Any], wanted: Array) -> Bracket:
     """The outer halves of the outermost cells have those cells' values."""
-    centres = (edges[:-1] + edges[1:].astype(float)) / 2
-    return between_points(centres, np.clip(wanted, centres.min(), centres.max()))
+    centers = (edges[:-1] + edges[1:].astype(float)) / 2
+    return between_points(centers, np.clip(wanted, centers.min(), centers.max()))
 
 
 def interpolate_along(values: NDArray[Any], brackets: Sequence[Bracket]) -> Array:
@@ -69,8 +69,8 @@ def interpolate_along(values: NDArray[Any], brackets: Sequence[Bracket]) -> Arra
     ends = [((each.lower, 1 - each.weight), (each.upper, each.weight)) for each in brackets]
     for corner in itertools.product(*ends):
         indices, factors = zip(*corner, strict=True)
-        neighbour, weight = values[(..., *indices)], math.prod(factors)
-        is_absent = np.isnan(neighbour)
-        total += weight * np.where(is_absent, 0, neighbour)
+        neighbor, weight = values[(..., *indices)], math.prod(factors)
+        is_absent = np.isnan(neighbor)
+        total += weight * np.where(is_absent, 0, neighbor)
         absent += weight * is_absent
     return np.asarray(total / np.where(absent < NEGLIGIBLE_WEIGHT, 1 - absent, np.nan))

@@ -97,9 +97,9 @@ def of_scatter(points: NDArray[np.float64], rounding: float) -> Geometry:
 
 def spanning_axes(points: NDArray[np.float64], rounding: float) -> NDArray[np.float64]:
     """Orthonormal rows: the principal axes along which the points differ by more than rounding."""
-    centred = points - points.mean(axis=0)
-    axes = np.linalg.eigh(centred.T @ centred).eigenvectors.T
-    return np.asarray(axes[np.abs(centred @ axes.T).max(axis=0) > rounding])
+    centered = points - points.mean(axis=0)
+    axes = np.linalg.eigh(centered.T @ centered).eigenvectors.T
+    return np.asarray(axes[np.abs(centered @ axes.T).max(axis=0) > rounding])
 
 
 def of_mesh(coordinates: Mapping[str, Variable]) -> Geometry | None:

@@ -1,8 +1,8 @@
 """Finding points in cells of any shape, and interpolating there.
 
-A cell is a list of faces. Joining each edge to the centre of its face and of its cell splits it
-into tetrahedra, and a point's barycentric coordinates in one of them are its weights. A centre's
-value is the mean of its corners' values, so linear fields are reproduced, and neighbours agree on
+A cell is a list of faces. Joining each edge to the center of its face and of its cell splits it
+into tetrahedra, and a point's barycentric coordinates in one of them are its weights. A center's
+value is the mean of its corners' values, so linear fields are reproduced, and neighbors agree on
 a warped face. A cell in a plane is one face, and a line's is a face of two corners.
 
 The points are in a tree and the cells come one by one, so graded meshes cost nothing extra.
@@ -80,21 +80,21 @@ def _cross(a: Vector, b: Vector) -> Vector:
 
 
 @_compiled
-def _face_centre(mesh: Faces, face: int) -> Vector:
+def _face_center(mesh: Faces, face: int) -> Vector:
     start, end = mesh.corner_offsets[face], mesh.corner_offsets[face + 1]
-    centre = (0.0, 0.0, 0.0)
+    center = (0.0, 0.0, 0.0)
     for place in range(start, end):
-        centre = _plus(centre, 1 / (end - start), _row(mesh.points, mesh.corners[place]))
-    return centre
+        center = _plus(center, 1 / (end - start), _row(mesh.points, mesh.corners[place]))
+    return center
 
 
 @_compiled
-def _cell_centre(mesh: Faces, cell: int) -> Vector:
+def _cell_center(mesh: Faces, cell: int) -> Vector:
     start, end = mesh.id_offsets[cell], mesh.id_offsets[cell + 1]
-    centre = (0.0, 0.0, 0.0)
+    center = (0.0, 0.0, 0.0)
     for place in range(start, end):
-        centre = _plus(centre, 1 / (end - start), _face_centre(mesh, mesh.ids[place]))
-    return centre
+        center = _plus(center, 1 / (end - start), _face_center(mesh, mesh.ids[place]))
+    return center
 
 
 @_compiled
@@ -142,6 +142,34 @@ def cell_boxes(mesh: Faces, low: Array, high: Array) -> None:
 
 
 @_compiled
+def measure(mesh: Faces, dimension: int, sizes: Array, centroids: Array) -> None:
+    """Fills in each cell's length, area or volume, and its centroid."""
+    for cell in range(len(sizes)):
+        apex = _cell_center(mesh, cell)
+        size, moment = 0.0, (0.0, 0.0, 0.0)
+        for slot in range(mesh.id_offsets[cell], mesh.id_offsets[cell + 1]):
+            face = _wide(mesh.ids[slot])
+            middle = _plus(_face_center(mesh, face), -1.0, apex)
+            b = _plus(
+                _row(mesh.points, mesh.corners[mesh.corner_offsets[face + 1] - 1]), -1.0, apex
+            )
+            for place in range(mesh.corner_offsets[face], mesh.corner_offsets[face + 1]):
+                a, b = b, _plus(_row(mesh.points, mesh.corners[place]), -1.0, apex)
+                normal = _cross(a, b)
+                if dimension == 3:
+                    part = abs(_dot(middle, normal)) / 6
+                elif dimension == 2:
+                    part = np.sqrt(_dot(normal, normal)) / 2
+                else:
+                    part = np.sqrt(_dot(b, b))
+                size += part
+                moment = _plus(moment, part / (dimension + 1), _plus(_plus(a, 1.0, b), 1.0, middle))
+        sizes[cell] = size
+        centroid = _plus(apex, 1 / size, moment) if size else apex
+        centroids[cell, 0], centroids[cell, 1], centroids[cell, 2] = centroid
+
+
+@_compiled
 def enclose(
     mesh: Faces, low: Array, high: Array, tree: Tree, is_plane: bool, found: Stencils, hits: Indices
 ) -> None:
@@ -157,7 +185,7 @@ def enclose(
             continue
         diagonal = _plus(_row(high, cell), -1.0, _row(low, cell))
         size = np.sqrt(_dot(diagonal, diagonal))
-        apex = _plus(_cell_centre(mesh, cell), size * is_plane, (0.0, 0.0, 1.0))
+        apex = _plus(_cell_center(mesh, cell), size * is_plane, (0.0, 0.0, 1.0))
         for index in range(count):
             point = near[index]
             exact = _plus(_row(tree.points, point), -1.0, apex)
@@ -165,7 +193,7 @@ def enclose(
             places, weights = (0, 0, 0, 0), (0.0, 0.0, 0.0, 0.0)
             for slot in range(mesh.id_offsets[cell], mesh.id_offsets[cell + 1]):
                 face = _wide(mesh.ids[slot])
-                middle = _plus(_face_centre(mesh, face), -1.0, apex)
+                middle = _plus(_face_center(mesh, face), -1.0, apex)
                 across = _cross(middle, nudged)
                 last = _wide(mesh.corners[mesh.corner_offsets[face + 1] - 1])
                 for place in range(mesh.corner_offsets[face], mesh.corner_offsets[face + 1]):
@@ -237,13 +265,13 @@ def approach(
             point = near[index]
             for slot in range(mesh.id_offsets[cell], mesh.id_offsets[cell + 1]):
                 face = _wide(mesh.ids[slot])
-                centre = _face_centre(mesh, face)
-                wanted = _plus(_row(tree.points, point), -1.0, centre)
+                center = _face_center(mesh, face)
+                wanted = _plus(_row(tree.points, point), -1.0, center)
                 last = _wide(mesh.corners[mesh.corner_offsets[face + 1] - 1])
                 for place in range(mesh.corner_offsets[face], mesh.corner_offsets[face + 1]):
                     first, last = last, _wide(mesh.corners[place])
-                    a = _plus(_row(mesh.points, first), -1.0, centre)
-                    b = _plus(_row(mesh.points, last), -1.0, centre)
+                    a = _plus(_row(mesh.points, first), -1.0, center)
+                    b = _plus(_row(mesh.points, last), -1.0, center)
                     if edges_only:
                         w = _nearest_on_edge(a, b, wanted)
                         v = 1 - w
@@ -263,10 +291,10 @@ def approach(
 
 
 @_compiled
-def interpolate(mesh: Faces, found: Stencils, values: Array, centres: Array, out: Array) -> None:
+def interpolate(mesh: Faces, found: Stencils, values: Array, centers: Array, out: Array) -> None:
     """From (K, P) `values` at the mesh's points to the (K, Q) points that were found.
 
-    `centres` are the (K, C) values of the cells themselves, or empty if they have none.
+    `centers` are the (K, C) values of the cells themselves, or empty if they have none.
     """
     for point in range(len(found.places)):
         cell, own_face = found.places[point, 0], found.places[point, 1]
@@ -282,8 +310,8 @@ def interpolate(mesh: Faces, found: Stencils, values: Array, centres: Array, out
                     mean += values[row, mesh.corners[place]] / (last - first)
                 of_cell += mean / (end - start)
                 of_face = mean if face == own_face else of_face
-            if centres.size:
-                of_cell = centres[row, cell]
+            if centers.size:
+                of_cell = centers[row, cell]
                 of_face = of_cell if end - start == 1 else of_face
             a, b = values[row, found.places[point, 2]], values[row, found.places[point, 3]]
             terms, total, absent = (of_cell, of_face, a, b), 0.0, 0.0

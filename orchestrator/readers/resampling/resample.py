@@ -8,10 +8,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from orchestrator.readers.resampling import targets
-from orchestrator.readers.resampling.source import Source
+from orchestrator.readers.resampling.source import Source, linked_coordinates
 from orchestrator.readers.resampling.targets import Sites
 from orchestrator.readers.spec.onto import SPACE, Grid, parse_target, split_time
 from orchestrator.readers.spec.output import Output
+from orchestrator.readers.time_names import is_time_dim
 from orchestrator.readers.transforms import series
 from orchestrator.readers.variable import Variable
 
@@ -46,7 +47,7 @@ def _onto_table(variable: Variable, table: Mapping[str, Any], manner: _Manner) -
 
 def _in_file(source: Source, path: Path) -> Sites:
     try:
-        names = [label for label in source.nodes if not series.is_time(label)]
+        names = [label for label in source.nodes if not is_time_dim(label)]
         return targets.in_file(path, names or SPACE, source.by_cell)
     except ValueError as error:
         raise ValueError(f"{path.name}, the mesh of `onto`: {error}") from None
@@ -56,14 +57,8 @@ def _onto_grid(variable: Variable, grid: Grid, manner: _Manner) -> Variable:
     """Coordinates that share no dim are independent, and are interpolated one after the other."""
     source = Source(variable)
     labels = _labels(source, grid.axes)
-    groups: list[list[str]] = []
-    for name in grid.axes:
-        dims = set(source.dims_of([labels[name]]))
-        linked = [g for g in groups if dims.intersection(source.dims_of([labels[k] for k in g]))]
-        groups = [g for g in groups if g not in linked]
-        groups.append(sorted([name, *(other for group in linked for other in group)]))
-    for group in groups:
-        sites = targets.on_grid({name: grid.axes[name] for name in group})
+    for group in linked_coordinates(labels.values(), source):
+        sites = targets.on_grid({name: grid.axes[name] for name in labels if labels[name] in group})
         variable = _interpolated(variable, sites, manner)
     return _without_thin_axes(variable, source, labels.values())
 
@@ -109,7 +104,7 @@ def _interpolated(variable: Variable, sites: Sites, manner: _Manner) -> Variable
     source = Source(variable)
     labels = _labels(source, sites.positions)
     used = source.dims_of(labels.values())
-    if len(used) > 1 and series.is_time(dim := used[0]) and dim not in labels.values():
+    if len(used) > 1 and is_time_dim(dim := used[0]) and dim not in labels.values():
         return _time_by_time(variable, dim, sites, manner._replace(may_miss=True))
     values, warnings = source.at(
         {labels[name]: each for name, each in sites.positions.items()}, manner.smooth
@@ -162,7 +157,7 @@ def _time_by_time(variable: Variable, dim: str, sites: Sites, manner: _Manner) -
 def _untouched(coordinates: Mapping[str, Variable], dims: list[str]) -> dict[str, Variable]:
     """Those of the dims that are left. A mesh stays or goes as a whole."""
     mesh = {label: each for label, each in coordinates.items() if label.startswith("mesh_")}
-    mesh_dims = {dim for each in mesh.values() for dim in each.dims if not series.is_time(dim)}
+    mesh_dims = {dim for each in mesh.values() for dim in each.dims if not is_time_dim(dim)}
     return {
         label: each
         for label, each in coordinates.items()

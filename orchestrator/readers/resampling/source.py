@@ -1,6 +1,6 @@
 """Where a variable's values lie, and so which kind of interpolation it gets."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from orchestrator.common.suggestions import same_spelling
 from orchestrator.common.types import Array
 from orchestrator.readers.resampling import axes, geometry
-from orchestrator.readers.resampling.targets import spread
+from orchestrator.readers.resampling.targets import broadcast
 from orchestrator.readers.spec.onto import SPACE
-from orchestrator.readers.transforms.series import TIME, is_time
+from orchestrator.readers.time_names import TIME, is_time_dim
 from orchestrator.readers.variable import Variable
 
 
@@ -20,7 +20,7 @@ class Source:
 
     def __init__(self, variable: Variable) -> None:
         self.variable = variable
-        self._sizes = dict(zip(variable.dims, variable.values.shape, strict=True))
+        self.sizes = dict(zip(variable.dims, variable.values.shape, strict=True))
         self.nodes = {
             label: each
             for label, each in {**variable.coordinates, **variable.nodes}.items()
@@ -29,12 +29,12 @@ class Source:
             and not label.startswith("mesh_")
         }
         self.by_cell = any(self._has_corners(each) for each in self.nodes.values())
-        self._mesh_dim: str | None = None
+        self.mesh_dim: str | None = None
         if points := variable.coordinates.get("mesh_points"):
             (cell_dim,) = variable.coordinates["mesh_types"].dims
             self.by_cell = cell_dim in variable.dims
-            self._mesh_dim = cell_dim if self.by_cell else points.dims[-2]
-            dims = (*points.dims[:-2], self._mesh_dim)
+            self.mesh_dim = cell_dim if self.by_cell else points.dims[-2]
+            dims = (*points.dims[:-2], self.mesh_dim)
             for axis, name in enumerate(SPACE):
                 self.nodes[name] = Variable(points.values[..., axis], dims, points.units)
 
@@ -42,7 +42,7 @@ class Source:
         """The coordinate that a name in `onto` stands for."""
         if label := same_spelling(name, self.nodes):
             return label
-        times = [each for each in self.nodes if is_time(each)]
+        times = [label for label, own in self.nodes.items() if is_time_dim(label, own.units)]
         return times[0] if name == TIME and len(times) == 1 else None
 
     def dims_of(self, labels: Collection[str]) -> list[str]:
@@ -63,7 +63,7 @@ class Source:
         dims, own = self.dims_of(wanted), self.variable.dims
         values = np.moveaxis(self.variable.values, list(map(own.index, dims)), range(-len(dims), 0))
         by_dim = {self.nodes[label].dims: label for label in wanted}
-        if self._mesh_dim not in dims and len(wanted) == len(dims):  # noqa: SIM102
+        if self.mesh_dim not in dims and len(wanted) == len(dims):  # noqa: SIM102
             if all((dim,) in by_dim for dim in dims):
                 labels = [by_dim[dim,] for dim in dims]
                 warnings = [warning for label in labels for warning in self._check_order(label)]
@@ -71,11 +71,11 @@ class Source:
         others, shape = values.shape[: -len(dims)], next(iter(wanted.values())).shape
         rows = values.reshape(np.prod(others, dtype=int), -1)
         flat = {label: each.ravel() for label, each in wanted.items()}
-        result, warnings = self._in_space(dims, flat, rows, smooth)
+        result, warnings = self._in_space(flat, rows, smooth)
         return result.reshape((*others, *shape)), warnings
 
     def _has_corners(self, coordinate: Variable) -> bool:
-        return coordinate.values.shape != tuple(self._sizes[dim] for dim in coordinate.dims)
+        return coordinate.values.shape != tuple(self.sizes[dim] for dim in coordinate.dims)
 
     def _along_axes(self, wanted: Mapping[str, Array], values: NDArray[Any], smooth: bool) -> Array:
         def interpolated(in_cells: Callable[[NDArray[Any], Array], axes.Bracket]) -> Array:
@@ -89,7 +89,7 @@ class Source:
         steps = interpolated(axes.within_cells)
         if not (smooth and self.by_cell):
             return steps
-        slopes = interpolated(axes.between_centres)  # the cells alone say where there is a value
+        slopes = interpolated(axes.between_centers)  # the cells alone say where there is a value
         return np.where(np.isnan(steps + slopes), steps, slopes)
 
     def _check_order(self, label: str) -> list[str]:
@@ -104,7 +104,7 @@ class Source:
         ties = np.flatnonzero(np.diff(positions[order]) == 0)
         axis = self.variable.dims.index(own.dims[0])
         first, second = (self.variable.values.take(order[ties + i], axis) for i in (0, 1))
-        others = [name for name in SPACE if name != label and self._varies_along(name, own.dims)]
+        others = [name for name in SPACE if name != label and self.varies_along(name, own.dims)]
         if not np.array_equal(first, second, equal_nan=True) or (others and not is_ordered):
             rest = " and ".join(others) or "the other coordinates of its points"
             raise ValueError(f"it has several values at one {label}: name {rest} in `onto` too")
@@ -114,38 +114,65 @@ class Source:
         )
         return [] if is_ordered else [unordered]
 
-    def _varies_along(self, label: str, dims: tuple[str, ...]) -> bool:
+    def varies_along(self, label: str, dims: tuple[str, ...]) -> bool:
         own = self.nodes.get(label)
         return bool(own and own.dims == dims and np.ptp(own.values) > axes.rounding_of(own.values))
 
     def _in_space(
-        self, dims: list[str], wanted: Mapping[str, Array], rows: NDArray[Any], smooth: bool
+        self, wanted: Mapping[str, Array], rows: NDArray[Any], smooth: bool
     ) -> tuple[Array, list[str]]:
-        from orchestrator.readers.resampling import cells  # a series should not wait for numba
+        from orchestrator.readers.resampling.cells import in_cells  # A series needs no Numba.
 
+        mesh, nodes, by_cell = self.cells_for(wanted)
+        return in_cells(mesh, nodes, wanted, rows, by_cell, smooth)
+
+    def cells_for(
+        self, wanted: Mapping[str, Array]
+    ) -> tuple[geometry.Geometry, dict[str, Array], bool]:
+        """The cells that these coordinates span, their points, and whether the values are by cell.
+
+        Scattered points are triangulated.
+        """
+        from orchestrator.readers.resampling.locate import triangulate
+
+        dims = self.dims_of(wanted)
         labels = [
             label
-            for label, each in self.nodes.items()
-            if label in wanted or (label in SPACE and set(each.dims) <= set(dims))
+            for label, coordinate in self.nodes.items()
+            if label in wanted or (label in SPACE and set(coordinate.dims) <= set(dims))
         ]
         counts: dict[str, int] = {}
         for label in labels:
             counts |= zip(self.nodes[label].dims, self.nodes[label].values.shape, strict=True)
         shape = [counts[dim] for dim in dims]
-        nodes = {label: spread(self.nodes[label], dims, shape).ravel() for label in labels}
+        nodes = {label: broadcast(self.nodes[label], dims, shape).ravel() for label in labels}
         along = [self.nodes[label].dims for label in wanted]
-        if len(dims) > 1 and any(len(each) == 1 and along.count(each) > 1 for each in along):
+        if len(dims) > 1 and any(len(own) == 1 and along.count(own) > 1 for own in along):
             raise ValueError("scattered points with a further axis go onto a grid only")
-        if self._mesh_dim in dims:
+        if self.mesh_dim in dims:
             mesh = geometry.of_mesh(self.variable.coordinates)
         else:
             mesh = geometry.of_grid(shape) if len(dims) > 1 or self.variable.nodes else None
         if mesh is not None:
-            return cells.in_cells(mesh, nodes, wanted, rows, self.by_cell, smooth)
-        if self.by_cell:  # of a cloud, in which each point is a cell
+            return mesh, nodes, self.by_cell
+        if self.by_cell:  # In a cloud of points, each point is a cell.
             corners, offsets = (
                 self.variable.coordinates[f"mesh_{name}"].values
                 for name in ("connectivity", "offsets")
             )
-            nodes = {label: each[corners[offsets[:-1]]] for label, each in nodes.items()}
-        return cells.among_points(nodes, wanted, rows), []
+            nodes = {label: positions[corners[offsets[:-1]]] for label, positions in nodes.items()}
+        return triangulate(nodes, wanted), nodes, False
+
+
+def linked_coordinates(labels: Iterable[str], *sources: Source) -> list[list[str]]:
+    """The coordinates in groups, so that no two groups share a dim in any of the sources."""
+
+    def share_a_dim(group: list[str], label: str) -> bool:
+        return any(set(own.dims_of(group)) & set(own.nodes[label].dims) for own in sources)
+
+    groups: list[list[str]] = []
+    for label in labels:
+        linked = [group for group in groups if share_a_dim(group, label)]
+        groups = [group for group in groups if group not in linked]
+        groups.append([*(other for group in linked for other in group), label])
+    return groups

@@ -78,7 +78,7 @@ def _positions(table: Table, names: Sequence[str]) -> dict[str, Array]:
 
 
 def in_file(path: Path, names: Sequence[str], by_cell: bool) -> Sites:
-    """The rows of a table with columns of these `names`, or a mesh's points or cell centres."""
+    """The rows of a table with columns of these `names`, or a mesh's points or cell centers."""
     if is_table(path.name):
         with without_keys():
             positions = _positions(read_table(path, None, names), names)
@@ -93,7 +93,7 @@ def in_file(path: Path, names: Sequence[str], by_cell: bool) -> Sites:
     has_cells = dataset.GetNumberOfCells() > 0
     dims, shape, coordinates = grid_of(dataset, "cell" if by_cell and has_cells else "point")
     if "mesh_points" not in coordinates:
-        positions = {name: spread(coordinates[name], dims, shape) for name in SPACE}
+        positions = {name: broadcast(coordinates[name], dims, shape) for name in SPACE}
         return Sites(positions, dims, coordinates)
     points = coordinates["mesh_points"].values.astype(float)
     if dims == ("cell",):
@@ -103,9 +103,12 @@ def in_file(path: Path, names: Sequence[str], by_cell: bool) -> Sites:
     return Sites(dict(zip(SPACE, points.T, strict=True)), dims, coordinates)
 
 
-def spread(coordinate: Variable, dims: Sequence[str], shape: Sequence[int]) -> Array:
+def broadcast(coordinate: Variable, dims: Sequence[str], shape: Sequence[int]) -> Array:
     """Its values with an axis for each of `dims`, which include its own."""
     own = coordinate.dims
     ordered = coordinate.values.transpose([own.index(dim) for dim in dims if dim in own])
     absent = [axis for axis, dim in enumerate(dims) if dim not in own]
     return np.broadcast_to(np.expand_dims(ordered, absent), shape)
+
+
+spread = broadcast
