@@ -33,6 +33,9 @@ def check_study(study: Definition) -> None:
             if isinstance(output.onto, str):
                 with _blaming(f"outputs.{name}.onto"):
                     _check_target(study.folder, output.onto)
+            if output.measured and output.measured.file:
+                with _blaming(f"outputs.{name}.measured"):
+                    _check_exists(study.folder, output.measured.file)
         for key, reference in study.functions().items():
             with _blaming(key):
                 _check_function(study.folder, reference)

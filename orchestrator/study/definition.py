@@ -4,11 +4,11 @@ import itertools
 from collections.abc import Mapping
 from operator import attrgetter
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, get_args
 
 from pydantic import Field, field_validator, model_validator
 
-from orchestrator.collocation.method import ADAPTIVE, MAX_PARAMETERS, MAX_SAMPLES, Method
+from orchestrator.collocation.method import ADAPTIVE, MAX_PARAMETERS, MAX_SAMPLES, Method, Sequence
 from orchestrator.collocation.parameters.distributions import Distribution
 from orchestrator.collocation.parameters.joint import Joint, check_method_suits
 from orchestrator.common.errors import InputError
@@ -18,7 +18,9 @@ from orchestrator.readers.spec.output import Output
 from orchestrator.study.level_keys import COARSE, Coarse, Constants, Grid, Level
 from orchestrator.study.names import check_points_names, check_store_names, check_template_names
 from orchestrator.study.resources import Resources
-from orchestrator.study.solver import Solver as Solver
+from orchestrator.study.solver import Solver
+
+OPTIMIZED = "optimized"
 
 
 class Origin(Model):
@@ -157,9 +159,17 @@ class Definition(Model):
         return {level.name: level for level in sorted(sized, key=attrgetter("cell_size"))}
 
     @property
+    def has_points_table(self) -> bool:
+        """True if `method.points` is the path of a table."""
+        points = self.method.points
+        if points in (ADAPTIVE, OPTIMIZED):  # An older study may have a table of such a name.
+            return (self.folder / points).is_file()
+        return points not in get_args(Sequence)
+
+    @property
     def chooses_points(self) -> bool:
-        """Whether the driver chooses them as it goes. A table may be named like the method."""
-        is_adaptive = self.method.points == ADAPTIVE and not (self.folder / ADAPTIVE).is_file()
+        """True if the driver chooses the points while the campaign runs."""
+        is_adaptive = self.method.points == ADAPTIVE and not self.has_points_table
         return is_adaptive or self.coarse is not None
 
     @property

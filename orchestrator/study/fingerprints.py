@@ -5,10 +5,7 @@ import json
 from collections.abc import Mapping
 from pathlib import PurePath
 
-from orchestrator.readers.spec.output import MAP_KEYS, Output
-
-# These keys label or summarize what was read, so changing them needs no new reading.
-_NOT_READ_WITH = {"units", "max_size", "measured", *MAP_KEYS}
+from orchestrator.readers.spec.output import NOT_READ_WITH, Output
 
 
 def fingerprint(value: object) -> str:
@@ -22,7 +19,7 @@ def output_key(name: str, output: Output, hashes: Mapping[str, str]) -> str:
     Keys at their default do not count, so a release may add keys. Neither does the name, unless
     it is what picks the value from a function's results or a table's columns.
     """
-    keys = output.model_dump(mode="json", exclude_defaults=True, exclude=_NOT_READ_WITH)
+    keys = output.model_dump(mode="json", exclude_defaults=True, exclude=set(NOT_READ_WITH))
     files = [hashes.get(normalized(file)) for file in output.helper_files]
     return fingerprint([keys, files, None if output.is_read_from_files else name])
 

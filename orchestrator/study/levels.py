@@ -4,7 +4,7 @@ from typing import TypeVar
 
 from orchestrator.collocation.method import ADAPTIVE, Method
 from orchestrator.readers.spec.output import Output
-from orchestrator.study.definition import Definition
+from orchestrator.study.definition import OPTIMIZED, Definition
 from orchestrator.study.level_keys import Level
 
 AnyStudy = TypeVar("AnyStudy", bound=Definition)
@@ -14,7 +14,7 @@ def level_study(study: AnyStudy, level: Level | str) -> AnyStudy:
     """The study of one of `study.levels`, which is given as itself or by its name."""
     if isinstance(level, str):
         level = study.levels[level]
-    points = study.method.points
+    points = OPTIMIZED if study.method.points == ADAPTIVE else study.method.points
     update = {
         "samples": level.samples,
         "constants": study.constants | level.constants,
@@ -23,7 +23,7 @@ def level_study(study: AnyStudy, level: Level | str) -> AnyStudy:
             name: _on_any_grid(output, level.shapes.get(name))
             for name, output in study.outputs.items()
         },
-        "method": Method(points=points) if level.is_coarse and points != ADAPTIVE else Method(),
+        "method": Method(points=points) if level.is_coarse else Method(),
         "coarse": None,
         "grids": (),
     }

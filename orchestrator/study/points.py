@@ -6,6 +6,7 @@ import numpy as np
 
 from orchestrator.collocation.method import ADAPTIVE, Sequence
 from orchestrator.collocation.parameters.distributions import Discrete, Distribution
+from orchestrator.collocation.points.confounding import default_sequence
 from orchestrator.collocation.points.sequences import (
     check_distinct,
     check_support,
@@ -17,30 +18,43 @@ from orchestrator.common.suggestions import suggestion
 from orchestrator.common.types import Array
 from orchestrator.readers.formats.tables import Table, read_table
 from orchestrator.readers.formats.tables.advice import log_warnings, without_keys
+from orchestrator.study.definition import OPTIMIZED
 from orchestrator.study.levels import level_study
 from orchestrator.study.study import Study
 
-_ROUNDED = 5e-6  # as a table with six digits may have a discrete value
+_ROUNDED = 5e-6  # A table with six digits may differ this much from a discrete value.
+
+
+def with_default_points(study: Study) -> Study:
+    """The study of a new campaign. If it names no points, they are Halton's where those will do."""
+    if "points" in study.method.model_fields_set:
+        return study
+    count = study.coarse.samples if study.coarse else study.samples
+    if default_sequence(study.parameters, count) != OPTIMIZED:
+        return study
+    return study.model_copy(
+        update={"method": study.method.model_copy(update={"points": OPTIMIZED})}
+    )
 
 
 def study_points(study: Study, given: Array | None = None, known: Array | None = None) -> Array:
-    """(samples, parameters): the `given` points, then those of `method.points` that are new.
+    """The (samples, coordinates) points: the `given` ones, then the new ones of `method.points`.
 
-    A table may hold `known` points outside the support, which a wider distribution once had.
-    Where the driver chooses the points, only the first is known beforehand.
+    A table may hold `known` points outside the support, if the distribution was once wider.
+    Where the driver chooses the points, only the first point is known in advance.
     """
     if study.chooses_points:
         if given is not None and len(given):
             return given
         if study.coarse:
             return study_points(level_study(study, study.coarse))[:1]
-        return distinct_points(study.parameters, 1, "halton")
+        return distinct_points(study.parameters, 1, OPTIMIZED)
     if given is not None and len(given) >= study.samples:
         return given
-    if study.method.points in get_args(Sequence):
-        points = distinct_points(study.parameters, study.samples, study.method.points)
-    else:
+    if study.has_points_table:
         points = _from_file(study, known)
+    else:
+        points = distinct_points(study.parameters, study.samples, study.method.points)
     if given is None or not len(given):
         return points
     is_new = places_among(study.parameters, points, given) < 0
@@ -48,22 +62,22 @@ def study_points(study: Study, given: Array | None = None, known: Array | None =
 
 
 def count_unchosen(study: Study, chosen: Array) -> int:
-    """How many points the driver is yet to choose. Discrete parameters may have no more."""
-    wanted = max(study.samples - len(chosen), 0) * study.chooses_points
-    if not (wanted and all(each.has_atoms for each in study.parameters.values())):
+    """How many points the driver has yet to choose. Discrete parameters may run out of points."""
+    wanted = max(study.samples - len(chosen), 0) if study.chooses_points else 0
+    if not (wanted and all(parameter.has_atoms for parameter in study.parameters.values())):
         return wanted
     possible = distinct_points(study.parameters, study.samples, "halton")
     return min(wanted, int((places_among(study.parameters, possible, chosen) < 0).sum()))
 
 
 def table_points(study: Study, table: Table, known: Array | None = None) -> Array:
-    """Rows are named by their line in the file, as in a spreadsheet."""
+    """The points in a table. Errors name a row by its line in the file, as a spreadsheet does."""
     names: dict[int, str] = {}
     for name in study.parameters:
         if (other := names.setdefault(column := table.column(name), name)) != name:
             heading = table.heading(column).text
             raise InputError(f"{table.path}: {other} and {name} both fit {heading!r}: add a column")
-    points = np.column_stack([_coordinates(table, *each) for each in study.parameters.items()])
+    points = np.column_stack([_coordinates(table, *entry) for entry in study.parameters.items()])
     lines = [row.line for row in table.rows]
     try:
         seen = set() if known is None else set(map(tuple, known.tolist()))
