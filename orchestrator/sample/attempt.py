@@ -12,6 +12,7 @@ from orchestrator.campaign.attempts.ledger import (
     Cause,
     Failure,
     Ledger,
+    Obstacle,
     leave_failure,
     read_ledger,
 )
@@ -30,7 +31,12 @@ from orchestrator.sample.launch import Launch
 from orchestrator.sample.solve import NO_SPACE, Solve, SolverError, log_tail
 
 HELD = "the campaign has stopped submitting"
+HELD_BACK = Failure(Cause.INTERRUPTED, HELD, obstacle=Obstacle.HELD)
 _SUPERSEDED = Failure(Cause.INTERRUPTED, "a newer attempt has taken over")
+
+
+class _HeldError(Exception):
+    """The driver has asked that no further solve begin."""
 
 
 class Runner:
@@ -64,6 +70,8 @@ class Runner:
         except SolverError as error:
             failure = self._failure(sample, error.cause, str(error), started)
             return replace(failure, log_tail=error.log_tail or failure.log_tail)
+        except _HeldError:
+            return replace(HELD_BACK, seconds=time.time() - started)
         except CollocError as error:
             return self._failure(sample, Cause.SOLVER, str(error), started)
         except MemoryError:
@@ -130,7 +138,7 @@ class Runner:
     ) -> None:
         folder, study, sample = self._folder, self._study, collector.sample
         if is_there(folder.hold) and not read_marker(folder.work(sample)):
-            raise SolverError(Cause.INTERRUPTED, HELD)
+            raise _HeldError
         solve = Solve(
             study.model_copy(update={"resources": needs(study, sample)}),
             sample,

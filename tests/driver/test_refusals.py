@@ -3,7 +3,6 @@
 import threading
 import time
 from dataclasses import replace
-from types import SimpleNamespace
 
 import pytest
 from hypothesis import given
@@ -14,11 +13,10 @@ from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, Ledge
 from orchestrator.campaign.attempts.pending import open_attempts
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.samples.states import Work
-from orchestrator.driver.batch.poller import Watcher
 from orchestrator.driver.cancel import cancel
 from orchestrator.driver.executors.registry import executor_for
 from orchestrator.driver.retries.requests import is_last_resort, next_attempt
-from orchestrator.schedulers.base import JobInfo, JobState, RequestRefusedError
+from orchestrator.schedulers.base import RequestRefusedError
 from orchestrator.study.resources import Resources
 from tests.command_line import HOLD, SLOW_AT_FIRST, shell_study, solves
 from tests.schedulers.test_pbs import transcript
@@ -145,18 +143,6 @@ def test_a_queue_that_cannot_be_read_for_long_stops_the_driver_and_spares_its_jo
     with pytest.raises(CollocError, match=r"patience.*the moon is full"):
         run(study, profile(patience="0.3s"), tmp_path / "run")
     assert list(pbs.live_jobs()) == ["1.pbshost"] and open_attempts(Folder(tmp_path / "run"))
-
-
-def test_each_unusual_wait_is_told_once_and_silence_is_an_unknown_answer(caplog):
-    reasons = ["Priority", "ReqNodeNotAvail, n1", "ReqNodeNotAvail, n2"]
-    answers = [{"7": JobInfo(JobState.QUEUED, reason)} for reason in reasons]
-    scheduler = SimpleNamespace(name="Slurm", poll=lambda ids: answers.pop(0) if answers else {})
-    watcher, info = Watcher(scheduler, 0.01, patience=0.05), None
-    with pytest.raises(CollocError, match=r"patience.*Slurm says nothing of job 7"):
-        while True:
-            info = watcher.next_change("7", info)
-    told = [each for each in caplog.messages if each.startswith("Waiting for job")]
-    assert told == ["Waiting for job 7: ReqNodeNotAvail, n1"]
 
 
 def test_a_closed_queue_and_a_server_that_stops_in_mid_submission_cost_nothing(

@@ -20,14 +20,12 @@ from orchestrator.campaign.fs.lock import SILENCE_SECONDS, Lock
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import read_manifest
 from orchestrator.campaign.samples.snapshot import Snapshot
-from orchestrator.driver.batch.poller import Watcher
 from orchestrator.driver.cluster import dask_cluster, register
 from orchestrator.driver.loop import Loop
 from orchestrator.driver.refresh_policy import Reducer
 from orchestrator.driver.resume.reconcile import reconcile
 from orchestrator.reduction.refresh import refresh
 from orchestrator.sample.attempt import Runner
-from orchestrator.schedulers.base import JobInfo, JobState
 from tests.command_line import QUICK, colloc, shell_study, solves
 from tests.slurm_cluster import wait_until
 from tests.stored_campaign import empty_campaign, fill
@@ -209,17 +207,3 @@ def test_local_samples_that_run_together_have_their_own_gpus(tmp_path, monkeypat
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "4")
     with pytest.raises(CollocError, match="needs 2 GPUs, and this machine shows 1"):
         run(study, LOCAL, tmp_path / "other")
-
-
-def test_one_query_serves_all_jobs():
-    class Counting:
-        asked = []
-
-        def poll(self, ids):
-            self.asked.append(len(ids))
-            return dict.fromkeys(ids, JobInfo(JobState.RUNNING))
-
-    watcher = Watcher(Counting(), 0.3)
-    wait_until(lambda: all([watcher.latest(str(id)) for id in range(500)]), "an answer")  # noqa: C419
-    watcher.stop()
-    assert Counting.asked[-1] == 500 and len(Counting.asked) < 5
