@@ -10,7 +10,7 @@ from pathlib import Path
 
 from benchmarks.measuring import RUNS
 
-COMMITS = {"1.0.0": "d96c208"}
+COMMITS = {"1.0.0": "d96c208", "1.1.0": "6538cd3"}
 
 
 @functools.cache

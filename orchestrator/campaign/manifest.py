@@ -1,37 +1,31 @@
-"""What a campaign is: its study, profile, points and provenance."""
+"""What defines a campaign: its study, its profile, its points, and where it came from."""
 
-import contextlib
 import io
 import itertools
 import json
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
+from orchestrator.campaign import format1
 from orchestrator.campaign.fs.atomic import write_atomically
-from orchestrator.campaign.fs.paths import Folder
-from orchestrator.campaign.fs.retry import retry_on_io_error
+from orchestrator.campaign.fs.damage import reading
+from orchestrator.campaign.fs.paths import Folder, spare_copy
+from orchestrator.campaign.fs.retry import is_there, retry_on_io_error
 from orchestrator.collocation.parameters.distributions import Distribution
 from orchestrator.common.errors import InputError
 from orchestrator.common.model import Model
+from orchestrator.common.types import Array
 from orchestrator.readers.spec.output import Output
 from orchestrator.study.fingerprints import fingerprint, output_key
+from orchestrator.study.level_keys import COARSE
 from orchestrator.study.loading import validate
 from orchestrator.study.profile import Profile
 from orchestrator.study.study import Study
 
-FORMAT = 2
-UPGRADE = "upgrade colloc"  # how every release ends its refusal of a newer format
-
-
-class Format1(Model):
-    """What format 1's records leave unsaid, because its study could not change."""
-
-    keys: dict[str, str]  # by the name that each declared output had then
-    units: dict[str, str]  # those that came from files, by output
-    reads_files: bool
-    view: str
+FORMAT = 3
+UPGRADE = "upgrade colloc"  # every release ends its refusal of a newer format with these words
 
 
 class Manifest(Model):
@@ -42,114 +36,132 @@ class Manifest(Model):
     study: Study
     profile: Profile
     input_hashes: dict[str, str]
-    given: int = 0  # so many of the first points were given, and are not from the sequence
-    # Once they have changed, the distributions under which the first points were chosen.
+    # Before format 3, the hashes left out the files in a linked folder inside an input.
+    hashes_follow_links: bool = False
+    given: int = 0  # how many of the first points do not come from `method.points`
+    default_points: str = "halton"  # what this campaign uses if its study has no `method.points`
+    # The distributions under which the first points were chosen, if they have changed since.
     first_parameters: dict[str, Distribution] | None = None
-    # By renamed output, its name in an imported table. It is empty if another output took that.
+    # For each renamed output, its column in an imported table. It is empty if it has none left.
     columns: dict[str, str] = {}
-    format_1: Format1 | None = None
-    is_coarse: bool = False  # then it stores sketches alone, and has no statistics
+    format_1: format1.Format1 | None = None
+    level: str | None = None  # None for the study's own campaign. A level has no statistics.
+    sketches_only: bool = False  # True for a level whose whole fields nothing needs
+
+    @property
+    def is_coarse(self) -> bool:
+        return self.level == COARSE
+
+    @property
+    def is_grid(self) -> bool:
+        """True for a level whose points are chosen among the study's own samples."""
+        return self.level not in (None, COARSE)
 
     def key_of(self, name: str) -> str:
-        """Also of an output that a function returns, and the study does not declare.
+        """Return an output's key. A function may return outputs that the study does not declare.
 
         Outputs that are read in the same way are numbered, since each array needs its own shards.
         """
         outputs = self.study.outputs
         own = outputs.get(name, Output())
         key = output_key(name, own, self.input_hashes)
-        twins = sum(
-            (outputs[each].file, outputs[each].variable) == (own.file, own.variable)
-            and output_key(each, outputs[each], self.input_hashes) == key
-            for each in itertools.takewhile(name.__ne__, outputs if own.files else ())
+        earlier = itertools.takewhile(name.__ne__, outputs) if own.files else ()
+        duplicates = sum(
+            (outputs[other].file, outputs[other].variable) == (own.file, own.variable)
+            and output_key(other, outputs[other], self.input_hashes) == key
+            for other in earlier
         )
-        return fingerprint([key, twins]) if twins else key
+        return fingerprint([key, duplicates]) if duplicates else key
 
     def column_key(self, name: str) -> str:
-        """Of the imported column that stands for an output which is otherwise read from files."""
+        """Return the key of the imported column for an output that new solves read from files."""
         return output_key(self.columns.get(name, name), Output(), {})
 
     def with_columns_of(self, before: "Manifest") -> Self:
-        """Each imported column follows its output through a change of names."""
-        formers = {
+        """Let each imported column follow its output when the outputs are renamed."""
+        former_names = {
             before.key_of(name): name
-            for name, each in before.study.outputs.items()
-            if each.is_read_from_files
+            for name, output in before.study.outputs.items()
+            if output.is_read_from_files
         }
         renamed = {
             name: before.columns.get(former, former)
             for name in self.study.outputs
             if self.key_of(name) != before.key_of(name)
-            and (former := formers.get(self.key_of(name)))
+            and (former := former_names.get(self.key_of(name)))
             and self.key_of(former) != self.key_of(name)
         }
-        others = {name: name for name in self.study.outputs} | before.columns
-        columns = {k: "" if each in renamed.values() else each for k, each in others.items()}
-        differing = {k: each for k, each in (columns | renamed).items() if k != each}
+        columns = {name: name for name in self.study.outputs} | before.columns
+        for name, column in columns.items():
+            if column in renamed.values():  # it has moved to another output
+                columns[name] = ""
+        differing = {name: column for name, column in (columns | renamed).items() if name != column}
         return self.model_copy(update={"columns": differing})
 
     @property
     def view(self) -> str:
-        """Changes with the distributions, and with the outputs or their names."""
-        distributions = [each.canonical_form for each in self.study.parameters.values()]
+        """A hash of the way of looking at the solves: the distributions and the outputs."""
+        distributions = [parameter.canonical_form for parameter in self.study.parameters.values()]
         keys = {name: self.key_of(name) for name in self.study.outputs}
         return fingerprint([distributions, self.study.correlation, keys])
-
-    def format_1_key(self, name: str) -> str:
-        keys = self.format_1.keys if self.format_1 else {}
-        return keys.get(name) or output_key(name, Output(), {})
 
 
 @retry_on_io_error
 def read_manifest(folder: Folder) -> Manifest:
-    """That of format 1 is migrated in memory. It stays on disk until something writes it."""
+    """An older format is migrated in memory. The file stays as it is until something writes it."""
     try:
-        table: dict[str, Any] = json.loads(folder.manifest.read_bytes())
-        version = int(table["format"])
+        content = folder.manifest.read_bytes()
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(f"{folder.root} is not a campaign: it has no campaign.json") from None
-    except (ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{folder.manifest} is damaged: {error}") from None
+    with reading(folder.manifest, lambda: _how_to_restore(folder.manifest)):
+        table: dict[str, Any] = json.loads(content)
+        version = int(table["format"])
     if version > FORMAT:
         raise InputError(
             f"{folder.root} has campaign format {version}, but this colloc reads formats up to "
             f"{FORMAT}: {UPGRADE}"
         )
+    if table.pop("is_coarse", False):  # format 2 had no other level
+        table |= {"level": COARSE, "sketches_only": True}
     manifest = validate(Manifest, table, folder.manifest)
-    return _with_format_1(folder, manifest) if version == 1 else manifest
+    if version == 1:
+        origin = format1.describe(folder, manifest.study, manifest.key_of, manifest.view)
+        return manifest.model_copy(update={"format_1": origin})
+    return manifest
 
 
 def write_manifest(folder: Folder, manifest: Manifest) -> None:
-    """For a campaign of format 1, this one rename is the whole migration."""
+    """For a campaign of an older format, this is the whole migration."""
     current = manifest.model_copy(update={"format": FORMAT})
-    write_atomically(folder.manifest, current.model_dump_json(indent=1, exclude_none=True).encode())
+    _write_twice(folder.manifest, current.model_dump_json(indent=1, exclude_none=True).encode())
 
 
 @retry_on_io_error
-def read_points(folder: Folder) -> NDArray[np.float64]:
-    """(samples, parameters), in the parameters' own units and order."""
-    points: NDArray[np.float64] = np.load(folder.points)
+def read_points(folder: Folder) -> Array:
+    """Return an array of (samples, parameters), in the parameters' own units and order."""
+    with reading(folder.points, lambda: _how_to_restore(folder.points)):
+        points: Array = np.load(folder.points)
     return points
 
 
-def write_points(folder: Folder, points: NDArray[np.float64]) -> None:
+def write_points(folder: Folder, points: Array) -> None:
     encoded = io.BytesIO()
     np.save(encoded, points.astype("<f8"))
-    write_atomically(folder.points, encoded.getvalue())
+    _write_twice(folder.points, encoded.getvalue())
 
 
-def _with_format_1(folder: Folder, manifest: Manifest) -> Manifest:
-    outputs, stored = manifest.study.outputs, {}
-    with contextlib.suppress(FileNotFoundError):
-        stored = json.loads((folder.schema / "schema.json").read_bytes())["outputs"]
-    origin = Format1(
-        keys={name: manifest.key_of(name) for name in outputs},
-        units={
-            name: each["units"]
-            for name, each in stored.items()
-            if each["units"] and not outputs.get(name, Output()).units
-        },
-        reads_files=any(each.is_read_from_files for each in outputs.values()),
-        view=manifest.view,
-    )
-    return manifest.model_copy(update={"format_1": origin})
+def add_points(folder: Folder, points: Array) -> None:
+    """Append samples with these points. Only the holder of the lock may do this."""
+    write_points(folder, np.vstack([read_points(folder), points]))
+
+
+def _write_twice(path: Path, content: bytes) -> None:
+    """No solve can be used without the manifest and the points, so each has a spare copy."""
+    write_atomically(spare_copy(path), content)
+    write_atomically(path, content)
+
+
+def _how_to_restore(path: Path) -> str:
+    if is_there(spare_copy(path)):
+        return f"Copy {spare_copy(path)} over it."
+    return "Restore it from a backup."

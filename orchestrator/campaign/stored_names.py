@@ -1,6 +1,6 @@
-"""Fields whose names in stored JSON differ from their names in the code.
+"""Special values in stored JSON, and fields whose stored names differ from those in the code.
 
-The stored names are part of released formats, so they never change.
+They are part of released formats, so they never change.
 """
 
 from collections.abc import Mapping
@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance
 
+SCALAR = ""  # the id of a scalar's grid, which is not stored
+TO_THE_END = 2**62  # as the end of a range of bytes in a log
 _STORED_NAMES = {"grid": "form", "missing_reason": "lack", "warnings": "remarks"}
 _FIELD_NAMES = {stored: field for field, stored in _STORED_NAMES.items()}
 
@@ -23,5 +25,5 @@ def to_stored(value: "DataclassInstance") -> dict[str, Any]:
 
 
 def from_stored(table: Mapping[str, Any]) -> dict[str, Any]:
-    """The arguments for one dataclass, from its stored table. Nested tables are not changed."""
+    """Return one dataclass's arguments from its stored table. Nested tables are not changed."""
     return {_FIELD_NAMES.get(name, name): item for name, item in table.items()}

@@ -1,4 +1,4 @@
-"""What is kept of a solve, as one zip file, so that it can be read again."""
+"""The kept files of a solve, as one zip file, from which outputs can be read again."""
 
 import json
 import os
@@ -18,31 +18,32 @@ from orchestrator.readers.variable import Variable
 
 _NOTE, _ARRAYS = f"{PREFIX}note.json", f"{PREFIX}returned"
 _PROBE_BYTES = 2**16
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError)
 
 
 @dataclass(frozen=True)
 class Note:
-    """What the files themselves do not tell."""
+    """What a later reading needs to know besides the files themselves."""
 
-    solve: Mapping[str, Any]  # enough for a new record, should this solve's be damaged
-    written: list[str] = field(default_factory=list)  # all that the solver left
-    stale: list[str] = field(default_factory=list)
+    solve: Mapping[str, Any]  # enough to write a new record if the solve's record is damaged
+    written: list[str] = field(default_factory=list)  # every file that the solver left, kept or not
+    stale: list[str] = field(default_factory=list)  # the files that the solver did not write
     returned: Mapping[str, Any] = field(default_factory=dict)
-    linked: Mapping[str, int] = field(default_factory=dict)  # files left out, by their checksums
+    linked: Mapping[str, int] = field(default_factory=dict)  # checksums of the files behind links
 
 
 def files_to_keep(files: SolverFiles, keep: Collection[str]) -> list[str]:
-    """Those that readings needed, and those that `solver.keep` names. A folder stands for all."""
-    tops = {*files.needed, *(files.name_of(p) for each in keep for p in files.matches(each))}
+    """Return the files that readings needed or `solver.keep` names, with folders expanded."""
+    tops = {*files.needed, *(files.name_of(path) for name in keep for path in files.matches(name))}
     names = set()
     for top in tops:
         inside = files_in(files.root / top) if (files.root / top).is_dir() else [""]
-        names |= {os.path.normpath(Path(top, each)) for each in inside}
+        names |= {os.path.normpath(Path(top, name)) for name in inside}
     within = (name for name in names if not name.startswith(("../", PREFIX)))
     return sorted(name for name in within if (files.root / name).is_file())
 
 
-def pack_files(
+def archive_files(
     stage: Stage,
     archive: Path,
     files: SolverFiles,
@@ -50,7 +51,7 @@ def pack_files(
     solve: Mapping[str, Any],
     links: Collection[Path] = (),
 ) -> None:
-    """What lies behind the study's `links` is large and shared, so it is left out."""
+    """The files behind the study's `links` are large and shared, so they are left out."""
     intact = [link for link in links if (files.root / link).is_symlink()]
     behind = [name for name in names if any(map(Path(name).is_relative_to, intact))]
     linked = {name: _checksum(files.root / name) for name in behind}
@@ -58,71 +59,81 @@ def pack_files(
     names = [name for name in names if name not in linked]
     with (
         stage.writing(archive) as file,
-        zipfile.ZipFile(file, "w", strict_timestamps=False) as pack,
+        zipfile.ZipFile(file, "w", strict_timestamps=False) as zipped,
     ):
         for name in filter(_can_be_named, names):
-            pack.write(files.root / name, name, _compression(files.root / name), compresslevel=1)
-        pack.writestr(_NOTE, json.dumps(asdict(note)), zipfile.ZIP_DEFLATED)
+            zipped.write(files.root / name, name, _compression(files.root / name), compresslevel=1)
+        zipped.writestr(_NOTE, json.dumps(asdict(note)), zipfile.ZIP_DEFLATED)
 
 
-def pack_returned(stage: Stage, archive: Path, results: Mapping[str, Variable]) -> None:
-    with stage.writing(archive) as file, zipfile.ZipFile(file, "w") as pack:
+def archive_returned(stage: Stage, archive: Path, results: Mapping[str, Variable]) -> None:
+    with stage.writing(archive) as file, zipfile.ZipFile(file, "w") as zipped:
 
         def stored(variable: Variable) -> dict[str, Any]:
-            member = f"{_ARRAYS}/{len(pack.namelist())}.npy"
-            with pack.open(member, "w", force_zip64=True) as array:
+            member = f"{_ARRAYS}/{len(zipped.namelist())}.npy"
+            with zipped.open(member, "w", force_zip64=True) as array:
                 np.save(array, variable.values, allow_pickle=False)
-            axes = {label: stored(each) for label, each in variable.coordinates.items()}
+            axes = {label: stored(axis) for label, axis in variable.coordinates.items()}
             labels = {"dims": variable.dims, "units": variable.units, "axes": axes}
             return {"member": member, "masked": variable.masked, **labels}
 
-        returned = {name: stored(each) for name, each in results.items()}
-        pack.writestr(_NOTE, json.dumps(asdict(Note({}, returned=returned))))
+        returned = {name: stored(result) for name, result in results.items()}
+        zipped.writestr(_NOTE, json.dumps(asdict(Note({}, returned=returned))))
 
 
-def packed_names(archive: Path) -> list[str]:
+def archived_names(archive: Path) -> list[str]:
     try:
-        with zipfile.ZipFile(archive) as pack:
-            return [name for name in pack.namelist() if not name.startswith(PREFIX)]
+        with zipfile.ZipFile(archive) as zipped:
+            return [name for name in zipped.namelist() if not name.startswith(PREFIX)]
     except (FileNotFoundError, zipfile.BadZipFile):
         return []
 
 
-def unpacked_size(archive: Path) -> int:
+def extracted_size(archive: Path) -> int:
     try:
-        with zipfile.ZipFile(archive) as pack:
-            return sum(each.file_size for each in pack.infolist())
+        with zipfile.ZipFile(archive) as zipped:
+            return sum(member.file_size for member in zipped.infolist())
     except (FileNotFoundError, zipfile.BadZipFile):
         return 0
 
 
-def unpack(archive: Path, into: Path) -> Note | None:
-    """None if it is not there, or damaged."""
+def extract(archive: Path, into: Path) -> Note | None:
+    """Return None if the archive is missing or damaged."""
     try:
-        with zipfile.ZipFile(archive) as pack:
-            pack.extractall(into)
-            return Note(**json.loads(pack.read(_NOTE)))
-    except (FileNotFoundError, zipfile.BadZipFile, zlib.error, EOFError, KeyError):
+        with zipfile.ZipFile(archive) as zipped:
+            zipped.extractall(into)
+            return Note(**json.loads(zipped.read(_NOTE)))
+    except (FileNotFoundError, *_DAMAGE):
         return None
 
 
-def absent_files(note: Note, unpacked: Path) -> list[str]:
-    """Those that were not kept, and linked ones that are no longer what the solver was given."""
-    changed = [name for name, then in note.linked.items() if _checksum(unpacked / name) != then]
-    return [name for name in note.written if not (unpacked / name).exists()] + changed
+def is_damaged(archive: Path) -> bool:
+    try:
+        with zipfile.ZipFile(archive) as zipped:
+            return zipped.testzip() is not None
+    except FileNotFoundError:
+        return False
+    except _DAMAGE:
+        return True
 
 
-def returned_values(note: Note, unpacked: Path) -> Iterator[tuple[str, Variable]]:
+def absent_files(note: Note, extracted: Path) -> list[str]:
+    """Return the files that were not kept, and the linked files that have changed since."""
+    changed = [name for name, then in note.linked.items() if _checksum(extracted / name) != then]
+    return [name for name in note.written if not (extracted / name).exists()] + changed
+
+
+def returned_values(note: Note, extracted: Path) -> Iterator[tuple[str, Variable]]:
     def loaded(table: Mapping[str, Any]) -> Variable:
-        axes = {label: loaded(each) for label, each in table["axes"].items()}
-        values = np.load(unpacked / table["member"])
+        axes = {label: loaded(axis) for label, axis in table["axes"].items()}
+        values = np.load(extracted / table["member"])
         return Variable(values, tuple(table["dims"]), table["units"], axes, masked=table["masked"])
 
     return ((name, loaded(table)) for name, table in note.returned.items())
 
 
 def _checksum(file: Path) -> int:
-    """Negative for a file that is gone."""
+    """Return -1 for a file that is gone."""
     checksum = 0
     try:
         with file.open("rb") as content:
@@ -134,12 +145,12 @@ def _checksum(file: Path) -> int:
 
 
 def _can_be_named(name: str) -> bool:
-    """A zip file's names are Unicode."""
+    """Names in a zip file are Unicode, but a file's name may hold any bytes."""
     return name == name.encode(errors="replace").decode()
 
 
 def _compression(file: Path) -> int:
-    """Text shrinks to a third. Binary fields hardly do, and would only cost time."""
+    """Text shrinks to a third. Binary fields hardly shrink, so compressing them only costs time."""
     with file.open("rb") as content:
         head = content.read(_PROBE_BYTES)
     return (

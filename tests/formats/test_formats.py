@@ -16,7 +16,7 @@ from orchestrator.campaign.manifest import FORMAT
 from tests.command_line import colloc, counts, edit, run_here, solves
 from tests.formats.duct import ADDED_IN_FORMAT_2, ON_THREE_TIMES, write_study
 
-every_format = pytest.mark.parametrize("version", range(1, FORMAT + 1))
+every_format = pytest.mark.parametrize("version", [1, 2])
 
 
 def unpacked(version, name, folder):

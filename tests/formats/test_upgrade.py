@@ -16,6 +16,7 @@ import pytest
 
 from orchestrator import Campaign, Profile, Study
 from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, read_ledger
+from orchestrator.campaign.manifest import FORMAT
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.samples.states import ResumeOptions, Work
 from orchestrator.commands import offline
@@ -54,7 +55,7 @@ def test_a_solve_that_was_thrown_away_comes_back_and_outputs_change(duct, tmp_pa
     edit(study, "[outputs]", '[outputs]\nlift.pattern = "lift = {number}"')
     edit(study, 'drag = { file = "drag.txt", units = "N"', 'cd = { file = "drag.txt", units = "kN"')
     run_here(study)
-    assert counts(duct) == {"lift": 8, "cd": 8, "p": 8, "rise": 7} and stored_format(duct) == 2
+    assert counts(duct) == {"lift": 8, "cd": 8, "p": 8, "rise": 7} and stored_format(duct) == FORMAT
     assert duct.statistics.cd_mean.units == "kN"
     np.testing.assert_allclose(duct.samples.lift, 2 * duct.samples.b)
 
@@ -70,7 +71,7 @@ def test_an_imported_campaign_takes_another_range_and_an_exclusion(tmp_path):
     campaign = Campaign.open(tmp_path)
     assert (campaign.status().state, counts(campaign)) == ("complete", {"drag": 12})
     offline.exclude(campaign.folder, [2], "", undo=False)
-    assert stored_format(campaign) == 2  # or 1.0.0 would count the sample in
+    assert stored_format(campaign) == FORMAT  # or 1.0.0 would count the sample in
     offline.analyze(campaign.folder, {"parameters.a.high": 0.5})
     assert counts(campaign) == {"drag": 11} and campaign.statistics.drag_mean.units == "N"
     assert float(campaign.statistics.drag_mean) == pytest.approx(1 / 4 + 1 / 3, abs=1e-5)
@@ -83,7 +84,7 @@ def test_a_job_of_the_old_release_commits_after_the_migration(duct, tmp_path, jo
     for file in files:
         file.unlink()
     offline.analyze(duct.folder, {})
-    assert stored_format(duct) == 2 and counts(duct)["p"] == 6
+    assert stored_format(duct) == FORMAT and counts(duct)["p"] == 6
     if job == "was running":
         for file, content in committed.items():
             file.write_bytes(content)

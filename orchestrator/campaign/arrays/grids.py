@@ -1,6 +1,6 @@
-"""The form of a reading: its axes, shape and coordinates, stored once for all that share it.
+"""The grid of a reading: its dims, shape and coordinates, stored once for all that share it.
 
-No form is the right one here. Jobs note which one they found, and the most common one wins later.
+A job only notes which grid it found. Later, the grid that most samples have becomes the output's.
 """
 
 import io
@@ -15,16 +15,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from orchestrator.campaign import format1
 from orchestrator.campaign.arrays.shards import ShardLayout
-from orchestrator.campaign.fs.atomic import Stage, write_synced
+from orchestrator.campaign.fs.atomic import Stage, make_directory, sync_path, write_synced
+from orchestrator.campaign.fs.damage import reading
 from orchestrator.campaign.fs.paths import Folder
-from orchestrator.readers.mesh.unstructured import FACE_COORDINATES
+from orchestrator.campaign.stored_names import SCALAR
 from orchestrator.readers.variable import Variable, same_grid
 from orchestrator.study.fingerprints import fingerprint
 
-SCALAR = ""  # the id of the one form that is not stored
-_FORMAT_1 = "schema-"  # and an output's name: its part of the one schema that format 1 has
-_MESH_DIMS = {"cell", "point"}
+format_1_grid = format1.grid_id
+_DESCRIPTION = "form.json"  # in a grid's folder
+_WAY_ON = (
+    "Restore it from a backup. Or move its whole folder out of the campaign and run `colloc "
+    "resume`, which reads that output again, or solves again where the files were not kept."
+)
 
 
 @dataclass(frozen=True)
@@ -34,7 +39,7 @@ class Axis:
     file: Path
     dims: tuple[str, ...]
     units: str | None
-    moves: bool = False  # each sample has its own values then, and these are the first one's
+    moves: bool = False  # then each sample has its own values, and `file` has the first sample's
 
 
 @dataclass(frozen=True)
@@ -46,38 +51,37 @@ class OutputGrid:
 
     @cached_property
     def coordinates(self) -> dict[str, Variable]:
-        return {
-            name: Variable(np.load(each.file), each.dims, each.units)
-            for name, each in self.axes.items()
-        }
+        coordinates = {}
+        for label, axis in self.axes.items():
+            with reading(axis.file, format1.WAY_ON if format1.is_grid(self.id) else _WAY_ON):
+                coordinates[label] = Variable(np.load(axis.file), axis.dims, axis.units)
+        return coordinates
 
     def holds(self, variable: Variable) -> bool:
+        """True if the variable lies on this grid."""
         if (variable.dims, variable.values.shape) != (self.dims, self.layout.shape):
             return False
-        # In format 1, an output also has the coordinates that others gave to its dims.
-        # It lacks the times that a table gives to the dim of its rows, and the faces of polyhedra.
-        own = set(variable.coordinates)
-        if is_of_format_1(self.id):
-            own -= {*self.dims, *FACE_COORDINATES} - self.axes.keys()
-        if not (own <= self.axes.keys() if is_of_format_1(self.id) else own == self.axes.keys()):
+        own = variable.coordinates
+        if format1.is_grid(self.id):
+            labels = format1.comparable_labels(own, self.axes, self.dims)
+        else:
+            labels = set(own) if own.keys() == self.axes.keys() else None
+        if labels is None:
             return False
-        return all(
-            self._has_coordinate(name, each.values)
-            for name, each in variable.coordinates.items()
-            if name in own
-        )
+        return all(self._has_coordinate(label, own[label].values) for label in labels)
 
     def is_equivalent(self, other: "OutputGrid") -> bool:
-        """Whether their readings can share an array.
+        """True if readings on the two grids can share an array.
 
-        An imported table's columns have forms of their own. So do the jobs of release 1.0.0, which
-        may add theirs after a later release's job has.
+        Equal grids can have different ids. An imported table's columns have grids of their own,
+        and so do the jobs of release 1.0.0.
         """
-        if self.id == other.id or self.layout != other.layout:
-            return self.id == other.id
-        old, new = (self, other) if is_of_format_1(self.id) else (other, self)
-        if any(each.moves for each in (*old.axes.values(), *new.axes.values())):
+        if self.id == other.id:
+            return True
+        axes = (*self.axes.values(), *other.axes.values())
+        if self.layout != other.layout or any(axis.moves for axis in axes):
             return False
+        old, new = (self, other) if format1.is_grid(self.id) else (other, self)
         values = np.broadcast_to(0.0, new.layout.shape)
         return old.holds(Variable(values, new.dims, coordinates=new.coordinates))
 
@@ -86,16 +90,8 @@ class OutputGrid:
         return own.shape == values.shape if self.axes[name].moves else same_grid(values, own)
 
 
-def format_1_grid(output: str) -> str:
-    return _FORMAT_1 + output
-
-
-def is_of_format_1(grid: str) -> bool:
-    return grid.startswith(_FORMAT_1)
-
-
 def without_name(label: str, output: str) -> str:
-    """Axes that are named after their output are stored without its name, which may change."""
+    """An axis that is named after its output is stored without that name, which may change."""
     number = label.removeprefix(f"{output}_dim")
     return f"#{number}" if number != label and number.isdecimal() else label
 
@@ -105,17 +101,19 @@ def with_name(label: str, output: str) -> str:
 
 
 def read_grid(folder: Folder, grid: str) -> OutputGrid | None:
-    """None if it is not there, or does not show on this node yet."""
+    """Return None if the grid is not stored, or does not show on this node yet."""
     if grid == SCALAR:
         return OutputGrid(SCALAR, (), ShardLayout((), (), "<f8"), {})
+    home = folder.grid(grid)
     try:
-        if is_of_format_1(grid):
-            return _from_schema(folder, grid.removeprefix(_FORMAT_1))
-        table = json.loads((folder.grid(grid) / "form.json").read_bytes())
+        with reading(home / _DESCRIPTION, _WAY_ON):
+            if format1.is_grid(grid):
+                table = format1.grid_table(folder, grid, without_name)
+            else:
+                table = json.loads((home / _DESCRIPTION).read_bytes())
+            return None if table is None else _from_table(grid, home, table)
     except FileNotFoundError:
         return None
-    axes = _axes(folder.grid(grid), table["coordinates"])
-    return OutputGrid(grid, tuple(table["dims"]), _layout(table["layout"]), axes)
 
 
 def agree_on_grid(
@@ -126,10 +124,10 @@ def agree_on_grid(
     earlier: str | None = None,
     moving: Collection[str] = (),
 ) -> tuple[OutputGrid, bool]:
-    """The stored form that holds `variable`, and whether it had to be added.
+    """Return the stored grid that holds `variable`, and whether it had to be added.
 
-    `key` is the output's, and `earlier` a form of format 1 that was read in the same way.
-    The coordinates that are `moving` only have to agree in shape.
+    `key` is the output's key, and `earlier` is a grid to try first. The coordinates that are
+    `moving` only have to agree in shape.
     """
     if not variable.dims:
         earlier = SCALAR
@@ -142,8 +140,9 @@ def agree_on_grid(
         is_new = not folder.grid(name).exists() and _add(folder, stage, name, variable, moving)
         grid = read_grid(folder, name)
         if grid is None:
-            raise FileNotFoundError(f"{folder.grid(name)} has lost its form.json")
+            raise FileNotFoundError(f"{folder.grid(name) / _DESCRIPTION} is missing. {_WAY_ON}")
         if is_new or grid.holds(variable):
+            stage.sync_later(folder.grids)  # the job that added it may not have synced it yet
             return grid, is_new
     raise AssertionError
 
@@ -151,6 +150,7 @@ def agree_on_grid(
 def _add(
     folder: Folder, stage: Stage, name: str, variable: Variable, moving: Collection[str]
 ) -> bool:
+    """Return False if another job has added a grid of this name first."""
     draft = stage.path / name
     draft.mkdir(exist_ok=True)  # a commit is repeated after an outage
     for index, coordinate in enumerate(variable.coordinates.values()):
@@ -162,14 +162,15 @@ def _add(
         "dims": variable.dims,
         "layout": asdict(ShardLayout.choose(variable.values.shape, dtype)),
         "coordinates": {
-            label: {"dims": each.dims, "units": each.units, "moves": label in moving}
-            for label, each in variable.coordinates.items()
+            label: {"dims": coordinate.dims, "units": coordinate.units, "moves": label in moving}
+            for label, coordinate in variable.coordinates.items()
         },
     }
-    write_synced(draft / "form.json", json.dumps(table, indent=1).encode())
-    folder.grids.mkdir(exist_ok=True)
+    write_synced(draft / _DESCRIPTION, json.dumps(table, indent=1).encode())
+    sync_path(draft)
+    make_directory(folder.grids)
     try:
-        draft.rename(folder.grid(name))  # refused once a rival's folder is there
+        draft.rename(folder.grid(name))  # this fails if a rival's folder is there
     except OSError:
         if read_grid(folder, name):
             return False
@@ -177,28 +178,16 @@ def _add(
     return True
 
 
-def _from_schema(folder: Folder, output: str) -> OutputGrid | None:
-    schema = json.loads((folder.schema / "schema.json").read_bytes())
-    if output not in schema["outputs"]:
-        return None
-    table, axes = schema["outputs"][output], {}
-    dims = set(table["dims"])
-    for label, axis in _axes(folder.schema, schema["coordinates"]).items():
-        if set(axis.dims) <= dims or (label.startswith("mesh_") and dims & _MESH_DIMS):
-            own = tuple(without_name(dim, output) for dim in axis.dims)
-            axes[without_name(label, output)] = Axis(axis.file, own, axis.units)
-    own = tuple(without_name(dim, output) for dim in table["dims"])
-    return OutputGrid(format_1_grid(output), own, _layout(table["layout"]), axes)
-
-
-def _axes(home: Path, coordinates: Mapping[str, Any]) -> dict[str, Axis]:
-    return {
+def _from_table(grid: str, home: Path, table: Mapping[str, Any]) -> OutputGrid:
+    axes = {
         label: Axis(
-            home / f"{index}.npy", tuple(each["dims"]), each["units"], each.get("moves", False)
+            entry.get("file", home / f"{index}.npy"),
+            tuple(entry["dims"]),
+            entry["units"],
+            entry.get("moves", False),
         )
-        for index, (label, each) in enumerate(coordinates.items())
+        for index, (label, entry) in enumerate(table["coordinates"].items())
     }
-
-
-def _layout(table: Mapping[str, Any]) -> ShardLayout:
-    return ShardLayout(tuple(table["shape"]), tuple(table["chunk"]), table["dtype"])
+    shape, chunk, dtype = (table["layout"][key] for key in ("shape", "chunk", "dtype"))
+    layout = ShardLayout(tuple(shape), tuple(chunk), dtype)
+    return OutputGrid(grid, tuple(table["dims"]), layout, axes)

@@ -1,8 +1,8 @@
 """One field of one sample as one Zarr shard.
 
 Jobs encode shards here and not through the zarr library, which can neither stage nor fsync a
-write, and is slow to import. A shard is its chunks in C order,
-each followed by its CRC-32C, and then the index that Zarr's `sharding_indexed` codec defines.
+write, and is slow to import. A shard holds its chunks in C order, each followed by its CRC-32C,
+and then the index that Zarr's `sharding_indexed` codec defines.
 """
 
 import contextlib
@@ -28,14 +28,24 @@ _CHUNKS_PER_READ = 512
 
 
 class DamagedSampleError(CollocError):
-    """`output` is the one whose shard is damaged; None if the whole record is."""
+    """A sample's stored result is damaged.
 
-    def __init__(self, sample: int, cause: str, output: str | None = None) -> None:
-        super().__init__(sample, cause, output)
-        self.sample, self.cause, self.output = sample, cause, output
+    `output` names the output whose shard is damaged, and is None if the whole record is. `level`
+    is None for one of the study's own samples.
+    """
+
+    def __init__(
+        self, sample: int, cause: str, output: str | None = None, level: str | None = None
+    ) -> None:
+        super().__init__(sample, cause, output, level)
+        self.sample = sample
+        self.cause = cause
+        self.output = output
+        self.level = level
 
     def __str__(self) -> str:
-        return f"sample {self.sample} is damaged: {self.cause}"
+        place = f" of the level {self.level}" if self.level else ""
+        return f"sample {self.sample}{place} is damaged: {self.cause}"
 
 
 @dataclass(frozen=True)
@@ -46,7 +56,7 @@ class ShardLayout:
 
     @classmethod
     def choose(cls, shape: tuple[int, ...], dtype: str) -> Self:
-        """Chunks close to cubes, so that a slice along any axis touches few of them."""
+        """Choose chunks close to cubes, so that a slice along any axis touches few of them."""
         parts = [1] * len(shape)
         chunk = list(shape)
         while math.prod(chunk) > _CHUNK_VALUES:
@@ -96,11 +106,11 @@ class ShardLayout:
 
     def unpadded(self, chunk: int, values: NDArray[Any]) -> NDArray[Any]:
         """A chunk's (..., chunk_size) values in the shape of its region."""
-        inside: Any = (..., *(slice(each.stop - each.start) for each in self.region(chunk)))
+        inside: Any = (..., *(slice(part.stop - part.start) for part in self.region(chunk)))
         return np.asarray(values.reshape((*values.shape[:-1], *self.chunk))[inside])
 
     def pieces(self, values: NDArray[Any]) -> Iterator[bytes | memoryview]:
-        """Those of `encode`, with no more than a chunk in memory."""
+        """Yield the same bytes as `encode` gives, with no more than one chunk in memory."""
         for chunk in range(self.chunk_count):
             padded = np.zeros(self.chunk_size, self.dtype)
             self.unpadded(chunk, padded)[...] = values[self.region(chunk)]
@@ -125,7 +135,7 @@ class ShardLayout:
         return padded[tuple(map(slice, self.shape))]
 
     def encode(self, values: NDArray[Any]) -> tuple[list[bytes | memoryview], int]:
-        """The pieces of a shard file, and the digest by which a record vouches for it."""
+        """Return the pieces of a shard file, and the digest that identifies it in a record."""
         chunks = self.to_chunks(values)
         checksums = np.array([crc32c(chunk) for chunk in chunks], _CHECKSUM)
         pieces: list[bytes | memoryview] = []
@@ -135,7 +145,7 @@ class ShardLayout:
 
 
 def stored_digest(shard: Path, layout: ShardLayout) -> int:
-    """From a shard's own checksums, without reading or checking its values."""
+    """Compute the digest from a shard's own checksums, without reading or checking its values."""
     size, ends = _CHECKSUM.itemsize, range(1, layout.chunk_count + 1)
     with shard.open("rb", buffering=0) as file:
         return crc32c(
@@ -157,6 +167,7 @@ class Shard:
     digest: int
     output: str = ""
     next_path: Path | None = None  # where a refresh may move it at any moment
+    level: str | None = None
 
     def read(self) -> NDArray[Any]:
         chunks = np.empty((self.layout.chunk_count, self.layout.chunk_size), self.layout.dtype)
@@ -164,9 +175,16 @@ class Shard:
             self.check_digest(self.read_chunks(file, 0, chunks))
         return self.layout.from_chunks(chunks)
 
+    def verify(self) -> None:
+        """Check every byte, with one chunk in memory."""
+        values = memoryview(bytearray(self.layout.stride - _CHECKSUM.itemsize))
+        with self.open() as file:
+            chunks = range(self.layout.chunk_count)
+            self.check_digest([self.read_chunk(file.fileno(), chunk, values) for chunk in chunks])
+
     @contextlib.contextmanager
     def open(self) -> Iterator[BinaryIO]:
-        """For `read_chunks`, which threads may call on the one file at the same time."""
+        """Open the file for `read_chunks`. Several threads may read from it at the same time."""
         try:
             file = self._open()
         except FileNotFoundError:
@@ -190,7 +208,7 @@ class Shard:
         return checksums
 
     def read_chunk(self, descriptor: int, chunk: int, out: memoryview) -> int:
-        """The same for one chunk, into bytes, with the least work under the GIL."""
+        """Like `read_chunks` for a single chunk, with as little work under the GIL as possible."""
         stored = bytearray(_CHECKSUM.itemsize)
         os.preadv(descriptor, (out, stored), chunk * self.layout.stride)
         if (checksum := crc32c(out)) != int.from_bytes(stored, "little"):
@@ -215,7 +233,8 @@ class Shard:
             raise self._damaged("is truncated or altered")
 
     def _damaged(self, how: str) -> DamagedSampleError:
-        return DamagedSampleError(self.sample, f"its shard of {self.output} {how}", self.output)
+        cause = f"its shard of {self.output} {how} ({self.path})"
+        return DamagedSampleError(self.sample, cause, self.output, self.level)
 
 
 def _scatter_list(chunks: NDArray[Any], checksums: memoryview, start: int) -> list[Any]:

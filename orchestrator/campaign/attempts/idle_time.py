@@ -1,4 +1,4 @@
-"""What a shared job has held, and no attempt has used. A cluster charges for that too."""
+"""The time for which a shared job held cores that no attempt used. Clusters charge for it too."""
 
 import contextlib
 import json
@@ -10,10 +10,11 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from orchestrator.campaign.fs.atomic import write_atomically
+from orchestrator.campaign.fs.damage import PARSE_ERRORS, warn_of_damage
 from orchestrator.campaign.fs.paths import Folder, entries
 from orchestrator.study.resources import Resources
 
-_WRITING_INTERVAL = 60  # seconds: as much may go uncounted if the driver is killed
+_WRITING_INTERVAL = 60  # seconds; this much may go uncounted if the driver is killed
 
 
 class Idle(NamedTuple):
@@ -22,9 +23,9 @@ class Idle(NamedTuple):
 
 
 def idle_in_packs(attempts: Iterable[tuple[str, float]]) -> float:
-    """The seconds for which attempts' places stood empty: a job holds all until its last one ends.
+    """Return the seconds for which places stood empty, since a job holds all until it ends.
 
-    Each attempt is its job's id, and its seconds from the start of that job.
+    Each attempt is given as its job's id and the seconds from that job's start to its own end.
     """
     jobs = defaultdict[str, list[float]](list)
     for job_id, seconds in attempts:
@@ -33,8 +34,15 @@ def idle_in_packs(attempts: Iterable[tuple[str, float]]) -> float:
 
 
 def idle_in_allocations(folder: Folder) -> Idle:
-    names = (name for name in entries(folder.idle) if not name.startswith("."))
-    return _total(Idle(**json.loads((folder.idle / name).read_bytes())) for name in names)
+    parts = []
+    for name in entries(folder.idle):
+        if name.endswith(".json") and not name.startswith("."):
+            try:
+                parts.append(Idle(**json.loads((folder.idle / name).read_bytes())))
+            except PARSE_ERRORS:
+                way_on = "The core hours leave out one allocation's idle time. You may delete it."
+                warn_of_damage(folder.idle / name, way_on)
+    return _total(parts)
 
 
 def _total(parts: Iterable[Idle]) -> Idle:
@@ -42,7 +50,7 @@ def _total(parts: Iterable[Idle]) -> Idle:
 
 
 class IdleLog:
-    """Of one driver's time in a job with so many cores and GPUs."""
+    """Counts the idle cores and GPUs while one driver runs inside an allocation."""
 
     def __init__(self, folder: Folder, cores: int, gpus: int) -> None:
         self._file = folder.idle / f"{secrets.token_hex(6)}.json"
@@ -65,7 +73,7 @@ class IdleLog:
     def write(self) -> None:
         self._count()
         self._written = time.monotonic()
-        with contextlib.suppress(OSError):  # no reason to stop a solve
+        with contextlib.suppress(OSError):  # a failure to write this must not stop a solve
             self._file.parent.mkdir(exist_ok=True)
             write_atomically(self._file, json.dumps(self._idle._asdict()).encode())
 

@@ -1,4 +1,4 @@
-"""The note in a sample's folder that tells whether its solver has finished."""
+"""The note in a sample's folder that says whether its solver has finished."""
 
 import json
 import os
@@ -6,17 +6,19 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
+from orchestrator.campaign import format1
+from orchestrator.campaign.fs.damage import PARSE_ERRORS, warn_of_damage
 from orchestrator.campaign.fs.retry import is_outage, is_there, retry_on_io_error
 
-PREFIX = ".colloc-"  # of all that we put into a sample's folder
+PREFIX = ".colloc-"  # every file that colloc itself puts into a sample's folder starts with this
 _RUNNING, _FINISHED = f"{PREFIX}running", f"{PREFIX}finished"
 
 
 @dataclass(frozen=True)
 class Marker:
-    log_start: int  # earlier attempts wrote what comes before
+    log_start: int  # earlier attempts wrote the log up to this byte
     attempt: int = 0
-    before: Mapping[str, int] = field(default_factory=dict)  # each file's time as the solver began
+    before: Mapping[str, int] = field(default_factory=dict)  # the files' times at the start
 
 
 def mark_running(work: Path, log_start: int, attempt: int) -> None:
@@ -27,33 +29,35 @@ def mark_running(work: Path, log_start: int, attempt: int) -> None:
 @retry_on_io_error
 def mark_finished(work: Path) -> None:
     """Renaming needs no free space, so even on a full disk a finished solve is remembered."""
-    if is_there(work / _RUNNING) or not is_there(work / _FINISHED):  # else only its answer was lost
+    # A rename may have succeeded although an outage made it report an error.
+    if is_there(work / _RUNNING) or not is_there(work / _FINISHED):
         (work / _RUNNING).rename(work / _FINISHED)
 
 
 @retry_on_io_error
 def read_marker(work: Path) -> Marker | None:
-    """None unless the solver has finished in this folder."""
+    """Return None unless the solver has finished in this folder."""
     try:
-        content = json.loads((work / _FINISHED).read_bytes())
-    except (FileNotFoundError, NotADirectoryError, ValueError):
+        return Marker(**format1.marker_table(json.loads((work / _FINISHED).read_bytes())))
+    except (FileNotFoundError, NotADirectoryError):
         return None
-    return (
-        Marker(content) if isinstance(content, int) else Marker(**content)
-    )  # format 1's: a number
+    except PARSE_ERRORS:
+        way_on = "Nothing else shows that the solver finished there, so that folder is not read."
+        warn_of_damage(work / _FINISHED, way_on)
+        return None
 
 
 def files_in(top: Path) -> list[str]:
-    """Every file and link below `top` but our own, by its path from there."""
+    """Return the relative path of every file and link below `top`, except colloc's own."""
     found = []
-    for folder, folders, files in os.walk(top, onerror=_unless_an_outage):
+    for folder, folders, files in os.walk(top, onerror=_raise_if_outage):
         links = [name for name in folders if Path(folder, name).is_symlink()]
         inside = Path(folder).relative_to(top)
         found += [str(inside / name) for name in (*files, *links) if not name.startswith(PREFIX)]
     return sorted(found)
 
 
-def _unless_an_outage(error: OSError) -> None:
-    """`os.walk` passes over what it cannot list, and those files would not be kept."""
+def _raise_if_outage(error: OSError) -> None:
+    """`os.walk` silently skips a folder that it cannot list, whose files would then not be kept."""
     if is_outage(error):
         raise error

@@ -7,7 +7,7 @@ from orchestrator.study.study import Study
 
 
 def needs(study: Study, sample: int, work: Work = Work.SOLVE) -> Resources:
-    """Before any retry has raised them."""
+    """Return the resources before any retry has raised them."""
     resources = study.resources
     if work is Work.READ:  # one process reads, and needs no GPU
         return resources.model_copy(update={"nodes": 1, "ranks": 1, "gpus_per_node": 0})
@@ -15,7 +15,7 @@ def needs(study: Study, sample: int, work: Work = Work.SOLVE) -> Resources:
 
 
 def needs_of(study: Study, sample: int, attempt: Attempt) -> Resources:
-    """With the walltime and the memory that this attempt was given."""
+    """Return the resources with the walltime and the memory that this attempt was given."""
     raised = {"walltime": attempt.walltime, "memory": attempt.memory}
     work = Work.SOLVE if attempt.asks_as_solve else attempt.work
     return needs(study, sample, work).model_copy(update=raised)

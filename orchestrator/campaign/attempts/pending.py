@@ -1,4 +1,4 @@
-"""The facts about each sample that `states` needs to tell what comes next for it."""
+"""What is left to do for each sample, by its ledger, its record and the rules in `states`."""
 
 from dataclasses import dataclass
 
@@ -18,7 +18,7 @@ from orchestrator.campaign.samples.states import (
 
 @dataclass(frozen=True)
 class PendingWork:
-    """Of a sample that lacks something."""
+    """The state of a sample that is not solved, or lacks an output."""
 
     ledger: Ledger
     open_attempt: Attempt | None
@@ -31,7 +31,7 @@ def may_solve(snapshot: Snapshot, sample: int) -> bool:
 
 
 def backlog(snapshot: Snapshot, options: ResumeOptions | None = None) -> dict[int, PendingWork]:
-    """Every sample that is not whole."""
+    """Return the pending work of every sample that lacks any output."""
     folder, fresh = snapshot.folder, PendingWork(Ledger(), None, Work.SOLVE)
     known = numbered(folder.ledgers, ".json") | numbered(folder.kept, ".zip")
     known |= snapshot.records.keys()
@@ -50,7 +50,9 @@ def pending_work(snapshot: Snapshot, sample: int, options: ResumeOptions) -> Pen
     if record is None:
         work = work_for_unsolved(ledger.given_up, _can_be_read(snapshot, sample, ledger))
         return PendingWork(ledger, None, work)
-    missing_reasons = [each.missing_reason for each in snapshot.problems.get(sample, {}).values()]
+    missing_reasons = [
+        problem.missing_reason for problem in snapshot.problems.get(sample, {}).values()
+    ]
     work = work_for_solved(missing_reasons, ledger.given_up, options)
     if _goes_on_solving(snapshot, record, ledger, work, options):
         work = Work.SOLVE_AGAIN
@@ -58,20 +60,21 @@ def pending_work(snapshot: Snapshot, sample: int, options: ResumeOptions) -> Pen
 
 
 def failure_of(snapshot: Snapshot, sample: int, ledger: Ledger) -> Failure | None:
-    """Why a sample has failed: its last attempt did, or else what its outputs say."""
+    """Return why a sample has failed: its last attempt's failure, or its outputs' problems."""
     if ledger.given_up or sample not in snapshot.problems:
         return ledger.last_failure
     problems = snapshot.problems[sample].items()
-    return Failure(Cause.OUTPUT, "\n".join(f"output {k}: {each.message}" for k, each in problems))
+    lines = (f"output {name}: {problem.message}" for name, problem in problems)
+    return Failure(Cause.OUTPUT, "\n".join(lines))
 
 
 def _goes_on_solving(
     snapshot: Snapshot, record: Record, ledger: Ledger, other: Work | None, options: ResumeOptions
 ) -> bool:
-    """Whether a second solve that has left no record comes before the `other` work.
+    """True if a second solve, which has left no record yet, comes before the `other` work.
 
-    One that has finished only has to be read. One that was cut short may have left a checkpoint,
-    but changed outputs may have made it needless.
+    A second solve that has finished only has to be read. One that was cut short may have left a
+    checkpoint, but a change to the outputs may have made it unnecessary.
     """
     last = ledger.attempts[-1] if ledger.attempts else None
     if ledger.given_up or not (
@@ -85,19 +88,19 @@ def _goes_on_solving(
 
 
 def _can_be_read(snapshot: Snapshot, sample: int, ledger: Ledger) -> bool:
-    """Whether a solve without a record is worth another look before the solver starts again."""
+    """True if a solve without a record has left files that may make a new solve unnecessary."""
     folder, solver, failure = snapshot.folder, snapshot.study.solver, ledger.last_failure
     if not solver.commands:
         return False
     if failure is None:
         return folder.archive(sample).exists()  # its record was damaged
-    # It was refused by format 1, for any one output, or by a `success` that has changed since.
+    # Release 1.0.0 refused a whole solve for one bad output. Or `success` has changed since.
     was_refused = failure.cause is Cause.OUTPUT and failure.success != solver.success_rule
     return was_refused and read_marker(folder.work(sample)) is not None
 
 
 def open_attempts(folder: Folder) -> dict[int, Attempt]:
-    """By sample, the attempts whose jobs may be in the queue."""
+    """Return, by sample, the attempts whose jobs may be in the queue."""
     if not folder.manifest.exists():
         return {}
     manifest, attempts = read_manifest(folder), {}

@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from orchestrator.common.errors import InputError
@@ -30,14 +30,14 @@ def describe_damage(path: Path, way_on: str) -> str:
 
 
 @contextlib.contextmanager
-def reading(path: Path, way_on: str) -> Iterator[None]:
+def reading(path: Path, way_on: str | Callable[[], str]) -> Iterator[None]:
     """Turn an error in parsing `path` into a `DamagedFileError`."""
     try:
         yield
     except PARSE_ERRORS as error:
         if isinstance(error, InputError):
             raise
-        raise DamagedFileError(path, way_on) from None
+        raise DamagedFileError(path, way_on() if callable(way_on) else way_on) from None
 
 
 @functools.cache

@@ -8,8 +8,8 @@ from typing import Self
 
 from orchestrator.campaign.fs.retry import is_there, retry_on_io_error
 from orchestrator.common.errors import InputError
+from orchestrator.study.level_keys import COARSE
 
-COARSE = "coarse"
 # A level that is set aside has its campaign's id after its name.
 _LEVEL = re.compile(rf"({COARSE}|grid-[0-9a-f]+)(-[0-9a-f]+)?")
 
@@ -42,8 +42,20 @@ class Folder:
         return self.root / "inputs"
 
     @property
+    def hash_cache(self) -> Path:
+        return self.root / "hashes.json"
+
+    @property
+    def measured(self) -> Path:
+        return self.root / "measured"
+
+    def measured_table(self, output: str, file: str) -> Path:
+        """The copy of the table that an output's `measured.file` names."""
+        return self.measured / output / Path(file).name
+
+    @property
     def schema(self) -> Path:
-        """Format 1's one form for each output."""
+        """Format 1 keeps the grids of all outputs here."""
         return self.root / "schema"
 
     @property
@@ -66,6 +78,11 @@ class Folder:
     def level(self, name: str) -> "Folder":
         """Each level is a campaign of its own, in a subfolder with the level's name."""
         return Folder(self.root / name)
+
+    @property
+    def parent(self) -> "Folder":
+        """For a level's folder, the campaign that it belongs to."""
+        return Folder(self.root.parent)
 
     def level_folders(self) -> list["Folder"]:
         """Return all levels on disk, also those that were set aside or have left the study."""
@@ -104,12 +121,16 @@ class Folder:
         return self.root / "logs"
 
     @property
+    def work_folders(self) -> Path:
+        return self.root / "work"
+
+    @property
     def staging(self) -> Path:
         return self.root / "staging"
 
     @property
     def driver(self) -> Path:
-        """The running driver's keys; their owner alone can read them."""
+        """The running driver's keys, which only their owner can read."""
         return self.root / "driver"
 
     @property
@@ -122,7 +143,7 @@ class Folder:
 
     @property
     def hold(self) -> Path:
-        """While it is there, no solve begins."""
+        """No solve begins while this file exists."""
         return self.root / "hold"
 
     @property
@@ -142,6 +163,9 @@ class Folder:
     def archive(self, sample: int) -> Path:
         return self.kept / f"{sample}.zip"
 
+    def exclusion(self, sample: int) -> Path:
+        return self.exclusions / f"{sample}.json"
+
     def ledger(self, sample: int) -> Path:
         return self.ledgers / f"{sample}.json"
 
@@ -155,7 +179,7 @@ class Folder:
         return self.logs / f"{sample}.job.log"
 
     def work(self, sample: int) -> Path:
-        return self.root / "work" / str(sample)
+        return self.work_folders / str(sample)
 
     def array(self, output: str) -> Path:
         return self.store / "samples" / output
@@ -164,9 +188,13 @@ class Folder:
         return self.array(output) / f"c.{sample}{'.0' * ndim}"
 
 
+def spare_copy(path: Path) -> Path:
+    return path.with_name(f"{path.name}.copy")
+
+
 @retry_on_io_error
 def entries(directory: Path) -> list[str]:
-    """The names in a directory that may not exist."""
+    """Return the names in a directory. A directory that does not exist has none."""
     try:
         return os.listdir(directory)  # noqa: PTH208 (10,000 Path objects are slow)
     except FileNotFoundError:
@@ -174,6 +202,6 @@ def entries(directory: Path) -> list[str]:
 
 
 def numbered(directory: Path, suffix: str = "") -> set[int]:
-    """The numbers N of its entries `N<suffix>`."""
+    """Return each number N for which the directory has an entry `N<suffix>`."""
     stems = (name.removesuffix(suffix) for name in entries(directory) if name.endswith(suffix))
     return {int(stem) for stem in stems if stem.isdecimal()}

@@ -5,12 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from orchestrator.campaign.arrays.grids import (
-    OutputGrid,
-    agree_on_grid,
-    format_1_grid,
-    without_name,
-)
+from orchestrator.campaign.arrays.grids import OutputGrid, agree_on_grid, without_name
 from orchestrator.campaign.arrays.sketch import gaps_of, sketch
 from orchestrator.campaign.fs.atomic import Stage
 from orchestrator.campaign.fs.paths import Folder, entries
@@ -29,7 +24,7 @@ def commit(
 ) -> bool:
     """Write `record` with the outcomes added. A problem never replaces an earlier reading.
 
-    Returns whether all of them are readings, of a form that other samples have too.
+    Returns whether all outcomes are readings, on a grid that other samples have too.
     """
     readings, problems, is_ordinary = dict(record.readings), dict(record.problems), True
     for name, outcome in outcomes.items():
@@ -38,7 +33,7 @@ def commit(
             readings[key], is_common = _store(folder, manifest, stage, record.sample, name, outcome)
             problems.pop(key, None)
             is_ordinary &= is_common
-        elif key not in readings:
+        elif key not in readings or readings[key].is_sketch_only:
             problems[key], is_ordinary = outcome, False
     write_record(folder, stage, replace(record, readings=readings, problems=problems))
     return is_ordinary
@@ -47,25 +42,28 @@ def commit(
 def _store(
     folder: Folder, manifest: Manifest, stage: Stage, sample: int, name: str, variable: Variable
 ) -> tuple[Reading, bool]:
+    """Return the reading, and whether its grid is the usual one as far as a job can see."""
     key, variable = manifest.key_of(name), _anonymous(variable, name)
-    moves = manifest.study.outputs.get(name, Output()).mesh == "moving"
-    moving = {k: each for k, each in variable.coordinates.items() if moves and can_move(k, each)}
-    earlier = _earlier_grid(manifest, name)
+    moving = {}
+    if manifest.study.outputs.get(name, Output()).mesh == "moving":
+        coordinates = variable.coordinates.items()
+        moving = {label: values for label, values in coordinates if can_move(label, values)}
+    earlier = manifest.format_1.grid_read_with(key, name) if manifest.format_1 else None
     grid, is_new = agree_on_grid(folder, stage, key, variable, earlier, moving)
-    if manifest.is_coarse:
-        return _sketched(grid, variable), not is_new and _is_alone(folder, key)
+    if manifest.sketches_only:
+        return _sketched(grid, variable), not is_new and _has_one_grid(folder, key)
     points = {}
-    for label, each in moving.items():
-        own, _ = agree_on_grid(folder, stage, f"{key}.{label}", each)
-        points[label] = _written(folder, stage, sample, own, each)
+    for label, coordinate in moving.items():
+        own, _ = agree_on_grid(folder, stage, f"{key}.{label}", coordinate)
+        points[label] = _written(folder, stage, sample, own, coordinate)
     reading = replace(_written(folder, stage, sample, grid, variable), points=points)
     if not grid.dims:
         return reading, True
-    return reading, not is_new and (_is_alone(folder, key) or grid_in(folder, name) == grid.id)
+    return reading, not is_new and (_has_one_grid(folder, key) or grid_in(folder, name) == grid.id)
 
 
-def _is_alone(folder: Folder, key: str) -> bool:
-    return sum(each.startswith(f"{key}-") for each in entries(folder.grids)) <= 1
+def _has_one_grid(folder: Folder, key: str) -> bool:
+    return sum(grid.startswith(f"{key}-") for grid in entries(folder.grids)) <= 1
 
 
 def _sketched(grid: OutputGrid, variable: Variable) -> Reading:
@@ -85,17 +83,11 @@ def _written(
     return reading
 
 
-def _earlier_grid(manifest: Manifest, name: str) -> str | None:
-    """The form that format 1 had for this way of reading, under whichever name."""
-    names = (name, *manifest.format_1.keys) if manifest.format_1 else ()
-    same = (each for each in names if manifest.format_1_key(each) == manifest.key_of(name))
-    return next(map(format_1_grid, same), None)
-
-
 def _anonymous(variable: Variable, name: str) -> Variable:
+    """Take the output's name out of its dims and coordinates, so that it can be renamed."""
     coordinates = {
-        without_name(label, name): _anonymous(each, name)
-        for label, each in variable.coordinates.items()
+        without_name(label, name): _anonymous(coordinate, name)
+        for label, coordinate in variable.coordinates.items()
     }
     dims = tuple(without_name(dim, name) for dim in variable.dims)
     return replace(variable, dims=dims, coordinates=coordinates)

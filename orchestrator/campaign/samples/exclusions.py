@@ -1,14 +1,14 @@
 """The samples that the user has left out of the statistics.
 
-Each has a file of its own, so that no lock is needed and a driver may be at work meanwhile.
+Each exclusion is a file of its own, so it needs no lock and can be added while a driver runs.
 """
 
-import contextlib
 import json
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 
-from orchestrator.campaign.fs.atomic import write_atomically
+from orchestrator.campaign.fs.atomic import make_directory, sync_path, write_atomically
+from orchestrator.campaign.fs.damage import PARSE_ERRORS, describe_damage
 from orchestrator.campaign.fs.paths import Folder, numbered
 
 
@@ -21,17 +21,22 @@ class Exclusion:
 def read_exclusions(folder: Folder) -> dict[int, Exclusion]:
     found = {}
     for sample in sorted(numbered(folder.exclusions, ".json")):
-        with contextlib.suppress(FileNotFoundError):
-            content = (folder.exclusions / f"{sample}.json").read_bytes()
-            found[sample] = Exclusion(**json.loads(content))
+        try:
+            found[sample] = Exclusion(**json.loads(folder.exclusion(sample).read_bytes()))
+        except FileNotFoundError:
+            continue
+        except PARSE_ERRORS:  # the file's name alone says that the sample is excluded
+            way_on = "Exclude the sample again to record the reason."
+            found[sample] = Exclusion(describe_damage(folder.exclusion(sample), way_on), "")
     return found
 
 
 def exclude(folder: Folder, sample: int, reason: str) -> None:
-    folder.exclusions.mkdir(exist_ok=True)
+    make_directory(folder.exclusions)
     exclusion = Exclusion(reason, datetime.now(UTC).isoformat(timespec="seconds"))
-    write_atomically(folder.exclusions / f"{sample}.json", json.dumps(asdict(exclusion)).encode())
+    write_atomically(folder.exclusion(sample), json.dumps(asdict(exclusion)).encode())
 
 
 def include(folder: Folder, sample: int) -> None:
-    (folder.exclusions / f"{sample}.json").unlink(missing_ok=True)
+    folder.exclusion(sample).unlink(missing_ok=True)
+    sync_path(folder.exclusions)

@@ -12,38 +12,42 @@ from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.samples.records import Reading
 from orchestrator.campaign.samples.shard_locations import find_shards
 from orchestrator.readers.spec.onto import SPACE
-from orchestrator.readers.transforms.series import is_time
+from orchestrator.readers.time_names import is_time_dim
 from orchestrator.readers.variable import Variable
 
 
 def can_move(label: str, coordinate: Variable) -> bool:
-    """Positions can. Times, the cells' corners and labels have to agree."""
-    is_in_time = len(coordinate.dims) == 1 and is_time(coordinate.dims[0])
+    """True for positions. Times, labels and the cells' corners must be the same in all samples."""
+    is_in_time = len(coordinate.dims) == 1 and is_time_dim(coordinate.dims[0])
     kinds = "fiu" if label in (*SPACE, "mesh_points") else "f"  # other integers are labels
     is_array = bool(coordinate.dims) and coordinate.values.dtype.kind in kinds
-    return is_array and not (is_time(label) or is_in_time)
+    return is_array and not (is_time_dim(label) or is_in_time)
 
 
 @dataclass(frozen=True)
 class MovingCoordinate:
-    """One moving coordinate of an output, through the samples."""
+    """One moving coordinate of an output, with its reading in each sample."""
 
     output: str
     label: str
     grid: OutputGrid
     readings: Mapping[int, Reading]
+    level: str | None = None
 
     @property
     def array(self) -> str:
-        """Its name among the store's samples."""
+        """The name of its array in the store's `samples` group."""
         suffix = "" if self.label == "mesh_points" else f"_{self.label.replace('#', 'dim')}"
         return f"{self.output}_points{suffix}"
+
+    def digests(self, samples: list[int]) -> list[tuple[int, int | None]]:
+        return [(sample, self.readings[sample].digest) for sample in samples]
 
     def sketches(self, samples: list[int]) -> NDArray[np.float64]:
         return np.array([self.readings[sample].sketch for sample in samples])
 
     def shards(self, folder: Folder, samples: list[int]) -> list[Shard]:
-        """Damage to one is damage to its output."""
+        """Damage to one of these shards is reported as damage to the output."""
         chosen = {sample: self.readings[sample] for sample in samples}
         found = find_shards(folder, self.array, self.grid, chosen)
-        return [replace(shard, output=self.output) for shard in found]
+        return [replace(shard, output=self.output, level=self.level) for shard in found]

@@ -1,25 +1,28 @@
 """Where a reading's shard lies.
 
-A job puts it beside its form. A refresh moves it into the store if its form is the output's, and
-back out if that changes. So the store holds no misfit, and no change of the study loses a shard.
+A job puts the shard into the folder of its grid. A refresh moves it into the store if that grid is
+the output's, and back out if that changes. So the store holds no mismatched reading, and no change
+of the study loses a shard. A level has no store, so its shards stay with their grids.
 """
 
 import contextlib
-from collections.abc import Iterator, Mapping
+import functools
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from orchestrator.campaign.arrays.grids import OutputGrid, format_1_grid, read_grid
-from orchestrator.campaign.arrays.shards import Shard, ShardLayout, stored_digest
-from orchestrator.campaign.fs.atomic import Stage, SupersededError
+from orchestrator.campaign import format1
+from orchestrator.campaign.arrays.grids import OutputGrid, read_grid
+from orchestrator.campaign.arrays.shards import Shard, stored_digest
+from orchestrator.campaign.fs.atomic import Stage, SupersededError, make_directory
 from orchestrator.campaign.fs.paths import Folder, entries
 from orchestrator.campaign.samples.records import Reading, Record
 
-_LABEL = ".form"  # in an array's folder: the form of all its shards
+_LABEL = ".form"  # this file in an array's folder names the grid of all its shards
 
 
 def incoming_path(folder: Folder, sample: int, reading: Reading) -> Path:
-    """Named by its content, so that it never replaces the shard which the record still names."""
+    """The name has the digest, so a new shard never replaces the one that the record names."""
     return folder.grid(reading.grid) / _name(sample, reading)
 
 
@@ -27,9 +30,9 @@ def find_shards(
     folder: Folder, output: str, grid: OutputGrid, readings: Mapping[int, Reading]
 ) -> list[Shard]:
     waiting, home = _waiting(folder, readings), output
-    if grid_in(folder, output) != grid.id:  # renamed, and no refresh has followed yet
+    if grid_in(folder, output) != grid.id:  # the output was renamed after the last refresh
         arrays = entries(folder.store / "samples")
-        home = next((each for each in arrays if grid_in(folder, each) == grid.id), output)
+        home = next((array for array in arrays if grid_in(folder, array) == grid.id), output)
     shards = []
     for sample, reading in readings.items():
         assert reading.digest is not None
@@ -45,15 +48,15 @@ def find_shards(
 
 
 def grid_in(folder: Folder, output: str) -> str:
-    """The form of the shards in an output's array. Format 1 wrote no label."""
+    """Return the grid of the shards in an output's array. Format 1 wrote no label."""
     try:
         return (folder.array(output) / _LABEL).read_text()
     except (FileNotFoundError, NotADirectoryError):
-        return format_1_grid(output)
+        return format1.grid_id(output)
 
 
 def holds_shards(folder: Folder, array: str) -> bool:
-    """A job of release 1.0.0 may write one at any moment, under the name that its output had."""
+    """True also without a label, since a job of release 1.0.0 writes straight into the store."""
     return _is_labelled(folder, array) or bool(_shards_in(folder, array))
 
 
@@ -72,27 +75,34 @@ def move_into_store(
     for name, grid in fields.items():
         if not _is_labelled(folder, name):
             stage.publish(folder.array(name) / _LABEL, grid.id.encode())
+            stage.sync()  # a shard without the label would be taken for one of format 1
         for sample in _waiting(folder, readings[name]):
             target = folder.shard(name, sample, len(grid.dims))
             _move(stage, incoming_path(folder, sample, readings[name][sample]), target)
 
 
 def _waiting(folder: Folder, readings: Mapping[int, Reading]) -> set[int]:
-    """The samples whose shards lie beside their form."""
-    grids = {each.grid for each in readings.values()}
+    """Return the samples whose shards lie in the folder of their grid."""
+    grids = {reading.grid for reading in readings.values()}
     names = {grid: set(entries(folder.grid(grid))) for grid in grids}
-    return {sample for sample, each in readings.items() if _name(sample, each) in names[each.grid]}
+    return {
+        sample
+        for sample, reading in readings.items()
+        if _name(sample, reading) in names[reading.grid]
+    }
 
 
 def _vacate(
     folder: Folder, stage: Stage, array: str, records: Mapping[int, Record], is_wanted: bool
 ) -> None:
+    """Move an array's shards back to their grids. An array that `is_wanted` is left empty."""
     shards, is_labelled = _shards_in(folder, array), _is_labelled(folder, array)
-    grid = read_grid(folder, grid_in(folder, array)) if shards else None
+    grid_of = functools.cache(functools.partial(read_grid, folder))
+    for sample in shards.keys() & records.keys():
+        _put_back(folder, stage, shards[sample], records[sample], grid_of)
+    stage.sync()  # each shard has its new name on disk before it loses the old one
     for sample, shard in shards.items():
-        if grid and sample in records:
-            _put_back(folder, stage, shard, grid.layout, records[sample])
-        if sample in records or is_labelled:  # else its record may be on its way
+        if sample in records or is_labelled:  # otherwise a job of 1.0.0 may be about to commit it
             shard.unlink(missing_ok=True)
     for name in _chunk_names(folder, array) if is_wanted else ():
         (folder.array(array) / name).unlink(missing_ok=True)
@@ -101,31 +111,44 @@ def _vacate(
 
 
 def _put_back(
-    folder: Folder, stage: Stage, shard: Path, layout: ShardLayout, record: Record
+    folder: Folder,
+    stage: Stage,
+    shard: Path,
+    record: Record,
+    grid_of: Callable[[str], OutputGrid | None],
 ) -> None:
-    """Equivalent forms share an array, so only its digest tells which readings a shard is of."""
+    """The shard's digest says which reading it belongs to.
+
+    The array's label cannot: equivalent grids share an array, and the label may be damaged.
+    """
     if stage.revoked:
         raise SupersededError(f"a newer writer has taken over {shard}")
-    digest = stored_digest(shard, layout)
-    for reading in (each for own in record.readings.values() for each in own.with_points):
-        if reading.digest == digest:
-            folder.grid(reading.grid).mkdir(parents=True, exist_ok=True)
+    for reading in (part for own in record.readings.values() for part in own.with_points):
+        grid = grid_of(reading.grid)
+        if grid and grid.dims and stored_digest(shard, grid.layout) == reading.digest:
+            make_directory(folder.grid(reading.grid))
             with contextlib.suppress(FileExistsError):
                 incoming_path(folder, record.sample, reading).hardlink_to(shard)
+            stage.sync_later(folder.grid(reading.grid))
 
 
 def _shards_in(folder: Folder, array: str) -> dict[int, Path]:
-    """By sample. Without a label, a scalar or a coordinate may have taken a former field's name."""
-    chunks = (folder.array(array) / name for name in _chunk_names(folder, array))
+    """Return an array's shards by sample.
+
+    An array without a label is a field of format 1, or else a scalar or a coordinate. Those may
+    have taken the name of a former field, and their chunks are no shards.
+    """
+    chunks = [folder.array(array) / name for name in _chunk_names(folder, array)]
     if _is_labelled(folder, array):
-        return {_sample_of(each): each for each in chunks}
-    if not ((grid := read_grid(folder, format_1_grid(array))) and grid.dims):
+        return {_sample_of(chunk): chunk for chunk in chunks}
+    grid = read_grid(folder, format1.grid_id(array))
+    if not (grid and grid.dims):
         return {}
     return {
-        sample: each
-        for each in chunks
-        if each == folder.shard(array, sample := _sample_of(each), len(grid.dims))
-        and each.stat().st_size == grid.layout.file_size
+        _sample_of(chunk): chunk
+        for chunk in chunks
+        if chunk == folder.shard(array, _sample_of(chunk), len(grid.dims))
+        and chunk.stat().st_size == grid.layout.file_size
     }
 
 
@@ -145,8 +168,9 @@ def _is_labelled(folder: Folder, array: str) -> bool:
 def _move(stage: Stage, shard: Path, target: Path) -> None:
     if stage.revoked:
         raise SupersededError(f"a newer writer has taken over {target}")
-    with contextlib.suppress(FileNotFoundError):  # reading it will report that
+    with contextlib.suppress(FileNotFoundError):  # the next reading of the shard reports that
         shard.replace(target)
+    stage.sync_later(target.parent)
 
 
 def _name(sample: int, reading: Reading) -> str:

@@ -1,5 +1,6 @@
 """Storing a table's runs as a campaign."""
 
+import contextlib
 import logging
 import shutil
 import time
@@ -7,16 +8,18 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
+from orchestrator.campaign.claim import claim
 from orchestrator.campaign.create import create_campaign
 from orchestrator.campaign.fs.atomic import Stage
 from orchestrator.campaign.fs.lock import Lock
-from orchestrator.campaign.fs.paths import Folder
+from orchestrator.campaign.fs.paths import Folder, spare_copy
 from orchestrator.campaign.samples.exclusions import exclude
 from orchestrator.campaign.samples.records import Provenance, Record, Sources, read_record
 from orchestrator.collocation.method import MAX_SAMPLES
 from orchestrator.commands.importing.roles import Roles, describe, find_roles, wanted_headings
 from orchestrator.commands.importing.runs import Runs
 from orchestrator.common.errors import InputError
+from orchestrator.common.types import Array
 from orchestrator.readers.files import SolverFiles
 from orchestrator.readers.formats.tables import Table, TableKeys, read_table
 from orchestrator.readers.spec.output import Output
@@ -44,7 +47,7 @@ def import_runs(
     columns: Mapping[str, str] | None = None,
     tell: Callable[[str], None] = log.info,
 ) -> Folder:
-    """All runs or none: after an error, no campaign is left behind.
+    """Import all runs or none: after an error, no campaign is left behind.
 
     `columns` has the headings of parameters and outputs, where they are not their names.
     """
@@ -52,7 +55,7 @@ def import_runs(
     table = read_table(table_file, keys, wanted_headings(study, columns))
     if (count := len(table.lines)) > MAX_SAMPLES:
         raise InputError(
-            f"{table.path} has {count:,} rows, but a campaign at most {MAX_SAMPLES:,} samples"
+            f"{table.path} has {count:,} rows, but a campaign has at most {MAX_SAMPLES:,} samples"
         )
     roles = find_roles(study, table, columns)
     runs = Runs.of(table, roles)
@@ -66,24 +69,57 @@ def import_runs(
         tell(line)
     for warning in table.warnings:
         tell(f"{table.path}: {warning}")
-    folder.claim()
+    is_new = not folder.root.exists()
+    claim(folder)
     try:
-        with Lock(folder):
-            profile = Profile(scheduler="local")
-            manifest = create_campaign(folder, study, profile, points, given=len(points))
-            for sample, row in enumerate(runs.table.rows):
-                with Stage(folder.staging / str(sample)) as stage:
-                    try:
-                        _import_run(OutputCollector(folder, manifest, stage, sample), runs, roles)
-                    except (_RowError, SolverError) as error:
-                        raise InputError(f"{table.path}, line {row.line}: {error}") from None
-            for sample, reason in runs.excluded.items():
-                exclude(folder, sample, reason)
-            refresh(folder, "cpu")
+        with Lock(folder) as lock:
+            if folder.manifest.exists():  # another command was faster
+                raise InputError(f"{folder.root} is not empty: choose another --out")
+            try:
+                _store_runs(folder, study, points, runs, roles)
+            except BaseException:
+                if lock.is_held():
+                    _remove_campaign(folder)
+                raise
     except BaseException:
-        shutil.rmtree(folder.root)
+        if is_new:
+            with contextlib.suppress(OSError):  # it holds someone else's files by now
+                folder.root.rmdir()
         raise
     return folder
+
+
+def _store_runs(folder: Folder, study: Study, points: Array, runs: Runs, roles: Roles) -> None:
+    profile = Profile(scheduler="local")
+    manifest = create_campaign(folder, study, profile, points, given=len(points))
+    for sample, row in enumerate(runs.table.rows):
+        with Stage(folder.staging / str(sample)) as stage:
+            try:
+                _import_run(OutputCollector(folder, manifest, stage, sample), runs, roles)
+            except (_RowError, SolverError) as error:
+                raise InputError(f"{runs.table.path}, line {row.line}: {error}") from None
+    for sample, reason in runs.excluded.items():
+        exclude(folder, sample, reason)
+    refresh(folder, "cpu")
+
+
+def _remove_campaign(folder: Folder) -> None:
+    """Remove what the import has written, and nothing else that may be in the folder by now."""
+    for directory in (
+        *(folder.store, folder.records, folder.grids, folder.kept, folder.exclusions),
+        *(
+            folder.inputs,
+            folder.measured,
+            folder.modes,
+            folder.ledgers,
+            folder.logs,
+            folder.staging,
+        ),
+    ):
+        shutil.rmtree(directory, ignore_errors=True)
+    for file in (folder.manifest, folder.points, folder.tuning, folder.hash_cache):
+        file.unlink(missing_ok=True)
+        spare_copy(file).unlink(missing_ok=True)
 
 
 def _import_run(collector: OutputCollector, runs: Runs, roles: Roles) -> None:
@@ -106,21 +142,24 @@ def _import_run(collector: OutputCollector, runs: Runs, roles: Roles) -> None:
             for name in names
             if (key := manifest.key_of(name)) in stored.problems
         )
-        raise _RowError("; ".join(f"output {name}: {each.message}" for name, each in problems))
+        raise _RowError(
+            "; ".join(f"output {name}: {problem.message}" for name, problem in problems)
+        )
 
 
 def _folder_and_log(study: Study, table: Table, roles: Roles, run: int) -> tuple[Path, Path | None]:
     assert roles.folder is not None
     cells = table.rows[run].cells
     work = (table.path.parent / cells[roles.folder]).absolute()
-    if not (study.outputs and all(each.is_read_from_files for each in study.outputs.values())):
+    if not (study.outputs and all(output.is_read_from_files for output in study.outputs.values())):
         raise _RowError("to read folders, give each of the study's [outputs] its file")
     if not cells[roles.folder]:
         raise _RowError("it names no folder")
     if not work.is_dir():
         raise _RowError(f"there is no folder {work}")
     if roles.log is None:
-        if study.solver.success or not all(each.files for each in study.outputs.values()):
+        success_in_log = study.solver.success_pattern and not study.solver.success_file
+        if success_in_log or not all(output.files for output in study.outputs.values()):
             raise _RowError(
                 "the study reads the solver's log: add a column `log` with its file name"
             )
@@ -133,7 +172,7 @@ def _folder_and_log(study: Study, table: Table, roles: Roles, run: int) -> tuple
 def _variables(study: Study, runs: Runs, roles: Roles, run: int) -> Iterator[tuple[str, Variable]]:
     for name, label in roles.outputs.items():
         values, output = runs.values[name][run, ...], study.outputs.get(name, Output())
-        # The dims that the solver's own readings of this output will have.
+        # Give it the dims that a solver's readings of this output will have.
         is_joined = isinstance(output.variable, tuple) or isinstance(output.file, tuple)
         dims = output.dims or ("component",) * is_joined
         yield name, Variable(values, dims if len(dims) == values.ndim else (), label.heading.units)

@@ -1,4 +1,4 @@
-"""The points of a campaign whose study has changed. A point that a solver has met never moves."""
+"""The points of a campaign whose study has changed. A point that a solver got never moves."""
 
 from collections.abc import Iterator
 from typing import get_args
@@ -7,6 +7,7 @@ import numpy as np
 
 from orchestrator.campaign.attempts.pending import open_attempts
 from orchestrator.campaign.fs.paths import Folder, numbered
+from orchestrator.campaign.input_copies import is_reachable
 from orchestrator.campaign.manifest import Manifest, read_points
 from orchestrator.campaign.samples.records import solved_samples
 from orchestrator.collocation.method import Sequence
@@ -20,22 +21,24 @@ from orchestrator.study.study import Study
 
 
 def replan(folder: Folder, before: Manifest, study: Study) -> tuple[Manifest, Array]:
-    """The manifest with this study, and all its points."""
+    """Return the manifest with this study, and all its points."""
     stored, given, first = read_points(folder), before.given, before.first_parameters
-    if not before.is_coarse:  # whose parameters are as the campaign that it guides has them
+    if before.is_grid:  # the driver takes its points from the study's own samples
+        return before.model_copy(update={"study": study}), stored
+    if not before.level:  # a level already has the parameters of the study's own campaign
         study = study.with_parameters(dict(_as_stored(before.study, study)))
     has_new_distributions = not same_distributions(before.study.parameters, study.parameters)
     is_table = study.method.points not in get_args(Sequence) and not study.chooses_points
     begun = _begun(folder)
-    ways = [(each.method.points, each.coarse is None) for each in (study, before.study)]
-    if ways[0] != ways[1] or (has_new_distributions and not is_table):
+    has_new_source = _source_of_points(study) != _source_of_points(before.study)
+    if has_new_source or (has_new_distributions and not is_table):
         given = max(given, begun)
         stored = stored[:given]
     if has_new_distributions and given + begun:
         first = first or before.study.parameters
     if study.chooses_points:
         points = study_points(study, stored)
-    elif len(stored) >= study.samples and not (is_table and _is_reachable(study)):
+    elif len(stored) >= study.samples and not (is_table and is_reachable(study)):
         points = stored
     elif first and not is_table:
         points = fill_gaps(study.parameters, stored, study.samples)
@@ -46,8 +49,12 @@ def replan(folder: Folder, before: Manifest, study: Study) -> tuple[Manifest, Ar
     return before.model_copy(update=update), points
 
 
+def _source_of_points(study: Study) -> tuple[str, bool]:
+    return study.method.points, study.coarse is not None
+
+
 def _as_stored(old: Study, new: Study) -> Iterator[tuple[str, Distribution]]:
-    """The new parameters, with the order and the places of texts that the points have."""
+    """Yield the new parameters in the stored order. A text value keeps the number it had."""
     for name, earlier in old.parameters.items():
         parameter = new.parameters[name]
         if is_text(parameter) != is_text(earlier):
@@ -61,21 +68,17 @@ def _as_stored(old: Study, new: Study) -> Iterator[tuple[str, Distribution]]:
 
 
 def _begun(folder: Folder) -> int:
-    """How many of the first samples it takes to include all that a solver has met, or soon will."""
-    with_files = numbered(folder.work(0).parent) | numbered(folder.kept, ".zip")
-    met = solved_samples(folder) | with_files | open_attempts(folder).keys()
-    return max(met, default=-1) + 1
-
-
-def _is_reachable(study: Study) -> bool:
-    return study.origin is None or study.origin.file.exists()
+    """Return one more than the last sample that was given to a solver, or is in the queue."""
+    with_files = numbered(folder.work_folders) | numbered(folder.kept, ".zip")
+    begun = solved_samples(folder) | with_files | open_attempts(folder).keys()
+    return max(begun, default=-1) + 1
 
 
 def _extended(stored: Array, given: int, begun: int, study: Study) -> Array:
-    """The stored points stay to the bit, though another SciPy may round new ones differently."""
+    """Keep the stored points bit for bit, although another SciPy may round them differently."""
     points = study_points(study, stored[:given], known=stored)
     count = min(len(stored), len(points))
-    spreads = np.array([each.frozen().std() for each in study.parameters.values()])
+    spreads = np.array([parameter.frozen().std() for parameter in study.parameters.values()])
     moved = np.flatnonzero((np.abs(points[:count] - stored[:count]) > 1e-6 * spreads).any(axis=1))
     if moved.size and moved[0] < begun:
         raise InputError(

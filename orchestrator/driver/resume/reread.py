@@ -1,6 +1,6 @@
-"""Readings so small that the driver does them, rather than wait in a queue for a second's work."""
+"""Readings that are so small that the driver does them itself, and does not queue a job."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from orchestrator.campaign.attempts.ledger import read_ledger
 from orchestrator.campaign.attempts.markers import files_in
@@ -10,16 +10,20 @@ from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.samples.states import MissingReason, Work
 from orchestrator.driver.retries.requests import next_attempt
 from orchestrator.readers.spec.output import Output
-from orchestrator.sample.archive import unpacked_size
+from orchestrator.sample.archive import extracted_size
 from orchestrator.sample.collector import OutputCollector
 
-_MOST_BYTES = 2**20  # of one sample
+_MOST_BYTES = 2**20  # for one sample, since the driver often shares a login node
 
 
-def read_light(snapshot: Snapshot, work: Mapping[int, Work]) -> bool:
-    """Returns whether there were any."""
+def read_light(
+    snapshot: Snapshot, work: Mapping[int, Work], should_stop: Callable[[], bool] = lambda: False
+) -> bool:
+    """Do the small readings among `work`, and return whether there were any."""
     folder, manifest, count = snapshot.folder, snapshot.manifest, 0
     for sample, record in snapshot.records.items():
+        if should_stop():
+            break
         if work.get(sample) is not Work.READ or not _is_light(snapshot, record):
             continue
         ledger, resources = read_ledger(folder, sample), manifest.study.resources
@@ -32,21 +36,19 @@ def read_light(snapshot: Snapshot, work: Mapping[int, Work]) -> bool:
 
 
 def _is_light(snapshot: Snapshot, record: Record) -> bool:
-    """Users' readers are not: they may need the profile's modules, and take any time."""
+    """A user's own reader is never light: it may need the profile's modules, and take any time."""
     folder, sample, sources = snapshot.folder, record.sample, record.sources
-    problems = snapshot.problems[sample].items()
-    names = [
-        name
-        for name, each in problems
-        if each.missing_reason in (MissingReason.UNREAD, MissingReason.DAMAGED)
+    outputs = [
+        snapshot.study.outputs.get(name, Output())
+        for name, problem in snapshot.problems[sample].items()
+        if problem.missing_reason in (MissingReason.UNREAD, MissingReason.DAMAGED)
     ]
-    outputs = [snapshot.study.outputs.get(name, Output()) for name in names]
     work, log = folder.work(sample), folder.solver_log(sample)
-    size = unpacked_size(folder.archive(sample))
+    size = extracted_size(folder.archive(sample))
     size += sum((work / name).lstat().st_size for name in files_in(work))
-    if any(each.pattern for each in outputs) and log.exists():
+    if any(output.pattern for output in outputs) and log.exists():
         size += log.stat().st_size
-    has_fields = sources.returned and any(each.digest for each in record.readings.values())
+    has_fields = sources.returned and any(reading.digest for reading in record.readings.values())
     if sources.imported_folder or has_fields:
         return False
-    return not size or (size <= _MOST_BYTES and all(each.is_quick_to_read for each in outputs))
+    return not size or (size <= _MOST_BYTES and all(output.is_quick_to_read for output in outputs))

@@ -1,0 +1,91 @@
+"""Bringing the folders of a campaign's levels in line with its study.
+
+Each level is a campaign of its own, so the same code submits, retries, reads and resumes its
+samples. A level never refuses a change of its inputs. Its solves are set aside instead, and they
+count again if the change is undone.
+"""
+
+import logging
+
+import numpy as np
+
+from orchestrator.campaign.attempts.pending import open_attempts
+from orchestrator.campaign.create import create_campaign, needs_whole_fields
+from orchestrator.campaign.fs.atomic import sync_path
+from orchestrator.campaign.fs.paths import Folder
+from orchestrator.campaign.manifest import Manifest, read_manifest
+from orchestrator.common.errors import InputError
+from orchestrator.driver.resume.changes import current_hashes, obsoleting_changes, with_linked_files
+from orchestrator.driver.resume.reconcile import continue_campaign
+from orchestrator.study.level_keys import Level
+from orchestrator.study.levels import level_study
+from orchestrator.study.points import study_points
+from orchestrator.study.profile import Reducer
+from orchestrator.study.study import Study
+
+log = logging.getLogger(__name__)
+
+
+def reconcile_levels(
+    folder: Folder, manifest: Manifest, retry_failed: bool = False
+) -> dict[str, Manifest]:
+    """Return the manifest of each level, by name. The caller holds the campaign's lock.
+
+    A new grid level has no points yet: the driver adds those of solved samples. A level that has
+    left the study stays on disk as it is.
+    """
+    levels = manifest.study.levels.items()
+    return {name: _reconcile(folder, manifest, level, retry_failed) for name, level in levels}
+
+
+def _reconcile(campaign: Folder, own: Manifest, level: Level, retry_failed: bool) -> Manifest:
+    folder, study = campaign.level(level.name), level_study(own.study, level)
+    profile = own.profile.model_copy(update={"reducer": Reducer()})  # a level has no statistics
+    stored = read_manifest(folder) if folder.manifest.exists() else None
+    hashes = current_hashes(study, stored or own, campaign)
+    if stored and (changes := _changes(folder, study, hashes)):
+        _set_aside(folder, level, changes)
+    if not folder.root.exists():
+        _take_back(campaign, level, study, hashes)
+    if not folder.manifest.exists():
+        points = study_points(study) if level.is_coarse else np.empty((0, len(study.parameters)))
+        return create_campaign(folder, study, profile, points, level=level)
+    before = with_linked_files(folder, read_manifest(folder), hashes)
+    update = {"study": study, "profile": profile, "input_hashes": hashes}
+    wanted = before.model_copy(update=update | {"sketches_only": not needs_whole_fields(level)})
+    return continue_campaign(folder, before, wanted, retry_failed)
+
+
+def _changes(folder: Folder, study: Study, hashes: dict[str, str]) -> list[str]:
+    before = with_linked_files(folder, read_manifest(folder), hashes)
+    changes = obsoleting_changes(before, study, hashes)
+    # The study's own campaign may have started over. Its points must mean the same as the level's.
+    if not changes and list(before.study.parameters) != list(study.parameters):
+        return ["the order of the parameters"]
+    return changes
+
+
+def _set_aside(folder: Folder, level: Level, changes: list[str]) -> None:
+    samples = "coarse samples" if level.is_coarse else f"samples with {level.label}"
+    if open_attempts(folder):
+        raise InputError(
+            f"{samples} may still have jobs, and {', '.join(changes)} has changed for them: "
+            "undo the change, or run `colloc cancel` first"
+        )
+    former = folder.root.rename(f"{folder.root}-{read_manifest(folder).id}")
+    sync_path(former.parent)
+    log.warning(
+        "The %s were solved with other inputs (%s). They now lie in %s, and count again if the "
+        "change is undone.",
+        samples,
+        ", ".join(changes),
+        former,
+    )
+
+
+def _take_back(campaign: Folder, level: Level, study: Study, hashes: dict[str, str]) -> None:
+    for former in campaign.level_folders():
+        if former.root.name.startswith(f"{level.name}-") and not _changes(former, study, hashes):
+            former.root.rename(campaign.level(level.name).root)
+            sync_path(campaign.root)
+            return

@@ -1,0 +1,146 @@
+"""How the levels are stored, changed and checked. No driver and no solver takes part."""
+
+import numpy as np
+import pytest
+
+from orchestrator import Profile, Study
+from orchestrator.campaign.attempts.pending import backlog
+from orchestrator.campaign.fs.atomic import Stage
+from orchestrator.campaign.fs.paths import Folder
+from orchestrator.campaign.manifest import add_points, read_points
+from orchestrator.campaign.samples.records import Provenance, Record
+from orchestrator.campaign.samples.snapshot import Snapshot
+from orchestrator.campaign.samples.states import MissingReason, ResumeOptions, Work
+from orchestrator.commands.analyze import analyze
+from orchestrator.commands.clean import clean
+from orchestrator.driver.resume.levels import reconcile_levels
+from orchestrator.driver.resume.reconcile import reconcile
+from orchestrator.readers.files import SolverFiles
+from orchestrator.sample.collector import OutputCollector
+from tests.stored_campaign import UNIT
+
+SIZES = {"large": 600, "small": 5}  # a sketch holds up to 509 values exactly
+COARSE = {"samples": 3, "constants": {"cells": 4}}
+FINER = {"constants": {"cells": 16}, "cell_size": 0.5, "samples": 2}
+FINEST = {"constants": {"cells": 32}, "cell_size": 0.25, "samples": 2}
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return Folder(tmp_path / "run")
+
+
+def take_up(folder, **keys):
+    table = {"name": "levels", "samples": 3, "parameters": {"a": UNIT}, "constants": {"cells": 8}}
+    table["solver"] = {"commands": ["true {{ a }} {{ cells }}"]}
+    table["outputs"] = {name: {"file": f"{name}.npy"} for name in SIZES}
+    study = Study.model_validate(table | keys)
+    manifest = reconcile(folder, study, Profile(scheduler="local"), retry_failed=False)
+    return reconcile_levels(folder, manifest)
+
+
+def solve_all(folder):
+    snapshot = Snapshot(folder)
+    (work := folder.root / "solver").mkdir()
+    for sample, (a,) in enumerate(snapshot.points):
+        for name, size in SIZES.items():
+            np.save(work / f"{name}.npy", a * np.arange(size))
+        with Stage(folder.staging / str(sample)) as stage:
+            collector = OutputCollector(folder, snapshot.manifest, stage, sample)
+            collector.of_files(Record(sample, Provenance(), 1.0, 1, {}), SolverFiles(work, None))
+
+
+def read_again(folder):
+    snapshot = Snapshot(folder)
+    assert {pending.work for pending in backlog(snapshot).values()} == {Work.READ}
+    for sample, record in snapshot.records.items():
+        with Stage(folder.staging / str(sample)) as stage:
+            OutputCollector(folder, snapshot.manifest, stage, sample).reread(record, 2)
+
+
+def assert_whole_fields(level, name):
+    fields = [shard.read() for shard in level.shards(name)]
+    np.testing.assert_array_equal(fields, level.points * np.arange(SIZES[name]))
+
+
+@pytest.mark.parametrize("key", [{"correction": True}, {"cell_size": 2}])
+def test_coarse_fields_are_read_again_once_something_needs_them_whole(folder, key):
+    take_up(folder, coarse=COARSE)
+    solve_all(folder.coarse)
+    before = Snapshot(folder)
+    assert before.coarse.with_values("large") == [] and not backlog(before.coarse)
+
+    take_up(folder, coarse=COARSE | key)
+    asked = Snapshot(folder)
+    assert asked.coarse.used("large") == [0, 1, 2]  # their sketches still guide
+    read_again(folder.coarse)
+
+    after = Snapshot(folder)
+    for name in SIZES:
+        assert_whole_fields(after.coarse, name)
+    assert not backlog(after.coarse) and len({before.basis, asked.basis, after.basis}) == 3
+
+
+def test_without_kept_files_only_small_coarse_fields_become_whole(folder):
+    take_up(folder, coarse=COARSE)
+    solve_all(folder.coarse)
+    assert clean(folder).freed > 0
+    take_up(folder, coarse=COARSE | {"correction": True})
+    read_again(folder.coarse)
+
+    coarse = Snapshot(folder).coarse
+    assert_whole_fields(coarse, "small")
+    assert coarse.not_kept == {"large": [0, 1, 2]} and coarse.used("large") == [0, 1, 2]
+    assert "--solve-again" in coarse.problems[0]["large"].message
+    assert backlog(coarse)[0].work is None
+    assert backlog(coarse, ResumeOptions(solve_again=True))[0].work is Work.SOLVE_AGAIN
+
+    take_up(folder, coarse=COARSE)
+    assert not backlog(Snapshot(folder).coarse)
+
+
+def solved_grid(folder):
+    """A finished campaign gains a grid, which solves the points of its samples 2 and 0."""
+    take_up(folder)
+    solve_all(folder)
+    (name,) = take_up(folder, grids=[FINER])
+    assert not backlog(Snapshot(folder)) and Snapshot(folder).levels[name].unchosen == 2
+    add_points(folder.level(name), read_points(folder)[[2, 0]])
+    solve_all(folder.level(name))
+    return name
+
+
+def test_grids_are_added_reordered_removed_and_brought_back_with_no_repeated_solve(folder):
+    name = solved_grid(folder)
+    for grids in ([FINEST, FINER | {"cell_size": 0.6}], [], [FINER | {"samples": 9}]):
+        take_up(folder, grids=grids)
+        assert (name in Snapshot(folder).levels) == bool(grids)
+
+    snapshot = Snapshot(folder)
+    assert snapshot.shared_samples(name) == {0: 1, 2: 0} and not backlog(snapshot.levels[name])
+    assert snapshot.levels[name].unchosen == 1  # the study has only one more sample
+    assert_whole_fields(snapshot.levels[name], "large")
+    assert len(folder.level_folders()) == 2
+
+
+def test_changed_coarse_constants_set_the_solves_aside_until_the_change_is_undone(folder, caplog):
+    take_up(folder, coarse=COARSE)
+    solve_all(folder.coarse)
+    take_up(folder, coarse=COARSE | {"constants": {"cells": 2}})
+    assert not Snapshot(folder).coarse.records and "constants.cells" in caplog.text
+    take_up(folder, coarse=COARSE)
+    assert Snapshot(folder).coarse.whole == {0, 1, 2}
+
+
+@pytest.mark.slow
+def test_verify_finds_a_damaged_shard_of_a_level(folder):
+    name = solved_grid(folder)
+    shard = Snapshot(folder).levels[name].shards("large")[1].path
+    shard.write_bytes(b"x" + shard.read_bytes()[1:])
+
+    (damage,) = analyze(folder, {})
+
+    assert (damage.level, damage.sample) == (name, 1) and str(shard) in str(damage)
+    level = Snapshot(folder).levels[name]
+    assert level.problems[1]["large"].missing_reason is MissingReason.DAMAGED
+    assert not Snapshot(folder).problems
