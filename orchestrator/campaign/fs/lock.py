@@ -74,7 +74,9 @@ class Lock:
 
     def __init__(self, folder: Folder) -> None:
         self._folder = folder
-        self._holder = Holder(socket.gethostname(), os.getpid(), _birth(os.getpid()) or 0, _user())
+        self._holder = Holder(
+            socket.gethostname(), os.getpid(), _birth(os.getpid()) or 0, user_name()
+        )
         self._released = threading.Event()
         self.lost = threading.Event()
 
@@ -181,7 +183,7 @@ def _birth(pid: int) -> float | None:
         return None
 
 
-def _user() -> str:
+def user_name() -> str:
     try:
         return getpass.getuser()
     except (KeyError, OSError):
