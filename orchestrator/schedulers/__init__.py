@@ -1,1 +1,1 @@
-"""Batch schedulers: build commands and parse replies."""
+"""Batch schedulers: building their commands and parsing their replies."""

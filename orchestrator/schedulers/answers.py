@@ -1,4 +1,4 @@
-"""What a scheduler's complaint means. Words that we do not know are never taken for a refusal."""
+"""What a scheduler's error message means. An unknown message never counts as a refusal."""
 
 import re
 from dataclasses import dataclass
@@ -11,26 +11,33 @@ from orchestrator.schedulers.base import (
     UnknownAnswerError,
 )
 
+_TIMEOUT = "timed? ?out"
+
 
 @dataclass(frozen=True)
 class Vocabulary:
-    """Regular expressions, each for a part of a complaint."""
+    """Regular expressions, each of which matches a part of an error message."""
 
-    passing: tuple[str, ...]  # an outage, maintenance, or a limit on what is queued at once
+    temporary: tuple[str, ...]  # an outage, maintenance, or a limit on the jobs in the queue
     final: tuple[str, ...]  # the request itself cannot be met
 
-    def of_query(self, words: str) -> SchedulerBusyError:
-        is_known = _has_any(self.passing, words)
-        return (SchedulerBusyError if is_known else UnknownAnswerError)(words.strip() or "no reply")
+    def query_error(self, words: str) -> SchedulerBusyError:
+        if _has_any(self.temporary, words):
+            return busy_error(words)
+        return UnknownAnswerError(words.strip() or "no reply")
 
-    def of_request(self, scheduler: str, words: str) -> CollocError:
-        if _has_any(self.final, words) and not _has_any(self.passing, words):
-            return RequestRefusedError(f"{scheduler} refused the job: {words.strip()}")
-        return self.of_query(words)
+    def request_error(self, scheduler: str, words: str) -> CollocError:
+        if _has_any(self.final, words) and not _has_any(self.temporary, words):
+            return RequestRefusedError(words.strip(), scheduler)
+        return self.query_error(words)
+
+
+def busy_error(words: str) -> SchedulerBusyError:
+    return SchedulerBusyError(words.strip(), timed_out=_has_any((_TIMEOUT,), words))
 
 
 def dry_run_result(scheduler: Scheduler, script: str) -> str:
-    """What it would say to this job, in a line for `colloc check`."""
+    """What the scheduler would say to this job, as one line for `colloc check`."""
     try:
         scheduler.find("colloc")
     except CollocError as error:
@@ -38,8 +45,9 @@ def dry_run_result(scheduler: Scheduler, script: str) -> str:
     try:
         scheduler.check(script)
     except RequestRefusedError as error:
-        words = str(error).removeprefix(f"{scheduler.name} refused the job: ")
-        return f"Warning: {scheduler.name} would not run this job: {words}"
+        return f"Warning: {scheduler.name} would not run this job: {error.reason}"
+    except UnknownAnswerError as error:
+        return f"Warning: {scheduler.name} does not accept this job now, and answers: {error}"
     except CollocError as error:
         return f"Warning: {scheduler.name} would make this job wait: {error}"
     return f"{scheduler.name} answers, and has no objection to this job"

@@ -1,4 +1,4 @@
-"""Batch jobs, in words that every scheduler shares."""
+"""Batch jobs, in terms that all schedulers share."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -12,15 +12,19 @@ from orchestrator.study.resources import Resources
 
 
 class SchedulerBusyError(CollocError):
-    """Ask again later. If this was a submission, it may have been accepted all the same."""
+    """Ask again later. If the request was a submission, it may have been accepted anyway."""
+
+    def __init__(self, words: str, timed_out: bool = False) -> None:
+        super().__init__(words)
+        self.timed_out = timed_out  # then the scheduler may act on the request even later
 
 
 class UnknownAnswerError(SchedulerBusyError):
-    """Words that we do not know. They may pass, so they stop nothing until they have lasted."""
+    """An answer that we do not know. It may be temporary, so it stops nothing at first."""
 
 
 class JobsLeftError(SchedulerBusyError):
-    """Of the jobs to cancel, those in `left` are still there."""
+    """Some jobs could not be cancelled. `left` has their ids."""
 
     def __init__(self, words: str, left: Collection[str] = ()) -> None:
         super().__init__(words)
@@ -28,7 +32,11 @@ class JobsLeftError(SchedulerBusyError):
 
 
 class RequestRefusedError(CollocError):
-    """Asking again will not help."""
+    """The request can never be met, so asking again will not help."""
+
+    def __init__(self, reason: str, scheduler: str = "") -> None:
+        super().__init__(f"{scheduler} refused the job: {reason}" if scheduler else reason)
+        self.reason = reason
 
 
 @dataclass(frozen=True)
@@ -37,7 +45,7 @@ class JobRequest:
     body: str  # bash
     log: Path
     resources: Resources  # of one sample
-    pack: int | None = None  # so many samples, on whichever nodes the scheduler finds for them
+    pack_size: int | None = None  # how many samples share the job; the scheduler picks the nodes
 
 
 class JobState(Enum):
@@ -50,31 +58,37 @@ class JobState(Enum):
 class JobInfo:
     state: JobState
     reason: str = ""  # in the scheduler's words
-    cause: Cause | None = None  # if the scheduler ended the job
-    impossible: bool = False  # queued, but it can never start
-    stuck: bool = False  # held for good after failed starts, though a new job may well start
+    cause: Cause | None = None  # set if the scheduler ended the job
+    impossible: bool = False  # it is queued, but it can never start
+    stuck: bool = False  # it is held after failed starts, but a new job may well start
 
 
 class Scheduler(Protocol):
-    """Whatever talks to it may raise `SchedulerBusyError`, and then has learned nothing."""
+    """Every method that calls the scheduler may raise `SchedulerBusyError`."""
 
     name: str
-    jobqueue_cluster: str  # dask-jobqueue's class for it
+    jobqueue_cluster: str  # the name of dask-jobqueue's class for this scheduler
 
-    def launcher(self, resources: Resources) -> str: ...
+    def launcher(self, resources: Resources) -> str:
+        """The text that `{{ launcher }}` stands for in a job that holds one sample."""
 
     def script(self, request: JobRequest) -> str: ...
 
     def check(self, script: str) -> None:
-        """Raises what `submit` would, as far as that can be told without submitting."""
+        """Raise what `submit` would raise, as far as we can know that without submitting."""
 
-    def submit(self, script: str) -> str: ...
+    def submit(self, script: str) -> str:
+        """Return the job's id."""
 
     def poll(self, ids: Collection[str]) -> dict[str, JobInfo]:
-        """In one query. A job that it has forgotten has ended; of one left out nothing is known."""
+        """Ask about all jobs in one query.
+
+        A job that the scheduler has forgotten counts as ended. A job is missing from the result
+        if the answer says nothing about it.
+        """
 
     def find(self, name: str) -> list[str]:
-        """The jobs of this name that it remembers."""
+        """The ids of the jobs with this name that the scheduler still remembers."""
 
     def cancel(self, ids: Collection[str]) -> None:
-        """A job that has ended is no fault. Raises `JobsLeftError`."""
+        """Raises `JobsLeftError`. It is not an error if a job has already ended."""

@@ -8,7 +8,8 @@ from collections.abc import Collection
 from orchestrator.common.errors import InputError
 from orchestrator.schedulers.base import SchedulerBusyError
 
-# A driver that is itself a job must not hand its allocation down, nor a user's output format apply.
+# If the driver is itself a job, new jobs must not inherit its size. And a user's own output format
+# must not change the replies that we parse.
 _WITHHELD = re.compile(
     r"SLURM_(JOB|MEM|CPU|NTASKS|NPROCS|NNODES|NODE|TASK|STEP|GPUS|TRES)"
     r"|SQUEUE_|SCANCEL_|SINFO_"
@@ -18,7 +19,7 @@ _WITHHELD = re.compile(
 def call(
     *command: str, timeout: float, stdin: str = "", without: Collection[str] = ()
 ) -> subprocess.CompletedProcess[str]:
-    """`without` names more variables to keep from the program."""
+    """`without` names more environment variables that the program must not see."""
     names = (name for name in os.environ if name not in without and not _WITHHELD.match(name))
     try:
         return subprocess.run(
@@ -36,6 +37,6 @@ def call(
             f"{command[0]} is not on PATH: run this on a login node, or use --profile local"
         ) from None
     except subprocess.TimeoutExpired:
-        raise SchedulerBusyError(f"{command[0]} timed out") from None
+        raise SchedulerBusyError(f"{command[0]} timed out", timed_out=True) from None
     except OSError as error:  # a crowded login node may have no process to spare
         raise SchedulerBusyError(f"{command[0]} did not start: {error}") from None

@@ -1,7 +1,7 @@
 """OpenPBS and PBS Professional.
 
-`qstat` is read as text: its JSON drops all jobs but the first in one version, and is invalid for
-some environments in another.
+We read the text form of `qstat`. In one version its JSON has only the first job, and in another
+the JSON is invalid for some environment variables.
 """
 
 import functools
@@ -14,7 +14,7 @@ from collections.abc import Collection, Mapping
 from typing import ClassVar
 
 from orchestrator.campaign.attempts.ledger import Cause
-from orchestrator.schedulers.answers import Vocabulary
+from orchestrator.schedulers.answers import Vocabulary, busy_error
 from orchestrator.schedulers.base import (
     JobInfo,
     JobRequest,
@@ -28,13 +28,13 @@ from orchestrator.schedulers.pbs_options import merged_header
 from orchestrator.study.profile import Profile
 from orchestrator.study.resources import Resources
 
-_JOB_ID = r"\d+(?:\.[\w.-]+)?"
+_JOB_ID = r"\d+(?:\[\d*\])?(?:\.[\w.-]+)?"  # a task of a job array is 102[1].head
 _NO_HISTORY = "not configured to maintain job history"
 _GONE = re.compile(r"Unknown Job Id|Job has finished|invalid for state of job.*COMPLETE", re.I)
-_MOST_STARTS = 20  # after more, the server holds a job, and only a manager can release it
-# Of both dialects. By words, since their exit codes differ.
+_MOST_STARTS = 20  # after more failed starts, the server holds a job until a manager acts
+# This covers PBS and Torque. We go by the words, since their exit codes differ.
 _ANSWERS = Vocabulary(
-    passing=(
+    temporary=(
         r"(cannot|can not|could not|couldn't) (connect|establish)|Connection (refused|reset)",
         r"timed? ?out|Premature end|End of File|No free connections|connection table full",
         r"too busy|Server busy|shutting down|temporarily|try again",
@@ -48,32 +48,36 @@ _ANSWERS = Vocabulary(
         r"rejected by all possible destinations|cannot locate feasible nodes",
         r"illegal (-\w|attribute or resource) value|Undefined attribute|directive error|usage:",
         r"cannot be used with|invalid in .select.|duplicated resource",
+        r"is required to be set",  # ALCF, for a missing account or list of file systems
     ),
 )
 
 
 class Pbs:
-    name, jobqueue_cluster = "PBS", "PBSCluster"
+    name = "PBS"
+    jobqueue_cluster = "PBSCluster"
     _endings: ClassVar[Mapping[int, Cause]] = {
         -29: Cause.TIME_LIMIT,
         -28: Cause.TIME_LIMIT,
         -27: Cause.MEMORY,
         -26: Cause.MEMORY,
     }
-    _passing_codes: ClassVar[Collection[int]] = (38, 39, 162)  # their wording varies
+    _temporary_codes: ClassVar[Collection[int]] = (38, 39, 162)  # their wording varies
 
     def __init__(self, profile: Profile) -> None:
         self._profile = profile
         self._has_history = True  # until the server says otherwise
 
     def launcher(self, resources: Resources) -> str:
-        return self._profile.launcher or f"mpiexec -n {resources.ranks}" * (resources.ranks > 1)
+        default = f"mpiexec -n {resources.ranks}" if resources.ranks > 1 else ""
+        return self._profile.launcher_for(resources) or default
 
     def script(self, request: JobRequest) -> str:
         profile, resources = self._profile, request.resources
-        limits = self._selection(_in_chunks(resources, request.pack) if request.pack else resources)
-        if request.pack and resources.nodes == 1:
-            limits.pop("place", None)  # these chunks may well share a node
+        samples = request.pack_size
+        limits = self._selection(_pack_resources(resources, samples) if samples else resources)
+        if samples and resources.nodes == 1:
+            limits.pop("place", None)  # samples of one node each may share a node
         if seconds := math.ceil(resources.walltime or 0):
             limits["walltime"] = f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
         options = {
@@ -84,8 +88,8 @@ class Pbs:
             "-q": profile.queue,
             "-A": profile.account,
         }
-        header = [f"#PBS {each}" for each in merged_header(options, limits, profile.directives)]
-        # A job starts at home, with a bare PATH and with files that nobody else can read.
+        header = [f"#PBS {line}" for line in merged_header(options, limits, profile.directives)]
+        # A PBS job starts in the home folder, with a minimal PATH and a umask of 0077.
         start = [
             f"umask {_umask():04o}",
             f"exec >>{shlex.quote(str(request.log))} 2>&1",
@@ -95,11 +99,11 @@ class Pbs:
         return "\n".join(["#!/bin/bash", *header, *start, *profile.prologue, request.body, ""])
 
     def check(self, script: str) -> None:
-        """PBS has no trial submission, so this reads the settings of the queue."""
+        """PBS has no test submission, so we read the settings of the queue."""
         queues = re.findall(r"^#PBS -q (\w\S*)$", script, re.MULTILINE)
         reply = self._call("qstat", "-Q", "-f", *queues)
         if reply.returncode:
-            raise _ANSWERS.of_request(self.name, reply.stderr)
+            raise _ANSWERS.request_error(self.name, reply.stderr)
         if not queues:
             return
         settings = _attributes(reply.stdout)
@@ -119,18 +123,18 @@ class Pbs:
         reply = self._call("qsub", stdin=script)
         if ids := re.findall(f"^{_JOB_ID}$", reply.stdout, re.MULTILINE):
             return str(ids[-1])
-        if reply.returncode in self._passing_codes:
-            raise SchedulerBusyError(reply.stderr.strip())
-        raise _ANSWERS.of_request(self.name, reply.stderr or "qsub gave no job id")
+        if reply.returncode in self._temporary_codes:
+            raise busy_error(reply.stderr)
+        raise _ANSWERS.request_error(self.name, reply.stderr or "qsub gave no job id")
 
     def poll(self, ids: Collection[str]) -> dict[str, JobInfo]:
-        """A job has ended only if the server says so: being left out is not enough."""
+        """A job has ended only if the server says so. It is not enough that a reply omits it."""
         reply = self._query("qstat", "-f", *ids)
         jobs = parse_jobs(reply.stdout)
         complaints = [line for line in reply.stderr.splitlines() if _GONE.search(line)]
         gone = {_number(id) for line in complaints for id in re.findall(_JOB_ID, line)}
         if reply.returncode and not (jobs or gone):
-            raise _ANSWERS.of_query(reply.stderr)
+            raise _ANSWERS.query_error(reply.stderr)
         known = dict.fromkeys(gone, JobInfo(JobState.ENDED))
         known |= {_number(id): self._info(job) for id, job in jobs.items() if "job_state" in job}
         return {id: known[_number(id)] for id in ids if _number(id) in known}
@@ -138,7 +142,7 @@ class Pbs:
     def find(self, name: str) -> list[str]:
         reply = self._query("qselect", "-N", name)  # our names hold the campaign's random id
         if reply.returncode:
-            raise _ANSWERS.of_query(reply.stderr)
+            raise _ANSWERS.query_error(reply.stderr)
         return re.findall(f"^{_JOB_ID}$", reply.stdout, re.MULTILINE)
 
     def cancel(self, ids: Collection[str]) -> None:
@@ -165,11 +169,11 @@ class Pbs:
 
     def _info(self, job: Mapping[str, str]) -> JobInfo:
         state, comment = job["job_state"], job.get("comment", "")
-        if state == "M" and job.get("substate") == "92":  # it stays "moved" for good
+        if state == "M" and job.get("substate") == "92":  # its state stays "moved" after its end
             return JobInfo(JobState.ENDED, comment or "finished on another server")
         if state in "QHWTM":
             reason = comment or {"H": "held", "W": "waiting for its start time"}.get(state, "")
-            # A dependency or a manager may set a system hold too, and those are lifted.
+            # A dependency or a manager can also set a system hold, but those holds end.
             is_held = state == "H" and "s" in job.get("hold_types", "")
             has_failed = "too many failed" in comment or int(job.get("run_count", 0)) > _MOST_STARTS
             never = comment.startswith("Can Never Run")
@@ -184,7 +188,7 @@ class Pbs:
         return JobInfo(JobState.ENDED, f"exit status {status}", cause)
 
     def _query(self, program: str, *arguments: str) -> subprocess.CompletedProcess[str]:
-        """With finished jobs if the server keeps them. If not, -x hides the live ones too."""
+        """Include finished jobs if the server keeps them. If not, -x would hide all jobs."""
         if self._has_history:
             reply = self._call(program, "-x", *arguments)
             if _NO_HISTORY not in reply.stderr:
@@ -196,8 +200,8 @@ class Pbs:
         return call(*command, timeout=self._profile.command_timeout, stdin=stdin)
 
 
-def _in_chunks(resources: Resources, samples: int) -> Resources:
-    """Equal ones, each what one sample needs of one node."""
+def _pack_resources(resources: Resources, samples: int) -> Resources:
+    """A pack asks for equal chunks. Each is what one sample needs on one node."""
     chunks = samples * resources.nodes
     ranks = chunks * resources.ranks_per_node
     return resources.model_copy(update={"nodes": chunks, "ranks": ranks})
@@ -211,7 +215,7 @@ def parse_jobs(listing: str) -> dict[str, dict[str, str]]:
 
 def _attributes(text: str) -> dict[str, str]:
     pairs = re.findall(r"^ {4}([\w.]+) = (.*)$", text, re.MULTILINE)
-    # A variable's raw newlines can mimic attributes, and the state comes before the variables.
+    # A variable with newlines can look like attributes. The real state comes first, so it wins.
     return {key.lower(): value for key, value in reversed(pairs)}
 
 
@@ -220,11 +224,11 @@ def parse_seconds(walltime: str) -> int:
 
 
 def _number(job_id: str) -> str:
-    """Servers spell their own name in more than one way."""
+    """The id without the server's name, which a server spells in more than one way."""
     return job_id.partition(".")[0]
 
 
 @functools.cache
 def _umask() -> int:
-    """Asking a shell, since `os.umask` would change it under the other threads."""
+    """We ask a shell, because `os.umask` would briefly change the mask of other threads."""
     return int(subprocess.check_output(["sh", "-c", "umask"]), 8)

@@ -1,4 +1,4 @@
-"""From a profile to its scheduler."""
+"""The scheduler that a profile names."""
 
 from collections.abc import Callable
 

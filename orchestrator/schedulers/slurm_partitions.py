@@ -1,7 +1,7 @@
 """The limits of Slurm's partitions.
 
-A waiting job's reason does not tell whether it can ever start: it describes one of the job's
-partitions only, and `PartitionNodeLimit` also means that nodes are down. The limits do tell.
+A waiting job's reason does not show whether the job can ever start. It describes only one of the
+job's partitions, and `PartitionNodeLimit` can also mean that nodes are down. So we read the limits.
 """
 
 import math
@@ -24,7 +24,7 @@ class Partition:
     minutes: float
     fewest_nodes: int
     most_nodes: float  # that one job may have
-    nodes: int  # also those that are down
+    nodes: int  # including those that are down
     cpus_on_a_node: int
 
     def objection(self, job: JobSize) -> str | None:
@@ -57,7 +57,7 @@ def parse_partitions(listing: str) -> dict[str, Partition]:
 
 
 def why_never(job: JobSize, names: Iterable[str], partitions: Mapping[str, Partition]) -> str:
-    """Empty unless every one of the job's partitions is known to rule it out."""
+    """Why the job can never start. It is empty unless all of its partitions rule it out."""
     objections = {name: name in partitions and partitions[name].objection(job) for name in names}
     if not all(objections.values()):
         return ""
@@ -65,7 +65,7 @@ def why_never(job: JobSize, names: Iterable[str], partitions: Mapping[str, Parti
 
 
 def parse_minutes(text: str) -> float:
-    """Of M, M:S, H:M:S, D-H, D-H:M or D-H:M:S. 0 for words such as UNLIMITED."""
+    """Read M, M:S, H:M:S, D-H, D-H:M or D-H:M:S. A word such as UNLIMITED gives 0."""
     if not (match := re.fullmatch(r"(?:(\d+)-)?(\d+(?::\d+){0,2})", text)):
         return 0
     parts = [int(part) for part in match[2].split(":")]
@@ -75,5 +75,5 @@ def parse_minutes(text: str) -> float:
 
 
 def _count(text: str) -> float:
-    """Large counts are shortened, as in 2K: those rule nothing out."""
+    """sinfo shortens large counts, as in 2K. We treat these as no limit."""
     return int(text) if text.isdecimal() else math.inf

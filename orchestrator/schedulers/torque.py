@@ -17,11 +17,11 @@ class Torque(Pbs):
         -11: Cause.TIME_LIMIT,
         -10: Cause.MEMORY,
     }
-    _passing_codes: ClassVar[Collection[int]] = ()
+    _temporary_codes: ClassVar[Collection[int]] = ()
 
     def __init__(self, profile: Profile) -> None:
         super().__init__(profile)
-        self._has_history = False  # here -x means XML
+        self._has_history = False  # in Torque's qstat, -x means XML
 
     def launcher(self, resources: Resources) -> str:
         launcher = super().launcher(resources)
@@ -32,7 +32,7 @@ class Torque(Pbs):
         return f"{launcher} -machinefile $({thinned})"
 
     def _selection(self, resources: Resources) -> dict[str, str]:
-        gpus = f":gpus={resources.gpus_per_node}" * bool(resources.gpus_per_node)
+        gpus = f":gpus={resources.gpus_per_node}" if resources.gpus_per_node else ""
         groups = (
             f"{n}:ppn={ranks * resources.threads}{gpus}" for n, ranks in resources.ranks_by_node
         )

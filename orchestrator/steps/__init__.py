@@ -1,1 +1,1 @@
-"""Samples side by side in one batch job, each on its own cores and GPUs. It runs in that job."""
+"""Code that runs inside a batch job, to give each of its samples its own cores and GPUs."""

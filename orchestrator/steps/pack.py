@@ -1,6 +1,6 @@
-"""What a batch job of several samples runs.
+"""The program that a pack runs. A pack is a batch job that holds several samples.
 
-Its arguments: campaign, SAMPLE.ATTEMPT for each sample, and when the job began in Unix time.
+Arguments: the campaign, SAMPLE.ATTEMPT for each sample, and the job's start in Unix time.
 """
 
 import contextlib
@@ -10,77 +10,116 @@ import math
 import signal
 import subprocess
 import sys
+import tempfile
+import time
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, read_ledger
+from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, Obstacle, read_ledger
 from orchestrator.campaign.attempts.needs import needs_of
 from orchestrator.campaign.fs.paths import Folder
-from orchestrator.campaign.manifest import read_manifest
+from orchestrator.campaign.manifest import Manifest, read_manifest
+from orchestrator.campaign.samples.states import Work
+from orchestrator.common.errors import CollocError
 from orchestrator.sample.job import report
 from orchestrator.sample.launch import GRACE_SECONDS
-from orchestrator.steps.node import Task, run_task, step_name
-from orchestrator.steps.own_job import OwnJob, retry
+from orchestrator.steps.node import CLEANUP_SECONDS, NodeTask, await_removal, run_task, step_name
+from orchestrator.steps.own_job import Clock, OwnJob, retry_while_busy
 from orchestrator.steps.places import Node, Place, Pool, no_room
 from orchestrator.steps.registry import own_job
 
-LEFT_OUT = "its job's nodes had no room for it"
+_LARGEST_MARGIN = 0.1  # the share of a short job that is kept for checkpoints
 
 
 def main(folder: Folder, numbers: Mapping[int, int], started: float) -> int:
     manifest = read_manifest(folder)
-    job, timeout = own_job(manifest.profile), manifest.profile.visibility_timeout
+    job = own_job(manifest.profile)
+    timeout = manifest.profile.visibility_timeout
     attempts = {
-        sample: retry(functools.partial(_noted, folder, sample, number), timeout)
+        sample: retry_while_busy(functools.partial(_from_ledger, folder, sample, number), timeout)
         for sample, number in numbers.items()
     }
     needs = needs_of(manifest.study, *next(iter(attempts.items())))
-    nodes = retry(lambda: job.nodes_of_pack(needs, len(attempts)))
-    if needs.walltime and job.kills_solvers_at_once:
-        walltime = min(needs.walltime, _time_for_solvers(job))
-        attempts = {sample: replace(each, walltime=walltime) for sample, each in attempts.items()}
+    nodes = retry_while_busy(lambda: job.nodes_of_pack(needs, len(attempts)))
+    if needs.walltime and manifest.study.solver.commands:  # a function writes no checkpoint
+        seconds = _time_for_solvers(job, needs.walltime, started)
+        attempts = {
+            sample: attempt if attempt.work is Work.READ else replace(attempt, walltime=seconds)
+            for sample, attempt in attempts.items()
+        }
     pool, status = Pool(nodes, job.spans_whole_nodes), 0
     by_node: dict[Node, dict[int, tuple[Attempt, Place]]] = defaultdict(dict)
     for sample, attempt in attempts.items():
         if place := pool.take_gathered(needs):
             by_node[place[0].node][sample] = attempt, place
-        else:  # it goes into another job, at no cost unless none found room
-            failure = Failure(Cause.INTERRUPTED, LEFT_OUT)
-            if not by_node:
-                failure = Failure(Cause.LOST, no_room(needs, nodes))
+        elif by_node:  # it goes into another job, and that costs no retry
+            message = "its job's nodes had no room for it"
+            failure = Failure(Cause.INTERRUPTED, message, obstacle=Obstacle.NO_ROOM)
             status = report(folder, sample, attempt.number, failure)
+        else:
+            failure = Failure(Cause.LOST, no_room(needs, nodes))
+            status = report(folder, sample, attempt.number, failure)
+    tasks = {node: NodeTask(attempts=placed, started=started) for node, placed in by_node.items()}
+    return status | _run_on_all_nodes(folder, manifest, job, tasks)
 
-    tasks = {node: Task(attempts=some, started=started) for node, some in by_node.items()}
+
+def _run_on_all_nodes(
+    folder: Folder, manifest: Manifest, job: OwnJob, tasks: Mapping[Node, NodeTask]
+) -> int:
+    """The job ends with this process, so we must outlive the attempts on the other nodes."""
+    status, launchers, stop_files = 0, [], []
     with contextlib.ExitStack() as stack:
-        others = []
-        for node in [each for each in tasks if not job.is_here(each)]:
-            program = tasks.pop(node).command(folder)
-            command = job.on_node(node, step_name(manifest), program, folder.logs)
-            others.append(subprocess.Popen(stack.enter_context(command), stdin=subprocess.DEVNULL))
-        signal.signal(signal.SIGTERM, lambda *_: None)  # the job lasts as long as this process
-        for task in tasks.values():
-            status |= run_task(folder, task)
-        return max([status, *(bool(process.wait()) for process in others)])
+        for node in [node for node in tasks if not job.is_here(node)]:
+            stop_files.append(_new_stop_file(folder, stack))
+            task = tasks[node].model_copy(update={"stop_file": stop_files[-1]})
+            on_node = job.on_node(node, step_name(manifest), task.command(folder), folder.logs)
+            # PBS signals the job's session, and pbsdsh would pass on a second SIGTERM.
+            launcher = subprocess.Popen(
+                stack.enter_context(on_node), stdin=subprocess.DEVNULL, start_new_session=True
+            )
+            launchers.append(launcher)
+        signal.signal(signal.SIGTERM, lambda *_: None)
+        for node in filter(job.is_here, tasks):
+            status |= run_task(folder, tasks[node])
+        for launcher in launchers:
+            status |= bool(launcher.wait())
+        # A launcher that gets SIGTERM exits at once, while its solvers write their checkpoints.
+        await_removal(stop_files, GRACE_SECONDS + CLEANUP_SECONDS)
+    return status
 
 
-def _noted(folder: Folder, sample: int, number: int) -> Attempt:
-    """The driver has written it before it submitted the job."""
+def _new_stop_file(folder: Folder, stack: contextlib.ExitStack) -> Path:
+    with tempfile.NamedTemporaryFile(prefix=".running-", dir=folder.logs, delete=False) as file:
+        path = Path(file.name)
+    stack.callback(path.unlink, missing_ok=True)
+    return path
+
+
+def _from_ledger(folder: Folder, sample: int, number: int) -> Attempt:
+    """The driver wrote the attempt before it submitted the job, but NFS may show it late."""
     for attempt in read_ledger(folder, sample).attempts:
         if attempt.number == number:
             return attempt
     raise FileNotFoundError(f"{folder.ledger(sample)} does not show attempt {number}")
 
 
-def _time_for_solvers(job: OwnJob) -> float:
-    """We stop them ourselves, so that the job still has time for their checkpoints."""
-    clock = retry(job.clock)
-    return max(clock.left - min(GRACE_SECONDS + 10, clock.limit / 10), 1) if clock else math.inf
+def _time_for_solvers(job: OwnJob, walltime: float, started: float) -> float:
+    """We stop the solvers before the job's limit, so that they have time for a checkpoint.
+
+    At the limit, srun would kill its step at once, and PBS would give only a few seconds.
+    """
+    try:
+        clock = job.clock() or Clock(math.inf, math.inf)
+    except CollocError:  # at some sites, compute nodes cannot reach the server
+        clock = Clock(walltime, walltime - (time.time() - started))
+    margin = min(GRACE_SECONDS + CLEANUP_SECONDS, _LARGEST_MARGIN * clock.limit)
+    return min(walltime, max(clock.left - margin, 1))
 
 
 if __name__ == "__main__":
     campaign, *members, began = sys.argv[1:]
-    pairs = (each.split(".") for each in members)
-    gc.freeze()  # or each runner copies the modules' pages, and this process walks them as it ends
+    pairs = (member.split(".") for member in members)
+    gc.freeze()  # else the garbage collector makes each forked runner copy the modules' memory
     sys.exit(main(Folder(Path(campaign)), {int(s): int(n) for s, n in pairs}, float(began)))

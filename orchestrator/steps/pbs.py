@@ -17,23 +17,27 @@ from orchestrator.sample.launch import ORPHAN_SECONDS, Launch
 from orchestrator.schedulers.base import UnknownAnswerError
 from orchestrator.schedulers.commands import call
 from orchestrator.schedulers.pbs import Pbs, parse_jobs, parse_seconds
-from orchestrator.steps.own_job import Clock, confine
+from orchestrator.steps.confine import confine
+from orchestrator.steps.gpus import GPU_VARIABLES
+from orchestrator.steps.own_job import Clock
 from orchestrator.steps.places import Node, Place
+from orchestrator.study.launcher import Placement, with_option
 from orchestrator.study.profile import Profile
 from orchestrator.study.resources import Resources
 from orchestrator.study.study import Study
 
-_OF_THIS_NODE = re.compile(r"PBS_|CUDA_VISIBLE_DEVICES$|HOSTNAME$|TMPDIR$|NCPUS$")
+_OF_THIS_NODE = re.compile(rf"PBS_|({'|'.join(GPU_VARIABLES)}|HOSTNAME|TMPDIR|NCPUS)$")
+_HOST_OPTION = re.compile(r"\s--?(hosts?|hostfile|machinefile)\b")
 # Open MPI would bind every sample's first rank to the node's first core.
 _UNBOUND = "OMPI_MCA_hwloc_base_binding_policy", "PRTE_MCA_hwloc_default_binding_policy"
 
 
 class PbsJob:
-    spans_whole_nodes = True  # mpiexec cannot hand a rank on another node a part of its GPUs
-    kills_solvers_at_once = False
+    spans_whole_nodes = True  # mpiexec cannot limit a rank on another node to some of its GPUs
 
     def __init__(self, profile: Profile) -> None:
-        self._profile, self._id = profile, profile.own_job_id
+        self._profile = profile
+        self._id = profile.own_job_id
 
     def is_here(self, node: Node) -> bool:
         return node.name == _short(socket.gethostname()) or (
@@ -45,13 +49,13 @@ class PbsJob:
 
     def check_driver(self, nodes: Sequence[Node]) -> None:
         if not all(map(self.is_here, nodes)) and not shutil.which("pbsdsh"):
-            raise InputError("pbsdsh is not on PATH, and only it reaches this job's other nodes")
+            raise InputError("pbsdsh is not on PATH, so this job's other nodes are out of reach")
 
     def nodes(self) -> list[Node]:
         return parse_nodes(self._attributes())
 
     def nodes_of_pack(self, needs: Resources, samples: int) -> list[Node]:
-        """With no need of the server: all chunks have equally many lines in the node file."""
+        """We need not ask the server, since each chunk has as many lines in the node file."""
         lines = _node_file()
         chunks = {n: k * samples * needs.nodes // len(lines) for n, k in Counter(lines).items()}
         return [
@@ -64,7 +68,8 @@ class PbsJob:
         if "resource_list.walltime" not in job:
             return None
         limit = parse_seconds(job["resource_list.walltime"])
-        used = float(parse_seconds(job.get("resources_used.walltime", "0")))  # minutes behind
+        used = float(parse_seconds(job.get("resources_used.walltime", "0")))
+        # The server updates the used time only every few minutes, so we prefer the start time.
         with contextlib.suppress(ValueError):
             began = time.mktime(time.strptime(job.get("stime") or job.get("start_time", "")))
             used = max(used, time.time() - began)
@@ -77,14 +82,14 @@ class PbsJob:
         if self.is_here(node):
             yield list(program)
             return
-        # pbsdsh hands on none of the modules that the job's script has loaded.
+        # pbsdsh does not pass on our environment, with the modules that the job has loaded.
         exports = [
             f"export {key}={shlex.quote(value)}"
             for key, value in os.environ.items()
             if key.isidentifier() and not _OF_THIS_NODE.match(key)
         ]
         mask = re.findall(r"Umask:\s*(\d+)", Path("/proc/self/status").read_text())
-        lines = [*exports, *(f"umask {each}" for each in mask), f"exec {shlex.join(program)}", ""]
+        lines = [*exports, *(f"umask {value}" for value in mask), f"exec {shlex.join(program)}", ""]
         with tempfile.NamedTemporaryFile(prefix=".start-", dir=scratch) as script:  # mode 0600
             script.write(os.fsencode("\n".join(lines)))
             script.flush()
@@ -94,22 +99,27 @@ class PbsJob:
     def enter(
         self, study: Study, needs: Resources, place: Place, name: str, scratch: Path
     ) -> Launch:
-        each, more = divmod(needs.ranks, len(place))
-        hosts = [s.node.name for i, s in enumerate(place) for _ in range(each + (i < more))]
-        (file := scratch / "hosts").write_text("".join(f"{host}\n" for host in hosts))
-        os.environ["PBS_NODEFILE"] = str(file)
+        hosts = tuple(share.node.name for share in place)
+        ranks, fuller_hosts = divmod(needs.ranks, len(hosts))
+        lines = (f"{host}\n" * (ranks + (index < fuller_hosts)) for index, host in enumerate(hosts))
+        node_file = scratch / "hosts"
+        node_file.write_text("".join(lines))
+        os.environ["PBS_NODEFILE"] = str(node_file)
+        placement = Placement(hosts)
         if len(place) == 1:
-            confine(place[0])
+            placement = confine(place[0])
             # Ranks that Open MPI starts through PBS are not our children, and so not confined.
             os.environ.pop("PBS_ENVIRONMENT", None)
             os.environ.update(dict.fromkeys(_UNBOUND, "none"))
-        launcher = Pbs(self._profile).launcher(needs)
-        if re.match(r"\S*mpi(exec|run)", launcher):
-            return Launch(f"{launcher} --hostfile {shlex.quote(str(file))}")
+        launcher = self._profile.launcher_for(needs, placement) or Pbs(self._profile).launcher(
+            needs
+        )
+        if re.match(r"\S*mpi(exec|run)", launcher) and not _HOST_OPTION.search(launcher):
+            return Launch(with_option(launcher, f"--hostfile {shlex.quote(str(node_file))}"))
         return Launch(launcher)
 
     def end_steps(self, prefix: str) -> None:
-        """Each solver's watchdog does it."""
+        """PBS has no steps. A solver's own guard ends it, soon after its runner has died."""
         time.sleep(ORPHAN_SECONDS + 1)
 
     def _attributes(self) -> Mapping[str, str]:
@@ -121,9 +131,9 @@ class PbsJob:
 
 
 def parse_nodes(job: Mapping[str, str]) -> list[Node]:
-    """From the attributes in `qstat -f`."""
+    """Read a job's nodes from its attributes in `qstat -f`."""
     cores, gpus, memory = Counter[str](), Counter[str](), Counter[str]()
-    hosts = [each.partition("/")[::2] for each in job["exec_host"].split("+")]
+    hosts = [entry.partition("/")[::2] for entry in job["exec_host"].split("+")]
     if "exec_vnode" in job:  # a pair of brackets for each entry of exec_host
         for (host, _), chunk in zip(
             hosts, re.findall(r"\(([^)]*)\)", job["exec_vnode"]), strict=True
@@ -140,12 +150,12 @@ def parse_nodes(job: Mapping[str, str]) -> list[Node]:
 
 
 def _count(ranges: str) -> int:
-    pairs = (each.partition("-")[::2] for each in ranges.split(","))
+    pairs = (span.partition("-")[::2] for span in ranges.split(","))
     return sum(int(last or first) - int(first) + 1 for first, last in pairs)
 
 
 def _node_file() -> list[str]:
-    return [_short(each) for each in Path(os.environ["PBS_NODEFILE"]).read_text().split()]
+    return [_short(host) for host in Path(os.environ["PBS_NODEFILE"]).read_text().split()]
 
 
 def _short(host: str) -> str:

@@ -1,4 +1,4 @@
-"""Dealing out a job's cores, GPUs and memory, so that no two attempts share any."""
+"""Dividing a job's cores, GPUs and memory, so that no two attempts share any."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -9,13 +9,13 @@ from orchestrator.study.resources import Resources
 
 @dataclass(frozen=True)
 class Node:
-    """What the job has of one node."""
+    """What the job has on one node."""
 
     name: str
     cores: int
     gpus: int = 0
-    memory: int | None = None  # none if the scheduler does not count it
-    threads_per_core: int = 1  # `cores` counts them, and one attempt gets all those of a core
+    memory: int | None = None  # None if the scheduler does not count it
+    threads_per_core: int = 1  # `cores` counts threads, and the threads of a core stay together
 
     def __str__(self) -> str:
         memory = f", {format_size(self.memory)}" if self.memory else ""
@@ -24,7 +24,7 @@ class Node:
 
 @dataclass(frozen=True)
 class Share:
-    """A part of a node. Cores and GPUs go by their index among those that the job has there."""
+    """A part of a node. Its cores and GPUs are indices among those that the job has there."""
 
     node: Node
     cores: tuple[int, ...]
@@ -32,25 +32,28 @@ class Share:
     memory: int
 
 
-Place = tuple[Share, ...]  # one attempt's, which is run from the first of these nodes
+Place = tuple[Share, ...]  # where one attempt runs; its commands start on the first node
 
 
 class Pool:
-    """With `spans_whole_nodes`, an attempt on several nodes has each of them to itself."""
+    """The free parts of a job's nodes.
+
+    With `spans_whole_nodes`, an attempt on several nodes has each of them to itself.
+    """
 
     def __init__(self, nodes: Iterable[Node], spans_whole_nodes: bool = False) -> None:
         self._free = {node.name: _all_of(node) for node in nodes}
         self._spans_whole_nodes = spans_whole_nodes
 
     def take(self, needs: Resources, nodes: int | None = None) -> Place | None:
-        """None if there is no room now. `nodes` may be a divisor of the number that it asks for."""
+        """Return None if there is no room now. `nodes` may be a divisor of `needs.nodes`."""
         nodes = nodes or needs.nodes
         cores, gpus, memory = (
-            each * (needs.nodes // nodes)
-            for each in (needs.cores_per_node, needs.gpus_per_node, needs.memory or 0)
+            amount * (needs.nodes // nodes)
+            for amount in (needs.cores_per_node, needs.gpus_per_node, needs.memory or 0)
         )
         takes_all = nodes > 1 and self._spans_whole_nodes
-        roomy = [
+        fitting = [
             free
             for free in self._free.values()
             if len(free.cores) >= cores
@@ -58,12 +61,12 @@ class Pool:
             and (free.node.memory is None or free.memory >= memory)
             and not (takes_all and len(free.cores) < free.node.cores)
         ]
-        if len(roomy) < nodes:
+        if len(fitting) < nodes:
             return None
-        # Small ones fill the gaps. Wide ones take the emptiest nodes, which keeps the rest even.
-        roomy.sort(key=lambda free: (len(free.gpus), len(free.cores)), reverse=nodes > 1)
+        # An attempt on one node fills a gap. An attempt on several takes the emptiest nodes.
+        fitting.sort(key=lambda free: (len(free.gpus), len(free.cores)), reverse=nodes > 1)
         place = tuple(
-            free if takes_all else _part_of(free, cores, gpus, memory) for free in roomy[:nodes]
+            free if takes_all else _part_of(free, cores, gpus, memory) for free in fitting[:nodes]
         )
         for share in place:
             free = self._free[share.node.name]
@@ -76,7 +79,7 @@ class Pool:
         return place
 
     def take_gathered(self, needs: Resources) -> Place | None:
-        """On fewer nodes if need be: a scheduler may put two of a sample's parts on one."""
+        """Use fewer nodes if necessary: a scheduler may put two parts of a sample on one node."""
         divisors = (n for n in range(needs.nodes, 0, -1) if needs.nodes % n == 0)
         return next(filter(None, (self.take(needs, nodes) for nodes in divisors)), None)
 
@@ -91,7 +94,7 @@ class Pool:
             )
 
     def room_for(self, needs: Resources) -> int:
-        """How many such attempts it could take now."""
+        """How many attempts with these needs would fit now."""
         places = list(iter(lambda: self.take(needs), None))
         for place in places:
             self.give_back(place)

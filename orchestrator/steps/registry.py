@@ -1,4 +1,4 @@
-"""From a profile to the job that this process is in."""
+"""The job that this process runs in, for the scheduler that a profile names."""
 
 from orchestrator.steps.own_job import OwnJob
 from orchestrator.steps.pbs import PbsJob

@@ -12,12 +12,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from orchestrator.common.errors import CollocError, InputError
-from orchestrator.sample.launch import Launch
-from orchestrator.sample.solve import local_launcher
+from orchestrator.sample.launch import Launch, local_launcher
 from orchestrator.schedulers.base import UnknownAnswerError
 from orchestrator.schedulers.commands import call
-from orchestrator.steps.own_job import Clock, confine
+from orchestrator.schedulers.slurm import is_srun
+from orchestrator.steps.confine import confine
+from orchestrator.steps.gpus import CUDA, hidden
+from orchestrator.steps.own_job import Clock
 from orchestrator.steps.places import Node, Place, Pool
+from orchestrator.study.launcher import Placement
 from orchestrator.study.profile import Profile
 from orchestrator.study.resources import Resources
 from orchestrator.study.study import Study
@@ -27,25 +30,25 @@ _INHERITED = re.compile(
     r"SLURM_(NTASKS|NPROCS|NNODES|NODELIST|TASKS_PER|JOB_(NUM_NODES|NODELIST|CPUS)|CPU|MEM|GPUS"
     r"|GRES|TRES|DIST|OVER|EXACT|EXCLUSIVE|EXPORT_ENV|HOSTFILE|STEP)|SRUN_(CPUS|EXPORT)"
 )
-# By these an mpiexec would find the job's other nodes, and start its ranks there.
+# With these, mpiexec would find the job's other nodes and start its ranks there.
 _NODE_LISTS = "SLURM_JOBID", "SLURM_NODELIST", "SLURM_JOB_NODELIST"
 _SHARES = re.compile(r"^\s+Nodes=(\S+) CPU_IDs=(\S+) Mem=(\d+) GRES\S*?=(\S*)", re.MULTILINE)
 
 
 class SlurmJob:
     spans_whole_nodes = False
-    kills_solvers_at_once = True  # the SIGTERM reaches srun too, which answers with SIGKILL
 
     def __init__(self, profile: Profile) -> None:
-        self._profile, self._id = profile, profile.own_job_id
-        self._launches_by_srun = Path((profile.launcher or "srun").split()[0]).name == "srun"
+        self._profile = profile
+        self._id = profile.own_job_id
+        self._launches_by_srun = is_srun(profile.launcher or "srun")
 
     def is_here(self, node: Node) -> bool:
         """A step may have only a part of what the job has on its node."""
         return node.name == os.environ.get("SLURMD_NODENAME") and not _is_in_a_step()
 
     def check(self, study: Study) -> None:
-        if any(re.search(r"(^|[\s;&|(])srun\s", each) for each in study.solver.commands):
+        if any(re.search(r"(^|[\s;&|(])srun\s", line) for line in study.solver.commands):
             raise InputError(
                 "solver.commands: where samples share a job, a bare srun would take the others' "
                 "cores and GPUs. Write {{ launcher }} in its place, and give its options as the "
@@ -53,8 +56,8 @@ class SlurmJob:
             )
         if study.resources.nodes > 1 and not self._launches_by_srun:
             raise InputError(
-                "launcher: where samples of several nodes share a job, only srun keeps each to "
-                f"its own. Use srun in place of `{self._profile.launcher}`."
+                "launcher: where samples of several nodes share a job, only srun keeps each "
+                f"sample on its own nodes. Use srun in place of `{self._profile.launcher}`."
             )
 
     def check_driver(self, nodes: Sequence[Node]) -> None:
@@ -69,7 +72,7 @@ class SlurmJob:
                 )
 
     def nodes(self) -> list[Node]:
-        listing = self._ask("scontrol", "--details", "show", "job", str(self._id))
+        listing = self._own_record()
         names = ",".join(share[0] for share in _SHARES.findall(listing))
         rows = self._ask("sinfo", "--all", "--Node", "--noheader", f"--nodes={names}", "-o%N %Z")
         threads = {name: int(count) for name, count in re.findall(r"(\S+) (\d+)", rows)}
@@ -81,10 +84,10 @@ class SlurmJob:
         nodes, part = self.nodes(), Resources(threads=needs.cores_per_node)
         if Pool(nodes).room_for(part) >= samples * needs.nodes:
             return nodes
-        return [replace(node, threads_per_core=1) for node in nodes]  # this site deals out threads
+        return [replace(node, threads_per_core=1) for node in nodes]  # this site allocates threads
 
     def clock(self) -> Clock | None:
-        listing = self._ask("scontrol", "show", "job", str(self._id))
+        listing = self._own_record()
         times = re.search(r"RunTime=([\d:-]+) TimeLimit=([\d:-]+)", listing)
         return times and Clock(_seconds(times[2]), _seconds(times[2]) - _seconds(times[1]))
 
@@ -92,11 +95,11 @@ class SlurmJob:
     def on_node(
         self, node: Node, name: str, program: Sequence[str], scratch: Path
     ) -> Iterator[list[str]]:
-        """The step overlaps all others, and so holds nothing back from them."""
+        """The step overlaps all others, so it takes no resources from them."""
         if self.is_here(node):
             yield list(program)
             return
-        unset = [f"--unset={each}" for each in os.environ if _INHERITED.match(each)]
+        unset = [f"--unset={variable}" for variable in os.environ if _INHERITED.match(variable)]
         size = _step_options([node.name], 1, node.cores, node.gpus, 0)
         options = "--overlap", "--cpu-bind=none", "--mpi=none", f"--job-name={name}runner", *size
         own_mpi = os.environ.get("SLURM_MPI_TYPE")  # which --mpi overwrites
@@ -112,22 +115,30 @@ class SlurmJob:
             return Launch()
         for variable in list(filter(_INHERITED.match, os.environ)):
             del os.environ[variable]
-        os.environ["CUDA_VISIBLE_DEVICES"] = ""  # outside its step, the GPUs are the others'
-        names, name = [share.node.name for share in place], f"{name}solver"
-        step = "--exact", f"--job-name={name}"
-        interrupt = functools.partial(self._interrupt, name)
-        is_launched = any("launcher" in each for each in commands) and (
+        # Outside the sample's step, the job's GPUs belong to other samples.
+        os.environ.update(hidden(os.environ))
+        if not first.gpus:
+            os.environ[CUDA] = ""
+        hosts = [share.node.name for share in place]
+        placement = Placement(tuple(hosts))  # Slurm chooses the step's cores and GPUs
+        step_name = f"{name}solver"
+        step = "--exact", f"--job-name={step_name}"
+        interrupt = functools.partial(self._interrupt, step_name)
+        uses_launcher = any("launcher" in command for command in commands) and (
             needs.ranks > 1 or self._profile.launcher
         )
-        if self._launches_by_srun and (is_launched or needs.nodes > 1):
-            size = _step_options(names, needs.ranks, needs.threads, len(first.gpus), first.memory)
-            launcher = f"{self._profile.launcher or 'srun'} {shlex.join([*step, *size])}"
-            return Launch(launcher, interrupt=interrupt)
-        size = _step_options(names, 1, len(first.cores), len(first.gpus), first.memory)
-        alone = "env", *(f"--unset={each}" for each in _NODE_LISTS)
-        own = self._profile.model_copy(update={"launcher": None} if self._launches_by_srun else {})
-        within = "srun", *step, "--mpi=none", *size, *alone
-        return Launch(local_launcher(own, needs), within, interrupt)
+        if self._launches_by_srun and (uses_launcher or needs.nodes > 1):
+            size = _step_options(hosts, needs.ranks, needs.threads, len(first.gpus), first.memory)
+            srun = self._profile.launcher_for(needs, placement) or "srun"
+            return Launch(f"{srun} {shlex.join([*step, *size])}", interrupt=interrupt)
+        # All commands run in one step of one task, and any ranks start inside that step.
+        size = _step_options(hosts, 1, len(first.cores), len(first.gpus), first.memory)
+        without_node_lists = "env", *(f"--unset={variable}" for variable in _NODE_LISTS)
+        within = "srun", *step, "--mpi=none", *size, *without_node_lists
+        profile = self._profile
+        if self._launches_by_srun:
+            profile = profile.model_copy(update={"launcher": None})
+        return Launch(local_launcher(profile, needs, placement), within, interrupt)
 
     def end_steps(self, prefix: str) -> None:
         deadline = time.monotonic() + self._profile.command_timeout
@@ -136,7 +147,7 @@ class SlurmJob:
             time.sleep(0.5)
 
     def _interrupt(self, name: str, shell: int) -> bool:
-        """srun answers SIGTERM by killing its step, which would leave no time for a checkpoint."""
+        """Signal all but srun, which would kill its step and leave no time for a checkpoint."""
         import psutil
 
         with contextlib.suppress(CollocError, psutil.Error):
@@ -158,6 +169,10 @@ class SlurmJob:
     def _signal(self, name: str, steps: Sequence[str]) -> None:
         call("scancel", f"--signal={name}", *steps, timeout=self._profile.command_timeout)
 
+    def _own_record(self) -> str:
+        listing = self._ask("scontrol", "--details", "show", "job", str(self._id))
+        return record_of(listing, str(self._id))
+
     def _ask(self, *command: str) -> str:
         reply = call(*command, timeout=self._profile.command_timeout)
         if reply.returncode:
@@ -169,9 +184,18 @@ def _is_in_a_step() -> bool:
     return "SLURM_STEP_ID" in os.environ
 
 
+def record_of(listing: str, job_id: str) -> str:
+    """One task of a job array has the array's id, and scontrol then lists all tasks."""
+    records = re.split(r"^(?=JobId=)", listing, flags=re.MULTILINE)
+    for record in records:
+        if record.startswith(f"JobId={job_id} "):
+            return record
+    raise UnknownAnswerError(f"scontrol does not list job {job_id}")
+
+
 def parse_nodes(listing: str, threads_per_core: Mapping[str, int]) -> list[Node]:
-    """From `scontrol --details show job`. Slurm gives a step whole cores."""
-    counts_whole_cores = re.search(r"ReqB:S:C:T=\S*:1\s", listing)  # --hint=nomultithread
+    """Read a record of `scontrol --details show job`. Slurm gives a step whole cores."""
+    counts_whole_cores = re.search(r"ReqB:S:C:T=\S*:1\s", listing)  # --threads-per-core=1
     nodes = []
     for names, ids, megabytes, gres in _SHARES.findall(listing):
         gpus = sum(map(int, re.findall(r"\bgpu(?::[^:(,]+)?:(\d+)(?=[(,]|$)", gres)))
@@ -196,23 +220,23 @@ def expand_hosts(listed: str) -> list[str]:
 
 
 def _numbers(ranges: str) -> list[str]:
-    pairs = (each.partition("-")[::2] for each in ranges.split(","))
+    pairs = (span.partition("-")[::2] for span in ranges.split(","))
     return [str(n).zfill(len(a)) for a, b in pairs for n in range(int(a), int(b or a) + 1)]
 
 
 def _seconds(text: str) -> float:
-    """Of scontrol's [D-]H:M:S."""
+    """Read scontrol's [D-]H:M:S."""
     *days, hours, minutes, seconds = map(int, re.split("[-:]", text))
     return ((24.0 * sum(days) + hours) * 60 + minutes) * 60 + seconds
 
 
 def _step_options(nodes: list[str], tasks: int, threads: int, gpus: int, memory: int) -> list[str]:
-    """All are spelled out, or the step would take all that the job has of it."""
+    """We name every resource, or the step would take all that the job has of it."""
     return [
         f"--nodes={len(nodes)}",
         f"--nodelist={','.join(nodes)}",
         f"--ntasks={tasks}",
-        *[f"--ntasks-per-node={math.ceil(tasks / len(nodes))}"] * (len(nodes) > 1),
+        *([f"--ntasks-per-node={math.ceil(tasks / len(nodes))}"] if len(nodes) > 1 else []),
         f"--cpus-per-task={threads}",
         f"--gres=gpu:{gpus}" if gpus else "--gres=none",
         f"--mem={memory // 2**20}M",  # 0 lets it use the job's, and takes none from the others

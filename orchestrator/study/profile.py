@@ -20,13 +20,14 @@ from pydantic import (
 from orchestrator.common.model import Model
 from orchestrator.common.quantities import Duration, Size
 from orchestrator.study.bundled import bundled_profiles
+from orchestrator.study.launcher import Placement, check_launcher, render_launcher
 from orchestrator.study.loading import locate, read_toml, validate, with_settings
 from orchestrator.study.resources import Resources
 
 
 def _one_line(text: str) -> str:
     if not text.isprintable():
-        raise ValueError("it goes into a job script's header, so keep it on one line")
+        raise ValueError("this goes into the header of a job script, so keep it on one line")
     return text
 
 
@@ -138,8 +139,14 @@ class Profile(Model):
         own = self.reducer.model_dump(include={"queue", "directives"}, exclude_none=True)
         return self.model_copy(update=own)
 
+    def launcher_for(self, resources: Resources, placement: Placement | None = None) -> str:
+        """The user's launcher for such a sample. It is empty if the profile has none."""
+        return render_launcher(self.launcher or "", resources, placement)
+
     @classmethod
     def load(cls, source: str | Path, settings: Mapping[str, Any] | None = None) -> Self:
         """Read a profile file or a bundled one, with `settings` replacing dotted keys."""
         file = locate(source, bundled_profiles(), "profile")
-        return validate(cls, with_settings(read_toml(file), settings or {}), file)
+        profile = validate(cls, with_settings(read_toml(file), settings or {}), file)
+        check_launcher(profile.launcher or "")
+        return profile

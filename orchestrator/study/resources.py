@@ -32,7 +32,7 @@ class Resources(Model):
 
     @property
     def ranks_per_node(self) -> int:
-        """On the fullest one."""
+        """The ranks on the node that has the most."""
         return math.ceil(self.ranks / self.nodes)
 
     @property
@@ -41,9 +41,10 @@ class Resources(Model):
 
     @property
     def ranks_by_node(self) -> list[tuple[int, int]]:
-        """Pairs of a number of nodes and the ranks on each."""
-        each, more = divmod(self.ranks, self.nodes)
-        return [pair for pair in ((more, each + 1), (self.nodes - more, each)) if pair[0]]
+        """Pairs of a number of nodes and the ranks on each of these nodes."""
+        ranks, fuller_nodes = divmod(self.ranks, self.nodes)
+        pairs = (fuller_nodes, ranks + 1), (self.nodes - fuller_nodes, ranks)
+        return [pair for pair in pairs if pair[0]]
 
     @property
     def gpus(self) -> int:

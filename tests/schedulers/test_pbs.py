@@ -162,13 +162,13 @@ def test_submissions_are_accepted_put_off_or_refused():
         ("the hook of this site says no", UnknownAnswerError),
     ],
 )
-def test_torques_words_are_sorted_and_unknown_ones_refuse_nothing(words, canonical_form):
+def test_torques_words_are_sorted_and_unknown_ones_refuse_nothing(words, meaning):
     server = Torque(Profile(scheduler="torque"))
     reply = subprocess.CompletedProcess([], 38, "", f"qsub: submit error ({words})")
     server._call = lambda *_, **__: reply
-    with pytest.raises(canonical_form, match=words) as answer:
+    with pytest.raises(meaning, match=words) as answer:
         server.submit("")
-    assert answer.type is canonical_form
+    assert answer.type is meaning
 
 
 def test_only_a_hold_after_failed_starts_is_for_good():

@@ -77,10 +77,10 @@ def replying(monkeypatch, stdout="", stderr=""):
         ("Unspecified error", UnknownAnswerError),
     ],
 )
-def test_answers_are_sorted_and_unknown_ones_refuse_nothing(monkeypatch, words, canonical_form):
-    with pytest.raises(canonical_form) as answer:
+def test_answers_are_sorted_and_unknown_ones_refuse_nothing(monkeypatch, words, meaning):
+    with pytest.raises(meaning) as answer:
         replying(monkeypatch, stderr=f"sbatch: error: {words}").submit("")
-    assert answer.type is canonical_form and words in str(answer.value)
+    assert answer.type is meaning and words in str(answer.value)
 
 
 def test_states_and_reasons_that_need_accounting_or_a_sick_node(monkeypatch):

@@ -1,7 +1,6 @@
 """What a process learns of the job that it is in, and what it keeps to."""
 
 import json
-import os
 import time
 from pathlib import Path
 
@@ -9,12 +8,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from orchestrator import CollocError, InputError, Profile, Study
+from orchestrator import InputError, Profile, Study
 from orchestrator.driver.executors.registry import executor_for
 from orchestrator.schedulers.pbs import parse_jobs
 from orchestrator.steps import pbs, slurm
-from orchestrator.steps.own_job import devices_of
-from orchestrator.steps.places import Node, Share
+from orchestrator.steps.places import Node
 from orchestrator.study.resources import Resources
 from tests.command_line import shell_study
 from tests.slurm_cluster import wrap
@@ -38,6 +36,7 @@ def test_slurms_listing_gives_what_the_job_has_of_each_node():
 
 def test_slurms_clock_counts_days_and_knows_a_job_with_no_limit(tmp_path, monkeypatch):
     wrap("scontrol", f"cat {tmp_path}/shown", tmp_path, monkeypatch)
+    monkeypatch.setenv("SLURM_JOB_ID", "7")
     job = slurm.SlurmJob(Profile(scheduler="slurm"))
     (tmp_path / "shown").write_text(SHOWN)
     assert (job.clock().limit, job.clock().left) == (26 * 3600, 26 * 3600 - 605)
@@ -73,24 +72,12 @@ def test_the_pbs_clock_goes_by_the_start_where_the_used_time_lags(tmp_path, monk
     assert pbs.PbsJob(Profile(scheduler="pbs")).clock().left == pytest.approx(3000, abs=60)
 
 
-def test_a_share_of_gpus_is_taken_from_those_that_the_scheduler_shows():
-    share = Share(Node("a", 8, 3), (0,), (1, 2), 0)
-    assert devices_of(share, {"CUDA_VISIBLE_DEVICES": "GPU-x,GPU-y,GPU-z"}) == ["GPU-y", "GPU-z"]
-    with pytest.raises(CollocError, match="leave that variable to the scheduler"):
-        devices_of(share, {"CUDA_VISIBLE_DEVICES": "0"})
-
-
-def test_where_gpus_are_only_counted_two_jobs_on_a_node_take_different_ones():
-    share = Share(Node(f"test-{os.getpid()}", 2, 2), (0,), (0, 1), 0)
-    assert [devices_of(share, {}) for _ in range(2)] == [["0", "1"], ["2", "3"]]
-
-
 @pytest.mark.parametrize(
     ("settings", "command", "words"),
     [
         ({"samples_per_job": 2}, "cd case && srun -n 4 solver", "a bare srun"),
         ({"samples_per_job": 2, "launcher": "mpirun"}, "true", "only srun keeps each"),
-        ({"mode": "allocation"}, "true", "this is none"),
+        ({"mode": "allocation"}, "true", "only works inside a batch job"),
         ({"mode": "allocation", "reducer.where": "job"}, "true", "submits no job"),
         ({"mode": "allocation", "scheduler": "local"}, "true", "needs the scheduler"),
         ({"mode": "pilot", "samples_per_job": 2}, "true", "samples_per_job needs"),

@@ -1,31 +1,43 @@
-"""How long to bear answers of the scheduler that we do not know."""
+"""How long the driver tolerates answers of the scheduler that it does not know."""
 
 import time
+from collections.abc import Callable
 
 from orchestrator.common.errors import CollocError
-from orchestrator.schedulers.base import UnknownAnswerError
+from orchestrator.schedulers.base import SchedulerBusyError, UnknownAnswerError
 
 
 class LastingAnswerError(CollocError):
-    """It stops the driver. Jobs stay where they are, since nothing is known against them."""
+    """An unknown answer stops the driver. No job is cancelled, since all of them may be healthy."""
 
 
 class ErrorTimeout:
-    def __init__(self, seconds: float) -> None:
-        self._seconds = seconds
+    """Measures for how long the scheduler has given only unknown answers."""
+
+    def __init__(self, patience: float, clock: Callable[[], float] = time.monotonic) -> None:
+        self._patience = patience
+        self._clock = clock
         self._since: float | None = None
 
-    def renew(self) -> None:
+    @property
+    def seconds(self) -> float:
+        return 0.0 if self._since is None else self._clock() - self._since
+
+    def reset(self) -> None:
         self._since = None
 
-    def tolerate(self, answer: Exception) -> None:
-        """Raises `LastingAnswerError`. An answer that is known to pass is borne for any time."""
+    def tolerate(self, answer: SchedulerBusyError) -> None:
+        """Raise `LastingAnswerError` once unknown answers have lasted as long as the patience.
+
+        An error that is known to be temporary is tolerated without a time limit.
+        """
         if not isinstance(answer, UnknownAnswerError):
-            self.renew()
+            self.reset()
             return
-        self._since = self._since or time.monotonic()
-        if time.monotonic() - self._since >= self._seconds:
+        if self._since is None:
+            self._since = self._clock()
+        if self.seconds >= self._patience:
             raise LastingAnswerError(
-                f"for {self._seconds:g} s (the profile's patience), the scheduler has answered: "
-                f"{answer}\nNo job was cancelled. Mend that, and resume."
+                f"for {self._patience:g} s (the profile's patience), the scheduler has answered: "
+                f"{answer}\nNo job was cancelled. Fix the cause, and then resume."
             )

@@ -1,116 +1,117 @@
-"""Submitting a job exactly once, whatever becomes of the driver or the scheduler meanwhile."""
+"""Submitting a job exactly once, even if the scheduler is busy or its reply is lost."""
 
-import logging
-import re
-import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Mapping
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable, Collection, Hashable
+from dataclasses import dataclass
+from typing import TypeVar
 
-from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, note
-from orchestrator.campaign.attempts.needs import needs, needs_of
-from orchestrator.campaign.fs.paths import Folder
-from orchestrator.campaign.fs.retry import is_there
-from orchestrator.campaign.manifest import Manifest
-from orchestrator.campaign.samples.records import recorded_attempt
 from orchestrator.driver.batch.error_timeout import ErrorTimeout, LastingAnswerError
-from orchestrator.driver.batch.poller import Watcher
-from orchestrator.driver.retries.requests import is_last_resort
+from orchestrator.driver.batch.poller import Watchlist
+from orchestrator.driver.batch.session import Session
 from orchestrator.schedulers.base import RequestRefusedError, SchedulerBusyError, UnknownAnswerError
-from orchestrator.study.resources import Resources
 
-log = logging.getLogger(__name__)
-Pack = Mapping[int, Attempt]  # by sample, the attempts that share one job. Their needs are equal.
-# Where there is a request to fall back on. Sites word the refusals of their own rules as they like.
+Answer = TypeVar("Answer")
+# Each site words the refusals of its own rules differently, so a repeated unknown answer is
+# probably a refusal. We act on that only where a wrong guess costs no solve.
 _MOST_UNKNOWN_ANSWERS = 3
+_FIRST_JOB_SECONDS = 10  # so that a short poll interval does not make a brief fault look lasting
+
+
+@dataclass(frozen=True)
+class Submission:
+    name: str  # of the job; a submission in doubt is found by this name
+    script: str
+    is_needed: Callable[[], bool]  # asked before each try
+    on_wait: Callable[[str], None]  # gets the scheduler's words whenever they change
+    in_doubt: bool = False  # a killed driver may have submitted it already
+    other_jobs: Collection[str] = ()  # earlier jobs that have the same name
+    optional_request: Hashable = None  # the resources, if a smaller request could replace them
 
 
 class Submitter:
+    """The one loop that waits for a busy scheduler. Only one thread at a time may use it."""
+
     def __init__(
-        self, folder: Folder, manifest: Manifest, watcher: Watcher, script: Callable[[Pack], str]
+        self, session: Session, watchlist: Watchlist, clock: Callable[[], float] = time.monotonic
     ) -> None:
-        self._folder, self._manifest, self._profile = folder, manifest, manifest.profile
-        self._scheduler, self._watcher, self._script = watcher.scheduler, watcher, script
-        # One at a time: at most one job is ever in doubt, and a busy scheduler gets one caller.
-        self._submitting = threading.Lock()
-        self._error_timeout, self._unknown = (
-            ErrorTimeout(self._profile.patience),
-            Counter[Resources](),
-        )
+        self._session = session
+        self._profile = session.manifest.profile
+        self._scheduler = session.poller.scheduler
+        self._watchlist = watchlist
+        self._clock = clock
+        self._error_timeout = ErrorTimeout(self._profile.patience, clock)
+        self._unknown_answers = Counter[Hashable]()
 
-    def submit(self, pack: Pack) -> Pack:
-        """The attempts with their job's id; with a failure if refused; or with neither, if they
-        need no job after all.
+    def submit(self, job: Submission) -> str | None:
+        """Return the job's id, or None if the job is no longer needed.
+
+        Raises `RequestRefusedError` or `LastingAnswerError`.
         """
-        with self._submitting:
-            self._watcher.sleep(0)
-            sample, first = next(iter(pack.items()))
-            if is_there(self._folder.hold) and not first.job_name:
-                return pack
-            name = first.job_name or f"colloc-{self._manifest.id}-{sample}-{first.number}"
-            return self._submit(self._noted(pack, job_name=name), name, first.job_name is not None)
+        in_doubt = job.in_doubt
+        # The sbatch or qsub of a killed driver keeps running, and may still be accepted.
+        not_before = self._clock() + (self._profile.command_timeout if in_doubt else 0)
 
-    def close(self) -> None:
-        self._watcher.stop()
-        with self._submitting:  # lets a submission under way note its id
-            pass
-
-    def has_committed(self, sample: int, attempt: Attempt) -> bool:
-        return attempt.is_settled_by(recorded_attempt(self._folder, self._manifest, sample))
-
-    def _submit(self, pack: Pack, name: str, in_doubt: bool) -> Pack:
-        script, (sample, attempt) = self._script(pack), next(iter(pack.items()))
-        request, reason = needs_of(self._manifest.study, sample, attempt), ""
-        can_fall_back = not is_last_resort(attempt, needs(self._manifest.study, sample))
-        # A killed driver's sbatch or qsub lives on, and may yet be accepted.
-        not_before = self._profile.command_timeout + time.monotonic() if in_doubt else 0
-        while True:
+        def find_or_submit() -> str | None:
+            nonlocal in_doubt, not_before
+            while True:
+                if in_doubt and (job_id := self._find(job)):
+                    return job_id
+                if not job.is_needed():
+                    return None
+                if self._clock() >= not_before:
+                    break
+                self._watchlist.sleep(self._profile.poll_interval)
+            in_doubt = True
             try:
-                job_id = next(iter(self._scheduler.find(name)), None) if in_doubt else None
-                if not job_id and all(self.has_committed(*each) for each in pack.items()):
-                    return pack  # it ran, and the queue has dropped it
-                if not job_id and time.monotonic() >= not_before:
-                    in_doubt = True
-                    job_id = self._submit_once(script, request, can_fall_back)
-                if job_id:
-                    self._error_timeout.renew()
-                    return self._noted(pack, job_id=job_id, waiting_reason="")
-            except RequestRefusedError as error:
-                return self._noted(pack, failure=Failure(Cause.REFUSED, str(error)))
+                return self._submit_once(job)
             except SchedulerBusyError as error:
-                if re.search("timed? out", str(error), re.I):  # the request may be on its way
-                    not_before = time.monotonic() + self._profile.command_timeout
-                if str(error) != reason:
-                    log.warning("Waiting to submit: %s", reason := str(error))
-                    pack = self._noted(pack, waiting_reason=reason)
-                self._bear(error, pack)
-            self._watcher.sleep(self._profile.poll_interval)
+                if error.timed_out:  # the request may still be on its way to the scheduler
+                    not_before = self._clock() + self._profile.command_timeout
+                raise
 
-    def _submit_once(self, script: str, request: Resources, can_fall_back: bool) -> str:
+        return self.until_answered(find_or_submit, job.on_wait)
+
+    def until_answered(self, ask: Callable[[], Answer], on_wait: Callable[[str], None]) -> Answer:
+        """Call `ask` again for as long as the scheduler is busy."""
+        reason = ""
+        self._error_timeout.reset()
+        while True:
+            self._watchlist.raise_if_stopped()
+            try:
+                return ask()
+            except SchedulerBusyError as error:
+                if str(error) != reason:
+                    reason = str(error)
+                    on_wait(reason)
+                if self._watchlist.live_ids():  # it may be a limit that ends when these jobs do
+                    self._error_timeout.reset()
+                self._error_timeout.tolerate(error)
+            self._watchlist.sleep(self._profile.poll_interval)
+
+    def _find(self, job: Submission) -> str | None:
+        found = self._scheduler.find(job.name)
+        return next((job_id for job_id in found if job_id not in job.other_jobs), None)
+
+    def _submit_once(self, job: Submission) -> str:
+        request = job.optional_request
         try:
-            job_id = self._scheduler.submit(script)
+            job_id = self._scheduler.submit(job.script)
         except UnknownAnswerError as error:
-            self._unknown[request] += 1
-            if can_fall_back and self._unknown[request] >= _MOST_UNKNOWN_ANSWERS:
-                # Should it have been accepted after all, that job finds itself superseded.
-                raise RequestRefusedError(f"{self._scheduler.name} answers: {error}") from None
+            self._unknown_answers[request] += 1
+            if self._unknown_answers[request] >= _MOST_UNKNOWN_ANSWERS:
+                self._give_up_if_harmless(job, error)
             raise
-        del self._unknown[request]
+        del self._unknown_answers[request]
         return job_id
 
-    def _bear(self, error: SchedulerBusyError, pack: Pack) -> None:
-        if self._watcher.has_jobs:  # it may be a limit, which their end lifts
-            self._error_timeout.renew()
-        try:
-            self._error_timeout.tolerate(error)
-        except LastingAnswerError:
-            self._noted(pack, failure=Failure(Cause.INTERRUPTED, str(error)))
-            raise
-
-    def _noted(self, pack: Pack, **changes: Any) -> Pack:
-        pack = {sample: replace(attempt, **changes) for sample, attempt in pack.items()}
-        for sample, attempt in pack.items():
-            note(self._folder, sample, attempt)
-        return pack
+    def _give_up_if_harmless(self, job: Submission, answer: UnknownAnswerError) -> None:
+        name = self._scheduler.name
+        if job.optional_request:
+            # If this job was accepted after all, it will find that a newer attempt has taken over.
+            raise RequestRefusedError(f"{name} answers: {answer}") from None
+        if self._error_timeout.seconds >= _FIRST_JOB_SECONDS and not self._session.has_had_a_job():
+            raise LastingAnswerError(
+                f"{name} has never accepted a job of this campaign, and keeps answering: {answer}\n"
+                "Check the profile's queue, account and directives, and then resume."
+            ) from None

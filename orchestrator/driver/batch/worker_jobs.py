@@ -1,7 +1,7 @@
 """Dask workers as batch jobs: the pilots, and the reducer.
 
-dask-jobqueue writes each worker's command. The header, the submission and the polling are ours,
-since its jobs cannot hold MPI ranks, outlast a busy scheduler or tell why they wait.
+dask-jobqueue writes each worker's command. We write the header, submit and poll ourselves, because
+its jobs cannot hold MPI ranks, wait for a busy scheduler or say why they are queued.
 """
 
 import contextlib
@@ -11,17 +11,17 @@ import shlex
 import signal
 import sys
 import threading
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 from unittest import mock
 
 from orchestrator.campaign.attempts.ledger import Cause
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import Manifest
 from orchestrator.common.errors import CollocError
-from orchestrator.driver.batch.error_timeout import ErrorTimeout
-from orchestrator.driver.batch.poller import StoppingError, Watcher
+from orchestrator.driver.batch.poller import StoppingError
+from orchestrator.driver.batch.submit import Submission, Submitter
 from orchestrator.sample.solve import log_tail
 from orchestrator.schedulers.answers import dry_run_result
 from orchestrator.schedulers.base import JobRequest, JobState, SchedulerBusyError
@@ -31,7 +31,8 @@ from orchestrator.study.resources import Resources
 
 log = logging.getLogger(__name__)
 Role = Literal["pilot", "reducer"]
-_MOST_FALSE_STARTS = 3
+_MOST_FALSE_STARTS = 3  # jobs in a row that end before their worker has reached the driver
+_serial_numbers = itertools.count()  # Dask refuses a worker with the name of an earlier level's
 
 
 def worker_script(
@@ -43,8 +44,8 @@ def worker_script(
     name: str,
     address: str,
 ) -> str:
-    """`resources` are those of one sample."""
-    # Importing it installs a handler for SIGINT, which is not even possible off the main thread.
+    """The job script of the worker `name`. `resources` are those of one sample."""
+    # The import installs a handler for SIGINT. We do not want it, and it fails in other threads.
     with mock.patch.object(signal, "signal"):
         import dask_jobqueue
 
@@ -74,126 +75,131 @@ def worker_script(
 def describe_worker_job(folder: Folder, profile: Profile, resources: Resources, role: Role) -> str:
     names = f"colloc-{role}", f"{role}-job-0", "tls://DRIVER:PORT"
     script = worker_script(folder, profile, resources, role, *names)
-    return (
-        f"{dry_run_result(scheduler_for(profile), script)}\n\nThe job script of a {role}:\n{script}"
-    )
+    answer = dry_run_result(scheduler_for(profile), script)
+    return f"{answer}\n\nThe job script of a {role}:\n{script}"
 
 
 def cancel_worker_jobs(manifest: Manifest) -> None:
-    """Those of a dead driver. They cannot reach the next one, which has another key."""
+    """Cancel a dead driver's workers. They cannot reach the next driver, which has a new key."""
     if manifest.profile.has_worker_jobs:
         scheduler = scheduler_for(manifest.profile)
-        names = (f"colloc-{manifest.id}-{role}" for role in ("pilot", "reducer"))
+        names = (_job_name(manifest, role) for role in get_args(Role))
         scheduler.cancel([job_id for name in names for job_id in scheduler.find(name)])
+
+
+def _job_name(manifest: Manifest, role: Role) -> str:
+    return f"colloc-{manifest.id}-{role}"
 
 
 @dataclass
 class _Job:
     worker: str
-    connected: bool = False
+    has_connected: bool = False
 
 
 class WorkerJobs:
     """Keeps `wanted` workers of one role in the queue, from a thread of its own.
 
-    `obstacle` tells why it has given up, if it has.
+    If that thread ends early for any reason, `obstacle` holds the error.
     """
 
     def __init__(
-        self, folder: Folder, manifest: Manifest, role: Role, watcher: Watcher, dask_scheduler: Any
+        self, session: Any, folder: Any, manifest: Any, role: Any, old: Any = None
     ) -> None:
+        if old is not None:
+            session, folder, manifest, role = role, session, folder, manifest
         self.wanted = 0
         self.obstacle: Exception | None = None
-        self._folder, self._manifest, self._role = folder, manifest, role
-        self._watcher, self._dask = watcher, dask_scheduler
-        self._scheduler, self._name = watcher.scheduler, f"colloc-{manifest.id}-{role}"
+        self._folder = folder
+        self._manifest = manifest
+        self._role = role
+        self._name = _job_name(manifest, role)
+        self._dask = session.cluster.scheduler
+        self._scheduler = session.poller.scheduler
+        self._watchlist = session.poller.watchlist()
+        self._submitter = Submitter(session, self._watchlist)
         self._jobs: dict[str, _Job] = {}
-        self._past: set[str] = set()  # of this name, but no longer ours to follow
-        self._error_timeout, self._told = ErrorTimeout(manifest.profile.patience), set[str]()
-        self._in_doubt: _Job | None = None
-        self._serial, self._false_starts, self._last_end = itertools.count(), 0, ""
+        self._known_ids: set[str] = set()  # all jobs with our name, also those of earlier drivers
+        self._reported_reasons: set[str] = set()
+        self._false_starts = 0
+        self._last_end_reason = ""
         self._thread = threading.Thread(target=self._keep, name=f"{role} jobs", daemon=True)
         self._thread.start()
 
     def connected(self) -> dict[str, bool]:
-        """By name, whether each worker that is there has a task."""
+        """For each connected worker, by name, whether it has a task."""
+        prefix = f"{self._role}-job"
         workers = list(self._dask.workers.values())
         return {
-            w.name: bool(w.processing) for w in workers if w.name.startswith(self._role + "-job")
+            worker.name: bool(worker.processing)
+            for worker in workers
+            if worker.name.startswith(prefix)
         }
 
     def close(self) -> None:
-        self._watcher.stop()
+        self._watchlist.stop()
         self._thread.join()
-        with contextlib.suppress(SchedulerBusyError):  # they end when they find no driver
+        with contextlib.suppress(SchedulerBusyError):  # they also end when they find no driver
             self._scheduler.cancel(self._scheduler.find(self._name))
 
     def _keep(self) -> None:
         try:
-            self._patiently(lambda: self._past.update(self._scheduler.find(self._name)))
+            self._known_ids.update(
+                self._submitter.until_answered(
+                    lambda: self._scheduler.find(self._name), self._report_wait
+                )
+            )
             while True:
-                self._patiently(self._tend)
-                self._watcher.sleep(0.2)
+                if self._needs_a_job():
+                    self._submit()
+                else:
+                    self._submitter.until_answered(self._cancel_spare_jobs, self._report_wait)
+                    self._watchlist.sleep(0.2)
         except StoppingError:
             pass
-        except (CollocError, OSError) as error:
+        except Exception as error:  # the driver must hear of it, or it would wait forever
             self.obstacle = error
 
-    def _patiently(self, action: Callable[[], None]) -> None:
-        while True:
-            try:
-                action()
-                self._error_timeout.renew()
-                return
-            except SchedulerBusyError as error:
-                self._tell(str(error))
-                if self._jobs:  # it may be a limit, and the campaign moves meanwhile
-                    self._error_timeout.renew()
-                self._error_timeout.tolerate(error)
-            self._watcher.sleep(self._manifest.profile.poll_interval)
+    def _needs_a_job(self) -> bool:
+        self._forget_ended_jobs()
+        return len(self._jobs) < self.wanted
 
-    def _tell(self, reason: str) -> None:
-        if reason not in self._told:
-            self._told.add(reason)
-            log.warning("Waiting for a %s job: %s", self._role, reason)
+    def _submit(self) -> None:
+        job = _Job(f"{self._role}-job-{next(_serial_numbers)}")
+        profile, resources = self._manifest.profile, self._manifest.study.resources
+        script = worker_script(
+            self._folder, profile, resources, self._role, self._name, job.worker, self._dask.address
+        )
+        submission = Submission(
+            self._name, script, self._needs_a_job, self._report_wait, other_jobs=self._known_ids
+        )
+        if job_id := self._submitter.submit(submission):
+            self._jobs[job_id] = job
+            self._known_ids.add(job_id)
 
-    def _tend(self) -> None:
-        self._follow()
-        self._resize()
-
-    def _follow(self) -> None:
+    def _forget_ended_jobs(self) -> None:
         connected = self.connected()
         for job_id, job in list(self._jobs.items()):
-            job.connected |= job.worker in connected
-            info = self._watcher.latest(job_id)
+            job.has_connected |= job.worker in connected
+            info = self._watchlist.latest(job_id)
             if info and info.cause is Cause.REFUSED:
                 raise CollocError(f"job {job_id}: {info.reason}")
             if info and info.state is JobState.ENDED:
                 self._forget([job_id])
-                self._false_starts = 0 if job.connected else self._false_starts + 1
-                self._last_end = f" ({info.reason})" * bool(info.reason)
+                self._false_starts = 0 if job.has_connected else self._false_starts + 1
+                self._last_end_reason = info.reason
         if self._false_starts >= _MOST_FALSE_STARTS and not connected:
+            reason = f" ({self._last_end_reason})" if self._last_end_reason else ""
             raise CollocError(
-                f"{self._false_starts} jobs ended without reaching {self._dask.address}"
-                f"{self._last_end}: check the profile's host or interface.\n"
-                f"{log_tail(self._folder.workers_log)}"
+                f"{self._false_starts} jobs ended without reaching {self._dask.address}{reason}: "
+                f"check the profile's host or interface.\n{log_tail(self._folder.workers_log)}"
             )
 
-    def _resize(self) -> None:
-        if self._in_doubt:
-            found = set(self._scheduler.find(self._name)) - self._past - self._jobs.keys()
-            self._jobs |= dict.fromkeys(found, self._in_doubt)
-            self._in_doubt = None
-        while len(self._jobs) < self.wanted:
-            self._watcher.sleep(0)
-            self._in_doubt = job = _Job(f"{self._role}-job-{next(self._serial)}")
-            profile, resources = self._manifest.profile, self._manifest.study.resources
-            identity = self._role, self._name, job.worker, self._dask.address
-            script = worker_script(self._folder, profile, resources, *identity)
-            self._jobs[self._scheduler.submit(script)], self._in_doubt = job, None
-        busy = self.connected()
-        idle = [job_id for job_id, job in self._jobs.items() if not busy.get(job.worker)]
-        idle.sort(key=lambda job_id: self._jobs[job_id].connected)
+    def _cancel_spare_jobs(self) -> None:
+        """Jobs that are still queued go first, and a worker that has a task stays."""
+        has_task = self.connected()
+        idle = [job_id for job_id, job in self._jobs.items() if not has_task.get(job.worker)]
+        idle.sort(key=lambda job_id: self._jobs[job_id].has_connected)
         if spare := idle[: max(len(self._jobs) - self.wanted, 0)]:
             self._scheduler.cancel(spare)
             self._forget(spare)
@@ -201,5 +207,9 @@ class WorkerJobs:
     def _forget(self, ids: Collection[str]) -> None:
         for job_id in ids:
             del self._jobs[job_id]
-            self._past.add(job_id)
-            self._watcher.forget(job_id)
+            self._watchlist.forget(job_id)
+
+    def _report_wait(self, reason: str) -> None:
+        if reason not in self._reported_reasons:
+            self._reported_reasons.add(reason)
+            log.warning("Waiting for a %s job: %s", self._role, reason)

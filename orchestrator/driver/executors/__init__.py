@@ -1,1 +1,1 @@
-"""The ways to run attempts, one in each file, behind the protocol in `executor`."""
+"""The ways to run attempts. Each implements the protocol in `base`."""

@@ -1,58 +1,55 @@
-"""What the driver asks of a way to run attempts."""
+"""What the driver needs from an executor, which is a way to run attempts."""
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Protocol
 
 from orchestrator.campaign.attempts.ledger import Cause
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import Manifest
-from orchestrator.driver.batch.poller import Watcher
-from orchestrator.schedulers.registry import scheduler_for
+from orchestrator.driver.batch.session import Session
 from orchestrator.study.resources import Resources
 
-# Called all the time, with the number of attempts that are not over. It raises to stop the driver.
+# The driver's loop calls this several times a second, with the number of unfinished attempts.
+# It may raise an error to stop the driver.
 Tick = Callable[[int], None]
 
 
 @dataclass
 class Run:
-    """One driver's time with a campaign. What is put on `stack` ends with it."""
+    """A driver's work on one level. Whatever is put on `stack` ends when that work does."""
 
     folder: Folder
     manifest: Manifest
     slots: int
-    cluster: Any  # Dask's
+    session: Session
     stack: ExitStack
 
-    @cached_property
-    def watcher(self) -> Watcher:
-        profile = self.manifest.profile
-        watcher = Watcher(scheduler_for(profile), profile.poll_interval, profile.patience)
-        self.stack.callback(watcher.stop)
-        return watcher
+    def __post_init__(self) -> None:
+        self.cluster: Any = self.session
+        if not isinstance(self.cluster, Session):
+            self.session = Session(self.folder, self.manifest, self.cluster, self.stack)
+        self.watcher = self.session
 
 
 class Executor(Protocol):
-    """It is made from a profile and a study, and does nothing until `start`."""
+    """An executor is made from a profile and one level's study. It does nothing until `start`."""
 
-    # Whether an attempt is a thread of the driver that waits, and not a task for another process.
-    waits_in_threads: bool
-    adopts_jobs: bool
-    shows_own_gpus: bool  # whether a solver sees the driver's GPUs without asking for any
-    prologue: tuple[str, ...]  # what a worker runs before each solve, for lack of a job script
-    cause_of_dead_worker: Cause  # of one that dies as it solves
+    waits_in_threads: bool  # each attempt is a thread of the driver, which waits for the solve
+    adopts_jobs: bool  # it takes over the jobs that an earlier driver left in the queue
+    shows_own_gpus: bool  # a solver sees the driver's GPUs, even if the study asks for none
+    prologue: tuple[str, ...]  # what a worker runs before each solve, if no job script has run it
+    cause_of_dead_worker: Cause  # what it counts as if a worker dies during a solve
 
     def launcher(self, resources: Resources) -> str:
-        """What `{{ launcher }}` stands for."""
+        """The text that `{{ launcher }}` stands for."""
 
     def slots(self) -> int:
-        """How many attempts may be under way at once. It refuses a place where none can run."""
+        """How many attempts may run at once. Raises `InputError` if none can run here."""
 
     def describe(self, folder: Folder) -> Iterator[str]:
-        """For `colloc check`."""
+        """The lines that `colloc check` prints."""
 
     def start(self, run: Run) -> Tick:
-        """From now on, the Dask cluster's tasks are attempts that run this way."""
+        """Serve the level's tasks until `run.stack` is closed. Only then may another start."""

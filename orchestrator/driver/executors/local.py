@@ -1,53 +1,58 @@
 """The `local` profile: worker processes on this machine.
 
-They are programs of their own, because Dask's nannies would import the user's main script again.
+We start the workers ourselves, because Dask's nannies would import the user's main script again.
 """
 
 import itertools
 import os
 import shlex
-import shutil
-import subprocess
 import sys
 import time
 from collections.abc import Iterator
 
 import psutil
+from distributed import Scheduler
 
 from orchestrator.campaign.attempts.ledger import Cause
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.common.cores import usable_cores
 from orchestrator.common.errors import CollocError, InputError
 from orchestrator.driver.executors.base import Run, Tick
-from orchestrator.sample.launch import GuardedScript
-from orchestrator.sample.solve import local_launcher, log_tail, solver_environment
+from orchestrator.sample.launch import GuardedScript, local_launcher
+from orchestrator.sample.solve import log_tail, solver_environment
+from orchestrator.steps.gpus import installed_gpus, listed_gpus, narrowed, selecting
 from orchestrator.study.profile import Profile
 from orchestrator.study.resources import Resources
 from orchestrator.study.study import Study
 
+_serial_numbers = itertools.count()  # Dask refuses a worker with the name of an earlier level's
+
 
 class Local:
-    waits_in_threads = adopts_jobs = False
+    waits_in_threads = False
+    adopts_jobs = False
     shows_own_gpus = True
-    cause_of_dead_worker = Cause.SOLVER  # on a cluster it may as well have been the node
+    cause_of_dead_worker = Cause.SOLVER  # only on a cluster could a node be the cause
 
     def __init__(self, profile: Profile, study: Study) -> None:
-        self._profile, self._size = profile, study.resources
+        self._profile = profile
+        self._resources = study.resources
         self.prologue = profile.prologue
 
     def launcher(self, resources: Resources) -> str:
         return local_launcher(self._profile, resources)
 
     def slots(self) -> int:
-        return samples_at_once(self._profile, self._size)
+        return samples_at_once(self._profile, self._resources)
 
     def describe(self, folder: Folder) -> Iterator[str]:
         yield f"Solving {self.slots()} at once"
 
     def start(self, run: Run) -> Tick:
-        workers = LocalWorkers(run.folder, run.cluster.scheduler_address, run.slots, self._size)
+        cluster = run.session.cluster
+        workers = LocalWorkers(run.folder, cluster.scheduler_address, run.slots, self._resources)
         run.stack.callback(workers.close)
-        while len(run.cluster.scheduler.workers) <= run.slots:
+        while not workers.have_connected(cluster.scheduler):
             workers.check_started()
             time.sleep(0.05)
         return lambda attempts: workers.replace_the_dead()
@@ -68,12 +73,17 @@ def samples_at_once(profile: Profile, resources: Resources) -> int:
 
 class LocalWorkers:
     def __init__(self, folder: Folder, address: str, count: int, resources: Resources) -> None:
-        self._folder, self._resources, self._serial = folder, resources, itertools.count()
+        self._folder = folder
+        self._resources = resources
         self._command = [sys.executable, "-P", "-m", "orchestrator.driver.worker", address]
         self._command.append(f"--campaign={folder.root}")
         self._gpus = _visible_gpus() if resources.gpus else []
+        self._names: set[str] = set()
         folder.workers_log.unlink(missing_ok=True)
         self._workers = [self._start(slot) for slot in range(count)]
+
+    def have_connected(self, scheduler: Scheduler) -> bool:
+        return self._names <= {worker.name for worker in list(scheduler.workers.values())}
 
     def replace_the_dead(self) -> None:
         for slot, worker in enumerate(self._workers):
@@ -90,18 +100,20 @@ class LocalWorkers:
             worker.close()
 
     def _start(self, slot: int) -> GuardedScript:
-        environment, share = solver_environment(self._resources.threads), self._resources.gpus
-        if share:
-            environment["CUDA_VISIBLE_DEVICES"] = ",".join(self._gpus[slot * share :][:share])
-        script = f"exec {shlex.join([*self._command, f'--name=local-{next(self._serial)}'])}"
+        environment = solver_environment(self._resources.threads)
+        if count := self._resources.gpus:
+            indices = range(slot * count, (slot + 1) * count)
+            if listed_gpus(environment) is None:
+                environment |= selecting([self._gpus[index] for index in indices])
+            else:
+                environment |= narrowed(environment, indices)
+        name = f"local-{next(_serial_numbers)}"
+        self._names.add(name)
+        script = f"exec {shlex.join([*self._command, f'--name={name}'])}"
         with self._folder.workers_log.open("ab") as log:
             return GuardedScript(script, self._folder.root, log, environment)
 
 
 def _visible_gpus() -> list[str]:
-    listed = os.environ.get("CUDA_VISIBLE_DEVICES")
-    if listed is None and shutil.which("nvidia-smi"):
-        query = ["nvidia-smi", "--query-gpu=uuid", "--format=csv,noheader"]
-        reply = subprocess.run(query, capture_output=True, text=True)
-        listed = "" if reply.returncode else reply.stdout
-    return [each for each in (listed or "").replace(",", " ").split() if each != "-1"]
+    listed = listed_gpus(os.environ)
+    return listed[1] if listed else installed_gpus()

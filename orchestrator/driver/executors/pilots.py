@@ -1,9 +1,10 @@
-"""Pilots: batch jobs that are Dask workers, and take one attempt after another."""
+"""Pilots are batch jobs that run a Dask worker, which takes one attempt after another."""
 
 from collections.abc import Iterator
 
 from orchestrator.campaign.attempts.ledger import Cause
 from orchestrator.campaign.fs.paths import Folder
+from orchestrator.common.errors import CollocError
 from orchestrator.driver.batch.error_timeout import LastingAnswerError
 from orchestrator.driver.batch.worker_jobs import WorkerJobs, describe_worker_job
 from orchestrator.driver.executors.base import Run, Tick
@@ -16,12 +17,15 @@ from orchestrator.study.study import Study
 
 
 class Pilots:
-    waits_in_threads = adopts_jobs = shows_own_gpus = False
+    waits_in_threads = False
+    adopts_jobs = False
+    shows_own_gpus = False
     prologue: tuple[str, ...] = ()
     cause_of_dead_worker = Cause.LOST
 
     def __init__(self, profile: Profile, study: Study) -> None:
-        self._profile, self._size = profile, study.resources
+        self._profile = profile
+        self._resources = study.resources
 
     def launcher(self, resources: Resources) -> str:
         return scheduler_for(self._profile).launcher(resources)
@@ -31,17 +35,18 @@ class Pilots:
         return max_jobs(self._profile)
 
     def describe(self, folder: Folder) -> Iterator[str]:
-        yield describe_worker_job(folder, self._profile, self._size, "pilot")
+        yield describe_worker_job(folder, self._profile, self._resources, "pilot")
 
     def start(self, run: Run) -> Tick:
-        pilots = WorkerJobs(run.folder, run.manifest, "pilot", run.watcher, run.cluster.scheduler)
+        pilots = WorkerJobs(run.session, run.folder, run.manifest, "pilot")
         run.stack.callback(pilots.close)
 
         def tick(attempts: int) -> None:
             pilots.wanted = min(run.slots, attempts)
-            if isinstance(pilots.obstacle, LastingAnswerError):
-                raise pilots.obstacle
-            if pilots.obstacle:
-                raise RequestRefusedError(f"no pilot can start: {pilots.obstacle}")
+            error = pilots.obstacle
+            if isinstance(error, CollocError) and not isinstance(error, LastingAnswerError):
+                raise RequestRefusedError(f"no pilot can start: {error}")
+            if error:
+                raise error
 
         return tick

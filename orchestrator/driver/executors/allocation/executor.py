@@ -1,4 +1,4 @@
-"""The driver inside the user's own batch job, whose nodes the attempts share. It submits no job."""
+"""The driver runs inside the user's own batch job, and the attempts share that job's nodes."""
 
 import logging
 from collections.abc import Iterator
@@ -6,16 +6,16 @@ from functools import cached_property
 
 from orchestrator.campaign.attempts.ledger import Cause
 from orchestrator.campaign.fs.paths import Folder
-from orchestrator.campaign.samples.records import solved_samples
 from orchestrator.common.errors import InputError
-from orchestrator.driver.cluster import WAITER, register
-from orchestrator.driver.executors.allocation.countdown import AllocationEndsError, Countdown
-from orchestrator.driver.executors.allocation.leftovers import close_stopped, stop_orphans
+from orchestrator.driver.cluster import WAITER
+from orchestrator.driver.executors.allocation.countdown import AllocationEndsError
+from orchestrator.driver.executors.allocation.leftovers import close_stopped
+from orchestrator.driver.executors.allocation.state import AllocationState
 from orchestrator.driver.executors.allocation.steps import Steps
 from orchestrator.driver.executors.base import Run, Tick
+from orchestrator.driver.executors.task import register
 from orchestrator.schedulers.registry import scheduler_for
-from orchestrator.steps.node import TIDYING_SECONDS
-from orchestrator.steps.own_job import retry
+from orchestrator.steps.own_job import retry_while_busy
 from orchestrator.steps.places import Node, Pool, no_room
 from orchestrator.steps.registry import own_job
 from orchestrator.study.profile import Profile
@@ -24,23 +24,28 @@ from orchestrator.study.study import Study
 
 log = logging.getLogger(__name__)
 _OUTSIDE = (
-    'mode = "allocation" runs inside a batch job of yours, and this is none: '
-    "put this command into a script, and submit that"
+    'mode = "allocation" only works inside a batch job: '
+    "put this command into a job script, and submit that script"
 )
-_STALLED = "\nNo solve has ended in this job. If the solver has no checkpoints, make it longer."
+_NO_PROGRESS = (
+    "\nNo solve has ended in this job. If the solver has no checkpoints, ask for a longer job."
+)
 
 
 class Allocation:
     waits_in_threads = True
-    adopts_jobs = shows_own_gpus = False
+    adopts_jobs = False
+    shows_own_gpus = False
     prologue: tuple[str, ...] = ()
     cause_of_dead_worker = Cause.LOST
 
     def __init__(self, profile: Profile, study: Study) -> None:
-        self._profile, self._study, self._job = profile, study, own_job(profile)
+        self._profile = profile
+        self._study = study
+        self._job = own_job(profile)
 
     def launcher(self, resources: Resources) -> str:
-        """Without the options that keep it to its place, which is not known yet."""
+        """The options that keep a sample to its place are added later, on its node."""
         return scheduler_for(self._profile).launcher(resources)
 
     def slots(self) -> int:
@@ -61,29 +66,27 @@ class Allocation:
             yield f"To run it: {_OUTSIDE}"
 
     def start(self, run: Run) -> Tick:
-        countdown = Countdown(self._job.clock, self._profile.checkpoint_time)
-        run.stack.enter_context(countdown.running(self._profile.poll_interval))
-        stop_orphans(run.folder, run.manifest, self._job, countdown.grace + TIDYING_SECONDS)
+        allocation = run.session.shared(
+            AllocationState, lambda: AllocationState(run.session, self._job, self._nodes)
+        )
         close_stopped(run.folder, run.manifest)
-        steps = Steps(run.folder, run.manifest, self._job, self._nodes, countdown)
+        run.folder.driver.mkdir(exist_ok=True)
+        steps = Steps(run.folder, run.manifest, run.slots, allocation)
         run.stack.callback(steps.close)
-        register(run.cluster.workers[WAITER], steps.run)
+        register(run.session.cluster.workers[WAITER], run.folder, steps.run)
         log.info("Solving %d at once, in job %s", run.slots, self._profile.own_job_id)
-        solved_before = solved_samples(run.folder)
 
         def tick(attempts: int) -> None:
-            steps.idle.write_if_due()
-            if attempts and (reason := countdown.reason_to_stop):
-                is_stalled = solved_samples(run.folder) <= solved_before
+            allocation.idle.write_if_due()
+            if attempts and (reason := allocation.countdown.reason_to_stop):
+                advice = "" if allocation.has_finished_an_attempt else _NO_PROGRESS
                 raise AllocationEndsError(
                     f"{reason}, so the solvers were told to write their checkpoints. "
-                    "Submit the same script again to go on: this has cost no retry."
-                    + _STALLED
-                    * is_stalled
+                    f"Submit the same script again to go on: this has cost no retry.{advice}"
                 )
 
         return tick
 
     @cached_property
     def _nodes(self) -> list[Node]:
-        return retry(self._job.nodes)
+        return retry_while_busy(self._job.nodes)

@@ -1,6 +1,7 @@
-"""Attempts as steps of the batch job that the driver is in."""
+"""Attempts as steps of the batch job that the driver runs in."""
 
 import contextlib
+import functools
 import logging
 import os
 import signal
@@ -10,86 +11,98 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 
-from orchestrator.campaign.attempts.idle_time import IdleLog
-from orchestrator.campaign.attempts.ledger import (
-    Attempt,
-    Cause,
-    Failure,
-    leave_failure,
-    read_failure,
-)
+from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, leave_failure
 from orchestrator.campaign.attempts.needs import needs_of
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import Manifest
-from orchestrator.campaign.samples.records import recorded_attempt
+from orchestrator.campaign.samples.records import Record
 from orchestrator.driver.batch.poller import StoppingError
-from orchestrator.driver.executors.allocation.countdown import Countdown
 from orchestrator.driver.executors.allocation.leftovers import close_stopped, stop_file
-from orchestrator.sample.solve import log_tail, solver_environment
+from orchestrator.driver.executors.allocation.state import AllocationState
+from orchestrator.driver.executors.result import await_result, failure_from_log, result_of
+from orchestrator.sample.solve import solver_environment
 from orchestrator.schedulers.base import SchedulerBusyError
-from orchestrator.steps.node import TIDYING_SECONDS, Task, step_name
-from orchestrator.steps.own_job import OwnJob
-from orchestrator.steps.places import Node, Place, Pool, no_room
+from orchestrator.steps.node import CLEANUP_SECONDS, NodeTask, step_name
+from orchestrator.steps.places import Place, Pool, no_room
 from orchestrator.study.resources import Resources
 
 log = logging.getLogger(__name__)
 
 
 class Steps:
-    """Each attempt gets a place, and a process of its own on the first node of that."""
+    """Gives each attempt of one level a place, and a process on the first node of that place."""
 
     def __init__(
-        self, folder: Folder, manifest: Manifest, job: OwnJob, nodes: list[Node], clock: Countdown
+        self, folder: Folder, manifest: Manifest, slots: int, allocation: AllocationState
     ) -> None:
-        self._folder, self._manifest, self._profile = folder, manifest, manifest.profile
-        self._job, self._nodes, self._countdown = job, nodes, clock
-        self._pool, self._places_taken = Pool(nodes, job.spans_whole_nodes), 0
+        self._folder = folder
+        self._manifest = manifest
+        self._profile = manifest.profile
+        self._slots = slots
+        self._allocation = allocation
+        self._job = allocation.job
+        self._pool = self._empty_pool()
+        self._places_taken = 0
+        self._waiting: list[int] = []  # samples, in the order in which they get a place
         self._runners: dict[int, subprocess.Popen[bytes]] = {}
-        self._changed, self._stopping = threading.Condition(), threading.Event()
-        self.idle = IdleLog(folder, sum(n.cores for n in nodes), sum(n.gpus for n in nodes))
+        self._changed = threading.Condition()
+        self._stopping = threading.Event()
 
     def run(self, sample: int, attempt: Attempt) -> Failure | None:
         needs = needs_of(self._manifest.study, sample, attempt)
-        if not Pool(self._nodes, self._job.spans_whole_nodes).take(needs):
-            return Failure(Cause.REFUSED, no_room(needs, self._nodes))  # a retry with more memory
-        with self._place_for(needs) as place:
+        if not self._empty_pool().take(needs):  # a retry that asks for more memory than a node has
+            return Failure(Cause.REFUSED, no_room(needs, self._allocation.nodes))
+        # We go by its files, because pbsdsh does not return an exit status.
+        look = functools.partial(result_of, self._folder, self._manifest, sample, attempt)
+        with self._place_for(sample, needs) as place:
             started = time.time()
             self._run_at(place, sample, attempt, needs.threads, started)
             seconds = time.time() - started
-            if self._has_committed(sample, attempt):
-                return None
-            if self._stopping.is_set() and not read_failure(self._folder, sample, attempt.number):
+            result = look()
+            if self._stopping.is_set() and result is None:
                 stopped = Failure(Cause.INTERRUPTED, "it was told to stop", seconds=seconds)
                 leave_failure(self._folder, sample, attempt.number, stopped)
-            was_silent = self._clear_after(sample)
-        failure = self._outcome(sample, attempt, seconds)
-        if failure and failure.cause is Cause.LOST and (was_silent or self._stopping.is_set()):
+            had_outage = not isinstance(result, Record) and self._end_steps(sample)
+        result = await_result(look, self._profile.visibility_timeout, self._sleep)
+        if isinstance(result, Record):
+            self._allocation.has_finished_an_attempt = True
+            return None
+        failure = result or failure_from_log(
+            Cause.LOST, "its job step ended with no result", self._folder.job_log(sample), seconds
+        )
+        if failure.cause is Cause.LOST and (had_outage or self._stopping.is_set()):
             return replace(failure, cause=Cause.INTERRUPTED)
         return failure
 
     def close(self) -> None:
-        """Solvers get SIGTERM, and then their time for a checkpoint."""
+        """Have the solvers sent SIGTERM, and give them their time for a checkpoint."""
         with self._changed:
             self._stopping.set()
             self._changed.notify_all()
             for sample in self._runners:
                 stop_file(self._folder, self._profile, sample).unlink(missing_ok=True)
-            for seconds in (self._countdown.grace + TIDYING_SECONDS, TIDYING_SECONDS):
+            for seconds in (self._allocation.countdown.grace + CLEANUP_SECONDS, CLEANUP_SECONDS):
                 self._changed.wait_for(lambda: not self._places_taken, seconds)
                 for runner in self._runners.values():
-                    _kill(runner)
-        self.idle.write()
+                    with contextlib.suppress(ProcessLookupError):
+                        os.killpg(runner.pid, signal.SIGKILL)
         close_stopped(self._folder, self._manifest)
 
+    def _empty_pool(self) -> Pool:
+        return Pool(self._allocation.nodes, self._job.spans_whole_nodes)
+
     @contextlib.contextmanager
-    def _place_for(self, needs: Resources) -> Iterator[Place]:
+    def _place_for(self, sample: int, needs: Resources) -> Iterator[Place]:
         with self._changed:
-            while not (place := self._pool.take(needs)):
-                self._go_on()
+            self._waiting.append(sample)
+            while not (place := self._take_in_turn(sample, needs)):
+                self._raise_if_stopping()
                 self._changed.wait()
+            self._waiting.remove(sample)
             self._places_taken += 1
+            self._changed.notify_all()
         try:
-            with self.idle.using(needs):
+            with self._allocation.idle.using(needs):
                 yield place
         finally:
             with self._changed:
@@ -97,15 +110,21 @@ class Steps:
                 self._places_taken -= 1
                 self._changed.notify_all()
 
+    def _take_in_turn(self, sample: int, needs: Resources) -> Place | None:
+        """The driver may have more threads than this level has slots. The first ones go first."""
+        free_slots = self._slots - self._places_taken
+        return self._pool.take(needs) if sample in self._waiting[:free_slots] else None
+
     def _run_at(
         self, place: Place, sample: int, attempt: Attempt, threads: int, started: float
     ) -> None:
-        folder, lifeline = self._folder, stop_file(self._folder, self._profile, sample)
-        task = Task(
+        folder = self._folder
+        own_stop_file = stop_file(folder, self._profile, sample)
+        task = NodeTask(
             attempts={sample: (attempt, place)},
             started=started,
-            grace=self._countdown.grace,
-            stop_file=lifeline,
+            grace=self._allocation.countdown.grace,
+            stop_file=own_stop_file,
         )
         program = task.command(folder, self._profile.python, self._profile.prologue)
         name = step_name(self._manifest, sample)
@@ -114,8 +133,8 @@ class Steps:
             folder.job_log(sample).open("ab") as output,
         ):
             with self._changed:
-                self._go_on()
-                lifeline.write_bytes(b"")
+                self._raise_if_stopping()
+                own_stop_file.write_bytes(b"")
                 self._runners[sample] = runner = subprocess.Popen(
                     command,
                     env=solver_environment(threads),
@@ -127,41 +146,26 @@ class Steps:
             runner.wait()
         with self._changed:
             del self._runners[sample]
-        lifeline.unlink(missing_ok=True)
+        own_stop_file.unlink(missing_ok=True)
 
-    def _clear_after(self, sample: int) -> bool:
-        """Nothing of it may stay on its GPUs. Returns whether the scheduler was silent."""
-        was_silent = False
+    def _end_steps(self, sample: int) -> bool:
+        """Free a failed attempt's GPUs. Returns whether we had to wait for the scheduler."""
+        had_outage = False
         while not self._stopping.is_set():
             try:
                 self._job.end_steps(step_name(self._manifest, sample))
                 break
             except SchedulerBusyError as error:
-                if not was_silent:
+                if not had_outage:
                     log.warning("Waiting for the scheduler: %s", error)
-                was_silent = True
+                had_outage = True
                 self._stopping.wait(self._profile.poll_interval)
-        return was_silent
+        return had_outage
 
-    def _outcome(self, sample: int, attempt: Attempt, seconds: float) -> Failure | None:
-        """By its files, since pbsdsh hands on no exit status."""
-        deadline = time.monotonic() + self._profile.visibility_timeout
-        while not self._has_committed(sample, attempt):
-            if noted := read_failure(self._folder, sample, attempt.number):
-                return noted
-            if time.monotonic() >= deadline or self._stopping.wait(0.5):
-                tail = log_tail(self._folder.job_log(sample))
-                return Failure(Cause.LOST, "its job step ended with no result", tail, seconds)
-        return None
+    def _sleep(self, seconds: float) -> None:
+        self._stopping.wait(seconds)
+        self._raise_if_stopping()
 
-    def _has_committed(self, sample: int, attempt: Attempt) -> bool:
-        return attempt.is_settled_by(recorded_attempt(self._folder, self._manifest, sample))
-
-    def _go_on(self) -> None:
+    def _raise_if_stopping(self) -> None:
         if self._stopping.is_set():
             raise StoppingError
-
-
-def _kill(runner: subprocess.Popen[bytes]) -> None:
-    with contextlib.suppress(ProcessLookupError):
-        os.killpg(runner.pid, signal.SIGKILL)

@@ -1,7 +1,7 @@
-"""Gathering attempts into jobs: as full as can be, and no more jobs than the profile allows.
+"""Gathering attempts into jobs that are as full as possible, within the profile's `max_jobs`.
 
-Only attempts with equal needs share a job. A retry with twice the time, packed with first tries,
-would keep their GPUs idle for half of it.
+Only attempts that need the same resources share a job. If a retry with twice the walltime shared
+a job with first attempts, their GPUs would be idle for half of the job.
 """
 
 import contextlib
@@ -9,71 +9,87 @@ import threading
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 from orchestrator.campaign.attempts.ledger import Attempt
 from orchestrator.campaign.attempts.needs import needs_of
 from orchestrator.driver.batch.poller import StoppingError
-from orchestrator.driver.batch.submit import Pack
+from orchestrator.driver.executors.jobs.script import Pack
 from orchestrator.study.resources import Resources
 from orchestrator.study.study import Study
 
 
 class PackedJob:
-    """Of the threads that wait for it, the first one submits it, once `after` is submitted."""
+    """A job with one thread for each of its attempts. The first thread to arrive submits it."""
 
     def __init__(self, pack: Pack, after: "PackedJob | None" = None) -> None:
-        self._pack, self._first, self._outcome = pack, threading.Lock(), Future[Pack]()
-        self._turn = [after._outcome] if after else []
+        self._pack = pack
+        self._first_thread = threading.Lock()
+        self._submitted = Future[Pack]()
+        self._submitted_before: list[Future[Pack]] = [after._submitted] if after else []
 
     def submitted(self, submit: Callable[[Pack], Pack]) -> Pack:
-        # A killed driver may have noted the id for only some of them.
-        if job_id := next(filter(None, (each.job_id for each in self._pack.values())), None):
-            return {sample: replace(each, job_id=job_id) for sample, each in self._pack.items()}
-        if self._first.acquire(blocking=False):
+        # A killed driver may have noted the job's id for only some of the attempts.
+        ids = [attempt.job_id for attempt in self._pack.values() if attempt.job_id]
+        if ids:
+            return {sample: replace(self._pack[sample], job_id=ids[0]) for sample in self._pack}
+        if self._first_thread.acquire(blocking=False):
             try:
-                wait(self._turn)
-                self._outcome.set_result(submit(self._pack))
+                wait(self._submitted_before)
+                self._submitted.set_result(submit(self._pack))
             except BaseException as error:
-                self._outcome.set_exception(error)
-        return self._outcome.result()
+                self._submitted.set_exception(error)
+        return self._submitted.result()
+
+
+@dataclass
+class _Waiting:
+    attempt: Attempt
+    needs: Resources
+    job: Future[PackedJob] = field(default_factory=Future)
 
 
 class Packer:
-    """Each attempt has a thread. `adopted` are those that an earlier driver has left open."""
+    """Gives each attempt's thread a job. `adopted` are the open attempts of an earlier driver."""
 
     def __init__(self, study: Study, size: int, most_jobs: int, adopted: Pack) -> None:
-        self._study, self._size, self._most_jobs = study, size, most_jobs
+        self._study = study
+        self._size = size
+        self._most_jobs = most_jobs
         by_name: dict[str | None, dict[int, Attempt]] = defaultdict(dict)
         for sample, attempt in adopted.items():
             by_name[attempt.job_name][sample] = attempt
         jobs = {name: PackedJob(pack) for name, pack in by_name.items()}
-        self._adopted = {sample: jobs[each.job_name] for sample, each in adopted.items()}
-        self._waiting: dict[int, tuple[Attempt, Resources, Future[PackedJob]]] = {}
+        self._adopted = {sample: jobs[attempt.job_name] for sample, attempt in adopted.items()}
+        self._waiting: dict[int, _Waiting] = {}
         self._placed: dict[int, PackedJob] = {}
-        self._last: PackedJob | None = None
-        self._lock, self._is_closed = threading.Lock(), False
+        self._last_job: PackedJob | None = None
+        self._lock = threading.Lock()
+        self._is_closed = False
 
     @contextlib.contextmanager
     def job_for(self, sample: int, attempt: Attempt) -> Iterator[PackedJob]:
-        """Waits for it. It counts against the most jobs until its last attempt has left."""
-        coming = Future[PackedJob]()
+        """Wait for a job. The job counts toward the limit until its last attempt has left it."""
+        waiting = _Waiting(attempt, needs_of(self._study, sample, attempt))
         with self._lock:
             if self._is_closed:
                 raise StoppingError
             if attempt.job_name:
                 self._placed[sample] = self._adopted.pop(sample, PackedJob({sample: attempt}))
-                coming.set_result(self._placed[sample])
+                waiting.job.set_result(self._placed[sample])
             else:
-                self._waiting[sample] = attempt, needs_of(self._study, sample, attempt), coming
+                self._waiting[sample] = waiting
         try:
-            yield coming.result()
+            yield waiting.job.result()
         finally:
             with self._lock:
                 self._placed.pop(sample, None)
 
     def leave(self, sample: int) -> bool:
-        """Whether others stay. If not, neither has this one left, and it sees its job end."""
+        """Let an attempt leave its job, and return whether it did.
+
+        The last attempt of a job cannot leave, because one thread must see the job end.
+        """
         with self._lock:
             job = self._placed.pop(sample)
             others_stay = job in self._placed.values()
@@ -82,26 +98,30 @@ class Packer:
             return others_stay
 
     def dispatch(self, expected: int) -> None:
-        """A job that is not full goes only once so many attempts have come: no more are due."""
+        """Form jobs. A job that is not full waits until all `expected` attempts have arrived."""
         with self._lock:
-            all_have_come = len(self._waiting) + len(self._placed) >= expected
+            all_have_arrived = len(self._waiting) + len(self._placed) >= expected
             while self._waiting and len(set(self._placed.values())) < self._most_jobs:
-                _, first, _ = self._waiting[min(self._waiting)]
-                alike = sorted(s for s, (_, needs, _) in self._waiting.items() if needs == first)
-                if len(alike) < self._size and not all_have_come:
+                samples = sorted(self._waiting)
+                needs = self._waiting[samples[0]].needs
+                alike = [sample for sample in samples if self._waiting[sample].needs == needs]
+                if len(alike) < self._size and not all_have_arrived:
                     return
-                self._place(alike[: self._size])
+                self._form_job(alike[: self._size])
 
     def close(self) -> None:
         with self._lock:
             self._is_closed = True
-            while self._waiting:
-                self._waiting.popitem()[1][-1].set_exception(StoppingError())
+            for waiting in self._waiting.values():
+                waiting.job.set_exception(StoppingError())
+            self._waiting.clear()
 
-    def _place(self, samples: list[int]) -> None:
+    def _form_job(self, samples: list[int]) -> None:
         leader = samples[0] if self._size > 1 else None
-        pack = {s: replace(self._waiting[s][0], pack_leader=leader) for s in samples}
-        self._last = job = PackedJob(pack, after=self._last)  # so that samples start in order
-        for sample in samples:
+        members = {sample: self._waiting.pop(sample) for sample in samples}
+        pack = {sample: replace(members[sample].attempt, pack_leader=leader) for sample in samples}
+        job = PackedJob(pack, after=self._last_job)  # so that samples start in order
+        self._last_job = job
+        for sample, waiting in members.items():
             self._placed[sample] = job
-            self._waiting.pop(sample)[-1].set_result(job)
+            waiting.job.set_result(job)

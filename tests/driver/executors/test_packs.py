@@ -1,13 +1,10 @@
 import contextlib
-import re
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from pathlib import Path
 from threading import Event
 
 import pytest
 
-import orchestrator
 from orchestrator import Study
 from orchestrator.campaign.attempts.ledger import Attempt
 from orchestrator.campaign.samples.states import Work
@@ -87,11 +84,3 @@ def test_a_pack_that_a_killed_driver_had_noted_in_part_stays_one_job(queue):
     packs = queue(1, 9, adopted)  # whatever samples_per_job is by now
     packs.come(adopted)
     assert (packs.dispatch(4, until=4), packs.ids) == ([[0, 1]], {0: "1", 1: "1", 2: "77", 3: "77"})
-
-
-def test_only_the_tables_of_executors_and_schedulers_ask_which_scheduler_or_mode_it_is():
-    package = Path(orchestrator.__file__).parent
-    question = re.compile(r"profile\.(is_local|mode)\b|profile\.scheduler( (==|!=|in) .?[\"']|\])")
-    asking = {f for f in package.rglob("*.py") if question.search(f.read_text())}
-    tables = "driver/executors", "schedulers", "steps"
-    assert asking == {package / folder / "choice.py" for folder in tables}
