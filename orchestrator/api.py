@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
@@ -9,9 +10,11 @@ from typing import TYPE_CHECKING, Self
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import read_manifest
 from orchestrator.campaign.samples.snapshot import Snapshot
-from orchestrator.campaign.store.publish import open_group, statistics_attributes
+from orchestrator.campaign.store.reading import open_group, read_statistics, statistics_attributes
+from orchestrator.campaign.store.warning_records import WarningRecord
 from orchestrator.status.status import Status, read_status
 from orchestrator.status.tables import as_html, describe_counts
+from orchestrator.status.wording import word
 from orchestrator.study.study import Study
 
 if TYPE_CHECKING:
@@ -19,16 +22,19 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from orchestrator.analysis.surrogate import Interpolant
+    from orchestrator.collocation.parameters.distributions import Value
     from orchestrator.common.types import Array
+
+log = logging.getLogger(__name__)
 
 
 class Campaign:
-    """A read-only view of a campaign folder, with or without a driver at work in it."""
+    """A read-only view of a campaign folder. A driver may be working in it at the same time."""
 
     def __init__(self, folder: Folder) -> None:
         self.folder = folder
         self._interpolant: Interpolant | None = None
-        self._state: object = None  # of the samples and the kernels, when that was made
+        self._fitted_to: object = None  # the samples and the refresh that the interpolant has seen
 
     @classmethod
     def open(cls, path: str | Path) -> Self:
@@ -49,31 +55,42 @@ class Campaign:
 
     @property
     def samples(self) -> xarray.Dataset:
-        """Parameters and outputs by sample, read on demand. One counts only where `NAME_done`."""
+        """The parameters and outputs of each sample, which are read on demand.
+
+        An output's value is valid only where `NAME_done` is true.
+        """
         return open_group(self.folder, "samples")
 
     @property
     def statistics(self) -> xarray.Dataset:
-        """The latest refresh, whole and in memory."""
-        while True:
-            statistics = open_group(self.folder, "statistics", in_chunks=False).load()
-            # The refresh after the next one reuses the chunks that were just read.
-            if (
-                open_group(self.folder, "statistics", in_chunks=False).attrs["refresh"]
-                == statistics.attrs["refresh"]
-            ):
-                return statistics
+        """All statistics of the latest refresh, in memory."""
+        return read_statistics(self.folder, lambda statistics: statistics.load())
 
-    def predict(self, values: Mapping[str, float]) -> xarray.Dataset:
-        """Every output at these parameter values, from the kernel interpolant."""
-        return self.interpolant().predict(values)
+    def predict(self, values: Mapping[str, Value], error: bool = False) -> xarray.Dataset:
+        """Every output at these parameter values. Other parameters take their medians.
+
+        If `error` is true, the result also has `NAME_error`. A point far from the samples is
+        logged as a warning.
+        """
+        from orchestrator.review.prediction import complete_values, distance_warnings, named_values
+
+        interpolant = self.interpolant()
+        parameters = interpolant.snapshot.study.parameters
+        values = complete_values(parameters, values)
+        prediction = interpolant.predict(values, error)
+        warnings = distance_warnings(interpolant.snapshot, values)
+        for warning in warnings:
+            log.warning("%s", warning)
+        if error:
+            prediction.attrs |= {"at": named_values(parameters, values), "warnings": warnings}
+        return prediction
 
     def quantile(self, output: str, probability: ArrayLike) -> Array:
-        """From the interpolant, cell by cell. For a field that takes a pass through the store."""
+        """A quantile in each cell, from the interpolant. A field takes one pass over the store."""
         return self.interpolant().quantile(output, probability)
 
     def exceedance(self, output: str, threshold: ArrayLike) -> Array:
-        """Likewise, the probability that the output is above `threshold`."""
+        """The probability that the output is above `threshold`, in each cell."""
         return self.interpolant().exceedance(output, threshold)
 
     def interpolant(self) -> Interpolant:
@@ -82,8 +99,9 @@ class Campaign:
         before = self._interpolant.snapshot if self._interpolant else None
         snapshot = Snapshot(self.folder, before=before)
         state = snapshot.basis, statistics_attributes(self.folder).get("refresh")
-        if not (self._interpolant and state == self._state):
-            self._interpolant, self._state = Interpolant(snapshot), state
+        if not (self._interpolant and state == self._fitted_to):
+            self._interpolant = Interpolant(snapshot, on_warning=_log_warning)
+            self._fitted_to = state
         return self._interpolant
 
     def __repr__(self) -> str:
@@ -92,3 +110,7 @@ class Campaign:
 
     def _repr_html_(self) -> str:
         return as_html(self.status())
+
+
+def _log_warning(output: str, warning: WarningRecord) -> None:
+    log.warning("%s", word(output, warning))

@@ -1,4 +1,4 @@
-"""The arguments that several commands take, and what they stand for."""
+"""The arguments that several commands take, and the objects that they name."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -16,6 +16,7 @@ PROFILE = typer.Option(help="A profile file, or a bundled profile's name.")
 ProfileName = Annotated[str, PROFILE]
 Out = Annotated[Path | None, typer.Option(help="The campaign's folder; by default runs/NAME.")]
 Samples = Annotated[int | None, typer.Option(help="How many samples in all.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", help="dotted.key=value for the study, or profile.KEY=value."),
@@ -35,9 +36,9 @@ def load(
     from orchestrator.study.profile import Profile
     from orchestrator.study.study import Study
 
-    ours = dict(map(parse_setting, settings or ()))
-    keys = [key for key in ours if key.startswith("profile.")]
-    theirs = {key.removeprefix("profile."): ours.pop(key) for key in keys}
+    for_study = dict(map(parse_setting, settings or ()))
+    keys = [key for key in for_study if key.startswith("profile.")]
+    for_profile = {key.removeprefix("profile."): for_study.pop(key) for key in keys}
     if samples is not None:
-        ours["samples"] = samples
-    return Study.load(study, ours), Profile.load(profile, theirs)
+        for_study["samples"] = samples
+    return Study.load(study, for_study), Profile.load(profile, for_profile)

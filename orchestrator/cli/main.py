@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from orchestrator.cli import results, running
+from orchestrator.cli import results, review, running
 from orchestrator.common.errors import CollocError, InputError
 from orchestrator.version import __version__
 
@@ -21,6 +21,7 @@ app = typer.Typer(
 )
 app.add_typer(running.app)
 app.add_typer(results.app)
+app.add_typer(review.app)
 
 
 def _print_version(is_asked: bool) -> None:
@@ -41,7 +42,7 @@ def _options(version: Annotated[bool, _VERSION] = False) -> None:
 
 def main() -> None:
     if sys.getfilesystemencoding() == "ascii" and os.environ.get("PYTHONUTF8") != "1":
-        # Such a Python can open no other names, and UTF-8 reads every ASCII name the same.
+        # With this encoding Python can open only ASCII file names. UTF-8 mode opens all of them.
         os.execve(sys.executable, sys.orig_argv, {**os.environ, "PYTHONUTF8": "1"})
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # the locale may lack a character

@@ -1,7 +1,6 @@
-"""The commands that read campaigns and compute from them."""
+"""The commands that inspect a campaign, change it without solving, or import one."""
 
 import json
-import os
 import shlex
 import time
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from orchestrator.cli.arguments import CampaignPath, Out, StudyName, open_folder
+from orchestrator.cli.arguments import AsJson, CampaignPath, Out, StudyName, open_folder
 from orchestrator.common.errors import CollocError, InputError
 
 app = typer.Typer()
@@ -18,12 +17,13 @@ app = typer.Typer()
 @app.command(epilog="Example: colloc status runs/bubble-force --json")
 def status(
     campaign: CampaignPath,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    as_json: AsJson = False,
     watch: Annotated[bool, typer.Option("--watch", help="Follow until the driver ends.")] = False,
 ) -> None:
     """Show how far a campaign is. No driver is needed."""
     from orchestrator.campaign.fs.lock import live_holder
     from orchestrator.cli.display import print_status, progress, say
+    from orchestrator.status.budget import advice
     from orchestrator.status.status import read_status
     from orchestrator.status.tables import directions
     from orchestrator.status.warnings import warnings
@@ -38,7 +38,8 @@ def status(
                 time.sleep(1)
     if as_json:
         current = read_status(folder)
-        print(json.dumps({**current.to_json(), "remarks": warnings(current)}))
+        sentences = {"remarks": warnings(current), "advice": advice(current)}
+        print(json.dumps(current.to_json() | sentences))
     else:
         print_status(read_status(folder))
 
@@ -80,12 +81,12 @@ def analyze(
 ) -> None:
     """Compute the statistics again, with no solver run."""
     from orchestrator.cli.display import print_status, say
-    from orchestrator.commands import offline
+    from orchestrator.commands.analyze import analyze as analyze_again
     from orchestrator.status.status import read_status
     from orchestrator.study.loading import parse_setting
 
     folder = open_folder(campaign)
-    damaged = offline.analyze(folder, dict(map(parse_setting, settings or ())))
+    damaged = analyze_again(folder, dict(map(parse_setting, settings or ())))
     print_status(read_status(folder))
     say("\n".join(map(str, damaged)) or "No sample is damaged.")
     if damaged:
@@ -97,33 +98,33 @@ def exclude(
     campaign: CampaignPath,
     samples: Annotated[list[int], typer.Argument(help="The samples' numbers.")],
     reason: Annotated[str, typer.Option(help="Why, for the record and the report.")] = "",
-    undo: Annotated[bool, typer.Option("--undo", help="Count them in again.")] = False,
+    undo: Annotated[bool, typer.Option("--undo", help="Include them again.")] = False,
 ) -> None:
     """Leave samples out of the statistics. Their results stay stored."""
     from orchestrator.cli.display import print_status
-    from orchestrator.commands import offline
+    from orchestrator.commands.exclude import exclude as exclude_samples
     from orchestrator.status.status import read_status
 
     folder = open_folder(campaign)
-    offline.exclude(folder, samples, reason, undo)
+    exclude_samples(folder, samples, reason, undo)
     print_status(read_status(folder))
 
 
 @app.command(epilog="Example: colloc clean runs/pipe")
 def clean(campaign: CampaignPath) -> None:
-    """Delete the kept solver files, and former outputs. The study's outputs stay."""
-    from orchestrator.commands import offline
+    """Delete the kept solver files, and outputs that the study no longer has."""
+    from orchestrator.commands.clean import clean as clean_folder
     from orchestrator.common.quantities import format_size
-    from orchestrator.status.warnings import listed
+    from orchestrator.status.wording import listed
 
-    done = offline.clean(open_folder(campaign))
+    done = clean_folder(open_folder(campaign))
     print(f"Freed {format_size(done.freed)}: the kept files of {done.samples} samples.")
     if done.samples:
-        print("For these, a new or corrected output now takes a solve (resume --solve-again).")
+        print("For these samples, a new or changed output now needs `resume --solve-again`.")
     if done.former_fields:
         print(f"Also deleted {done.former_fields} fields of outputs that were removed or changed.")
     if done.spared:
-        print(f"Kept those of samples {listed(done.spared)}, which still lack an output.")
+        print(f"Kept the files of samples {listed(done.spared)}, which still lack an output.")
 
 
 @app.command("import", epilog="Example: colloc import study.toml runs.csv")
@@ -136,7 +137,7 @@ def import_(
         typer.Option(metavar="NAME=HEADING", help="The column of a parameter or an output."),
     ] = None,
     header: Annotated[
-        int | None, typer.Option(min=0, help="The line of the names; 0 for none.")
+        int | None, typer.Option(min=0, help="The line with the column names; 0 for none.")
     ] = None,
     skip: Annotated[
         list[str] | None, typer.Option(help="A line to leave out, by its number or first word.")
@@ -144,7 +145,7 @@ def import_(
     decimal: Annotated[str | None, typer.Option(help="The decimal mark: . or ,")] = None,
     sheet: Annotated[str | None, typer.Option(help="A workbook's sheet.")] = None,
 ) -> None:
-    """Make a campaign from runs made elsewhere."""
+    """Make a campaign from runs that were made without colloc."""
     from orchestrator.cli.display import print_status, say
     from orchestrator.commands.importing import import_runs
     from orchestrator.readers.formats.tables.advice import with_flags
@@ -152,47 +153,15 @@ def import_(
     from orchestrator.status.status import read_status
     from orchestrator.study.study import Study
 
-    if bare := [each for each in column or () if "=" not in each]:
-        raise InputError(f"--column {bare[0]}: write it as NAME=HEADING")
-    columns = {k.strip(): v.strip() for k, v in (each.split("=", 1) for each in column or ())}
+    columns = {}
+    for setting in column or ():
+        name, has_heading, heading = setting.partition("=")
+        if not has_heading:
+            raise InputError(f"--column {setting}: write it as NAME=HEADING")
+        columns[name.strip()] = heading.strip()
     loaded, keys = Study.load(study, solvable=False), from_flags(header, skip or (), decimal, sheet)
     try:
         folder = import_runs(loaded, table, out, keys, columns, lambda line: say(with_flags(line)))
     except InputError as error:
         raise InputError(with_flags(str(error))) from None
     print_status(read_status(folder))
-
-
-@app.command(epilog="Example: colloc report runs/bubble-force --out report.html")
-def report(
-    campaign: CampaignPath,
-    out: Annotated[Path | None, typer.Option(help="By default CAMPAIGN/report.html.")] = None,
-) -> None:
-    """Write one HTML file that works offline, also for an unfinished campaign."""
-    from orchestrator.api import Campaign
-    from orchestrator.report.document import write_report
-
-    opened, file = Campaign.open(campaign), out or campaign / "report.html"
-    _check_writable(file)
-    write_report(opened, file)
-    print(f"Report: {file.absolute()}")
-
-
-@app.command(epilog="Example: colloc export runs/bubble-force mean.vtr")
-def export(
-    campaign: CampaignPath,
-    file: Annotated[Path, typer.Argument(help=".vtr, .vts or .vtu for ParaView, .nc or .csv")],
-) -> None:
-    """Write the statistics for ParaView or as NetCDF, or the points and weights as CSV."""
-    from orchestrator.api import Campaign
-    from orchestrator.report import export
-
-    opened = Campaign.open(campaign)
-    _check_writable(file)
-    for written in export.export(opened, file):
-        print(f"Wrote {written}")
-
-
-def _check_writable(file: Path) -> None:
-    if file.is_dir() or not os.access(file.parent, os.W_OK):
-        raise InputError(f"{file} cannot be written: name a file in a folder that you can write to")

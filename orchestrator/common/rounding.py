@@ -26,12 +26,17 @@ def round_to_error(value: float, error: float | None) -> tuple[str, str]:
     return _rounded(value, last_place, power), _rounded(error, last_place, power)
 
 
-def with_error(value: float, error: float | None) -> str:
-    """For example "2.460 ± 0.013", or "2.46 (error unknown)"."""
+def error_text(error: float | None) -> str:
+    """An error by itself, with one or two digits."""
+    return round_to_error(error or 0, error)[1]
+
+
+def with_error(value: float, error: float | None, suffix: str = "") -> str:
+    """For example "2.460 ± 0.013", or "2.46 (error unknown)". `suffix` follows each number."""
     shown_value, shown_error = round_to_error(value, error)
     if shown_error == "unknown":
-        return f"{shown_value} (error unknown)"
-    return f"{shown_value} ± {shown_error}"
+        return f"{shown_value}{suffix} (error unknown)"
+    return f"{shown_value}{suffix} ± {shown_error}{suffix}"
 
 
 def percent(share: float | None) -> str:

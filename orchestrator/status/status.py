@@ -3,21 +3,37 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any, Literal
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, Literal
 
 from orchestrator.analysis.comparison import Comparison, compare
 from orchestrator.campaign.attempts.ledger import Failure
 from orchestrator.campaign.attempts.pending import backlog, failure_of
+from orchestrator.campaign.format1 import statistics_view
 from orchestrator.campaign.fs.lock import Holder, live_holder
 from orchestrator.campaign.fs.paths import Folder, numbered
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.samples.states import SampleState, Work, sample_state
 from orchestrator.campaign.store.history import Refresh, has_converged, history_of
-from orchestrator.campaign.store.publish import statistics_attributes
+from orchestrator.campaign.store.reading import read_statistics, statistics_attributes
+from orchestrator.campaign.store.summary import Summary
+from orchestrator.campaign.store.warning_records import WarningRecord
 from orchestrator.campaign.stored_names import to_stored
+from orchestrator.status.wording import word
+from orchestrator.study.level_keys import COARSE
+
+if TYPE_CHECKING:
+    from orchestrator.review.validation import Validation
 
 CampaignState = Literal["running", "stopped", "complete", "incomplete"]
+
+
+@dataclass(frozen=True)
+class Measured:
+    """The outputs that are compared with measurements, and the warnings about them."""
+
+    outputs: Mapping[str, "Validation"] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -25,20 +41,30 @@ class Status:
     name: str
     state: CampaignState
     driver: Holder | None
-    states: tuple[SampleState, ...]  # of each sample that has its point
+    states: tuple[SampleState, ...]  # of each sample whose point has been chosen
     waiting: Mapping[int, str]  # the scheduler's reason, for each queued sample that has one
     failures: Mapping[int, Failure]  # the last failure of each failed sample
     history: Sequence[Refresh]
     converged: bool  # to `method.tolerance`, so that the pending samples are not needed
-    is_current: bool  # whether the statistics are of the samples and the study as they are now
+    is_current: bool  # whether the statistics belong to the present samples and study
     snapshot: Snapshot = field(repr=False, compare=False)
-    coarse: "Status | None" = None
-    # By each output whose weights use the coarse samples, what was chosen for those.
+    levels: Mapping[str, "Status"] = field(default_factory=dict)  # by their names in the study
+    # The kernel's settings, for each output whose weights use the coarse samples.
     guided: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+
+    @property
+    def coarse(self) -> "Status | None":
+        return self.levels.get(COARSE)
 
     @property
     def statistics(self) -> Refresh | None:
         return self.history[-1] if self.history else None
+
+    @property
+    def summaries(self) -> dict[str, Summary]:
+        """The latest statistics in brief, of the outputs that the study still has."""
+        outputs = self.statistics.outputs if self.statistics else {}
+        return {name: summary for name, summary in outputs.items() if name in self.snapshot.grids}
 
     @property
     def dashboard(self) -> str | None:
@@ -50,16 +76,36 @@ class Status:
 
     @property
     def samples(self) -> dict[str, int]:
-        """The total, and the count in each state."""
+        """The total number of samples, and the number in each state."""
         counts = Counter(self.states)
         counts[SampleState.PENDING] += self.snapshot.unchosen
         return {"total": counts.total(), **{state.value: counts[state] for state in SampleState}}
 
     @cached_property
+    def partial(self) -> list[int]:
+        """The solved samples that have some of the outputs, but not all."""
+        snapshot = self.snapshot
+        return [
+            sample
+            for sample, problems in snapshot.problems.items()
+            if len(problems) < len(snapshot.outputs) and sample < len(self.states)
+        ]
+
+    @cached_property
     def comparisons(self) -> dict[str, Comparison]:
-        """Of each output with its coarse results."""
+        """Each output compared with its coarse results."""
         names = self.snapshot.grids if self.coarse else ()
         return {name: compare(self.snapshot, name) for name in names}
+
+    @cached_property
+    def measured(self) -> Measured:
+        """This reads the statistics of the outputs that have `measured`."""
+        outputs = self.snapshot.study.outputs
+        if not any(name in outputs and outputs[name].measured for name in self.summaries):
+            return Measured()
+        from orchestrator.review.validation import validate  # slow to load
+
+        return Measured(*read_statistics(self.snapshot.folder, partial(validate, self.snapshot)))
 
     @property
     def excluded(self) -> list[int]:
@@ -67,10 +113,13 @@ class Status:
 
     @property
     def suspects(self) -> list[tuple[int, str]]:
-        """Pairs of a sample and its output that the other samples predict far too badly."""
-        outputs = self.statistics.outputs if self.statistics else {}
-        pairs = ((sample, name) for name, each in outputs.items() for sample in each.suspects)
-        return sorted(pair for pair in pairs if pair[0] not in self.snapshot.exclusions)
+        """Pairs of a sample and an output whose value the other samples predict very badly."""
+        return sorted(
+            (sample, name)
+            for name, summary in self.summaries.items()
+            for sample in summary.suspects
+            if sample not in self.snapshot.exclusions
+        )
 
     def to_json(self) -> dict[str, Any]:
         snapshot = self.snapshot
@@ -79,83 +128,129 @@ class Status:
             "state": self.state,
             "dashboard": self.dashboard,
             "statistics_samples": self.statistics_samples,
-            "samples": self.samples,
+            **self._progress_json(),
+            "solved": len(snapshot.records),
             "outputs": {name: {"samples": len(snapshot.used(name))} for name in snapshot.outputs},
             "suspects": [{"sample": sample, "output": name} for sample, name in self.suspects],
             "excluded": self.excluded,
             "converged": self.converged,
             "driver": self.driver and {"host": self.driver.host, "pid": self.driver.pid},
-            "waiting": dict(Counter(self.waiting.values())),
-            "failures": {str(sample): to_stored(each) for sample, each in self.failures.items()},
-            "statistics": self.statistics and to_stored(self.statistics),
+            "statistics": self.statistics and _statistics_json(self.statistics),
             "coarse": self.coarse and self._coarse_json(self.coarse),
+            "levels": {
+                name: {"label": snapshot.study.levels[name].label, **level._progress_json()}
+                for name, level in self.levels.items()
+            },
+            "grids": {
+                name: {
+                    "converges": grid.converges,
+                    "order": grid.order,
+                    "error": grid.relative_error,
+                }
+                for name, summary in self.summaries.items()
+                if (grid := summary.grid)
+            },
+            "measured": {
+                name: {
+                    "points": len(validation.measured),
+                    "outside": int(validation.is_outside.sum()),
+                    "unknown": validation.unknown_parts,
+                }
+                for name, validation in self.measured.outputs.items()
+            },
+        }
+
+    def _progress_json(self) -> dict[str, Any]:
+        return {
+            "samples": self.samples,
+            "waiting": dict(Counter(self.waiting.values())),
+            "failures": {str(sample): to_stored(why) for sample, why in self.failures.items()},
         }
 
     def _coarse_json(self, coarse: "Status") -> dict[str, Any]:
-        return {
-            "samples": coarse.samples,
-            "outputs": {
-                name: {"guided": name in self.guided, **to_stored(each)}
-                for name, each in self.comparisons.items()
-            },
-            "waiting": dict(Counter(coarse.waiting.values())),
-            "failures": {str(sample): to_stored(each) for sample, each in coarse.failures.items()},
+        outputs = {
+            name: {"guided": name in self.guided, **to_stored(comparison)}
+            for name, comparison in self.comparisons.items()
         }
+        return {**coarse._progress_json(), "outputs": outputs}
+
+
+def _statistics_json(refresh: Refresh) -> dict[str, Any]:
+    """Programs expect sentences under `remarks`, although the store keeps typed warnings."""
+    table = to_stored(refresh)
+    for name, summary in refresh.outputs.items():
+        sentences = [word(name, WarningRecord.of(warning)) for warning in summary.warnings]
+        table["outputs"][name]["remarks"] = sentences
+    return table
 
 
 def read_status(folder: Folder, before: Status | None = None) -> Status:
-    """`before` spares those who keep asking from reading every record again."""
+    """Records that have not changed are taken from `before`, which makes polling cheap."""
     driver, attributes = live_holder(folder), statistics_attributes(folder)
     return _status(Snapshot(folder, before=before.snapshot if before else None), driver, attributes)
 
 
 def _status(snapshot: Snapshot, driver: Holder | None, attributes: Mapping[str, Any]) -> Status:
-    # Local workers keep no ledger until something fails, but a running attempt always has a stage.
-    staged = numbered(snapshot.folder.staging) if driver else set()
     study, history = snapshot.study, history_of(attributes)
     converged = has_converged(history, study.method.tolerance, len(study.parameters))
-
-    states = [SampleState.DONE] * len(snapshot.points)
-    waiting, failures, left = {}, {}, set[SampleState]()
-    for sample, pending_work in backlog(snapshot).items():
-        attempt = pending_work.open_attempt
-        states[sample] = state = sample_state(
-            has_work=pending_work.work is not None,
-            is_submitted=attempt is not None,
-            is_running=sample in staged or bool(attempt and attempt.running),
-        )
-        if state is SampleState.QUEUED and attempt and attempt.waiting_reason:
-            waiting[sample] = attempt.waiting_reason
-        if state is SampleState.FAILED and (
-            why := failure_of(snapshot, sample, pending_work.ledger)
-        ):
-            failures[sample] = why
-        is_spared = converged and state is SampleState.PENDING and pending_work.work is Work.SOLVE
-        if not (is_spared or sample in snapshot.exclusions):
-            left.add(state)
-
-    coarse = None
-    if snapshot.coarse:
-        coarse = _status(snapshot.coarse, live_holder(snapshot.coarse.folder), {})
-    if (snapshot.unchosen and not converged) or (coarse and coarse.state == "stopped"):
-        left.add(SampleState.PENDING)
-    current = snapshot.manifest.is_coarse or _are_current(attributes, history, snapshot)
-    guided = {k: m["coarse"] for k, m in attributes.get("method", {}).items() if "coarse" in m}
-    overall = _campaign_state(left, driver is not None, current)
+    progress = _Progress(snapshot, is_driven=driver is not None, converged=converged)
+    levels = {
+        name: _status(level, live_holder(level.folder), {})
+        for name, level in snapshot.levels.items()
+    }
+    is_current = bool(snapshot.manifest.level) or _are_current(attributes, history, snapshot)
+    has_work = progress.has_work or any(level.state == "stopped" for level in levels.values())
+    state: CampaignState = "complete"
+    if driver:
+        state = "running"
+    elif has_work or not is_current:
+        state = "stopped"
+    elif progress.has_failures:
+        state = "incomplete"
+    methods = attributes.get("method", {})
     return Status(
-        study.name,
-        overall,
-        driver,
-        tuple(states),
-        waiting,
-        failures,
-        history,
-        converged,
-        current,
-        snapshot,
-        coarse,
-        guided,
+        name=study.name,
+        state=state,
+        driver=driver,
+        states=tuple(progress.states),
+        waiting=progress.waiting,
+        failures=progress.failures,
+        history=history,
+        converged=converged,
+        is_current=is_current,
+        snapshot=snapshot,
+        levels=levels,
+        guided={name: chosen["coarse"] for name, chosen in methods.items() if "coarse" in chosen},
     )
+
+
+class _Progress:
+    """The state of every sample. Excluded samples count neither as work nor as failures."""
+
+    def __init__(self, snapshot: Snapshot, is_driven: bool, converged: bool) -> None:
+        self.states = [SampleState.DONE] * len(snapshot.points)
+        self.waiting: dict[int, str] = {}
+        self.failures: dict[int, Failure] = {}
+        self.has_work = bool(snapshot.unchosen) and not converged
+        self.has_failures = False
+        # Local workers write no ledger until something fails, but a running attempt has a stage.
+        staged = numbered(snapshot.folder.staging) if is_driven else set()
+        for sample, pending in backlog(snapshot).items():
+            attempt = pending.open_attempt
+            self.states[sample] = state = sample_state(
+                has_work=pending.work is not None,
+                is_submitted=attempt is not None,
+                is_running=sample in staged or bool(attempt and attempt.running),
+            )
+            counts = sample not in snapshot.exclusions
+            if state is SampleState.FAILED:
+                self.has_failures |= counts
+                if failure := failure_of(snapshot, sample, pending.ledger):
+                    self.failures[sample] = failure
+            elif not (converged and state is SampleState.PENDING and pending.work is Work.SOLVE):
+                self.has_work |= counts
+            if state is SampleState.QUEUED and attempt and attempt.waiting_reason:
+                self.waiting[sample] = attempt.waiting_reason
 
 
 def _are_current(
@@ -163,16 +258,7 @@ def _are_current(
 ) -> bool:
     if "basis" in attributes:
         return bool(attributes["basis"] == snapshot.basis and attributes.get("final", True))
-    origin = snapshot.manifest.format_1  # its statistics tell only their count
-    is_same_view = not (history and origin) or origin.view == snapshot.view
+    # The statistics of format 1 store only their number of samples.
+    view = statistics_view(attributes, snapshot.manifest.format_1)
+    is_same_view = not history or view in (None, snapshot.view)
     return is_same_view and (history[-1].samples if history else 0) == len(snapshot.whole)
-
-
-def _campaign_state(
-    left: set[SampleState], driven: bool, statistics_are_current: bool
-) -> CampaignState:
-    if driven:
-        return "running"
-    if left - {SampleState.FAILED} or not statistics_are_current:
-        return "stopped"
-    return "incomplete" if left else "complete"

@@ -1,100 +1,102 @@
-"""A campaign's status in words and rows, the same in the terminal, a page and a notebook."""
+"""A campaign's progress in words and rows, the same in the terminal, a page and a notebook."""
 
-import math
 import shlex
+import socket
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
-import numpy as np
 from markupsafe import Markup
 
 from orchestrator.campaign.attempts.ledger import Cause
-from orchestrator.campaign.fs.lock import Holder
+from orchestrator.campaign.fs.lock import Holder, user_name
+from orchestrator.campaign.samples.states import SampleState
+from orchestrator.status.budget import RESULT_HEADER as RESULT_HEADER
+from orchestrator.status.budget import advice
+from orchestrator.status.budget import entry_labels as entry_labels
+from orchestrator.status.budget import result_rows as result_rows
 from orchestrator.status.status import Status
-from orchestrator.status.warnings import listed, warnings
-
-RESULT_HEADER = ("output", "mean", "std", "error of the mean", "units", "samples")
+from orchestrator.status.warnings import warnings
+from orchestrator.status.wording import listed
 
 
 class FailureGroup(NamedTuple):
+    """Samples that failed in the same way. `example` and `log_tail` are those of the first."""
+
     cause: str
     samples: str
-    example: str  # the first one's message
+    example: str
     log_tail: str
 
 
 def describe_counts(status: Status) -> str:
+    """For example "7 of 8 samples done, 1 running", followed by the same for each level."""
+    parts = [_counts(status, "coarse samples" if status.snapshot.manifest.is_coarse else "samples")]
+    for name, level in status.levels.items():
+        keys = status.snapshot.study.levels[name]
+        parts.append(
+            _counts(level, "coarse samples" if keys.is_coarse else f"samples with {keys.label}")
+        )
+    return "; ".join(parts)
+
+
+def _counts(status: Status, kind: str) -> str:
     counts = status.samples
-    others = [f", {counts[key]} {key}" for key in ("running", "queued", "failed") if counts[key]]
-    kind = "coarse samples" if status.snapshot.manifest.is_coarse else "samples"
-    coarse = f"; {describe_counts(status.coarse)}" if status.coarse else ""
-    return f"{counts['done']} of {counts['total']} {kind} done{''.join(others)}{coarse}"
+    text = f"{counts['done']} of {counts['total']} {kind} done"
+    if partial := status.partial:
+        # Such samples count as failed, but their solves are good and their other outputs are used.
+        missing = {name: None for sample in partial for name in status.snapshot.problems[sample]}
+        solved = counts["done"] + len(partial)
+        text = f"{solved} of {counts['total']} {kind} solved"
+        text += f" ({len(partial)} without {listed(list(missing))})"
+        for sample in partial:
+            counts[status.states[sample]] -= 1
+    for state in (SampleState.RUNNING, SampleState.QUEUED, SampleState.FAILED):
+        if counts[state]:
+            text += f", {counts[state]} {state}"
+    return text
 
 
 def directions(driver: Holder) -> str:
     """How to reach a driver's dashboard."""
     if not driver.dashboard:
         return "Dashboard: starting"
-    address = urlsplit(driver.dashboard)
+    return _directions(driver.dashboard, f"{driver.user}@{driver.host}")
+
+
+def own_directions(dashboard: str) -> str:
+    """How to reach a dashboard that this process serves."""
+    return _directions(dashboard, f"{user_name()}@{socket.gethostname()}")
+
+
+def _directions(dashboard: str, login: str) -> str:
+    address = urlsplit(dashboard)
     tunnel = f"{address.port}:{address.hostname}:{address.port}"
-    command = shlex.join(["ssh", "-N", "-L", tunnel, f"{driver.user}@{driver.host}"])
+    command = shlex.join(["ssh", "-N", "-L", tunnel, login])
+    text = f"Dashboard: {dashboard}\nFrom your own computer: {command}"
     local = address._replace(netloc=f"127.0.0.1:{address.port}").geturl()
-    then = f", then open {local}" * (local != driver.dashboard)
-    return f"Dashboard: {driver.dashboard}\nFrom your own computer: {command}{then}"
-
-
-def entry_labels(name: str, shape: Sequence[int]) -> list[str]:
-    return [name + "".join(f"[{each}]" for each in index) for index in np.ndindex(*shape)]
-
-
-def result_rows(status: Status) -> list[tuple[str, ...]]:
-    """Under `RESULT_HEADER`: a row for each entry of a small output, and one for a field."""
-    snapshot, rows = status.snapshot, list[tuple[str, ...]]()
-    for name, summary in status.statistics.outputs.items() if status.statistics else ():
-        if name not in snapshot.grids:
-            continue
-        shape, rest = (
-            snapshot.grids[name].layout.shape,
-            (snapshot.units[name] or "", str(summary.samples)),
-        )
-        if len(summary.mean) != math.prod(shape):
-            relative = summary.relative_error
-            error = "unknown" if relative is None else f"{100 * relative:.3g}% of its norm"
-            rows.append((name, " × ".join(map(str, shape)) + " values", "", error, *rest))
-            continue
-        entries = zip(
-            entry_labels(name, shape), summary.mean, summary.std, summary.error, strict=True
-        )
-        for label, mean, std, miss in entries:
-            if mean is None or std is None:
-                rows.append((label, "masked", "", "", *rest))
-                continue
-            error = "unknown" if miss is None else f"{miss:.1e}"
-            rows.append((label, f"{mean:.6g}", f"{std:.3g}", error, *rest))
-    return rows
+    return text if local == dashboard else f"{text}, then open {local}"
 
 
 def failure_groups(status: Status) -> list[FailureGroup]:
-    """Solves that failed by their cause, and readings by their output and what it lacks."""
-    groups: dict[str, dict[int, tuple[str, str]]] = defaultdict(dict)
+    """Failed solves grouped by their cause, and missing outputs by their name and the reason."""
+    members: dict[str, dict[int, tuple[str, str]]] = defaultdict(dict)
     for sample, failure in status.failures.items():
         problems = status.snapshot.problems.get(sample, {})
         if failure.cause is not Cause.OUTPUT or not problems:
-            groups[failure.cause][sample] = failure.message, failure.log_tail
+            members[failure.cause][sample] = failure.message, failure.log_tail
             continue
         work = status.snapshot.folder.work(sample)
         files = f"Its files are in {work}" if work.exists() else ""
         for name, problem in problems.items():
-            groups[f"output {name} ({problem.missing_reason})"][sample] = problem.message, files
-    found = []
-    for cause, members in groups.items():
-        sample, (message, tail) = next(iter(members.items()))
-        found.append(
-            FailureGroup(cause, listed(list(members)), f"Sample {sample}: {message}", tail)
-        )
-    return found
+            members[f"output {name} ({problem.missing_reason})"][sample] = problem.message, files
+    groups = []
+    for cause, failures in members.items():
+        sample, (message, log_tail) = next(iter(failures.items()))
+        example = f"Sample {sample}: {message}"
+        groups.append(FailureGroup(cause, listed(list(failures)), example, log_tail))
+    return groups
 
 
 def html_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Markup:
@@ -109,9 +111,11 @@ def html_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Marku
 
 
 def as_html(status: Status) -> str:
+    """What a notebook shows for a campaign."""
     title = Markup("<p><b>{}</b> is {}: {}</p>").format(
         status.name, status.state, describe_counts(status)
     )
     rows = result_rows(status)
-    notes = Markup().join(Markup("<p>{}</p>").format(each) for each in warnings(status))
+    sentences = [*warnings(status), *advice(status)]
+    notes = Markup().join(Markup("<p>{}</p>").format(sentence) for sentence in sentences)
     return str(title + (html_table(RESULT_HEADER, rows) if rows else "") + notes)

@@ -1,0 +1,91 @@
+"""The point of a prediction: completing it, and warning if it is far from the samples."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from orchestrator.campaign.samples.snapshot import Snapshot
+from orchestrator.collocation.parameters.distributions import Distribution, Mode, Value
+from orchestrator.common.errors import InputError
+from orchestrator.common.suggestions import suggestion
+from orchestrator.common.types import Array
+
+# How far beyond the solved values a point may lie without a warning, as a share of their range.
+# The ends of a bounded parameter are a little beyond its outermost samples.
+_MARGIN = 0.15
+_FARTHEST = 1.5  # the same for combinations, relative to the farthest sample's distance
+_EXTRAPOLATION = "The prediction is an extrapolation, and its error may be much larger than stated."
+
+
+def complete_values(
+    parameters: Mapping[str, Distribution], given: Mapping[str, Value]
+) -> dict[str, Value]:
+    """A value for every parameter. Those that are not `given` take their medians."""
+    fields = {mode.field for mode in parameters.values() if isinstance(mode, Mode)}
+    for name in given.keys() - parameters.keys():
+        if name in fields:
+            first = next(mode for mode in parameters if mode.startswith(f"{name}["))
+            raise InputError(
+                f"{name} is a random field. Leave it out to get its median, or give the standard "
+                f"normal amplitudes of its modes, such as {first}"
+            )
+        named = [name for name, own in parameters.items() if not isinstance(own, Mode)]
+        raise InputError(f"there is no parameter {name!r}. {suggestion(name, named)}")
+    return {
+        name: given[name] if name in given else _median(parameter)
+        for name, parameter in parameters.items()
+    }
+
+
+def named_values(
+    parameters: Mapping[str, Distribution], values: Mapping[str, Value]
+) -> dict[str, Value]:
+    """The values to show to users. The modes of random fields are left out where they are 0."""
+    return {
+        name: value
+        for name, value in values.items()
+        if value or not isinstance(parameters[name], Mode)
+    }
+
+
+def distance_warnings(snapshot: Snapshot, values: Mapping[str, Value]) -> list[str]:
+    """Warnings for a point that lies far from the solved ones."""
+    parameters = snapshot.study.parameters
+    values = complete_values(parameters, values)
+    point = np.array([parameters[name].number_of(value) for name, value in values.items()])
+    used = sorted({sample for name in snapshot.outputs for sample in snapshot.used(name)})
+    if not used:
+        return []
+    solved = snapshot.points[used]
+    low, high = solved.min(axis=0), solved.max(axis=0)
+    is_outside = np.maximum(low - point, point - high) > _MARGIN * (high - low)
+    warnings = [
+        f"Warning: {name} = {_shown(values[name])} lies outside the solved values, which go from "
+        f"{_shown(parameter.value_of(low[i]))} to {_shown(parameter.value_of(high[i]))}. "
+        f"{_EXTRAPOLATION}"
+        for i, (name, parameter) in enumerate(parameters.items())
+        if is_outside[i]
+    ]
+    if not warnings and _is_far_combination(solved, point):
+        return [f"Warning: no sample has a similar combination of values. {_EXTRAPOLATION}"]
+    return warnings
+
+
+def _median(parameter: Distribution) -> Value:
+    return 0.0 if isinstance(parameter, Mode) else parameter.value_of(parameter.frozen().ppf(0.5))
+
+
+def _shown(value: Value) -> str:
+    return value if isinstance(value, str) else f"{value:.4g}"
+
+
+def _is_far_combination(solved: Array, point: Array) -> bool:
+    """By the Mahalanobis distance, which notices values that go against a correlation."""
+    count, dimension = solved.shape
+    if dimension < 2 or count < 4 * dimension:
+        return False
+    center, scale = solved.mean(axis=0), solved.std(axis=0)
+    scaled = (np.vstack([solved, point]) - center) / np.where(scale > 0, scale, 1)
+    precision = np.linalg.pinv(np.cov(scaled[:-1].T), hermitian=True)
+    distances = np.sqrt(np.einsum("ni,ij,nj->n", scaled, precision, scaled))
+    return bool(distances[-1] > _FARTHEST * distances[:-1].max())

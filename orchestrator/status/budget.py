@@ -1,0 +1,143 @@
+"""The error budget: spread, sampling error and grid error, and what would lower them."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from orchestrator.campaign.store.summary import GridSummary, Summary
+from orchestrator.common.rounding import error_text, percent, round_to_error, with_error
+from orchestrator.status.status import Status
+from orchestrator.status.wording import listed
+
+Row = tuple[str, ...]
+RESULT_HEADER = ("output", "mean", "spread", "sampling error", "grid error", "units", "samples")
+GRID_HEADER = ("output", "cell sizes", "converges", "order", "grid error", "extrapolated mean")
+_UNKNOWN = "unknown"
+
+
+def entry_labels(name: str, shape: Sequence[int]) -> list[str]:
+    return [name + "".join(f"[{i}]" for i in index) for index in np.ndindex(*shape)]
+
+
+def describe_shape(shape: Sequence[int]) -> str:
+    return f"{' × '.join(map(str, shape))} values"
+
+
+def result_rows(status: Status) -> list[Row]:
+    """The rows below `RESULT_HEADER`: one for each entry of a small output, and one for a field."""
+    rows: list[Row] = []
+    for name, summary in status.summaries.items():
+        shape = status.snapshot.grids[name].layout.shape
+        end = status.snapshot.units[name] or "", str(summary.samples)
+        if len(summary.mean) == math.prod(shape):
+            for index, label in enumerate(entry_labels(name, shape)):
+                rows.append((label, *_entry_cells(summary, index), *end))
+        else:
+            rows.append((name, describe_shape(shape), *_field_cells(summary), *end))
+    return rows
+
+
+def grid_rows(status: Status) -> list[Row]:
+    """The rows below `GRID_HEADER`, for the outputs that have a grid error."""
+    rows: list[Row] = []
+    for name, summary in status.summaries.items():
+        if not (grid := summary.grid):
+            continue
+        order = "none" if grid.order is None else f"{grid.order:.2g}"
+        rows.append(
+            (
+                name,
+                ", ".join(f"{size:.3g}" for size in grid.cell_sizes),
+                {True: "yes", False: "no", None: _UNKNOWN}[grid.converges],
+                f"{order} (assumed)" if grid.is_order_assumed else order,
+                percent(grid.relative_error),
+                _extrapolated(summary, grid),
+            )
+        )
+    return rows
+
+
+def advice(status: Status) -> list[str]:
+    """Sentences on how to read the budget, and on what the next core hours should buy."""
+    sentences = []
+    if any(not summary.mean for summary in status.summaries.values()):
+        sentences.append("A field's percentages are relative to the norm of its mean.")
+    return [*sentences, *_purchases(status), *_unknown_grid_error(status)]
+
+
+def _entry_cells(summary: Summary, index: int) -> Row:
+    mean, spread, sampling_error = summary.mean[index], summary.std[index], summary.error[index]
+    if mean is None or spread is None:
+        return "masked", "", "", ""
+    grid_error = _entry(summary.grid.error, index) if summary.grid else None
+    total = None if sampling_error is None else math.hypot(sampling_error, grid_error or 0)
+    return (
+        round_to_error(mean, total)[0],
+        with_error(spread, _entry(summary.std_error, index)),
+        error_text(sampling_error),
+        error_text(grid_error),
+    )
+
+
+def _field_cells(summary: Summary) -> Row:
+    spread = _UNKNOWN
+    if summary.relative_std is not None:
+        error = summary.relative_std_error
+        spread = with_error(100 * summary.relative_std, None if error is None else 100 * error, "%")
+    grid_error = summary.grid.relative_error if summary.grid else None
+    return spread, percent(summary.relative_error), percent(grid_error)
+
+
+def _extrapolated(summary: Summary, grid: GridSummary) -> str:
+    if not grid.extrapolated:
+        return "in the store" if not summary.mean and grid.order else "none"
+    # The extrapolation has no error of its own. It is better than the mean, by an unknown factor.
+    errors = zip(summary.error, grid.error, strict=True)
+    totals = [math.hypot(sampling or 0, own or 0) for sampling, own in errors]
+    return ", ".join(
+        "masked" if value is None else round_to_error(value, total)[0]
+        for value, total in zip(grid.extrapolated, totals, strict=True)
+    )
+
+
+def _entry(values: Sequence[float | None], index: int) -> float | None:
+    return values[index] if values else None
+
+
+def _purchases(status: Status) -> Iterator[str]:
+    outputs: dict[str | None, list[str]] = defaultdict(list)
+    for name, summary in status.summaries.items():
+        if summary.relative_error or summary.grid:
+            outputs[summary.next_purchase].append(name)
+    if names := outputs["grid"]:
+        yield (
+            f"For {listed(names)}, the grid error is larger than the sampling error. Spend the "
+            "next core hours on a finer grid, since more samples would not lower it."
+        )
+    if names := outputs["coarse"]:
+        yield (
+            f"For {listed(names)}, the largest known error comes from too few coarse runs. "
+            "Spend the next core hours on more of them: raise coarse.samples."
+        )
+    if names := [name for name in outputs["samples"] if status.summaries[name].grid]:
+        yield (
+            f"For {listed(names)}, the sampling error is larger than the grid error. Spend the "
+            "next core hours on more samples: `colloc resume --samples N`."
+        )
+
+
+def _unknown_grid_error(status: Status) -> Iterator[str]:
+    names = [name for name, summary in status.summaries.items() if not summary.grid]
+    if not names:
+        return
+    if not status.snapshot.study.grid_levels:
+        yield (
+            "The grid error is unknown, and it is often larger than the sampling error. Before "
+            "you pay for more samples, measure it with a few solves under [[grids]]."
+        )
+    elif status.state in ("running", "stopped"):
+        yield f"The grid error of {listed(names)} is unknown until the other grids are solved."
+    else:
+        yield f"The grid error of {listed(names)} is unknown, since no other grid has a result."

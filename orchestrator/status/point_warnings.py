@@ -1,0 +1,94 @@
+"""Warnings about the points: they may not suit the study's distribution.
+
+The functions import their mathematics late, because SciPy is slow to load.
+"""
+
+from collections.abc import Iterator
+
+from orchestrator.campaign.samples.snapshot import Snapshot
+from orchestrator.common.types import Array
+
+_MOST_LISTED = 3
+_LARGEST_CORRELATION = 0.995  # a larger one would be printed as 1.00, which a study cannot have
+_FILL_THE_GAP = (
+    "The statistics are an extrapolation there. `colloc resume --samples N` fills the gap."
+)
+_EXTRAPOLATED = (
+    "The statistics are those of the study's distribution, extrapolated where it has no runs."
+)
+
+
+def point_warnings(snapshot: Snapshot) -> Iterator[str]:
+    solved = sorted({sample for name in snapshot.outputs for sample in snapshot.used(name)})
+    if not solved:
+        return
+    yield from _confounding(snapshot, snapshot.points[solved])
+    yield from _extrapolation(snapshot, snapshot.points[solved])
+    imported = [
+        sample
+        for sample, record in snapshot.records.items()
+        if record.sources.from_table or record.sources.imported_folder
+    ]
+    # Once most samples are colloc's own, the points follow the distribution well enough.
+    if 2 * len(imported) > len(snapshot.records):
+        yield from _unlike_the_distribution(snapshot, snapshot.points[imported])
+
+
+def _confounding(snapshot: Snapshot, points: Array) -> Iterator[str]:
+    if len(snapshot.study.parameters) < 2 or snapshot.manifest.level:
+        return
+    from orchestrator.collocation.points import confounding
+
+    if groups := confounding.confounded_parameters(snapshot.study.parameters, points):
+        yield (
+            f"Warning: the solved points {confounding.describe_confounding(groups)}. The "
+            "sensitivity indices of these parameters may be wrong, and the errors are larger. "
+            'Add samples, best with `points = "optimized"` under [method].'
+        )
+
+
+def _extrapolation(snapshot: Snapshot, points: Array) -> Iterator[str]:
+    """The distributions may have changed since the points were chosen."""
+    parameters, first = snapshot.study.parameters, snapshot.manifest.first_parameters
+    if not first:
+        return
+    from orchestrator.collocation.points.gaps import off_the_cloud, unreached
+
+    has_warned = False
+    for name, values in zip(parameters, points.T, strict=True):
+        if name in first and (share := unreached(parameters[name], first[name], values)):
+            has_warned = True
+            yield (
+                f"Warning: {name} was solved from {values.min():.4g} to {values.max():.4g}, and "
+                f"{share:.1%} of its distribution lies outside. {_FILL_THE_GAP}"
+            )
+    if not has_warned and (share := off_the_cloud(parameters, points)):
+        yield (
+            f"Warning: {share:.0%} of the parameters' combinations lie beyond all that were "
+            f"solved. {_FILL_THE_GAP}"
+        )
+
+
+def _unlike_the_distribution(snapshot: Snapshot, points: Array) -> Iterator[str]:
+    from orchestrator.collocation.points import resemblance
+
+    parameters = snapshot.study.parameters
+    if clauses := list(resemblance.unlike_marginals(parameters, points)):
+        yield (
+            "Warning: the imported runs do not look like the study's distribution: "
+            f"{'; '.join(clauses[:_MOST_LISTED])}. {_EXTRAPOLATED} Check [parameters]."
+        )
+    pairs = resemblance.unlike_correlations(parameters, points)
+    worst = sorted(pairs, key=lambda pair: -abs(pair[2] - pair[3]))[:_MOST_LISTED]
+    for first, second, found, stated in worst:
+        expected = f"like the study's correlation of {stated:g}" if stated else "independent"
+        warning = (
+            f"Warning: the imported runs do not look {expected}: {first} and {second} have a "
+            f"correlation of {found:.2f}. {_EXTRAPOLATED}"
+        )
+        kinds = {parameters[first].distribution, parameters[second].distribution}
+        if abs(found) < _LARGEST_CORRELATION and "discrete" not in kinds:
+            warning += (
+                f" If the runs are right, put {first}.{second} = {found:.2f} under [correlation]."
+            )
+        yield warning

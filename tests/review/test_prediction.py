@@ -1,0 +1,40 @@
+import pytest
+
+from orchestrator import InputError
+from orchestrator.review.prediction import distance_warnings
+from tests.review.designs import NORMAL, design
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def campaign(tmp_path_factory):
+    parameters = {"a": NORMAL, "b": NORMAL | {"mean": 3}}
+    keys = {"parameters": parameters, "correlation": {"a": {"b": 0.9}}}
+    path = tmp_path_factory.mktemp("prediction") / "run"
+    return design(path, lambda a, b: {"drag": a + 2 * b}, 24, **keys)
+
+
+def test_unnamed_parameters_take_their_medians(campaign):
+    prediction = campaign.predict({"a": 0.2}, error=True)
+    assert float(prediction.drag) == pytest.approx(6.2, abs=1e-3)
+    assert 0 <= float(prediction.drag_error) < 1e-2
+    assert prediction.at == {"a": 0.2, "b": 3} and prediction.warnings == []
+    assert list(campaign.predict({})) == ["drag"]
+
+
+def test_a_point_far_from_the_samples_gets_a_warning(campaign, caplog):
+    campaign.predict({"a": 20})
+    assert "a = 20 lies outside the solved values" in caplog.text
+
+
+def test_values_against_the_correlation_get_a_warning(campaign):
+    snapshot = campaign.status().snapshot
+    assert distance_warnings(snapshot, {"a": 1.2, "b": 4.2}) == []
+    (warning,) = distance_warnings(snapshot, {"a": 1.2, "b": 1.8})
+    assert "combination" in warning
+
+
+def test_a_misspelled_parameter_is_refused(campaign):
+    with pytest.raises(InputError, match=r"no parameter 'A'\. Did you mean 'a'"):
+        campaign.predict({"A": 0})
