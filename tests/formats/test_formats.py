@@ -16,6 +16,8 @@ from orchestrator.campaign.manifest import FORMAT
 from tests.command_line import colloc, counts, edit, run_here, solves
 from tests.formats.duct import ADDED_IN_FORMAT_2, ON_THREE_TIMES, write_study
 
+pytestmark = pytest.mark.slow
+
 every_format = pytest.mark.parametrize("version", [1, 2])
 
 

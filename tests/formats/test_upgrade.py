@@ -1,4 +1,4 @@
-"""Campaigns of release 1.0.0 take what has come since, as far as their files allow.
+"""Campaigns of release 1.0.0 gain the features of later releases, as far as their files allow.
 
 `1-unstructured` is `duct` with a longer series in sample 3, for which 1.0.0 failed that sample.
 `1-imported` has 12 rows of its drag.
@@ -19,13 +19,18 @@ from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, read_
 from orchestrator.campaign.manifest import FORMAT
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.samples.states import ResumeOptions, Work
-from orchestrator.commands import offline
+from orchestrator.commands.analyze import analyze
+from orchestrator.commands.clean import clean
+from orchestrator.commands.exclude import exclude
 from orchestrator.driver.resume.reconcile import reconcile
 from orchestrator.driver.retries.policy import RetryPolicy
 from orchestrator.report.export import export
 from orchestrator.sample.attempt import Runner
 from tests.command_line import counts, edit, run_here, solves
 from tests.formats.duct import ON_THREE_TIMES, write_study
+from tests.stored_campaign import run_without_driver
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture
@@ -54,7 +59,7 @@ def test_a_solve_that_was_thrown_away_comes_back_and_outputs_change(duct, tmp_pa
     study = tmp_path / "study.toml"
     edit(study, "[outputs]", '[outputs]\nlift.pattern = "lift = {number}"')
     edit(study, 'drag = { file = "drag.txt", units = "N"', 'cd = { file = "drag.txt", units = "kN"')
-    run_here(study)
+    run_without_driver(study)
     assert counts(duct) == {"lift": 8, "cd": 8, "p": 8, "rise": 7} and stored_format(duct) == FORMAT
     assert duct.statistics.cd_mean.units == "kN"
     np.testing.assert_allclose(duct.samples.lift, 2 * duct.samples.b)
@@ -70,9 +75,9 @@ def test_an_imported_campaign_takes_another_range_and_an_exclusion(tmp_path):
     shutil.unpack_archive(Path(__file__).with_name("1-imported.zip"), tmp_path)
     campaign = Campaign.open(tmp_path)
     assert (campaign.status().state, counts(campaign)) == ("complete", {"drag": 12})
-    offline.exclude(campaign.folder, [2], "", undo=False)
+    exclude(campaign.folder, [2], "", undo=False)
     assert stored_format(campaign) == FORMAT  # or 1.0.0 would count the sample in
-    offline.analyze(campaign.folder, {"parameters.a.high": 0.5})
+    analyze(campaign.folder, {"parameters.a.high": 0.5})
     assert counts(campaign) == {"drag": 11} and campaign.statistics.drag_mean.units == "N"
     assert float(campaign.statistics.drag_mean) == pytest.approx(1 / 4 + 1 / 3, abs=1e-5)
 
@@ -83,7 +88,7 @@ def test_a_job_of_the_old_release_commits_after_the_migration(duct, tmp_path, jo
     committed = {file: file.read_bytes() for file in files}
     for file in files:
         file.unlink()
-    offline.analyze(duct.folder, {})
+    analyze(duct.folder, {})
     assert stored_format(duct) == FORMAT and counts(duct)["p"] == 6
     if job == "was running":
         for file, content in committed.items():
@@ -91,7 +96,7 @@ def test_a_job_of_the_old_release_commits_after_the_migration(duct, tmp_path, jo
     else:
         program = [sys.executable, "-P", "-m", "orchestrator.sample.job"]
         subprocess.run([*program, duct.path, "7", "1", "srun", str(int(time.time()))], check=True)
-    offline.analyze(duct.folder, {})
+    analyze(duct.folder, {})
     last = duct.samples.isel(sample=7)
     assert last.done and solves(tmp_path) == [7] * (job == "was queued")
     np.testing.assert_allclose(last.p, [last.a, last.b])
@@ -108,9 +113,9 @@ def test_a_job_that_finds_the_old_release_costs_no_retry_once(duct):
 
 
 def take_up(campaign, study):
-    """As `resume` does where nothing is left to read."""
+    """Do what `resume` does when nothing is left to read."""
     reconcile(campaign.folder, Study.load(study), Profile(scheduler="local"), retry_failed=False)
-    return offline.analyze(campaign.folder, {})
+    return analyze(campaign.folder, {})
 
 
 def assert_field_is_whole(campaign, name, count):
@@ -123,7 +128,7 @@ def assert_field_is_whole(campaign, name, count):
 def test_a_scalar_may_take_the_name_that_a_field_had(duct, tmp_path):
     edit(tmp_path / "study.toml", "p = {", "pressure = {")
     edit(tmp_path / "study.toml", "drag = {", "p = {")
-    assert take_up(duct, tmp_path / "study.toml") == offline.analyze(duct.folder, {}) == []
+    assert take_up(duct, tmp_path / "study.toml") == analyze(duct.folder, {}) == []
     assert_field_is_whole(duct, "pressure", 7)
 
 
@@ -135,24 +140,24 @@ def test_an_old_job_may_commit_under_a_former_name_while_a_refresh_runs(duct, tm
     take_up(duct, tmp_path / "study.toml")
     assert shard.read_bytes() == content
     record.write_bytes(committed)
-    assert offline.analyze(duct.folder, {}) == [] and not shard.parent.exists()
+    assert analyze(duct.folder, {}) == [] and not shard.parent.exists()
     assert_field_is_whole(duct, "pressure", 7)
 
 
-def test_an_old_job_that_ends_after_the_first_new_one_is_no_misfit(duct, tmp_path):
+def test_an_old_job_that_ends_after_the_first_new_one_is_no_mismatch(duct, tmp_path):
     old = shutil.copytree(duct.path, tmp_path / "old")
     for each in ("schema", "store.zarr", "records"):
         shutil.rmtree(duct.path / each)
     take_up(duct, tmp_path / "study.toml")
     for sample in (0, 1):
         assert Runner(duct.folder).run(sample, Attempt(1)) is None
-    offline.analyze(duct.folder, {})
+    analyze(duct.folder, {})
     shutil.copytree(old / "schema", duct.folder.schema)
     for samples, count in (("2", 3), ("4567", 7)):  # the second time, they are the majority
         for pattern in (f"records/[{samples}].json", f"store.zarr/samples/*/c.[{samples}].0"):
             for file in old.glob(pattern):
                 shutil.copy(file, duct.path / file.relative_to(old))
-        assert offline.analyze(duct.folder, {}) == [] and counts(duct)["rise"] == count
+        assert analyze(duct.folder, {}) == [] and counts(duct)["rise"] == count
         assert_field_is_whole(duct, "p", count)
     edit(tmp_path / "study.toml", "p = {", "pressure = {")
     assert take_up(duct, tmp_path / "study.toml") == []
@@ -184,11 +189,11 @@ def test_clean_spares_the_only_copy_of_a_field_whose_correction_cannot_be_read(d
     edit(study, 'variable = "p"', 'variable = "q"')
     take_up(duct, study)
     assert Runner(duct.folder).run(0, Attempt(2, work=Work.READ)) is None
-    assert offline.clean(duct.folder).former_fields == 0
+    assert clean(duct.folder).former_fields == 0
     edit(study, 'variable = "q"', 'variable = "p"')
     take_up(duct, study)
     assert_field_is_whole(duct, "p", 7)
 
     edit(study, "rise = {", "# rise = {")
     take_up(duct, study)
-    assert offline.clean(duct.folder).former_fields == 7
+    assert clean(duct.folder).former_fields == 7

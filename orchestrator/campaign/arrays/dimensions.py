@@ -33,10 +33,10 @@ def assemble_schema(
     motions: Mapping[str, str],
     taken: Collection[str],
 ) -> Schema:
-    """Axes that disagree with an earlier output's get their own output's name in front.
+    """Name the axes of all outputs. No axis gets a name that is `taken`.
 
-    Moving meshes agree if their `motions` do, and their coordinates here are just one sample's.
-    No axis gets a name that is `taken`.
+    An axis that disagrees with an earlier output's gets its own output's name as a prefix. Moving
+    meshes agree if their `motions` are equal. The coordinates that they get here are one sample's.
     """
     outputs: dict[str, Description] = {}
     coordinates: dict[str, Variable] = {}
@@ -45,23 +45,25 @@ def assemble_schema(
     for name, grid in grids.items():
         labels: dict[str, str] = {}
         own = {
-            label: motions.get(name) if each.moves else None for label, each in grid.axes.items()
+            label: motions.get(name) if axis.moves else None for label, axis in grid.axes.items()
         }
+        borrowed = [f"{earlier}_" for earlier in outputs]
         for group in _groups(grid):
-            prefixes = ["", *(f"{each}_" for each in outputs), f"{name}_", f"{name}_own_"]
-            for prefix in prefixes:
+            for prefix in ("", *borrowed, f"{name}_", f"{name}_own_"):
                 trial = {label: prefix + with_name(label, name) for label in group}
-                is_free = not any(each in taken for each in trial.values()) and all(
+                is_free = not any(label in taken for label in trial.values()) and all(
                     moving.get(trial[label], own[label]) == own[label] for label in group & set(own)
                 )
-                if is_free and _agrees(grid, trial, sizes, coordinates, prefix in prefixes[1:-2]):
+                if is_free and _agrees(grid, trial, sizes, coordinates, prefix in borrowed):
                     break
             labels |= trial
         moving |= {labels[label]: motion for label, motion in own.items()}
         sizes |= {labels[dim]: size for dim, size in _sizes(grid).items()}
-        for label, each in grid.coordinates.items():
-            dims = tuple(labels[dim] for dim in each.dims)
-            coordinates.setdefault(labels[label], Variable(each.values, dims, each.units))
+        for label, coordinate in grid.coordinates.items():
+            dims = tuple(labels[dim] for dim in coordinate.dims)
+            coordinates.setdefault(
+                labels[label], Variable(coordinate.values, dims, coordinate.units)
+            )
         dims = tuple(labels[dim] for dim in grid.dims)
         outputs[name] = Description(dims, units[name], grid.layout, labels)
     return Schema(outputs, coordinates)
@@ -69,21 +71,21 @@ def assemble_schema(
 
 def _sizes(grid: OutputGrid) -> dict[str, int]:
     sizes = dict(zip(grid.dims, grid.layout.shape, strict=True))
-    for each in grid.coordinates.values():
-        sizes |= zip(each.dims, each.values.shape, strict=True)
+    for coordinate in grid.coordinates.values():
+        sizes |= zip(coordinate.dims, coordinate.values.shape, strict=True)
     return sizes
 
 
 def _groups(grid: OutputGrid) -> list[set[str]]:
-    """The dims and coordinates that only mean something together, such as a mesh's arrays."""
+    """Group the dims and coordinates that only make sense together, such as a mesh's arrays."""
     links: list[Iterable[str]] = [[dim] for dim in grid.dims]
-    links += [(label, *each.dims) for label, each in grid.axes.items()]
+    links += [(label, *axis.dims) for label, axis in grid.axes.items()]
     links.append([label for label in grid.axes if label.startswith("mesh_")])
-    links.append([label for label, each in grid.axes.items() if each.moves])
+    links.append([label for label, axis in grid.axes.items() if axis.moves])
     groups: list[set[str]] = []
     for link in filter(None, map(set, links)):
-        joined = link.union(*(each for each in groups if each & link))
-        groups = [*(each for each in groups if not each & link), joined]
+        joined = link.union(*(group for group in groups if group & link))
+        groups = [*(group for group in groups if not group & link), joined]
     return groups
 
 
@@ -94,7 +96,7 @@ def _agrees(
     coordinates: Mapping[str, Variable],
     must_exist: bool,
 ) -> bool:
-    """Whether the axes can go by these `labels`. If they `must_exist`, another has used them."""
+    """True if the axes can have these names. With `must_exist`, another output must use them."""
     if must_exist and sizes.keys().isdisjoint(labels.values()):
         return False
     for dim, size in _sizes(grid).items():
@@ -107,7 +109,11 @@ def _agrees(
             if dims != other.dims or not is_same:
                 return False
     # A coordinate named like a dim has to lie along that dim alone.
-    spread = [labels[k] for k, each in grid.axes.items() if k in labels and each.dims != (k,)]
+    spread = [
+        labels[label]
+        for label, axis in grid.axes.items()
+        if label in labels and axis.dims != (label,)
+    ]
     along = [labels[dim] for dim in grid.dims if dim in labels]
     return sizes.keys().isdisjoint(spread) and all(
         coordinates[dim].dims == (dim,) for dim in along if dim in coordinates

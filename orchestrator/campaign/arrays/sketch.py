@@ -1,4 +1,4 @@
-"""A few hundred numbers that stand in for a field when the method is tuned."""
+"""A field's sketch: a few hundred numbers that represent it when the method is tuned."""
 
 import hashlib
 from typing import Any
@@ -10,7 +10,7 @@ SKETCH_SIZE = 509  # prime, so that no grid's rows line up with it
 
 
 def sketch(values: NDArray[Any]) -> NDArray[np.float64]:
-    """A count sketch: linear in `values`, and it keeps inner products in expectation.
+    """Return a count sketch. It is linear in `values`, and keeps inner products in expectation.
 
     An output of at most `SKETCH_SIZE` values is its own sketch. The signs are part of the
     campaign format: samples sketched by different releases must agree on them. A cell
@@ -31,13 +31,16 @@ def sketch(values: NDArray[Any]) -> NDArray[np.float64]:
 
 
 def sketch_parts(parts: NDArray[Any], positions: NDArray[np.intp]) -> NDArray[np.float64]:
-    """What the (N, n) values at these flat positions add to the sketches of N fields."""
+    """Return what the (N, n) values at these flat positions add to the sketches of N fields."""
     signs, sums = _signs(positions), positions % SKETCH_SIZE
     return np.array([np.bincount(sums, part * signs, SKETCH_SIZE) for part in parts], np.float64)
 
 
 def gaps_of(values: NDArray[Any]) -> str:
-    """Which cells have no value, or empty: a small output's bits, else their count and a hash."""
+    """Describe the cells that have no value. The text is empty if there are none.
+
+    For a small output it has a bit for each cell. For a large one it has their count and a hash.
+    """
     absent = np.isnan(values).ravel()
     if not absent.any():
         return ""
@@ -53,13 +56,13 @@ def count_gaps(gaps: str) -> int:
 
 
 def with_gaps(own_sketch: NDArray[np.float64], gaps: str) -> NDArray[np.float64]:
-    """A small output's flat values, NaN included."""
+    """Return a small output's flat values, with NaN in its gaps."""
     bits = np.unpackbits(np.frombuffer(bytes.fromhex(gaps), np.uint8), count=own_sketch.size)
     return np.where(bits, np.nan, own_sketch) if gaps else own_sketch
 
 
 def _signs(positions: NDArray[np.intp]) -> NDArray[np.float64]:
-    """±1 from the top bit of a multiplicative hash of each position."""
+    """Return ±1 by the top bit of a multiplicative hash of each position."""
     bits = positions.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(32))) * np.uint64(0xBF58476D1CE4E5B9)
     return np.asarray(1.0 - 2.0 * (bits.view(np.int64) < 0))

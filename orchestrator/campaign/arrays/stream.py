@@ -4,8 +4,8 @@ Each thread takes one chunk through all samples, so what it accumulates stays in
 result does not depend on the threads. Reading, checksums and NumPy release the GIL: while one
 thread waits for the disk, the others compute.
 
-Opening a file is what Lustre is worst at, so the shards stay open for the whole pass. If they are
-more than this process may hold, they take turns in groups. The accumulators of a slab of chunks
+Opening a file is slow on Lustre, so the shards stay open for the whole pass. If there are
+more than this process may open, they take turns in groups. The accumulators of a slab of chunks
 then wait in memory for the next group, and each shard is opened once for each slab.
 """
 
@@ -24,14 +24,14 @@ from numpy.typing import NDArray
 from orchestrator.campaign.arrays.shards import Shard
 from orchestrator.common.cores import usable_cores as usable_cores
 
-_SLAB_BYTES = 400e6  # trades memory for opens
-_MOST_THREADS = 4  # since the driver is often a guest on a login node
+_SLAB_BYTES = 400e6  # more memory means fewer opens
+_MOST_THREADS = 4  # the driver often shares a login node with other users
 _MOST_OPEN_FILES = 4096
 
 
 class Accumulator(Protocol):
     def add(self, first: int, fields: NDArray[Any]) -> None:
-        """Take up one chunk of the samples from `first` on, as (samples, chunk_size)."""
+        """Add one chunk of the samples from `first` on, given as (samples, chunk_size)."""
 
 
 A = TypeVar("A", bound=Accumulator)
@@ -48,8 +48,8 @@ def stream(
 ) -> None:
     """For each chunk: `begin` an accumulator, add the samples in order, and `end` it.
 
-    They come `batch` at a time. Damage may show only at the end, as `DamagedSampleError`, so
-    nothing that `end` got may be used before this has returned.
+    The samples come `batch` at a time. Damage may show only at the end, as `DamagedSampleError`,
+    so nothing that `end` received may be used before this function has returned.
     """
     layout, allowed = shards[0].layout, files_allowed()
     batch = min(batch, allowed)
@@ -63,10 +63,10 @@ def stream(
     def advance(samples: range, files: dict[int, int], chunk: int) -> None:
         accumulator = waiting.pop(chunk) if samples.start else begin(chunk)
         fields = np.empty((min(batch, len(samples)), layout.chunk_size), layout.dtype)
-        rows, seen = [each.data.cast("B") for each in fields], list[int]()
+        rows, seen = [field.data.cast("B") for field in fields], list[int]()
         for some in in_parts(samples, batch):
             pairs = zip(some, rows, strict=False)
-            seen += [shards[each].read_chunk(files[each], chunk, row) for each, row in pairs]
+            seen += [shards[sample].read_chunk(files[sample], chunk, row) for sample, row in pairs]
             accumulator.add(some.start, fields[: len(some)])
         checksums[samples.start : samples.stop, chunk] = seen
         if samples.stop < len(shards):
@@ -79,15 +79,15 @@ def stream(
         for samples in in_parts(range(len(shards)), group):
             with contextlib.ExitStack() as stack:
                 files = {s: stack.enter_context(shards[s].open()).fileno() for s in samples}
-                # Left first, so that no file is closed while a thread reads it.
-                pool = stack.enter_context(ThreadPoolExecutor(threads, "walk"))
+                # The pool is closed first, so that no file is closed while a thread reads it.
+                pool = stack.enter_context(ThreadPoolExecutor(threads, "stream"))
                 list(pool.map(partial(advance, samples, files), chunks))
     for shard, seen in zip(shards, checksums, strict=True):
         shard.check_digest(seen)
 
 
 def visit(shards: Sequence[Shard], take: Callable[[int, int, NDArray[Any]], None]) -> None:
-    """A walk that accumulates nothing: `take(chunk, first, fields)`, on one thread and in order."""
+    """A pass that accumulates nothing. It calls `take(chunk, first, fields)` in order."""
     stream(
         shards,
         lambda chunk: SimpleNamespace(add=partial(take, chunk)),
@@ -103,7 +103,7 @@ def in_parts(whole: range, size: int) -> list[range]:
 
 
 def files_allowed() -> int:
-    """Half of what the limit on open files leaves, in eights. The driver needs the rest."""
+    """Return half of the files that may still be opened, as a multiple of 8. Dask needs some."""
     limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
     if limit == resource.RLIM_INFINITY:
         return _MOST_OPEN_FILES

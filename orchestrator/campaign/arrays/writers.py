@@ -1,4 +1,4 @@
-"""Statistics that are filled one chunk of their output at a time, from any thread."""
+"""Arrays of statistics, which any thread can fill one chunk at a time."""
 
 import os
 import secrets
@@ -12,7 +12,7 @@ from orchestrator.campaign.fs.atomic import Stage
 
 
 class WholeArray:
-    """In memory. It has the output's shape, for each of `levels` if given."""
+    """An array in memory with the output's shape, or a stack of `levels` such arrays."""
 
     def __init__(self, output: ShardLayout, levels: int | None = None) -> None:
         self._output = output
@@ -24,7 +24,7 @@ class WholeArray:
 
 
 class StagedShard:
-    """The same as a file in a stage, from which the store takes it. Finish it, then close it."""
+    """Like `WholeArray`, but a file in a stage. Call `finish` and `close` before publishing it."""
 
     def __init__(self, stage: Stage, output: ShardLayout, levels: int | None, dtype: str) -> None:
         self.path, self._chunks_per_level = stage.path / secrets.token_hex(6), output.chunk_count
@@ -47,6 +47,6 @@ class StagedShard:
 
     def _write_at(self, chunk: int, content: bytes) -> None:
         rest, offset = memoryview(content), chunk * self.layout.stride
-        while rest:  # on a full disk, the first write is only short
+        while rest:  # on a full disk, the first write is short and only the next one fails
             written = os.pwrite(self._file.fileno(), rest, offset)
             rest, offset = rest[written:], offset + written

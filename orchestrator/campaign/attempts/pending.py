@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
+from orchestrator.campaign.arrays.shards import DamagedSampleError
 from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, Ledger, read_ledger
 from orchestrator.campaign.attempts.markers import read_marker
 from orchestrator.campaign.fs.paths import Folder, numbered
 from orchestrator.campaign.manifest import read_manifest
-from orchestrator.campaign.samples.records import Record, recorded_attempt
+from orchestrator.campaign.samples.records import Record, read_record
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.samples.states import (
     ResumeOptions,
@@ -45,6 +46,8 @@ def backlog(snapshot: Snapshot, options: ResumeOptions | None = None) -> dict[in
 
 def pending_work(snapshot: Snapshot, sample: int, options: ResumeOptions) -> PendingWork:
     ledger, record = read_ledger(snapshot.folder, sample), snapshot.records.get(sample)
+    if record is None and any(damage.sample == sample for damage in snapshot.damaged):
+        ledger = Ledger()  # its attempts have ended, and the repair will discard them
     if attempt := ledger.open_attempt(record.attempt if record else 0):
         return PendingWork(ledger, attempt, attempt.work)
     if record is None:
@@ -105,7 +108,10 @@ def open_attempts(folder: Folder) -> dict[int, Attempt]:
         return {}
     manifest, attempts = read_manifest(folder), {}
     for sample in numbered(folder.ledgers, ".json"):
-        recorded = recorded_attempt(folder, manifest, sample)
-        if attempt := read_ledger(folder, sample).open_attempt(recorded):
+        try:
+            record = read_record(folder, manifest, sample)
+        except DamagedSampleError:
+            continue  # a record appears whole, so its attempt has ended, and the damage came later
+        if attempt := read_ledger(folder, sample).open_attempt(record.attempt if record else 0):
             attempts[sample] = attempt
     return attempts

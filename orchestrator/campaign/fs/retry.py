@@ -1,6 +1,6 @@
-"""A shared file system that is away for a while, as in a Lustre eviction or an NFS failover.
+"""Waiting for a shared file system during an outage, such as a Lustre eviction or NFS failover.
 
-Only ENOENT is news about a file. The errors here say nothing of it, so we ask again.
+Only ENOENT means that a file is missing. The I/O errors of an outage are retried.
 """
 
 import errno
@@ -15,26 +15,27 @@ from typing import ParamSpec, TypeVar
 log = logging.getLogger(__name__)
 P = ParamSpec("P")
 T = TypeVar("T")
-_AWAY = (errno.EIO, errno.ESTALE, errno.ESHUTDOWN, errno.ENOTCONN, errno.ETIMEDOUT, errno.EHOSTDOWN)
-# About 12 minutes: longer than a failover, and short beside the solve that a job may hold.
+_OF_FILES_ONLY = (errno.EIO, errno.ESTALE, errno.ESHUTDOWN)
+_OUTAGE = (*_OF_FILES_ONLY, errno.ENOTCONN, errno.ETIMEDOUT, errno.EHOSTDOWN)
+# About 12 minutes: longer than a failover, and short compared with the solve that is at stake.
 PAUSES = (0.05, 0.2, 1, 2, 5, 10, *[30] * 24)
 
 
 class LastingOutageError(OSError):
-    """It has been waited for, so that callers further up need not wait again."""
+    """An outage that outlasted all retries. Callers further up do not wait for it again."""
 
 
 def is_outage(error: BaseException) -> bool:
-    return isinstance(error, OSError) and error.errno in _AWAY
+    return isinstance(error, OSError) and error.errno in _OUTAGE
 
 
 def mentions_outage(words: str) -> bool:
-    """For what another program has printed."""
-    return any(os.strerror(number) in words for number in _AWAY[:3])  # the others suit MPI too
+    """True if another program's output shows an outage. The other errors may come from MPI."""
+    return any(os.strerror(number) in words for number in _OF_FILES_ONLY)
 
 
 def retry_on_io_error(function: Callable[P, T]) -> Callable[P, T]:
-    """Calls `function` again while the file system is away, so it must be safe to repeat."""
+    """Call `function` again during an outage. It must be safe to repeat."""
 
     @functools.wraps(function)
     def call(*arguments: P.args, **options: P.kwargs) -> T:
@@ -56,7 +57,7 @@ def retry_on_io_error(function: Callable[P, T]) -> Callable[P, T]:
 
 @retry_on_io_error
 def is_there(path: Path) -> bool:
-    """`Path.exists` raises in an outage or, from Python 3.14 on, says no."""
+    """Like `Path.exists`, which raises in an outage, or returns False from Python 3.14 on."""
     try:
         path.stat()
     except (FileNotFoundError, NotADirectoryError):

@@ -5,12 +5,37 @@ from collections.abc import Callable, Collection, Mapping
 
 from orchestrator.campaign.arrays.grids import OutputGrid
 from orchestrator.campaign.manifest import Manifest
-from orchestrator.campaign.samples.mismatch import mismatch_message, most_common
+from orchestrator.campaign.samples.mismatch import mismatch_message
 from orchestrator.campaign.samples.records import Problem, Reading, Record
 from orchestrator.campaign.samples.states import MissingReason
 from orchestrator.readers.spec.output import Output
 
 _UNREAD = Problem(MissingReason.UNREAD, "it has not been read yet: run `colloc resume`")
+
+
+class _Votes:
+    """Each sample has one vote, which it may change."""
+
+    def __init__(self) -> None:
+        self._choices: dict[int, str] = {}
+        self._counts = Counter[str]()
+
+    def cast(self, sample: int, choice: str | None) -> None:
+        if sample in self._choices:
+            self._counts[self._choices.pop(sample)] -= 1
+        if choice is not None:
+            self._choices[sample] = choice
+            self._counts[choice] += 1
+
+    def winner(self) -> str | None:
+        """A tie goes to the first sample's choice, so the order of finishing does not matter."""
+        choices = (self._choices[sample] for sample in sorted(self._choices))
+        return max(choices, key=self._counts.__getitem__, default=None)
+
+    def may_unseat(self, winner: str | None) -> bool:
+        """True if another choice has caught up with `winner`."""
+        lead = 1 if winner is None else max(self._counts[winner], 1)
+        return any(count >= lead for choice, count in self._counts.items() if choice != winner)
 
 
 class OutputOutcomes:
@@ -42,32 +67,38 @@ class OutputOutcomes:
         self.problems: dict[int, Problem] = {}
         self.lost_grids: list[int] = []  # the samples whose grid is no longer stored
         self._grid_faults: dict[str, str | None] = {}
-        self._mismatch_votes = Counter[tuple[str, str | None]]()
+        self._grid_votes, self._units_votes = _Votes(), _Votes()
         found = {sample: self._reading_in(records[sample]) for sample in sorted(records)}
-        usable = {sample: reading for sample, reading in found.items() if self._has_grid(reading)}
-        voters = [reading for sample, reading in usable.items() if sample not in self._excluded]
-        votes = [reading for reading in voters or usable.values() if reading]
-        usual = most_common(reading.grid for reading in votes)
+        usable = {
+            sample: reading
+            for sample, reading in found.items()
+            if reading and self._has_grid(reading)
+        }
+        for sample in sorted(usable.keys() - self._excluded) or usable:
+            self._grid_votes.cast(sample, usable[sample].grid)
+            self._units_votes.cast(sample, usable[sample].units or None)
+        usual = self._grid_votes.winner()
         self.grid = None if usual is None else self._read_grid(usual)
-        self.units = self._output.units or most_common(
-            reading.units for reading in votes if reading.units
-        )
+        self.units = self._output.units or self._units_votes.winner()
         for sample, reading in found.items():
             self._add(records[sample], reading)
 
     def update(self, sample: int, records: Mapping[int, Record]) -> None:
-        """Take in one changed record. Only one that can change the majority costs a `sort`."""
+        """Take in one changed record. Only a change of the majority costs a whole `sort`."""
         self.readings.pop(sample, None)
         self.problems.pop(sample, None)
-        if sample not in records:
-            return
-        reading = self._reading_in(records[sample])
-        if reading and (self.grid is None or (reading.units and not self.units)):
+        self._grid_votes.cast(sample, None)
+        self._units_votes.cast(sample, None)
+        reading = self._reading_in(records[sample]) if sample in records else None
+        if reading and self._has_grid(reading) and sample not in self._excluded:
+            self._grid_votes.cast(sample, reading.grid)
+            self._units_votes.cast(sample, reading.units or None)
+        grid_may_change = self._grid_votes.may_unseat(self.grid.id if self.grid else None)
+        units_may_change = not self._output.units and self._units_votes.may_unseat(self.units)
+        if grid_may_change or units_may_change or (reading and self.grid is None):
             self.sort(records)
-            return
-        self._add(records[sample], reading)
-        if reading and self._mismatch_votes[reading.grid, reading.units] >= len(self.readings):
-            self.sort(records)
+        elif sample in records:
+            self._add(records[sample], reading)
 
     def _reading_in(self, record: Record) -> Reading | None:
         reading = record.readings.get(self._key)
@@ -75,9 +106,7 @@ class OutputOutcomes:
             return record.readings.get(self._column_key)  # the study got its solver later
         return reading
 
-    def _has_grid(self, reading: Reading | None) -> bool:
-        if reading is None:
-            return False
+    def _has_grid(self, reading: Reading) -> bool:
         return all(self._read_grid(part.grid) for part in reading.with_points)
 
     def _add(self, record: Record, reading: Reading | None) -> None:
@@ -89,7 +118,6 @@ class OutputOutcomes:
             cause = f"the grid of its {self._name} is missing from the campaign's folder"
             self.problems[sample] = Problem(MissingReason.DAMAGED, cause)
         elif fault := self._grid_fault(reading.grid) or self._units_fault(reading.units):
-            self._mismatch_votes[reading.grid, reading.units] += sample not in self._excluded
             self.problems[sample] = Problem(MissingReason.MISMATCH, fault)
         else:
             self.readings[sample] = reading

@@ -1,6 +1,6 @@
 """The states of a solve and of a reading, and what moves each to the next.
 
-A solve ends in a record. Until then, its ledger tells its state:
+A solve ends in a record. Until then, its ledger holds its state:
 
     PENDING -> QUEUED -> RUNNING -> record
        ^          |         |
@@ -8,13 +8,14 @@ A solve ends in a record. Until then, its ledger tells its state:
        |          v         v
        +------ given up <---+      no retry left, until `resume --retry-failed`
 
-From then on, each output has a reading or a `MissingReason`, and the solve is not repeated for it:
+From then on, each output has a reading or a `MissingReason`. Only the user, or a retry after
+NO_RESULT, makes the solver run again for it, with one exception:
 
-    UNREAD ---read---> a reading, which may turn out a MISFIT, or DAMAGED
+    UNREAD ---read---> a reading, which may turn out to be a MISMATCH, or DAMAGED
        |       +-----> UNREADABLE    until the output's keys change, which makes it UNREAD
-       |       +-----> MISSING       the same; or a retry, until one fails the same way
-       |       +-----> GONE          until `resume --solve-again`
-    DAMAGED ---read---> a reading, or LOST, which alone is solved again unasked
+       |       +-----> NO_RESULT     the same; or a retry, until one fails in the same way
+       |       +-----> NOT_KEPT      until `resume --solve-again`
+    DAMAGED ---read---> a reading, or CORRUPT, which is the exception: it is solved again at once
 
 The sample is DONE when it lacks nothing, and FAILED when no work is left that would change that.
 """
@@ -33,7 +34,7 @@ class SampleState(StrEnum):
 
 
 class MissingReason(StrEnum):
-    """Why a solved sample is without an output."""
+    """Why a solved sample lacks an output. The values are stored, so they never change."""
 
     UNREAD = "not read yet"
     NO_RESULT = "missing result"  # no file, or no finite number
@@ -54,14 +55,14 @@ class Work(StrEnum):
 
 @dataclass(frozen=True)
 class ResumeOptions:
-    """What the user has asked for, beyond what goes without asking."""
+    """The work that a resume does only if the user asks for it."""
 
     retry_failed: bool = False
     solve_again: bool = False
 
 
 def work_for_unsolved(given_up: bool, can_be_read: bool) -> Work | None:
-    """For a sample with no record. It `can_be_read` if a finished solve has left its files."""
+    """Return the work for a sample with no record. It `can_be_read` if a solve left its files."""
     if can_be_read:
         return Work.READ
     return None if given_up else Work.SOLVE
@@ -70,25 +71,21 @@ def work_for_unsolved(given_up: bool, can_be_read: bool) -> Work | None:
 def work_for_solved(
     missing_reasons: Collection[MissingReason], given_up: bool, options: ResumeOptions
 ) -> Work | None:
-    """For a sample with a record. Reading comes first, since it may make a solve needless."""
+    """Return the work for a sample with a record. Reading comes first, as it may save a solve."""
     if given_up:
         return None
     if MissingReason.UNREAD in missing_reasons or MissingReason.DAMAGED in missing_reasons:
         return Work.READ
-    asked = {
-        MissingReason.CORRUPT: True,
-        MissingReason.NOT_KEPT: options.solve_again,
-        MissingReason.NO_RESULT: options.retry_failed,
-    }
-    return (
-        Work.SOLVE_AGAIN
-        if any(asked.get(missing_reason) for missing_reason in missing_reasons)
-        else None
-    )
+    asked = {MissingReason.CORRUPT}
+    if options.solve_again:
+        asked.add(MissingReason.NOT_KEPT)
+    if options.retry_failed:
+        asked.add(MissingReason.NO_RESULT)
+    return None if asked.isdisjoint(missing_reasons) else Work.SOLVE_AGAIN
 
 
 def sample_state(*, has_work: bool, is_submitted: bool, is_running: bool) -> SampleState:
-    """Of a sample that is not DONE."""
+    """Return the state of a sample that is not DONE."""
     if is_running:
         return SampleState.RUNNING
     if is_submitted:

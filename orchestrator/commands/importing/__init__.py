@@ -1,6 +1,6 @@
 """A campaign from a table of runs that were made elsewhere.
 
-`roles` says what each column is, `naming` gives outputs their names, `runs` picks the rows, and
+`roles` decides what each column is, `naming` gives outputs their names, `runs` picks the rows, and
 `campaign` stores them.
 """
 

@@ -12,14 +12,14 @@ _LONGEST = 80
 
 
 def output_names(headings: Sequence[Heading], taken: Collection[str]) -> list[str]:
-    """One for each, all different. Where two share a stem, their suffixes tell them apart."""
-    stems = [identifier(without_possible_units(each)) for each in headings]
+    """Return a different name for each heading. Two with the same stem keep their endings."""
+    stems = [identifier(without_possible_units(heading)) for heading in headings]
     counts, used = Counter(stems), {*taken, *STORE_NAMES}
     names = [
         stem if counts[stem] == 1 and stem not in used else identifier(heading.text)
         for stem, heading in zip(stems, headings, strict=True)
     ]
-    # A column that is called so keeps its name, wherever it stands.
+    # A column whose heading is already a valid name keeps it, wherever the column stands.
     for index in sorted(range(len(names)), key=lambda i: names[i] != headings[i].name):
         first, number = names[index], 1
         while names[index] in used:
@@ -33,6 +33,6 @@ def identifier(text: str) -> str:
     """`Cd(f)` becomes `Cd_f`, and `CL/CD` becomes `CL_CD`."""
     if not text.isidentifier():
         text = unicodedata.normalize("NFKC", text)
-        text = "".join(each if f"a{each}".isidentifier() else " " for each in text)
+        text = "".join(letter if f"a{letter}".isidentifier() else " " for letter in text)
         text = re.sub(r"\s+", "_", text.strip())
     return (text if text[:1].isalpha() else f"column_{text}".rstrip("_"))[:_LONGEST]

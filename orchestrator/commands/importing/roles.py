@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import starmap
 from pathlib import Path
 
 import numpy as np
@@ -32,26 +33,26 @@ _LISTED = 40
 @dataclass(frozen=True)
 class Roles:
     parameters: dict[str, Label]
-    outputs: dict[str, Label]  # none if they are read from each run's folder
-    neither: dict[int, str]  # with the reason
+    outputs: dict[str, Label]  # empty if the outputs are read from each run's folder
+    neither: dict[int, str]  # the other columns, each with the reason
     folder: int | None
     log: int | None
-    state: int | None  # of colloc's own export
+    state: int | None  # the column of states, which only colloc's own export has
 
 
 def wanted_headings(study: Study, given: Mapping[str, str]) -> list[str]:
-    """Those that the header must have, which tells it from a title."""
+    """Return the headings that the header must have. They tell the header from a title."""
     return [given.get(name, name) for name in study.parameters]
 
 
 def find_roles(study: Study, table: Table, given: Mapping[str, str]) -> Roles:
-    """`given` has a heading or a number for some parameters and outputs."""
+    """`given` names the columns of some parameters and outputs, by heading or by number."""
     for name in given:
         if study.outputs and name not in (known := [*study.parameters, *study.outputs]):
             raise InputError(
                 f"--column {name}: there is no such parameter or output. {suggestion(name, known)}"
             )
-    chosen = {name: _label(table, _as_number(table, each)) for name, each in given.items()}
+    chosen = {name: _label(table, _as_number(table, column)) for name, column in given.items()}
     parameters = {
         name: chosen.pop(name) if name in chosen else _named(table, name)
         for name in study.parameters
@@ -60,14 +61,15 @@ def find_roles(study: Study, table: Table, given: Mapping[str, str]) -> Roles:
         if label.columns.ndim:
             raise InputError(f"{table.path}: the parameter {name} has several columns: choose one")
     folder, log, state = table.find("folder"), table.find("log"), _state_column(table)
-    reads_files = any(each.is_read_from_files for each in study.outputs.values())
+    reads_files = any(output.is_read_from_files for output in study.outputs.values())
     if folder is None or folder in _columns_of(parameters.values()):
         folder = log = None
     outputs = chosen
     if folder is None or not reads_files:
         outputs = dict(_declared(study, table, chosen, is_export=state is not None)) or chosen
-    explicit = {*given, *(name for name, each in study.outputs.items() if _variable(each))}
-    _refuse_sharing(table, parameters | {n: e for n, e in outputs.items() if n not in explicit})
+    explicit = {*given, *(name for name, output in study.outputs.items() if _variable(output))}
+    implicit = {name: label for name, label in outputs.items() if name not in explicit}
+    _refuse_sharing(table, parameters | implicit)
     used = _columns_of([*parameters.values(), *outputs.values()])
     neither = {
         column: reason
@@ -88,22 +90,23 @@ def find_roles(study: Study, table: Table, given: Mapping[str, str]) -> Roles:
 
 
 def describe(study: Study, table: Table, roles: Roles) -> Iterator[str]:
-    yield f"Parameters: {_listed(_sourced(*each) for each in roles.parameters.items())}"
+    yield f"Parameters: {_listed(starmap(_sourced, roles.parameters.items()))}"
     if roles.folder is None:
-        yield f"Outputs: {_listed(_sourced(*each) for each in roles.outputs.items())}"
+        yield f"Outputs: {_listed(starmap(_sourced, roles.outputs.items()))}"
     else:
         yield f"Outputs: {_listed(study.outputs)}, from each run's folder"
     if roles.neither:
         reasons = (f"{table.heading(column).text} ({why})" for column, why in roles.neither.items())
         yield f"Neither: {_listed(reasons)}"
-    if roles.folder is None and (absent := [n for n in study.outputs if n not in roles.outputs]):
+    absent = [name for name in study.outputs if name not in roles.outputs]
+    if roles.folder is None and absent:
         yield (
             f"Warning: an export holds no fields, so every sample lacks {', '.join(absent)}. "
             "Take them out of [outputs], or solve again with `colloc resume --solve-again`."
         )
     if not "".join(table.header).isascii() and _is_in_a_code_page(table.path):
         yield "The table is not UTF-8 and was read as Windows-1252. If it is not, save it as UTF-8."
-    declared = {name: each.units for name, each in (study.parameters | study.outputs).items()}
+    declared = {name: entry.units for name, entry in (study.parameters | study.outputs).items()}
     for name, label in (roles.parameters | roles.outputs).items():
         if (ours := declared.get(name)) and label.heading.units not in (None, ours):
             yield (
@@ -123,28 +126,28 @@ def _declared(
         variable = _variable(output)
         if name in chosen:
             yield name, chosen[name]
-        elif is_export and f"{name}_weight" in table.header:  # under its name, or else a field
-            if table.label(name):
+        elif is_export and f"{name}_weight" in table.header:
+            if table.label(name):  # an export has no column for a field
                 yield name, _named(table, name)
         elif isinstance(variable, tuple):
-            columns = np.array([table.column(each) for each in variable])
-            text = ", ".join(table.heading(each).text for each in columns)
+            columns = np.array([table.column(part) for part in variable])
+            text = ", ".join(table.heading(column).text for column in columns)
             yield name, Label(table.heading(columns[0])._replace(text=text, name=text), columns)
         else:
             yield name, _label(table, variable) if variable else _named(table, name)
 
 
 def _variable(output: Output) -> str | int | tuple[str | int, ...] | None:
-    """With a file, `variable` is that file's and no column of this table."""
+    """For an output that is read from a file, `variable` names a part of that file."""
     return None if output.is_read_from_files else output.variable
 
 
 def _undeclared(table: Table, columns: list[int], taken: list[str]) -> dict[str, Label]:
     """`U[0]` and `U[1]` are one vector. Every other column is an output of its own."""
-    counts = Counter(table.header[each] for each in columns)
+    counts = Counter(table.header[column] for column in columns)
     if twice := [text for text, count in counts.items() if count > 1]:
         raise InputError(f"{table.path}: several columns are called {twice[0]!r}: rename one")
-    free, names = set(columns), {table.name(each) for each in range(table.width)}
+    free, names = set(columns), {table.name(column) for column in range(table.width)}
     vectors = [
         label
         for label in table.labels
@@ -152,17 +155,18 @@ def _undeclared(table: Table, columns: list[int], taken: list[str]) -> dict[str,
         and _columns_of([label]) <= free
         and label.heading.name not in names
         and table.name(int(label.columns.flat[0])).startswith(f"{label.heading.name}[")
-        and len({table.units(each) for each in _columns_of([label])}) == 1
+        and len({table.units(column) for column in _columns_of([label])}) == 1
     ]
-    labels = [*vectors, *(_label(table, each + 1) for each in free - _columns_of(vectors))]
+    labels = [*vectors, *(_label(table, column + 1) for column in free - _columns_of(vectors))]
     labels.sort(key=lambda label: label.columns.min())
-    return dict(zip(output_names([each.heading for each in labels], taken), labels, strict=True))
+    headings = [label.heading for label in labels]
+    return dict(zip(output_names(headings, taken), labels, strict=True))
 
 
 def _named(table: Table, name: str) -> Label:
-    """`rho_inlet` also fits `rho.inlet`, which no study can have as a name."""
+    """The name `rho_inlet` also fits the heading `rho.inlet`, which is no valid name."""
     if table.header and table.label(name) is None:
-        alike = [each for each in table.labels if identifier(each.heading.name) == name]
+        alike = [label for label in table.labels if identifier(label.heading.name) == name]
         if len(alike) == 1:
             return alike[0]
         hint = suggestion(name, filter(None, table.header)).rstrip(".")
@@ -218,7 +222,7 @@ def _why_no_result(study: Study, table: Table, column: int, state: int | None) -
 
 
 def _has_weight(table: Table, heading: str) -> bool:
-    """Then it is an output, such as `fuel_weight`, and no column of weights."""
+    """A column that has weights of its own is an output, such as `fuel_weight`."""
     return f"{heading}_weight" in table.header
 
 
@@ -233,11 +237,12 @@ def _columns_of(labels: Iterable[Label]) -> set[int]:
 
 
 def _sourced(name: str, label: Label) -> str:
-    count = f" ({label.columns.size} columns)" * bool(label.columns.ndim)
-    return name + (count if label.heading.name == name else f" (from {label.heading.text})")
+    if label.heading.name != name:
+        return f"{name} (from {label.heading.text})"
+    return f"{name} ({label.columns.size} columns)" if label.columns.ndim else name
 
 
 def _listed(entries: Iterable[str]) -> str:
     entries = list(entries)
-    more = f" and {len(entries) - _LISTED} more" * (len(entries) > _LISTED)
-    return ", ".join(entries[:_LISTED]) + more
+    shown = ", ".join(entries[:_LISTED])
+    return f"{shown} and {len(entries) - _LISTED} more" if len(entries) > _LISTED else shown

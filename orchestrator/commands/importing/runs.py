@@ -23,7 +23,9 @@ class Runs:
 
     @classmethod
     def of(cls, table: Table, roles: Roles) -> Self:
-        values = {n: table.numbers(each.columns, gaps=True) for n, each in roles.outputs.items()}
+        values = {
+            name: table.numbers(label.columns, gaps=True) for name, label in roles.outputs.items()
+        }
         unsolved = list(_unsolved(table, roles, values))
         repeats = [row for row in _repeats(table, roles, values) if row not in unsolved]
         kept = sorted(set(range(len(table.rows))) - {*unsolved, *repeats})
@@ -36,14 +38,14 @@ class Runs:
             if rows
         )
         table = table.only(kept).called(roles.parameters)
-        values = {name: each[kept] for name, each in values.items()}
+        values = {name: column[kept] for name, column in values.items()}
         return cls(table, values, dict(_exclusions(table, roles)), warnings)
 
 
 def _unsolved(table: Table, roles: Roles, values: dict[str, Array]) -> Iterator[int]:
-    """An export says which samples have no result. In other tables, that may be a misreading."""
+    """Yield an export's rows without a result. In another table, such a row may be misread."""
     for index, row in enumerate(table.rows):
-        if not values or any(np.isfinite(each[index]).any() for each in values.values()):
+        if not values or any(np.isfinite(column[index]).any() for column in values.values()):
             continue
         if roles.state is None:
             name, label = next(iter(roles.outputs.items()))
@@ -57,11 +59,15 @@ def _unsolved(table: Table, roles: Roles, values: dict[str, Array]) -> Iterator[
 
 
 def _repeats(table: Table, roles: Roles, values: dict[str, Array]) -> Iterator[int]:
-    """As random draws of discrete parameters give them. Other results at one point are an error."""
+    """Yield the rows that repeat both the point and the results of an earlier row.
+
+    Random draws of discrete parameters give such rows. A repeated point with other results is
+    kept, since it shows the solver's noise.
+    """
     seen = set()
     for index, row in enumerate(table.rows if values else ()):
-        point = (row.cells[int(each.columns)] for each in roles.parameters.values())
-        if (run := (*point, *(each[index].tobytes() for each in values.values()))) in seen:
+        point = (row.cells[int(label.columns)] for label in roles.parameters.values())
+        if (run := (*point, *(column[index].tobytes() for column in values.values()))) in seen:
             yield index
         seen.add(run)
 

@@ -20,13 +20,14 @@ from orchestrator.campaign.migration import update_manifest
 from orchestrator.campaign.samples.records import solved_samples, write_record
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.samples.states import MissingReason
+from orchestrator.collocation.method import Method
 from orchestrator.common.errors import InputError
 from orchestrator.driver.executors.registry import executor_for
 from orchestrator.driver.resume.changes import current_hashes, gains_solver, with_linked_files
 from orchestrator.driver.resume.changes import obsoleting_changes as obsoleting_changes
 from orchestrator.driver.resume.points import replan
-from orchestrator.driver.retries.repairs import reset_retries
-from orchestrator.study.points import study_points
+from orchestrator.driver.retries.repairs import invalidate, reset_retries
+from orchestrator.study.points import study_points, with_default_points
 from orchestrator.study.profile import Profile
 from orchestrator.study.study import Study
 
@@ -93,13 +94,22 @@ def continue_campaign(
             reset_retries(folder, sample)
     update_manifest(folder, manifest)
     write_points(folder, points)
+    snapshot = Snapshot(folder, manifest)
+    for damage in snapshot.damaged:
+        if damage.output is None:  # or the ledger's last job would be taken for a lost one
+            log.warning("Repairing, because %s", damage)
+            invalidate(folder, manifest, damage)
     if retry_failed:
-        _retry_failed(Snapshot(folder, manifest), jobs)
+        _retry_failed(snapshot, jobs)
     return manifest
 
 
 def _create(folder: Folder, study: Study, profile: Profile) -> Manifest:
-    return create_campaign(folder, study, profile, study_points(study))
+    """The points that a study without `method.points` gets now stay its default for good."""
+    is_named = "points" in study.method.model_fields_set
+    study = with_default_points(study)
+    default = Method().points if is_named else study.method.points
+    return create_campaign(folder, study, profile, study_points(study), default_points=default)
 
 
 def _is_worth_keeping(snapshot: Snapshot) -> bool:

@@ -1,16 +1,20 @@
 import pytest
 
 from orchestrator import Campaign, InputError, Profile, Study
-from orchestrator.campaign.attempts.ledger import Attempt
+from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.samples.snapshot import Snapshot
-from orchestrator.campaign.samples.states import ResumeOptions, Work
-from orchestrator.commands import offline
+from orchestrator.campaign.samples.states import ResumeOptions
+from orchestrator.commands.analyze import analyze
+from orchestrator.commands.clean import clean
 from orchestrator.commands.importing import import_runs
 from orchestrator.driver.loop import work_to_do
 from orchestrator.driver.resume.reconcile import reconcile
 from orchestrator.driver.resume.reread import read_light
-from orchestrator.sample.attempt import Runner
+from orchestrator.driver.run import study_to_resume
 from tests.command_line import QUICK, colloc, edit, shell_study, solves
+from tests.stored_campaign import run_without_driver
+
+pytestmark = pytest.mark.slow
 
 BARE = 'name = "s"\nsamples = 1\nparameters.a = { distribution = "uniform", low = 0, high = 1 }'
 
@@ -23,8 +27,9 @@ def test_imported_scalars_get_a_solver_later_and_only_new_points_are_solved(tmp_
         "import", tmp_path / "study.toml", tmp_path / "runs.csv", "--out", out
     )
     assert float(Campaign.open(out).statistics.drag_mean) == pytest.approx(0.5)
-    colloc("resume", out)
-    assert "solver" in colloc("resume", out, "--samples", 5, code=2)
+    assert study_to_resume(Folder(out), None).samples == 3
+    with pytest.raises(InputError, match="solver"):
+        study_to_resume(Folder(out), 5)
     shell_study(tmp_path)
     colloc("resume", out, "--samples", 5)
     assert solves(tmp_path) == [3, 4]
@@ -91,18 +96,13 @@ def test_imported_columns_join_the_solvers_readings_and_follow_a_change_of_names
     folder = import_runs(Study.load(study), tmp_path / "runs.csv", tmp_path / "run")
 
     def resumed():
-        manifest = reconcile(folder, Study.load(study), Profile.load("local"), False)
-        for sample, work in work_to_do(Snapshot(folder, manifest), ResumeOptions()).items():
-            assert (
-                Runner(folder).run(sample, Attempt(2 if work is Work.READ else 1, work=work))
-                is None
-            )
-        assert offline.analyze(folder, {}) == []
-        return Campaign(folder).samples
+        campaign = run_without_driver(study)
+        assert analyze(folder, {}) == []
+        return campaign.samples
 
     forces = [[1, 2], [3, 4], [5, 6], [5, 6], [5, 6]]
     assert resumed().force.values.tolist() == forces
-    offline.clean(folder)
+    clean(folder)
 
     edit(study, "outputs.force", "outputs.load")
     edit(study, "outputs.drag", 'outputs.drag.pattern = "drag {number}"\noutputs.cd')

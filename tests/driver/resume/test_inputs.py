@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 
-from orchestrator import InputError, Profile, Study, run
-from orchestrator.commands.offline import analyze
+from orchestrator import InputError
+from orchestrator.commands.analyze import analyze
+from tests.stored_campaign import run_without_driver
 
-LOCAL = Profile(scheduler="local", dashboard_port=0, max_jobs=2)
+pytestmark = pytest.mark.slow
+
 STUDY = """
 name = "inputs"
 samples = 50
@@ -27,7 +29,7 @@ drag = { file = "drag.txt" }
 def test_values_reach_the_solver_as_written_and_their_list_can_change(tmp_path):
     (tmp_path / "gauge.csv").write_text("day;flow [m3/s]\n1;1,5\n2;4,5\n3;1,5\n")
     (file := tmp_path / "study.toml").write_text(STUDY)
-    campaign = run(Study.load(file), LOCAL, tmp_path / "run")
+    campaign = run_without_driver(file)
     solves = (tmp_path / "solves").read_text().splitlines()
     assert len(solves) == len(set(solves)) == 8 and "3 k epsilon 4.5" in solves
     assert (
@@ -43,7 +45,7 @@ def test_values_reach_the_solver_as_written_and_their_list_can_change(tmp_path):
     analyze(campaign.folder, {"parameters.model.values": ["kOmega"]})
     assert float(campaign.statistics.drag_mean) == pytest.approx(2.25 * 2.5 + 6)
     file.write_text(STUDY.replace('"k epsilon", "kOmega"', '"laminar", "kOmega"'))
-    run(Study.load(file), LOCAL, campaign.path)
+    run_without_driver(file)
     later = (tmp_path / "solves").read_text().splitlines()[8:]
     assert len(later) == 4 and all("laminar" in each for each in later)
     assert float(campaign.statistics.drag_mean) == pytest.approx(2.25 * 2.5 + 6.5)
@@ -59,7 +61,7 @@ def test_a_correlation_shapes_the_points_and_can_change(tmp_path):
         solver.commands = ["echo {{ speed - gust }} > drag.txt"]
         outputs.drag.file = "drag.txt"
     """)
-    campaign = run(Study.load(tmp_path), LOCAL, tmp_path / "run")
+    campaign = run_without_driver(tmp_path / "study.toml")
     assert np.corrcoef(campaign.samples.speed, campaign.samples.gust)[0, 1] > 0.9
     assert float(campaign.statistics.drag_std) == pytest.approx(0.1**0.5, rel=2e-3)
     analyze(campaign.folder, {"correlation.speed.gust": 0})

@@ -1,0 +1,37 @@
+"""Format 2 becomes format 3, but not while that could cost a running job its solve."""
+
+import json
+
+import pytest
+
+from orchestrator.campaign.attempts.ledger import Attempt, note
+from orchestrator.campaign.manifest import FORMAT, read_manifest
+from orchestrator.campaign.migration import migrate_when_safe
+from tests.command_line import edit, shell_study
+from tests.stored_campaign import fill, only_drag, take_up
+
+
+@pytest.fixture
+def study(tmp_path):
+    """Its campaign has format 2, and a job for sample 0."""
+    folder = take_up(study := shell_study(tmp_path), scheduler="slurm")
+    edit(folder.manifest, f'"format": {FORMAT}', '"format": 2')
+    note(folder, 0, Attempt(1, job_id="41"))
+    return study
+
+
+def test_an_unchanged_campaign_keeps_its_manifest_until_its_jobs_have_ended(study):
+    stored = study.with_name("run") / "campaign.json"
+    before = stored.read_bytes()
+    migrate_when_safe(folder := take_up(study, scheduler="slurm"))
+    assert stored.read_bytes() == before
+
+    fill(folder, [0], only_drag)
+    migrate_when_safe(folder)
+    assert json.loads(stored.read_bytes())["format"] == FORMAT
+
+
+def test_a_changed_study_is_stored_at_once(study):
+    edit(study, "samples = 4", "samples = 5")
+    manifest = read_manifest(take_up(study, scheduler="slurm"))
+    assert (manifest.format, manifest.study.samples) == (FORMAT, 5)
