@@ -15,12 +15,12 @@ _FEWEST_FOR_LIKENESS = 8
 
 @dataclass(frozen=True)
 class Comparison:
-    """Of one output."""
+    """How one output differs between the coarse and the fine solves."""
 
-    samples: int  # solved both ways
-    # The norm of fine - coarse over that of fine, for all of these. None if the grids differ.
+    samples: int  # the number of points that were solved both ways
+    # The norm of fine - coarse over the norm of fine, at these points. None if the grids differ.
     difference: float | None
-    # From 0 to 1, how alike the two vary, on any grids. None while there are too few to tell.
+    # How similarly the two vary, from 0 to 1, on any grids. None while there are too few points.
     likeness: float | None
 
 
@@ -36,7 +36,8 @@ def compare(snapshot: Snapshot, output: str) -> Comparison:
     ]
     if not pairs:
         return Comparison(0, None, None)
-    fine, rough = (np.array([each.sketch for each in side]) for side in zip(*pairs, strict=True))
+    fine = np.array([own.sketch for own, _ in pairs])
+    rough = np.array([twin.sketch for _, twin in pairs])
     is_comparable = _on_one_grid(snapshot.grids[output], coarse.grids[output]) and all(
         one.gaps == other.gaps for one, other in pairs
     )
@@ -49,8 +50,8 @@ def _on_one_grid(fine: OutputGrid, coarse: OutputGrid) -> bool:
     if fine.layout.shape != coarse.layout.shape or fine.axes.keys() != coarse.axes.keys():
         return False
     return all(
-        same_grid(each.values, coarse.coordinates[name].values)
-        for name, each in fine.coordinates.items()
+        same_grid(axis.values, coarse.coordinates[name].values)
+        for name, axis in fine.coordinates.items()
     )
 
 
@@ -63,5 +64,6 @@ def _rv_coefficient(fine: NDArray[np.float64], coarse: NDArray[np.float64]) -> f
         return None
     if not np.ptp(coarse, axis=0).any():
         return 0.0
-    a, b = ((centered := each - each.mean(axis=0)) / norm(centered) for each in (fine, coarse))
+    a, b = fine - fine.mean(axis=0), coarse - coarse.mean(axis=0)
+    a, b = a / norm(a), b / norm(b)
     return norm(a.T @ b) ** 2 / (norm(a.T @ a) * norm(b.T @ b))

@@ -1,4 +1,4 @@
-"""From a campaign's coarse samples to each output's `LowFidelityModel`."""
+"""An output's low-fidelity model, from the campaign's coarse samples."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from orchestrator.common.types import Array
 def low_fidelity_model(
     snapshot: Snapshot, output: str, cache: KernelCache
 ) -> LowFidelityModel | None:
-    """None if too few coarse samples have this output, or it is the same in all."""
+    """None if too few coarse samples have this output, or if all have the same value."""
     coarse, parameters = snapshot.coarse, snapshot.study.parameters
     if not (coarse and coarse.readings.get(output)):
         return None
@@ -32,7 +32,7 @@ def low_fidelity_model(
 
 
 def _uncovered_points(snapshot: Snapshot, coarse: Snapshot, used: list[int]) -> Array:
-    """Points in regions with no coarse result: they failed there, or the ranges have grown."""
+    """Points in regions without coarse results: the solves failed there, or a range was widened."""
     parameters, nodes = snapshot.study.parameters, coarse.points[used]
     others = np.delete(coarse.points, used, axis=0)
     uncovered_points = [others if cluster_of(parameters, others, nodes) else others[:0]]

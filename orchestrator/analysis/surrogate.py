@@ -1,6 +1,5 @@
 """The outputs at points that were never solved."""
 
-import logging
 import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -21,7 +20,7 @@ from orchestrator.campaign.store.summary import norm
 from orchestrator.campaign.store.warning_records import WarningRecord
 from orchestrator.collocation.estimate import Estimate, probabilities, summarize, thresholds
 from orchestrator.collocation.low_fidelity import best_rule
-from orchestrator.collocation.parameters.distributions import Value
+from orchestrator.collocation.parameters.distributions import Mode, Value
 from orchestrator.collocation.points.sequences import check_support
 from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.statistics.maps import Maps, Wanted
@@ -33,8 +32,6 @@ from orchestrator.common.types import Array
 
 if TYPE_CHECKING:
     import xarray
-
-log = logging.getLogger(__name__)
 
 
 def problem_of(snapshot: Snapshot, output: str, samples: Sequence[int] | None = None) -> Problem:
@@ -143,10 +140,16 @@ class Interpolant:
         return self._map(output, "exceedance", wanted, levels.shape)
 
     def point_of(self, values: Mapping[str, Value]) -> Array:
-        """The (D,) point with these values, which must name all parameters and be possible."""
+        """The (D,) point with these values. The modes of a random field are 0 unless named."""
         parameters = self.snapshot.study.parameters
+        modes = {name: 0.0 for name, own in parameters.items() if isinstance(own, Mode)}
+        values = {**modes, **values}
         if values.keys() != parameters.keys():
-            raise InputError(f"give a value for each of {', '.join(parameters)}, and no other")
+            names = [name for name in parameters if name not in modes]
+            wanted = (
+                f"a value for each of {', '.join(names)}, and no other" if names else "no value"
+            )
+            raise InputError(f"give {wanted}")
         try:
             point = np.array([parameters[name].number_of(values[name]) for name in parameters])
         except ValueError as error:
@@ -236,9 +239,7 @@ class Interpolant:
         if wanted:
             for warning in map_output(self.snapshot, output, self.rule(output), wanted, receive):
                 if self._on_warning:
-                    self._on_warning(output, WarningRecord.of(warning))
-                else:
-                    log.warning("%s", warning)
+                    self._on_warning(output, warning)
         return array.values.reshape(*levels, *layout.shape)
 
     def _is_small(self, output: str) -> bool:

@@ -1,18 +1,21 @@
 """An output's mean, spread and their errors, cell by cell, in one pass through its samples."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
+from orchestrator.analysis.grid_error import GridError
 from orchestrator.analysis.surrogate import error_by_spread, estimate_small, is_small
 from orchestrator.campaign.samples.snapshot import Snapshot
-from orchestrator.campaign.store.summary import Summary, listed, norm, relative
+from orchestrator.campaign.store.summary import listed, norm, relative
 from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.statistics.coverage import voronoi_weights
 from orchestrator.collocation.statistics.spread import standard_deviation, variance_weights
 from orchestrator.common.types import Array
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.arrays import OutputArrays
+from orchestrator.reduction.correction import Correction
 from orchestrator.reduction.moments import Processor, add_up
 from orchestrator.reduction.sums import Sums
 
@@ -20,44 +23,90 @@ Chunk = dict[str, Array]  # by kind, the flat values of one chunk with its paddi
 _MOMENTS = ("mean", "std", "error")
 
 
-def write_cell_statistics(
-    snapshot: Snapshot, name: str, rule: Rule, arrays: OutputArrays, device: Processor
-) -> Summary:
-    """Add the statistics to `arrays`, and summarize them. Raises `DamagedSampleError`."""
-    layout = snapshot.grids[name].layout
-    shares = voronoi_weights(rule) if snapshot.is_masked(name) else None
-    kinds = [*_MOMENTS] if shares is None else [*_MOMENTS, "coverage"]
-    # A norm for each chunk, so that the sum does not depend on the order of the threads.
-    norms = {kind: np.full(layout.chunk_count, np.nan) for kind in _MOMENTS}
+class CellStatistics:
+    """Writes the statistics to `arrays`, and keeps what a summary needs of them."""
 
-    def receive(chunk: int, values: Chunk) -> None:
-        has_mean = ~np.isnan(values["mean"])
-        if shares is not None:
-            # Where all samples have a value it is exactly 1, without rounding.
-            values["coverage"] = np.where(has_mean, 1, values["coverage"])
-        for kind in kinds:
-            writers[kind].write(chunk, values[kind])
-        if (inside := layout.unpadded(chunk, has_mean)).any():
-            for kind in _MOMENTS:
-                norms[kind][chunk] = norm(layout.unpadded(chunk, values[kind])[inside])
+    def __init__(self, snapshot: Snapshot, name: str, rule: Rule, arrays: OutputArrays) -> None:
+        self._snapshot, self._name, self._rule, self._arrays = snapshot, name, rule, arrays
+        self._layout = snapshot.grids[name].layout
+        # For each kind, a norm for each chunk: their sum does not depend on the threads' order.
+        self._norms: dict[str, Array] = {}
+        self._lacking = np.zeros(self._layout.chunk_count, int)
+        self.size = math.prod(self._layout.shape)
 
-    with arrays.filling(dict.fromkeys(kinds)) as writers:
-        if is_small(snapshot, name):
-            receive(0, _from_records(snapshot, name, rule, shares))
-        else:
-            _from_shards(snapshot, name, rule, shares, device, receive)
+    @property
+    def without_grid_error(self) -> int:
+        """How many cells have a mean, but lie outside another grid."""
+        return int(self._lacking.sum())
 
-    def values_of(kind: str) -> list[float | None]:
-        array = arrays.variables[kind]
+    def write(
+        self, device: Processor, correction: Correction | None, grid: GridError | None
+    ) -> None:
+        """Raises `DamagedSampleError`."""
+        snapshot, name, rule, layout = self._snapshot, self._name, self._rule, self._layout
+        shares = voronoi_weights(rule) if snapshot.is_masked(name) else None
+        optional = {
+            "coverage": shares is not None,
+            "correction": correction is not None,
+            "grid_error": grid is not None,
+            "extrapolated": grid is not None and grid.shift is not None,
+        }
+        kinds = [*_MOMENTS, *(kind for kind, exists in optional.items() if exists)]
+        self._norms = {kind: np.full(layout.chunk_count, np.nan) for kind in kinds}
+
+        def receive(chunk: int, values: Chunk) -> None:
+            has_mean = ~np.isnan(values["mean"])
+            if shares is not None:
+                # Where all samples have a value it is exactly 1, without rounding.
+                values["coverage"] = np.where(has_mean, 1, values["coverage"])
+            if correction:
+                self._add_correction(chunk, values, correction)
+            if grid:
+                self._add_grid_error(chunk, values, grid)
+            for kind in kinds:
+                writers[kind].write(chunk, values[kind])
+                inside = layout.unpadded(chunk, values[kind])
+                if (found := inside[~np.isnan(inside)]).size:
+                    self._norms[kind][chunk] = norm(found)
+
+        with self._arrays.filling(dict.fromkeys(kinds)) as writers:
+            if is_small(snapshot, name):
+                receive(0, _from_records(snapshot, name, rule, shares))
+            else:
+                _from_shards(snapshot, name, rule, shares, device, receive)
+
+    def listed(self, kind: str) -> list[float | None]:
+        array = self._arrays.variables.get(kind)
         return listed(array.values) if isinstance(array, Variable) else []
 
-    return Summary(
-        relative(norms["error"], norms["mean"]),
-        values_of("mean"),
-        values_of("std"),
-        values_of("error"),
-        relative_std=relative(norms["std"], norms["mean"]),
-    )
+    def relative(self, kind: str) -> float | None:
+        """The norm of a statistic, where it is known, over that of the mean."""
+        norms = self._norms[kind]
+        return None if np.isnan(norms).all() else self.over_mean(norm(np.nan_to_num(norms)))
+
+    def over_mean(self, size: float) -> float | None:
+        return relative(np.array([size]), np.array([norm(np.nan_to_num(self._norms["mean"]))]))
+
+    def _add_correction(self, chunk: int, values: Chunk, correction: Correction) -> None:
+        values["correction"] = self._chunk_of(correction.values, chunk)
+        values["mean"] = values["mean"] + values["correction"]
+        values["error"] = np.hypot(
+            self._chunk_of(correction.error_of_differences, chunk),
+            correction.coarse_error_by_spread * values["std"],
+        )
+
+    def _add_grid_error(self, chunk: int, values: Chunk, grid: GridError) -> None:
+        error = self._chunk_of(grid.error, chunk)
+        has_mean = ~np.isnan(values["mean"])
+        values["grid_error"] = np.where(has_mean, error, np.nan)
+        self._lacking[chunk] = np.count_nonzero(has_mean & np.isnan(error))
+        if grid.shift is not None:
+            values["extrapolated"] = values["mean"] + self._chunk_of(grid.shift, chunk)
+
+    def _chunk_of(self, whole: Array, chunk: int) -> Array:
+        padded = np.zeros(self._layout.chunk_size)
+        self._layout.unpadded(chunk, padded)[...] = whole[self._layout.region(chunk)]
+        return padded
 
 
 def _from_records(snapshot: Snapshot, name: str, rule: Rule, shares: Array | None) -> Chunk:

@@ -15,9 +15,9 @@ from orchestrator.common.types import Array
 from orchestrator.reduction.sums import MAGNIFIED, REDUCED, TINY, Receiver, Sums
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
-# Few threads, since the driver is often a guest on a login node.
+# Few threads, since the driver often shares a login node with other users.
 THREADS = min(numba.config.NUMBA_NUM_THREADS, 4)
-_BATCH = 8  # samples for each trip of the sums through the cache
+_BATCH = 8  # samples that are added each time the sums pass through the cache
 _HAS_CACHE = use_shared_cache(Path(__file__).parent)
 
 
@@ -47,9 +47,9 @@ def _add(
 
 @_compiled
 def _rescale(fields: NDArray[Any], shift: Array, scale: Array, ratios: Array) -> tuple[int, int]:
-    """Change the scale of the cells that a batch would make overflow, by `ratios`.
+    """Lower the scale of the cells in which a batch would overflow. `ratios` gets the factors.
 
-    Returns how many were magnified before, and how many still are.
+    Returns how many cells were magnified before, and how many still are.
     """
     before = after = 0
     for i in range(shift.size):
@@ -74,6 +74,8 @@ def _cover(fields: NDArray[Any], shares: Array, covered: Array) -> None:
 
 
 class _Chunk:
+    """The sums of one chunk. `batches` holds the weights as (batches, rules, samples)."""
+
     def __init__(self, size: int, batches: Array, rules: int, shares: Array | None) -> None:
         self._batches, self._shares = batches, shares
         self._magnified, self._ratios = size, np.empty(size)

@@ -1,14 +1,14 @@
-"""Which processor reduces."""
+"""The choice between the CPU and a GPU for the reduction."""
 
 from collections.abc import Callable
-from typing import Literal, TypeVar
+from typing import TypeVar
 
 from orchestrator.campaign.fs.retry import is_outage
 from orchestrator.common.cuda import NO_DRIVER, gist, why_no_gpu
 from orchestrator.common.errors import CollocError, InputError
+from orchestrator.reduction.moments import Processor
 from orchestrator.study.profile import Device
 
-Processor = Literal["cpu", "gpu"]
 T = TypeVar("T")
 _ADVICE = 'Or set it to "auto" or "cpu".'
 
@@ -24,14 +24,15 @@ def describe_device(requested: Device) -> str:
 
 
 def on_device(requested: Device, work: Callable[[Processor], T]) -> tuple[T, str | None]:
-    """The result of `work`, which must be safe to repeat, and why `auto` did it on the CPU."""
+    """Run `work`, which must be safe to repeat. Also returns why `auto` took the CPU, if so."""
     if requested == "cpu":
         return work("cpu"), None
     if obstacle := _obstacle(requested):
         return work("cpu"), obstacle
     try:
         return work("gpu"), None
-    except Exception as error:  # CUDA's have no common type. Any other will show on the CPU too.
+    except Exception as error:
+        # CUDA's errors have no common type. An error from elsewhere comes again on the CPU.
         if isinstance(error, CollocError) or is_outage(error):
             raise
         failure = f"the GPU failed ({gist(error)})"

@@ -36,7 +36,7 @@ def add_up(
 ) -> None:
     """`weights` is (samples, rules)."""
     _add_up(shards, weights, shares, receive)
-    # CuPy would keep the memory for this call's streams, which no later call has.
+    # CuPy keeps freed memory for the stream that used it, and each call has new streams.
     cupy.get_default_memory_pool().free_all_blocks()
 
 
@@ -82,6 +82,6 @@ def _add_up(
                     shift, scale, covered = rows[:3]
                     receive(chunk, Sums(shift, scale, rows[3:-rules], rows[-rules:], covered))
         finally:
-            summing.synchronize()  # also on a damaged shard: no buffer is freed while in use
+            summing.synchronize()  # also after an error, so that no buffer is freed while in use
     for shard, seen in zip(shards, checksums, strict=True):
         shard.check_digest(seen)

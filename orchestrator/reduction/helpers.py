@@ -1,7 +1,7 @@
 """Processes for work that holds the GIL.
 
-They are not `multiprocessing`'s, which would either fork a driver that has threads, or run the
-user's script again. A helper ends with its input, and so with the process that started it.
+They do not use `multiprocessing`, which would either fork a driver that has threads, or run the
+user's script again. A helper exits when its input closes, so it cannot outlive its parent.
 """
 
 import contextlib
@@ -17,17 +17,18 @@ from typing import Any, Self, TypeVar
 from orchestrator.common.cores import usable_cores
 
 Result = TypeVar("Result")
-_MOST_HELPERS = 3  # of 130 MB each, often on a login node
+_MOST_HELPERS = 3  # each takes 130 MB, often on a login node
 
 
 class Helpers:
-    """None starts before it has work. Leaving them ends them at once."""
+    """A process starts only when there is work for it. Leaving the context kills all of them."""
 
     def __init__(self) -> None:
         self.count = min(usable_cores(), _MOST_HELPERS)
         self._threads = ThreadPoolExecutor(self.count, "helper")
         self._processes: dict[int, subprocess.Popen[bytes]] = {}  # by the thread that feeds each
-        self._lock, self._is_over = threading.Lock(), False
+        self._lock = threading.Lock()
+        self._is_over = False
 
     def __enter__(self) -> Self:
         return self
@@ -44,7 +45,7 @@ class Helpers:
                 pass
 
     def submit(self, function: Callable[..., Result], *arguments: Any) -> Future[Result | None]:
-        """None if it fails for any reason. The caller then does the work, and meets the cause."""
+        """The result is None after any failure. The caller then repeats the work, and sees why."""
         return self._threads.submit(self._call, function, arguments)
 
     def _call(self, function: Callable[..., Result], arguments: tuple[Any, ...]) -> Result | None:

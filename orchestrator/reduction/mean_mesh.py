@@ -12,7 +12,7 @@ from orchestrator.campaign.arrays.writers import WholeArray
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.collocation.statistics.spread import standard_deviation, variance_weights
 from orchestrator.common.types import Array
-from orchestrator.readers.resampling.targets import spread
+from orchestrator.readers.resampling.targets import broadcast
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.moments import Processor, add_up
 from orchestrator.reduction.sums import Sums
@@ -52,7 +52,7 @@ def mean_mesh(
     sizes: dict[str, int] = {}
     for part in variances:
         sizes |= zip(part.dims, part.values.shape, strict=True)
-    total = sum(spread(part, list(sizes), list(sizes.values())) for part in variances)
+    total = sum(broadcast(part, list(sizes), list(sizes.values())) for part in variances)
     units = {coordinate.units for coordinate in means.values()}
     std = Variable(np.sqrt(total), tuple(sizes), units.pop() if len(units) == 1 else None)
     by_sample = np.zeros(len(snapshot.points))

@@ -15,14 +15,14 @@ Processor = Literal["cpu", "gpu"]
 
 @dataclass(frozen=True)
 class Moments:
-    """Each is (rules, *shape). The variance is that under the weights scaled to add up to 1.
+    """The mean and the variance are (rules, *shape). The variance uses weights that add up to 1.
 
-    Both are NaN where any sample is.
+    Both are NaN where any sample is NaN.
     """
 
     mean: Array
     variance: Array
-    covered: Array | None = None  # (*shape): the shares of the samples that have a value
+    covered: Array | None = None  # (*shape): the summed shares of the samples with a value
 
 
 def add_up(
@@ -32,7 +32,7 @@ def add_up(
     receive: Receiver,
     shares: Array | None = None,
 ) -> None:
-    """Hand on each chunk's sums, for (rules, samples) `weights` and (samples,) `shares`.
+    """Pass each chunk's sums to `receive`, for (rules, samples) `weights` and (samples,) `shares`.
 
     Raises `DamagedSampleError`, possibly after the last chunk: use nothing before it returns.
     """
@@ -51,7 +51,7 @@ def add_up(
 def weighted_moments(
     shards: Sequence[Shard], weights: Array, device: Processor, shares: Array | None = None
 ) -> Moments:
-    """Whole, in memory. `weights` is (rules, samples). Raises `DamagedSampleError`."""
+    """The whole moments in memory, for (rules, samples) `weights`. Raises `DamagedSampleError`."""
     shape, totals = shards[0].layout.shape if shards else (), weights.sum(axis=-1)
     mean, variance = np.empty((2, len(weights), *shape))
     covered = None if shares is None else np.empty(shape)

@@ -1,25 +1,31 @@
 """One output's statistics, from the fit of its rule to the arrays that the store takes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from orchestrator.analysis.grid_error import GridError, estimate_grid_error
 from orchestrator.analysis.kernel_cache import KernelCache, label_of
+from orchestrator.analysis.levels import low_fidelity_model
 from orchestrator.analysis.maps import map_output, wanted_maps
-from orchestrator.analysis.surrogate import fit_rule
+from orchestrator.analysis.surrogate import problem_of
 from orchestrator.campaign.fs.atomic import Stage
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.store.publish import Staged
-from orchestrator.campaign.store.summary import Summary
+from orchestrator.campaign.store.summary import CorrectionSummary, GridSummary, Summary, known
+from orchestrator.campaign.store.warning_records import WarningRecord
+from orchestrator.collocation.low_fidelity import best_rule
+from orchestrator.collocation.parameters.joint import entries_of
 from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.statistics.maps import Maps
 from orchestrator.collocation.statistics.sensitivity import sobol_indices
 from orchestrator.collocation.statistics.suspects import find_suspects
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.arrays import OutputArrays
-from orchestrator.reduction.cell_statistics import write_cell_statistics
+from orchestrator.reduction.cell_statistics import CellStatistics
+from orchestrator.reduction.correction import Correction
 from orchestrator.reduction.mean_mesh import mean_mesh
 from orchestrator.reduction.moments import Processor
 
@@ -45,9 +51,19 @@ def reduce_output(
     if mesh := mean_mesh(snapshot, name, device, cache):
         arrays.variables["points_std"] = mesh.std
         arrays.add("points_weight", mesh.weights, "sample")
-    rule = fit_rule(snapshot, name, None, cache)
-    summary = write_cell_statistics(snapshot, name, rule, arrays, device)
-    warnings = _write_maps(snapshot, name, rule, arrays) if with_maps else []
+    model = low_fidelity_model(snapshot, name, cache)
+    rule = best_rule(cache.rule(label_of(snapshot, name), problem_of(snapshot, name)), model)
+
+    warnings: list[WarningRecord] = []
+    correction: Correction | None = None
+    grid = estimate_grid_error(snapshot, name, rule, warnings)
+    cells = CellStatistics(snapshot, name, rule, arrays)
+    cells.write(device, correction if correction and correction.is_useful else None, grid)
+    if cells.without_grid_error:
+        counts = {"cells": cells.without_grid_error, "total_cells": cells.size}
+        warnings.append(WarningRecord("grid_cells_missing", counts))
+    if with_maps:
+        warnings += _write_maps(snapshot, name, rule, arrays)
 
     weights = np.zeros(len(snapshot.points))
     weights[used] = rule.weights
@@ -60,13 +76,25 @@ def reduce_output(
         (rule.nodes, rule.values, rule.weights),
         lambda: find_suspects(rule),
     )
-    summary = replace(
-        summary, samples=len(used), suspects=[used[row] for row in suspects], warnings=warnings
+    summary = Summary(
+        cells.relative("error"),
+        cells.listed("mean"),
+        cells.listed("std"),
+        cells.listed("error"),
+        samples=len(used),
+        suspects=[used[row] for row in suspects],
+        warnings=warnings,
+        relative_std=cells.relative("std"),
+        coarse_share=_coarse_share(rule, correction),
+        correction=_summarize_correction(correction, cells) if correction else None,
+        grid=_summarize_grid(grid, cells) if grid else None,
     )
     return Reduced(arrays.variables, mesh.coordinates if mesh else {}, summary, rule.settings)
 
 
-def _write_maps(snapshot: Snapshot, name: str, rule: Rule, arrays: OutputArrays) -> list[str]:
+def _write_maps(
+    snapshot: Snapshot, name: str, rule: Rule, arrays: OutputArrays
+) -> list[WarningRecord]:
     """Write the maps that the study asks for, and return the warnings about them."""
     if not (wanted := wanted_maps(snapshot, name)):
         return []
@@ -75,7 +103,7 @@ def _write_maps(snapshot: Snapshot, name: str, rule: Rule, arrays: OutputArrays)
         for kind, values in maps.items():
             writers[kind].write(chunk, values)
 
-    with arrays.filling(wanted.levels(len(rule.parameters))) as writers:
+    with arrays.filling(wanted.levels(len(entries_of(rule.parameters)))) as writers:
         warnings = map_output(snapshot, name, rule, wanted, receive)
     if wanted.probabilities:
         arrays.add("quantile_level", wanted.probabilities, f"{name}_quantile_level")
@@ -83,3 +111,31 @@ def _write_maps(snapshot: Snapshot, name: str, rule: Rule, arrays: OutputArrays)
         units = snapshot.units[name]
         arrays.add("exceedance_level", wanted.thresholds, f"{name}_exceedance_level", units=units)
     return warnings
+
+
+def _coarse_share(rule: Rule, correction: Correction | None) -> float | None:
+    if correction and correction.is_useful:
+        return known(correction.coarse_share)
+    return None
+
+
+def _summarize_correction(correction: Correction, cells: CellStatistics) -> CorrectionSummary:
+    error, ratio = cells.relative("error"), correction.error_ratio
+    if not correction.is_useful:
+        return CorrectionSummary(False, known(error * ratio) if error else None, error)
+    return CorrectionSummary(True, error, error / ratio if error and ratio else None)
+
+
+def _summarize_grid(grid: GridError, cells: CellStatistics) -> GridSummary:
+    return GridSummary(
+        grid.convergence.converges,
+        grid.convergence.order,
+        grid.convergence.is_order_assumed,
+        cells.relative("grid_error"),
+        cells.listed("grid_error"),
+        cells.listed("extrapolated"),
+        grid.cell_sizes,
+        [cells.over_mean(difference) for difference in grid.differences],
+        grid.samples,
+        grid.interpolation_share,
+    )

@@ -10,6 +10,7 @@ from orchestrator.analysis.kernel_cache import KernelCache, Reuse, label_of
 from orchestrator.analysis.maps import wanted_maps
 from orchestrator.analysis.surrogate import problem_of
 from orchestrator.campaign.arrays.shards import DamagedSampleError
+from orchestrator.campaign.format1 import statistics_view
 from orchestrator.campaign.fs.atomic import Stage, SupersededError, revoke_stages
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.samples.shard_locations import move_into_store
@@ -68,7 +69,7 @@ class _Pass:
         self._bad_shards: list[DamagedSampleError] = []
 
     def run(self) -> RefreshResult:
-        is_final = self._snapshot.manifest.is_coarse or self._publish()
+        is_final = bool(self._snapshot.manifest.level) or self._publish()  # a level has no store
         snapshot = self._snapshot
         commits = frozenset((record.sample, record.attempt) for record in snapshot.records.values())
         damaged = [*snapshot.damaged, *self._bad_shards]
@@ -102,9 +103,8 @@ class _Pass:
         snapshot = self._snapshot
         # The sketches of a masked field may take a pass through its shards, so that field waits.
         names = [name for name in snapshot.grids if snapshot.used(name)]
-        problems = {
-            label_of(snapshot, n): problem_of(snapshot, n) for n in names if snapshot.used(n)
-        }
+        names = [name for name in names if not snapshot.is_masked(name)]
+        problems = {label_of(snapshot, name): problem_of(snapshot, name) for name in names}
         due = {
             label: problem
             for label, problem in problems.items()
@@ -131,8 +131,8 @@ class _Pass:
         used = {sample for name in outputs for sample in snapshot.used(name)}
         summaries = {name: output.summary for name, output in outputs.items()}
         latest = Refresh(len(used), time.time(), self._device, summaries)
-        before, origin = statistics_attributes(snapshot.folder), snapshot.manifest.format_1
-        is_same_view = before.get("view", origin and origin.view) == snapshot.view
+        before = statistics_attributes(snapshot.folder)
+        is_same_view = statistics_view(before, snapshot.manifest.format_1) == snapshot.view
         return {
             "method": {name: output.method for name, output in outputs.items()},
             "view": snapshot.view,

@@ -7,9 +7,10 @@ from orchestrator.campaign.manifest import read_manifest
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.collocation.statistics import maps
 from orchestrator.collocation.tuning import product
-from orchestrator.commands import offline
-from orchestrator.driver.coarse import prepare_coarse
+from orchestrator.commands.analyze import analyze
 from orchestrator.driver.next_points import choose_samples
+from orchestrator.driver.resume.levels import reconcile_levels
+from orchestrator.readers.mesh.unstructured import lattice_cells, mesh_coordinates
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.refresh import refresh
 from orchestrator.status.warnings import warnings
@@ -116,7 +117,7 @@ def test_a_guided_rule_gives_maps_and_its_readers_tune_nothing(tmp_path, monkeyp
     folder = empty_campaign(
         tmp_path, 6, coarse={"samples": 40, "constants": {"cells": 30}}, **study
     )
-    prepare_coarse(folder, read_manifest(folder))
+    reconcile_levels(folder, read_manifest(folder))
     fill(folder.coarse, range(40), solve(1.2 * X[::20]))
     choose_samples(Snapshot(folder), (), 6)
     fill(folder, range(6), solve(X))
@@ -139,6 +140,21 @@ def test_a_front_is_named_where_it_moves(tmp_path, samples):
     assert not statistics.u_overshoot[still].any()
     assert not statistics.u_sobol_total_map[:, still].any()
     close(statistics.u_exceedance[0, still], X[still] < 0.5, 0)
+
+
+def test_a_front_on_an_unstructured_mesh_is_located_by_coordinates(tmp_path):
+    ends = np.column_stack([np.linspace(10, 20, 101), np.full(101, 3.0), np.zeros(101)])
+    mesh = mesh_coordinates(ends, lattice_cells([101]))
+
+    def solve(point):
+        front = 1.0 * (np.arange(100) < 40 + 10 * (point["a"] + point["b"]))
+        return {"u": Variable(front, ("cell",), coordinates=mesh)}
+
+    fill(folder := empty_campaign(tmp_path, 10, outputs={"u": ALL}), range(10), solve)
+    refresh(folder, "cpu")
+    (warning,) = Campaign(folder).status().statistics.outputs["u"].warnings
+    (low, high), place = warning.values["box"]["x"], warning.values["place"]
+    assert 14 <= low <= place["x"] <= high <= 16 and place["y"] == 3 and "cell" not in place
 
 
 def test_a_scalar_gets_the_quantiles_of_its_logarithmic_interpolant(tmp_path):
@@ -166,10 +182,10 @@ def test_maps_wait_for_the_final_refresh(tmp_path):
 def test_analyze_changes_the_maps_and_nothing_is_read_or_solved_again(tmp_path):
     campaign = mapped(tmp_path, lambda a, b: X * a, 8, keys={})
     assert not {"u_quantile", "u_overshoot"} & set(campaign.statistics)
-    offline.analyze(campaign.folder, {"outputs.u.quantiles": [0.25]})
+    analyze(campaign.folder, {"outputs.u.quantiles": [0.25]})
     close(campaign.statistics.u_quantile, X / 4)
     assert campaign.status().state == "complete"
-    offline.analyze(campaign.folder, {"outputs.u.quantiles": [], "outputs.u.thresholds": 0})
+    analyze(campaign.folder, {"outputs.u.quantiles": [], "outputs.u.thresholds": 0})
     assert "u_quantile" not in campaign.statistics and "u_exceedance" in campaign.statistics
 
 
@@ -184,4 +200,4 @@ def test_analyze_changes_the_maps_and_nothing_is_read_or_solved_again(tmp_path):
 )
 def test_bad_keys_are_refused_by_name(tmp_path, key, value, cause):
     with pytest.raises(InputError, match=cause):
-        offline.analyze(empty_campaign(tmp_path, outputs={"u": {}}), {key: value})
+        analyze(empty_campaign(tmp_path, outputs={"u": {}}), {key: value})

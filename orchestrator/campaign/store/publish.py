@@ -7,6 +7,7 @@ has opened are not the ones that the next refresh writes.
 
 import contextlib
 import json
+import math
 import shutil
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -18,17 +19,20 @@ import numpy as np
 from orchestrator.campaign.arrays.shards import ShardLayout
 from orchestrator.campaign.arrays.writers import StagedShard
 from orchestrator.campaign.fs.atomic import Stage
+from orchestrator.campaign.fs.damage import PARSE_ERRORS
 from orchestrator.campaign.fs.paths import Folder, entries
 from orchestrator.campaign.samples.shard_locations import holds_shards
 from orchestrator.campaign.samples.snapshot import Snapshot
-from orchestrator.campaign.store.names import axis_labels
+from orchestrator.campaign.store.names import axis_labels, free_name
 from orchestrator.campaign.store.reading import open_group as open_group
 from orchestrator.campaign.store.reading import statistics_attributes as statistics_attributes
+from orchestrator.collocation.parameters.joint import entries_of
 from orchestrator.readers.variable import Variable
 
 Metadata = dict[str, Any]
 _KEY_ENCODINGS = ("default", "v2")
-_SAMPLES_PER_CHUNK = 4096  # fixed, so that extending a campaign leaves chunks as they are
+# Arrays along `sample` have chunks of a fixed size, so more samples do not change old chunks.
+_VALUES_PER_CHUNK = 4096
 
 
 @dataclass(frozen=True)
@@ -48,14 +52,16 @@ def publish_store(
 ) -> None:
     """Make `snapshot` the store's samples, and `statistics` its statistics, at once.
 
-    A statistic that is named like a coordinate is a mean mesh, and stands for it in both groups.
+    A statistic with the name of a coordinate is the mean of a moving mesh. It replaces that
+    coordinate in both groups.
     """
     folder, schema, count = snapshot.folder, snapshot.schema, len(snapshot.points)
     refresh = statistics_attributes(folder).get("refresh", -1) + 1
     shared: dict[str, Variable | Staged] = {"sample": Variable(np.arange(count), ("sample",))}
     shared |= schema.coordinates
     shared |= {name: statistics[name] for name in schema.coordinates if name in statistics}
-    named = {"parameter": Variable(np.array(list(snapshot.study.parameters)), ("parameter",))}
+    parameters = np.array(list(entries_of(snapshot.study.parameters)))
+    named = {"parameter": Variable(parameters, ("parameter",))}
 
     samples = _GroupWriter(folder, stage, "samples", "default")
     for name, variable in (shared | _columns(snapshot)).items():
@@ -63,49 +69,55 @@ def publish_store(
     for name, output in schema.outputs.items():
         if not output.is_scalar:
             samples.declare_shards(name, count, output.dims, output.units, output.layout)
-        for moving_coordinate in snapshot.moving_coordinates(name):
-            own = schema.coordinates[output.labels[moving_coordinate.label]]
-            samples.declare_shards(
-                moving_coordinate.array, count, own.dims, own.units, moving_coordinate.grid.layout
-            )
+        for moving in snapshot.moving_coordinates(name):
+            axis = schema.coordinates[output.labels[moving.label]]
+            samples.declare_shards(moving.array, count, axis.dims, axis.units, moving.grid.layout)
 
     results = _GroupWriter(folder, stage, "statistics", _KEY_ENCODINGS[refresh % 2])
     for name, variable in (shared | named | dict(statistics)).items():
         results.write(name, variable)
 
-    # xarray takes these for coordinates, although no dimension bears their names.
-    auxiliary = [name for name, each in schema.coordinates.items() if each.dims != (name,)]
+    # xarray has to be told of the coordinates that are not named after a dimension.
+    auxiliary = [name for name, axis in schema.coordinates.items() if axis.dims != (name,)]
     common: Metadata = {"coordinates": " ".join(auxiliary)} if auxiliary else {}
     common["labels"] = axis_labels(schema)
     members = samples.close(common) | results.close({**common, **attributes, "refresh": refresh})
-    stage.publish(folder.store / "zarr.json", _encode(_group({}, members)))
+    stage.commit(folder.store / "zarr.json", _encode(_group({}, members)))
     samples.drop_others(is_spared=lambda name: holds_shards(folder, name))
     results.drop_others()
 
 
 def _columns(snapshot: Snapshot) -> dict[str, Variable]:
-    """The arrays with one value for each sample.
+    """The arrays that lie along `sample`, apart from the fields.
 
-    They have one buffer, so the flags come last: none may show before its values do.
+    They are not double-buffered. So the flags come last, and no sample is shown as done before
+    its values are there.
     """
     samples, parameters = np.arange(len(snapshot.points)), snapshot.study.parameters
-    columns = {
-        name: np.array([each.value_of(number) for number in numbers])
-        for (name, each), numbers in zip(parameters.items(), snapshot.points.T, strict=True)
-    }
+    entries = entries_of(parameters)
+    axes = (axis for output in snapshot.schema.outputs.values() for axis in output.labels.values())
+    taken = {*entries, *snapshot.outputs, *axes}
+    columns = {}
+    for name, indices in entries.items():
+        if name in parameters:
+            values = [
+                parameters[name].value_of(number) for number in snapshot.points[:, indices[0]]
+            ]
+            columns[name] = Variable(np.array(values), ("sample",))
+        else:  # a random field, which is stored as the coefficients of its modes
+            dims = "sample", free_name(f"{name}_mode", taken)
+            columns[name] = Variable(snapshot.points[:, indices], dims)
     flags = {"done": np.isin(samples, list(snapshot.whole))}
-    # Release 1.0.0 let a study use `NAME_done` for something else, which then keeps that name.
-    axes = (axis for each in snapshot.schema.outputs.values() for axis in each.labels.values())
-    units, taken = {}, {*parameters, *snapshot.outputs, *axes}
     for name in snapshot.outputs:
         readings = snapshot.readings[name]
+        # Release 1.0.0 let a study use `NAME_done` for something else, which then keeps that name.
         if name.isidentifier() and f"{name}_done" not in taken:
             flags[f"{name}_done"] = np.isin(samples, list(readings))
         if readings and not snapshot.grids[name].dims:
-            columns[name], units[name] = np.full(len(samples), np.nan), snapshot.units[name]
-            columns[name][list(readings)] = [each.values[0] for each in readings.values()]
-    columns |= flags
-    return {name: Variable(each, ("sample",), units.get(name)) for name, each in columns.items()}
+            column = np.full(len(samples), np.nan)
+            column[list(readings)] = [reading.values[0] for reading in readings.values()]
+            columns[name] = Variable(column, ("sample",), snapshot.units[name])
+    return columns | {name: Variable(flag, ("sample",)) for name, flag in flags.items()}
 
 
 class _GroupWriter:
@@ -125,21 +137,20 @@ class _GroupWriter:
         options: dict[str, Any] = {"dtype": str if values.dtype.kind == "U" else values.dtype}
         if values.dtype.kind == "f":
             options["fill_value"] = np.nan
-        if variable.dims == ("sample",):
-            options["chunks"] = (_SAMPLES_PER_CHUNK,)
+        if variable.dims[:1] == ("sample",):
+            row = values.shape[1:]
+            options["chunks"] = (_VALUES_PER_CHUNK // math.prod(row), *row)
         elif values.ndim:
             layout = ShardLayout.choose(values.shape, values.dtype.str)
             options["chunks"] = layout.chunk
-            if (
-                layout.chunk_count > 1 and values.dtype.kind != "U"
-            ):  # one shard, like a sample's field
+            if layout.chunk_count > 1 and values.dtype.kind != "U":
+                # One shard, like a sample's field.
                 path = self._declare_whole(name, variable, layout)
                 self._publish_pieces(path, lambda: layout.pieces(values))
                 return
         files: dict[str, Any] = {}
-        self._create(files, name, values.shape, variable.dims, variable.units, options)[...] = (
-            values
-        )
+        array = self._create(files, name, values.shape, variable.dims, variable.units, options)
+        array[...] = values
         for key in files.keys() - {"zarr.json"}:
             self._publish(self._path / name / key, files[key].to_bytes())
 
@@ -155,17 +166,17 @@ class _GroupWriter:
         for name, metadata in self._members.items():
             self._publish(self._path / name / "zarr.json", _encode(metadata))
         self._publish(self._path / "zarr.json", _encode(_group(attributes, self._members)))
-        arrays = {f"{self._name}/{name}": each for name, each in self._members.items()}
+        arrays = {f"{self._name}/{name}": metadata for name, metadata in self._members.items()}
         return {self._name: _group(attributes, {}), **arrays}
 
     def drop_others(self, is_spared: Callable[[str], bool] = lambda _: False) -> None:
-        """The arrays of outputs that the study no longer has. Their shards were moved out."""
+        """Remove the arrays that this refresh did not write, such as those of former outputs."""
         for name in set(entries(self._path)) - {*self._members, "zarr.json"}:
-            if not (self._stage.revoked or is_spared(name)):
+            if not (self._stage.revoked or is_spared(name)) and _is_own_array(self._path / name):
                 shutil.rmtree(self._path / name, ignore_errors=True)
 
     def _declare_whole(self, name: str, variable: Variable | Staged, layout: ShardLayout) -> Path:
-        """An array that is one shard, which belongs at the path returned."""
+        """Declare an array that is one shard, and return the path of that shard."""
         fill = {"fill_value": np.nan} if np.dtype(layout.dtype).kind == "f" else {}
         options = {"dtype": layout.dtype, **fill}
         self._declare(name, variable.dims, variable.units, layout.shape, layout, options)
@@ -193,7 +204,7 @@ class _GroupWriter:
         units: str | None,
         options: Mapping[str, Any],
     ) -> Any:
-        import zarr.codecs  # jobs and `status` import this module, and never come here
+        import zarr.codecs  # slow to import, and most users of this module never need it
 
         array = zarr.create_array(
             zarr.storage.MemoryStore(files),
@@ -216,9 +227,27 @@ class _GroupWriter:
     ) -> None:
         """Most files are the same at every refresh, and comparing is cheaper than an fsync."""
         with contextlib.suppress(FileNotFoundError), path.open("rb") as file:
-            if all(file.read(len(each)) == each for each in pieces()) and not file.read(1):
+            if all(file.read(len(piece)) == piece for piece in pieces()) and not file.read(1):
                 return
         self._stage.publish(path, pieces())
+
+
+def _is_own_array(path: Path) -> bool:
+    """True if colloc wrote this array, and not a user who added a variable to the store.
+
+    No other writer's default has dots between a chunk's indices and CRC-32C as its only codec.
+    """
+    try:
+        if not entries(path):
+            return True
+        metadata = json.loads((path / "zarr.json").read_bytes())
+        separator = metadata["chunk_key_encoding"]["configuration"]["separator"]
+        codecs = metadata["codecs"]
+        if codecs[0]["name"] == "sharding_indexed":
+            codecs = codecs[0]["configuration"]["codecs"]
+        return bool(separator == "." and [codec["name"] for codec in codecs[1:]] == ["crc32c"])
+    except (OSError, LookupError, *PARSE_ERRORS):
+        return False
 
 
 def _group(attributes: Mapping[str, Any], members: Mapping[str, Metadata]) -> Metadata:

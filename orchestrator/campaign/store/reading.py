@@ -1,9 +1,11 @@
 """Reading the store while refreshes replace its statistics."""
 
 import json
+import traceback
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from orchestrator.campaign.fs.damage import PARSE_ERRORS, DamagedFileError, reading
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.fs.retry import retry_on_io_error
 from orchestrator.common.errors import CollocError
@@ -12,6 +14,7 @@ if TYPE_CHECKING:
     import xarray
 
 Result = TypeVar("Result")
+_WAY_ON = "No sample is lost. Run `colloc analyze` to write the store again."
 
 
 @retry_on_io_error
@@ -20,7 +23,7 @@ def statistics_attributes(folder: Folder) -> dict[str, Any]:
     try:
         root = json.loads((folder.store / "zarr.json").read_bytes())
         return dict(root["consolidated_metadata"]["metadata"]["statistics"]["attributes"])
-    except (FileNotFoundError, ValueError, KeyError):
+    except (FileNotFoundError, *PARSE_ERRORS):
         return {}
 
 
@@ -31,13 +34,10 @@ def open_group(folder: Folder, name: str, in_chunks: bool = True) -> "xarray.Dat
     root = folder.store / "zarr.json"
     if not root.exists():
         raise CollocError(f"{folder.root} has no store yet: run `colloc resume` on it")
-    try:
-        group = xarray.open_zarr(folder.store, name, chunks={} if in_chunks else None)
-    except json.JSONDecodeError:
-        raise CollocError(
-            f"{root} is damaged. No sample is lost: `colloc analyze {folder.root}` writes it again."
-        ) from None
-    dataset: xarray.Dataset = group
+    with reading(root, _WAY_ON):
+        dataset: xarray.Dataset = xarray.open_zarr(
+            folder.store, name, chunks={} if in_chunks else None
+        )
     return dataset
 
 
@@ -55,9 +55,17 @@ def read_statistics(folder: Folder, read: Callable[["xarray.Dataset"], Result]) 
         refresh = current()
         try:
             result = read(open_group(folder, "statistics", in_chunks=False))
-        except Exception:  # a chunk of another refresh can fail in any of zarr's codecs
-            if current() == refresh:
-                raise
+        except Exception as error:  # a bad chunk can fail in any of zarr's codecs
+            if current() != refresh:
+                continue
+            if isinstance(error, PARSE_ERRORS) and _comes_from_zarr(error):
+                raise DamagedFileError(folder.store / "statistics", _WAY_ON) from None
+            raise
         else:
             if current() == refresh:
                 return result
+
+
+def _comes_from_zarr(error: Exception) -> bool:
+    frames = traceback.walk_tb(error.__traceback__)
+    return any(frame.f_globals.get("__name__", "").startswith("zarr.") for frame, _ in frames)

@@ -13,6 +13,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from orchestrator.campaign.store.warning_records import WarningRecord
 from orchestrator.campaign.stored_names import from_stored
 
 LISTED_VALUES = 9  # outputs up to this size, such as a position or a force, are listed in full
@@ -54,7 +55,7 @@ class Summary:
     error: list[float | None]
     samples: int | None = None
     suspects: list[int] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[WarningRecord] = field(default_factory=list)
     std_error: list[float | None] = field(default_factory=list)
     relative_std: float | None = None
     relative_std_error: float | None = None
@@ -71,6 +72,7 @@ class Summary:
     @classmethod
     def from_json(cls, table: Mapping[str, Any]) -> Self:
         fields = from_stored(table)
+        fields["warnings"] = [WarningRecord.of(stored) for stored in fields.get("warnings", ())]
         for name, part in (("correction", CorrectionSummary), ("grid", GridSummary)):
             if fields.get(name):
                 fields[name] = part(**fields[name])

@@ -1,11 +1,21 @@
+import json
+
 import numpy as np
 import pytest
 import xarray
+import zarr
 
 from orchestrator import Campaign
 from orchestrator.campaign.arrays.sketch import sketch
 from orchestrator.campaign.fs.atomic import Stage, SupersededError
+from orchestrator.campaign.fs.damage import DamagedFileError
 from orchestrator.campaign.fs.lock import Lock, LockedError
+from orchestrator.campaign.store.history import history_of
+from orchestrator.campaign.store.names import choose_names
+from orchestrator.campaign.store.reading import read_statistics
+from orchestrator.campaign.store.summary import Summary
+from orchestrator.campaign.store.warning_records import WarningRecord
+from orchestrator.campaign.stored_names import to_stored
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.refresh import refresh
 from tests.stored_campaign import X, Y, Z, empty_campaign, fill
@@ -86,6 +96,68 @@ def test_damaged_samples_stay_out_of_the_statistics(tmp_path):
     statistics = opened(folder, "statistics")
     assert np.flatnonzero(statistics.velocity_weight).tolist() == [0, 2, 3, 5]
     assert np.flatnonzero(statistics.drag_weight).tolist() == [0, 1, 2, 3, 5]
+
+
+def test_a_slow_reader_gets_the_mean_and_the_spread_of_one_refresh(tmp_path):
+    folder = empty_campaign(tmp_path, 5)
+    fill(folder, range(3))
+    refresh(folder, "cpu")
+    arriving = [3, 4]
+
+    def read(statistics):
+        mean = float(statistics.drag_mean)
+        while arriving:  # the second refresh overwrites the chunks that this reader has opened
+            fill(folder, [arriving.pop()])
+            refresh(folder, "cpu")
+        return [mean], [float(statistics.drag_std)], history_of(statistics.attrs)[-1]
+
+    mean, std, latest = read_statistics(folder, read)
+    assert (mean, std, 5) == (
+        latest.outputs["drag"].mean,
+        latest.outputs["drag"].std,
+        latest.samples,
+    )
+
+
+@pytest.mark.parametrize("kept", [0, 5])
+@pytest.mark.parametrize("file", ["zarr.json", "statistics/drag_mean/c"])
+def test_a_cut_file_of_the_store_is_named_and_a_refresh_repairs_it(tmp_path, file, kept):
+    fill(folder := empty_campaign(tmp_path, 2), range(2))
+    refresh(folder, "cpu")
+    before, path = read_statistics(folder, xarray.Dataset.load), folder.store / file
+    path.write_bytes(path.read_bytes()[:kept])
+    with pytest.raises(DamagedFileError, match=r"store\.zarr.*colloc analyze"):
+        read_statistics(folder, xarray.Dataset.load)
+    refresh(folder, "cpu")
+    xarray.testing.assert_equal(read_statistics(folder, xarray.Dataset.load), before)
+
+
+def test_a_refresh_removes_its_own_old_arrays_and_none_of_the_user_s(tmp_path):
+    folder = empty_campaign(tmp_path, 2, outputs={"drag": {"quantiles": [0.5]}})
+    fill(folder, range(2))
+    refresh(folder, "cpu")
+    mine = xarray.Dataset({"lift": ("case", [1.0, 2.0])})
+    mine.to_zarr(folder.store, group="statistics", mode="a", consolidated=False)
+    (folder.store / "samples/notes.txt").write_text("mine")
+    refresh(folder, "cpu", is_final=False)
+    assert not (folder.store / "statistics/drag_quantile").exists()
+    assert zarr.open_array(folder.store / "statistics/lift")[...].tolist() == [1, 2]
+    assert (folder.store / "samples/notes.txt").exists()
+
+
+def test_the_names_of_release_1_1_win_over_new_ones():
+    kinds = {"drag": ["std", "std_error", "noise"], "drag_std": ["error", "std_error"]}
+    assert choose_names(kinds, ["drag_noise", "drag_std_error_"]) == {
+        "drag": {"std": "drag_std", "std_error": "drag_std_error__", "noise": "drag_noise_"},
+        "drag_std": {"error": "drag_std_error", "std_error": "drag_std_std_error"},
+    }
+
+
+def test_a_warning_that_release_1_1_stored_as_a_sentence_is_still_read():
+    stored = {"relative_error": 0.1, "mean": [], "std": [], "error": [], "remarks": ["Look out."]}
+    summary = Summary.from_json(stored)
+    assert summary.warnings == [WarningRecord("text", {"text": "Look out."})]
+    assert Summary.from_json(json.loads(json.dumps(to_stored(summary)))) == summary
 
 
 def test_a_late_writer_cannot_overwrite_its_successor(tmp_path):
