@@ -1,48 +1,45 @@
-"""What can be known about a study's files before any solver runs."""
+"""The mistakes in a study's files that can be found before any solver runs."""
 
 import ast
 import importlib.util
 import symtable
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from orchestrator.collocation.parameters.distributions import values_at
+import numpy as np
+
+from orchestrator.collocation.parameters.distributions import Value
 from orchestrator.common.errors import InputError, missing_extra
 from orchestrator.common.suggestions import suggestion
+from orchestrator.common.types import Array
 from orchestrator.readers.text import read_bytes
 from orchestrator.study.definition import Definition
 from orchestrator.study.inputs import destination, is_template, placements
-from orchestrator.study.level_keys import Level
-from orchestrator.study.levels import level_study
-from orchestrator.study.templates import (
-    names_in,
-    read_template,
-    render_commands,
-    render_file,
-    template_names,
-)
+from orchestrator.study.levels import changes_nothing, level_study
+from orchestrator.study.templates import render_commands, render_file, template_names
+from orchestrator.study.warnings import warnings_about as warnings_about
 
 
 def check_study(study: Definition) -> None:
-    """Raise the InputError that every sample would otherwise fail with."""
-    with _blaming(study.origin.file if study.origin else study.name):
+    """Raise the InputError with which every sample would otherwise fail."""
+    with _under(study.origin.file if study.origin else study.name):
         _check_outputs(study)
         for name, output in study.outputs.items():
             if isinstance(output.onto, str):
-                with _blaming(f"outputs.{name}.onto"):
+                with _under(f"outputs.{name}.onto"):
                     _check_target(study.folder, output.onto)
             if output.measured and output.measured.file:
-                with _blaming(f"outputs.{name}.measured"):
+                with _under(f"outputs.{name}.measured"):
                     _check_exists(study.folder, output.measured.file)
         for key, reference in study.functions().items():
-            with _blaming(key):
+            with _under(key):
                 _check_function(study.folder, reference)
         _check_rendering(study)
         for key, level in study.levels_by_key.items():
-            with _blaming(key):
-                if level.cell_size and _changes_nothing(study, level):
+            with _under(key):
+                if level.cell_size and changes_nothing(study, level):
                     raise InputError(
                         "its constants are the study's own, so it is the same grid. Give the "
                         "constants that make the other grid"
@@ -50,62 +47,35 @@ def check_study(study: Definition) -> None:
                 _check_rendering(level_study(study, level))
 
 
-def _changes_nothing(study: Definition, level: Level) -> bool:
-    return level_study(study, level).constants == study.constants
-
-
-def _check_rendering(study: Definition) -> None:
-    renders = study.solver.commands or study.solver.inputs
-    point = values_at(study.parameters, medians(study).values()) if renders else {}
-    names = template_names(study, point, 0, "launcher")
-    _check_inputs(study, names)
-    render_commands(study, names)
-
-
-def warnings_about(study: Definition) -> list[str]:
-    return [*_of_unused_parameters(study), *_of_coarse(study)]
-
-
-def _of_coarse(study: Definition) -> Iterator[str]:
-    if not study.coarse:
-        return
-    if _changes_nothing(study, study.coarse):
-        yield "Warning: coarse.constants changes nothing, so a coarse sample costs a full solve."
-    if study.coarse.samples < study.samples:
-        yield "Warning: the samples are chosen among the coarse ones. Raise coarse.samples."
-
-
-def _of_unused_parameters(study: Definition) -> list[str]:
-    """Those that the solver never sees, so that their spread would come out as 0."""
-    if not study.solver.commands or not _inputs_exist(study):
-        return []
-    used = {name for command in study.solver.commands for name in names_in(command)}
-    for source in study.solver.inputs:
-        for path, _ in placements(study.folder / source, source):
-            if is_template(path):
-                used |= names_in(read_template(path))
-    return [
-        f"Warning: no template or command uses the parameter {name}, so it cannot change any "
-        f"result. Write {{{{ {name} }}}} in a command, or in an input whose name ends in .j2."
-        for name in study.parameters
-        if name not in used
-    ]
-
-
-def _inputs_exist(study: Definition) -> bool:
-    return all((study.folder / source).exists() for source in study.solver.inputs)
-
-
 def medians(study: Definition) -> dict[str, float]:
-    return {name: float(each.frozen().median()) for name, each in study.parameters.items()}
+    """The median of each coordinate of a point."""
+    return {name: float(own.frozen().median()) for name, own in study.parameters.items()}
+
+
+def preview_values(study: Definition, point: Iterable[float]) -> dict[str, Value | Array]:
+    """Values for trying the templates without a campaign. Each field is its median everywhere."""
+    fields = {
+        name: np.full(field.places.shape, study.declared_parameters[name].frozen().median())
+        for name, field in study.random_fields.items()
+    }
+    return {**study.named_values(point), **fields}
 
 
 @contextmanager
-def _blaming(place: object) -> Iterator[None]:
+def _under(key: object) -> Iterator[None]:
+    """Put a file or a key in front of the message of an InputError."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise InputError(f"{key}: {error}") from None
+
+
+def _check_rendering(study: Definition) -> None:
+    has_templates = study.solver.commands or study.solver.inputs
+    values = preview_values(study, medians(study).values()) if has_templates else {}
+    names = template_names(study, values, 0, "launcher")
+    _check_sample_folder(study, names)
+    render_commands(study, names)
 
 
 def _check_outputs(study: Definition) -> None:
@@ -138,7 +108,7 @@ def _check_target(folder: Path, file: str) -> None:
 
 
 def _check_function(folder: Path, reference: str) -> None:
-    """By reading alone: importing the file may need modules that only compute nodes have."""
+    """The file is parsed and not imported, since it may need modules that only the nodes have."""
     file, _, name = reference.rpartition(":")
     _check_exists(folder, file)
     try:
@@ -146,37 +116,56 @@ def _check_function(folder: Path, reference: str) -> None:
         symbols = symtable.symtable(ast.unparse(tree), file, "exec").get_symbols()
     except SyntaxError as error:
         raise InputError(f"{file}, line {error.lineno}: {error.msg}") from None
-    defined = [each.get_name() for each in symbols if each.is_assigned() or each.is_imported()]
-    imports_all = any(isinstance(each, ast.alias) and each.name == "*" for each in ast.walk(tree))
+    defined = [own.get_name() for own in symbols if own.is_assigned() or own.is_imported()]
+    imports_all = any(isinstance(node, ast.alias) and node.name == "*" for node in ast.walk(tree))
     if name not in defined and not imports_all:
         raise InputError(f"{file} does not define {name!r}. {suggestion(name, defined)}")
 
 
-def _check_inputs(study: Definition, names: Mapping[str, Any]) -> None:
+def _check_sample_folder(study: Definition, names: Mapping[str, Any]) -> None:
+    """Every template has to render, and no two files may land in one place."""
     taken: dict[Path, Path] = {}
-    with _blaming("solver.inputs"):
+    with _under("solver.inputs"):
         for source in study.solver.inputs:
             _check_exists(study.folder, source)
             if study.folder.resolve().is_relative_to((study.folder / source).resolve()):
                 raise InputError(f"{source!r} holds the study itself: list its files and folders")
             for path, target in placements(study.folder / source, source):
                 if not path.exists():
-                    raise InputError(f"{path} is a broken link: mend or remove it")
+                    raise InputError(f"{path} is a broken link: fix or remove it")
                 if taken.setdefault(target, path) != path and not path.is_dir():
                     raise InputError(f"{taken[target]} and {path} both become {target}: remove one")
                 if is_template(path):
                     render_file(path, names)
-    with _blaming("solver.links"):
-        for source in study.solver.links:
+    for name, file in study.solver.write.items():
+        with _under(f"solver.write.{name}"):
+            _check_written_field(study, name, taken)
+            taken[Path(file)] = Path(file)
+    with _under("solver.links"):
+        links = [destination(source) for source in study.solver.links]
+        for source, link in zip(study.solver.links, links, strict=True):
             _check_exists(study.folder, source)
-            link = destination(source)
+            if outer := [other for other in links if other in link.parents]:
+                raise InputError(f"{link} lies inside the link {outer[0]}: remove one of the two")
             if any(target.is_relative_to(link) for target in taken):
                 raise InputError(f"{link} is also among the inputs or links: keep it in one place")
             taken[link] = study.folder / source
 
 
+def _check_written_field(study: Definition, name: str, taken: Mapping[Path, Path]) -> None:
+    from orchestrator.random_fields.writers import check_writable
+
+    file = study.solver.write[name]
+    try:
+        check_writable(file, study.random_fields[name].places.axes)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    if Path(file) in taken:
+        raise InputError(f"{file} is also an input, or another field's file: choose another name")
+
+
 def _check_exists(folder: Path, source: str) -> None:
     path = folder / source
     if not path.exists():
-        beside = sorted(each.name for each in path.parent.glob("*"))
+        beside = sorted(other.name for other in path.parent.glob("*"))
         raise InputError(f"{path} does not exist. {suggestion(path.name, beside)}")

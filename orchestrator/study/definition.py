@@ -1,22 +1,29 @@
-"""The keys of a study file, and the rules among them that need no other file."""
+"""The keys of a study file, and the rules among them."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, Self, get_args
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import (
+    Field,
+    SerializerFunctionWrapHandler,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
 
-from orchestrator.collocation.method import ADAPTIVE, MAX_PARAMETERS, MAX_SAMPLES, Method, Sequence
-from orchestrator.collocation.parameters.distributions import Distribution
-from orchestrator.collocation.parameters.joint import Joint, check_method_suits
-from orchestrator.common.errors import InputError
+from orchestrator.collocation.method import ADAPTIVE, MAX_SAMPLES, Method, Sequence
+from orchestrator.collocation.parameters.distributions import Distribution, Mode, Value, values_at
+from orchestrator.collocation.parameters.joint import check_method_suits, entries_of
 from orchestrator.common.model import Model
 from orchestrator.common.suggestions import suggestion
 from orchestrator.readers.spec.output import Output
+from orchestrator.study.fields import RandomField, resolved
 from orchestrator.study.level_keys import COARSE, Coarse, Constants, Grid, Level
 from orchestrator.study.names import check_points_names, check_store_names, check_template_names
+from orchestrator.study.parameters import Parameter, joint_coordinates, split_parameters
 from orchestrator.study.resources import Resources
 from orchestrator.study.solver import Solver
 
@@ -24,19 +31,21 @@ OPTIMIZED = "optimized"
 
 
 class Origin(Model):
-    """Where a study came from, so that a campaign can tell when it has changed."""
+    """Where a study came from, so that a campaign can notice when the study has changed."""
 
     file: Path
     settings: dict[str, Any] = {}
-    # What the file said where `analyze` set a key. Once the file says otherwise, it wins again.
+    # What the file said for each key that `analyze` set. A later edit of that key wins.
     overridden: dict[str, str] = {}
-    samples: int | None = None  # what the file said, whatever the settings made of it
+    samples: int | None = None  # as written in the file, before any setting replaced it
 
 
 class Definition(Model):
     name: str
     samples: int = Field(ge=1, le=MAX_SAMPLES)
-    parameters: dict[str, Distribution] = Field(min_length=1, max_length=MAX_PARAMETERS)
+    # After validation, this has one entry for each coordinate of a point, and their correlation.
+    parameters: dict[str, Parameter] = Field(min_length=1)
+    random_fields: dict[str, RandomField] = {}  # from the parameters that have the key `field`
     correlation: dict[str, dict[str, float]] = {}
     constants: Constants = {}
     solver: Solver = Solver()
@@ -59,49 +68,38 @@ class Definition(Model):
 
     @model_validator(mode="before")
     @classmethod
-    def _measured_values(cls, table: Any) -> Any:
+    def _split_parameters(cls, table: Any) -> Any:
         if not (isinstance(table, dict) and isinstance(table.get("parameters"), dict)):
             return table
-        origin, parameters = table.get("origin"), dict(table["parameters"])
-        for name, each in parameters.items():
-            if (
-                isinstance(each, dict)
-                and each.get("distribution") == "empirical"
-                and isinstance(each.get("file"), str)
-                and "values" not in each
-            ):
-                # Jobs never come here, and they start faster without the table reader.
-                from orchestrator.study.empirical import with_measured_values
+        origin = table.get("origin")
+        folder = Origin.model_validate(origin).file.parent if origin else Path.cwd()
+        parameters, fields = split_parameters(table["parameters"], folder)
+        fields = {**table.get("random_fields", {}), **fields}
+        return table | {"parameters": parameters, "random_fields": fields}
 
-                folder = Origin.model_validate(origin).file.parent if origin else Path.cwd()
-                try:
-                    parameters[name] = with_measured_values(each, folder)
-                except InputError as error:
-                    raise ValueError(f"parameters.{name}: {error}") from None
-        return table | {"parameters": parameters}
-
-    @model_validator(mode="after")
-    def _tie_the_parameters(self) -> Self:
-        """So that whatever is given the parameters has their correlation too."""
-        vars(self)["parameters"] = Joint(self.parameters, self.correlation)
-        check_method_suits(self.parameters, self.method)
-        return self
-
-    def with_parameters(self, marginals: Mapping[str, Distribution]) -> Self:
-        return self.model_copy(update={"parameters": Joint(marginals, self.correlation)})
+    @field_serializer("parameters", mode="wrap")
+    def _as_declared(self, _: Any, serialize: SerializerFunctionWrapHandler) -> Any:
+        return serialize(self.declared_parameters)
 
     @model_validator(mode="after")
     def _names_fit(self) -> Self:
-        check_template_names(self.parameters, self.constants)
+        declared = self.declared_parameters
+        check_template_names(declared, self.constants)
         dims = [dim for output in self.outputs.values() for dim in output.dims or ()]
-        check_store_names(self.parameters, self.outputs, dims)
-        check_points_names(self.moving_outputs, [*self.parameters, *self.outputs, *dims])
-        for name in self.method.scale if isinstance(self.method.scale, dict) else ():
-            if name not in self.parameters:
-                hint = suggestion(name, self.parameters)
-                raise ValueError(f"method.scale.{name}: there is no such parameter. {hint}")
-        if isinstance(self.method.scale, dict) and len(self.method.scale) < len(self.parameters):
-            raise ValueError(f"method.scale: give one for each of {', '.join(self.parameters)}")
+        check_store_names(declared, self.outputs, dims)
+        check_points_names(self.moving_outputs, [*declared, *self.outputs, *dims])
+        for name in self.solver.write.keys() - self.random_fields.keys():
+            hint = suggestion(name, self.random_fields)
+            raise ValueError(f"solver.write.{name}: there is no such random field. {hint}")
+        if not isinstance(self.method.scale, dict):
+            return self
+        if self.random_fields:
+            raise ValueError("method.scale: a random field has many coordinates: give one number")
+        for name in self.method.scale.keys() - declared.keys():
+            hint = suggestion(name, declared)
+            raise ValueError(f"method.scale.{name}: there is no such parameter. {hint}")
+        if len(self.method.scale) < len(declared):
+            raise ValueError(f"method.scale: give one for each of {', '.join(declared)}")
         return self
 
     @field_validator("grids", mode="before")
@@ -130,7 +128,7 @@ class Definition(Model):
         for table, known, kind in (
             ("constants", self.constants, "constant"),
             ("shapes", self.outputs, "output"),
-            ("fields", {}, "random field"),
+            ("fields", self.random_fields, "random field"),
         ):
             for name in getattr(level, table).keys() - known.keys():
                 hint = suggestion(name, known)
@@ -140,6 +138,60 @@ class Definition(Model):
         if resources.ranks < resources.nodes:
             raise ValueError(f"{key}.resources: give nodes too, or it is {resources.nodes}")
         return level.model_copy(update={"resources": resources})
+
+    @model_validator(mode="after")
+    def _expand_parameters(self) -> Self:
+        declared, fields = self.declared_parameters, {}
+        for name, field in self.random_fields.items():
+            if declared[name].has_atoms:
+                kind = declared[name].distribution
+                raise ValueError(f"parameters.{name}: a random field cannot be {kind}")
+            of_levels = {
+                f"{key}.fields.{name}": level.fields[name]
+                for key, level in self.levels_by_key.items()
+                if name in level.fields
+            }
+            field = resolved(name, field, of_levels, self.folder)
+            fields[name] = field.model_copy(update={"marginal": declared[name]})
+        vars(self)["random_fields"] = fields
+        vars(self)["parameters"] = joint_coordinates(declared, fields, self.correlation)
+        check_method_suits(self.parameters, self.method)
+        return self
+
+    def with_parameters(self, marginals: Mapping[str, Distribution]) -> Self:
+        """The study with other distributions, which are given by coordinate and in their order."""
+        declared = self.model_copy(update={"parameters": marginals}).declared_parameters
+        parameters = joint_coordinates(declared, self.random_fields, self.correlation)
+        return self.model_copy(update={"parameters": parameters})
+
+    @property
+    def declared_parameters(self) -> dict[str, Distribution]:
+        """The parameters as the study file has them. A random field is one entry."""
+        declared = {}
+        for name, distribution in self.parameters.items():
+            if isinstance(distribution, Mode):
+                name, marginal = distribution.field, self.random_fields[distribution.field].marginal
+                assert marginal
+                distribution = marginal
+            declared[name] = distribution
+        return declared
+
+    @property
+    def named_parameters(self) -> dict[str, Distribution]:
+        """The parameters that are not random fields."""
+        return {name: own for name, own in self.parameters.items() if not isinstance(own, Mode)}
+
+    @property
+    def columns(self) -> dict[str, slice]:
+        """The columns of a point that belong to each of the `declared_parameters`."""
+        return {
+            name: slice(own[0], own[-1] + 1) for name, own in entries_of(self.parameters).items()
+        }
+
+    def named_values(self, point: Iterable[float]) -> dict[str, Value]:
+        """The values of the `named_parameters` at a point."""
+        values = values_at(self.parameters, point)
+        return {name: values[name] for name in self.named_parameters}
 
     @property
     def levels_by_key(self) -> dict[str, Level]:
@@ -174,16 +226,16 @@ class Definition(Model):
 
     @property
     def folder(self) -> Path:
-        """What relative paths in the study start from."""
+        """The folder from which the study's relative paths start."""
         return self.origin.file.parent if self.origin else Path.cwd()
 
     @property
     def moving_outputs(self) -> list[str]:
-        return [name for name, each in self.outputs.items() if each.mesh == "moving"]
+        return [name for name, output in self.outputs.items() if output.mesh == "moving"]
 
     def functions(self) -> dict[str, str]:
         """Every `file.py:function` that the study names, by its key."""
-        readers = {f"outputs.{name}.reader": each.reader for name, each in self.outputs.items()}
+        readers = {f"outputs.{name}.reader": output.reader for name, output in self.outputs.items()}
         named = {"solver.function": self.solver.function, **readers}
         return {key: reference for key, reference in named.items() if reference}
 
@@ -193,10 +245,10 @@ class Definition(Model):
         return list(dict.fromkeys([*self.solver.inputs, *module]))
 
     def helper_files(self) -> list[str]:
-        """Those that only readings need. They may change, and no solve is obsolete."""
-        files = (file for each in self.outputs.values() for file in each.helper_files)
+        """The files that only readings need. Changing them makes no solve obsolete."""
+        files = (file for output in self.outputs.values() for file in output.helper_files)
         return [file for file in dict.fromkeys(files) if file not in self.solver_files()]
 
     def source_files(self) -> list[str]:
-        """All of which a campaign keeps a copy."""
+        """All the files of which a campaign keeps a copy."""
         return [*self.solver_files(), *self.helper_files()]

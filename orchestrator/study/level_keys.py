@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt
 
 from orchestrator.collocation.method import MAX_SAMPLES
 from orchestrator.common.model import Model
+from orchestrator.random_fields.keys import At
 from orchestrator.study.fingerprints import fingerprint
 from orchestrator.study.resources import Resources
 
@@ -43,7 +44,7 @@ class Level(Model):
     constants: Constants = {}
     resources: Resources = Resources()
     shapes: dict[str, tuple[PositiveInt, ...]] = {}  # for outputs that are read with a `shape`
-    fields: dict[str, Any] = {}  # another `at` for a random field
+    fields: dict[str, At] = {}  # another `at` for a random field
     cell_size: CellSize | None = None  # relative to the study's own grid
 
     @property

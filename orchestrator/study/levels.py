@@ -23,11 +23,21 @@ def level_study(study: AnyStudy, level: Level | str) -> AnyStudy:
             name: _on_any_grid(output, level.shapes.get(name))
             for name, output in study.outputs.items()
         },
+        "random_fields": {
+            name: field.model_copy(update={"at": level.fields.get(name, field.at)})
+            for name, field in study.random_fields.items()
+        },
         "method": Method(points=points) if level.is_coarse else Method(),
         "coarse": None,
         "grids": (),
     }
     return study.model_copy(update=update)
+
+
+def changes_nothing(study: Definition, level: Level) -> bool:
+    """True if the solver would be given the same on this level as in the study itself."""
+    other = level_study(study, level)
+    return (other.constants, other.random_fields) == (study.constants, study.random_fields)
 
 
 def _on_any_grid(output: Output, shape: tuple[int, ...] | None) -> Output:

@@ -94,7 +94,8 @@ def with_settings(table: Mapping[str, Any], settings: Mapping[str, Any]) -> dict
     return result
 
 
-def validate(model: type[M], table: Mapping[str, Any], source: str | Path) -> M:
+def validate(model: type[M], table: Mapping[str, Any], source: str | Path, under: Key = ()) -> M:
+    """The table as a model. An error names the `source`, and the key below the keys `under`."""
     try:
         table = respell(model, table)
         return model.model_validate(table)
@@ -104,7 +105,7 @@ def validate(model: type[M], table: Mapping[str, Any], source: str | Path) -> M:
         key, problem = _explain(error.errors(), table)
     if odd := next((odd for at, odd in _odd_values(table) if key and at == key), None):
         problem = f"it has {odd} in it: type it anew ({problem})"
-    raise InputError(": ".join(filter(None, [str(source), _dotted(key), problem])))
+    raise InputError(": ".join(filter(None, [str(source), _dotted((*under, *key)), problem])))
 
 
 def _dotted(key: Key) -> str:

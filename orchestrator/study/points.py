@@ -70,7 +70,9 @@ def count_unchosen(study: Study, chosen: Array) -> int:
     return min(wanted, int((places_among(study.parameters, possible, chosen) < 0).sum()))
 
 
-def table_points(study: Study, table: Table, known: Array | None = None) -> Array:
+def table_points(
+    study: Study, table: Table, known: Array | None = None, *, allow_repeats: bool = False
+) -> Array:
     """The points in a table. Errors name a row by its line in the file, as a spreadsheet does."""
     names: dict[int, str] = {}
     for name in study.parameters:
@@ -83,7 +85,8 @@ def table_points(study: Study, table: Table, known: Array | None = None) -> Arra
         seen = set() if known is None else set(map(tuple, known.tolist()))
         new = [row for row, point in enumerate(points.tolist()) if tuple(point) not in seen]
         check_support(study.parameters, points[new], [lines[row] for row in new])
-        check_distinct(points, lines)
+        if not allow_repeats:
+            check_distinct(points, lines)
     except InputError as error:
         raise InputError(f"{table.path}: {error}") from None
     return points

@@ -30,7 +30,8 @@ class Solver(Model):
     links: tuple[Word, ...] = ()
     commands: tuple[Word, ...] = ()
     function: Function | None = None
-    success: Pattern | None = None  # A pattern alone is searched for in the log.
+    write: dict[str, SamplePath] = {}  # a file for each random field that is named
+    success: Pattern | Success | None = None  # A pattern alone is searched for in the log.
     # These are kept beside the files that were read. An empty list keeps no files at all.
     keep: tuple[SamplePath, ...] | None = None
     keep_folder: bool = False

@@ -1,6 +1,7 @@
 """Bringing a table's keys and choices to a model's spelling, before the model validates it."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
@@ -18,11 +19,21 @@ class BadKeyError(Exception):
         self.key = key
 
 
+@dataclass(frozen=True)
+class ExtraKey:
+    """Marks a table that may have one more key, which is taken out before its model checks it."""
+
+    name: str
+    annotation: Any
+
+
 def respell(annotation: Any, value: Any, key: Key = ()) -> Any:
     """`value` as `annotation` spells it. What is wrong in other ways is left for pydantic."""
     options = [each for each in _options(annotation) if each is not NoneType]
     if isinstance(value, Mapping):
-        return _respell_table(options, value, key)
+        marks = get_args(annotation)[1:] if get_origin(annotation) is Annotated else ()
+        extra = {mark.name: mark.annotation for mark in marks if isinstance(mark, ExtraKey)}
+        return _respell_table(options, value, key, extra)
     items = [get_args(each)[0] for each in options if get_origin(each) in (tuple, list)]
     if isinstance(value, list | tuple):
         if not items:
@@ -62,14 +73,17 @@ def _respell_word(options: list[Any], word: str, key: Key) -> Any:
     return word
 
 
-def _respell_table(options: list[Any], table: Mapping[str, Any], key: Key) -> Any:
+def _respell_table(
+    options: list[Any], table: Mapping[str, Any], key: Key, extra: Mapping[str, Any]
+) -> Any:
     models = [each for each in options if isinstance(each, type) and issubclass(each, BaseModel)]
     if not models:
         entries = [get_args(each)[1] for each in options if get_origin(each) is dict]
         if not entries:
             return table
         return {name: respell(entries[0], each, (*key, name)) for name, each in table.items()}
-    fields = _model_for(models, table, key).model_fields
+    own = _model_for(models, table, key).model_fields
+    fields = {**{name: field.annotation for name, field in own.items()}, **extra}
     result = {}
     for written, value in table.items():
         name = same_spelling(written, fields)
@@ -77,7 +91,7 @@ def _respell_table(options: list[Any], table: Mapping[str, Any], key: Key) -> An
             raise BadKeyError((*key, written), f"unknown key. {suggestion(written, fields)}")
         if name in result:
             raise BadKeyError((*key, written), f"{name} is given twice: remove one")
-        result[name] = respell(fields[name].annotation, value, (*key, name))
+        result[name] = respell(fields[name], value, (*key, name))
     return result
 
 

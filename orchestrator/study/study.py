@@ -26,10 +26,11 @@ class Study(Definition):
         written, settings = read_toml(file), dict(settings or {})
         _refuse_new_constants(written, settings)
         table = with_settings(written, settings)
-        if same_spelling("origin", table):
-            raise InputError(f"{file}: origin: unknown key. Remove it")
+        for key in ("origin", "random_fields"):  # A campaign stores these, and users write neither.
+            if same_spelling(key, table):
+                raise InputError(f"{file}: {key}: unknown key. Remove it")
         if not (solvable or same_spelling("samples", table)):
-            table["samples"] = 1  # until their table tells
+            table["samples"] = 1  # The imported table gives the true number.
         origin = {"file": file, "settings": settings, "samples": written_samples(written)}
         study = validate(cls, {**table, "origin": origin}, file)
         if solvable or study.solver != Solver():

@@ -2,7 +2,6 @@
 
 import math
 import re
-import shlex
 import traceback
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,8 +13,11 @@ from jinja2.sandbox import ImmutableSandboxedEnvironment
 from orchestrator.collocation.parameters.distributions import Value
 from orchestrator.common.errors import InputError
 from orchestrator.common.suggestions import suggestion
+from orchestrator.common.types import Array
 from orchestrator.readers.text import read_text
 from orchestrator.study.definition import Definition
+from orchestrator.study.filters import FILTERS, as_text
+from orchestrator.study.filters import fortran as fortran
 from orchestrator.study.quoting import quote_within
 
 SUFFIX = ".j2"
@@ -32,7 +34,7 @@ _SOLVER_BRACES = re.compile(
 
 
 def template_names(
-    study: Definition, point: Mapping[str, Value], sample: int, launcher: str
+    study: Definition, point: Mapping[str, Value | Array], sample: int, launcher: str
 ) -> dict[str, Any]:
     return {
         **study.constants,
@@ -86,27 +88,6 @@ def render(text: str, names: Mapping[str, Any], source: str) -> str:
         raise InputError(f"{source}{''.join(lines[-1:])}: {problem}") from None
 
 
-def width(number: float, columns: int) -> str:
-    """The number in exactly so many columns, as closely as they allow."""
-    if isinstance(number, int):
-        spellings = [str(number)]
-    else:
-        # Always with a point: Fortran's F and E descriptors imply one where there is none.
-        spellings = [f"{number:#.{digits}{style}}" for style in "fE" for digits in range(18)]
-        spellings = [re.sub(r"(E[+-])0", r"\1", each) for each in [repr(number), *spellings]]
-        spellings = [each for each in spellings if "." in each and (float(each) or not number)]
-    fitting = [each for each in spellings if len(each) <= columns]
-    if not fitting:
-        raise ValueError(f"{number} does not fit into {columns} columns")
-    return min(fitting, key=lambda each: abs(float(each) - number)).rjust(columns)
-
-
-def fortran(number: float) -> str:
-    """A double-precision literal with every digit, such as `1.0D-03`."""
-    spellings = (f"{number:.{digits}E}" for digits in range(1, 17))
-    return next(each for each in spellings if float(each) == number).replace("E", "D")
-
-
 class _Unknown(StrictUndefined):
     __repr__ = StrictUndefined._fail_with_undefined_error  # also inside a list: {{ [a, b] }}
 
@@ -114,8 +95,9 @@ class _Unknown(StrictUndefined):
 # No template can hold a zero byte, so this turns comments off: `${#array[@]}` is bash's.
 _ENVIRONMENT = ImmutableSandboxedEnvironment(
     undefined=_Unknown,
+    finalize=as_text,
     keep_trailing_newline=True,
     comment_start_string="\0{",
     comment_end_string="}\0",
 )
-_ENVIRONMENT.filters.update(width=width, fortran=fortran, quote=lambda word: shlex.quote(str(word)))
+_ENVIRONMENT.filters.update(FILTERS)

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from orchestrator.common.types import Array
 from orchestrator.readers.mesh.unstructured import Indices, Rows
 from orchestrator.readers.variable import Variable
 
@@ -127,6 +128,14 @@ def of_mesh(coordinates: Mapping[str, Variable]) -> Geometry | None:
             raise ValueError("its cells name points or faces that the mesh does not have")
     is_simplified = any(kind > _LAST_LINEAR and kind != _POLYHEDRON for kind in kinds)
     return Geometry(dimension, faces, cells, origin, is_simplified)
+
+
+def corner_means(coordinates: Mapping[str, Variable]) -> Array:
+    """The (C, 3) means of the corners of a stored mesh's cells."""
+    points = coordinates["mesh_points"].values.astype(float)
+    corners, offsets = (coordinates[f"mesh_{name}"].values for name in ("connectivity", "offsets"))
+    sums = [np.add.reduceat(column[corners], offsets[:-1]) for column in points.T]
+    return np.asarray(np.transpose(sums / np.diff(offsets)))
 
 
 def _of_kind(kind: int, arrays: Mapping[str, NDArray[Any]]) -> Iterator[Geometry]:

@@ -70,7 +70,7 @@ def triangulate(nodes: Positions, wanted: Positions) -> Geometry:
 
 def thickness_axes(mesh: Faces) -> NDArray[np.bool_]:
     """For each of the three axes, whether the mesh is only one cell thick along it."""
-    return _is_thickness(*_boxes(mesh))
+    return _is_thickness(*cell_boxes(mesh))
 
 
 def _other_coordinates(nodes: Positions, wanted: Positions) -> list[str]:
@@ -97,7 +97,7 @@ def _mid_planes(geometry: Geometry, nodes: Positions, wanted: Positions) -> Posi
     middles = {}
     for name in others:
         middle = (float(nodes[name].min()) + float(nodes[name].max())) / 2
-        low, high = _boxes(faces_of(geometry, nodes[name][:, np.newaxis] - middle))
+        low, high = cell_boxes(faces_of(geometry, nodes[name][:, np.newaxis] - middle))
         # The tip of a wedge is thinner than rounding, so only its two sides have to be there.
         if low[:, 0].max() < 0 < high[:, 0].min():
             middles[name] = np.full(count, middle)
@@ -128,7 +128,7 @@ def _search(
     if points.shape[1] > 3:
         raise ValueError("`onto` interpolates in at most three coordinates of a mesh")
     mesh, targets = faces_of(geometry, points), _in_three_columns(targets)
-    low, high = _boxes(mesh)
+    low, high = cell_boxes(mesh)
     found = Stencils(np.full((count, 4), -1), np.zeros((count, 4)))
     distance, hits = np.full(count, np.inf), np.zeros(count, np.int64)
     if dimension > 1 and not is_curved:
@@ -179,7 +179,7 @@ def _in_three_columns(points: NDArray[Any]) -> Array:
     return padded
 
 
-def _boxes(mesh: Faces) -> Sequence[Array]:
+def cell_boxes(mesh: Faces) -> Sequence[Array]:
     low, high = (np.full((len(mesh.id_offsets) - 1, 3), end) for end in (np.inf, -np.inf))
     kernels.cell_boxes(mesh, low, high)
     return low, high

@@ -8,8 +8,8 @@ from scipy import sparse
 from orchestrator.common.types import Array
 from orchestrator.readers.mesh.unstructured import Rows
 from orchestrator.readers.resampling import kernels
-from orchestrator.readers.resampling.geometry import Geometry, of_mesh
-from orchestrator.readers.resampling.locate import faces_of
+from orchestrator.readers.resampling.geometry import Geometry, corner_means, of_mesh
+from orchestrator.readers.resampling.locate import cell_boxes, faces_of, thickness_axes
 from orchestrator.readers.variable import Variable
 
 
@@ -39,12 +39,20 @@ def measure_mesh(coordinates: Mapping[str, Variable]) -> tuple[Array, Array]:
     return sizes, centroids
 
 
-def corner_means(coordinates: Mapping[str, Variable]) -> Array:
-    """The (C, 3) means of the corners of a stored mesh's cells."""
-    points = coordinates["mesh_points"].values.astype(float)
-    corners, offsets = (coordinates[f"mesh_{name}"].values for name in ("connectivity", "offsets"))
-    sums = [np.add.reduceat(column[corners], offsets[:-1]) for column in points.T]
-    return np.asarray(np.transpose(sums / np.diff(offsets)))
+def point_sizes(geometry: Geometry, points: Array) -> Array:
+    """The size that each point stands for: an equal part of each cell that it is a corner of."""
+    corners = corners_of_cells(geometry, len(points))
+    return np.asarray(corners.T @ (measure_cells(geometry, points)[0] / np.diff(corners.indptr)))
+
+
+def cell_spacing(geometry: Geometry, points: Array) -> Array:
+    """The mean extent of the cells along each of the three axes, weighted by their sizes.
+
+    It is 0 along an axis in which the mesh is one cell thick.
+    """
+    mesh, sizes = faces_of(geometry, points), measure_cells(geometry, points)[0]
+    low, high = cell_boxes(mesh)
+    return np.where(thickness_axes(mesh), 0, sizes @ (high - low) / (sizes.sum() or 1))
 
 
 def corners_of_cells(geometry: Geometry, point_count: int) -> sparse.csr_array:

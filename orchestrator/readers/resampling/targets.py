@@ -10,6 +10,7 @@ from orchestrator.common.types import Array
 from orchestrator.readers.formats.tables import Table, read_table
 from orchestrator.readers.formats.tables.advice import log_warnings, without_keys
 from orchestrator.readers.request import Request
+from orchestrator.readers.resampling.geometry import corner_means
 from orchestrator.readers.spec.onto import SPACE, Probes
 from orchestrator.readers.spec.output import Output
 from orchestrator.readers.variable import Variable
@@ -77,14 +78,32 @@ def _positions(table: Table, names: Sequence[str]) -> dict[str, Array]:
     return positions
 
 
+def in_table(path: Path, names: Sequence[str]) -> Sites:
+    """The rows of a table that has a column for one or more of these coordinates."""
+    with without_keys():
+        positions = _positions(read_table(path, None, names), names)
+    if not positions:
+        raise ValueError(f"it has no column named {' or '.join(names)}")
+    return at_probes(Probes(positions))
+
+
+def unstructured_mesh(path: Path) -> dict[str, Variable]:
+    """The mesh in any of VTK's files, with its points and cells in the file's own order."""
+    from vtkmodules.vtkFiltersCore import vtkAppendFilter
+
+    from orchestrator.readers.formats.vtk.files import load_dataset
+    from orchestrator.readers.formats.vtk.grids import grid_of
+
+    converter = vtkAppendFilter()
+    converter.AddInputData(load_dataset(Request(path, Output())))
+    converter.Update()
+    return grid_of(converter.GetOutput(), "cell")[2]
+
+
 def in_file(path: Path, names: Sequence[str], by_cell: bool) -> Sites:
     """The rows of a table with columns of these `names`, or a mesh's points or cell centers."""
     if is_table(path.name):
-        with without_keys():
-            positions = _positions(read_table(path, None, names), names)
-        if not positions:
-            raise ValueError(f"it has no column named {' or '.join(names)}")
-        return at_probes(Probes(positions))
+        return in_table(path, names)
 
     from orchestrator.readers.formats.vtk.files import load_dataset
     from orchestrator.readers.formats.vtk.grids import grid_of
@@ -97,9 +116,7 @@ def in_file(path: Path, names: Sequence[str], by_cell: bool) -> Sites:
         return Sites(positions, dims, coordinates)
     points = coordinates["mesh_points"].values.astype(float)
     if dims == ("cell",):
-        corners, offsets = (coordinates[f"mesh_{k}"].values for k in ("connectivity", "offsets"))
-        sums = [np.add.reduceat(column[corners], offsets[:-1]) for column in points.T]
-        points = np.transpose(sums / np.diff(offsets))
+        points = corner_means(coordinates)
     return Sites(dict(zip(SPACE, points.T, strict=True)), dims, coordinates)
 
 

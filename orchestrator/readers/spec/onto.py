@@ -83,12 +83,12 @@ def _is_probes(table: Mapping[str, Any]) -> bool:
     return isinstance(points, list | tuple) and any(isinstance(p, list | Mapping) for p in points)
 
 
-def _checked(table: dict[str, Any]) -> dict[str, Any]:
+def checked_target(table: dict[str, Any]) -> dict[str, Any]:
     """With floats throughout, so that writing 1.0 for 1 is no change to the study."""
     if not table:
         raise ValueError("name an axis, like { x = { from = 0, to = 1, count = 101 } }")
     if all(parts := split_time(table)) and (_is_line(table) or _is_probes(table)):
-        return _checked(parts[0]) | _checked(parts[1])
+        return checked_target(parts[0]) | checked_target(parts[1])
     if _is_line(table):
         checked = _range("a line", table)
         checked["from"], checked["to"] = _points([checked["from"], checked["to"]])
@@ -162,4 +162,6 @@ def _number(name: str, written: Any) -> float:
 
 
 # A mesh file, or a table. That stays plain data, since `from` can be no model's field.
-Onto = Annotated[str, Field(min_length=1)] | Annotated[dict[str, Any], AfterValidator(_checked)]
+Onto = (
+    Annotated[str, Field(min_length=1)] | Annotated[dict[str, Any], AfterValidator(checked_target)]
+)
