@@ -9,14 +9,18 @@ import xarray
 
 from benchmarks.measuring import run_parts
 from benchmarks.release import release_colloc
+from orchestrator import Campaign
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import FORMAT, read_manifest
 from orchestrator.campaign.samples.records import solved_samples
 from tests import crashes
-from tests.chaos import Chaos, Outcome, run_with_chaos, undisturbed
+from tests.chaos import Chaos, Outcome, Size, run_with_chaos, undisturbed
 from tests.slurm_cluster import SlurmCluster, private_slurm, wait_until
 
-KILLS, SAMPLES = 24, 32
+KILLS = 6  # in each phase
+SAMPLES = 16
+COARSE_SAMPLES = 24
+GRID_SAMPLES = 8
 
 
 def jobs(folder: Path) -> None:
@@ -32,18 +36,23 @@ def allocation(folder: Path) -> None:
 
 
 def upgrade(folder: Path) -> None:
-    """Release 1.0.0 begins the campaign, and its driver is killed with jobs in the queue."""
-    campaign = Folder(folder / "chaos/run")
+    """Release 1.0.0 begins the campaign, and its driver is killed with jobs in the queue.
+
+    This release then takes the campaign over, and adds a grid.
+    """
+    campaign, size = Folder(folder / "chaos/run"), Size(SAMPLES)
     with (
         _slurm() as cluster,
-        contextlib.closing(Chaos(cluster, folder / "chaos", "jobs", SAMPLES, seed=1)) as chaos,
+        contextlib.closing(Chaos(cluster, folder / "chaos", "jobs", size, seed=1)) as chaos,
     ):
         chaos.program = release_colloc()
         chaos.start()
         wait_until(lambda: len(solved_samples(campaign)) >= SAMPLES // 3, "its solves", 600)
         chaos.program, formats = ["colloc"], [read_manifest(campaign).format]
+        size.grid = GRID_SAMPLES
         chaos.start()
-        chaos.kill(KILLS // 3, "solving")
+        for phase in ("samples", "grid"):
+            chaos.kill(KILLS // 2, phase)
         chaos.finish()
         if [*formats, read_manifest(campaign).format] != [1, FORMAT]:
             raise RuntimeError("nothing was migrated")
@@ -65,19 +74,20 @@ def _slurm() -> Iterator[SlurmCluster]:
 
 
 def _run(folder: Path, way: str) -> None:
+    size = Size(SAMPLES, COARSE_SAMPLES, GRID_SAMPLES)
     with _slurm() as cluster:
-        _compare(way, run_with_chaos(cluster, folder / "chaos", way, KILLS, SAMPLES, 1), folder)
+        _compare(way, run_with_chaos(cluster, folder / "chaos", way, size, KILLS, seed=1), folder)
 
 
 def _compare(name: str, outcome: Outcome, folder: Path) -> None:
-    print(f"{name}: {outcome.samples} samples, {outcome.added_outputs} outputs added")
+    print(f"{name}: {outcome.size}")
     print(f"  {outcome.cut_short} attempts were cut short")
     for (phase, victim), count in sorted(outcome.kills.items()):
-        print(f"  while {phase}, {victim}: {count}")
+        print(f"  in the phase {phase}, {victim}: {count}")
     if outcome.repeated or outcome.shared or outcome.duplicates:
         raise RuntimeError(f"{outcome.repeated}, {outcome.shared}, twice: {outcome.duplicates}")
-    calm = undisturbed(folder / "calm", outcome.samples, outcome.added_outputs)
-    xarray.testing.assert_equal(outcome.statistics, calm)
+    calm = undisturbed(folder / "calm", outcome)
+    xarray.testing.assert_equal(Campaign(outcome.folder).statistics, calm)
     print("  No solve repeated, no GPU shared, no job twice; the statistics are equal.", flush=True)
 
 

@@ -11,28 +11,31 @@ import time
 from collections import Counter
 from dataclasses import dataclass
 
-import xarray
-
-from orchestrator import Campaign
+from orchestrator import Profile, Study, run
 from orchestrator.campaign.attempts.ledger import read_ledger
+from orchestrator.campaign.create import create_campaign
 from orchestrator.campaign.fs.lock import live_holder
 from orchestrator.campaign.fs.paths import Folder, numbered
-from tests.command_line import QUICK, colloc
+from orchestrator.campaign.manifest import add_points, read_points
+from orchestrator.driver.resume.levels import reconcile_levels
+from tests.command_line import QUICK
 from tests.slurm_cluster import wait_until
 
 SOLVER = """
 import fcntl, os, pathlib, sys, time, numpy as np
-top, (a, b, seconds) = pathlib.Path(__file__).parent, map(float, sys.argv[1:])
-sample = pathlib.Path.cwd().name
-if (top / "run/records" / f"{sample}.json").exists():
-    (top / f"repeated-{sample}").touch()
+top, (a, b, spacing, seconds) = pathlib.Path(__file__).parent, map(float, sys.argv[1:])
+work = pathlib.Path.cwd()
+name = f"{work.parents[1].name}-{work.name}"
+if (work.parents[1] / "records" / f"{work.name}.json").exists():
+    (top / f"repeated-{name}").touch()
 if "SLURMD_NODENAME" in os.environ:
     gpu = open(top / "gpu-{SLURMD_NODENAME}-{CUDA_VISIBLE_DEVICES}".format(**os.environ), "w")
     try:
         fcntl.flock(gpu, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
-        (top / f"shared-{sample}").touch()
+        (top / f"shared-{name}").touch()
 time.sleep(seconds)
+a *= 1 + 0.01 * spacing**2  # the error of a second-order solver
 x = np.linspace(0, 1, 60**3).reshape(60, 60, 60)  # too large for the driver to read it again
 np.savez("result.npz", drag=a * b, wave=np.sin(3 * a * x + b), ramp=a * x[:8] + b)
 """
@@ -42,13 +45,33 @@ WAYS = {
     "packs": ("--profile", "slurm-packed", "--set", "profile.samples_per_job=3"),
     "allocation": ("--profile", "slurm-allocation", "--set", "profile.checkpoint_time=5s"),
 }
+PHASES = ("coarse", "samples", "grid", "reading")
+
+
+@dataclass
+class Size:
+    """The counts of samples and of added outputs. A level with 0 samples is left out."""
+
+    samples: int
+    coarse: int = 0
+    grid: int = 0
+    added_outputs: int = 0
+
+    def grow(self, phase):
+        """Give a finished campaign new work in that phase."""
+        if phase == "reading":
+            self.added_outputs += 1
+        elif phase == "coarse":
+            self.coarse += 4
+        else:
+            self.grid += 2 * (phase == "grid")
+            self.samples = max(self.samples + 4 * (phase == "samples"), self.grid)
 
 
 @dataclass
 class Outcome:
-    statistics: xarray.Dataset
-    samples: int
-    added_outputs: int
+    folder: Folder
+    size: Size
     kills: Counter  # by phase and victim
     cut_short: int  # attempts that ended with no result
     repeated: list[str]  # the samples that were solved although they had a record
@@ -56,7 +79,7 @@ class Outcome:
     duplicates: list[str]  # the names of attempts that became more than one job
 
 
-def write_study(folder, samples, added_outputs, seconds=1, gpus=1):
+def write_study(folder, size, seconds=1, gpus=1):
     """Each added output has a key of its own, and so has to be read from every solve."""
     folder.mkdir(exist_ok=True)
     (folder / "solver.py").write_text(SOLVER)
@@ -64,29 +87,43 @@ def write_study(folder, samples, added_outputs, seconds=1, gpus=1):
         "import numpy as np\n"
         + "".join(f"def r{i}(f): return {i + 1} * np.load(f)['ramp']\n" for i in range(200))
     )
-    added = (
+    lines = [
         f'outputs.ramp{i} = {{ file = "result.npz", reader = "readers.py:r{i}" }}'
-        for i in range(added_outputs)
-    )
+        for i in range(size.added_outputs)
+    ]
+    if size.coarse:
+        keys = "constants.spacing = 2, cell_size = 2, correction = true, resources.threads = 1"
+        lines.append(f"coarse = {{ samples = {size.coarse}, {keys} }}")
+    if size.grid:
+        keys = "constants.spacing = 0.5, cell_size = 0.5"
+        lines.append(f"grids = [{{ samples = {size.grid}, {keys} }}]")
+    arguments = "{{ a }} {{ b }} {{ spacing }}"
     (folder / "study.toml").write_text(
         f"""
         name = "chaos"
-        samples = {samples}
+        samples = {size.samples}
         parameters.a = {{ distribution = "uniform", low = 0, high = 1 }}
         parameters.b = {{ distribution = "normal", mean = 0, std = 1 }}
-        solver.commands = ["{sys.executable} {folder}/solver.py {{{{ a }}}} {{{{ b }}}} {seconds}"]
+        constants.spacing = 1
+        solver.commands = ["{sys.executable} {folder}/solver.py {arguments} {seconds}"]
         resources = {{ retries = 1000, threads = {1 + gpus}, gpus_per_node = {gpus} }}
         outputs.drag = {{ file = "result.npz", variable = "drag" }}
         outputs.wave = {{ file = "result.npz", variable = "wave" }}
         """
-        + "\n".join(added)
+        + "\n".join(lines)
     )
     return "run", folder, "--out", folder / "run", *SETTINGS
 
 
-def undisturbed(folder, samples, added_outputs):
-    colloc(*write_study(folder, samples, added_outputs, seconds=0, gpus=0))
-    return Campaign.open(folder / "run").statistics
+def undisturbed(folder, outcome):
+    """The statistics of a calm local run at the same points, whose choice depends on timing."""
+    write_study(folder, outcome.size, seconds=0, gpus=0)
+    study, profile = Study.load(folder), Profile(scheduler="local", dashboard_port=0)
+    calm, points = Folder(folder / "run"), read_points(outcome.folder)
+    reconcile_levels(calm, create_campaign(calm, study, profile, points, given=len(points)), False)
+    for grid in study.grids:
+        add_points(calm.level(grid.name), read_points(outcome.folder.level(grid.name)))
+    return run(study, profile, calm.root).statistics
 
 
 class OnLoginNode:
@@ -124,42 +161,42 @@ class InJob:
 
 
 class Chaos:
-    """`program` is the command of the next driver."""
+    """`program` is the command of the next driver, and `size` the size of its study."""
 
-    def __init__(self, slurm, folder, way, samples, seed):
-        self.program, self.samples, self.added_outputs = ["colloc"], samples, 0
+    def __init__(self, slurm, folder, way, size, seed):
+        self.program, self.size = ["colloc"], size
         self._slurm, self._folder, self._way, self._rng = slurm, folder, way, random.Random(seed)
+        self._campaign = Folder(folder / "run")
         self._kills, self._names, self._driver = Counter(), {}, None
         self._earlier, self._round = slurm.jobs("all"), []
 
     def kill(self, count, phase):
-        """A campaign that ends before the last kill gains samples, or in "reading" an output."""
+        """If the campaign ends before the last kill, it grows so that this phase runs again."""
         victims = ["driver", "job", "job by SIGKILL"]
-        if self._way != "jobs" and phase == "solving":
+        if self._way != "jobs" and phase != "reading":
             victims.append("step")
-        self._round = [each for each in self._round if each in victims]
+        self._round = [victim for victim in self._round if victim in victims]
         for _ in range(count):
-            # In rounds: a driver is always to be had, and would be killed before any job could be.
+            # Victims come in rounds. Otherwise the driver, which is always there, would get most.
             self._round = self._round or self._rng.sample(victims, len(victims))
             victim = self._round.pop()
-            self._keep_busy(phase)
-            time.sleep(self._rng.uniform(0, 3))
-            while not self._strike(victim):
-                time.sleep(0.2)
-                self._keep_busy(phase)
+            while True:
+                self._wait_for(phase)
+                time.sleep(self._rng.uniform(0, 1))
+                if self._strike(victim):
+                    break
             self._kills[phase, victim] += 1
 
     def finish(self):
         while self._keep_driving():
-            time.sleep(0.5)
+            time.sleep(0.2)
 
     def start(self):
-        """Returns once it holds the lock: a kill during its imports would test nothing."""
+        """Returns once the driver holds the lock: a kill during its imports would test nothing."""
         self.close()
-        arguments = write_study(self._folder, self.samples, self.added_outputs)
-        command = list(map(str, [*self.program, *arguments, *WAYS[self._way]]))
+        command = [*self.program, *write_study(self._folder, self.size), *WAYS[self._way]]
         place = InJob if self._way == "allocation" else OnLoginNode
-        self._driver = driver = place(self._slurm, self._folder, command)
+        self._driver = driver = place(self._slurm, self._folder, list(map(str, command)))
         wait_until(lambda: self._holder() or driver.exit_code() is not None, "the driver", 300)
 
     def close(self):
@@ -171,22 +208,38 @@ class Chaos:
         names = Counter(name for id, name in jobs.items() if id not in self._earlier)
         twice = [name for name, count in names.items() if count > 1 and name[-1].isdigit()]
         flagged = ([f.name for f in self._folder.glob(f"{x}-*")] for x in ("repeated", "shared"))
-        campaign = Campaign.open(self._folder / "run")
-        ledgers = (read_ledger(campaign.folder, sample) for sample in range(self.samples))
-        cut_short = sum(bool(each.failure) for ledger in ledgers for each in ledger.attempts)
-        statistics = campaign.statistics
-        return Outcome(
-            statistics, self.samples, self.added_outputs, self._kills, cut_short, *flagged, twice
+        cut_short = sum(
+            bool(attempt.failure)
+            for part in (self._campaign, *self._campaign.level_folders())
+            for sample in numbered(part.ledgers, ".json")
+            for attempt in read_ledger(part, sample).attempts
         )
+        return Outcome(self._campaign, self.size, self._kills, cut_short, *flagged, twice)
 
-    def _keep_busy(self, phase):
-        if not self._keep_driving():
-            self.added_outputs += phase == "reading"
-            self.samples += 8 * (phase != "reading")
-            self.start()
+    def _wait_for(self, phase):
+        """Until an attempt of that phase is at work, or now and then until any other moment."""
+        while True:
+            if not self._keep_driving():
+                self.size.grow(phase)
+                self.start()
+            holder = self._holder()
+            if holder and holder.dashboard and any(map(numbered, self._staging_folders(phase))):
+                return
+            if self._rng.random() < 0.002:
+                return
+            time.sleep(0.1)
+
+    def _staging_folders(self, phase):
+        patterns = {
+            "coarse": ["coarse/staging"],
+            "samples": ["staging"],
+            "grid": ["grid-*/staging"],
+        }
+        wanted = patterns.get(phase, ["staging", "*/staging"])
+        return [found for pattern in wanted for found in self._campaign.root.glob(pattern)]
 
     def _keep_driving(self):
-        """False once the campaign is complete."""
+        """Returns False once the campaign is complete."""
         self._names |= self._slurm.jobs("all")
         code = self._driver.exit_code()
         assert code in (None, 0, -signal.SIGKILL, -signal.SIGTERM), f"the driver gave {code}"
@@ -195,34 +248,32 @@ class Chaos:
         return code != 0
 
     def _strike(self, victim):
-        """False if there is none to be had."""
-        holder = self._holder()
-        is_at_work = holder and holder.dashboard and numbered(self._folder / "run/staging")
-        if not is_at_work and self._rng.random() < 0.995:
-            return False  # on a slow machine, all kills would else come as the driver starts
+        """Returns False if there is no such victim now."""
         if victim == "driver":
-            if holder:
+            if holder := self._holder():
                 with contextlib.suppress(ProcessLookupError):
                     os.kill(holder.pid, signal.SIGKILL)
             return bool(holder)
-        steps = self._slurm.command("squeue", "--steps", "-h", "-o%i").split()
-        targets = (
-            [s for s in steps if s[-1].isdigit()] if victim == "step" else [*self._slurm.jobs("R")]
-        )
+        targets = list(self._slurm.jobs("R"))
+        if victim == "step":
+            steps = self._slurm.command("squeue", "--steps", "-h", "-o%i").split()
+            targets = [step for step in steps if step[-1].isdigit()]
         if targets:
             how = {"job": [], "step": ["--signal=KILL"]}.get(victim, ["--signal=KILL", "--full"])
             self._slurm.command("scancel", *how, self._rng.choice(targets))
         return bool(targets)
 
     def _holder(self):
-        return live_holder(Folder(self._folder / "run"))
+        return live_holder(self._campaign)
 
 
-def run_with_chaos(slurm, folder, way, kills, samples, seed):
-    """Half of the kills come during the solves, and half as they are read for a new output."""
-    with contextlib.closing(Chaos(slurm, folder, way, samples, seed)) as chaos:
+def run_with_chaos(slurm, folder, way, size, kills, seed, phases=PHASES):
+    """Each of the `phases` gets so many `kills`."""
+    with contextlib.closing(Chaos(slurm, folder, way, size, seed)) as chaos:
         chaos.start()
-        for phase in ("solving", "reading"):
-            chaos.kill(kills // 2, phase)
-            chaos.finish()
+        for phase in phases:
+            if phase == "reading":
+                chaos.finish()
+            chaos.kill(kills, phase)
+        chaos.finish()
         return chaos.outcome()

@@ -36,7 +36,7 @@ def init(
     job: Annotated[str | None, typer.Argument()] = None,
     directory: Annotated[Path | None, typer.Argument()] = None,
 ) -> None:
-    """Copy a bundled job to edit. With no JOB, list them."""
+    """Copy a bundled job, so that you can edit it. With no JOB, list the bundled jobs."""
     from orchestrator.study.bundled import bundled_jobs
 
     jobs = bundled_jobs()
@@ -52,7 +52,7 @@ def init(
     for file in filter(Path.is_file, jobs[job].parent.rglob("*")):
         copy = target / file.relative_to(jobs[job].parent)
         copy.parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(file, copy)  # without the modes of a read-only installation
+        shutil.copyfile(file, copy)  # This leaves out the modes, which may be read-only.
     print(f"Edit {target / 'study.toml'}, then: colloc run {shlex.quote(str(target))}")
 
 
@@ -63,21 +63,23 @@ def check(
     out: Out = None,
     samples: Samples = None,
     settings: Settings = None,
-    trial: Annotated[bool, typer.Option("--trial", help="Try the GPUs, and solve once.")] = False,
+    trial: Annotated[
+        bool, typer.Option("--trial", help="Try the GPUs, and solve once on each level.")
+    ] = False,
 ) -> None:
     """Validate a study, and show its job script and the disk it will need."""
     from orchestrator.cli.display import say
     from orchestrator.commands.check import describe_plan
 
-    what, where = load(study, profile, samples, settings)
-    say(describe_plan(what, where, out))
+    loaded, site = load(study, profile, samples, settings)
+    say(describe_plan(loaded, site, out))
     if trial:
         from orchestrator.commands.gpu_check import try_gpus
         from orchestrator.commands.trial import run_trial
 
-        for line in try_gpus(what, where, out):
+        for line in try_gpus(loaded, site, out):
             say(line)
-        say(run_trial(what, where, out))
+        say(run_trial(loaded, site, out))
 
 
 @app.command(epilog="Example: colloc run bubble-force --samples 16 --set constants.grid=24")
@@ -89,7 +91,7 @@ def run(
     settings: Settings = None,
 ) -> None:
     """Run a study in the foreground. An existing campaign of the same study continues."""
-    gc.disable()  # until the imports are over
+    gc.disable()  # Imports are quicker without it. `_drive` enables it again.
     _drive(*load(study, profile, samples, settings), out)
 
 
@@ -101,7 +103,7 @@ def submit(
     samples: Samples = None,
     settings: Settings = None,
 ) -> None:
-    """Like run, with a detached driver that survives logout."""
+    """Run a study in the background, with a driver that survives logout."""
     from orchestrator.campaign.fs.paths import Folder
 
     folder = Folder.of(load(study, profile, samples, settings)[0].name, out)
@@ -113,13 +115,18 @@ def resume(
     campaign: CampaignPath,
     samples: Samples = None,
     profile: Annotated[str | None, PROFILE] = None,
-    retry_failed: Annotated[bool, typer.Option("--retry-failed", help="Try them anew.")] = False,
-    solve_again: Annotated[
-        bool, typer.Option("--solve-again", help="Where a new output's files were not kept.")
+    retry_failed: Annotated[
+        bool, typer.Option("--retry-failed", help="Try the failed samples again.")
     ] = False,
-    detach: Annotated[bool, typer.Option("--detach", help="Survive logout.")] = False,
+    solve_again: Annotated[
+        bool,
+        typer.Option("--solve-again", help="Solve again where a new output's files were not kept."),
+    ] = False,
+    detach: Annotated[
+        bool, typer.Option("--detach", help="Run in the background, and survive logout.")
+    ] = False,
 ) -> None:
-    """Continue a campaign: adopt its jobs, and take up changed outputs and distributions."""
+    """Continue a campaign: adopt its jobs, and apply the changes in its study file."""
     from orchestrator.campaign.manifest import read_manifest
     from orchestrator.driver.run import study_to_resume
     from orchestrator.study.profile import Profile
@@ -128,10 +135,10 @@ def resume(
     if detach:
         _detach(folder, [word for word in sys.argv[1:] if word != "--detach"])
         return
-    where = Profile.load(profile) if profile else read_manifest(folder).profile
+    site = Profile.load(profile) if profile else read_manifest(folder).profile
     _drive(
         study_to_resume(folder, samples, solve_again),
-        where,
+        site,
         campaign,
         retry_failed=retry_failed,
         solve_again=solve_again,
@@ -140,7 +147,7 @@ def resume(
 
 @app.command(epilog="Example: colloc cancel runs/bubble-force")
 def cancel(campaign: CampaignPath) -> None:
-    """Stop the driver and its jobs. The campaign stays resumable."""
+    """Stop the driver and its jobs. The campaign can be resumed later."""
     from orchestrator.driver import cancel
 
     print(f"Stopped, with {cancel.cancel(open_folder(campaign))} jobs cancelled.")
@@ -163,15 +170,17 @@ def _drive(study: "Study", profile: "Profile", out: Path | None, **options: bool
 
     folder = Folder.of(study.name, out)
     importlib.import_module("orchestrator.report.dashboard")
-    gc.freeze()  # or Dask's many small objects make the collector walk all modules again and again
+    # Dask's many small objects start the collector often. This keeps it from walking all modules.
+    gc.freeze()
     gc.enable()
     try:
         with progress(folder):
             final = start.run(study, profile, out, **options).status()
     except KeyboardInterrupt:
         path = shlex.quote(str(folder.root))
-        jobs = len({a.job_name for f in (folder, folder.coarse) for a in open_attempts(f).values()})
-        say(f"Interrupted, with {jobs} jobs left queued or running.")
+        parts = folder, *folder.level_folders()
+        jobs = {attempt.job_name for part in parts for attempt in open_attempts(part).values()}
+        say(f"Interrupted, with {len(jobs)} jobs left queued or running.")
         say(f"Continue: colloc resume {path}\nStop the jobs: colloc cancel {path}")
         raise typer.Exit(130) from None
     print_status(final)

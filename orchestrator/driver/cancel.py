@@ -1,6 +1,7 @@
-"""Stopping a campaign's driver and jobs. The campaign stays resumable."""
+"""Stopping a campaign's driver and jobs. The campaign can be resumed afterward."""
 
 import time
+from collections.abc import Iterable
 
 from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure
 from orchestrator.campaign.attempts.pending import open_attempts
@@ -13,48 +14,70 @@ from orchestrator.schedulers.base import JobsLeftError
 from orchestrator.schedulers.registry import scheduler_for
 
 
-def cancel_jobs(folder: Folder, spare_running: bool = False) -> int:
-    """For the holder of the lock. Returns how many jobs it cancelled, or raises `JobsLeftError`."""
-    manifest, complaints, left = read_manifest(folder), [], set[str]()
-    try:
-        cancel_worker_jobs(manifest)
-    except JobsLeftError as error:
-        complaints, left = [str(error)], set(error.left)
-    attempts = open_attempts(folder)
-    spared = {each.job_name for each in attempts.values() if spare_running and each.running}
-    attempts = {sample: each for sample, each in attempts.items() if each.job_name not in spared}
-    jobs = {sample: _jobs_of(attempt, manifest) for sample, attempt in attempts.items()}
-    if ids := sorted(set().union(*jobs.values())):
-        try:
-            scheduler_for(manifest.profile).cancel(ids)
-        except JobsLeftError as error:
-            complaints, left = [*complaints, str(error)], left | set(error.left)
-    for sample, attempt in attempts.items():
-        if left.isdisjoint(jobs[sample]):  # else it stays open, to be cancelled or adopted later
-            failure = Failure(Cause.INTERRUPTED, "the campaign was stopped")
-            close_attempt(folder, sample, attempt, failure, manifest.study.resources.retries)
-    if left:
-        counts = f"{len(set(ids) - left)} jobs were cancelled, and these are left: "
-        advice = "Run `colloc cancel` again later."
-        raise JobsLeftError(
-            "\n".join([counts + ", ".join(sorted(left)), *complaints, advice]), left
-        )
-    return len(ids)
-
-
-def _jobs_of(attempt: Attempt, manifest: Manifest) -> list[str]:
-    if attempt.job_id:
-        return [attempt.job_id]
-    return scheduler_for(manifest.profile).find(str(attempt.job_name))
-
-
 def cancel(folder: Folder) -> int:
-    """Asks through a file, which also reaches a driver on another host."""
+    """Stop the driver, cancel the jobs of all levels, and return the number of those jobs.
+
+    The driver is asked through a file, which also reaches it on another host.
+    """
+    if read_manifest(folder).level:  # One driver runs the whole campaign.
+        folder = folder.parent
     deadline = time.monotonic() + 2 * SILENCE_SECONDS
     while live_holder(folder) and time.monotonic() < deadline:
         folder.stop_request.touch()
         time.sleep(0.2)
     with Lock(folder):
         folder.stop_request.unlink(missing_ok=True)
-        coarse = folder.coarse.manifest.exists()
-        return cancel_jobs(folder) + (cancel_jobs(folder.coarse) if coarse else 0)
+        return cancel_jobs([folder, *folder.level_folders()])
+
+
+def cancel_jobs(folders: Iterable[Folder], spare_running: bool = False) -> int:
+    """Return the number of cancelled jobs, or raise `JobsLeftError`. The caller holds the lock."""
+    errors: list[JobsLeftError] = []
+    count = sum(_cancel_level(folder, spare_running, errors) for folder in folders)
+    if errors:
+        left = {job_id for error in errors for job_id in error.left}
+        lines = [
+            f"{count} jobs were cancelled, and these are left: {', '.join(sorted(left))}",
+            *map(str, errors),
+            "Run `colloc cancel` again later.",
+        ]
+        raise JobsLeftError("\n".join(lines), left)
+    return count
+
+
+def _cancel_level(folder: Folder, spare_running: bool, errors: list[JobsLeftError]) -> int:
+    """Jobs that cannot be cancelled are added to `errors`, and do not stop the others."""
+    manifest = read_manifest(folder)
+    try:
+        cancel_worker_jobs(manifest)
+    except JobsLeftError as error:
+        errors.append(error)
+    attempts = open_attempts(folder)
+    spared = {
+        attempt.job_name for attempt in attempts.values() if spare_running and attempt.running
+    }
+    jobs = {
+        sample: _jobs_of(attempt, manifest)
+        for sample, attempt in attempts.items()
+        if attempt.job_name not in spared
+    }
+    job_ids, left = set[str]().union(*jobs.values()), set[str]()
+    try:
+        if job_ids:
+            scheduler_for(manifest.profile).cancel(sorted(job_ids))
+    except JobsLeftError as error:
+        errors.append(error)
+        left = set(error.left)
+    stopped = Failure(Cause.INTERRUPTED, "the campaign was stopped")
+    for sample, own_ids in jobs.items():
+        if left.isdisjoint(own_ids):  # The others stay open, to be cancelled or adopted later.
+            close_attempt(
+                folder, sample, attempts[sample], stopped, manifest.study.resources.retries
+            )
+    return len(job_ids - left)
+
+
+def _jobs_of(attempt: Attempt, manifest: Manifest) -> list[str]:
+    if attempt.job_id:
+        return [attempt.job_id]
+    return scheduler_for(manifest.profile).find(str(attempt.job_name))

@@ -5,17 +5,18 @@ import sys
 import time
 from collections.abc import Sequence
 
+from orchestrator.campaign.claim import claim
 from orchestrator.campaign.fs.lock import Holder, live_holder
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.common.errors import CollocError
 
 
 def detach(folder: Folder, arguments: Sequence[str]) -> Holder | None:
-    """Start `colloc ARGUMENTS` in its own session, and wait until it has started or refused.
+    """Start `colloc ARGUMENTS` in its own session, and wait until it has started or failed.
 
-    Returns None if it had nothing left to do.
+    Returns the new driver, or None if it has already finished.
     """
-    folder.claim()
+    claim(folder)
     folder.logs.mkdir(exist_ok=True)
     with folder.driver_log.open("ab") as log:
         start = log.tell()
@@ -32,8 +33,8 @@ def detach(folder: Folder, arguments: Sequence[str]) -> Holder | None:
             return holder
         time.sleep(0.1)
     if process.returncode:
-        words = folder.driver_log.read_bytes()[start:].decode(errors="replace")
-        error = CollocError(words.strip().rpartition("colloc: ")[2])
+        printed = folder.driver_log.read_bytes()[start:].decode(errors="replace")
+        error = CollocError(printed.strip().rpartition("colloc: ")[2])
         error.exit_code = process.returncode
         raise error
     return None

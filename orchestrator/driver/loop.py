@@ -1,247 +1,231 @@
-"""The driver's loop: a Dask task for each attempt, until every sample is done or failed."""
+"""The driver's loop for one level. It submits attempts until every sample is done or has failed."""
 
-import logging
+import itertools
 import math
-import queue
 import time
-from collections import Counter
 from collections.abc import Callable, Mapping
-from typing import Any
-
-from distributed import Client, Future, KilledWorker
 
 from orchestrator.campaign.arrays.shards import DamagedSampleError
-from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, read_failure, read_ledger
-from orchestrator.campaign.attempts.markers import read_marker
+from orchestrator.campaign.attempts.ledger import Attempt, Failure, Obstacle, read_ledger
 from orchestrator.campaign.attempts.needs import needs
 from orchestrator.campaign.attempts.pending import backlog, may_solve
-from orchestrator.campaign.fs.paths import numbered
 from orchestrator.campaign.fs.retry import is_there, retry_on_io_error
-from orchestrator.campaign.samples.records import Record, intact_record
+from orchestrator.campaign.samples.records import Record
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.samples.states import ResumeOptions, Work
 from orchestrator.campaign.store.history import has_converged, history_of
-from orchestrator.campaign.store.publish import statistics_attributes
+from orchestrator.campaign.store.reading import statistics_attributes
 from orchestrator.common.errors import CollocError
-from orchestrator.driver.cluster import AttemptFailedError, attempt_sample
-from orchestrator.driver.executors.registry import executor_for
-from orchestrator.driver.next_points import choose_samples
-from orchestrator.driver.progress_bar import ProgressBar
+from orchestrator.driver.attempt_tasks import AttemptTasks
+from orchestrator.driver.background import TICK_SECONDS
+from orchestrator.driver.executors.base import Tick
+from orchestrator.driver.next_points import PointChooser
 from orchestrator.driver.refresh_policy import Reducer
 from orchestrator.driver.retries.policy import RetryPolicy
-from orchestrator.driver.retries.repairs import invalidate
+from orchestrator.driver.retries.repairs import Repairs
 from orchestrator.driver.retries.requests import next_attempt
-from orchestrator.sample.attempt import HELD
 
-log = logging.getLogger(__name__)
-_MOST_REPAIRS = 3
+_URGENT = 1  # Dask's priority for work that has begun before: it goes ahead of new samples
 
 
 class BrokenStudyError(CollocError):
-    """Going on would only burn the allocation."""
+    """So many samples have failed that further solves would only waste core hours."""
 
 
 def work_to_do(snapshot: Snapshot, options: ResumeOptions) -> dict[int, Work]:
-    """By sample."""
+    """The next work of each sample that has some."""
     return {
-        sample: each.work
-        for sample, each in backlog(snapshot, options).items()
-        if each.work
-        and (each.open_attempt or each.work is Work.READ or may_solve(snapshot, sample))
+        sample: pending.work
+        for sample, pending in backlog(snapshot, options).items()
+        if pending.work
+        and (pending.open_attempt or pending.work is Work.READ or may_solve(snapshot, sample))
     }
 
 
 class Loop:
+    """`start_executor` is called before the first task. A level has no `reducer`.
+
+    After `run`, `damaged_in_levels` has what the last refresh found in the levels' samples.
+    """
+
     def __init__(
         self,
         snapshot: Snapshot,
-        client: Client,
-        reducer: Reducer,
+        options: ResumeOptions,
         slots: int,
-        options: ResumeOptions | None = None,
+        tasks: AttemptTasks,
+        repairs: Repairs,
+        start_executor: Callable[[], Tick],
+        reducer: Reducer | None,
     ) -> None:
-        self._folder, self._manifest = snapshot.folder, snapshot.manifest
-        self._client, self._reducer, self._slots = client, reducer, slots
-        self._study, self._profile = snapshot.study, snapshot.manifest.profile
-        self._delay = self._profile.visibility_delay
-        self._recorded = {sample: each.attempt for sample, each in snapshot.records.items()}
-        self._recorded_at: dict[int, float] = {}
-        self._unsent = work_to_do(snapshot, options or ResumeOptions())
-        self._unchosen = snapshot.unchosen * snapshot.study.solver.can_solve
+        self.damaged_in_levels: list[DamagedSampleError] = []
+        self._folder, self._study = snapshot.folder, snapshot.study
+        self._profile = snapshot.manifest.profile
+        self._slots = slots
+        self._tasks = tasks
+        self._repairs = repairs
+        self._start_executor = start_executor
+        self._tick_executor: Tick | None = None
+        self._reducer = reducer
+        self._chooser = PointChooser(snapshot)
+        # For each solved sample, the attempt that last wrote its record.
+        self._recorded = {sample: record.attempt for sample, record in snapshot.records.items()}
+        self._unsent = work_to_do(snapshot, options)
         to_solve = [sample for sample, work in self._unsent.items() if work is Work.SOLVE]
-        self._retry_policy = RetryPolicy(snapshot, to_solve, options or ResumeOptions())
-        self._tasks: dict[Future[Any], tuple[int, Attempt]] = {}
-        self._finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
-        self._awaited: dict[Future[Any], float] = {}  # over, but the record does not show yet
-        self._bar = ProgressBar(client)
-        self._bar.show_done(snapshot.whole)
-        self._submissions, self._repairs = Counter[int](), Counter[int]()
+        self._policy = RetryPolicy(snapshot, to_solve, options)
         self._has_held_back = False
+        tasks.progress_bar.show_done(snapshot.whole)
 
-    def run(self, tick: Callable[[int], None]) -> None:
-        """`tick` is called all the time, with the number of attempts that are not over."""
+    def run(self, check_stop: Callable[[], None]) -> None:
+        """`check_stop` is called several times a second, and raises an error to stop the loop."""
         begun = [
             sample
             for sample, work in self._unsent.items()
             if work is not Work.SOLVE or read_ledger(self._folder, sample).open_attempt()
         ]
-        self._submit({sample: self._unsent.pop(sample) for sample in begun}, priority=1)
-        self._submit_what_is_needed()
-        started, done_before, done = time.monotonic(), len(self._recorded), self._recorded.items()
-        while self._is_busy() or not self._reducer.is_current(done):
-            pace = (time.monotonic() - started) / max(len(done) - done_before, 1)
-            left = (len(self._tasks) + self._unchosen) * self._is_busy()
-            self._reducer.start_if_due(done, seconds_left=pace * left)
-            time.sleep(0.1)
-            tick(len(self._tasks))
-            self._conclude_ended_tasks()
-            if (damaged := self._reducer.collect()) is not None:
-                self._repair(damaged)
-                self._submit_what_is_needed()
-            elif self._unchosen and not self._study.method.tolerance:
-                self._submit_what_is_needed()
-            elif self._has_more and not self._tasks and self._reducer.is_current(done):
-                self._submit_what_is_needed()  # all that were sent have failed
-        if self._retry_policy.broken and (self._tasks or self._has_more or self._has_held_back):
-            raise BrokenStudyError(self._retry_policy.broken)
+        self._submit({sample: self._unsent.pop(sample) for sample in begun}, _URGENT)
+        self._submit_more()
+        started, solved_before = time.monotonic(), len(self._recorded)
+        while self._is_busy() or not self._statistics_are_final():
+            pace = (time.monotonic() - started) / max(len(self._recorded) - solved_before, 1)
+            self._refresh_if_due(seconds_per_sample=pace)
+            time.sleep(TICK_SECONDS)
+            check_stop()
+            if self._tick_executor:
+                # Slots that wait for their points count, or their pilots would be cancelled.
+                self._tick_executor(len(self._tasks) + self._chooser.waiting_slots)
+            self._conclude_ended_attempts()
+            has_new_points = self._collect_points()
+            has_new_statistics = self._collect_refresh()
+            if has_new_points or has_new_statistics or self._has_room_for_more():
+                self._submit_more()
+        if self._policy.broken and (self._tasks or self._has_more() or self._has_held_back):
+            raise BrokenStudyError(self._policy.broken)
 
-    @property
     def _has_more(self) -> bool:
-        return bool(self._unsent or self._unchosen)
+        return bool(self._unsent or self._chooser.unchosen)
 
     def _is_busy(self) -> bool:
-        """Once the study counts as broken, only the attempts that have begun are waited for."""
-        if not (self._retry_policy.broken and self._tasks):
-            return bool(self._tasks)
-        running = numbered(self._folder.staging)
-        return any(
-            sample in running or task.done() or self._has_committed(sample, attempt)
-            for task, (sample, attempt) in self._tasks.items()
-        )
+        """Once the study counts as broken, the loop waits only for the attempts that have begun."""
+        if self._policy.broken:
+            return bool(self._tasks) and self._tasks.any_has_begun()
+        return bool(self._tasks or self._chooser.waiting_slots)
 
-    def _submit_what_is_needed(self) -> None:
-        """With a tolerance, only enough for the next refresh, so that stopping saves something."""
-        count, tolerance = len(self._unsent) + self._unchosen, self._study.method.tolerance
-        if self._retry_policy.broken:
+    def _has_room_for_more(self) -> bool:
+        """With a tolerance, new samples wait for a refresh, unless no further refresh will come."""
+        if not self._has_more():
+            return False
+        if not self._study.method.tolerance:
+            return True
+        return not self._is_busy() and self._statistics_are_final()
+
+    def _statistics_are_final(self) -> bool:
+        return self._reducer is None or self._reducer.is_current(self._recorded.items())
+
+    def _refresh_if_due(self, seconds_per_sample: float) -> None:
+        if self._reducer:
+            left = len(self._tasks) + self._chooser.unchosen if self._is_busy() else 0
+            self._reducer.start_if_due(self._recorded.items(), seconds_per_sample * left)
+
+    def _submit_more(self) -> None:
+        if self._policy.broken or not self._has_more():
             return
-        if count and tolerance:
-            attributes = statistics_attributes(self._folder)
-            is_of_now = attributes.get("view") == self._retry_policy.snapshot.view
-            if self._recorded and not is_of_now and not self._reducer.has_refreshed:
-                return  # the first refresh tells whether any more are needed
-            if has_converged(history_of(attributes), tolerance, len(self._study.parameters)):
-                return
-            count = max(self._slots + math.ceil(len(self._recorded) / 4) - len(self._tasks), 0)
-        if self._unchosen and (idle := self._slots - len(self._tasks) - len(self._unsent)) > 0:
-            self._choose(idle)
-        self._submit({sample: self._unsent.pop(sample) for sample in list(self._unsent)[:count]})
+        count = self._wanted_count()
+        if count is None:
+            return
+        idle = self._slots - len(self._tasks) - len(self._unsent)
+        if idle > 0:  # Points are chosen as late as possible, since each result improves them.
+            self._chooser.start(self._tasks.samples() | self._unsent.keys(), idle)
+        samples = list(itertools.islice(self._unsent, count))
+        self._submit({sample: self._unsent.pop(sample) for sample in samples})
 
-    def _choose(self, idle: int) -> None:
-        """Only once a slot would be idle, since each result makes the choice better."""
-        snapshot = Snapshot(self._folder, self._manifest, before=self._retry_policy.snapshot)
-        under_way = {*self._unsent, *(sample for sample, _ in self._tasks.values())}
-        chosen = choose_samples(snapshot, under_way, idle)
-        self._unchosen = self._unchosen - len(chosen) if chosen else 0
-        self._unsent |= dict.fromkeys(chosen, Work.SOLVE)
-        self._retry_policy.snapshot = snapshot
-        self._retry_policy.streaks.extend(chosen)
+    def _wanted_count(self) -> int | None:
+        """How many more samples to submit now. None means that no points are to be chosen either.
+
+        With a tolerance it is only enough for the next refresh, so that stopping saves solves.
+        """
+        tolerance = self._study.method.tolerance
+        if not (tolerance and self._reducer):
+            return len(self._unsent)
+        attributes = statistics_attributes(self._folder)
+        is_up_to_date = attributes.get("view") == self._policy.snapshot.view
+        if self._recorded and not is_up_to_date and not self._reducer.has_refreshed:
+            return None  # The first refresh will show whether more samples are needed.
+        if has_converged(history_of(attributes), tolerance, len(self._study.parameters)):
+            return None
+        return max(self._slots + math.ceil(len(self._recorded) / 4) - len(self._tasks), 0)
 
     def _submit(self, work: Mapping[int, Work], priority: int = 0) -> None:
         if not work:
             return
-        samples = list(work)
-        attempts = [
-            next_attempt(
+        self._tick_executor = self._tick_executor or self._start_executor()
+        attempts = {
+            sample: next_attempt(
                 read_ledger(self._folder, sample),
-                needs(self._study, sample, work[sample]),
+                needs(self._study, sample, kind),
                 self._profile,
-                work[sample],
+                kind,
                 self._recorded.get(sample, 0),
             )
-            for sample in samples
-        ]
-        keys = [self._key(sample, work[sample]) for sample in samples]
-        self._submissions.update(samples)
-        tasks = self._client.map(attempt_sample, samples, attempts, key=keys, priority=priority)
-        for task, sample, attempt in zip(tasks, samples, attempts, strict=True):
-            self._bar.forget(sample)
-            self._tasks[task] = sample, attempt
-            task.add_done_callback(self._finished.put)
+            for sample, kind in work.items()
+        }
+        self._tasks.submit(attempts, priority)
 
-    def _conclude_ended_tasks(self) -> None:
-        ended = [*self._awaited, *(self._finished.get() for _ in range(self._finished.qsize()))]
+    def _conclude_ended_attempts(self) -> None:
         commits: dict[int, tuple[Attempt, Record]] = {}
         more: dict[int, Work] = {}
-        for task in ended:
-            sample, attempt = self._tasks[task]
-            record = self._has_committed(sample, attempt)
-            waited = time.monotonic() - self._awaited.setdefault(task, time.monotonic())
-            if not record and task.status != "error" and waited < self._delay:
-                continue
-            del self._tasks[task], self._awaited[task]
-            if record:
-                commits[sample] = attempt, record
-                self._recorded[sample], self._recorded_at[sample] = record.attempt, time.monotonic()
-            elif (failure := self._failure(task, sample, attempt)).message == HELD:
+        ended_attempts = list(self._tasks.take_ended())
+        if not ended_attempts:
+            return
+        for ended in ended_attempts:
+            sample, result = ended.sample, ended.result
+            if not isinstance(result, Failure):
+                commits[sample] = ended.attempt, result
+                self._recorded[sample] = result.attempt
+                self._repairs.note_commit(sample)
+            elif result.obstacle is Obstacle.HELD:
                 self._has_held_back = True
-            elif work := self._retry_policy.after_failure(sample, attempt, failure):
+            elif work := self._policy.after_failure(sample, ended.attempt, result):
                 more[sample] = work
             else:
-                self._bar.show_failed(sample, task)
+                self._tasks.progress_bar.show_failed(sample, ended.task)
                 continue
-            task.release()
-        retry_policy = self._retry_policy.after_commits(commits)
-        more |= {sample: each for sample, each in retry_policy.items() if isinstance(each, Work)}
-        self._bar.show_done(retry_policy.keys() - more.keys())
-        if self._retry_policy.broken:
+            ended.task.release()
+        for sample, outcome in self._policy.after_commits(commits).items():
+            if isinstance(outcome, Work):
+                more[sample] = outcome
+        self._tasks.progress_bar.show_done(commits.keys() - more.keys())
+        if not self._policy.broken:
+            more |= self._policy.released_retries()
+        if self._policy.broken:
             retry_on_io_error(self._folder.hold.touch)()
             self._unsent |= more
-            return
-        if ended:
-            more |= dict.fromkeys(self._retry_policy.second_chances(), Work.SOLVE_AGAIN)
-        self._submit(more, priority=1)
+        else:
+            self._submit(more, _URGENT)
 
-    def _has_committed(self, sample: int, attempt: Attempt) -> Record | None:
-        record = intact_record(self._folder, self._manifest, sample)
-        return record if record and attempt.is_settled_by(record.attempt) else None
+    def _collect_points(self) -> bool:
+        """Returns True if new points have been chosen."""
+        chosen = self._chooser.collect()
+        self._unsent |= dict.fromkeys(chosen, Work.SOLVE)
+        self._policy.streaks.extend(chosen)
+        return bool(chosen)
 
-    def _failure(self, task: Future[Any], sample: int, attempt: Attempt) -> Failure:
-        error = task.exception() if task.status == "error" else None
-        if isinstance(error, AttemptFailedError):
-            return error.failure
-        if isinstance(error, KilledWorker):
-            if noted := read_failure(self._folder, sample, attempt.number):
-                return noted
-            started = is_there(self._folder.staging / str(sample))
-            was_solving = attempt.work is not Work.READ and not read_marker(
-                self._folder.work(sample)
-            )
-            executor = executor_for(self._profile, self._study)
-            cause = executor.cause_of_dead_worker if was_solving else Cause.LOST
-            return Failure(cause if started else Cause.INTERRUPTED, "its worker died")
-        if error:
-            raise error
-        return Failure(Cause.LOST, "its record has vanished")
+    def _collect_refresh(self) -> bool:
+        """Returns True if a refresh has ended. Samples that it found damaged get new work."""
+        damaged = self._reducer.collect() if self._reducer else None
+        if damaged is None:
+            return False
+        self.damaged_in_levels = [damage for damage in damaged if damage.level]
+        if own := [damage for damage in damaged if not damage.level]:
+            self._redo(self._repairs.invalidate(own, busy=self._tasks.samples()))
+        return True
 
-    def _repair(self, damaged: list[DamagedSampleError]) -> None:
-        busy = {sample for sample, _ in self._tasks.values()}
-        samples = set()
-        for damage in damaged:
-            age = time.monotonic() - self._recorded_at.get(damage.sample, -math.inf)
-            if damage.sample in busy or age < self._delay:
-                continue  # its files may be on their way; the next pass will find real damage again
-            self._repairs[damage.sample] += damage.sample not in samples
-            if self._repairs[damage.sample] > _MOST_REPAIRS:
-                raise CollocError(f"{damage}, again and again: check the file system")
-            log.warning("Repairing, because %s", damage)
-            invalidate(self._folder, self._manifest, damage)
-            if not is_there(self._folder.record(damage.sample)):
-                self._recorded.pop(damage.sample, None)
-            self._unsent.pop(damage.sample, None)
-            samples.add(damage.sample)
-        work = {sample: self._retry_policy.next_work(sample) for sample in sorted(samples)}
-        self._submit({sample: each for sample, each in work.items() if each}, priority=1)
-
-    def _key(self, sample: int, work: Work) -> str:
-        earlier, kind = self._submissions[sample], "reading" if work is Work.READ else "sample"
-        return f"{kind}-{sample}-try-{earlier + 1}" if earlier else f"{kind}-{sample}"
+    def _redo(self, samples: list[int]) -> None:
+        work = {}
+        for sample in samples:
+            if not is_there(self._folder.record(sample)):
+                self._recorded.pop(sample, None)
+            self._unsent.pop(sample, None)
+            if kind := self._policy.next_work(sample):
+                work[sample] = kind
+        self._submit(work, _URGENT)

@@ -1,4 +1,4 @@
-"""Dask's progress bar, which counts only the tasks and data that someone still holds."""
+"""Dask's progress bar, which counts only the tasks and data that a client still holds."""
 
 from collections.abc import Collection
 from typing import Any
@@ -9,18 +9,18 @@ from orchestrator.driver.cluster import OWN_REDUCER
 
 
 class ProgressBar:
-    """Holds something for each ended sample, so that the bar covers the whole campaign."""
+    """Holds a future for each sample of a level that has ended, so that the bar counts it."""
 
-    def __init__(self, client: Client) -> None:
-        self._client = client
+    def __init__(self, client: Client, prefix: str) -> None:
+        self._client, self._prefix = client, prefix
         self._held: dict[int, Future[Any]] = {}
         self._batches = 0
 
     def show_done(self, samples: Collection[int]) -> None:
-        """As data in the driver. A finished task would be run again when its worker leaves."""
-        if samples:
-            self._batches += 1  # a repaired sample's old key may not have been released yet
-            keys = {f"sample-{sample}-{self._batches}-done": sample for sample in samples}
+        """This holds data in the driver, since Dask would repeat a task when its worker leaves."""
+        if new := [sample for sample in samples if sample not in self._held]:
+            self._batches += 1  # The old key of a repaired sample may not be released yet.
+            keys = {f"{self._prefix}-{sample}-{self._batches}-done": sample for sample in new}
             held = self._client.scatter(keys, workers=[OWN_REDUCER], direct=False)
             self._held |= {sample: held[key] for key, sample in keys.items()}
 

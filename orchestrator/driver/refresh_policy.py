@@ -1,10 +1,9 @@
 """When and where to refresh the statistics."""
 
 import functools
-import itertools
 import logging
 import time
-from collections.abc import Set
+from collections.abc import Iterator, Set
 from typing import Any
 
 from distributed import Client, Future
@@ -22,25 +21,33 @@ from orchestrator.reduction.refresh import Commit, RefreshResult, abandon_refres
 from orchestrator.study import profile
 
 log = logging.getLogger(__name__)
-# A reader's chunks outlive one more refresh, so this is the least time it has to load them.
+# Seconds between two refreshes. A reader's chunks outlive one more refresh, so this is the least
+# time that a reader has to load them.
 _SHORTEST_REST = 1.0
-_MOST_LOST_PASSES = 3
-_Outcome = tuple[RefreshResult | None, str | None]  # unless abandoned; and why no GPU was used
+_LONG_REST = 10  # times a refresh's duration. More saves CPU time, and shows new samples later.
+_WORTHWHILE_GROWTH = 1.25  # of the samples. More saves CPU time, and stops later at a tolerance.
+_NEAR_THE_END = 3  # times a refresh's duration. So late, a refresh would be abandoned unfinished.
+_MOST_LOST_REFRESHES = 3  # in the reducer's job, before the driver takes over
+# The result, or None if the refresh was abandoned; and the reason if it did not use a GPU.
+_Outcome = tuple[RefreshResult | None, str | None]
 
 
-def is_due(reduced: int, done: int, rested: float, last_pass: float, left: float) -> bool:
-    """With new samples there: slow solves update on each arrival, fast ones in few passes.
+def is_due(reduced: int, done: int, rested: float, duration: float, left: float) -> bool:
+    """Whether to refresh, now that `done` samples are there and `reduced` are in the statistics.
 
-    `left` is the time until the last solve ends. A pass that would outlast it only delays the end.
+    Slow solves get a refresh each, and quick ones share a few. The last refresh took `duration`
+    seconds and ended `rested` seconds ago. The last solve will end in about `left` seconds.
     """
     if rested < _SHORTEST_REST:
         return False
-    return not left or rested >= 10 * last_pass or (done >= 1.25 * reduced and left > 3 * last_pass)
+    if not left or rested >= _LONG_REST * duration:
+        return True
+    return done >= _WORTHWHILE_GROWTH * reduced and left > _NEAR_THE_END * duration
 
 
 @retry_on_io_error
 def reduce(folder: Folder, device: profile.Device, is_final: bool = True) -> _Outcome:
-    """The Dask task."""
+    """The Dask task of a refresh."""
     try:
         return on_device(device, functools.partial(refresh, folder, is_final=is_final))
     except SupersededError:
@@ -50,77 +57,108 @@ def reduce(folder: Folder, device: profile.Device, is_final: bool = True) -> _Ou
 
 
 class Reducer:
-    """One pass at a time, on a worker of `jobs` if there are such, and else in the driver.
+    """Runs one refresh at a time: on a worker of `jobs` if there are any, or else in the driver.
 
-    A pass that starts once no solve is left is final: it tunes in full, and makes the maps.
+    A refresh that starts when no solve is left is final: it tunes in full, and makes the maps.
+    `serials` numbers the tasks, whose names must not repeat within one Dask cluster.
     """
 
     def __init__(
-        self, folder: Folder, settings: profile.Reducer, client: Client, jobs: WorkerJobs | None
+        self,
+        folder: Folder,
+        settings: profile.Reducer,
+        client: Client,
+        jobs: WorkerJobs | None,
+        serials: Iterator[int],
     ) -> None:
-        self._folder, self._settings, self._client, self._jobs = folder, settings, client, jobs
+        self._folder, self._settings, self._client = folder, settings, client
+        self._jobs = jobs
+        self._serials = serials
+        # What the last refresh found.
         self._reduced: frozenset[Commit] | None = None
         self._excluded: frozenset[int] = frozenset()
+        self._was_final = False
+        self._duration = 0.0
+        # The refresh that is running.
+        self._task: Future[Any] | None = None
         self._expected: frozenset[Commit] = frozenset()
-        self._pass: Future[Any] | None = None
-        self._is_final = self._is_pass_final = False
-        self._worker, self._serial, self._lost_passes = OWN_REDUCER, itertools.count(), 0
-        self._since, self._last_pass = time.monotonic() - _SHORTEST_REST, 0.0
+        self._is_task_final = False
+        self._worker = OWN_REDUCER
+        self._last_event = time.monotonic() - _SHORTEST_REST  # a refresh's start or end
+        self._lost_refreshes = 0
         self._job_wanted_since: float | None = None
-        self._told: set[str | None] = {None}
+        self._reported: set[str] = set()
 
     @property
     def has_refreshed(self) -> bool:
         return self._reduced is not None
 
     def is_current(self, done: Set[Commit]) -> bool:
-        return self._is_final and self._has_reduced(done)
+        """True if the statistics are final, and include these commits and all exclusions."""
+        return self._was_final and self._has_reduced(done)
 
     def collect(self) -> list[DamagedSampleError] | None:
-        """If a pass has just ended, the damage that it found."""
-        if not (outcome := self._outcome() if self._pass else None):
+        """The damage that a refresh has found, if one has just ended. Otherwise None."""
+        outcome = self._outcome(self._task) if self._task else None
+        if outcome is None:
             return None
+        self._task = None
         result, why_on_the_cpu = outcome
         if result is None:
-            self._pass, self._since = None, time.monotonic() - _SHORTEST_REST
+            self._last_event = time.monotonic() - _SHORTEST_REST
             return None
-        self._tell(why_on_the_cpu)
-        self._is_final = result.is_final
-        # Damage may be a file that does not show yet, so such a sample needs another pass.
-        damaged = {each.sample for each in result.damaged}
-        self._reduced = frozenset(each for each in result.commits if each[0] not in damaged)
-        self._excluded, self._pass, self._lost_passes = result.excluded, None, 0
-        self._since, self._last_pass = time.monotonic(), time.monotonic() - self._since
-        absent = {sample for sample, _ in self._expected - result.commits}
-        gone = [each for each in absent if not is_there(self._folder.record(each))]
-        return [*result.damaged, *(DamagedSampleError(each, "its record is gone") for each in gone)]
+        if why_on_the_cpu:
+            self._report_cpu(why_on_the_cpu)
+        # Damage may be a file that is not visible yet, so such a sample needs another refresh.
+        damaged = {damage.sample for damage in result.damaged if not damage.level}
+        self._reduced = frozenset(commit for commit in result.commits if commit[0] not in damaged)
+        self._excluded = result.excluded
+        self._was_final = result.is_final
+        self._lost_refreshes = 0
+        self._duration = time.monotonic() - self._last_event
+        self._last_event = time.monotonic()
+        vanished = [
+            DamagedSampleError(sample, "its record is gone")
+            for sample, _ in self._expected - result.commits
+            if not is_there(self._folder.record(sample))
+        ]
+        return [*result.damaged, *vanished]
 
     def start_if_due(self, done: Set[Commit], seconds_left: float) -> None:
-        rested = time.monotonic() - self._since
-        if self._pass:
-            if not (seconds_left or self._is_pass_final):
-                abandon_refresh(self._folder)  # it would only delay the final one
+        """`seconds_left` is the time until the last solve ends, and 0 once it has ended."""
+        if self._task:
+            if not (seconds_left or self._is_task_final):
+                abandon_refresh(self._folder)  # It would only delay the final one.
             return
-        reduced = len(self._reduced or ())
+        rested, reduced = time.monotonic() - self._last_event, len(self._reduced or ())
         is_current = self._has_reduced(done) if seconds_left else self.is_current(done)
-        if is_current or not is_due(reduced, len(done), rested, self._last_pass, seconds_left):
+        if is_current or not is_due(reduced, len(done), rested, self._duration, seconds_left):
             if self._jobs and self._jobs.connected() and rested > self._settings.idle_timeout:
-                self._jobs.wanted, self._job_wanted_since = 0, None
+                self._jobs.wanted = 0
+                self._job_wanted_since = None
         elif worker := self._choose_worker() if done else OWN_REDUCER:
-            self._worker, self._since, self._expected = worker, time.monotonic(), frozenset(done)
-            device = self._settings.device
-            if worker == OWN_REDUCER and self._settings.where == "job" and device == "gpu":
-                device = "auto"
-            key, self._is_pass_final = f"reduce-{next(self._serial)}", not seconds_left
-            self._pass = self._client.submit(
-                reduce, self._folder, device, self._is_pass_final, key=key, workers=[worker]
-            )
+            self._start(worker, done, is_final=not seconds_left)
+
+    def _start(self, worker: str, done: Set[Commit], is_final: bool) -> None:
+        device = self._settings.device
+        if worker == OWN_REDUCER and self._settings.where == "job" and device == "gpu":
+            device = "auto"  # The GPU was demanded of the job, and the driver's host may have none.
+        self._worker = worker
+        self._expected = frozenset(done)
+        self._is_task_final = is_final
+        self._last_event = time.monotonic()
+        key = f"reduce-{next(self._serials)}"
+        self._task = self._client.submit(
+            reduce, self._folder, device, is_final, key=key, workers=[worker]
+        )
 
     def _has_reduced(self, done: Set[Commit]) -> bool:
-        is_reduced = self._pass is None and self._reduced is not None and done <= self._reduced
-        return is_reduced and self._excluded == numbered(self._folder.exclusions, ".json")
+        if self._task or self._reduced is None or not done <= self._reduced:
+            return False
+        return self._excluded == numbered(self._folder.exclusions, ".json")
 
     def _choose_worker(self) -> str | None:
+        """None means that the refresh waits for the reducer's job to start."""
         if self._jobs and self._jobs.obstacle:
             self._do_without_jobs(f"cannot start: {self._jobs.obstacle}")
         if not self._jobs:
@@ -135,31 +173,34 @@ class Reducer:
         log.warning("The reducer job has not started yet, so the driver reduces this time")
         return OWN_REDUCER
 
-    def _tell(self, why_on_the_cpu: str | None) -> None:
+    def _report_cpu(self, reason: str) -> None:
+        """A host without a CUDA driver is worth a warning only if its job has paid for a GPU."""
         is_paid_for = self._worker != OWN_REDUCER and self._settings.gpus
-        if why_on_the_cpu not in self._told and (is_paid_for or why_on_the_cpu != NO_DRIVER):
-            self._told.add(why_on_the_cpu)
+        if reason not in self._reported and (is_paid_for or reason != NO_DRIVER):
+            self._reported.add(reason)
             who = "The driver" if self._worker == OWN_REDUCER else "The reducer job"
-            log.warning("%s reduces on the CPU, since %s", who, why_on_the_cpu)
+            log.warning("%s reduces on the CPU, since %s", who, reason)
 
-    def _outcome(self) -> _Outcome | None:
-        assert self._pass
+    def _outcome(self, task: Future[Any]) -> _Outcome | None:
+        """None while the task is running, and also if it was lost with the reducer's job."""
         if self._worker == OWN_REDUCER or not self._jobs:
-            return self._pass.result() if self._pass.done() else None
+            return task.result() if task.done() else None
         try:
-            if self._pass.done():
-                outcome: _Outcome = self._pass.result(timeout=10)
+            if task.done():
+                outcome: _Outcome = task.result(timeout=10)
                 return outcome
             if self._worker in self._jobs.connected():
                 return None
             trouble = "it died"
-        except InputError as error:
-            trouble, self._lost_passes = str(error), _MOST_LOST_PASSES
-        except Exception as error:  # if the fault is not the job's, the driver will meet it too
+        except InputError as error:  # Another job would fail in the same way.
+            trouble = str(error)
+            self._lost_refreshes = _MOST_LOST_REFRESHES
+        except Exception as error:  # If the job is not at fault, the driver will get it too.
             trouble = repr(error)
-        self._pass.cancel()
-        self._pass, self._lost_passes = None, self._lost_passes + 1
-        if self._lost_passes >= _MOST_LOST_PASSES:
+        task.cancel()
+        self._task = None
+        self._lost_refreshes += 1
+        if self._lost_refreshes >= _MOST_LOST_REFRESHES:
             self._do_without_jobs(f"failed: {trouble}")
         return None
 

@@ -1,4 +1,7 @@
-"""A Dask worker in a process of its own: a local one, a pilot or a reducer."""
+"""A Dask worker in a process of its own: a local worker, a pilot or a reducer.
+
+The module's name and its arguments stay, since jobs of an earlier release may be in a queue.
+"""
 
 import argparse
 import asyncio
@@ -18,8 +21,9 @@ from orchestrator.campaign.attempts.ledger import Attempt, Failure
 from orchestrator.campaign.attempts.needs import needs
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import read_manifest
-from orchestrator.driver.cluster import DASK_SETTINGS, register, worker_options
+from orchestrator.driver.cluster import DASK_SETTINGS, worker_options
 from orchestrator.driver.executors.registry import executor_for
+from orchestrator.driver.executors.task import register
 from orchestrator.sample.attempt import Runner
 from orchestrator.sample.launch import Launch
 
@@ -31,9 +35,10 @@ async def serve(options: argparse.Namespace) -> None:
     runner = Runner(folder)
     solving, stopping = threading.Lock(), threading.Event()
 
-    def say(words: str) -> None:
-        with contextlib.suppress(OSError):  # as on a full disk, of which the driver must still hear
-            print(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {options.name}: {words}", flush=True)
+    def say(text: str) -> None:
+        # Printing fails on a full disk, and the driver must still get the attempt's failure.
+        with contextlib.suppress(OSError):
+            print(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {options.name}: {text}", flush=True)
 
     def solve(sample: int, attempt: Attempt) -> Failure | None:
         with solving:
@@ -42,7 +47,7 @@ async def serve(options: argparse.Namespace) -> None:
             runner.launch = Launch(launcher, prologue=executor.prologue)
             failure = None if stopping.is_set() else runner.run(sample, attempt)
             if stopping.is_set():
-                os._exit(0)  # rather than be handed the next sample
+                os._exit(0)  # or Dask would hand this worker the next sample
         if failure:
             say(f"sample {sample}, attempt {attempt.number}: {failure.cause}: {failure.message}")
         return failure
@@ -61,16 +66,16 @@ async def serve(options: argparse.Namespace) -> None:
         name=options.name,
         nthreads=1,
         death_timeout=options.death_timeout,
-        **worker_options(folder),
+        **worker_options(folder.parent if manifest.level else folder),  # where the driver's key is
     )
-    register(worker, solve)
+    register(worker, folder, solve)
     try:
         await worker
     except (OSError, RuntimeError) as error:
         say(f"cannot reach the driver at {options.scheduler}: {error.__cause__ or error}")
         os._exit(1)
     await worker.finished()
-    os._exit(0)  # the driver is gone: do not wait for a solve that nobody wants
+    os._exit(0)  # The driver is gone, so a running solve is not waited for.
 
 
 if __name__ == "__main__":
@@ -80,9 +85,10 @@ if __name__ == "__main__":
     parser.add_argument("--name", required=True)
     parser.add_argument("--launcher", default="")
     parser.add_argument("--death-timeout", type=float, default=60)
-    # Dask would dump each failed attempt and each closed connection as a fault of its own.
+    # Dask would log a traceback for each failed attempt and each closed connection.
     for library in ("distributed", "tornado", "asyncio"):
         logging.getLogger(library).setLevel(logging.CRITICAL)
     gc.freeze()
     with dask.config.set(DASK_SETTINGS):
-        asyncio.run(serve(parser.parse_known_args()[0]))  # dask-jobqueue adds limits we do not want
+        # dask-jobqueue adds options for memory and threads, which are ignored.
+        asyncio.run(serve(parser.parse_known_args()[0]))

@@ -18,6 +18,7 @@ from orchestrator.campaign.attempts.ledger import (
 )
 from orchestrator.campaign.attempts.markers import read_marker
 from orchestrator.campaign.attempts.needs import needs
+from orchestrator.campaign.attempts.work_folders import remove_folder
 from orchestrator.campaign.fs.atomic import Stage, SupersededError
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.fs.retry import is_there, retry_on_io_error
@@ -26,7 +27,7 @@ from orchestrator.campaign.samples.records import Provenance, Record, intact_rec
 from orchestrator.campaign.samples.states import Work
 from orchestrator.collocation.parameters.distributions import values_at
 from orchestrator.common.errors import CollocError
-from orchestrator.sample.collector import OutputCollector, remove_folder
+from orchestrator.sample.collector import OutputCollector
 from orchestrator.sample.launch import Launch
 from orchestrator.sample.solve import NO_SPACE, Solve, SolverError, log_tail
 

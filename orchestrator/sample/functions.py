@@ -10,7 +10,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from orchestrator.campaign.create import input_copy
+from orchestrator.campaign.input_copies import input_copy
 from orchestrator.common.errors import InputError
 from orchestrator.readers.conversion import as_variable
 from orchestrator.readers.files import NotKeptError

@@ -6,8 +6,8 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from orchestrator.campaign.create import input_copy
 from orchestrator.campaign.fs.retry import is_outage
+from orchestrator.campaign.input_copies import input_copy
 from orchestrator.campaign.samples.records import Problem
 from orchestrator.campaign.samples.states import MissingReason
 from orchestrator.common.suggestions import suggestion

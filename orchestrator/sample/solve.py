@@ -4,7 +4,6 @@ import contextlib
 import errno
 import os
 import re
-import shlex
 import signal
 import sys
 import time
@@ -22,8 +21,6 @@ from orchestrator.common.errors import CollocError
 from orchestrator.sample.functions import load_function
 from orchestrator.sample.launch import GuardedScript, Launch, script_of
 from orchestrator.sample.prepare import prepare_folder
-from orchestrator.study.profile import Profile
-from orchestrator.study.resources import Resources
 from orchestrator.study.study import Study
 from orchestrator.study.templates import render_commands, template_names
 
@@ -159,14 +156,6 @@ def solver_environment(threads: int) -> dict[str, str]:
     """This process's environment, with the thread count set and `colloc-flow` on the path."""
     path = os.pathsep.join([os.environ.get("PATH", os.defpath), str(Path(sys.executable).parent)])
     return {**os.environ, "PATH": path, **dict.fromkeys(_THREAD_VARIABLES, str(threads))}
-
-
-def local_launcher(profile: Profile, resources: Resources) -> str:
-    if profile.launcher or resources.ranks == 1:
-        return profile.launcher or ""
-    # The mpiexec beside this Python suits its mpi4py. Another one on PATH may be of another MPI.
-    beside = Path(sys.executable).with_name("mpiexec")
-    return f"{shlex.quote(str(beside)) if beside.exists() else 'mpiexec'} -n {resources.ranks}"
 
 
 def log_tail(log: Path) -> str:

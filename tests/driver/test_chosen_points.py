@@ -7,15 +7,14 @@ import numpy as np
 import pytest
 
 from orchestrator import Campaign, CollocError, InputError, Profile, Study, run
-from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import read_points
-from orchestrator.commands import offline
+from orchestrator.commands.analyze import analyze
+from orchestrator.commands.exclude import exclude
 from orchestrator.driver.run import study_to_resume
 from orchestrator.report.usage import Meter
 from orchestrator.status.warnings import warnings
-from tests.command_line import QUICK, colloc, driver, shell_study
-from tests.slurm_cluster import wait_until
 
+pytestmark = pytest.mark.slow
 LOCAL = Profile(scheduler="local", dashboard_port=0, max_jobs=1)
 STUDY = """
 name = "front"
@@ -50,6 +49,7 @@ def solve(p):
         "lift": noise if cells < 100 else a - b,
     }
 """
+IS_FIRST = 'len(open(p["log"]).readlines()) == 1'
 MEAN_DRAG = sum(1 / (k * math.factorial(k)) for k in range(1, 15))
 
 
@@ -87,16 +87,16 @@ def test_a_guided_campaign_from_its_start_through_every_change(tmp_path):
     front = np.tanh(8 * ((np.arange(600) + 0.5) / 600 - 0.18))
     np.testing.assert_allclose(campaign.predict({"a": 0.3, "b": 0.6}).front, front, atol=0.02)
 
-    told = json.loads(json.dumps(status.to_json()))["coarse"]
-    assert told["samples"]["done"] == 48
-    assert told["outputs"]["front"]["guided"] and not told["outputs"]["lift"]["guided"]
-    assert told["outputs"]["drag"]["difference"] == pytest.approx(0.1)
-    assert told["outputs"]["front"]["difference"] is None
+    reported = json.loads(json.dumps(status.to_json()))["coarse"]
+    assert reported["samples"]["done"] == 48
+    assert reported["outputs"]["front"]["guided"] and not reported["outputs"]["lift"]["guided"]
+    assert reported["outputs"]["drag"]["difference"] == pytest.approx(0.1)
+    assert reported["outputs"]["front"]["difference"] is None
     assert "misleading for lift" in said(campaign) and "misleading for front" not in said(campaign)
     assert "drag differ by 10% at the 16 points" in said(campaign)
     records = [*status.snapshot.records.values(), *status.coarse.snapshot.records.values()]
     hours = Meter(campaign.folder).read(status).core_hours
-    assert hours == pytest.approx(sum(each.seconds for each in records) / 3600)
+    assert hours == pytest.approx(sum(record.seconds for record in records) / 3600)
 
     first = read_points(campaign.folder)
     write(tmp_path, COARSE.replace("48", "56"))
@@ -104,13 +104,14 @@ def test_a_guided_campaign_from_its_start_through_every_change(tmp_path):
     assert (read_points(campaign.folder)[:16] == first).all()
     assert len(solves(tmp_path, 600)) == 20 and len(solves(tmp_path, 60)) == 56
 
-    offline.exclude(campaign.folder, [3], "", undo=False)
-    offline.analyze(campaign.folder, {"parameters.a.high": 0.5})
+    exclude(campaign.folder, [3], "", undo=False)
+    analyze(campaign.folder, {"parameters.a.high": 0.5})
     halved = sum(0.5 ** (k - 1) / (k * math.factorial(k)) for k in range(1, 15))
     assert float(campaign.statistics.drag_mean) == pytest.approx(halved, abs=1e-3)
     assert campaign.statistics.front_weight[3] == 0
-    offline.exclude(campaign.folder.coarse, [5], "", undo=False)
-    assert not campaign.status().is_current
+    status_before = campaign.status()
+    exclude(campaign.folder.coarse, [5], "", undo=False)
+    assert campaign.status().guided["front"]["samples"] < status_before.guided["front"]["samples"]
     with pytest.raises(InputError, match="holds coarse samples"):
         run(Study.load(file), LOCAL, out / "coarse")
 
@@ -124,7 +125,7 @@ def test_a_widened_range_gets_samples_and_weight_though_no_coarse_sample_lies_th
     assert float(campaign.statistics.drag_mean) == pytest.approx(MEAN_DRAG, abs=2e-3)
 
 
-def test_failures_of_both_kinds_are_survived_and_told(tmp_path):
+def test_failures_of_both_kinds_are_survived_and_reported(tmp_path):
     fails = "(cells < 100 and a > 0.8) or (cells > 100 and a == 0.5)"
     campaign = run(Study.load(write(tmp_path, COARSE, fails)), LOCAL, tmp_path / "run")
     assert campaign.status().samples["failed"] == 1
@@ -133,7 +134,7 @@ def test_failures_of_both_kinds_are_survived_and_told(tmp_path):
     assert float(campaign.statistics.drag_mean) == pytest.approx(MEAN_DRAG, abs=3e-3)
 
 
-def test_a_broken_coarse_model_costs_no_fine_solve_and_its_mending_none_either(tmp_path):
+def test_a_broken_coarse_model_costs_no_fine_solve_and_its_correction_none_either(tmp_path):
     file, out = write(tmp_path, COARSE, fails="cells == 7"), tmp_path / "run"
 
     def with_cells(cells):
@@ -149,7 +150,7 @@ def test_a_broken_coarse_model_costs_no_fine_solve_and_its_mending_none_either(t
 
 
 def test_adaptive_points_go_on_past_a_failure_and_stop_at_the_tolerance(tmp_path):
-    file = write(tmp_path, '[method]\npoints = "adaptive"\ntolerance = 1e-3', fails="a == 0.5")
+    file = write(tmp_path, '[method]\npoints = "adaptive"\ntolerance = 1e-3', fails=IS_FIRST)
     model = tmp_path / "model.py"
     model.write_text(model.read_text().replace("a - b", "a").replace("tanh(8 *", "exp(0.5 *"))
     campaign = run(Study.load(file, {"samples": 200}), LOCAL, tmp_path / "run")
@@ -174,40 +175,3 @@ def test_few_possible_points_are_each_solved_once(tmp_path, how):
     assert campaign.status().state == "complete" and campaign.status().samples["total"] == 10
     assert len(np.unique(read_points(campaign.folder), axis=0)) == 10
     assert float(campaign.statistics.u_mean) == pytest.approx(22)
-
-
-def test_coarse_jobs_have_their_own_resources_and_outlive_the_driver(tmp_path, slurm):
-    extra = """
-        constants.grid = 9
-        resources.walltime = "2h"
-        coarse = { samples = 3, constants.grid = 1, resources.walltime = "7min" }
-    """
-    hold = 'echo {{ grid }} $(squeue -h -j $SLURM_JOB_ID -o %l) >> "$top/limits"; '
-    hold += 'until test -e "$top/go"; do sleep 0.2; done'
-    study, out = shell_study(tmp_path, hold, samples=2, extra=extra), tmp_path / "run"
-    with driver("run", study, "--profile", "slurm", "--out", out, *QUICK):
-        wait_until((tmp_path / "limits").exists, "a coarse solve")
-        assert Campaign.open(out).status().state == "running"
-    (tmp_path / "go").touch()
-    assert "2 of 2 samples done; 3 of 3 coarse samples done" in colloc("resume", out)
-    limits = (tmp_path / "limits").read_text().splitlines()
-    assert limits == ["1 7:00"] * 3 + ["9 2:00:00"] * 2
-
-
-def test_cancel_reaches_the_coarse_jobs(tmp_path, pbs):
-    study = shell_study(tmp_path, "sleep 600", samples=1, extra="coarse.samples = 1")
-    with driver("run", study, "--profile", "pbs", "--out", tmp_path / "run", *QUICK):
-        wait_until((tmp_path / "solves").exists, "a coarse solve")
-        assert "1 jobs cancelled" in colloc("cancel", tmp_path / "run")
-    wait_until(lambda: not pbs.live_jobs(), "an empty queue")
-    assert not Folder(tmp_path / "run").ledger(0).exists()
-
-
-@pytest.mark.parametrize("way", ["mode=pilot", "samples_per_job=2"])
-def test_both_kinds_run_in_pilots_and_in_shared_jobs(tmp_path, pbs, way):
-    extra = "constants.grid = 9\ncoarse = { samples = 4, constants.grid = 1 }"
-    study = shell_study(tmp_path, 'echo {{ grid }} $PBS_JOBID >> "$top/jobs"', 2, extra)
-    settings = "--set", f"profile.{way}", "--set", "profile.max_jobs=1", *QUICK
-    colloc("run", study, "--profile", "pbs", "--out", tmp_path / "run", *settings)
-    grids, jobs = zip(*map(str.split, (tmp_path / "jobs").read_text().splitlines()), strict=True)
-    assert grids == ("1",) * 4 + ("9",) * 2 and len(set(jobs[:4])) < 4

@@ -1,4 +1,3 @@
-import json
 import signal
 import ssl
 import subprocess
@@ -9,11 +8,13 @@ import psutil
 import pytest
 from distributed import Client, Security
 
-from orchestrator import Campaign, Profile
+from orchestrator import Campaign, CollocError, Profile, Study, run
 from orchestrator.driver.cluster import dask_cluster
 from tests.command_line import QUICK, colloc, driver, shell_study, solves
 from tests.slurm_cluster import wait_until
 from tests.stored_campaign import empty_campaign
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_script_without_a_main_guard_runs_a_function_that_once_crashes_its_worker(tmp_path):
@@ -39,34 +40,20 @@ def test_a_script_without_a_main_guard_runs_a_function_that_once_crashes_its_wor
 
 def test_failures_are_reported_retried_on_request_and_damage_is_read_again(tmp_path):
     faults = "case $i in 1) echo diverged; exit 3;; 2) echo nan > drag.txt;; 3) exit 0;; esac"
-    study = shell_study(tmp_path, f'test -e "$top/mended" || {faults}', 5, "resources.retries = 1")
+    study = shell_study(tmp_path, f'test -e "$top/fixed" || {faults}', 5, "resources.retries = 1")
     out = tmp_path / "run"
     assert "diverged" in colloc("run", study, *QUICK, "--out", out, code=1)
-    status = json.loads(colloc("status", out, "--json"))
+    status = Campaign.open(out).status().to_json()
     assert (status["state"], status["statistics_samples"]) == ("incomplete", 2)
-    for sample, words in {"1": "status 3", "2": "NaN", "3": "drag.txt"}.items():
-        assert words in status["failures"][sample]["message"]
+    for sample, message in {"1": "status 3", "2": "NaN", "3": "drag.txt"}.items():
+        assert message in status["failures"][sample]["message"]
 
-    (tmp_path / "mended").touch()
+    (tmp_path / "fixed").touch()
     (out / "records/0.json").write_text("{")
     colloc("resume", out, "--retry-failed", "--samples", 6)
     assert solves(tmp_path) == [0, 1, 1, 1, 2, 2, 2, 3, 3, 3, 4, 5]
     study.write_text(study.read_text().replace("echo diverged", "echo lost"))
     assert "what changed: solver.commands" in colloc("resume", out, code=2)
-
-
-def test_a_broken_study_stops_early(tmp_path):
-    study = shell_study(tmp_path, "sleep 0.3; false", 200, "resources.retries = 0")
-    arguments = (*QUICK, "--set", "profile.max_jobs=2", "--out", tmp_path / "run")
-    assert "the first 5 samples all failed" in colloc("run", study, *arguments, code=1)
-    assert len(solves(tmp_path)) < 20
-
-
-def test_a_solve_past_its_time_limit_continues_from_its_checkpoint(tmp_path):
-    command = "test -e checkpoint || (touch checkpoint; sleep 60)"
-    study = shell_study(tmp_path, command, 1, 'resources.walltime = "1s"')
-    colloc("run", study, *QUICK, "--out", tmp_path / "run")
-    assert solves(tmp_path) == [0, 0]
 
 
 def test_the_dashboard_shows_samples_and_no_solver_outlives_a_killed_driver(tmp_path):
@@ -111,3 +98,16 @@ def test_ctrl_c_says_how_to_go_on(tmp_path):
         process.send_signal(signal.SIGINT)
         assert "colloc resume" in process.stdout.read()
         assert process.wait() == 130
+
+
+def test_a_broken_study_lets_running_solves_end_and_starts_no_more(tmp_path):
+    """Sample 0 runs until the driver has stopped. The other worker fails at every sample."""
+    command = """if [ $i = 0 ]; then until test -e "$top/run/hold"; do sleep 0.1; done
+        elif [ $i -le 5 ]; then echo "no license"; exit 7
+        else until test -e "$top/run/hold"; do sleep 0.1; done; exit 7; fi"""
+    study = Study.load(shell_study(tmp_path, command, 50, "resources.retries = 0"))
+    profile = Profile(scheduler="local", dashboard_port=0, max_jobs=2)
+    with pytest.raises(CollocError, match=r"(?s)the first 5 samples all failed.*no license"):
+        run(study, profile, tmp_path / "run")
+    assert set(range(6)) <= set(solves(tmp_path)) <= set(range(7))
+    assert Campaign.open(tmp_path / "run").status().statistics_samples == 1

@@ -1,22 +1,23 @@
 """What `[method]` does to a whole campaign."""
 
-import json
-
 import numpy as np
 import pytest
 
 from orchestrator import Campaign, InputError, Profile, Study, run
 from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, Ledger, write_ledger
-from orchestrator.campaign.store.history import Refresh, Summary, has_converged
+from orchestrator.campaign.store.history import Refresh, has_converged
+from orchestrator.campaign.store.summary import Summary
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.refresh import refresh
+from orchestrator.status.warnings import warnings
 from orchestrator.study.points import study_points
-from tests.command_line import colloc, shell_study, solves
+from tests.command_line import shell_study, solves
 from tests.stored_campaign import empty_campaign, fill
 
 LOCAL = Profile(scheduler="local", dashboard_port=0, max_jobs=2)
 
 
+@pytest.mark.slow
 def test_a_tolerance_stops_the_campaign_early(tmp_path):
     study = Study.load(shell_study(tmp_path, samples=500), {"method.tolerance": 1e-4})
     status = run(study, LOCAL, tmp_path / "run").status()
@@ -34,10 +35,13 @@ def test_a_tolerance_stops_the_campaign_early(tmp_path):
     ],
 )
 def test_the_error_has_to_stay_below_the_tolerance(errors, converged):
-    history = [Refresh(n, 0, "cpu", {"u": Summary(each, [], [], [])}) for n, each in errors.items()]
+    history = [
+        Refresh(n, 0, "cpu", {"u": Summary(error, [], [], [])}) for n, error in errors.items()
+    ]
     assert has_converged(history, 1.0, 1) is converged
 
 
+@pytest.mark.slow
 def test_a_sparse_grid_grows_by_whole_levels_and_solves_nothing_twice(tmp_path):
     for samples, size in ((6, 3), (8, 7)):
         settings = {"method.points": "Sparse Grid", "samples": samples}
@@ -46,6 +50,7 @@ def test_a_sparse_grid_grows_by_whole_levels_and_solves_nothing_twice(tmp_path):
     assert campaign.statistics.drag_weight[0] == pytest.approx(0.4509165387 / 2)
 
 
+@pytest.mark.slow
 def test_points_from_a_table_may_be_added_to_but_not_changed(tmp_path):
     def solve(table, samples):
         (tmp_path / "points.csv").write_text(table, "utf-8-sig")
@@ -59,7 +64,7 @@ def test_points_from_a_table_may_be_added_to_but_not_changed(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("table", "words"),
+    ("table", "message"),
     [
         ("a\n0.1\n0.2\n0.1\n", "rows 2, 4 are the same"),
         ("a\n0.1\n7\n", "a is 7 in row 3"),
@@ -67,13 +72,14 @@ def test_points_from_a_table_may_be_added_to_but_not_changed(tmp_path):
         (None, "Did you mean 'halton'"),
     ],
 )
-def test_a_bad_table_of_points_is_refused(tmp_path, table, words):
+def test_a_bad_table_of_points_is_refused(tmp_path, table, message):
     if table:
         (tmp_path / "haltn").write_text(table)
-    with pytest.raises(InputError, match=words):
+    with pytest.raises(InputError, match=message):
         study_points(Study.load(shell_study(tmp_path), {"method.points": "haltn"}))
 
 
+@pytest.mark.slow
 def test_failures_in_one_region_are_counted_and_warned_of(tmp_path):
     folder = empty_campaign(tmp_path, 32)
     failed = np.load(folder.points)[:, 0] > 0.8
@@ -83,13 +89,14 @@ def test_failures_in_one_region_are_counted_and_warned_of(tmp_path):
             folder, sample, Ledger((Attempt(1, failure=Failure(Cause.SOLVER, "x")),), True)
         )
     refresh(folder, "cpu")
-    missing, warning = json.loads(colloc("status", tmp_path, "--json"))["remarks"]
-    assert "missing 6 of 32" in missing and "≤ a ≤" in warning and "extrapolation" in warning
+    said = "\n".join(warnings(Campaign.open(tmp_path).status()))
+    assert "missing 6 of 32" in said and "≤ a ≤" in said and "extrapolation" in said
     statistics = Campaign.open(tmp_path).statistics
     assert not statistics.drag_weight[failed].any()
     assert float(statistics.drag_mean) == pytest.approx(5 / 6, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_fields_sobol_indices_and_prediction_come_from_its_sketch(tmp_path):
     x = np.linspace(0, 2 * np.pi, 4000, endpoint=False)
 

@@ -2,25 +2,22 @@
 
 import threading
 import time
-from dataclasses import replace
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from orchestrator import Campaign, CollocError, Profile, Study, run
-from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, Ledger, note, read_ledger
+from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, note, read_ledger
 from orchestrator.campaign.attempts.pending import open_attempts
 from orchestrator.campaign.fs.paths import Folder
-from orchestrator.campaign.samples.states import Work
 from orchestrator.driver.cancel import cancel
 from orchestrator.driver.executors.registry import executor_for
-from orchestrator.driver.retries.requests import is_last_resort, next_attempt
 from orchestrator.schedulers.base import RequestRefusedError
-from orchestrator.study.resources import Resources
 from tests.command_line import HOLD, SLOW_AT_FIRST, shell_study, solves
 from tests.schedulers.test_pbs import transcript
 from tests.slurm_cluster import wait_until, wrap
+from tests.stored_campaign import run_without_driver
+
+pytestmark = pytest.mark.slow
 
 
 def profile(scheduler="pbs", **settings):
@@ -39,35 +36,12 @@ def meanwhile(condition, action):
     threading.Thread(target=act, daemon=True).start()
 
 
-@given(
-    st.lists(st.sampled_from([Cause.TIME_LIMIT, Cause.MEMORY, Cause.LOST]), max_size=6),
-    st.integers(10, 50),
-    st.integers(10, 50),
-    st.sampled_from(Work),
-)
-def test_under_any_limits_a_request_is_found_and_none_is_refused_twice(causes, time, memory, work):
-    asked, ledger, refused = Resources(walltime="10s", memory="10MB"), Ledger(), []
-    for cause in causes:
-        while True:
-            attempt = next_attempt(ledger, asked, profile(), work)
-            is_too_small = work is Work.READ and not attempt.asks_as_solve
-            if attempt.walltime <= time and attempt.memory <= memory * 2**20 and not is_too_small:
-                break
-            assert not is_last_resort(attempt, asked)
-            refused.append((attempt.walltime, attempt.memory, attempt.asks_as_solve))
-            ledger = ledger.noting(replace(attempt, failure=Failure(Cause.REFUSED, "")))
-        before = [each for each in ledger.attempts if each.job_id][-1:] or [asked]
-        assert attempt.walltime >= before[0].walltime and attempt.memory >= before[0].memory
-        ledger = ledger.noting(replace(attempt, job_id="1", failure=Failure(cause, "")))
-    assert len(set(refused)) == len(refused) and ledger.retries_spent == len(causes)
-
-
 def test_a_retry_beyond_the_queues_limit_goes_on_from_its_checkpoint(pbs, tmp_path, caplog):
     pbs.configure(max_walltime="01:30:00")
     study = shell_study(tmp_path, SLOW_AT_FIRST, 1, 'resources = { walltime = "1h", retries = 1 }')
     meanwhile(lambda: list(tmp_path.glob("run/work/*/checkpoint")), lambda: pbs.expire("1.pbshost"))
     assert run(Study.load(study), profile(), tmp_path / "run").status().state == "complete"
-    assert [each.walltime for each in attempts(tmp_path)] == [3600, 7200, 3600]
+    assert [attempt.walltime for attempt in attempts(tmp_path)] == [3600, 7200, 3600]
     assert "violates queue and/or server resource limits" in caplog.text
 
 
@@ -81,20 +55,21 @@ def test_a_retry_that_slurm_queues_but_can_never_start_goes_back_too(slurm, tmp_
         note(Folder(out), 0, Attempt(2, 60, job_id="1", failure=Failure(Cause.TIME_LIMIT, "")))
         assert run(study, profile("slurm", queue="short"), out).status().state == "complete"
         assert not slurm.jobs()
-    assert [each.walltime for each in attempts(tmp_path)] == [60, 60, 120, 60]
+    assert [attempt.walltime for attempt in attempts(tmp_path)] == [60, 60, 120, 60]
     assert "partition short allows 1 min, not 2" in caplog.text
 
 
 def solve_and_read_again(tmp_path, resources, where):
+    """Returns for each attempt at reading whether it asked for the resources of a solve."""
     file = shell_study(tmp_path, samples=1, extra=f"resources = {{ {resources} }}")
-    run(Study.load(file), where, tmp_path / "run")
+    run_without_driver(file)
     (tmp_path / "reader.py").write_text("def read(path):\n    return 2 * float(path.read_text())")
     file.write_text(
         f'{file.read_text()}\noutputs.twice = {{ file = "drag.txt", reader = "reader.py:read" }}'
     )
     samples = run(Study.load(file), where, tmp_path / "run").samples
     assert samples.twice.values.tolist() == [1.0] and solves(tmp_path) == [0]
-    return [each.asks_as_solve for each in attempts(tmp_path)]
+    return [attempt.asks_as_solve for attempt in attempts(tmp_path)]
 
 
 def test_a_reading_that_a_sites_rule_refuses_without_a_gpu_asks_as_the_solve_did(
@@ -102,7 +77,7 @@ def test_a_reading_that_a_sites_rule_refuses_without_a_gpu_asks_as_the_solve_did
 ):
     rule = 'script=$(cat); [[ $script == *ngpus* ]] || { echo "qsub: GPUs only" >&2; exit 32; }'
     wrap("qsub", f'{rule}; $real <<<"$script"', tmp_path, monkeypatch)
-    assert solve_and_read_again(tmp_path, "gpus_per_node = 1", profile()) == [False, False, True]
+    assert solve_and_read_again(tmp_path, "gpus_per_node = 1", profile()) == [False, True]
     assert "GPUs only" in caplog.text
 
 
@@ -110,7 +85,7 @@ def test_a_reading_that_a_sites_rule_refuses_without_a_gpu_asks_as_the_solve_did
 def test_a_reading_too_small_for_its_partition_asks_as_the_solve_did(slurm, tmp_path, caplog):
     with slurm.partition("wide", "MinNodes=2"):
         where = profile("slurm", queue="wide")
-        assert solve_and_read_again(tmp_path, "nodes = 2, ranks = 2", where) == [False, False, True]
+        assert solve_and_read_again(tmp_path, "nodes = 2, ranks = 2", where) == [False, True]
     assert "This job only reads" in caplog.text
 
 
@@ -129,8 +104,8 @@ def test_an_unknown_answer_is_shown_and_stops_the_driver_only_after_it_has_laste
     wrap("qsub", 'echo "qsub: the moon is full" >&2; exit 32', tmp_path, monkeypatch)
     study, began = Study.load(shell_study(tmp_path, samples=1)), time.monotonic()
     with pytest.raises(CollocError, match=r"patience.*the moon is full") as stop:
-        run(study, profile(mode=mode, patience="1.5s", host="127.0.0.1"), tmp_path / "run")
-    assert time.monotonic() - began > 1.5 and stop.type is not RequestRefusedError
+        run(study, profile(mode=mode, patience="0.5s", host="127.0.0.1"), tmp_path / "run")
+    assert time.monotonic() - began > 0.5 and stop.type is not RequestRefusedError
     assert "Waiting" in caplog.text and "the moon is full" in caplog.text
     assert not open_attempts(Folder(tmp_path / "run"))
 
@@ -208,7 +183,7 @@ def test_an_earlier_drivers_pilots_are_no_false_starts(pbs, tmp_path):
 
 
 @pytest.mark.parametrize("mode", ["job", "pilot"])
-def test_check_tells_of_a_request_that_would_be_refused(pbs, tmp_path, mode):
+def test_check_reports_a_request_that_would_be_refused(pbs, tmp_path, mode):
     study = Study.load(shell_study(tmp_path))
 
     def plan(**settings):

@@ -8,10 +8,14 @@ import pytest
 import vtk
 from numpy.testing import assert_allclose
 
-from orchestrator import Campaign
-from tests.command_line import QUICK, colloc, solves
+from orchestrator import Campaign, Profile, Study, run
+from orchestrator.campaign.fs.paths import Folder
+from orchestrator.driver.run import study_to_resume
+from tests.command_line import solves
 from tests.readers import meshes
 
+pytestmark = pytest.mark.slow
+LOCAL = Profile(scheduler="local", dashboard_port=0)
 STUDY = """
 name = "remeshed"
 samples = 6
@@ -59,18 +63,19 @@ def home(tmp_path_factory):
 def first_run(home):
     shutil.copy(Path(__file__).with_name("remeshing") / "solver.py", home)
     (home / "study.toml").write_text(STUDY + AS_WRITTEN)
-    return colloc("run", home / "study.toml", "--out", home / "campaign", *QUICK, code=1)
+    failures = run(Study.load(home / "study.toml"), LOCAL, home / "campaign").status().failures
+    return " ".join(failure.message for failure in failures.values())
 
 
 @pytest.fixture(scope="module")
 def statistics(home, first_run):
     (home / "study.toml").write_text(STUDY + INTERPOLATED)
     common_mesh(home, (2, 2, 1))
-    colloc("resume", home / "campaign")
+    run(study_to_resume(Folder(home / "campaign"), None), LOCAL, home / "campaign")
     return Campaign.open(home / "campaign").statistics
 
 
-def test_the_misfits_name_onto(first_run):
+def test_the_messages_about_other_grids_name_onto(first_run):
     words = " ".join(first_run.split())
     assert "Add `onto` to interpolate all samples to the same points" in words
     assert "Add `onto = { time =" in words
@@ -95,7 +100,7 @@ def test_walls_times_series_and_forces_share_the_campaign(statistics):
 def test_another_common_mesh_is_read_again_and_costs_no_solve(home, statistics):
     assert statistics.wake_mean.shape == (3, 9)
     x, y, z = common_mesh(home, (3, 1, 1))
-    colloc("resume", home / "campaign")
+    run(study_to_resume(Folder(home / "campaign"), None), LOCAL, home / "campaign")
     wake = Campaign.open(home / "campaign").statistics.wake_mean
     assert_allclose(wake, [2 * y * 1.5, x, z], atol=1e-12)
     assert solves(home) == list(range(6))

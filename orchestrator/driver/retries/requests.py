@@ -1,6 +1,7 @@
 """What a sample's next attempt asks for, and what a failure does to its ledger."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 from orchestrator.campaign.attempts.ledger import (
     Attempt,
@@ -16,8 +17,13 @@ from orchestrator.campaign.samples.states import Work
 from orchestrator.study.profile import Profile
 from orchestrator.study.resources import Resources
 
-_DEFAULT_CAP = 4  # times the study's request
-_Request = tuple[float | None, int | None, bool]  # walltime, memory, and whether for one rank alone
+_DEFAULT_CAP = 4  # times the study's request, where the profile sets no limit
+
+
+class _Request(NamedTuple):
+    walltime: float | None
+    memory: int | None
+    is_for_one_rank: bool  # as a job that only reads asks at first
 
 
 def next_attempt(
@@ -27,21 +33,20 @@ def next_attempt(
     work: Work = Work.SOLVE,
     recorded: int = 0,
 ) -> Attempt:
-    """The attempt to adopt, or a new one with twice as much of whatever ran out.
+    """The open attempt, to be adopted, or a new one with twice the time or memory that ran out.
 
-    After a refusal, it is the next best request. `recorded` is the attempt that last wrote the
-    sample's record.
+    After a refusal, the new attempt makes the next best request. `recorded` is the number of the
+    attempt that last wrote the sample's record.
     """
     if attempt := ledger.open_attempt(recorded):
         return attempt
-    causes = [each.failure.cause for each in ledger.attempts if each.failure and not each.forgiven]
+    causes = [past.failure.cause for past in ledger.attempts if past.failure and not past.forgiven]
 
     def raised(request: float | None, cause: Cause, cap: float | None) -> float | None:
         if request is None:
             return None
-        return max(
-            request, min(request * 2.0 ** causes.count(cause), cap or _DEFAULT_CAP * request)
-        )
+        doubled = request * 2.0 ** causes.count(cause)
+        return max(request, min(doubled, cap or _DEFAULT_CAP * request))
 
     walltime = raised(resources.walltime, Cause.TIME_LIMIT, profile.max_walltime)
     memory = raised(resources.memory, Cause.MEMORY, profile.max_memory)
@@ -51,20 +56,42 @@ def next_attempt(
 
 
 def is_last_resort(attempt: Attempt, resources: Resources) -> bool:
-    """Whether it asks for just what the study says of a solve, so that a refusal is final."""
+    """True if the attempt asks for just the study's resources, so that a refusal is final."""
     return _request(attempt) == (resources.walltime, resources.memory, False)
 
 
+def close_attempt(
+    folder: Folder, sample: int, attempt: Attempt, failure: Failure, retries: int
+) -> Ledger:
+    """Enter a failure in the ledger. The sample is given up if it has spent its `retries`."""
+    revoke_stages(folder.staging / str(sample))
+    ledger = read_ledger(folder, sample)
+    noted = next((noted for noted in ledger.attempts if noted.number == attempt.number), attempt)
+    ledger = ledger.noting(replace(noted, failure=failure))
+    ledger = replace(ledger, given_up=ledger.retries_spent > retries)
+    write_ledger(folder, sample, ledger)
+    folder.failure(sample, attempt.number).unlink(missing_ok=True)
+    return ledger
+
+
 def _not_yet_refused(wanted: Attempt, ledger: Ledger, resources: Resources) -> Attempt:
-    """Back through the accepted requests to the study's own; then a reading asks as a solve."""
+    """The first request that the scheduler has not refused, from a list in order of preference.
+
+    The list is the wanted size, the sizes that were accepted before, and the study's own size.
+    A job that only reads goes through it twice: for one rank, and then with all ranks and GPUs.
+    """
     refused: set[_Request] = set()
-    for each in (each for each in ledger.attempts if each.was_refused and not each.forgiven):
-        # If even the last resort was refused, the size of the others was not the reason.
-        refused = set() if is_last_resort(each, resources) else refused | {_request(each)}
+    for past in ledger.attempts:
+        if past.forgiven or not past.was_refused:
+            continue
+        if is_last_resort(past, resources):
+            refused.clear()  # so the others were not refused for their size
+        else:
+            refused.add(_request(past))
     accepted = [
-        (each.walltime, each.memory)
-        for each in reversed(ledger.attempts)
-        if each.job_id and not each.was_refused and _lies_between(resources, each, wanted)
+        (past.walltime, past.memory)
+        for past in reversed(ledger.attempts)
+        if past.job_id and not past.was_refused and _lies_between(resources, past, wanted)
     ]
     sizes = [(wanted.walltime, wanted.memory), *accepted, (resources.walltime, resources.memory)]
     choices = (
@@ -72,29 +99,17 @@ def _not_yet_refused(wanted: Attempt, ledger: Ledger, resources: Resources) -> A
         for as_solve in (False, True)
         for walltime, memory in sizes
     )
-    return next(each for each in choices if _request(each) not in refused)
+    return next(choice for choice in choices if _request(choice) not in refused)
 
 
 def _request(attempt: Attempt) -> _Request:
-    return attempt.walltime, attempt.memory, attempt.work is Work.READ and not attempt.asks_as_solve
+    is_for_one_rank = attempt.work is Work.READ and not attempt.asks_as_solve
+    return _Request(attempt.walltime, attempt.memory, is_for_one_rank)
 
 
 def _lies_between(least: Resources, attempt: Attempt, most: Attempt) -> bool:
-    """Else it is from before a change to the study's resources."""
+    """An attempt outside this range was made before the study's resources changed."""
     return all(
         (getattr(least, key) or 0) <= (getattr(attempt, key) or 0) <= (getattr(most, key) or 0)
         for key in ("walltime", "memory")
     )
-
-
-def close_attempt(
-    folder: Folder, sample: int, attempt: Attempt, failure: Failure, retries: int
-) -> Ledger:
-    revoke_stages(folder.staging / str(sample))
-    ledger = read_ledger(folder, sample)
-    noted = next((each for each in ledger.attempts if each.number == attempt.number), attempt)
-    ledger = ledger.noting(replace(noted, failure=failure))
-    ledger = replace(ledger, given_up=ledger.retries_spent > retries)
-    write_ledger(folder, sample, ledger)
-    folder.failure(sample, attempt.number).unlink(missing_ok=True)
-    return ledger

@@ -2,53 +2,53 @@
 
 import pytest
 
-from orchestrator import Profile, Study
 from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, note
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import read_points
 from orchestrator.campaign.samples.exclusions import exclude
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.samples.states import ResumeOptions, Work
-from orchestrator.commands import offline
+from orchestrator.commands.analyze import analyze
 from orchestrator.driver.loop import work_to_do
-from orchestrator.driver.resume.reconcile import reconcile
 from orchestrator.driver.retries.policy import RetryPolicy
 from orchestrator.driver.retries.requests import close_attempt
 from orchestrator.driver.run import study_to_resume
 from orchestrator.sample.attempt import Runner
 from tests.command_line import edit, shell_study
+from tests.stored_campaign import take_up
 
+pytestmark = pytest.mark.slow
 SOLVER = 'if test -e "$top/bad"; then echo 99 > lift.txt; else echo 2 > lift.txt; echo ended; fi'
 KEYS = 'outputs.lift.file = "lfit.txt"\nsolver.keep = ["lift.txt"]\nsolver.success = "ended"'
 AGAIN = Attempt(2, work=Work.SOLVE_AGAIN)
 
 
-def take_up(folder, *change):
+def work_after(folder, *change):
+    """The pending work, once the study file has had this change."""
     study = folder.root.with_name("study.toml")
     if change:
         edit(study, *change)
-    reconcile(folder, Study.load(study), Profile(scheduler="local"), retry_failed=False)
-    return work_to_do(Snapshot(folder), ResumeOptions())
+    return work_to_do(Snapshot(take_up(study)), ResumeOptions())
 
 
 @pytest.fixture
 def folder(tmp_path):
     """Its one sample is solved, and lacks `lift` for a misspelled file."""
     shell_study(tmp_path, SOLVER, 1, KEYS)
-    take_up(folder := Folder(tmp_path / "run"))
+    work_after(folder := Folder(tmp_path / "run"))
     assert Runner(folder).run(0, Attempt(1)) is None
     return folder
 
 
 def test_a_second_solve_that_was_cut_short_goes_on_unless_the_outputs_have_changed(folder):
     close_attempt(folder, 0, AGAIN, Failure(Cause.INTERRUPTED, "stopped"), retries=2)
-    assert take_up(folder) == {0: Work.SOLVE_AGAIN}
-    assert take_up(folder, "lfit", "lift") == {0: Work.READ}
+    assert work_after(folder) == {0: Work.SOLVE_AGAIN}
+    assert work_after(folder, "lfit", "lift") == {0: Work.READ}
 
 
 def test_another_distribution_does_not_restart_a_second_solve_that_was_given_up(folder):
     close_attempt(folder, 0, AGAIN, Failure(Cause.SOLVER, "crashed"), retries=0)
-    assert take_up(folder, "high = 1", "high = 0.9") == {}
+    assert work_after(folder, "high = 1", "high = 0.9") == {}
     assert work_to_do(Snapshot(folder), ResumeOptions(retry_failed=True)) == {0: Work.SOLVE_AGAIN}
 
 
@@ -56,7 +56,7 @@ def test_nothing_is_read_from_a_second_solve_that_did_not_succeed(folder, tmp_pa
     (tmp_path / "bad").touch()
     note(folder, 0, AGAIN)
     close_attempt(folder, 0, AGAIN, Runner(folder).run(0, AGAIN), retries=0)
-    assert take_up(folder, "lfit", "lift") == {0: Work.READ}
+    assert work_after(folder, "lfit", "lift") == {0: Work.READ}
     assert Runner(folder).run(0, Attempt(3, work=Work.READ)) is None
     assert Snapshot(folder).readings["lift"][0].values == [2]
 
@@ -65,24 +65,24 @@ def test_nothing_is_read_from_a_second_solve_that_did_not_succeed(folder, tmp_pa
 def test_solve_again_passes_over_an_excluded_sample(folder, is_excluded):
     folder.work(0).rename(folder.root / "elsewhere")
     folder.archive(0).unlink()
-    take_up(folder, "lfit", "lift")
+    work_after(folder, "lfit", "lift")
     if is_excluded:
         exclude(folder, 0, "")
-    retry_policy = RetryPolicy(Snapshot(folder), [], ResumeOptions(solve_again=True))
+    policy = RetryPolicy(Snapshot(folder), [], ResumeOptions(solve_again=True))
     assert Runner(folder).run(0, Attempt(2, work=Work.READ)) is None
-    assert retry_policy.next_work(0) is (None if is_excluded else Work.SOLVE_AGAIN)
+    assert policy.next_work(0) is (None if is_excluded else Work.SOLVE_AGAIN)
 
 
 def test_the_point_of_a_solve_with_nothing_left_but_its_kept_files_does_not_move(folder):
     folder.work(0).rename(folder.root / "elsewhere")
     folder.record(0).unlink()
-    assert take_up(folder, "high = 1", "high = 4") == {0: Work.READ}
+    assert work_after(folder, "high = 1", "high = 4") == {0: Work.READ}
     assert read_points(folder).tolist() == [[0.5]]
 
 
 def test_maps_from_analyze_end_with_their_output(folder, tmp_path):
-    offline.analyze(folder, {"outputs.lift.quantiles": [0.5], "outputs.drag.thresholds": [1]})
+    analyze(folder, {"outputs.lift.quantiles": [0.5], "outputs.drag.thresholds": [1]})
     edit(tmp_path / "study.toml", "outputs.lift", "outputs.cl")
     outputs = study_to_resume(folder, None).outputs
-    maps = {name: each.maps for name, each in outputs.items()}
+    maps = {name: output.maps for name, output in outputs.items()}
     assert maps == {"drag": {"thresholds": (1,)}, "cl": {}}

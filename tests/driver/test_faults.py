@@ -1,12 +1,9 @@
 """Faults of files and processes, brought about at the worst moment."""
 
-import errno
 import json
 import os
-import shutil
 import subprocess
 import sys
-import threading
 import time
 
 import numpy as np
@@ -14,22 +11,14 @@ import pytest
 import xarray
 
 from orchestrator import Campaign, CollocError, Profile, Study, run
-from orchestrator.campaign.attempts.ledger import Attempt, Cause, read_ledger
-from orchestrator.campaign.fs import atomic
 from orchestrator.campaign.fs.lock import SILENCE_SECONDS, Lock
-from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import read_manifest
-from orchestrator.campaign.samples.snapshot import Snapshot
-from orchestrator.driver.cluster import dask_cluster, register
-from orchestrator.driver.loop import Loop
-from orchestrator.driver.refresh_policy import Reducer
 from orchestrator.driver.resume.reconcile import reconcile
 from orchestrator.reduction.refresh import refresh
-from orchestrator.sample.attempt import Runner
-from tests.command_line import QUICK, colloc, shell_study, solves
-from tests.slurm_cluster import wait_until
-from tests.stored_campaign import empty_campaign, fill
+from tests.command_line import shell_study
+from tests.stored_campaign import empty_campaign, fill, run_without_driver, take_up
 
+pytestmark = pytest.mark.slow
 LOCAL = Profile(scheduler="local", dashboard_port=0)
 KILLED_AT_A_WRITE = """
 import itertools, os, sys, pathlib
@@ -47,12 +36,6 @@ def killed(folder, action, write):
     assert subprocess.run([sys.executable, "-c", script, folder.root]).returncode == -9
 
 
-def prepared(folder, command="true", samples=1):
-    study, campaign = Study.load(shell_study(folder, command, samples)), Folder(folder / "run")
-    reconcile(campaign, study, LOCAL, retry_failed=False)
-    return campaign
-
-
 def test_a_kill_in_mid_refresh_or_mid_commit_leaves_the_statistics_whole(tmp_path):
     folder = empty_campaign(tmp_path)
     fill(folder, range(4))
@@ -66,18 +49,6 @@ def test_a_kill_in_mid_refresh_or_mid_commit_leaves_the_statistics_whole(tmp_pat
     assert {sample for sample, _ in refresh(folder, "cpu").commits} == set(range(5))
 
 
-def test_a_late_old_attempt_cannot_overwrite_a_committed_sample(tmp_path):
-    command = 'mkdir "$top/first" && until test -e "$top/go"; do sleep 0.1; done; true'
-    folder, outcomes = prepared(tmp_path, command), []
-    old = threading.Thread(target=lambda: outcomes.append(Runner(folder, "").run(0, Attempt(1))))
-    old.start()
-    wait_until((tmp_path / "first").exists, "the first attempt")
-    assert Runner(folder, "").run(0, Attempt(2)) is None
-    (tmp_path / "go").touch()
-    old.join()
-    assert outcomes[0] is not None and Snapshot(folder).records[0].provenance.attempt == 2
-
-
 def test_a_driver_on_another_host_is_refused_by_name_until_it_falls_silent(tmp_path):
     folder = empty_campaign(tmp_path)
     folder.lock.write_text(json.dumps({"host": "login7", "pid": 42, "born": 1.0, "user": "me"}))
@@ -88,63 +59,17 @@ def test_a_driver_on_another_host_is_refused_by_name_until_it_falls_silent(tmp_p
         assert Campaign.open(tmp_path).status().driver.pid == os.getpid()
 
 
-def test_files_that_show_late_are_waited_for_and_not_solved_again(tmp_path):
-    folder, solved = empty_campaign(tmp_path, 2), []
-    profile = Profile(scheduler="slurm", dashboard_port=0)
-
-    def solve(sample, attempt):
-        solved.append(sample)
-        elsewhere = empty_campaign(tmp_path / f"node{sample}", 2)
-        fill(elsewhere, [sample])
-        shard = Snapshot(elsewhere).shards("velocity")[0].path
-        shutil.copytree(
-            elsewhere.grids, folder.grids, ignore=lambda *_: [shard.name], dirs_exist_ok=True
-        )
-        for delay, file in {1: elsewhere.record(sample), 3: shard}.items():
-            threading.Timer(
-                delay, file.rename, [folder.root / file.relative_to(elsewhere.root)]
-            ).start()
-
-    with dask_cluster(folder, profile, job_slots=1) as client:
-        register(client.cluster.workers["batch-jobs"], solve)
-        manifest = read_manifest(folder).model_copy(update={"profile": profile})
-        Loop(
-            Snapshot(folder, manifest), client, Reducer(folder, profile.reducer, client, None), 1
-        ).run(bool)
-    assert solved == [0, 1] and Campaign.open(tmp_path).status().statistics_samples == 2
-
-
 def test_a_jobs_record_that_shows_after_its_end_is_waited_for(pbs, tmp_path):
-    folder, hidden = prepared(tmp_path), tmp_path / "hidden"
+    folder, hidden = take_up(shell_study(tmp_path, samples=1)), tmp_path / "hidden"
     python = tmp_path / "python"
     python.write_text(
         f'#!/bin/bash\n{sys.executable} "$@"; mv {folder.record(0)} {hidden}\n'
-        f"(sleep 2; mv {hidden} {folder.record(0)}) &\n"
+        f"(sleep 1; mv {hidden} {folder.record(0)}) &\n"
     )
     python.chmod(0o755)
     profile = Profile(scheduler="pbs", python=str(python), poll_interval="0.2s", dashboard_port=0)
     assert run(read_manifest(folder).study, profile, folder.root).status().state == "complete"
     assert len(pbs.jobs()) == 1
-
-
-@pytest.mark.parametrize("number", [errno.ENOSPC, errno.EDQUOT])
-def test_a_solve_that_cannot_be_stored_is_not_repeated(tmp_path, monkeypatch, number):
-    def full(*_):
-        raise OSError(number, os.strerror(number))
-
-    folder = prepared(tmp_path)
-    with monkeypatch.context() as patch:
-        patch.setattr(atomic, "write_synced", full)
-        assert Runner(folder, "").run(0, Attempt(1)).cause is Cause.DISK_FULL
-    assert Runner(folder, "").run(0, Attempt(2)) is None and solves(tmp_path) == [0]
-
-
-def test_a_full_disk_stops_the_campaign_and_costs_no_retry(tmp_path):
-    study = shell_study(
-        tmp_path, 'test -e "$top/room" || echo x > /dev/full', 1, "resources.retries = 0"
-    )
-    assert "free some space" in colloc("run", study, *QUICK, "--out", tmp_path / "run", code=1)
-    assert read_ledger(Campaign.open(tmp_path / "run").folder, 0).retries_spent == 0
 
 
 def test_damaged_shards_are_solved_again_and_another_shape_fails(tmp_path):
@@ -168,7 +93,7 @@ def test_damaged_shards_are_solved_again_and_another_shape_fails(tmp_path):
 def test_changed_inputs_are_refused_by_name_but_other_resources_are_not(tmp_path):
     (tmp_path / "mesh").write_text("fine")
     study = shell_study(tmp_path, samples=1, extra='solver.inputs = ["mesh"]')
-    folder = run(Study.load(study), LOCAL, tmp_path / "run").folder
+    folder = run_without_driver(study).folder
     allowed = {"samples": 2, "resources.threads": 2, "method.kernel": "gaussian"}
     assert (
         reconcile(folder, Study.load(study, allowed), Profile.load("pbs"), False).study.samples == 2

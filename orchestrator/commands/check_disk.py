@@ -1,0 +1,79 @@
+"""The disk space and the number of files that a campaign will need."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from orchestrator.campaign.fs.paths import Folder, numbered
+from orchestrator.campaign.samples.snapshot import Snapshot
+from orchestrator.common.quantities import format_size
+from orchestrator.study.levels import level_study
+from orchestrator.study.study import Study
+
+_FILES_PER_SAMPLE = 4  # a record, a ledger and two logs
+_VALUE_BYTES = 8
+_STATISTICS = 8  # arrays as large as a sample: mean, std and their errors, each stored twice
+
+
+@dataclass(frozen=True)
+class _SampleSize:
+    """The size of one sample. A number of bytes is None while it is unknown."""
+
+    files: int
+    stored_bytes: int | None
+    kept_bytes: float | None
+
+
+def describe_disk(study: Study, samples: int, campaigns: Sequence[Folder]) -> str:
+    """Sizes come from the solved samples of the `campaigns`, or else from the declared shapes."""
+    own = _sample_size(study, campaigns)
+    files = samples * own.files
+    levels = [
+        (level.samples, _sample_size(level_study(study, level), [c.level(name) for c in campaigns]))
+        for name, level in study.levels.items()
+    ]
+    files += sum(count * size.files for count, size in levels)
+    if own.stored_bytes is None:
+        more = ", and as much again for the kept files" if _keeps_files(study) else ""
+        return (
+            f"About {files} files, and 8 MB a sample for each million values{more}. For a total, "
+            "give each output its `shape`, or check again after `colloc check --trial`."
+        )
+    store, kept = own.stored_bytes * _STATISTICS, 0.0
+    for count, size in ((samples, own), *levels):
+        store += count * (size.stored_bytes or 0)
+        kept += count * ((size.stored_bytes or 0) if size.kept_bytes is None else size.kept_bytes)
+    sentences = [f"About {files} files and {format_size(store + kept)}."]
+    if _keeps_files(study):
+        bound = "at least " if own.kept_bytes is None else ""
+        sentences.append(
+            f"Of that, {bound}{format_size(kept)} are kept files, which let outputs change with no "
+            "new solve; solver.keep = [] keeps none."
+        )
+    if any(size.stored_bytes is None for _, size in levels):
+        sentences.append("The size of the levels is known only after `colloc check --trial`.")
+    return " ".join(sentences)
+
+
+def _sample_size(study: Study, campaigns: Sequence[Folder]) -> _SampleSize:
+    sizes = {
+        name: None if output.shape is None else _VALUE_BYTES * math.prod(output.shape)
+        for name, output in study.outputs.items()
+    }
+    kept: float | None = None if _keeps_files(study) else 0
+    for folder in campaigns:
+        if not folder.manifest.exists():
+            continue
+        snapshot = Snapshot(folder)
+        for name, grid in snapshot.grids.items():
+            has_shards = not snapshot.manifest.sketches_only
+            sizes[name] = grid.layout.chunk_count * grid.layout.stride if has_shards else 0
+        if archives := [folder.archive(sample) for sample in numbered(folder.kept, ".zip")]:
+            kept = sum(archive.stat().st_size for archive in archives) / len(archives)
+    is_known = bool(sizes) and None not in sizes.values()
+    stored = sum(size or _VALUE_BYTES for size in sizes.values()) if is_known else None
+    return _SampleSize(_FILES_PER_SAMPLE + len(sizes) + _keeps_files(study), stored, kept)
+
+
+def _keeps_files(study: Study) -> bool:
+    return bool(study.solver.commands) and study.solver.keep != ()
