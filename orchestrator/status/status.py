@@ -205,7 +205,7 @@ def _status(snapshot: Snapshot, driver: Holder | None, attributes: Mapping[str, 
         state = "running"
     elif has_work or not is_current:
         state = "stopped"
-    elif progress.has_failures:
+    elif progress.has_failures or _has_failed_grid(levels):
         state = "incomplete"
     methods = attributes.get("method", {})
     return Status(
@@ -222,6 +222,12 @@ def _status(snapshot: Snapshot, driver: Holder | None, attributes: Mapping[str, 
         levels=levels,
         guided={name: chosen["coarse"] for name, chosen in methods.items() if "coarse" in chosen},
     )
+
+
+def _has_failed_grid(levels: Mapping[str, Status]) -> bool:
+    """True if no solve on a grid has given a result, so that a requested grid error is missing."""
+    grids = (level for name, level in levels.items() if name != COARSE)
+    return any(grid.failures and not grid.snapshot.contributing for grid in grids)
 
 
 class _Progress:
