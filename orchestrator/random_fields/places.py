@@ -99,7 +99,8 @@ def _product(first: Places, second: Places) -> Places:
 
 def _of_file(path: Path, part: str | None, location: str | None) -> Places:
     if is_case_stub(path) or path.is_dir():
-        return _of_mesh(read_case_mesh(path, part), location)
+        reader = importlib.import_module("orchestrator.readers.formats.openfoam.read_case")
+        return _of_mesh(reader.read_case_mesh(path, part), location)
     if part:
         raise ValueError("part is for OpenFOAM cases: save that part as a file of its own")
     if not path.is_file():
@@ -111,22 +112,6 @@ def _of_file(path: Path, part: str | None, location: str | None) -> Places:
     if not importlib.util.find_spec("vtkmodules"):
         raise ValueError(f"a mesh file needs VTK. {missing_extra('vtk')}")
     return _of_mesh(targets.unstructured_mesh(path), location)
-
-
-def read_case_mesh(path: Path, part: str | None) -> dict[str, Variable]:
-    from orchestrator.readers.files import SolverFiles
-    from orchestrator.readers.formats.openfoam import fields, parts
-    from orchestrator.readers.formats.openfoam.case import Layout
-    from orchestrator.readers.formats.openfoam.polymesh import read_mesh
-
-    case = path if path.is_dir() else path.parent
-    mesh = read_mesh(Layout(SolverFiles(case), (case,)), 0)
-    zero: list[Any] = [{"internalField": ["uniform", "0"]}]
-    if not part:
-        return parts.in_volume(mesh, zero, "cell")[1]
-    if not (patches := fields._patches(mesh, [part])):
-        raise ValueError(f"it has no patch {part!r}")
-    return parts.on_patches(mesh, zero, "point", patches)[1]
 
 
 def _of_mesh(coordinates: Mapping[str, Variable], location: str | None) -> Places:

@@ -1,8 +1,8 @@
 import pytest
 
 from orchestrator import InputError, Study
-from orchestrator.study.checks import warnings_about
 from orchestrator.study.levels import level_study
+from orchestrator.study.warnings import warnings_about
 
 STUDY = """
 name = "plate"
