@@ -1,4 +1,4 @@
-"""An earlier release beside this checkout, as a peer. It shares our libraries."""
+"""An earlier release beside this checkout, to compare with. It uses the same libraries."""
 
 import functools
 import io
@@ -15,7 +15,7 @@ COMMITS = {"1.0.0": "d96c208", "1.1.0": "6538cd3"}
 
 @functools.cache
 def release_source(version: str = "1.0.0") -> Path:
-    """Its tree, from this repository's history."""
+    """Return the release's source tree, which is taken from this repository's history."""
     tree = RUNS / f"release-{version}"
     if not tree.exists():
         command = ["git", "archive", COMMITS[version]]
@@ -28,7 +28,7 @@ def release_source(version: str = "1.0.0") -> Path:
 
 
 def release_python(version: str = "1.0.0") -> list[str]:
-    """The command of a Python in which `orchestrator` is that release, as in all it starts."""
+    """Return a Python command that imports that release, as do the processes that it starts."""
     return ["env", f"PYTHONPATH={release_source(version)}", sys.executable, "-P"]
 
 

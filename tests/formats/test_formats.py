@@ -12,7 +12,8 @@ import pytest
 
 from orchestrator import Campaign, InputError
 from orchestrator.campaign.arrays.sketch import sketch
-from orchestrator.campaign.manifest import FORMAT
+from orchestrator.campaign.fs.paths import Folder
+from orchestrator.campaign.manifest import FORMAT, read_manifest
 from tests.command_line import colloc, counts, edit, run_here, solves
 from tests.formats.duct import ADDED_IN_FORMAT_2, ON_THREE_TIMES, write_study
 
@@ -71,6 +72,19 @@ def test_kept_files_masks_moving_meshes_coarse_samples_and_exclusions_stay_usabl
     study.write_text(study.read_text().replace('["time"]', ON_THREE_TIMES) + ADDED_IN_FORMAT_2)
     assert counts(run_here(study))["rise"] == 7 and solves(tmp_path) == []
     np.testing.assert_allclose(campaign.statistics.rise_mean, [0, 0.25, 0.5], atol=1e-3)
+
+
+@pytest.mark.parametrize("study", ["of-1.0", "of-1.1"])
+def test_every_documented_key_means_what_it_meant_to_release_1_1(tmp_path, study):
+    """1.1.0 stored the studies of the interface tests, and what it computed from them.
+
+    If an output's key changed, all samples would lack that output after an upgrade.
+    """
+    shutil.unpack_archive(Path(__file__).with_name("2-every-key.zip"), tmp_path)
+    manifest = read_manifest(Folder(tmp_path / study))
+    keys = {name: manifest.key_of(name) for name in manifest.study.outputs}
+    expected = json.loads((tmp_path / study / "expected.json").read_text())
+    assert {"keys": keys, "view": manifest.view} == expected
 
 
 def test_a_newer_format_is_refused(tmp_path):

@@ -131,12 +131,13 @@ idle_timeout = "60s"
 
 @pytest.fixture
 def campaign(tmp_path):
-    """With `drag = a + b²` and `wave = a x + b`, and its statistics from the code under test."""
+    """It has `drag = a + b²` and `wave = a x + b`. The code under test computes its statistics."""
     shutil.unpack_archive(Path(__file__).with_name("1-finished.zip"), tmp_path)
     subprocess.run(["colloc", "analyze", tmp_path], check=True)
     return orchestrator.Campaign.open(tmp_path)
 
 
+@pytest.mark.slow
 def test_commands_keep_their_arguments_and_flags():
     commands = get_command(app).commands
     for name, words in COMMANDS.items():
@@ -165,6 +166,7 @@ def test_studies_and_profiles_keep_their_keys_and_bundled_names(tmp_path):
         assert orchestrator.Profile.load(profile).scheduler == profile.removesuffix("-gpu")
 
 
+@pytest.mark.slow
 def test_the_status_the_store_and_the_campaign_keep_their_names(campaign):
     status = json.loads(subprocess.check_output(["colloc", "status", campaign.path, "--json"]))
     assert {*STATUS.split(), "remarks"} <= status.keys() and status["state"] == "complete"
@@ -200,6 +202,7 @@ def test_the_mathematics_keeps_its_names(kernel):
     assert result.quantile(0.5) == pytest.approx(2, abs=0.02) and result.exceedance(9.0) == 0
 
 
+@pytest.mark.slow
 def test_run_keeps_its_arguments_and_bad_input_its_error(tmp_path):
     study = orchestrator.Study.load("poisson", {"samples": 2})
     profile = orchestrator.Profile.load("local", {"max_jobs": 1, "dashboard_port": 0})
