@@ -14,6 +14,7 @@ from orchestrator.campaign.input_copies import copy_inputs, remove_copies
 from orchestrator.campaign.input_copies import input_copy as input_copy
 from orchestrator.campaign.input_hashes import hash_inputs as hash_inputs
 from orchestrator.campaign.manifest import Manifest, read_manifest, write_manifest, write_points
+from orchestrator.campaign.random_fields import store_modes
 from orchestrator.common.types import Array
 from orchestrator.study.level_keys import Coarse, Level
 from orchestrator.study.profile import Profile
@@ -32,10 +33,8 @@ def create_campaign(
     *,
     level: Level | None = None,
     default_points: str = "halton",
-    is_coarse: bool = False,
 ) -> Manifest:
     """Fill `folder`. The manifest comes last: until it is there, the folder is no campaign."""
-    level = Coarse(samples=1) if is_coarse else level
     claim(folder)
     for directory in (folder.records, folder.ledgers, folder.logs):
         make_directory(directory)
@@ -44,6 +43,7 @@ def create_campaign(
     else:  # `claim` has made sure that these are what an interrupted creation left
         shutil.rmtree(folder.inputs, ignore_errors=True)
     copy_inputs(study, folder)
+    store_modes(folder, study, folder.parent if level else None)
     write_points(folder, points)
     versions = {"colloc": __version__, "python": platform.python_version()}
     manifest = Manifest(

@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 
 from orchestrator import Campaign, Profile, Study
-from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, read_ledger
+from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, Obstacle, read_ledger
 from orchestrator.campaign.manifest import FORMAT
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.samples.states import ResumeOptions, Work
@@ -106,7 +106,9 @@ def test_a_job_that_finds_the_old_release_costs_no_retry_once(duct):
     duct.folder.record(7).unlink()
     retry_policy = RetryPolicy(Snapshot(duct.folder), [7], ResumeOptions())
     words = "has campaign format 2, but this colloc reads formats up to 1: upgrade colloc"
-    refused = Failure(Cause.LOST, "job 5 ended with no result (FAILED)", words)
+    refused = Failure(
+        Cause.LOST, "job 5 ended with no result (FAILED)", words, obstacle=Obstacle.OLD_RELEASE
+    )
     assert retry_policy.after_failure(7, Attempt(1), refused) is Work.SOLVE
     assert read_ledger(duct.folder, 7).retries_spent == 0
     assert retry_policy.after_failure(7, Attempt(2), refused) is None

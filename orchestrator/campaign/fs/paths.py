@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Self
 
 from orchestrator.campaign.fs.retry import is_there, retry_on_io_error
-from orchestrator.common.errors import InputError
 from orchestrator.study.level_keys import COARSE
 
 # A level that is set aside has its campaign's id after its name.
@@ -21,13 +20,6 @@ class Folder:
     @classmethod
     def of(cls, study_name: str, out: str | Path | None) -> Self:
         return cls(Path(out or Path("runs", study_name)).absolute())
-
-    def claim(self) -> None:
-        """Make the folder, unless it holds something that is not a campaign."""
-        ours = self.manifest.exists() or self.staging.exists()
-        if not ours and self.root.exists() and any(self.root.iterdir()):
-            raise InputError(f"{self.root} is neither empty nor a campaign: choose another --out")
-        self.staging.mkdir(parents=True, exist_ok=True)
 
     @property
     def manifest(self) -> Path:

@@ -172,7 +172,7 @@ class Snapshot:
     @functools.cached_property
     def schema(self) -> Schema:
         motions = {}
-        taken = [*self.study.parameters, *self.outputs]
+        taken = [*self.study.declared_parameters, *self.outputs]
         for name in self.grids:
             kinds = list(STATISTICS)
             if self.study.outputs.get(name, Output()).maps:

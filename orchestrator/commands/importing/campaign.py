@@ -51,6 +51,11 @@ def import_runs(
 
     `columns` has the headings of parameters and outputs, where they are not their names.
     """
+    for name in study.random_fields:
+        raise InputError(
+            f"parameters.{name} is a random field, and a table cannot say which realization each "
+            "run had. Give each of your own modes as a parameter instead."
+        )
     folder, columns = Folder.of(study.name, out), columns or {}
     table = read_table(table_file, keys, wanted_headings(study, columns))
     if (count := len(table.lines)) > MAX_SAMPLES:

@@ -7,6 +7,7 @@ from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.input_copies import input_copy, is_among, is_reachable
 from orchestrator.campaign.input_hashes import hash_files, hash_inputs, hidden_by_link
 from orchestrator.campaign.manifest import Manifest
+from orchestrator.study.field_changes import field_changes
 from orchestrator.study.study import Study
 
 log = logging.getLogger(__name__)
@@ -27,9 +28,8 @@ def gains_solver(before: Manifest, study: Study) -> bool:
 def obsoleting_changes(before: Manifest, study: Study, hashes: dict[str, str]) -> list[str]:
     """Return the keys and the files that give the solver something else than before."""
     old = before.study
-    changes = [
-        f"parameters.{name}" for name in sorted(old.parameters.keys() ^ study.parameters.keys())
-    ]
+    names = old.declared_parameters.keys() ^ study.declared_parameters.keys()
+    changes = [f"parameters.{name}" for name in sorted(names)] + field_changes(old, study)
     if gains_solver(before, study):
         return changes
     then, now = (version.model_dump(mode="json") for version in (old, study))

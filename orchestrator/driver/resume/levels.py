@@ -14,6 +14,7 @@ from orchestrator.campaign.create import create_campaign, needs_whole_fields
 from orchestrator.campaign.fs.atomic import sync_path
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import Manifest, read_manifest
+from orchestrator.collocation.method import ADAPTIVE
 from orchestrator.common.errors import InputError
 from orchestrator.driver.resume.changes import current_hashes, obsoleting_changes, with_linked_files
 from orchestrator.driver.resume.reconcile import continue_campaign
@@ -51,6 +52,8 @@ def _reconcile(campaign: Folder, own: Manifest, level: Level, retry_failed: bool
         points = study_points(study) if level.is_coarse else np.empty((0, len(study.parameters)))
         return create_campaign(folder, study, profile, points, level=level)
     before = with_linked_files(folder, read_manifest(folder), hashes)
+    if own.study.method.points == ADAPTIVE:  # any pool of points will do, so the stored one stays
+        study = study.model_copy(update={"method": before.study.method})
     update = {"study": study, "profile": profile, "input_hashes": hashes}
     wanted = before.model_copy(update=update | {"sketches_only": not needs_whole_fields(level)})
     return continue_campaign(folder, before, wanted, retry_failed)

@@ -17,16 +17,22 @@ from orchestrator.campaign.input_copies import (
 )
 from orchestrator.campaign.manifest import Manifest, read_manifest, write_points
 from orchestrator.campaign.migration import update_manifest
+from orchestrator.campaign.random_fields import store_modes
 from orchestrator.campaign.samples.records import solved_samples, write_record
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.samples.states import MissingReason
 from orchestrator.collocation.method import Method
 from orchestrator.common.errors import InputError
 from orchestrator.driver.executors.registry import executor_for
-from orchestrator.driver.resume.changes import current_hashes, gains_solver, with_linked_files
-from orchestrator.driver.resume.changes import obsoleting_changes as obsoleting_changes
+from orchestrator.driver.resume.changes import (
+    current_hashes,
+    gains_solver,
+    obsoleting_changes,
+    with_linked_files,
+)
 from orchestrator.driver.resume.points import replan
 from orchestrator.driver.retries.repairs import invalidate, reset_retries
+from orchestrator.study.field_changes import with_stored_fields
 from orchestrator.study.points import study_points, with_default_points
 from orchestrator.study.profile import Profile
 from orchestrator.study.study import Study
@@ -34,16 +40,15 @@ from orchestrator.study.study import Study
 log = logging.getLogger(__name__)
 
 
-def reconcile(
-    folder: Folder, study: Study, profile: Profile, retry_failed: bool, is_coarse: bool = False
-) -> Manifest:
+def reconcile(folder: Folder, study: Study, profile: Profile, retry_failed: bool) -> Manifest:
     """Anything may change except what the solver is given. The caller holds the lock."""
     if not folder.manifest.exists():
         return _create(folder, study, profile)
     before = read_manifest(folder)
-    if before.level and not is_coarse:
+    if before.level:
         kind = "coarse samples" if before.is_coarse else "the samples of another grid"
         raise InputError(f"{folder.root} holds {kind}: resume {folder.parent.root} instead")
+    as_written, study = study, with_stored_fields(before.study, study)
     hashes = current_hashes(study, before, folder)
     before = with_linked_files(folder, before, hashes)
     if changes := obsoleting_changes(before, study, hashes):
@@ -54,7 +59,7 @@ def reconcile(
             )
         if aside := clear_campaign(folder):
             log.warning("Starting over for %s. The solvers' folders are in %s", changes[0], aside)
-        return _create(folder, study, profile)
+        return _create(folder, as_written, profile)
     if "points" not in study.method.model_fields_set:
         method = study.method.model_copy(update={"points": before.default_points})
         study = study.model_copy(update={"method": method})
@@ -88,7 +93,9 @@ def continue_campaign(
         copy_inputs(study, folder)
     elif is_reachable(study):
         update_copies(study, folder)
-    check_copies(folder, manifest, cache=folder.parent if manifest.level else folder)
+    parent = folder.parent if manifest.level else None
+    check_copies(folder, manifest, cache=parent or folder)
+    store_modes(folder, manifest.study, parent)
     if manifest.view != before.view:  # a new reader gets all the retries that the old one spent
         for sample in numbered(folder.ledgers, ".json") & solved_samples(folder) - jobs.keys():
             reset_retries(folder, sample)
