@@ -1,1 +1,6 @@
-"""A file becomes a variable. Knows no campaign; a reader raises ValueError for a bad file."""
+"""Reading a solver's files into variables.
+
+`spec` holds the keys of an output, `formats` reads one variable from one file, `transforms` and
+`resampling` process it, and `reading` runs these steps in order. A bad file raises ValueError.
+Nothing here knows about campaigns.
+"""

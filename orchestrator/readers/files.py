@@ -1,26 +1,31 @@
 """The files that a solver left, of which only some may have been kept.
 
-Readers reach files through here. That notes which ones are worth keeping, and it stops a glob from
-settling for the last file that was kept when the solver wrote a later one.
+Readers find all files through `SolverFiles`. It records which files a reading needs, so that they
+are kept. It also knows the names of files that were deleted, so that a glob never takes the last
+kept file when the solver wrote a later one.
 """
 
 import glob
 import os
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager
 from fnmatch import fnmatchcase
 from functools import cached_property
 from pathlib import Path, PurePath
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from orchestrator.common.suggestions import suggestion
 from orchestrator.readers.variable import NoResultError
 
+T = TypeVar("T")
+
+_HEAD_BYTES = 2**16
 _NUMBER = re.compile(r"(\d+(?:\.\d+)?(?:[eE][+-]\d+)?)")
 
 
 class NotKeptError(ValueError):
-    """The solver may have written it, but it is no longer there."""
+    """The solver may have written the file, but it was not kept."""
 
 
 class Listing(NamedTuple):
@@ -29,9 +34,10 @@ class Listing(NamedTuple):
 
 
 class SolverFiles:
-    """Names are paths from `root`. The `absent` ones were written and not kept.
+    """The files of one solve, named by their paths relative to `root`.
 
-    The `stale` ones were there before the solver's last start, and it did not write them.
+    `absent` files were written but not kept. `stale` files were already there when the solver last
+    started, and it did not write them.
     """
 
     def __init__(
@@ -69,7 +75,7 @@ class SolverFiles:
         return [self.root / each for each in in_numeric_order(names)]
 
     def written(self, pattern: str) -> list[Path]:
-        """The matches, of which the solver has to have written the last."""
+        """Return the matches. Raise an error unless the solver wrote the last of them."""
         if not (matches := self.matches(pattern)):
             beside = self.matches(str(PurePath(pattern).with_name("*")))
             hint = suggestion(PurePath(pattern).name, [each.name for each in beside])
@@ -97,7 +103,7 @@ class SolverFiles:
         return self.name_of(path) in self.stale
 
     def keep(self, path: Path) -> None:
-        """Note a file that this reading can do without, but that a later one may want."""
+        """Keep a file that this reading does not need, because a later reading may."""
         if path.is_file():
             self.needed.add(self.name_of(path))
 
@@ -112,12 +118,31 @@ class SolverFiles:
         return found
 
     def need(self, path: Path) -> Path:
-        """Note a file or a whole folder that a reading depends on."""
+        """Record that a reading depends on this file or whole folder, and return its path."""
         name = self.name_of(path)
         if name in self.absent or name in self._incomplete or (name == "." and self.absent):
             raise NotKeptError(f"{name} was not kept")
         self.needed.add(name)
         return path
+
+    @contextmanager
+    def recording(self) -> Iterator[set[str]]:
+        """Collect the names that are needed inside the block, even if they were needed before."""
+        earlier = self.needed
+        self.needed = set()
+        try:
+            yield self.needed
+        finally:
+            earlier |= self.needed
+            self.needed = earlier
+
+    def cached(self, kind: type[T], key: object, load: Callable[[], T]) -> T:
+        """Keep the latest object of each kind, since a file is read once for each of its times."""
+        if self.cache.get(kind, (None,))[0] != key:
+            self.cache.pop(kind, None)  # so that two large files are never in memory together
+            self.cache[kind] = key, load()
+        found: T = self.cache[kind][1]
+        return found
 
     def is_incomplete(self, folder: Path) -> bool:
         name = self.name_of(folder)
@@ -125,7 +150,7 @@ class SolverFiles:
 
 
 class NothingKept(SolverFiles):
-    """Not even the names are known."""
+    """A solve of which no files were kept, and not even their names."""
 
     def matches(self, pattern: str) -> list[Path]:
         raise NotKeptError(f"{pattern} was not kept")
@@ -134,10 +159,17 @@ class NothingKept(SolverFiles):
         raise NotKeptError("its files were not kept")
 
 
-def in_numeric_order(names: Collection[str]) -> list[str]:
-    """Puts step_9 before step_10, and the times -180, -10, 1e-05 and 0.25 in that order.
+def head_of(path: Path) -> bytes:
+    """Return the first bytes of a file, which are enough to recognize its format."""
+    with path.open("rb") as file:
+        return file.read(_HEAD_BYTES)
 
-    After a letter, a dash is a hyphen, as in step-9, unless other names go without it: t-10, t0.
+
+def in_numeric_order(names: Collection[str]) -> list[str]:
+    """Sort step_9 before step_10, and the times -180, -10, 1e-05 and 0.25 in that order.
+
+    A dash after a letter is a hyphen, as in step-9. It is a minus sign if other names have no dash
+    in that place, as in t-10 and t0.
     """
     pieces = {name: _NUMBER.split(name) for name in names}
     bare = {(index, text) for each in pieces.values() for index, text in enumerate(each[:-1])}
@@ -159,7 +191,7 @@ def in_numeric_order(names: Collection[str]) -> list[str]:
 
 
 def _fits(parts: Sequence[str], wanted: Sequence[str]) -> bool:
-    """As `glob` matches, for a path that is not on the disk."""
+    """Match a path by the rules of `glob`, although it is not on the disk."""
     if not (parts and wanted):
         return not parts and set(wanted) <= {"**"}
     is_visible = not parts[0].startswith(".") or wanted[0].startswith(".")

@@ -24,13 +24,17 @@ _HEAD_BYTES = 2**16
 
 
 def find_number(log: Path, pattern: str) -> Variable:
-    """The number in the last line that the pattern is meant for. No earlier one stands in."""
+    """Return the number in the last line for the pattern.
+
+    If that line has no valid number, the reading fails. An earlier line never replaces it.
+    """
     compiled, last, unclear = number_pattern(pattern), None, None
     names: set[str] = set()
     for line in _lines(log):
-        for match in compiled.meant.finditer(line):
+        for match in compiled.loose.finditer(line):
             prefix = _word_before(match)
-            # A fault under a longer name counts if the number so far came from one too.
+            # An overflow in `total_drag` counts for `drag` only if the last number came from such
+            # a longer name too.
             is_meant = prefix[-1:] in ("", "/", "-") or bool(last and _word_before(last))
             if _has_number(match) or (is_meant and _is_fault(match, compiled)):
                 last, unclear = match, None
@@ -47,14 +51,17 @@ def find_number(log: Path, pattern: str) -> Variable:
         )
     if unclear:
         warnings.append(
-            f"a later line has no number, and was passed over: `{unclear.string.strip():.200}`. "
-            "If it tells of a failure, set solver.success."
+            f"a later line has no number, and was ignored: `{unclear.string.strip():.200}`. "
+            "If it reports a failure, set solver.success."
         )
     return Variable(np.array(_number(last, compiled)), warnings=tuple(warnings))
 
 
 def check_success(log: Path, pattern: str) -> None:
-    """The pattern must match, and in its last match a group `reached` must get to `goal`."""
+    """Raise an error unless the pattern matches.
+
+    If it has the groups `reached` and `goal`, the last match also needs reached ≥ goal.
+    """
     compiled = compile_pattern(pattern)
     matches = deque((match for line in _lines(log) for match in compiled.finditer(line)), maxlen=1)
     if not matches:
@@ -70,17 +77,17 @@ def _has_number(match: re.Match[str]) -> bool:
 
 
 def _is_fault(match: re.Match[str], pattern: NumberPattern) -> bool:
-    """Whether what stands in the number's place tells of a failure, and is not just prose."""
+    """True if the text in the number's place shows a failure, and is not just a sentence."""
     line = match.string.strip()
     if not pattern.sign and line.startswith("**") and line.endswith("**") and line.strip("* "):
         return False  # a banner
     if not match[1] and match.string[match.end() :].strip():
-        return False  # there is something, in another form
+        return False  # the line has a value, but in another form
     return pattern.sign == "=" or bool(_NO_NUMBER.fullmatch(match[1] or ""))
 
 
 def _word_before(match: re.Match[str]) -> str:
-    """`pressure_`, where `drag = ` has matched in `pressure_drag = `; or `CL/` of `CL/CD`."""
+    """Return `pressure_` if `drag = ` has matched in `pressure_drag = `, or `CL/` for `CL/CD`."""
     start = match.start()
     if not (start and match[0][:1].isalpha() and match.start(1) > start):
         return ""

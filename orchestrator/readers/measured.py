@@ -9,10 +9,11 @@ import numpy as np
 from orchestrator.common.errors import InputError
 from orchestrator.common.suggestions import suggestion
 from orchestrator.common.types import Array
-from orchestrator.readers.formats.tables import Table, TableKeys, read_table
+from orchestrator.readers.formats.tables import Table, TableKeys
 from orchestrator.readers.formats.tables.axis import time_column
 from orchestrator.readers.formats.tables.labels import Columns
 from orchestrator.readers.formats.tables.rows import rows_where
+from orchestrator.readers.formats.tables.table_file import TableFile
 from orchestrator.readers.spec.measured import Measured
 from orchestrator.readers.time_names import is_time_dim
 
@@ -53,8 +54,10 @@ def _from_table(name: str, measured: Measured, path: Path, axes: Collection[str]
     variables = measured.variable if isinstance(measured.variable, tuple) else [measured.variable]
     named = [*variables, measured.uncertainty, *(measured.coordinates or {}).values()]
     names = [column for column in named if isinstance(column, str)]
-    keys = TableKeys(measured.header, measured.skip, measured.decimal, measured.sheet)
-    table = rows_where(read_table(path, keys, names), measured.where or {})
+    keys = TableKeys(
+        measured.header, measured.skip, measured.decimal, measured.sheet, measured.part
+    )
+    table = rows_where(TableFile(path, keys, names).table_for_output(), measured.where or {})
     columns = _value_columns(name, measured, table, axes)
     place_columns = _place_columns(measured, table, axes, columns)
     has_value = ~np.isnan(table.numbers(columns, gaps=True)).reshape(len(table.lines), -1).all(1)

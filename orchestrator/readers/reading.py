@@ -13,25 +13,42 @@ from pathlib import Path
 import numpy as np
 
 from orchestrator.readers.files import SolverFiles
-from orchestrator.readers.formats.registry import find_files
+from orchestrator.readers.formats.registry import find_files, times_in
 from orchestrator.readers.formats.tables.layout import NoRowsError
 from orchestrator.readers.request import Request
 from orchestrator.readers.resampling import resample
-from orchestrator.readers.spec.extensions import MESH_FORMATS
 from orchestrator.readers.spec.onto import split_time
 from orchestrator.readers.spec.output import Output
 from orchestrator.readers.time_names import TIME, is_time_dim
 from orchestrator.readers.time_steps import Timeline, TimeStep, named_timeline, stated_timeline
 from orchestrator.readers.transforms import series
-from orchestrator.readers.transforms.conform import UNNAMED, conform, join
+from orchestrator.readers.transforms.conform import conform, join
 from orchestrator.readers.transforms.reduce import window_and_reduce
-from orchestrator.readers.variable import Variable
+from orchestrator.readers.variable import UNNAMED, Variable
+
+_ONLY_LAST_PART = (
+    "only the last of several files was read: if the others are earlier parts of the series, "
+    '`times = "all"` joins them'
+)
+_ONLY_LAST_FILE = (
+    'several files match `file`, and only the last was read: `times = "last"` confirms that, and '
+    '`times = "all"` reads them as times'
+)
+_JOINED_AS_COMPONENTS = (
+    'its files were joined as a vector\'s components: `times = "all"` makes them times, and `dims` '
+    "confirms components"
+)
+_STALE_FILES = (
+    "some of its files were there before the solver's last start: if they are inputs, and not "
+    "results from before a restart, narrow `file` or `times`"
+)
 
 
 def from_result(name: str, output: Output, found: Variable, mesh_file: Path | None) -> Variable:
-    """The output from what a function returned."""
+    """Make the output from what a function returned."""
     variable = conform(name, output, found)
-    if output.times is not None:
+
+    if output.times not in (None, "last"):
         if (dim := _series_dim(output, variable, any_name=True)) is None:
             raise ValueError("times needs a first dim with a coordinate: return that too")
         variable = _chosen_rows(output, series.join_parts([variable], dim), dim)
@@ -46,40 +63,42 @@ class Reader:
     output: Output
     files: SolverFiles
     read_file: Callable[[Request], Variable]
-    mesh_file: Path | None = None  # the copy of the one that `onto` names
+    mesh_file: Path | None = None  # the campaign's copy of the file that `onto` names
 
     def read(self) -> Variable:
         output = self.output
-        sources = [find_files(output, self.files, each) for each in output.files]
+        sources = [find_files(output, self.files, pattern) for pattern in output.files]
+        if output.times == "last":
+            return self._at_last_time(sources)
         if output.times is not None:
             return _finished(output, self._in_time(sources))
-        paths = [each[-1] for each in sources] or [self.files.log]
-        parts = self._parts([(path, None) for path in paths])
+        paths = [matches[-1] for matches in sources] or [self.files.log]
+        with self.files.recording() as used:
+            parts = self._parts([(path, None) for path in paths])
         is_ambiguous = len(paths) > 1 and output.dims is None
         timeline = self._timeline(paths) if is_ambiguous else None
-        are_times = timeline is not None and len(timeline.moments) == len(paths)
-        if are_times and "component" in parts[0].dims:  # vectors are no vector's components
-            in_time = replace(self, output=output.model_copy(update={"times": "all"}))
-            return _finished(output, in_time._in_time([[path] for path in paths]))
+        are_times = timeline is not None and len(timeline.steps) == len(paths)
+        if are_times and "component" in parts[0].dims:  # vectors cannot be a vector's components
+            return _finished(output, self._with(times="all")._in_time([[path] for path in paths]))
         variable = self._conformed(parts, paths[-1])
         if are_times:
-            variable = _remarked(
-                variable,
-                'its files were joined as a vector\'s components: `times = "all"` makes them '
-                "times, and `dims` confirms components",
-            )
-        is_series = UNNAMED in parts[0].coordinates or _series_dim(output, variable)
-        if is_series and any(len(each) > 1 for each in sources):
-            variable = _remarked(
-                variable,
-                "only the last of several files was read: if the others are earlier parts of the "
-                'series, `times = "all"` joins them',
-            )
-        with _blaming(self.files, self._place(paths[-1])):
+            variable = variable.with_warnings(_JOINED_AS_COMPONENTS)
+        # The earlier matches are in use if they are the pieces of a parallel run.
+        if any(self._place(path) not in used for matches in sources for path in matches[:-1]):
+            is_series = UNNAMED in parts[0].coordinates or _series_dim(output, variable)
+            variable = variable.with_warnings(_ONLY_LAST_PART if is_series else _ONLY_LAST_FILE)
+        with _naming_file(self.files, self._place(paths[-1])):
             return _finished(output, self._in_space(variable, paths[-1]))
 
+    def _at_last_time(self, sources: Sequence[Sequence[Path]]) -> Variable:
+        """Read the last file of each glob. `_finished` takes the last entry of a series."""
+        paths = [matches[-1] for matches in sources]
+        variable = self._conformed(self._parts([(path, None) for path in paths]), paths[-1])
+        with _naming_file(self.files, self._place(paths[-1])):
+            return _finished(self.output, self._in_space(variable, paths[-1]))
+
     def _in_time(self, sources: Sequence[Sequence[Path]]) -> Variable:
-        """Listed files that begin at one time are components. Others follow each other in time."""
+        """Listed files that begin at the same time are components. Others follow in time."""
         alone = self._with(file=self.output.files[0]) if len(sources) > 1 else self
         every = [path for each in sources for path in each]
         if alone is not self:
@@ -98,7 +117,7 @@ class Reader:
             self, timelines = alone, [self._timeline(every)]
         if None in timelines:
             raise ValueError(
-                f"neither {self._place(every[-1])} nor its name tells a time. For a series, name "
+                f"neither {self._place(every[-1])} nor its name gives a time. For a series, name "
                 'its times, like dims = ["time"] and coordinates = { time = "t" }. For fields, '
                 "list the files in `file` and their times in `times`"
             )
@@ -106,54 +125,58 @@ class Reader:
 
     def _timeline(self, paths: Sequence[Path]) -> Timeline | None:
         output, files = self.output, self.files
-        with _blaming(files, self._place(paths[-1])):
+        with _naming_file(files, self._place(paths[-1])):
             return stated_timeline(output, files, paths) or named_timeline(files, paths)
 
     def _stacked(self, timelines: Sequence[Timeline]) -> Variable:
-        """A field at several times, from one timeline for each of its components."""
+        """Stack a field's time steps. There is one timeline for each of its components."""
         output, dim = self.output, TIME
         if output.dims and is_time_dim(output.dims[0]):
             dim, self = output.dims[0], self._with(dims=output.dims[1:])
-        with _blaming(self.files, self._place(timelines[0].moments[-1].path)):
+        with _naming_file(self.files, self._place(timelines[0].steps[-1].path)):
             chosen = [each.chosen(output) for each in timelines]
-            if len({tuple(moment.time for moment in each) for each in chosen}) > 1:
+            if len({tuple(step.time for step in each) for each in chosen}) > 1:
                 raise ValueError("its components were not written at the same times")
         snapshots = []
-        for moments in zip(*chosen, strict=True):
-            parts = self._parts([(each.path, each.time_in_file) for each in moments])
-            snapshot = self._in_space(self._conformed(parts, moments[0].path), moments[0].path)
-            Request(moments[0].path, output).check_size([len(chosen[0]), snapshot.values.nbytes], 1)
-            snapshots.append(series.at_time(snapshot, dim, moments[0].time))
-        variable = series.concatenate(snapshots, dim, may_move=output.mesh == "moving")
-        used = [moment.path for each in chosen for moment in each]
-        return _remarked(variable, *timelines[0].warnings, *self._about_stale(used))
+        for steps in zip(*chosen, strict=True):
+            parts = self._parts([(each.path, each.time_in_file) for each in steps])
+            snapshot = self._in_space(self._conformed(parts, steps[0].path), steps[0].path)
+            Request(steps[0].path, output).check_size([len(chosen[0]), snapshot.values.nbytes], 1)
+            snapshots.append(series.at_time(snapshot, dim, steps[0].time))
+        variable = series.concatenate(snapshots, dim, output.mesh == "moving", output.coordinates)
+        used = [step.path for each in chosen for step in each]
+        return variable.with_warnings(*timelines[0].warnings, *self._about_stale(used))
 
     def _series(self, sources: Sequence[Sequence[Path]], dim: str) -> Variable:
-        """From the parts of each of its components."""
+        """Join a series. `sources` lists the files of its parts, for each of its components."""
         if len({len(each) for each in sources}) > 1:
             raise ValueError("its components come in different numbers of parts")
         parts = []
         for number, paths in enumerate(zip(*sources, strict=True), 1):
             try:
                 parts.append(self._conformed(self._parts([(p, None) for p in paths]), paths[0]))
-            except NoRowsError:  # a run that ended before its first row, unless it was the last
+            except NoRowsError:  # only an earlier run may have ended before its first row
                 if number == len(sources[0]):
                     raise
-        with _blaming(self.files, self._place(sources[0][-1])):
+        with _naming_file(self.files, self._place(sources[0][-1])):
             variable = _chosen_rows(self.output, series.join_parts(parts, dim), dim)
-        return _remarked(self._in_space(variable, sources[0][-1]), *self._about_stale(sources[0]))
+        variable = self._in_space(variable, sources[0][-1])
+        return variable.with_warnings(*self._about_stale(sources[0]))
 
     def _series_dim_of(self, paths: Sequence[Path]) -> str | None:
-        """The dim along which these files hold several times each, if they do."""
+        """Return the time dim if each file holds a series, or None if the files are snapshots."""
         output = self.output
-        if not output.reader and output.format_of(self._place(paths[-1])) in MESH_FORMATS:
+        if not output.reader and output.format_of(self._place(paths[-1])).has_mesh:
             return None
         kept = [each for each in paths if not self.files.was_dropped(each)]
         path = kept[-1] if kept else self.files.need(paths[-1])
+        with _naming_file(self.files, self._place(path)):
+            if times_in(Request(path, output, output.variables[0], self.files)):
+                return None
         try:
             variable = self._peek(path)
         except ValueError:
-            if output.dims and is_time_dim(output.dims[0]):  # it may be meant for the stacked files
+            if output.dims and is_time_dim(output.dims[0]):  # it may name the dim of the stack
                 with suppress(ValueError):
                     self._with(dims=output.dims[1:])._peek(path)
                     return None
@@ -162,7 +185,7 @@ class Reader:
         return _series_dim(output, variable, any_name=is_alone)
 
     def _without_the_joining_dim(self, path: Path) -> "Reader":
-        """For one of several listed files. If they are components, `dims` has a name for that."""
+        """Return a reader for one of the listed files, without the dim that joins them."""
         dims = self.output.dims or ()
         if not dims or self.files.was_dropped(path) or self.output.is_case(path):
             return self
@@ -181,12 +204,12 @@ class Reader:
     def _parts(
         self, files: Sequence[tuple[Path, float | None]], keep: bool = True
     ) -> list[Variable]:
-        """Each variable of each file, at the time given with it."""
+        """Read each variable from each file, at the time that is given with the file."""
         parts = []
         for path, time in files:
             if keep and self.output.files and not self.output.is_case(path):
                 self.files.need(path)
-            with _blaming(self.files, self._place(path)):
+            with _naming_file(self.files, self._place(path)):
                 for variable in self.output.variables:
                     request = Request(path, self.output, variable, self.files, time)
                     parts.append(self.read_file(request))
@@ -198,19 +221,16 @@ class Reader:
         if output.dims is None and (output.times is not None or needs_times):
             parts = [_with_time_named(each) for each in parts]
         is_joined = isinstance(output.file, tuple) or isinstance(output.variable, tuple)
-        with _blaming(self.files, self._place(path)):
+        with _naming_file(self.files, self._place(path)):
             return conform(self.name, output, join(parts) if is_joined else parts[0])
 
     def _in_space(self, variable: Variable, path: Path) -> Variable:
-        with _blaming(self.files, self._place(path)):
+        with _naming_file(self.files, self._place(path)):
             return resample.in_space(variable, self.output, self.mesh_file)
 
     def _about_stale(self, paths: Sequence[Path]) -> list[str]:
-        warning = (
-            "some of its files were there before the solver's last start: if they are inputs and "
-            "no restart's earlier results, narrow `file` or `times`"
-        )
-        return [warning] * any(self.files.is_stale(p) and not self.output.is_case(p) for p in paths)
+        is_stale = (self.files.is_stale(path) and not self.output.is_case(path) for path in paths)
+        return [_STALE_FILES] if any(is_stale) else []
 
     def _with(self, **keys: object) -> "Reader":
         return replace(self, output=self.output.model_copy(update=keys))
@@ -222,14 +242,19 @@ class Reader:
 def _finished(output: Output, variable: Variable) -> Variable:
     if isinstance(output.times, float):
         variable = series.take(variable, variable.dims[0], 0)
+    elif output.times == "last":
+        for dim in [dim for dim in variable.dims if series.is_in_time(variable, dim)][:1]:
+            variable = series.take(variable, dim, -1)
     return window_and_reduce(output, resample.in_time(variable, output))
 
 
 def _series_dim(output: Output, variable: Variable, any_name: bool = False) -> str | None:
-    """The dim that is named like a time, or whose column is. With `any_name`, else the first."""
+    """Find the dim that has times as its coordinate. With `any_name`, fall back on the first."""
     dims = [dim for dim in variable.dims if series.positions(variable, dim) is not None]
     sources = output.coordinates or {}
-    named = [dim for dim in dims if is_time_dim(dim) or is_time_dim(sources.get(dim))]
+    named = [
+        dim for dim in dims if series.is_in_time(variable, dim) or is_time_dim(sources.get(dim))
+    ]
     return next(iter(named or (dims if any_name else [])), None)
 
 
@@ -241,7 +266,7 @@ def _chosen_rows(output: Output, variable: Variable, dim: str) -> Variable:
 
 
 def _with_time_named(found: Variable) -> Variable:
-    """A table gives its time column to the dim of its rows, which has no name yet."""
+    """Call the dim of a table's rows `time`, if the table has given it a time column."""
     if UNNAMED not in found.coordinates:
         return found
     dims = list(found.dims or [UNNAMED] * found.values.ndim)
@@ -251,13 +276,9 @@ def _with_time_named(found: Variable) -> Variable:
     return replace(found, dims=tuple(dims), coordinates=coordinates)
 
 
-def _remarked(variable: Variable, *warnings: str) -> Variable:
-    return replace(variable, warnings=tuple(dict.fromkeys((*variable.warnings, *warnings))))
-
-
 @contextmanager
-def _blaming(files: SolverFiles, place: str) -> Iterator[None]:
-    """Make an error name one file, by its path from the sample's folder."""
+def _naming_file(files: SolverFiles, place: str) -> Iterator[None]:
+    """Let an error name the file once, by its path relative to the sample's folder."""
     try:
         yield
     except Exception as error:

@@ -19,15 +19,17 @@ MAX_OUTPUT_BYTES = 8 * 2**30
 
 @dataclass(frozen=True)
 class Request:
+    """One variable at one time from one file."""
+
     path: Path
     output: Output
     variable: str | int | None = None
-    files: SolverFiles | None = None  # of the solve that `path` belongs to, if it does
-    time: float | None = None  # one of those that the file states; the last by default
+    files: SolverFiles | None = None  # the other files of the solve, if there is a solve
+    time: float | None = None  # one of the times that the file states; by default the last
 
     @cached_property
     def all_files(self) -> SolverFiles:
-        """For a reader that has to look around. Outside a solve, they are those beside `path`."""
+        """The files of the solve. Without a solve, these are the files beside `path`."""
         return self.files or SolverFiles(self.path.parent)
 
     @property
@@ -35,11 +37,11 @@ class Request:
         return self.output.max_size or MAX_OUTPUT_BYTES
 
     def need(self, path: Path) -> Path:
-        """Every other file that a reader opens goes through here, so that it is kept too."""
+        """A reader calls this for every other file that it opens, so that the file is kept."""
         return self.files.need(path) if self.files else path
 
     def choose(self, names: Collection[str]) -> str:
-        """The variable among those in the file. It need not be named if it is the only one."""
+        """Pick the variable among the file's names. A file with only one needs no `variable`."""
         if self.variable is not None:
             return find_name(str(self.variable), names)
         others = [name for name in names if name not in self.output.axis_names]
@@ -48,7 +50,7 @@ class Request:
         return others[0]
 
     def choose_path(self, paths: Collection[str]) -> str:
-        """In a file with groups, where a name alone will do if only one group has it."""
+        """Pick the variable in a file with groups. A bare name works if only one group has it."""
         wanted = str(self.variable).lstrip("/")
         ending = [path for path in paths if path.endswith(f"/{wanted}")]
         if wanted in paths or not ending:
@@ -70,7 +72,7 @@ class Request:
     def coordinates(
         self, names: Collection[str], read: Callable[[str], NDArray[Any]]
     ) -> dict[str, Variable]:
-        """Those that the study names, and arrays that are named like one of its axes."""
+        """Read the arrays that `coordinates` names, and those that are named like an axis."""
         dims = self.output.dims or ()
         found = {name: read(name) for name in self.output.axis_names if name in names}
         found = {name: each for name, each in found.items() if each.ndim == 1 or name not in dims}

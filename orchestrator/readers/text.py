@@ -10,7 +10,7 @@ from orchestrator.common.errors import InputError
 MAX_TEXT_BYTES = 256 * 2**20
 WINDOWS = "cp1252"
 
-# The marks of UTF-32 come first: one of them starts like UTF-16's.
+# The byte-order marks of UTF-32 come first, because one of them starts like that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -33,7 +33,7 @@ def read_bytes(path: Path, limit: int = MAX_TEXT_BYTES) -> bytes:
 
 
 def encoding_of(content: bytes) -> str:
-    """What the content's mark or zero bytes show; else UTF-8 if it fits; else Windows-1252."""
+    """Detect UTF-16 and UTF-32 by a byte-order mark or zero bytes. Try UTF-8, then cp1252."""
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding
@@ -52,9 +52,9 @@ def encoding_of(content: bytes) -> str:
 
 
 def decode(content: bytes, keep_bytes: bool = False) -> str:
-    """Text with no mark and with Unix line ends.
+    """Return text without a byte-order mark, and with Unix line ends.
 
-    With `keep_bytes`, no code page is assumed: `encode(errors="surrogateescape")` restores them.
+    With `keep_bytes`, no code page is assumed: `encode(errors="surrogateescape")` undoes this.
     """
     encoding = encoding_of(content)
     content = content.removeprefix(codecs.BOM_UTF8)
@@ -73,13 +73,13 @@ def read_text(path: Path, limit: int = MAX_TEXT_BYTES, keep_bytes: bool = False)
 
 
 def parse_number(text: str) -> float | None:
-    """The value of `1e-3`, `1.0D-3` or `0.1-100`; None for anything else."""
+    """Parse `1e-3`, or Fortran's `1.0D-3` and `0.1-100`. Return None for anything else."""
     text = text.strip().replace("−", "-")
     return float(_EXPONENT.sub("e", text)) if _NUMBER.fullmatch(text) else None
 
 
 def odd_character(text: str) -> str | None:
-    """In words, the first one that looks like a space or like nothing, and is neither."""
+    """Name the first invisible character or unusual space in the text, if it has one."""
     odd = (each for each in text if each != " " and unicodedata.category(each) in ("Zs", "Cf"))
     if (found := next(odd, None)) is None:
         return None

@@ -1,6 +1,7 @@
 """Which file holds which time, for an output with `times`."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePath
@@ -10,13 +11,20 @@ import numpy as np
 from orchestrator.readers.files import NotKeptError, SolverFiles
 from orchestrator.readers.formats.registry import times_in
 from orchestrator.readers.request import Request
-from orchestrator.readers.spec.extensions import holds_one_time
+from orchestrator.readers.spec.formats import holds_one_time
 from orchestrator.readers.spec.output import Output
+from orchestrator.readers.time_names import parse_date
 from orchestrator.readers.transforms.reduce import around_window
-from orchestrator.readers.transforms.series import match_times, not_superseded
+from orchestrator.readers.transforms.series import REPLACED_FILES, match_times, not_superseded
 
 # A minus is a sign unless it joins words, as in flow-0010.
 _NUMBER = re.compile(r"(?:(?<![^\W_])-)?\d+(?:\.\d+)?(?:[eE][+-]\d+)?")
+# WRF writes 2020-06-01_11:40:00, or the same with underscores.
+_DATE = re.compile(r"(\d{4}-\d\d-\d\d)(?:[_T ](\d\d)(?:[:_-](\d\d)(?:[:_-](\d\d))?)?(?!\d))?")
+_FROM_DATES = (
+    "its times are the dates in its files' names, in seconds since the first file: to give other "
+    "times, list the files in `file` and their times in `times`"
+)
 _FROM_NAMES = (
     "its times are the numbers in its files' names, which may count steps: to give the times, "
     "list the files in `file` and their times in `times`"
@@ -27,21 +35,21 @@ _FROM_NAMES = (
 class TimeStep:
     time: float
     path: Path
-    time_in_file: float | None = None  # if the file itself tells its times
+    time_in_file: float | None = None  # set if the file itself states its times
 
 
 @dataclass(frozen=True)
 class Timeline:
-    moments: Sequence[TimeStep]  # in order of time
+    steps: Sequence[TimeStep]  # in order of time
     warnings: tuple[str, ...] = ()
-    unknown: tuple[str, ...] = ()  # files that were not kept, and that alone knew their time
+    unknown: tuple[str, ...] = ()  # files that were not kept, so that their times are not known
 
     @property
     def times(self) -> list[float]:
-        return [moment.time for moment in self.moments]
+        return [step.time for step in self.steps]
 
     def chosen(self, output: Output) -> list[TimeStep]:
-        """Those that the output needs. Listed times are stored as the study spells them."""
+        """Return the steps that the output needs. A listed time keeps the study's exact value."""
         wanted = output.listed_times
         try:
             rows = match_times(wanted, self.times) if wanted else None
@@ -50,15 +58,15 @@ class Timeline:
                 raise
             rows = None
         if rows is not None:
-            return [replace(self.moments[row], time=t) for row, t in zip(rows, wanted, strict=True)]
+            return [replace(self.steps[row], time=t) for row, t in zip(rows, wanted, strict=True)]
         if self.unknown:
             raise NotKeptError(f"{self.unknown[0]} was not kept")
         part = around_window(np.array(self.times), *output.bounds)
-        return list(self.moments[max(min(part.start, part.stop - 2), 0) : max(part.stop, 2)])
+        return list(self.steps[max(min(part.start, part.stop - 2), 0) : max(part.stop, 2)])
 
 
 def stated_timeline(output: Output, files: SolverFiles, paths: Sequence[Path]) -> Timeline | None:
-    """From the files' own word: a case's folders, a collection's entries, a snapshot's time."""
+    """Use the times that the files state themselves. Return None if a file states none."""
     parts, unknown = [], []
     for path in paths:
         if files.was_dropped(path) and not output.is_case(path):
@@ -70,20 +78,24 @@ def stated_timeline(output: Output, files: SolverFiles, paths: Sequence[Path]) -
     if not parts:
         return None
     if not all(map(holds_one_time, paths)):
-        for path in paths:  # each may replace another's times, so no reading can do without it
+        for path in paths:  # any file may replace the times of another, so all are needed
             if not output.is_case(path):
                 files.need(path)
-    moments = [each for part in sorted(parts, key=lambda part: part[0].time) for each in part]
-    latest = not_superseded(np.array([moment.time for moment in moments]))
-    if len(latest) == 1 < len(parts):  # the writer put one time into all of them
+    steps = [each for part in sorted(parts, key=lambda part: part[0].time) for each in part]
+    latest = not_superseded(np.array([step.time for step in steps]))
+    if len(latest) == 1 < len(parts):  # the solver wrote the same time into all files
         return None
-    return Timeline([moments[row] for row in latest], unknown=tuple(unknown))
+    snapshots = Counter(step.time for step in steps if holds_one_time(step.path))
+    warnings = (REPLACED_FILES,) if max(snapshots.values(), default=0) > 1 else ()
+    return Timeline([steps[row] for row in latest], warnings, tuple(unknown))
 
 
 def named_timeline(files: SolverFiles, paths: Sequence[Path]) -> Timeline | None:
-    """From the number in which the files' paths differ."""
+    """Use the number or the date in which the files' paths differ. Return None if there is none."""
     names = [PurePath(files.name_of(path)) for path in paths]
     texts = [re.sub(r"\.[^\W\d]\w*$", "", str(name)) for name in names]  # without .h5
+    if (seconds := _dates_in_seconds(texts)) is not None:
+        return Timeline(sorted(map(TimeStep, seconds, paths), key=_time_of), (_FROM_DATES,))
     numbers = [_NUMBER.findall(text) for text in texts]
     if not numbers[0] or len({len(each) for each in numbers}) > 1:
         return None
@@ -93,8 +105,30 @@ def named_timeline(files: SolverFiles, paths: Sequence[Path]) -> Timeline | None
         return None
     folders = [each for each in distinct if all(map(_is_folder, each, names))]
     times = map(float, (folders or distinct)[-1])
-    moments = sorted(map(TimeStep, times, paths), key=lambda moment: moment.time)
-    return Timeline(moments, () if folders else (_FROM_NAMES,))
+    steps = sorted(map(TimeStep, times, paths), key=_time_of)
+    return Timeline(steps, () if folders else (_FROM_NAMES,))
+
+
+def _dates_in_seconds(names: Sequence[str]) -> list[float] | None:
+    """Return the seconds since the first date, if the names differ in their dates alone.
+
+    If only one field of the date changes, such as the hour, that number is the time.
+    """
+    found = [match for name in names if (match := _DATE.search(name))]
+    if len(found) < len(names) or len({_DATE.sub("", name) for name in names}) > 1:
+        return None
+    fields = [[*match[1].split("-"), *match.groups("0")[1:]] for match in found]
+    if sum(len(set(column)) > 1 for column in zip(*fields, strict=True)) < 2:
+        return None
+    dates = [date for own in fields if (date := parse_date("{}-{}-{} {}:{}:{}".format(*own)))]
+    if len(set(dates)) < len(names):
+        return None
+    first = min(dates)
+    return [(date - first).total_seconds() for date in dates]
+
+
+def _time_of(step: TimeStep) -> float:
+    return step.time
 
 
 def _is_folder(number: str, name: PurePath) -> bool:

@@ -7,9 +7,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+UNNAMED = ""  # a dim for which the file has no name
+_SECOND = np.timedelta64(1, "s")
+
 
 class NoResultError(ValueError):
-    """The result is absent or no number, which another solve might mend."""
+    """The result is missing or not a number. Solving the sample again might give it."""
 
 
 @dataclass(frozen=True)
@@ -22,8 +25,9 @@ class Variable:
     coordinates: Mapping[str, "Variable"] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()  # what its reader guessed, and the key that decides it
     masked: bool = False  # NaN means "no value here", and not a failed solve
-    # Of a structured mesh, the coordinates of its cells' corners. For `onto`, and never stored.
+    # The corners of a structured grid's cells. Only `onto` uses them, and they are never stored.
     nodes: Mapping[str, "Variable"] = field(default_factory=dict)
+    is_time: bool = False  # the file marks this coordinate as its time, whatever it is called
 
     @property
     def has_stray_nan(self) -> bool:
@@ -31,15 +35,41 @@ class Variable:
         return can_have and bool(np.isnan(self.values).any())
 
     def without(self, hidden: NDArray[np.bool_]) -> Self:
-        """With no value where a file's own mask says so. That excuses no NaN elsewhere."""
+        """Apply a file's own mask. A NaN outside that mask still counts as a failed solve."""
         if not hidden.any() or self.values.dtype.kind not in "fiub":
             return self
         is_sound = self.masked or not (np.isnan(self.values) & ~hidden).any()
         return replace(self, values=np.where(hidden, np.nan, self.values), masked=is_sound)
 
+    def with_warnings(self, *warnings: str) -> Self:
+        return replace(self, warnings=tuple(dict.fromkeys((*self.warnings, *warnings))))
+
+
+def from_data_array(array: Any) -> Variable:
+    """Convert an `xarray.DataArray` with its dims, its coordinates and the attribute `units`."""
+    coordinates = {str(name): _coordinate(own) for name, own in array.coords.items() if own.dims}
+    return replace(_without_coordinates(array), coordinates=coordinates)
+
+
+def _without_coordinates(array: Any) -> Variable:
+    units = array.attrs.get("units")
+    dims = tuple(map(str, array.dims))
+    return Variable(np.asarray(array.values), dims, None if units is None else str(units))
+
+
+def _coordinate(array: Any) -> Variable:
+    """Dates and durations become seconds, since samples are compared and interpolated by number."""
+    found = _without_coordinates(array)
+    if found.values.dtype.kind == "M":
+        seconds = (found.values - np.datetime64(0, "s")) / _SECOND
+        return replace(found, values=seconds, units="seconds since 1970-01-01")
+    if found.values.dtype.kind == "m":
+        return replace(found, values=found.values / _SECOND, units="s")
+    return found
+
 
 def same_grid(first: NDArray[Any], second: NDArray[Any]) -> bool:
-    """Equal but for the rounding of a file written in single precision or with six digits."""
+    """True if two coordinates differ only by rounding to single precision or to six digits."""
     if first.shape != second.shape:
         return False
     if first.dtype.kind != "f" or second.dtype.kind != "f" or not first.size:

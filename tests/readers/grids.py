@@ -11,6 +11,17 @@ from tests.readers.meshes import unstructured
 _I, _J, _K = np.meshgrid(np.arange(5.0), np.arange(4.0), np.arange(3.0), indexing="ij")
 POSITION = np.stack([_I**2 / 4 + _J / 8, _J / 2, 1 + 2 * _K + _I / 8])
 
+POINTS = POSITION.reshape(3, -1, order="F").T
+_NUMBERS = np.arange(60).reshape(5, 4, 3, order="F")
+BRICKS = np.stack(
+    [
+        _NUMBERS[i : i + 4, j : j + 3, k : k + 2].ravel("F")
+        for k in (0, 1)
+        for i, j in ((0, 0), (1, 0), (1, 1), (0, 1))
+    ],
+    axis=1,
+)
+
 
 def centres(position):
     corners = [

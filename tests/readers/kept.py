@@ -23,10 +23,10 @@ def outcome(files, output):
 def kept(files, into, links=()):
     """The solver's files as a later reading finds them."""
     with Stage(into / "stages") as stage:
-        archive.pack_files(
+        archive.archive_files(
             stage, into / "0.zip", files, archive.files_to_keep(files, ()), {}, links
         )
-    note = archive.unpack(into / "0.zip", root := into / "unpacked")
+    note = archive.extract(into / "0.zip", root := into / "unpacked")
     for link in links:
         (root / link).parent.mkdir(exist_ok=True)
         (root / link).symlink_to((files.root / link).resolve())

@@ -70,7 +70,7 @@ def test_a_last_line_that_is_cut_or_does_not_fit_fails(logged, pattern, last):
         logged(pattern, f"drag = 1.5 N\n{last}")
 
 
-def test_a_match_within_another_name_is_remarked(logged):
+def test_a_match_within_another_name_gets_a_warning(logged):
     found = logged("Time = {number}", "Time = 2\nExecutionTime = 7 s\n")
     assert found.values == 7 and "after 'Execution'" in found.warnings[0]
     assert logged(r"\bTime = {number}", "Time = 2\nExecutionTime = 7 s\n").values == 2
@@ -82,7 +82,7 @@ def test_a_pattern_for_the_end_of_a_name_sees_that_names_overflow(logged):
         logged(DRAG, "total_drag = 1.5\ntotal_drag = ****\n")
 
 
-def test_a_later_line_with_a_number_in_other_words_is_remarked(logged):
+def test_a_later_line_with_a_number_in_other_words_gets_a_warning(logged):
     found = logged(DRAG, "drag = 1.5\ndrag = [2.5] N\n")
     assert found.values == 1.5 and "`drag = [2.5] N`" in found.warnings[0]
 

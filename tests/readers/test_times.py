@@ -31,7 +31,7 @@ def snapshots(folder, name, times):
     return [name.format(time) for time in times]
 
 
-def test_a_restarted_series_is_joined_or_else_remarked_on(tmp_path):
+def test_a_restarted_series_is_joined_or_gets_a_warning(tmp_path):
     part(tmp_path, 0, [(0.1, 1.5), (0.2, 2.5)])
     part(tmp_path, 0.2, [(0.3, 3.5), (0.4, 4.5)])
     whole = read_twice(tmp_path, {**PROBES, "dims": ["Time"], "times": "all"})
@@ -85,7 +85,7 @@ def test_a_restart_that_wrote_no_row_adds_nothing(tmp_path):
     assert read_twice(tmp_path, {**PROBES, "times": "all"}).values.tolist() == [5, 6, 7]
 
 
-def test_a_missing_part_of_a_series_is_remarked_on(tmp_path):
+def test_a_missing_part_of_a_series_gets_a_warning(tmp_path):
     part(tmp_path, 0, [(time, 1) for time in range(10)])
     part(tmp_path, 50, [(time, 1) for time in range(51, 60)])
     assert "nothing between 9 and 51" in read(tmp_path, {**PROBES, "times": "all"}).warnings[0]
@@ -165,6 +165,25 @@ def test_a_series_for_each_component_gives_a_vector_in_time(tmp_path, dims):
     )
 
 
+@pytest.mark.parametrize("extension", ["npy", "vtu", "csv"])
+def test_a_glob_of_which_one_file_is_read_says_so_until_a_key_confirms_it(tmp_path, extension):
+    for step in (1, 2):
+        np.save(tmp_path / f"{step}.npy", step)
+        meshes.write(tmp_path / f"{step}.vtu", hexahedra(), cell=np.full(24, step))
+        (tmp_path / f"{step}.csv").write_text(f"f\n{step}\n")
+    output = {"file": f"*.{extension}"} | ({} if extension == "npy" else {"variable": "f"})
+    assert 'only the last was read: `times = "last"`' in read(tmp_path, output).warnings[0]
+    for keys in ({"times": "last"}, {"file": f"2*.{extension}"}):
+        found = read_twice(tmp_path, output | keys)
+        assert (set(found.values.flat), found.warnings) == ({2}, ())
+
+
+def test_parts_that_begin_at_the_same_time_are_not_dropped_silently(tmp_path):
+    part(tmp_path, "left", [(1, 5), (2, 6)])
+    part(tmp_path, "right", [(1, 7), (2, 8)])
+    assert "only the last of them" in read(tmp_path, {**PROBES, "times": "all"}).warnings[0]
+
+
 def test_the_five_of_h5_is_no_time(tmp_path):
     for step in (9, 10):
         with h5py.File(tmp_path / f"out{step}.h5", "w") as file:
@@ -187,7 +206,7 @@ def test_snapshots_on_other_meshes_need_onto(tmp_path):
 def test_files_that_tell_no_time_are_refused(tmp_path):
     for name in ("early", "late"):
         np.save(tmp_path / name, np.ones(3))
-    with pytest.raises(OutputError, match="nor its name tells a time"):
+    with pytest.raises(OutputError, match="nor its name gives a time"):
         read(tmp_path, {"file": "*.npy", "times": "all"})
 
 
@@ -205,7 +224,7 @@ def test_a_time_matches_its_rounded_self_and_never_a_neighbour(start, step, inde
             match_times([exact[index] + off * step], written)
 
 
-@pytest.mark.parametrize("times", [[], [2, 1], [1, 1], "last", [True], [float("nan")]])
+@pytest.mark.parametrize("times", [[], [2, 1], [1, 1], "first", [True], [float("nan")]])
 def test_times_are_all_or_rising_numbers(times):
     with pytest.raises(ValidationError, match=r"rising order|one time, or a list"):
         Output(file="case.foam", times=times)

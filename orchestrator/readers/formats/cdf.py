@@ -1,4 +1,4 @@
-"""NetCDF's classic layouts, CDF-1, 2 and 5. Their library reads zeros past the end of a file."""
+"""Checking that a classic NetCDF file is complete. The library reads zeros past its end."""
 
 import math
 import os
@@ -29,7 +29,7 @@ def _declared_end(path: Path) -> int:
             file.seek(-(-size // 4) * 4, os.SEEK_CUR)
 
         def entries() -> Iterator[None]:
-            """Of a list, each after its name."""
+            """Step through a list in the header, and stop after the name of each entry."""
             number(4)
             for _ in range(number()):
                 skip_padded(number())

@@ -1,4 +1,4 @@
-"""The values that stand for "no value" by the attributes of NetCDF's and CF's conventions."""
+"""Fill values: the numbers that mean "no value" by the conventions of NetCDF and CF."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -18,7 +18,7 @@ def declared_fills(attributes: Mapping[Any, Any]) -> list[Any]:
 
 
 def is_among(raw: NDArray[Any], fills: list[Any]) -> NDArray[np.bool_]:
-    """In the array's own precision: 1e20 is another number in single than in double."""
+    """Compare in the array's own precision, since 1e20 differs in single and double precision."""
     hidden = np.zeros(raw.shape, bool)
     for fill in fills if raw.dtype.kind in "fiu" else ():
         with np.errstate(over="ignore"):
@@ -30,9 +30,9 @@ def is_among(raw: NDArray[Any], fills: list[Any]) -> NDArray[np.bool_]:
 def without_fills(
     variable: Variable, raw: NDArray[Any], fills: list[Any], is_declared: bool
 ) -> Variable:
-    """`raw` is the variable as it is stored. The study `is_declared` to expect a mask."""
+    """Mask the fill values. `raw` holds the stored values, and `is_declared` is `masked = true`."""
     found = variable.without(is_among(raw, fills))
-    # Libraries declare NaN as the fill value unasked, so it may hide a diverged solve.
+    # Libraries declare NaN as the fill value by default, so it may hide a diverged solve.
     if found.masked and not is_declared and np.isnan(raw).any():
         warning = "NaN is its fill value, and was taken for a mask. `masked = true` confirms that."
         return replace(found, warnings=(*found.warnings, warning))

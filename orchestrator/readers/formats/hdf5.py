@@ -14,27 +14,27 @@ from orchestrator.readers.formats.hdf5_links import open_linked
 from orchestrator.readers.request import Request
 from orchestrator.readers.variable import Variable
 
-_SMALLEST_MARKER = 999  # a smaller fill value, like 0 or 1, is a field's background and no mask
+_SMALLEST_MARKER = 999  # a smaller fill value, like 0 or 1, is a field's background and not a mask
 
 
-def read_hdf5(request: Request) -> Variable:
+def read(request: Request) -> Variable:
     """The variable is a dataset's path, like `flow/velocity`."""
     with open_linked(request) as file:
         wanted = (request.variable, *(request.output.coordinates or {}).values())
         names = file.names([str(each).lstrip("/") for each in wanted])
 
-        def read(name: str) -> NDArray[Any]:
+        def array(name: str) -> NDArray[Any]:
             dataset = file.dataset(name)
             request.check_size(dataset.shape, dataset.dtype.itemsize)
             values: NDArray[Any] = dataset[...]
             return values
 
-        if request.variable is None:  # a link is only another name, or another file's data
+        if request.variable is None:  # links are not counted as variables of their own
             own = [n for n in names if isinstance(file.root.get(n, getlink=True), h5py.HardLink)]
             name = request.choose(list({file.root[n]: n for n in own[::-1]}.values()) or names)
         else:
             name = request.choose_path(names)
-        values, coordinates = read(name), request.coordinates(names, read)
+        values, coordinates = array(name), request.coordinates(names, array)
         dataset = file.get(name)
         variable = Variable(
             values, units=_text(dataset.attrs.get("units")), coordinates=coordinates
@@ -52,7 +52,7 @@ def _text(attribute: Any) -> str | None:
 
 
 def _marker(dataset: Any) -> list[Any]:
-    """HDF5's own fill value, if it is one that no field has."""
+    """Return HDF5's own fill value, if it is too large to be a normal value of a field."""
     is_number = dataset.dtype.kind in "fiu"
     return (
         [dataset.fillvalue]

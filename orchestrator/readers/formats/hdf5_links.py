@@ -1,6 +1,7 @@
 """An HDF5 file together with the files that it points to.
 
-HDF5 would open those by itself, unseen, and reads a virtual dataset whose source is gone as zeros.
+HDF5 would open those files by itself, so that they would not be kept. It also reads zeros from a
+virtual dataset whose source is missing.
 """
 
 import os
@@ -50,7 +51,7 @@ class Linked:
         return found
 
     def dataset(self, path: str, group: Any = None, depth: int = 0) -> Any:
-        """With all that its values come from in place."""
+        """Return a dataset, after checking that all the files with its values exist."""
         dataset = self.get(path, group, depth)
         if not isinstance(dataset, h5py.Dataset):
             raise ValueError(f"{path} is a group: name one of its datasets")
@@ -69,7 +70,7 @@ class Linked:
                 properties.get_virtual_filename(index),
                 properties.get_virtual_dsetname(index),
             )
-            if "%b" in name:  # as many numbered files as there are
+            if "%b" in name:  # stands for any number of numbered files
                 pattern = Path(dataset.file.filename).parent / name.replace("%b", "*")
                 files = self._request.all_files
                 for each in files.matches(files.name_of(pattern)):
@@ -83,7 +84,7 @@ class Linked:
         if sum(file.stat().st_size - offset for file, offset in ends) < dataset.nbytes:
             raise ValueError(f"the files that hold {dataset.name} are cut short")
         access, file, name = h5py.h5p.create(h5py.h5p.DATASET_ACCESS), dataset.file, dataset.name
-        access.set_efile_prefix(b"${ORIGIN}")  # else they are looked for in the current folder
+        access.set_efile_prefix(b"${ORIGIN}")  # by default, HDF5 looks in the current folder
         dataset.id.close()
         return h5py.Dataset(h5py.h5d.open(file.id, name.encode(), access))
 
@@ -101,7 +102,7 @@ class Linked:
                 yield from self._names(found, f"{path}/", wanted, (*above, group))
 
     def _beside(self, holder: Any, name: str) -> Path:
-        """Where HDF5 looks for a file: as named, or else in the folder of the one that names it."""
+        """Find a file as HDF5 does: by its given path, and then beside the file that names it."""
         files, folder = self._request.all_files, Path(holder.file.filename).parent
         for path in (Path(os.path.normpath(folder / name)), folder / Path(name).name):
             if files.has(path):
@@ -118,7 +119,9 @@ class Linked:
                     raise ValueError(
                         f"{which} cannot be opened: {os.strerror(error.errno)}"
                     ) from None
-                kind = "cut short, or was never closed" if h5py.is_hdf5(path) else "no HDF5 file"
+                kind = (
+                    "cut short, or was never closed" if h5py.is_hdf5(path) else "not an HDF5 file"
+                )
                 raise ValueError(f"{which} is {kind}") from None
             self._opened[path] = self._stack.enter_context(file)
         return self._opened[path]

@@ -12,33 +12,33 @@ from orchestrator.readers.text import parse_number, read_text
 from orchestrator.readers.variable import Variable
 
 
-def read_json(request: Request) -> Variable:
+def read(request: Request) -> Variable:
     """A number or a nested list. The variable is a path of keys, like `forces.drag`."""
     try:
         entries = dict(_entries(json.loads(read_text(request.path), object_pairs_hook=_unique)))
     except json.JSONDecodeError as error:
         raise ValueError(f"it is cut short or is not JSON, from line {error.lineno} on") from None
 
-    def read(name: str) -> NDArray[np.float64]:
+    def array(name: str) -> NDArray[np.float64]:
         numbers = _numbers(entries[name], request.output.masked)
         try:
             return np.array(numbers, float)
         except ValueError:
             raise ValueError(f"the lists of {name} differ in their lengths") from None
 
-    return Variable(read(request.choose(entries)), coordinates=request.coordinates(entries, read))
+    return Variable(array(request.choose(entries)), coordinates=request.coordinates(entries, array))
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     table: dict[str, Any] = {}
     for key, value in pairs:
-        if table.setdefault(key, value) not in (value,):  # by identity first: NaN is not NaN
+        if table.setdefault(key, value) not in (value,):  # `in` lets a NaN equal itself
             raise ValueError(f"the key {key!r} has two values")
     return table
 
 
 def _entries(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
-    """Every leaf by its path. A list of records gives a list for each key they all have."""
+    """Yield every value with its path. A list of records gives a list for each common key."""
     if isinstance(value, list) and value and all(isinstance(each, dict) for each in value):
         shared = [key for key in value[0] if all(key in each for each in value)]
         value = {key: [each[key] for each in value] for key in shared}

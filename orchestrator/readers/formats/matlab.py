@@ -1,4 +1,4 @@
-"""MATLAB's .mat files. From version 7.3 on they are HDF5, with the axes in reverse."""
+"""MATLAB's .mat files. Version 7.3 and some earlier files are HDF5, with reversed axes."""
 
 from collections.abc import Callable, Collection, Iterator
 from typing import Any
@@ -6,35 +6,40 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from orchestrator.readers.files import head_of
 from orchestrator.readers.request import Request
 from orchestrator.readers.variable import Variable
 
+_TEXT_BYTES = 512  # MATLAB's own header, which comes before the HDF5 data
 _NUMERIC = ("double", "single", "logical", "int", "uint")
 
 
-def read_matlab(request: Request) -> Variable:
+def read(request: Request) -> Variable:
     """The variable is a name, or a struct's field like `result.u`."""
-    with request.path.open("rb") as file:
-        head = file.read(128)
-    if head.startswith(b"# Created by Octave") or (head.isascii() and b"\0" not in head):
+    head = head_of(request.path)
+    is_text = head[:128].isascii() and b"\0" not in head[:128]
+    if is_text or head.startswith(b"# Created by Octave"):
         raise ValueError(
             'it is text. Save it with the option -v7 or, for one matrix, add format = "table"'
         )
-    is_hdf5 = head.startswith((b"MATLAB 7.3", b"\x89HDF"))
+    is_hdf5 = b"\x89HDF" in (head[:4], head[_TEXT_BYTES : _TEXT_BYTES + 4])
     return _read_hdf5(request) if is_hdf5 else _read_classic(request)
 
 
-def _variable(request: Request, names: Collection[str], read: Callable[[str], Any]) -> Variable:
-    values, output = read(request.choose(names)), request.output
+def _variable(request: Request, names: Collection[str], array: Callable[[str], Any]) -> Variable:
+    values, output = array(request.choose(names)), request.output
     declared = len(output.dims or output.shape or ())
     is_joined = isinstance(output.variable, tuple) or isinstance(output.file, tuple)
-    keeps_axes = declared - bool(is_joined and output.dims) == values.ndim and output.times is None
-    coordinates = request.coordinates(names, lambda name: _plain(read(name)))
+    keeps_axes = declared - bool(is_joined and output.dims) == values.ndim and output.times in (
+        None,
+        "last",
+    )
+    coordinates = request.coordinates(names, lambda name: _plain(array(name)))
     return Variable(values if keeps_axes else _plain(values), coordinates=coordinates)
 
 
 def _plain(values: NDArray[Any]) -> NDArray[Any]:
-    """In MATLAB, a number and a vector are matrices too."""
+    """Remove the axes of length 1, since MATLAB stores numbers and vectors as matrices."""
     return values.squeeze() if values.ndim == 2 else values
 
 
@@ -47,8 +52,8 @@ def _read_classic(request: Request) -> Variable:
         listed = io.whosmat(request.path)
         has_wanted = any(name in wanted for name, *_ in listed) and request.variable is not None
         loaded = [each for each in listed if each[0] in wanted or not has_wanted]
-    except Exception:  # SciPy raises a different one for each kind of damage
-        raise ValueError("it is cut short, or no MATLAB file") from None
+    except Exception:  # SciPy raises a different exception for each kind of damage
+        raise ValueError("it is cut short, or not a MATLAB file") from None
     for _, shape, kind in loaded:
         request.check_size(shape, 4 if kind == "single" else 8)
     try:
@@ -59,13 +64,13 @@ def _read_classic(request: Request) -> Variable:
         raise ValueError("it is cut short or damaged") from None
     entries = dict(each for name, *_ in loaded for each in _fields(name, content[name]))
 
-    def read(name: str) -> NDArray[Any]:
+    def array(name: str) -> NDArray[Any]:
         values = entries[name].toarray() if sparse.issparse(entries[name]) else entries[name]
         if values.dtype.kind in "OSUV":
             raise ValueError(f"{name} is text, a cell array or an object: save it as a matrix")
         return np.asarray(values)
 
-    return _variable(request, entries, read)
+    return _variable(request, entries, array)
 
 
 def _fields(path: str, value: Any) -> Iterator[tuple[str, Any]]:
@@ -82,7 +87,7 @@ def _read_hdf5(request: Request) -> Variable:
     with open_linked(request) as file:
         paths = {each.replace("/", "."): each for each in file.names([]) if each[0] != "#"}
 
-        def read(name: str) -> NDArray[Any]:
+        def array(name: str) -> NDArray[Any]:
             dataset = file.dataset(paths[name])
             kind = np.bytes_(dataset.attrs.get("MATLAB_class", b"")).decode()
             if not kind.startswith(_NUMERIC):
@@ -96,4 +101,4 @@ def _read_hdf5(request: Request) -> Variable:
             request.check_size(dataset.shape, dataset.dtype.itemsize)
             return np.asarray(dataset[...]).T
 
-        return _variable(request, paths, read)
+        return _variable(request, paths, array)

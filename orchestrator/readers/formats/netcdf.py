@@ -13,7 +13,6 @@ import xarray
 from numpy.typing import NDArray
 
 from orchestrator.common.errors import missing_extra
-from orchestrator.readers.conversion import as_variable
 from orchestrator.readers.formats.cdf import is_cut_short
 from orchestrator.readers.formats.fill_values import (
     FILL_KEYS,
@@ -21,10 +20,12 @@ from orchestrator.readers.formats.fill_values import (
     is_among,
     without_fills,
 )
+from orchestrator.readers.formats.netcdf_time import with_time_coordinate
 from orchestrator.readers.request import Request
-from orchestrator.readers.variable import NoResultError, Variable
+from orchestrator.readers.time_names import is_time_dim
+from orchestrator.readers.variable import NoResultError, Variable, from_data_array
 
-# What NetCDF puts where nothing was written, by type. Bytes have none: they need every value.
+# What NetCDF stores where nothing was written, by type. Bytes have no such value.
 _DEFAULT_FILLS = {
     "f4": 9.969209968386869e36,
     "f8": 9.969209968386869e36,
@@ -37,10 +38,11 @@ _DEFAULT_FILLS = {
 }
 # A solver's time is a number, not a date. Fill values are compared before unpacking.
 _AS_STORED: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
+_CONFIRM = "`masked = true` confirms that."
 _CUT = "it is cut short or damaged: NetCDF cannot read it"
 
 
-def read_netcdf(request: Request) -> Variable:
+def read(request: Request) -> Variable:
     """The variable is a name, or in a group a path like `flow/u`."""
     with _groups(request.path) as groups:
         arrays = {
@@ -59,15 +61,18 @@ def read_netcdf(request: Request) -> Variable:
         else:
             name = request.choose_path(arrays)
 
-        def read(name: str) -> Variable:
+        def load(name: str) -> Variable:
             request.check_size(arrays[name].shape, arrays[name].dtype.itemsize)
             return _decoded(arrays[name].load(), request.output.masked)
 
-        variable = read(name)
-        if not request.output.coordinates:
+        variable = load(name)
+        if request.output.coordinates:
+            named = request.coordinates(arrays, lambda name: load(name).values)
+            variable = replace(variable, coordinates={**variable.coordinates, **named})
+        if request.output.times is None:
             return variable
-        named = request.coordinates(arrays, lambda name: read(name).values)
-        return replace(variable, coordinates={**variable.coordinates, **named})
+        group = groups[str(PurePosixPath("/", name).parent)]
+        return with_time_coordinate(variable, group, request.output)
 
 
 @contextmanager
@@ -86,7 +91,7 @@ def _groups(path: Path) -> Iterator[Mapping[str, xarray.Dataset]]:
                     groups = xarray.open_groups(path, engine="h5netcdf", **options)
             except (OSError, ValueError, TypeError, IndexError):
                 is_known = magic[:3] in (b"CDF", b"\x89HD")
-                raise ValueError(_CUT if is_known else "it is no NetCDF file") from None
+                raise ValueError(_CUT if is_known else "it is not a NetCDF file") from None
         for group in groups.values():
             stack.callback(group.close)
         yield groups
@@ -104,7 +109,7 @@ def _open_cdf5(path: Path, options: Mapping[str, Any]) -> xarray.Dataset:
 def _inheriting(
     array: xarray.DataArray, path: str, groups: Mapping[str, xarray.Dataset]
 ) -> xarray.DataArray:
-    """A group sees the coordinates of those above it."""
+    """Add the coordinates of the parent groups, which NetCDF makes visible in a group."""
     for parent in (groups[str(each)] for each in PurePosixPath(path).parents):
         for dim, size in array.sizes.items():
             if dim not in array.coords and dim in parent.coords and parent.sizes[dim] == size:
@@ -116,31 +121,29 @@ def _decoded(array: xarray.DataArray, is_declared: bool) -> Variable:
     raw, attributes = array.values, array.attrs
     bare = array.copy(deep=False)
     bare.attrs = {key: each for key, each in attributes.items() if key not in FILL_KEYS}
-    variable = as_variable(xarray.decode_cf(bare.to_dataset(name=""), **_AS_STORED)[""])
+    variable = from_data_array(xarray.decode_cf(bare.to_dataset(name=""), **_AS_STORED)[""])
     fills, warnings = declared_fills(attributes), []
     default = _DEFAULT_FILLS.get(raw.dtype.str[1:])
     has_default = "_FillValue" not in attributes and "_Unsigned" not in attributes
     is_candidate = default and default not in fills and (has_default or raw.dtype.kind == "f")
     if is_candidate and (unwritten := is_among(raw, [default]) & ~is_among(raw, fills)).any():
-        # A mask lies anywhere. A solver that has died leaves the end open.
+        # A mask can lie anywhere, but a solver that died leaves the whole end unwritten.
         if not is_declared and (not has_default or np.atleast_1d(unwritten)[-1].all()):
             raise NoResultError(
                 "some of its values were never written. If they are a mask, add `masked = true`"
             )
         fills.append(default)
-        warnings += [
-            "values that were never written were taken for a mask. `masked = true` confirms that."
-        ] * (not is_declared)
-    is_in_time = raw.ndim > 1 and len(raw) > 1 and str(array.dims[0]).lower() in ("time", "t")
+        if not is_declared:
+            warnings.append(f"values that were never written were taken for a mask. {_CONFIRM}")
+    is_in_time = raw.ndim > 1 and len(raw) > 1 and is_time_dim(array.dims[0])
     if is_in_time and not is_declared and is_among(raw[-1], fills).all():
-        raise NoResultError("its last time was never written")
+        raise NoResultError("its last time was never written. If it is a mask, add `masked = true`")
     variable = without_fills(variable, raw, fills, is_declared)
     invalid = _outside_valid_range(raw, variable.values, attributes) & ~is_among(raw, fills)
     if invalid.any():
         variable = variable.without(invalid)
-        warnings += [
-            "values outside its valid range were taken for a mask. `masked = true` confirms that."
-        ] * (not is_declared)
+        if not is_declared:
+            warnings.append(f"values outside its valid range were taken for a mask. {_CONFIRM}")
     return replace(variable, warnings=(*variable.warnings, *warnings))
 
 
@@ -153,7 +156,7 @@ def _outside_valid_range(
     outside = np.zeros(raw.shape, bool)
     for limit, is_beyond in zip(map(np.asarray, limits), (np.less, np.greater), strict=True):
         if limit.dtype.kind in "fiu" and raw.dtype.kind in "fiu" and "_Unsigned" not in attributes:
-            # The convention says packed, but many writers give the limits in physical units.
+            # The convention gives the limits as packed values, but many writers use physical ones.
             values = unpacked if limit.dtype.kind == "f" and raw.dtype.kind != "f" else raw
             outside |= is_beyond(values, limit.astype(values.dtype) if values is raw else limit)
     return outside

@@ -1,7 +1,7 @@
 """VTK's cells from the faces that bound them, as a finite-volume code stores its mesh.
 
 The result depends on the numbering of points and cells alone, not on the order of the faces or on
-the corner that each begins with. Decomposing a mesh changes both.
+the corner at which each face begins. Decomposing a mesh changes both of those.
 """
 
 from typing import NamedTuple
@@ -35,7 +35,7 @@ def polygons(faces: Rows) -> Cells:
 
 
 def polygons_from_edges(edges: Rows, cell_of_edge: Indices, count: int) -> Cells:
-    """Each cell has its own copy of its edges, which all run the same way around it."""
+    """Build polygons. Each cell needs its own copy of its edges, all in the same direction."""
     span = int(edges.values.max(initial=0)) + 1
     starts, ends = (cell_of_edge * span + edges.values[i::2] for i in (0, 1))
     order = np.argsort(starts)
@@ -54,7 +54,7 @@ def polygons_from_edges(edges: Rows, cell_of_edge: Indices, count: int) -> Cells
 
 
 def cells_from_faces(faces: Rows, cell_of_face: Indices, count: int) -> Cells:
-    """Each cell has its own copy of its faces, with their normals pointing out of it."""
+    """Build cells. Each cell needs its own copy of its faces, with normals that point outward."""
     faces = from_lowest_corner(faces)
     first, second = (faces.values[faces.offsets[:-1] + i] for i in (0, 1))
     order = np.lexsort((second, first, faces.sizes, cell_of_face))
@@ -86,7 +86,7 @@ def cells_from_faces(faces: Rows, cell_of_face: Indices, count: int) -> Cells:
 
 
 def from_lowest_corner(faces: Rows) -> Rows:
-    """The same faces, each beginning with its point of the lowest number."""
+    """Rotate each face so that it begins at the point with the lowest number."""
     values, sizes = np.empty_like(faces.values), faces.sizes
     for size in np.unique(sizes):
         alike, steps = faces.offsets[:-1][sizes == size, None], np.arange(size)
@@ -98,9 +98,9 @@ def from_lowest_corner(faces: Rows) -> Rows:
 
 
 def _corners(shape: _Shape, faces: Rows, own: Indices) -> tuple[Indices, Indices]:
-    """The base, turned to face inward, then the point at the end of each edge that leaves it.
+    """List each cell's corners: the base, facing inward, then the far ends of its outgoing edges.
 
-    Also tells which cells really have this shape: the sizes of their faces do not prove it.
+    Also return which cells really have this shape, since the sizes of their faces do not prove it.
     """
     rings = [
         faces.values[faces.offsets[own[:, face], None] + np.arange(size)]
@@ -125,5 +125,5 @@ def _distinct_corners(faces: Rows, cell_of_face: Indices, cells: Indices) -> Row
 
 
 def _wide(rows: Rows) -> Rows:
-    """In 64 bits, like the meshes that VTK reads."""
+    """Convert to 64-bit integers, which the meshes from VTK have too."""
     return Rows(rows.values.astype(np.int64, copy=False), rows.offsets)

@@ -18,7 +18,7 @@ FACE_COORDINATES = (
     "mesh_face_ids",
     "mesh_face_id_offsets",
 )
-# By dimension: the type of a lattice's cells, and each corner's steps from the first.
+# For each dimension: VTK's type of a structured cell, and each corner's offset from the first.
 _LATTICE_CELLS: dict[int, tuple[int, Sequence[Sequence[int]]]] = {
     0: (1, [()]),
     1: (3, [(0,), (1,)]),
@@ -72,7 +72,8 @@ class Rows:
 class Cells:
     types: NDArray[np.uint8]
     corners: Rows
-    # Only with polyhedra: the points of their faces, and for each cell its faces among those.
+
+    # Only polyhedra have these: the points of each face, and the faces of each cell.
     faces: Rows | None = None
     face_ids: Rows | None = None
 
@@ -111,13 +112,13 @@ def stored_cells(coordinates: Mapping[str, Variable]) -> Cells:
 
 
 def alike_cells(kind: int, corners: Indices) -> Cells:
-    """From a table with a row of corners for each cell."""
+    """Make cells of one type from an array with a row of corners for each cell."""
     count, size = corners.shape
     return Cells(np.full(count, kind, np.uint8), Rows(corners.ravel(), size * np.arange(count + 1)))
 
 
 def lattice_cells(counts: Sequence[int]) -> Cells:
-    """Of a structured grid with these numbers of points, the first index varying fastest."""
+    """Make the cells of a structured grid with these point counts. The first index is fastest."""
     sizes = [count for count in counts if count > 1]
     kind, steps = _LATTICE_CELLS[len(sizes)]
     numbers = np.arange(np.prod(counts)).reshape(sizes, order="F")
@@ -129,7 +130,7 @@ def lattice_cells(counts: Sequence[int]) -> Cells:
 
 
 def joined_cells(meshes: Sequence[Cells], point_counts: Sequence[int]) -> Cells:
-    """For the meshes' points in one list, one mesh after the other."""
+    """Join the cells of several meshes, whose points are listed one mesh after the other."""
     corners, faces, face_ids = list[Rows](), list[Rows](), list[Rows]()
     first_point = first_face = 0
     nothing = np.zeros(0, np.int64)
@@ -146,7 +147,7 @@ def joined_cells(meshes: Sequence[Cells], point_counts: Sequence[int]) -> Cells:
 
 
 def cell_centers(positions: NDArray[Any]) -> NDArray[Any]:
-    """From one coordinate of a structured grid's points."""
+    """Average one coordinate of a structured grid's points to its cell centers."""
     for axis, count in enumerate(positions.shape):
         if count > 1:
             lower, upper = (positions.take(range(i, count - 1 + i), axis) for i in (0, 1))

@@ -34,11 +34,11 @@ def _dtype(name: str) -> str:
 
 
 def _times(written: object) -> object:
-    if isinstance(written, str) and same_spelling(written, ["all"]):
-        return "all"
+    if isinstance(written, str) and (word := same_spelling(written, ["all", "last"])):
+        return word
     times = _numbers(written)
     if not times or None in times:
-        raise ValueError('give "all", one time, or a list of times like [0.5, 1.0]')
+        raise ValueError('give "all", "last", one time, or a list of times like [0.5, 1.0]')
     if any(before >= after for before, after in itertools.pairwise(times)):  # type: ignore[operator]
         raise ValueError("list the times in rising order, each of them once")
     return tuple(times) if isinstance(written, list | tuple) else times[0]
@@ -69,7 +69,7 @@ def _probabilities(levels: tuple[float, ...]) -> tuple[float, ...]:
 
 
 def _numbers(written: object) -> list[float | None]:
-    """Of a list, or of a single value."""
+    """Convert a list or a single value. An entry that is not a finite number becomes None."""
     return [_finite(each) for each in (written if isinstance(written, list | tuple) else [written])]
 
 
@@ -79,7 +79,7 @@ def _finite(written: object) -> float | None:
     return float(number) if is_number and math.isfinite(number) else None  # type: ignore[arg-type]
 
 
-Times = Annotated[Literal["all"] | float | tuple[float, ...], BeforeValidator(_times)]
+Times = Annotated[Literal["all", "last"] | float | tuple[float, ...], BeforeValidator(_times)]
 Window = Annotated[
     tuple[float | Literal["start"], float | Literal["end"]], BeforeValidator(_window)
 ]

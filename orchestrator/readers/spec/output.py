@@ -1,7 +1,7 @@
 """The `[outputs]` table: where a solver leaves its results."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path, PurePath
 from typing import Annotated, Literal, Self
 
@@ -14,10 +14,10 @@ from pydantic import (
 
 from orchestrator.common.model import Model
 from orchestrator.common.quantities import Size
-from orchestrator.readers.spec.extensions import (
-    MESH_FORMATS,
-    THROUGH_VTK,
+from orchestrator.readers.spec.formats import (
+    FORMATS,
     Format,
+    FormatName,
     format_by_name,
     is_case_stub,
 )
@@ -39,20 +39,17 @@ from orchestrator.readers.spec.patterns import compile_pattern
 MAP_KEYS = ("sobol_maps", "quantiles", "thresholds")
 # These keys label, summarize or judge what was read, so a change to them needs no new reading.
 NOT_READ_WITH = frozenset({"units", "max_size", "measured", *MAP_KEYS})
-_PLAIN = ("table", "json", "npy", "raw")
-_KEY_FORMATS = {
-    **dict.fromkeys(("dtype", "offset"), ("raw",)),
-    # Tecplot's files and OpenFOAM's fields are named like tables, and told by their content.
-    **dict.fromkeys(("location", "part"), (*MESH_FORMATS, "table")),
-    **dict.fromkeys(("row", "where", "decimal", "header", "skip", "sheet"), ("table",)),
-    "coordinates": ("matlab", "npz", "hdf5", "netcdf", "table", "json"),
-    "variable": ("matlab", "npz", "hdf5", "netcdf", "nast3d-vtk", "table", "json", *MESH_FORMATS),
-}
+_FORMAT_KEYS = tuple(dict.fromkeys(key for record in FORMATS.values() for key in record.keys))
+# Without a file, these name a column of an imported table, or the other results of a function.
+_KEYS_WITHOUT_FILE = ("variable", "coordinates")
+_READER_KEYS = ("variable", "part", "location")  # they choose within a mesh that a reader returns
 
 
 class Output(Model):
+    """One entry of `[outputs]`. docs/outputs.md explains its keys."""
+
     file: Word | tuple[Word, ...] | None = None
-    format: Format | None = None
+    format: FormatName | None = None
     variable: Word | PositiveInt | tuple[Word | PositiveInt, ...] | None = None
     pattern: Pattern | None = None
     reader: Function | None = None
@@ -70,6 +67,7 @@ class Output(Model):
     dtype: Dtype | None = None
     order: Literal["C", "F"] | None = None
     offset: NonNegativeInt | None = None
+    packing: Literal["point", "block"] | None = None
     max_size: Size | None = None
     onto: Onto | None = None
     interpolation: Literal["cell", "linear"] = "cell"  # of cell data
@@ -99,27 +97,27 @@ class Output(Model):
                 "every sample has its own file: give its path from the sample's folder"
             )
         if self.variable == () or (len(self.files) > 1 and len(self.variables) > 1):
-            raise ValueError("join several files or several variables: one list, and not empty")
+            raise ValueError(
+                "give a list for `file` or for `variable`, but not for both, and no empty list"
+            )
         return self
 
     @model_validator(mode="after")
     def _keys_fit_the_format(self) -> Self:
-        own_way = self.pattern or self.reader or not self.files
-        formats = [None] if own_way else [self.format_of(file) for file in self.files]
-        for key, allowed in _KEY_FORMATS.items():
-            if key == "variable" and not self.is_read_from_files:
-                continue  # the column of an imported table
-            if key == "coordinates" and not self.is_read_from_files:
-                continue  # a function's other results
-            if getattr(self, key) is not None and any(each not in allowed for each in formats):
-                raise ValueError(
-                    f"remove {key}: it is for files of the format {', '.join(allowed)}"
-                )
+        if self.files and not (self.pattern or self.reader):
+            unused = [key for file in self.files for key in self.keys_not_for(self.format_of(file))]
+        elif self.reader:
+            unused = self._keys_beyond(_READER_KEYS)
+        else:
+            unused = self._keys_beyond(() if self.pattern else _KEYS_WITHOUT_FILE)
+        if unused:
+            names = ", ".join(name for name, record in FORMATS.items() if unused[0] in record.keys)
+            raise ValueError(f"remove {unused[0]}: it is for files of the format {names}")
         if self.where and self.row == "summary":
             raise ValueError('remove where: row = "summary" takes the totals of all rows')
         if self.order and self.shape is None:
-            raise ValueError("order tells how to fold the values into a grid: add its shape")
-        if "raw" in formats:
+            raise ValueError("order says how to reshape the values into a grid: add its shape")
+        if any(record.name == "raw" for record in self._formats):
             if self.dtype is None or self.shape is None:
                 raise ValueError('a raw file needs dtype and shape, like "float32" and [64, 32]')
             if self.order is None and len(self.shape) > 1:
@@ -145,7 +143,7 @@ class Output(Model):
     @model_validator(mode="after")
     def _one_common_mesh(self) -> Self:
         if self.interpolation != "cell" and self.onto is None:
-            raise ValueError("interpolation tells how cell data goes onto other points: add onto")
+            raise ValueError("interpolation says how cell data is taken to other points: add onto")
         if self.onto is not None and self.mesh == "moving":
             raise ValueError(
                 'give onto for statistics at fixed points, or mesh = "moving" for statistics by '
@@ -161,19 +159,19 @@ class Output(Model):
 
     @property
     def axis_names(self) -> tuple[str, ...]:
-        """A column, array or result of such a name is a coordinate, without being named as one."""
+        """A column, array or result with one of these names is a coordinate automatically."""
         wanted = (name for name in coordinate_names(self.onto) if name not in self.variables)
         return tuple(dict.fromkeys([*(self.dims or ()), *wanted]))
 
     @property
     def axis_sources(self) -> dict[str, str]:
-        """By coordinate, the result of a function that would hold it."""
+        """For each coordinate, the name of the function's result that may hold it."""
         named = {label: str(source) for label, source in (self.coordinates or {}).items()}
         return {name: name for name in self.axis_names} | named
 
     @property
     def maps(self) -> dict[str, object]:
-        """Those of the `MAP_KEYS` that ask for anything."""
+        """The `MAP_KEYS` that are set, with their values."""
         return {key: value for key in MAP_KEYS if (value := getattr(self, key))}
 
     @property
@@ -188,7 +186,7 @@ class Output(Model):
 
     @property
     def bounds(self) -> tuple[float, float]:
-        """Of the window, with infinity for an open end."""
+        """The two ends of `window`. An open end is infinite."""
         low, high = self.window or ("start", "end")
         return -math.inf if low == "start" else low, math.inf if high == "end" else high
 
@@ -198,26 +196,25 @@ class Output(Model):
 
     @property
     def is_read_from_files(self) -> bool:
-        """Or from the log. Else a function returns it, or an imported table has it."""
+        """True if the output is read from a file or from the log."""
         return bool(self.files or self.pattern)
 
     @property
     def needs_vtk(self) -> bool:
-        is_parsed = not (self.pattern or self.reader)
-        return is_parsed and any(self.format_of(file) in THROUGH_VTK for file in self.files)
+        return any(record.needs_vtk for record in self._formats)
 
     @property
     def is_quick_to_read(self) -> bool:
-        """From a small file: in no time, and with no library that could crash."""
+        """True if a small file is read at once, and with no library that could crash."""
         if isinstance(self.onto, str) or split_time(self.onto)[0]:
             return False
         if self.pattern or not self.files:
             return True
-        return not self.reader and all(self.format_of(file) in _PLAIN for file in self.files)
+        return not self.reader and all(record.is_quick for record in self._formats)
 
     @property
     def helper_files(self) -> tuple[str, ...]:
-        """The study's own files that the reading depends on, from the study's folder."""
+        """The study's own files that the reading depends on, relative to the study's folder."""
         reader = (self.reader.rpartition(":")[0],) if self.reader else ()
         return (*reader, self.onto) if isinstance(self.onto, str) else reader
 
@@ -225,22 +222,37 @@ class Output(Model):
     def variables(self) -> tuple[str | int | None, ...]:
         return self.variable if isinstance(self.variable, tuple) else (self.variable,)
 
+    @property
+    def _formats(self) -> list[Format]:
+        """The format of each file. Empty if a pattern or the user's own reader reads them."""
+        return [] if self.pattern or self.reader else [self.format_of(file) for file in self.files]
+
     def is_case(self, path: Path) -> bool:
-        """Whether it stands for a whole OpenFOAM case, of which a reading needs only some files."""
+        """True if the path stands for a whole OpenFOAM case, and not for one file."""
         if self.reader or self.format not in (None, "openfoam"):
             return False
         return is_case_stub(path) or (self.format == "openfoam" and path.is_dir())
 
     def format_of(self, file: str) -> Format:
+        """The format that the keys or the file's name imply. The content is not looked at."""
         if self.format:
-            return self.format
+            return FORMATS[self.format]
         if self.dtype:
-            return "raw"
+            return FORMATS["raw"]
         if PurePath(file).suffix.lower() == ".raw" and (self.variable or self.row):
-            return "table"  # OpenFOAM's surfaces are text
+            return FORMATS["table"]  # OpenFOAM writes its surfaces as text, with this extension
         return format_by_name(file)
+
+    def keys_not_for(self, record: Format) -> list[str]:
+        """The keys that are set, although this format does not take them."""
+        return self._keys_beyond(record.keys)
+
+    def _keys_beyond(self, allowed: Collection[str]) -> list[str]:
+        given = (key for key in _FORMAT_KEYS if getattr(self, key) is not None)
+        return [key for key in given if key not in allowed]
 
 
 def axis_results(outputs: Mapping[str, Output]) -> set[str]:
-    """Those of a function's results that are coordinates, and no outputs of their own."""
-    return {name for each in outputs.values() for name in each.axis_sources.values()} - set(outputs)
+    """The results of a function that serve only as coordinates, and are not outputs."""
+    sources = {name for output in outputs.values() for name in output.axis_sources.values()}
+    return sources - set(outputs)

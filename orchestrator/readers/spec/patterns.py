@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from orchestrator.readers.text import NUMBER
 
 PLACEHOLDER = "{number}"
-# What is printed where a number has overflowed or is none.
+# What solvers print in place of a number, after an overflow or a NaN.
 NO_NUMBER = (
     r"[+-]?(?:\*+|\?{2,}|\d*[.,]?\d*#\w+|(?:[qs]?nan[qs]?(?:\(\w*\))?|inf(?:inity)?)(?!\w))"
     r"|(?:n/a|undefined|overflow|invalid|error|failed|diverged)(?!\w)"
@@ -19,14 +19,15 @@ _TOKEN = re.compile(
 _SPACES = re.compile(r"(?:\\? )+")
 _QUANTIFIER = re.compile(r"[*+?]|\{(?!number\})")
 _GREEDY = re.compile(r"(?:(?<!\\)\.|\\[DSW]|\[\^[^\]]*\])[*+]$")
-# Else `.*` leaves only the last digit to the number, and `\D*` takes its sign.
+# Without this guard, `.*` leaves only the last digit to the number, and `\D*` takes its sign.
 _NUMBER_STARTS = r"(?<![\d+-])(?<![\d\s=:+-]\.)(?<!\d[eEdD])"
 
 
 @dataclass(frozen=True)
 class NumberPattern:
     exact: re.Pattern[str]
-    meant: re.Pattern[str]  # the same lines, whatever they have in the number's place
+
+    loose: re.Pattern[str]  # matches the same lines, even if they have no valid number
     sign: str  # the `=` or `:` just before the number, if there is one
 
 
@@ -41,7 +42,7 @@ def compile_pattern(pattern: str) -> re.Pattern[str]:
 
 
 def number_pattern(pattern: str) -> NumberPattern:
-    """Of a pattern with one group."""
+    """Compile a pattern that has exactly one group, both exactly and loosely."""
     exact = compile_pattern(pattern)
     pieces = [] if exact.flags & re.VERBOSE else _padded(pattern)
     start = next((i for i, each in enumerate(pieces) if each == "(" or each[:4] == "(?P<"), None)
@@ -54,7 +55,8 @@ def number_pattern(pattern: str) -> NumberPattern:
     )
     signs = re.search(r"([=:])(?:\[ \\t\]|\\s|[*+?])*$", before)
     sign = signs[1] if signs else ""
-    # After a sign also one word or none; or an empty group before the likes of `[2.5] N`.
+    # After = or :, the loose pattern also takes one word, the end of the line, or an empty group
+    # before a number in another form, such as `[2.5] N`.
     anything = r"|[^\s\d]\S*+" + ("" if after else r"(?=\s*$)|(?=[^\s\d]++\d)") + r"|(?=\s*$)"
     own = f"(?i:{NO_NUMBER})|{own}|(?i:{NUMBER}){anything if sign else ''}"
     # A line may also have been cut off within its number, so that its end is missing.
@@ -63,7 +65,10 @@ def number_pattern(pattern: str) -> NumberPattern:
 
 
 def _padded(pattern: str) -> list[str]:
-    """The pattern's pieces. The brackets of each group are pieces of their own."""
+    """Split the pattern into pieces, and let its spaces match any padding.
+
+    The brackets of each group are pieces of their own.
+    """
     tokens = _TOKEN.findall(pattern)
     pieces: list[str] = []
     fixed_until = -1  # a lookbehind cannot vary in its length
@@ -72,8 +77,10 @@ def _padded(pattern: str) -> list[str]:
         if token.startswith("(?<"):
             fixed_until = max(fixed_until, _closing(tokens, index))
         if token == PLACEHOLDER:
-            pieces += [r"[ \t]*"] * before.endswith(("=", ":", "^", r"\(", ",", r"\|"))
-            pieces += [_NUMBER_STARTS] * bool(_GREEDY.search(before.rstrip(" ")))
+            if before.endswith(("=", ":", "^", r"\(", ",", r"\|")):
+                pieces.append(r"[ \t]*")
+            if _GREEDY.search(before.rstrip(" ")):
+                pieces.append(_NUMBER_STARTS)
             pieces += ["(", f"(?i:{NUMBER})", ")"]
         elif not _SPACES.fullmatch(token) or index < fixed_until:
             pieces.append(token)
@@ -103,7 +110,7 @@ def _step(piece: str) -> int:
 
 
 def _is_flat(pieces: list[str]) -> bool:
-    """It has no alternatives, and no group but the number's."""
+    """True if the pattern has no alternatives, and no group other than that of the number."""
     return (
         "|" not in pieces
         and pieces.count(")") == 1

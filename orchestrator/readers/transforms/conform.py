@@ -7,21 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.readers.conversion import as_variable as as_variable
 from orchestrator.readers.spec.output import Output
-from orchestrator.readers.transforms.reshape import attach_coordinates, fold
-from orchestrator.readers.variable import NoResultError, Variable, same_grid
+from orchestrator.readers.transforms.reshape import attach_coordinates, reshape_column
+from orchestrator.readers.variable import UNNAMED, NoResultError, Variable, same_grid
 
 # Squares of larger values overflow. Solvers write them as markers, never as results.
 LARGEST_VALUE = 1e150
 _PROBE_OUTSIDE = -1e300  # as OpenFOAM marks it
-# A position or a force may be absent as a whole. A field without any value is a diverged solve.
+# A vector or a tensor may be masked as a whole. A field without any value is a diverged solve.
 _LARGEST_ABSENT = 9
-UNNAMED = ""  # a dim for which the file has no name
 
 
 def join(parts: Sequence[Variable]) -> Variable:
-    """The parts as the components of one vector. Vectors are joined along an unnamed dim."""
+    """Stack the parts as the components of a vector. Vectors are stacked along an unnamed dim."""
     first = parts[0]
     for part in parts[1:]:
         if part.values.shape != first.values.shape or not all(
@@ -38,13 +36,13 @@ def join(parts: Sequence[Variable]) -> Variable:
 
 
 def conform(name: str, output: Output, found: Variable) -> Variable:
-    """`found` as the study declares it. Raises ValueError if it cannot enter the statistics."""
+    """Apply `dims`, `shape` and `units`. Raise ValueError if the values are not usable."""
     values = _real_numbers(found.values, found.masked, output.masked)
     found = replace(found, units=output.units or found.units, masked=found.masked or output.masked)
     if values.size == 1 and output.dims == ():
         return replace(found, values=values.reshape(()), dims=(), coordinates={})
-    if folded := fold(replace(found, values=values), output, UNNAMED):
-        found, values = folded, folded.values
+    if reshaped := reshape_column(replace(found, values=values), output):
+        found, values = reshaped, reshaped.values
     own = found.dims or (UNNAMED,) * values.ndim
     default = tuple(dim or f"{name}_dim{axis}" for axis, dim in enumerate(own))
     dims = default if output.dims is None else output.dims
@@ -60,7 +58,7 @@ def conform(name: str, output: Output, found: Variable) -> Variable:
     else:
         renamed = dict(zip(own, dims, strict=True))
     shape = values.shape[1:] if len(output.files) > 1 else values.shape
-    if output.shape not in (None, shape) and not folded:
+    if output.shape not in (None, shape) and not reshaped:
         raise ValueError(f"it has the shape {shape}, but the study says {output.shape}")
     coordinates, nodes = (_renamed(each, renamed) for each in (found.coordinates, found.nodes))
     variable = replace(found, values=values, dims=dims, coordinates=coordinates, nodes=nodes)
@@ -85,7 +83,9 @@ def _with_checked_coordinates(variable: Variable) -> Variable:
                 f"its coordinate {label} has the shape {own}, but its axes are "
                 f"{sizes}: check the order of dims"
             )
-        coordinates[label] = Variable(_labels(label, each.values), each.dims, each.units)
+        coordinates[label] = Variable(
+            _labels(label, each.values), each.dims, each.units, is_time=each.is_time
+        )
     return replace(variable, coordinates=coordinates)
 
 
@@ -100,7 +100,8 @@ def _real_numbers(values: NDArray[Any], has_own_mask: bool, is_declared: bool) -
     absent = int(np.count_nonzero(np.isnan(values)))
     excused = absent if has_own_mask or is_declared else 0
     if bad := values.size - int(np.count_nonzero(np.isfinite(values))) - excused:
-        hint = '. If NaN means "no value here", add `masked = true`' * (bad == absent < values.size)
+        may_be_mask = bad == absent < values.size
+        hint = '. If NaN means "no value here", add `masked = true`' if may_be_mask else ""
         raise NoResultError(f"NaN or infinity in {bad} of its {values.size} values{hint}")
     if absent == values.size:
         if is_declared and absent <= _LARGEST_ABSENT:
@@ -109,8 +110,8 @@ def _real_numbers(values: NDArray[Any], has_own_mask: bool, is_declared: bool) -
     extreme = max(float(np.nanmin(values)), float(np.nanmax(values)), key=abs)
     if abs(extreme) >= LARGEST_VALUE:
         raise ValueError(
-            f"it holds {extreme:g}, which is a solver's marker and no result. "
-            "OpenFOAM writes -1e+300 for a probe outside the mesh"
+            f"it holds {extreme:g}, which is a solver's marker and not a result. "
+            "OpenFOAM writes -1e+300 for a probe outside the mesh, and `masked = true` accepts that"
         )
     return values
 

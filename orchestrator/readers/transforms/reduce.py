@@ -14,8 +14,7 @@ import numpy as np
 from orchestrator.common.types import Array
 from orchestrator.readers.spec.key_types import Reduction
 from orchestrator.readers.spec.output import Output
-from orchestrator.readers.time_names import is_time_dim
-from orchestrator.readers.transforms.series import positions, take
+from orchestrator.readers.transforms.series import is_in_time, positions, take
 from orchestrator.readers.variable import NoResultError, Variable
 
 # A solver writes its first row after one step, and may stop within one of its end. Steps vary.
@@ -24,14 +23,15 @@ _SLIGHT = 0.01  # of a window's length: if more is missing, the user is told
 
 
 def window_and_reduce(output: Output, variable: Variable) -> Variable:
-    """Along the first dim, but for that of a vector's components."""
+    """Apply `window` and `reduce` along the first dim that is not `component`."""
     if not (output.window or output.reduce):
         return variable
     if not variable.dims:
         raise ValueError('it is one number, with nothing to reduce: add times = "all" or drop row')
     dim = next((each for each in variable.dims if each != "component"), "component")
     warnings = list(variable.warnings)
-    if not is_time_dim(dim) and (times := [each for each in variable.dims if is_time_dim(each)]):
+    times = [name for name in variable.dims if is_in_time(variable, name)]
+    if times and dim not in times:
         warnings.append(f"it was reduced along {dim}: for {times[0]}, put that first in `dims`")
     along = positions(variable, dim)
     if output.reduce in ("min", "max") and not output.window:
@@ -48,13 +48,16 @@ def window_and_reduce(output: Output, variable: Variable) -> Variable:
         )
     if len(along) > 1 and (np.diff(along) < 0).all():
         variable, along = take(variable, dim, np.arange(len(along))[::-1]), along[::-1]
-    _check_order(dim, along)
+
+    _check_order(dim, along, dim in times)
     low, high = _covered(dim, along, *output.bounds)
     shortfall = sum(
         abs(a - b) for a, b in zip(output.bounds, (low, high), strict=True) if abs(a) < np.inf
     )
     if output.reduce and shortfall > _SLIGHT * (high - low):
-        warnings.append(f"its {dim} covers only part of the window, which counts: narrow `window`")
+        warnings.append(
+            f"its {dim} covers only part of the window, and that part was used: narrow `window`"
+        )
     variable = replace(variable, warnings=tuple(warnings))
     if output.reduce is None:
         slack = 1e-7 * max(abs(low), abs(high))  # single precision
@@ -66,14 +69,14 @@ def window_and_reduce(output: Output, variable: Variable) -> Variable:
 
 
 def around_window(times: Array, low: float, high: float) -> slice:
-    """The entries in the window, and one more at an end that falls between two."""
+    """Select the entries in the window, and one more where an end falls between two entries."""
     start = max(int(np.searchsorted(times, low, "right")) - 1, 0)
     return slice(start, max(int(np.searchsorted(times, high)), start) + 1)
 
 
-def _check_order(dim: str, along: Array) -> None:
+def _check_order(dim: str, along: Array, is_time: bool) -> None:
     steps = np.diff(along)
-    if len(wrong := np.flatnonzero(steps <= 0 if is_time_dim(dim) else steps < 0)):
+    if len(wrong := np.flatnonzero(steps <= 0 if is_time else steps < 0)):
         advice = 'If that is a restart, add times = "all": then the later entries count'
         raise ValueError(
             f"its {dim} goes from {along[wrong[0]]:g} to {along[wrong[0] + 1]:g}. {advice}"
@@ -81,7 +84,7 @@ def _check_order(dim: str, along: Array) -> None:
 
 
 def _covered(dim: str, along: Array, low: float, high: float) -> tuple[float, float]:
-    """The window's part that has values, which may fall short of it by about one step."""
+    """Return the part of the window that has values. About one step may be missing at each end."""
     steps = np.diff(along) if len(along) > 1 else np.zeros(1)
     span = f"its {dim} runs from {along[0]:g} to {along[-1]:g}, which does not cover the window"
     if along[-1] < low or np.inf > high > along[-1] + _STEPS_SHORT * steps[-1]:
@@ -94,7 +97,7 @@ def _covered(dim: str, along: Array, low: float, high: float) -> tuple[float, fl
 def _reduced(
     variable: Variable, dim: str, how: Reduction, window: tuple[Array, float, float] | None
 ) -> Variable:
-    """Without a `window` and its positions, all entries have the same weight."""
+    """`window` holds the positions and the two ends. Without it, all entries have equal weight."""
     values = np.moveaxis(variable.values, variable.dims.index(dim), 0).astype(float, copy=False)
     weights = np.ones(len(values))
     if window:
@@ -132,7 +135,7 @@ def _statistic(how: Reduction, values: Array, weights: Array) -> Any:
     if how in ("min", "max"):
         return values.min(axis=0) if how == "min" else values.max(axis=0)
     if not weights.any():
-        raise NoResultError(f"it has a single entry, and so no {how}")
+        raise NoResultError(f"it has a single entry, so it has no {how}")
     if how == "integral":
         return np.tensordot(weights, values, 1)
     shares = weights / weights.sum()

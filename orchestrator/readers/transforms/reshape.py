@@ -1,4 +1,4 @@
-"""Flat columns: folding them into the grid of `shape`, and telling which axis they label."""
+"""Reshaping flat columns into the grid of `shape`, and finding the axes of coordinates."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orchestrator.readers.spec.output import Output
-from orchestrator.readers.variable import Variable
+from orchestrator.readers.variable import UNNAMED, Variable
 
 Order = Literal["C", "F"]
 _COMPONENT = "component"
@@ -17,7 +17,7 @@ _ORDERS: tuple[Order, ...] = ("C", "F")
 
 
 def attach_coordinates(variable: Variable) -> Variable:
-    """Coordinates that are no dim's, like those of scattered points, get the axes they fit."""
+    """Give dims to the coordinates that have none yet, such as those of scattered points."""
     sizes = dict(zip(variable.dims, variable.values.shape, strict=True))
     sizes.pop(_COMPONENT, None)
     coordinates = dict(variable.coordinates)
@@ -34,17 +34,17 @@ def attach_coordinates(variable: Variable) -> Variable:
     return replace(variable, coordinates=coordinates)
 
 
-def fold(variable: Variable, output: Output, unnamed: str) -> Variable | None:
-    """A column, or a vector of columns, in the output's `shape`. None for anything else."""
+def reshape_column(variable: Variable, output: Output) -> Variable | None:
+    """Reshape a column, or a vector of columns, to `shape`. Return None for anything else."""
     shape, values = output.shape or (), variable.values
-    own = variable.dims or (unnamed,) * values.ndim
+    own = variable.dims or (UNNAMED,) * values.ndim
     rows = [axis for axis, dim in enumerate(own) if dim != _COMPONENT]
     if len(shape) < 2 or len(rows) != 1 or values.shape == shape:
         return None
     length, row_dim = values.shape[rows[0]], own[rows[0]]
     vector = tuple(dim for dim in own if dim == _COMPONENT)
     if vector and length != math.prod(shape):
-        shape = shape[shape[0] == values.size // length :]  # it may count the components too
+        shape = shape[shape[0] == values.size // length :]  # `shape` may list the components
     if length != math.prod(shape):
         raise ValueError(
             f"it has {length:,} values, but the study says {output.shape}, which takes "
@@ -52,7 +52,7 @@ def fold(variable: Variable, output: Output, unnamed: str) -> Variable | None:
         )
     if len(shape) < 2:
         return None
-    dims = output.dims[-len(shape) :] if output.dims else (unnamed,) * len(shape)
+    dims = output.dims[-len(shape) :] if output.dims else (UNNAMED,) * len(shape)
     flat = {k: each for k, each in variable.coordinates.items() if each.values.shape == (length,)}
     order = _order(output.order, shape, dims, flat)
     coordinates = {k: each for k, each in variable.coordinates.items() if row_dim not in each.dims}
@@ -65,8 +65,8 @@ def fold(variable: Variable, output: Output, unnamed: str) -> Variable | None:
         elif output.dims and label != row_dim:
             coordinates[label] = Variable(grid, dims, each.units)
     places = np.arange(length).reshape(shape, order=order)
-    folded = np.moveaxis(values, rows[0], -1)[..., places]
-    return replace(variable, values=folded, dims=(*vector, *dims), coordinates=coordinates)
+    reshaped = np.moveaxis(values, rows[0], -1)[..., places]
+    return replace(variable, values=reshaped, dims=(*vector, *dims), coordinates=coordinates)
 
 
 def _order(
@@ -75,7 +75,7 @@ def _order(
     dims: Sequence[str],
     flat: Mapping[str, Variable],
 ) -> Order:
-    """As declared, or the only one in which the dims' own columns form a grid."""
+    """Return the declared order, or the only one in which the dims' columns form a grid."""
     named = [dim for dim in dims if dim in flat]
     possible = [
         order
@@ -95,13 +95,11 @@ def _order(
         raise ValueError(f'by its columns {columns} it has order = "{possible[0]}": correct order')
     if declared or len(possible) == 1 or sum(size > 1 for size in shape) < 2:
         return declared or possible[0]
-    raise ValueError(
-        'to fold it into shape, add order: "F" if the first index varies fastest, else "C"'
-    )
+    raise ValueError('to reshape it, add order: "F" if the first index varies fastest, else "C"')
 
 
 def _only_along(grid: NDArray[Any], axis: int) -> NDArray[Any] | None:
-    """Its values along an axis, if it changes along no other but by rounding."""
+    """Return the values along one axis, or None if they also change along another axis."""
     lines = np.moveaxis(grid, axis, 0).reshape(grid.shape[axis], -1)
     if grid.dtype.kind != "f":
         return lines[:, 0] if (lines == lines[:, :1]).all() else None

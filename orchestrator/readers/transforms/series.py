@@ -1,30 +1,40 @@
 """Variables in time: fields stacked along it, and series joined from the parts of a restart."""
 
-from collections.abc import Sequence
+import itertools
+import json
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.readers.time_names import TIME as TIME
-from orchestrator.readers.time_names import is_time_dim
+from orchestrator.readers.time_names import TIME, is_time_dim, parse_cf_units
 from orchestrator.readers.variable import NoResultError, Variable, same_grid
 
-is_time = is_time_dim
-_GAP = 3  # times its longest step, between two parts of a series
+_GAP = 3  # a gap between two parts of more than this many of the longest step gets a warning
+REPLACED_FILES = (
+    "several of its files begin at the same time, and only the last of them was used. If they are "
+    "not restarts, narrow `file`"
+)
 _POSITIONS = ("mesh_points", "x", "y", "z")  # the coordinates that change when a mesh moves
 
 
+def is_in_time(variable: Variable, dim: str) -> bool:
+    """True if the dim is a time by its name or units, or because its file says so."""
+    axis = variable.coordinates.get(dim)
+    return is_time_dim(dim) if axis is None else axis.is_time or is_time_dim(dim, axis.units)
+
+
 def positions(variable: Variable, dim: str) -> NDArray[np.float64] | None:
-    """The numbers along a dim, if it has any."""
+    """Return the numeric coordinate of a dim, if it has one."""
     axis = variable.coordinates.get(dim)
     is_usable = axis and axis.dims == (dim,) and axis.values.dtype.kind in "fiu"
     return axis.values.astype(float) if axis and is_usable else None
 
 
 def take(variable: Variable, dim: str, rows: NDArray[Any] | int) -> Variable:
-    """These entries along a dim, also of the coordinates. A single one loses the dim."""
+    """Select entries along a dim, also in the coordinates. A single index removes the dim."""
     if dim not in variable.dims:
         return variable
     values = np.asarray(variable.values.take(rows, variable.dims.index(dim)))
@@ -39,8 +49,9 @@ def take(variable: Variable, dim: str, rows: NDArray[Any] | int) -> Variable:
 
 
 def with_positions(variable: Variable, dim: str, values: Sequence[float]) -> Variable:
-    units = variable.coordinates[dim].units if dim in variable.coordinates else None
-    axis = Variable(np.array(values, float), (dim,), units)
+    axis = Variable(np.array(values, float), (dim,))
+    if dim in variable.coordinates:
+        axis = replace(variable.coordinates[dim], values=axis.values)
     return replace(variable, coordinates={**variable.coordinates, dim: axis})
 
 
@@ -50,10 +61,10 @@ def first_along(variable: Variable, dim: str) -> Variable:
 
 
 def match_times(wanted: Sequence[float], available: Sequence[float]) -> list[int]:
-    """Where each wanted time is among the available ones, which rise.
+    """Return the index of each wanted time among the available ones, which have to rise.
 
-    Times are written with six digits or in single precision, so they match but for that rounding.
-    A neighbouring step never does.
+    Times are often written with six digits or in single precision, so that much rounding is
+    allowed. A neighboring step never matches.
     """
     times = np.array(available, float)
     gaps = np.diff(times, prepend=-np.inf, append=np.inf)
@@ -75,13 +86,14 @@ def match_times(wanted: Sequence[float], available: Sequence[float]) -> list[int
 
 
 def not_superseded(times: NDArray[np.float64]) -> NDArray[np.intp]:
-    """The entries that no later one goes back to or before, as a restart does."""
+    """Return the indices that remain when each restart replaces all times from its start on."""
     later = np.append(np.minimum.accumulate(times[::-1])[::-1][1:], np.inf)
     return np.flatnonzero(later - times > 4 * np.spacing(np.abs(times)))
 
 
 def join_parts(parts: Sequence[Variable], dim: str) -> Variable:
-    """One series. A part that starts later replaces all that others have from its start on."""
+    """Join a series. A part that starts later replaces the others from its start on."""
+    parts = [_in_units_of(parts[0], part, dim) for part in parts]
     parts = sorted(parts, key=lambda part: float(part.coordinates[dim].values[0]))
     whole = concatenate(parts, dim, may_move=False)
     times = whole.coordinates[dim].values.astype(float)
@@ -96,29 +108,56 @@ def join_parts(parts: Sequence[Variable], dim: str) -> Variable:
     for end, after in zip(np.maximum.accumulate([each[-1] for each in own]), own[1:], strict=False):
         if after[0] - end > _GAP * longest > 0:
             warnings.append(f"it has nothing between {end:g} and {after[0]:g}: is a part missing?")
+    if any(before[0] == after[0] for before, after in itertools.pairwise(own)):
+        warnings.append(REPLACED_FILES)
     return take(replace(whole, warnings=tuple(warnings)), dim, not_superseded(times))
 
 
+def _in_units_of(first: Variable, part: Variable, dim: str) -> Variable:
+    """Convert a part's times to the units of the first part. Each file may have its own epoch."""
+    axis, units = part.coordinates[dim], first.coordinates[dim].units
+    if axis.units == units or not (axis.units and units):
+        return part
+    own, wanted = parse_cf_units(axis.units), parse_cf_units(units)
+    if not (own and wanted):
+        return part.with_warnings(
+            f"its parts give {dim} in {units!r} and in {axis.units!r}, and were joined without "
+            "conversion: let the solver write them in the same units"
+        )
+    seconds = axis.values.astype(float) * own.step + (own.epoch - wanted.epoch).total_seconds()
+    axis = replace(axis, values=seconds / wanted.step, units=units)
+    return replace(part, coordinates={**part.coordinates, dim: axis}).with_warnings(
+        f"its parts count {dim} from different dates or in different units, and were converted to "
+        f"{units!r} by the standard calendar"
+    )
+
+
 def at_time(variable: Variable, dim: str, time: float) -> Variable:
-    """With a new first dim of that one time."""
+    """Add a first dim that holds this one time."""
     if dim in variable.dims:
         raise ValueError(f"it has a dim {dim} without values: name their source in coordinates")
     longer = replace(variable, values=variable.values[None], dims=(dim, *variable.dims))
     return with_positions(longer, dim, [time])
 
 
-def concatenate(parts: Sequence[Variable], dim: str, may_move: bool) -> Variable:
-    """If the mesh `may_move`, positions that differ between the parts get the dim too."""
+def concatenate(
+    parts: Sequence[Variable],
+    dim: str,
+    may_move: bool,
+    sources: Mapping[str, str | int] | None = None,
+) -> Variable:
+    """Concatenate along a dim. If the mesh `may_move`, positions that differ get that dim too.
+
+    `sources` is the output's key `coordinates`, for the advice in an error.
+    """
     first = parts[0]
     differing = {name for part in parts[1:] for name in _differing(first, part, dim)}
     if any(_shape_but(part, dim) != _shape_but(first, dim) for part in parts):
-        raise ValueError("its shape changes in time: interpolate with onto")
+        raise ValueError(f"its shape changes in time: {_advice(first, dim, differing, sources)}")
     if differing and not (may_move and differing <= set(_POSITIONS) - set(first.dims)):
-        if differing & set(first.dims):
-            advice = "interpolate with onto, or for the parts of one series call that dim time"
-        else:
-            moves = 'add mesh = "moving", or ' * (differing <= set(_POSITIONS))
-            advice = f"{moves}interpolate with onto"
+        advice = _advice(first, dim, differing, sources)
+        if differing <= set(_POSITIONS) - set(first.dims):
+            advice = f'add mesh = "moving", or {advice}'
         raise ValueError(f"its coordinate {min(differing)} changes in time: {advice}")
     coordinates = dict(first.coordinates)
     for name, each in first.coordinates.items():
@@ -135,8 +174,25 @@ def concatenate(parts: Sequence[Variable], dim: str, may_move: bool) -> Variable
     )
 
 
+def _advice(
+    first: Variable, dim: str, differing: set[str], sources: Mapping[str, str | int] | None
+) -> str:
+    """The files may be parts of one series, along a dim that was not recognized as a time."""
+    own = [name for name in first.dims if name != dim]
+    for name in sorted(differing - set(_POSITIONS)):
+        along = first.coordinates[name].dims if name in first.coordinates else ()
+        if len(along) == 1 and along[0] in own and first.dims[0] == dim:
+            dims = ", ".join(f'"{TIME if other in along else other}"' for other in own)
+            source = json.dumps((sources or {}).get(name, name))
+            return (
+                f"interpolate with onto. If {name} is the time of one series in several files, "
+                f"add dims = [{dims}] and coordinates = {{ time = {source} }}"
+            )
+    return "interpolate with onto"
+
+
 def _along(part: Variable, name: str, dim: str) -> Variable:
-    """A coordinate, repeated along the dim if it lacks that."""
+    """Return a coordinate. If it does not have the dim yet, repeat it along that dim."""
     own = part.coordinates[name]
     if dim in own.dims:
         return own

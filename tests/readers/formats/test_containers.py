@@ -109,13 +109,14 @@ def test_matlab_matrices_keep_their_axes_and_vectors_lose_one(tmp_path, options)
     assert read(tmp_path, {"file": "f.mat", "variable": "drag"}).values.tolist() == 1.5
 
 
-def test_a_matlab_struct_is_read_by_field_in_both_kinds_of_file(tmp_path):
+@pytest.mark.parametrize("version", [b"7.3", b"7.0"])  # MATLAB 7.4 writes 7.0 above its HDF5
+def test_a_matlab_struct_is_read_by_field_in_both_kinds_of_file(tmp_path, version):
     savemat(tmp_path / "5.mat", {"result": {"u": U, "note": "text"}})
     with h5py.File(tmp_path / "73.mat", "w", userblock_size=512) as file:  # as MATLAB lays it out
         file.create_dataset("result/u", data=U.T).attrs["MATLAB_class"] = np.bytes_("double")
         file.create_dataset("result/note", data=[[116]]).attrs["MATLAB_class"] = np.bytes_("char")
     with (tmp_path / "73.mat").open("r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file")
+        file.write(b"MATLAB %b MAT-file" % version)
     for name in ("5.mat", "73.mat"):
         assert_allclose(read(tmp_path, {"file": name, "variable": "result.u"}).values, U)
         with pytest.raises(OutputError, match="is text"):
@@ -139,11 +140,10 @@ def test_a_file_of_noise_gets_a_sentence_of_ours(tmp_path, ending, start):
     [
         ("u.csv.gz", "unpack it"),
         ("u.parquet", "reader = "),
-        ("u.xdmf", "name the HDF5 file"),
         ("solver.log", "add a pattern"),
         ("u.unheard", 'format = "table".*dtype and shape.*reader = '),
     ],
 )
-def test_an_unknown_ending_gets_advice(tmp_path, file, advice):
+def test_an_unknown_extension_gets_advice(tmp_path, file, advice):
     with pytest.raises(ValueError, match=advice):
         read(tmp_path, {"file": file})

@@ -37,6 +37,85 @@ def test_blocks_times_and_vectors_have_paraviews_names(tmp_path):
     assert_in_time(field(tmp_path, "out.e", "p", times="all"), pressure, [0.1, 0.2, 0.7])
 
 
+def write_plate(path, element=(), nodal=(), whole=()):
+    """Two quadrilaterals in MOOSE's layout. Each variable has its value times the time 0 or 1."""
+    with netCDF4.Dataset(path, "w", format="NETCDF3_64BIT_OFFSET") as file:
+        file.setncatts({"api_version": np.float32(8.11), "version": np.float32(8.11)})
+        file.setncatts({"floating_point_word_size": 8, "file_size": 1, "title": "plate"})
+        sizes = {"len_name": 33, "time_step": None, "num_dim": 2, "num_nodes": 6, "num_elem": 2}
+        for dim, size in (
+            sizes | {"num_el_blk": 1, "num_el_in_blk1": 2, "num_nod_per_el1": 4}
+        ).items():
+            file.createDimension(dim, size)
+
+        def add(name, dims, values, kind="f8"):
+            file.createVariable(name, kind, dims)[:] = values
+
+        add("time_whole", "time_step", [0, 1])
+        add("coordx", "num_nodes", [0, 1, 2] * 2)
+        add("coordy", "num_nodes", [0, 0, 0, 1, 1, 1])
+        add("connect1", ("num_el_in_blk1", "num_nod_per_el1"), [[1, 2, 5, 4], [2, 3, 6, 5]], "i4")
+        for name in ("eb_status", "eb_prop1"):
+            add(name, "num_el_blk", [1], "i4")
+        file["connect1"].elem_type = "QUAD4"
+        file["eb_prop1"].setncattr("name", "ID")
+        for kind, variables in {"elem": element, "nod": nodal, "glo": whole}.items():
+            if variables:
+                file.createDimension(f"num_{kind}_var", len(variables))
+                names = [list(name.ljust(33, "\0")) for name in variables]
+                add(f"name_{kind}_var", (f"num_{kind}_var", "len_name"), names, "S1")
+        for number, value in enumerate(dict(element).values(), 1):
+            dims = ("time_step", "num_el_in_blk1")
+            add(f"vals_elem_var{number}eb1", dims, [[0, 0], [value, value + 0.5]])
+        for number, value in enumerate(dict(nodal).values(), 1):
+            add(f"vals_nod_var{number}", ("time_step", "num_nodes"), [[0] * 6, [value] * 6])
+        if whole:
+            add("vals_glo_var", ("time_step", "num_glo_var"), np.outer([0, 1], [*whole.values()]))
+
+
+def tensor(stem, suffixes):
+    """The component xy has the value 12, and zx the value 31."""
+    digits = str.maketrans("xyz", "123")
+    return {f"{stem}_{suffix}": int(suffix.translate(digits)) for suffix in suffixes.split()}
+
+
+def test_a_tensor_is_whole_and_in_order_however_its_variables_are_listed(tmp_path):
+    shear = tensor("stress", "xy yz zx") | tensor("strain", "xy yz zx")
+    write_plate(tmp_path / "out.e", shear | tensor("stress", "xx yy zz"))
+    assert field(tmp_path, "out.e", "stress_xy").values.tolist() == [12, 12.5]
+    assert field(tmp_path, "out.e", "stress_XZ").values.tolist() == [31, 31.5]
+    assert field(tmp_path, "out.e", "stress").values[:, 0].tolist() == [11, 22, 33, 12, 23, 31]
+    with pytest.raises(OutputError, match='variable = \\["strain_xy", "strain_yz", "strain_zx"'):
+        field(tmp_path, "out.e", "strain")
+
+
+@pytest.mark.parametrize("suffixes", ["xx yy xy", "xx yy zz xy"])
+def test_a_plane_tensor_names_its_components(tmp_path, suffixes):
+    write_plate(tmp_path / "out.e", stress := tensor("stress", suffixes))
+    found = field(tmp_path, "out.e", "stress")
+    assert found.coordinates["component"].values.tolist() == suffixes.upper().split()
+    assert found.values[:, 0].tolist() == list(stress.values())
+    assert field(tmp_path, "out.e", "stress_yy").values.tolist() == [22, 22.5]
+
+
+def test_a_plane_vector_gets_no_third_component(tmp_path):
+    write_plate(tmp_path / "out.e", nodal={"disp_y": 4, "T": 300, "disp_x": 3})
+    assert field(tmp_path, "out.e", "disp").values.tolist() == [[3] * 6, [4] * 6]
+    assert field(tmp_path, "out.e", "disp_Magnitude").values.tolist() == [5] * 6
+    with pytest.raises(OutputError, match="no component Z"):
+        field(tmp_path, "out.e", "disp_z")
+
+
+def test_a_global_variable_is_a_number_or_a_series(tmp_path):
+    whole = {"heat_flux": 42.5, "force_x": 1, "force_y": 2}
+    write_plate(tmp_path / "out.e", nodal={"T": 300}, whole=whole)
+    assert field(tmp_path, "out.e", "heat_flux").values.tolist() == 42.5
+    assert field(tmp_path, "out.e", "heat_flux", times="all").values.tolist() == [0, 42.5]
+    assert field(tmp_path, "out.e", "force").values.tolist() == [1, 2]
+    with pytest.raises(OutputError, match="Did you mean 'heat_flux'"):
+        field(tmp_path, "out.e", "heat_flow")
+
+
 def test_a_side_set_is_a_part(tmp_path):
     write(tmp_path / "out.e", [1.0], fluid=0)
     with netCDF4.Dataset(tmp_path / "out.e", "a") as file:  # VTK writes none from scratch

@@ -13,6 +13,7 @@ from vtkmodules.vtkIOParallel import vtkPOpenFOAMReader
 from orchestrator.campaign.samples.states import MissingReason
 from orchestrator.readers.files import SolverFiles
 from orchestrator.readers.formats.openfoam import polymesh
+from orchestrator.readers.formats.openfoam.read_case import read_case_mesh
 from orchestrator.sample import archive
 from tests.readers import meshes
 from tests.readers.datasets import (
@@ -27,6 +28,8 @@ from tests.readers.datasets import (
 from tests.readers.kept import assert_same, kept, outcome, read_twice
 from tests.readers.openfoam_cases import duct, foam, only_decomposed, put, replace_in, solved_duct
 from tests.reading import OutputError, read
+
+pytestmark = pytest.mark.slow
 
 SINGLE = {"rtol": 2e-7, "atol": 1e-7}
 
@@ -114,6 +117,17 @@ def test_groups_and_zones_are_parts(original):
     np.testing.assert_allclose(sizes(mesh_of(right)), right.values, rtol=1e-12)
 
 
+@pytest.mark.parametrize("part", [None, "inlet", "wall", "left"])
+def test_a_mesh_is_read_without_any_field(original, decomposed, tmp_path, part):
+    shutil.copytree(original / "constant", tmp_path / "constant")
+    expected = field(original, "p", part=part).coordinates
+    for path in (tmp_path / "case.foam", decomposed):
+        found = read_case_mesh(path, part)
+        assert found.keys() == expected.keys()
+        for name, coordinate in expected.items():
+            np.testing.assert_array_equal(found[name].values, coordinate.values)
+
+
 def test_components_have_paraviews_names(case):
     rows = "(11 12 13 22 23 33)" * 60
     stress = f"dimensions [1 -1 -2 0 0 0 0]; internalField nonuniform List<symmTensor> 60({rows});"
@@ -151,6 +165,34 @@ def test_however_a_case_is_written_it_reads_the_same(original, case, way):
         ("p", {"part": "left"}),
     ):
         assert_same(field(case, name, **keys), field(original, name, **keys))
+
+
+def rewritten(content, label, scalar):
+    """A binary file with other sizes of numbers and no `arch`, as openfoam.org's builds write."""
+    content = re.sub(rb"\n *arch [^\n]*", b"", content)
+    is_labels = re.search(rb"class +(labelList|faceCompactList)", content)
+    stored, wanted = ("<i4", label) if is_labels else ("<f8", scalar)
+    width = 3 if re.search(rb"class +(volV|v)ectorField", content) else 1
+    result = b""
+    while found := re.search(rb"\n(\d+)\n\(", content):
+        values = np.frombuffer(content, stored, int(found[1]) * width, found.end())
+        result += content[: found.end()] + values.astype(wanted).tobytes()
+        content = content[found.end() + values.nbytes :]
+    return result + content
+
+
+@pytest.mark.parametrize(("label", "scalar"), [("<i8", "<f8"), ("<i4", "<f4"), ("<i4", "<f8")])
+def test_a_binary_case_without_arch_is_read_at_any_size_of_numbers(original, case, label, scalar):
+    replace_in(case / "system/controlDict", "writeFormat ascii", "writeFormat binary")
+    foam(case, "foamFormatConvert -latestTime -constant")
+    mesh = [f"constant/polyMesh/{name}" for name in ("points", "faces", "owner", "neighbour")]
+    for path in (case / name for name in [*mesh, "0.3/p", "0.3/C"]):
+        assert b"binary" in path.read_bytes()
+        path.write_bytes(rewritten(path.read_bytes(), label, scalar))
+    for name, keys in (("p", {}), ("C", {"part": "wall"})):
+        found, expected = field(case, name, **keys), field(original, name, **keys)
+        np.testing.assert_array_equal(found.values, expected.values.astype(scalar))
+        np.testing.assert_allclose(corner_means(found), corner_means(expected), **SINGLE)
 
 
 def test_a_mesh_made_in_parallel_has_one_order_for_any_decomposition(original, decomposed, case):
@@ -257,16 +299,16 @@ def test_the_kept_files_give_other_fields_and_parts_but_no_other_time(which, req
         assert refusal.value.args[1] == MissingReason.NOT_KEPT
 
 
-def test_a_linked_mesh_is_not_packed_and_counts_only_while_it_is_unchanged(original, case):
+def test_a_linked_mesh_is_not_archived_and_counts_only_while_it_is_unchanged(original, case):
     link, output = Path("constant/polyMesh"), {"file": "case.foam", "variable": "p"}
     mesh = (case / link).rename(case.with_name("mesh"))
     (case / link).symlink_to(mesh)
     outcome(files := SolverFiles(case), output)
     later = kept(files, case.parent, [link])
-    assert not [name for name in archive.packed_names(case.with_name("0.zip")) if "Mesh" in name]
+    assert not [name for name in archive.archived_names(case.with_name("0.zip")) if "Mesh" in name]
     assert_same(outcome(later, output), field(original, "p"))
     replace_in(mesh / "points", "(5 2 0)", "(6 2 0)")
-    absent = archive.absent_files(archive.unpack(case.with_name("0.zip"), later.root), later.root)
+    absent = archive.absent_files(archive.extract(case.with_name("0.zip"), later.root), later.root)
     with pytest.raises(OutputError, match="polyMesh/points was not kept"):
         outcome(SolverFiles(later.root, absent=absent), output)
 

@@ -7,8 +7,10 @@ import pytest
 
 from tests.readers.datasets import corner_means
 from tests.readers.kept import read_twice
-from tests.readers.openfoam_cases import foam, solved_duct
+from tests.readers.openfoam_cases import foam, put, solved_duct
 from tests.reading import OutputError, read
+
+pytestmark = pytest.mark.slow
 
 EXPORTS = {
     "binary/duct.case": {},
@@ -21,7 +23,11 @@ EXPORTS = {
 @pytest.fixture(scope="module")
 def case(tmp_path_factory):
     case = solved_duct(tmp_path_factory.mktemp("exports") / "duct")
-    ensight = "foamToEnsight -noZero -fields '(U p)' -name"
+    stress = "dimensions [0 0 0 0 0 0 0]; internalField uniform (11 12 13 22 23 33);"
+    conditions = 'boundaryField { ".*" { type zeroGradient; } }'
+    for time in ("0.1", "0.2", "0.3"):
+        put(case, f"{time}/R", stress + conditions, "volSymmTensorField")
+    ensight = "foamToEnsight -noZero -fields '(U p R)' -name"
     foam(case, f"{ensight} binary", f"{ensight} text -ascii", "foamToVTK -noZero")
     return case
 
@@ -31,6 +37,7 @@ def case(tmp_path_factory):
     "keys",
     [
         {"variable": "p"},
+        {"variable": "R"},
         {"variable": "U", "times": "all"},
         {"variable": "U", "part": "outlet", "times": [0.2]},
         {"variable": "U_X", "part": ["roof", "floor"]},
@@ -51,6 +58,16 @@ def test_a_glob_of_snapshots_has_the_times_that_they_state(case):
     keys = {"variable": "p", "location": "cell", "times": "all"}
     found = read_twice(case, {"file": "VTK/*/internal.vtu", **keys})
     assert (found.coordinates["time"].values.tolist(), found.warnings) == ([0.1, 0.2, 0.3], ())
+
+
+@pytest.mark.parametrize("section", ['SCRIPTS\nmetadata: "run.xml"', "MATERIAL"])
+def test_a_section_that_vtk_skips_is_no_failure(case, tmp_path, section):
+    shutil.copytree(case / "binary", tmp_path, dirs_exist_ok=True)
+    (tmp_path / "duct.encas").write_text(f"{(tmp_path / 'duct.case').read_text()}\n{section}\n")
+    found, expected = (
+        read(tmp_path, {"file": f"duct.{e}", "variable": "p"}) for e in ("encas", "case")
+    )
+    np.testing.assert_array_equal(found.values, expected.values)
 
 
 def test_a_plain_foamtovtk_needs_a_location(case):

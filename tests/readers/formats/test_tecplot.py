@@ -8,21 +8,20 @@ from hypothesis import strategies as st
 from vtkmodules.vtkIOGeometry import vtkTecplotReader
 
 from tests.readers.datasets import cell_values, enclosed_volumes, mesh_of, sizes
-from tests.readers.grids import POSITION, assert_field, assert_in_time, centres, pressure, shifted
+from tests.readers.grids import (
+    BRICKS,
+    POSITION,
+    assert_field,
+    assert_in_time,
+    centres,
+    pressure,
+    shifted,
+)
 from tests.readers.kept import read_twice
 from tests.reading import OutputError, read
 
 NAMES = 'TITLE = "duct"\nVARIABLES = "X", "Y", "Z", "P"\n'
 SIZE = "I=5, J=4, K=3"
-CORNERS = np.arange(60).reshape(5, 4, 3, order="F")
-BRICKS = np.stack(
-    [
-        CORNERS[i : i + 4, j : j + 3, k : k + 2].ravel("F")
-        for k in (0, 1)
-        for i, j in ((0, 0), (1, 0), (1, 1), (0, 1))
-    ],
-    axis=1,
-)
 
 
 def in_rows(*arrays):
@@ -149,6 +148,56 @@ def test_later_times_may_share_the_first_ones_grid(tmp_path, file):
     assert_in_time(field(tmp_path, text, file=file, times="all"), pressure, [0.5, 1, 2])
 
 
+@pytest.mark.parametrize("file", ["u.tec", "u.dat"])
+def test_a_static_zone_belongs_to_every_time(tmp_path, file):
+    text = 'VARIABLES = "X" "Y" "P"\n'
+    for title, strand, time, value in (("solid", 0, 0, 7), ("fluid", 1, 1, 1), ("fluid", 1, 2, 2)):
+        text += f'ZONE T="{title}"\n STRANDID={strand}, SOLUTIONTIME={time}\n'
+        text += " Nodes=3, Elements=1, ZONETYPE=FETriangle\n DATAPACKING=POINT\n"
+        text += f"0 0 {value}\n1 0 {value}\n0 1 {value}\n1 2 3\n"
+    assert field(tmp_path, text, file=file).values.tolist() == [7, 7, 7, 2, 2, 2]
+    assert field(tmp_path, text, file=file, part="solid").values.tolist() == [7, 7, 7]
+    every = field(tmp_path, text, file=file, times="all")
+    assert every.values.tolist() == [[7, 7, 7, 1, 1, 1], [7, 7, 7, 2, 2, 2]]
+    ended = field(tmp_path, text.replace("STRANDID=0", "STRANDID=2"), file=file)
+    assert ended.values.tolist() == [2, 2, 2] and "left out" in ended.warnings[0]
+
+
+def test_names_on_lines_of_their_own_name_the_columns_of_a_table(tmp_path):
+    text = 'TITLE     = "wake"\nVARIABLES = "y"\n"u [m/s]"\n"k"\nZONE T="station 1"\n'
+    text += " I=3, J=1, K=1,F=POINT\nDT=(SINGLE SINGLE SINGLE )\n"
+    text += " 0.0 1.5 0.1\n 0.5 2.5 0.2\n 1.0 3.5 0.3\n"
+    found = field(tmp_path, text, "u", "u.dat", dims=["y"])
+    assert (found.values.tolist(), found.units, found.warnings) == ([1.5, 2.5, 3.5], "m/s", ())
+    assert field(tmp_path, text, "k", "u.dat", row="last").values == 0.3
+
+
+@given(
+    points=st.integers(2, 12),
+    width=st.integers(2, 7),
+    is_in_blocks=st.booleans(),
+    per_line=st.sampled_from([1, 3, 5, 100]),
+    file=st.sampled_from(["u.tec", "u.dat"]),
+)
+def test_a_zone_that_omits_its_packing_is_never_misread_silently(
+    tmp_path_factory, points, width, is_in_blocks, per_line, file
+):
+    values = np.add.outer(np.arange(points) / 8, 10.0 * np.arange(width))
+    records = values.T if is_in_blocks else values
+    lines = [row[at : at + per_line] for row in records for at in range(0, len(row), per_line)]
+    text = f"VARIABLES = X {' '.join(f'V{n}' for n in range(2, width))} P\nZONE I={points}\n"
+    text += "".join(" ".join(map(str, line)) + "\n" for line in lines)
+    folder, expected = tmp_path_factory.getbasetemp(), values[:, -1].tolist()
+    try:
+        found = field(folder, text, file=file)
+        assert found.values.ravel().tolist() == expected or "packing" in " ".join(found.warnings)
+    except OutputError as error:
+        assert "packing" in str(error)
+    decided = field(folder, text, file=file, packing="block" if is_in_blocks else "point")
+    assert decided.values.ravel().tolist() == expected
+    assert "packing" not in " ".join(decided.warnings)
+
+
 def test_polygons_and_polyhedra_come_from_their_faces(tmp_path):
     header = "DATAPACKING=BLOCK, VARLOCATION=([4]=CELLCENTERED), ZONETYPE="
     house = (
@@ -168,7 +217,7 @@ def test_the_rows_of_several_zones_are_no_single_table(tmp_path):
     text = 'VARIABLES = "X", "P"\nZONE T="top", I=2\n0 1\n1 2\nZONE T="bottom"\n2 3\n3 4\n5 6\n'
     line = field(tmp_path, text, file="u.dat", part="bottom", dims=["x"])
     assert (line.values.tolist(), line.coordinates["x"].values.tolist()) == ([3, 4, 6], [2, 3, 5])
-    assert "top, bottom were joined" in field(tmp_path, text, 2, "u.dat").warnings[0]
+    assert "top, bottom were joined" in field(tmp_path, text, 2, "u.dat").warnings[-1]
     with pytest.raises(OutputError, match="line 5"):
         field(tmp_path, text, file="u.dat", row="last")
 
@@ -178,7 +227,7 @@ def test_the_rows_of_several_zones_are_no_single_table(tmp_path):
     [
         ("#!TDV112\x01\0\0\0", "binary format"),
         (f"{NAMES}ZONE I=1, F=POINT\n0 0 0 ******\n", r"'\*+', which is not a number"),
-        (f"{NAMES}ZONE I=2, J=1\n0 1\n0 0\n0 0\n5 6\n", "add DATAPACKING"),
+        (f"{NAMES}ZONE I=2, J=1\n0 1 0\n0 0 0\n5 6\n", 'add packing = "point"'),
         (f"{NAMES}ZONE I=2, F=BLOCK\n99999999999*0\n", "raise max_size"),
         (f"{NAMES}ZONE N=1, E=1, F=FEPOINT, ET=LINESEG\n0 0 0 0\n1 2\n", "other than 1 to 1"),
         (f"{NAMES}ZONE I=1, F=POINT, VARSHARELIST=([1]=3)\n0 0 0\n", "does not come before"),

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 import vtk
 
-from orchestrator.campaign.arrays.grids import Axis, OutputGrid, format_1_grid
+from orchestrator.campaign.arrays.grids import Axis, OutputGrid
 from orchestrator.campaign.arrays.shards import ShardLayout
+from orchestrator.campaign.format1 import grid_id
 from orchestrator.readers.files import SolverFiles
 from tests.readers import grids, meshes
 from tests.readers.datasets import enclosed_volumes, mesh_of
@@ -141,6 +142,12 @@ def test_the_ghost_cells_of_a_block_are_left_out(tmp_path, make):
     assert_field(read(tmp_path, {"file": "m.vtm", "variable": "p"}), pressure, (12,))
 
 
+def test_field_data_is_a_global_value(tmp_path):
+    grids.add_array((grid := hexahedra()).GetFieldData(), "drag", [4.5])
+    found = read(tmp_path, {"file": meshes.write(tmp_path / "u.vtu", grid), "variable": "drag"})
+    assert found.values.tolist() == 4.5
+
+
 def test_blanked_cells_are_a_mask(tmp_path):
     (grid := grids.structured()).BlankCell(5)
     found = read(tmp_path, {"file": meshes.write(tmp_path / "u.vts", grid), "variable": "p"})
@@ -160,9 +167,7 @@ def test_polyhedra_keep_their_faces_and_still_fit_a_campaign_of_format_1(tmp_pat
     for name in ("mesh_points", "mesh_connectivity", "mesh_offsets", "mesh_types"):
         np.save(tmp_path / name, found.coordinates[name].values)
         axes[name] = Axis(tmp_path / f"{name}.npy", found.coordinates[name].dims, None)
-    assert OutputGrid(format_1_grid("u"), ("cell",), ShardLayout.choose((24,), "<f8"), axes).holds(
-        found
-    )
+    assert OutputGrid(grid_id("u"), ("cell",), ShardLayout.choose((24,), "<f8"), axes).holds(found)
 
 
 def hdf_image(path, extent, values):
@@ -221,7 +226,7 @@ def test_a_missing_or_cut_member_is_named(tmp_path):
     with pytest.raises(OutputError, match=r"lists data/step1\.vtu, which the solver did not write"):
         read(tmp_path, output)
     (tmp_path / "run.pvd").write_text((tmp_path / "run.pvd").read_text()[:-20])
-    with pytest.raises(OutputError, match="cut short or no XML"):
+    with pytest.raises(OutputError, match="cut short or not XML"):
         read(tmp_path, output)
 
 
@@ -237,7 +242,7 @@ def test_without_vtk_the_extra_is_named(tmp_path, monkeypatch, name):
         read(tmp_path, {"file": name})
 
 
-@pytest.mark.parametrize("ending", ["pvd", "vtm", "vtkhdf", "cgns", "case", "exo", "tec"])
+@pytest.mark.parametrize("ending", ["pvd", "vtm", "vtkhdf", "cgns", "case", "exo", "tec", "frd"])
 @pytest.mark.parametrize("content", [b"t,p\n1,2\n", b"\x89HDF\r\n\x1a\n" + bytes(range(200))])
 def test_a_file_of_another_kind_is_refused_in_words(tmp_path, ending, content):
     (tmp_path / f"u.{ending}").write_bytes(content)

@@ -83,7 +83,7 @@ def test_the_components_of_a_vector_are_reduced_each_by_itself(tmp_path):
     assert (found.dims, found.values.tolist()) == (("component",), [1.75, 17.5])
 
 
-def test_a_window_that_the_series_only_nearly_fills_is_remarked_on(tmp_path):
+def test_a_window_that_the_series_only_nearly_fills_gets_a_warning(tmp_path):
     fine = [(step / 100, 1) for step in range(1, 201)]
     assert not from_table(tmp_path, fine, reduce="mean", window=[0, 2.001]).warnings
     coarse = from_table(tmp_path, [(1, 1), (2, 3)], reduce="mean", window=[0, 3])

@@ -15,7 +15,7 @@ def write(folder, order, x=X):
 
 
 @pytest.mark.parametrize("order", ["C", "F"])
-def test_a_column_is_folded_in_the_order_that_is_given_or_that_its_coordinates_show(
+def test_a_column_is_reshaped_in_the_order_that_is_given_or_that_its_coordinates_show(
     tmp_path, order
 ):
     write(tmp_path, order)
@@ -27,7 +27,7 @@ def test_a_column_is_folded_in_the_order_that_is_given_or_that_its_coordinates_s
     assert vector.values.tolist() == [FIELD.tolist(), (-FIELD).tolist()]
 
 
-def test_a_flat_array_and_a_curved_grid_are_folded_too(tmp_path):
+def test_a_flat_array_and_a_curved_grid_are_reshaped_too(tmp_path):
     np.save(tmp_path / "f.npy", FIELD.ravel("F"))
     found = read(tmp_path, {"file": "f.npy", "shape": [3, 2], "order": "F"})
     assert found.values.tolist() == FIELD.tolist()

@@ -1,7 +1,7 @@
 """Where a case has its times, fields and meshes: at its top, or in its processors' folders.
 
-All listings include the files that were not kept, so they lead to the same time as the solver's
-own folder did.
+All listings include the files that were not kept, so a later reading finds the same last time
+as the first one did.
 """
 
 import gzip
@@ -31,7 +31,7 @@ def time_of(name: str) -> float | None:
 
 
 @dataclass(frozen=True)
-class Layout:
+class CaseFolders:
     """The folders that together hold one copy of a case, and one region in them."""
 
     files: SolverFiles
@@ -63,7 +63,7 @@ class Layout:
         return list(dict.fromkeys(name.removesuffix(".gz") for name in listed if name[0] != "."))
 
     def mesh_folder(self, name: str, time: float) -> str | None:
-        """Where the mesh had this file last. A mesh that moves or adapts writes it anew."""
+        """Find the latest folder with this mesh file. A moving or adaptive mesh writes it again."""
         meshes = reversed(self._meshes)
         return next(
             (path for since, path, names in meshes if since <= time and name in names), None
@@ -82,12 +82,12 @@ class Layout:
         return [each if self.files.has(each) else each.with_name(f"{name}.gz") for each in plain]
 
     def read(self, folder: str, name: str, parse: Callable[[Stream], T]) -> list[T]:
-        """What each processor has in this file."""
+        """Parse a file of every processor, and return one result for each processor."""
         parts = []
         for path in self.paths(folder, name):
             if not self.files.has(path):
                 raise ValueError(f"{self.files.name_of(path).removesuffix('.gz')} is missing")
-            with self._blaming(path):
+            with self._naming_file(path):
                 stream = open_stream(self.files.need(path), self.limit)
                 parts += [parse(block) for block in stream.blocks()]
         return parts
@@ -100,7 +100,7 @@ class Layout:
         return self.files.is_stale(self.paths(self.folder_at(time), name)[0])
 
     @contextmanager
-    def _blaming(self, path: Path) -> Iterator[None]:
+    def _naming_file(self, path: Path) -> Iterator[None]:
         try:
             yield
         except NotKeptError:
@@ -109,8 +109,8 @@ class Layout:
             raise ValueError(f"{path}: {error}") from None
 
 
-def layouts(files: SolverFiles, case: Path, limit: int) -> list[Layout]:
-    """The reconstructed case first, then each decomposed one."""
+def layouts(files: SolverFiles, case: Path, limit: int) -> list[CaseFolders]:
+    """Return the copies of a case: the reconstructed one first, then each decomposed one."""
     names = files.listing(case).folders
     groups: dict[str, dict[int, Path]] = {}
     for name in names:
@@ -119,7 +119,7 @@ def layouts(files: SolverFiles, case: Path, limit: int) -> list[Layout]:
         elif match := _COLLATED.fullmatch(name):
             groups.setdefault(match[1], {})[int(match[2] or 0)] = case / name
     decomposed = [tuple(group[rank] for rank in sorted(group)) for group in groups.values()]
-    return [Layout(files, homes, limit=limit) for homes in ((case,), *decomposed)]
+    return [CaseFolders(files, homes, limit=limit) for homes in ((case,), *decomposed)]
 
 
 def open_stream(path: Path, limit: int) -> Stream:
@@ -134,3 +134,6 @@ def open_stream(path: Path, limit: int) -> Stream:
     if size > limit:
         raise ValueError(f"it is past the limit of {limit:,} bytes: raise max_size")
     return Stream(b"".join(blocks))
+
+
+Layout = CaseFolders

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.readers.formats.openfoam.polymesh import Mesh, Piece, gather
+from orchestrator.readers.formats.openfoam.polymesh import Mesh, Piece, Topology, gather
 from orchestrator.readers.formats.openfoam.syntax import Dictionary, numbers, word
 from orchestrator.readers.mesh.polyhedra import from_lowest_corner, polygons
 from orchestrator.readers.mesh.unstructured import Cells, Indices, Rows, mesh_coordinates
@@ -32,49 +32,60 @@ def in_zone(
     mesh: Mesh, fields: Sequence[Dictionary], place: str, members: Sequence[Indices]
 ) -> Placed:
     """`members` are the zone's cells in each piece."""
+    is_inside, used, coordinates = zone_mesh(mesh, members)
+    return _internal(mesh, fields, place)[used if place == "point" else is_inside], coordinates
+
+
+def zone_mesh(
+    mesh: Mesh, members: Sequence[Indices]
+) -> tuple[NDArray[np.bool_], Indices, dict[str, Variable]]:
+    """Return which cells lie in a zone, the points that they use, and the zone's own mesh."""
     is_inside = np.zeros(sum(map(len, mesh.topology.cells)), bool)
     for cells, own in zip(mesh.topology.cells, members, strict=True):
         is_inside[cells[own]] = True
-    used, coordinates = _compact(mesh, mesh.topology.zone(is_inside))
-    return _internal(mesh, fields, place)[used if place == "point" else is_inside], coordinates
+    return is_inside, *_compact(mesh, mesh.topology.zone(is_inside))
 
 
 def on_patches(
     mesh: Mesh, fields: Sequence[Dictionary], place: str, patches: Sequence[str]
 ) -> Placed:
-    topology = mesh.topology
-    faces, values = [], []
+    used, coordinates = patch_mesh(mesh, patches)
+    if place == "point":
+        return _internal(mesh, fields, place)[used], coordinates
+    values = []
     for patch in patches:
-        chosen = [piece.faces_of(patch) for piece in topology.pieces]
-        own = Rows.joined(
-            [
-                piece.faces.take(each).renumbered(points)
-                for piece, points, each in zip(
-                    topology.pieces, topology.points, chosen, strict=True
-                )
-            ]
-        )
-        own = from_lowest_corner(own)
-        if topology.faces is None:
-            order = np.lexsort([own.values[own.offsets[:-1] + i] for i in (1, 0)])
-        else:
-            order = np.argsort(
-                np.concatenate([a[each] for a, each in zip(topology.faces, chosen, strict=True)])
+        rows = [
+            _on_patch(field, patch, piece, mesh.points[points], faces)
+            for field, piece, points in zip(
+                fields, mesh.topology.pieces, mesh.topology.points, strict=True
             )
-        faces.append(own.take(order))
-        if place != "point" and len(order):
-            parts = zip(fields, topology.pieces, topology.points, chosen, strict=True)
-            rows = [
-                _on_patch(field, patch, piece, mesh.points[points], each)
-                for field, piece, points, each in parts
-                if len(each)
-            ]
-            values.append(np.concatenate(rows)[order])
-    if not sum(map(len, faces)):
+            if len(faces := piece.faces_of(patch))
+        ]
+        if rows:
+            values.append(np.concatenate(rows)[_patch_faces(mesh.topology, patch)[1]])
+    return np.concatenate(values), coordinates
+
+
+def patch_mesh(mesh: Mesh, patches: Sequence[str]) -> tuple[Indices, dict[str, Variable]]:
+    """Return the points that these patches use, and the patches' own mesh."""
+    faces = Rows.joined([_patch_faces(mesh.topology, patch)[0] for patch in patches])
+    if not len(faces):
         raise ValueError(f"the patch {patches[0]} has no faces")
-    used, coordinates = _compact(mesh, polygons(Rows.joined(faces)))
-    found = _internal(mesh, fields, place)[used] if place == "point" else np.concatenate(values)
-    return found, coordinates
+    return _compact(mesh, polygons(faces))
+
+
+def _patch_faces(topology: Topology, patch: str) -> tuple[Rows, Indices]:
+    """Return a patch's faces in the whole mesh's order, and the indices that sorted them."""
+    chosen = [piece.faces_of(patch) for piece in topology.pieces]
+    pieces = zip(topology.pieces, topology.points, chosen, strict=True)
+    faces = Rows.joined([piece.faces.take(own).renumbered(points) for piece, points, own in pieces])
+    faces = from_lowest_corner(faces)
+    if topology.faces is None:
+        order = np.lexsort([faces.values[faces.offsets[:-1] + i] for i in (1, 0)])
+    else:
+        whole = [numbers[own] for numbers, own in zip(topology.faces, chosen, strict=True)]
+        order = np.argsort(np.concatenate(whole))
+    return faces.take(order), order
 
 
 def _internal(mesh: Mesh, fields: Sequence[Dictionary], place: str) -> NDArray[Any]:
@@ -86,7 +97,7 @@ def _internal(mesh: Mesh, fields: Sequence[Dictionary], place: str) -> NDArray[A
 def _on_patch(
     field: Dictionary, patch: str, piece: Piece, points: NDArray[Any], faces: Indices
 ) -> NDArray[Any]:
-    """Most conditions write their values. The simplest ones imply them."""
+    """Most boundary conditions write their values. Those of the simplest ones are computed here."""
     if "boundaryField" not in field:
         raise ValueError("the field has no boundaryField: it is cut short, or for cells alone")
     condition = _condition(field["boundaryField"], patch)
@@ -137,13 +148,13 @@ def _values(field: Dictionary, entry: Any, count: int | None) -> NDArray[Any]:
             return np.tile(row, (count, 1) if row.ndim else count)
         case ["uniform", *value]:
             raise ValueError(
-                "its field is uniform, and no mesh beside it tells the number of cells"
+                "its field is uniform, and there is no mesh beside it to give the number of cells"
             )
     raise ValueError("it holds no field, or one with macros that only OpenFOAM can expand")
 
 
 def _unit_normals(faces: Rows, points: NDArray[Any]) -> NDArray[Any]:
-    """By Newell's method: the sum of the cross products of successive corners."""
+    """Use Newell's method: sum the cross products of successive corners."""
     starts = faces.offsets[:-1]
     corners = points[faces.values] - np.repeat(points[faces.values[starts]], faces.sizes, axis=0)
     # Each face begins at the origin now, so the last corner's product is zero, as it should be.
@@ -152,7 +163,7 @@ def _unit_normals(faces: Rows, points: NDArray[Any]) -> NDArray[Any]:
 
 
 def _compact(mesh: Mesh, cells: Cells) -> tuple[Indices, dict[str, Variable]]:
-    """The points that these cells use, and the mesh with no others."""
+    """Return the points that these cells use, and a mesh that has only those points."""
     used = np.unique(cells.corners.values)
     renumbering = np.zeros(len(mesh.points), np.int64)
     renumbering[used] = np.arange(len(used))

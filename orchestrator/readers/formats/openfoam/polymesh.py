@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.readers.formats.openfoam.case import Layout
+from orchestrator.readers.formats.openfoam.case import CaseFolders
 from orchestrator.readers.formats.openfoam.syntax import Dictionary, Stream, word
 from orchestrator.readers.mesh.polyhedra import cells_from_faces
 from orchestrator.readers.mesh.unstructured import Cells, Indices, Rows, joined_cells
@@ -82,8 +82,8 @@ class Mesh:
     points: NDArray[Any]
 
 
-def read_mesh(layout: Layout, time: float) -> Mesh:
-    """The latest one is cached: outputs and times mostly share it, and it is slow to read."""
+def read_mesh(layout: CaseFolders, time: float) -> Mesh:
+    """The latest mesh is cached, since it is slow to read and most outputs and times share it."""
     folders = {name: _folder(layout, name, time) for name in ("faces", "boundary", "points")}
     source = (layout.homes, folders["faces"], folders["boundary"])
     mesh: Mesh | None
@@ -96,7 +96,7 @@ def read_mesh(layout: Layout, time: float) -> Mesh:
 
 
 def gather(parts: Sequence[NDArray[Any]], numbers: Sequence[Indices], what: str) -> NDArray[Any]:
-    """The pieces' arrays as one, in which each row goes to its number."""
+    """Merge the arrays of all pieces. `numbers` gives each row its place in the whole mesh."""
     found, needed = [len(each) for each in parts], [len(each) for each in numbers]
     if found != needed:
         raise ValueError(
@@ -110,22 +110,22 @@ def gather(parts: Sequence[NDArray[Any]], numbers: Sequence[Indices], what: str)
     return whole
 
 
-def _folder(layout: Layout, name: str, time: float) -> str:
+def _folder(layout: CaseFolders, name: str, time: float) -> str:
     if (folder := layout.mesh_folder(name, time)) is None:
         missing = layout.homes[0] / layout.folder("constant") / "polyMesh" / name
         raise ValueError(f"the case has no mesh: {layout.files.name_of(missing)} is missing")
     return folder
 
 
-def _points(layout: Layout, folder: str) -> list[NDArray[Any]]:
+def _points(layout: CaseFolders, folder: str) -> list[NDArray[Any]]:
     return layout.read(folder, "points", lambda stream: stream.array("vector"))
 
 
-def _labels(layout: Layout, folder: str, name: str) -> list[Indices]:
+def _labels(layout: CaseFolders, folder: str, name: str) -> list[Indices]:
     return layout.read(folder, name, lambda stream: stream.array("label"))
 
 
-def _topology(layout: Layout, folders: dict[str, str]) -> Topology:
+def _topology(layout: CaseFolders, folders: dict[str, str]) -> Topology:
     folder = folders["faces"]
     faces = layout.read(folder, "faces", Stream.faces)
     sides = [_labels(layout, folder, name) for name in ("owner", "neighbour")]
@@ -147,7 +147,7 @@ def _topology(layout: Layout, folders: dict[str, str]) -> Topology:
         all_cells = np.sort(np.concatenate(cells))
         if found == needed and np.array_equal(all_cells, np.arange(len(all_cells))):
             return Topology(pieces, [*map(_narrow, points)], cells, [*map(np.abs, signed)])
-    # The points that were written with the faces: later ones would change the order.
+    # Sort by the points that were written with the faces. Moved points would change the order.
     first = folder if "points" in layout.names(folder) else folders["points"]
     return _by_position(pieces, _points(layout, first))
 
@@ -167,7 +167,7 @@ def _check(piece: Piece, processors: int, folder: str) -> None:
 
 
 def _by_position(pieces: Sequence[Piece], points: Sequence[NDArray[Any]]) -> Topology:
-    """Points in order of x, y and z. Cells in order of their lowest, highest and mean point."""
+    """Number the points by x, y and z, and the cells by their lowest, highest and mean point."""
     _, inverse = np.unique(np.concatenate(points), axis=0, return_inverse=True)
     numbers = np.split(_narrow(inverse.ravel()), np.cumsum([len(each) for each in points])[:-1])
     keys = []
@@ -186,5 +186,5 @@ def _by_position(pieces: Sequence[Piece], points: Sequence[NDArray[Any]]) -> Top
 
 
 def _narrow(numbers: Indices) -> Indices:
-    """In 32 bits if they fit, which halves the memory for putting cells together."""
+    """Convert to 32 bits if the numbers fit, which halves the memory for building the cells."""
     return numbers.astype(np.int32) if numbers.max(initial=0) < 2**31 else numbers

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from orchestrator.readers.mesh.unstructured import Rows
 
-# An entry is a dictionary, or a list of words, of bracketed lists of such, and of arrays.
+# An entry is a dictionary, or a list that holds words, arrays and further lists.
 Dictionary = dict[str, Any]
 
 WIDTHS = {"label": 1, "scalar": 1, "vector": 3, "sphericalTensor": 1, "symmTensor": 6, "tensor": 9}
@@ -24,6 +24,8 @@ _TOKEN = re.compile(
 _HEADER = re.compile(rb"(?:\xef\xbb\xbf)?(?:\s+|" + _COMMENT + rb")*+FoamFile\b", re.DOTALL)
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
 _END_OF_LISTS = re.compile(rb"\)(?:\s|//[^\n]*)*+\)")
+# A binary list ends in a bracket. Text, the end of the file or the next list follows it.
+_BINARY_END = re.compile(rb"\)(?:[\s!-'*-~]{12}|[\s!-'*-~]*\Z|\s*\d+\s*\()")
 _NO_BRACKETS = bytes.maketrans(b"()", b"  ")
 _GZIP = 16 + zlib.MAX_WBITS
 _DEEPEST = 50
@@ -31,7 +33,7 @@ _CUT_SHORT = "it is cut short"
 
 
 def is_openfoam(head: bytes) -> bool:
-    """By a file's first bytes, which may be compressed."""
+    """True if these first bytes of a file, which may be compressed, have a FoamFile header."""
     with contextlib.suppress(zlib.error):
         head = zlib.decompressobj(_GZIP).decompress(head, len(head) + 2**12)
     return bool(_HEADER.match(head))
@@ -41,7 +43,7 @@ class Stream:
     """One file, read from front to back. It begins after its header."""
 
     def __init__(self, content: bytes, header: Dictionary | None = None) -> None:
-        """`header` stands in where the content has none, as in most blocks of a collated file."""
+        """`header` is used if the content has none, as in most blocks of a collated file."""
         self._content, self._position = content, 0
         if start := _HEADER.match(content):
             self._position = start.end()
@@ -53,11 +55,11 @@ class Stream:
 
     @property
     def kind(self) -> str:
-        """Its class, like `volScalarField`."""
+        """The file's class, like `volScalarField`."""
         return word(self.header, "class")
 
     def blocks(self) -> Iterator["Stream"]:
-        """Each processor's part of a collated file. Any other file is its own only block."""
+        """Yield each processor's part of a collated file. Any other file is a single block."""
         if self.kind != "decomposedBlockData":
             yield self
             return
@@ -70,7 +72,7 @@ class Stream:
             yield block
 
     def dictionary(self, depth: int = 0) -> Dictionary:
-        """Up to its closing brace, or at depth 0 to the end of the file."""
+        """Read entries up to the closing brace, or at depth 0 to the end of the file."""
         entries: Dictionary = {}
         while (key := self._token()) != ("}" if depth else ""):
             if not key or depth > _DEEPEST:
@@ -109,7 +111,7 @@ class Stream:
             return np.empty(shape, dtype)
         self._expect("(")
         if word(self.header, "format") == "binary":
-            stored = self._binary_type(element)
+            stored = self._binary_type(element, count * width)
             values = np.frombuffer(self._bytes(count * width * stored.itemsize), stored)
             self._expect(")")
             return values.astype(stored.newbyteorder("="), copy=False).reshape(shape)
@@ -161,12 +163,21 @@ class Stream:
         self._position, text = end, self._content[start:end]
         return re.sub(_COMMENT, b" ", text, flags=re.DOTALL) if b"/" in text else text
 
-    def _binary_type(self, element: str) -> np.dtype[Any]:
+    def _binary_type(self, element: str, count: int) -> np.dtype[Any]:
+        """Return the type of the `count` numbers that begin at the current position.
+
+        The versions from openfoam.org write no `arch` entry. Then the size of a number follows
+        from where the list ends.
+        """
         arch = word(self.header, "arch")
-        kind, name, bits = ("i", "label", "32") if element == "label" else ("f", "scalar", "64")
+        kind, name, size = ("i", "label", 4) if element == "label" else ("f", "scalar", 8)
         if stated := re.search(rf"{name}=(32|64)\b", arch):
-            bits = stated[1]
-        return np.dtype(f"{'>' if 'MSB' in arch else '<'}{kind}{int(bits) // 8}")
+            size = int(stated[1]) // 8
+        else:
+            # The smaller size comes first. The larger could reach the end of a later list.
+            ends = ((own, self._position + count * own) for own in (4, 8))
+            size = next((own for own, end in ends if _BINARY_END.match(self._content, end)), size)
+        return np.dtype(f"{'>' if 'MSB' in arch else '<'}{kind}{size}")
 
     def _bytes(self, size: int) -> bytes:
         start, self._position = self._position, self._position + size
@@ -175,7 +186,7 @@ class Stream:
         return self._content[start : self._position]
 
     def _token(self) -> str:
-        """Empty at the end of the file."""
+        """Return the next token, or an empty string at the end of the file."""
         match = _TOKEN.match(self._content, self._position)
         assert match
         self._position = match.end()
@@ -220,7 +231,7 @@ def _count(token: str) -> int:
 
 def _parse(text: bytes, dtype: np.dtype[Any]) -> NDArray[Any]:
     text = text.translate(_NO_BRACKETS)
-    if text.isspace():  # which NumPy reads as one number
+    if text.isspace():  # NumPy would read this as one number
         return np.empty(0, dtype)
     with warnings.catch_warnings():
         warnings.simplefilter("error", DeprecationWarning)  # NumPy's complaint before 2.3

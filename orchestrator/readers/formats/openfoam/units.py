@@ -8,7 +8,7 @@ _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def units_of(dimensions: Any) -> str | None:
-    """`[0 2 -2 0 0 0 0]` is m²/s². None for a pure number, and for anything but whole powers."""
+    """`[0 2 -2 0 0 0 0]` is m²/s². Return None for a pure number and for fractional powers."""
     try:
         powers = dict(zip(_BASE, map(int, dimensions[0]), strict=False))
     except (ValueError, TypeError, LookupError):

@@ -1,4 +1,4 @@
-"""Messages name an output's keys. Here they are reworded for tables that are no outputs."""
+"""Rewording advice that names an output's keys, for tables that are read without those keys."""
 
 import logging
 import re
@@ -9,7 +9,11 @@ from orchestrator.common.errors import InputError
 from orchestrator.readers.formats.tables.table import Table
 
 _KEY = re.compile(r'`(header|skip|decimal|sheet)(?: = ([^`]+))?`|\b(decimal) = ("[.,]")')
-_MEND = "Only outputs have such keys. Here, leave one line of names and the rows in the file."
+_OR_SKIP = " or list it in `skip`"
+_EDIT_FILE = (
+    "Only outputs have such keys. For this table, edit the file so that it holds just one line of "
+    "names and the rows, with a point as the decimal mark."
+)
 
 
 def with_flags(message: str) -> str:
@@ -20,14 +24,16 @@ def with_flags(message: str) -> str:
 
 @contextmanager
 def without_keys() -> Iterator[None]:
+    """Reword the errors of a table that is no output, such as that of an empirical parameter."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{error}\n{_MEND}" if _KEY.search(str(error)) else str(error)) from None
+        message = str(error).replace(_OR_SKIP, "")
+        raise InputError(f"{message}\n{_EDIT_FILE}" if _KEY.search(message) else message) from None
 
 
 def log_warnings(table: Table, names: Iterable[str]) -> None:
-    """`names` are those of the columns that were taken."""
+    """Log the table's warnings without their advice. `names` are the columns that were used."""
     for warning in (*table.warnings, *filter(None, map(table.guess_about, names))):
         finding = " ".join(each for each in re.split(r"(?<=\.) ", warning) if not _KEY.search(each))
         logging.getLogger(__name__).warning("%s: %s", table.path, finding)

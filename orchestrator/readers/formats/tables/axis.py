@@ -10,7 +10,7 @@ from orchestrator.readers.formats.tables.names import parse_heading
 from orchestrator.readers.formats.tables.table import Table
 from orchestrator.readers.time_names import is_counter_name, is_time_name
 
-# SU2's columns of wall time, before and since version 7, and columns that only SU2 has beside them.
+# SU2's names for the wall time, before and since version 7, with columns that identify SU2's files.
 _SU2_WALL_TIMES = {
     "Time(min)": {"CFL_Number", "Linear_Solver_Iterations"},
     "Time(sec)": {"Inner_Iter"},
@@ -18,19 +18,20 @@ _SU2_WALL_TIMES = {
 _LIKE_A_TIME = re.compile(r"time|elapsed|tau|^t_|_t$|^(?:sec|hour|day|year|angle)", re.IGNORECASE)
 _COST = re.compile(r"wall|cpu|clock|exec|comput|\((?:sec|min)\)", re.IGNORECASE)
 _TIME_UNITS = ("s", "ms", "us", "µs", "sec", "min", "h", "hr", "d", "day", "days", "yr")
-_BY_CHANCE = 2  # rows, of which any column may rise
-_RISING = 0.8  # of a time's steps at least: a restart goes back
+_NUMBERING = ("node", "elem", "element")  # of a finite-element mesh
+_BY_CHANCE = 2  # in this many rows, any column may rise
+_RISING = 0.8  # a time rises in at least this share of its steps, since a restart goes back
 
 
 def time_column(table: Table, taken: Collection[int]) -> int | None:
-    """A time, or else a count of steps. None if the time is itself among the `taken` columns."""
+    """Find a column of times, or else of steps. Return None if it is one of the `taken` ones."""
     names = [table.name(column) for column in range(len(table.header))]
     times = [
         column
         for column, name in enumerate(names)
         if is_time_name(name) and _SU2_WALL_TIMES.get(table.header[column], set()).isdisjoint(names)
     ]
-    # Further right, `iterations` is what each row has cost.
+    # Only leading columns count steps. Further right, `iterations` is the cost of each row.
     leading = next((i for i, name in enumerate(names) if name and not is_counter_name(name)), 0)
     for column in (*times, *(each for each in range(leading) if names[each])):
         if column in taken:
@@ -46,9 +47,10 @@ def time_column(table: Table, taken: Collection[int]) -> int | None:
 def possible_axis(
     table: Table, taken: Collection[int], is_in_time: bool, has_steps: bool
 ) -> int | None:
-    """A rising column that may say when or where the rows are, though its name does not prove it.
+    """Find a rising column that may hold the rows' times or places, although its name is unknown.
 
-    The study may have said that the rows are in time, and the table may count their steps.
+    `is_in_time` means that the study calls the dim a time, and `has_steps` that a column counts
+    steps.
     """
     values = table.body.values
     rising = [
@@ -56,6 +58,7 @@ def possible_axis(
         for column in np.flatnonzero(values[-1] > values[0]).tolist()
         if column not in taken
         and not (is_counter_name(table.name(column)) or _COST.search(table.heading(column).text))
+        and table.name(column) not in _NUMBERING
         and is_rising(values[:, column])
     ]
     likely = [

@@ -1,7 +1,7 @@
 """Reading a table's rows.
 
 NumPy's parser takes a block of plain rows at once. A block with anything else in it is read line by
-line. Either way, a cell that is no number is stored as NaN, and `Table` looks at it when asked.
+line. Either way, a cell that is not a number is stored as NaN, and `Table` reports it when used.
 """
 
 import math
@@ -20,30 +20,50 @@ from orchestrator.readers.formats.tables.cells import (
     is_gap,
     is_number,
     is_word,
+    mentions_crash,
     mentions_failure,
     split,
     value_of,
 )
 from orchestrator.readers.formats.tables.layout import Layout, NoRowsError
-from orchestrator.readers.formats.tables.lines import COMMENT_SIGNS, Lines, Role, role_of
+from orchestrator.readers.formats.tables.lines import (
+    COMMENT_SIGNS,
+    CONFIRM_WITH_SKIP,
+    LEAVE_OUT,
+    LayoutError,
+    Lines,
+    Role,
+    SeveralTablesError,
+    role_of,
+)
 from orchestrator.readers.formats.tables.names import is_axis
-from orchestrator.readers.formats.tables.summaries import Anomaly
 
-_BLOCK = 1024  # lines
-_SMALL_BLOCK = 32  # so that a comment now and then slows down few of them
-_CLOSING = 32  # lines at the end, among which totals are looked for
-_REPEATED = 100  # lines above the rows, which a restarted solver may write again
+_BLOCK = 1024  # lines that NumPy parses at once
+_SMALL_BLOCK = 32  # a second, smaller try, so that one comment slows down only a few lines
+_CLOSING = 32  # this many lines at the end are searched for totals
+_REPEATED = 100  # a restarted solver may repeat this many of the lines above the rows
 _FLUENT_CURVE = "((xy/key/label"
 _NOT_PLAIN = re.compile(rf'^[ \t]*+[{COMMENT_SIGNS}]|["#]', re.MULTILINE)
-_SKIP = "start it with # or list it in `skip`"
+_ANOTHER_TABLE = (
+    f"If it is a comment, {LEAVE_OUT}. If it begins another table, choose one with `header`"
+)
+
+
+@dataclass(frozen=True)
+class _Anomaly:
+    """What sets a row apart from the rows before it."""
+
+    label: str | None = None  # its label, if that is missing or stands in a column of numbers
+    is_ruled_off: bool = False
+    is_spaced_off: bool = False
 
 
 @dataclass(frozen=True)
 class Body:
-    lines: NDArray[np.int64]  # of each row
+    lines: NDArray[np.int64]  # the line number of each row
     values: Array  # (rows, columns)
-    summaries: Sequence[int] = ()  # the lines that were left out as such
-    ends_in_labeled_total: bool = False  # its label is like the other rows': it may be meant
+    summaries: Sequence[int] = ()  # the lines that were left out as totals
+    ends_in_labeled_total: bool = False  # all rows have labels, so `last` may mean the total
 
 
 class BodyReader:
@@ -52,9 +72,11 @@ class BodyReader:
     ) -> None:
         self.lines, self.layout, self.decimal = lines, layout, decimal
         self.by_name, self.warnings = by_name, warnings
+        self.is_confirmed = lines.skips_nothing  # the user says that every line is a row
         self.names = [each.text for each in layout.header.headings] if layout.header else []
         self._first_numeric = min(layout.numeric)
-        # Where rows have their labels: left of the numbers, or else among or right of them.
+
+        # The labels are in the columns left of the numbers, or else in the other columns of text.
         self._label_columns = range(self._first_numeric) or sorted(
             set(range(layout.width)) - layout.numeric
         )
@@ -68,9 +90,9 @@ class BodyReader:
         self._count = 0
         self._summaries: list[int] = []
         self._labels: dict[int, str] = {}  # by row: words like "total" in a column of text
-        self._anomalies: dict[int, Anomaly] = {}
+        self._anomalies: dict[int, _Anomaly] = {}
         self._footer: list[int] = []
-        self._gap: set[Role] = set()  # what has come since the last row
+        self._gap: set[Role] = set()  # the roles of the lines since the last row
 
     def read(self, may_end_early: bool) -> Body:
         """With `may_end_early`, text after a blank line or a rule begins another table."""
@@ -78,16 +100,20 @@ class BodyReader:
             if not self._read_each(start, stop, may_end_early):
                 break
         if self._footer:
+            text = self.lines[self._footer[0]].strip(' \t,;"')
             self.warnings.append(
-                f"the text from line {self._footer[0]} on was left out. "
-                "`skip` says that this is right."
+                f"the text from line {self._footer[0]} on was left out: {text!r:.60}. "
+                f"{CONFIRM_WITH_SKIP}"
             )
         if not self._count:
             raise NoRowsError(f"{self.lines.path} has no row with a number in it")
         return self._without_summaries(np.concatenate(self._row_lines), self._joined())
 
     def _spans_left_by_numpy(self) -> Iterator[tuple[int, int]]:
-        """Reads the plain ones in between. The first row and the closing ones get a closer look."""
+        """Read the plain blocks, and yield the spans of lines that have to be read one by one.
+
+        The first row and the closing rows are always among those.
+        """
         first, last = self.lines.first_row, self.lines.last
         closing = max(last - _CLOSING, first + 1)
         yield first, first + 1
@@ -100,7 +126,7 @@ class BodyReader:
             yield closing, last + 1
 
     def _joined(self) -> Array:
-        """Frees each block as it goes, so that the values are never held twice."""
+        """Join the blocks and free each one at once, so that the values are never held twice."""
         values, end = np.empty((self._count, self.layout.width)), self._count
         while self._blocks:
             block = self._blocks.pop()
@@ -141,7 +167,7 @@ class BodyReader:
         return True
 
     def _read_each(self, start: int, stop: int, may_end_early: bool) -> bool:
-        """False if the table has ended."""
+        """Read line by line. Return False if the table has ended."""
         lines: list[int] = []
         rows: list[list[float]] = []
         goes_on = True
@@ -162,7 +188,7 @@ class BodyReader:
         return goes_on
 
     def _row(self, line: int, text: str, index: int) -> list[float] | None:
-        """None if the line is no row."""
+        """Return the line's values, or None if it is not a row."""
         width = self.layout.width
         cells = split(text, self.layout.delimiter)
         values = [value_of(cell, self.decimal) for cell in cells[:width]]
@@ -173,27 +199,25 @@ class BodyReader:
         if self._is_aside(line, text, cells):
             return None
         if self._footer:
-            raise self.lines.doubt(
-                self._footer[0],
-                f"text stands among the rows. If it is a remark, {_SKIP}. "
-                "If it begins another table, choose one with `header`",
-            )
+            words = f"text stands among the rows. {_ANOTHER_TABLE}"
+            raise self.lines.doubt(self._footer[0], words, SeveralTablesError)
         if not fits:
             raise self.lines.doubt(
                 line,
                 f"it has {filled(cells)} columns, but the table has {width}. "
-                f"Complete it. If it is no row, {_SKIP}",
+                f"Complete it. If it is not a row, {LEAVE_OUT}",
+                LayoutError if is_number(cells[0]) else SeveralTablesError,
             )
         self._note(line, index, cells)
         return [math.nan if value is None else value for value in values]
 
     def _is_aside(self, line: int, text: str, cells: Sequence[str]) -> bool:
-        """Whether it is a summary, a footer or the start of Fluent's next curve."""
+        """True for a summary, a footer, or the start of Fluent's next curve."""
         label, column = next(((cell, i) for i, cell in enumerate(cells) if cell), ("", 0))
         if not is_word(label):
             return False
         if text.lstrip().startswith(_FLUENT_CURVE):
-            self.warnings.append("it has several curves, whose rows were joined.")
+            self.warnings.append("it has several curves, whose rows were joined. `part` names one.")
             self._gap.add(Role.NAMES)
             return True
         fits = len(cells) >= self.layout.width >= filled(cells)
@@ -201,21 +225,28 @@ class BodyReader:
         if fits and column not in self.layout.numeric and not all(map(is_word, own)):
             return False
         has_values = any(is_number(cell) or is_gap(cell) for cell in cells)
-        if has_values and summaries.mentions_summary(" ".join(filter(is_word, cells))):
+        is_row = fits and has_values
+        is_failure = mentions_crash(text) or mentions_failure(label.split()[0])
+        is_summary = has_values and summaries.mentions_summary(" ".join(filter(is_word, cells)))
+        if is_summary and not is_failure:
             self._summaries.append(line)
             return True
-        if fits and has_values:
+        if is_row and not mentions_crash(text):
             return False
         is_apart = bool(self._gap & {Role.BLANK, Role.RULE})
-        if is_apart and not mentions_failure(text):
+        if mentions_failure(text) and (is_apart or is_row or not fits):
+            raise self.lines.doubt(
+                line,
+                f"{text.strip()!r:.80} stands after the rows, so the solver may have crashed. "
+                f"If the rows are complete, {LEAVE_OUT}",
+                SeveralTablesError,
+            )
+        if is_apart:
             self._footer.append(line)
             return True
         if fits and self.by_name and self.layout.width > 1 and line < self._last_text:
-            raise self.lines.doubt(
-                line,
-                f"other names stand among the rows. If it is a remark, {_SKIP}. "
-                "If it begins another table, choose one with `header`",
-            )
+            words = f"other names stand among the rows. {_ANOTHER_TABLE}"
+            raise self.lines.doubt(line, words, SeveralTablesError)
         return False
 
     @cached_property
@@ -223,7 +254,7 @@ class BodyReader:
         return next(self.lines.texts(range(self.lines.last, 0, -1)))
 
     def _note(self, line: int, index: int, cells: Sequence[str]) -> None:
-        """What `_without_summaries` will judge, once all values are known."""
+        """Record the row's label and what sets it apart, for `_without_summaries`."""
         label = next(filter(None, (cells[each] for each in self._label_columns)), "")
         if summaries.is_label(label):
             self._labels[index] = label
@@ -234,73 +265,83 @@ class BodyReader:
             gap = set() if Role.NAMES in self._gap else self._gap  # a restart sets nothing apart
             if is_odd or gap & {Role.BLANK, Role.RULE}:
                 own = cells[0] if is_odd else None
-                self._anomalies[index] = Anomaly(own, Role.RULE in gap, Role.BLANK in gap)
+                self._anomalies[index] = _Anomaly(own, Role.RULE in gap, Role.BLANK in gap)
             elif self._label_columns and not label:
-                self._anomalies[index] = Anomaly("")
+                self._anomalies[index] = _Anomaly("")
 
     def _without_summaries(self, lines: NDArray[np.int64], values: Array) -> Body:
-        labeled = summaries.labeled_summaries(values, self._labels, bool(self.names))
+        labeled = summaries.labeled_summaries(len(values), self._labels)
         end = len(values)
         while end - 1 in labeled:
             end -= 1
-        start = end
-        while start > 1 and (anomaly := self._anomalies.get(start - 1)):
+        self._check_closing_rows(lines[:end], values[:end])
+        if (first := self._anomalies.get(0)) and first.label and is_word(first.label):
+            self._check_label(int(lines[0]), first.label)
+        left_out = sorted([*self._summaries, *lines[labeled].tolist()])
+        if labeled:
+            lines, values = np.delete(lines, labeled), np.delete(values, labeled, axis=0)
+        if left_out:
+            listed = ", ".join(map(str, left_out[:10]))
+            self.warnings.append(
+                f"line {listed} sums up the rows, and was left out. {CONFIRM_WITH_SKIP}"
+            )
+        return Body(lines, values, left_out, end < self._count)
+
+    def _check_closing_rows(self, lines: NDArray[np.int64], values: Array) -> None:
+        """Refuse or warn about last rows that may be totals, although no label says so."""
+        end = start = len(values)
+        while start > 1 and (start - 1 in self._anomalies or start - 1 in self._labels):
             start -= 1
+            anomaly = self._anomalies.get(start, _Anomaly())
             if anomaly.is_ruled_off or anomaly.is_spaced_off:
                 break
         is_usual = len(self._anomalies) > max(end - start, len(values[-_CLOSING:]) // 2)
-        odd = [] if is_usual else [*range(start, end)]
-        dropped = labeled + [row for row in odd if self._sums_up(lines, values, start, row)]
-        if (first := self._anomalies.get(0)) and first.label and is_word(first.label):
-            self._judge_label(int(lines[0]), first)
-        if not dropped and len(values) > 3 and self.layout.width > 1:
-            self._remark_on_total(int(lines[-1]), values)
-        left_out = sorted([*self._summaries, *lines[dropped].tolist()])
-        if dropped:
-            lines, values = np.delete(lines, dropped), np.delete(values, dropped, axis=0)
-        if left_out:
+        for row in range(start, end) if not is_usual else ():
+            self._check_odd_row(int(lines[row]), row, values[row], values[:start])
+        # People add totals only to short tables.
+        is_short = (end > 3 or start < end) and end < _BLOCK and self.layout.width > 1
+        if is_short and not self.is_confirmed and summaries.adds_up(values[-1], values[:-1]):
             self.warnings.append(
-                f"line {', '.join(map(str, left_out[:10]))} sums up the rows, and was left out. "
-                "`skip` says that this is right."
+                f"line {lines[-1]} was taken for a row, though it is the others' sum or mean. "
+                f"`skip = [{lines[-1]}]` leaves it out, and `skip = 0` confirms it."
             )
-        is_labeled = end < self._count or bool(self._first_numeric and self._count - 1 in dropped)
-        return Body(lines, values, left_out, is_labeled)
 
-    def _sums_up(self, lines: NDArray[np.int64], values: Array, start: int, row: int) -> bool:
-        anomaly, line = self._anomalies[row], int(lines[row])
-        is_marked = anomaly.label is not None or anomaly.is_ruled_off
-        if summaries.sums_up(values[row], values[:start], means_too=is_marked):
-            return is_marked or self.layout.width > 1
-        if np.isnan(values[row]).all():  # no total, and an error for whoever uses it
-            return False
-        if anomaly.is_ruled_off or (anomaly.is_spaced_off and anomaly.label is not None):
+    def _check_odd_row(self, line: int, row: int, values: Array, above: Array) -> None:
+        if np.isnan(values).all():  # it fails the reading if it is used
+            return
+        anomaly, has_label = self._anomalies.get(row, _Anomaly()), row in self._labels
+        is_unlabeled = anomaly.label is not None
+        if anomaly.is_ruled_off or (anomaly.is_spaced_off and is_unlabeled):
             raise self.lines.doubt(
                 line,
-                "it is set apart like a total. If it is one, start it with # or list it in "
-                "`skip`. If it is a row, remove the line above it or list that in `skip`",
+                f"it is set apart like a total. If it is one, {LEAVE_OUT}. If it is a row, remove "
+                "the line above it or list that line in `skip`",
+            )
+        is_suspect = (has_label or is_unlabeled) and not self.is_confirmed
+        if is_suspect and summaries.adds_up(values, above, extremes_too=has_label):
+            raise self.lines.doubt(
+                line,
+                f"it looks like a summary of the rows above. If it is one, {LEAVE_OUT}. "
+                "If it is a row, say `skip = 0`",
             )
         if anomaly.label and is_word(anomaly.label):
-            self._judge_label(line, anomaly)
-        return False
+            self._check_label(line, anomaly.label)
 
-    def _judge_label(self, line: int, anomaly: Anomaly) -> None:
-        words = f"it begins with {anomaly.label!r:.40}, where the other rows have a number"
+    def _check_label(self, line: int, label: str) -> None:
+        words = f"it begins with {label!r:.40}, where the other rows have a number"
         if self.names and is_axis(self.names[0]) and "id" not in self.names[0].lower():
-            raise self.lines.doubt(line, f"{words}. If it is no row, {_SKIP}")
+            raise self.lines.doubt(line, f"{words}. If it is not a row, {LEAVE_OUT}")
         self.warnings.append(
             f"line {line} was taken for a row, though {words}. `skip` leaves it out."
         )
 
-    def _remark_on_total(self, line: int, values: Array) -> None:
-        # People add totals to short tables.
-        if len(values) < _BLOCK and summaries.sums_up(values[-1], values[:-1]):
-            self.warnings.append(
-                f"line {line} was taken for a row, though it is the others' sum or mean. "
-                "`skip = -1` leaves it out."
-            )
-
     def _check_comment(self, line: int, text: str) -> None:
-        """A restarted solver may write other columns below a new header."""
+        """A comment may be a crash report, or a restarted solver's header with other columns."""
+        if line > self._last_text and mentions_crash(text):
+            self.warnings.append(
+                f"line {line} was taken for a comment, but may report a crash: {text!r:.60}. "
+                f"{CONFIRM_WITH_SKIP}"
+            )
         if self.layout.header and text == self.lines[self.layout.header.line]:
             self._gap.add(Role.NAMES)
         if not (self.by_name and self.names and self.layout.header):
@@ -313,11 +354,11 @@ class BodyReader:
             if len(new) == len(old) and len(shared) > 1:
                 raise self.lines.doubt(
                     line,
-                    "it names the columns anew, differently. If it is a remark, list it in `skip`",
+                    "it gives the columns other names. If it is a comment, list it in `skip`",
                 )
             self.warnings.append(
-                f"line {line} may name the columns anew, and was taken for a comment. "
-                "`skip` says that this is right."
+                f"line {line} may give the columns other names, and was taken for a comment. "
+                f"{CONFIRM_WITH_SKIP}"
             )
 
     def _trimmed(self, text: str) -> tuple[str, ...]:

@@ -18,7 +18,7 @@ from orchestrator.readers.formats.tables.names import (
     without_numbers,
 )
 
-# As Tecplot, SU2, Fluent and people announce the names.
+# The words with which Tecplot, SU2, Fluent and people introduce the names.
 _ANNOUNCEMENT = re.compile(
     r"\s*+(?:(?:variables|columns|fields)\s*+[=:]|\(labels\b)", re.IGNORECASE
 )
@@ -29,20 +29,20 @@ _PARTS = re.compile(r"([^()]+)\(([^()]+[\s,][^()]+)\)")  # forces(pressure visco
 
 @dataclass(frozen=True)
 class Shape:
-    """What a header has to fit: the first row."""
+    """The shape of the first row, which a header has to fit."""
 
     delimiter: str | None
-    least: int  # columns, without the empty ones at the end
-    most: int
-    has_quoted_label: bool = False  # as R begins its rows, with no heading above it
-    items: Sequence[Columns] = ()  # if it has brackets: its scalars, vectors and tensors
+    least: int  # the number of columns, without the empty ones at the end
+    most: int  # the number of all columns
+    has_quoted_label: bool = False  # R begins each row with a label that has no heading
+    items: Sequence[Columns] = ()  # the scalars, vectors and tensors of a row with brackets
 
 
 @dataclass(frozen=True)
-class Candidate:
+class HeaderCandidate:
     header: Header
     is_comment: bool
-    is_delimited: bool  # by more than single spaces, which every title has too
+    is_delimited: bool  # single spaces do not count, since every title has them too
     is_announced: bool = False
 
     @property
@@ -56,8 +56,8 @@ def shape_of(row: str, delimiter: str | None) -> Shape:
     return Shape(delimiter, filled(cells), len(cells), row.lstrip().startswith('"'), items)
 
 
-def candidate(line: int, text: str, shape: Shape) -> Candidate | None:
-    """None if the line cannot be cut into a name for each column."""
+def candidate(line: int, text: str, shape: Shape) -> HeaderCandidate | None:
+    """Return None if the line cannot be split into one name for each column."""
     is_comment = role_of(text) == Role.COMMENT
     bare = text.lstrip(f"{COMMENT_SIGNS} ") if is_comment else text
     announcement = _ANNOUNCEMENT.match(bare)
@@ -79,12 +79,12 @@ def candidate(line: int, text: str, shape: Shape) -> Candidate | None:
             header = _of_items(line, cells[:count], shape.items)
         else:
             continue
-        return Candidate(header, is_comment, is_delimited, bool(announcement))
+        return HeaderCandidate(header, is_comment, is_delimited, bool(announcement))
     return None
 
 
 def _cuts(text: str, shape: Shape, is_comment: bool) -> Iterator[tuple[list[str], bool]]:
-    """The likeliest first. Each comes with whether it took more than single spaces."""
+    """Yield the ways to split a line, the most likely first, each with its `is_delimited`."""
     if shape.delimiter:
         yield split(text, shape.delimiter), shape.most > 1
         if shape.has_quoted_label and text.startswith('"'):
@@ -145,7 +145,7 @@ def _items(row: str, width: int) -> list[Columns]:
             stack[-1].append(inner)
     try:
         items = [np.array(each, np.intp) for each in stack[0]]
-    except ValueError:  # no tensor: its parts differ in length
+    except ValueError:  # the parts differ in length, so this is not a tensor
         return []
     # Early versions put one more pair of brackets around forces and moments.
     items = [part for each in items for part in (each if each.ndim == 3 else [each])]

@@ -11,20 +11,29 @@ DECIMAL_COMMA = re.compile(r"[+−-]?\d*+,\d++(?:[eEdD][+-]?\d+)?")
 THOUSANDS = re.compile(r"[+−-]?[1-9]\d{0,2}[.,]\d{3}")
 # What spreadsheets, R and pandas write for "no value".
 NO_VALUE = re.compile(r"|NA|#?[Nn]/[Aa]|n\.a\.|(?i:null|none|missing)|-{1,3}")
-# Also with separators for thousands.
+# A number in any spelling, even with separators for thousands.
 _NUMERAL = re.compile(r"[+−-]?[,.]?\d[\d.,'\xa0\u2009\u202feEdD+-]*+")
 _OTHER_NAN = re.compile(r"[+-]?(?:1[.,]#(?:IND|QNAN|SNAN)\S*|nan[qs]|nan\(\w*\))", re.IGNORECASE)
 _OTHER_INFINITY = re.compile(r"[+-]?1[.,]#INF\S*")
 _FAULT = re.compile(r"\*+|\?+|#[A-Z/0]+[!?]|#{2,}")  # overflows, and a spreadsheet's errors
 _FAILURE = re.compile(r"error|fail|diverg|abort|exception|overflow", re.IGNORECASE)
+# What shells, MPI launchers, schedulers and run-time libraries print when a program dies.
+_CRASH = re.compile(
+    r"segmentation (?:fault|violation)|segfault|core dump|\bkilled\b|^\W*terminated\W*$"
+    r"|\bsig(?:segv|fpe|abrt|kill|term|bus|ill|xcpu)\b|(?:received|caught|by|on) signal|signal:? \d"
+    r"|illegal instruction|out of memory|\boom\b|bad_alloc|terminate called|bad termination"
+    r"|(?:back|stack ?)trace|traceback|forrtl|\bfatal\b|\bpanic|\bcrash(?:ed)?\b(?! test)"
+    r"|time limit|walltime .*exceeded|\bcancell?ed at\b|no space left|quota exceeded",
+    re.IGNORECASE,
+)
 _DATE = re.compile(r"\d{1,4}([-.])\d{1,2}\1\d{1,4}")
 _WORD = re.compile(r'"((?:[^"]|"")*+)"|([^\s()]++(?:\([^\s()]*+\))?)')  # vectors are (x y z)
 _REMARK = re.compile(r"\s#\s.*")
-_ENOUGH = 10_000  # characters of a line that tell its delimiter
+_ENOUGH = 10_000  # characters of a line are enough to find its delimiter
 
 
 def split(line: str, delimiter: str | None) -> list[str]:
-    """A delimiter of None means spaces. Brackets around numbers are dropped there."""
+    """Split a line into cells. A delimiter of None means spaces, and then brackets are dropped."""
     is_quoted = '"' in line
     if "#" in line and not is_quoted:
         line = _REMARK.sub("", line)
@@ -42,7 +51,7 @@ def split(line: str, delimiter: str | None) -> list[str]:
 
 
 def filled(cells: Sequence[str]) -> int:
-    """How many there are, without the empty ones at the end."""
+    """Count the cells, without the empty ones at the end."""
     count = len(cells)
     while count and not cells[count - 1]:
         count -= 1
@@ -50,7 +59,7 @@ def filled(cells: Sequence[str]) -> int:
 
 
 def value_of(cell: str, decimal: str | None) -> float | None:
-    """None if it is no number with this decimal mark. The mark is None if it is in doubt."""
+    """Return None if the cell is not a number. `decimal` is None if the mark is not known."""
     if decimal == "." and "_" not in cell and cell.isascii():
         try:
             return float(cell)
@@ -66,17 +75,17 @@ def value_of(cell: str, decimal: str | None) -> float | None:
 
 
 def is_number(cell: str) -> bool:
-    """In any dialect."""
+    """True if the cell is a number with either decimal mark."""
     return bool(_NUMERAL.fullmatch(cell)) or value_of(cell, ".") is not None
 
 
 def is_date(cell: str) -> bool:
-    """Which `is_number` takes for a number in some dialect."""
+    """True for a date like 2024-01-05, which `is_number` accepts too."""
     return bool(_DATE.fullmatch(cell))
 
 
 def is_gap(cell: str) -> bool:
-    """It stands where a number should, and is none."""
+    """True for a placeholder of a missing number, like N/A or the stars of an overflow."""
     return bool(cell and (NO_VALUE.fullmatch(cell) or _FAULT.fullmatch(cell)))
 
 
@@ -85,17 +94,21 @@ def is_word(cell: str) -> bool:
 
 
 def mentions_failure(text: str) -> bool:
-    return bool(_FAILURE.search(text))
+    return bool(_FAILURE.search(text)) or mentions_crash(text)
+
+
+def mentions_crash(text: str) -> bool:
+    return bool(_CRASH.search(text[:_ENOUGH]))
 
 
 def is_mostly_numbers(line: str) -> bool:
-    """Whatever its delimiter."""
+    """True if more than half of the line's cells are numbers, with any delimiter."""
     pieces = re.findall(r'[^\s,;|()"]+', line[:_ENOUGH])
     return 2 * sum(map(is_number, pieces)) > len(pieces)
 
 
 def find_delimiter(rows: Sequence[str], decimal: str | None) -> str | None:
-    """The one that most of these lines have."""
+    """Return the delimiter that most of these lines have. None means spaces."""
     rows = [re.sub(r'"[^"]*"|\s#.*', "x", row[:_ENOUGH]) for row in rows]
     for delimiter in ";|\t" if decimal == "," else ";|\t,":
         if 2 * sum(delimiter in row.strip() for row in rows) <= len(rows):
@@ -109,9 +122,9 @@ def find_delimiter(rows: Sequence[str], decimal: str | None) -> str | None:
     return None
 
 
-def telling_mark(cells: Iterable[str]) -> str | None:
-    """The decimal mark that these cells prove. `1.234` proves none."""
-    telling = [cell for cell in cells if _NUMERAL.fullmatch(cell) and not THOUSANDS.fullmatch(cell)]
-    if any(map(DECIMAL_COMMA.fullmatch, telling)):
+def proven_decimal_mark(cells: Iterable[str]) -> str | None:
+    """Return the decimal mark that these cells prove. A cell like `1.234` proves neither."""
+    clear = [cell for cell in cells if _NUMERAL.fullmatch(cell) and not THOUSANDS.fullmatch(cell)]
+    if any(map(DECIMAL_COMMA.fullmatch, clear)):
         return ","
-    return "." if any("." in cell and "," not in cell for cell in telling) else None
+    return "." if any("." in cell and "," not in cell for cell in clear) else None

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from orchestrator.readers.formats.tables import Table, TableKeys, read_table
+from orchestrator.readers.files import head_of
+from orchestrator.readers.formats.tables import Table, TableKeys
 from orchestrator.readers.formats.tables.axis import (
     is_even,
     is_rising,
@@ -14,19 +15,27 @@ from orchestrator.readers.formats.tables.axis import (
 )
 from orchestrator.readers.formats.tables.labels import Columns
 from orchestrator.readers.formats.tables.rows import chosen_rows
+from orchestrator.readers.formats.tables.table_file import TableFile, is_calculix
 from orchestrator.readers.request import Request
 from orchestrator.readers.spec.onto import SPACE, coordinate_names
 from orchestrator.readers.spec.output import Output
-from orchestrator.readers.transforms.conform import UNNAMED
-from orchestrator.readers.variable import Variable
+from orchestrator.readers.text import decode
+from orchestrator.readers.variable import UNNAMED, Variable
 
 _ENTRY_DIMS = ("term", "component")  # as in OpenFOAM's forces(pressure viscous)
 
 
-def read_columns(request: Request) -> Variable:
-    """A column, a vector, or with no variable all columns. A single row has no axis of its own."""
+def times(request: Request) -> list[float]:
+    return _file(request).times if is_calculix(decode(head_of(request.path))) else []
+
+
+def read(request: Request) -> Variable:
+    """Read a column or a vector, or all columns if there is no `variable`.
+
+    A single row gives no dim of its own.
+    """
     output = request.output
-    table = chosen_rows(_table(request), output)
+    table = chosen_rows(_file(request).table_for_output(request.time), output)
     if request.variable is None:
         variable = _whole(table, output)
     else:
@@ -34,22 +43,26 @@ def read_columns(request: Request) -> Variable:
     coordinates = dict(variable.coordinates)
     for dim, source in (output.coordinates or {}).items():
         coordinates[dim] = _coordinate(table, table.column(source), dim)
+    label = table.label(request.variable) if isinstance(request.variable, str) else None
+    if label and "XX" in label.components:
+        coordinates["component"] = Variable(np.array(label.components), ("component",))
     guesses = (_guess_about(table, each) for each in (request.variable, *_sources(output)))
     warnings = (*table.warnings, *filter(None, guesses), *variable.warnings)
     return replace(variable, coordinates=coordinates, warnings=warnings)
 
 
-def _table(request: Request) -> Table:
-    """The last one is kept, since the components of a vector are asked for one by one."""
-    output, cache = request.output, request.all_files.cache
-    keys = TableKeys(output.header, output.skip, output.decimal, output.sheet)
-    names = [each for each in (*output.variables, *_sources(output)) if isinstance(each, str)]
-    names += [each for each in output.where or () if not each.isdecimal()]
-    if cache.get(Table, [None])[0] != (request.path, keys, names):
-        cache.pop(Table, None)
-        cache[Table] = (request.path, keys, names), read_table(request.path, keys, names)
-    table: Table = cache[Table][1]
-    return table
+def _file(request: Request) -> TableFile:
+    output = request.output
+    if output.location:
+        raise ValueError("it is a table, with no points or cells: remove location")
+    if len(output.parts) > 1:
+        raise ValueError("the tables of a file cannot be joined: give `part` only one of them")
+    part = output.parts[0] if output.parts else None
+    keys = TableKeys(output.header, output.skip, output.decimal, output.sheet, part, output.packing)
+    names = [name for name in (*output.variables, *_sources(output)) if isinstance(name, str)]
+    names += [name for name in output.where or () if not name.isdecimal()]
+    key = (request.path, keys, names)
+    return request.all_files.cached(TableFile, key, lambda: TableFile(request.path, keys, names))
 
 
 def _sources(output: Output) -> list[str | int]:
@@ -67,8 +80,8 @@ def _whole(table: Table, output: Output) -> Variable:
     warnings: tuple[str, ...] = ()
     if table.width > 1:
         fix = "list the columns that you want in `variable`."
-        if times := [name for name in table.header if names_time(name)]:
-            warnings = (f"the column {times[0]} is among its values: {fix}",)
+        if clocks := [name for name in table.header if names_time(name)]:
+            warnings = (f"the column {clocks[0]} is among its values: {fix}",)
         elif header or _first_column_rises(table):
             warnings = (
                 f"its first column is among its values. If that is a time or a place, {fix}",
@@ -88,10 +101,12 @@ def _series(table: Table, output: Output, columns: Columns) -> Variable:
     coordinates = _named_like_dims(table, output, columns)
     row_dim = _row_dim(output, columns.ndim)
     axis, warnings = _row_axis(table, output, row_dim, bool(coordinates or output.coordinates))
+
     is_in_time = axis is not None and (output.times is not None or output.reduce or output.window)
     if len(values) == 1 and (output.row or not (row_dim or output.dims or is_in_time)):
         return Variable(values[0], entry_dims, units, coordinates)
-    # Named only where that settles the order: else `dims` renames the axes as they come.
+
+    # The dim needs its name only if `dims` may reorder the axes. Otherwise `dims` renames them.
     dim = row_dim if row_dim and "component" in (output.dims or ()) else UNNAMED
     if axis is not None:
         coordinates[dim] = _coordinate(table, axis, dim)
@@ -99,7 +114,7 @@ def _series(table: Table, output: Output, columns: Columns) -> Variable:
 
 
 def _row_dim(output: Output, entry_dims: int) -> str | None:
-    """The study's name for the dim of the rows."""
+    """Return the name that `dims` gives to the dim of the rows, if that can be told."""
     dims = output.dims or ()
     is_joined = isinstance(output.variable, tuple) or isinstance(output.file, tuple)
     if len(dims) != is_joined + 1 + entry_dims:
@@ -111,7 +126,7 @@ def _row_dim(output: Output, entry_dims: int) -> str | None:
 def _row_axis(
     table: Table, output: Output, dim: str | None, has_coordinates: bool
 ) -> tuple[int | None, tuple[str, ...]]:
-    """The column that says when each row is, so that samples are compared at equal times."""
+    """Find the column with each row's time, so that samples are compared at equal times."""
     if output.row:
         return None, ()
     used = {int(i) for each in output.variables if each for i in table.columns(each).flat}
@@ -146,7 +161,7 @@ def _row_axis(
 
 
 def _is_by_step(table: Table, column: int, chosen: list[str]) -> bool:
-    """The rows have times, but the study has chosen their count."""
+    """True if the rows have times, but the study compares them by a count of steps."""
     is_a_time = names_time(table.name(column), counters=False)
     return is_a_time and not any(names_time(each, counters=False) for each in chosen)
 
@@ -162,7 +177,7 @@ def _named_like_dims(table: Table, output: Output, own: Columns) -> dict[str, Va
 
 
 def _wanted_by_onto(output: Output) -> list[str]:
-    """Unless `coordinates` chooses, with all of space: or a cloud would be flattened silently."""
+    """Unless `coordinates` is given, take x, y and z, so that no point cloud is flattened."""
     names = [name for name in coordinate_names(output.onto) if not names_time(name)]
     if set(names) & set(SPACE) and not output.coordinates:
         names += SPACE

@@ -1,8 +1,8 @@
 """Which of the lines above the rows names the columns, and which gives their units.
 
-Every line that can be cut into a cell for each column is a candidate. Each is weighed for how much
-it looks like names, and the names that the user asks for choose among them. The choice stands only
-if no other line has as good a claim.
+Every line that can be split into one cell for each column is a candidate. Each candidate gets a
+weight for how much it looks like names. The names that the user asks for then choose among them.
+If another line is just as likely and gives other columns, the table is refused.
 """
 
 import re
@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
-from orchestrator.readers.formats.tables.candidates import Candidate, Shape, candidate
+from orchestrator.readers.formats.tables.candidates import HeaderCandidate, Shape, candidate
 from orchestrator.readers.formats.tables.cells import is_number
 from orchestrator.readers.formats.tables.labels import Header, Label, group_label
 from orchestrator.readers.formats.tables.legends import find_legend
@@ -22,22 +22,23 @@ from orchestrator.readers.formats.tables.names import (
     is_units,
     parse_heading,
 )
+from orchestrator.readers.formats.tables.tecplot_header import tecplot_names
 
-_NEAREST = 60  # lines above the rows, of which one can be the header
+_NEAREST = 60  # the header is at most this many lines above the rows
 _SENTENCE = re.compile(r"of|the|versus|vs\.?|for|with|and|[=:]|.+:|.+=.*", re.IGNORECASE)
 _TITLE = re.compile(
     r"history|results|report|table|data|output|summary|coefficients?|profile|curve|plot|test"
     r"|on|at|by|from",
     re.IGNORECASE,
 )
-_PROBE = re.compile(r"# Probe \d+ \(")  # where OpenFOAM has put one
+_PROBE = re.compile(r"# Probe \d+ \(")  # OpenFOAM's comment with the position of a probe
 _PLOT_SETTING = re.compile(r"@\s*+(?:s\d+|[xy]axis|(?:sub)?title|view|legend|TYPE)\s")  # Grace's
 _ASK = "Give the line of the names as `header`"
 
 
 @dataclass(frozen=True)
 class _Weighed:
-    candidate: Candidate
+    candidate: HeaderCandidate
     weight: int  # above 0 it looks like names, and below 0 like a title
     is_units: bool
 
@@ -50,7 +51,7 @@ class _Weighed:
         return self.header.line
 
     def fit(self, wanted: Collection[str]) -> tuple[int, int]:
-        """How many of the names it has, and how exactly. More is better."""
+        """Score how many of the wanted names the line has, and how exactly. More is better."""
         fits = [best[0] for name in wanted if (best := self.header.best(name))]
         return len(fits), -sum(fits)
 
@@ -62,9 +63,12 @@ class _Weighed:
 def find_header(
     lines: Lines, shape: Shape, wanted: Collection[str], given: int | None, warnings: list[str]
 ) -> Header | None:
-    """Among the lines before `lines.first_row`. `given` is the key `header`."""
+    """Search the lines before `lines.first_row`. `given` is the key `header`."""
     if given == 0:
         return None
+    if given is None and (names := tecplot_names(lines, shape.least)):
+        lines.understood[names.line] = Role.NAMES
+        return names
     above = range(given or max(lines.first_row - _NEAREST, 1), lines.first_row)
     found = (
         candidate(line, lines[line], shape)
@@ -79,7 +83,7 @@ def find_header(
     weighed = _weigh(lines, _with_second_levels(candidates))
     if given:
         if not (weighed and weighed[0].line == given):
-            raise lines.doubt(given, f"`header` names it, but it has not {shape.least} names")
+            raise lines.doubt(given, f"`header` names it, but it does not have {shape.least} names")
         chosen: _Weighed | None = weighed[0]
     else:
         chosen = _choose(lines, weighed, wanted, warnings)
@@ -99,13 +103,13 @@ def _may_hold_names(lines: Lines, line: int) -> bool:
     return lines.role(line) in (Role.TEXT, Role.COMMENT) and not is_setting
 
 
-def _outdoes(each: Candidate, legend: Header, wanted: Collection[str]) -> bool:
-    """A legend may only explain the names that a header has."""
+def _outdoes(each: HeaderCandidate, legend: Header, wanted: Collection[str]) -> bool:
+    """True if a line wins over a legend, which may only explain the names in that line."""
     return not each.is_comment or any(each.header.best(n) and not legend.best(n) for n in wanted)
 
 
 def is_units_row(cells: Sequence[str]) -> bool:
-    """Most of its cells are units. The first may be a label, as in `Units,m,K`."""
+    """True if most of the cells are units. The first may be a label, as in `Units,m,K`."""
     cells = [cell for cell in cells if cell and cell.lower().rstrip(":") not in ("unit", "units")]
     count = sum(_is_bracketed(cell) or is_units(cell) for cell in cells)
     is_named = any(is_axis(cell) or parse_heading(cell).units for cell in cells)
@@ -118,13 +122,13 @@ def _is_bracketed(cell: str) -> bool:
     return cell[0] + cell[-1] in ("[]", "()") or cell == "-"
 
 
-def _is_sentence(each: Candidate) -> bool:
+def _is_sentence(each: HeaderCandidate) -> bool:
     cells = each.cells
     is_setting = any(cell.startswith((":", "=")) for cell in cells)
     return is_setting or (not each.is_delimited and any(map(_SENTENCE.fullmatch, cells)))
 
 
-def _weigh(lines: Lines, candidates: Sequence[Candidate]) -> list[_Weighed]:
+def _weigh(lines: Lines, candidates: Sequence[HeaderCandidate]) -> list[_Weighed]:
     weighed: list[_Weighed] = []
     for each in candidates:
         cells, headings = each.cells, each.header.headings
@@ -184,7 +188,7 @@ def _is_exact(each: _Weighed, wanted: Collection[str]) -> bool:
 
 
 def _is_rival(lines: Lines, other: _Weighed, chosen: _Weighed, wanted: Collection[str]) -> bool:
-    """Whether `other` may just as well be the header, and would give other columns or none."""
+    """True if `other` is as likely to be the header, and would give other columns or none."""
     if other.columns(wanted) == chosen.columns(wanted):
         return False
     ours, theirs = chosen.candidate, other.candidate
@@ -205,9 +209,9 @@ def _is_rival(lines: Lines, other: _Weighed, chosen: _Weighed, wanted: Collectio
     return not any(lines.role(line) in (Role.BLANK, Role.RULE) for line in between)
 
 
-def _with_second_levels(candidates: Sequence[Candidate]) -> list[Candidate]:
-    """A line below tells repeated names apart: `drag,drag` and `mean,std`."""
-    merged: list[Candidate] = []
+def _with_second_levels(candidates: Sequence[HeaderCandidate]) -> list[HeaderCandidate]:
+    """Merge two lines where the second distinguishes repeated names: `drag,drag`, `mean,std`."""
+    merged: list[HeaderCandidate] = []
     for each in candidates:
         upper = merged[-1] if merged else None
         if upper and upper.is_delimited and upper.header.line + 1 == each.header.line:
@@ -219,8 +223,8 @@ def _with_second_levels(candidates: Sequence[Candidate]) -> list[Candidate]:
     return merged
 
 
-def _is_whole(each: Candidate) -> bool:
-    """It needs no line above to name every column, which then only groups them."""
+def _is_whole(each: HeaderCandidate) -> bool:
+    """True if the line names every column by itself. A line above it then only groups them."""
     cells = each.cells[1:]
     return all(cells) and len(set(cells)) == len(cells) and is_axis(each.cells[0] or cells[0])
 

@@ -6,22 +6,24 @@ from dataclasses import dataclass
 
 from orchestrator.common.errors import InputError
 
-# So many lines at the top, or at the end if negative; or a list of line numbers and first words.
+# A count of lines at the top (at the end if it is negative), or a list of line numbers and words.
 Skip = int | str | tuple[int | str, ...]
 
 
 @dataclass(frozen=True)
 class TableKeys:
-    header: int | None = None  # the line of names, from 1. 0 says that there is none.
+    header: int | None = None  # the line of the names, from 1; 0 means that there is none
     skip: Skip | None = None
     decimal: str | None = None
     sheet: str | None = None
+    part: str | int | None = None
+    packing: str | None = None
 
 
 def from_flags(
     header: int | None, skip: Sequence[str], decimal: str | None, sheet: str | None
 ) -> TableKeys:
-    """Each `--skip` is an entry of the list."""
+    """Make the keys from command-line flags. Each `--skip` is one entry of the list."""
     if decimal not in (None, ".", ","):
         raise InputError(f"--decimal {decimal}: give a point or a comma")
     if not all(map(str.strip, skip)):

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from orchestrator.readers.formats.components import gather_components
 from orchestrator.readers.formats.tables.names import Heading, Match, match, parse_heading, stem_of
 
 Columns = NDArray[np.intp]  # in the shape of the value: 0-D for a scalar, (3,) for a vector
@@ -18,9 +19,12 @@ _COMPONENTS = ("x y", "x y z", "xx xy xz yy yz zz", "xx xy xz yx yy yz zx zy zz"
 
 @dataclass(frozen=True)
 class Label:
+    """A name for one column, or for the columns of a vector or tensor."""
+
     heading: Heading
     columns: Columns
-    is_gathered: bool = False  # from columns with names of their own
+    is_gathered: bool = False  # it is made of columns that have names of their own
+    components: tuple[str, ...] = ()  # like XX and XY, if they are not in OpenFOAM's order
 
     def fit(self, wanted: str) -> Match | None:
         if self.is_gathered:
@@ -33,7 +37,7 @@ class Header:
     line: int
     headings: Sequence[Heading]  # one for each column
     groups: Sequence[Label] = ()  # vectors and tensors in brackets, and other names for columns
-    is_plain: bool = True  # a word for each cell, written as the rows are
+    is_plain: bool = True  # it has one word for each column, with the delimiter of the rows
 
     @cached_property
     def labels(self) -> list[Label]:
@@ -42,13 +46,25 @@ class Header:
         return [*own, *self.groups, *gathered, *(_by_suffix(self.headings) if self.groups else ())]
 
     def best(self, wanted: str) -> tuple[Match, list[Label]] | None:
-        """The labels that fit best. More than one means doubt."""
+        """Return the labels that fit best. More than one means that the name is ambiguous."""
+        found = self._best_label(wanted)
+        if found and len(found[1]) == 1:
+            return found
+        # These spellings come last, and are not among `labels`: `Fx` and `Fy` are scalars too.
+        names = [heading.name for heading in self.headings]
+        if not (members := gather_components(wanted, names)):
+            return found
+        columns = np.array([names.index(name) for name in members.values()])
+        heading = Heading(wanted, wanted, self.headings[columns[0]].units)
+        return Match.OTHER_COMPONENTS, [Label(heading, columns, True, tuple(members))]
+
+    def _best_label(self, wanted: str) -> tuple[Match, list[Label]] | None:
         fits = [(fit, label) for label in self.labels if (fit := label.fit(wanted)) is not None]
         if not fits:
             return None
         best = min(fit for fit, _ in fits)
         found = [label for fit, label in fits if fit == best]
-        if Match.SPELLING <= best < Match.STEM:  # for T, is it `t [s]` or `T(probe)`?
+        if Match.SPELLING <= best < Match.STEM:  # T could mean `t [s]` or `T(probe)`
             found += [label for _, label in fits if stem_of(label.heading.name) == wanted]
         return best, found
 
@@ -63,7 +79,7 @@ def _gathered(headings: Sequence[Heading]) -> Iterator[Label]:
 
 
 def _by_index(headings: Sequence[Heading]) -> Iterator[Label]:
-    """`U[0]`, `U[1]` as colloc and pandas write a vector, ParaView's `U:0` and OpenFOAM's `U_0`."""
+    """Gather numbered columns: `U[0]` from colloc, `U:0` from ParaView, `U_0` from OpenFOAM."""
     members: dict[str, list[tuple[tuple[int, ...], int]]] = defaultdict(list)
     for column, heading in enumerate(headings):
         if parts := _INDEXED.fullmatch(heading.name):
@@ -80,7 +96,7 @@ def _by_index(headings: Sequence[Heading]) -> Iterator[Label]:
 
 
 def _by_suffix(headings: Sequence[Heading]) -> Iterator[Label]:
-    """`U_x`, `U_y`, `U_z`, as OpenFOAM writes it."""
+    """Gather `U_x`, `U_y` and `U_z`. A tensor has OpenFOAM's order: xx, xy, xz, yy, yz, zz."""
     members: dict[str, list[tuple[str, int]]] = defaultdict(list)
     for column, heading in enumerate(headings):
         name, _, suffix = heading.name.rpartition("_")

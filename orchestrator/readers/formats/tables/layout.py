@@ -1,7 +1,8 @@
 """Where a table's rows begin, and how they are written.
 
-The last rows are the model, since the first lines may be anything. The first line like them is a
-row, and so are the lines just above it that are damaged rows rather than titles or names.
+The last rows serve as the model of a row, since the first lines may be anything. The rows begin at
+the first line that is like the model. Lines just above it count too if they look like damaged rows,
+so that the damage is reported.
 """
 
 import itertools
@@ -24,7 +25,7 @@ from orchestrator.readers.formats.tables.cells import (
 from orchestrator.readers.formats.tables.headers import find_header, with_second_level
 from orchestrator.readers.formats.tables.keys import TableKeys
 from orchestrator.readers.formats.tables.labels import Header
-from orchestrator.readers.formats.tables.lines import Lines, Role
+from orchestrator.readers.formats.tables.lines import CONFIRM_WITH_SKIP, Lines, Role
 from orchestrator.readers.formats.tables.names import is_axis, is_units
 from orchestrator.readers.formats.tables.summaries import begins_like_summary
 from orchestrator.readers.variable import NoResultError
@@ -36,7 +37,7 @@ _DECIDE = "Say `header = {line}` if it holds names, or `header = 0` if it is a r
 
 
 class NoRowsError(InputError, NoResultError):
-    """As when a solver has died before its first step."""
+    """The table has no rows, as when a solver has died before its first step."""
 
 
 @dataclass(frozen=True)
@@ -45,12 +46,12 @@ class Layout:
     numeric: frozenset[int]  # the columns that hold numbers
     width: int
     header: Header | None
-    first_row_doubt: str | None = None  # it matters only to those who use that row
+    first_row_doubt: str | None = None  # the error for a reading that uses the first row
 
 
 @dataclass(frozen=True)
 class _Model:
-    """A row that is surely one."""
+    """The layout of a line that is certainly a row."""
 
     delimiter: str | None
     numeric: frozenset[int]
@@ -74,7 +75,7 @@ def find_layout(
     delimiter: str | None,
     warnings: list[str],
 ) -> Layout:
-    """Also sets `lines.first_row`. `delimiter` is None unless the kind of file fixes it."""
+    """Find the layout, and set `lines.first_row`. `delimiter` is given only for a workbook."""
     if keys.header and keys.header > lines.last:
         raise InputError(f"{lines.path} has {lines.last} lines, but `header` is {keys.header}")
     model = _find_model(lines, keys, delimiter)
@@ -104,9 +105,8 @@ def _find_model(lines: Lines, keys: TableKeys, delimiter: str | None) -> _Model:
     rows = list(itertools.islice(filter(_HAS_NUMBER.search, texts), _SAMPLED))
     rows = [row for row in rows if not begins_like_summary(row)] or rows
     numeric = [row for row in rows if is_mostly_numbers(row)]
-    if len(numeric) > 1 or (
-        numeric and rows.index(numeric[0]) < 2
-    ):  # else the rows are mostly text
+    # Otherwise the rows consist mostly of text.
+    if len(numeric) > 1 or (numeric and rows.index(numeric[0]) < 2):
         rows = numeric
     first = next(lines.texts(range(1, lines.last + 1)), None)
     if first and (declared := re.fullmatch(r"sep=(.)", lines[first])):
@@ -131,7 +131,8 @@ def _first_row(lines: Lines, model: _Model, header: int | None) -> int:
             break
         above.append((first, cells))
         is_named = is_named or model.is_names(cells)
-    start = len(above)  # of the lines as wide as a row, and with numbers, that lead up to it
+    # Go up through the lines that have numbers and are as wide as a row.
+    start = len(above)
     while start and len(cells := above[start - 1][1]) == model.width and any(map(is_number, cells)):
         start -= 1
     are_below_names = model.is_names(above[start - 1][1]) if start else bool(header)
@@ -154,7 +155,7 @@ def _first_row(lines: Lines, model: _Model, header: int | None) -> int:
 
 
 def _is_setting(lines: Lines, model: _Model, line: int, cells: Sequence[str]) -> bool:
-    """`Re,1000` is like the row `inlet,1.5`, but the names are yet to come."""
+    """`Re,1000` looks like the row `inlet,1.5`. It is a setting if the names come after it."""
     following = itertools.islice(lines.texts(range(line + 1, lines.last + 1)), _SAMPLED)
     rows = [split(lines[each], model.delimiter) for each in following]
     return any(map(is_word, cells)) and any(
@@ -164,7 +165,7 @@ def _is_setting(lines: Lines, model: _Model, line: int, cells: Sequence[str]) ->
 
 
 def _is_row(model: _Model, cells: Sequence[str], follows_names: bool) -> bool:
-    """Of a line just above a row. A damaged row must be reported, and not be skipped."""
+    """Judge a line just above a row. A damaged row counts, so that it is reported."""
     own = model.in_numeric(cells)
     numbers, words = sum(map(is_number, cells)), sum(map(is_word, cells))
     is_as_wide = len(cells) == model.width
@@ -184,13 +185,12 @@ def _is_row(model: _Model, cells: Sequence[str], follows_names: bool) -> bool:
 
 
 def _below_header(lines: Lines, layout: Layout, header: Header, warnings: list[str]) -> Layout:
-    """Takes pandas' second level, `,0,0,0`, from the rows, and tells of other lines between."""
+    """Warn of stray lines below the names, and add pandas' second line of names, `,0,0,0`."""
     for line in lines.texts(range(header.line + 1, lines.first_row)):
         cells = split(lines[line], layout.delimiter)
         if line not in lines.understood and any(map(is_number, cells)) and cells[0][:4] != "ZONE":
             warnings.append(
-                f"line {line} is not like the rows below it, and was left out. "
-                "`skip` says that this is right."
+                f"line {line} is not like the rows below it, and was left out. {CONFIRM_WITH_SKIP}"
             )
     following = next(lines.texts(range(lines.first_row + 1, lines.last + 1)), None)
     if following is None or not layout.delimiter:
@@ -220,7 +220,7 @@ def _is_second_level(names: Sequence[str], first: Sequence[str], second: Sequenc
 def _without_header(
     lines: Lines, layout: Layout, wanted: Collection[str], warnings: list[str]
 ) -> Layout:
-    """The first row may be the header after all: numbers can be names."""
+    """Check whether the first row is the header after all, since numbers can be names."""
     line = lines.first_row
     following = list(itertools.islice(lines.texts(range(line + 1, lines.last + 1)), _SAMPLED))
     if not following:
@@ -250,7 +250,7 @@ def _without_header(
     if has_fractions and all(map(str.isdecimal, own)) and _may_be_names(own, lines.last - line):
         warnings.append(
             f"line {line} was taken for a row, though only it has whole numbers. "
-            "Say `skip = 1` if it holds names or a count, or `header = 0` if it is a row."
+            f"Say `skip = {line}` if it holds names or a count, or `header = 0` if it is a row."
         )
     return layout
 

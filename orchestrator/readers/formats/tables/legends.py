@@ -14,7 +14,7 @@ _GRACE = re.compile(r'@\s*+(?:xaxis\s++label|s(\d{1,4}) legend)\s++"(.*)"\s*+') 
 
 
 def find_legend(lines: Lines, above: range, width: int) -> Header | None:
-    """None unless these lines name each column once."""
+    """Return a header only if these lines name each column exactly once."""
     entries: list[tuple[int, str, int]] = []
     for line in (each for each in above if lines.role(each) == Role.COMMENT):
         if found := _NUMBERED.fullmatch(lines[line]):

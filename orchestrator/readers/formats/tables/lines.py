@@ -1,5 +1,6 @@
 """A table's text by line, and what each line was taken for."""
 
+import copy
 import re
 from collections.abc import Iterator
 from enum import StrEnum
@@ -11,10 +12,12 @@ from orchestrator.common.errors import InputError
 from orchestrator.readers.formats.tables.keys import Skip
 
 COMMENT_SIGNS = "#%!/@"
+CONFIRM_WITH_SKIP = "If this is correct, add the line to `skip` to hide this warning."
+LEAVE_OUT = "start the line with # or list it in `skip`"
 _COMMENT = re.compile(
     r"[ \t]*+(?:"
     r"(?!#(?:N/A|DIV/0!|VALUE!|NUM!|REF!|NAME\?|NULL!|[A-Z/0]+[!?A](?=[,;\t])|#+[,;]\d))"
-    r'(?:[#%!@]|//)|"(?:[#%!]|//)(?:[^"]|"")*+"?[ \t,;]*+$)'  # the latter from a spreadsheet
+    r'(?:[#%!@]|//)|"(?:[#%!]|//)(?:[^"]|"")*+"?[ \t,;]*+$)'  # a spreadsheet puts quotes around it
 )
 _RULE = re.compile(r"(?=.*?[-=_~─━═]{3})[-=_~─━═+┼|│:,;\s]*+|\s*+[()\[\]][\s;]*+")
 _QUOTED_CELL = re.compile(
@@ -29,19 +32,26 @@ class LayoutError(InputError):
     """The table can be read in more than one way. The keys `header` and `skip` decide."""
 
 
+class SeveralTablesError(LayoutError):
+    """Text stands among the rows, and may begin another table."""
+
+
 class Role(StrEnum):
     BLANK = "blank"
     SKIPPED = "skipped"
     COMMENT = "comment"
     RULE = "rule"
-    TEXT = "text"  # whatever has no other role, or none yet
+    TEXT = "text"  # a line that has no other role yet
     NAMES = "names"
     UNITS = "units"
     ROW = "row"
 
 
 class Lines:
-    """Numbered from 1. Only offsets are kept: a list of lines is several times the text's size."""
+    """The lines of a text, numbered from 1.
+
+    Only their offsets are stored, since a list of lines takes several times the text's memory.
+    """
 
     def __init__(self, path: Path, text: str, skip: Skip | None = None) -> None:
         self.path = path
@@ -53,6 +63,8 @@ class Lines:
         stop = self.text.find("\n", end) + 1 or len(self.text) + 1
         starts = np.fromiter(map(re.Match.end, breaks), np.int64)
         self._starts = np.concatenate([[0], starts, [stop]])
+        self.skips_nothing = skip == 0 or (isinstance(skip, tuple) and 0 in skip)
+        self.first = 1
         self.last = len(self._starts) - 1
         self.skipped = np.zeros(self.last + 1, bool)
         self.understood: dict[int, Role] = {}
@@ -72,32 +84,47 @@ class Lines:
     def span(self, first: int, last: int) -> str:
         return self.text[self._starts[first - 1] : self._starts[last] - 1]
 
+    def line_at(self, offset: int) -> int:
+        return int(np.searchsorted(self._starts[:-1], offset, side="right"))
+
+    def between(self, first: int, last: int) -> "Lines":
+        """Return a view in which all other lines count as skipped. The numbers stay the same."""
+        view = copy.copy(self)
+        view.first, view.last = first, last
+        view.first_row, view.understood = last + 1, {}
+        return view
+
     def role(self, line: int) -> Role:
-        """By the line alone."""
-        return Role.SKIPPED if self.skipped[line] else role_of(self[line])
+        """Judge the line by its own text, without looking at its neighbors."""
+        is_skipped = not self.first <= line <= self.last or self.skipped[line]
+        return Role.SKIPPED if is_skipped else role_of(self[line])
 
     def texts(self, lines: range) -> Iterator[int]:
-        """Those that are no comments, rules or blanks."""
+        """Yield those of the lines that are not comments, rules, blank or skipped."""
+        if lines.step > 0:
+            lines = range(max(lines.start, self.first), lines.stop)
+        else:
+            lines = range(lines.start, max(lines.stop, self.first - 1), -1)
         return (line for line in lines if self.role(line) == Role.TEXT)
 
-    def doubt(self, line: int | None, words: str) -> LayoutError:
+    def doubt(
+        self, line: int | None, words: str, kind: type[LayoutError] = LayoutError
+    ) -> LayoutError:
+        """Make an error that also shows how the first lines were read."""
         place = f"{self.path}, line {line}" if line else self.path
-        return LayoutError(f"{place}: {words}{self.understanding()}")
+        return kind(f"{place}: {words}{self.understanding()}")
 
     def understanding(self) -> str:
-        """The lines up to the first rows, each with what it was taken for."""
-        lines = [
-            line
-            for line in range(max(self.first_row - 40, 1), min(self.first_row + 1, self.last) + 1)
-            if self.role(line) != Role.BLANK
-        ]
+        """List the lines up to the first rows, each with the role that it was given."""
+        nearby = range(max(self.first_row - 40, self.first), min(self.first_row + 1, self.last) + 1)
+        lines = [line for line in nearby if self.role(line) != Role.BLANK]
         shown = []
         for line in lines[-_SHOWN_LINES:]:
             role = self.role(line)
             role = Role.ROW if role == Role.TEXT and line >= self.first_row else role
             text = self[line][:70].strip().replace("\t", " ")
             shown.append(f"\n  line {line} ({self.understood.get(line, role)}): {text}")
-        return f". The first lines were read so:{''.join(shown)}" if shown else ""
+        return f". The first lines were read like this:{''.join(shown)}" if shown else ""
 
     def _skip(self, which: int | str) -> None:
         if isinstance(which, str):
@@ -119,17 +146,18 @@ def role_of(text: str) -> Role:
 
 
 def _one_line_a_record(text: str) -> str:
-    """A quoted cell may hold line breaks. They move to its record's end, so no line moves."""
+    """Move the line breaks in quoted cells to the end of their row, to keep all line numbers."""
     if all(line[0].count('"') % 2 == 0 for line in re.finditer(r'".*', text)):
         return text
-    owed = 0
+
+    pending = 0
 
     def moved(match: re.Match[str]) -> str:
-        nonlocal owed
+        nonlocal pending
         if match[0] == "\n":
-            breaks, owed = owed + 1, 0
+            breaks, pending = pending + 1, 0
             return "\n" * breaks
-        owed += match[0].count("\n")
+        pending += match[0].count("\n")
         return match[0].replace("\n", " ")
 
     return _QUOTED_CELL.sub(moved, text)

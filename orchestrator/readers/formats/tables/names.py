@@ -10,8 +10,9 @@ from orchestrator.readers.time_names import is_counter_name, is_time_name
 
 _SUFFIX = re.compile(r"(?s:(.*[^\s/]))(\s*+)(?:\[([^\[\]]*+)\]|\(((?:[^\[\]()]|\([^()]*+\))*+)\))")
 _NUMBERED = re.compile(r"(?:(\d{1,6}):|\[(\d{1,6})\]=)(.+)")
-_LONGEST = 300  # characters of a heading that can have units
-# Without t, T, L, M and H, which are more often the arguments of p(t) or max(T).
+_LONGEST = 300  # a heading with more characters is not searched for units
+_STAR_COMPONENTS = ("i", "j", "k")  # STAR-CCM+ writes Velocity[i]
+# The units t, T, L, M and H are left out, since they are more often arguments, as in p(t).
 _UNIT = re.compile(
     r"(?:[nuµμmcdhkMG]?(?:m|s|g|N|Pa|J|W|Wh|V|A|Hz|bar|mol|Nm|Pas|rad|eV|Ohm|ohm|Ω|St)|m[lL]"
     r"|°?[KCF]|°|%|‰|-|1|deg ?[CFK]?|degrees?|sec|seconds?|min|h|hr|hours?|days?|yr|rpm|RPM|ppm|dB"
@@ -40,6 +41,7 @@ class Match(IntEnum):
     SPELLING = 3
     SPELLING_AND_UNITS = 4
     STEM = 5  # Cd, for Cd(f)
+    OTHER_COMPONENTS = 6  # U, for Ux and Uy or another program's spelling
 
 
 def parse_heading(text: str) -> Heading:
@@ -50,7 +52,7 @@ def parse_heading(text: str) -> Heading:
     suffix = (rounded if square is None else square).strip()
     if space:
         has_units = square is not None or is_units(suffix) or len(suffix) > 1
-    elif _OPERATOR.fullmatch(stem) or suffix.isdecimal():
+    elif _OPERATOR.fullmatch(stem) or suffix.isdecimal() or square in _STAR_COMPONENTS:
         has_units = False
     else:
         has_units = square is not None or is_units(suffix)
@@ -58,7 +60,7 @@ def parse_heading(text: str) -> Heading:
 
 
 def parse_headings(texts: Sequence[str]) -> list[Heading]:
-    """Together: beside `p(out)`, `p(in)` is not in inches."""
+    """Parse all headings together: next to `p(out)`, the heading `p(in)` is not in inches."""
     if names := without_numbers(texts):
         return [
             each._replace(text=text)
@@ -75,7 +77,7 @@ def parse_headings(texts: Sequence[str]) -> list[Heading]:
 
 
 def without_numbers(texts: Sequence[str]) -> list[str]:
-    """Of `1:t 2:x`, as Gerris and Basilisk count their columns, or `[1]=t [2]=x`. Else nothing."""
+    """Strip the numbers from `1:t 2:x` or `[1]=t [2]=x`. Return nothing for other headings."""
     parts = [found for text in texts if (found := _NUMBERED.fullmatch(text))]
     is_counted = [int(each[1] or each[2]) for each in parts] == [*range(1, len(texts) + 1)]
     return [each[3] for each in parts] if is_counted and len(parts) > 1 else []
@@ -98,20 +100,20 @@ def stem_of(name: str) -> str:
 
 
 def without_possible_units(heading: Heading) -> str:
-    """`torque(lbft)` may have units that nobody knows. `Cd(f)` and `sum(phi)` have none."""
+    """Also strip unknown units, as in `torque(lbft)`. `Cd(f)` and `sum(phi)` stay whole."""
     parts = _parts(heading.name)
     is_possible = parts and len(parts[4] or "") > 1 and not _OPERATOR.fullmatch(parts[1])
     return parts[1] if parts and is_possible else heading.name
 
 
 def is_units(text: str) -> bool:
-    """Made of the symbols that engineers use, like `kg/(m s)` or `m2 s-2`."""
+    """True if the text consists of common unit symbols, like `kg/(m s)` or `m2 s-2`."""
     factors = re.split(r"[\s/*·()]+|\.(?=[a-zA-Z]{2}|[smK])", text.replace("**", "^").strip(" ()"))
     return bool(_UNIT.fullmatch(text)) or all(map(_UNIT.fullmatch, factors))
 
 
 def is_axis(heading: str) -> bool:
-    """A name that first columns have, and titles seldom begin with."""
+    """True for a name that a first column often has, and that a title rarely begins with."""
     name = parse_heading(heading).name
     is_other_axis = bool(_OTHER_AXIS.fullmatch(name.replace("_", "")))
     return is_time_name(name) or is_counter_name(name) or is_other_axis

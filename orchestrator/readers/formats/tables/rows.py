@@ -1,5 +1,6 @@
 """Which of a table's rows an output takes: the keys `where` and `row`."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -8,6 +9,7 @@ import numpy as np
 from orchestrator.common.suggestions import suggestion
 from orchestrator.readers.formats.tables import Table
 from orchestrator.readers.formats.tables.axis import names_time
+from orchestrator.readers.formats.tables.lines import CONFIRM_WITH_SKIP
 from orchestrator.readers.formats.tables.shared_times import shared_times
 from orchestrator.readers.spec.onto import split_time
 from orchestrator.readers.spec.output import Output
@@ -16,11 +18,11 @@ _SHOWN = 5
 
 
 def chosen_rows(table: Table, output: Output) -> Table:
-    """With a remark wherever other rows may have been meant."""
+    """Apply `where` and `row`, with a warning wherever other rows may have been meant."""
     if output.row == "summary":
         return table.summary()
-    is_open = output.skip is None and not output.where
-    if output.row == "last" and table.body.ends_in_labeled_total and is_open:
+    is_undecided = output.skip is None and not output.where
+    if output.row == "last" and table.body.ends_in_labeled_total and is_undecided:
         return _closing_total(table)
     table = rows_where(_without_empty_start(table, output), output.where or {})
     table = _checked_for_shared_times(table, output)
@@ -35,7 +37,7 @@ def rows_where(table: Table, where: Mapping[str, str | float]) -> Table:
 
 
 def _closing_total(table: Table) -> Table:
-    """In a list of quantities and their values, the total is one more. Elsewhere it is in doubt."""
+    """In a list of quantities and their values, the total is the last row. Elsewhere, refuse."""
     line, fix = table.body.summaries[-1], "list it in `skip` to take the row before"
     if table.header and table.name(table.width - 1).lower() != "value":
         raise ValueError(
@@ -54,10 +56,8 @@ def _without_empty_start(table: Table, output: Output) -> Table:
         return table
     if set(table.only([0]).rows[0].cells[1:]) != {"N/A"}:
         return table
-    warning = (
-        f"line {table.lines[0]} has only N/A, and was left out. `skip` says that this is right."
-    )
-    return _remarked(table.only(range(1, len(values))), warning)
+    warning = f"line {table.lines[0]} has only N/A, and was left out. {CONFIRM_WITH_SKIP}"
+    return _with_warning(table.only(range(1, len(values))), warning)
 
 
 def _where(table: Table, name: str, value: str | float) -> Table:
@@ -75,7 +75,7 @@ def _where(table: Table, name: str, value: str | float) -> Table:
 
 
 def _checked_for_shared_times(table: Table, output: Output) -> Table:
-    """One row would stand for its time, and the others would be dropped unseen."""
+    """Warn or refuse if one of several rows with the same time would silently stand for all."""
     in_space, in_time = split_time(output.onto)
     is_series = output.times is not None or (in_time and not (in_space or output.shape))
     if not (is_series or output.row) or (time := _time_column(table, output)) is None:
@@ -86,24 +86,26 @@ def _checked_for_shared_times(table: Table, output: Output) -> Table:
     finding = f"it has several rows for each {table.name(time)}"
     if shared.column is None:
         which = output.row or "last"
-        return _remarked(table, f"{finding}, and only the {which} counts. `where` chooses others.")
+        return _with_warning(
+            table, f"{finding}, and only the {which} counts. `where` chooses others."
+        )
     name = table.name(shared.column) if table.header else str(shared.column + 1)
-    key = name if name.isascii() and name.isalnum() else f'"{name}"'
+    key = name if name.isascii() and name.isalnum() else json.dumps(name, ensure_ascii=False)
     cells = ", ".join(shared.cells[:_SHOWN]) + ", ..." * (shared.count > _SHOWN)
     finding += f", one for each {table.name(shared.column)} ({cells})"
     fix = f'Choose one, like where = {{ {key} = "{shared.cells[0]}" }}'
     if not output.row:
         raise ValueError(f"{finding}. {fix}")
-    return _remarked(table, f"{finding}, and the {output.row} was taken. {fix}.")
+    return _with_warning(table, f"{finding}, and the {output.row} was taken. {fix}.")
 
 
 def _time_column(table: Table, output: Output) -> int | None:
-    """The one that the study names, or else a time, or else a count of steps."""
+    """Prefer the column that the study names, then a column of times, then a count of steps."""
     named = (table.column(each) for k, each in (output.coordinates or {}).items() if names_time(k))
     times = (i for i, each in enumerate(table.header) if names_time(each, counters=False))
     steps = (i for i, each in enumerate(table.header[:1]) if names_time(each))
     return next(iter([*named, *times, *steps]), None)
 
 
-def _remarked(table: Table, warning: str) -> Table:
+def _with_warning(table: Table, warning: str) -> Table:
     return replace(table, warnings=(*table.warnings, warning))

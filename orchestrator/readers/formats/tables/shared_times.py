@@ -9,18 +9,18 @@ from orchestrator.readers.formats.tables.cells import is_word
 from orchestrator.readers.formats.tables.table import Table
 from orchestrator.readers.time_names import is_counter_name
 
-_COMPARED = 50  # rows of one time
+_COMPARED = 50  # at most this many rows of one time are compared
 
 
 @dataclass(frozen=True)
 class SharedTimes:
-    count: int  # of the rows at the last time
-    column: int | None = None  # that tells them apart, if one does
-    cells: Sequence[str] = ()  # of that column
+    count: int  # the number of rows at the last time
+    column: int | None = None  # the column that distinguishes them, if there is one
+    cells: Sequence[str] = ()  # the cells of that column
 
 
 def shared_times(table: Table, time: int, taken: Collection[int]) -> SharedTimes | None:
-    """By the last two times. None for inner iterations and restarts: their last row counts."""
+    """Look at the last two times. Return None for inner iterations, of which the last counts."""
     times = table.body.values[:, time]
     starts = [0, *(np.flatnonzero(times[1:] != times[:-1])[-2:] + 1).tolist()][-2:]
     count = len(times) - starts[-1]

@@ -16,11 +16,11 @@ from orchestrator.readers.formats.tables.body import Body
 from orchestrator.readers.formats.tables.cells import NO_VALUE, THOUSANDS, is_word, split, value_of
 from orchestrator.readers.formats.tables.labels import Columns, Label
 from orchestrator.readers.formats.tables.layout import Layout
-from orchestrator.readers.formats.tables.lines import Lines
+from orchestrator.readers.formats.tables.lines import LEAVE_OUT, Lines
 from orchestrator.readers.formats.tables.names import Heading, Match
 from orchestrator.readers.text import odd_character
 
-_SYMBOL = 2  # letters of a name whose case matters, like p and P
+_SYMBOL = 2  # in a name with at most this many letters, the case matters, as in p and P
 
 
 class Row(NamedTuple):
@@ -33,9 +33,9 @@ class Table:
     source: Lines
     layout: Layout
     body: Body
-    decimal: str | None  # None if the file does not tell
-    warnings: tuple[str, ...]  # on what was guessed or left out
-    whole: "Table | None" = None  # of which this has only some rows
+    decimal: str | None  # None if the file does not show it
+    warnings: tuple[str, ...]  # about what was guessed or left out
+    whole: "Table | None" = None  # set if this table holds only some rows of another
     aliases: Mapping[str, Label] = field(default_factory=dict)
 
     @property
@@ -48,12 +48,12 @@ class Table:
 
     @property
     def lines(self) -> NDArray[np.int64]:
-        """Of each row."""
+        """The line number of each row."""
         return self.body.lines
 
     @cached_property
     def header(self) -> list[str]:
-        """Empty if there is none."""
+        """The headings of the columns. It is empty if the table has no header."""
         return [each.text for each in self.layout.header.headings] if self.layout.header else []
 
     @property
@@ -62,7 +62,7 @@ class Table:
 
     @cached_property
     def rows(self) -> list[Row]:
-        """As text, which takes many times the memory of `numbers`."""
+        """The rows as text, which takes many times the memory of `numbers`."""
         self._check_first_row()
         return [self._row(line) for line in self.lines.tolist()]
 
@@ -74,16 +74,16 @@ class Table:
         return replace(self, body=body, whole=self)
 
     def called(self, aliases: Mapping[str, Label]) -> Self:
-        """With other names for some of its columns, which win over the header's."""
+        """Give some columns other names, which win over those in the header."""
         return replace(self, aliases=aliases)
 
     def summary(self) -> Self:
-        """The last of the rows that sum up the others."""
+        """Return a table of the last row of totals."""
         if not self.body.summaries:
             raise InputError(f"{self.path} has no row of totals or averages")
         line = self.body.summaries[-1]
         if len(self._row(line).cells) < self.width:
-            raise InputError(f"{self.path}, line {line}: it has not {self.width} columns")
+            raise InputError(f"{self.path}, line {line}: it does not have {self.width} columns")
         body = Body(np.array([line]), np.full((1, self.width), np.nan))
         return replace(self, body=body, warnings=())
 
@@ -96,16 +96,15 @@ class Table:
             headings = ", ".join(each.heading.text for each in found[1][:10])
             raise InputError(
                 f"{self.path}: several columns are called {name!r} ({headings}): "
-                "give the whole heading, or rename one"
+                "give the whole heading, or the column's number"
             )
         return found[1][0] if found else None
 
     def guess_about(self, name: str) -> str | None:
-        """A remark, if the name fits its column so loosely that another may be meant."""
+        """Return a warning if the name fits its column so loosely that another may be meant."""
         found = self.layout.header.best(name) if self.layout.header else None
-        if found and (
-            found[0] == Match.STEM or (found[0] >= Match.SPELLING and len(name) <= _SYMBOL)
-        ):
+        is_respelled = found and found[0] in (Match.SPELLING, Match.SPELLING_AND_UNITS)
+        if found and (found[0] == Match.STEM or (is_respelled and len(name) <= _SYMBOL)):
             heading = found[1][0].heading.text
             return f"no column is called {name!r}, so {heading!r} was taken. Name it exactly."
         return None
@@ -149,14 +148,14 @@ class Table:
         return Heading(f"column {column + 1}", f"column {column + 1}", None)
 
     def name(self, column: int) -> str:
-        """A heading without its units."""
+        """Return a column's heading without its units."""
         return self.heading(column).name
 
     def units(self, column: int) -> str | None:
         return self.heading(column).units
 
     def numbers(self, columns: int | Columns, *, gaps: bool = False) -> NDArray[np.float64]:
-        """By row. With `gaps`, a cell that is empty or says `N/A` is NaN, and no error."""
+        """Return the values, row by row. With `gaps`, an empty cell or `N/A` becomes NaN."""
         self._check_first_row()
         indices = np.asarray(columns)
         values = self.body.values.take(indices.ravel(), axis=1)
@@ -179,11 +178,11 @@ class Table:
                 "the decimal mark with `decimal`, or save the table with commas between columns"
             )
         if (odd := odd_character(cell)) and any(map(str.isdigit, cell)):
-            fix = f"it has {odd} in it. Write the number without"
+            fix = f"it has {odd} in it. Write the number without it"
         elif NO_VALUE.fullmatch(cell):
-            fix = "it has no value. Fill it in, or list the line in `skip`"
+            fix = f"it has no value. Fill it in, or leave the row out: {LEAVE_OUT}"
         elif is_word(cell) and not any(map(str.isdigit, cell)):
-            fix = "it is no number. If the line is no row, start it with # or list it in `skip`"
+            fix = f"it is not a number. If the line is not a row, {LEAVE_OUT}"
         else:
             mark = "comma" if self.decimal == "," else "point"
             fix = f"write a number with a decimal {mark} and no other separator"

@@ -15,12 +15,12 @@ from orchestrator.common.suggestions import same_spelling, suggestion
 from orchestrator.readers.formats.tables.names import match, parse_heading
 from orchestrator.readers.text import MAX_TEXT_BYTES
 
-_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"  # also the start of a new one with a password
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"  # .xls, and also .xlsx with a password
 _HEAD_ROWS = 100
 
 
 def is_workbook(path: Path) -> bool:
-    """By its content, since exports are often given the wrong ending."""
+    """Judge by the content, since exports often have the wrong extension."""
     try:
         with path.open("rb") as file:
             return file.read(4) in (b"PK\x03\x04", _OLD_WORKBOOK)
@@ -29,11 +29,11 @@ def is_workbook(path: Path) -> bool:
 
 
 def sheet_as_text(path: Path, sheet: str | None, names: Collection[str]) -> str:
-    """Unless a `sheet` is named, it is the one that has these column `names`."""
+    """Convert the named `sheet`, or else the sheet that has these column `names`."""
     import openpyxl  # slow to load
 
     try:
-        with ExitStack() as stack, warnings.catch_warnings(action="ignore"):  # of styles it drops
+        with ExitStack() as stack, warnings.catch_warnings(action="ignore"):  # about styles
             with zipfile.ZipFile(path) as archive:
                 if (size := sum(each.file_size for each in archive.infolist())) > MAX_TEXT_BYTES:
                     raise InputError(f"{path} unpacks to {size:,} bytes: save the sheet as CSV")
@@ -53,7 +53,7 @@ def sheet_as_text(path: Path, sheet: str | None, names: Collection[str]) -> str:
             return text.getvalue()
     except (InputError, MemoryError):
         raise
-    except Exception:  # zipfile, the XML parser and openpyxl each have their own
+    except Exception:  # zipfile, the XML parser and openpyxl each have their own exceptions
         raise InputError(
             f"{path} cannot be opened as an Excel workbook. It is damaged, has a password or is of "
             "another kind, like .xls or .ods: save it as .xlsx or .csv"
@@ -78,7 +78,7 @@ def _choose(path: Path, book: Any, sheet: str | None, names: Collection[str]) ->
 
 
 def _count_names(sheet: Any, names: Collection[str]) -> int:
-    """The most of them that one row has; -1 for a sheet without numbers."""
+    """Return the largest count of the names in one row, or -1 for a sheet without numbers."""
     rows = list(itertools.islice(_rows(sheet), _HEAD_ROWS))
     if not any(isinstance(cell, int | float) for row in rows for cell in row):
         return -1
@@ -95,7 +95,7 @@ def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
 
 
 def _cells(results: tuple[Any, ...], formulas: tuple[Any, ...]) -> list[str]:
-    """A formula that was never calculated shows as itself, so that it is reported."""
+    """A formula that was never calculated keeps its text, so that it causes an error."""
     values = (
         formula if result is None and str(formula).startswith("=") else result
         for result, formula in zip(results, formulas, strict=True)

@@ -8,11 +8,16 @@ from functools import cached_property
 import numpy as np
 
 from orchestrator.common.types import Array
-from orchestrator.readers.formats.tecplot.records import ZoneRecord, parse_numbers, variable_sets
+from orchestrator.readers.formats.tecplot.packing import may_be_blocks, packing_by_lines
+from orchestrator.readers.formats.tecplot.zone_records import (
+    ZoneRecord,
+    parse_numbers,
+    variable_sets,
+)
 from orchestrator.readers.mesh.polyhedra import cells_from_faces, polygons_from_edges
 from orchestrator.readers.mesh.unstructured import Cells, Indices, Rows, alike_cells
 
-# VTK's type, the corners, and the dimension.
+# For each type of zone: VTK's cell type, the number of corners, and the dimension.
 _ELEMENTS = {
     "LINESEG": (3, 2, 1),
     "TRIANGLE": (5, 3, 2),
@@ -28,12 +33,13 @@ _ELEMENTS = {
 class Zone:
     record: ZoneRecord
     width: int  # the number of variables
-    earlier: Sequence["Zone"]  # which it may share variables and cells with
+    earlier: Sequence["Zone"]  # it may share variables and cells with these
     limit: int  # in bytes
+    packing: str | None = None  # the output's key, for a header that does not say
 
     @cached_property
     def counts(self) -> tuple[int, ...]:
-        """Its points along each index."""
+        """The number of points along each index."""
         record = self.record
         if not record.is_ordered:
             return (record.count("N"),)
@@ -55,7 +61,7 @@ class Zone:
 
     @cached_property
     def places(self) -> dict[int, str]:
-        """Of the variables that it has, by their number from 0."""
+        """Where each of the zone's variables lies, by the variable's number from 0."""
         places = dict.fromkeys(range(self.width), "point")
         words = self.record.settings.get("VARLOCATION", "").upper().strip("()").replace(",", " ")
         if len(words.split()) == self.width and "=" not in words:  # one word for each variable
@@ -67,7 +73,7 @@ class Zone:
         return {number: place for number, place in places.items() if number not in passive}
 
     def values(self, number: int) -> Array:
-        """In the file's order."""
+        """Return the values of a variable, in the order of the file."""
         zone = self
         while number in zone._shared:
             zone = zone._shared[number]
@@ -111,27 +117,40 @@ class Zone:
 
     @cached_property
     def _split(self) -> tuple[dict[int, Array], Array]:
-        """Its own variables, and the numbers after them."""
-        own = [number for number in self.places if number not in self._shared]
+        """The variables that the zone does not share, and the numbers that follow them."""
+        own = self._own
         sizes = [math.prod(self.shape(self.places[number])) for number in own]
         needed, found = sum(sizes) + self._connectivity_size(), len(self._numbers)
         may_have_more = {"FACES", "FACENEIGHBORCONNECTIONS"} & self.record.settings.keys()
         if found < needed or (found > needed and not may_have_more):
             raise ValueError(f"a zone has {found:,} numbers, where its header asks for {needed:,}")
         values, rest = np.split(self._numbers, [sum(sizes)])
-        if own and not self._is_in_blocks(own):
+        if own and not self._is_in_blocks:
             return dict(zip(own, values.reshape(-1, len(own)).T, strict=True)), rest
         return dict(zip(own, np.split(values, np.cumsum(sizes)), strict=False)), rest
 
-    def _is_in_blocks(self, own: Sequence[int]) -> bool:
-        packing = self.record.settings.get("F", "").upper()
-        if "BLOCK" in packing or any(self.places[number] == "cell" for number in own):
-            return True
-        # Tecplot's versions differ in their default.
-        first_line = self.record.body.strip(", \t\n").partition("\n")[0]
-        if not packing and len(first_line.replace(",", " ").split()) != len(own):
-            raise ValueError("a zone does not tell its order: add DATAPACKING=POINT or BLOCK to it")
-        return False
+    @property
+    def packing_is_in_doubt(self) -> bool:
+        if self._stated_packing or not self._own or self._is_in_blocks:
+            return False
+        return may_be_blocks(np.stack(list(self._split[0].values()), axis=1))
+
+    @property
+    def _own(self) -> list[int]:
+        return [number for number in self.places if number not in self._shared]
+
+    @property
+    def _stated_packing(self) -> str:
+        if any(self.places[number] == "cell" for number in self._own):
+            return "block"
+        return self.record.packing.lower() or self.packing or ""
+
+    @cached_property
+    def _is_in_blocks(self) -> bool:
+        points, width = math.prod(self.counts), len(self._own)
+        if self._stated_packing or min(points, width) == 1:
+            return "block" in self._stated_packing
+        return packing_by_lines(self.record.body, points, width) == "block"
 
     def _connectivity_size(self) -> int:
         if self.record.is_ordered or self._cells_source:
@@ -152,7 +171,7 @@ class Zone:
         return None if written == "0" else self._source(written)
 
     def _source(self, written: str) -> "Zone":
-        """An earlier zone by its number, and without one the one before."""
+        """Return the earlier zone with this number. Without a number, it is the previous zone."""
         number = int(written) if written.isdecimal() else len(self.earlier)
         if not 1 <= number <= len(self.earlier):
             raise ValueError("a zone shares its data with one that does not come before it")

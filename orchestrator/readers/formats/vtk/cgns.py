@@ -6,19 +6,19 @@ from vtkmodules.vtkIOCGNSReader import vtkCGNSReader
 
 from orchestrator.common.suggestions import same_spelling
 from orchestrator.readers.formats.blocks import read_blocks
-from orchestrator.readers.formats.vtk.cgns_nodes import Node, read_nodes
+from orchestrator.readers.formats.vtk.cgns_nodes import CgnsNode, read_nodes
 from orchestrator.readers.formats.vtk.composites import blocks_at, stated_times
-from orchestrator.readers.formats.vtk.files import complaints_raised
+from orchestrator.readers.formats.vtk.opening import complaints_raised
 from orchestrator.readers.request import Request
 from orchestrator.readers.variable import Variable
 
 
-def cgns_times(request: Request) -> list[float]:
-    times = stated_times(_reader(request, read_nodes(request)))
-    return [] if times == [0] else times  # VTK's word for a steady file
+def times(request: Request) -> list[float]:
+    stated = stated_times(_reader(request, read_nodes(request)))
+    return [] if stated == [0] else stated  # VTK gives a steady file the time 0
 
 
-def read_cgns(request: Request) -> Variable:
+def read(request: Request) -> Variable:
     root = read_nodes(request)
     reader = _reader(request, root)
     with complaints_raised():
@@ -29,11 +29,11 @@ def read_cgns(request: Request) -> Variable:
     return read_blocks(request, blocks_at(request, reader))
 
 
-def _zones(root: Node) -> list[Node]:
+def _zones(root: CgnsNode) -> list[CgnsNode]:
     return [zone for base in root.having("CGNSBase_t") for zone in base.having("Zone_t")]
 
 
-def _wants_boundaries(request: Request, root: Node) -> bool:
+def _wants_boundaries(request: Request, root: CgnsNode) -> bool:
     wholes = [each.name for each in (*root.children, *_zones(root))]
     names = (
         part.strip("/").split("/")[-1] for part in request.output.parts if isinstance(part, str)
@@ -41,7 +41,7 @@ def _wants_boundaries(request: Request, root: Node) -> bool:
     return any(not same_spelling(name, wholes) for name in names)
 
 
-def _reader(request: Request, root: Node) -> Any:
+def _reader(request: Request, root: CgnsNode) -> Any:
     for zone in _zones(root):
         _check_solutions(zone)
     reader = vtkCGNSReader()
@@ -49,8 +49,8 @@ def _reader(request: Request, root: Node) -> Any:
     return reader
 
 
-def _check_solutions(zone: Node) -> None:
-    """Of several solutions that no time points to, VTK would take the first without a word."""
+def _check_solutions(zone: CgnsNode) -> None:
+    """Refuse several solutions without times, of which VTK would silently take the first."""
     steps = [each.name for node in zone.having("ZoneIterativeData_t") for each in node.children]
     if any(name.startswith("FlowSolution") for name in steps):
         return
@@ -63,5 +63,5 @@ def _check_solutions(zone: Node) -> None:
         if len(solutions) > 1:
             raise ValueError(
                 f"its zone {zone.name} has {name} in the solutions {', '.join(solutions[:8])}, "
-                "and no times for them: have the solver write FlowSolutionPointers, or only one"
+                "and no times for them: let the solver write FlowSolutionPointers, or only one"
             )

@@ -1,6 +1,7 @@
 """The tree of a CGNS file, without its arrays.
 
-VTK's reader shows none of it, and crashes on an ADF file that is cut short or lacks a linked file.
+VTK's reader does not expose the tree. It also crashes on an ADF file that is cut short, or whose
+linked file is missing.
 """
 
 import mmap
@@ -10,7 +11,7 @@ from typing import Any, Literal
 
 import h5py
 
-from orchestrator.readers.formats.vtk.files import head_of
+from orchestrator.readers.files import head_of
 from orchestrator.readers.formats.vtk.hdf import HDF5_MARK, check_hdf5_size
 from orchestrator.readers.request import Request
 
@@ -21,18 +22,18 @@ _CUT_SHORT = "it is cut short, or its ADF is damaged"
 
 
 @dataclass(frozen=True)
-class Node:
+class CgnsNode:
     name: str
     label: str
-    children: Sequence["Node"] = ()
-    text: str = ""  # of a GridLocation_t
+    children: Sequence["CgnsNode"] = ()
+    text: str = ""  # only a GridLocation_t has one
 
-    def having(self, label: str) -> list["Node"]:
+    def having(self, label: str) -> list["CgnsNode"]:
         return [each for each in self.children if each.label == label]
 
 
-def read_nodes(request: Request, depth: int = 0) -> Node:
-    """Also notes the files that it links to."""
+def read_nodes(request: Request, depth: int = 0) -> CgnsNode:
+    """Read the tree, and keep the files that it links to."""
     head = head_of(request.path)
     if head.startswith(HDF5_MARK):
         check_hdf5_size(request)
@@ -53,28 +54,28 @@ def read_nodes(request: Request, depth: int = 0) -> Node:
     raise ValueError("it is not a CGNS file")
 
 
-def _from_hdf5(name: str, group: Any, depth: int) -> Node:
+def _from_hdf5(name: str, group: Any, depth: int) -> CgnsNode:
     group = group.get(" link", group)
     label = _text(bytes(group.attrs.get("label", b"")))
     names = [each for each in group if not each.startswith(" ") and depth < _DEEPEST]
     text = _text(group[" data"][()].tobytes()) if label == "GridLocation_t" else ""
-    return Node(name, label, [_from_hdf5(each, group[each], depth + 1) for each in names], text)
+    return CgnsNode(name, label, [_from_hdf5(each, group[each], depth + 1) for each in names], text)
 
 
 class _Adf:
-    """The offsets are those of the file's header and of a node's, which have fixed layouts."""
+    """An ADF file. The numbers here are offsets in its file and node headers, which are fixed."""
 
     def __init__(self, content: mmap.mmap) -> None:
         self._content, self.linked = content, set[str]()
-        self._is_old = content[25:26] == b"A"  # and writes places in hexadecimal
+        self._is_old = content[25:26] == b"A"  # old files write their addresses in hexadecimal
         self._order: Literal["big", "little"] = "big" if content[100:101] == b"B" else "little"
 
-    def root(self) -> Node:
+    def root(self) -> CgnsNode:
         if self._content[182:186] != b"AdF5" or self._place(146) >= len(self._content):
             raise ValueError(_CUT_SHORT)
         return self._node(self._place(134), 0)
 
-    def _node(self, start: int, depth: int) -> Node:
+    def _node(self, start: int, depth: int) -> CgnsNode:
         header = self._content[start : start + 246]
         if not (header.startswith(b"NoDe") and header.endswith(b"TaiL")) or depth > _DEEPEST:
             raise ValueError(_CUT_SHORT)
@@ -84,7 +85,7 @@ class _Adf:
             self.linked.add(file)
         entries = (self._place(start + 84) + 16 + 44 * n for n in range(int(header[68:76], 16)))
         children = [self._node(self._place(entry + 32), depth + 1) for entry in entries]
-        return Node(name, label, children, text)
+        return CgnsNode(name, label, children, text)
 
     def _data(self, at: int) -> str:
         chunk = self._place(at)

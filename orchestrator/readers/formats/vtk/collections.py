@@ -14,11 +14,12 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from orchestrator.readers.files import head_of
 from orchestrator.readers.formats.blocks import Block, Content, read_blocks
 from orchestrator.readers.formats.vtk import composites
-from orchestrator.readers.formats.vtk.files import head_of, load_dataset, xml_kind, xml_reader
 from orchestrator.readers.formats.vtk.grids import content_of
 from orchestrator.readers.formats.vtk.hdf import HDF5_MARK, vtkhdf_blocks, vtkhdf_times
+from orchestrator.readers.formats.vtk.opening import load_dataset, xml_kind, xml_reader
 from orchestrator.readers.request import Request
 from orchestrator.readers.text import parse_number, read_text
 from orchestrator.readers.transforms.series import not_superseded
@@ -35,11 +36,11 @@ class _Entry(NamedTuple):
     time: float | None = None
 
 
-def read_vtk(request: Request) -> Variable:
+def read(request: Request) -> Variable:
     return read_blocks(request, _blocks(request))
 
 
-def vtk_times(request: Request) -> list[float]:
+def times(request: Request) -> list[float]:
     head = head_of(request.path)
     if head.startswith(HDF5_MARK):
         return vtkhdf_times(request)
@@ -63,8 +64,8 @@ def _blocks(request: Request, depth: int = 0) -> list[Block]:
         raise ValueError("it lists itself")
     if not entries:
         raise NoResultError("it lists no files")
-    times = [entry.time for entry in entries if entry.time is not None]
-    time = max(times, default=None) if request.time is None else request.time
+    listed = [entry.time for entry in entries if entry.time is not None]
+    time = max(listed, default=None) if request.time is None else request.time
     return [
         block
         for entry in entries
@@ -96,7 +97,7 @@ def _listed(request: Request, entry: _Entry, depth: int) -> Iterator[Block]:
 
 
 def _entries(path: Path, head: bytes) -> list[_Entry] | None:
-    """None if the file is no list."""
+    """Return the files that this one lists, or None if it is not a list."""
     if b'"file-series-version"' in head:
         try:
             files = json.loads(read_text(path))["files"]
@@ -109,10 +110,10 @@ def _entries(path: Path, head: bytes) -> list[_Entry] | None:
     if kind != "Collection" and kind not in _TREES:
         return None
     try:
-        # Whatever encoding it declares, this is decoded already.
+        # The text is already decoded, so its declaration of an encoding has to go.
         root = ElementTree.fromstring(re.sub(r"^\s*<\?xml.*?\?>", "", read_text(path)))
     except ElementTree.ParseError as error:
-        raise ValueError(f"it is cut short or no XML: {error}") from None
+        raise ValueError(f"it is cut short or not XML: {error}") from None
     if kind == "Collection":
         return _steps(root)
     stamp = root.findtext("FieldData/DataArray[@Name='TimeValue'][@format='ascii']")
@@ -131,17 +132,17 @@ def _steps(root: ElementTree.Element) -> list[_Entry]:
 
 
 def _latest(entries: list[_Entry]) -> list[_Entry]:
-    """A time that comes again shows a restart, which replaces all from its own first time on.
+    """A repeated time shows a restart, which replaces all entries from its first time on.
 
-    Where every time has several files, those are its parts.
+    If every time has several files, those are the parts of one time step.
     """
-    times = [entry.time for entry in entries]
-    if None in times or len(set(times)) == len(times):
+    listed = [entry.time for entry in entries]
+    if None in listed or len(set(listed)) == len(listed):
         return entries
     distinct = list(dict.fromkeys(entries))
     if min(Counter(entry.time for entry in distinct).values()) > 1:
         return distinct
-    return [entries[row] for row in not_superseded(np.array(times))]
+    return [entries[row] for row in not_superseded(np.array(listed))]
 
 
 def _tree(element: ElementTree.Element, path: tuple[str, ...]) -> Iterator[_Entry]:

@@ -9,8 +9,8 @@ from vtkmodules.vtkCommonDataModel import vtkCompositeDataSet
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline
 
 from orchestrator.readers.formats.blocks import Block
-from orchestrator.readers.formats.vtk.files import complaints_raised
 from orchestrator.readers.formats.vtk.grids import content_of
+from orchestrator.readers.formats.vtk.opening import complaints_raised
 from orchestrator.readers.request import Request
 
 Leaf = tuple[tuple[str, ...], Any]  # a block's path, and its dataset
@@ -25,15 +25,23 @@ def blocks_at(request: Request, reader: Any) -> list[Block]:
 
 
 def datasets_at(request: Request, reader: Any) -> list[Leaf]:
-    """What the reader gives for the request's time. VTK's own default would be the first."""
+    """Run the reader for the requested time, or the last. VTK's own default would be the first."""
     steps = _steps(reader)
     with complaints_raised():
         if steps:
             reader.UpdateTimeStep(steps[_nearest(steps, request.time)])
         else:
             reader.Update()
-    leaves = _leaves(reader.GetOutputDataObject(0), ())
-    return [(path, dataset) for path, dataset in leaves if dataset.GetNumberOfPoints()]
+    return datasets_in(reader.GetOutputDataObject(0))
+
+
+def datasets_in(data: Any) -> list[Leaf]:
+    """Return the datasets with points in any VTK object. They inherit its global values."""
+    leaves = [(path, leaf) for path, leaf in _leaves(data, ()) if leaf.GetNumberOfPoints()]
+    for _, leaf in leaves:
+        if leaf is not data:
+            leaf.GetFieldData().PassData(data.GetFieldData())
+    return leaves
 
 
 def as_blocks(leaves: Iterable[Leaf]) -> list[Block]:
@@ -41,7 +49,7 @@ def as_blocks(leaves: Iterable[Leaf]) -> list[Block]:
 
 
 def as_written(time: float) -> float:
-    """A time in single precision is 0.1, and not 0.10000000149."""
+    """Undo single precision: 0.10000000149 becomes 0.1."""
     with np.errstate(over="ignore"):
         single = np.float32(time)
     return float(str(single)) if float(single) == time else time
@@ -53,7 +61,7 @@ def _nearest(times: Collection[float], wanted: float | None) -> float:
 
 
 def _steps(reader: Any) -> dict[float, float]:
-    """The reader's own value for each time."""
+    """Map each time, as it was written, to the reader's own value for it."""
     with complaints_raised():
         reader.UpdateInformation()
     steps = reader.GetOutputInformation(0).Get(vtkStreamingDemandDrivenPipeline.TIME_STEPS())
@@ -65,7 +73,7 @@ def _leaves(data: Any, path: tuple[str, ...]) -> Iterator[Leaf]:
         return
     if data.IsA("vtkDataSet"):
         yield path, data
-    elif data.IsA("vtkPartitionedDataSet"):  # one block, as its processors had it
+    elif data.IsA("vtkPartitionedDataSet"):  # the processors' pieces of one block
         for index in range(data.GetNumberOfPartitions()):
             yield from _leaves(data.GetPartition(index), path)
     elif data.IsA("vtkMultiBlockDataSet") or data.IsA("vtkPartitionedDataSetCollection"):

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 from vtkmodules.vtkIOEnSight import vtkEnSightGoldCombinedReader
 
+from orchestrator.readers.files import head_of
 from orchestrator.readers.formats.blocks import read_blocks
 from orchestrator.readers.formats.vtk.composites import Leaf, as_blocks, datasets_at
 from orchestrator.readers.formats.vtk.ensight_geometry import is_cut_binary
-from orchestrator.readers.formats.vtk.files import head_of
 from orchestrator.readers.request import Request
 from orchestrator.readers.text import parse_number, read_text
 from orchestrator.readers.variable import NoResultError, Variable
@@ -21,13 +21,13 @@ _Entry = tuple[str, list[str]]  # a key and its words, which may run over severa
 _TimeSets = Mapping[str, Mapping[str, list[str]]]
 
 
-def ensight_times(request: Request) -> list[float]:
+def times(request: Request) -> list[float]:
     sets = _time_sets(_entries(request))
     return sorted({time for each in sets.values() for time in _numbers(each, "time values")})
 
 
-def read_ensight(request: Request) -> Variable:
-    time = max(ensight_times(request), default=0) if request.time is None else request.time
+def read(request: Request) -> Variable:
+    time = max(times(request), default=0) if request.time is None else request.time
     files = list(_files_at(_entries(request), time))
     for (key, _), name in files:
         if not request.need(request.path.parent / name).is_file():
@@ -44,7 +44,7 @@ def read_ensight(request: Request) -> Variable:
 
 
 def _is_cut_short(path: Path, entry: _Entry, datasets: Sequence[Leaf]) -> bool:
-    """VTK notices that in a binary file. In text, with a value on each line, it reads zeros."""
+    """Count the values of a text file. VTK notices a cut binary file, but pads text with zeros."""
     if not re.match(rb"[^\0\n]*\n\s*part\s*\n", head_of(path)):
         return False
     content, (key, words) = path.read_bytes(), entry
@@ -67,7 +67,7 @@ def _entries(request: Request) -> list[_Entry]:
     if "model" not in dict(entries):
         raise ValueError("it is not an EnSight case: it names no model")
     if "gold" not in " ".join(dict(entries).get("type", ())).lower():
-        raise ValueError("it is in the format of EnSight 6: have it written as EnSight Gold")
+        raise ValueError("it is in the format of EnSight 6: let the solver write EnSight Gold")
     return entries
 
 
@@ -102,7 +102,7 @@ def _files_at(entries: Sequence[_Entry], time: float) -> Iterator[tuple[_Entry, 
             continue
         own = sets.get(words[0]) or next(iter(sets.values()), {})
         step = max(int(np.searchsorted(_numbers(own, "time values"), time, "right")) - 1, 0)
-        for each in {0, step} if key == "model" else {step}:  # the first names the parts
+        for each in {0, step} if key == "model" else {step}:  # the first geometry names the parts
             yield (
                 (key, words),
                 name.replace(stars[0], f"{_file_number(own, each):0{len(stars[0])}}"),

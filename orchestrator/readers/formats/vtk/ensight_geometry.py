@@ -1,4 +1,4 @@
-"""Whether a binary EnSight geometry is all there. VTK would take garbage for its missing counts."""
+"""Checking that a binary EnSight geometry is complete. VTK reads random counts past its end."""
 
 import os
 import re
@@ -12,22 +12,22 @@ _ELEMENT = re.compile(r"(?:g_)?(?:(point)|[a-z]+(\d+)|(nsided)|(nfaced))")
 
 
 def is_cut_binary(path: Path) -> bool:
-    """It follows unstructured parts in C's binary format, and takes anything else on trust."""
+    """Only unstructured parts in the "C Binary" format are checked. Others count as complete."""
     with path.open("rb") as file:
         if file.read(_LINE_BYTES)[:8].lower() != b"c binary":
             return False
         try:
-            _Walk(file).to_the_end()
+            _Geometry(file).skip_to_the_end()
         except EOFError:
             return True
     return False
 
 
-class _Walk:
+class _Geometry:
     def __init__(self, file: BinaryIO) -> None:
         self._file, self._size, self._integer = file, os.fstat(file.fileno()).st_size, "<u4"
 
-    def to_the_end(self) -> None:
+    def skip_to_the_end(self) -> None:
         *_, nodes, elements = (self._line() for _ in range(4))
         if not nodes.startswith("node id"):  # the file has several times
             return
@@ -37,7 +37,7 @@ class _Walk:
             if keyword == "extents":
                 self._skip(6)
             elif keyword == "part":
-                if self._sum(1) >= 2**16:  # no part's number is, so the byte order is the other
+                if self._sum(1) >= 2**16:  # too large for a part's number: swap the bytes
                     self._integer = ">u4"
                 self._line()
             elif keyword == "coordinates":

@@ -6,38 +6,55 @@ from typing import Any
 
 from vtkmodules.vtkIOIOSS import vtkIOSSReader
 
-from orchestrator.readers.formats.blocks import read_blocks
+from orchestrator.readers.files import head_of
+from orchestrator.readers.formats.blocks import read_blocks, read_global
 from orchestrator.readers.formats.cdf import is_cut_short
-from orchestrator.readers.formats.vtk.composites import blocks_at, stated_times
-from orchestrator.readers.formats.vtk.files import complaints_raised, head_of
+from orchestrator.readers.formats.components import find_array
+from orchestrator.readers.formats.vtk.composites import blocks_at, datasets_at, stated_times
+from orchestrator.readers.formats.vtk.grids import global_values
 from orchestrator.readers.formats.vtk.hdf import HDF5_MARK, check_hdf5_size
+from orchestrator.readers.formats.vtk.opening import complaints_raised
 from orchestrator.readers.request import Request
 from orchestrator.readers.variable import Variable
 
 _PIECE = re.compile(r"(.+\.(\d+))\.(\d+)")  # out.e.16.03 is the fourth of sixteen
 
 
-def exodus_times(request: Request) -> list[float]:
+def times(request: Request) -> list[float]:
     return stated_times(_reader(request))
 
 
-def read_exodus(request: Request) -> Variable:
+def read(request: Request) -> Variable:
     reader = _reader(request)
     with complaints_raised():
         reader.UpdateInformation()
+    if (found := _global_variable(request, reader)) is not None:
+        return found
     if request.output.parts:
         reader.GetSideSetSelection().EnableAllArrays()
         reader.GetNodeSetSelection().EnableAllArrays()
     return read_blocks(request, blocks_at(request, reader))
 
 
+def _global_variable(request: Request, reader: Any) -> Variable | None:
+    """Read a global variable without the mesh, since MOOSE writes one at each of many times."""
+    selections = (reader.GetFieldSelection(kind) for kind in range(reader.NUMBER_OF_ENTITY_TYPES))
+    fields = [own.GetArrayName(i) for own in selections for i in range(own.GetNumberOfArrays())]
+    if request.variable is None or find_array(str(request.variable), fields):
+        return None
+    reader.GetElementBlockSelection().DisableAllArrays()
+    datasets_at(request, reader)
+    reader.GetElementBlockSelection().EnableAllArrays()
+    return read_global(request, global_values(reader.GetOutputDataObject(0)))
+
+
 def _reader(request: Request) -> Any:
     reader = vtkIOSSReader()
     reader.SetDatabaseTypeOverride("exodus")
     reader.ScanForRelatedFilesOff()
-    reader.ApplyDisplacementsOff()  # or each sample would have a mesh of its own
-    if hasattr(reader, "SetGroupAlphabeticVectorFieldComponents"):  # not yet in VTK 9.4
-        reader.SetGroupAlphabeticVectorFieldComponents(True)
+    reader.ApplyDisplacementsOff()  # otherwise each sample would have a mesh of its own
+    # VTK would join variables by their order in the file, which loses components and their names.
+    reader.AddProperty("ENABLE_FIELD_RECOGNITION", "NO")
     paths = [request.path]
     if piece := _PIECE.fullmatch(request.path.name):
         stem, count, digits = piece[1], int(piece[2]), len(piece[3])

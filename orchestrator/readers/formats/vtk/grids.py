@@ -10,7 +10,7 @@ from vtkmodules.vtkCommonDataModel import VTK_POLYHEDRON, vtkDataSetAttributes
 from vtkmodules.vtkFiltersCore import vtkAppendFilter, vtkExtractCells
 
 from orchestrator.readers.formats.blocks import Content
-from orchestrator.readers.formats.components import Choice
+from orchestrator.readers.formats.components import ArrayChoice
 from orchestrator.readers.mesh.unstructured import Cells, Rows, cell_centers, mesh_coordinates
 from orchestrator.readers.variable import Variable
 
@@ -21,18 +21,23 @@ _HIDDEN = {"point": vtkDataSetAttributes.HIDDENPOINT, "cell": vtkDataSetAttribut
 
 
 def content_of(dataset: Any, is_piece: bool) -> Content:
-    """A piece of a larger whole loses the copies that it holds of its neighbours' cells."""
+    """A piece of a larger mesh loses its ghost cells, which are copies of its neighbors' cells."""
     if is_piece and dataset.HasAnyGhostCells():
         dataset = _without_ghosts(dataset)
     if not dataset.GetNumberOfPoints():
         return Content(0, {}, partial(_read, dataset))
     names = {place: list(_arrays(dataset, place)) for place in _HIDDEN}
     dimension = dataset.GetMaxSpatialDimension() if dataset.GetNumberOfCells() else 0
-    return Content(dimension, names, partial(_read, dataset))
+    return Content(dimension, names, partial(_read, dataset), global_values(dataset))
+
+
+def global_values(data: Any) -> dict[str, NDArray[Any]]:
+    """Return VTK's field data: the arrays that belong to no point and no cell."""
+    return {name: _copy(array).squeeze() for name, array in _numeric(data.GetFieldData()).items()}
 
 
 def _without_ghosts(dataset: Any) -> Any:
-    """VTK 9.4's own `RemoveGhostCells` garbles the mesh."""
+    """VTK 9.4's own `RemoveGhostCells` corrupts the mesh."""
     flags = _copy(dataset.GetCellData().GetArray(_GHOSTS))
     own = np.flatnonzero(flags & vtkDataSetAttributes.DUPLICATECELL == 0).tolist()
     extraction = vtkExtractCells()
@@ -43,13 +48,15 @@ def _without_ghosts(dataset: Any) -> Any:
 
 
 def _arrays(dataset: Any, place: str) -> dict[str, Any]:
-    """Those of numbers."""
-    data = dataset.GetPointData() if place == "point" else dataset.GetCellData()
+    return _numeric(dataset.GetPointData() if place == "point" else dataset.GetCellData())
+
+
+def _numeric(data: Any) -> dict[str, Any]:
     arrays = (data.GetArray(index) for index in range(data.GetNumberOfArrays()))
     return {each.GetName(): each for each in arrays if each is not None and each.GetName()}
 
 
-def _read(dataset: Any, choice: Choice, place: str) -> Variable:
+def _read(dataset: Any, choice: ArrayChoice, place: str) -> Variable:
     arrays = _arrays(dataset, place)
     dims, shape, coordinates = grid_of(dataset, place)
     nodes = {} if "mesh_points" in coordinates else grid_of(dataset, "point")[2]
@@ -78,7 +85,7 @@ def _copy(array: Any) -> NDArray[Any]:
 
 
 def grid_of(dataset: Any, place: str) -> Grid:
-    """Of its points or of its cells."""
+    """Return the dims, shape and coordinates of a dataset's points or of its cells."""
     return (_structured if hasattr(dataset, "GetExtent") else _unstructured)(dataset, place)
 
 

@@ -37,14 +37,14 @@ def _reader(request: Request) -> Any:
     from vtkmodules.vtkIOHDF import vtkHDFReader
 
     if "VTKHDF" not in check_hdf5_size(request):
-        raise ValueError('it is HDF5 but no VTKHDF: use format = "hdf5", and a path as variable')
+        raise ValueError('it is HDF5 but not VTKHDF: use format = "hdf5", and a path as variable')
     reader = vtkHDFReader()
     reader.SetFileName(str(request.path))
     return reader
 
 
 def _steady_image(top: Any) -> Any:
-    """VTK's reader refuses arrays that keep their axes of length 1, and 9.4's takes any shape."""
+    """Read an image without VTK, which refuses axes of length 1 and in 9.4 accepts any shape."""
     image = vtkImageData()
     image.SetExtent(*map(int, top.attrs["WholeExtent"]))
     image.SetOrigin(*top.attrs["Origin"])
@@ -55,7 +55,7 @@ def _steady_image(top: Any) -> Any:
         for name, stored in top.get(place, {}).items():
             own = [size for size in stored.shape if size > 1]
             if sizes not in (own, own[:-1]):
-                raise ValueError(f"{name} has the shape {stored.shape}, where {sizes} belongs")
+                raise ValueError(f"{name} has the shape {stored.shape}, but the grid needs {sizes}")
             array = numpy_to_vtk(stored[()].reshape(math.prod(sizes), -1), deep=True)
             array.SetName(name)
             getattr(image, f"Get{place}")().AddArray(array)
@@ -63,7 +63,7 @@ def _steady_image(top: Any) -> Any:
 
 
 def check_hdf5_size(request: Request, seen: frozenset[str] = frozenset()) -> list[str]:
-    """Check that it is whole, note the files that it links to, and return the names at its top."""
+    """Check that the file is complete, keep its linked files, and return its top-level names."""
     linked: set[str] = set()
 
     def note(name: str, link: Any) -> None:

@@ -58,5 +58,5 @@ def test_of_inner_iterations_the_last_counts(average):
     assert (found.values.tolist(), found.warnings) == ([2.5, 4.5], ())
 
 
-def test_rows_that_nothing_tells_apart_get_a_remark(average):
+def test_rows_that_nothing_tells_apart_get_a_warning(average):
     assert "only the last" in average("t average\n1 1\n1 2\n2 3\n2 4\n", times="all").warnings[0]

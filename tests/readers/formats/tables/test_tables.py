@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from orchestrator import InputError
 from orchestrator.readers.formats.tables import read_table
@@ -62,10 +64,7 @@ DRAG = {
     "total of labels": "patch,drag\nwing,1.5\ntail,2.5\nTotal,4\n",
     "cases called min and max": "case,drag\nmin,1.5\nmax,2.5\n",
     "total in another language": "t,drag\n0,1.5\n1,2.5\nYhteensä,4\n",
-    "total without a label": "t,drag\n0,1.5\n1,2.5\n,4\n",
-    "total below a rule": "n drag\n1 1.5\n2 2.5\n-------\n3 4.0\n",
     "total on the right": "t,drag,patch\n0,1.5,wing\n1,2.5,tail\n1,4,Total\n",
-    "total without its patch": "t,drag,patch\n0,1.5,wing\n1,2.5,tail\n1,4,\n",
     "restart below a rule": "t drag\n------\n0 1.5\nt drag\n------\n1 2.5\n",
     "units of none": "n ratio drag\n- 1 -\n0 7 1.5\n1 8 2.5\n",
     "names like units": "# drag study\nm,drag\n7,1.5\n8,2.5\n",
@@ -139,7 +138,11 @@ def test_a_suffix_is_units_only_where_it_can_be(heading, units):
         ("a,b\nx,NA\ny,4\n", "line 2: b is 'NA'"),
         ("a b\n*** ***\n3 4\n", r"line 2: b is '\*\*\*'"),
         ("a b\n3 4\n*** ***\n", r"line 3: b is '\*\*\*'"),
-        ("b\n3\n\ndiverged\n", "line 4: b is 'diverged'"),
+        ("b\n3\n\ndiverged\n", "line 4: 'diverged' stands after the rows"),
+        ("t,b\n0,1.5\n1,2.5\n,4\n", "line 4: it looks like a summary"),
+        ("t,b,patch\n0,1.5,wing\n1,2.5,tail\n1,4,\n", "line 4: it looks like a summary"),
+        ("patch,b\nwing,1.5\ntail,2.5\nMax,2.5\n", "line 4: it looks like a summary"),
+        ("n b\n1 1.5\n2 2.5\n-------\n3 4.0\n", "line 5: it is set apart"),
         ("a;b\n1;1.250\n", "decimal or a thousands"),
         ("a;b\n0,5;1.5\n", "decimal comma"),
         ("b,b\n1,2\n", "several columns"),
@@ -151,7 +154,7 @@ def test_a_suffix_is_units_only_where_it_can_be(heading, units):
         ("a,b\n", "no row with a number"),
         ("a,b\n1,2\nb,a\n3,4\n", "line 3: other names"),
         ("a,b\n1,2\n\nc,d\n3,4\n", "line 4: text stands among the rows"),
-        ("# a b\n1 2\n# b a\n3 4\n", "line 3: it names the columns anew"),
+        ("# a b\n1 2\n# b a\n3 4\n", "line 3: it gives the columns other names"),
         ("t,b\n1,2\n2,5\nfinal,4\n", "line 4: it begins with 'final'"),
         ("a b\n1 2\n2 5\n----\n9 9\n", "line 5: it is set apart"),
         ("t b\n1 2\xa0345\n", "line 2: .*no-break space"),
@@ -214,6 +217,41 @@ def test_a_total_is_read_only_when_asked_for(table):
     assert table(DRAG["total of labels"], variable="drag", row="summary").values == 4
 
 
+@given(st.lists(st.integers(-3, 3), min_size=2, max_size=6), st.sampled_from(["", "\n", "# x\n"]))
+def test_a_row_is_never_left_out_for_its_values(tmp_path_factory, values, gap):
+    rows = [(step, 10 * value) for step, value in enumerate(values, 1)]
+    total = [sum(column) for column in zip(*rows, strict=True)]
+    text = "".join(f"{t} {drag}\n" for t, drag in rows) + gap + "{} {}\n".format(*total)
+    (folder := tmp_path_factory.getbasetemp()).joinpath("t.txt").write_text(f"t drag\n{text}")
+    assert read(folder, {"file": "t.txt", "variable": "drag", "row": "last"}).values == total[1]
+
+
+@pytest.mark.parametrize("gap", ["", "\n", "=====\n"])
+@pytest.mark.parametrize(
+    "message",
+    [
+        "Segmentation fault (core dumped)",
+        "Killed",
+        "Killed 9",
+        "Terminated",
+        "Fatal error",
+        "Error: max iterations 100 exceeded",
+        "End of the rows\nforrtl: severe (174): SIGSEGV",
+        "mpirun noticed that process rank 3 exited on signal 9",
+        "slurmstepd: *** JOB 7 CANCELLED AT 2026-01-05 DUE TO TIME LIMIT ***",
+        "Traceback (most recent call last):",
+    ],
+)
+def test_a_crash_message_is_no_footer(table, gap, message):
+    with pytest.raises(OutputError, match=r"t\.csv, line [567]"):
+        table(f"t drag\n1 10\n2 25\n3 27\n{gap}{message}\n", variable="drag", row="last")
+
+
+def test_a_run_that_reports_its_normal_end_has_not_crashed(table):
+    found = table("t drag\n1 10\n2 25\n\nRun terminated normally\n", variable="drag", row="last")
+    assert found.values == 25 and "'Run terminated normally'" in found.warnings[0]
+
+
 @pytest.mark.parametrize("header", ["", "force value\n"])
 def test_a_list_of_quantities_may_end_in_their_total(table, header):
     found = table(f"{header}pressure 1.5\nviscous 2.5\ntotal 4\n", variable=2, row="last")
@@ -266,6 +304,8 @@ def test_a_series_carries_its_times_whatever_they_are_called(table, header, keys
         ("# Time 0 1\n0 1.5 2.5\n", {"variable": 1}, 'write "1"'),
         ("t,u\n0,1.5e-03\n1,2.5e-03\n2,3.5", {"variable": "u"}, "it may be cut"),
         ("3\n1.5\n2.5\n3.5\n", {}, "a count"),
+        ("t u\n1 10\n2 20\n\n3 30\n", {"variable": "u"}, "the others' sum or mean"),
+        ("t u\n1 10\n2 25\n% Segmentation fault\n", {"variable": "u"}, "may report a crash"),
     ],
 )
 def test_a_guess_is_never_silent(table, text, keys, words):

@@ -26,14 +26,14 @@ _SYNONYMS = {"NODES": "N", "ELEMENTS": "E", "DATAPACKING": "F", "ET": "ZONETYPE"
 
 @dataclass(frozen=True)
 class ZoneRecord:
-    settings: Mapping[str, str]  # by the older, shorter keys, in capitals
+    settings: Mapping[str, str]  # the keys are in capitals, and in their older, shorter form
     body: str
 
     def count(self, key: str, default: int | None = None) -> int:
         written = self.settings.get(key, str(default))
         if not written.isdecimal():
             problem = f"has {key}={written:.20}" if key in self.settings else f"lacks {key}="
-            raise ValueError(f"a zone's header {problem}, where a whole number belongs")
+            raise ValueError(f"a zone's header {problem}, which has to be a whole number")
         return int(written)
 
     @property
@@ -41,21 +41,26 @@ class ZoneRecord:
         return parse_number(self.settings.get("SOLUTIONTIME", ""))
 
     @property
+    def packing(self) -> str:
+        """Like `POINT` or `FEBLOCK`. It is empty if the header does not say."""
+        return self.settings.get("F", "").upper()
+
+    @property
     def is_ordered(self) -> bool:
         return "N" not in self.settings
 
     @property
     def is_a_table(self) -> bool:
-        """Whether it has a row for each point and nothing else."""
-        return self.is_ordered and "BLOCK" not in self.settings.get("F", "").upper()
+        """True if the zone has a row for each point and nothing else."""
+        return self.is_ordered and "BLOCK" not in self.packing
 
 
 def split_records(text: str) -> tuple[list[str], list[ZoneRecord]]:
-    """The variables' names and the zones. Without a zone's header, all numbers are one zone."""
+    """Return the variables' names and the zones. There are no names without a VARIABLES record."""
     text = _COMMENT.sub("", text)
     start = next((each.end() for each in _VARIABLES.finditer(text) if each[1]), None)
     if start is None:
-        raise ValueError("it has no VARIABLES record. Of Tecplot's formats, only ASCII is read")
+        return [], []
     listed, *rest = _RECORD.split(text[start:])
     names = [_unquoted(name) for name in _NAME.findall(listed)]
     records = zip(rest[::2], rest[1::2], strict=True)
@@ -78,7 +83,7 @@ def _unquoted(word: str) -> str:
 
 
 def variable_sets(setting: str, most: int) -> Iterator[tuple[list[int], str]]:
-    """From `([1-3,5]=CELLCENTERED, [4])`: the variables, counted from 0, and their setting."""
+    """Split `([1-3,5]=CELLCENTERED, [4])` into lists of variables from 0, and their settings."""
     for listed, single, value in re.findall(r"(?:\[([^\]]*)\]|(\d+))\s*(?:=\s*(\w+))?", setting):
         spans = re.findall(r"(\d+)(?:\s*-\s*(\d+))?", listed or single)
         bounds = [(int(low), int(high or low)) for low, high in spans]
@@ -88,7 +93,7 @@ def variable_sets(setting: str, most: int) -> Iterator[tuple[list[int], str]]:
 
 
 def parse_numbers(body: str, most: int) -> NDArray[np.float64]:
-    """`most` bounds what repeat counts may expand to."""
+    """`most` limits the count of numbers after repeats like `4*0.0` have been expanded."""
     text = body.replace(",", " ")
     if not text.strip():
         return np.empty(0)

@@ -1,0 +1,221 @@
+"""From a file to a `Table`."""
+
+import itertools
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from orchestrator.common.errors import InputError
+from orchestrator.readers.formats.tables import calculix, sections
+from orchestrator.readers.formats.tables.body import BodyReader
+from orchestrator.readers.formats.tables.cells import (
+    DECIMAL_COMMA,
+    THOUSANDS,
+    proven_decimal_mark,
+    split,
+)
+from orchestrator.readers.formats.tables.keys import TableKeys
+from orchestrator.readers.formats.tables.labels import Header
+from orchestrator.readers.formats.tables.layout import Layout, find_layout
+from orchestrator.readers.formats.tables.lines import LayoutError, Lines, SeveralTablesError
+from orchestrator.readers.formats.tables.sections import Section
+from orchestrator.readers.formats.tables.table import Table
+from orchestrator.readers.formats.tables.tecplot_header import size_without_packing
+from orchestrator.readers.formats.tables.workbook import is_workbook, sheet_as_text
+from orchestrator.readers.formats.tecplot import packing
+from orchestrator.readers.text import odd_character, read_text
+from orchestrator.readers.transforms.series import not_superseded
+from orchestrator.readers.variable import NoResultError
+
+_SAMPLED = 200  # this many rows usually show the decimal mark
+_ALIKE = 2  # the last number is compared with those of this many rows above it
+_HEAD = 2**12  # CalculiX's first title is within this many characters
+_EXPONENTIAL = re.compile(r"\d\.\d+[eEdD][+-]\d+")
+_GROUPED = re.compile(r"(?<![\d.,])\d{1,3}[\xa0\u2009\u202f]\d{3}(?!\d)")
+_OR_SKIP = "If the text among the rows is only a comment, list it in `skip`"
+_TIME_GOES_BACK = (
+    "its time goes back, and the later tables replace the earlier ones. A number as `part` chooses "
+    "any table."
+)
+
+
+def read_table(path: Path, keys: TableKeys | None = None, names: Collection[str] = ()) -> Table:
+    """`names` are the columns that will be asked for. They help to tell the header from a title."""
+    return TableFile(path, keys or TableKeys(), names).table()
+
+
+def is_calculix(head: str) -> bool:
+    return bool(calculix.TITLE.search(head[:_HEAD]))
+
+
+class TableFile:
+    """A file with one table, or with several tables that `part` and the time choose among."""
+
+    def __init__(self, path: Path, keys: TableKeys, names: Collection[str]) -> None:
+        self._keys, self._names = keys, names
+        self._is_workbook = is_workbook(path)
+        if keys.sheet and not self._is_workbook:
+            raise InputError(f"{path} is not a workbook, so it has no sheets: remove `sheet`")
+        text = sheet_as_text(path, keys.sheet, names) if self._is_workbook else read_text(path)
+        self._lines = Lines(path, text, keys.skip)
+        self._latest: tuple[float | None, Table] | None = None
+
+    @property
+    def times(self) -> list[float]:
+        """The times in the titles of the chosen tables. Only CalculiX writes any."""
+        return [section.time for section in self._current if section.time is not None]
+
+    def table(self, time: float | None = None) -> Table:
+        """The latest table is cached, since the components of a vector are read one by one."""
+        if self._latest is None or self._latest[0] != time:
+            self._latest = time, self._table_at(time)
+        return self._latest[1]
+
+    def table_for_output(self, time: float | None = None) -> Table:
+        """Read as `table` does, for a caller that has the key `part` to offer as advice."""
+        try:
+            return self.table(time)
+        except SeveralTablesError:
+            found = [] if self._keys.part else sections.titled_tables(self._lines)
+            if len(found) < 2:
+                raise
+            advice = sections.several_tables(_choices(found, found))
+            raise LayoutError(f"{self._lines.path}: {advice}. {_OR_SKIP}") from None
+
+    def _table_at(self, time: float | None) -> Table:
+        if not self._current:
+            return self._read(self._lines.between(1, self._lines.last), None)
+        section = next((own for own in self._current if own.time == time), self._current[-1])
+        table = self._read(
+            self._lines.between(section.title_line + 1, section.last), section.header
+        )
+        if len(self._current) < len(self._chosen):
+            return replace(table, warnings=(*table.warnings, _TIME_GOES_BACK))
+        return table
+
+    @cached_property
+    def _current(self) -> list[Section]:
+        """The chosen sections, without those that a later one replaces by going back in time."""
+        if len(self._chosen) < 2:
+            return self._chosen
+        rows = not_superseded(np.array([section.time for section in self._chosen], float))
+        return [self._chosen[row] for row in rows]
+
+    @cached_property
+    def _chosen(self) -> list[Section]:
+        """The one table that is meant, at each of its times. Empty for the file as a whole."""
+        lines, keys = self._lines, self._keys
+        has_titles = is_calculix(lines.text) and (
+            keys.part or (keys.header, keys.skip) == (None, None)
+        )
+        if has_titles:
+            every = calculix.calculix_tables(lines)
+            found = sections.named_sections(every, keys.part) if keys.part else every
+            found = [own for own in found if _has_columns(own, self._names)] or found
+        elif keys.part is None:
+            return []
+        elif every := sections.fluent_curves(lines):
+            found = sections.named_sections(every, keys.part)
+        else:
+            every = sections.titled_tables(lines)
+            found = sections.sections_with_words(every, keys.part)
+        if not found:
+            raise NoResultError(f"{lines.path} has no table")
+        is_series = all(own.time is not None and own.path == found[0].path for own in found)
+        if len(found) > 1 and not is_series:
+            raise LayoutError(f"{lines.path}: {sections.several_tables(_choices(found, every))}")
+        return found
+
+    def _read(self, lines: Lines, header: Header | None) -> Table:
+        keys, names, warnings = self._keys, self._names, list[str]()
+        delimiter = "," if self._is_workbook else None
+        decimal = keys.decimal or ("." if self._is_workbook else None)
+        if header is None or keys.header is not None:
+            layout = find_layout(lines, keys, names, delimiter, warnings)
+        else:
+            layout = find_layout(lines, replace(keys, header=0), names, delimiter, warnings)
+            if len(header.headings) == layout.width:
+                layout = replace(layout, header=header)
+        zone_size = size_without_packing(lines, keys.packing)
+        has_commas_on_top = layout.header and "," in lines[layout.header.line]
+        if layout.delimiter == "," and not (has_commas_on_top or decimal):
+            _refuse_lone_decimal_commas(lines)
+        if layout.delimiter is None and not lines.text.isascii():
+            _check_odd_spaces(lines, warnings)
+        decimal = decimal or _decimal_mark(lines, layout)
+        body = BodyReader(lines, layout, decimal, bool(names), warnings).read(bool(keys.header))
+        if zone_size:
+            has_other_size = zone_size != len(body.values)
+            if has_other_size or packing.may_be_blocks(body.values):
+                warnings.append(packing.IN_DOUBT)
+        if _may_be_cut(lines, layout):
+            warnings.append(
+                "its last number is shorter than those above, and has no line end: it may be cut. "
+                "`skip = -1` leaves that row out."
+            )
+        kinds: dict[str, str] = {}  # only the first warning of each kind is kept
+        for warning in warnings:
+            kinds.setdefault(re.sub(r"\d+", "", warning), warning)
+        return Table(lines, layout, body, decimal, tuple(kinds.values()))
+
+
+def _has_columns(section: Section, names: Collection[str]) -> bool:
+    return all(section.header and section.header.best(name) for name in names)
+
+
+def _choices(found: Sequence[Section], every: Sequence[Section]) -> list[str | int]:
+    """Return a value of `part` for each table: its name, or its number if the name repeats."""
+    choices: list[str | int] = []
+    for section in found:
+        has_twin = section.time is None and sum(own.name == section.name for own in every) > 1
+        choices.append(every.index(section) + 1 if has_twin else section.name)
+    return list(dict.fromkeys(choices))
+
+
+def _may_be_cut(lines: Lines, layout: Layout) -> bool:
+    """A full disk or a kill can leave `3.5` of `3.5e-03`."""
+    is_at_end = lines.last == len(lines.skipped) - 1 and not lines.skipped[-1]
+    if lines.text[-1].isspace() or not is_at_end or lines.last - lines.first_row < _ALIKE:
+        return False
+    rows = (lines[line] for line in range(lines.last - _ALIKE, lines.last + 1))
+    *above, last = ("".join(split(row, layout.delimiter)[-1:]).lstrip("+-") for row in rows)
+    is_fixed = len(set(map(len, above))) == 1 and all(map(_EXPONENTIAL.fullmatch, above))
+    return is_fixed and last[:1].isdigit() and len(last) < len(above[0])
+
+
+def _decimal_mark(lines: Lines, layout: Layout) -> str | None:
+    rest = lines.texts(range(lines.first_row, lines.last + 1))
+    has_commas = "," in lines.text if layout.delimiter != "," else '"' in lines.text
+    in_doubt = layout.delimiter == ";"
+    while rows := [lines[line] for line in itertools.islice(rest, _SAMPLED)]:
+        if not (has_commas or in_doubt):
+            break
+        cells = [cell for row in rows for cell in split(row, layout.delimiter)]
+        if mark := proven_decimal_mark(cells):
+            return mark
+        in_doubt = in_doubt or any("," in cell and THOUSANDS.fullmatch(cell) for cell in cells)
+    return None if in_doubt else "."
+
+
+def _refuse_lone_decimal_commas(lines: Lines) -> None:
+    texts = (lines[line].strip() for line in lines.texts(range(lines.first_row, lines.last + 1)))
+    if all(DECIMAL_COMMA.fullmatch(text) for text in texts if "," in text):
+        raise InputError(
+            f"{lines.path}: {lines[lines.first_row].strip()!r} could be one number or two: "
+            'add decimal = "," or decimal = "." to the output, or a line of column names'
+        )
+
+
+def _check_odd_spaces(lines: Lines, warnings: list[str]) -> None:
+    """Web pages put no-break spaces between columns, and spreadsheets between thousands."""
+    for line in lines.texts(range(lines.first_row, lines.last + 1)):
+        if found := _GROUPED.search(text := lines[line].strip()):
+            words = f"{found[0]!r} has {odd_character(found[0])} in it"
+            if " " in text or "\t" in text:
+                raise InputError(f"{lines.path}, line {line}: {words}. Write the number without it")
+            warnings.append(f"in line {line}, {words}, and was taken for two columns.")
+            return
