@@ -4,15 +4,14 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from orchestrator.campaign.fs.paths import Folder
-from orchestrator.collocation.parameters.distributions import values_at
 from orchestrator.commands.check_disk import describe_disk
-from orchestrator.commands.trial import trial_folder
+from orchestrator.commands.trial import describe_point, trial_folder
 from orchestrator.common.types import Array
 from orchestrator.driver.batch.worker_jobs import describe_worker_job
 from orchestrator.driver.executors.registry import executor_for
 from orchestrator.driver.point_advice import advice_on_points
 from orchestrator.reduction.device import describe_device
-from orchestrator.study.checks import warnings_about
+from orchestrator.study.checks import preview_values
 from orchestrator.study.points import (
     count_unchosen,
     study_points,
@@ -21,6 +20,9 @@ from orchestrator.study.points import (
 from orchestrator.study.profile import Profile
 from orchestrator.study.study import Study
 from orchestrator.study.templates import render_commands, template_names
+from orchestrator.study.warnings import describe_fields, warnings_about
+
+_LONGEST = 400  # characters of a command
 
 
 def describe_plan(study: Study, profile: Profile, out: Path | None) -> str:
@@ -31,6 +33,7 @@ def describe_plan(study: Study, profile: Profile, out: Path | None) -> str:
     lines = [
         f"{study.name} is valid: {count} samples, into {folder.root}",
         *_describe_levels(study, count),
+        *describe_fields(study),
         *warnings_about(study),
         *advice,
     ]
@@ -62,7 +65,9 @@ def _describe_levels(study: Study, samples: int) -> Iterator[str]:
 
 
 def _describe_first_sample(study: Study, point: Array, launcher: str) -> list[str]:
-    values = values_at(study.parameters, point)
-    commands = render_commands(study, template_names(study, values, 0, launcher))
-    steps = [command.strip() for command in commands] or [str(study.solver.function)]
-    return [f"Sample 0 is at {values}, and runs:", *steps]
+    names = template_names(study, preview_values(study, point), 0, launcher)
+    steps = [command.strip() for command in render_commands(study, names)]
+    if study.random_fields:  # A command may list all values of a field.
+        steps = [step if len(step) <= _LONGEST else f"{step[:_LONGEST]}..." for step in steps]
+    place = describe_point(study, point, fields="a realization of {}")
+    return [f"Sample 0 is at {place}, and runs:", *(steps or [str(study.solver.function)])]

@@ -1,6 +1,6 @@
 """`colloc check --trial`: one solve at the parameters' medians, and one on each level."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TypeVar
 
@@ -12,7 +12,6 @@ from orchestrator.campaign.create import create_campaign
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.input_hashes import hash_inputs
 from orchestrator.collocation.method import Method
-from orchestrator.collocation.parameters.distributions import values_at
 from orchestrator.commands.trial_files import describe_deleted_files
 from orchestrator.commands.trial_templates import describe_templates
 from orchestrator.common.errors import CollocError
@@ -46,7 +45,7 @@ def run_trial(study: Study, profile: Profile, out: Path | None) -> str:
     status = campaign.status()
     failure = status.failures.get(0)
 
-    lines = [f"Trial at {values_at(study.parameters, point)}, in {folder.work(0)}"]
+    lines = [f"Trial at {describe_point(study, point, 'the median of {}')}, in {folder.work(0)}"]
     lines += describe_templates(study, folder.work(0))
     if was_solved:
         lines.append(f"This solve is an earlier trial's. For a new one, delete {folder.root}")
@@ -76,13 +75,21 @@ def trial_folder(study: Study, profile: Profile, out: Path | None) -> Folder:
     )
     helpers = set(map(normalized, study.helper_files()))
     hashes = {file: digest for file, digest in hash_inputs(study).items() if file not in helpers}
-    identity = [
-        given,
-        hashes,
-        values_at(study.parameters, _median_point(study)),
-        profile.trial_identity,
+    point = study.named_values(_median_point(study))
+    identity: list[object] = [given, hashes, point, profile.trial_identity]
+    identity += [
+        [name, field.basis, field.places.digest, len(field.shares), distribution.canonical_form]
+        for name, distribution in study.declared_parameters.items()
+        if (field := study.random_fields.get(name))
     ]
     return Folder(real.with_name(f"{real.name}-trial-{fingerprint(identity)[:6]}"))
+
+
+def describe_point(study: Study, point: Iterable[float], fields: str) -> str:
+    """`fields` is the phrase for a random field, with `{}` for its name."""
+    values = study.named_values(point)
+    parts = [str(values)] if values else []
+    return " and ".join([*parts, *map(fields.format, study.random_fields)])
 
 
 def _median_point(study: Study) -> list[float]:

@@ -22,13 +22,14 @@ from orchestrator.driver.point_advice import advice_on_points
 from orchestrator.driver.resume.levels import reconcile_levels
 from orchestrator.driver.resume.reconcile import reconcile
 from orchestrator.reduction.device import choose_device
-from orchestrator.study.checks import check_study, warnings_about
+from orchestrator.study.checks import check_study
 from orchestrator.study.levels import level_study
 from orchestrator.study.loading import validate
 from orchestrator.study.profile import Profile
 from orchestrator.study.revision import raised_samples, reloaded
 from orchestrator.study.solver import Solver
 from orchestrator.study.study import Study
+from orchestrator.study.warnings import warnings_about
 
 log = logging.getLogger(__name__)
 

@@ -23,9 +23,9 @@ from orchestrator.campaign.fs.atomic import Stage, SupersededError
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.fs.retry import is_there, retry_on_io_error
 from orchestrator.campaign.manifest import Manifest, read_manifest, read_points
+from orchestrator.campaign.random_fields import solver_values
 from orchestrator.campaign.samples.records import Provenance, Record, intact_record
 from orchestrator.campaign.samples.states import Work
-from orchestrator.collocation.parameters.distributions import values_at
 from orchestrator.common.errors import CollocError
 from orchestrator.sample.collector import OutputCollector
 from orchestrator.sample.launch import Launch
@@ -143,7 +143,8 @@ class Runner:
         solve = Solve(
             study.model_copy(update={"resources": needs(study, sample)}),
             sample,
-            values_at(study.parameters, self._points[sample]),
+            # Random fields are computed here, from the folder, so they never pass through Dask.
+            solver_values(folder, study, self._points[sample]),
             folder.inputs,
             folder.work(sample),
             folder.solver_log(sample),

@@ -89,7 +89,7 @@ def _outcome(study: Study, name: str, read: Callable[[str, Output], Variable]) -
         # Files and functions bring names of their own, which the study could not check.
         parts = (variable, *variable.coordinates.values())
         axes = [label for part in parts for label in (*part.dims, *part.coordinates)]
-        check_store_names(study.parameters, {*study.outputs, name}, axes)
+        check_store_names(study.declared_parameters, {*study.outputs, name}, axes)
         check_points_names(study.moving_outputs, [name, *axes])
     except MemoryError:
         raise

@@ -18,6 +18,7 @@ from orchestrator.campaign.fs.retry import is_outage, is_there, mentions_outage,
 from orchestrator.collocation.parameters.distributions import Value
 from orchestrator.common.cuda import GPUS_VARIABLE
 from orchestrator.common.errors import CollocError
+from orchestrator.common.types import Array
 from orchestrator.sample.functions import load_function
 from orchestrator.sample.launch import GuardedScript, Launch, script_of
 from orchestrator.sample.prepare import prepare_folder
@@ -48,7 +49,7 @@ class Solve:
 
     study: Study
     sample: int
-    point: Mapping[str, Value]
+    point: Mapping[str, Value | Array]  # A random field is an array.
     inputs: Path
     work: Path
     log: Path

@@ -69,3 +69,20 @@ def test_the_levels_are_described_and_count_for_the_disk(tmp_path):
     said = described(keys + grids)
     assert "2 of them are then solved again with n = 16, on cells 0.5 times as large" in said
     assert "About 30 files and 28 MB." in said
+
+
+@pytest.mark.slow
+def test_a_random_field_is_described_by_its_modes_and_does_not_flood_the_output(tmp_path):
+    keys = """
+        [parameters.k]
+        distribution = "normal"
+        mean = 1
+        std = 1
+        field.at.x = { from = 0, to = 1, count = 900 }
+        field.covariance = "gaussian"
+        field.length = 0.3
+        field.modes = 3
+    """
+    said = plan(shell_study(tmp_path, "echo {{ k | join(' ') }}", extra=keys))
+    assert "k is a random field at 900 places, with 3 modes" in said
+    assert "Sample 0 is at {'a': 0.5} and a realization of k" in said and len(said) < 2000
