@@ -41,7 +41,7 @@ def call_reader(reader: Callable[..., Any], request: Request) -> Variable:
     _install_watch()
     token = _TOUCHED.set(touched)
     try:
-        variable = as_variable(reader(request.path))
+        variable = as_variable(reader(request.path), request)
     finally:
         _TOUCHED.reset(token)
         inside = [

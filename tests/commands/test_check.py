@@ -85,4 +85,4 @@ def test_a_random_field_is_described_by_its_modes_and_does_not_flood_the_output(
     """
     said = plan(shell_study(tmp_path, "echo {{ k | join(' ') }}", extra=keys))
     assert "k is a random field at 900 places, with 3 modes" in said
-    assert "Sample 0 is at {'a': 0.5} and a realization of k" in said and len(said) < 2000
+    assert "} and a realization of k, and runs" in said and "k[" not in said and len(said) < 2500
