@@ -123,8 +123,8 @@ def _correct(
     warnings: list[WarningRecord],
 ) -> Correction:
     output, used = sums.output, snapshot.used(sums.output)
-    at_samples = model.sample_weights(rule.nodes)  # type: ignore[attr-defined]
-    for_mean = model.rule.weights @ model.sample_weights(model.nodes)  # type: ignore[attr-defined]
+    at_samples = model.sample_weights(rule.nodes)  # type: ignore[attr-defined, unused-ignore]
+    for_mean = model.rule.weights @ model.sample_weights(model.nodes)  # type: ignore[attr-defined, unused-ignore]
     values = sums.of_all(for_mean - rule.weights @ at_samples)
     masked = _masked_in_any(snapshot, output)
     uncorrected = np.isnan(values) & ~masked
