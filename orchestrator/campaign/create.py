@@ -11,8 +11,7 @@ from orchestrator.campaign.claim import claim
 from orchestrator.campaign.fs.atomic import make_directory
 from orchestrator.campaign.fs.paths import Folder, entries
 from orchestrator.campaign.input_copies import copy_inputs, remove_copies
-from orchestrator.campaign.input_copies import input_copy as input_copy
-from orchestrator.campaign.input_hashes import hash_inputs as hash_inputs
+from orchestrator.campaign.input_hashes import hash_inputs
 from orchestrator.campaign.manifest import Manifest, read_manifest, write_manifest, write_points
 from orchestrator.campaign.random_fields import store_modes
 from orchestrator.common.types import Array

@@ -15,8 +15,7 @@ from orchestrator.campaign.arrays.shards import DamagedSampleError
 from orchestrator.campaign.arrays.sketch import SKETCH_SIZE
 from orchestrator.campaign.attempts.ledger import Cause, read_ledger
 from orchestrator.campaign.attempts.markers import PREFIX, files_in, read_marker
-from orchestrator.campaign.attempts.work_folders import remove_folder as remove_folder
-from orchestrator.campaign.attempts.work_folders import remove_if_untouched
+from orchestrator.campaign.attempts.work_folders import remove_folder, remove_if_untouched
 from orchestrator.campaign.fs.atomic import Stage
 from orchestrator.campaign.fs.damage import describe_damage
 from orchestrator.campaign.fs.paths import Folder

@@ -24,7 +24,6 @@ from orchestrator.campaign.stored_names import SCALAR
 from orchestrator.readers.variable import Variable, same_grid
 from orchestrator.study.fingerprints import fingerprint
 
-format_1_grid = format1.grid_id
 _DESCRIPTION = "form.json"  # in a grid's folder
 _WAY_ON = (
     "Restore it from a backup. Or move its whole folder out of the campaign and run `colloc "

@@ -22,7 +22,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orchestrator.campaign.arrays.shards import Shard
-from orchestrator.common.cores import usable_cores as usable_cores
+from orchestrator.common.cores import usable_cores
 
 _SLAB_BYTES = 400e6  # more memory means fewer opens
 _MOST_THREADS = 4  # the driver often shares a login node with other users

@@ -8,12 +8,15 @@ import os
 import stat
 from pathlib import Path
 
+import pytest
+
 from orchestrator.campaign.attempts.ledger import Attempt, note
 from orchestrator.campaign.fs.atomic import write_atomically
+from orchestrator.reduction.refresh import refresh
 from orchestrator.sample import collector
 from orchestrator.sample.attempt import Runner
 from tests.command_line import shell_study
-from tests.stored_campaign import take_up
+from tests.stored_campaign import empty_campaign, fill, take_up
 
 FIELD = 'outputs.u = { file = "u.csv", variable = "u" }\nsolver.inputs = ["case"]'
 
@@ -58,6 +61,7 @@ class Disk:
         return seen
 
 
+@pytest.mark.slow
 def test_a_record_never_outlives_its_shards_nor_a_solvers_folder_its_record(tmp_path, monkeypatch):
     (tmp_path / "case/system").mkdir(parents=True)
     (tmp_path / "case/system/controlDict").write_text("end 1")
@@ -75,6 +79,16 @@ def test_a_record_never_outlives_its_shards_nor_a_solvers_folder_its_record(tmp_
     for sample in (0, 1):
         assert Runner(folder).run(sample, Attempt(1)) is None
     assert at_commit == at_removal == [[]]
+
+
+@pytest.mark.slow
+def test_the_stores_metadata_never_outlives_its_arrays(tmp_path, monkeypatch):
+    disk = Disk(monkeypatch)
+    fill(folder := empty_campaign(tmp_path), range(3))
+    root = folder.store / "zarr.json"
+    at_commit = disk.before_replacing(root, lambda: disk.at_risk(tmp_path, "store.zarr/*/**/*"))
+    refresh(folder, "cpu")
+    assert at_commit == [[]] and disk.at_risk(tmp_path, "store.zarr/zarr.json") == []
 
 
 def test_a_file_system_that_cannot_sync_directories_still_works(tmp_path, monkeypatch):
