@@ -31,4 +31,4 @@ def solved(tmp_path, outputs, write, samples=8, **keys):
 
 def problems(campaign):
     by_sample = campaign.status().snapshot.problems
-    return [each.message for own in by_sample.values() for each in own.values()]
+    return [problem.message for own in by_sample.values() for problem in own.values()]

@@ -14,12 +14,14 @@ from orchestrator.status.warnings import warnings
 from tests.campaign.solved import problems, solved
 from tests.stored_campaign import UNIT
 
+pytestmark = pytest.mark.slow
+
 LEVEL = {"level": {"file": "level.npy", "masked": True}}
-SMALL_AND_LARGE = pytest.mark.parametrize("cells", [101, 1001])  # its own sketch, and not
+SMALL_AND_LARGE = pytest.mark.parametrize("cells", [101, 1001])  # only 101 fit into a sketch
 
 
 def shore(cells):
-    """Dry up to x = a / 2, so a cell is wet with the probability 2x."""
+    """The cells are dry up to x = a / 2, so a cell is wet with the probability 2x."""
     x = np.linspace(0, 1, cells)
 
     def write(folder, a, b=None):
@@ -53,7 +55,7 @@ def test_a_parameter_that_only_moves_the_mask_spoils_no_other_cell(tmp_path, cel
     assert_allclose(found.level_sobol_total, [0, 1], atol=0.01)
 
 
-def test_coverage_is_a_probability_and_no_share_of_the_samples(tmp_path):
+def test_coverage_is_a_probability_and_not_a_share_of_the_samples(tmp_path):
     x, write = shore(1001)
     tide = {"distribution": "discrete", "values": [0.2, 0.8], "probabilities": [0.9, 0.1]}
     found = solved(tmp_path, LEVEL, write, 2, parameters={"a": tide}).statistics
@@ -102,7 +104,7 @@ def test_a_masked_entry_has_no_number_anywhere(tmp_path):
 def test_an_undeclared_nan_fails_the_reading(tmp_path):
     campaign = solved(tmp_path, {"level": {"file": "level.npy"}}, shore(11)[1], samples=2)
     assert len(problems(campaign)) == 2
-    assert all("add `masked = true`" in each for each in problems(campaign))
+    assert all("add `masked = true`" in message for message in problems(campaign))
 
 
 def test_a_files_fill_value_needs_no_key(tmp_path):
@@ -118,7 +120,7 @@ def test_a_files_fill_value_needs_no_key(tmp_path):
 def test_a_damaged_shard_among_different_masks_is_left_out(tmp_path):
     campaign = solved(tmp_path, LEVEL, shore(1001)[1])
     campaign.status().snapshot.shards("level")[2].path.write_bytes(b"cut")
-    assert [each.sample for each in refresh(campaign.folder, "cpu").damaged] == [2]
+    assert [damage.sample for damage in refresh(campaign.folder, "cpu").damaged] == [2]
     assert campaign.statistics.level_weight[2] == 0
 
 

@@ -11,12 +11,14 @@ from tests.readers import meshes
 from tests.readers.meshes import linear, write
 from tests.stored_campaign import UNIT
 
+pytestmark = pytest.mark.slow
+
 FIELD = {"file": "f.vtu", "variable": "f"}
 MOVING = FIELD | {"mesh": "moving"}
 
 
 def cube(a=0.0, counts=(3, 4, 2)):
-    """As high as 1 + a."""
+    """The mesh has the height 1 + a."""
     return meshes.moved(meshes.blocks(vtk.VTK_HEXAHEDRON, counts), lambda p: p * [1, 1 + a, 1])
 
 
@@ -43,7 +45,7 @@ def test_a_wall_and_a_volume_have_a_mesh_each(tmp_path):
 
 
 def test_a_moving_mesh_has_statistics_by_cell_on_its_mean(tmp_path):
-    """The field depends on b alone, so its weights would not do for the points."""
+    """The field depends on b alone, so its weights would be wrong for the points."""
     outputs, parameters = {"p": MOVING, "T": MOVING}, {"a": UNIT, "b": UNIT}
     campaign = solved(tmp_path, outputs, morphed, 16, parameters=parameters)
     found, samples, height = campaign.statistics, campaign.samples, meshes.points_of(cube())[:, 1]
@@ -121,7 +123,7 @@ def test_four_samples_of_a_morphed_wall_and_of_adaptive_steps(tmp_path):
         "height": {"file": "history.csv", "variable": "height", "dims": ["time"], "onto": onto},
     }
     found = solved(tmp_path, outputs, solve, samples=4).statistics
-    error = float(found.pressure_error[2])  # four samples do not pin down even a straight line
+    error = float(found.pressure_error[2])  # four samples do not determine even a straight line
     assert error < 0.05
     assert_allclose(found.pressure_mean, [1, 2, 1.5], atol=error)
     assert_allclose(found.mesh_points, [[0, 0, 0], [1, 0, 0], [0, 1.5, 0]], atol=error)
@@ -193,7 +195,7 @@ TO_TIMES = r"Add `onto = { time = { from"
         (TIMED | {"mesh": "moving"}, history(lambda a: 5), [TO_TIMES], "by cell"),
     ],
 )
-def test_a_misfit_names_the_key_that_mends_it(tmp_path, output, solve, named, not_named):
+def test_a_mismatch_names_the_key_that_fixes_it(tmp_path, output, solve, named, not_named):
     first, _ = problems(solved(tmp_path, {"u": output}, solve, samples=3))
     assert [words for words in named if words not in first] == []
     assert not_named not in first

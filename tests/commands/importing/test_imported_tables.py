@@ -31,7 +31,7 @@ def study_in(folder, extra="", text=STUDY):
 
 
 def taken(folder, text, extra="", file="runs.csv", **columns):
-    """The points, the outputs' values and what is said, short of storing them."""
+    """Return the points, the outputs' values and the messages, without storing anything."""
     if text:
         (folder / file).write_text(text, encoding="utf-8")
     study = study_in(folder, extra)
@@ -44,9 +44,9 @@ def taken(folder, text, extra="", file="runs.csv", **columns):
 
 def easyvvuq(**results):
     columns = {"run_id": range(1, 7), "iteration": 0, "a": A, "b": B, "out_file": "o.csv"}
-    table = {(name, 0): each for name, each in columns.items()}
+    table = {(name, 0): column for name, column in columns.items()}
     for name, values in results.items():
-        table |= {(name, i): each for i, each in enumerate(np.atleast_2d(values))}
+        table |= {(name, i): row for i, row in enumerate(np.atleast_2d(values))}
     return pandas.DataFrame(table)
 
 
@@ -73,7 +73,7 @@ TABLES = {
 def test_only_runs_and_results_are_taken_and_the_rest_is_named(tmp_path, text, words):
     points, values, said = taken(tmp_path, text)
     np.testing.assert_array_equal(points, np.column_stack([A, B]))
-    assert {name: each.tolist() for name, each in values.items()} == {"drag": DRAG.tolist()}
+    assert {name: column.tolist() for name, column in values.items()} == {"drag": DRAG.tolist()}
     assert said.startswith("Parameters: a, b\nOutputs: drag\n") and words in said
 
 
@@ -109,7 +109,7 @@ def test_any_column_can_be_named_for_a_parameter_or_an_output(tmp_path):
     np.testing.assert_equal(taken(tmp_path, bare, a="1", b="2", f="3")[1], {"f": DRAG})
 
 
-def test_other_units_than_the_studys_are_told(tmp_path):
+def test_other_units_than_the_studys_get_a_warning(tmp_path):
     _, _, said = taken(tmp_path, "a,b,drag [kN]\n0,0,1\n", '[outputs]\ndrag.units = "N"')
     assert "drag is in N in the study, but in kN in the table" in said
 
@@ -135,7 +135,7 @@ def test_a_workbook_gives_runs_and_points_from_the_sheet_that_has_them(tmp_path)
     book = openpyxl.Workbook()
     book.active.append(["Re", 1000])
     sheet = book.create_sheet("Runs")
-    for row in (["Tunnel 2"], [], [None, *RUNS], *([None, *each] for each in RUNS.values.tolist())):
+    for row in (["Tunnel 2"], [], [None, *RUNS], *([None, *run] for run in RUNS.values.tolist())):
         sheet.append(row)
     book.save(tmp_path / "runs.xlsx")
     np.testing.assert_equal(taken(tmp_path, "", file="runs.xlsx")[1], {"drag": DRAG})
@@ -147,6 +147,7 @@ def test_a_workbook_gives_runs_and_points_from_the_sheet_that_has_them(tmp_path)
         taken(tmp_path, "", file="runs.xlsx")
 
 
+@pytest.mark.slow
 def test_dakotas_file_and_then_our_own_export_import_as_they_are(tmp_path):
     """Dakota was given drag = 10 + a + b + blades, whose mean is 13."""
     discrete = 'blades = { distribution = "discrete", values = [2, 4] }\n'
@@ -161,7 +162,7 @@ def test_dakotas_file_and_then_our_own_export_import_as_they_are(tmp_path):
     colloc("exclude", first, 3, "--reason", "-bad mesh")
     colloc("export", first, tmp_path / "export.csv")
     import_runs(study, tmp_path / "export.csv", tmp_path / "second")
-    before, after = (Campaign.open(tmp_path / each) for each in ("first", "second"))
+    before, after = (Campaign.open(tmp_path / name) for name in ("first", "second"))
     for name in ("drag_mean", "glide_mean", "glide_weight"):
         np.testing.assert_allclose(after.statistics[name], before.statistics[name], rtol=1e-9)
     assert set(after.statistics) == set(before.statistics)
@@ -177,7 +178,8 @@ def test_an_export_leaves_out_its_unsolved_samples_and_names_its_fields(tmp_path
     assert "lacks U" in taken(tmp_path, text, "[outputs]\nfuel_weight = {}\nU = {}")[2]
 
 
-def test_correlated_runs_get_a_remark_until_the_study_says_so(tmp_path):
+@pytest.mark.slow
+def test_correlated_runs_get_a_warning_until_the_study_says_so(tmp_path):
     a, noise = np.random.default_rng(1).standard_normal((2, 40))
     b = 0.98 * a + np.sqrt(1 - 0.98**2) * noise
     pandas.DataFrame({"a": a, "b": b, "gap": a - b}).to_csv(tmp_path / "runs.csv")
@@ -193,6 +195,7 @@ def test_correlated_runs_get_a_remark_until_the_study_says_so(tmp_path):
     assert float(spread) == pytest.approx(0.2, rel=0.01)
 
 
+@pytest.mark.slow
 def test_runs_may_lie_between_the_measured_values_of_an_empirical_parameter(tmp_path):
     (tmp_path / "gauge.csv").write_text("Gauge 7\nday,flow\n1,-1\n2,0\n3,0.6\n4,1\n")
     empirical = '{ distribution = "empirical", file = "gauge.csv", variable = "flow" }'
