@@ -72,7 +72,9 @@ def distance_warnings(snapshot: Snapshot, values: Mapping[str, Value]) -> list[s
 
 
 def _median(parameter: Distribution) -> Value:
-    return 0.0 if isinstance(parameter, Mode) else parameter.value_of(parameter.frozen().ppf(0.5))
+    if isinstance(parameter, Mode):
+        return 0.0
+    return parameter.value_of(float(parameter.frozen().ppf(0.5)))
 
 
 def _shown(value: Value) -> str:
