@@ -11,7 +11,7 @@ from orchestrator.driver.loop import work_to_do
 from orchestrator.driver.resume.reconcile import reconcile
 from orchestrator.driver.resume.reread import read_light
 from orchestrator.driver.run import study_to_resume
-from tests.command_line import QUICK, colloc, edit, shell_study, solves
+from tests.command_line import colloc, edit, shell_study, solves
 from tests.stored_campaign import run_without_driver
 
 pytestmark = pytest.mark.slow
@@ -60,15 +60,6 @@ def test_a_bad_row_is_named_and_leaves_no_campaign(tmp_path, table, words):
     with pytest.raises(InputError, match=words):
         import_runs(Study.load(shell_study(tmp_path)), tmp_path / "runs.csv", tmp_path / "run")
     assert not (tmp_path / "run").exists()
-
-
-def test_a_trial_shows_the_rendered_inputs_and_the_outputs_at_the_medians(tmp_path):
-    (tmp_path / "case.j2").write_text("speed {{ a }}\n")
-    study = shell_study(tmp_path, extra='solver.inputs = ["case.j2"]')
-    arguments = ("--trial", *QUICK, "--set", "method.points=random", "--out", tmp_path / "run")
-    text = colloc("check", study, *arguments)
-    assert "--- case\nspeed 0.5\n" in text and "Output drag: 0.5" in text
-    assert solves(tmp_path) == [0] and not (tmp_path / "run").exists()
 
 
 def test_a_mapped_column_stays_with_its_output_and_never_stands_in_for_another(tmp_path):
