@@ -88,13 +88,13 @@ def scaling(folder: Path) -> None:
 
 
 def ceiling(folder: Path) -> None:
-    """What two cores give when they share only the memory: two unrelated runs at once."""
+    """Two unrelated runs at once show the best speedup that the shared memory allows."""
     case, folders = (
         bundled("bubble-force", CENTER, grid=80, end_time=0.03),
         [folder / "a", folder / "b"],
     )
-    for each in folders:
-        each.mkdir()
+    for own in folders:
+        own.mkdir()
     alone = colloc_flow(case, folder).seconds
     with ThreadPoolExecutor(2) as threads:
         together = max(cost.seconds for cost in threads.map(colloc_flow, [case] * 2, folders))

@@ -64,12 +64,12 @@ def corners(pool: ProcessPoolExecutor, _: object) -> None:
     rows = []
     for job in ("bubble-force", "bubble-fluid"):
         parameters = Study.load(job).parameters
-        box = itertools.product(*((each.low, each.high) for each in parameters.values()))
+        box = itertools.product(*((bounds.low, bounds.high) for bounds in parameters.values()))
         cases = [bundled(job, dict(zip(parameters, at, strict=True)), end_time=0.35) for at in box]
         results = list(pool.map(solved, cases))
-        steps = [len(each["time"]) - 1 for each in results]
-        drift = max(np.abs(each["volume"] / each["volume"][0] - 1).max() for each in results)
-        at_a_wall = sum(_meets_a_wall(each["gas_fraction"]) for each in results)
+        steps = [len(result["time"]) - 1 for result in results]
+        drift = max(np.abs(run["volume"] / run["volume"][0] - 1).max() for run in results)
+        at_a_wall = sum(_meets_a_wall(result["gas_fraction"]) for result in results)
         rows.append([job, len(results), at_a_wall, f"{min(steps)} to {max(steps)}", f"{drift:.0e}"])
     print_table(["Study", "Corners run", "Ending at a wall", "Steps", "Volume drift"], rows)
 
@@ -79,12 +79,12 @@ def _meets_a_wall(gas: np.ndarray) -> bool:
 
 
 def noise(pool: ProcessPoolExecutor, _: object) -> None:
-    """What a polynomial of degree 4 leaves over, on a line too short for real structure."""
+    """The residual of a fit of degree 4, along a line so short that the rest is noise."""
     line, rows = np.linspace(-0.52, -0.48, 17), []
     cases = [bundled("bubble-force", {"y1": y1, "y2": 0, "y3": 0}) for y1 in line.tolist()]
     results = list(pool.map(solved, cases))
     for name in ("center", "velocity", "pressure"):
-        values = np.array([each[name].ravel() for each in results])
+        values = np.array([result[name].ravel() for result in results])
         _, (squares, *_) = np.polynomial.polynomial.polyfit(50 * line + 25, values, 4, full=True)
         sizes = np.linalg.norm(values.mean(axis=0)), np.linalg.norm(values[-1] - values[0])
         rows.append([name, *(f"{(squares.sum() / (len(line) - 5)) ** 0.5 / s:.0e}" for s in sizes)])

@@ -106,8 +106,8 @@ def packing(folder: Path) -> None:
         ways = {"A bare sbatch loop": bare}
         ways |= {f"samples_per_job = {size}": functools.partial(ours, size) for size in (1, 4, 8)}
         rounds = [[timed(way) for way in ways.values()] for _ in range(3)]
-    seconds = [statistics.median(each) for each in zip(*rounds, strict=True)]
-    rows = [[name, each, each / seconds[0]] for name, each in zip(ways, seconds, strict=True)]
+    seconds = [statistics.median(times) for times in zip(*rounds, strict=True)]
+    rows = [[name, own, own / seconds[0]] for name, own in zip(ways, seconds, strict=True)]
     print_table(["64 trivial samples", "Seconds", "Over the loop"], rows)
 
 
@@ -132,8 +132,8 @@ def local(folder: Path) -> None:
     for samples in (1000, 10_000):
         cost = measure(["colloc", *function_study(folder, "trivial", samples)], folder)
         records = Snapshot(Folder(folder / "run")).records.values()
-        solving = max(each.finished for each in records) - min(
-            each.provenance.started for each in records
+        solving = max(record.finished for record in records) - min(
+            record.provenance.started for record in records
         )
         status = timed(lambda: colloc("status", folder / "run"))
         rows.append(
@@ -155,7 +155,7 @@ def fields(folder: Path) -> None:
 
 
 def page(folder: Path) -> None:
-    """Chromium shares the cores with solves that use them all, or that wait as if elsewhere."""
+    """Chromium runs beside solves that use all cores, or that sleep as if they ran elsewhere."""
     rows = [[name, *_with_the_page_open(folder, f"{name}_field")] for name in ("remote", "busy")]
     print_table(
         ["Solves", "Seconds for a slice: median", "slowest", "Campaign over one unwatched"], rows

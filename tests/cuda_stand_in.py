@@ -16,13 +16,30 @@ from ctypes import c_int, c_size_t, c_ssize_t, c_uint, c_void_p, py_object
 from pathlib import Path
 
 FAULT = "PRETENDED_GPU_FAULT"  # "nvrtc": it is not installed; "rounding": results are 0.1% off
+VARIANT = "PRETENDED_GPU_VARIANT"
+VARIANTS = {
+    "plain": ["-DFORWARD=0", "-ffp-contract=off"],
+    # NVRTC fuses multiplications with additions by default. GCC does so only from -O2 on.
+    "fused": ["-DFORWARD=1", "-O2", "-march=native", "-ffp-contract=fast"],
+}
+GPU_MODEL = "PRETENDED_GPU_MODEL"  # the compute capability times ten, and the driver's version
 DRIVER = r"""
 #include <cstdio>
 #include <cstdlib>
 extern "C" {
 int cuInit(unsigned) { return 0; }
 int cuGetExportTable(void**, void*) { return 500; }  // NVRTC asks, for its cache
-int cuDriverGetVersion(int* version) { *version = 12090; return 0; }
+static int model(int which) {
+    int numbers[] = {80, 12090};
+    if (const char* text = getenv("PRETENDED_GPU_MODEL"))
+        sscanf(text, "%d %d", numbers, numbers + 1);
+    return numbers[which];
+}
+int cuDriverGetVersion(int* version) { *version = model(1); return 0; }
+int cuDeviceGetAttribute(int* value, int which, int) {
+    *value = which == 75 ? model(0) / 10 : which == 76 ? model(0) % 10 : 0;
+    return 0;
+}
 int cuDeviceGetCount(int* count) {
     const char* listed = getenv("CUDA_VISIBLE_DEVICES");
     for (*count = !listed ? 2 : *listed != 0; listed && *listed; ++listed) *count += *listed == ',';
@@ -58,9 +75,14 @@ template <class... A> void call(void (*kernel)(A...), void** raw) {
 }
 extern "C" void launch(unsigned grid, unsigned block, void** raw) {
     gridDim.x = grid, blockDim.x = block;
-    // Backward: a kernel that relies on its threads' order shows, and thread 0 is past a barrier.
-    for (blockIdx.x = grid; blockIdx.x--;)
-        for (threadIdx.x = block; threadIdx.x--;) call(%s, raw);
+    // A kernel that relies on the order of its threads gives other results in the other order.
+    // Thread 0 is the last in both, since it alone reads what the others wrote before a barrier.
+    for (unsigned b = 0; b < grid; ++b)
+        for (unsigned t = 1; t <= block; ++t) {
+            blockIdx.x = FORWARD ? b : grid - 1 - b;
+            threadIdx.x = FORWARD ? t %% block : block - t;
+            call(%s, raw);
+        }
 }
 """
 C_TYPES = {
@@ -85,15 +107,15 @@ def environment(folder):
     return dict.fromkeys(names, str(folder))
 
 
-def build(source, library):
+def build(source, library, *flags):
     draft = f"{library}.{os.getpid()}"
-    command = ["g++", "-std=c++17", "-O1", "-shared", "-fPIC", "-xc++", "-", "-o", draft]
+    command = ["g++", "-std=c++17", "-O1", *flags, "-shared", "-fPIC", "-xc++", "-", "-o", draft]
     subprocess.run(command, input=source, text=True, check=True)
     Path(draft).replace(library)
 
 
 def install(folder, runs_kernels=True):
-    """Before CuPy is imported. It takes effect then, so other processes start as fast as ever."""
+    """Call this before CuPy is imported. It does nothing until then, and so costs no time."""
 
     class Finder:
         @staticmethod
@@ -136,9 +158,10 @@ class Cuda:
             deviceGetAttribute=lambda which, *_: 8 if which == COMPUTE_CAPABILITY_MAJOR else 0,
             eventQuery=lambda *_: 0,
             streamIsCapturing=lambda *_: 0,
-            pointerGetMemoryType=lambda *_: 0,
             memGetInfo=lambda *_: (2**33, 2**33),
         )
+        if "pointerGetMemoryType" in runtime.__pyx_capi__:
+            redirect(runtime, pointerGetMemoryType=lambda *_: 0)
         redirect(
             driver,
             moduleLoadData=self.load,
@@ -202,13 +225,16 @@ class Cuda:
 
     def function(self, module, name, *_):
         is_last = "centered" in name or "accumulate" in name  # of a flow, and of a reduction
-        note, fault = self.modules[module], is_last and os.environ.get(FAULT) == "rounding"
-        library, program = note.with_suffix(f".{name}.{fault}.so"), json.loads(note.read_text())
+        note = self.modules[module]
+        fault = is_last and os.environ.get(FAULT) == "rounding"
+        variant = os.environ.get(VARIANT, "plain")
+        library = note.with_suffix(f".{name}.{fault}.{variant}.so")
+        program = json.loads(note.read_text())
         if self.runs_kernels and not library.exists():
             source = program["source"]
             for exact in ["out[c] = ", "difference = "] * fault:
                 source = source.replace(exact, f"{exact}1.001 * ")
-            build(HARNESS % (source, program.get(name, name)), library)
+            build(HARNESS % (source, program.get(name, name)), library, *VARIANTS[variant])
         self.kernels.append(self.runs_kernels and ctypes.CDLL(str(library)).launch)
         return len(self.kernels) - 1
 
@@ -218,15 +244,15 @@ class Cuda:
 
 
 def redirect(module, **functions):
-    """Both for Python and for the compiled modules that are imported later."""
+    """Replace functions, both for Python and for the compiled modules that are imported later."""
     new_capsule = ctypes.PYFUNCTYPE(py_object, c_void_p, ctypes.c_char_p, c_void_p)(
         ("PyCapsule_New", ctypes.pythonapi)
     )
     for name, function in functions.items():
         signature = repr(module.__pyx_capi__[name]).split('"')[1]
         result, _, listed = signature.rstrip(")").partition("(")
-        parameters = (each.replace("__pyx_skip_dispatch", "") for each in listed.split(","))
-        kinds = [C_TYPES.get(each.strip(), c_void_p) for each in parameters if each != "void"]
+        parameters = (word.replace("__pyx_skip_dispatch", "") for word in listed.split(","))
+        kinds = [C_TYPES.get(word.strip(), c_void_p) for word in parameters if word != "void"]
         pointer = ctypes.PYFUNCTYPE(C_TYPES[result.strip()], *kinds)(function)
         ALIVE.append((pointer, label := signature.encode()))
         module.__pyx_capi__[name] = new_capsule(ctypes.cast(pointer, c_void_p), label, None)

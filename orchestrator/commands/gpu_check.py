@@ -1,28 +1,31 @@
-"""A short job on each kind of GPU that a campaign would use, before its trial's solve.
+"""A short job on each kind of GPU that a campaign would use. It runs before a trial's solve.
 
-It is a campaign of its own, so that it starts as a solve does, and can be repeated without one.
+The check is a small campaign of its own, so it starts exactly as a solve does. Each repetition of
+the check is one more sample of that campaign.
 """
 
 import importlib.util
-import shutil
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from orchestrator.campaign.fs.paths import Folder
+from orchestrator.campaign.samples.records import solved_samples
 from orchestrator.common.cuda import visible_gpus
 from orchestrator.common.errors import CollocError
 from orchestrator.driver.executors.registry import executor_for
 from orchestrator.driver.run import run
-from orchestrator.gpu_check.findings import FILE, Findings
+from orchestrator.gpu_check.findings import FILE, Findings, Program
 from orchestrator.study.fingerprints import fingerprint
 from orchestrator.study.profile import Profile, Reducer
 from orchestrator.study.resources import Resources
 from orchestrator.study.study import Study
 from orchestrator.version import __version__
 
-_WALLTIME, _LEAST_MEMORY = 600.0, 2 * 2**30  # mostly for compiling
+# The check needs most of its time and memory to compile kernels.
+_WALLTIME = 600.0
+_LEAST_MEMORY = 2 * 2**30
 
 
 @dataclass(frozen=True)
@@ -30,50 +33,72 @@ class _Place:
     name: str
     profile: Profile
     resources: Resources
-    flow_ranks: int = 0  # if the study starts colloc-flow there, whose MPI is then tried too
+    reduces: bool = True  # whether the campaign would reduce on these GPUs
+    flow_ranks: int = 0  # how many ranks of colloc-flow the study starts here
+
+    @property
+    def programs(self) -> list[Program]:
+        """Our programs that the campaign would run on these GPUs."""
+        is_used: dict[Program, int] = {
+            "the reduction": self.reduces,
+            "colloc-flow": self.flow_ranks,
+        }
+        return [program for program in is_used if is_used[program]]
 
 
 def try_gpus(study: Study, profile: Profile, out: Path | None) -> Iterator[str]:
-    """Lines to show as they come. Raises if the campaign would use a kernel that is wrong."""
-    flows = [each for each in study.solver.commands if "colloc-flow" in each]
-    is_used = {
-        "the reduction": profile.reducer.device != "cpu",
-        "colloc-flow": any("--device cpu" not in each.replace("=", " ") for each in flows),
-    }
-    places = list(_places(study, profile, study.resources.ranks * is_used["colloc-flow"]))
+    """Yield lines to print. Raises `CollocError` if the campaign would use a wrong kernel."""
+    places = list(_places(study, profile))
     if not places:
         yield "No GPU is tried, since neither the study nor the reducer asks for one."
     for place in places:
         folder = _folder(Folder.of(study.name, out), place)
-        yield f"The GPUs of {place.name}, tried in {folder.work(0)}"
-        if (findings := _earlier_findings(folder, place)) is not None:
+        checks = len(solved_samples(folder))
+        findings = _findings(folder, checks - 1) if checks else None
+        if findings and _still_hold(findings, place):
+            yield f"The GPUs of {place.name}, tried in {folder.work(checks - 1)}"
             yield f"This is an earlier trial's view. For a new one, delete {folder.root}"
-        try:
-            findings = findings or _new_findings(folder, place)
-        except CollocError as error:
-            yield f"Warning: they could not be tried: {error}"
-            continue
-        yield from findings.lines(place.resources.gpus_per_node)
-        if any(each.is_wrong and is_used[each.program] for each in findings.comparisons):
+        else:
+            yield f"The GPUs of {place.name}, tried in {folder.work(checks)}"
+            try:
+                findings = _new_findings(folder, place, checks)
+            except CollocError as error:
+                yield f"Warning: they could not be tried: {error}"
+                continue
+        yield from findings.lines(place.resources.gpus_per_node, place.programs)
+        if any(
+            found.is_wrong and found.program in place.programs for found in findings.comparisons
+        ):
             raise CollocError(
                 "these GPUs give wrong results, so nothing was solved. To do without them, set "
                 'reducer.device = "cpu" in the profile, and give colloc-flow --device cpu.'
             )
 
 
-def _places(study: Study, profile: Profile, flow_ranks: int) -> Iterator[_Place]:
-    reducer, has_gpus = profile.reducer, bool(study.resources.gpus)
-    are_the_same = executor_for(profile, study).shows_own_gpus
-    if has_gpus or (are_the_same and visible_gpus()):  # where `auto` takes one unasked
-        yield _Place("a solve", profile, study.resources, flow_ranks)
-    if are_the_same or reducer.device == "cpu":
+def _places(study: Study, profile: Profile) -> Iterator[_Place]:
+    reducer = profile.reducer
+    may_reduce_on_a_gpu = reducer.device != "cpu"
+    solves_here = executor_for(profile, study).shows_own_gpus
+    has_gpu_job = reducer.where == "job" and reducer.gpus > 0
+    is_like_a_solve = has_gpu_job and study.resources.gpus > 0 and profile.for_reducer == profile
+    # On this machine, `--device auto` takes a GPU even if the study asks for none.
+    if study.resources.gpus or (solves_here and visible_gpus()):
+        reduces = may_reduce_on_a_gpu and (solves_here or is_like_a_solve)
+        yield _Place("a solve", profile, study.resources, reduces, _flow_ranks(study))
+    if solves_here or is_like_a_solve or not may_reduce_on_a_gpu:
         return
-    if reducer.where == "driver":
-        if visible_gpus():
-            yield _Place("this machine", Profile(scheduler="local"), Resources())
-    elif reducer.gpus and not (has_gpus and profile.for_reducer == profile):
-        alone = profile.for_reducer.model_copy(update={"launcher": "env"})
-        yield _Place("the reducer's job", alone, reducer.resources)
+    if has_gpu_job:
+        without_launcher = profile.for_reducer.model_copy(update={"launcher": "env"})
+        yield _Place("the reducer's job", without_launcher, reducer.resources)
+    elif reducer.where == "driver" and visible_gpus():
+        yield _Place("this machine", Profile(scheduler="local"), Resources())
+
+
+def _flow_ranks(study: Study) -> int:
+    """0 if the study never runs colloc-flow on a GPU."""
+    commands = (command.replace("=", " ") for command in study.solver.commands)
+    is_used = any("colloc-flow" in line and "--device cpu" not in line for line in commands)
+    return study.resources.ranks if is_used else 0
 
 
 def _folder(real: Folder, place: _Place) -> Folder:
@@ -83,33 +108,38 @@ def _folder(real: Folder, place: _Place) -> Folder:
     return Folder(real.root.with_name(f"{real.root.name}-trial-gpus-{identity[:6]}"))
 
 
-def _earlier_findings(folder: Folder, place: _Place) -> Findings | None:
-    """Those with a fault stand only while CuPy is missing. Any other may have been mended."""
-    if not (folder.record(0).exists() and (file := folder.work(0) / FILE).exists()):
+def _findings(folder: Folder, check: int) -> Findings | None:
+    """None if the file is gone or damaged."""
+    try:
+        return Findings.model_validate_json((folder.work(check) / FILE).read_bytes())
+    except (FileNotFoundError, ValueError):
         return None
-    findings = Findings.model_validate_json(file.read_bytes())
-    if findings.all_agree or not (place.profile.python or importlib.util.find_spec("cupy")):
-        return findings
-    shutil.rmtree(folder.root)
-    return None
 
 
-def _new_findings(folder: Folder, place: _Place) -> Findings:
+def _still_hold(findings: Findings, place: _Place) -> bool:
+    """The user may have fixed a fault since, unless we can see that CuPy is still missing."""
+    may_have_cupy = place.profile.python or importlib.util.find_spec("cupy")
+    return findings.all_agree or not may_have_cupy
+
+
+def _new_findings(folder: Folder, place: _Place, check: int) -> Findings:
     profile = place.profile.model_copy(update={"reducer": Reducer(device="cpu")})
-    status = run(_as_study(place), profile, folder.root, retry_failed=True).status()
-    if failure := status.failures.get(0):
+    status = run(_as_study(place, check + 1), profile, folder.root, retry_failed=True).status()
+    if failure := status.failures.get(check):
         raise CollocError(f"{failure.message}\n{failure.log_tail}".strip())
-    return Findings.model_validate_json((folder.work(0) / FILE).read_bytes())
+    if findings := _findings(folder, check):
+        return findings
+    raise CollocError(f"{folder.work(check) / FILE} is missing or damaged")
 
 
-def _as_study(place: _Place) -> Study:
+def _as_study(place: _Place, samples: int) -> Study:
     memory = place.resources.memory and max(place.resources.memory, _LEAST_MEMORY)
     needs = {"walltime": _WALLTIME, "memory": memory, "retries": 0}
     command = "{{ python | quote }} -P -m orchestrator.gpu_check.job {{ flow }} {{ launcher }}"
     return Study.model_validate(
         {
             "name": "gpus",
-            "samples": 1,
+            "samples": samples,
             "parameters": {"unused": {"distribution": "uniform", "low": 0, "high": 1}},
             "constants": {
                 "python": place.profile.python or sys.executable,

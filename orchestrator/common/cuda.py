@@ -1,23 +1,24 @@
-"""Whether this process can use a GPU."""
+"""Whether this process can use a CUDA GPU, and what to install if it cannot."""
 
 import ctypes
 from typing import NamedTuple
 
 from orchestrator.common.errors import missing_extra
 
-GPUS_VARIABLE = "COLLOC_GPUS_PER_NODE"  # tells a solver what its study has asked for
+GPUS_VARIABLE = "COLLOC_GPUS_PER_NODE"  # tells a solver how many GPUs its study asks for
 NO_DRIVER = "no CUDA driver is installed here"
 _PROBE = 'extern "C" __global__ void probe(double* out, double value) { *out = value; }'
-_INSTALL = f"{missing_extra('cuda12')}, or the same with `cuda13`"
+_CAPABILITY_ATTRIBUTES = 75, 76  # the driver's numbers for the major and the minor version
+_OLDEST_FOR_CUDA_13 = (7, 5)  # Turing. NVRTC 13 cannot compile for a V100 or a P100.
 
 
-class Gpu(NamedTuple):
+class CudaDevice(NamedTuple):
     name: str
-    uuid: str  # its number depends on who looks
+    uuid: str  # the same in all processes, unlike the GPU's number
 
 
-def visible_gpus() -> list[Gpu]:
-    """In the order of their numbers, from the driver alone."""
+def visible_gpus() -> list[CudaDevice]:
+    """The GPUs in the order of their numbers. This needs only the CUDA driver, not CuPy."""
     try:
         driver = ctypes.CDLL("libcuda.so.1")
     except OSError:
@@ -25,28 +26,29 @@ def visible_gpus() -> list[Gpu]:
     count, device, name = ctypes.c_int(), ctypes.c_int(), ctypes.create_string_buffer(256)
     if driver.cuInit(0) or driver.cuDeviceGetCount(ctypes.byref(count)):
         return []
-    gpus, uuid = [], ctypes.create_string_buffer(16)
-    # The second version tells the parts of a divided GPU (MIG) apart.
+    gpus = []
+    uuid = ctypes.create_string_buffer(16)
+    # Only the second version gives each part of a divided GPU (MIG) its own UUID.
     get_uuid = getattr(driver, "cuDeviceGetUuid_v2", None) or driver.cuDeviceGetUuid
     for index in range(count.value):
         driver.cuDeviceGet(ctypes.byref(device), index)
         if driver.cuDeviceGetName(name, len(name), device) or get_uuid(uuid, device):
-            gpus.append(Gpu("unnamed", str(index)))
+            gpus.append(CudaDevice("unnamed", str(index)))
         else:
-            gpus.append(Gpu(name.value.decode(errors="replace"), uuid.raw.hex()))
+            gpus.append(CudaDevice(name.value.decode(errors="replace"), uuid.raw.hex()))
     return gpus
 
 
 def why_no_gpu(local_rank: int = 0) -> str | None:
-    """None if a small kernel compiles and runs on this rank's GPU."""
+    """Why this rank cannot use its GPU. None if a small kernel compiles and runs there."""
     try:
-        ctypes.CDLL("libcuda.so.1")  # much quicker than importing CuPy to hear the same
+        ctypes.CDLL("libcuda.so.1")  # much quicker than importing CuPy to learn the same
     except OSError:
         return NO_DRIVER
     try:
         import cupy
     except ModuleNotFoundError:
-        return f"CuPy is not installed. {_INSTALL}"
+        return f"CuPy is not installed. {_install_advice()}"
     except OSError as error:
         return f"CuPy cannot start ({error}). CUPY_CACHE_DIR must name a folder that it can write"
     except Exception as error:
@@ -62,10 +64,43 @@ def why_no_gpu(local_rank: int = 0) -> str | None:
         cupy.RawKernel(_PROBE, "probe")((1,), (1,), (out, 0.5))
         return None if out.get()[0] == 0.5 else "a test kernel gives a wrong result on the GPU"
     except Exception as error:  # NVRTC, its headers, the cache and the driver each raise their own
+        failure = f"a test kernel fails on the GPU ({gist(error)})"
+        if _needs_cuda_12() and _is_installed("cupy-cuda13x"):
+            return f"{failure}. Uninstall cupy-cuda13x. {_install_advice()}"
         is_incomplete = any(word in str(error).lower() for word in ("libnvrtc", "header"))
-        return f"a test kernel fails on the GPU ({gist(error)})" + f". {_INSTALL}" * is_incomplete
+        return f"{failure}. {_install_advice()}" if is_incomplete else failure
+
+
+def _is_installed(package: str) -> bool:
+    from importlib import metadata  # slow to import, and needed only after a failure
+
+    return any(metadata.distributions(name=package))
+
+
+def _install_advice() -> str:
+    if reason := _needs_cuda_12():
+        return f"{missing_extra('cuda12')}. Do not use `cuda13`, because {reason}"
+    return f"{missing_extra('cuda12')}, or the same with `cuda13`"
+
+
+def _needs_cuda_12() -> str | None:
+    """Why CUDA 13 would not work here. A new driver is not enough, since the GPU may be old."""
+    driver = ctypes.CDLL("libcuda.so.1")
+    value, device = ctypes.c_int(), ctypes.c_int()
+    for index, gpu in enumerate(visible_gpus()):
+        driver.cuDeviceGet(ctypes.byref(device), index)
+        capability = tuple(
+            value.value
+            for attribute in _CAPABILITY_ATTRIBUTES
+            if not driver.cuDeviceGetAttribute(ctypes.byref(value), attribute, device)
+        )
+        if capability and capability < _OLDEST_FOR_CUDA_13:
+            return f"CUDA 13 does not support the {gpu.name}"
+    if not driver.cuDriverGetVersion(ctypes.byref(value)) and value.value < 13000:
+        return "this driver is too old for CUDA 13"
+    return None
 
 
 def gist(error: BaseException) -> str:
-    """On one line: CuPy's messages may hold a whole compiler's log."""
+    """The error on one short line. A message of CuPy may contain a compiler's whole log."""
     return f"{type(error).__name__}: {' '.join(str(error).split())[:300]}"

@@ -1,1 +1,1 @@
-"""The built-in two-phase flow solver: an external program that nothing else imports."""
+"""The built-in two-phase flow solver: a separate program that colloc itself never imports."""

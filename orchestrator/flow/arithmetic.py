@@ -1,4 +1,4 @@
-"""Per-cell functions that belong to no one equation."""
+"""Per-cell functions that several equations use."""
 
 from orchestrator.flow.device import Field, Number, per_cell
 

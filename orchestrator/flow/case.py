@@ -1,4 +1,4 @@
-"""The case file."""
+"""The keys of a case file."""
 
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -25,7 +25,7 @@ class Bubble(Model):
 
 
 class GravityTable(Model):
-    """The force for each unit of mass along y, interpolated linearly between heights."""
+    """The force per unit mass along y, interpolated linearly between heights."""
 
     height: tuple[float, ...] = Field(min_length=2)
     value: tuple[float, ...]
@@ -35,7 +35,7 @@ class GravityTable(Model):
         if len(self.height) != len(self.value):
             raise ValueError("give one value for each height")
         if sorted(set(self.height)) != list(self.height):
-            raise ValueError("list the heights in rising order")
+            raise ValueError("list the heights in increasing order")
         return self
 
 
@@ -66,7 +66,7 @@ class Case(Model):
 
     @property
     def reciprocals(self) -> tuple[float, ...]:
-        """Of the cell's widths."""
+        """One over the cell's width, along each axis."""
         return tuple(count / size for count, size in zip(self.cells, self.size, strict=True))
 
     @property
@@ -75,7 +75,7 @@ class Case(Model):
 
     @property
     def wall_sign(self) -> float:
-        """With which a wall mirrors the velocity along it."""
+        """The sign with which a wall mirrors the velocity that is parallel to it."""
         return 1.0 if self.walls == "slip" else -1.0
 
     @classmethod

@@ -15,6 +15,7 @@ from orchestrator.flow.device import Field
 from orchestrator.flow.flow import Flow
 
 History = list[list[float]]
+_FIRST_MEMBER, _NAME_OFFSET = b"case.npy", 30
 
 
 class StoppedError(CollocError):
@@ -23,8 +24,12 @@ class StoppedError(CollocError):
 
 class Checkpoint:
     def __init__(self, path: Path, interval: float) -> None:
-        self.path, self._interval = path, interval
-        self._saved, self._stopping = time.monotonic(), False
+        while path.exists() and not _is_a_checkpoint(path):  # a user's file has that name
+            path = path.with_name(f"{path.name}.colloc")
+        self.path = path
+        self._interval = interval
+        self._saved = time.monotonic()
+        self._stopping = False
 
     @contextlib.contextmanager
     def catching_sigterm(self) -> Iterator[None]:
@@ -36,20 +41,21 @@ class Checkpoint:
 
     def save_if_due(self, flow: Flow, history: History) -> None:
         due = time.monotonic() - self._saved >= self._interval
-        due, stopping = flow.grid.team.collect([due, self._stopping]).max(axis=0)
+        due, stopping = flow.grid.comm.collect([due, self._stopping]).max(axis=0)
         if due or stopping:
-            write_arrays(self.path, _contents(flow, history), flow.grid.team.rank)
-            flow.grid.team.collect(0)  # a launcher kills the rest when one rank exits
+            write_arrays(self.path, _contents(flow, history), flow.grid.comm.rank)
+            flow.grid.comm.collect(0)  # a launcher kills all ranks when one exits
             self._saved = time.monotonic()
         if stopping:
             raise StoppedError(f"stopped at time {flow.time:g}; a new run continues from there")
 
     def restore(self, flow: Flow, say: Callable[[str], object]) -> History:
-        """The history so far, which is empty if the flow has to start from the beginning."""
+        """Load the saved state, and return its history. That is empty if nothing was loaded."""
         obstacle = self._obstacle(flow)
-        if flow.grid.team.collect(obstacle is not None).any():
+        if flow.grid.comm.collect(obstacle is not None).any():
             if self.path.exists():
-                say(f"{self.path} {obstacle or 'is not readable on every rank'}: starting afresh")
+                obstacle = obstacle or "is not readable on every rank"
+                say(f"{self.path} {obstacle}: starting from time 0")
             return []
         with np.load(self.path) as saved:
             for index, field in enumerate(flow.state):
@@ -65,9 +71,20 @@ class Checkpoint:
             with self.path.open("rb") as file, np.load(file) as saved:
                 if saved.zip.testzip():
                     return "is damaged"
-                return None if saved["case"] == flow.case.model_dump_json() else "is another case's"
+                is_ours = saved["case"] == flow.case.model_dump_json()
+                return None if is_ours else "belongs to another case"
         except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile):
             return "is damaged"
+
+
+def _is_a_checkpoint(path: Path) -> bool:
+    """A zip file begins with its first member's name, so this also knows a truncated one."""
+    try:
+        with path.open("rb") as file:
+            start = file.read(_NAME_OFFSET + len(_FIRST_MEMBER))
+    except OSError:
+        return False
+    return not start or start[_NAME_OFFSET:] == _FIRST_MEMBER
 
 
 def _contents(flow: Flow, history: History) -> Iterator[tuple[str, Field]]:
@@ -79,9 +96,9 @@ def _contents(flow: Flow, history: History) -> Iterator[tuple[str, Field]]:
 
 
 def write_arrays(path: Path, arrays: Iterable[tuple[str, Field]], rank: int = 0) -> None:
-    """An .npz file, atomically and with one array in memory at a time. Rank 0 writes."""
+    """Write an .npz file atomically on rank 0, with one array in memory at a time."""
     if rank:
-        for _ in arrays:  # making an array may be collective
+        for _ in arrays:  # all ranks take part in gathering an array
             pass
         return
     draft = path.with_name(f".{path.name}.partial")
@@ -96,3 +113,10 @@ def write_arrays(path: Path, arrays: Iterable[tuple[str, Field]], rank: int = 0)
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+    # The rename must survive a power loss too. Some file systems cannot sync a directory.
+    with contextlib.suppress(OSError):
+        directory = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(directory)
+        finally:
+            os.close(directory)

@@ -52,12 +52,16 @@ class Cpu:
 
 @functools.cache
 def compiled(function: CellFunction, how: str) -> Any:
-    """Call each with one set of types: jobs that cache different ones at once corrupt the index."""
+    """The loop that evaluates `function` over a block.
+
+    Always call a loop with the same argument types. If two jobs cache a loop for different types
+    at the same time, they corrupt Numba's index.
+    """
 
     def fill(block: Block, out: Field, arguments: tuple[Any, ...]) -> None:
         first, nx, ny, nz, sx, sy = block
         raw, (target,) = _as_pointers(arguments), _as_pointers((out,))
-        # No field can alias a row on the stack, which frees LLVM to vectorize any stencil.
+        # No field can alias a row on the stack, so LLVM may vectorize any stencil.
         row = _row_like(out)
         for i in range(nx):
             for j in range(ny):
@@ -78,9 +82,10 @@ def compiled(function: CellFunction, how: str) -> Any:
                     result = result + value if summing else max(result, value)
         return result
 
-    for each in PER_CELL:
-        _register(each)
-    summing, loop = how == "sum", fill if how == "fill" else reduce
+    for cell_function in PER_CELL:
+        _register(cell_function)
+    summing = how == "sum"
+    loop = fill if how == "fill" else reduce
     loop.__qualname__ = f"{how}_{function.__name__}"  # names the cache file and the symbol
     return numba.njit(cache=_can_cache(), **_OPTIONS)(loop)
 
@@ -96,7 +101,7 @@ def _can_cache() -> bool:
 
 
 def _pointers(_: Any, arguments: Any) -> Any:
-    """Arrays as bare pointers, whose indexing has no test for a negative index."""
+    """Turn arrays into plain pointers. Indexing a pointer needs no test for a negative index."""
     kinds = [types.CPointer(a.dtype) if isinstance(a, types.Array) else a for a in arguments]
     result = types.BaseTuple.from_types(kinds)
 

@@ -1,7 +1,7 @@
 """The CUDA source of a kernel that evaluates a per-cell function over a block.
 
-CuPy's JIT compiler translates the function. Its own kernels are of no use here, since each call of
-one works out the types of its arguments again, which takes longer than most of our kernels run.
+CuPy's JIT compiler translates the function. We do not use the kernels that it builds, because they
+work out their argument types on every call. That takes longer than most of our kernels run.
 """
 
 import functools
@@ -34,19 +34,22 @@ extern "C" __global__ void {name}(long long first, long long nx, long long ny, l
 def kernel_source(
     function: CellFunction, loop: str, out: Any, arguments: Sequence[Any]
 ) -> tuple[str, str]:
-    """The source and the kernel's name. It takes the block, `out`, and the arguments flattened."""
+    """Return the source and the name of a kernel that takes the block, `out` and the arguments.
+
+    The items of a tuple are passed as separate arguments.
+    """
     names = [f"a{n}" for n in range(len(arguments))]
     parameters, tuples = [f"{_type_of(out)} out"], []
     for name, argument in zip(names, arguments, strict=True):
         if isinstance(argument, tuple):
-            items = {f"{name}_{n}": _type_of(each) for n, each in enumerate(argument)}
+            items = {f"{name}_{n}": _type_of(item) for n, item in enumerate(argument)}
             parameters += [f"{kind} {item}" for item, kind in items.items()]
             tuples.append(f"{_type_of(argument).child_type} {name}[] = {{{', '.join(items)}}};")
         else:
             parameters.append(f"{_type_of(argument)} {name}")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Decorator per_cell|cupyx.jit.rawkernel is experimental")
-        kinds = [_type_of(each) for each in (0, *arguments)]
+        kinds = [_type_of(argument) for argument in (0, *arguments)]
         translated = _compile.transpile(_on_device(function), ["__device__"], "numpy", kinds, None)
     name = f"{loop}_{function.__name__.strip('_')}"
     kernel = _KERNEL.format(
@@ -61,7 +64,7 @@ def kernel_source(
 
 
 def _type_of(argument: Any) -> Any:
-    """As CuPy passes it: Python's numbers have 64 bits. A tuple becomes an array in registers."""
+    """CuPy passes Python's numbers with 64 bits. A tuple becomes an array in registers."""
     if isinstance(argument, cupy.ndarray):
         return _pointer_to(argument.dtype)
     if isinstance(argument, tuple):
@@ -71,7 +74,7 @@ def _type_of(argument: Any) -> Any:
 
 @functools.cache
 def _pointer_to(dtype: np.dtype[Any]) -> Any:
-    """CuPy tells pointer types apart by identity."""
+    """CuPy compares pointer types by identity, so each is made only once."""
     return _cuda_types.Ptr(_cuda_types.Scalar(dtype))
 
 
@@ -80,6 +83,6 @@ def _on_device(function: CellFunction) -> CellFunction:
     """The same code, with its globals replaced by their counterparts on the device."""
     names = {**function.__globals__, "math": cupy, "abs": cupy.abs}
     for name in function.__code__.co_names:
-        if any(names.get(name) is each for each in PER_CELL):
+        if any(names.get(name) is known for known in PER_CELL):
             names[name] = jit.rawkernel(mode="numpy", device=True)(_on_device(names[name]))
     return types.FunctionType(function.__code__, names)

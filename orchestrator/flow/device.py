@@ -1,7 +1,8 @@
-"""What the solver asks of a processor: to evaluate a function of one cell over a block of cells.
+"""What the solver needs from a CPU or GPU: evaluating a per-cell function over a block of cells.
 
 A per-cell function takes the cell's index `c`, reads fields at offsets from it and returns a
-number. It may use arithmetic, indexing, `min`, `max`, `abs`, `math.sqrt` and its own kind.
+number. It may use arithmetic, indexing, `min`, `max`, `abs`, `math.sqrt` and other per-cell
+functions.
 """
 
 from collections.abc import Callable, Hashable
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 Field = NDArray[Any]  # or CuPy's array
 Number = Any  # an element of a field
 Strides = tuple[int, int, int]
-Reciprocals = tuple[float, float, float]  # of the cell's widths
+Reciprocals = tuple[float, float, float]  # one over the cell's width, along each axis
 Block = tuple[int, int, int, int, int, int]  # the first cell, three counts and two strides
 CellFunction = Callable[..., Number]
 Reduction = Literal["sum", "max"]
@@ -34,7 +35,7 @@ class Device(Protocol):
     def fill(
         self, block: Block, out: Field, function: CellFunction, arguments: tuple[Any, ...]
     ) -> None:
-        """`out[c] = function(c, *arguments)`. The function may read `out` at `c` alone."""
+        """Set `out[c] = function(c, *arguments)`. The function may read `out` only at `c`."""
 
     def reduce(
         self, block: Block, how: Reduction, function: CellFunction, arguments: tuple[Any, ...]
@@ -42,18 +43,18 @@ class Device(Protocol):
         """The sum or the largest of the function's values, or 0 in an empty block."""
 
     def rearrange(self, field: Field, copies: Callable[..., None], *arguments: Hashable) -> None:
-        """`copies(field, *arguments)`, which may zero cells, and copy or negate them into others.
+        """Apply `copies(field, *arguments)`, which may zero cells, or copy or negate them.
 
-        It is written for NumPy, and does the same for the same arguments.
+        `copies` is written for NumPy. It must always do the same for the same arguments.
         """
 
     def layer_sums(self, box: Field) -> tuple[Field, Field, Field]:
-        """Of a 3-D view, on the host: for each axis, the sum of each layer across it."""
+        """For each axis of a 3-D view, the sums of the layers across that axis, on the host."""
 
     def to_host(self, field: Field) -> Field:
-        """Of a contiguous array."""
+        """The values of a contiguous array, on the host."""
 
     def editing(self, field: Field) -> AbstractContextManager[Field]:
-        """A contiguous array on the host, whose changes reach `field` at the end."""
+        """Give a contiguous array on the host. Changes to it reach `field` when the block ends."""
 
     def synchronize(self) -> None: ...

@@ -1,7 +1,8 @@
 """Per-cell functions as CUDA kernels, a thread for each cell.
 
 A step is some 600 short kernels, so the time that the host takes to launch one limits the solver.
-Each is therefore compiled once and then found by its types, and all else is a plain copy.
+We therefore compile each kernel once, look it up by its argument types, and use no other CuPy
+operations than plain copies.
 """
 
 import contextlib
@@ -84,10 +85,10 @@ class Gpu:
         arguments: tuple[Any, ...],
     ) -> None:
         values: list[Any] = [out]
-        for each in arguments:
-            values += each if type(each) is tuple else (each,)
-        # A kernel takes its arguments' bytes on trust, so other types need another kernel.
-        types: list[Any] = [getattr(each, "dtype", type(each)) for each in values]
+        for argument in arguments:
+            values += argument if type(argument) is tuple else (argument,)
+        # A kernel does not check the types of its arguments, so other types need another kernel.
+        types: list[Any] = [getattr(value, "dtype", type(value)) for value in values]
         key = loop, function, *types
         if (kernel := self._kernels.get(key)) is None:
             kernel = cupy.RawKernel(*kernel_source(function, loop, out, arguments))
@@ -102,7 +103,7 @@ def _groups(threads: int) -> int:
 def traced_copies(
     size: int, copies: Callable[..., None], arguments: tuple[Any, ...]
 ) -> tuple[Field, Field, Field]:
-    """Targets, sources and signs, from what `copies` does to a field of the cells' numbers."""
+    """Find the targets, sources and signs of `copies` by applying it to the cells' numbers."""
     numbers = np.arange(1.0, size + 1)
     copies(traced := numbers.copy(), *arguments)
     (targets,) = np.nonzero(traced != numbers)

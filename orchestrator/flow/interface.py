@@ -5,12 +5,13 @@ import numpy as np
 from orchestrator.flow import level_set
 from orchestrator.flow.case import Case
 from orchestrator.flow.device import Field
-from orchestrator.flow.grid import Grid
+from orchestrator.flow.grid import StaggeredGrid
 
 
 class Interface:
-    def __init__(self, case: Case, grid: Grid) -> None:
-        self._grid, self._metric = grid, (grid.strides, case.reciprocals)
+    def __init__(self, case: Case, grid: StaggeredGrid) -> None:
+        self._grid = grid
+        self._metric = grid.strides, case.reciprocals
         self._h = 1 / min(case.reciprocals)
         self.phi, self.gas, self.curvature = grid.zeros(), grid.zeros(), grid.zeros()
         self.rate, self._old_rate, self._moved = grid.zeros(), grid.zeros(), grid.zeros()
@@ -26,12 +27,12 @@ class Interface:
         self._gas_cells = float(self.profiles[0].sum())
 
     def rebuild(self) -> None:
-        """Derive everything from `phi`, on the whole grid."""
+        """Compute all derived fields from `phi`, on the whole grid."""
         self.window = range(self._grid.cells[0]), range(self._grid.cells[1])
-        self._follow_phi()
+        self._update_derived_fields()
 
     def advance(self, velocity: list[Field], weights: tuple[float, float], travel: float) -> None:
-        """One Adams-Bashforth step, and a reinitialization over the distance `travel`."""
+        """Take one Adams-Bashforth step, and reinitialize over the distance `travel`."""
         if not self._gas_cells:
             return
         grid, phi, moved, window = self._grid, self.phi, self._moved, self._grid.block(*self.window)
@@ -43,11 +44,11 @@ class Interface:
         grid.fill(moved, level_set.moved, phi, *rates, over=window)
         grid.fill_ghosts(moved)
         grid.fill(phi, level_set.reinitialized, moved, travel, self._h, *self._metric, over=window)
-        grid.fill(phi, level_set.shifted, phi, self._lost_depth(), self._h, over=window)
-        self._follow_phi()
+        grid.fill(phi, level_set.shifted, phi, self._volume_correction(), self._h, over=window)
+        self._update_derived_fields()
 
-    def _lost_depth(self) -> float:
-        """Level sets leak. This is Newton's step for the shift that gives the volume back."""
+    def _volume_correction(self) -> float:
+        """A level set loses volume. This is one Newton step for the shift that restores it."""
         probe, window = 0.01 * self._h, self._grid.block(*self.window)
         volume, grown = (
             self._grid.total(level_set.heaviside, self.phi, shift, self._h, over=window)
@@ -57,7 +58,7 @@ class Interface:
             return 0.0
         return min(max((self._gas_cells - volume) * probe / (grown - volume), -self._h), self._h)
 
-    def _follow_phi(self) -> None:
+    def _update_derived_fields(self) -> None:
         grid, window = self._grid, self._grid.block(*self.window)
         grid.fill_ghosts(self.phi)
         grid.fill(self.gas, level_set.heaviside, self.phi, 0.0, self._h, over=window)
@@ -72,13 +73,13 @@ class Interface:
         self.window = x, y
 
     def _gas_by_layer(self) -> list[Field]:
-        """For each axis, the number of cells' worth of gas in each layer across it."""
+        """For each axis, the gas volume in each layer across that axis, in units of one cell."""
         grid, rows = self._grid, slice(self.window[1].start, self.window[1].stop)
         flat = np.zeros(sum(grid.cells))
         x, y, z = np.split(flat, np.cumsum(grid.cells[:2]))
         sums = grid.device.layer_sums(grid.interior(self.gas)[:, rows])
         x[grid.start : grid.stop], y[rows], z[:] = sums
-        flat[:] = grid.team.collect(flat).sum(axis=0)
+        flat[:] = grid.comm.collect(flat).sum(axis=0)
         return [x, y, z]
 
 

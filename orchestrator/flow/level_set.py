@@ -60,7 +60,7 @@ def _mixed(f: Field, c: int, s: int, t: int) -> Number:
 
 @per_cell
 def curvature(c: int, phi: Field, h: float, s: Strides, r: Reciprocals) -> Number:
-    """That of the nearest point of the interface: 2 / radius for a bubble."""
+    """The curvature at the nearest point of the interface. For a bubble it is 2 / radius."""
     x = 0.5 * (phi[c + s[0]] - phi[c - s[0]]) * r[0]
     y = 0.5 * (phi[c + s[1]] - phi[c - s[1]]) * r[1]
     z = 0.5 * (phi[c + s[2]] - phi[c - s[2]]) * r[2]
@@ -74,5 +74,5 @@ def curvature(c: int, phi: Field, h: float, s: Strides, r: Reciprocals) -> Numbe
     )
     steepness = x * x + y * y + z * z + 1e-12
     here = -bend / (steepness * math.sqrt(steepness))
-    # Parallel surfaces curve differently, and the grid resolves no radius below a cell.
+    # Convert from this cell's contour to the interface. The grid resolves no radius below a cell.
     return min(max(here / max(1 + 0.5 * phi[c] * here, 0.5), -1 / h), 1 / h)

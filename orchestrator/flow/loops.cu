@@ -1,7 +1,8 @@
 // The loops over cells, which take a per-cell function as CuPy has translated it.
-// Nothing is included: with CUDA's headers, each of some 40 kernels would compile far longer.
+// We include no CUDA headers, because each of about 40 kernels would then compile far longer.
 
-// All that the translation needs, for assignments such as `a, b = x, y`.
+// The translated code needs only these parts of the library, for assignments such as
+// `a, b = x, y`.
 namespace STD {
 template <class... Items> struct tuple {};
 template <class First, class... Rest> struct tuple<First, Rest...> { First first; tuple<Rest...> rest; };
@@ -36,7 +37,7 @@ __device__ void fill(Block block, Real* out, Function function) {
     out[c] = function(c);
 }
 
-// One partial result for each group of threads. With no atomics, a run repeats to the last bit.
+// One partial result for each group of threads. Without atomics, every run gives the same bits.
 template <class Function, class Combine>
 __device__ void reduce(Block block, double* partials, Function function, Combine combine) {
     __shared__ double of_thread[THREADS];
@@ -65,7 +66,7 @@ extern "C" __global__ void copy_cells(double* field, long long count, const int*
     if (n < count) field[targets[n]] = signs[n] ? signs[n] * field[sources[n]] : 0.0;
 }
 
-// A block's sums along x, (ny, nz), and behind them its sums along y, (nx, nz).
+// A block's sums along x, (ny, nz), and after them its sums along y, (nx, nz).
 extern "C" __global__ void line_sums(const double* field, long long nx, long long ny, long long nz,
                                      long long sx, long long sy, double* sums) {
     const long long n = thread_number(), line = n / nz;

@@ -14,34 +14,34 @@ from orchestrator.common.cuda import GPUS_VARIABLE, why_no_gpu
 from orchestrator.common.errors import CollocError, InputError
 
 if TYPE_CHECKING:
+    from orchestrator.flow.communicator import Communicator
     from orchestrator.flow.device import Device
-    from orchestrator.flow.team import Team
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin on our cores
-    # Walking Numba's many lasting objects again and again would take a fifth of a warm start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin on our cores
+    # The garbage collector would spend a fifth of a warm start on Numba's long-lived objects.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
-    from orchestrator.flow.team import Team, join_team
+    from orchestrator.flow.communicator import Communicator, world_communicator
 
-    team = Team()
+    comm = Communicator()
     try:
-        team = join_team()
-        _solve(options, team)
-    except CollocError as error:  # on every rank alike
-        if team.rank == 0:
+        comm = world_communicator()
+        _solve(options, comm)
+    except CollocError as error:  # all ranks raise it together
+        if comm.rank == 0:
             print(f"colloc-flow: {error}", file=sys.stderr, flush=True)
-        team.collect(0)  # a launcher kills the rest when one rank exits
+        comm.collect(0)  # a launcher kills all ranks when one exits
         return error.exit_code
     except (OSError, MemoryError) as error:
         print(f"colloc-flow: {error}", file=sys.stderr, flush=True)
-        team.abort(1)
+        comm.abort(1)
         return 1
     except Exception:
         traceback.print_exc()
-        team.abort(1)
+        comm.abort(1)
         return 1
     return 0
 
@@ -65,42 +65,42 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _solve(options: argparse.Namespace, team: "Team") -> None:
+def _solve(options: argparse.Namespace, comm: "Communicator") -> None:
     from orchestrator.flow.case import Case
     from orchestrator.flow.checkpoint import Checkpoint, write_arrays
     from orchestrator.flow.flow import Flow
-    from orchestrator.flow.grid import Grid
+    from orchestrator.flow.grid import StaggeredGrid
     from orchestrator.flow.simulate import simulate
 
     def say(line: str) -> None:
-        if team.rank == 0:
+        if comm.rank == 0:
             print(line, flush=True)
 
     case, out = Case.load(options.case), options.out
     if out.is_dir() or not out.parent.is_dir():
-        raise InputError(f"--out {out}: name a file in a folder that exists")
-    grid = Grid.split(case.cells, _choose_device(options.device, team, say), team)
-    say(f"{' x '.join(map(str, case.cells))} cells on {team.size} {grid.device.name} rank(s)")
+        raise InputError(f"--out {out}: give the name of a file in a folder that exists")
+    grid = StaggeredGrid.split(case.cells, _choose_device(options.device, comm, say), comm)
+    say(f"{' x '.join(map(str, case.cells))} cells on {comm.size} {grid.device.name} rank(s)")
     checkpoint = Checkpoint(out.with_name(f"{out.name}.checkpoint"), options.checkpoint_every)
     with checkpoint.catching_sigterm():
         result = simulate(Flow(case, grid), checkpoint, say)
-        if team.rank == 0:
+        if comm.rank == 0:
             write_arrays(out, result.items())
             checkpoint.path.unlink(missing_ok=True)
 
 
-def _choose_device(requested: str, team: "Team", say: Callable[[str], None]) -> "Device":
-    obstacle = "the CPU was asked for" if requested == "cpu" else why_no_gpu(team.local_rank)
-    is_paid_for = os.environ.get(GPUS_VARIABLE, "0") != "0"
-    any_lacks, any_pays = team.collect([obstacle is not None, is_paid_for]).max(axis=0)
+def _choose_device(requested: str, comm: "Communicator", say: Callable[[str], None]) -> "Device":
+    obstacle = "the CPU was asked for" if requested == "cpu" else why_no_gpu(comm.local_rank)
+    was_requested = os.environ.get(GPUS_VARIABLE, "0") != "0"
+    any_lacks, any_requested = comm.collect([obstacle is not None, was_requested]).max(axis=0)
     if not any_lacks:
         from orchestrator.flow.gpu import Gpu
 
-        return Gpu(team.local_rank)
+        return Gpu(comm.local_rank)
     obstacle = obstacle or "another rank has no GPU"
     if requested == "gpu":
         raise InputError(f"--device gpu: {obstacle}")
-    if requested == "auto" and any_pays:
+    if requested == "auto" and any_requested:
         raise InputError(
             f"the study asks for GPUs, but {obstacle}. To solve on the CPU, set "
             "resources.gpus_per_node = 0, or give colloc-flow --device cpu."

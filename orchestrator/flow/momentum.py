@@ -9,7 +9,7 @@ from orchestrator.flow.weno import convection
 
 @per_cell
 def cells_crossed(c: int, u: Field, v: Field, w: Field, r: Reciprocals) -> Number:
-    """In a unit of time, summed over the axes."""
+    """The cells that the fluid crosses per unit time, summed over the axes."""
     return abs(u[c]) * r[0] + abs(v[c]) * r[1] + abs(w[c]) * r[2]
 
 
@@ -29,7 +29,7 @@ def convective_rate(c: int, u: Field, v: Field, w: Field, s: Strides, r: Recipro
 def with_surface_tension(
     c: int, rate: Field, kappa: Field, gas: Field, factor: float, s: int
 ) -> Number:
-    """A continuum surface force weighted by density, so that it does not hurl the light gas.
+    """A continuum surface force weighted by density, so that the light gas stays stable.
 
     At constant curvature it is a discrete gradient, which the pressure balances exactly.
     """
@@ -42,10 +42,10 @@ def face_conductance(c: int, gas: Field, liquid: float, of_gas: float, r: float,
 
 
 @per_cell
-def pushed(
+def accelerated(
     c: int, f: Field, weight: float, g: Field, factor: float, p: Field, conductance: Field, s: int
 ) -> Number:
-    """`f + weight g`, accelerated by the pressure for a time of `factor` over the cell's width."""
+    """`f + weight g`, accelerated by the pressure for the time `factor` / cell width."""
     return f[c] + weight * g[c] - factor * conductance[c] * (p[c] - p[c - s])
 
 

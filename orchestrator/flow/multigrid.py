@@ -1,21 +1,21 @@
 """The preconditioner of the pressure equation: a V-cycle in single precision.
 
-A wall is a face of zero conductance, so no level needs boundary values. A coarse cell joins up to
-eight fine ones; on an odd count the missing ones are ghosts, which hold zeros. It belongs to the
-rank of its first fine cell, so the levels are the same on any number of ranks.
+A wall is a face of zero conductance, so no level needs boundary values. A coarse cell joins eight
+fine cells. If a cell count is odd, some of these are ghosts, which hold zeros. A coarse cell
+belongs to the rank of its first fine cell, so the levels are the same on any number of ranks.
 """
 
 import math
 
 import numpy as np
 
+from orchestrator.flow.communicator import Communicator
 from orchestrator.flow.device import CellFunction, Field, Number, per_cell
-from orchestrator.flow.grid import AXES, Grid, thicknesses
-from orchestrator.flow.team import Team
+from orchestrator.flow.grid import AXES, StaggeredGrid, thicknesses
 
 # Two Jacobi sweeps with these weights are the Chebyshev polynomial that damps [1/3, 2].
 _WEIGHTS = (np.float32(0.5695), np.float32(1.7320))
-# Every rank solves the whole of a level that is smaller than this share of its finest cells.
+# If a level has fewer cells than this share of one rank's finest cells, each rank solves all of it.
 _UNSHARED = 1 / 20
 
 
@@ -76,7 +76,7 @@ def _restricted(c: int, fine: Field, child: Field, sx: int, sy: int) -> Number:
 
 @per_cell
 def _coarse_conductance(c: int, fine: Field, child: Field, s: int, t: int) -> Number:
-    """Four faces side by side, over twice the distance."""
+    """A coarse face joins four fine faces, and spans twice the distance."""
     return 0.5 * _four(fine, child[c], s, t)
 
 
@@ -85,8 +85,8 @@ def _corrected(c: int, p: Field, coarse: Field, parent: Field) -> Number:
     return p[c] + coarse[parent[c]]
 
 
-class Level:
-    def __init__(self, grid: Grid, finest: Grid) -> None:
+class MultigridLevel:
+    def __init__(self, grid: StaggeredGrid, finest: StaggeredGrid) -> None:
         self.grid = grid
         self.conductance = [grid.zeros(np.float32) for _ in AXES]
         self.source, self.solution = grid.zeros(np.float32), grid.zeros(np.float32)
@@ -95,7 +95,7 @@ class Level:
         self._coarser = _Coarsening(grid, finest) if max(grid.cells) > 2 else None
 
     def update(self) -> None:
-        """Follow a change of `conductance`."""
+        """Call this after `conductance` has changed."""
         for conductance in self.conductance:
             self.grid.exchange(conductance)
         self.grid.fill(self._inverse, _inverse_diagonal, *self._operator)
@@ -103,7 +103,7 @@ class Level:
             self._coarser.update(self.conductance)
 
     def cycle(self) -> None:
-        """One symmetric V-cycle from zero: `solution` approximates the inverse of `source`."""
+        """Run one symmetric V-cycle from zero, which sets `solution` for the current `source`."""
         grid, p, spare = self.grid, self.solution, self._spare
         grid.fill(spare, _first_sweep, _WEIGHTS[0], self._inverse, self.source, over=grid.planes)
         self._smooth(p, spare, _WEIGHTS[1])
@@ -122,18 +122,18 @@ class Level:
 
 
 class _Coarsening:
-    """The next level, and the way there and back."""
+    """The next coarser level, with the restriction to it and the prolongation from it."""
 
-    def __init__(self, fine: Grid, finest: Grid) -> None:
-        cells, cuts = ([math.ceil(n / 2) for n in each] for each in (fine.cells, fine.cuts))
+    def __init__(self, fine: StaggeredGrid, finest: StaggeredGrid) -> None:
+        cells, cuts = ([math.ceil(n / 2) for n in sizes] for sizes in (fine.cells, fine.cuts))
         self._fine, self._layers = fine, thicknesses(cuts)
-        fewest = _UNSHARED * math.prod(finest.cells) / finest.team.size
+        fewest = _UNSHARED * math.prod(finest.cells) / finest.comm.size
         shared = math.prod(cells) >= fewest and min(self._layers) > 0
-        self._straddles = any(cut % 2 for cut in fine.cuts[:-1])  # some coarse cell, two ranks
-        team = fine.team if shared else Team()
-        coarse = Grid(cells, cuts if shared else (0, cells[0]), 1, fine.device, team)
-        self._level = Level(coarse, finest)
-        self._ours = range(cuts[fine.team.rank], cuts[fine.team.rank + 1])
+        self._straddles = any(cut % 2 for cut in fine.cuts[:-1])  # a coarse cell spans two ranks
+        comm = fine.comm if shared else Communicator()
+        coarse = StaggeredGrid(cells, cuts if shared else (0, cells[0]), 1, fine.device, comm)
+        self._level = MultigridLevel(coarse, finest)
+        self._ours = range(cuts[fine.comm.rank], cuts[fine.comm.rank + 1])
         self._block = coarse.block(self._ours, range(cells[1]))
 
         y, z = (np.arange(count) for count in fine.cells[1:])
@@ -162,20 +162,20 @@ class _Coarsening:
         fine.fill(p, _corrected, p, level.solution, self._parent)
 
     def _fill(self, out: Field, function: CellFunction, fine: Field, s: int, t: int) -> None:
-        grid, team = self._level.grid, self._fine.team
+        grid, comm = self._level.grid, self._fine.comm
         grid.fill(out, function, fine, self._child, s, t, over=self._block)
-        if grid.team.size < team.size:
+        if grid.comm.size < comm.size:
             own = self._own_part(grid.device.to_host(out))
-            grid.scatter(team.gather(own, self._layers, everywhere=True), out)
+            grid.scatter(comm.gather(own, self._layers, everywhere=True), out)
 
     def _own_part(self, field: Field) -> Field:
         grid = self._level.grid
         return grid.interior(field)[self._ours.start - grid.start : self._ours.stop - grid.start]
 
 
-def _indices(grid: Grid, x: Field, y: Field, z: Field) -> Field:
-    """Where the cells with these numbers along each axis are in a field."""
+def _indices(grid: StaggeredGrid, x: Field, y: Field, z: Field) -> Field:
+    """The positions in a flat field of the cells with these indices along x, y and z."""
     position = np.ix_(x - grid.start + grid.ghosts, y + grid.ghosts, z + grid.ghosts)
-    flat = sum(each * stride for each, stride in zip(position, grid.strides, strict=True))
+    flat = sum(index * stride for index, stride in zip(position, grid.strides, strict=True))
     indices: Field = np.asarray(flat, dtype=np.int32)
     return indices

@@ -7,8 +7,8 @@ import numpy as np
 from orchestrator.common.errors import CollocError
 from orchestrator.flow.arithmetic import combination, product
 from orchestrator.flow.device import Field, Number, per_cell
-from orchestrator.flow.grid import Grid
-from orchestrator.flow.multigrid import Level, applied
+from orchestrator.flow.grid import StaggeredGrid
+from orchestrator.flow.multigrid import MultigridLevel, applied
 
 MAX_ITERATIONS = 300
 
@@ -53,17 +53,18 @@ def _less(c: int, f: Field, offset: float) -> Number:
 class PressureSolver:
     """A face's conductance is 1 / (density × width²), and 0 on a wall."""
 
-    def __init__(self, grid: Grid, conductance: list[Field], tolerance: float) -> None:
+    def __init__(self, grid: StaggeredGrid, conductance: list[Field], tolerance: float) -> None:
         self._grid, self._conductance, self._tolerance = grid, conductance, tolerance
-        self._level = Level(grid, finest=grid)
+        self._level = MultigridLevel(grid, finest=grid)
         self._operator = (*conductance, *grid.strides[:2])
-        # Memory bandwidth limits this loop, and any direction will do as long as its image fits.
+        # Memory bandwidth limits the solver, so the search direction has single precision. That is
+        # safe, because its image under the operator is computed in double precision.
         self._direction, self._image = grid.zeros(np.float32), grid.zeros()
 
     def solve(self, p: Field, source: Field) -> int:
-        """Improve `p` until the residual, which replaces `source`, is small beside it.
+        """Improve `p` until the residual is small relative to `source`.
 
-        Returns the number of iterations.
+        The residual replaces `source`. Returns the number of iterations.
         """
         grid, level, direction, image = self._grid, self._level, self._direction, self._image
         size = self._dot(source, source)
@@ -81,7 +82,7 @@ class PressureSolver:
             if remaining <= self._tolerance**2 * size:
                 grid.exchange(p)
                 return iteration
-            # Of unit size, for single precision's range. CG ignores a preconditioner's scale.
+            # We normalize to stay in the range of single precision. CG ignores this scale.
             grid.fill(level.source, _single, remaining**-0.5, residual, over=grid.planes)
             level.cycle()
             energy = grid.total(_mixed_product, residual, level.solution, over=grid.planes)
@@ -98,7 +99,7 @@ class PressureSolver:
         raise CollocError(f"the pressure solve did not converge to {self._tolerance:g}")
 
     def _residual(self, p: Field, source: Field) -> Field:
-        """Of mean zero, which only rounding disturbs: the pressure has no level."""
+        """The operator is singular, so we remove the mean that rounding leaves in the residual."""
         grid = self._grid
         grid.exchange(p)
         grid.fill(source, _exact_residual, source, p, *self._operator, over=grid.planes)

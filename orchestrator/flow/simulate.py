@@ -1,4 +1,4 @@
-"""From a flow at rest to the arrays of its result."""
+"""Running a flow to its end time, and collecting the arrays of the result."""
 
 import math
 from collections.abc import Callable
@@ -17,7 +17,7 @@ _SHORTEST_STEP = 1e-9  # of end_time
 def simulate(
     flow: Flow, checkpoint: Checkpoint | None = None, say: Callable[[str], object] = lambda _: None
 ) -> dict[str, Field]:
-    """The fields of the result are whole on rank 0, and empty elsewhere."""
+    """Only rank 0 gets the fields of the result. They are empty on other ranks."""
     end_time = flow.case.end_time
     history = (checkpoint and checkpoint.restore(flow, say)) or [_measure(flow)]
     while flow.time < end_time:
@@ -38,7 +38,10 @@ def simulate(
 
 
 def _result(flow: Flow, history: History) -> dict[str, Field]:
-    grid, table, centered, velocity = flow.grid, np.array(history), flow.grid.zeros(), []
+    grid = flow.grid
+    table = np.array(history)
+    centered = grid.zeros()
+    velocity = []
     for component, stride in zip(flow.velocity, grid.strides, strict=True):
         grid.fill(centered, momentum.centered, component, stride)
         velocity.append(grid.gather(centered).copy())
@@ -58,7 +61,7 @@ def _result(flow: Flow, history: History) -> dict[str, Field]:
 
 
 def _measure(flow: Flow) -> list[float]:
-    """The time, and the gas's volume, rise velocity and center; zeros where there is no gas."""
+    """The time, and the gas's volume, rise velocity and center. Without gas, these are zero."""
     grid, fluid = flow.grid, flow.interface
     amount, window = float(fluid.profiles[0].sum()), grid.block(*fluid.window)
     flux = grid.total(momentum.gas_flux, fluid.gas, flow.velocity[1], grid.strides[1], over=window)

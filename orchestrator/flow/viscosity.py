@@ -9,7 +9,7 @@ import math
 from orchestrator.flow.arithmetic import combination
 from orchestrator.flow.case import Case
 from orchestrator.flow.device import Block, Field, Number, Reciprocals, Strides, per_cell
-from orchestrator.flow.grid import AXES, Grid, rotated
+from orchestrator.flow.grid import AXES, StaggeredGrid, rotated
 
 _MOST_STAGES = 30
 
@@ -21,7 +21,7 @@ def _mixed(c: int, gas: Field, of_liquid: float, of_gas: float) -> Number:
 
 @per_cell
 def _edge_viscosity(c: int, gas: Field, liquid: float, of_gas: float, s: int, t: int) -> Number:
-    """Harmonic across the edge, whichever way gives less, as befits shear across an interface."""
+    """Shear across an interface needs the harmonic mean. We take the smaller of two directions."""
     a, b = _mixed(c, gas, liquid, of_gas), _mixed(c - s, gas, liquid, of_gas)
     d, e = _mixed(c - t, gas, liquid, of_gas), _mixed(c - s - t, gas, liquid, of_gas)
     return min((a + b) * (d + e), (a + d) * (b + e)) / (a + b + d + e + 1e-300)
@@ -48,7 +48,7 @@ def _stage(
     s: Strides,
     r: Reciprocals,
 ) -> Number:
-    """A combination whose last term is the divergence of the stress, over the density."""
+    """One stage: a linear combination whose last term is the stress's divergence over density."""
     a, b, d = s[0], s[1], s[2]
     normal = 2 * r[0] * (mu[c] * (u[c + a] - u[c]) - mu[c - a] * (u[c] - u[c - a]))
     along_b = _shear(u, v, mu_b, c + b, a, b, r[0], r[1]) - _shear(u, v, mu_b, c, a, b, r[0], r[1])
@@ -58,20 +58,21 @@ def _stage(
 
 
 class Viscosity:
-    def __init__(self, case: Case, grid: Grid, conductance: list[Field]) -> None:
+    def __init__(self, case: Case, grid: StaggeredGrid, conductance: list[Field]) -> None:
         self._case, self._grid, self._conductance = case, grid, conductance
-        self._cells, self._edges = grid.zeros(), [grid.zeros() for _ in AXES]
+        self._cells = grid.zeros()
+        self._edges = [grid.zeros() for _ in AXES]
         self._last, self._older = ([grid.zeros() for _ in AXES] for _ in range(2))
-        # Gershgorin's bound. No mixture is more viscous for its density than both fluids.
+        # Gershgorin's bound. No mixture has a higher kinematic viscosity than both fluids.
         fluids = [case.liquid, case.gas] if case.bubbles else [case.liquid]
-        r, nu = case.reciprocals, max(each.viscosity / each.density for each in fluids)
+        r, nu = case.reciprocals, max(fluid.viscosity / fluid.density for fluid in fluids)
         self._stiffness = 8 * nu * (sum(x * x for x in r) + max(x * (sum(r) - x) for x in r))
 
     @property
     def longest_step(self) -> float:
         return _reach(_MOST_STAGES) / self._stiffness if self._stiffness else math.inf
 
-    def follow(self, gas: Field, block: Block) -> None:
+    def update(self, gas: Field, block: Block) -> None:
         grid, mixture = self._grid, (gas, self._case.liquid.viscosity, self._case.gas.viscosity)
         grid.fill(self._cells, _mixed, *mixture, over=block)
         grid.exchange(self._cells)
@@ -84,7 +85,7 @@ class Viscosity:
         self._fill_stage(rates, (0.0, 0.0, 1.0, 1.0), rates, velocity)
 
     def change_over(self, dt: float, rates: list[Field]) -> list[Field]:
-        """How much a velocity changes that starts at `rates`, as its viscous stress follows."""
+        """The velocity change over `dt`, from the initial `rates` and the changing stress."""
         stages = next(n for n in range(2, 2 * _MOST_STAGES) if _reach(n) >= dt * self._stiffness)
         b = [1 / 3] * 2 + [_reach(j) / (j * (j + 1)) for j in range(2, stages + 1)]
         unit, sign = 2 * dt / _reach(stages), self._case.wall_sign

@@ -23,12 +23,12 @@ def _central(f: Field, c: int, s: int) -> Number:
 
 @per_cell
 def _correction(a: float, b: float, c: float, d: float, slope: float) -> Number:
-    """From four second differences, listed from upwind to downwind."""
+    """The correction, from four second differences, listed from upwind to downwind."""
     floor = 2e-5 * slope * slope + 1e-40
     rough0 = 13 / 3 * square(a - b) + square(a - 3 * b) + floor
     rough1 = 13 / 3 * square(b - c) + square(b + c) + floor
     rough2 = 13 / 3 * square(c - d) + square(3 * c - d) + floor
-    # Over a common denominator: one division where the usual form has four.
+    # With a common denominator we need one division, where the usual form needs four.
     w0, w1 = square(rough1 * rough2), 6 * square(rough0 * rough2)
     w2 = 3 * square(rough0 * rough1)
     far, near = (a - b) - (b - c), (b - c) - (c - d)

@@ -1,1 +1,1 @@
-"""What a job sees of its GPUs, and whether our kernels give the CPU's results on them."""
+"""Checking which GPUs a job sees, and whether our kernels give the CPU's results on them."""

@@ -1,32 +1,32 @@
-"""What a check of GPUs finds, and how it is told."""
+"""The findings of a GPU check, and the lines that show them."""
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.common.cuda import Gpu
+from orchestrator.common.cuda import CudaDevice
 from orchestrator.common.model import Model
 
 FILE = "findings.json"
 Program = Literal["the reduction", "colloc-flow"]
-# Sums in float64 differ by rounding alone. The flow's steps pass rounding on, and enlarge it.
+# Sums in float64 differ only by rounding. The flow solver's time steps amplify rounding errors.
 _TOLERANCES: dict[Program, float] = {"the reduction": 1e-11, "colloc-flow": 1e-7}
 
 
-class Sight(Model):
-    """One rank's."""
+class RankView(Model):
+    """The GPUs that one rank sees."""
 
     node: str
     listed: str | None  # CUDA_VISIBLE_DEVICES
-    gpus: tuple[Gpu, ...]
+    gpus: tuple[CudaDevice, ...]
 
 
-class Comparison(Model):
-    """It has the `difference` from the CPU's result, or else the `obstacle` to getting one."""
+class CpuComparison(Model):
+    """A program's `difference` from the CPU's result, or the `obstacle` that stopped it."""
 
     program: Program
     where: str
@@ -46,43 +46,62 @@ class Comparison(Model):
 
 
 class Findings(Model):
-    sights: tuple[Sight, ...] = ()
-    comparisons: tuple[Comparison, ...] = ()
+    views: tuple[RankView, ...] = ()
+    comparisons: tuple[CpuComparison, ...] = ()
+    launch_failure: str = ""  # how the launcher failed, if it did
 
     def __add__(self, other: "Findings") -> "Findings":
         return Findings(
-            sights=self.sights + other.sights, comparisons=self.comparisons + other.comparisons
+            views=self.views + other.views,
+            comparisons=self.comparisons + other.comparisons,
+            launch_failure=self.launch_failure or other.launch_failure,
         )
 
     @property
     def all_agree(self) -> bool:
-        agree = [each.difference is not None and not each.is_wrong for each in self.comparisons]
-        return bool(agree) and all(agree)
+        agree = [found.difference is not None and not found.is_wrong for found in self.comparisons]
+        return bool(agree) and all(agree) and not self.launch_failure
 
-    def lines(self, gpus_per_node: int) -> Iterator[str]:
-        """`gpus_per_node` is what the job asked for."""
-        for node in sorted({each.node for each in self.sights}):
-            sights = [each for each in self.sights if each.node == node]
-            gpus = {gpu for each in sights for gpu in each.gpus}
-            kinds = Counter(gpu.name for gpu in gpus)
-            seen = ", ".join(f"{count} x {name}" for name, count in sorted(kinds.items()))
-            listed = sorted({"unset" if each.listed is None else each.listed for each in sights})
-            yield (
-                f"On {node}, {len(sights)} rank(s) saw {seen or 'no GPU'} "
-                f"(CUDA_VISIBLE_DEVICES: {' and '.join(each or 'empty' for each in listed)})"
+    def lines(self, gpus_per_node: int, used: Collection[Program] = _TOLERANCES) -> Iterator[str]:
+        """`gpus_per_node` is what the job asked for. Only `used` programs are expected to run."""
+        for node in sorted({view.node for view in self.views}):
+            yield from _node_lines(
+                [view for view in self.views if view.node == node], gpus_per_node
             )
-            if len(gpus) < gpus_per_node:
-                yield f"Warning: the job asked for {gpus_per_node}, and pays for them."
-            elif 0 < gpus_per_node < len(gpus):
-                yield (
-                    f"Warning: the job asked for {gpus_per_node}. Nothing keeps it from the "
-                    "others, so jobs that share this node may all take the same GPU."
-                )
-        yield from dict.fromkeys(sorted(map(str, self.comparisons)))
+        if self.launch_failure:
+            yield f"Warning: the check did not run on every rank: {self.launch_failure}"
+        shown = (
+            found
+            for found in self.comparisons
+            if found.difference is not None or found.program in used
+        )
+        yield from dict.fromkeys(sorted(map(str, shown)))
+
+
+def _node_lines(views: list[RankView], requested: int) -> Iterator[str]:
+    gpus = {gpu for view in views for gpu in view.gpus}
+    kinds = Counter(gpu.name for gpu in gpus)
+    seen = ", ".join(f"{count} x {name}" for name, count in sorted(kinds.items()))
+    listed = sorted({"unset" if view.listed is None else view.listed or "empty" for view in views})
+    yield (
+        f"On {views[0].node}, {len(views)} rank(s) saw {seen or 'no GPU'} "
+        f"(CUDA_VISIBLE_DEVICES: {' and '.join(listed)})"
+    )
+    if len(gpus) < requested:
+        vendors = "" if gpus else " Ignore this for AMD or Intel GPUs, which CUDA cannot see."
+        yield f"Warning: the job asked for {requested}, and pays for them.{vendors}"
+    elif 0 < requested < len(gpus):
+        yield (
+            f"Warning: the job asked for {requested}. It can also use the others, so jobs that "
+            "share this node may all take the same GPU."
+        )
 
 
 def difference(ours: Mapping[str, NDArray[Any]], truth: Mapping[str, NDArray[Any]]) -> float:
-    """The largest, relative to each array's largest value. 1 for other shapes or other gaps."""
+    """The largest difference, relative to each array's largest value.
+
+    It is 1 if the shapes differ, or if the NaNs are in other cells.
+    """
     largest = 0.0
     for name, expected in truth.items():
         found, has_value = ours[name], np.isfinite(expected)

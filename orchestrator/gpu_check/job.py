@@ -1,6 +1,6 @@
-"""What the job of a check runs. It leaves its findings in the current folder.
+"""The program that the job of a GPU check runs. It writes its findings to the current folder.
 
-Its arguments: how many ranks `colloc-flow` is to run on, or 0 for no launcher; then the launcher.
+Arguments: the number of ranks for `colloc-flow` (0 if the study does not use it), and the launcher.
 """
 
 import re
@@ -13,10 +13,10 @@ from pathlib import Path
 import numpy as np
 
 from orchestrator.gpu_check import rank
-from orchestrator.gpu_check.findings import FILE, Comparison, Findings, difference
+from orchestrator.gpu_check.findings import FILE, CpuComparison, Findings, difference
 
 _WIDTH = 0.01  # of a cell
-# Nothing is symmetric, so that no rounding decides a tie and no fault cancels.
+# The case has no symmetry, so that rounding breaks no tie and no two errors cancel.
 _CASE = """\
 size = [{length}, 0.19, 0.17]
 cells = [{layers}, 19, 17]
@@ -32,11 +32,13 @@ pressure_tolerance = 1e-11
 
 def check(flow_ranks: int, launcher: Sequence[str]) -> Findings:
     findings = _ask_the_ranks(launcher)
-    if any(each.difference is not None for each in findings.comparisons):
-        flow = _solve_on_both(launcher if flow_ranks else (), flow_ranks or 1)
+    if not flow_ranks:
+        return findings
+    if any(found.difference is not None for found in findings.comparisons):
+        flow = _solve_on_both(launcher, flow_ranks)
     else:
         obstacle = "no test kernel has run there"
-        flow = Comparison(program="colloc-flow", where="a GPU", obstacle=obstacle)
+        flow = CpuComparison(program="colloc-flow", where="a GPU", obstacle=obstacle)
     return findings + Findings(comparisons=(flow,))
 
 
@@ -45,26 +47,24 @@ def _ask_the_ranks(launcher: Sequence[str]) -> Findings:
         output, failure = _run(*launcher, sys.executable, "-P", "-m", rank.__name__, scratch)
     lines = re.findall(rf"{rank.MARK}(\{{.*\}})", output)  # a launcher may put a label in front
     findings = sum(map(Findings.model_validate_json, lines), Findings())
-    if failure:
-        lost = Comparison(program="the reduction", where="every rank", obstacle=failure)
-        findings += Findings(comparisons=(lost,))
-    return findings
+    return findings + Findings(launch_failure=failure)
 
 
-def _solve_on_both(launcher: Sequence[str], ranks: int) -> Comparison:
-    layers, where = max(18, 4 * ranks), f"{ranks} rank(s) with a GPU"
+def _solve_on_both(launcher: Sequence[str], ranks: int) -> CpuComparison:
+    layers = max(18, 4 * ranks)
+    where = f"{ranks} rank(s) with a GPU"
     length = layers * _WIDTH
     Path("case.toml").write_text(_CASE.format(layers=layers, length=length, middle=0.48 * length))
     for device, start in {"gpu": launcher, "cpu": ()}.items():
         options = "--device", device, "--out", f"{device}.npz"
         if failure := _run(*start, "colloc-flow", "case.toml", *options)[1]:
-            return Comparison(program="colloc-flow", where=where, obstacle=failure)
+            return CpuComparison(program="colloc-flow", where=where, obstacle=failure)
     with np.load("gpu.npz") as gpu, np.load("cpu.npz") as cpu:
-        return Comparison(program="colloc-flow", where=where, difference=difference(gpu, cpu))
+        return CpuComparison(program="colloc-flow", where=where, difference=difference(gpu, cpu))
 
 
 def _run(*command: str) -> tuple[str, str]:
-    """Its output, which also goes to the log, and how it failed, if it did."""
+    """Return the command's output and, if it failed, how. The output also goes to the log."""
     done = subprocess.run(
         ["env", *command],  # a launcher may begin with a variable
         stdout=subprocess.PIPE,

@@ -1,4 +1,4 @@
-"""The trial's view of the node, on pretended GPUs under the real CuPy."""
+"""A trial's check of the GPUs, with the real CuPy on pretended devices."""
 
 import re
 
@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from orchestrator import CollocError, Profile, Study
 from orchestrator.commands.gpu_check import try_gpus
-from orchestrator.common.cuda import Gpu
-from orchestrator.gpu_check.findings import Findings, Sight, difference
+from orchestrator.common.cuda import CudaDevice
+from orchestrator.gpu_check.findings import CpuComparison, Findings, RankView, difference
 from tests.command_line import shell_study
 from tests.cuda_stand_in import FAULT
 
@@ -36,6 +36,7 @@ def test_each_nodes_gpus_are_named_and_both_programs_agree_on_them(slurm, preten
     assert slurm.jobs("all").keys() <= jobs.keys()
 
 
+@pytest.mark.slow
 def test_a_gpu_that_is_slightly_wrong_stops_the_trial(pretended_gpus, tmp_path, monkeypatch):
     monkeypatch.setenv(FAULT, "rounding")
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "1")
@@ -47,6 +48,7 @@ def test_a_gpu_that_is_slightly_wrong_stops_the_trial(pretended_gpus, tmp_path, 
     assert "colloc-flow DIFFERS from the CPU by 1e-03" in text and "agrees" not in text
 
 
+@pytest.mark.slow
 def test_the_reducers_job_is_tried_where_the_solves_have_no_gpu(pbs, tmp_path):
     study = Study.load(shell_study(tmp_path))
     prologue, reducer = ["export CUDA_VISIBLE_DEVICES="], {"where": "job"}
@@ -54,11 +56,27 @@ def test_the_reducers_job_is_tried_where_the_solves_have_no_gpu(pbs, tmp_path):
     assert "The GPUs of the reducer's job" in text and len(pbs.jobs()) == 1
     assert "saw no GPU (CUDA_VISIBLE_DEVICES: empty)\nWarning: the job asked for 1" in text
     assert "Warning: the reduction did not run" in text and "agrees" not in text
+    assert "colloc-flow" not in text  # which this study never runs
+
+    # The fault may have been fixed since, so the check runs again. It deletes nothing for that.
+    (folder,) = tmp_path.glob("run-trial-gpus-*")
+    (folder / "notes.txt").touch()
+    text = "\n".join(view(study, tmp_path, scheduler="pbs", prologue=prologue, reducer=reducer))
+    assert "earlier trial" not in text and len(pbs.jobs()) == 2 and (folder / "notes.txt").exists()
+
+
+def test_a_program_that_the_campaign_does_not_use_need_not_run():
+    skipped = CpuComparison(program="the reduction", where="g1", obstacle="CuPy is not installed")
+    findings = Findings(comparisons=[skipped], launch_failure="it exited with status 1")
+    assert list(findings.lines(1, used=[])) == [
+        "Warning: the check did not run on every rank: it exited with status 1"
+    ]
+    assert "CuPy is not installed" in list(findings.lines(1, used=["the reduction"]))[1]
 
 
 def test_a_job_that_sees_more_gpus_than_it_asked_for_is_warned_of():
-    gpus = Gpu("A100", "a"), Gpu("A100", "b")
-    findings = Findings(sights=[Sight(node="g1", listed=None, gpus=gpus)] * 2)
+    gpus = CudaDevice("A100", "a"), CudaDevice("A100", "b")
+    findings = Findings(views=[RankView(node="g1", listed=None, gpus=gpus)] * 2)
     assert list(findings.lines(2)) == [
         "On g1, 2 rank(s) saw 2 x A100 (CUDA_VISIBLE_DEVICES: unset)"
     ]

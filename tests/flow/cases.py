@@ -13,7 +13,7 @@ bubbles = [{ center = [0.05, 0.08, 0.1], radius = 0.04 }]
 
 
 def assert_same_flow(file, other):
-    """To the pressure tolerance."""
+    """The results must agree to the tolerance of the pressure solve."""
     ours, theirs = np.load(file), np.load(other)
     assert ours.files == theirs.files
     for name in ours.files:

@@ -7,12 +7,14 @@ from hypothesis import strategies as st
 
 from orchestrator.flow import cpu, momentum
 from orchestrator.flow.case import Case
+from orchestrator.flow.communicator import Communicator
 from orchestrator.flow.device import PER_CELL
 from orchestrator.flow.flow import Flow
-from orchestrator.flow.grid import Grid
+from orchestrator.flow.grid import StaggeredGrid
 from orchestrator.flow.simulate import simulate
-from orchestrator.flow.team import Team
 from tests.flow.cases import WATER_AND_AIR
+
+pytestmark = pytest.mark.slow  # the first run compiles the kernels
 
 
 def at_rest(**keys):
@@ -21,7 +23,7 @@ def at_rest(**keys):
         "gas": {"density": 1, "viscosity": 0.01},
     }
     case = Case.model_validate({"size": [1, 1, 1], **fluids, **keys})
-    return Flow(case, Grid.split(case.cells, cpu.Cpu(), Team()))
+    return Flow(case, StaggeredGrid.split(case.cells, cpu.Cpu(), Communicator()))
 
 
 def finished(flow):
@@ -67,7 +69,7 @@ def test_a_taylor_green_vortex_decays_at_second_order():
     for n in (32, 64):  # 16 cells are too few for the leading error to dominate
         flow = at_rest(size=[1, 1, 4 / n], cells=[n, n, 4], end_time=0.2, walls="slip")
         faces, centers = np.pi * np.arange(n) / n, np.pi * (np.arange(n) + 0.5) / n
-        u, v = (flow.grid.interior(each) for each in flow.velocity[:2])
+        u, v = (flow.grid.interior(component) for component in flow.velocity[:2])
         u[...] = np.outer(np.sin(faces), np.cos(centers))[..., np.newaxis]
         v[...] = -u.transpose(1, 0, 2)
         exact = u * np.exp(-2 * np.pi**2 * 0.01 * 0.2)
@@ -92,7 +94,7 @@ def test_a_thick_liquid_loses_a_vortex_at_the_right_rate_in_long_steps():
     liquid = {"density": 1, "viscosity": 1}
     flow = at_rest(cells=[64, 64, 4], end_time=0.05, walls="slip", liquid=liquid)
     faces, centers = np.pi * np.arange(64) / 64, np.pi * (np.arange(64) + 0.5) / 64
-    u, v = (flow.grid.interior(each) for each in flow.velocity[:2])
+    u, v = (flow.grid.interior(component) for component in flow.velocity[:2])
     u[...] = 1e-3 * np.outer(np.sin(faces), np.cos(centers))[..., np.newaxis]
     v[...] = -u.transpose(1, 0, 2)
     exact = u * np.exp(-2 * np.pi**2 * 0.05)
@@ -112,5 +114,5 @@ def test_pressure_iterations_hardly_grow_with_the_grid():
 
 def test_no_kernel_is_compiled_for_two_sets_of_types():
     simulate(at_rest(**tomllib.loads(WATER_AND_AIR)))
-    loops = [cpu.compiled(each, how) for each in PER_CELL for how in ("fill", "sum", "max")]
+    loops = [cpu.compiled(function, how) for function in PER_CELL for how in ("fill", "sum", "max")]
     assert max(len(loop.signatures) for loop in loops) == 1

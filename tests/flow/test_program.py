@@ -12,15 +12,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from orchestrator.common.cuda import GPUS_VARIABLE, why_no_gpu
+from orchestrator.flow.checkpoint import Checkpoint, write_arrays
+from orchestrator.flow.communicator import _is_cuda_aware
 from orchestrator.flow.cpu import Cpu
 from orchestrator.flow.gpu import traced_copies
-from orchestrator.flow.grid import Grid
+from orchestrator.flow.grid import StaggeredGrid
 from orchestrator.flow.main import main
-from orchestrator.flow.team import _is_cuda_aware
-from tests.cuda_stand_in import FAULT
+from tests.cuda_stand_in import FAULT, GPU_MODEL, VARIANT
 from tests.flow.cases import WATER_AND_AIR, assert_same_flow
 from tests.slurm_cluster import wait_until
 
+pytestmark = pytest.mark.slow
 LONGER = WATER_AND_AIR.replace("end_time = 0.02", "end_time = 0.12")
 
 
@@ -33,10 +35,16 @@ def solve(folder, *launcher, text=WATER_AND_AIR, program=("colloc-flow",), flags
     return done.stdout + done.stderr
 
 
+def solve_here(folder, text=WATER_AND_AIR, device="cpu"):
+    """In this process, which has loaded the kernels already. Returns the exit status."""
+    (folder / "case.toml").write_text(text)
+    return main([str(folder / "case.toml"), f"--out={folder}/result.npz", f"--device={device}"])
+
+
 @pytest.fixture(scope="module")
 def serial(tmp_path_factory):
     folder = tmp_path_factory.mktemp("serial")
-    solve(folder, flags=["--device", "cpu"])
+    solve_here(folder)
     return folder / "result.npz"
 
 
@@ -54,16 +62,16 @@ def test_the_result_is_at_exactly_the_end_time(serial):
         ("0.0728", "1e25", 1, "step 1, at time 0: the stable time step has collapsed"),
         ("size", "wall = 'slip'\nsize", 2, "wall: unknown key"),
         ("[27,", "[2,", 2, "cells[0]"),
+        ("surface_tension = 0.0728", "", 2, "surface_tension: bubbles need it"),
     ],
 )
 def test_a_failure_names_its_cause_and_writes_nothing(tmp_path, capsys, old, new, code, words):
-    (tmp_path / "case.toml").write_text(WATER_AND_AIR.replace(old, new))
-    assert main([str(tmp_path / "case.toml"), "--out", str(tmp_path / "result.npz")]) == code
+    assert solve_here(tmp_path, WATER_AND_AIR.replace(old, new)) == code
     assert words in capsys.readouterr().err
     assert [file.name for file in tmp_path.iterdir()] == ["case.toml"]
 
 
-@pytest.mark.parametrize("ranks", [2, 3, 4])
+@pytest.mark.parametrize("ranks", [3, 4])  # two ranks run on Slurm and from checkpoints
 def test_ranks_agree_with_one(tmp_path, serial, ranks):
     assert f"on {ranks} " in solve(tmp_path, "mpiexec", "-n", ranks)
     assert_same_flow(tmp_path / "result.npz", serial)
@@ -92,8 +100,12 @@ def test_without_mpi4py_one_rank_runs_and_two_name_the_extra(tmp_path, monkeypat
     assert "on 1 " in solve(tmp_path, "mpiexec", "-n", 1)
 
 
-def test_the_cuda_kernels_agree_with_the_cpu(tmp_path, serial, pretended_gpus):
-    assert "on 1 gpu" in solve(tmp_path)
+def test_the_cuda_kernels_agree_with_the_cpu_also_fused_and_in_the_opposite_order(
+    tmp_path, serial, pretended_gpus, monkeypatch
+):
+    with monkeypatch.context() as patch:
+        patch.setenv(VARIANT, "fused")
+        assert "on 1 gpu" in solve(tmp_path)
     assert_same_flow(tmp_path / "result.npz", serial)
     (pretended_gpus / "used-1").unlink(missing_ok=True)
     assert "on 2 gpu" in solve(tmp_path, "mpiexec", "-n", 2)
@@ -103,7 +115,7 @@ def test_the_cuda_kernels_agree_with_the_cpu(tmp_path, serial, pretended_gpus):
 
 @given(st.integers(0, 2), st.sampled_from([None, 0, 1, 2]), st.sampled_from([1, 3]), st.booleans())
 def test_one_gather_fills_the_ghosts_as_the_copies_do(rank, normal, depth, is_odd):
-    grid = Grid((9, 4, 5), (0, 3, 6, 9), 3, Cpu(), SimpleNamespace(rank=rank))
+    grid = StaggeredGrid((9, 4, 5), (0, 3, 6, 9), 3, Cpu(), SimpleNamespace(rank=rank))
     field = np.random.default_rng(0).normal(size=grid.zeros().size)
     arguments = normal, -1.0 if is_odd else 1.0, depth
     targets, sources, signs = traced_copies(field.size, grid._mirror, arguments)
@@ -148,15 +160,34 @@ def test_a_gpu_agrees_with_the_cpu(tmp_path, serial, ranks):
     assert_same_flow(tmp_path / "result.npz", serial)
 
 
-def test_a_gpu_that_is_not_there_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")
-    assert "--device gpu: " in solve(tmp_path, flags=["--device", "gpu"], code=2)
+def test_a_gpu_that_is_not_there_is_refused(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("orchestrator.flow.main.why_no_gpu", lambda rank: "there is none")
+    assert solve_here(tmp_path, device="gpu") == 2
+    assert "--device gpu: there is none" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("model", "advice"),
+    [
+        ("70 13000", "Do not use `cuda13`, because CUDA 13 does not support the Pretended"),
+        ("80 12090", "Do not use `cuda13`, because this driver is too old"),
+        ("75 13000", "or the same with `cuda13`"),
+    ],
+)
+def test_the_advice_on_what_to_install_goes_by_the_device(
+    pretended_gpus, monkeypatch, model, advice
+):
+    monkeypatch.setenv(GPU_MODEL, model)
+    without_cupy = "import sys; sys.modules['cupy'] = None"
+    program = f"{without_cupy}; from orchestrator.common.cuda import *; print(why_no_gpu())"
+    said = subprocess.check_output([sys.executable, "-c", program], text=True)
+    assert "colloc-orchestrator[cuda12]" in said and advice in said
 
 
 @pytest.fixture(scope="module")
 def undisturbed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("undisturbed")
-    solve(folder, text=LONGER)
+    solve_here(folder, LONGER)
     return folder / "result.npz"
 
 
@@ -169,26 +200,35 @@ def interrupt(folder, launcher, number, flags, is_under_way):
     assert not (folder / "result.npz").exists()
 
 
-def test_two_ranks_stopped_by_sigterm_continue_on_one(tmp_path, undisturbed):
+def test_two_ranks_stopped_by_sigterm_continue_on_one(tmp_path, undisturbed, capsys):
     def at_step_20(process):
         next(line for line in process.stdout if line.startswith("step 20"))
 
     interrupt(tmp_path, ["mpiexec", "-n", "2"], signal.SIGTERM, [], at_step_20)
-    assert "continuing from" in solve(tmp_path, text=LONGER)
+    assert solve_here(tmp_path, LONGER) == 0 and "continuing from" in capsys.readouterr().out
     assert_same_flow(tmp_path / "result.npz", undisturbed)
     assert not (tmp_path / "result.npz.checkpoint").exists()
 
 
-def test_a_killed_run_continues_unless_its_checkpoint_is_unfit(tmp_path, undisturbed):
+def test_a_killed_run_continues_unless_its_checkpoint_is_unfit(tmp_path, undisturbed, capsys):
     checkpoint = tmp_path / "result.npz.checkpoint"
     flags = ["--checkpoint-every", "0"]
     interrupt(tmp_path, [], signal.SIGKILL, flags, lambda _: wait_until(checkpoint.exists, "it"))
     saved = checkpoint.read_bytes()
     assert "continuing from" in solve(tmp_path, "mpiexec", "-n", 2, text=LONGER)
     assert_same_flow(tmp_path / "result.npz", undisturbed)
-    for content, words in {saved: "is another case's", saved[:-999]: "is damaged"}.items():
+    for content, words in {saved: "belongs to another case", saved[:-999]: "is damaged"}.items():
         checkpoint.write_bytes(content)
-        assert words in solve(tmp_path)
+        assert solve_here(tmp_path) == 0 and words in capsys.readouterr().out
+        assert not checkpoint.exists()
+
+
+def test_a_users_file_with_the_checkpoints_name_is_left_alone(tmp_path):
+    theirs = tmp_path / "result.npz.checkpoint"
+    write_arrays(theirs, [("notes", np.ones(3))])
+    content = theirs.read_bytes()
+    assert Checkpoint(theirs, 0).path != theirs
+    assert solve_here(tmp_path) == 0 and theirs.read_bytes() == content
 
 
 def test_each_processor_has_its_own_cache_outside_the_installation(tmp_path):
@@ -209,8 +249,3 @@ def test_each_processor_has_its_own_cache_outside_the_installation(tmp_path):
     assert [total for total, _ in at_once(["", "x86-64", "", "x86-64"])] == [b"14.0"] * 4
     assert at_once(["", "x86-64"]) == [[b"14.0", b"1"]] * 2
     assert len(list(tmp_path.glob("colloc/*"))) == 2
-
-
-def test_bubbles_without_a_surface_tension_are_refused(tmp_path):
-    text = WATER_AND_AIR.replace("surface_tension = 0.0728", "")
-    assert "surface_tension: bubbles need it" in solve(tmp_path, text=text, code=2)

@@ -95,7 +95,7 @@ class RawModule:
         launch = ctypes.CDLL(str(library)).launch
 
         def kernel(grid, block, args):
-            assert all(isinstance(each, ndarray | np.int64) for each in args)
+            assert all(isinstance(argument, ndarray | np.int64) for argument in args)
             raw = [a._values.ctypes.data if isinstance(a, ndarray) else int(a) for a in args]
             packed = (ctypes.c_longlong * len(raw))(*raw)
             current[-1]._enqueue(lambda alive=args: launch(grid[0], block[0], packed))

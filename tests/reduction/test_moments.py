@@ -13,14 +13,17 @@ import pytest
 from cupy_backends.cuda.libs import nvrtc
 
 from orchestrator import Campaign
-from orchestrator.campaign.arrays import stream as stream
+from orchestrator.campaign.arrays import stream
 from orchestrator.campaign.arrays.shards import DamagedSampleError, Shard
 from orchestrator.common.errors import InputError
+from orchestrator.gpu_check import rank
+from orchestrator.gpu_check.findings import Findings
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction import cpu, gpu
 from orchestrator.reduction.device import choose_device
 from orchestrator.reduction.moments import add_up, weighted_moments
 from orchestrator.reduction.refresh import refresh
+from tests.cuda_stand_in import VARIANT
 from tests.reduction import cupy_stand_in as stand_in
 from tests.reduction.fields import signed_weights, stored, two_pass_moments
 from tests.stored_campaign import empty_campaign, fill
@@ -33,7 +36,13 @@ def build_folder(tmp_path_factory):
     return tmp_path_factory.mktemp("kernels")
 
 
-@pytest.fixture(params=["cpu", "stand-in", pytest.param("gpu", marks=pytest.mark.gpu)])
+@pytest.fixture(
+    params=[
+        "cpu",
+        pytest.param("stand-in", marks=pytest.mark.slow),
+        pytest.param("gpu", marks=pytest.mark.gpu),
+    ]
+)
 def device(request, monkeypatch, build_folder):
     if request.param == "gpu" and choose_device("auto") != "gpu":
         pytest.skip("no CUDA device")
@@ -118,7 +127,7 @@ def test_shards_are_opened_once_or_once_for_each_slab(tmp_path, monkeypatch, all
 
     def counted(shard):
         files.append(real(shard))
-        held.append(sum(not each.closed for each in files))
+        held.append(sum(not file.closed for file in files))
         return files[-1]
 
     monkeypatch.setattr(Shard, "_open", counted)
@@ -177,6 +186,7 @@ def test_the_thread_count_does_not_change_a_bit(tmp_path, monkeypatch):
     np.testing.assert_array_equal(*results)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", gpu.KERNELS.values())
 def test_nvrtc_compiles_the_kernel(name):
     program = nvrtc.createProgram(gpu.SOURCE, "accumulate.cu", (), ())
@@ -193,7 +203,7 @@ def parameters_of(real):
         return parameters_of(real.__init__)
     listed = re.search(r"\((.*)\)", real.__doc__.splitlines()[0])[1]
     return [
-        each.partition("=")[0].partition(":")[0].split()[-1] for each in listed.split(",") if each
+        part.partition("=")[0].partition(":")[0].split()[-1] for part in listed.split(",") if part
     ]
 
 
@@ -211,7 +221,7 @@ def test_the_stand_in_takes_only_what_cupy_takes(name):
     for part in name.split("."):
         ours, real = getattr(ours, part), getattr(real, part)
     taken, offered = list(inspect.signature(ours).parameters), parameters_of(real)
-    assert taken == [each for each in offered if each in taken]
+    assert taken == [parameter for parameter in offered if parameter in taken]
 
 
 def test_asking_for_a_missing_gpu_is_an_error_and_auto_takes_the_cpu(monkeypatch):
@@ -221,6 +231,18 @@ def test_asking_for_a_missing_gpu_is_an_error_and_auto_takes_the_cpu(monkeypatch
         choose_device("gpu")
 
 
+@pytest.mark.slow
+def test_the_kernel_agrees_with_the_cpu_also_fused_and_in_the_opposite_order(
+    pretended_gpus, monkeypatch, tmp_path
+):
+    monkeypatch.setenv(VARIANT, "fused")
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "0")
+    output = subprocess.check_output([sys.executable, "-m", rank.__name__, tmp_path], text=True)
+    findings = Findings.model_validate_json(output.splitlines()[-1].removeprefix(rank.MARK))
+    assert findings.all_agree
+
+
+@pytest.mark.slow
 def test_a_pass_under_the_real_cupy_leaves_no_memory_on_the_gpu(pretended_gpus, tmp_path):
     (tmp_path / "shards").write_bytes(pickle.dumps(stored(tmp_path, np.ones((2, 9)))))
     program = (

@@ -1,4 +1,4 @@
-"""The MPI ranks that share one flow. A team of one needs no MPI."""
+"""The MPI ranks that share one flow. A single rank needs no MPI."""
 
 import ctypes
 import os
@@ -9,13 +9,13 @@ import numpy as np
 from orchestrator.common.errors import InputError, missing_extra
 from orchestrator.flow.device import Device, Field
 
-# A launcher's own variable comes first: under mpiexec, Slurm's counts mpiexec's helpers.
+# A launcher's own variable comes first. Under mpiexec, Slurm's variable counts helper processes.
 _SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 _RANKS = ("PMIX_RANK", "PMI_RANK", "PALS_RANKID", "ALPS_APP_PE")
 
 
-class Team:
-    """Ranks stand in a row along x. Every method is collective."""
+class Communicator:
+    """The ranks own slabs along x, in order. All ranks must call each method together."""
 
     def __init__(self, mpi: Any = None) -> None:
         self._mpi = mpi
@@ -26,7 +26,7 @@ class Team:
         self._cuda_aware = bool(mpi) and _is_cuda_aware(mpi)
 
     def collect(self, values: Any) -> Field:
-        """Every rank's numbers, a row each. Summing these gives all ranks the same bits."""
+        """The numbers of all ranks, one row each. Their sum has the same bits on every rank."""
         own = np.array(values, dtype=np.float64, ndmin=1)
         if self.size == 1:
             return own[np.newaxis]
@@ -51,7 +51,7 @@ class Team:
                 incoming.set(received)
 
     def gather(self, slab: Field, layers: list[int], everywhere: bool = False) -> Field:
-        """Host slabs of so many layers each, joined. Without `everywhere`, for rank 0 alone."""
+        """Join the ranks' slabs, which have `layers` layers, on rank 0 or else `everywhere`."""
         if self.size == 1:
             return slab
         slab, receiving = np.ascontiguousarray(slab), everywhere or self.rank == 0
@@ -62,7 +62,7 @@ class Team:
         return whole
 
     def abort(self, exit_code: int) -> None:
-        """After a fault on this rank alone, for which the others would wait forever."""
+        """End all ranks after a fault on this one. The others would wait for it forever."""
         if self.size > 1:
             self._world.Abort(exit_code)
 
@@ -72,12 +72,12 @@ class Team:
             os.sched_yield()
 
 
-def join_team() -> Team:
-    """MPI starts only under a launcher, so a lone process works where MPI is absent or broken."""
+def world_communicator() -> Communicator:
+    """MPI starts only under a launcher, so a single process works where MPI is absent or broken."""
     size = next((int(os.environ[name]) for name in _SIZES if name in os.environ), None)
     rank = next((int(os.environ[name]) for name in _RANKS if name in os.environ), None)
     if size == 1 or (size is None and rank is None):
-        return Team()
+        return Communicator()
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
@@ -89,16 +89,16 @@ def join_team() -> Team:
         raise InputError(
             f"the launcher started {size or 'several'} copies, and each thinks it is rank 0 of 1. "
             f"Use the launcher of {MPI.get_vendor()[0]}, which mpi4py has loaded, or give srun "
-            "the --mpi option that suits it."
+            "the --mpi option that fits that MPI."
         )
-    return Team(MPI)
+    return Communicator(MPI)
 
 
 def _is_cuda_aware(mpi: Any) -> bool:
-    # Sites set these for their own MPI, also where mpi4py has loaded another.
+    # A site sets these for its own MPI, even if mpi4py has loaded another one.
     switches = {"CRAY MPICH": "MPICH_GPU_SUPPORT_ENABLED", "MVAPICH": "MV2_USE_CUDA"}
     library = mpi.Get_library_version().upper()
-    if any(name in library and os.environ.get(each) == "1" for name, each in switches.items()):
+    if any(name in library and os.environ.get(key) == "1" for name, key in switches.items()):
         return True
     query = getattr(ctypes.CDLL(mpi.__file__), "MPIX_Query_cuda_support", None)
     return bool(query and query() == 1)
