@@ -28,28 +28,29 @@ ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 MpiDefault=pmi2
 SelectType=select/cons_tres
-SelectTypeParameters=CR_Core
+SelectTypeParameters={counted}
 SlurmdParameters=config_overrides
 SchedulerParameters=batch_sched_delay=0,sched_interval=1
 ReturnToService=2
 KillWait=5
-GresTypes=gpu
-NodeName=n1 NodeHostname={host} NodeAddr=127.0.0.1 Port={ports[1]} CPUs=4 RealMemory=8000 Gres=gpu:2
-NodeName=n2 NodeHostname={host} NodeAddr=127.0.0.1 Port={ports[2]} CPUs=4 RealMemory=8000 Gres=gpu:2
+GresTypes=gpu,nvme
+NodeName=n1 NodeHostname={host} NodeAddr=127.0.0.1 Port={ports[1]} {node}
+NodeName=n2 NodeHostname={host} NodeAddr=127.0.0.1 Port={ports[2]} {node}
 PartitionName=debug Nodes=ALL Default=YES MaxTime=INFINITE State=UP
 """
+SMALL_NODE = "CPUs=4 RealMemory=8000 Gres=gpu:2"
 
 
 def missing_programs():
     return [name for name in ("munged", "slurmctld", "slurmd", "sbatch") if not shutil.which(name)]
 
 
-def wait_until(condition, what, timeout=120):
+def wait_until(condition, what, timeout=120, interval=0.05):
     deadline = time.monotonic() + timeout
     while not (result := condition()):
         if time.monotonic() > deadline:
             raise TimeoutError(f"still waiting for {what} after {timeout} s")
-        time.sleep(0.1)
+        time.sleep(interval)
     return result
 
 
@@ -65,21 +66,23 @@ class SlurmCluster:
             arguments, env=self.environment, capture_output=True, text=True
         ).stdout
 
-    def start(self):
+    def start(self, node, gpu, counts_memory):
         home = self.home
         for name in ("state", "spool/n1", "spool/n2"):
             (home / name).mkdir(parents=True)
         (home / "munge.key").touch(mode=0o600)
         (home / "munge.key").write_bytes(os.urandom(1024))
-        (home / "gres.conf").write_text("NodeName=n[1-2] Name=gpu File=/dev/tty[1-2]\n")
+        (home / "gres.conf").write_text(f"NodeName=n[1-2] Name=gpu File=/dev/tty[1-2] {gpu}\n")
         host = socket.gethostname().partition(".")[0]
-        self.conf.write_text(CONFIGURATION.format(host=host, home=home, ports=_free_ports(3)))
+        counted = "CR_Core_Memory\nDefMemPerCPU=100" if counts_memory else "CR_Core"
+        settings = {"host": host, "home": home, "node": node, "counted": counted}
+        self.conf.write_text(CONFIGURATION.format(ports=_free_ports(3), **settings))
         files = [f"--{kind}-file={home}/munge.{kind}" for kind in ("key", "pid", "log", "seed")]
         self._spawn("munged", "munged", "-F", "--force", f"--socket={home}/munge.sock", *files)
         wait_until((home / "munge.sock").exists, "munged")
         self.start_controller()
-        for node in ("n1", "n2"):
-            self._spawn(node, "slurmd", "-D", "-N", node)
+        for name in ("n1", "n2"):
+            self._spawn(name, "slurmd", "-D", "-N", name)
         wait_until(lambda: self.command("sinfo", "-hNo%t").split() == ["idle"] * 2, "idle nodes")
 
     def start_controller(self):
@@ -142,12 +145,13 @@ def wrap(program, body, folder, monkeypatch):
 
 
 @contextlib.contextmanager
-def private_slurm():
+def private_slurm(node=SMALL_NODE, gpu="", counts_memory=False):
+    """`node` and `gpu` are settings for both nodes, as in slurm.conf and gres.conf."""
     # Not under pytest's tmp_path: the path of a Unix socket must be short.
     with tempfile.TemporaryDirectory(prefix="slurm-", ignore_cleanup_errors=True) as home:
         cluster = SlurmCluster(Path(home))
         try:
-            cluster.start()
+            cluster.start(node, gpu, counts_memory)
             yield cluster
             cluster.cancel_all()
         finally:

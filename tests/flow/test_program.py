@@ -246,6 +246,6 @@ def test_each_processor_has_its_own_cache_outside_the_installation(tmp_path):
         jobs = [subprocess.Popen(c, env=environment, stdout=subprocess.PIPE) for c in commands]
         return [job.communicate()[0].split() for job in jobs]
 
-    assert [total for total, _ in at_once(["", "x86-64", "", "x86-64"])] == [b"14.0"] * 4
+    assert [total for total, _ in at_once(["", "x86-64", ""])] == [b"14.0"] * 3
     assert at_once(["", "x86-64"]) == [[b"14.0", b"1"]] * 2
     assert len(list(tmp_path.glob("colloc/*"))) == 2

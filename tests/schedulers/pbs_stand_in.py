@@ -18,7 +18,7 @@ from pathlib import Path
 
 DEFAULTS = {"history": True, "torque": False, "down": False, "max_queued": 99, "held": False}
 DEFAULTS |= {"max_walltime": "99:00:00", "enabled": True, "mom_down": False, "failed_starts": 0}
-KILL_DELAY = 3
+KILL_DELAY = 60  # a job that ends sooner does not wait for this
 CHUNKS_ON_A_HOST = 2  # of one job
 BARE = {"PATH": "/usr/bin:/bin", "HOME": os.environ["HOME"], "OMP_NUM_THREADS": "4"}
 
@@ -45,7 +45,7 @@ class Server:
         return {id: job for id, job in self.jobs().items() if job["job_state"] in "QRH"}
 
     def expire(self, id):
-        """End a job as at its time limit. No real clock does, so a slow machine changes nothing."""
+        """End a job as at its time limit. We use no clock, so the machine's load does not matter."""
         (self.home / f"{id}.expired").touch()
 
     def alter(self, id, walltime):
@@ -106,10 +106,10 @@ class Server:
     def _place(self, id, job, shape):
         """Writes the node file. GPUs are only counted, as without the cgroups hook."""
         step = CHUNKS_ON_A_HOST if "scatter" not in job.get("Resource_List.place", "") else 1
-        kinds = (each.partition(":")[::2] for each in shape.split("+"))
+        kinds = (kind.partition(":")[::2] for kind in shape.split("+"))
         chunks = [chunk for count, chunk in kinds for _ in range(int(count))]
         hosts = [f"host{index // step}" for index in range(len(chunks))]
-        ranks = [int((re.findall(r"(?:mpiprocs|ppn)=(\d+)", each) or [1])[0]) for each in chunks]
+        ranks = [int((re.findall(r"(?:mpiprocs|ppn)=(\d+)", c) or [1])[0]) for c in chunks]
         lines = (f"{host}.cluster\n" * count for host, count in zip(hosts, ranks, strict=True))
         (self.home / f"{id}.nodes").write_text("".join(lines))
         return {
@@ -119,10 +119,25 @@ class Server:
         }
 
     def pbsdsh(self, _, index, *command):
-        """Like the real one, it hands on neither the environment nor the exit status."""
+        """Like the real one, it passes on no environment or exit status, and dies of SIGTERM."""
         host = Path(os.environ["PBS_NODEFILE"]).read_text().split()[int(index)].partition(".")[0]
         own = {"PBS_JOBID": os.environ["PBS_JOBID"], "PBS_NODENUM": index, "PBS_HOST": host}
-        subprocess.run(command, env=BARE | own, cwd=self.home, umask=0o077)
+        task = subprocess.Popen(
+            command, env=BARE | own, cwd=self.home, umask=0o077, start_new_session=True
+        )
+        # Some servers track a job by its sessions and others by cgroup, which includes pbsdsh.
+        with (self.home / f"{own['PBS_JOBID']}.members").open("a") as members:
+            print(task.pid, os.getpid(), file=members)
+        task.wait()
+
+    def _signal_all(self, id, session, number):
+        """PBS signals every process of a job on every node, and not only the job's script."""
+        file = self.home / f"{id}.members"
+        members = {session, *map(int, file.read_text().split() if file.exists() else ())}
+        for pid in [int(entry.name) for entry in Path("/proc").glob("[0-9]*")]:
+            with contextlib.suppress(ProcessLookupError):
+                if os.getsid(pid) in members:
+                    os.kill(pid, number)
 
     def _run(self, id, job, deleted):
         expired = (self.home / f"{id}.expired").exists
@@ -138,15 +153,15 @@ class Server:
             cwd=self.home,
             env=environment,
             umask=0o077,
-            process_group=0,
+            start_new_session=True,
         )
         while process.poll() is None and not deleted() and not expired():
             time.sleep(0.05)
         if process.returncode is not None:
             return process.returncode if process.returncode >= 0 else 128 - process.returncode
         for number in (signal.SIGTERM, signal.SIGKILL):
-            with contextlib.suppress(ProcessLookupError, subprocess.TimeoutExpired):
-                os.killpg(process.pid, number)
+            self._signal_all(id, process.pid, number)
+            with contextlib.suppress(subprocess.TimeoutExpired):
                 process.wait(KILL_DELAY)
         return 271 if deleted() else -11 if self["torque"] else -29
 
@@ -154,7 +169,7 @@ class Server:
         if "-Q" in arguments:
             return self._describe_queue(*arguments[2:])
         code, jobs = 0, self._remembered()
-        for id in (each for each in arguments if not each.startswith("-")):
+        for id in (word for word in arguments if not word.startswith("-")):
             if "-x" in arguments and not self["history"]:
                 complain(f"qstat: PBS is not configured to maintain job history {id}", 0)
             elif id not in jobs:

@@ -1,4 +1,4 @@
-"""What the driver relies on, of every scheduler."""
+"""What the driver relies on from every scheduler."""
 
 import secrets
 
@@ -28,6 +28,7 @@ def reaches(scheduler, job_id, state):
     )
 
 
+@pytest.mark.slow
 def test_a_job_runs_after_its_prologue_and_its_text_stays_text(any_scheduler, tmp_path):
     log = tmp_path / """it's a "100%j" $(touch x) #.log"""
     body, name = 'echo "$greeting"; echo two >&2', "a b; $(touch x) 'é\""
@@ -36,6 +37,7 @@ def test_a_job_runs_after_its_prologue_and_its_text_stays_text(any_scheduler, tm
     assert log.read_text() == "one\ntwo\n" and log.stat().st_mode & 0o040
 
 
+@pytest.mark.slow
 def test_a_job_is_found_by_name_and_cancelled_among_unknown_ones(any_scheduler, tmp_path):
     name = secrets.token_hex(4)
     scheduler, job_id = submit(any_scheduler, "sleep 600", tmp_path / "log", name)
@@ -47,11 +49,13 @@ def test_a_job_is_found_by_name_and_cancelled_among_unknown_ones(any_scheduler, 
     assert reaches(scheduler, job_id, JobState.ENDED).cause in (Cause.CANCELLED, None)
 
 
+@pytest.mark.slow
 def test_an_unknown_queue_is_refused_in_the_schedulers_words(any_scheduler, tmp_path):
     with pytest.raises(RequestRefusedError, match=r"invalid partition|Unknown queue"):
         submit(any_scheduler, "true", tmp_path / "log", queue="nowhere")
 
 
+@pytest.mark.slow
 def test_a_check_asks_about_the_request_and_submits_nothing(any_scheduler, tmp_path):
     def check(**settings):
         scheduler = scheduler_for(Profile.load(any_scheduler, settings))
@@ -63,6 +67,7 @@ def test_a_check_asks_about_the_request_and_submits_nothing(any_scheduler, tmp_p
         check(queue="nowhere")
 
 
+@pytest.mark.slow
 def test_a_directive_cannot_rename_a_job(any_scheduler, tmp_path):
     name, directive = secrets.token_hex(4), "-J mine" if any_scheduler == "slurm" else "-N mine"
     arguments = any_scheduler, "sleep 600", tmp_path / "log", name
@@ -112,7 +117,8 @@ def test_resources_become_directives_and_a_launcher(name, launcher, directives, 
 def test_every_bundled_profile_loads_and_a_missing_scheduler_is_named(monkeypatch):
     profiles = {name: Profile.load(name) for name in bundled_profiles()}
     kinds = "", "-gpu", "-packed", "-allocation"
-    assert profiles.keys() == {"local", "torque", *(s + k for s in ("slurm", "pbs") for k in kinds)}
+    families = {name + kind for name in ("slurm", "pbs") for kind in kinds}
+    assert profiles.keys() == {"local", "torque", "pbs-cray", *families}
     monkeypatch.setenv("PATH", "")
     with pytest.raises(InputError, match="qselect is not on PATH"):
         scheduler_for(profiles["torque"]).find("job")

@@ -1,4 +1,4 @@
-"""Against what a real OpenPBS server said."""
+"""The replies here are transcripts of a real OpenPBS server."""
 
 import json
 import re
@@ -35,7 +35,7 @@ def ids_in(name):
 class Replay(Pbs):
     def __init__(self, *replies):
         super().__init__(Profile(scheduler="pbs"))
-        self.replies = [transcript(each) if isinstance(each, str) else each for each in replies]
+        self.replies = [transcript(r) if isinstance(r, str) else r for r in replies]
         self.commands = []
 
     def _call(self, *command, stdin=""):
@@ -99,6 +99,17 @@ def test_good_data_is_kept_beside_errors(names):
     assert server.commands == [transcript(name)["argv"] for name in names]
 
 
+def test_the_tasks_of_a_job_array_are_told_apart():
+    reply = transcript("state_running_text")
+    reply["stdout"] = re.sub(r"Job Id: \S+", "Job Id: 102[1].head", reply["stdout"])
+    reply["stderr"] = "qstat: Unknown Job Id 102[2].head"
+    infos = Replay(reply).poll(["102[1].head", "102[2].head", "102[3].head"])
+    assert {id: info.state for id, info in infos.items()} == {
+        "102[1].head": RUNNING,
+        "102[2].head": ENDED,
+    }
+
+
 def test_a_job_that_the_answer_leaves_out_has_not_ended():
     assert "1.pbshost" not in Replay("multi_text").poll(["57.pbshost", "1.pbshost"])
 
@@ -159,6 +170,8 @@ def test_submissions_are_accepted_put_off_or_refused():
         ("Maximum number of jobs already in queue for user", SchedulerBusyError),
         ("Job exceeds queue resource limits", RequestRefusedError),
         ("Invalid Account", RequestRefusedError),
+        ("Resource: filesystems is required to be set.", RequestRefusedError),
+        ("Account_Name is required to be set.", RequestRefusedError),
         ("the hook of this site says no", UnknownAnswerError),
     ],
 )
@@ -171,7 +184,7 @@ def test_torques_words_are_sorted_and_unknown_ones_refuse_nothing(words, meaning
     assert answer.type is meaning
 
 
-def test_only_a_hold_after_failed_starts_is_for_good():
+def test_only_a_hold_after_failed_starts_is_permanent():
     def info(reply):
         return Replay(reply).poll(["1003.pbshost"])["1003.pbshost"]
 
@@ -194,6 +207,7 @@ def test_a_job_whose_node_is_down_is_named_as_left():
     assert error.value.left == ["121.pbshost"]
 
 
+@pytest.mark.slow
 def test_a_check_reads_the_queues_limit_and_whether_it_is_open(pbs):
     server = Pbs(Profile(scheduler="pbs"))
     script = "#PBS -q workq\n#PBS -l walltime=100:00:00\n"
@@ -213,6 +227,7 @@ def test_finding_and_cancelling():
         assert server.commands == [transcript(name)["argv"]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "settings"),
     [

@@ -1,4 +1,4 @@
-"""A real server kept the first of two `-l` with one name, so each name may stand only once."""
+"""A real server kept the first of two `-l` with one name, so each name may appear only once."""
 
 import re
 from pathlib import Path
@@ -40,6 +40,8 @@ def directives_in(name):
             ],
         ),
         (["-lplace=pack:excl"], [CHUNKS, "-l place=pack:excl", TEN_MINUTES]),
+        (["-l mem=4gb,ngpus=2"], [f"{CHUNKS}:mem=4gb:ngpus=2", SCATTER, TEN_MINUTES]),
+        (["-l nodes=2:ppn=8"], [TEN_MINUTES, "-l nodes=2:ppn=8"]),
         (["-l select=model=a100"], [f"{CHUNKS}:model=a100", SCATTER, TEN_MINUTES]),
         (
             ["-l select=1:ncpus=2+1:ncpus=3"],
@@ -72,5 +74,5 @@ def test_a_directive_replaces_a_queue_and_torques_nodes():
     )
 )
 def test_no_resource_of_ours_is_named_twice(lists):
-    lines = header(*(f"-l {','.join(each)}" for each in lists))
+    lines = header(*(f"-l {','.join(pairs)}" for pairs in lists))
     assert [line.partition("=")[0] for line in lines] == ["-l select", "-l place", "-l walltime"]

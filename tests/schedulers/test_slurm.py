@@ -1,4 +1,4 @@
-"""Slurm's own quirks: on the real one, or from its source's words where none can be provoked."""
+"""Slurm's quirks. Where the real Slurm cannot show one, we use the words from its source."""
 
 import collections
 import math
@@ -20,6 +20,7 @@ from orchestrator.schedulers.base import (
     SchedulerBusyError,
     UnknownAnswerError,
 )
+from orchestrator.schedulers.commands import call
 from orchestrator.schedulers.slurm import Slurm
 from orchestrator.schedulers.slurm_options import parse_options
 from orchestrator.schedulers.slurm_partitions import (
@@ -73,6 +74,7 @@ def replying(monkeypatch, stdout="", stderr=""):
         (f"QOSMaxWallDurationPerJobLimit\n{POLICY}", RequestRefusedError),
         (f"QOSMinGRES\n{POLICY}", RequestRefusedError),
         ("Invalid account or account/partition combination specified", RequestRefusedError),
+        ("Job request does not match any supported policy.", RequestRefusedError),
         (POLICY, UnknownAnswerError),
         ("Unspecified error", UnknownAnswerError),
     ],
@@ -81,6 +83,16 @@ def test_answers_are_sorted_and_unknown_ones_refuse_nothing(monkeypatch, words, 
     with pytest.raises(meaning) as answer:
         replying(monkeypatch, stderr=f"sbatch: error: {words}").submit("")
     assert answer.type is meaning and words in str(answer.value)
+
+
+def test_only_a_timeout_leaves_a_request_on_its_way(monkeypatch):
+    for words, timed_out in {"Socket timed out": True, "Connection refused": False}.items():
+        with pytest.raises(SchedulerBusyError) as answer:
+            replying(monkeypatch, stderr=words).submit("")
+        assert answer.value.timed_out is timed_out
+    with pytest.raises(SchedulerBusyError) as answer:
+        call("sleep", "600", timeout=0.01)
+    assert answer.value.timed_out
 
 
 def test_states_and_reasons_that_need_accounting_or_a_sick_node(monkeypatch):
@@ -94,7 +106,9 @@ def test_states_and_reasons_that_need_accounting_or_a_sick_node(monkeypatch):
     assert not info("PENDING", "QOSMaxWallDurationPerJobLimit", "a,b").impossible
     assert not info("PENDING", "QOSMaxJobsPerUserLimit").impossible
     assert not info("PENDING", "PartitionNodeLimit").impossible  # sinfo told nothing
-    assert info("PENDING", "launch failed requeued held").stuck
+    for fault in ("launch failed", "launch failure limit exceeded", "user env retrieval failed"):
+        assert info("PENDING", f"{fault} requeued held").stuck
+    assert not info("PENDING", "job requeued in held state").stuck  # by the user
     assert not info("PENDING", "JobHeldAdmin").stuck
 
 
@@ -130,6 +144,26 @@ def test_every_spelling_of_a_time_is_read(days, hours, minutes, seconds):
 @pytest.mark.parametrize("text", ["-M a", "-Ma", "--clusters a", "--cluster=a", '-H -M "a" # -M b'])
 def test_every_spelling_of_an_option_is_read(text):
     assert parse_options(["--clusters=earlier", text])["clusters"] == "a"
+
+
+@pytest.mark.slurm
+def test_a_task_of_a_job_array_is_found_by_its_own_id(slurm):
+    job = slurm.command("sbatch", "--parsable", "--array=0-1", "-o/dev/null", "--wrap=sleep 600")
+    wait_until(lambda: len(slurm.jobs("R")) == 2, "both tasks")
+    ids = [str(int(job) + offset) for offset in (0, 1)]
+    assert (
+        list(Slurm(Profile(scheduler="slurm")).poll(ids).values())
+        == [JobInfo(JobState.RUNNING)] * 2
+    )
+
+
+@pytest.mark.slurm
+def test_ranks_keep_their_threads_under_a_users_own_srun(slurm, tmp_path):
+    resources = {"ranks": 2, "threads": 2}
+    launcher = Slurm(Profile(scheduler="slurm", launcher="srun --exact")).launcher(
+        Resources(**resources)
+    )
+    assert output_of(tmp_path, f"{launcher} printenv SLURM_CPUS_ON_NODE", resources) == "4\n4\n"
 
 
 @pytest.mark.slurm

@@ -1,8 +1,9 @@
-"""What a process learns of the job that it is in, and what it keeps to."""
+"""What a process learns about the job that it runs in."""
 
 import json
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given
@@ -65,11 +66,20 @@ def test_pbs_nodes_come_from_a_real_servers_listing_and_from_torques_form():
     assert pbs.parse_nodes(torque) == [Node("a", 5, 2), Node("b", 2, 1)]
 
 
+def test_a_task_of_a_pbs_job_array_finds_its_nodes(tmp_path, monkeypatch):
+    lines = "Job Id: 102[1].head", "exec_host = a/0*2", "exec_vnode = (a:ncpus=2:ngpus=1)"
+    wrap("qstat", "echo '" + "\n    ".join(lines) + "'", tmp_path, monkeypatch)
+    monkeypatch.setenv("PBS_JOBID", "102[1].head")
+    assert pbs.PbsJob(Profile(scheduler="pbs")).nodes() == [Node("a", 2, 1)]
+
+
 def test_the_pbs_clock_goes_by_the_start_where_the_used_time_lags(tmp_path, monkeypatch):
     lines = "exec_host = a/0", "Resource_List.walltime = 01:00:00", "resources_used.walltime = 8:00"
-    lines = *lines, f"stime = {time.ctime(time.time() - 600)}"
+    now = 1_750_000_000
+    lines = *lines, f"stime = {time.ctime(now - 600)}"
     wrap("qstat", "echo 'Job Id: 3.a\n    " + "\n    ".join(lines) + "'", tmp_path, monkeypatch)
-    assert pbs.PbsJob(Profile(scheduler="pbs")).clock().left == pytest.approx(3000, abs=60)
+    monkeypatch.setattr(pbs, "time", SimpleNamespace(**vars(time) | {"time": lambda: now}))
+    assert pbs.PbsJob(Profile(scheduler="pbs")).clock().left == 3000
 
 
 @pytest.mark.parametrize(

@@ -1,41 +1,44 @@
-"""Solves that tell where and when they ran, to see that none shared a GPU."""
+"""Solves that note where and when they ran, so that tests can see whether two shared a GPU."""
 
 import itertools
 from collections import namedtuple
 
 from orchestrator.campaign.attempts.ledger import read_ledger
-from orchestrator.campaign.fs.paths import Folder
 from tests.command_line import shell_study
 
 Visit = namedtuple("Visit", "sample job node gpus start end")
-# Each rank runs this. It stays until `hold` lets it go, and leaves a checkpoint on SIGTERM.
+# Each rank runs this, and stays until `hold` ends. On SIGTERM, a helper program writes a
+# checkpoint. That takes a while, and a second SIGTERM would kill the helper.
 SOLVER = """\
 top=$1 i=$2 start=$(date +%s.%N)
 place="$i ${SLURM_JOB_ID:-$PBS_JOBID} ${SLURMD_NODENAME:-$PBS_HOST} $CUDA_VISIBLE_DEVICES"
 trap 'echo $place $start $(date +%s.%N) >> "$top/visits"' EXIT
-trap 'sleep 1; echo $i > checkpoint; exit 0' TERM
+trap 'sleep 1.5 && echo $i > checkpoint; exit 0' TERM
 echo $i >> "$top/begun"
 {hold}
 """
-UNTIL_GO = 'until test -e "$top/go" -o -e "$top/go$i"; do sleep 0.3; done'
+UNTIL_GO = 'until test -e "$top/go" -o -e "$top/go$i"; do sleep 0.1; done'
 UNTIL_STOPPED = "while true; do sleep 0.3; done"
 
 
 def gpu_study(folder, hold, samples, resources=(), launcher=""):
     (folder / "solver.sh").write_text(SOLVER.replace("{hold}", hold))
-    needs = "\n".join(f"resources.{each}" for each in ["gpus_per_node = 1", *resources])
+    needs = "\n".join(f"resources.{line}" for line in ["gpus_per_node = 1", *resources])
     return shell_study(folder, f'{launcher} bash "$top/solver.sh" "$top" $i', samples, needs)
 
 
-def causes(out, sample):
-    return [
-        each.failure and each.failure.cause for each in read_ledger(Folder(out), sample).attempts
-    ]
+def causes(folder, sample):
+    attempts = read_ledger(folder, sample).attempts
+    return [attempt.failure and attempt.failure.cause for attempt in attempts]
 
 
 def begun(folder):
     file = folder / "begun"
     return sorted(map(int, file.read_text().split())) if file.exists() else []
+
+
+def checkpoints(folder):
+    return sorted(int(file.read_text()) for file in folder.root.glob("work/*/checkpoint"))
 
 
 def visits(folder):

@@ -29,7 +29,9 @@ class Queue:
             self._ends[sample].set()
 
     def dispatch(self, expected, until):
-        wait_until(lambda: self.packer.dispatch(expected) or len(self.ids) >= until, "jobs", 20)
+        wait_until(
+            lambda: self.packer.dispatch(expected) or len(self.ids) >= until, "jobs", interval=0.005
+        )
         return self.jobs
 
     def _stay(self, sample, attempt, end):
@@ -39,7 +41,7 @@ class Queue:
 
     def _submit(self, pack):
         self.jobs.append(list(pack))
-        return {s: replace(each, job_id=str(len(self.jobs))) for s, each in pack.items()}
+        return {s: replace(pack[s], job_id=str(len(self.jobs))) for s in pack}
 
 
 @pytest.fixture

@@ -1,70 +1,120 @@
 """Samples side by side in a job of the stand-in for PBS, which puts two chunks on each host."""
 
-import shlex
+import os
 import subprocess
 
+import pytest
+
 from orchestrator.campaign.attempts.ledger import Cause
-from tests.command_line import QUICK, driver, solves
+from orchestrator.driver.executors.allocation.countdown import AllocationEndsError
+from tests.command_line import shell_study, solves
+from tests.driver.executors.harness import campaign_of, executing, quick_profile
 from tests.driver.executors.sharing import (
+    UNTIL_GO,
     UNTIL_STOPPED,
     begun,
     causes,
+    checkpoints,
     gpu_study,
     sharing_a_gpu,
     visits,
 )
 from tests.slurm_cluster import wait_until
 
+pytestmark = pytest.mark.slow
 
-def test_a_packs_time_limit_costs_only_the_sample_that_still_runs(pbs, tmp_path):
-    pbs.configure(held=True)
-    all_began = 'until test $(wc -l < "$top/begun") -ge 5; do sleep 0.3; done'
-    fails_once = 'test $i = 2 && mkdir "$top/failed" && exit 7'
-    hold = f"{all_began}; {fails_once}; test $i != 3 -o -e checkpoint || {UNTIL_STOPPED}"
-    study, out = gpu_study(tmp_path, hold, 5, ['walltime = "1h"']), tmp_path / "run"
-    arguments = "run", study, "--profile", "pbs-packed", *QUICK, "--out", out
-    with driver(*arguments):
-        wait_until(lambda: len(pbs.jobs()) == 2, "two jobs")
-    pbs.configure(held=False)
-    ends = "records/0.json", "records/1.json", "records/4.json", "attempts/2.1.failure"
-    wait_until(lambda: all((out / name).exists() for name in ends), "all but sample 3")
-    pbs.expire("1.pbshost")
-    with driver(*arguments) as process:
-        assert process.wait() == 0
-    assert solves(tmp_path) == [0, 1, 2, 2, 3, 3, 4]
-    assert [causes(out, sample)[0] for sample in range(4)] == [
-        None,
-        None,
-        Cause.SOLVER,
-        Cause.TIME_LIMIT,
-    ]
+
+def test_at_a_packs_limit_the_solver_on_the_second_node_finishes_its_checkpoint(pbs, tmp_path):
+    """The first node is idle by then, so nothing there keeps the job alive."""
+    hold = f"{UNTIL_GO}; test $i = 1 && exit 7; test $i != 3 -o -e checkpoint || {UNTIL_STOPPED}"
+    study = gpu_study(tmp_path, hold, 4, ['walltime = "1h"'])
+    folder = campaign_of(study, quick_profile("pbs-packed"))
+    with executing(folder) as attempts:
+        attempts.start(0, 1, 2, 3)
+        wait_until(lambda: begun(tmp_path) == [0, 1, 2, 3], "four solves at once")
+        (tmp_path / "go").touch()
+        assert attempts.causes(0, 1, 2) == [None, Cause.SOLVER, None]
+        pbs.expire("1.pbshost")
+        assert attempts.causes(3) == [Cause.TIME_LIMIT] and checkpoints(folder) == [3]
+        attempts.start(3)
+        assert attempts.causes(3) == [None]
     asked = [(j["Resource_List.select"], j["Resource_List.walltime"]) for j in pbs.jobs().values()]
     chunk = "ncpus=1:mpiprocs=1:ompthreads=1:ngpus=1"
-    expected = [(1, 1), (1, 1), (1, 2), (4, 1)]
-    assert sorted(asked) == [(f"{count}:{chunk}", f"0{hours}:00:00") for count, hours in expected]
+    assert sorted(asked) == [(f"1:{chunk}", "02:00:00"), (f"4:{chunk}", "01:00:00")]
     seen = visits(tmp_path)
-    assert {v.node for v in seen} == {"host0", "host1"} and sharing_a_gpu(seen) == []
-    assert (out / "records/2.json").stat().st_mode == (out / "campaign.json").stat().st_mode
+    assert {visit.node for visit in seen} == {"host0", "host1"} and sharing_a_gpu(seen) == []
+    assert folder.record(2).stat().st_mode == folder.manifest.stat().st_mode
+    assert not list(folder.logs.glob(".*"))
 
 
-def test_an_allocation_is_shared_and_the_same_script_goes_on_from_checkpoints(pbs, tmp_path):
-    hold = f"test -e checkpoint -o $i = 4 || {UNTIL_STOPPED}"
-    study, out = gpu_study(tmp_path, hold, 5, ["retries = 0"]), tmp_path / "run"
-    run = ["colloc", "run", study, "--profile", "pbs-allocation", *QUICK, "--out", out]
+@pytest.mark.parametrize("qstat", ["$real \"$@\" | sed 's/= 01:00:/= 00:00:/'", "exit 1"])
+def test_a_pack_stops_its_solvers_before_the_limit_even_if_the_server_is_out_of_reach(
+    pbs, tmp_path, qstat
+):
+    """By the server's clock, or else by the job's own, its hour is already over."""
+    (tmp_path / "qstat").write_text(f"#!/bin/bash\nreal={pbs.home}/qstat; {qstat}")
+    (tmp_path / "qstat").chmod(0o755)
+    age = 3590 if qstat == "exit 1" else 0
+    profile = quick_profile("pbs-packed", prologue=[f"PATH={tmp_path}:$PATH; SECONDS={age}"])
+    study = shell_study(tmp_path, "sleep 600", 1, 'resources.walltime = "1h"')
+    with executing(campaign_of(study, profile)) as attempts:
+        attempts.start(0)
+        failure = attempts.failure(0)
+    assert (failure.cause, failure.message) == (Cause.TIME_LIMIT, "stopped after 1 s")
+
+
+def allocation(pbs, monkeypatch):
+    """Put this process into a job of two hosts, as if it were that job's script."""
     header = "-N mine", "-l select=2:ncpus=4:ngpus=2", "-l place=scatter", "-l walltime=01:00:00"
-    start = f"export PATH=$PBS_O_PATH; {shlex.join(map(str, run))} >> {tmp_path}/log 2>&1"
-    script = "\n".join(["#!/bin/bash", *(f"#PBS {each}" for each in header), start])
+    script = "\n".join(["#!/bin/bash", *(f"#PBS {line}" for line in header), "sleep 600"])
+    job = subprocess.check_output("qsub", input=script, text=True).strip()
+    wait_until(lambda: pbs.jobs()[job]["job_state"] == "R", "the job")
+    node_file = str(pbs.home / f"{job}.nodes")
+    for name, value in {"PBS_JOBID": job, "PBS_NODEFILE": node_file, "PBS_HOST": "host0"}.items():
+        monkeypatch.setenv(name, value)
+    return job
 
-    subprocess.run("qsub", input=script, text=True, check=True)
-    wait_until(lambda: begun(tmp_path) == [0, 1, 2, 3], "full nodes", timeout=300)
-    pbs.alter("1.pbshost", walltime="00:00:16")
-    wait_until(lambda: not pbs.live_jobs(), "its end")
-    assert [causes(out, sample) for sample in range(5)] == [[Cause.INTERRUPTED]] * 4 + [[]]
-    subprocess.run("qsub", input=script, text=True, check=True)
-    wait_until(lambda: not pbs.live_jobs(), "the second job's end", timeout=300)
-    codes = {id: job["Exit_status"] for id, job in pbs.jobs().items()}
-    assert codes == {"1.pbshost": 75, "2.pbshost": 0}, (tmp_path / "log").read_text()
-    assert "No solve has ended in this job" in (tmp_path / "log").read_text()
-    assert solves(tmp_path) == [0, 0, 1, 1, 2, 2, 3, 3, 4]
+
+def test_an_allocation_is_shared_and_the_next_one_goes_on_from_checkpoints(
+    pbs, tmp_path, monkeypatch
+):
+    study = gpu_study(tmp_path, f"test -e checkpoint -o $i = 4 || {UNTIL_STOPPED}", 5)
+    folder, first = (
+        campaign_of(study, quick_profile("pbs-allocation")),
+        allocation(pbs, monkeypatch),
+    )
+    with executing(folder) as attempts:
+        attempts.start(0, 1, 2, 3)
+        wait_until(lambda: begun(tmp_path) == [0, 1, 2, 3], "full nodes")
+        attempts.start(4)
+        pbs.alter(first, walltime="00:00:16")
+        reason = wait_until(lambda: attempts.stop_reason, "the end of the job")
+    assert isinstance(reason, AllocationEndsError) and "No solve has ended" in str(reason)
+    assert [causes(folder, sample) for sample in range(5)] == [[Cause.INTERRUPTED]] * 4 + [[]]
+    assert checkpoints(folder) == [0, 1, 2, 3]
+    allocation(pbs, monkeypatch)
+    with executing(folder) as attempts:
+        attempts.start(3, 4)
+        assert attempts.causes(3, 4) == [None, None]
+    assert solves(tmp_path) == [0, 1, 2, 3, 3, 4]
     seen = visits(tmp_path)
-    assert {v.node for v in seen} == {"host0", "host1"} and sharing_a_gpu(seen) == []
+    assert {visit.node for visit in seen} == {"host0", "host1"} and sharing_a_gpu(seen) == []
+
+
+def test_on_a_cray_each_sample_of_a_pack_is_launched_on_its_own_cores(pbs, tmp_path):
+    (tmp_path / "mpiexec").write_text(f'#!/bin/bash\necho "$@" >> {tmp_path}/launches')
+    (tmp_path / "mpiexec").chmod(0o755)
+    prologue = [f"PATH={tmp_path}:$PATH"]
+    profile = quick_profile("pbs-cray", samples_per_job=2, prologue=prologue)
+    with executing(
+        campaign_of(shell_study(tmp_path, "{{ launcher }} solver"), profile)
+    ) as attempts:
+        attempts.start(0, 1)
+        assert attempts.causes(0, 1) == [None, None]
+    launches = [line.split() for line in (tmp_path / "launches").read_text().splitlines()]
+    bindings = {words.pop(-2) for words in launches}
+    assert {" ".join(words[2:]) for words in launches} == {
+        "-n 1 --ppn 1 --depth 1 --cpu-bind solver"
+    }
+    allowed = {f"list:{core}" for core in os.sched_getaffinity(0)}
+    assert bindings == {"depth"} if len(allowed) == 1 else len(bindings & allowed) == 2

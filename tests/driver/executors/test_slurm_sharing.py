@@ -1,21 +1,26 @@
 """Samples side by side in a job of the real Slurm, whose two nodes have 4 cores and 2 GPUs each."""
 
 import os
-import shlex
 import signal
 import subprocess
+import sys
 
 import pytest
 
-from orchestrator import Campaign
-from orchestrator.campaign.attempts.ledger import Cause, read_ledger
+from orchestrator.campaign.attempts.ledger import Attempt, Cause, note
+from orchestrator.campaign.manifest import read_manifest
 from orchestrator.campaign.samples.records import solved_samples
-from tests.command_line import QUICK, colloc, driver, solves
+from orchestrator.driver.executors.allocation.countdown import AllocationEndsError
+from orchestrator.driver.executors.allocation.leftovers import stop_file
+from orchestrator.steps.slurm import SlurmJob
+from tests.command_line import shell_study, solves
+from tests.driver.executors.harness import campaign_of, executing, quick_profile
 from tests.driver.executors.sharing import (
     UNTIL_GO,
     UNTIL_STOPPED,
     begun,
     causes,
+    checkpoints,
     gpu_study,
     sharing_a_gpu,
     visits,
@@ -23,7 +28,7 @@ from tests.driver.executors.sharing import (
 from tests.slurm_cluster import wait_until
 
 pytestmark = pytest.mark.slurm
-PACKED = "--profile", "slurm-packed", *QUICK
+ALL_GPUS = {(node, gpu) for node in ("n1", "n2") for gpu in "01"}
 
 
 def sizes(slurm):
@@ -31,49 +36,37 @@ def sizes(slurm):
     return sorted(map(int, slurm.command("squeue", "-h", "-tPD,R", "-o%C").split()))
 
 
-def allocation(slurm, folder, study):
-    """Submits the user's script, and returns its job's id."""
-    run = ["colloc", "run", study, "--profile", "slurm-allocation", *QUICK, "--out", folder / "run"]
-    script = f"#!/bin/bash\n{shlex.join(map(str, run))}\necho $? > {folder}/exit-$SLURM_JOB_ID"
-    size = "--nodes=2", "--ntasks-per-node=4", "--gres=gpu:2", "--time=60"
-    command = "sbatch", "--parsable", *size, f"--output={folder}/%j.out"
-    return subprocess.check_output(command, input=script, text=True).strip()
-
-
-def shorten(slurm, job, out):
-    minutes, seconds = map(int, slurm.command("squeue", "-h", f"-j{job}", "-o%M").split(":"))
-    slurm.command("scontrol", "update", f"job={job}", f"timelimit={minutes + 1 + (seconds > 30)}")
-
-
-def signal_the_driver(slurm, job, out):
-    os.kill(Campaign.open(out).status().driver.pid, signal.SIGTERM)
-
-
-def exit_code(slurm, folder, job):
-    wait_until(lambda: job not in slurm.jobs(), "the job's end", timeout=300)
-    return int((folder / f"exit-{job}").read_text())
-
-
 def test_packed_samples_commit_and_fail_by_themselves_and_outlive_the_driver(slurm, tmp_path):
     fails_once = 'test $i = 1 -a ! -e "$top/failed" && touch "$top/failed" && exit 7'
-    study, out = gpu_study(tmp_path, f"{UNTIL_GO}; {fails_once}; true", 6), tmp_path / "run"
-    before = slurm.jobs("all")
-    with driver("run", study, *PACKED, "--out", out):
+    study = gpu_study(tmp_path, f"{UNTIL_GO}; {fails_once}; true", 6)
+    folder, before = campaign_of(study, quick_profile("slurm-packed")), slurm.jobs("all")
+    with executing(folder) as attempts:
+        attempts.start(*range(6))
         wait_until(lambda: begun(tmp_path) == [0, 1, 2, 3], "four solves at once")
         wait_until(lambda: sizes(slurm) == [2, 4], "a job that asks only for the other two")
         for sample in (0, 1):
             (tmp_path / f"go{sample}").touch()
+        assert attempts.causes(0, 1) == [None, Cause.SOLVER]
+        attempts.start(1)
         wait_until(lambda: sizes(slurm) == [1, 2, 4], "a retry, while 2 and 3 go on")
-        wait_until(lambda: Campaign.open(out).status().statistics_samples == 1, "sample 0")
-        wait_until(lambda: causes(out, 1) == [Cause.SOLVER, None], "the retry's ledger")
     (tmp_path / "go").touch()
-    wait_until(lambda: len(solved_samples(Campaign.open(out).folder)) == 6, "all, with no driver")
-    colloc("resume", out)
+    wait_until(lambda: len(solved_samples(folder)) == 6, "all, with no driver")
     assert solves(tmp_path) == [0, 1, 1, 2, 3, 4, 5]
     assert len(slurm.jobs("all").keys() - before.keys()) == 3
     seen = visits(tmp_path)
-    assert {(v.node, *v.gpus) for v in seen} == {(n, g) for n in ("n1", "n2") for g in "01"}
-    assert sharing_a_gpu(seen) == []
+    assert {(visit.node, *visit.gpus) for visit in seen} == ALL_GPUS and sharing_a_gpu(seen) == []
+
+
+def test_a_pack_that_release_1_1_left_in_the_queue_runs(slurm, tmp_path):
+    folder = campaign_of(shell_study(tmp_path), quick_profile("slurm-packed"))
+    for sample in (2, 3):
+        note(folder, sample, Attempt(1, job_name="queued", pack_leader=2))
+    header = "--ntasks=2", "--cpus-per-task=1", "--ntasks-per-core=1", f"--output={tmp_path}/log"
+    arguments = f'{folder.root} 2.1 3.1 "$(($(date +%s) - SECONDS))"'
+    script = f"#!/bin/bash\nexec {sys.executable} -P -m orchestrator.steps.pack {arguments}"
+    subprocess.run(["sbatch", *header], input=script, text=True, check=True)
+    wait_until(lambda: not slurm.jobs(), "the job's end")
+    assert solved_samples(folder) == {2, 3}, (tmp_path / "log").read_text()
 
 
 def test_packed_functions_have_a_gpu_each_and_one_that_dies_costs_no_other(slurm, tmp_path):
@@ -81,53 +74,91 @@ def test_packed_functions_have_a_gpu_each_and_one_that_dies_costs_no_other(slurm
         "import os, pathlib, signal\n"
         "def f(p):\n"
         "    if p['a'] == 0.5: os.kill(os.getpid(), signal.SIGSEGV)\n"
-        "    node, gpu = os.environ['SLURMD_NODENAME'][1], os.environ['CUDA_VISIBLE_DEVICES']\n"
-        "    return {'gpu': 10 * int(node) + int(gpu)}"
+        "    node, gpu = os.environ['SLURMD_NODENAME'], os.environ['CUDA_VISIBLE_DEVICES']\n"
+        f"    pathlib.Path('{tmp_path}', f'gpu {{node}} {{gpu}}').touch()\n"
+        "    return {'a': p['a']}"
     )
     study = gpu_study(tmp_path, "", 4)
-    ours = 'solver.function = "m.py:f"\nresources = { gpus_per_node = 1, retries = 0 }'
+    ours = 'solver.function = "m.py:f"\nresources.gpus_per_node = 1'
     study.write_text(study.read_text().split("outputs.drag")[0] + ours)
-    assert "SIGSEGV" in colloc("run", study, *PACKED, "--out", tmp_path / "run", code=1)
-    gpus = Campaign.open(tmp_path / "run").samples.gpu.values.tolist()
-    assert len(set(gpus[1:]) & {10, 11, 20, 21}) == 3
+    with executing(campaign_of(study, quick_profile("slurm-packed"))) as attempts:
+        attempts.start(0, 1, 2, 3)
+        assert "SIGSEGV" in attempts.failure(0).message and attempts.causes(1, 2, 3) == [None] * 3
+    used = {tuple(file.name.split()[1:]) for file in tmp_path.glob("gpu *")}
+    assert len(used & ALL_GPUS) == 3
 
 
-def test_a_packed_mpi_sample_gets_time_for_a_checkpoint_at_its_time_limit(slurm, tmp_path):
-    hold = f"test $i = 0 -o -e checkpoint || {UNTIL_STOPPED}"
-    resources = "nodes = 2", "ranks = 2", 'walltime = "15s"'
-    study, out = gpu_study(tmp_path, hold, 2, resources, "{{ launcher }}"), tmp_path / "run"
-    colloc("run", study, *PACKED, "--out", out)
-    assert (causes(out, 0), causes(out, 1)) == ([None], [Cause.TIME_LIMIT, None])
-    assert read_ledger(Campaign.open(out).folder, 1).attempts[1].walltime == 30
+def test_packed_samples_of_two_nodes_get_a_gpu_on_each(slurm, tmp_path):
+    all_began = 'until test $(wc -l < "$top/begun") = 4; do sleep 0.1; done'
+    study = gpu_study(tmp_path, all_began, 2, ["nodes = 2", "ranks = 2"], "{{ launcher }}")
+    with executing(campaign_of(study, quick_profile("slurm-packed"))) as attempts:
+        attempts.start(0, 1)
+        assert attempts.causes(0, 1) == [None, None]
     seen = visits(tmp_path)
-    assert sorted(v.node for v in seen if v.sample == 0) == ["n1", "n2"]
-    assert len({v.job for v in seen}) == 2 and sharing_a_gpu(seen) == []
+    assert sorted(visit.node for visit in seen if visit.sample == 0) == ["n1", "n2"]
+    assert {(visit.node, *visit.gpus) for visit in seen} == ALL_GPUS
+
+
+def test_a_packed_sample_is_stopped_at_its_own_walltime(slurm, tmp_path):
+    study = shell_study(tmp_path, "sleep 600", 1, 'resources.walltime = "1s"')
+    with executing(campaign_of(study, quick_profile("slurm-packed"))) as attempts:
+        attempts.start(0)
+        failure = attempts.failure(0)
+    assert (failure.cause, failure.message) == (Cause.TIME_LIMIT, "stopped after 1 s")
+
+
+def allocation(slurm, monkeypatch, *options):
+    """Put this process into a new job, as `salloc` would."""
+    job = slurm.command("sbatch", "--parsable", "-o/dev/null", *options, "--wrap=sleep 600").strip()
+    wait_until(lambda: slurm.jobs("R") and not slurm.jobs("PD"), "the job")
+    monkeypatch.setenv("SLURM_JOB_ID", job)
+    return job
 
 
 @pytest.mark.parametrize(
-    ("resources", "ranks", "at_once", "end"),
-    [((), 1, 4, shorten), (("nodes = 2", "ranks = 4"), 4, 2, signal_the_driver)],
-    ids=["one rank, time limit", "MPI, SIGTERM"],
+    ("resources", "ranks", "at_once"),
+    [((), 1, 4), (("nodes = 2", "ranks = 4"), 4, 2)],
+    ids=["one rank", "MPI"],
 )
-def test_an_allocation_is_shared_and_the_same_script_goes_on_from_checkpoints(
-    slurm, tmp_path, resources, ranks, at_once, end
+def test_an_allocation_is_shared_and_its_solvers_write_checkpoints_on_sigterm(
+    slurm, tmp_path, monkeypatch, resources, ranks, at_once
 ):
-    hold = f"test $i = 0 -o -e checkpoint -o $i -gt {at_once} || {UNTIL_STOPPED}"
-    resources = *resources, "retries = 0"
+    hold = f"test $i = 0 -o -e checkpoint || {UNTIL_STOPPED}"
     study = gpu_study(tmp_path, hold, at_once + 2, resources, "{{ launcher }}")
-    before, first = slurm.jobs("all"), allocation(slurm, tmp_path, study)
-    wait_until(lambda: len(begun(tmp_path)) == (at_once + 1) * ranks, "full nodes", timeout=300)
-    end(slurm, first, tmp_path / "run")
-    assert exit_code(slurm, tmp_path, first) == 75, (tmp_path / f"{first}.out").read_text()
-    assert "Submit the same script again" in (tmp_path / f"{first}.out").read_text()
-    out, stopped = tmp_path / "run", list(range(1, at_once + 1))
-    assert sorted(int(file.read_text()) for file in out.glob("work/*/checkpoint")) == stopped
-    assert [causes(out, sample) for sample in stopped] == [[Cause.INTERRUPTED]] * at_once
-
-    second = allocation(slurm, tmp_path, study)
-    assert exit_code(slurm, tmp_path, second) == 0, (tmp_path / f"{second}.out").read_text()
-    assert solves(tmp_path) == sorted([*range(at_once + 2), *stopped])
-    assert slurm.jobs("all").keys() - before.keys() == {first, second}
+    folder, stopped = campaign_of(study, quick_profile("slurm-allocation")), range(1, at_once + 1)
+    job = allocation(slurm, monkeypatch, "--nodes=2", "--ntasks-per-node=4", "--gres=gpu:2")
+    with executing(folder) as attempts:
+        attempts.start(*range(at_once))
+        assert attempts.causes(0) == [None]
+        attempts.start(at_once)
+        wait_until(lambda: len(begun(tmp_path)) == (at_once + 1) * ranks, "full nodes")
+        attempts.start(at_once + 1)
+        os.kill(os.getpid(), signal.SIGTERM)
+        reason = wait_until(lambda: attempts.stop_reason, "the driver to stop")
+    assert isinstance(reason, AllocationEndsError) and "No solve has" not in str(reason)
+    assert checkpoints(folder) == list(stopped)
+    assert [causes(folder, sample) for sample in stopped] == [[Cause.INTERRUPTED]] * at_once
+    with executing(folder) as attempts:
+        attempts.start(1)
+        assert attempts.causes(1) == [None]
+    assert solves(tmp_path) == sorted([0, 1, *stopped]) and list(slurm.jobs()) == [job]
     seen = visits(tmp_path)
-    assert {(v.node, *v.gpus) for v in seen} == {(n, g) for n in ("n1", "n2") for g in "01"}
-    assert sharing_a_gpu(seen) == []
+    assert {(visit.node, *visit.gpus) for visit in seen} == ALL_GPUS and sharing_a_gpu(seen) == []
+
+
+def test_a_task_of_a_job_array_uses_only_its_own_cores_and_stops_an_orphan_there(
+    slurm, tmp_path, monkeypatch
+):
+    """The last task has the id of the whole array."""
+    allocation(slurm, monkeypatch, "--array=0-2", "--cpus-per-task=2", "--gres=gpu:1")
+    profile = quick_profile("slurm-allocation")
+    assert [(node.cores, node.gpus) for node in SlurmJob(profile).nodes()] == [(2, 1)]
+    folder = campaign_of(gpu_study(tmp_path, f"test -e checkpoint || {UNTIL_STOPPED}", 2), profile)
+    with executing(folder) as killed:
+        killed.start(0)
+        wait_until(lambda: begun(tmp_path), "the solve")
+        assert stop_file(folder, read_manifest(folder).profile, 0).exists()
+        with executing(folder) as attempts:
+            assert checkpoints(folder) == [0] and killed.causes(0) == [Cause.INTERRUPTED]
+            attempts.start(0)
+            assert attempts.causes(0) == [None]

@@ -1,0 +1,70 @@
+"""A solver gets exactly one SIGTERM, and does not outlive the process that started it."""
+
+import os
+import signal
+import subprocess
+import sys
+
+import psutil
+import pytest
+
+from orchestrator.sample.launch import GuardedScript, Launch
+from tests.slurm_cluster import wait_until
+
+pytestmark = pytest.mark.slow
+# It notes each SIGTERM, and ends at the signal whose number is its argument.
+SOLVER = """\
+trap 'echo TERM >> signals; test $(wc -l < signals) = $1 && exit' TERM
+echo $$ > draft; mv draft pid
+while true; do sleep 0.02; done
+"""
+
+
+def solver_in(folder):
+    wait_until((folder / "pid").exists, "the solver")
+    return psutil.Process(int((folder / "pid").read_text()))
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+@pytest.fixture
+def folder(tmp_path):
+    (tmp_path / "solver.sh").write_text(SOLVER)
+    return tmp_path
+
+
+def guarded(folder, last_signal, grace):
+    with (folder / "log").open("ab") as log:
+        script = f"bash solver.sh {last_signal}; true"
+        return GuardedScript(script, folder, log, os.environ, Launch(grace=grace))
+
+
+def test_a_solver_that_we_stop_gets_sigterm_and_its_time(folder):
+    with guarded(folder, last_signal=1, grace=300):
+        solver = solver_in(folder)
+    assert (folder / "signals").read_text() == "TERM\n" and has_ended(solver)
+
+
+def test_a_solver_that_the_scheduler_has_signalled_gets_no_second_sigterm(folder):
+    with guarded(folder, last_signal=2, grace=0.3):
+        solver = solver_in(folder)
+        os.killpg(os.getpgid(solver.pid), signal.SIGTERM)
+        wait_until((folder / "signals").exists, "the first signal")
+    wait_until(lambda: has_ended(solver), "SIGKILL after the grace")
+    assert (folder / "signals").read_text() == "TERM\n"
+
+
+def test_a_solver_that_ignores_sigterm_is_killed_once_its_runner_has_died(folder):
+    program = (
+        "import os, sys, time; from orchestrator.sample.launch import GuardedScript;"
+        "GuardedScript('bash solver.sh 2; true', '.', sys.stdout, os.environ); time.sleep(600)"
+    )
+    with subprocess.Popen([sys.executable, "-c", program], cwd=folder) as runner:
+        solver = solver_in(folder)
+        runner.kill()
+    wait_until(lambda: has_ended(solver), "the solver's end")
