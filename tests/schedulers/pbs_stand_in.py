@@ -45,7 +45,7 @@ class Server:
         return {id: job for id, job in self.jobs().items() if job["job_state"] in "QRH"}
 
     def expire(self, id):
-        """End a job as at its time limit. We use no clock, so the machine's load does not matter."""
+        """End a job as at its time limit. No clock is used, so load does not matter."""
         (self.home / f"{id}.expired").touch()
 
     def alter(self, id, walltime):

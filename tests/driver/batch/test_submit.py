@@ -73,6 +73,7 @@ def test_after_a_job_under_an_earlier_driver_unknown_words_get_all_the_patience(
 def test_unknown_words_do_not_count_while_other_jobs_are_in_the_queue(tmp_path):
     queue = Queue(tmp_path, [UNKNOWN] * 1000)
     queue.time.latest("7")
+    queue.session.poller.has_seen_a_job = True
     assert queue.submit() == "1"
 
 
