@@ -181,9 +181,3 @@ class Poller:
         if info.impossible:
             return JobInfo(JobState.ENDED, f"it can never start: {info.reason}", Cause.REFUSED)
         return JobInfo(JobState.ENDED, info.reason, Cause.LOST)
-
-
-def Watcher(scheduler: Scheduler, interval: float, patience: float = math.inf) -> Watchlist:
-    poller = Poller(scheduler, patience)
-    poller.start(interval)
-    return poller.watchlist()

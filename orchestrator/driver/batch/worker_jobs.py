@@ -13,7 +13,7 @@ import sys
 import threading
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 from unittest import mock
 
 from orchestrator.campaign.attempts.ledger import Cause
@@ -21,6 +21,7 @@ from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import Manifest
 from orchestrator.common.errors import CollocError
 from orchestrator.driver.batch.poller import StoppingError
+from orchestrator.driver.batch.session import Session
 from orchestrator.driver.batch.submit import Submission, Submitter
 from orchestrator.sample.solve import log_tail
 from orchestrator.schedulers.answers import dry_run_result
@@ -103,11 +104,7 @@ class WorkerJobs:
     If that thread ends early for any reason, `obstacle` holds the error.
     """
 
-    def __init__(
-        self, session: Any, folder: Any, manifest: Any, role: Any, old: Any = None
-    ) -> None:
-        if old is not None:
-            session, folder, manifest, role = role, session, folder, manifest
+    def __init__(self, session: Session, folder: Folder, manifest: Manifest, role: Role) -> None:
         self.wanted = 0
         self.obstacle: Exception | None = None
         self._folder = folder

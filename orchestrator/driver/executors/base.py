@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 from orchestrator.campaign.attempts.ledger import Cause
 from orchestrator.campaign.fs.paths import Folder
@@ -16,7 +16,7 @@ from orchestrator.study.resources import Resources
 Tick = Callable[[int], None]
 
 
-@dataclass
+@dataclass(frozen=True)
 class Run:
     """A driver's work on one level. Whatever is put on `stack` ends when that work does."""
 
@@ -25,12 +25,6 @@ class Run:
     slots: int
     session: Session
     stack: ExitStack
-
-    def __post_init__(self) -> None:
-        self.cluster: Any = self.session
-        if not isinstance(self.cluster, Session):
-            self.session = Session(self.folder, self.manifest, self.cluster, self.stack)
-        self.watcher = self.session
 
 
 class Executor(Protocol):

@@ -47,14 +47,17 @@ def test_at_a_packs_limit_the_solver_on_the_second_node_finishes_its_checkpoint(
     assert not list(folder.logs.glob(".*"))
 
 
-@pytest.mark.parametrize("qstat", ["$real \"$@\" | sed 's/= 01:00:/= 00:00:/'", "exit 1"])
-def test_a_pack_stops_its_solvers_before_the_limit_even_if_the_server_is_out_of_reach(
-    pbs, tmp_path, qstat
-):
-    """By the server's clock, or else by the job's own, its hour is already over."""
-    (tmp_path / "qstat").write_text(f"#!/bin/bash\nreal={pbs.home}/qstat; {qstat}")
+@pytest.mark.parametrize(
+    ("qstat", "age"),
+    [
+        (r"printf 'Job Id: 1\n    exec_host = a\n    Resource_List.walltime = 00:00:01'", 0),
+        ("exit 1", 3590),
+    ],
+    ids=["by the server's clock", "by the job's own clock"],
+)
+def test_a_pack_stops_its_solvers_before_the_jobs_limit(pbs, tmp_path, qstat, age):
+    (tmp_path / "qstat").write_text(f"#!/bin/bash\n{qstat}")
     (tmp_path / "qstat").chmod(0o755)
-    age = 3590 if qstat == "exit 1" else 0
     profile = quick_profile("pbs-packed", prologue=[f"PATH={tmp_path}:$PATH; SECONDS={age}"])
     study = shell_study(tmp_path, "sleep 600", 1, 'resources.walltime = "1h"')
     with executing(campaign_of(study, profile)) as attempts:

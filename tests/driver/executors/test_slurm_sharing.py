@@ -150,9 +150,11 @@ def test_a_task_of_a_job_array_uses_only_its_own_cores_and_stops_an_orphan_there
     slurm, tmp_path, monkeypatch
 ):
     """The last task has the id of the whole array."""
-    allocation(slurm, monkeypatch, "--array=0-2", "--cpus-per-task=2", "--gres=gpu:1")
+    job = allocation(slurm, monkeypatch, "--array=0-2", "--cpus-per-task=2", "--gres=gpu:1", "-t9")
     profile = quick_profile("slurm-allocation")
     assert [(node.cores, node.gpus) for node in SlurmJob(profile).nodes()] == [(2, 1)]
+    slurm.command("scontrol", "update", f"job={job}_2", "timelimit=30")
+    assert SlurmJob(profile).clock().limit == 30 * 60
     folder = campaign_of(gpu_study(tmp_path, f"test -e checkpoint || {UNTIL_STOPPED}", 2), profile)
     with executing(folder) as killed:
         killed.start(0)

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from orchestrator.campaign.attempts.commits import committed_record
-from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, Obstacle, note
+from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, note
 from orchestrator.campaign.attempts.needs import needs, needs_of
 from orchestrator.campaign.attempts.pending import open_attempts
 from orchestrator.campaign.fs.paths import Folder
@@ -24,7 +24,7 @@ from orchestrator.driver.executors.jobs.script import Pack, job_log, job_script
 from orchestrator.driver.executors.queue import max_jobs
 from orchestrator.driver.executors.result import await_result, failure_from_log, result_of
 from orchestrator.driver.retries.requests import is_last_resort
-from orchestrator.sample.attempt import HELD
+from orchestrator.sample.attempt import HELD_BACK
 from orchestrator.schedulers.base import JobInfo, JobState, RequestRefusedError
 
 log = logging.getLogger(__name__)
@@ -54,7 +54,7 @@ class BatchJobs:
                 )
             if attempt.job_name:
                 return attempt.failure
-            return Failure(Cause.INTERRUPTED, HELD, obstacle=Obstacle.HELD)
+            return HELD_BACK
 
     def close(self) -> None:
         self.packer.close()
