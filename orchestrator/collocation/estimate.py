@@ -13,10 +13,12 @@ from pydantic import TypeAdapter, ValidationError
 from orchestrator.collocation.method import MAX_COORDINATES, MAX_SAMPLES, Method, Sequence
 from orchestrator.collocation.parameters.distributions import Distribution
 from orchestrator.collocation.parameters.joint import Correlation, Joint, check_method_suits
-from orchestrator.collocation.points.sequences import check_distinct, check_support, distinct_points
+from orchestrator.collocation.points.sequences import check_support, distinct_points
 from orchestrator.collocation.rule import Rule
-from orchestrator.collocation.statistics.sensitivity import draws, sobol_indices
-from orchestrator.collocation.statistics.spread import standard_deviation, variance_weights
+from orchestrator.collocation.statistics.errors import Moments
+from orchestrator.collocation.statistics.quantiles import OutputDraws
+from orchestrator.collocation.statistics.sensitivity import Sensitivity, sensitivity
+from orchestrator.collocation.statistics.spread import moments_of, std_error
 from orchestrator.collocation.statistics.suspects import find_suspects
 from orchestrator.common.errors import InputError
 from orchestrator.common.types import Array
@@ -26,17 +28,18 @@ _MOST_DRAWN_VALUES = 1024
 
 @dataclass(frozen=True)
 class Estimate:
-    """One output's statistics. `error` estimates the standard error of `mean`."""
+    """One output's statistics. Every error is a standard error, and `error` is that of `mean`."""
 
     mean: Array
     std: Array
     error: Array
     _rule: Rule = field(repr=False)
+    _moments: Moments = field(repr=False)
 
     def without(self, absent: NDArray[np.bool_]) -> Self:
-        """With NaN in these entries, of which the rule was given no values."""
+        """Return the statistics with NaN in these entries, for which the rule had no values."""
         mean, std, error = (
-            np.where(absent, np.nan, each)[()] for each in (self.mean, self.std, self.error)
+            np.where(absent, np.nan, values)[()] for values in (self.mean, self.std, self.error)
         )
         return replace(self, mean=mean, std=std, error=error)
 
@@ -46,18 +49,43 @@ class Estimate:
 
     @property
     def method(self) -> Mapping[str, Any]:
-        """What was chosen."""
+        """The kernel and the settings that were chosen."""
         return self._rule.settings
+
+    @cached_property
+    def std_error(self) -> Array:
+        return self._shaped(std_error(self._rule, self._moments))
 
     @property
     def sobol_first(self) -> Array:
-        """By parameter, the share of the variance that it causes alone."""
-        return self._sobol[0]
+        """For each parameter, the share of the variance that it causes alone."""
+        return self.sensitivity.first
 
     @property
     def sobol_total(self) -> Array:
-        """By parameter, the share of the variance that it has a part in."""
-        return self._sobol[1]
+        """For each parameter, the share of the variance that it has a part in."""
+        return self.sensitivity.total
+
+    @property
+    def sobol_first_error(self) -> Array:
+        return self.sensitivity.first_error
+
+    @property
+    def sobol_total_error(self) -> Array:
+        return self.sensitivity.total_error
+
+    @property
+    def noise(self) -> float:
+        """The share of the variance that no parameter explains."""
+        return self.sensitivity.noise
+
+    @property
+    def noise_error(self) -> float:
+        return self.sensitivity.noise_error
+
+    @cached_property
+    def sensitivity(self) -> Sensitivity:
+        return sensitivity(self._rule)
 
     @cached_property
     def suspects(self) -> list[int]:
@@ -65,26 +93,40 @@ class Estimate:
         return find_suspects(self._rule)
 
     def quantile(self, probability: ArrayLike) -> Array:
-        return np.asarray(np.quantile(self.draws, probabilities(probability), axis=0))[()]
+        levels = probabilities(probability)
+        return self._shaped(self._draws.quantile(levels.ravel()), levels.shape)
+
+    def quantile_error(self, probability: ArrayLike) -> Array:
+        levels = probabilities(probability)
+        return self._shaped(self._draws.quantile_error(levels.ravel()), levels.shape)
 
     def exceedance(self, threshold: ArrayLike) -> Array:
-        """The probability that the output is above `threshold`."""
+        """Return the probability that the output is above `threshold`."""
         limits = thresholds(threshold)
-        shares = [(self.draws > limit).mean(axis=0) for limit in limits.ravel()]
-        shaped = np.reshape(shares, (*limits.shape, *self.mean.shape))
-        return np.where(np.isnan(self.mean), np.nan, shaped)[()]
+        return self._shaped(self._draws.exceedance(self._by_column(limits)), limits.shape)
+
+    def exceedance_error(self, threshold: ArrayLike) -> Array:
+        limits = thresholds(threshold)
+        errors = self._draws.exceedance_error(self._by_column(limits))
+        return self._shaped(errors, limits.shape)
 
     @cached_property
     def draws(self) -> Array:
-        """Equally likely values of the interpolant, along a first axis."""
-        if self.mean.size > min(self._rule.values.shape[1], _MOST_DRAWN_VALUES):
-            raise InputError("a field has no quantiles here: make the value you need an output")
-        drawn = draws(self._rule).reshape(-1, *self.mean.shape)
-        return np.where(np.isnan(self.mean), np.nan, drawn)
+        """Equally likely values of the output, with its noise, along a first axis."""
+        values = self._draws.values
+        return self._shaped(self._draws.flatten(values), values.shape[:1])
 
     @cached_property
-    def _sobol(self) -> tuple[Array, Array]:
-        return sobol_indices(self._rule)
+    def _draws(self) -> OutputDraws:
+        if self.mean.size > min(self._rule.values.shape[1], _MOST_DRAWN_VALUES):
+            raise InputError("a field has no quantiles here: make the value you need an output")
+        return OutputDraws(self._rule, self._moments)
+
+    def _by_column(self, limits: Array) -> Array:
+        return limits.reshape(-1, 1).repeat(self.mean.size, axis=1)
+
+    def _shaped(self, values: Array, levels: tuple[int, ...] = ()) -> Array:
+        return np.where(np.isnan(self.mean), np.nan, values.reshape(levels + self.mean.shape))[()]
 
 
 def probabilities(given: ArrayLike) -> Array:
@@ -147,7 +189,10 @@ def estimate(
     correlation: Correlation | None = None,
     **method: Any,
 ) -> Estimate:
-    """Statistics of (N, ...) `values` at (N, D) `points`. Further keywords are `[method]`'s."""
+    """Return the statistics of (N, ...) `values` at (N, D) `points`, which may repeat.
+
+    Further keywords are the keys of `[method]`.
+    """
     distributions, settings = _validated(parameters, correlation, method)
     nodes, data = np.asarray(points, float), np.asarray(values, float)
     if nodes.shape[1:] != (len(distributions),) or nodes.shape[:1] != data.shape[:1]:
@@ -161,18 +206,11 @@ def estimate(
     if bad := np.flatnonzero(~np.isfinite(np.hstack([nodes, columns])).all(axis=1)).tolist():
         raise InputError(f"rows {bad} hold a point or a value that is not finite")
     check_support(distributions, nodes, range(len(nodes)))
-    check_distinct(nodes, range(len(nodes)))
     return summarize(Rule(nodes, columns, distributions, settings), data.shape[1:])
 
 
 def summarize(rule: Rule, shape: tuple[int, ...]) -> Estimate:
-    """For a rule that was fitted to the whole output."""
-    weights, columns = rule.weights, rule.values
-    shifted, share = columns - columns[0], variance_weights(rule)
-    share = share / (share.sum() or 1)
-    sizes = np.abs(shifted).max(axis=0)
-    scaled = shifted / np.where(sizes > 0, sizes, 1)  # so that no square overflows or vanishes
-    std = sizes * standard_deviation(share @ (scaled - share @ scaled) ** 2, scaled.var(axis=0))
-    results = (weights @ shifted + weights.sum() * columns[0], std, rule.error)
-    mean, std, error = (each.reshape(shape)[()] for each in results)
-    return Estimate(mean, std, error, rule)
+    """Return the statistics of a rule that was fitted to a whole output of this shape."""
+    moments = moments_of(rule)
+    mean, std, error = (row.reshape(shape)[()] for row in (moments.mean, moments.std, rule.error))
+    return Estimate(mean, std, error, rule, moments)

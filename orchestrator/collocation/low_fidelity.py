@@ -11,10 +11,12 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
+from orchestrator.collocation.columns import norms
 from orchestrator.collocation.kernels.features import position, standardized
 from orchestrator.collocation.method import Method
 from orchestrator.collocation.parameters.distributions import Distribution
 from orchestrator.collocation.points.cubature import weighted_rows
+from orchestrator.collocation.points.repeats import Repeats
 from orchestrator.collocation.points.sequences import places_among
 from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.tuning.guided import tune_guided
@@ -48,9 +50,10 @@ class LowFidelityModel:
 
     @cached_property
     def rule(self) -> Rule:
-        """Never logarithmic, since features have both signs. So its weights suit any function."""
+        """The rule on the coarse points. Features have both signs, so it is never logarithmic."""
         if not self._has_uncovered_points:
             return self._interpolant
+        # The label is stored in tuning.json.
         return self._rule_for("coarse and blanks", self.nodes, self._results_at(self.nodes))
 
     def features_at(self, points: Array) -> Array:
@@ -58,8 +61,16 @@ class LowFidelityModel:
             return self._results_at(points)
         own = position(self.parameters, points)
         nearest = KDTree(position(self.parameters, self.nodes)).query(own)[1]
-        is_blank = (nearest >= len(self._points))[:, np.newaxis]
-        return np.hstack([self._results_at(points), is_blank, is_blank * own])
+        is_uncovered = (nearest >= len(self._points))[:, np.newaxis]
+        return np.hstack([self._results_at(points), is_uncovered, is_uncovered * own])
+
+    def sample_weights(self, points: Array) -> Array:
+        """Return the (Q, C) weights of the coarse results in the coarse value at (Q, D) points."""
+        places = places_among(self.parameters, points, self._points)
+        weights = np.asarray(places[:, np.newaxis] == np.arange(len(self._points)), float)
+        if (is_new := places < 0).any():
+            weights[is_new] = self._interpolant.interpolation_weights(points[is_new])
+        return weights
 
     @cached_property
     def _interpolant(self) -> Rule:
@@ -71,7 +82,7 @@ class LowFidelityModel:
         return Rule(nodes, values, self.parameters, Method())
 
     def _results_at(self, points: Array) -> Array:
-        """As solved, or else interpolated."""
+        """Return the coarse features where the points were solved, and interpolate the others."""
         places = places_among(self.parameters, points, self._points)
         features = self._features[places]
         if (is_new := places < 0).any():
@@ -80,17 +91,28 @@ class LowFidelityModel:
 
 
 class GuidedRule(Rule):
-    """Its `error` includes that of summing over no more than the coarse points."""
+    """A rule whose kernel compares points by their coarse results.
+
+    Its `error` includes `coarse_error`, the error of summing over no more than the coarse points.
+    """
 
     def __init__(self, nodes: Array, values: Array, low_fidelity: LowFidelityModel) -> None:
         parameters, self._low_fidelity = low_fidelity.parameters, low_fidelity
+        repeats = Repeats(nodes)
+        distinct = nodes[repeats.firsts]
         self.choice = tune_guided(
-            low_fidelity.features_at(nodes), position(parameters, nodes), values
+            low_fidelity.features_at(distinct),
+            position(parameters, distinct),
+            repeats.average(values),
         )
         kernel, own = self.choice.kernel, self.features_at(nodes)
 
         def at(points: Array) -> Array:
             return kernel.gram(self.features_at(points), own)
+
+        def among(points: Array) -> Array:
+            features = self.features_at(points)
+            return kernel.gram(features, features)
 
         coarse = {
             "samples": len(low_fidelity.nodes),
@@ -99,11 +121,13 @@ class GuidedRule(Rule):
         }
         description = {"kernel": f"{kernel.name} of the coarse results", "coarse": coarse}
         means = weighted_rows(at, low_fidelity.nodes, low_fidelity.rule.weights, len(nodes))
-        space = Space(at, means, self.choice.regularization, False, description, self.choice.fitted)
+        space = Space(
+            at, among, means, self.choice.regularization, False, description, self.choice.fitted
+        )
         super().__init__(nodes, values, parameters, Method(), space=space)
-        of_the_sum = low_fidelity.rule.error_for(self.interpolate(low_fidelity.nodes))
-        coarse["are_too_few"] = bool(np.hypot.reduce(of_the_sum) > np.hypot.reduce(self.error))
-        self.error = np.hypot(self.error, of_the_sum)
+        self.coarse_error = low_fidelity.rule.error_for(self.interpolate(low_fidelity.nodes))
+        coarse["are_too_few"] = bool(norms(self.coarse_error) > norms(self.error))
+        self.error = np.hypot(self.error, self.coarse_error)
 
     def features_at(self, points: Array) -> Array:
         coarse, share = self._low_fidelity.features_at(points), self.choice.position_share
@@ -113,9 +137,9 @@ class GuidedRule(Rule):
 
 
 def best_rule(plain: Rule, low_fidelity: LowFidelityModel | None) -> Rule:
-    """The guided rule on the same samples, if cross-validation gives it the smaller error.
+    """Return the guided rule on the same samples if its error is smaller, and otherwise `plain`.
 
-    Either way, the coarse results may raise the error of `plain`.
+    In both cases, the coarse results may raise the error of `plain`.
     """
     if low_fidelity is None or len(plain.nodes) < _FEWEST_SAMPLES:
         return plain
@@ -129,7 +153,7 @@ def best_rule(plain: Rule, low_fidelity: LowFidelityModel | None) -> Rule:
 
 
 def _underestimation(plain: Rule, low_fidelity: LowFidelityModel) -> float:
-    """The rule's true error over its estimate, for the coarse results, whose mean is known.
+    """Return the rule's true error over its estimate, on the coarse results with their known mean.
 
     Points that were chosen by their results may leave out whole ranges of the parameters, which
     leaving out one sample does not show.

@@ -93,7 +93,6 @@ def test_a_nan_is_refused_by_row():
 @pytest.mark.parametrize(
     ("points", "words"),
     [
-        ([[0, 0], [1, 1], [0, 0]], "rows 0, 2 are the same point"),
         ([[0, 0], [1, 1.5], [0, -2]], "b is 1.5 in rows 1, 2, outside"),
         (np.random.default_rng(0).random((10_001, 2)), "give 1 to 10000 points"),
     ],

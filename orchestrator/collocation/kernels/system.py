@@ -2,64 +2,105 @@
 
 import warnings
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
 from orchestrator.collocation.method import Method
+from orchestrator.collocation.points.repeats import Repeats
+from orchestrator.collocation.residuals import Residuals
 from orchestrator.common.errors import InputError
 from orchestrator.common.types import Array
 
-_MOST_LEFT_OUT = 512
+_MOST_LEFT_OUT = 512  # in a larger campaign, so many samples stand for all
 
 
 class System:
-    """`gram` makes the matrix anew, since a factorization overwrites it."""
+    """The factorized matrix. `gram` makes the matrix anew, since a factorization overwrites it.
 
-    def __init__(self, gram: Callable[[], Array], regularization: float, method: Method) -> None:
+    The samples of a repeated point enter as their average, and share one weight.
+    """
+
+    def __init__(
+        self, gram: Callable[[], Array], repeats: Repeats, regularization: float, method: Method
+    ) -> None:
         self.regularization, self._exact_constants = regularization, method.exact_constants
+        self._repeats, self._is_truncated = repeats, bool(method.truncation)
         self._cholesky: Array | None = None
+
+        def distinct() -> Array:
+            return gram()[np.ix_(repeats.firsts, repeats.firsts)] if repeats else gram()
+
         if method.truncation:
-            self._inverse = _truncated(gram(), method.truncation)
+            self._inverse = _truncated(distinct(), method.truncation)
         else:
-            self._inverse = self._tikhonov(gram, may_raise=method.regularization == "auto")
+            self._inverse = self._tikhonov(distinct, may_raise=method.regularization == "auto")
 
     def weights(self, functionals: Array) -> Array:
-        """(N, M) values of linear functionals at the kernels give their (N, M) weights."""
-        return self._constrained(functionals, 1.0)[0]
+        """Return the (N, M) weights of M linear functionals, from their values at the kernels."""
+        return self._repeats.divide(self._constrained(functionals[self._repeats.firsts], 1.0)[0])
 
     def coefficients(self, values: Array) -> tuple[Array, Array]:
-        """The interpolant of (N, M) values: its (N, M) factors of the kernels, and its constant."""
-        level = values.mean(axis=0) * self._exact_constants
-        coefficients, constant = self._constrained(values - level, 0.0)
-        return coefficients, constant + level
+        """Return the (N, M) factors of the kernels and the constant that interpolate the values."""
+        coefficients, constant = self._coefficients(self._repeats.average(values))
+        return self._repeats.divide(coefficients), constant
 
-    def jackknife(self, weights: Array, values: Array) -> Array:
-        """How far leaving out one sample after another moves `weights @ values`, in quadrature.
+    def covariance(self, kernels: Array, among: Array) -> Array:
+        """Return the (Q, Q) covariance of the interpolant's errors at Q points, up to a factor.
 
-        That is sqrt(sum_i (w_i e_i)^2), where e_i is the leave-one-out residual at sample i (see
-        `Likelihood.leave_one_out`). In a large campaign an even selection stands for all.
+        It needs the (Q, N) `kernels` of the nodes at the points, and their own Gram matrix.
         """
-        count = len(values)
-        chosen = np.linspace(0, count - 1, min(count, _MOST_LEFT_OUT)).round().astype(int)
-        diagonal = self._precisions(chosen, count)
-        moves = self.coefficients(values)[0][chosen] * (weights[chosen] / diagonal)[:, np.newaxis]
-        return np.asarray(np.hypot.reduce(moves, axis=0) * (count / len(chosen)) ** 0.5)
+        functionals = kernels.T[self._repeats.firsts]
+        weights, multipliers = self._constrained(functionals, 1.0)
+        return np.asarray(among - functionals.T @ weights - multipliers)
+
+    def residuals(self, values: Array) -> Residuals:
+        """Return how the interpolant misses (N, M) values, at an even selection of the samples."""
+        repeats, (chosen, precisions) = self._repeats, self._selection
+        averages = repeats.average(values)
+        left_out = self._coefficients(averages)[0][chosen] / precisions[:, np.newaxis]
+        smoothing = np.clip(self.regularization * precisions, 0, 0 if self._is_truncated else 1)
+        rows = np.flatnonzero(np.isin(repeats.groups, chosen))
+        groups = repeats.groups[rows]
+        places = np.searchsorted(chosen, groups)
+        return Residuals(
+            rows=rows,
+            left_out=left_out[places],
+            scatter=values[rows] - averages[groups],
+            smoothing=smoothing[places],
+            sizes=precisions[places] ** -0.5,
+            repeats=repeats.sizes[groups],
+            count=len(values),
+        )
 
     def leave_one_out(self, values: Array) -> tuple[NDArray[np.intp], Array, Array]:
-        """Some samples, their (K, M) leave-one-out residuals, and the (K,) sizes to expect.
+        """Return some rows, their (K, M) leave-one-out residuals, and the (K,) sizes to expect.
 
-        They are all samples, or in a large campaign those with the largest coefficients.
+        The rows are all distinct points, or in a large campaign those with the largest
+        coefficients, since an outlier is among those.
         """
-        coefficients = self.coefficients(values)[0]
+        coefficients = self._coefficients(self._repeats.average(values))[0]
         chosen = np.sort(np.argsort(-np.abs(coefficients).max(axis=1))[:_MOST_LEFT_OUT])
-        diagonal = np.maximum(self._precisions(chosen, len(values)), 1e-300)
-        return chosen, coefficients[chosen] / diagonal[:, np.newaxis], diagonal**-0.5
+        precisions = self._precisions(chosen)
+        residuals = coefficients[chosen] / precisions[:, np.newaxis]
+        return self._repeats.firsts[chosen], residuals, precisions**-0.5
 
-    def _precisions(self, chosen: NDArray[np.intp], count: int) -> Array:
-        """These entries of the inverse matrix's diagonal, less what fitting the constant takes."""
+    @cached_property
+    def _selection(self) -> tuple[NDArray[np.intp], Array]:
+        count = len(self._repeats.firsts)
+        chosen = np.linspace(0, count - 1, min(count, _MOST_LEFT_OUT)).round().astype(int)
+        return chosen, self._precisions(chosen)
+
+    def _coefficients(self, averages: Array) -> tuple[Array, Array]:
+        level = averages.mean(axis=0) * self._exact_constants
+        coefficients, constant = self._constrained(averages - level, 0.0)
+        return coefficients, constant + level
+
+    def _precisions(self, chosen: NDArray[np.intp]) -> Array:
+        """Return these entries of the inverse's diagonal, less what fitting the constant takes."""
+        count = len(self._repeats.firsts)
         units = np.zeros((count, len(chosen)))
         units[chosen, np.arange(len(chosen))] = 1
         if self._cholesky is None:
@@ -70,10 +111,14 @@ class System:
         if self._exact_constants:
             constant = self._inverse(np.ones((count, 1)))[:, 0]
             diagonal -= constant[chosen] ** 2 / constant.sum()
-        return np.asarray(diagonal)
+        # Rounding can leave the matrix indefinite, and a single sample has the precision 0.
+        return np.asarray(np.maximum(np.abs(diagonal), 1e-300))
 
     def _constrained(self, right: Array, total: float) -> tuple[Array, Array]:
-        """With `exact_constants`, the solution's columns add up to `total`, by a multiplier."""
+        """Solve, and return the solution and a Lagrange multiplier for each column.
+
+        With `exact_constants`, the multiplier makes the column add up to `total`.
+        """
         solved = self._inverse(np.hstack([np.ones((len(right), 1)), right]))
         constant, solution = solved[:, :1], solved[:, 1:]
         excess = (solution.sum(axis=0) - total) / constant.sum() * self._exact_constants
@@ -83,7 +128,7 @@ class System:
         def regularized() -> Array:
             matrix = gram()
             matrix.flat[:: len(matrix) + 1] += self.regularization
-            return matrix.T  # LAPACK's order, which spares a copy
+            return matrix.T  # in LAPACK's order, which saves a copy
 
         while True:
             factor, failed = linalg.lapack.dpotrf(regularized(), lower=True, overwrite_a=True)

@@ -15,6 +15,7 @@ from orchestrator.collocation.parameters.distributions import (
     Normal,
     Uniform,
 )
+from orchestrator.collocation.parameters.polynomials import polynomials
 from orchestrator.common.types import Array
 
 _FAR = 5.0  # standard deviations, beyond which a node may be too unlikely for its distribution
@@ -23,23 +24,25 @@ _REACH = 2.5  # standard deviations of a covering normal distribution, to the fa
 
 
 def covering(parameters: Mapping[str, Distribution], nodes: Array) -> dict[str, Distribution]:
-    """Each is the parameter itself, unless some of the (N, D) nodes lie where it never goes."""
+    """Return each parameter itself, or a wider distribution if a node lies outside its reach."""
     pairs = zip(parameters.items(), nodes.T, strict=True)
-    return {name: each if _reaches(each, y) else _cover(each, y) for (name, each), y in pairs}
+    return {name: own if _reaches(own, y) else _cover(own, y) for (name, own), y in pairs}
 
 
 def _reaches(parameter: Distribution, values: Array) -> bool:
-    if parameter.has_atoms:  # which have too few polynomials
+    if parameter.has_atoms:  # a discrete distribution has too few polynomials
         return False
-    distribution, germ = parameter.frozen(), parameter.germ()
-    (low, high), slack = distribution.support(), 1e-6 * distribution.std()
-    if values.min() < low - slack or values.max() > high + slack:
+    distribution = parameter.frozen()
+    low, high = distribution.support()
+    outside = max(low - values.min(), values.max() - high)
+    if outside > 0 and outside > 1e-6 * distribution.std():  # a table may have rounded an end
         return False
     if parameter.logarithmic and values.min() <= 0:
         return False
-    t = np.log(values) if parameter.logarithmic else values
-    is_far = np.abs(t - germ.mean()) > _FAR * germ.std()
-    return not (np.minimum(germ.cdf(t[is_far]), germ.sf(t[is_far])) < _UNLIKELY).any()
+    far = values[np.abs(polynomials(parameter).standardize(values)) > _FAR]
+    return not (
+        far.size and np.minimum(distribution.cdf(far), distribution.sf(far)).min() < _UNLIKELY
+    )
 
 
 def _cover(parameter: Distribution, values: Array) -> Distribution:

@@ -6,13 +6,14 @@ bases are an example, since they lie on one line. Cumulative probabilities are c
 distributions do not matter.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Literal
 
 import numpy as np
 from scipy import special
 from scipy.sparse.csgraph import connected_components
 
+from orchestrator.collocation.columns import norms
 from orchestrator.collocation.parameters.distributions import Distribution
 from orchestrator.collocation.parameters.joint import correlation_of, entries_of, levels_of
 from orchestrator.collocation.points.sequences import distinct_points
@@ -23,6 +24,7 @@ from orchestrator.common.types import Array
 _LEAST_OWN_SHARE = 0.2
 _BY_CHANCE = 0.002  # how often random points may be reported, since a few points often line up
 _LEAST_COEFFICIENT = 0.25  # of the largest, for a parameter to be named as a partner
+_EXACT = 1e-10  # a share of the variance, below which rounding decides
 _MOST_NAMED = 4
 
 
@@ -57,6 +59,37 @@ def describe_confounding(groups: Sequence[Sequence[str]]) -> str:
         clauses.append(f"tell {first} from {listed}" if others else f"show the effect of {first}")
     rest = f", nor {len(groups) - _MOST_NAMED} more groups" if len(groups) > _MOST_NAMED else ""
     return f"cannot {', nor '.join(clauses)}{rest}"
+
+
+def confounded_share(
+    parameters: Mapping[str, Distribution],
+    points: Array,
+    interpolate: Callable[[Array], Array],
+    missed: float,
+) -> float:
+    """Return the share of an output's variance that the points leave in doubt.
+
+    The interpolant may fit all samples and still give one parameter's effect to another. So what
+    it gives to a confounded group is in doubt, unless it is exact enough to see the small
+    differences within the group. `missed` is the share of the variance that it misses.
+    """
+    groups = confounded_columns(parameters, points)
+    if not groups:
+        return 0.0
+    levels, fitted = levels_of(parameters, points), interpolate(points)
+    partners, doubt = np.random.default_rng(0).permutation(len(points)), 0.0
+    for group in groups:
+        if len(group) == 1:  # which never varies, and may matter as much as any other
+            doubt += 1 / len(parameters)
+            continue
+        shuffled = points.copy()
+        shuffled[:, group] = points[partners][:, group]
+        change = norms((interpolate(shuffled) - fitted).ravel())
+        effect = float(change / (norms((fitted[partners] - fitted).ravel()) or 1)) ** 2
+        # The points are so many and so far from one plane that they see this much.
+        resolution = len(points) * max(np.linalg.eigvalsh(np.corrcoef(levels[:, group].T))[0], 0)
+        doubt += effect * (missed + _EXACT) / (missed + _EXACT + resolution)
+    return float(min(doubt, 1))
 
 
 def confounded_columns(parameters: Mapping[str, Distribution], points: Array) -> list[list[int]]:

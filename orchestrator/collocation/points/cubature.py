@@ -2,12 +2,13 @@
 
 import functools
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
+from orchestrator.collocation.method import MAX_LOW_DIMENSION
 from orchestrator.collocation.parameters.distributions import Distribution, Normal, Uniform
 from orchestrator.collocation.parameters.joint import at_scores, correlation_of
 from orchestrator.collocation.parameters.polynomials import polynomials
@@ -20,7 +21,7 @@ _BLOCK_VALUES = 2**16  # of one temporary array, so that it stays in the cache
 
 
 def tensor_rule(parameters: Mapping[str, Distribution], count: int) -> Cubature:
-    """Clenshaw-Curtis along uniform parameters, and Gauss along the others."""
+    """Return a Clenshaw-Curtis rule along uniform parameters, and a Gauss rule along others."""
     axes, factors = [], []
     for name, parameter in parameters.items():
         if isinstance(parameter, Uniform):
@@ -44,45 +45,32 @@ class Fitted(NamedTuple):
 def fitting_rule(
     parameters: Mapping[str, Distribution], count: int, integrand: Callable[[Array], Array]
 ) -> Fitted:
-    """A sparse grid or Sobol points, whichever has settled more on `integrand`.
+    """Return a sparse grid or Sobol points, whichever has converged further on `integrand`.
 
     Sparse grids win on smooth integrands, and Sobol points on narrow or rough ones.
     """
     values = integrand(points := generate_points(parameters, count, "sobol"))
-    change = np.std([each.mean(axis=0) for each in np.split(values, 4)], axis=0, ddof=1).max() / 2
+    change = np.std([part.mean(axis=0) for part in np.split(values, 4)], axis=0, ddof=1).max() / 2
     sobol = Fitted(points, np.full(count, 1 / count), values, float(change))
-    if (
-        any(each.has_atoms for each in parameters.values())
-        or correlation_of(parameters) is not None
-    ):
-        return min([sobol, *_in_scores(parameters, count, integrand)], key=lambda each: each.change)
-    points, weights = sparse_grid(parameters, count)
-    grid = _on_grid(points, weights, sparse_grid(parameters, len(points) - 1)[1], integrand)
-    return grid if grid.change < sobol.change else sobol
-
-
-def _in_scores(
-    parameters: Mapping[str, Distribution], count: int, integrand: Callable[[Array], Array]
-) -> Iterator[Fitted]:
-    """A sparse grid in the normal scores, unless steps in a distribution would spoil it."""
-    matrix = correlation_of(parameters)
-    if matrix is not None and not any(each.has_atoms for each in parameters.values()):
+    if len(parameters) > MAX_LOW_DIMENSION or any(p.has_atoms for p in parameters.values()):
+        return sobol  # a sparse grid would be too large, or be spoiled by the distribution's steps
+    if (matrix := correlation_of(parameters)) is None:
+        points, weights = sparse_grid(parameters, count)
+        coarser = sparse_grid(parameters, len(points) - 1)[1]
+    else:
         standard = dict.fromkeys(parameters, Normal(mean=0, std=1))
         scores, weights = sparse_grid(standard, count)
+        coarser = sparse_grid(standard, len(scores) - 1)[1]
         points = at_scores(parameters, scores @ np.linalg.cholesky(matrix).T)
-        yield _on_grid(points, weights, sparse_grid(standard, len(points) - 1)[1], integrand)
-
-
-def _on_grid(
-    points: Array, weights: Array, coarser: Array, integrand: Callable[[Array], Array]
-) -> Fitted:
-    values = integrand(points)
-    change = np.abs(weights @ values - coarser @ values[: len(coarser)]).max()
-    return Fitted(points, weights, values, float(change))
+    # An exponential may overflow far out in the tails. The grid then loses the comparison.
+    with np.errstate(over="ignore", invalid="ignore"):
+        values = integrand(points)
+        change = np.abs(weights @ values - coarser @ values[: len(coarser)]).max()
+    return Fitted(points, weights, values, float(change)) if change < sobol.change else sobol
 
 
 def in_blocks(function: Callable[[Array], Array], rows: Array, width: int) -> Array:
-    """`function(rows)`, where each row makes temporary arrays of `width` values."""
+    """Return `function(rows)`, where each row makes temporary arrays of `width` values."""
     size = _block_size(width)
     first = function(rows[:size])
     result = np.empty((len(rows), *first.shape[1:]))
@@ -95,7 +83,7 @@ def in_blocks(function: Callable[[Array], Array], rows: Array, width: int) -> Ar
 def weighted_rows(
     function: Callable[[Array], Array], rows: Array, weights: Array, width: int
 ) -> Array:
-    """`weights @ function(rows)`, without ever holding the whole matrix."""
+    """Return `weights @ function(rows)`, without ever holding the whole matrix."""
     size = _block_size(width)
     parts = (slice(start, start + size) for start in range(0, len(rows), size))
     return np.asarray(sum(weights[part] @ function(rows[part]) for part in parts))
@@ -106,7 +94,7 @@ def _block_size(width: int) -> int:
 
 
 def _clenshaw_curtis(count: int) -> tuple[Array, Array]:
-    """Nodes on [0, 1] and their weights, from the integrals of the Chebyshev polynomials."""
+    """Return nodes on [0, 1] and their weights, from the integrals of the Chebyshev polynomials."""
     integrals = np.zeros(count)
     integrals[::2] = 1 / (1 - np.arange(0, count, 2) ** 2)
     weights = fft.dct(integrals, type=1) / (count - 1)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 from scipy.stats import qmc
 
+from orchestrator.collocation.method import MAX_LOW_DIMENSION
 from orchestrator.collocation.parameters.atoms import Atoms
 from orchestrator.collocation.parameters.distributions import Distribution, Normal
 from orchestrator.collocation.parameters.joint import at_scores, correlation_of, groups_of
@@ -16,10 +17,11 @@ from orchestrator.collocation.parameters.polynomials import polynomials
 from orchestrator.collocation.points.sparse_grid import sparse_grid
 from orchestrator.common.types import Array
 
-# Along each score, by the size of a correlated group. More would only slow every refresh down.
+# The nodes along each score, by the size of a correlated group. More only slow down refreshes.
 _HERMITE_NODES = {2: 64, 3: 24, 4: 12}
 _MOST_NODES = 2**15
-LESSER = (1, 2, 3)  # several, since one may agree with the first by chance
+# Smaller rules show how exact a rule is. There are several, since one may agree by chance.
+LOWER_ORDER_VARIANTS = (1, 2, 3)
 
 
 class Measure(NamedTuple):
@@ -29,7 +31,7 @@ class Measure(NamedTuple):
 
 
 def measures(parameters: Mapping[str, Distribution], variant: int = 0) -> list[Measure]:
-    """One for each independent group. The `LESSER` variants tell how exact the first is."""
+    """Return a rule for each independent group. Variant 0 is the most exact."""
     marginals, matrix, found = list(parameters.values()), correlation_of(parameters), []
     for group in groups_of(parameters):
         members = tuple(marginals[axis] for axis in group)
@@ -42,19 +44,14 @@ def measures(parameters: Mapping[str, Distribution], variant: int = 0) -> list[M
 
 
 def complete_weights(parameters: Mapping[str, Distribution], nodes: Array) -> Array | None:
-    """The nodes' probabilities, if they include every point that the parameters can take."""
-    distributions = [each.frozen() for each in parameters.values() if each.has_atoms]
+    """Return the probabilities of distinct nodes, if the parameters can take no other point."""
+    distributions = [p.frozen() for p in parameters.values() if p.has_atoms]
     if len(distributions) < len(parameters) or correlation_of(parameters) is not None:
         return None
-    shares = np.prod(
-        [
-            distribution.probability_of(y)
-            for distribution, y in zip(distributions, nodes.T, strict=True)
-        ],
-        axis=0,
-    )
+    pairs = zip(distributions, nodes.T, strict=True)
+    shares = np.prod([atoms.probability_of(y) for atoms, y in pairs], axis=0)
     is_complete = np.count_nonzero(shares) == math.prod(
-        len(distribution.values) for distribution in distributions
+        len(atoms.values) for atoms in distributions
     )
     return np.asarray(shares) if is_complete else None
 
@@ -70,14 +67,14 @@ def _alone(parameter: Distribution) -> tuple[Array, Array]:
 def _correlated(
     members: tuple[Distribution, ...], matrix: bytes, variant: int
 ) -> tuple[Array, Array]:
-    """In independent normal scores, which the Cholesky factor then correlates."""
+    """Build a rule in independent normal scores, and correlate them by the Cholesky factor."""
     count = len(members)
-    if count in _HERMITE_NODES and not any(each.has_atoms for each in members):
+    if count in _HERMITE_NODES and not any(member.has_atoms for member in members):
         z, w = special.roots_hermitenorm(_HERMITE_NODES[count] * (8 - variant) // 8)
         scores = np.stack(np.meshgrid(*[z] * count, indexing="ij"), axis=-1).reshape(-1, count)
         weights = functools.reduce(np.multiply.outer, [w / w.sum()] * count).ravel()
         scores, weights = scores[weights > 1e-30], weights[weights > 1e-30]
-    elif all(not each.has_atoms and each.germ().dist.name == "norm" for each in members):
+    elif count <= MAX_LOW_DIMENSION and all(map(_has_normal_germ, members)):
         standard = {str(axis): Normal(mean=0, std=1) for axis in range(count)}
         scores, weights = sparse_grid(standard, _MOST_NODES)
         if variant:
@@ -87,4 +84,8 @@ def _correlated(
         scores = special.ndtri(qmc.Sobol(count, rng=variant).random(size) + 2.0**-31)
         weights = np.full(size, 1 / size)
     factor = np.linalg.cholesky(np.frombuffer(matrix).reshape(count, count))
-    return at_scores({str(i): each for i, each in enumerate(members)}, scores @ factor.T), weights
+    return at_scores({str(i): p for i, p in enumerate(members)}, scores @ factor.T), weights
+
+
+def _has_normal_germ(parameter: Distribution) -> bool:
+    return not parameter.has_atoms and parameter.germ().dist.name == "norm"

@@ -31,6 +31,7 @@ _MOST_PAIRS = (
 # c is a series of Hermite polynomials, whose variances fall by this factor from degree to degree.
 # More suits rough outputs, and less suits outputs that are nearly linear.
 _DECAY, _DEGREES = 0.45, 8
+_ROUGHNESS = 0.03
 _INTERACTION = 0.5  # the sum of all r_d: less expects a more additive output
 _NOISE = 0.01  # more keeps the weights nearer to equal, and gains less on smooth outputs
 _STEPS, _STEP_SIZE, _MOMENTUM, _LONGEST_STEP = 200, 0.1, 0.85, 0.1
@@ -80,7 +81,11 @@ def _gradient(scores: Array, sizes: Array, counts: dict[int, float]) -> Array:
     features, slopes = _hermite_features(scores.T)
     features *= np.sqrt(sizes)[:, np.newaxis, np.newaxis]
     slopes *= np.sqrt(sizes)[:, np.newaxis, np.newaxis]
+    levels = special.ndtr(scores.T)
+    apart = levels[:, :, np.newaxis] - levels[:, np.newaxis, :]
+    distances, rough_sizes = np.abs(apart), _ROUGHNESS * sizes[:, np.newaxis, np.newaxis]
     factors = 1 + features @ features.transpose(0, 2, 1)
+    factors += rough_sizes * (1 + 6 * distances * (distances - 1))
     gram = factors.prod(axis=0)
     cholesky = linalg.cholesky(gram + _NOISE * np.eye(len(gram)), lower=True)
     by_gram = np.zeros_like(gram)
@@ -89,8 +94,11 @@ def _gradient(scores: Array, sizes: Array, counts: dict[int, float]) -> Array:
         # The weights have to add up to 1, which makes the variance 1 / sum(weights) - 1.
         total = weights.sum()
         by_gram[:count, :count] += weight * np.outer(weights, weights) / (total * (1 - total))
-    by_features = (by_gram * gram / factors) @ features
-    return np.asarray(2 * (by_features * slopes).sum(axis=2).T / sum(counts.values()))
+    by_factors = by_gram * gram / factors
+    smooth = (by_factors @ features * slopes).sum(axis=2)
+    rough = 6 * (by_factors * rough_sizes * (2 * apart - np.sign(apart))).sum(axis=2)
+    densities = np.exp(-(scores**2) / 2) / (2 * np.pi) ** 0.5
+    return np.asarray(2 * (smooth.T + rough.T * densities) / sum(counts.values()))
 
 
 def _hermite_features(z: Array) -> tuple[Array, Array]:

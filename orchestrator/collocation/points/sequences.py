@@ -42,7 +42,7 @@ def generate_points(parameters: Mapping[str, Distribution], count: int, sequence
     elif sequence == "optimized":
         levels = optimized_levels(prior_relevance(parameters), count)
     elif sequence == "sobol":
-        levels = qmc.Sobol(dimension, rng=0).random_base2(count.bit_length())[:count]
+        levels = qmc.Sobol(dimension, rng=0).random_base2((count - 1).bit_length())[:count]
     else:
         levels = np.random.default_rng(0).random((count, dimension))
     return at_levels(parameters, levels)

@@ -1,12 +1,13 @@
-"""Weights for the probability that a masked cell has a value.
+"""Weights for the probability of an event, such as that a masked cell has a value.
 
-That is the mean of a step function. Weights that were tuned to a smooth output have both signs,
-and equal weights fit only points that follow the distribution.
+That probability is the mean of a step function. Weights that were tuned to a smooth output have
+both signs, and equal weights suit only points that follow the distribution.
 """
 
 import numpy as np
 from scipy.spatial import KDTree
 
+from orchestrator.collocation.method import MAX_LOW_DIMENSION
 from orchestrator.collocation.points.measures import complete_weights
 from orchestrator.collocation.points.sequences import generate_points
 from orchestrator.collocation.rule import Rule
@@ -16,13 +17,16 @@ _DRAWS = 2**14
 
 
 def voronoi_weights(rule: Rule) -> Array:
-    """For each node, the probability that it is the nearest one, in standard deviations.
+    """Return for each node the probability that it is the nearest one, in standard deviations.
 
-    They are positive and add up to 1.
+    The weights are positive and add up to 1.
     """
-    if (exact := complete_weights(rule.parameters, rule.nodes)) is not None:
-        return exact
-    draws = np.vstack([generate_points(rule.parameters, _DRAWS, "sobol"), rule.nodes])
-    unit = np.where(np.ptp(draws, axis=0) > 0, draws.std(axis=0), 1)
-    nearest = KDTree(rule.nodes / unit).query(draws / unit)[1]
-    return np.bincount(nearest, minlength=len(rule.nodes)) / len(draws)
+    nodes = rule.nodes[rule.repeats.firsts]
+    if (exact := complete_weights(rule.parameters, nodes)) is not None:
+        return rule.repeats.divide(exact)
+    if nodes.shape[1] > MAX_LOW_DIMENSION:  # where the most central node is nearly always nearest
+        return rule.repeats.divide(np.full(len(nodes), 1 / len(nodes)))
+    draws = np.vstack([nodes, generate_points(rule.parameters, _DRAWS, "sobol")])
+    draws = (draws - draws[0]) / np.where(np.ptp(draws, axis=0) > 0, draws.std(axis=0), 1)
+    nearest = KDTree(draws[: len(nodes)]).query(draws)[1]
+    return rule.repeats.divide(np.bincount(nearest, minlength=len(nodes)) / len(draws))

@@ -1,12 +1,15 @@
-"""Weights for an output's variance.
+"""An output's standard deviation, its error, and weights for the variance.
 
 Weights that suit a very smooth output are large and of both signs, and can be poor for its square.
 """
 
 import numpy as np
 
+from orchestrator.collocation.columns import norms, varies
+from orchestrator.collocation.columns import sample_std as sample_std
 from orchestrator.collocation.points.cubature import fitting_rule
 from orchestrator.collocation.rule import Rule
+from orchestrator.collocation.statistics.errors import Moments
 from orchestrator.collocation.tuning.likelihood import principal_components
 from orchestrator.common.types import Array
 
@@ -16,30 +19,35 @@ _MOST_STABILITY_CONSTANT = 1.25
 # An interpolant that misses by less than this share of the spread tells the variance better
 # than weights that were not made for its square. One that misses by more smooths some away.
 _SHARP = 0.01
+# So few samples reach too little of the tails for the mean's weights to give the variance.
+_FEW_SAMPLES = 64
 _MOST_COMPONENTS, _CUBATURE_NODES = 6, 2**12
 
 
 def variance_weights(rule: Rule) -> Array:
-    """The rule's own if they are nearly positive, unless its interpolant is nearly exact.
+    """Return weights for the variance: the mean's own, or ones that are made for it.
 
-    Else by moment matching: the weights nearest to a start that give the interpolant's means and
-    covariances of the largest components.
+    The latter come from moment matching. They are the weights nearest to a start that give the
+    largest components the means and covariances of the interpolant, with the scatter of solves.
     """
-    count = len(rule.nodes)
+    count = len(rule.repeats.firsts)
     is_stable = np.abs(rule.weights).sum() <= _MOST_STABILITY_CONSTANT and not rule.logarithmic
-    scatter = np.hypot.reduce(rule.error) * count**0.5
-    is_sharp = scatter < _SHARP * np.hypot.reduce(sample_std(rule.values))
+    miss = norms(rule.error) * count**0.5
+    is_sharp = miss < _SHARP * norms(sample_std(rule.values))
+    is_few = count <= _FEW_SAMPLES and rule.method.is_automatic
     if (
-        (is_stable and not is_sharp)
+        (is_stable and not (is_sharp or is_few))
         or rule.has_own_weights
         or count < 6
-        or not np.ptp(rule.values, axis=0).any()
+        or not varies(rule.values)
     ):
         return rule.weights
     # k components have (k + 1)(k + 2) / 2 moments, and matching too many gives wild weights.
     most = int(np.clip((count * (1.2 if is_sharp else 0.5)) ** 0.5 - 1, 1, _MOST_COMPONENTS))
-    is_field = rule.values.shape[1] > 1  # whose lesser components have only the start to go by
-    start = rule.weights if is_stable and is_field else np.full(count, 1 / count)
+    is_field = rule.values.shape[1] > 1  # the start decides the variance of its smaller components
+    start = (
+        rule.weights if is_stable and is_field else rule.repeats.divide(np.full(count, 1 / count))
+    )
     columns = rule.values if rule.logarithmic else principal_components(rule.values, most)
     center, size = columns.mean(axis=0), np.ptp(columns, axis=0).max()
 
@@ -55,17 +63,49 @@ def variance_weights(rule: Rule) -> Array:
         fitting_rule(rule.parameters, _CUBATURE_NODES, of_interpolant),
         monomials(columns),
     )
-    missing = wanted.weights @ wanted.values - start @ solved
+    residuals = rule.residuals if rule.logarithmic else rule.residuals_of(columns)
+    scatter = np.diag(np.append(0, residuals.scatter_of_solves / size) ** 2)
+    moments = wanted.weights @ wanted.values + scatter[np.triu_indices(len(scatter))]
+    missing = moments - start @ solved
     return np.asarray(start + np.linalg.lstsq(solved.T, missing, rcond=1e-4)[0])
 
 
-def sample_std(values: Array) -> Array:
-    """Of each column, with equal weights, also where squares would leave the range of floats."""
-    shifted = values - values[0]
-    sizes = np.abs(shifted).max(axis=0)
-    return np.asarray(sizes * (shifted / np.where(sizes > 0, sizes, 1)).std(axis=0))
-
-
 def standard_deviation(weighted: Array, unweighted: Array) -> Array:
-    """From two variances. Negative weights can make the first negative; the second stands in."""
+    """Return the root of the weighted variance, or of the unweighted one if that is negative."""
     return np.sqrt(np.where(weighted > 0, weighted, np.maximum(unweighted, 0)))
+
+
+def moments_of(rule: Rule) -> Moments:
+    """Return the mean and the standard deviation of each column of the rule's values."""
+    weights, values = rule.weights, rule.values
+    shifted, shares = values - values[0], variance_weights(rule)
+    shares = shares / (shares.sum() or 1)
+    sizes = np.abs(shifted).max(axis=0)
+    scaled = shifted / np.where(sizes > 0, sizes, 1)  # so that no square overflows or vanishes
+    std = sizes * standard_deviation(shares @ (scaled - shares @ scaled) ** 2, scaled.var(axis=0))
+    mean = weights @ shifted + weights.sum() * values[0]
+    return Moments(values, weights, rule.residuals, mean, rule.error, std)
+
+
+def std_error(rule: Rule, moments: Moments) -> Array:
+    """Return the error that the interpolant causes, and the weights' distance from the interpolant.
+
+    The weights fit only the largest components of a field.
+    """
+    if not (rule.has_errors and varies(rule.values)):
+        return moments.std_error
+    unit, interpolate = np.where(moments.std > 0, moments.std, 1), rule.interpolant()
+
+    def squares(points: Array) -> Array:
+        return np.asarray(((interpolate(points) - moments.mean) / unit) ** 2)
+
+    _, weights, values, unsettled = fitting_rule(rule.parameters, _CUBATURE_NODES, squares)
+    variance = weights @ values + (rule.residuals.scatter_of_solves / unit) ** 2
+    distance = np.hypot(np.sqrt(np.abs(variance)) - 1, unsettled / 2) * moments.std
+    return np.asarray(np.hypot(moments.std_error, distance))
+
+
+def relative_std_error(rule: Rule) -> float:
+    """Return the error of a field's standard deviation over its size, from the field's sketch."""
+    moments = moments_of(rule)
+    return float(norms(std_error(rule, moments)) / (norms(moments.std) or 1))

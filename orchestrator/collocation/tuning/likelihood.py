@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import blas, lapack
 
+from orchestrator.collocation.columns import varies
 from orchestrator.collocation.method import fewest_to_tune
 from orchestrator.common.types import Array
 
@@ -15,7 +16,7 @@ _DRAWS = 8
 
 
 class Likelihood:
-    """`deviance` is -2 log of it, with the mean and the variance fitted to the (N, M) data U:
+    """The likelihood of (N, M) data U. `deviance` is -2 times its logarithm:
 
         (N - 1) log trace(U' P U) + log det A + log(1' inv(A) 1), up to a constant,
 
@@ -33,15 +34,21 @@ class Likelihood:
         self._constant /= precision**0.5
         self._residuals = self._whitened(data)
         residual = (self._residuals**2).sum() or 1e-300
-        self._size = residual**0.5
-        self._residuals /= self._size
+        self.size = residual**0.5
+        self._residuals /= self.size
         volume = 2 * np.log(self._factor.diagonal()).sum() + math.log(precision)
         self.deviance = float(self._freedom * math.log(residual) + volume)
 
     @property
     def coefficients(self) -> Array:
-        """The interpolant's, up to a factor."""
+        """The interpolant's coefficients, divided by `size`."""
         return self._solve(self._residuals, transpose=True)
+
+    @property
+    def gradient(self) -> Array:
+        """The (N, N) derivatives of the deviance by the entries of the Gram matrix."""
+        coefficients = self.coefficients
+        return self._projector - self._freedom * coefficients @ coefficients.T
 
     @property
     def leave_one_out(self) -> Array:
@@ -49,21 +56,19 @@ class Likelihood:
 
         They are (P U)_i / P_ii, with no new solve: Dubrule's formula (1983), also known as Rippa's.
         """
-        return np.asarray(
-            self._size * self.coefficients / self._projector.diagonal()[:, np.newaxis]
-        )
+        return np.asarray(self.size * self.coefficients / self._projector.diagonal()[:, np.newaxis])
 
     def expansion(self, derivatives: Iterable[Array]) -> tuple[Array, Array, Array]:
-        """From the Gram matrix's derivatives: the deviance's gradient, and two curvatures.
+        """Return the deviance's gradient and two curvatures, from the Gram matrix's derivatives.
 
-        The first is the average information of the data. The second is the same for data drawn
-        from the kernel itself, which estimates Fisher's information. Neither is ever indefinite.
+        The first curvature is the average information of the data. The second is the same for
+        data drawn from the kernel, and estimates Fisher's information. Neither is indefinite.
         """
         drawn = _white_noise(len(self._factor))
         drawn = drawn - self._constant @ (self._constant.T @ drawn)
         sets = self._residuals, drawn / np.linalg.norm(drawn)
         coefficients, projector = self._solve(np.hstack(sets), transpose=True), self._projector
-        pairs = [(np.vdot(projector, each), each @ coefficients) for each in derivatives]
+        pairs = [(np.vdot(projector, change), change @ coefficients) for change in derivatives]
         traces, changes = zip(*pairs, strict=True)
         whitened = self._whitened(np.hstack(changes)).T.reshape(len(changes), -1, len(drawn))
         results = []
@@ -99,7 +104,7 @@ def _white_noise(count: int) -> Array:
 
 
 def principal_components(values: Array, most: int) -> Array:
-    """A few columns with nearly the inner products of the centered (N, M) values."""
+    """Return a few columns with nearly the inner products of the centered (N, M) values."""
     centered = values - values.mean(axis=0)
     scaled = centered / (np.abs(centered).max() or 1)
     if values.shape[1] <= most:
@@ -111,7 +116,7 @@ def principal_components(values: Array, most: int) -> Array:
 
 
 def gcv_factor(samples: int, fitted: float) -> float:
-    """(N / (N - p))^2, the factor of generalized cross-validation for p fitted settings.
+    """Return (N / (N - p))^2, the factor of generalized cross-validation for p fitted settings.
 
     A leave-one-out error is too small, as the sample that is left out has still shaped the kernel.
     GCV puts this factor on the squared error. On the error itself, it also covers having picked
@@ -121,10 +126,9 @@ def gcv_factor(samples: int, fitted: float) -> float:
 
 
 def can_judge(nodes: Array, values: Array, more: int = 0) -> bool:
-    """With fewer samples than settings to fit, the likelihood rewards nonsense.
+    """Return whether there are enough samples to tune a kernel by the likelihood alone.
 
-    `more` counts those beyond a size and a scale for each parameter.
+    With fewer samples than settings, the likelihood rewards nonsense. `more` counts the settings
+    beyond a size and a scale for each parameter.
     """
-    return len(nodes) >= fewest_to_tune(nodes.shape[1]) + more and bool(
-        np.ptp(values, axis=0).any()
-    )
+    return len(nodes) >= fewest_to_tune(nodes.shape[1]) + more and varies(values)

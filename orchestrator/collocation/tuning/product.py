@@ -5,17 +5,19 @@ would favor a kernel that is very sure where the output is simple, while the mea
 from where it is not.
 """
 
+import functools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, special
+from scipy.stats import qmc
 
 from orchestrator.collocation.kernels.product import SERIES, ProductKernel
 from orchestrator.collocation.method import Method
 from orchestrator.collocation.parameters.distributions import Distribution
-from orchestrator.collocation.parameters.polynomials import polynomials
+from orchestrator.collocation.parameters.polynomials import Polynomials, polynomials
 from orchestrator.collocation.tuning.likelihood import can_judge, gcv_factor, principal_components
 from orchestrator.collocation.tuning.product_fit import Fit, Trial, improve, prior_shape
 from orchestrator.common.types import Array
@@ -27,6 +29,10 @@ _HOPELESS = 3  # times the least leave-one-out error: more keeps candidates that
 _MOST_COLUMNS = 16  # principal components of a field: more tune better, and more slowly
 _MOST_LOGARITHMIC = 2048  # samples: its mean needs the interpolant at 50,000 points
 _LOGARITHM_HANDICAP = 1.2  # the linear rule is the safer one
+# The rough kernel can pass through noise and give it to the parameters. Where it misses this share
+# of the output anyway, it has to be clearly better than a smooth kernel with noise.
+_MOSTLY_NOISE, _ROUGH_HANDICAP = 0.7, 1.25
+_PROBES, _TAIL_STRETCH, _FARTHEST_SCORE = 128, 1.6, 4.2
 
 
 @dataclass(frozen=True)
@@ -102,8 +108,11 @@ def _fitted(
 
     def judged(trial: Trial) -> Candidate:
         loo_error = math.inf
-        if math.isfinite(trial.likelihood.deviance):
+        is_solved = math.isfinite(trial.likelihood.deviance)
+        if is_solved and not (start.logarithmic and _runs_away(trial, nodes, data)):
             loo_error = float(np.linalg.norm(trial.likelihood.leave_one_out * slopes))
+        if kernel.name == _ROUGH and loo_error > _MOSTLY_NOISE * np.linalg.norm(components):
+            loo_error *= _ROUGH_HANDICAP
         return Candidate(
             trial.fit, start.logarithmic, loo_error * gcv_factor(len(nodes), trial.fit.fitted)
         )
@@ -114,6 +123,30 @@ def _fitted(
     if may_index and math.isfinite(trial.likelihood.deviance):
         indexed = replace(start.fit, kernel=_with_single_index(trial))
         yield judged(improve(indexed, nodes, data, noise_is_free))
+
+
+def _runs_away(trial: Trial, nodes: Array, logarithms: Array) -> bool:
+    """Return whether the interpolant rises far above both the samples and their linear trend.
+
+    The exponential would turn such a guess in the tails into a huge mean. No sample shows that, so
+    cross-validation cannot.
+    """
+    kernel = trial.fit.kernel
+    probes = _tail_points(kernel.axes)
+    rise = trial.interpolate(probes, nodes) - trial.interpolate(nodes, nodes).mean()
+    known, probed = (np.array(kernel.arguments(points)).T for points in (nodes, probes))
+    center = known.mean(axis=0)
+    trend = (probed - center) @ np.linalg.lstsq(known - center, logarithms)[0]
+    return bool((rise > np.maximum(trend, logarithms.max()) + np.ptp(logarithms)).any())
+
+
+@functools.lru_cache(maxsize=8)
+def _tail_points(axes: tuple[Polynomials, ...]) -> Array:
+    """Return points that reach as far into the tails as the draws of the statistics do."""
+    scores = _TAIL_STRETCH * special.ndtri(qmc.Sobol(len(axes), rng=0).random(_PROBES) + 2.0**-31)
+    levels = special.ndtr(scores.clip(-_FARTHEST_SCORE, _FARTHEST_SCORE)).T
+    pairs = zip(axes, levels, strict=True)
+    return np.column_stack([axis.restore(axis.distribution.ppf(own)) for axis, own in pairs])
 
 
 def _with_single_index(trial: Trial) -> ProductKernel:

@@ -56,6 +56,11 @@ class Trial:
         gram.flat[:: len(gram) + 1] += fit.regularization
         self.likelihood = Likelihood(gram, data)
 
+    def interpolate(self, points: Array, nodes: Array) -> Array:
+        """Return the (Q, M) interpolant of the data at the points, without its constant."""
+        coefficients = self.likelihood.coefficients * (self.likelihood.size / self._size)
+        return np.asarray(self.fit.kernel.gram(points, nodes) @ coefficients)
+
     def derivatives(self, noise_is_free: bool) -> Iterator[Array]:
         """Of that matrix, but for changes of its scale, which the likelihood ignores."""
         count, noise = len(self.linearized.gram), self.fit.regularization

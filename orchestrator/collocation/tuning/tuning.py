@@ -7,13 +7,16 @@ from functools import cached_property
 
 import numpy as np
 
+from orchestrator.collocation.columns import varies
 from orchestrator.collocation.kernels.product import ProductKernel
-from orchestrator.collocation.method import Method
+from orchestrator.collocation.kernels.relevance import AVERAGE, RELEVANCE
+from orchestrator.collocation.method import MAX_LOW_DIMENSION, Method, fewest_to_tune
 from orchestrator.collocation.parameters.covering import covering
 from orchestrator.collocation.parameters.distributions import Distribution
 from orchestrator.collocation.parameters.polynomials import polynomials
+from orchestrator.collocation.points.repeats import Repeats
 from orchestrator.collocation.threads import one_thread
-from orchestrator.collocation.tuning import product
+from orchestrator.collocation.tuning import product, relevance
 from orchestrator.collocation.tuning.likelihood import can_judge
 from orchestrator.collocation.tuning.product import Candidate
 from orchestrator.collocation.tuning.product_fit import Fit
@@ -28,7 +31,11 @@ _MOST_GROWTH = 1.5
 
 @dataclass(frozen=True)
 class Settings:
-    """Those of a `Candidate`, without its polynomials. A radial kernel's `shape` is its scale."""
+    """A tuned kernel as plain numbers.
+
+    `shape` holds the factors' settings of a product kernel, the scale of a radial kernel, or all
+    settings of the relevance kernel.
+    """
 
     kernel: str
     shape: tuple[float, ...]
@@ -42,14 +49,14 @@ class Settings:
 
 @dataclass(frozen=True)
 class Tuning:
-    """The digests say what it was tuned to."""
+    """The result of tuning, with digests of what it was tuned to."""
 
     best: Settings
-    kind: str  # of the distributions and the method
-    samples: str  # and of the samples; empty after a warm start, which no search would repeat
+    kind: str  # a digest of the distributions and the method
+    samples: str  # a digest of the samples; empty after a warm start, which no search would repeat
     searched: int  # how many samples there were at the last search
-    finalists: tuple[Settings, ...] = ()  # of its first round,
-    first_samples: str = ""  # which saw these
+    finalists: tuple[Settings, ...] = ()  # the best kernels of that search's first round
+    first_samples: str = ""  # a digest of the samples that the first round saw
 
 
 @dataclass(frozen=True)
@@ -67,36 +74,50 @@ class Problem:
         return not self.method.kernel == self.method.scale == "auto"
 
     @cached_property
+    def distinct(self) -> tuple[Array, Array]:
+        """Each node once, with the average of its values. Tuning sees these."""
+        repeats = Repeats(self.nodes)
+        return self.nodes[repeats.firsts], repeats.average(self.values)
+
+    @property
+    def needs_relevance_kernel(self) -> bool:
+        """True if a product kernel would take too long, or has too few samples to be tuned."""
+        (count, dimension), values = self.distinct[0].shape, self.distinct[1]
+        if dimension > MAX_LOW_DIMENSION:
+            return True
+        return relevance.FEWEST_SAMPLES <= count < fewest_to_tune(dimension) and varies(values)
+
+    @cached_property
     def covering(self) -> dict[str, Distribution]:
         return covering(self.parameters, self.nodes)
 
     @cached_property
     def kind(self) -> str:
-        distributions = [(name, each.canonical_form) for name, each in self.parameters.items()]
+        distributions = [(name, p.canonical_form) for name, p in self.parameters.items()]
         return digest(distributions, self.method.model_dump(exclude={"points", "tolerance"}))
 
     def first(self, count: int) -> str:
-        """A digest of all that a search on so many of the first samples depends on."""
-        distributions = [each.canonical_form for each in self.covering.values()]
-        some = self.nodes[:count], self.values[:count]
-        return digest(__version__, self.kind, distributions, self._may_log, *some)
+        """Return a digest of all that a search on so many of the first samples depends on."""
+        distributions = [parameter.canonical_form for parameter in self.covering.values()]
+        some = (rows[:count] for rows in self.distinct)
+        return digest(__version__, self.kind, distributions, self.may_take_logarithm, *some)
 
     def can_use(self, tuning: Tuning) -> bool:
-        """Whether its kernel works here, though other samples may have chosen it."""
-        return tuning.kind == self.kind and (self._may_log or not tuning.best.logarithmic)
+        """Return whether the kernel works here, though other samples may have chosen it."""
+        return tuning.kind == self.kind and (self.may_take_logarithm or not tuning.best.logarithmic)
 
     def is_solved_by(self, tuning: Tuning) -> bool:
-        """Whether a search would find just that."""
+        """Return whether a search would find exactly this tuning."""
         return tuning.samples == self.first(product.LAST_ROUND)
 
     def needs_search(self, before: Tuning | None, warm_start: bool) -> bool:
-        """Whether `tune` would take long."""
+        """Return whether `tune` would take long."""
         is_spared = before and (
             before.first_samples == self.first(product.FIRST_ROUND)
             or self.is_solved_by(before)
-            or (warm_start and _warm_starts(self, before))
+            or (warm_start and (_warm_starts(self, before) or _still_serves(self, before)))
         )
-        return not is_spared and can_judge(self.nodes, self.values)
+        return not is_spared and can_judge(*self.distinct)
 
     def candidate(self, settings: Settings) -> Candidate:
         axes = tuple(map(polynomials, self.covering.values()))
@@ -107,14 +128,14 @@ class Problem:
         return Candidate(fit, settings.logarithmic, settings.loo_error)
 
     @property
-    def _may_log(self) -> bool:
+    def may_take_logarithm(self) -> bool:
         return product.may_take_logarithm(self.values, self.method)
 
 
 def tune(problem: Problem, before: Tuning | None = None, *, warm_start: bool = False) -> Tuning:
-    """`before` saves time, and changes nothing in the result unless it `warm_start`.
+    """Tune a kernel. The earlier tuning `before` saves time, and does not change the result.
 
-    Then the finalists of an earlier search are only fitted again: a warm start.
+    With `warm_start` it may: the finalists of the earlier search are then only fitted again.
     """
     if before and problem.is_solved_by(before):
         return before
@@ -123,12 +144,16 @@ def tune(problem: Problem, before: Tuning | None = None, *, warm_start: bool = F
 
 
 def _tune(problem: Problem, before: Tuning | None, warm_start: bool) -> Tuning:
-    nodes, values, method = problem.nodes, problem.values, problem.method
+    (nodes, values), method = problem.distinct, problem.method
     samples, first_samples = problem.first(product.LAST_ROUND), problem.first(product.FIRST_ROUND)
     if problem.is_radial:
         kernel, regularization = tune_radial(nodes, values, problem.covering, method)
         settings = Settings(kernel.name, kernel.scale, regularization)
         return Tuning(settings, problem.kind, samples, len(nodes))
+    if problem.needs_relevance_kernel:
+        if before and warm_start and _still_serves(problem, before):
+            return replace(before, samples="")
+        return Tuning(_tune_relevance(problem), problem.kind, samples, len(nodes))
 
     if before and before.first_samples == first_samples:
         finalists = before.finalists
@@ -144,8 +169,22 @@ def _tune(problem: Problem, before: Tuning | None, warm_start: bool) -> Tuning:
     return Tuning(winner, problem.kind, samples, len(nodes), finalists, first_samples)
 
 
+def _tune_relevance(problem: Problem) -> Settings:
+    (nodes, values), method = (
+        (rows[: product.LAST_ROUND] for rows in problem.distinct),
+        problem.method,
+    )
+    given = None if method.regularization == "auto" else method.regularization
+    kernel, regularization, logarithmic, fitted = relevance.tune_relevance(
+        nodes, values, problem.parameters, problem.covering, given, problem.may_take_logarithm
+    )
+    if kernel is None:
+        return Settings(AVERAGE, (), regularization)
+    return Settings(RELEVANCE, kernel.shape, regularization, logarithmic=logarithmic, fitted=fitted)
+
+
 def digest(*parts: object) -> str:
-    """Of arrays, to the bit, and of values with a faithful `repr`."""
+    """Hash arrays to the bit, and other values by their `repr`."""
     hashed = hashlib.sha256()
     for part in parts:
         plain = (part.shape, part.tobytes().hex()) if isinstance(part, np.ndarray) else part
@@ -153,12 +192,24 @@ def digest(*parts: object) -> str:
     return hashed.hexdigest()[:24]
 
 
+def _is_recent(problem: Problem, before: Tuning) -> bool:
+    return 1 / _MOST_GROWTH < len(problem.distinct[0]) / before.searched < _MOST_GROWTH
+
+
+def _still_serves(problem: Problem, before: Tuning) -> bool:
+    """Return whether a warm start keeps a kernel for many coordinates as it is."""
+    is_slow = len(problem.parameters) > MAX_LOW_DIMENSION and can_judge(*problem.distinct)
+    return is_slow and _is_recent(problem, before) and problem.can_use(before)
+
+
 def _warm_starts(problem: Problem, before: Tuning) -> tuple[Candidate, ...]:
-    count, dimension = problem.nodes.shape
-    has_tried_all = before.searched >= 4 * dimension + 3  # the single-index term comes last
-    is_recent = 1 / _MOST_GROWTH < count / before.searched < _MOST_GROWTH
-    usable = (each for each in before.finalists if problem.can_use(replace(before, best=each)))
-    return tuple(map(problem.candidate, usable)) if has_tried_all and is_recent else ()
+    # The single-index term needs the most samples, so a search with fewer has not tried it.
+    dimension = len(problem.parameters)
+    has_tried_all = before.searched >= fewest_to_tune(dimension) + 2 * dimension
+    if not (has_tried_all and _is_recent(problem, before)):
+        return ()
+    usable = (found for found in before.finalists if problem.can_use(replace(before, best=found)))
+    return tuple(map(problem.candidate, usable))
 
 
 def _settings(candidate: Candidate) -> Settings:
