@@ -53,7 +53,7 @@ def solved(study, points):
     solve = load_function(study, study.folder, study.solver.function)
     inputs = (study.constants | dict(zip(study.parameters, p, strict=True)) for p in points)
     return np.array(
-        [returned_outputs(study, study.folder, solve(each), ["u"])["u"].values for each in inputs]
+        [returned_outputs(study, study.folder, solve(own), ["u"])["u"].values for own in inputs]
     )
 
 

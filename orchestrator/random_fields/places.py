@@ -15,7 +15,7 @@ from orchestrator.common.errors import missing_extra
 from orchestrator.common.types import Array
 from orchestrator.readers.resampling import geometry, targets
 from orchestrator.readers.resampling.targets import Sites
-from orchestrator.readers.spec.extensions import is_case_stub
+from orchestrator.readers.spec.formats import is_case_stub
 from orchestrator.readers.spec.onto import SPACE, Grid, parse_target, split_time
 from orchestrator.readers.time_names import TIME
 from orchestrator.readers.variable import Variable
@@ -99,8 +99,9 @@ def _product(first: Places, second: Places) -> Places:
 
 def _of_file(path: Path, part: str | None, location: str | None) -> Places:
     if is_case_stub(path) or path.is_dir():
-        reader = importlib.import_module("orchestrator.readers.formats.openfoam.read_case")
-        return _of_mesh(reader.read_case_mesh(path, part), location)
+        from orchestrator.readers.formats.openfoam.read_case import read_case_mesh
+
+        return _of_mesh(read_case_mesh(path, part), location)
     if part:
         raise ValueError("part is for OpenFOAM cases: save that part as a file of its own")
     if not path.is_file():

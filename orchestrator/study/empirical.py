@@ -1,4 +1,4 @@
-"""The values of an empirical parameter, from its table into the study."""
+"""Reading the values of an empirical parameter from its table."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,11 +10,11 @@ from orchestrator.common.errors import InputError
 from orchestrator.readers.formats.tables import Table, read_table
 from orchestrator.readers.formats.tables.advice import log_warnings, without_keys
 
-_MOST_VALUES = 2000  # every job reads the study, and every kernel mean sums over them
+_MOST_VALUES = 2000  # More would slow down each job's start and each kernel mean.
 
 
 def with_measured_values(parameter: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """A campaign stores them, so that it does not depend on the table."""
+    """The parameter with its values. A campaign stores them, and then needs the table no more."""
     variable = parameter.get("variable")
     names = [variable] if isinstance(variable, str) else []
     with without_keys():
@@ -33,9 +33,9 @@ def _with_values(parameter: Mapping[str, Any], table: Table) -> dict[str, Any]:
     if not np.isfinite(data).all():
         raise InputError(f"{table.path} holds {data[~np.isfinite(data)][0]}: remove those rows")
     values, counts = np.unique(data, return_counts=True)
-    if len(values) > _MOST_VALUES:  # neighbors merge into their mean, but not the two extremes
+    if len(values) > _MOST_VALUES:  # Neighbors merge into their mean. The two extremes stay.
         ordered = np.sort(data)
         parts = [ordered[:1], *np.array_split(ordered[1:-1], _MOST_VALUES - 2), ordered[-1:]]
-        values, counts = np.array([each.mean() for each in parts]), np.array(list(map(len, parts)))
+        values, counts = np.array([part.mean() for part in parts]), np.array(list(map(len, parts)))
     units = {"units": table.units(column)} if table.units(column) else {}
     return {**units, **parameter, "values": values.tolist(), "counts": counts.tolist()}

@@ -9,15 +9,15 @@ from orchestrator.readers.spec.output import NOT_READ_WITH, Output
 
 
 def fingerprint(value: object) -> str:
-    """Of anything that JSON can hold. Part of the campaign format."""
+    """A short hash of anything that JSON can hold. It is part of the campaign format."""
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:12]
 
 
 def output_key(name: str, output: Output, hashes: Mapping[str, str]) -> str:
-    """Tells how an output is read. `hashes` are those of the study's files, by path.
+    """A fingerprint of how an output is read. `hashes` has the study's files by their paths.
 
-    Keys at their default do not count, so a release may add keys. Neither does the name, unless
-    it is what picks the value from a function's results or a table's columns.
+    Keys at their default do not count, so a release may add keys. The name counts only where it
+    picks the value from a function's results or from a table's columns.
     """
     keys = output.model_dump(mode="json", exclude_defaults=True, exclude=set(NOT_READ_WITH))
     files = [hashes.get(normalized(file)) for file in output.helper_files]

@@ -68,7 +68,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:
-    """`dotted.key=value`, where the value is TOML or else plain text."""
+    """Split `dotted.key=value`. A value that is not TOML is taken as plain text."""
     key, equals, text = setting.partition("=")
     if not (equals and key.strip()):
         raise InputError(f"--set {setting}: write it as dotted.key=value")
@@ -136,7 +136,7 @@ def _syntax_hint(text: str, error: Exception) -> str:
     if not place:
         return ""
     line = text.split("\n")[int(place[1]) - 1].strip()
-    # Between words, a no-break space has counted as a space. It is no cause there.
+    # A no-break space between words was read as a space, so it cannot be the cause.
     if odd := odd_character(re.sub(r"(?<!\d)\xa0|\xa0(?!\d)", " ", line)):
         return f" in `{line[:200]}`. It has {odd} in it: remove that."
     hints = (hint for pattern, hint in _SYNTAX_HINTS.items() if re.search(pattern, line))
@@ -144,17 +144,17 @@ def _syntax_hint(text: str, error: Exception) -> str:
 
 
 def _explain(errors: list[ErrorDetails], table: Mapping[str, Any]) -> tuple[Key, str]:
-    """The first fault. A key that takes several types reports once for each of them."""
+    """The first error's key and message. Pydantic reports once for each type that a key takes."""
     key = _written_key(errors[0], table)
-    inner = (_written_key(each, table) for each in errors)
-    key = max((each for each in inner if each[: len(key)] == key), key=len)
-    faults = [each for each in errors if _written_key(each, table) == key]
-    if own := [each for each in faults if each["type"] == "value_error"]:
+    inner = (_written_key(error, table) for error in errors)
+    key = max((longer for longer in inner if longer[: len(key)] == key), key=len)
+    at_key = [error for error in errors if _written_key(error, table) == key]
+    if own := [error for error in at_key if error["type"] == "value_error"]:
         return key, own[0]["msg"].removeprefix("Value error, ")
-    if faults[0]["type"] == "missing":
+    if at_key[0]["type"] == "missing":
         return key, "this key is missing: add it"
-    wanted = " or ".join(dict.fromkeys(map(_wanted, faults)))
-    return key, f"give {wanted}, not {faults[0]['input']!r:.80}"
+    wanted = " or ".join(dict.fromkeys(map(_wanted, at_key)))
+    return key, f"give {wanted}, not {at_key[0]['input']!r:.80}"
 
 
 def _wanted(error: ErrorDetails) -> str:

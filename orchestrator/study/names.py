@@ -36,7 +36,7 @@ def check_template_names(parameters: Collection[str], constants: Collection[str]
 
 
 def check_points_names(moving: Collection[str], names: Collection[str]) -> None:
-    """The store has `NAME_points...` for each output whose mesh is `moving`."""
+    """The store reserves the names `NAME_points...` for each output whose mesh is `moving`."""
     for output, name in itertools.product(moving, names):
         if f"{name}_".startswith(f"{output}_points_"):
             raise ValueError(
@@ -48,7 +48,7 @@ def check_store_names(
     parameters: Collection[str], outputs: Collection[str], axes: Collection[str]
 ) -> None:
     """Parameters, outputs, their statistics and their dims and coordinates share the store."""
-    owners = {f"{name}_{each}": f"statistic of {name}" for name in outputs for each in STATISTICS}
+    owners = {f"{name}_{kind}": f"statistic of {name}" for name in outputs for kind in STATISTICS}
     for name in axes:
         if name in owners:
             raise ValueError(f"the dim {name!r} is also a {owners[name]}: rename one of them")

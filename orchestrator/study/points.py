@@ -48,7 +48,7 @@ def study_points(study: Study, given: Array | None = None, known: Array | None =
             return given
         if study.coarse:
             return study_points(level_study(study, study.coarse))[:1]
-        return distinct_points(study.parameters, 1, "halton")
+        return distinct_points(study.parameters, 1, OPTIMIZED)
     if given is not None and len(given) >= study.samples:
         return given
     if study.has_points_table:

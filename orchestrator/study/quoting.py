@@ -1,15 +1,15 @@
-"""Keeping a path one word to bash, whatever quotes a command has put around it."""
+"""Quoting a path so that bash takes it as one word, whatever quotes are already around it."""
 
 import re
 import shlex
 
 
 def quote_within(command: str, path: str) -> str:
-    """`command` with each place where `path` stands escaped as that place needs."""
+    """The command, with each occurrence of `path` escaped for the quotes that it stands in."""
     if (word := shlex.quote(path)) == path:
         return command
     spellings = {'"': re.sub(r'([$`"\\])', r"\\\1", path), "'": path.replace("'", "'\\''")}
-    closers: list[str] = []  # of the quotes and brackets that are open
+    closers: list[str] = []  # what closes each quote or bracket that is open
     pieces, position = [], 0
     while position < len(command):
         inside, piece = closers[-1] if closers else "", command[position]
@@ -18,7 +18,7 @@ def quote_within(command: str, path: str) -> str:
             position += len(path)
             continue
         if inside not in spellings and command.startswith(word, position):
-            piece = word  # by the filter `quote`
+            piece = word  # The filter `quote` has quoted it already.
         elif piece == inside:
             closers.pop()
         elif inside == "'":

@@ -28,17 +28,17 @@ class ExtraKey:
 
 
 def respell(annotation: Any, value: Any, key: Key = ()) -> Any:
-    """`value` as `annotation` spells it. What is wrong in other ways is left for pydantic."""
-    options = [each for each in _options(annotation) if each is not NoneType]
+    """The value with keys and choices spelled as in `annotation`. Pydantic checks the rest."""
+    options = [option for option in _options(annotation) if option is not NoneType]
     if isinstance(value, Mapping):
         marks = get_args(annotation)[1:] if get_origin(annotation) is Annotated else ()
         extra = {mark.name: mark.annotation for mark in marks if isinstance(mark, ExtraKey)}
         return _respell_table(options, value, key, extra)
-    items = [get_args(each)[0] for each in options if get_origin(each) in (tuple, list)]
+    items = [get_args(option)[0] for option in options if get_origin(option) in (tuple, list)]
     if isinstance(value, list | tuple):
         if not items:
             return value
-        return [respell(items[0], each, (*key, index)) for index, each in enumerate(value)]
+        return [respell(items[0], item, (*key, index)) for index, item in enumerate(value)]
     if isinstance(value, bool) and bool not in options and (int in options or float in options):
         raise BadKeyError(key, f"give a number, not {str(value).lower()}")
     if isinstance(value, str):
@@ -58,8 +58,8 @@ def _options(annotation: Any) -> Iterator[Any]:
 
 
 def _choices(options: list[Any]) -> list[str]:
-    literals = (each for each in options if get_origin(each) is Literal)
-    return [choice for each in literals for choice in get_args(each) if isinstance(choice, str)]
+    literals = (option for option in options if get_origin(option) is Literal)
+    return [choice for option in literals for choice in get_args(option) if isinstance(choice, str)]
 
 
 def _respell_word(options: list[Any], word: str, key: Key) -> Any:
@@ -68,7 +68,7 @@ def _respell_word(options: list[Any], word: str, key: Key) -> Any:
         return choice
     if float in options and str not in options and (number := parse_number(word)) is not None:
         return number
-    if choices and all(get_origin(each) is Literal for each in options):
+    if choices and all(get_origin(option) is Literal for option in options):
         raise BadKeyError(key, f"{word!r} is not a choice. {suggestion(word, choices)}")
     return word
 
@@ -76,12 +76,14 @@ def _respell_word(options: list[Any], word: str, key: Key) -> Any:
 def _respell_table(
     options: list[Any], table: Mapping[str, Any], key: Key, extra: Mapping[str, Any]
 ) -> Any:
-    models = [each for each in options if isinstance(each, type) and issubclass(each, BaseModel)]
+    models = [
+        option for option in options if isinstance(option, type) and issubclass(option, BaseModel)
+    ]
     if not models:
-        entries = [get_args(each)[1] for each in options if get_origin(each) is dict]
+        entries = [get_args(option)[1] for option in options if get_origin(option) is dict]
         if not entries:
             return table
-        return {name: respell(entries[0], each, (*key, name)) for name, each in table.items()}
+        return {name: respell(entries[0], entry, (*key, name)) for name, entry in table.items()}
     own = _model_for(models, table, key).model_fields
     fields = {**{name: field.annotation for name, field in own.items()}, **extra}
     result = {}
@@ -98,14 +100,14 @@ def _respell_table(
 def _model_for(
     models: list[type[BaseModel]], table: Mapping[str, Any], key: Key
 ) -> type[BaseModel]:
-    """Several models are told apart by the one key they all have as a fixed word."""
+    """The model that the table names by a key with fixed words, such as `distribution`."""
     if len(models) == 1:
         return models[0]
     tag = next(
         name for name, field in models[0].model_fields.items() if _choices([field.annotation])
     )
     by_word = {
-        word: each for each in models for word in _choices([each.model_fields[tag].annotation])
+        word: model for model in models for word in _choices([model.model_fields[tag].annotation])
     }
     written = same_spelling(tag, table)
     if written is None:

@@ -23,7 +23,7 @@ from orchestrator.study.quoting import quote_within
 SUFFIX = ".j2"
 MAX_TEMPLATE_BYTES = 16 * 2**20
 
-# What looks like Jinja but belongs to the solver: `{{1, 2}, {3, 4}}`, `{%d}`, a brace before a
+# These look like Jinja but belong to the solver: `{{1, 2}, {3, 4}}`, `{%d}`, and a brace before a
 # placeholder. Raw blocks match first, and are kept as they are.
 _SOLVER_BRACES = re.compile(
     r"(?P<raw>\{%[-+]?\s*raw\s*-?%\}.*?\{%[-+]?\s*endraw\s*[-+]?%\})"
@@ -63,12 +63,12 @@ def read_template(template: Path) -> str:
 
 
 def names_in(text: str) -> set[str]:
-    """Those that a template takes from outside."""
+    """The names that a template uses without defining them."""
     return meta.find_undeclared_variables(_ENVIRONMENT.parse(_protected(text)))
 
 
 def _protected(text: str) -> str:
-    return _SOLVER_BRACES.sub(lambda each: each["raw"] or f"{{{{ {each[0]!r} }}}}", text)
+    return _SOLVER_BRACES.sub(lambda match: match["raw"] or f"{{{{ {match[0]!r} }}}}", text)
 
 
 def render(text: str, names: Mapping[str, Any], source: str) -> str:
@@ -92,7 +92,8 @@ class _Unknown(StrictUndefined):
     __repr__ = StrictUndefined._fail_with_undefined_error  # also inside a list: {{ [a, b] }}
 
 
-# No template can hold a zero byte, so this turns comments off: `${#array[@]}` is bash's.
+# Jinja's comments would swallow bash's `${#array[@]}`. No template holds a zero byte, so these
+# markers turn them off.
 _ENVIRONMENT = ImmutableSandboxedEnvironment(
     undefined=_Unknown,
     finalize=as_text,

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from pathlib import Path
 
 from orchestrator.common.rounding import percent
 from orchestrator.study.definition import Definition
@@ -13,7 +14,8 @@ _LITTLE_VARIANCE = 0.8  # A field that keeps less has a standard deviation over 
 
 
 def warnings_about(study: Definition) -> list[str]:
-    return [*_about_unused_parameters(study), *_about_coarse(study), *_about_fields(study)]
+    checks = (_about_unused_parameters, _about_coarse, _about_fields, _about_lines)
+    return [warning for check in checks for warning in check(study)]
 
 
 def describe_fields(study: Definition) -> list[str]:
@@ -53,6 +55,18 @@ def _about_fields(study: Definition) -> Iterator[str]:
             yield (
                 f"Warning: only {field.shares.index(0)} modes of {name} have any variance. "
                 "Lower `modes`."
+            )
+
+
+def _about_lines(study: Definition) -> Iterator[str]:
+    for name, output in study.outputs.items():
+        is_line = isinstance(output.onto, dict) and "from" in output.onto
+        is_by_cell = output.location == "cell" or any(output.is_case(Path(f)) for f in output.files)
+        if is_line and is_by_cell and "interpolation" not in output.model_fields_set:
+            yield (
+                f"Warning: along its line, {name} takes the value of each cell, so it may come out "
+                'as steps. Add interpolation = "linear" for a smooth profile, or "cell" to hide '
+                "this warning."
             )
 
 

@@ -11,6 +11,7 @@ from tests.command_line import QUICK, colloc
 from tests.readers.datasets import block, cell_values, openfoam_by_vtk
 from tests.readers.openfoam_cases import replace_in
 
+pytestmark = pytest.mark.slow
 SAMPLES, EXCLUDED = 8, 2
 MORE_OUTPUTS = """
 [outputs.vorticity]
@@ -36,7 +37,7 @@ def time_average(times, values, start, end):
 
 
 def on_grid(volume):
-    """The velocity of the cell, a box, that holds each point."""
+    """The velocity of the cell that holds each point. The cells are boxes."""
     x, y = np.linspace(-0.0195, 0.0995, 120), np.linspace(0.0002, 0.0198, 40)
     values = np.full((3, 120, 40), np.nan)
     for index, velocity in enumerate(cell_values(volume, "U").T):
@@ -47,7 +48,7 @@ def on_grid(volume):
 
 def read_independently(case):
     cases = [openfoam_by_vtk(case, time) for time in (0.5, 1, 1.5)]
-    volumes = [block(each, "internalMesh") for each in cases]
+    volumes = [block(moment, "internalMesh") for moment in cases]
     times, drag, lift, *_ = columns(case / "postProcessing/forces/0/force.dat")
     probe = columns(case / "postProcessing/probes/0/p")
     return {
@@ -55,7 +56,7 @@ def read_independently(case):
         "velocity": cell_values(volumes[-1], "U"),
         "velocity_on_grid": on_grid(volumes[-1]),
         "wall_shear": cell_values(block(cases[-1], "boundary", "lowerWall"), "wallShearStress"),
-        "pressure": np.array([cell_values(each, "p") for each in volumes]),
+        "pressure": np.array([cell_values(volume, "p") for volume in volumes]),
         "probe": np.interp(np.linspace(0.05, 1.5, 59), *probe),
         "drag": time_average(times, drag, 0.5, 1.5),
         "vorticity": cell_values(volumes[-1], "vorticity"),
@@ -81,7 +82,7 @@ def assert_agrees(campaign, expected, names, used):
 
 
 def mean_by_regression(samples, values, used, inflows):
-    """Of a quadratic through the samples, by Gauss's rule."""
+    """The mean of a quadratic that is fitted to the samples, by Gauss's rule."""
 
     def terms(height, inflow):
         a, b = (height - 10) / 2, (inflow - 0.1) / 0.02
@@ -106,7 +107,7 @@ def test_one_campaign_gives_every_kind_of_output_and_changes_without_a_new_solve
     for sample in everyone:
         shutil.unpack_archive(out / f"kept/{sample}.zip", tmp_path / str(sample))
     readings = [read_independently(tmp_path / str(sample)) for sample in everyone]
-    expected = {name: np.array([each[name] for each in readings]) for name in readings[0]}
+    expected = {name: np.array([reading[name] for reading in readings]) for name in readings[0]}
     names = ["velocity", "velocity_on_grid", "wall_shear", "pressure", "probe", "drag"]
     campaign = Campaign.open(out)
     samples, statistics = campaign.samples, campaign.statistics

@@ -9,6 +9,8 @@ from orchestrator import Campaign
 from tests.command_line import QUICK, colloc
 from tests.jobs import nast3d_stand_in
 
+pytestmark = pytest.mark.slow
+
 
 def settings(*pairs):
     return [word for pair in pairs for word in ("--set", pair)]
@@ -22,8 +24,10 @@ def test_a_nast3dgpf_campaign_leaves_out_the_run_that_did_not_finish(tmp_path, m
     text = colloc(
         "run", "nast3dgpf", "--samples", 4, *QUICK, *programs, *small, "--out", tmp_path, code=1
     )
-    assert "Sample 2 failed" in text and "reached 0.2 of 0.5" in text
     campaign = Campaign.open(tmp_path)
+    unfinished = np.flatnonzero(campaign.samples.reynolds.values > 105)
+    assert f"Sample {unfinished[0]} failed" in text and "reached 0.2 of 0.5" in text
+    assert not campaign.statistics.velocity_weight.values[unfinished].any()
     reynolds = float((campaign.statistics.velocity_weight * campaign.samples.reynolds).sum())
     expected = [reynolds * nast3d_stand_in.at_centers(name, (7, 5, 3)) for name in "uvw"]
     np.testing.assert_allclose(campaign.statistics.velocity_mean, expected, rtol=1e-5, atol=1e-4)

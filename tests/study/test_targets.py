@@ -14,7 +14,7 @@ from tests.reading import study_with
         ("cut.vtu", '<VTKFile type="UnstructuredGrid"><Unstr', "VTK cannot read it"),
         ("pieces.pvtu", "", "give one file that holds a mesh"),
         ("bare.csv", "0.5,1.5\n2.5,3.5\n", "name its columns"),
-        ("gap.csv", "x,y\n0.5,\n2.5,3.5\n", "no value"),
+        ("gap.csv", "x,y\n0.5,\n2.5,3.5\n", "no value.*start the line with #"),
     ],
 )
 def test_a_bad_target_file_is_named(tmp_path, monkeypatch, file, content, words):

@@ -1,1 +1,1 @@
-"""`onto`: a variable on any mesh becomes one at the points that all samples share."""
+"""Interpolation: `resample` serves the key `onto`, and `interpolation` serves stored outputs."""

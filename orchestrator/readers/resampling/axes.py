@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 
 from orchestrator.common.types import Array
 
-# A neighbor without a value is ignored below this weight, which rounded positions can give it.
+# A masked neighbor with less than this weight is ignored. Rounded positions can give it that much.
 NEGLIGIBLE_WEIGHT = 1e-4
-_ROUNDING = 1e-6  # of an extent, as files with six or seven digits have it
+_ROUNDING = 1e-6  # as a share of the extent, for files with six or seven digits
 
 
 class Bracket(NamedTuple):
-    """The two entries around each wanted position, and the upper one's weight: NaN outside."""
+    """The entries on both sides of each wanted position. The upper one's weight is NaN outside."""
 
     lower: NDArray[np.intp]
     upper: NDArray[np.intp]
@@ -24,7 +24,7 @@ class Bracket(NamedTuple):
 
 
 def rounding_of(positions: NDArray[Any], least_extent: float = 0.0) -> float:
-    """How far outside of these a point may lie, and still be on their boundary."""
+    """How far beyond these positions a point may lie, and still count as on their boundary."""
     low, high = float(positions.min()), float(positions.max())
     size = max(abs(low), abs(high))
     precision = float(np.finfo(np.float32 if positions.dtype == np.float32 else np.float64).eps)
@@ -37,7 +37,7 @@ def is_in_order(positions: NDArray[Any]) -> bool:
 
 
 def between_points(positions: NDArray[Any], wanted: Array) -> Bracket:
-    """The positions may come in any order. Of equal ones, the later counts from there on."""
+    """Brackets for values at points in any order. Where two are equal, the later one counts."""
     order = np.argsort(positions, kind="stable")
     ordered, margin = positions[order].astype(float), rounding_of(positions)
     within = np.clip(wanted, ordered[0], ordered[-1])
@@ -50,23 +50,23 @@ def between_points(positions: NDArray[Any], wanted: Array) -> Bracket:
 
 
 def within_cells(edges: NDArray[Any], wanted: Array) -> Bracket:
-    """Each position gets the value of its cell."""
+    """Brackets that give each position the value of its cell."""
     lower, upper, weight = between_points(edges, wanted)
     cell = np.minimum(np.minimum(lower, upper), max(len(edges) - 2, 0))
     return Bracket(cell, cell, weight * 0)
 
 
 def between_centers(edges: NDArray[Any], wanted: Array) -> Bracket:
-    """The outer halves of the outermost cells have those cells' values."""
+    """Brackets between the cells' centers. Beyond the outermost centers, the value is constant."""
     centers = (edges[:-1] + edges[1:].astype(float)) / 2
     return between_points(centers, np.clip(wanted, centers.min(), centers.max()))
 
 
 def interpolate_along(values: NDArray[Any], brackets: Sequence[Bracket]) -> Array:
-    """Multilinear in the last axes of `values`, one for each bracket. Those have one shape."""
+    """Interpolate linearly in the last axes of `values`, with one bracket for each axis."""
     shape = (*values.shape[: -len(brackets)], *brackets[0].weight.shape)
     total, absent = np.zeros(shape), np.zeros(shape)
-    ends = [((each.lower, 1 - each.weight), (each.upper, each.weight)) for each in brackets]
+    ends = [((lower, 1 - weight), (upper, weight)) for lower, upper, weight in brackets]
     for corner in itertools.product(*ends):
         indices, factors = zip(*corner, strict=True)
         neighbor, weight = values[(..., *indices)], math.prod(factors)

@@ -24,7 +24,7 @@ _LINE, _TRIANGLE, _QUAD, _PIXEL = [(0, 1)], [(0, 1, 2)], [(0, 1, 2, 3)], [(0, 1,
 _TETRAHEDRON = [(0, 1, 2), (0, 1, 3), (1, 2, 3), (0, 2, 3)]
 _PYRAMID = [(0, 1, 2, 3), (0, 1, 4), (1, 2, 4), (2, 3, 4), (3, 0, 4)]
 _VOXEL = [[(0, 1, 3, 2, 4, 5, 7, 6)[corner] for corner in face] for face in _prism(4)]
-# By VTK's cell type. The cells of higher order list their corners first.
+# The dimension and faces of each of VTK's cell types. Cells of higher order list corners first.
 _KINDS: dict[int, tuple[int, Table]] = {
     number: (dimension, table)
     for dimension, table, numbers in (
@@ -51,14 +51,14 @@ _LAST_LINEAR = 16
 @dataclass(frozen=True)
 class Geometry:
     dimension: int
-    faces: Rows  # their points
-    cells: Rows  # their faces
+    faces: Rows  # the points of each face
+    cells: Rows  # the faces of each cell
     origin: Indices  # each cell's number in its mesh
     is_simplified: bool = False  # cells of higher order were taken by their corners
 
     @classmethod
     def of_table(cls, dimension: int, table: Table, corners: Indices, origin: Indices) -> Self:
-        """For cells of one kind, with a row of `corners` each."""
+        """The geometry of cells of one kind. Each cell has a row of `corners`."""
         count, columns = len(corners), [corner for face in table for corner in face]
         sizes = np.tile(np.array([len(face) for face in table], np.int8), count)
         faces = Rows.of_sizes(corners.astype(np.int32).take(columns, axis=1).ravel(), sizes)
@@ -67,7 +67,7 @@ class Geometry:
 
 
 def of_grid(counts: Sequence[int]) -> Geometry:
-    """For a curvilinear grid of so many points. Points and cells are numbered in C order."""
+    """The cells of a curvilinear grid with these numbers of points, numbered in C order."""
     counts = [count for count in counts if count > 1]
     if not 1 <= len(counts) <= 3:
         raise ValueError(f"its grid extends along {len(counts)} axes, and `onto` takes 1 to 3")
@@ -81,7 +81,7 @@ def of_grid(counts: Sequence[int]) -> Geometry:
 
 
 def of_scatter(points: NDArray[np.float64], rounding: float) -> Geometry:
-    """Delaunay's triangulation, in the line or plane that holds the points if one does."""
+    """Delaunay's triangulation, within a line or a plane if all points lie in one."""
     from scipy.spatial import Delaunay
 
     local = (points - points[0]) @ spanning_axes(points, rounding).T
@@ -97,15 +97,15 @@ def of_scatter(points: NDArray[np.float64], rounding: float) -> Geometry:
 
 
 def spanning_axes(points: NDArray[np.float64], rounding: float) -> NDArray[np.float64]:
-    """Orthonormal rows: the principal axes along which the points differ by more than rounding."""
+    """The principal axes, as unit rows, along which the points differ by more than rounding."""
     centered = points - points.mean(axis=0)
     axes = np.linalg.eigh(centered.T @ centered).eigenvectors.T
     return np.asarray(axes[np.abs(centered @ axes.T).max(axis=0) > rounding])
 
 
 def of_mesh(coordinates: Mapping[str, Variable]) -> Geometry | None:
-    """Its cells of the highest dimension. None for a cloud of points."""
-    arrays = {name.removeprefix("mesh_"): each.values for name, each in coordinates.items()}
+    """A mesh's cells of the highest dimension, or None for a cloud of points."""
+    arrays = {name.removeprefix("mesh_"): own.values for name, own in coordinates.items()}
     kinds = np.unique(arrays["types"]).tolist()
     if unknown := [kind for kind in kinds if kind not in _DIMENSIONS]:
         raise ValueError(f"`onto` cannot interpolate in cells of VTK's type {unknown[0]}")
@@ -123,8 +123,8 @@ def of_mesh(coordinates: Mapping[str, Variable]) -> Geometry | None:
         origin = np.concatenate([part.origin for part in parts])
     # The kernels check no bounds.
     for rows, limit in ((faces, arrays["points"].shape[-2]), (cells, len(faces))):
-        is_whole = rows.sizes.min() > 0 and rows.offsets[-1] <= len(rows.values)
-        if not (is_whole and rows.values.min() >= 0 and rows.values.max() < limit):
+        is_complete = rows.sizes.min() > 0 and rows.offsets[-1] <= len(rows.values)
+        if not (is_complete and rows.values.min() >= 0 and rows.values.max() < limit):
             raise ValueError("its cells name points or faces that the mesh does not have")
     is_simplified = any(kind > _LAST_LINEAR and kind != _POLYHEDRON for kind in kinds)
     return Geometry(dimension, faces, cells, origin, is_simplified)
@@ -147,8 +147,8 @@ def _of_kind(kind: int, arrays: Mapping[str, NDArray[Any]]) -> Iterator[Geometry
         cells = Rows(arrays["face_ids"], arrays["face_id_offsets"]).take(chosen)
         yield Geometry(3, Rows(arrays["face_connectivity"], arrays["face_offsets"]), cells, chosen)
     elif kind == _POLYGON:
-        each_its_own = Rows(np.arange(len(chosen)), np.arange(len(chosen) + 1))
-        yield Geometry(2, corners.take(chosen), each_its_own, chosen)
+        one_face_each = Rows(np.arange(len(chosen)), np.arange(len(chosen) + 1))
+        yield Geometry(2, corners.take(chosen), one_face_each, chosen)
     elif kind in (_POLYLINE, _STRIP):  # each run of two or three points is a cell
         dimension, chains = _DIMENSIONS[kind], corners.take(chosen)
         owner = np.repeat(chosen, chains.sizes)

@@ -20,7 +20,6 @@ from orchestrator.readers.resampling.steps import SameProbes, step_to
 from orchestrator.readers.resampling.targets import broadcast
 from orchestrator.readers.resampling.weights import Order
 from orchestrator.readers.spec.onto import SPACE
-from orchestrator.readers.time_names import is_time_dim
 from orchestrator.readers.transforms import series
 from orchestrator.readers.variable import Variable, same_grid
 
@@ -100,7 +99,7 @@ def _positions_of(source: Source) -> list[str]:
     ):
         dims = source.dims_of(group)
         in_space = [label for label in group if label in SPACE]
-        times = [label for label in group if label in dims and is_time_dim(label)]
+        times = [label for label in group if label in dims and source.is_time(label)]
         if len(dims) == 1 and dims[0] in group and source.mesh_dim not in dims:
             positions += dims
         elif len(in_space) + len(times) >= len(dims):

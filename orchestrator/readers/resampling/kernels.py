@@ -5,7 +5,7 @@ into tetrahedra, and a point's barycentric coordinates in one of them are its we
 value is the mean of its corners' values, so linear fields are reproduced, and neighbors agree on
 a warped face. A cell in a plane is one face, and a line's is a face of two corners.
 
-The points are in a tree and the cells come one by one, so graded meshes cost nothing extra.
+Each cell looks up its wanted points in a tree, so a graded mesh costs no more than an even one.
 """
 
 from collections.abc import Callable
@@ -25,7 +25,7 @@ Vector = tuple[float, float, float]
 F = TypeVar("F", bound=Callable[..., Any])
 
 LEAF = 8  # points in each of the tree's smallest boxes
-# In cell sizes. It takes a point off the faces that it lies on, so that each crossing counts once.
+# This shift, in cell sizes, takes a point off any face that it lies on, so that it is in one cell.
 _NUDGE = (0.7548776662e-9, 0.5698402910e-9, 0.4301597090e-9)
 _CACHE = use_shared_cache(Path(__file__).parent)
 _wide: Any = np.int64  # numba wants one type for all the indices in a tuple
@@ -105,7 +105,7 @@ def _note(found: Stencils, point: int, places: Any, weights: Any) -> None:
 
 @_compiled
 def _in_box(tree: Tree, low: Vector, high: Vector, out: Indices) -> int:
-    """Lists the points in `out`, and returns their count."""
+    """Write the numbers of the points in a box to `out`, and return their count."""
     count, node, leaves = 0, 1, len(tree.low) // 2
     while node:
         meets = True
@@ -130,7 +130,7 @@ def _in_box(tree: Tree, low: Vector, high: Vector, out: Indices) -> int:
 
 @_compiled
 def cell_boxes(mesh: Faces, low: Array, high: Array) -> None:
-    """Shrinks each cell's `low` from infinity and grows its `high`, to its bounding box."""
+    """Set `low` and `high` to each cell's bounding box. They must start as +inf and -inf."""
     for cell in range(len(low)):
         for slot in range(mesh.id_offsets[cell], mesh.id_offsets[cell + 1]):
             face = mesh.ids[slot]
@@ -143,7 +143,7 @@ def cell_boxes(mesh: Faces, low: Array, high: Array) -> None:
 
 @_compiled
 def measure(mesh: Faces, dimension: int, sizes: Array, centroids: Array) -> None:
-    """Fills in each cell's length, area or volume, and its centroid."""
+    """Fill in each cell's length, area or volume, and its centroid."""
     for cell in range(len(sizes)):
         apex = _cell_center(mesh, cell)
         size, moment = 0.0, (0.0, 0.0, 0.0)
@@ -173,7 +173,7 @@ def measure(mesh: Faces, dimension: int, sizes: Array, centroids: Array) -> None
 def enclose(
     mesh: Faces, low: Array, high: Array, tree: Tree, is_plane: bool, found: Stencils, hits: Indices
 ) -> None:
-    """Finds the cells that hold the points, and counts them in `hits`.
+    """Find the cells that hold the points, and count them in `hits`.
 
     A point is in a cell if it is in an odd number of its tetrahedra: the even-odd rule, which also
     holds for concave cells. A polygon in the plane z = 0 is treated as the base of a pyramid.
@@ -219,7 +219,7 @@ def enclose(
 
 @_compiled
 def _nearest_on_edge(a: Vector, b: Vector, point: Vector) -> float:
-    """The share of the way from a to b."""
+    """Where the nearest point of an edge lies, as a share of the way from a to b."""
     edge = _plus(b, -1.0, a)
     length = _dot(edge, edge)
     return min(max(_dot(_plus(point, -1.0, a), edge) / length, 0.0), 1.0) if length else 0.0
@@ -227,7 +227,7 @@ def _nearest_on_edge(a: Vector, b: Vector, point: Vector) -> float:
 
 @_compiled
 def _nearest_on_triangle(a: Vector, b: Vector, point: Vector) -> tuple[float, float]:
-    """The weights of a and b. The third corner is the origin."""
+    """The weights of a and b at the nearest point of a triangle whose third corner is 0."""
     origin, normal = (0.0, 0.0, 0.0), _cross(a, b)
     area = _dot(normal, normal)
     v, w = _dot(_cross(point, b), normal) / area, _dot(_cross(a, point), normal) / area
@@ -253,9 +253,9 @@ def approach(
     found: Stencils,
     distance: Array,
 ) -> None:
-    """Finds the nearest point on any face or edge, if it is within the cell's `reach`.
+    """Find the nearest point on any face or edge, if it is within the cell's `reach`.
 
-    Past a distance of 1, which is rounding, a point must face it and not lie beyond its rim.
+    A distance of 1 is rounding error. Farther points must lie above the face, and not beside it.
     """
     near, ones = np.empty(len(tree.order), np.int64), (1.0, 1.0, 1.0)
     for cell in range(len(low)):
@@ -292,7 +292,7 @@ def approach(
 
 @_compiled
 def interpolate(mesh: Faces, found: Stencils, values: Array, centers: Array, out: Array) -> None:
-    """From (K, P) `values` at the mesh's points to the (K, Q) points that were found.
+    """Interpolate the (K, P) `values` at the mesh's points to the Q points that were found.
 
     `centers` are the (K, C) values of the cells themselves, or empty if they have none.
     """

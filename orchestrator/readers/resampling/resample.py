@@ -1,4 +1,4 @@
-"""A variable at the points of `onto`. Where it has no cells there is no value."""
+"""Resampling a variable to the points of `onto`. Points outside its cells get NaN."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -12,14 +12,13 @@ from orchestrator.readers.resampling.source import Source, linked_coordinates
 from orchestrator.readers.resampling.targets import Sites
 from orchestrator.readers.spec.onto import SPACE, Grid, parse_target, split_time
 from orchestrator.readers.spec.output import Output
-from orchestrator.readers.time_names import is_time_dim
 from orchestrator.readers.transforms import series
 from orchestrator.readers.variable import Variable
 
 
-class _Manner(NamedTuple):
-    may_miss: bool  # no point need have a value
-    smooth: bool = False  # cell data is interpolated too
+class _Options(NamedTuple):
+    may_miss: bool  # It is no error if none of the points gets a value.
+    smooth: bool = False  # Cell data is interpolated linearly too.
 
     @classmethod
     def of(cls, output: Output) -> Self:
@@ -27,61 +26,61 @@ class _Manner(NamedTuple):
 
 
 def in_space(variable: Variable, output: Output, mesh_file: Path | None) -> Variable:
-    """Onto all of the output's `onto` but its times. `mesh_file` is the one that it may name."""
+    """Apply the output's `onto` except for its times. `mesh_file` is given if `onto` is a file."""
     if mesh_file:
-        return _onto_sites(variable, _in_file(Source(variable), mesh_file), _Manner.of(output))
-    return _onto_table(variable, split_time(output.onto)[0], _Manner.of(output))
+        return _onto_sites(variable, _in_file(Source(variable), mesh_file), _Options.of(output))
+    return _onto_table(variable, split_time(output.onto)[0], _Options.of(output))
 
 
 def in_time(variable: Variable, output: Output) -> Variable:
-    return _onto_table(variable, split_time(output.onto)[1], _Manner.of(output))
+    return _onto_table(variable, split_time(output.onto)[1], _Options.of(output))
 
 
-def _onto_table(variable: Variable, table: Mapping[str, Any], manner: _Manner) -> Variable:
+def _onto_table(variable: Variable, table: Mapping[str, Any], options: _Options) -> Variable:
     if not table:
         return variable
     if isinstance(target := parse_target(table), Grid):
-        return _onto_grid(variable, target, manner)
-    return _onto_sites(variable, targets.at_probes(target), manner)
+        return _onto_grid(variable, target, options)
+    return _onto_sites(variable, targets.at_probes(target), options)
 
 
 def _in_file(source: Source, path: Path) -> Sites:
     try:
-        names = [label for label in source.nodes if not is_time_dim(label)]
+        names = [label for label in source.nodes if not source.is_time(label)]
         return targets.in_file(path, names or SPACE, source.by_cell)
     except ValueError as error:
         raise ValueError(f"{path.name}, the mesh of `onto`: {error}") from None
 
 
-def _onto_grid(variable: Variable, grid: Grid, manner: _Manner) -> Variable:
+def _onto_grid(variable: Variable, grid: Grid, options: _Options) -> Variable:
     """Coordinates that share no dim are independent, and are interpolated one after the other."""
     source = Source(variable)
     labels = _labels(source, grid.axes)
     for group in linked_coordinates(labels.values(), source):
         sites = targets.on_grid({name: grid.axes[name] for name in labels if labels[name] in group})
-        variable = _interpolated(variable, sites, manner)
+        variable = _interpolated(variable, sites, options)
     return _without_thin_axes(variable, source, labels.values())
 
 
-def _onto_sites(variable: Variable, sites: Sites, manner: _Manner) -> Variable:
+def _onto_sites(variable: Variable, sites: Sites, options: _Options) -> Variable:
     source = Source(variable)
     # VTK's points have a z, which a variable in a plane need not have.
     positions = {
-        name: each
-        for name, each in sites.positions.items()
-        if name != "z" or source.label_of(name) or np.ptp(each)
+        name: own
+        for name, own in sites.positions.items()
+        if name != "z" or source.label_of(name) or np.ptp(own)
     }
-    result = _interpolated(variable, replace(sites, positions=positions), manner)
+    result = _interpolated(variable, replace(sites, positions=positions), options)
     return _without_thin_axes(result, source, _labels(source, positions).values())
 
 
 def _without_thin_axes(variable: Variable, source: Source, labels: Iterable[str]) -> Variable:
-    """A 2-D case is stored as flat or one cell thick. Unless `onto` names it, that axis goes."""
+    """Drop the axis along which a 2-D case is flat or one cell thick, unless `onto` names it."""
     named = set(labels)
     for name, middle in source.thin_axes().items() if named & set(SPACE) else ():
         if name not in named:
             variable = _interpolated(
-                variable, targets.on_grid({name: np.array(middle)}), _Manner(may_miss=True)
+                variable, targets.on_grid({name: np.array(middle)}), _Options(may_miss=True)
             )
     return variable
 
@@ -90,7 +89,7 @@ def _labels(source: Source, names: Iterable[str]) -> dict[str, str]:
     labels = {}
     for name in names:
         if (label := source.label_of(name)) is None:
-            others = f", only {', '.join(source.nodes)}" * bool(source.nodes)
+            others = f", only {', '.join(source.nodes)}" if source.nodes else ""
             raise ValueError(
                 f"`onto` needs its coordinate {name}, but it has none of that name{others}. "
                 f'Say where that is, like coordinates = {{ {name} = "NAME" }}'
@@ -99,18 +98,18 @@ def _labels(source: Source, names: Iterable[str]) -> dict[str, str]:
     return labels
 
 
-def _interpolated(variable: Variable, sites: Sites, manner: _Manner) -> Variable:
-    """The sites' dims take the place of those along which their coordinates run."""
+def _interpolated(variable: Variable, sites: Sites, options: _Options) -> Variable:
+    """The variable at the sites, whose dims replace the dims that were interpolated."""
     source = Source(variable)
     labels = _labels(source, sites.positions)
     used = source.dims_of(labels.values())
-    if len(used) > 1 and is_time_dim(dim := used[0]) and dim not in labels.values():
-        return _time_by_time(variable, dim, sites, manner._replace(may_miss=True))
+    if len(used) > 1 and source.is_time(dim := used[0]) and dim not in labels.values():
+        return _time_by_time(variable, dim, sites, options._replace(may_miss=True))
     values, warnings = source.at(
-        {labels[name]: each for name, each in sites.positions.items()}, manner.smooth
+        {labels[name]: own for name, own in sites.positions.items()}, options.smooth
     )
     is_absent = np.isnan(values)
-    if is_absent.all() and not manner.may_miss:
+    if is_absent.all() and not options.may_miss:
         spans = (
             f"{name} from {source.nodes[label].values.min():.6g} to "
             f"{source.nodes[label].values.max():.6g}"
@@ -127,8 +126,8 @@ def _interpolated(variable: Variable, sites: Sites, manner: _Manner) -> Variable
     units = {name: source.nodes[label].units for name, label in labels.items()}
     units["distance"] = next(iter(units.values())) if len(set(units.values())) == 1 else None
     new = {
-        name: replace(each, units=each.units or units.get(name))
-        for name, each in sites.coordinates.items()
+        name: replace(coordinate, units=coordinate.units or units.get(name))
+        for name, coordinate in sites.coordinates.items()
     }
     return replace(
         variable,
@@ -141,10 +140,10 @@ def _interpolated(variable: Variable, sites: Sites, manner: _Manner) -> Variable
     )
 
 
-def _time_by_time(variable: Variable, dim: str, sites: Sites, manner: _Manner) -> Variable:
-    """For a grid that moves in time."""
+def _time_by_time(variable: Variable, dim: str, sites: Sites, options: _Options) -> Variable:
+    """Interpolate each time by itself, since the grid moves."""
     count = variable.values.shape[variable.dims.index(dim)]
-    steps = [_interpolated(series.take(variable, dim, row), sites, manner) for row in range(count)]
+    steps = [_interpolated(series.take(variable, dim, row), sites, options) for row in range(count)]
     return replace(
         steps[0],
         values=np.stack([step.values for step in steps]),
@@ -155,11 +154,11 @@ def _time_by_time(variable: Variable, dim: str, sites: Sites, manner: _Manner) -
 
 
 def _untouched(coordinates: Mapping[str, Variable], dims: list[str]) -> dict[str, Variable]:
-    """Those of the dims that are left. A mesh stays or goes as a whole."""
-    mesh = {label: each for label, each in coordinates.items() if label.startswith("mesh_")}
-    mesh_dims = {dim for each in mesh.values() for dim in each.dims if not is_time_dim(dim)}
+    """The coordinates of the dims that are left. A mesh is kept or dropped as a whole."""
+    mesh = {label: own for label, own in coordinates.items() if label.startswith("mesh_")}
+    mesh_dims = {dim for own in mesh.values() for dim in own.dims[-2:]}  # without a leading time
     return {
-        label: each
-        for label, each in coordinates.items()
-        if (mesh_dims.intersection(dims) if label in mesh else set(each.dims) <= set(dims))
+        label: own
+        for label, own in coordinates.items()
+        if (mesh_dims.intersection(dims) if label in mesh else set(own.dims) <= set(dims))
     }

@@ -11,24 +11,25 @@ from orchestrator.common.types import Array
 from orchestrator.readers.resampling import axes, geometry
 from orchestrator.readers.resampling.targets import broadcast
 from orchestrator.readers.spec.onto import SPACE
-from orchestrator.readers.time_names import TIME, is_time_dim
+from orchestrator.readers.time_names import TIME
+from orchestrator.readers.transforms.series import is_in_time
 from orchestrator.readers.variable import Variable
 
 
 class Source:
-    """`nodes` are its positions by coordinate: for cell data, those of the cells' corners."""
+    """A variable to interpolate. `nodes` has its positions, or the corners of its cells."""
 
     def __init__(self, variable: Variable) -> None:
         self.variable = variable
         self.sizes = dict(zip(variable.dims, variable.values.shape, strict=True))
         self.nodes = {
-            label: each
-            for label, each in {**variable.coordinates, **variable.nodes}.items()
-            if each.values.dtype.kind in "fiu"
-            and set(each.dims) <= set(variable.dims)
+            label: own
+            for label, own in {**variable.coordinates, **variable.nodes}.items()
+            if own.values.dtype.kind in "fiu"
+            and set(own.dims) <= set(variable.dims)
             and not label.startswith("mesh_")
         }
-        self.by_cell = any(self._has_corners(each) for each in self.nodes.values())
+        self.by_cell = any(self._has_corners(own) for own in self.nodes.values())
         self.mesh_dim: str | None = None
         if points := variable.coordinates.get("mesh_points"):
             (cell_dim,) = variable.coordinates["mesh_types"].dims
@@ -42,8 +43,11 @@ class Source:
         """The coordinate that a name in `onto` stands for."""
         if label := same_spelling(name, self.nodes):
             return label
-        times = [label for label, own in self.nodes.items() if is_time_dim(label, own.units)]
+        times = [label for label in self.nodes if self.is_time(label)]
         return times[0] if name == TIME and len(times) == 1 else None
+
+    def is_time(self, name: str) -> bool:
+        return is_in_time(self.variable, name)
 
     def dims_of(self, labels: Collection[str]) -> list[str]:
         spanned = {dim for label in labels for dim in self.nodes[label].dims}
@@ -51,15 +55,15 @@ class Source:
 
     def thin_axes(self) -> dict[str, float]:
         """The middle of each axis of a rectilinear grid that is flat, or one cell thick."""
-        most = 2 if self.variable.nodes else 1  # two levels of a plain array may be two results
+        most = 2 if self.variable.nodes else 1  # Two layers of a plain array may be two results.
         return {
-            name: float(each.values.mean())
-            for name, each in self.nodes.items()
-            if name in SPACE and each.dims == (name,) and each.values.size <= most
+            name: float(own.values.mean())
+            for name, own in self.nodes.items()
+            if name in SPACE and own.dims == (name,) and own.values.size <= most
         }
 
     def at(self, wanted: Mapping[str, Array], smooth: bool) -> tuple[Array, list[str]]:
-        """The values, whose other dims come before the axes of `wanted`; and remarks."""
+        """The values at the wanted positions, with the other dims first, and any warnings."""
         dims, own = self.dims_of(wanted), self.variable.dims
         values = np.moveaxis(self.variable.values, list(map(own.index, dims)), range(-len(dims), 0))
         by_dim = {self.nodes[label].dims: label for label in wanted}
@@ -70,7 +74,7 @@ class Source:
                 return self._along_axes({k: wanted[k] for k in labels}, values, smooth), warnings
         others, shape = values.shape[: -len(dims)], next(iter(wanted.values())).shape
         rows = values.reshape(np.prod(others, dtype=int), -1)
-        flat = {label: each.ravel() for label, each in wanted.items()}
+        flat = {label: positions.ravel() for label, positions in wanted.items()}
         result, warnings = self._in_space(flat, rows, smooth)
         return result.reshape((*others, *shape)), warnings
 
@@ -89,17 +93,17 @@ class Source:
         steps = interpolated(axes.within_cells)
         if not (smooth and self.by_cell):
             return steps
-        slopes = interpolated(axes.between_centers)  # the cells alone say where there is a value
+        slopes = interpolated(axes.between_centers)  # Only `steps` knows which points are outside.
         return np.where(np.isnan(steps + slopes), steps, slopes)
 
     def _check_order(self, label: str) -> list[str]:
-        """Rows that are no series or profile along the coordinate must not pass for one."""
+        """Refuse rows that are not one series or profile along the coordinate, or warn of them."""
         own = self.nodes[label]
         positions, order = own.values, np.argsort(own.values, kind="stable")
         is_ordered = axes.is_in_order(positions)
         if label == self.label_of(TIME):
             if is_ordered:
-                return []  # a jump is written as two rows at one time
+                return []  # A jump is written as two rows at one time.
             raise ValueError('its time goes back, as after a restart: add times = "all"')
         ties = np.flatnonzero(np.diff(positions[order]) == 0)
         axis = self.variable.dims.index(own.dims[0])

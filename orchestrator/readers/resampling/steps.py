@@ -12,7 +12,6 @@ from orchestrator.readers.resampling.linear_map import Step
 from orchestrator.readers.resampling.source import Source, linked_coordinates
 from orchestrator.readers.resampling.weights import AxisWeights, Order, ProductWeights, Weights
 from orchestrator.readers.spec.onto import SPACE
-from orchestrator.readers.time_names import is_time_dim
 from orchestrator.readers.transforms import series
 
 
@@ -29,7 +28,7 @@ def step_to(
 
 def _weights(source: Source, wanted: Mapping[str, Array], reach: float) -> Weights:
     dims = source.dims_of(wanted)
-    if len(dims) > 1 and is_time_dim(dims[0]):
+    if len(dims) > 1 and source.is_time(dims[0]):
         return _MovingWeights(source, dims[0], wanted, reach)
     if len(wanted) > 1 or len(dims) > 1 or source.mesh_dim in dims:
         from orchestrator.readers.resampling.mesh_weights import MeshWeights  # It loads Numba.

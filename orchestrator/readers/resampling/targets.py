@@ -21,7 +21,7 @@ _MESHES = (".vtu", ".vtp", ".vts", ".vtr", ".vti", ".vtk")
 
 @dataclass(frozen=True)
 class Sites:
-    positions: Mapping[str, Array]  # by coordinate, each with an axis for each of the dims
+    positions: Mapping[str, Array]  # for each coordinate, an array with all of the dims
     dims: tuple[str, ...]
     coordinates: Mapping[str, Variable]
 
@@ -31,10 +31,10 @@ class Sites:
 
 
 def on_grid(axes: Mapping[str, Array]) -> Sites:
-    dims = tuple(name for name, each in axes.items() if each.ndim)
+    dims = tuple(name for name, axis in axes.items() if axis.ndim)
     shape = tuple(axes[dim].size for dim in dims)
     lattice = np.meshgrid(*axes.values(), indexing="ij")
-    positions = {name: each.reshape(shape) for name, each in zip(axes, lattice, strict=True)}
+    positions = {name: axis.reshape(shape) for name, axis in zip(axes, lattice, strict=True)}
     return Sites(positions, dims, {dim: Variable(axes[dim], (dim,)) for dim in dims})
 
 
@@ -42,22 +42,22 @@ def at_probes(probes: Probes) -> Sites:
     dims = ("probe",) if probes.distance is None else ("distance",)
     along = {} if probes.distance is None else {"distance": probes.distance}
     labels = {**along, **probes.positions}
-    return Sites(probes.positions, dims, {k: Variable(each, dims) for k, each in labels.items()})
+    return Sites(probes.positions, dims, {k: Variable(own, dims) for k, own in labels.items()})
 
 
 def is_table(file: str) -> bool:
-    """Else it is a mesh. A campaign copies the one file, so it may not point to others."""
-    ending = Path(file).suffix.lower()
-    if ending not in (*_TABLES, *_MESHES):
+    """True for a table, False for a mesh. A campaign copies one file, which may not name others."""
+    extension = Path(file).suffix.lower()
+    if extension not in (*_TABLES, *_MESHES):
         raise ValueError(
             f"give one file that holds a mesh ({' '.join(_MESHES)}) or a table of points "
             f"({' '.join(_TABLES)}). ParaView's Merge Blocks and Save Data make a .vtu of any mesh"
         )
-    return ending in _TABLES
+    return extension in _TABLES
 
 
 def check_file(path: Path) -> None:
-    """Raises the ValueError that no sample could get past."""
+    """Raise the ValueError with which every sample would fail."""
     if not is_table(path.name):
         in_file(path, SPACE, by_cell=True)
         return
@@ -70,10 +70,10 @@ def check_file(path: Path) -> None:
 
 
 def _positions(table: Table, names: Sequence[str]) -> dict[str, Array]:
-    """From those of these columns that it has."""
+    """The positions in those of the named columns that the table has."""
     columns = {name: column for name in sorted(names) if (column := table.find(name)) is not None}
     positions = {name: table.numbers(column) for name, column in columns.items()}
-    if not all(np.isfinite(each).all() for each in positions.values()):
+    if not all(np.isfinite(column).all() for column in positions.values()):
         raise ValueError("its positions must be finite numbers")
     return positions
 
@@ -91,8 +91,8 @@ def unstructured_mesh(path: Path) -> dict[str, Variable]:
     """The mesh in any of VTK's files, with its points and cells in the file's own order."""
     from vtkmodules.vtkFiltersCore import vtkAppendFilter
 
-    from orchestrator.readers.formats.vtk.files import load_dataset
     from orchestrator.readers.formats.vtk.grids import grid_of
+    from orchestrator.readers.formats.vtk.opening import load_dataset
 
     converter = vtkAppendFilter()
     converter.AddInputData(load_dataset(Request(path, Output())))
@@ -105,8 +105,8 @@ def in_file(path: Path, names: Sequence[str], by_cell: bool) -> Sites:
     if is_table(path.name):
         return in_table(path, names)
 
-    from orchestrator.readers.formats.vtk.files import load_dataset
     from orchestrator.readers.formats.vtk.grids import grid_of
+    from orchestrator.readers.formats.vtk.opening import load_dataset
 
     dataset = load_dataset(Request(path, Output()))
     has_cells = dataset.GetNumberOfCells() > 0
@@ -121,11 +121,8 @@ def in_file(path: Path, names: Sequence[str], by_cell: bool) -> Sites:
 
 
 def broadcast(coordinate: Variable, dims: Sequence[str], shape: Sequence[int]) -> Array:
-    """Its values with an axis for each of `dims`, which include its own."""
+    """A coordinate's values with an axis for each of `dims`, which include its own dims."""
     own = coordinate.dims
     ordered = coordinate.values.transpose([own.index(dim) for dim in dims if dim in own])
     absent = [axis for axis, dim in enumerate(dims) if dim not in own]
     return np.broadcast_to(np.expand_dims(ordered, absent), shape)
-
-
-spread = broadcast

@@ -1,8 +1,8 @@
 """Cell data at the mesh's points, for a linear interpolation between them and the cells' centers.
 
 A point's value is that of the least-squares plane through the centers of its cells, which are the
-pseudo-Laplacian weights of Holmes and Connell. On a boundary that would extrapolate, so inverse
-distances stand in. No value leaves the range of its cells, and so a front does not overshoot.
+pseudo-Laplacian weights of Holmes and Connell. On a boundary the plane would extrapolate, so the
+weights are inverse distances there. No value leaves the range of its cells, so no front overshoots.
 """
 
 from typing import Any
@@ -15,13 +15,14 @@ from orchestrator.common.types import Array
 from orchestrator.readers.resampling.kernels import Faces
 from orchestrator.readers.resampling.least_squares import rows_by_length
 
-# A squared Mahalanobis distance from a point's centers. Amid hexahedra it is below 3.
+# A point counts as on the boundary past this squared Mahalanobis distance from its cells' centers.
+# Among hexahedra, the distance is below 3.
 _FARTHEST = 4.0
-_RIDGE = 1e-14  # of the centers' variance, for directions in which they do not extend
+_RIDGE = 1e-14  # as a share of the centers' variance, for directions in which they do not extend
 
 
 def at_points(mesh: Faces, is_thickness: NDArray[np.bool_], values: NDArray[Any]) -> Array:
-    """From (K, C) to (K, P). Axes that are a 2-D case's thickness do not count."""
+    """Take (K, C) cell values to the P points. A 2-D case's thickness is ignored."""
     faces = _means(mesh.corners, mesh.corner_offsets, len(mesh.points))
     corners = _means(mesh.ids, mesh.id_offsets, faces.shape[0]) @ faces
     points = mesh.points * ~is_thickness
@@ -42,7 +43,7 @@ def _means(members: NDArray[Any], offsets: NDArray[Any], width: int) -> sparse.c
 
 
 def _weights(offsets: Array) -> Array:
-    """(points, n), for the (points, n, 3) vectors from each point to the centers of its cells."""
+    """The weights of each point's n cells, from the (points, n, 3) vectors to their centers."""
     count, mean = offsets.shape[1], offsets.mean(axis=1, keepdims=True)
     centered, squares = offsets - mean, (offsets**2).sum(axis=2)
     ridge = _RIDGE * squares.mean(axis=1) + np.finfo(float).tiny ** 0.5

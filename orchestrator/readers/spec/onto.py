@@ -16,7 +16,7 @@ from orchestrator.readers.text import parse_number
 SPACE = ("x", "y", "z")
 _TIME = "time"
 _RANGE = ("from", "to", "count")
-_MOST_POINTS = 2**30  # 8 GiB of values: more is a slip of the finger
+_MOST_POINTS = 2**30  # That is 8 GiB of values, so more is surely a typing error.
 
 
 @dataclass(frozen=True)
@@ -28,40 +28,39 @@ class Grid:
 
 @dataclass(frozen=True)
 class Probes:
-    """Single points, by coordinate. Those of a line have their `distance` from its start."""
+    """Single points, by coordinate. The points of a line also have a `distance` from its start."""
 
     positions: Mapping[str, Array]
     distance: Array | None = None
 
 
 def parse_target(table: Mapping[str, Any]) -> Grid | Probes:
-    """From the table of an `Output`, which has been checked."""
+    """The points of a table that `checked_target` has returned."""
     if _is_line(table):
         start, end = _named(table["from"]), _named(table["to"])
         length = math.dist(start.values(), end.values())
         positions = {name: np.linspace(start[name], end[name], table["count"]) for name in start}
         return Probes(positions, np.linspace(0, length, table["count"]))
     if _is_probes(table):
-        points = [_named(each) for each in table["points"]]
-        return Probes({name: np.array([each[name] for each in points]) for name in points[0]})
+        points = [_named(point) for point in table["points"]]
+        return Probes({name: np.array([point[name] for point in points]) for name in points[0]})
     return Grid({name: _positions(table[name]) for name in sorted(table)})
 
 
 def split_time(onto: str | Mapping[str, Any] | None) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Its part in space and its part in time. Either may be empty."""
+    """The parts of a target in space and in time. Either may be empty."""
     table = onto if isinstance(onto, Mapping) else {}
-    space = {key: each for key, each in table.items() if key != _TIME}
+    space = {key: value for key, value in table.items() if key != _TIME}
     return space, {_TIME: table[_TIME]} if _TIME in table else {}
 
 
 def coordinate_names(onto: str | Mapping[str, Any] | None) -> list[str]:
-    """The coordinates that a variable needs for it. A mesh file may do without z."""
+    """The coordinates that a variable needs for this target. For a mesh file, z is optional."""
     if onto is None or isinstance(onto, str):
         return list(SPACE) if onto else []
     targets = map(parse_target, filter(None, split_time(onto)))
-    return [
-        k for each in targets for k in (each.axes if isinstance(each, Grid) else each.positions)
-    ]
+    names = (target.axes if isinstance(target, Grid) else target.positions for target in targets)
+    return list(itertools.chain.from_iterable(names))
 
 
 def _positions(axis: Any) -> Array:
@@ -84,7 +83,7 @@ def _is_probes(table: Mapping[str, Any]) -> bool:
 
 
 def checked_target(table: dict[str, Any]) -> dict[str, Any]:
-    """With floats throughout, so that writing 1.0 for 1 is no change to the study."""
+    """The table with floats throughout, so that writing 1.0 for 1 does not change the study."""
     if not table:
         raise ValueError("name an axis, like { x = { from = 0, to = 1, count = 101 } }")
     if all(parts := split_time(table)) and (_is_line(table) or _is_probes(table)):
@@ -116,7 +115,7 @@ def _axis(name: str, axis: Any) -> Any:
         return checked
     if not isinstance(axis, list | tuple):
         return _number(name, axis)
-    positions = [_number(name, each) for each in axis]
+    positions = [_number(name, number) for number in axis]
     steps = {np.sign(after - before) for before, after in itertools.pairwise(positions)}
     if not positions or len(steps) > 1 or 0 in steps:
         raise ValueError(f"list the positions of {name} in order, each of them once")
@@ -141,15 +140,15 @@ def _points(points: Any) -> list[Any]:
     checked: list[Any] = []
     for point in points:
         if isinstance(point, Mapping) and point:
-            checked.append({name: _number(name, each) for name, each in point.items()})
+            checked.append({name: _number(name, number) for name, number in point.items()})
         elif isinstance(point, list | tuple) and len(point) in (2, 3):
-            checked.append([_number("a point", each) for each in point])
+            checked.append([_number("a point", number) for number in point])
         else:
             raise ValueError(
                 f"write a point as [x, y], [x, y, z] or {{ lon = 8, lat = 54 }}, not {point!r:.80}"
                 ". An axis needs its name, as in { time = { from = 0, to = 1, count = 101 } }"
             )
-    if len({tuple(_named(each)) for each in checked}) > 1:
+    if len({tuple(_named(point)) for point in checked}) > 1:
         raise ValueError("give all points the same coordinates")
     return checked
 
@@ -161,7 +160,7 @@ def _number(name: str, written: Any) -> float:
     return float(number)
 
 
-# A mesh file, or a table. That stays plain data, since `from` can be no model's field.
+# A mesh file or a table. The table stays a dict, because `from` cannot name a model's field.
 Onto = (
     Annotated[str, Field(min_length=1)] | Annotated[dict[str, Any], AfterValidator(checked_target)]
 )
