@@ -42,7 +42,7 @@ def create_campaign(
     else:  # `claim` has made sure that these are what an interrupted creation left
         shutil.rmtree(folder.inputs, ignore_errors=True)
     copy_inputs(study, folder)
-    store_modes(folder, study, folder.parent if level else None)
+    store_modes(folder, study, folder.top if level else None)
     write_points(folder, points)
     versions = {"colloc": __version__, "python": platform.python_version()}
     manifest = Manifest(
@@ -51,7 +51,7 @@ def create_campaign(
         versions=versions | {name: metadata.version(name) for name in _LIBRARIES},
         study=study,
         profile=profile,
-        input_hashes=hash_inputs(study, folder.parent if level else folder),
+        input_hashes=hash_inputs(study, folder.top),
         hashes_follow_links=True,
         given=given,
         default_points=default_points,

@@ -44,7 +44,7 @@ def copy_inputs(study: Study, folder: Folder) -> None:
         make_directory(top_copy.parent)
         written = [top_copy.parent]
         # `copytree` would copy the folders' modes too, and so drop the project's setgid bit.
-        for original in walk(top, [folder.root]):
+        for original in walk(top, [folder.top.root]):
             copy = top_copy / original.relative_to(top)
             if original.is_dir():
                 copy.mkdir(exist_ok=True)
@@ -70,7 +70,7 @@ def update_copies(study: Study, folder: Folder) -> None:
             write_atomically(copy, content)  # a job may be reading it
 
 
-def check_copies(folder: Folder, manifest: Manifest, cache: Folder) -> None:
+def check_copies(folder: Folder, manifest: Manifest) -> None:
     """Refuse to go on if further samples would get other inputs than the solved ones got."""
     sources = manifest.study.source_files()
     copies = {
@@ -78,7 +78,8 @@ def check_copies(folder: Folder, manifest: Manifest, cache: Folder) -> None:
         for name in manifest.input_hashes
         if is_among(name, sources)
     }
-    found = hash_files({name: copy for name, copy in copies.items() if copy.is_file()}, cache)
+    present = {name: copy for name, copy in copies.items() if copy.is_file()}
+    found = hash_files(present, folder.top)
     for name, copy in copies.items():
         if found.get(name) != manifest.input_hashes[name]:
             original = manifest.study.folder / name

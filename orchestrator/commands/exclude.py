@@ -26,8 +26,8 @@ def exclude(folder: Folder, samples: Collection[int], reason: str, undo: bool) -
             else:
                 exclusions.exclude(folder, sample, reason)
 
-    # A level's samples count in the statistics of the campaign above it, under that one's lock.
-    owner = folder.parent if manifest.level and folder.parent.manifest.exists() else folder
+    # A level's samples count in the statistics of the campaign above it.
+    owner = folder.top
     # Release 1.0.0 knows no exclusions. Its campaign must be migrated, so that it refuses it.
     if manifest.format > 1 and live_holder(owner):
         note()

@@ -76,6 +76,12 @@ class Folder:
         """For a level's folder, the campaign that it belongs to."""
         return Folder(self.root.parent)
 
+    @property
+    def top(self) -> "Folder":
+        """For a level's folder, the campaign that it belongs to. Otherwise, this folder."""
+        above = Folder(self.root.parent)
+        return above if _LEVEL.fullmatch(self.root.name) and is_there(above.manifest) else self
+
     def level_folders(self) -> list["Folder"]:
         """Return all levels on disk, also those that were set aside or have left the study."""
         levels = (self.level(name) for name in sorted(entries(self.root)) if _LEVEL.fullmatch(name))
@@ -127,7 +133,8 @@ class Folder:
 
     @property
     def lock(self) -> Path:
-        return self.root / "driver.lock"
+        """One lock covers a campaign and its levels."""
+        return self.top.root / "driver.lock"
 
     @property
     def stop_request(self) -> Path:

@@ -64,7 +64,7 @@ def import_runs(
         )
     roles = find_roles(study, table, columns)
     runs = Runs.of(table, roles)
-    points = table_points(study, runs.table)
+    points = table_points(study, runs.table, allow_repeats=True)
     counted = study.model_dump(exclude_none=True) | {"samples": len(points)}
     study = validate(Study, counted, table_file)
     if folder.root.exists() and any(folder.root.iterdir()):

@@ -47,7 +47,7 @@ def reconcile(folder: Folder, study: Study, profile: Profile, retry_failed: bool
     before = read_manifest(folder)
     if before.level:
         kind = "coarse samples" if before.is_coarse else "the samples of another grid"
-        raise InputError(f"{folder.root} holds {kind}: resume {folder.parent.root} instead")
+        raise InputError(f"{folder.root} holds {kind}: resume {folder.top.root} instead")
     as_written, study = study, with_stored_fields(before.study, study)
     hashes = current_hashes(study, before, folder)
     before = with_linked_files(folder, before, hashes)
@@ -93,9 +93,8 @@ def continue_campaign(
         copy_inputs(study, folder)
     elif is_reachable(study):
         update_copies(study, folder)
-    parent = folder.parent if manifest.level else None
-    check_copies(folder, manifest, cache=parent or folder)
-    store_modes(folder, manifest.study, parent)
+    check_copies(folder, manifest)
+    store_modes(folder, manifest.study, folder.top if manifest.level else None)
     if manifest.view != before.view:  # a new reader gets all the retries that the old one spent
         for sample in numbered(folder.ledgers, ".json") & solved_samples(folder) - jobs.keys():
             reset_retries(folder, sample)

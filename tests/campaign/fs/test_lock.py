@@ -28,6 +28,15 @@ def test_the_holder_announces_its_dashboard_and_keeps_others_out(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_the_lock_of_a_campaign_covers_its_levels(tmp_path):
+    folder = empty_campaign(tmp_path)
+    folder.coarse.root.mkdir()
+    with Lock(folder):
+        assert live_holder(folder.coarse) == live_holder(folder)
+        with pytest.raises(LockedError):
+            clean.clean(folder.coarse)
+
+
 def test_a_lock_that_was_taken_over_is_neither_overwritten_nor_removed(tmp_path):
     with pytest.raises(LockLostError), Lock(folder := Folder(tmp_path)) as lock:
         take_over(folder)

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from orchestrator import Campaign, InputError, Profile, Study
@@ -49,7 +50,6 @@ def test_folders_are_read_by_the_studys_outputs(tmp_path):
 @pytest.mark.parametrize(
     ("table", "words"),
     [
-        ("a,drag\n0.1,1\n0.2,2\n0.1,3\n", "rows 2, 4 are the same point"),
         ("a,drag\n0.1,1\n1.2,2\n", "a is 1.2 in row 3, outside"),
         ("a,drag\n0.1,1\n0.2,nan\n", "line 3: drag is nan"),
         ("a,folder\n0.1,nowhere\n", "line 2: there is no folder"),
@@ -60,6 +60,19 @@ def test_a_bad_row_is_named_and_leaves_no_campaign(tmp_path, table, words):
     with pytest.raises(InputError, match=words):
         import_runs(Study.load(shell_study(tmp_path)), tmp_path / "runs.csv", tmp_path / "run")
     assert not (tmp_path / "run").exists()
+
+
+def test_repeated_runs_of_a_point_all_count_and_show_the_noise(tmp_path):
+    """Each of 8 points has the results a - 0.2 and a + 0.2, so the noise has the variance 0.04."""
+    rows = [f"{a},{a + shift}" for a in (np.arange(8) + 0.5) / 8 for shift in (-0.2, 0.2)]
+    (tmp_path / "runs.csv").write_text("\n".join(["a,drag", *rows]))
+    study = shell_study(tmp_path, samples=18)
+    campaign = Campaign(import_runs(Study.load(study), tmp_path / "runs.csv", tmp_path / "run"))
+    statistics = campaign.statistics
+    assert (statistics.drag_weight > 0).all() and statistics.sizes["sample"] == 16
+    assert float(statistics.drag_mean) == pytest.approx(0.5, abs=1e-3)
+    assert float(statistics.drag_std) == pytest.approx((0.04 + 1 / 12) ** 0.5, rel=0.05)
+    assert run_without_driver(study).status().state == "complete" and solves(tmp_path) == [16, 17]
 
 
 def test_a_mapped_column_stays_with_its_output_and_never_stands_in_for_another(tmp_path):
