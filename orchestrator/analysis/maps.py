@@ -29,7 +29,7 @@ def wanted_maps(snapshot: Snapshot, name: str) -> Wanted:
     if (output := snapshot.study.outputs.get(name)) is None:
         return Wanted()
     has_cells = bool(snapshot.grids[name].dims)
-    return Wanted(output.sobol_maps and has_cells, output.quantiles, output.thresholds)
+    return Wanted(output.sobol_maps and has_cells, output.quantiles, output.thresholds, errors=True)
 
 
 def map_output(

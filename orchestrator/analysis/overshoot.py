@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from orchestrator.campaign.arrays.grids import OutputGrid, with_name
 from orchestrator.campaign.store.summary import norm
 from orchestrator.campaign.store.warning_records import WarningRecord
+from orchestrator.collocation.columns import sample_std
 from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.statistics.maps import Cells
-from orchestrator.collocation.statistics.spread import sample_std
 from orchestrator.common.types import Array
 from orchestrator.readers.mesh.unstructured import stored_cells
 from orchestrator.readers.variable import Variable

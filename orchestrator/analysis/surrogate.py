@@ -18,13 +18,13 @@ from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.store.names import axis_labels, free_name
 from orchestrator.campaign.store.summary import norm
 from orchestrator.campaign.store.warning_records import WarningRecord
+from orchestrator.collocation.columns import sample_std
 from orchestrator.collocation.estimate import Estimate, probabilities, summarize, thresholds
 from orchestrator.collocation.low_fidelity import best_rule
 from orchestrator.collocation.parameters.distributions import Mode, Value
 from orchestrator.collocation.points.sequences import check_support
 from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.statistics.maps import Maps, Wanted
-from orchestrator.collocation.statistics.spread import sample_std
 from orchestrator.collocation.tuning.tuning import Problem
 from orchestrator.common.errors import CollocError, InputError
 from orchestrator.common.suggestions import suggestion
@@ -45,10 +45,10 @@ def fit_rule(
     snapshot: Snapshot,
     output: str,
     samples: Sequence[int] | None = None,
-    tunings: KernelCache | None = None,
+    cache: KernelCache | None = None,
 ) -> Rule:
     """Fit an output's rule. By default it takes the last refresh's kernel, and tunes nothing."""
-    cache = tunings or KernelCache(snapshot.folder)
+    cache = cache or KernelCache(snapshot.folder)
     plain = cache.rule(label_of(snapshot, output), problem_of(snapshot, output, samples))
     return best_rule(plain, low_fidelity_model(snapshot, output, cache))
 
@@ -85,13 +85,6 @@ def _typical_spread(rule: Rule) -> float:
     return float(sample_std(rule.values).max())
 
 
-def _prediction_error(rule: Rule, point: Array) -> Array:
-    if len(rule.nodes) < 3:
-        return np.full(rule.values.shape[1], np.nan)
-    residuals = rule.leave_one_out()[1]
-    return np.asarray(np.hypot.reduce(residuals, axis=0) / len(residuals) ** 0.5)
-
-
 class Interpolant:
     """The surrogate of all outputs in a snapshot. Each is fitted when it is first needed.
 
@@ -126,18 +119,16 @@ class Interpolant:
         return self._estimates[output]
 
     def quantile(self, output: str, probability: ArrayLike) -> Array:
-        if self._is_small(output):
-            return self.estimate(output).quantile(probability)
-        levels = probabilities(probability)
-        wanted = Wanted(probabilities=tuple(levels.ravel().tolist()))
-        return self._map(output, "quantile", wanted, levels.shape)
+        return self._at_levels(output, "quantile", probabilities(probability))
+
+    def quantile_error(self, output: str, probability: ArrayLike) -> Array:
+        return self._at_levels(output, "quantile_error", probabilities(probability))
 
     def exceedance(self, output: str, threshold: ArrayLike) -> Array:
-        if self._is_small(output):
-            return self.estimate(output).exceedance(threshold)
-        levels = thresholds(threshold)
-        wanted = Wanted(thresholds=tuple(levels.ravel().tolist()))
-        return self._map(output, "exceedance", wanted, levels.shape)
+        return self._at_levels(output, "exceedance", thresholds(threshold))
+
+    def exceedance_error(self, output: str, threshold: ArrayLike) -> Array:
+        return self._at_levels(output, "exceedance_error", thresholds(threshold))
 
     def point_of(self, values: Mapping[str, Value]) -> Array:
         """The (D,) point with these values. The modes of a random field are 0 unless named."""
@@ -162,7 +153,7 @@ class Interpolant:
 
         A scalar whose rule is `logarithmic` has these weights in its logarithm.
         """
-        return np.array([self.rule(output).interpolation_weights(point) for point in points])
+        return self.rule(output).interpolation_weights(points)
 
     def predict(self, values: Mapping[str, Value], error: bool = False) -> "xarray.Dataset":
         """All outputs at these parameter values, and if `error` is true also their errors."""
@@ -191,14 +182,13 @@ class Interpolant:
     def predict_output(self, output: str, point: Array) -> Prediction:
         """One whole output at a (D,) point. A field takes one pass through its samples."""
         rule = self.rule(output)
-        error = _prediction_error(rule, point)
         if self._is_small(output):
             absent = _absent(self.snapshot, output)
-            both = rule.interpolate(point[np.newaxis]), error
+            both = rule.interpolate(point[np.newaxis]), rule.prediction_error(point[np.newaxis])
             return Prediction(*(np.where(absent, np.nan, x.reshape(absent.shape)) for x in both))
         weights, shards = rule.interpolation_weights(point), self.snapshot.shards(output)
         value, spread = sum_and_spread(shards, weights, _typical_spread(rule))
-        return Prediction(value, error_by_spread(rule, error) * spread)
+        return Prediction(value, rule.relative_prediction_error(point) * spread)
 
     def predict_cells(self, output: str, point: Array, values: NDArray[Any]) -> Prediction:
         """The same for M cells, from their (N, M) `values` in the samples that the rule uses."""
@@ -209,7 +199,7 @@ class Interpolant:
         weights = rule.interpolation_weights(point)
         cells = WeightedCells(weights, _typical_spread(rule), values.shape[1])
         cells.add(0, values)
-        factor = error_by_spread(rule, _prediction_error(rule, point))
+        factor = rule.relative_prediction_error(point)
         return Prediction(cells.total, factor * cells.spread)
 
     def mesh_at(self, output: str, point: Array) -> dict[str, Array]:
@@ -229,9 +219,18 @@ class Interpolant:
             mesh[labels[moving.label]] = sum_and_spread(shards, weights, _typical_spread(rule))[0]
         return mesh
 
-    def _map(self, output: str, kind: str, wanted: Wanted, levels: tuple[int, ...]) -> Array:
+    def _at_levels(self, output: str, kind: str, levels: Array) -> Array:
+        """One kind of statistic at these probabilities or thresholds. A field takes a pass."""
+        if self._is_small(output):
+            small: Array = getattr(self.estimate(output), kind)(levels)
+            return small
+        flat, errors = tuple(levels.ravel().tolist()), kind.endswith("_error")
+        if kind.startswith("quantile"):
+            wanted = Wanted(probabilities=flat, errors=errors)
+        else:
+            wanted = Wanted(thresholds=flat, errors=errors)
         layout = self.snapshot.grids[output].layout
-        array = WholeArray(layout, math.prod(levels))
+        array = WholeArray(layout, levels.size)
 
         def receive(chunk: int, maps: Maps) -> None:
             array.write(chunk, maps[kind])
@@ -240,7 +239,7 @@ class Interpolant:
             for warning in map_output(self.snapshot, output, self.rule(output), wanted, receive):
                 if self._on_warning:
                     self._on_warning(output, warning)
-        return array.values.reshape(*levels, *layout.shape)
+        return array.values.reshape(*levels.shape, *layout.shape)
 
     def _is_small(self, output: str) -> bool:
         self._check_name(output)

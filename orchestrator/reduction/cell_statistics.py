@@ -11,7 +11,11 @@ from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.store.summary import listed, norm, relative
 from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.statistics.coverage import voronoi_weights
-from orchestrator.collocation.statistics.spread import standard_deviation, variance_weights
+from orchestrator.collocation.statistics.spread import (
+    relative_std_error,
+    standard_deviation,
+    variance_weights,
+)
 from orchestrator.common.types import Array
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.arrays import OutputArrays
@@ -20,7 +24,7 @@ from orchestrator.reduction.moments import Processor, add_up
 from orchestrator.reduction.sums import Sums
 
 Chunk = dict[str, Array]  # by kind, the flat values of one chunk with its padding
-_MOMENTS = ("mean", "std", "error")
+_MOMENTS = ("mean", "std", "error", "std_error")
 
 
 class CellStatistics:
@@ -132,13 +136,17 @@ def _from_shards(
     shards, for_variance = snapshot.shards(name), variance_weights(rule)
     rows = [rule.weights] if for_variance is rule.weights else [rule.weights, for_variance]
     weights = np.stack([*rows, np.full(len(shards), 1 / len(shards))])
-    totals, error_factor = weights.sum(axis=1), error_by_spread(rule, rule.error)
+    totals = weights.sum(axis=1)
+    # The sketch gives the errors of the whole field. Each cell gets a part, by its spread.
+    error_factor, std_error_factor = error_by_spread(rule, rule.error), relative_std_error(rule)
 
     def finish(chunk: int, sums: Sums) -> None:
         weighted, unweighted = (sums.scaled_variance(row, totals[row]) for row in (-2, -1))
+        std = standard_deviation(weighted, unweighted) / sums.scale
         values = {
             "mean": sums.mean(0, totals[0]),
-            "std": standard_deviation(weighted, unweighted) / sums.scale,
+            "std": std,
+            "std_error": std_error_factor * std,
             "error": error_factor * np.sqrt(np.maximum(unweighted, 0)) / sums.scale,
             "coverage": sums.covered,
         }

@@ -27,9 +27,9 @@ from orchestrator.campaign.arrays.sketch import SKETCH_SIZE, sketch
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.store.summary import norm
 from orchestrator.campaign.store.warning_records import WarningRecord
+from orchestrator.collocation.columns import sample_std
 from orchestrator.collocation.low_fidelity import GuidedRule, LowFidelityModel
 from orchestrator.collocation.rule import Rule
-from orchestrator.collocation.statistics.spread import sample_std
 from orchestrator.common.types import Array
 from orchestrator.reduction.moments import Processor, weighted_moments
 from orchestrator.study.level_keys import COARSE
@@ -123,8 +123,8 @@ def _correct(
     warnings: list[WarningRecord],
 ) -> Correction:
     output, used = sums.output, snapshot.used(sums.output)
-    at_samples = model.sample_weights(rule.nodes)  # type: ignore[attr-defined, unused-ignore]
-    for_mean = model.rule.weights @ model.sample_weights(model.nodes)  # type: ignore[attr-defined, unused-ignore]
+    at_samples = model.sample_weights(rule.nodes)
+    for_mean = model.rule.weights @ model.sample_weights(model.nodes)
     values = sums.of_all(for_mean - rule.weights @ at_samples)
     masked = _masked_in_any(snapshot, output)
     uncorrected = np.isnan(values) & ~masked

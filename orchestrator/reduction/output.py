@@ -14,18 +14,17 @@ from orchestrator.analysis.surrogate import problem_of
 from orchestrator.campaign.fs.atomic import Stage
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.store.publish import Staged
-from orchestrator.campaign.store.summary import CorrectionSummary, GridSummary, Summary, known
+from orchestrator.campaign.store.summary import CorrectionSummary, GridSummary, Summary, known, norm
 from orchestrator.campaign.store.warning_records import WarningRecord
-from orchestrator.collocation.low_fidelity import best_rule
-from orchestrator.collocation.parameters.joint import entries_of
+from orchestrator.collocation.low_fidelity import GuidedRule, best_rule
 from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.statistics.maps import Maps
-from orchestrator.collocation.statistics.sensitivity import sobol_indices
+from orchestrator.collocation.statistics.sensitivity import sensitivity
 from orchestrator.collocation.statistics.suspects import find_suspects
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.arrays import OutputArrays
 from orchestrator.reduction.cell_statistics import CellStatistics
-from orchestrator.reduction.correction import Correction
+from orchestrator.reduction.correction import Correction, correct_mean
 from orchestrator.reduction.mean_mesh import mean_mesh
 from orchestrator.reduction.moments import Processor
 
@@ -55,7 +54,7 @@ def reduce_output(
     rule = best_rule(cache.rule(label_of(snapshot, name), problem_of(snapshot, name)), model)
 
     warnings: list[WarningRecord] = []
-    correction: Correction | None = None
+    correction = correct_mean(snapshot, name, rule, model, device, warnings)
     grid = estimate_grid_error(snapshot, name, rule, warnings)
     cells = CellStatistics(snapshot, name, rule, arrays)
     cells.write(device, correction if correction and correction.is_useful else None, grid)
@@ -68,9 +67,11 @@ def reduce_output(
     weights = np.zeros(len(snapshot.points))
     weights[used] = rule.weights
     arrays.add("weight", weights, "sample")
-    first, total = sobol_indices(rule)
-    arrays.add("sobol_first", first, "parameter")
-    arrays.add("sobol_total", total, "parameter")
+    indices = sensitivity(rule)
+    for kind in ("first", "total", "first_error", "total_error"):
+        arrays.add(f"sobol_{kind}", getattr(indices, kind), "parameter")
+    arrays.add("noise", indices.noise)
+    arrays.add("noise_error", indices.noise_error)
     suspects = cache.cached(
         f"{label_of(snapshot, name)} suspects",
         (rule.nodes, rule.values, rule.weights),
@@ -84,7 +85,11 @@ def reduce_output(
         samples=len(used),
         suspects=[used[row] for row in suspects],
         warnings=warnings,
+        std_error=cells.listed("std_error"),
         relative_std=cells.relative("std"),
+        relative_std_error=cells.relative("std_error"),
+        noise=known(indices.noise),
+        noise_error=known(indices.noise_error),
         coarse_share=_coarse_share(rule, correction),
         correction=_summarize_correction(correction, cells) if correction else None,
         grid=_summarize_grid(grid, cells) if grid else None,
@@ -103,7 +108,7 @@ def _write_maps(
         for kind, values in maps.items():
             writers[kind].write(chunk, values)
 
-    with arrays.filling(wanted.levels(len(entries_of(rule.parameters)))) as writers:
+    with arrays.filling(wanted.levels(len(snapshot.study.declared_parameters))) as writers:
         warnings = map_output(snapshot, name, rule, wanted, receive)
     if wanted.probabilities:
         arrays.add("quantile_level", wanted.probabilities, f"{name}_quantile_level")
@@ -116,6 +121,8 @@ def _write_maps(
 def _coarse_share(rule: Rule, correction: Correction | None) -> float | None:
     if correction and correction.is_useful:
         return known(correction.coarse_share)
+    if isinstance(rule, GuidedRule):
+        return known((norm(rule.coarse_error) / (norm(rule.error) or 1)) ** 2)
     return None
 
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from orchestrator import Campaign
 from orchestrator.analysis.level_points import choose_level_samples
-from orchestrator.campaign.manifest import add_points, read_manifest, read_points
+from orchestrator.campaign.manifest import add_points, read_manifest, read_points, write_points
 from orchestrator.campaign.samples.snapshot import Snapshot
-from orchestrator.driver.next_points import choose_samples
+from orchestrator.driver.next_points import with_next_points
 from orchestrator.driver.resume.levels import reconcile_levels
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.refresh import refresh
@@ -41,7 +41,7 @@ def with_levels(path, solve, samples=6, failed_coarse=(), **keys):
     reconcile_levels(folder, read_manifest(folder))
     if study.coarse:
         fill_level(folder.coarse, solve, failed_coarse)
-        choose_samples(Snapshot(folder), (), samples)
+        write_points(folder, with_next_points(Snapshot(folder), (), samples))
     fill_level(folder, solve)
     for level in study.grids:
         chosen = choose_level_samples(Snapshot(folder), level.name, level.samples)

@@ -3,12 +3,12 @@ import pytest
 from scipy import stats
 
 from orchestrator import Campaign, InputError
-from orchestrator.campaign.manifest import read_manifest
+from orchestrator.campaign.manifest import read_manifest, write_points
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.collocation.statistics import maps
 from orchestrator.collocation.tuning import product
 from orchestrator.commands.analyze import analyze
-from orchestrator.driver.next_points import choose_samples
+from orchestrator.driver.next_points import with_next_points
 from orchestrator.driver.resume.levels import reconcile_levels
 from orchestrator.readers.mesh.unstructured import lattice_cells, mesh_coordinates
 from orchestrator.readers.variable import Variable
@@ -16,6 +16,7 @@ from orchestrator.reduction.refresh import refresh
 from orchestrator.status.warnings import warnings
 from tests.stored_campaign import UNIT, empty_campaign, fill
 
+pytestmark = pytest.mark.slow
 X = np.linspace(0.05, 1, 600)
 ALL = {"sobol_maps": True, "quantiles": [0.05, 0.5], "thresholds": [0.4]}
 NORMAL = {"distribution": "normal", "mean": 0, "std": 1}
@@ -76,6 +77,34 @@ def test_quantiles_and_exceedance_in_the_store_and_from_python(tmp_path):
         campaign.quantile("u", 95)
 
 
+def test_every_statistic_in_the_store_has_an_error_that_covers_it(tmp_path):
+    campaign = mapped(tmp_path, lambda a, b: X * np.abs(a - 0.3) + 0 * b, 12)
+    statistics = campaign.statistics
+    std = (0.37 / 3 - 0.29**2) ** 0.5
+    exact = {
+        "std": std * X,
+        "sobol_first": [1, 0],
+        "sobol_total": [1, 0],
+        "sobol_first_map": np.outer([1, 0], np.ones(len(X))),
+        "quantile": np.outer([0.025, 0.25], X),
+        "exceedance": np.clip(0.7 - 0.4 / X, 0, 1),
+    }
+    for kind, value in exact.items():
+        found, error = statistics[f"u_{kind}"], statistics[f"u_{kind}_error"]
+        assert error.dims == found.dims and error.attrs == found.attrs
+        assert np.linalg.norm(found - np.asarray(value)) <= 2 * np.linalg.norm(error), kind
+        assert np.linalg.norm(error) < 0.5 * np.linalg.norm(found), kind
+    close(
+        campaign.interpolant().quantile_error("u", [0.05, 0.5]), statistics.u_quantile_error, 1e-6
+    )
+    summary, size = campaign.status().statistics.outputs["u"], np.linalg.norm(statistics.u_mean)
+    assert summary.relative_std == pytest.approx(std / 0.29, rel=0.1)
+    assert summary.relative_std_error == pytest.approx(
+        np.linalg.norm(statistics.u_std_error) / size
+    )
+    assert summary.noise == float(statistics.u_noise) < 0.05
+
+
 def test_under_correlation_the_indices_are_not_those_of_independence(tmp_path):
     distributions = {"parameters": {"a": NORMAL, "b": NORMAL}, "correlation": {"a": {"b": 0.6}}}
     statistics = mapped(tmp_path, lambda a, b: X * a + (1 - X) * b, **distributions).statistics
@@ -119,7 +148,7 @@ def test_a_guided_rule_gives_maps_and_its_readers_tune_nothing(tmp_path, monkeyp
     )
     reconcile_levels(folder, read_manifest(folder))
     fill(folder.coarse, range(40), solve(1.2 * X[::20]))
-    choose_samples(Snapshot(folder), (), 6)
+    write_points(folder, with_next_points(Snapshot(folder), (), 6))
     fill(folder, range(6), solve(X))
     refresh(folder, "cpu")
     campaign, exceedance = Campaign(folder), (5 - np.arctanh(np.minimum(0.4 / X, np.tanh(5)))) / 9

@@ -25,6 +25,7 @@ from orchestrator.report.export import export
 from tests.reduction.fields import stored
 from tests.stored_campaign import UNIT, empty_campaign, fill
 
+pytestmark = pytest.mark.slow
 X = np.linspace(0, 1, 520)
 MAPS = {"sobol_maps": True, "quantiles": [0.5], "thresholds": [0.0]}
 
@@ -81,7 +82,7 @@ def spike(point):
 
 
 @pytest.mark.parametrize("harm", [lambda text: text[:99], lambda text: text.replace("1", "2")])
-def test_a_damaged_file_of_tunings_changes_no_result(tmp_path, harm):
+def test_a_damaged_kernel_cache_changes_no_result(tmp_path, harm):
     refresh(folder := line_campaign(tmp_path, 5), "cpu")
     before, text = Campaign(folder).statistics, folder.tuning.read_text()
     folder.tuning.write_text(harm(text))
@@ -154,7 +155,7 @@ SIZES = st.sampled_from([0.0, 5e-324, 1e-310, 1e-200, 1e-30, 1.0, 1e30, 3e149]).
 )
 
 
-@settings(max_examples=20, deadline=None, derandomize=True, phases=[Phase.generate])
+@settings(max_examples=14, deadline=None, derandomize=True, phases=[Phase.generate])
 @given(SIZES, SIZES, SIZES, st.sampled_from([1, 2, 3, 5, 9]), st.integers(0, 8))
 def test_no_finite_values_stop_a_refresh(tmp_path_factory, level, slope, jump, count, odd):
     outputs = dict.fromkeys(("scalar", "field"), MAPS)

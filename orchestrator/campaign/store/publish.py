@@ -26,7 +26,6 @@ from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.store.names import axis_labels, free_name
 from orchestrator.campaign.store.reading import open_group as open_group
 from orchestrator.campaign.store.reading import statistics_attributes as statistics_attributes
-from orchestrator.collocation.parameters.joint import entries_of
 from orchestrator.readers.variable import Variable
 
 Metadata = dict[str, Any]
@@ -60,7 +59,7 @@ def publish_store(
     shared: dict[str, Variable | Staged] = {"sample": Variable(np.arange(count), ("sample",))}
     shared |= schema.coordinates
     shared |= {name: statistics[name] for name in schema.coordinates if name in statistics}
-    parameters = np.array(list(entries_of(snapshot.study.parameters)))
+    parameters = np.array(list(snapshot.study.declared_parameters))
     named = {"parameter": Variable(parameters, ("parameter",))}
 
     samples = _GroupWriter(folder, stage, "samples", "default")
@@ -93,20 +92,17 @@ def _columns(snapshot: Snapshot) -> dict[str, Variable]:
     They are not double-buffered. So the flags come last, and no sample is shown as done before
     its values are there.
     """
-    samples, parameters = np.arange(len(snapshot.points)), snapshot.study.parameters
-    entries = entries_of(parameters)
+    samples, study = np.arange(len(snapshot.points)), snapshot.study
     axes = (axis for output in snapshot.schema.outputs.values() for axis in output.labels.values())
-    taken = {*entries, *snapshot.outputs, *axes}
+    taken = {*study.declared_parameters, *snapshot.outputs, *axes}
     columns = {}
-    for name, indices in entries.items():
-        if name in parameters:
-            values = [
-                parameters[name].value_of(number) for number in snapshot.points[:, indices[0]]
-            ]
+    for name, distribution in study.declared_parameters.items():
+        numbers = snapshot.points[:, study.columns[name]]
+        if name in study.random_fields:  # it is stored as the coefficients of its modes
+            columns[name] = Variable(numbers, ("sample", free_name(f"{name}_mode", taken)))
+        else:
+            values = [distribution.value_of(number) for number in numbers.ravel()]
             columns[name] = Variable(np.array(values), ("sample",))
-        else:  # a random field, which is stored as the coefficients of its modes
-            dims = "sample", free_name(f"{name}_mode", taken)
-            columns[name] = Variable(snapshot.points[:, indices], dims)
     flags = {"done": np.isin(samples, list(snapshot.whole))}
     for name in snapshot.outputs:
         readings = snapshot.readings[name]

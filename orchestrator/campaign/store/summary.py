@@ -60,6 +60,7 @@ class Summary:
     relative_std: float | None = None
     relative_std_error: float | None = None
     noise: float | None = None  # the share of the variance that no parameter explains
+    noise_error: float | None = None
     # The share of the squared sampling error that more coarse runs would remove.
     coarse_share: float | None = None
     correction: CorrectionSummary | None = None

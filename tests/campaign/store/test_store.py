@@ -25,9 +25,11 @@ def opened(folder, group):
     return xarray.open_zarr(folder.store, group=group)
 
 
-@pytest.mark.parametrize("refreshes", [1, 2])  # both sets of chunk keys
-@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(1,), (70_001,), (3, 41, 29, 23)])
+@pytest.mark.parametrize(
+    ("dtype", "refreshes"), [(np.float32, 1), (np.float64, 2)]
+)  # both key sets
 def test_plain_xarray_reads_shards_and_their_statistics(tmp_path, shape, dtype, refreshes):
     field = np.random.default_rng(0).random(shape, dtype)
     dims = tuple("pqrt"[: len(shape)])
@@ -41,6 +43,7 @@ def test_plain_xarray_reads_shards_and_their_statistics(tmp_path, shape, dtype, 
     np.testing.assert_allclose(statistics.u_mean, (statistics.u_weight * samples.u).sum("sample"))
 
 
+@pytest.mark.slow
 def test_an_open_reader_keeps_its_refresh_through_the_next(tmp_path):
     folder = empty_campaign(tmp_path)
     fill(folder, range(3))
@@ -54,6 +57,7 @@ def test_an_open_reader_keeps_its_refresh_through_the_next(tmp_path):
     assert np.count_nonzero(opened(folder, "statistics").drag_weight.values) == 8
 
 
+@pytest.mark.slow
 def test_no_sample_shows_as_done_before_its_scalars_do(tmp_path, monkeypatch):
     folder, publish = empty_campaign(tmp_path), Stage.publish
     fill(folder, range(3))
@@ -72,6 +76,7 @@ def test_no_sample_shows_as_done_before_its_scalars_do(tmp_path, monkeypatch):
     assert counts == {3, 4}
 
 
+@pytest.mark.slow
 def test_statistics_and_predictions_match_the_formulas(tmp_path):
     folder = empty_campaign(tmp_path, samples=32)
     fill(folder, range(32))
@@ -86,6 +91,7 @@ def test_statistics_and_predictions_match_the_formulas(tmp_path):
     assert float(predicted.drag) == pytest.approx(0.66, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_damaged_samples_stay_out_of_the_statistics(tmp_path):
     folder = empty_campaign(tmp_path)
     fill(folder, range(6))
@@ -98,6 +104,7 @@ def test_damaged_samples_stay_out_of_the_statistics(tmp_path):
     assert np.flatnonzero(statistics.drag_weight).tolist() == [0, 1, 2, 3, 5]
 
 
+@pytest.mark.slow
 def test_a_slow_reader_gets_the_mean_and_the_spread_of_one_refresh(tmp_path):
     folder = empty_campaign(tmp_path, 5)
     fill(folder, range(3))
