@@ -48,5 +48,5 @@ def bubble_run(job: str, grid: int, point: np.ndarray) -> dict[str, np.ndarray]:
 
 @functools.cache
 def _load_the_solver() -> None:
-    """So that no run's time includes compiling."""
+    """Solve once in advance, so that no run's time includes compiling."""
     solved(bundled("bubble-force", dict.fromkeys(parameters_of("bubble-force"), 0.0), grid=16))

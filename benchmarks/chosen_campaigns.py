@@ -20,17 +20,17 @@ from orchestrator.collocation.rule import Rule
 class Result:
     runs: int
     error: float
-    estimate: float = np.nan  # of that error, by the method itself
+    estimate: float = np.nan  # the method's own estimate of that error
     seconds: float = np.nan  # of all solves
 
 
 class ChosenCampaign:
-    """Adaptive until it has coarse samples."""
+    """Its points are adaptive, or chosen among the coarse samples once it has some."""
 
     def __init__(self, study: FieldStudy) -> None:
         self.study, self.points = study, generate_points(study.parameters, 1, "halton")
         self.runs = [study.fine(self.points[0])]
-        self.guides: list[LowFidelityModel | None] = [None] * len(self.runs[0].sketches)
+        self.models: list[LowFidelityModel | None] = [None] * len(self.runs[0].sketches)
         self._coarse_seconds = 0.0
 
     def resume(self, samples: int, coarse: int = 0) -> None:
@@ -38,15 +38,15 @@ class ChosenCampaign:
         if coarse:
             points = generate_points(study.parameters, coarse, "halton")
             runs = [study.coarse(point) for point in points]
-            self.guides = [
-                LowFidelityModel(points, each, study.parameters) for each in _by_output(runs)
+            self.models = [
+                LowFidelityModel(points, values, study.parameters) for values in _by_output(runs)
             ]
             self._coarse_seconds = sum(run.seconds for run in runs)
         while (count := len(self.points)) < samples:
             can_adapt = count >= fewest_to_tune(dimension)
             known = [
                 OutputModel(low_fidelity, self.rule(output, count) if can_adapt else None)
-                for output, low_fidelity in enumerate(self.guides)
+                for output, low_fidelity in enumerate(self.models)
             ]
             batch = batch_size(count, count, dimension, bool(coarse))
             new = choose_points(study.parameters, known, self.points, min(batch, samples - count))
@@ -54,10 +54,10 @@ class ChosenCampaign:
             self.runs += map(study.fine, new)
 
     def rule(self, output: int, samples: int) -> Rule:
-        """Of the first so many samples."""
+        """The rule of one output, from this many of the first samples."""
         values = _by_output(self.runs[:samples])[output]
         plain = Rule(self.points[:samples], values, self.study.parameters, Method())
-        return best_rule(plain, self.guides[output])
+        return best_rule(plain, self.models[output])
 
     def result(self, samples: int) -> Result:
         rule = self.rule(0, samples)
@@ -70,4 +70,4 @@ class ChosenCampaign:
 
 
 def _by_output(runs: list[Run]) -> list[np.ndarray]:
-    return [np.array(each) for each in zip(*(run.sketches for run in runs), strict=True)]
+    return [np.array(rows) for rows in zip(*(run.sketches for run in runs), strict=True)]

@@ -1,36 +1,235 @@
-"""The mean as that of the coarse fields, plus the mean of (fine - interpolated coarse).
+"""The mean field with `correction = true`, against release 1.1.0, two-level Sobol and Dakota."""
 
-A peer of guided weights that takes the same solves. It needs one grid for both kinds of field.
-"""
+import itertools
+import pickle
+import subprocess
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
-from scipy import ndimage
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
+from scipy.stats import qmc
 
-from benchmarks.field_studies import COARSE_GRID, FINE_GRID, FieldStudy
+from benchmarks.dakota_grids import dakota_grid
+from benchmarks.dakota_multilevel import dakota_multilevel
+from benchmarks.field_levels import BUBBLES, DARCY, DARCY_FIELD, TwoLevels
+from benchmarks.grid_campaign import new_campaign, solved_campaign, solver_of
+from benchmarks.measuring import RUNS, print_table, run_parts, save
+from benchmarks.release import release_python
 from orchestrator.campaign.arrays.sketch import sketch
-from orchestrator.collocation.low_fidelity import LowFidelityModel, best_rule
-from orchestrator.collocation.method import Method
-from orchestrator.collocation.points.sequences import generate_points
-from orchestrator.collocation.rule import Rule
+from orchestrator.campaign.manifest import read_manifest
+from orchestrator.collocation.points.sequences import at_levels, generate_points
+from orchestrator.readers.resampling.interpolation import Layout, between
+
+SIZES = (16, 32)
+_REFERENCE_RUNS = 2**13  # in each of two halves
+_IN_RELEASE = """
+import pickle, sys, types, orchestrator
+from benchmarks.chosen_campaigns import ChosenCampaign, Run
+parameters, points, fine, coarse, samples = pickle.load(sys.stdin.buffer)
+if coarse is None:
+    result = range(samples), orchestrator.estimate(points, fine, parameters).weights
+else:
+    table = {"name": "x", "samples": 1, "parameters": parameters, "solver": {"commands": ["true"]}}
+    rows = {point.tobytes(): row for row, point in enumerate(points)}
+    campaign = ChosenCampaign(types.SimpleNamespace(
+        parameters=orchestrator.Study.model_validate(table).parameters,
+        fine=lambda y: Run(None, (fine[rows[y.tobytes()]],)),
+        coarse=lambda y: Run(None, (coarse[rows[y.tobytes()]],)),
+    ))
+    campaign.resume(samples, len(points))
+    result = [rows[y.tobytes()] for y in campaign.points], campaign.rule(0, samples).weights
+pickle.dump(result, sys.stdout.buffer)
+"""
 
 
-def corrected_error(study: FieldStudy, points: np.ndarray, coarse: int) -> float:
-    """Of a bubble's velocity, from fine runs at `points` among so many `coarse` ones."""
-    pool = generate_points(study.parameters, coarse, "halton")
-    runs = [study.coarse(point) for point in pool]
-    low_fidelity = LowFidelityModel(
-        pool, np.array([run.sketches[0] for run in runs]), study.parameters
+@dataclass(frozen=True)
+class Result:
+    error: float  # relative to the reference's norm
+    seconds: float  # of all solves
+    estimate: float = np.nan  # the method's own estimate of that error
+
+
+class Trial:
+    """One variant of a study at one size. Each method returns its mean field."""
+
+    def __init__(self, scratch: Path, study: TwoLevels, variant: int, samples: int) -> None:
+        self.study, self.variant, self.samples = study, variant, samples
+        self._path = scratch / f"{study.name}-{variant}-{samples}"
+        self._pool = study.coarse_per_sample * samples
+        self._seconds, self._estimate = 0.0, np.nan
+        folder = new_campaign(self._path / "peers", self._keys(correction=True))
+        self._parameters = read_manifest(folder).study.parameters
+        self._fine, self._coarse = (solver_of(f, self._solve) for f in (folder, folder.coarse))
+        point = generate_points(self._parameters, 1, "halton")[0]
+        layouts = (Layout.of(solve(point)["u"]) for solve in (self._coarse, self._fine))
+        self._refine = between(*layouts, cubic=True)
+
+    def result(self, method: Callable[["Trial"], np.ndarray]) -> Result:
+        reference = self.reference()[0]
+        self._seconds, self._estimate = 0.0, np.nan
+        error = np.linalg.norm(method(self).ravel() - reference) / np.linalg.norm(reference)
+        return Result(float(error), self._seconds, self._estimate)
+
+    def reference(self) -> np.ndarray:
+        if self.study.reference:
+            return self.study.reference()
+        if not (file := RUNS / f"mean-{self.study.name}.npy").exists():
+            first, second = (
+                sum(map(self.fine, self._sobol(_REFERENCE_RUNS, seed))) / _REFERENCE_RUNS
+                for seed in (101, 102)
+            )
+            RUNS.mkdir(parents=True, exist_ok=True)
+            np.save(file, [(first + second) / 2, (first - second) / 2])
+        return np.load(file)
+
+    def fine(self, point: np.ndarray) -> np.ndarray:
+        return self._fine(point)["u"].values.astype(float).ravel()
+
+    def coarse(self, point: np.ndarray) -> np.ndarray:
+        """Interpolated to the fine grid, in the same way as for the correction."""
+        return self._refine(self._coarse(point)["u"].values).ravel()
+
+    def corrected(self) -> np.ndarray:
+        campaign = solved_campaign(self._path / "own", self._keys(correction=True), self._solve)
+        self._estimate = campaign.status().statistics.outputs["u"].relative_error
+        return campaign.statistics.u_mean.values
+
+    def without_coarse_runs(self) -> np.ndarray:
+        keys = self._keys(correction=False) | {"coarse": None}
+        campaign = solved_campaign(self._path / "alone", keys, self._solve)
+        self._estimate = campaign.status().statistics.outputs["u"].relative_error
+        return campaign.statistics.u_mean.values
+
+    def released_halton(self) -> np.ndarray:
+        return self._released(generate_points(self._parameters, self.samples, "halton"), None)
+
+    def released_guided(self) -> np.ndarray:
+        points = generate_points(self._parameters, self._pool, "halton")
+        return self._released(points, [sketch(self._coarse(y)["u"].values) for y in points])
+
+    def sobol_average(self) -> np.ndarray:
+        return sum(map(self.fine, self._sobol(self.samples, 1 + self.variant))) / self.samples
+
+    def two_level_sobol(self) -> np.ndarray:
+        points = self._sobol(self._pool, 1 + self.variant)
+        weights = np.full(self._pool, 1 / self._pool)
+        weights[: self.samples] -= 1 / self.samples
+        terms = (weight * self.coarse(y) for weight, y in zip(weights, points, strict=True))
+        return self.sobol_average() + sum(terms)
+
+    def dakota_multilevel(self) -> np.ndarray:
+        """Its budget is that of the others, if the coarse runs cost as much as the fine ones."""
+
+        def solve(levels: np.ndarray, is_fine: bool) -> np.ndarray:
+            point = at_levels(self._parameters, levels[np.newaxis])[0]
+            return self.fine(point) if is_fine else self.coarse(point)
+
+        cost, dimension = 1 / self.study.coarse_per_sample, len(self._parameters)
+        mean, runs = dakota_multilevel(solve, dimension, 2 * self.samples, cost, 1 + self.variant)
+        for run in runs if self.study.seconds else ():  # they were solved in another process
+            solve(*run)
+        return mean
+
+    def dakota_sparse_grid(self) -> np.ndarray:
+        """The largest grid that costs at most a little more than the fine and the coarse runs."""
+        grids = (dakota_grid(len(self._parameters), level) for level in itertools.count(1))
+        *_, (levels, weights) = itertools.takewhile(
+            lambda g: len(g[1]) < 2.25 * self.samples, grids
+        )
+        pairs = zip(weights, at_levels(self._parameters, levels), strict=True)
+        return sum(weight * self.fine(point) for weight, point in pairs)
+
+    def _released(self, points: np.ndarray, coarse: list[np.ndarray] | None) -> np.ndarray:
+        fields = np.array([self.fine(point) for point in points])
+        sketches = np.array([sketch(field) for field in fields])
+        request = self.study.keys["parameters"], points, sketches, coarse, self.samples
+        command = [*release_python("1.1.0"), "-c", _IN_RELEASE]
+        rows, weights = pickle.loads(subprocess.check_output(command, input=pickle.dumps(request)))
+        return weights @ fields[list(rows)]
+
+    def _sobol(self, count: int, seed: int) -> np.ndarray:
+        return at_levels(self._parameters, qmc.Sobol(len(self._parameters), rng=seed).random(count))
+
+    def _keys(self, correction: bool) -> dict:
+        coarse = self.study.keys["coarse"] | {"samples": self._pool, "correction": correction}
+        method = {"points": "optimized"}
+        return {**self.study.keys, "samples": self.samples, "coarse": coarse, "method": method}
+
+    def _solve(self, values: dict) -> dict:
+        if self.study.seconds:
+            self._seconds += self.study.seconds(values)
+        return {"u": self.study.solve(values, self.variant)}
+
+
+METHODS = {
+    "colloc, with the correction": Trial.corrected,
+    "colloc, no coarse runs": Trial.without_coarse_runs,
+    "1.1.0, with coarse runs": Trial.released_guided,
+    "1.1.0, Halton": Trial.released_halton,
+    "Two-level Sobol": Trial.two_level_sobol,
+    "Sobol average": Trial.sobol_average,
+    "Dakota, multilevel": Trial.dakota_multilevel,
+    "Dakota, sparse grid": Trial.dakota_sparse_grid,
+}
+
+
+def contest(scratch: Path, study: TwoLevels, without: Sequence[str]) -> dict[str, list[Result]]:
+    """Print and return each method's results by size, as root mean squares over the variants."""
+    trials = [[Trial(scratch, study, v, size) for v in range(study.variants)] for size in SIZES]
+    results = {
+        name: [_root_mean_square([trial.result(method) for trial in own]) for own in trials]
+        for name, method in METHODS.items()
+        if name not in without
+    }
+
+    def by_size(own: list[Result], field: str) -> str:
+        return ", ".join(f"{getattr(result, field):.3g}" for result in own)
+
+    fields = "error", "estimate", "seconds"
+    rows = ([name, *(by_size(own, field) for field in fields)] for name, own in results.items())
+    print_table([f"{study.name} at {SIZES} runs", *fields], rows)
+    mean, error = map(np.linalg.norm, trials[0][0].reference())
+    print(f"\nThe reference's own error: {error / mean:.2g}")
+    return results
+
+
+def _root_mean_square(results: list[Result]) -> Result:
+    table = np.array([(result.error, result.seconds, result.estimate) for result in results])
+    return Result(*np.sqrt(np.square(table).mean(axis=0)).tolist())
+
+
+def darcy(scratch: Path) -> None:
+    contest(scratch, DARCY, ["Dakota, sparse grid", "1.1.0, Halton"])
+
+
+def darcy_field(scratch: Path) -> None:
+    """Release 1.1.0 refuses more than 20 parameters."""
+    contest(
+        scratch, DARCY_FIELD, ["Dakota, sparse grid", "1.1.0, Halton", "1.1.0, with coarse runs"]
     )
-    coarse_mean = low_fidelity.rule.weights @ np.array([run.field for run in runs])
-    differences = np.array([study.fine(y).field - _refined(study.coarse(y).field) for y in points])
-    plain = Rule(
-        points, np.array([sketch(each) for each in differences]), study.parameters, Method()
-    )
-    return study.error(_refined(coarse_mean) + best_rule(plain, low_fidelity).weights @ differences)
 
 
-def _refined(velocity: np.ndarray) -> np.ndarray:
-    """Trilinear, between the cells' centers."""
-    factors = 1, *[FINE_GRID / COARSE_GRID] * 3
-    cube = velocity.reshape(3, *[COARSE_GRID] * 3)
-    return ndimage.zoom(cube, factors, order=1, mode="nearest", grid_mode=True).ravel()
+def bubbles(scratch: Path) -> None:
+    figure = Figure(figsize=(11, 4.6), layout="constrained")
+    for axes, study in zip(figure.subplots(1, 2), BUBBLES, strict=True):
+        for name, results in contest(scratch, study, ["1.1.0, with coarse runs"]).items():
+            minutes, errors = np.array([(r.seconds / 60, 100 * r.error) for r in results]).T
+            is_own = name.startswith("colloc")
+            axes.semilogy(minutes, errors, "o-" if is_own else "s--", label=name, lw=1.4 + is_own)
+        axes.set(title=study.name, xlabel="Core minutes, coarse runs included", xlim=0)
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter("")
+        axes.grid(color="#e6e6e6")
+        axes.spines[["top", "right"]].set_visible(False)
+    figure.axes[0].set_ylabel("Sampling error of the mean velocity, in %")
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=4, frameon=False)
+    save(figure, "core-hours")
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, darcy, darcy_field, bubbles)

@@ -24,7 +24,7 @@ def released_halton(study: FieldStudy, sizes: Sequence[int]) -> list[Result]:
     points = generate_points(study.parameters, max(sizes), "halton")
     sketches = np.array([study.fine(point).sketches[0] for point in points])
     distributions = {
-        name: each.model_dump(exclude_none=True) for name, each in study.parameters.items()
+        name: own.model_dump(exclude_none=True) for name, own in study.parameters.items()
     }
     request = pickle.dumps((points, sketches, distributions, sizes))
     reply = subprocess.check_output([*release_python(), "-c", _WEIGHTS], input=request)
@@ -32,7 +32,7 @@ def released_halton(study: FieldStudy, sizes: Sequence[int]) -> list[Result]:
 
 
 def plain_average(study: FieldStudy, sizes: Sequence[int]) -> list[Result]:
-    """Of the same Halton points."""
+    """With equal weights, at the same Halton points."""
     points = generate_points(study.parameters, max(sizes), "halton")
     return [_result(study, points[:size], np.full(size, 1 / size)) for size in sizes]
 

@@ -1,6 +1,6 @@
 """Four small PDE solvers with uncertain inputs, each with a fine and a coarse grid.
 
-They were written before the choice of points was tuned, and that saw only the first two.
+They were written before the choice of points was tuned. Only the first two took part in that.
 """
 
 from collections.abc import Callable

@@ -25,7 +25,7 @@ HEIGHT = 1  # the entry of a bubble's center
 
 class Run(NamedTuple):
     field: np.ndarray  # flat: the output that is judged
-    sketches: tuple[np.ndarray, ...]  # of all outputs, that one first
+    sketches: tuple[np.ndarray, ...]  # of all outputs, beginning with the one that is judged
     seconds: float = 0.0
 
 
@@ -38,7 +38,7 @@ class FieldStudy:
     integrate: Callable[["FieldStudy"], tuple[np.ndarray, np.ndarray]]  # the mean, and its error
 
     @functools.cached_property
-    def _stored(self) -> np.ndarray:
+    def mean_and_error(self) -> np.ndarray:
         file = RUNS / f"mean-{self.name}.npy"
         if not file.exists():
             RUNS.mkdir(parents=True, exist_ok=True)
@@ -47,11 +47,11 @@ class FieldStudy:
 
     @property
     def reference(self) -> np.ndarray:
-        return self._stored[0]
+        return self.mean_and_error[0]
 
     @property
     def reference_error(self) -> float:
-        return self.error(self._stored.sum(axis=0))
+        return self.error(self.mean_and_error.sum(axis=0))
 
     def error(self, mean: np.ndarray) -> float:
         return float(np.linalg.norm(mean - self.reference) / np.linalg.norm(self.reference))
@@ -61,7 +61,7 @@ class FieldStudy:
 
 
 def force_rules() -> list[tuple[np.ndarray, np.ndarray]]:
-    """On a line of runs along y1: the rule of all of them, and that of every other one.
+    """Two rules on a line of runs along y1: one uses all runs, and one every second run.
 
     Where the bubble is, y2 and y3 only shift y1, by a hundredth of their values. So the weights are
     the means of a cubic spline's cardinal functions, under the distribution of the shifted y1. The
@@ -90,7 +90,8 @@ def _by_symmetry(study: FieldStudy) -> tuple[np.ndarray, np.ndarray]:
     """The box's eight symmetries about the vertical turn 64 runs into 512."""
 
     def images(point: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        velocity = study.fine(point).field.reshape(3, *[FINE_GRID] * 3)
+        field = study.fine(point).field
+        velocity = field.reshape(3, *[round(np.cbrt(field.size / 3))] * 3)
         for flip_x, flip_z, swap in itertools.product((False, True), repeat=3):
             y, u = point.copy(), velocity.copy()
             for axis in itertools.compress((0, 2), (flip_x, flip_z)):
@@ -134,21 +135,20 @@ def _small(problem: FieldProblem, grid: int, point: np.ndarray) -> Run:
     return Run(field, (sketch(field),))
 
 
-BUBBLES = [
-    FieldStudy(
-        job,
-        parameters_of(job),
-        *(functools.partial(_bubble, job, grid) for grid in (FINE_GRID, COARSE_GRID)),
-        reference,
-    )
-    for job, reference in (("bubble-force", _by_spline), ("bubble-fluid", _by_symmetry))
-]
+@functools.cache
+def bubble_study(job: str, grid: int) -> FieldStudy:
+    solvers = (functools.partial(_bubble, job, cells) for cells in (grid, COARSE_GRID))
+    reference = _by_spline if job == "bubble-force" else _by_symmetry
+    return FieldStudy(f"{job}-{grid}", parameters_of(job), *solvers, reference)
+
+
+BUBBLES = [bubble_study(job, FINE_GRID) for job in ("bubble-force", "bubble-fluid")]
 OTHERS = [
     FieldStudy(
-        each.name,
-        each.parameters,
-        *(functools.partial(_small, each, grid) for grid in (each.fine, each.coarse)),
+        problem.name,
+        problem.parameters,
+        *(functools.partial(_small, problem, grid) for grid in (problem.fine, problem.coarse)),
         _by_sobol,
     )
-    for each in FIELD_PROBLEMS
+    for problem in FIELD_PROBLEMS
 ]

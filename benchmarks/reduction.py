@@ -1,5 +1,6 @@
 """Mean and standard deviation of 64 stored 3 × 100³ float64 fields, beside 1.0.0 and xarray."""
 
+import functools
 import json
 import subprocess
 import tempfile
@@ -13,6 +14,7 @@ import zarr
 
 from benchmarks.measuring import print_table
 from benchmarks.release import release_python
+from orchestrator import Campaign
 from orchestrator.campaign.arrays.shards import Shard
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.samples.snapshot import Snapshot
@@ -27,7 +29,7 @@ RULES = np.stack([WEIGHTS, np.full(SAMPLES, 1 / SAMPLES)])  # two, as in a refre
 REPEATS = 3
 IN_RELEASE = """
 import json, pathlib, sys, timeit, numpy as np
-from orchestrator.campaign.arrays.shards import Shard, ShardLayout
+from orchestrator.campaign.shards import Shard, ShardLayout
 from orchestrator.reduction.moments import weighted_moments
 listed, shape, rules, repeats = json.loads(sys.argv[1])
 layout = ShardLayout.choose(tuple(shape), "<f8")
@@ -79,9 +81,9 @@ def read_files(folder: Folder) -> None:
 
 
 def in_release(folder: Folder) -> float:
-    """Seconds, in a process of release 1.0.0."""
+    """The seconds that the same reduction takes in release 1.0.0."""
     own = shards(folder)
-    listed = [(each.sample, str(each.path), each.digest) for each in own]
+    listed = [(shard.sample, str(shard.path), shard.digest) for shard in own]
     given = json.dumps([listed, own[0].layout.shape, RULES.tolist(), REPEATS])
     return float(subprocess.check_output([*release_python(), "-c", IN_RELEASE, given]))
 
@@ -105,9 +107,13 @@ def main(folder: Folder) -> None:
         if result := contender():
             np.testing.assert_allclose(result, expected, rtol=1e-9)
         seconds[name] = min(timeit.repeat(contender, number=1, repeat=REPEATS))
+    interpolant = Campaign(folder).interpolant()
+    predict = functools.partial(interpolant.predict_output, "u", np.array([0.3, 0.6]))
+    np.testing.assert_allclose(predict().value, 0.3 * base + 0.6, atol=1e-5)
+    seconds["A prediction with its error"] = min(timeit.repeat(predict, number=1, repeat=REPEATS))
     seconds["Release 1.0.0"] = in_release(folder)
     size = SAMPLES * base.nbytes / 1e9
-    rows = [(name, each, size / each, each / seconds["colloc"]) for name, each in seconds.items()]
+    rows = [(name, time, size / time, time / seconds["colloc"]) for name, time in seconds.items()]
     print_table(["Method", "Seconds", "GB/s", "Time over colloc's"], rows)
 
 

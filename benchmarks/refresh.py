@@ -1,6 +1,7 @@
-"""What statistics cost beside release 1.0.0, and how long maps take and how right they are."""
+"""The cost of a refresh beside earlier releases, and the time and accuracy of the maps."""
 
 import argparse
+import copy
 import json
 import os
 import shutil
@@ -13,13 +14,16 @@ import xarray
 from scipy.stats import qmc
 
 from benchmarks import refresh_models as models
+from benchmarks.field_levels import DARCY_FIELD
+from benchmarks.grid_campaign import new_campaign, solve_open_points
 from benchmarks.measuring import measure, print_table
-from benchmarks.release import release_colloc, release_python
+from benchmarks.release import release_python
+from orchestrator.readers.variable import Variable
 
-COLLOC = {"1.0.0": release_colloc(), "now": [sys.executable, "-m", "orchestrator.cli.main"]}
-PYTHON = {"1.0.0": release_python(), "now": [sys.executable]}
+PYTHON = {"1.0.0": release_python(), "1.1.0": release_python("1.1.0"), "now": [sys.executable]}
+COLLOC = {version: [*python, "-m", "orchestrator.cli.main"] for version, python in PYTHON.items()}
 QUANTILES, THRESHOLDS, CHECKED_CELLS = [0.05, 0.95], [1.0], 300
-# `colloc analyze`, which then prints the most opens of any shard, and its own peak in kB.
+# Runs `colloc`, and then prints the most opens of any shard, and the peak memory in kB.
 COUNTING = """
 import atexit, collections, runpy, sys
 opens = collections.Counter()
@@ -35,7 +39,7 @@ runpy.run_module("orchestrator.cli.main", run_name="__main__")
 
 
 def run(version: str, folder: Path, function: str, size: int, samples: int) -> list[object]:
-    """The command that solves a study, into the campaign named like the version."""
+    """Write a study, and return the command that solves it in a folder named after the version."""
     shutil.copy(models.__file__, folder / "models.py")
     lines = ['name = "cost"', f"samples = {samples}", f'solver.function = "models.py:{function}"']
     distribution = '{ distribution = "uniform", low = 0, high = 1 }'
@@ -46,25 +50,30 @@ def run(version: str, folder: Path, function: str, size: int, samples: int) -> l
     return [*COLLOC[version], "run", "study.toml", "--out", version, *quiet]
 
 
+def timed(command: list[object], folder: Path) -> tuple[float, float]:
+    """The seconds on the clock, and the CPU seconds of the command and its children."""
+    before = os.times()
+    seconds = measure(command, folder).seconds
+    return seconds, float(sum(np.subtract(os.times(), before)[2:4]))
+
+
 def tuning(folder: Path, options: argparse.Namespace) -> None:
     costs, means = {}, {}
     for version in options.versions:
-        before = os.times()
-        solving = measure(run(version, folder, "scalars", options.scalars, 128), folder)
-        report = measure([*COLLOC[version], "report", version], folder)
-        used = sum(np.subtract(os.times(), before)[2:4])
-        costs[version] = solving.seconds, report.seconds, solving.seconds + report.seconds, used
+        solving = timed(run(version, folder, "scalars", options.scalars, 128), folder)
+        costs[version] = *solving, *timed([*COLLOC[version], "report", version], folder)
         statistics = xarray.open_zarr(folder / version / "store.zarr", "statistics", chunks=None)
         means[version] = [float(statistics[f"s{i}_mean"]) for i in range(options.scalars)]
-    rows = [[version, *map(float, each)] for version, each in costs.items()]
-    if len(costs) > 1:
-        rows.append(["1.0.0 over now", *np.divide(costs["1.0.0"], costs["now"]).tolist()])
+    rows = [[version, *cost] for version, cost in costs.items()]
+    if len(costs) == 2:
+        older, newer = costs
+        rows.append([f"{newer} over {older}", *np.divide(costs[newer], costs[older]).tolist()])
         print(f"The means differ by at most {np.abs(np.subtract(*means.values())).max():.1e}")
-    print_table([f"{options.scalars} scalars", "run, s", "report, s", "Both", "CPU s"], rows)
+    print_table([f"{options.scalars} scalars", "run, s", "CPU s", "report, s", "CPU s"], rows)
 
 
 def fields(folder: Path, options: argparse.Namespace) -> None:
-    """Both refresh the same campaign, which 1.0.0 made."""
+    """Each release refreshes the same campaign, which 1.0.0 made, from the oldest to the newest."""
     rows = []
     for cells, samples in ((100, 16), (options.cells, 4)):
         measure(run("1.0.0", folder, "field", cells, samples), folder)
@@ -74,6 +83,23 @@ def fields(folder: Path, options: argparse.Namespace) -> None:
             rows.append([f"{samples} of 3 × {cells}³", version, round(peak * 1.024e-3), opens])
         shutil.rmtree(folder / "1.0.0")
     print_table(["Samples", "Release", "Peak MB", "Opens of a shard"], rows)
+
+
+def coordinates(folder: Path, _: argparse.Namespace) -> None:
+    """A final refresh of 256 samples of a Darcy flow, whose random field has few or many modes."""
+    rows = []
+    for modes in (20, 200):
+        keys = copy.deepcopy(DARCY_FIELD.keys) | {"samples": 256, "coarse": None}
+        keys["parameters"]["log_k"]["field"]["modes"] = modes
+        campaign = new_campaign(folder / str(modes), keys | {"method": {"points": "optimized"}})
+        solve_open_points(campaign, _head_and_probe)
+        rows.append([modes, *timed([*COLLOC["now"], "analyze", campaign.root], folder)])
+    print_table(["Coordinates", "analyze, s", "CPU s"], rows)
+
+
+def _head_and_probe(values: dict) -> dict[str, Variable]:
+    head = DARCY_FIELD.solve(values, 0)
+    return {"head": head, "probe": Variable(np.array(head.values[16, 16]))}
 
 
 def maps(folder: Path, options: argparse.Namespace) -> None:
@@ -107,7 +133,7 @@ def maps(folder: Path, options: argparse.Namespace) -> None:
 def errors(found: dict, solved: np.ndarray, where: tuple) -> list[list[object]]:
     """Against the formula itself: 24³ Gauss nodes for indices, 2¹⁶ Sobol points for the rest."""
     nodes, weights = np.polynomial.legendre.leggauss(24)
-    u = models.wake(*(each[..., None] for each in np.ix_(*[(nodes + 1) / 2] * 3)), *where)
+    u = models.wake(*(axis[..., None] for axis in np.ix_(*[(nodes + 1) / 2] * 3)), *where)
 
     def mean(values: np.ndarray, *axes: int) -> np.ndarray:
         for axis in axes:
@@ -137,10 +163,10 @@ def errors(found: dict, solved: np.ndarray, where: tuple) -> list[list[object]]:
 
 
 if __name__ == "__main__":
-    parts = {each.__name__: each for each in (tuning, fields, maps)}
+    parts = {part.__name__: part for part in (tuning, fields, maps, coordinates)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
-    parser.add_argument("--versions", nargs="+", choices=COLLOC, default=COLLOC)
+    parser.add_argument("--versions", nargs="+", choices=COLLOC, default=["1.1.0", "now"])
     parser.add_argument("--scalars", type=int, default=50, help="for tuning")
     parser.add_argument("--cells", type=int, default=215, help="along an edge, for fields")
     parser.add_argument("--map-cells", type=int, default=100, help="the same for maps")

@@ -6,11 +6,11 @@ PARAMETERS = {"scalars": "abcd", "field": "abc"}
 
 
 def scalars(given: dict) -> dict[str, float]:
-    """Exponentials, waves, rational functions and kinks, each of its own combinations."""
+    """Exponentials, waves, rational functions and kinks, each of two sums of the parameters."""
     results = {}
     for index in range(given["size"]):
         s, t = np.random.default_rng(index).random((2, 4)) @ [
-            given[each] for each in PARAMETERS["scalars"]
+            given[name] for name in PARAMETERS["scalars"]
         ]
         kinds = np.exp(s) + t, np.sin(3 * s) * t, 1 / (1 + s) + s * t, abs(s - t) - 0.2 * s
         results[f"s{index}"] = float(kinds[index % len(kinds)])
