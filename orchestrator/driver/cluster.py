@@ -5,14 +5,13 @@ import logging
 import socket
 import stat
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import dask
-from distributed import Client, Scheduler, Security, SpecCluster, Worker, get_worker
+from distributed import Client, Scheduler, Security, SpecCluster, Worker
 from distributed.utils import get_ip_interface, silence_logging_cmgr
 
-from orchestrator.campaign.attempts.ledger import Attempt, Failure
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.common.errors import InputError
 from orchestrator.report.access import new_token, require_token, with_token
@@ -37,27 +36,6 @@ DASK_SETTINGS: dict[str, Any] = {
     "distributed.admin.tick.interval": "500ms",
     "distributed.admin.system-monitor.interval": "2s",
 }
-Solver = Callable[[int, Attempt], Failure | None]
-
-
-class AttemptFailedError(Exception):
-    """Dask keeps an exception on its scheduler, while a result would die with its worker."""
-
-    @property
-    def failure(self) -> Failure:
-        failure: Failure = self.args[0]
-        return failure
-
-
-def register(worker: Worker, solver: Solver) -> None:
-    worker.extensions["colloc"] = solver
-
-
-def attempt_sample(sample: int, attempt: Attempt) -> None:
-    """The Dask task. Fields go to the store, never through the scheduler."""
-    solver: Solver = get_worker().extensions["colloc"]
-    if failure := solver(sample, attempt):
-        raise AttemptFailedError(failure)
 
 
 class CampaignScheduler(Scheduler):  # type: ignore[misc]

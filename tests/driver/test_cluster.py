@@ -4,6 +4,7 @@ import socket
 import subprocess
 import sys
 
+import pytest
 from distributed import SpecCluster
 
 from orchestrator import Profile
@@ -12,6 +13,7 @@ from tests.command_line import QUICK, colloc, shell_study
 from tests.stored_campaign import empty_campaign
 
 
+@pytest.mark.slow
 def test_dask_stays_quiet_about_connections_that_close_late(tmp_path, monkeypatch):
     close, logger, printed = SpecCluster._close, logging.getLogger("distributed"), io.StringIO()
 
@@ -27,7 +29,8 @@ def test_dask_stays_quiet_about_connections_that_close_late(tmp_path, monkeypatc
     assert printed.getvalue() == "heard again\n"
 
 
-def test_the_logs_tell_of_failures_in_our_words_and_not_in_dasks(tmp_path):
+@pytest.mark.slow
+def test_the_logs_report_failures_in_our_words_and_not_in_dasks(tmp_path):
     study, out = shell_study(tmp_path, "exit 3", 1, "resources.retries = 0"), tmp_path / "run"
     colloc("run", study, "--out", out, *QUICK, code=1)
     _, line = colloc("logs", out).splitlines()
