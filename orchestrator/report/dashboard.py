@@ -23,7 +23,8 @@ def add_campaign_page(scheduler: Any, folder: Folder, prefix: str) -> None:
     @functools.cache
     def page_maker() -> Callable[[Document], object]:
         """The page is imported at the first visit, since the import would delay the first job."""
-        from orchestrator.report.panels.campaign_page import CampaignPage, Observer
+        from orchestrator.report.panels.campaign_page import CampaignPage
+        from orchestrator.report.panels.observer import Observer
 
         return functools.partial(CampaignPage, observer=Observer(folder))
 

@@ -1,8 +1,7 @@
 """The report: one HTML file that needs nothing else, and runs no script."""
 
 import json
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import matplotlib
@@ -10,137 +9,163 @@ import numpy as np
 import xarray
 from markupsafe import Markup
 
+from orchestrator.analysis.surrogate import Interpolant
 from orchestrator.api import Campaign
 from orchestrator.campaign.fs.atomic import write_atomically
-from orchestrator.report.content.captions import left_out, of_indices
-from orchestrator.report.content.coarse_pairs import pairs_of
-from orchestrator.report.content.domain_choice import domains_of
-from orchestrator.report.content.parameter_columns import columns_of
+from orchestrator.report.content.captions import correlation_note, left_out, only_some, sentences
+from orchestrator.report.content.coarse_pairs import coarse_pairs
+from orchestrator.report.content.datasets import results_of, with_one_refresh
+from orchestrator.report.content.domain_choice import split_domains
+from orchestrator.report.content.parameter_columns import plotted_columns
 from orchestrator.report.content.provenance import brief, provenance
-from orchestrator.report.content.result import Result, results_of, with_statistics
+from orchestrator.report.content.quantile_tables import quantile_table, requested_table
+from orchestrator.report.content.result import Result
 from orchestrator.report.content.sample_curves import curves_of
+from orchestrator.report.content.sample_points import sample_points
 from orchestrator.report.content.scalar_samples import Scalar, scalars_of
-from orchestrator.report.content.sections import TEMPLATES, sections
-from orchestrator.report.domains.section import Canvas, Line, with_units
+from orchestrator.report.content.sections import (
+    TEMPLATES,
+    measured_points,
+    measured_summary,
+    sections,
+    sensitivity_table,
+)
+from orchestrator.report.content.sobol_indices import sobol_indices
+from orchestrator.report.domains.section import Canvas
 from orchestrator.report.figures import paper
 from orchestrator.report.figures.convergence import convergence
 from orchestrator.report.figures.field_pictures import FieldPictures
+from orchestrator.report.figures.grid_pictures import grid_differences
 from orchestrator.report.figures.line_pictures import LinePictures
+from orchestrator.report.figures.measured_pictures import measured_pictures
 from orchestrator.report.figures.paper import Picture
-from orchestrator.report.figures.point_pictures import points
+from orchestrator.report.figures.point_pictures import point_pictures
+from orchestrator.report.figures.random_field_pictures import random_field_pictures
 from orchestrator.report.figures.scalar_pictures import (
     against_parameters,
     coarse_against_fine,
     distributions,
 )
-from orchestrator.report.figures.sobol_pictures import sensitivity
+from orchestrator.report.figures.sobol_pictures import sobol_bars
 from orchestrator.report.figures.streamlines import mean_flow
 from orchestrator.report.usage import Meter
 from orchestrator.status.status import Status
-from orchestrator.status.tables import entry_labels, html_table
+from orchestrator.status.tables import html_table
 
-_QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
-_CHAPTERS = (
-    *("Mean flow", "Fields", "Series and profiles", "Maps", "Scalars", "Distributions"),
-    *("Sensitivity", "Convergence", "Coarse and fine", "Points"),
+_TITLES = (
+    *("Mean flow", "Fields", "Series and profiles", "Measurements", "Error budget", "Maps"),
+    *("Scalars", "Distributions", "Sensitivity", "Convergence", "Coarse and fine"),
+    *("Random inputs", "Points"),
 )
-Chapters = dict[str, list[Picture | Markup]]
+Part = Picture | Markup
+Chapters = dict[str, list[Part]]
 
 
 def write_report(campaign: Campaign, file: Path) -> None:
-    status = campaign.status()
-    manifest = status.snapshot.manifest
     with matplotlib.rc_context(paper.STYLE):
-        if status.statistics_samples:
-            chapters = with_statistics(campaign, lambda each: _chapters(campaign, status, each))
-        else:
-            chapters = _chapters(campaign, status, xarray.Dataset())
-    settings = manifest.model_dump(mode="json", include={"study", "profile"}, exclude_none=True)
-    html = TEMPLATES.get_template("report.html").render(
-        study=manifest.study,
-        sections=sections(status, Meter(campaign.folder).read(status)),
-        chapters={title: chapters[title] for title in _CHAPTERS if chapters[title]},
-        methods=chapters["Study"],
-        tables=provenance(status.snapshot),
-        settings=json.dumps(settings, indent=2, ensure_ascii=False),
-    )
+        html = with_one_refresh(campaign, _render)
     write_atomically(file, html.encode(errors="replace"))
 
 
-def _chapters(campaign: Campaign, status: Status, statistics: xarray.Dataset) -> Chapters:
+def _render(status: Status, statistics: xarray.Dataset) -> str:
     snapshot = status.snapshot
-    chapters: Chapters = defaultdict(list)
-    results = [each for name, each in results_of(statistics).items() if name in snapshot.grids]
-    fields: dict[Result, Canvas] = {}
-    for result in (each for each in results if each.is_drawn):
-        domains = domains_of(result, paper.steps_of(result.times).values())
-        if lines := {step: each for step, each in domains.items() if isinstance(each, Line)}:
-            plots = LinePictures(result, lines, curves_of(status, result))
-            chapters["Series and profiles"].append(plots.statistics())
-            chapters["Maps"] += plots.maps()
-        else:
-            canvases = {step: each for step, each in domains.items() if not isinstance(each, Line)}
-            fields[result], images = canvases[max(canvases)], FieldPictures(result, canvases)
-            chapters["Fields"].append(images.statistics())
-            chapters["Maps"] += images.maps()
-    chapters["Mean flow"] += mean_flow(fields)
-
-    varying, steady = scalars_of(status)
-    flat = {each.output for each in steady} - {each.output for each in varying}
-    drawn = {each.name for each in results if each.is_drawn}
-    scalars = [each for each in varying if each.output not in drawn]
-    chapters["Scalars"] += against_parameters(scalars, columns_of(snapshot))
-    if names := [s.name for s in steady if len(s.values) > 1 and s.output not in drawn]:
-        chapters["Scalars"].append(Markup("<p>{}</p>").format(left_out(steady=names)))
-    chapters["Convergence"] += convergence(status, scalars, flat)
-    note = of_indices(snapshot.study.parameters)
-    chapters["Sensitivity"] += sensitivity(
-        statistics, [r for r in results if r.name not in flat], note
+    results = [result for name, result in results_of(statistics).items() if name in snapshot.grids]
+    chapters: Chapters = {title: [] for title in _TITLES}
+    chapters["Error budget"] += grid_differences(status.summaries)
+    _add_fields_and_lines(chapters, status, [result for result in results if result.is_drawn])
+    _add_scalars_and_indices(chapters, status, results)
+    chapters["Measurements"] += _measurements(status, results)
+    chapters["Random inputs"] += random_field_pictures(snapshot)
+    methods = [(r.name, r.samples, brief(statistics.attrs["method"][r.name])) for r in results]
+    manifest = snapshot.manifest
+    settings = manifest.model_dump(mode="json", include={"study", "profile"}, exclude_none=True)
+    return TEMPLATES.get_template("report.html").render(
+        study=manifest.study,
+        sections=sections(status, Meter(snapshot.folder).read(status)),
+        chapters={title: parts for title, parts in chapters.items() if any(parts)},
+        methods=html_table(("output", "samples", "method"), methods) if methods else "",
+        tables=provenance(snapshot),
+        settings=json.dumps(settings, indent=2, ensure_ascii=False),
     )
-    if note and any(each.is_drawn and each.of_kind("sobol_total_map") for each in results):
-        chapters["Maps"].insert(0, Markup("<p>{}</p>").format(note))
-    known = {each.name for each in results}
-    chapters["Distributions"] += _distributions(campaign, [s for s in scalars if s.output in known])
-    chapters["Distributions"] += _requested([each for each in results if not each.is_drawn])
-    chapters["Coarse and fine"] += coarse_against_fine(pairs_of(status, scalars))
-    chapters["Points"] += points(status)
-    if results:
-        chosen = [(r.name, r.samples, brief(statistics.attrs["method"][r.name])) for r in results]
-        chapters["Study"].append(html_table(("output", "samples", "method"), chosen))
-    return chapters
 
 
-def _distributions(campaign: Campaign, scalars: Sequence[Scalar]) -> list[Picture | Markup]:
-    enough = [each for each in scalars if len(each.counted) >= 3 and np.ptp(each.counted)]
-    if not (shown := enough[: paper.MOST_PANELS]):
+def _add_fields_and_lines(chapters: Chapters, status: Status, results: Sequence[Result]) -> None:
+    fields: dict[Result, Canvas] = {}
+    for result in results:
+        lines, canvases = split_domains(result, paper.steps_of(result.times))
+        pictures: LinePictures | FieldPictures
+        if lines:
+            pictures = LinePictures(result, lines, curves_of(status, result))
+        else:
+            pictures = FieldPictures(result, canvases)
+            fields[result] = canvases[max(canvases)]
+        chapters["Series and profiles" if lines else "Fields"].append(pictures.statistics())
+        chapters["Error budget"] += pictures.error_budget()
+        chapters["Maps"] += pictures.maps()
+    chapters["Mean flow"] += mean_flow(fields)
+    if any(result.of_kind("sobol_total_map") for result in results):
+        chapters["Maps"].insert(0, _paragraph(correlation_note(status.snapshot.study.parameters)))
+
+
+def _add_scalars_and_indices(chapters: Chapters, status: Status, results: Sequence[Result]) -> None:
+    snapshot = status.snapshot
+    varying, steady = scalars_of(status)
+    constant = {scalar.output for scalar in steady} - {scalar.output for scalar in varying}
+    drawn = {result.name for result in results if result.is_drawn}
+    scalars = [scalar for scalar in varying if scalar.output not in drawn]
+    indices = sobol_indices(result for result in results if result.name not in constant)
+    columns, parameters = (
+        plotted_columns(snapshot, indices),
+        len(snapshot.study.declared_parameters),
+    )
+    chapters["Scalars"] += against_parameters(scalars, columns)
+    note = sentences(
+        only_some(len(columns), parameters, "parameters, with the largest indices")
+        if scalars
+        else "",
+        left_out(steady=[s.name for s in steady if len(s.values) > 1 and s.output not in drawn]),
+    )
+    chapters["Scalars"].append(_paragraph(note))
+    chapters["Distributions"] += _distributions(status, scalars)
+    chapters["Distributions"].append(requested_table([r for r in results if not r.is_drawn]))
+    chapters["Sensitivity"] += [*sobol_bars(indices), sensitivity_table(status, indices)]
+    chapters["Convergence"] += convergence(status, scalars, constant)
+    chapters["Coarse and fine"] += coarse_against_fine(coarse_pairs(status, scalars))
+    chapters["Points"] += point_pictures(sample_points(status, indices), parameters)
+
+
+def _distributions(status: Status, scalars: Iterable[Scalar]) -> list[Part]:
+    enough = [
+        scalar
+        for scalar in scalars
+        if scalar.output in status.summaries and len(scalar.counted) >= 3 and np.ptp(scalar.counted)
+    ]
+    if not enough:
         return []
-    interpolant, draws = campaign.interpolant(), {}
-    for each in shown:
-        drawn = interpolant.estimate(each.output).draws
-        if np.isfinite(column := drawn.reshape(len(drawn), -1)[:, each.entry]).all():
-            draws[each.label] = column
-    if not (shown := [each for each in shown if each.label in draws]):
+    interpolant, shown, draws = Interpolant(status.snapshot), [], []
+    for scalar in enough[: paper.MOST_PANELS]:
+        table = interpolant.estimate(scalar.output).draws
+        if np.isfinite(column := table.reshape(len(table), -1)[:, scalar.entry]).all():
+            shown.append(scalar)
+            draws.append(column)
+    if not shown:
         return []
-    rows = [
-        [s.label, *(f"{x:.5g}" for x in np.quantile(draws[s.label], _QUANTILES)), len(s.counted)]
-        for s in shown
-    ]
-    caption = "From the interpolant. The ticks are the solved samples."
-    caption += paper.first_of(len(shown), len(enough), "scalars")
-    return [
-        Picture.of(caption, distributions(shown, list(draws.values()))),
-        html_table(["quantile", *(f"{each:.0%}" for each in _QUANTILES), "samples"], rows),
-    ]
+    caption = sentences(
+        "The distributions come from the interpolant. The ticks are the solved samples.",
+        only_some(len(shown), len(enough), "scalars"),
+    )
+    estimates = {scalar.output: interpolant.estimate(scalar.output) for scalar in shown}
+    return [Picture.of(caption, distributions(shown, draws)), quantile_table(shown, estimates)]
 
 
-def _requested(results: Sequence[Result]) -> list[Markup]:
-    """The quantiles and probabilities that the study asks of its scalars."""
-    rows = [
-        (with_units(label, layer.units), layer.title, f"{value:.5g}", result.samples)
-        for result in results
-        for layer in result.of_kind("coverage", "quantile", "exceedance")
-        for label, value in zip(
-            entry_labels(result.name, result.mean.shape), layer.array.values.ravel(), strict=True
-        )
-    ]
-    return [html_table(("output", "statistic", "value", "samples"), rows)] if rows else []
+def _measurements(status: Status, results: Iterable[Result]) -> list[Part]:
+    parts: list[Part] = [measured_summary(status)]
+    for result in results:
+        if validation := status.measured.outputs.get(result.name):
+            parts += measured_pictures(result, validation)
+            parts.append(measured_points(status, result.name, may_open=True))
+    return parts
+
+
+def _paragraph(text: str) -> Markup:
+    return Markup("<p>{}</p>").format(text) if text else Markup()

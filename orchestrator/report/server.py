@@ -19,7 +19,8 @@ from tornado.web import RedirectHandler
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import read_manifest
 from orchestrator.report.access import new_token, require_token, with_token
-from orchestrator.report.panels.campaign_page import CampaignPage, Observer
+from orchestrator.report.panels.campaign_page import CampaignPage
+from orchestrator.report.panels.observer import Observer
 
 _LOOPBACK = "127.0.0.1"
 

@@ -1,7 +1,7 @@
-"""What a campaign has cost, and how long it has to go."""
+"""What a campaign has cost, and how long it still needs."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from orchestrator.campaign.attempts.idle_time import idle_in_allocations, idle_in_packs
@@ -16,7 +16,8 @@ class Usage(NamedTuple):
     core_hours: float
     gpu_hours: float
     seconds_left: float | None
-    coarse: "Usage | None" = None  # the part that the coarse samples took
+    own: "Usage | None" = None  # the part of the study's own samples
+    levels: Mapping[str, "Usage"] = {}  # the part of each level
 
     def as_text(self) -> dict[str, str]:
         return {
@@ -29,42 +30,46 @@ class Usage(NamedTuple):
 class _Span(NamedTuple):
     """One attempt to solve."""
 
-    seconds: float | None  # none until it is over
+    seconds: float | None  # None until it has ended
     pack: str | None  # the id of the job that it shared
-    is_lost: bool
+    is_lost: bool  # True if it failed, so that no record counts its time
 
 
 class Meter:
-    """Counts all attempts, the running ones too, and what their shared jobs hold unused."""
+    """Counts all attempts, including running ones, and the cores that shared jobs leave idle."""
 
     def __init__(self, folder: Folder) -> None:
-        self._folder, self._settled = folder, set[int]()
+        self._folder = folder
+        self._settled = set[int]()  # the samples whose attempts cannot change any more
         self._spans: dict[int, list[_Span]] = {}
-        self._coarse: dict[str, Meter] = {}  # by the campaign's id
+        self._levels: dict[str, Meter] = {}  # by the id of each level's campaign
         self._former: dict[Folder, Usage] = {}
 
     def read(self, status: Status) -> Usage:
-        """With the coarse samples, also those that no longer count."""
-        parts, coarse = [self._read_own(status)], status.coarse
-        if coarse:
-            meter = Meter(self._folder.coarse)
-            parts.append(self._coarse.setdefault(coarse.snapshot.manifest.id, meter).read(coarse))
-        for folder in self._folder.coarse_campaigns():
-            if not (coarse and folder == self._folder.coarse):
-                if folder not in self._former:
-                    self._former[folder] = Meter(folder).read(read_status(folder))
-                parts.append(self._former[folder])
-        hours = sum(each.core_hours for each in parts), sum(each.gpu_hours for each in parts)
-        return Usage(*hours, parts[0].seconds_left, parts[1] if coarse else None)
+        """The hours include all levels, also those that the study no longer has."""
+        own, levels = self._read_own(status), {}
+        for name, level in status.levels.items():
+            meter = Meter(level.snapshot.folder)
+            levels[name] = self._levels.setdefault(level.snapshot.manifest.id, meter).read(level)
+        parts = [own, *levels.values()]
+        times_left = [part.seconds_left for part in parts if part.seconds_left is not None]
+        seconds_left = sum(times_left) if len(times_left) == len(parts) else None
+        current = {level.snapshot.folder for level in status.levels.values()}
+        for folder in set(self._folder.level_folders()) - current:
+            if folder not in self._former:
+                self._former[folder] = Meter(folder).read(read_status(folder))
+            parts.append(self._former[folder])
+        core_hours = sum(part.core_hours for part in parts)
+        return Usage(core_hours, sum(part.gpu_hours for part in parts), seconds_left, own, levels)
 
     def _read_own(self, status: Status) -> Usage:
         snapshot, records = status.snapshot, status.snapshot.records
         for sample in numbered(self._folder.ledgers, ".json") - self._settled:
             self._spans[sample] = list(self._spans_of(sample, records.get(sample)))
         self._settled = snapshot.whole
-        own = sum(each.seconds for each in records.values())
+        own = sum(record.seconds for record in records.values())
         cores = sum(r.seconds * r.provenance.cores + r.reading_seconds for r in records.values())
-        gpus = sum(each.seconds * each.provenance.gpus for each in records.values())
+        gpus = sum(record.seconds * record.provenance.gpus for record in records.values())
         running = (i for i, state in enumerate(status.states) if state is SampleState.RUNNING)
         # Without a driver, nothing tells a running attempt from one that died.
         ages = {sample: self._age(sample) for sample in running if status.driver}
@@ -81,30 +86,32 @@ class Meter:
         return Usage(cores / 3600, gpus / 3600, self._seconds_left(status, own))
 
     def _spans_of(self, sample: int, record: Record | None) -> Iterator[_Span]:
-        for each in read_ledger(self._folder, sample).attempts:
-            pack = None if each.pack_leader is None else each.job_id
-            if record and each.number == record.provenance.attempt:
+        for attempt in read_ledger(self._folder, sample).attempts:
+            pack = None if attempt.pack_leader is None else attempt.job_id
+            if record and attempt.number == record.provenance.attempt:
                 yield _Span(record.seconds, pack, is_lost=False)
-            elif each.work is Work.READ:
+            elif attempt.work is Work.READ:
                 continue
-            elif each.failure:
-                # After `colloc cancel`, only the job's own late note tells how long it ran.
-                late = not each.failure.seconds and read_failure(self._folder, sample, each.number)
-                yield _Span((late or each.failure).seconds, pack, is_lost=True)
+            elif attempt.failure:
+                # After `colloc cancel`, only the job's own failure note tells how long it ran.
+                late = not attempt.failure.seconds and read_failure(
+                    self._folder, sample, attempt.number
+                )
+                yield _Span((late or attempt.failure).seconds, pack, is_lost=True)
             else:
                 yield _Span(None, pack, is_lost=False)
 
     def _age(self, sample: int) -> float:
-        """An attempt makes its stage as it begins, and nothing else is put beside that."""
+        """The seconds since the running attempt began, which is when it made its stage."""
         try:
             return max(time.time() - (self._folder.staging / str(sample)).stat().st_mtime, 0)
         except FileNotFoundError:
             return 0.0
 
     def _seconds_left(self, status: Status, seconds_so_far: float) -> float | None:
-        """If as many samples keep running as now, each as long as those before."""
+        """Assumes that as many samples run at a time as now, each as long as the earlier ones."""
         counts = status.samples
-        waiting = counts["queued"] + counts["pending"] * (not status.converged)
+        waiting = counts["queued"] + (0 if status.converged else counts["pending"])
         if not (waiting or counts["running"]):
             return 0.0
         if not (status.snapshot.records and counts["running"]):
@@ -113,10 +120,12 @@ class Meter:
 
 
 def _amount(hours: float) -> str:
-    return f"{hours:,.0f}" if hours >= 100 else f"{hours:.3g}" if hours >= 0.01 else f"{hours:.2g}"
+    if hours >= 100:
+        return f"{hours:,.0f}"
+    return f"{hours:.3g}" if hours >= 0.01 else f"{hours:.2g}"
 
 
 def _duration(seconds: float) -> str:
     units = (("days", 86400), ("h", 3600), ("min", 60))
-    unit, size = next((each for each in units if seconds >= 2 * each[1]), ("s", 1))
+    unit, size = next((unit for unit in units if seconds >= 2 * unit[1]), ("s", 1))
     return f"{seconds / size:.0f} {unit}"

@@ -16,7 +16,7 @@ TIMES = np.array([0.5, 1.0, 2.0])
 
 
 def mesh_arrays(points, cells, kind):
-    sizes = [len(each) for each in cells]
+    sizes = [len(cell) for cell in cells]
     return {
         "mesh_points": Variable(np.asarray(points, float), ("point", "axis")),
         "mesh_connectivity": Variable(np.concatenate(cells), ("corner",)),
@@ -29,11 +29,11 @@ def centers(mesh):
     points, corners, offsets = (
         mesh[f"mesh_{name}"].values for name in ("points", "connectivity", "offsets")
     )
-    return np.array([points[each].mean(axis=0) for each in np.split(corners, offsets[1:-1])]).T
+    return np.array([points[cell].mean(axis=0) for cell in np.split(corners, offsets[1:-1])]).T
 
 
 def half_height(x):
-    """Of the channel, which contracts toward its outlet."""
+    """The channel contracts toward its outlet."""
     return np.interp(x, [8, 12], [1, 0.6])
 
 
@@ -47,7 +47,7 @@ def step():
     half = (1 - np.cos(np.linspace(0, np.pi, 11))) / 2
     i, j, k = np.indices((len(x), 21, 2))
     y = np.r_[half[:-1] - 1, half][j] * half_height(x[i])
-    points = np.column_stack([each.ravel() for each in (x[i], y, THICKNESS * k)])
+    points = np.column_stack([axis.ravel() for axis in (x[i], y, THICKNESS * k)])
     index = np.arange(i.size).reshape(i.shape)
     square = [(0, 0), (1, 0), (1, 1), (0, 1)]
     cells = [
@@ -58,14 +58,28 @@ def step():
     ]
     path = [(a, 10) for a in range(8)] + [(8, b) for b in range(10, 0, -1)]
     path += [(a, 0) for a in range(8, len(x))]
-    rim = np.concatenate([index[each] for each in path])
+    rim = np.concatenate([index[step] for step in path])
     faces = 2 * np.arange(len(path) - 1)[:, np.newaxis] + [0, 2, 3, 1]
-    faces = np.random.default_rng(0).permutation(faces)  # as solvers list them: block by block
+    faces = np.random.default_rng(0).permutation(faces)  # solvers do not list them in order
     return mesh_arrays(points, cells, HEXAHEDRON), mesh_arrays(points[rim], faces, QUAD)
 
 
+def cavity():
+    """4 by 4 unit cells in one thin layer, and its whole boundary with the front and the back."""
+    index = np.arange(50).reshape(5, 5, 2)
+    points = np.indices(index.shape).reshape(3, -1).T * [1, 1, THICKNESS]
+    square = [(0, 0), (1, 0), (1, 1), (0, 1)]
+    cells = np.array(
+        [[index[i + a, j + b, k] for k in (0, 1) for a, b in square] for i, j in np.ndindex(4, 4)]
+    )
+    rims = index[0], index[-1], index[:, 0], index[:, -1]
+    walls = [[*rim[i], *rim[i + 1][::-1]] for rim in rims for i in range(4)]
+    faces = [*cells[:, :4], *walls, *cells[:, 4:]]
+    return mesh_arrays(points, cells, HEXAHEDRON), mesh_arrays(points, faces, QUAD)
+
+
 def sphere():
-    """Of radius 1."""
+    """A sphere of radius 1."""
     u, v = np.meshgrid(np.linspace(0, np.pi, 25), np.linspace(0, 2 * np.pi, 49), indexing="ij")
     points = np.stack([np.cos(u), np.sin(u) * np.cos(v), np.sin(u) * np.sin(v)]).reshape(3, -1).T
     index = np.arange(u.size).reshape(u.shape)
@@ -74,7 +88,7 @@ def sphere():
 
 
 def hooks(count=12):
-    """A row of L-shaped prisms, 3 apart: 2 by 2 by 1, less the upper right quarter."""
+    """A row of L-shaped prisms, 3 apart: 2 by 2 by 1, without the upper right quarter."""
     outline = np.array([(0, 0), (2, 0), (2, 1), (1, 1), (1, 2), (0, 2)], float)
     one = np.column_stack([np.tile(outline, (2, 1)), np.repeat([0.0, 1.0], 6)])
     points = np.concatenate([np.add(one, [3 * (n % 4), 3 * (n // 4), 0]) for n in range(count)])
@@ -126,7 +140,7 @@ def every_kind(point):
         "duct": Variable(b * x, ("cell",), None, VOLUME | {"mesh_points": taller}),
         "lift": Variable(np.array(a - b + 3 * np.isclose(a, 0.375)), units="N"),
     }
-    return outputs if a > 0.1 else {k: each for k, each in outputs.items() if k != "probe"}
+    return outputs if a > 0.1 else {k: own for k, own in outputs.items() if k != "probe"}
 
 
 def piston(point):
@@ -159,10 +173,10 @@ def gallery(path):
 
 
 def result_of(values, dims, coordinates):
-    """Of the output f. `coordinates` are Variables, or what xarray takes."""
+    """The result of an output f. `coordinates` are Variables, or anything that xarray takes."""
     plain = {k: (v.dims, v.values) if hasattr(v, "dims") else v for k, v in coordinates.items()}
     statistics = xarray.Dataset({"f_mean": (dims, values), "f_std": (dims, 0 * values)}, plain)
-    return Result(statistics, "f", 1)
+    return Result(statistics, "f", 1, {"mean": "f_mean", "std": "f_std"})
 
 
 def stored(path, solve=drag_and_velocity, done=8, **keys):

@@ -2,7 +2,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, Ledger, write_ledger
-from tests.report import cases
+from tests.report import cases, designs
 from tests.report.browser import CHROMIUM, launch
 
 expect.set_options(timeout=60_000)
@@ -23,9 +23,14 @@ def campaign(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def piston(tmp_path_factory):
-    """Of one sample, at a = 0.5."""
+    """A campaign with one sample, at a = 0.5."""
     keys = {"outputs": dict.fromkeys("pqr", cases.MOVING), "solver": cases.SOLVER}
     return cases.stored(tmp_path_factory.mktemp("piston"), cases.piston, 1, **keys)
+
+
+@pytest.fixture(scope="session")
+def design(tmp_path_factory):
+    return designs.first_design(tmp_path_factory.mktemp("design"))
 
 
 @pytest.fixture(scope="module")

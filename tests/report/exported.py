@@ -2,6 +2,7 @@
 
 import csv
 
+import numpy as np
 from vtkmodules import vtkIOXML
 from vtkmodules.util.numpy_support import vtk_to_numpy
 
@@ -21,3 +22,7 @@ def table(file):
     with file.open(newline="") as lines:
         header, *rows = csv.reader(lines)
     return dict(zip(header, zip(*rows, strict=True), strict=True))
+
+
+def numbers(column):
+    return np.array(column, float)

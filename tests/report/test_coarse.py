@@ -5,10 +5,10 @@ from orchestrator import Campaign, Profile, Study
 from orchestrator.campaign.create import create_campaign
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import read_points, write_points
-from orchestrator.driver.coarse import prepare_coarse
+from orchestrator.driver.resume.levels import reconcile_levels
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.refresh import refresh
-from orchestrator.report.content.coarse_pairs import pairs_of
+from orchestrator.report.content.coarse_pairs import coarse_pairs
 from orchestrator.report.content.scalar_samples import scalars_of
 from orchestrator.report.document import write_report
 from tests.report.cases import SOLVER
@@ -29,12 +29,13 @@ def report(folder):
     return (folder.root / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_coarse_samples_are_counted_and_compared_from_before_any_point_is_chosen(tmp_path):
     table = {"name": "guided", "samples": 10, "parameters": {"a": UNIT, "b": UNIT}}
     table |= {"solver": SOLVER, "coarse": {"samples": 24, "constants": {"cells": 20}}}
     study, folder = Study.model_validate(table | {"constants": {"cells": 40}}), Folder(tmp_path)
     manifest = create_campaign(folder, study, Profile(scheduler="local"), np.zeros((0, 2)))
-    prepare_coarse(folder, manifest)
+    reconcile_levels(folder, manifest)
     fill(folder.coarse, range(23), solver(20, 1.1))
     early = report(folder)
     assert 'id="coarse-done">23<' in early and 'id="pending">10<' in early
@@ -46,6 +47,6 @@ def test_coarse_samples_are_counted_and_compared_from_before_any_point_is_chosen
     answers = {name: "yes" if name in status.guided else "no" for name in ("drag", "front")}
     assert f"<td>drag</td><td>{answers['drag']}</td><td>10%</td><td>1.00</td><td>10</td>" in html
     assert f"<td>front</td><td>{answers['front']}</td><td>not comparable</td>" in html
-    (pairs,) = pairs_of(status, scalars_of(status)[0])
+    (pairs,) = coarse_pairs(status, scalars_of(status)[0])
     assert len(pairs.fine) == 10 and pairs.coarse == pytest.approx(1.1 * pairs.fine)
     assert ">Coarse and fine</h2>" in html

@@ -8,10 +8,13 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import expect
 
+from orchestrator import Profile
+from orchestrator.driver.cluster import dashboard_address, dask_cluster
 from orchestrator.report.server import serving
 from tests.command_line import QUICK, colloc, driver
 from tests.report import cases
 from tests.report.browser import CORNER
+from tests.report.designs import BIAS
 
 MARKUP = "<img src=x onerror=alert(1)> $$a$$"
 MODEL = f"""
@@ -24,11 +27,20 @@ def solve(p):
     i, j, k = np.indices((12, 10, 8))
     return {{"drag": p["a"] + p["b"], "flow": np.stack([i + p["a"], j - 5.0, 100.0 + k])}}
 """
+FIGURES = "[...window.Bokeh?.documents[0]?.all_models ?? []]"
+# Notes the times in the images' titles after each message from the server.
+WATCH_TITLES = f"""() => {{
+    window.seen = []
+    const time = plot => plot.title?.text?.match(/, time [0-9.]+/)?.[0]
+    const titles = () => {FIGURES}.map(time).filter(Boolean)
+    const document = Bokeh.documents[0], apply = document.apply_json_patch.bind(document)
+    document.apply_json_patch = (...patch) => {{ seen.push(titles()); apply(...patch) }}
+}}"""
 pytestmark = pytest.mark.slow
 
 
 @contextlib.contextmanager
-def running(folder, *settings):
+def running(folder):
     (folder / "model.py").write_text(MODEL)
     (folder / "study.toml").write_text(f"""
         name = "a <b>c"
@@ -41,7 +53,7 @@ def running(folder, *settings):
         outputs.flow = {{ dims = ["component", "x", "y", "z"], units = "m/s" }}
         resources.retries = 0
     """)
-    arguments = *QUICK, "--set", "profile.max_jobs=4", *settings, "--out", folder / "run"
+    arguments = *QUICK, "--set", "profile.max_jobs=4", "--out", folder / "run"
     with driver("run", folder / "study.toml", *arguments) as process:
         yield next(line.split()[1] for line in process.stdout if line.startswith("Dashboard"))
 
@@ -79,8 +91,7 @@ def test_the_campaign_page_follows_a_campaign_and_its_controls_work(page, tmp_pa
 
 def test_the_page_shows_times_walls_and_odd_samples(page, gallery):
     def shows(title):
-        figures = "[...window.Bokeh?.documents[0]?.all_models ?? []]"
-        page.wait_for_function(f"{figures}.some(m => m.title?.text == {title!r})")
+        page.wait_for_function(f"{FIGURES}.some(m => m.title?.text == {title!r})")
 
     with serving(gallery.folder, 0) as url:
         page.goto(url)
@@ -89,8 +100,11 @@ def test_the_page_shows_times_walls_and_odd_samples(page, gallery):
         expect(page.get_by_label("Component").locator("option")).to_have_text(["0", "1"])
         page.get_by_label("Output").select_option("dye")
         shows("Mean, time 2, 15 samples")
+        page.evaluate(WATCH_TITLES)
         page.get_by_role("slider").press("ArrowLeft")
         shows("Mean, time 1, 15 samples")
+        page.wait_for_function("seen.length > 2")
+        assert {len(set(titles)) for titles in page.evaluate("seen")} == {1}
         page.get_by_label("Output").select_option("probe")
         shows("Mean ± 1 and 2 standard deviations, 14 samples")
         page.get_by_label("Output").select_option("level")
@@ -123,16 +137,42 @@ def hub_proxy(port):
 
 
 @pytest.mark.parametrize("prefix", ["", "/node/7/uq"])
-def test_the_page_works_from_a_busy_port_and_behind_a_prefix(page, tmp_path, prefix):
+def test_the_page_works_from_a_busy_port_and_behind_a_prefix(page, campaign, prefix):
     """A proxy either strips its prefix, or the profile names it."""
+    keys = {"scheduler": "local", "dashboard_prefix": prefix, "dashboard_token": True}
     with socket.create_server(("127.0.0.1", 0)) as busy:
-        port = f"profile.dashboard_port={busy.getsockname()[1]}"
-        with (
-            running(tmp_path, "--set", port, "--set", f"profile.dashboard_prefix={prefix}") as url,
-            hub_proxy(urlsplit(url).port) as hub,
-        ):
-            assert urlsplit(url).path == f"{prefix}/campaign"
-            page.goto(url if prefix else f"{hub}/campaign")
-            expect(page.locator("#done")).to_have_text("11")
-            expect(page.get_by_label("Component")).to_be_visible()
-            page.goto("about:blank")
+        profile = Profile(dashboard_port=busy.getsockname()[1], **keys)
+        with dask_cluster(campaign.folder, profile) as client:
+            address = urlsplit(url := dashboard_address(client, profile))
+            assert address.path == f"{prefix}/campaign"
+            with hub_proxy(address.port) as hub:
+                page.goto(url if prefix else f"{hub}/campaign?{address.query}")
+                expect(page.locator("#done")).to_have_text("8")
+                expect(page.get_by_label("Component")).to_be_visible()
+                page.goto("about:blank")
+
+
+def test_the_sliders_redraw_the_field_the_curve_and_the_scalars(page, design):
+    predicted = f"{FIGURES}.find(m => m.title?.text?.startsWith('Prediction, 12'))"
+    corner = f"{predicted}?.renderers[0].data_source.data.image[0].at(-1)"  # at x = 2 and y = 1
+    curve = f"{FIGURES}.find(m => m.title?.text?.startsWith('Prediction ±'))"
+    end = f"{curve}?.renderers[2].data_source.data.center[0].at(-1)"  # at y = 1
+
+    def shows(a, b):
+        page.wait_for_function(f"Math.abs({corner} - {2 * a + b + BIAS}) < 0.003")
+        page.wait_for_function(f"Math.abs({end} - {1 + a + BIAS}) < 0.003")
+        drag = page.locator("tr:visible", has_text="drag").locator("td").nth(1).inner_text()
+        assert float(drag) == pytest.approx(a + 2 * b + BIAS, abs=0.003)
+
+    with serving(design.folder, 0) as url:
+        page.goto(url)
+        expect(page.locator("tr", has_text="cells = 80")).to_be_visible()
+        expect(page.get_by_text("The measurements have bars")).to_be_visible()
+        page.get_by_role("button", name="What if").click()
+        shows(0.5, 0.5)
+        first, second = page.get_by_role("slider").all()
+        first.press("End")
+        shows(1, 0.5)
+        second.press("ArrowLeft")
+        shows(1, 0.49)
+        page.goto("about:blank")

@@ -8,13 +8,16 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial import ConvexHull
 
 from orchestrator.report.content.color_scales import beyond_rounding, scale_of
+from orchestrator.report.content.datasets import results_of
 from orchestrator.report.content.domain_choice import domain_of
-from orchestrator.report.content.result import results_of
+from orchestrator.report.content.layers import Quantity
 from orchestrator.report.figures import paper
 from orchestrator.report.figures.sheet import layout_for
+from orchestrator.report.writers.csv_tables import write_places
 from tests.readers import meshes
 from tests.report import cases
 from tests.report.cases import result_of
+from tests.report.exported import table
 
 
 def painted(result, view=None, layer=None, pixels=20_000):
@@ -22,11 +25,11 @@ def painted(result, view=None, layer=None, pixels=20_000):
     canvas = domain_of(result)
     view = view or next(iter(canvas.views))
     section = canvas.section(view, canvas.views[view] // 2 if layer is None else layer, pixels)
-    image = section.paint(result.mean)
+    image = section.paint(result.main)
     edges = map(
         np.linspace, section.extent[::2], section.extent[1::2], np.add(image.shape, 1)[::-1]
     )
-    return image, np.meshgrid(*((each[1:] + each[:-1]) / 2 for each in edges)), section
+    return image, np.meshgrid(*((at[1:] + at[:-1]) / 2 for at in edges)), section
 
 
 def test_a_graded_step_is_painted_exactly_where_its_cells_are():
@@ -45,7 +48,7 @@ def test_a_cut_shows_the_cell_that_holds_each_pixel_and_linear_fields_exactly(ki
     grid = meshes.moved(meshes.blocks(getattr(vtk, f"VTK_{kind}"), counts), lambda p: p @ skew)
     points, count = meshes.points_of(grid), grid.GetNumberOfCells()
     ids = (grid.GetCell(cell).GetPointIds() for cell in range(count))
-    cells = [[each.GetId(i) for i in range(each.GetNumberOfIds())] for each in ids]
+    cells = [[own.GetId(i) for i in range(own.GetNumberOfIds())] for own in ids]
     mesh = cases.mesh_arrays(points, cells, grid.GetCellType(0))
 
     normal, layer = (2, 0) if is_flat else (rng.integers(3), rng.integers(10, 30))
@@ -62,6 +65,7 @@ def test_a_cut_shows_the_cell_that_holds_each_pixel_and_linear_fields_exactly(ki
     assert_allclose(smooth, np.where(np.isnan(image), np.nan, meshes.linear(*at)), atol=1e-12)
 
 
+@pytest.mark.slow
 def test_a_mesh_that_moves_in_time_is_drawn_where_it_is_at_each(piston):
     results = results_of(piston.statistics)
     for step, time in enumerate(cases.TIMES):
@@ -102,7 +106,7 @@ def test_a_closed_wall_is_unrolled():
     result = result_of(ring[:, 0], ("point",), mesh)
     line = domain_of(result)
     assert line.axis.positions[-1] == pytest.approx(2 * np.pi, rel=1e-4)
-    assert_allclose(line.trace(result.mean), -np.cos(line.axis.positions), atol=1e-3)
+    assert_allclose(line.trace(result.main), -np.cos(line.axis.positions), atol=1e-3)
     x, _, distances = zip(*line.wall.milestones(), strict=True)
     assert distances == tuple("0123456")
     assert_allclose(x, -np.cos(np.arange(7)), atol=1e-3)
@@ -126,10 +130,63 @@ def test_panels_fill_the_page_whatever_the_shape(aspect):
 
 
 def test_zero_is_the_middle_color_of_signed_data_only():
-    mean = result_of(np.zeros(20), ("x",), {}).layers[0]
-    assert scale_of(mean, [np.array([-1.0, 3.0])]).limits == (-3, 3)
-    assert scale_of(mean, [np.array([-1e-9, 3.0, np.nan])]).limits == (-1e-9, 3)
+    assert scale_of(Quantity.VALUE, [np.array([-1.0, 3.0])]).limits == (-3, 3)
+    assert scale_of(Quantity.VALUE, [np.array([-1e-9, 3.0, np.nan])]).limits == (-1e-9, 3)
 
 
 def test_a_small_component_is_not_taken_for_rounding():
     assert beyond_rounding([10, 1e-4, 1e-17]) == [True, True, False]
+
+
+@pytest.mark.parametrize("on_the_sides", [0.0, np.nan, "x"])
+def test_the_boundary_of_a_case_that_is_one_cell_thick_is_drawn_along_its_wall(on_the_sides):
+    boundary = cases.cavity()[1]
+    x, y, z = cases.centers(boundary)
+    values = np.where(z == 0.05, 1 + x + y, x if on_the_sides == "x" else on_the_sides)
+    result = result_of(values, ("cell",), boundary)
+    line = domain_of(result)
+    assert line.wall.omits_flat_sides
+    assert_allclose(line.axis.positions, np.arange(16) + 0.5)
+    assert sorted(line.trace(result.main)) == sorted(values[z == 0.05])
+
+
+def test_a_thin_plate_whose_sides_differ_is_still_drawn_as_a_surface():
+    boundary = cases.cavity()[1]
+    image, _, _ = painted(result_of(cases.centers(boundary)[2], ("cell",), boundary), "from +z")
+    assert np.nanmin(image) == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize("name", ["time", "flow_time", "iteration"])
+def test_a_time_of_any_name_is_no_axis_in_space(name):
+    result = result_of(np.zeros((5, 6, 7)), (name, "x", "y"), {name: np.arange(5.0)})
+    assert (result.time, result.space) == (name, ("x", "y"))
+
+
+def test_places_are_projected_onto_the_section_that_holds_them():
+    places = {"x": np.array([1.0, 2.2]), "y": np.array([0.5, 0.5]), "z": np.array([2.1, 3.9])}
+    grid = result_of(np.zeros((5, 5, 5)), tuple("xyz"), dict.fromkeys("xyz", np.arange(5.0)))
+    assert_allclose(painted(grid, "z", 2)[2].project(places), [[1, 2.2], [0.5, 0.5], [0, 2]])
+    ball = result_of(cases.BALL["mesh_points"].values[:, 0], ("point",), cases.BALL)
+    poles = {"x": np.full(2, 0.6), "y": np.zeros(2), "z": np.array([0.8, -0.8])}
+    assert_allclose(painted(ball, "from +z")[2].project(poles).across, [0.6, np.nan])
+    wall = domain_of(result_of(np.zeros(48), ("cell",), cases.cavity()[1]))
+    along = wall.locate({"x": np.array([2.0, 4.1]), "y": np.array([0.0, 1.0])})
+    assert along.tolist() in ([2, 5], [14, 11])  # in either direction around the cavity
+
+
+def test_a_line_along_one_axis_is_drawn_against_that_coordinate(tmp_path):
+    distance = np.linspace(0, 2, 11)
+    at = {
+        "distance": distance,
+        "x": ("distance", np.full(11, 3.0)),
+        "y": ("distance", 1 - distance),
+    }
+    result = result_of(distance, ("distance",), at)
+    line = domain_of(result)
+    assert line.axis.name == "y"
+    assert_allclose(line.trace(result.main), 1 - line.axis.positions)
+    assert_allclose(line.locate({"distance": np.array([0.5])}), [0.5])
+    rows = table(write_places([result], tmp_path / "all.csv", with_fields=False)[0].path)
+    assert list(rows)[:3] == ["distance", "x", "y"] and float(rows["distance"][0]) == 0
+    slanted = result_of(distance, ("distance",), at | {"x": ("distance", distance)})
+    assert domain_of(slanted).axis.name == "distance"

@@ -11,13 +11,14 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 
 from orchestrator import Campaign, InputError
 from orchestrator.readers.variable import Variable
-from orchestrator.report.export import export
+from orchestrator.report.export import export, export_statistics
 from tests.command_line import colloc
 from tests.report import cases
 from tests.report.cases import on_a_mesh, stored
-from tests.report.exported import array, read, table
+from tests.report.exported import array, numbers, read, table
 from tests.stored_campaign import X, Y, Z
 
+pytestmark = pytest.mark.slow
 MEANS = cases.every_kind({"a": 0.5, "b": 0.5})
 
 
@@ -77,14 +78,14 @@ def test_each_mesh_has_its_file(for_paraview):
         grid = read("UnstructuredGrid", for_paraview[f"{file}.vtu"])
         assert_allclose(vtk_to_numpy(grid.GetPoints().GetData()), mesh["mesh_points"].values)
         assert_allclose(array(grid.GetCellData(), f"{name}_mean"), MEANS[name].values.T, atol=1e-6)
-        counts = (array(grid.GetFieldData(), f"{each}_samples") for each in (name, "drag"))
+        counts = (array(grid.GetFieldData(), f"{own}_samples") for own in (name, "drag"))
         assert [*map(list, counts)] == [[15], [15]]
 
 
 def test_times_are_a_collection_and_never_a_vector(for_paraview):
     index = for_paraview["all-dye.pvd"]
     members = list(ElementTree.parse(index).iter("DataSet"))
-    assert [float(each.get("timestep")) for each in members] == cases.TIMES.tolist()
+    assert [float(member.get("timestep")) for member in members] == cases.TIMES.tolist()
     for member, expected in zip(members, MEANS["dye"].values, strict=True):
         grid = read("UnstructuredGrid", index.parent / member.get("file"))
         assert_allclose(array(grid.GetCellData(), "dye_mean"), expected, atol=1e-6)
@@ -131,8 +132,9 @@ def test_a_mask_is_exported_as_nan_with_the_coverage(for_paraview):
 
 def test_series_and_walls_are_tables_and_odd_samples_are_marked(gallery, tmp_path):
     files = export(gallery, tmp_path / "all.csv")
-    assert [file.name for file in files] == ["all.csv", "all-shear.csv", "all-probe.csv"]
-    samples, shear, probe = map(table, files)
+    names = ["all.csv", "all-shear.csv", "all-probe.csv", "all-statistics.csv"]
+    assert [file.name for file in files] == names
+    samples, shear, probe, _ = map(table, files)
     assert samples["state"][cases.EXCLUDED] == "excluded"
     assert samples["excluded for"][cases.EXCLUDED] == "'" + cases.REASON
     assert samples["suspect in"][cases.SUSPECT] == "lift"
@@ -149,3 +151,78 @@ def test_a_campaign_of_format_1_is_exported_as_it_is(tmp_path):
     wave = table(export(campaign, tmp_path / "all.csv")[1])
     x, mean = np.array(wave["x"], float), np.array(wave["wave_mean [m]"], float)
     assert_allclose(mean, (x + 1) / 2, atol=1e-3)
+
+
+def test_one_table_has_the_statistics_of_scalars_and_probes(tmp_path):
+    along = np.arange(12.0)
+    places = {"x": Variable(along, ("probe",), "m"), "y": Variable(along**2, ("probe",), "m")}
+    names = {"phase": Variable(np.array(["=air", "oil"]), ("phase",))}
+
+    def solve(point):
+        a = point["a"]
+        return {
+            "drag": Variable(np.array(a), units="N"),
+            "mass": Variable(np.array([a, 2 * a]), ("phase",), "kg", names),
+            "p": Variable(a * along, ("probe",), "Pa", places),
+            "field": Variable(np.full((5, 6), a), ("i", "j")),
+        }
+
+    campaign = stored(tmp_path / "run", solve)
+    rows = table(export(campaign, tmp_path / "all.csv")[-1])
+    assert rows["output"] == ("drag", "mass[=air]", "mass[oil]", *(f"p[{i}]" for i in range(12)))
+    assert rows["units"][:4] == ("N", "kg", "kg", "Pa") and set(rows["samples"]) == {"8"}
+    factors = np.r_[1, 1, 2, along]
+    assert_allclose(numbers(rows["mean"]), factors / 2, rtol=1e-3)
+    assert_allclose(numbers(rows["std"]), factors / 12**0.5, rtol=1e-2)
+    assert_allclose(numbers(rows["error"][3:]), campaign.statistics.p_error)
+    assert rows["y [m]"][0] == "" and numbers(rows["y [m]"][3:]).tolist() == (along**2).tolist()
+
+
+@pytest.fixture(scope="module")
+def cavity(tmp_path_factory):
+    """Its boundary has more faces than its volume has cells."""
+    volume, boundary = cases.cavity()
+
+    def solve(point):
+        return {
+            "drag": Variable(np.array(point["a"])),
+            "p": Variable(np.full(16, point["a"]), ("cell",), None, volume),
+            "shear": Variable(np.full(48, point["b"]), ("cell",), None, boundary),
+        }
+
+    return stored(tmp_path_factory.mktemp("cavity"), solve, 2)
+
+
+def test_an_export_says_what_each_file_holds(cavity, tmp_path):
+    named, beside = export_statistics(cavity, tmp_path / "x.vtu")
+    assert named.contents == (
+        "shear on a surface of 48 faces; drag as field data. "
+        "To get the volume here, name its outputs: p"
+    )
+    assert beside == (tmp_path / "x-p.vtu", "p on a volume of 16 cells")
+
+
+def test_named_outputs_are_exported_alone_and_a_volume_goes_first(cavity, tmp_path):
+    files = export(cavity, tmp_path / "x.vtu", ["shear", "p"])
+    grids = [read("UnstructuredGrid", file) for file in files]
+    assert [grid.GetNumberOfCells() for grid in grids] == [16, 48]
+    assert grids[0].GetFieldData().GetArray("drag_mean") is None
+    with xarray.open_dataset(*export(cavity, tmp_path / "x.nc", ["drag"])) as back:
+        assert all(name.startswith("drag_") for name in back.data_vars)
+        assert set(back.coords) <= {"sample", "parameter"}
+    samples, cells = map(table, export(cavity, tmp_path / "x.csv", ["p"]))
+    assert "drag" not in samples and sorted(set(numbers(cells["x"]))) == [0.5, 1.5, 2.5, 3.5]
+    with pytest.raises(InputError, match="Did you mean 'shear'"):
+        export(cavity, tmp_path / "x.vtu", ["sheer"])
+
+
+@pytest.mark.parametrize(
+    "names", [("x.vtu", "x-p.vtu"), ("x.csv", "x-statistics.csv"), ("x.csv", "x-shear.csv")]
+)
+def test_a_users_file_that_has_the_name_of_a_side_file_is_kept(cavity, tmp_path, names):
+    named, beside = (tmp_path / name for name in names)
+    beside.write_text("mine")
+    said = {written.path: written.contents for written in export_statistics(cavity, named)}
+    assert f"is now {beside.name}.bak" in said[beside]
+    export(cavity, named)  # this one replaces only what the first has written
+    assert [file.read_text() for file in tmp_path.glob("*.bak")] == ["mine"]

@@ -16,6 +16,7 @@ from tests.report.cases import SOLVER
 from tests.report.exported import array, read, table
 from tests.stored_campaign import empty_campaign, fill
 
+pytestmark = pytest.mark.slow
 X, Y = np.linspace(1, 2, 12), np.linspace(1, 3, 8)
 NORMAL, RHO, MODELS = {"distribution": "normal", "mean": 0, "std": 1}, 0.6, ["=k-e, 2", "SST"]
 MAPS = {"sobol_maps": True, "quantiles": [0.05, 0.95], "thresholds": [1.5]}
@@ -56,7 +57,7 @@ def test_the_report_explains_its_maps_and_tunes_nothing(mapped, tmp_path, monkey
         "Quantiles of plane, from 24 samples",
         "Sobol indices of plane, from 24 samples",
         "Sobol indices of line, from 24 samples",
-        "Below 0.01 throughout: model.",
+        "Below 0.01 everywhere: model.",
         "The parameters are correlated, and the indices allow for it",
         "Where not to trust the maps of front",
         "<td>a</td><td>b</td><td>0.6</td>",
@@ -82,7 +83,7 @@ def test_vtk_reads_each_level_of_each_map(mapped, tmp_path):
 
 
 def test_tables_and_netcdf_have_the_maps_and_keep_text_as_text(mapped, tmp_path):
-    samples, line = map(table, export(mapped, tmp_path / "all.csv"))
+    samples, line, _ = map(table, export(mapped, tmp_path / "all.csv"))
     assert set(samples["model"]) == {"'=k-e, 2", "SST"}
     assert_allclose(
         np.array(line["line_quantile_0.05"], float), stats.norm.ppf(0.05) * X, rtol=0.02

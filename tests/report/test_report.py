@@ -6,13 +6,15 @@ from tests.report import cases
 from tests.report.cases import MARKUP, on_a_mesh, stored, with_more_kinds
 from tests.stored_campaign import drag_and_velocity
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_report_of_an_unfinished_campaign_is_whole_and_keeps_text_as_text(page, campaign):
     assert str(campaign.path / "report.html") in colloc("report", campaign.path)
     page.goto((campaign.path / "report.html").as_uri())
     assert page.locator("h2").all_inner_texts() == [
-        *("Results from 8 samples", "Mean flow", "Fields", "Series and profiles", "Scalars"),
-        *("Distributions", "Sensitivity", "Convergence", "Points", "Failures", "Study"),
+        *("Results from 8 samples", "Mean flow", "Fields", "Series and profiles", "Error budget"),
+        *("Scalars", "Distributions", "Sensitivity", "Convergence", "Points", "Failures", "Study"),
         "Provenance",
     ]
     assert page.evaluate("[...document.images].every(image => image.naturalWidth > 300)")
@@ -43,7 +45,7 @@ def test_every_kind_of_output_is_drawn_with_its_own_count(page, gallery, tmp_pat
     captions = "\n".join(page.locator("figcaption").all_inner_texts())
     for expected in (
         "Streamlines of the mean U, from 15 samples",
-        "of U, from 15 samples. Zero but for rounding: U[2].",
+        "of U, from 15 samples. Zero except for rounding: U[2].",
         "shear along its wall, from 15 samples",
         "probe, from 14 samples: the mean, in bands",
         "of level, from 15 samples. Coverage is",
@@ -59,4 +61,4 @@ def test_every_kind_of_output_is_drawn_with_its_own_count(page, gallery, tmp_pat
     assert times.locator("img:visible").get_attribute("alt") == "time [s] 2"
     times.get_by_text("0.5").click()
     assert times.locator("img:visible").get_attribute("alt") == "time [s] 0.5"
-    assert len({each.get_attribute("src") for each in times.locator("img").all()}) == 3
+    assert len({image.get_attribute("src") for image in times.locator("img").all()}) == 3

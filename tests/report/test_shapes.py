@@ -1,10 +1,9 @@
-"""Outputs of awkward shapes and values are drawn and exported all the same."""
+"""Outputs of awkward shapes and values are drawn and exported too."""
 
 import numpy as np
 import pytest
 
-from orchestrator.report.content.domain_choice import domains_of
-from orchestrator.report.domains.section import Line
+from orchestrator.report.content.domain_choice import split_domains
 from orchestrator.report.figures import paper
 from orchestrator.report.figures.field_pictures import FieldPictures
 from orchestrator.report.figures.line_pictures import LinePictures
@@ -18,7 +17,7 @@ TETRAHEDRON = cases.mesh_arrays([[0, 0, 0], *np.eye(3)], [range(4)], 10)
 TRIANGLE = cases.mesh_arrays([[0, 0], [1, 0], [0, 1]], [range(3)], 5)
 VERTEX = cases.mesh_arrays([[1, 2, 3]], [[0]], 1)
 ROW, COLUMN, _ = np.indices((5, 6, 5)).astype(float)
-# The sizes, the coordinates, the ending that release 1.0.0 took, and the fewest frames.
+# The sizes, the coordinates, the extension that release 1.0.0 took, and the fewest frames.
 SHAPES = {
     "one cell": ({"cell": 1}, TETRAHEDRON, ".vtu", 1),
     "a tensor by point": ({"row": 3, "column": 3, "point": 3}, TRIANGLE, ".vtu", 1),
@@ -40,24 +39,26 @@ SHAPES = {
 
 
 def pictures(result):
-    domains = domains_of(result, paper.steps_of(result.times).values())
-    if isinstance(domains[0], Line):
-        return [LinePictures(result, domains, []).statistics()]
-    return [FieldPictures(result, domains).statistics(), *mean_flow({result: domains[0]})]
+    lines, canvases = split_domains(result, paper.steps_of(result.times))
+    if lines:
+        return [LinePictures(result, lines, []).statistics()]
+    return [FieldPictures(result, canvases).statistics(), *mean_flow({result: canvases[0]})]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SHAPES)
 def test_an_awkward_shape_is_drawn_and_all_its_values_are_exported(name, tmp_path):
-    sizes, coordinates, ending, frames = SHAPES[name]
+    sizes, coordinates, extension, frames = SHAPES[name]
     values = 1 + np.random.default_rng(0).random(tuple(sizes.values()))
     result = result_of(values, tuple(sizes), coordinates)
     assert len(pictures(result)[0].frames) >= frames
-    file = write_vtk([result], tmp_path / f"all{ending}")[0]
-    grid = read("UnstructuredGrid" if ending == ".vtu" else "RectilinearGrid", file)
+    file = write_vtk([result], tmp_path / f"all{extension}")[0].path
+    grid = read("UnstructuredGrid" if extension == ".vtu" else "RectilinearGrid", file)
     back = array(grid.GetCellData() if "cell" in sizes else grid.GetPointData(), "f_mean")
     assert sorted(back[back > 0]) == sorted(values.ravel())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("value", [np.nan, 0])
 @pytest.mark.parametrize("shape", [(2, 12), (2, 6, 5)])
 def test_a_field_without_values_or_variety_is_drawn(value, shape):
@@ -68,7 +69,7 @@ def test_a_field_without_values_or_variety_is_drawn(value, shape):
 def test_a_plane_in_time_is_the_block_of_release_1_and_a_collection_too(tmp_path):
     values = np.arange(90.0).reshape(3, 6, 5)
     result = result_of(values, ("time", "x", "y"), {"time": cases.TIMES})
-    files = write_vtk([result], tmp_path / "all.vtr")
+    files = [written.path for written in write_vtk([result], tmp_path / "all.vtr")]
     assert [file.name for file in files] == ["all.vtr", "all-f.pvd"]
     for file, expected in ((files[0], values), (tmp_path / "all-f/1.vtr", values[1])):
         back = array(read("RectilinearGrid", file).GetPointData(), "f_mean")

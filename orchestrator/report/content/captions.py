@@ -1,4 +1,4 @@
-"""What the report and the dashboard both say of a field's pictures."""
+"""The sentences that the report and the dashboard put under pictures."""
 
 from collections.abc import Mapping, Sequence
 
@@ -6,10 +6,11 @@ from orchestrator.collocation.parameters.distributions import Distribution
 from orchestrator.collocation.parameters.joint import correlation_of
 from orchestrator.report.content.color_scales import LEAST_INDEX
 
+BAND = 2  # bands and error bars reach this many errors to each side
 _OVERSHOOT = " They come from the interpolant, which may overshoot where the samples jump."
 MAP_CAPTIONS: dict[tuple[str, ...], str] = {
     ("quantile",): "Quantiles of {}." + _OVERSHOOT,
-    ("exceedance",): "The probability of exceeding a threshold, for {}." + _OVERSHOOT,
+    ("exceedance",): "The probabilities of exceeding a threshold, for {}." + _OVERSHOOT,
     ("sobol_first_map", "sobol_total_map"): (
         "Sobol indices of {}: each parameter's share of the variance at each place." + _OVERSHOOT
     ),
@@ -21,31 +22,45 @@ MAP_CAPTIONS: dict[tuple[str, ...], str] = {
 _CAPTIONS = {
     "coverage": "Coverage is the probability that a place has a value.",
     "points_std": "The root-mean-square distance of the mesh's points from their mean positions.",
-    "error": "The estimated sampling error of the mean of {}. The grid's own error is not in it.",
+    "extrapolated": "The extrapolated mean estimates the mean on an infinitely fine grid.",
+    "correction": "The mean of {} includes this correction from the coarse runs.",
     **{kind: words for kinds, words in MAP_CAPTIONS.items() for kind in kinds},
 }
 _CORRELATED = (
-    " The parameters are correlated, and the indices allow for it: the first-order one is the"
-    " share that knowing a parameter would remove, with what it tells of its partners. The total"
-    " one is the share that is left when all others are known, and so may be the smaller."
+    "The parameters are correlated, and the indices allow for it. A first-order index is the share"
+    " of the variance that knowing the parameter would remove, including what it tells about the"
+    " others. A total index is the share that is left when all others are known, so it may be the"
+    " smaller one."
 )
+NO_GRID_ERROR = "The grid error is unknown."
+NO_FLAT_SIDES = "The two flat sides of the case are left out."
 
 
-def of_indices(parameters: Mapping[str, Distribution]) -> str:
-    """What has to be said beside any Sobol index."""
+def sentences(*parts: str) -> str:
+    """Join the parts that are not empty."""
+    return " ".join(filter(None, parts))
+
+
+def correlation_note(parameters: Mapping[str, Distribution]) -> str:
+    """What a reader of Sobol indices must know if the parameters are correlated."""
     return "" if correlation_of(parameters) is None else _CORRELATED
 
 
 def caption_of(kind: str, output: str) -> str:
-    """What a statistic means. The mean and the standard deviation need no words."""
+    """What a statistic means, or nothing if its title says enough."""
     return _CAPTIONS.get(kind, "").format(output)
 
 
 def left_out(zero: Sequence[str] = (), steady: Sequence[str] = (), idle: Sequence[str] = ()) -> str:
-    """For a caption: what has no panel, and why."""
+    """What has no panel, and why."""
     reasons = (
-        ("Zero but for rounding", zero),
-        ("The same in all samples but for rounding", steady),
-        (f"Below {LEAST_INDEX} throughout", idle),
+        ("Zero except for rounding", zero),
+        ("The same in all samples, except for rounding", steady),
+        (f"Below {LEAST_INDEX} everywhere", idle),
     )
-    return "".join(f" {why}: {', '.join(names)}." for why, names in reasons if names)
+    return sentences(*(f"{why}: {', '.join(names)}." for why, names in reasons if names))
+
+
+def only_some(shown: int, count: int, things: str) -> str:
+    """Say so if a picture cannot hold everything."""
+    return f"These are {shown} of {count} {things}." if shown < count else ""

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from markupsafe import Markup
 
+from orchestrator.campaign.store.summary import Summary
+from orchestrator.common.rounding import percent
 from orchestrator.common.types import Array
 from orchestrator.report.content.scalar_samples import SampleRole, Scalar, scalars_of
 from orchestrator.status.status import Status
@@ -15,8 +17,8 @@ _HEADER = ("output", "guide its weights", "differ from the fine by", "likeness",
 
 
 @dataclass(frozen=True)
-class Pairs:
-    """A scalar at the points that were solved both ways."""
+class CoarsePairs:
+    """A scalar at the points that were solved on both grids."""
 
     label: str
     coarse: Array
@@ -24,32 +26,44 @@ class Pairs:
 
 
 def coarse_table(status: Status) -> Markup:
-    """Empty until there are results of both kinds."""
+    """The table is empty until there are both coarse and fine results."""
     if not (status.statistics_samples and status.comparisons):
         return Markup()
+    has_correction = any(summary.correction for summary in status.summaries.values())
     rows = []
-    for name, each in status.comparisons.items():
-        unknown = "not comparable" if each.samples else "unknown"
-        difference = unknown if each.difference is None else f"{100 * each.difference:.3g}%"
-        likeness = "unknown" if each.likeness is None else f"{each.likeness:.2f}"
+    for name, comparison in status.comparisons.items():
+        difference = percent(comparison.difference)
+        if comparison.difference is None and comparison.samples:
+            difference = "not comparable"
+        likeness = "unknown" if comparison.likeness is None else f"{comparison.likeness:.2f}"
         is_used = "yes" if name in status.guided else "no"
-        rows.append((name, is_used, difference, likeness, each.samples))
-    return html_table(_HEADER, rows)
+        rows.append([name, is_used, difference, likeness, comparison.samples])
+        if has_correction:
+            rows[-1].append(_correction(status.summaries.get(name)))
+    return html_table([*_HEADER, "correct its mean"] if has_correction else _HEADER, rows)
 
 
-def pairs_of(status: Status, scalars: Sequence[Scalar]) -> list[Pairs]:
+def coarse_pairs(status: Status, scalars: Sequence[Scalar]) -> list[CoarsePairs]:
     if not (coarse := status.coarse):
         return []
-    twins = {each.name: each for group in scalars_of(coarse) for each in group}
+    coarse_scalars = {scalar.name: scalar for group in scalars_of(coarse) for scalar in group}
     found = []
     for scalar in scalars:
-        comparison = status.comparisons[scalar.output]
-        if (twin := twins.get(scalar.name)) and comparison.difference is not None:
-            rough = _by_point(twin, coarse.snapshot.points)
+        is_comparable = status.comparisons[scalar.output].difference is not None
+        if is_comparable and scalar.name in coarse_scalars:
+            rough = _by_point(coarse_scalars[scalar.name], coarse.snapshot.points)
             fine = _by_point(scalar, status.snapshot.points)
             if both := [(rough[point], value) for point, value in fine.items() if point in rough]:
-                found.append(Pairs(scalar.label, *np.transpose(both)))
+                found.append(CoarsePairs(scalar.label, *np.transpose(both)))
     return found
+
+
+def _correction(summary: Summary | None) -> str:
+    if not (summary and (correction := summary.correction)):
+        return "no"
+    errors = percent(correction.relative_error_with), percent(correction.relative_error_without)
+    answer = "yes" if correction.is_used else "no"
+    return f"{answer}: the sampling error is {errors[0]} with it, and {errors[1]} without"
 
 
 def _by_point(scalar: Scalar, points: Array) -> dict[bytes, float]:

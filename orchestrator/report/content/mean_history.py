@@ -7,9 +7,8 @@ import numpy as np
 
 from orchestrator.campaign.store.history import Refresh
 from orchestrator.common.types import Array
+from orchestrator.report.content.captions import BAND
 from orchestrator.report.content.scalar_samples import Scalar
-
-BAND = 2  # estimated errors to each side
 
 
 @dataclass(frozen=True)
@@ -22,14 +21,15 @@ class MeanHistory:
 
 
 def mean_histories(scalars: Sequence[Scalar], history: Sequence[Refresh]) -> list[MeanHistory]:
-    """From the refreshes that have an error estimate."""
+    """Only the refreshes that have an estimate of the error count."""
     found = []
     for scalar in scalars:
-        briefs = [each.outputs[scalar.output] for each in history if scalar.output in each.outputs]
+        name, entry = scalar.output, scalar.entry
+        summaries = [refresh.outputs[name] for refresh in history if name in refresh.outputs]
         rows = [
-            (each.samples, each.mean[scalar.entry], each.error[scalar.entry])
-            for each in briefs
-            if scalar.entry < len(each.mean) and each.error[scalar.entry] is not None
+            (summary.samples, summary.mean[entry], summary.error[entry])
+            for summary in summaries
+            if entry < len(summary.mean) and summary.error[entry] is not None
         ]
         if rows:
             samples, mean, error = np.array(rows, float).T

@@ -1,34 +1,62 @@
-"""The parameters as plots and tables show them."""
+"""The parameters as plots and tables show them. The modes of random fields are left out."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from orchestrator.campaign.samples.snapshot import Snapshot
-from orchestrator.collocation.parameters.distributions import Discrete, Value, is_text
+from orchestrator.collocation.parameters.distributions import Discrete, Mode, Value, is_text
 from orchestrator.common.types import Array
+from orchestrator.report.content.sobol_indices import SobolIndices, leading_parameters
 from orchestrator.report.domains.section import with_units
 
 _MOST_TICKS = 8
+_WIDE_RATIO = 30  # a logarithmic distribution that spans more than this gets a logarithmic axis
 
 
 @dataclass(frozen=True)
-class Column:
+class ParameterColumn:
+    name: str
     label: str
-    positions: Array  # by sample
+    positions: Array  # one for each sample
     values: list[Value]  # as the solver was given them
-    ticks: dict[float, str]  # of a discrete parameter
+    ticks: dict[float, str]  # the labels of a discrete parameter's values
     is_logarithmic: bool
 
 
-def columns_of(snapshot: Snapshot, points: Array | None = None) -> list[Column]:
-    """By default at the samples' points."""
-    columns, points = [], snapshot.points if points is None else points
-    for (name, distribution), at in zip(snapshot.study.parameters.items(), points.T, strict=True):
-        is_wide = distribution.logarithmic and at.size and 0 < 30 * at.min() < at.max()
+def columns_of(snapshot: Snapshot, points: Array | None = None) -> list[ParameterColumn]:
+    """A column for each named parameter. By default, the points are those of the samples."""
+    columns = []
+    coordinates = (snapshot.points if points is None else points).T
+    for (name, distribution), at in zip(
+        snapshot.study.parameters.items(), coordinates, strict=True
+    ):
+        if isinstance(distribution, Mode):
+            continue
+        is_wide = distribution.logarithmic and at.size and 0 < _WIDE_RATIO * at.min() < at.max()
         listed = distribution.values if isinstance(distribution, Discrete) else ()
-        ticks = {distribution.number_of(each): str(each) for each in listed}
-        ticks = ticks if is_text(distribution) or len(ticks) <= _MOST_TICKS else {}
-        values = [distribution.value_of(each) for each in at.tolist()]
-        columns.append(
-            Column(with_units(name, distribution.units), at, values, ticks, bool(is_wide))
-        )
+        ticks = {distribution.number_of(value): str(value) for value in listed}
+        if len(ticks) > _MOST_TICKS and not is_text(distribution):
+            ticks = {}
+        values = [distribution.value_of(number) for number in at.tolist()]
+        label = with_units(name, distribution.units)
+        columns.append(ParameterColumn(name, label, at, values, ticks, bool(is_wide)))
     return columns
+
+
+def first_modes(snapshot: Snapshot, points: Array | None = None) -> list[ParameterColumn]:
+    """A column for each random field. It holds the coefficient of the field's first mode."""
+    columns: dict[str, ParameterColumn] = {}
+    coordinates = (snapshot.points if points is None else points).T
+    for distribution, at in zip(snapshot.study.parameters.values(), coordinates, strict=True):
+        if isinstance(distribution, Mode) and (name := distribution.field) not in columns:
+            columns[name] = ParameterColumn(name, f"{name}, first mode", at, at.tolist(), {}, False)
+    return list(columns.values())
+
+
+def plotted_columns(
+    snapshot: Snapshot, indices: Sequence[SobolIndices], points: Array | None = None
+) -> list[ParameterColumn]:
+    """The most important parameters and random fields, as many as fit in a picture."""
+    columns = [*columns_of(snapshot, points), *first_modes(snapshot, points)]
+    kept = leading_parameters([column.name for column in columns], indices)
+    return [column for column in columns if column.name in kept]

@@ -1,4 +1,4 @@
-"""The report's tables of what was asked for, who solved it, and what was left out."""
+"""The report's tables of the study, of the jobs that solved it, and of the excluded samples."""
 
 from datetime import UTC, datetime
 
@@ -22,7 +22,9 @@ def provenance(snapshot: Snapshot) -> dict[str, Markup]:
         "created": manifest.created,
         "scheduler": manifest.profile.scheduler,
     }
-    facts["versions"] = ", ".join(f"{name} {each}" for name, each in manifest.versions.items())
+    facts["versions"] = ", ".join(
+        f"{name} {version}" for name, version in manifest.versions.items()
+    )
     solves = []
     for record in snapshot.records.values():
         by, finished = record.provenance, datetime.fromtimestamp(round(record.finished), UTC)
@@ -38,19 +40,22 @@ def provenance(snapshot: Snapshot) -> dict[str, Markup]:
     }
     if manifest.input_hashes:
         tables["inputs"] = html_table(("input", "SHA-256"), manifest.input_hashes.items())
-    if ties := study.get("correlation"):
-        pairs = [(a, b, f"{value:g}") for a, others in ties.items() for b, value in others.items()]
+    if correlation := study.get("correlation"):
+        pairs = [
+            (a, b, f"{value:g}") for a, others in correlation.items() for b, value in others.items()
+        ]
         tables["correlation"] = html_table(("parameter", "and", "correlation"), pairs)
     if snapshot.exclusions:
         rows = [
-            (sample, each.reason or "no reason given", datetime.fromisoformat(each.time))
-            for sample, each in snapshot.exclusions.items()
+            (sample, exclusion.reason or "no reason given", datetime.fromisoformat(exclusion.time))
+            for sample, exclusion in snapshot.exclusions.items()
         ]
         tables["exclusions"] = html_table(("sample", "reason", "excluded at"), rows)
     return tables
 
 
 def brief(value: object) -> str:
+    """Nested tables and lists as one short line of text."""
     if isinstance(value, dict):
         parts = (
             f"{k} ({brief(v)})" if isinstance(v, dict) else f"{k} {brief(v)}"
@@ -58,6 +63,6 @@ def brief(value: object) -> str:
         )
         return ", ".join(parts)
     if isinstance(value, list):
-        more = f"/… ({len(value)} in all)" * (len(value) > _MOST_LISTED)
+        more = f"/… ({len(value)} in all)" if len(value) > _MOST_LISTED else ""
         return "/".join(map(brief, value[:_MOST_LISTED])) + more
     return f"{value:.4g}" if isinstance(value, float) else str(value)

@@ -1,54 +1,28 @@
-"""The store's statistics, output by output, with each dim's role: time, entry or place.
+"""One output's arrays, with the role of each dim: time, entry or place.
 
-Nothing here asks the study, which may have changed since the statistics were published.
+The arrays are statistics, a prediction or a comparison. Nothing here reads the study, which may
+have changed since the statistics were published.
 """
 
 import copy
-from collections.abc import Callable, Iterator, Mapping
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
 import xarray
 
-from orchestrator.api import Campaign
-from orchestrator.campaign.fs.lock import live_holder
-from orchestrator.campaign.store.history import LISTED_VALUES, history_of
-from orchestrator.campaign.store.publish import open_group, statistics_attributes
+from orchestrator.campaign.store.summary import LISTED_VALUES
+from orchestrator.readers.time_names import is_time_dim
+from orchestrator.report.content.layers import KINDS, Layer, layers_of
 from orchestrator.report.domains.cell_mesh import CellMesh
 from orchestrator.report.domains.section import PlotAxis, with_units
 
-Made = TypeVar("Made")
-MAPS = ("quantile", "exceedance", "sobol_first_map", "sobol_total_map")
-_SHARES = ("coverage", "overshoot", "exceedance", "sobol_first_map", "sobol_total_map")
-_TITLES = {
-    "mean": "mean",
-    "std": "standard deviation",
-    "error": "error of the mean",
-    "coverage": "coverage",
-    "points_std": "spread of the mesh's points",
-    "overshoot": "probability of overshoot",
-}
 _POSITIONS = ("xyz", "XYZ", ("lon", "lat"), ("longitude", "latitude"))
 _SPACE_NAMES = {*"xyzijk", "cell", "point"}
-_MOST_UNNAMED_ENTRIES = 4  # an axis this short, with no coordinate, is taken for a vector's
-
-
-@dataclass(frozen=True)
-class Layer:
-    """One statistic, or one level of a map."""
-
-    kind: str
-    title: str
-    key: str  # its name in an exported file
-    array: xarray.DataArray
-    units: str | None
-    level: str = ""  # a map's probability, threshold or parameter
-
-    @property
-    def is_share(self) -> bool:
-        return self.kind in _SHARES
+_MOST_UNNAMED_ENTRIES = 4  # a dim this short, with no coordinate, is taken for vector components
 
 
 @dataclass(frozen=True)
@@ -61,39 +35,40 @@ class Entry:
 
 
 class Result:
+    """`arrays` gives the dataset's variable for each kind in `KINDS`, and maybe for others."""
+
     def __init__(
-        self, statistics: xarray.Dataset, name: str, samples: int, has_warning: bool = False
+        self, dataset: xarray.Dataset, name: str, samples: int, arrays: Mapping[str, str]
     ) -> None:
-        self._statistics, self.name, self.samples = statistics, name, samples
-        self.has_warning = has_warning  # on its maps
-        self.mean = statistics[f"{name}_mean"]
-        self.units: str | None = self.mean.attrs.get("units")
-        # Format 1 has one set of axes for all outputs, and so no names of the store's own.
-        stored = statistics.attrs.get("labels", {}).get(name)
-        self._labels: Mapping[str, str] = stored or {str(k): str(k) for k in self._former_labels()}
-        self._own = {theirs: ours for ours, theirs in self._labels.items()}
-        dims = [str(dim) for dim in self.mean.dims]
-        time = next((dim for dim in dims if self._is_time(dim)), None)
-        space = [dim for dim in dims if dim != time and not self._lists_entries(dim)]
-        if time and len(space) == 1 and self._lists_probes(space[0]):
-            space = []
-        if time and all(self.mean.sizes[dim] == 1 for dim in space):
-            space = [time]
-            time = None
-        self.time = time  # of a field or a profile; a series has it for its space
-        self.space = tuple((space or dims[-1:])[-1 if self._lies_on_mesh(space) else -3 :])
-        self.entry_dims = tuple(dim for dim in dims if dim != time and dim not in self.space)
+        self.dataset = dataset
+        self.name = name
+        self.samples = samples
+        self.arrays = arrays
+        self.main = dataset[next(arrays[kind] for kind in KINDS if kind in arrays)]
+        self.units: str | None = self.main.attrs.get("units")
+        # The dataset's name for each dim and coordinate that the output's own file named.
+        self.labels: Mapping[str, str] = (
+            dataset.attrs.get("labels", {}).get(name) or self._labels_of_format_1()
+        )
+        self._own_names = {stored: own for own, stored in self.labels.items()}
+        self.time, self.space = self._time_and_space()
+        others = (dim for dim in self.main.dims if dim != self.time and dim not in self.space)
+        self.entry_dims = tuple(map(str, others))
 
     @property
     def is_small(self) -> bool:
-        return bool(self.mean.size <= LISTED_VALUES)
+        return bool(self.main.size <= LISTED_VALUES)
 
     @property
     def is_drawn(self) -> bool:
-        """As a field or a line, and not number by number."""
-        has_places = self.is_on_mesh or any(self._has_numbers(dim) for dim in self.space)
-        places = np.prod([self.mean.sizes[dim] for dim in self.space])
-        return not self.is_small or bool(has_places and places > 2)
+        """True if the output is shown as a field or a line, and not as single numbers."""
+        has_places = self.is_on_mesh or any(self.has_numbers(dim) for dim in self.space)
+        places = math.prod(self.main.sizes[dim] for dim in self.space)
+        return not self.is_small or (has_places and places > 2)
+
+    @property
+    def is_series(self) -> bool:
+        return len(self.space) == 1 and self._is_time(self.space[0])
 
     @property
     def is_on_mesh(self) -> bool:
@@ -105,12 +80,12 @@ class Result:
 
     @property
     def named_dims(self) -> list[str]:
-        """Those that list components or names, as their file says."""
+        """The dims that the output's file itself marks as components or names."""
         return [dim for dim in self.entry_dims if self._is_named(dim)]
 
     @property
     def source(self) -> str:
-        return f"from {self.samples} sample{'s' * (self.samples != 1)}"
+        return "from 1 sample" if self.samples == 1 else f"from {self.samples} samples"
 
     @property
     def times(self) -> PlotAxis | None:
@@ -118,157 +93,154 @@ class Result:
 
     @cached_property
     def entries(self) -> list[Entry]:
-        names = [self.names_along(dim) for dim in self.entry_dims]
-        found = []
-        for index in np.ndindex(*map(len, names)):
-            words = [each[i] for each, i in zip(names, index, strict=True)]
-            label = self.name + "".join(f"[{word}]" for word in words)
-            found.append(
-                Entry(", ".join(words), label, dict(zip(self.entry_dims, index, strict=True)))
-            )
-        return found
+        return self.entries_along(self.entry_dims)
 
     @cached_property
     def layers(self) -> list[Layer]:
-        """The mean, the standard deviation, and whatever else the store has."""
-        return [layer for kind in (*_TITLES, *MAPS) for layer in self._layers(kind)]
+        """All that can be drawn like the output itself. The main array comes first."""
+        kinds = (kind for kind in KINDS if kind in self.arrays)
+        return [layer for kind in kinds for layer in layers_of(kind, self._array(kind), self.units)]
 
     @property
     def moves_in_time(self) -> bool:
         names = ("mesh_points", *(name for names in _POSITIONS for name in names))
-        found = (self.coordinate(name).dims for name in names if name in self._labels)
+        found = (self.coordinate(name).dims for name in names if name in self.labels)
         return any(self.time in dims and len(dims) > 1 for dims in found)
 
-    def spread_coordinates(self, step: int = -1) -> dict[str, xarray.DataArray]:
-        """Those that give each place's position, as on a curved grid."""
+    def entries_along(self, dims: tuple[str, ...]) -> list[Entry]:
+        names = [self._names_along(dim) for dim in dims]
+        found = []
+        for index in np.ndindex(*map(len, names)):
+            words = [along[i] for along, i in zip(names, index, strict=True)]
+            label = self.name + "".join(f"[{word}]" for word in words)
+            found.append(Entry(", ".join(words), label, dict(zip(dims, index, strict=True))))
+        return found
+
+    def positions(self, step: int = -1) -> dict[str, xarray.DataArray]:
+        """The coordinates that have a value for each place, as on a curved grid or for probes."""
         for names in _POSITIONS:
             found = {name: self._at(name, step) for name in names if self._has_numbers_for(name)}
-            own = {k: v.transpose(*self.space) for k, v in found.items() if self._is_spread(v)}
-            if len(own) > (len(self.space) > 1):
+            own = {
+                name: coordinate.transpose(*self.space)
+                for name, coordinate in found.items()
+                if set(coordinate.dims) == set(self.space) and coordinate.name not in self.space
+            }
+            if len(own) >= (2 if len(self.space) > 1 else 1):
                 return own
         return {}
 
     def as_a_block(self) -> Self:
-        """With time for one more axis."""
+        """The same result, with its time as one more axis in space."""
         block = copy.copy(self)
-        dims = map(str, self.mean.dims)
-        block.time, block.space = None, tuple(dim for dim in dims if dim not in self.entry_dims)
+        block.time = None
+        block.space = tuple(str(dim) for dim in self.main.dims if dim not in self.entry_dims)
         return block
 
+    def with_coordinates(self, coordinates: Mapping[str, Any]) -> "Result":
+        """The same result on a moved mesh. `coordinates` has values by the dataset's names."""
+        moved = {
+            name: (self.dataset[name].dims, at, self.dataset[name].attrs)
+            for name, at in coordinates.items()
+        }
+        return Result(self.dataset.assign_coords(moved), self.name, self.samples, self.arrays)
+
     def of_kind(self, *kinds: str) -> list[Layer]:
-        return [layer for layer in self.layers if layer.kind in kinds]
+        """The layers of these kinds, in the order of the kinds."""
+        return [layer for kind in kinds for layer in self.layers if layer.kind == kind]
+
+    def error_of(self, layer: Layer) -> Layer | None:
+        errors = self.of_kind(KINDS[layer.kind].error or "")
+        return next((error for error in errors if error.level == layer.level), None)
 
     def select(self, array: xarray.DataArray, entry: Entry, step: int) -> xarray.DataArray:
-        """What is left has only places for dims."""
-        index = {**entry.index, **({self.time: step} if self.time else {})}
-        return array.isel(index, missing_dims="ignore")
+        """One entry at one time. Only the dims in space are left."""
+        return array.isel(self.index_of(entry, step), missing_dims="ignore")
+
+    def index_of(self, entry: Entry, step: int) -> dict[str, int]:
+        return {**entry.index, self.time: step} if self.time else dict(entry.index)
+
+    def own_name(self, dim: str) -> str:
+        """The dim's name in the output's own file."""
+        return self._own_names.get(dim, dim)
 
     def axis(self, dim: str) -> PlotAxis:
-        own = self._own.get(dim, dim)
+        own = self.own_name(dim)
         name = "index" + own[1:] if own.startswith("#") else own
-        if not self._has_numbers(dim):
-            return PlotAxis(name, name, np.arange(self.mean.sizes[dim], dtype=float))
-        coordinate = self._statistics[dim]
+        if not self.has_numbers(dim):
+            return PlotAxis(name, name, np.arange(self.main.sizes[dim], dtype=float))
+        coordinate = self.dataset[dim]
         label = with_units(name, coordinate.attrs.get("units"))
         return PlotAxis(name, label, coordinate.values.astype(float))
 
-    def names_along(self, dim: str) -> list[str]:
-        if self._has_text(dim):
-            return [str(each) for each in self._statistics[dim].values]
-        return [str(index) for index in range(self.mean.sizes[dim])]
+    def has_numbers(self, name: str) -> bool:
+        return name in self.dataset.variables and self.dataset[name].dtype.kind in "fiu"
 
     def coordinate(self, label: str) -> xarray.DataArray:
-        return self._statistics[self._labels[label]]
+        return self.dataset[self.labels[label]]
 
     def mesh(self, step: int = -1) -> CellMesh:
-        names = (label for label in self._labels if label.startswith("mesh_"))
+        names = (label for label in self.labels if label.startswith("mesh_"))
         return CellMesh.stored({label: self._at(label, step).values for label in names})
 
-    def _at(self, label: str, step: int) -> xarray.DataArray:
-        moment = {self.time: step} if self.time else {}
-        return self.coordinate(label).isel(moment, missing_dims="ignore")
+    def _time_and_space(self) -> tuple[str | None, tuple[str, ...]]:
+        """A series has no `time`: it is drawn along its time, which is therefore its space."""
+        dims = [str(dim) for dim in self.main.dims]
+        time = next((dim for dim in dims if self._is_time(dim)), None)
+        space = [dim for dim in dims if dim != time and not self._lists_entries(dim)]
+        if time and len(space) == 1 and self._lists_probes(space[0]):
+            space = []
+        if time and all(self.main.sizes[dim] == 1 for dim in space):
+            return None, (time,)
+        most = 1 if self._lies_on_mesh(space) else 3
+        return time, tuple((space or dims[-1:])[-most:])
 
-    def _layers(self, kind: str) -> Iterator[Layer]:
-        key = f"{self.name}_{kind}"
-        is_anothers = kind == "points_std" and f"{self.name}_points_mean" in self._statistics
-        if key not in self._statistics.data_vars or is_anothers:
-            return
-        array = self._statistics[key]
+    def _array(self, kind: str) -> xarray.DataArray:
+        array = self.dataset[self.arrays[kind]]
         if kind == "points_std" and not self.is_on_mesh:  # only some of a grid's axes may move
-            missing = {dim: self.mean.sizes[dim] for dim in self.space if dim not in array.dims}
-            array = array.expand_dims(missing).transpose(..., *self.space)
-        units = None if kind in _SHARES else array.attrs.get("units")
-        if kind not in MAPS:
-            yield Layer(kind, _TITLES[kind], key, array, units)
-            return
-        for index, level in enumerate(array[array.dims[0]].values.tolist()):
-            word = level if isinstance(level, str) else f"{level:.12g}"
-            title = self._map_title(kind, level)
-            yield Layer(kind, title, f"{key}_{word}", array[index], units, word)
+            missing = {dim: self.main.sizes[dim] for dim in self.space if dim not in array.dims}
+            return array.expand_dims(missing).transpose(..., *self.space)
+        return array
 
-    def _map_title(self, kind: str, level: Any) -> str:
-        if kind == "quantile":
-            return f"{100 * level:.6g}% quantile"
-        if kind == "exceedance":
-            return f"probability above {level:.6g} {self.units or ''}".strip()
-        return f"{'total' if 'total' in kind else 'first-order'} index for {level}"
+    def _names_along(self, dim: str) -> list[str]:
+        if self._has_text(dim):
+            return [str(name) for name in self.dataset[dim].values]
+        return [str(index) for index in range(self.main.sizes[dim])]
 
-    def _former_labels(self) -> list[Any]:
-        is_on_mesh = bool({"cell", "point"} & set(self.mean.dims))
-        mesh = [each for each in self._statistics.coords if str(each).startswith("mesh_")]
-        return [*self.mean.dims, *self.mean.coords, *mesh * is_on_mesh]
+    def _at(self, label: str, step: int) -> xarray.DataArray:
+        time_step = {self.time: step} if self.time else {}
+        return self.coordinate(label).isel(time_step, missing_dims="ignore")
+
+    def _labels_of_format_1(self) -> dict[str, str]:
+        """Format 1 has one set of axes for all outputs, and stores them under their own names."""
+        names = [*self.main.dims, *self.main.coords]
+        if {"cell", "point"} & set(self.main.dims):
+            names += [name for name in self.dataset.coords if str(name).startswith("mesh_")]
+        return {str(name): str(name) for name in names}
 
     def _lies_on_mesh(self, space: list[str]) -> bool:
-        if not (space and {"mesh_points", "mesh_types"} <= self._labels.keys()):
+        if not (space and {"mesh_points", "mesh_types"} <= self.labels.keys()):
             return False
         points, cells = self.coordinate("mesh_points"), self.coordinate("mesh_types")
         return space[-1] in (points.dims[-2], cells.dims[0])
 
     def _is_time(self, dim: str) -> bool:
-        return self._own.get(dim, dim).lower() in ("time", "t") and not self._has_text(dim)
+        units = self.dataset[dim].attrs.get("units")
+        return is_time_dim(self.own_name(dim), units) and not self._has_text(dim)
 
     def _lists_entries(self, dim: str) -> bool:
-        own = self._own.get(dim, dim)
-        is_bare = dim not in self._statistics.coords and own not in _SPACE_NAMES
-        is_short = self.mean.sizes[dim] <= _MOST_UNNAMED_ENTRIES
+        is_bare = dim not in self.dataset.coords and self.own_name(dim) not in _SPACE_NAMES
+        is_short = self.main.sizes[dim] <= _MOST_UNNAMED_ENTRIES
         return self._is_named(dim) or (is_bare and is_short)
 
     def _is_named(self, dim: str) -> bool:
-        return self._own.get(dim, dim) == "component" or self._has_text(dim)
+        return self.own_name(dim) == "component" or self._has_text(dim)
 
     def _lists_probes(self, dim: str) -> bool:
-        is_named = self._own.get(dim, dim) == "probe"
-        is_few = self.mean.sizes[dim] <= LISTED_VALUES and not self._has_numbers(dim)
-        return is_named or (is_few and not self._lies_on_mesh([dim]))
-
-    def _is_spread(self, coordinate: xarray.DataArray) -> bool:
-        return set(coordinate.dims) == set(self.space) and coordinate.name not in self.space
+        is_few = self.main.sizes[dim] <= LISTED_VALUES and not self.has_numbers(dim)
+        return self.own_name(dim) == "probe" or (is_few and not self._lies_on_mesh([dim]))
 
     def _has_numbers_for(self, label: str) -> bool:
-        return label in self._labels and self._has_numbers(self._labels[label])
-
-    def _has_numbers(self, name: str) -> bool:
-        return name in self._statistics.variables and self._statistics[name].dtype.kind in "fiu"
+        return label in self.labels and self.has_numbers(self.labels[label])
 
     def _has_text(self, name: str) -> bool:
-        return name in self._statistics.variables and self._statistics[name].dtype.kind in "OSTU"
-
-
-def results_of(statistics: xarray.Dataset) -> dict[str, Result]:
-    history = history_of(statistics.attrs) if "summary" in statistics.attrs else []
-    outputs = history[-1].outputs if history else {}
-    return {
-        name: Result(statistics, name, each.samples or 0, bool(each.warnings))
-        for name, each in outputs.items()
-    }
-
-
-def with_statistics(campaign: Campaign, use: Callable[[xarray.Dataset], Made]) -> Made:
-    """What `use` makes of one refresh. It is read on demand, unless others follow meanwhile."""
-    folder = campaign.folder
-    if not live_holder(folder):
-        statistics = open_group(folder, "statistics", in_chunks=False)
-        made = use(statistics)
-        if statistics_attributes(folder)["refresh"] == statistics.attrs["refresh"]:
-            return made
-    return use(campaign.statistics)
+        return name in self.dataset.variables and self.dataset[name].dtype.kind in "OSTU"

@@ -16,30 +16,32 @@ _MOST_CURVES, _MOST_VALUES = 64, 2**24
 
 
 @dataclass(frozen=True)
-class Curve:
+class SampleCurve:
     sample: int
     role: SampleRole
     values: xarray.DataArray
 
 
-def curves_of(status: Status, result: Result) -> list[Curve]:
-    """Suspects and excluded samples first. None if the output has changed since `result`."""
+def curves_of(status: Status, result: Result) -> list[SampleCurve]:
+    """Suspects and excluded samples come first. An output whose shape has changed has no curves."""
     snapshot, name = status.snapshot, result.name
     grid = snapshot.grids.get(name)
-    if not grid or grid.layout.shape != result.mean.shape:
+    if not grid or grid.layout.shape != result.main.shape:
         return []
     readings = snapshot.readings[name]
     roles = dict(zip(readings, map(SampleRole, roles_of(status, readings, name)), strict=True))
-    most = min(_MOST_CURVES, _MOST_VALUES // result.mean.size)
+    most = min(_MOST_CURVES, _MOST_VALUES // result.main.size)
     chosen = {
         s: readings[s] for s in sorted(roles, key=lambda s: roles[s] is SampleRole.USED)[:most]
     }
-    if result.mean.size <= SKETCH_SIZE:
-        found = {s: each.values.reshape(result.mean.shape) for s, each in chosen.items()}
+    if result.main.size <= SKETCH_SIZE:
+        found = {s: reading.values.reshape(result.main.shape) for s, reading in chosen.items()}
     else:
         found = {}
         for shard in find_shards(snapshot.folder, name, grid, chosen):
-            with contextlib.suppress(DamagedSampleError):  # the next refresh tells of it
+            with contextlib.suppress(DamagedSampleError):  # the next refresh reports it
                 found[shard.sample] = shard.read()
-    dims = result.mean.dims
-    return [Curve(s, roles[s], xarray.DataArray(each, dims=dims)) for s, each in found.items()]
+    dims = result.main.dims
+    return [
+        SampleCurve(s, roles[s], xarray.DataArray(values, dims=dims)) for s, values in found.items()
+    ]

@@ -1,33 +1,71 @@
-"""Where the samples lie, and how each is doing, for the report and the dashboard."""
+"""The points of the samples on all levels, and their states."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from orchestrator.campaign.samples.states import SampleState
-from orchestrator.report.content.parameter_columns import Column, columns_of
-from orchestrator.report.content.scalar_samples import ROLE_COLORS, SampleRole, roles_of
-from orchestrator.report.content.sections import STATE_COLORS
+from orchestrator.report.content.color_scales import BLACK, BLUE, GREEN, ORANGE, PINK, RED
+from orchestrator.report.content.parameter_columns import ParameterColumn, plotted_columns
+from orchestrator.report.content.scalar_samples import SampleRole, roles_of
+from orchestrator.report.content.sobol_indices import SobolIndices
 from orchestrator.status.status import Status
 
-POINT_COLORS = {  # in the order of drawing
-    "coarse": "#cfd4db",
-    "coarse, failed": "#eeb68c",
-    **STATE_COLORS,
-    SampleRole.SUSPECT.value: "#cc79a7",
-    SampleRole.EXCLUDED.value: ROLE_COLORS[SampleRole.EXCLUDED],
+STATE_COLORS = {
+    "done": GREEN,
+    "running": BLUE,
+    "queued": ORANGE,
+    "pending": "#b8bec6",
+    "failed": RED,
 }
 
 
-def points_of(status: Status) -> tuple[list[Column], list[str]]:
-    """The coarse samples, then the others: their parameters, last their numbers, and their states.
+class PointStyle(NamedTuple):
+    color: str
+    size: int  # in pixels
+    marker: str = "circle"
 
-    A state is a key of `POINT_COLORS`.
-    """
+    def size_among(self, count: int) -> int:
+        """Many points get smaller marks, so that they do not hide each other."""
+        return self.size if count < 500 else min(self.size, 4)
+
+
+POINT_STYLES = {  # in the order of drawing
+    "coarse": PointStyle("#cfd4db", 4),
+    "coarse, failed": PointStyle("#eeb68c", 7, "x"),
+    "on another grid": PointStyle("#b9dcf2", 17, "square"),
+    "on another grid, failed": PointStyle("#eeb68c", 17, "square"),
+    **{state: PointStyle(color, 9) for state, color in STATE_COLORS.items()},
+    "failed": PointStyle(RED, 11, "x"),
+    SampleRole.SUSPECT.value: PointStyle(PINK, 12, "diamond"),
+    SampleRole.EXCLUDED.value: PointStyle(BLACK, 11, "x"),
+}
+
+
+@dataclass(frozen=True)
+class SamplePoints:
+    """The points of the levels come first, and the study's own last."""
+
+    columns: list[ParameterColumn]
+    numbers: ParameterColumn  # each sample's number on its own level
+    states: list[str]  # keys of `POINT_STYLES`
+
+
+def sample_points(status: Status, indices: Sequence[SobolIndices]) -> SamplePoints:
+    states = []
+    for level in status.levels.values():
+        kind = "coarse" if level is status.coarse else "on another grid"
+        states += [f"{kind}, failed" if s is SampleState.FAILED else kind for s in level.states]
     roles = roles_of(status, range(len(status.states))).tolist()
-    pairs = zip(status.states, roles, strict=True)
-    states = [state.value if role == SampleRole.USED else role for state, role in pairs]
-    points, numbers = status.snapshot.points, np.arange(len(states), dtype=float)
-    if coarse := status.coarse:
-        states[:0] = ["coarse" + ", failed" * (s is SampleState.FAILED) for s in coarse.states]
-        points = np.vstack([coarse.snapshot.points, points])
-        numbers = np.r_[np.arange(len(coarse.states)), numbers]
-    return [*columns_of(status.snapshot, points), Column("sample", numbers, [], {}, False)], states
+    for state, role in zip(status.states, roles, strict=True):
+        states.append(state.value if role == SampleRole.USED else role)
+    parts = [*status.levels.values(), status]
+    points = np.vstack([part.snapshot.points for part in parts])
+    numbers = np.concatenate([np.arange(len(part.states), dtype=float) for part in parts])
+    return SamplePoints(
+        plotted_columns(status.snapshot, indices, points),
+        ParameterColumn("sample", "sample", numbers, [], {}, False),
+        states,
+    )

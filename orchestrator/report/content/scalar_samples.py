@@ -8,15 +8,16 @@ from enum import StrEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.campaign.store.history import LISTED_VALUES
+from orchestrator.campaign.store.summary import LISTED_VALUES
 from orchestrator.common.types import Array
-from orchestrator.report.content.color_scales import ROUNDING, largest
+from orchestrator.report.content.color_scales import BLACK, BLUE, RED, ROUNDING, largest
 from orchestrator.report.domains.section import with_units
+from orchestrator.status.budget import entry_labels
 from orchestrator.status.status import Status
-from orchestrator.status.tables import entry_labels
 
-_NEGLIGIBLE = 1e-11  # beside a number of the same units: what sums in double precision leave over
-_FARTHEST = 4  # ranges of the other samples, beyond which an excluded one is drawn at the edge
+# Sums in double precision leave errors of this size, relative to other numbers of the same units.
+_NEGLIGIBLE = 1e-11
+_FARTHEST = 4  # an excluded sample beyond this multiple of the others' range is drawn at the edge
 
 
 class SampleRole(StrEnum):
@@ -25,11 +26,7 @@ class SampleRole(StrEnum):
     EXCLUDED = "excluded"
 
 
-ROLE_COLORS = {
-    SampleRole.USED: "#0072b2",
-    SampleRole.SUSPECT: "#d55e00",
-    SampleRole.EXCLUDED: "#1c2430",
-}
+ROLE_COLORS = {SampleRole.USED: BLUE, SampleRole.SUSPECT: RED, SampleRole.EXCLUDED: BLACK}
 
 
 @dataclass(frozen=True)
@@ -40,7 +37,7 @@ class Scalar:
     entry: int
     name: str
     units: str | None
-    samples: NDArray[np.intp]  # that have a value, excluded ones too
+    samples: NDArray[np.intp]  # all that have a value, including excluded ones
     values: Array
     roles: NDArray[np.str_]
 
@@ -54,7 +51,7 @@ class Scalar:
 
     @property
     def drawn(self) -> Array:
-        """The values, unless an excluded one would flatten the plot of all others."""
+        """The values to plot. An excluded one that lies far away is moved to the plot's edge."""
         if not (self.counted.size and (reach := np.ptp(self.counted))):
             return self.values
         low, high = self.counted.min(), self.counted.max()
@@ -65,18 +62,17 @@ class Scalar:
 
     @property
     def notes(self) -> list[str]:
-        """What stands beside each mark: the number of a suspect or an excluded sample."""
+        """The text beside each mark, which is the number of a suspect or an excluded sample."""
         marks = zip(self.samples, self.roles, self.values, self.drawn, strict=True)
-        return [
-            ""
-            if role == SampleRole.USED
-            else f"{sample}" + f" (at {value:.3g})" * bool(value != drawn)
-            for sample, role, value, drawn in marks
-        ]
+        notes = []
+        for sample, role, value, drawn in marks:
+            note = "" if role == SampleRole.USED else str(sample)
+            notes.append(note if value == drawn else f"{note} (at {value:.3g})")
+        return notes
 
 
 def roles_of(status: Status, samples: Iterable[int], output: str | None = None) -> NDArray[np.str_]:
-    """In one output, or else in any."""
+    """The role of each sample. Without `output`, a suspect in any output counts as a suspect."""
     roles = {
         sample: SampleRole.SUSPECT for sample, name in status.suspects if output in (None, name)
     }
@@ -85,24 +81,26 @@ def roles_of(status: Status, samples: Iterable[int], output: str | None = None) 
 
 
 def scalars_of(status: Status) -> tuple[list[Scalar], list[Scalar]]:
-    """Those that vary, and those whose samples differ only by rounding."""
+    """The scalars that vary, and the scalars whose samples differ only by rounding."""
     snapshot, found = status.snapshot, []
     for name, grid in snapshot.grids.items():
         readings = snapshot.readings[name]
         if not readings or math.prod(grid.layout.shape) > LISTED_VALUES:
             continue
         samples, roles = np.array(list(readings)), roles_of(status, readings, name)
-        table = np.array([each.values for each in readings.values()])
+        table = np.array([reading.values for reading in readings.values()])
         for entry, label in enumerate(entry_labels(name, grid.layout.shape)):
             if (has := np.isfinite(table[:, entry])).any():
                 columns = samples[has], table[has, entry], roles[has]
                 found.append(Scalar(name, entry, label, snapshot.units[name], *columns))
     sizes: dict[str | None, float] = {}
-    for each in found:
-        sizes[each.units] = max(sizes.get(each.units, 0), largest(each.counted))
-    varies = [_varies(each, sizes[each.units], snapshot.points) for each in found]
-    pairs = list(zip(found, varies, strict=True))
-    return [each for each, flag in pairs if flag], [each for each, flag in pairs if not flag]
+    for scalar in found:
+        sizes[scalar.units] = max(sizes.get(scalar.units, 0), largest(scalar.counted))
+    varying, constant = list[Scalar](), list[Scalar]()
+    for scalar in found:
+        varies = _varies(scalar, sizes[scalar.units], snapshot.points)
+        (varying if varies else constant).append(scalar)
+    return varying, constant
 
 
 def _varies(scalar: Scalar, size_of_peers: float, points: Array) -> bool:
@@ -113,9 +111,9 @@ def _varies(scalar: Scalar, size_of_peers: float, points: Array) -> bool:
 
 
 def _has_a_trend(scalar: Scalar, points: Array) -> bool:
-    """Which tells a small quantity from noise: a line in some parameter explains much of it."""
+    """True if a line in one parameter explains much of the scalar, which is then not just noise."""
     at, values = points[scalar.samples], scalar.values / largest(scalar.values)
     at, values = at - at.mean(axis=0), values - values.mean()
     norms = np.linalg.norm(at, axis=0) * np.linalg.norm(values)
-    # Noise gives correlations with a standard deviation of one over the root of the count.
+    # The correlations of pure noise have a standard deviation of 1 / sqrt(N).
     return bool((np.abs(values @ at) > 3.3 / math.sqrt(len(values)) * norms).any())

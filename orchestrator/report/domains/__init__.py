@@ -1,1 +1,1 @@
-"""Where an output's values lie, and how they get onto a page. None of it needs VTK."""
+"""The geometry of an output, and how its values become pixels or a line. No VTK is needed."""

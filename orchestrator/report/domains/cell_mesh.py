@@ -11,11 +11,15 @@ from numpy.typing import NDArray
 from scipy.spatial import ConvexHull, QhullError
 
 from orchestrator.common.types import Array
+from orchestrator.readers.mesh.unstructured import Rows, alike_cells, lattice_cells, stored_cells
+from orchestrator.readers.mesh.vtk_xml import Unstructured
+from orchestrator.readers.variable import Variable
 from orchestrator.report.domains.raster import Blend, Indices, Segments, ranges
 
 POLYGON, QUAD, HEXAHEDRON, POLYHEDRON = 7, 9, 12, 42
 _VERTICES, _LINES, _TRIANGLE_STRIP = (1, 2), (3, 4, 21, 35, 68, 75), 6
 _POLYLINE, _QUADRATIC_POLYGON = 4, 36
+_STEEPEST_SIDE = 0.1  # this slope still counts as flat, so that the sides of a 5° wedge do
 Faces = Sequence[Sequence[int]]
 
 
@@ -24,7 +28,8 @@ def _prism(sides: int) -> Faces:
     return [range(sides), range(sides, 2 * sides), *walls]
 
 
-# By VTK's cell types. A cell of higher order lists its corners first, and is drawn by them.
+# The faces of VTK's cell types. A cell of higher order lists its corners first, and only the
+# corners are drawn.
 _FLAT: dict[tuple[int, ...], Faces] = {
     (5, 22, 34, 69, 76): [(0, 1, 2)],
     (QUAD, 23, 28, 30, 70, 77): [(0, 1, 2, 3)],
@@ -46,121 +51,108 @@ _DIMENSIONS[[POLYGON, _TRIANGLE_STRIP, _QUADRATIC_POLYGON, *itertools.chain(*_FL
 
 
 @dataclass(frozen=True)
-class Lists:
-    """Lists of any length, one after the other."""
-
-    members: NDArray[Any]
-    offsets: NDArray[Any]  # one more than there are lists
-
-    @classmethod
-    def of_rows(cls, rows: NDArray[Any]) -> Self:
-        return cls(rows.ravel(), rows.shape[1] * np.arange(len(rows) + 1))
-
-    def __getitem__(self, index: int) -> NDArray[Any]:
-        return self.members[self.offsets[index] : self.offsets[index + 1]]
-
-    def take(self, chosen: Indices) -> tuple[Indices, Indices]:
-        """The members of the `chosen` lists: the list's place among those, and the member."""
-        starts = self.offsets[chosen].astype(np.intp)
-        which, at = ranges(starts, self.offsets[chosen + 1].astype(np.intp) - starts)
-        return which, self.members[at].astype(np.intp)
-
-
-@dataclass(frozen=True)
-class CellMesh:
-    points: Array  # (P, 3)
-    corners: Lists  # by cell
-    types: NDArray[Any]
-    face_corners: Lists | None = None  # of polyhedra: by face,
-    cell_faces: Lists | None = None  # and by cell
+class CellMesh(Unstructured):
+    """Its points are always (P, 3)."""
 
     @classmethod
     def stored(cls, arrays: Mapping[str, NDArray[Any]]) -> Self:
-        """From the `mesh_*` coordinates."""
-        corners = Lists(arrays["mesh_connectivity"], arrays["mesh_offsets"])
-        faces: tuple[Lists, ...] = ()
-        if "mesh_face_ids" in arrays:
-            faces = (
-                Lists(arrays["mesh_face_connectivity"], arrays["mesh_face_offsets"]),
-                Lists(arrays["mesh_face_ids"], arrays["mesh_face_id_offsets"]),
-            )
-        return cls(_in_space(arrays["mesh_points"]), corners, arrays["mesh_types"], *faces)
+        """Build the mesh from the store's `mesh_*` coordinates."""
+        cells = stored_cells({name: Variable(values) for name, values in arrays.items()})
+        return cls(_in_space(arrays["mesh_points"]), cells)
 
     @classmethod
     def of_points(cls, points: NDArray[Any]) -> Self:
-        vertices = Lists.of_rows(np.arange(len(points))[:, np.newaxis])
-        return cls(_in_space(points), vertices, np.full(len(points), _VERTICES[0]))
+        numbers = np.arange(len(points))[:, np.newaxis]
+        return cls(_in_space(points), alike_cells(_VERTICES[0], numbers))
 
     @classmethod
     def curvilinear(cls, coordinates: Sequence[NDArray[Any]]) -> Self:
-        """The cells between the points of a curved grid with two or three dims, in C's order."""
-        index = np.arange(coordinates[0].size).reshape(coordinates[0].shape).squeeze()
-        steps: list[tuple[int, ...]] = [(0, 0), (1, 0), (1, 1), (0, 1)]
-        if index.ndim == 3:
-            steps = [(*step, layer) for layer in (0, 1) for step in steps]
-        corners = np.column_stack(
-            [index[tuple(np.s_[1:] if s else np.s_[:-1] for s in step)].ravel() for step in steps]
-        )
-        types = np.full(len(corners), HEXAHEDRON if index.ndim == 3 else QUAD)
-        points = np.column_stack([each.ravel() for each in coordinates])
-        return cls(_in_space(points), Lists.of_rows(corners), types)
+        """The cells between the points of a curved grid. The points are numbered in C's order."""
+        points = np.column_stack([coordinate.ravel() for coordinate in coordinates])
+        return cls(_in_space(points), lattice_cells(coordinates[0].shape[::-1]))
+
+    @property
+    def types(self) -> NDArray[Any]:
+        return self.cells.types
+
+    @property
+    def corners(self) -> Rows:
+        return self.cells.corners
 
     @cached_property
     def dimension(self) -> int:
         return int(_DIMENSIONS[self.types].max(initial=0))
 
     @cached_property
-    def cells(self) -> Indices:
-        """Those that are drawn. Gmsh, for one, lists a volume's boundary among its cells."""
-        is_listed = np.diff(self.corners.offsets) > 0
+    def drawn(self) -> Indices:
+        """The cells of the highest dimension. Gmsh, for example, also lists boundary faces."""
+        is_listed = self.corners.sizes > 0
         return np.flatnonzero(is_listed & (_DIMENSIONS[self.types] == self.dimension))
 
     @cached_property
     def bounds(self) -> Array:
-        """(2, 3), of the points that the cells use."""
+        """The (2, 3) lowest and highest coordinates of the points that the cells use."""
         is_used = np.zeros(len(self.points), bool)
-        is_used[self.corners.members] = True
+        is_used[self.corners.values] = True
         used = self.points[is_used]
         return np.array([used.min(axis=0), used.max(axis=0)])
 
     @cached_property
     def single_layers(self) -> list[int]:
-        """The axes along which it is one cell thick, as a 2-D case or a wedge is."""
+        """The axes along which the mesh is one cell thick, as a 2-D case or a wedge is."""
         middles = enumerate(self.bounds.mean(axis=0))
-        return [axis for axis, at in middles if len(self._crossed(axis, at)) == len(self.cells)]
+        return [axis for axis, at in middles if len(self._crossed(axis, at)) == len(self.drawn)]
+
+    def flat_sides(self, axis: int) -> tuple[Indices, Indices] | None:
+        """The faces of the front and of the back, if this is the whole boundary of a 2-D case.
+
+        Such a case is one cell thick along `axis`: each face either spans that axis or lies flat.
+        """
+        middle = self.bounds[:, axis].mean()
+        rim = self._crossed(axis, middle)
+        others = np.setdiff1d(self.drawn, rim)
+        if self.dimension != 2 or not (rim.size and others.size):
+            return None
+        face, corners = _members(self.corners, others)
+        starts, at = np.flatnonzero(np.diff(face, prepend=-1)), self.points[corners]
+        sizes = np.maximum.reduceat(at, starts) - np.minimum.reduceat(at, starts)
+        if (sizes[:, axis] > _STEEPEST_SIDE * sizes.max(axis=1)).any():
+            return None
+        is_in_front = at[starts, axis] > middle
+        return others[is_in_front], others[~is_in_front]
 
     def centers(self) -> Array:
-        """By cell, the mean of its corners."""
-        which, corners = self.corners.take(np.arange(len(self.types)))
-        sums = [np.bincount(which, each[corners], len(self.types)) for each in self.points.T]
-        return np.asarray((sums / np.maximum(np.diff(self.corners.offsets), 1)).T)
+        """The mean of the corners of each cell."""
+        which, corners = _members(self.corners, np.arange(len(self.types)))
+        sums = [np.bincount(which, axis[corners], len(self.types)) for axis in self.points.T]
+        return np.asarray((sums / np.maximum(self.corners.sizes, 1)).T)
 
     def sides(self) -> Segments:
-        """Of a surface's cells, or the pieces of a mesh of lines."""
-        edges, cells = self._edges(self.cells)
+        """The edges of a surface's cells, or the pieces of a mesh of lines."""
+        edges, cells = self._edges(self.drawn)
         return Segments(Blend.of(edges), cells)
 
     def cut(self, axis: int, position: float) -> Segments:
-        """Where a plane meets each face of a volume's cells, or each cell of a surface."""
+        """The segments in which a plane meets the faces of a volume, or the cells of a surface."""
         edges, cells = self._edges(self._crossed(axis, position))
         heights = self.points[:, axis]
         is_above = heights[edges] > position
         crosses = is_above[:, 0] != is_above[:, 1]
-        # From below, so that all faces at an edge find the same point on it.
+        # Each edge is followed upward, so that all faces that share it find the same point on it.
         below, above = np.where(is_above[:, :1], edges[:, ::-1], edges)[crosses].T
         share = (position - heights[below]) / (heights[above] - heights[below])
-        # The edges go round their face, so it has an even number of crossings in a row.
-        ends = Blend(*(each.reshape(-1, 2) for each in (below, above, share)))
+        # The edges of a face form a loop, so its crossings come in pairs.
+        ends = Blend(*(part.reshape(-1, 2) for part in (below, above, share)))
         return Segments(ends, cells[crosses][::2])
 
     def _crossed(self, axis: int, position: float) -> Indices:
-        is_above = (self.points[:, axis] > position)[self.corners.members]
-        counts = np.diff(np.r_[0, np.cumsum(is_above)][self.corners.offsets])[self.cells]
-        is_crossed = (counts > 0) & (counts < np.diff(self.corners.offsets)[self.cells])
-        return np.extract(is_crossed, self.cells)
+        is_above = (self.points[:, axis] > position)[self.corners.values]
+        counts = np.diff(np.r_[0, np.cumsum(is_above)][self.corners.offsets])[self.drawn]
+        is_crossed = (counts > 0) & (counts < self.corners.sizes[self.drawn])
+        return np.extract(is_crossed, self.drawn)
 
     def _edges(self, cells: Indices) -> tuple[Indices, Indices]:
-        """(E, 2) points, face by face, and the cell of each edge."""
+        """The (E, 2) end points of the edges, face by face, and the cell of each edge."""
         edges, owners = [np.zeros((0, 2), np.intp)], [np.zeros(0, np.intp)]
         for kind in np.unique(self.types[cells]):
             for face, corners, cell in self._faces(int(kind), cells[self.types[cells] == kind]):
@@ -173,21 +165,21 @@ class CellMesh:
         return np.concatenate(edges), np.concatenate(owners)
 
     def _faces(self, kind: int, cells: Indices) -> Iterator[tuple[Indices, Indices, Indices]]:
-        """In batches: for each corner its face and its point, and for each face its cell."""
+        """Yield batches of faces: each corner's face, each corner's point, and each face's cell."""
         if kind in (POLYGON, _POLYLINE):
-            yield *self.corners.take(cells), cells
-        elif kind == POLYHEDRON and self.face_corners and self.cell_faces:
-            which, faces = self.cell_faces.take(cells)
-            yield *self.face_corners.take(faces), cells[which]
+            yield *_members(self.corners, cells), cells
+        elif kind == POLYHEDRON and self.cells.faces and self.cells.face_ids:
+            which, faces = _members(self.cells.face_ids, cells)
+            yield *_members(self.cells.faces, faces), cells[which]
         elif kind in _FACES or kind in _LINES:
             starts = self.corners.offsets[cells, np.newaxis].astype(np.intp)
             for face in _FACES.get(kind, [(0, 1)]):
                 places = starts + np.array(face, np.intp)
-                corners = self.corners.members[places].astype(np.intp).ravel()
+                corners = self.corners.values[places].astype(np.intp).ravel()
                 yield np.arange(len(cells)).repeat(len(face)), corners, cells
         else:
             for cell in cells:
-                rows = self._own_faces(kind, self.corners[cell].astype(np.intp))
+                rows = self._own_faces(kind, _members(self.corners, np.array([cell]))[1])
                 faces = np.arange(len(rows)).repeat(rows.shape[1])
                 yield faces, rows.ravel(), np.full(len(rows), cell)
 
@@ -200,6 +192,13 @@ class CellMesh:
             return np.asarray(corners[ConvexHull(self.points[corners]).simplices])
         except QhullError:  # it has no volume
             return np.zeros((0, 3), np.intp)
+
+
+def _members(rows: Rows, chosen: Indices) -> tuple[Indices, Indices]:
+    """For all members of the `chosen` rows, the row's index in `chosen`, and the member."""
+    starts = rows.offsets[chosen].astype(np.intp)
+    which, at = ranges(starts, rows.offsets[chosen + 1].astype(np.intp) - starts)
+    return which, rows.values[at].astype(np.intp)
 
 
 def _in_space(points: NDArray[Any]) -> Array:

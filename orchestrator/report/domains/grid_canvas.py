@@ -1,4 +1,4 @@
-"""Sections of a rectilinear grid. Only the chunks that one crosses are read."""
+"""Sections of a rectilinear grid. Only the chunks that a section crosses are read."""
 
 from collections.abc import Mapping
 
@@ -7,9 +7,16 @@ import xarray
 
 from orchestrator.common.types import Array
 from orchestrator.report.domains.raster import Indices
-from orchestrator.report.domains.section import PlotAxis, Section, image_shape
+from orchestrator.report.domains.section import (
+    Places,
+    PlotAxis,
+    Projection,
+    Section,
+    coordinates_of,
+    image_shape,
+)
 
-_THIN = 4  # layers: a case that is two-dimensional but for its solver
+_THIN = 4  # a grid with at most this many layers is a 2-D case from a 3-D solver
 _RANKS = {"x": 0, "lon": 0, "longitude": 0, "y": 1, "lat": 1, "latitude": 1, "z": 2}
 
 
@@ -17,7 +24,7 @@ class GridCanvas:
     is_wall = False
 
     def __init__(self, axes: Mapping[str, PlotAxis]) -> None:
-        """Two or three, by the store's dims."""
+        """`axes` holds two or three axes, by the names of their dims in the store."""
         self.axes = {dim: axes[dim] for dim in x_first({k: v.name for k, v in axes.items()})}
         self._dims = {axis.name: dim for dim, axis in self.axes.items()}
 
@@ -39,26 +46,35 @@ class GridCanvas:
         columns, rows = _nearest(across.positions, width), _nearest(up.positions, height)
 
         def paint(values: xarray.DataArray) -> Array:
-            # Loaded first, since xarray is slow to transpose what it has not read.
-            cut = values.isel(normal).compute().transpose(*reversed(plane)).values
-            return np.asarray(cut[np.ix_(rows, columns)], float)
+            # The values are loaded first, since xarray is slow to transpose a lazy array.
+            cut = values.isel(normal, missing_dims="ignore").compute()
+            return np.asarray(cut.transpose(*reversed(plane)).values[np.ix_(rows, columns)], float)
+
+        def project(places: Places) -> Projection:
+            x, y, depth = coordinates_of(places, [across.name, up.name, view], [np.nan] * 3)
+            if view not in places:
+                return Projection(x, y, np.zeros(len(x)))
+            distances = np.abs(depth[:, np.newaxis] - self.axes[self._dims[view]].positions)
+            return Projection(x, y, (distances.argmin(axis=1) - layer).astype(float))
 
         place = f"at {view} = {self.axes[self._dims[view]].positions[layer]:.4g}" if view else ""
         ranks = [_RANKS.get(self.axes[dim].name.lower(), -1) for dim in plane]
         is_named = min(ranks) >= 0 and ranks[0] != ranks[1]
         directions = np.eye(3)[ranks if is_named else [list(self.axes).index(d) for d in plane]]
-        return Section(across.label, up.label, extent, place, paint, directions)
+        return Section(
+            across.label, up.label, extent, place, paint, project, directions, cut=normal
+        )
 
 
 def x_first(names: Mapping[str, str]) -> tuple[str, ...]:
-    """The dims in the order x, y, z if their own `names` tell, and else as the file has them."""
+    """The dims in the order x, y, z. If their `names` do not tell, the order stays as it is."""
     if all(name.lower() in _RANKS for name in names.values()):
         return tuple(sorted(names, key=lambda dim: _RANKS[names[dim].lower()]))
     return tuple(names)
 
 
 def _sides(centers: Array) -> Array:
-    """Halfway between the rising centers, and as far beyond the outer ones."""
+    """The cells' sides in rising order. Each inner side lies halfway between two centers."""
     ordered = np.sort(centers)
     if not np.ptp(ordered):
         return np.linspace(ordered[0] - 0.5, ordered[0] + 0.5, len(ordered) + 1)
@@ -67,7 +83,7 @@ def _sides(centers: Array) -> Array:
 
 
 def _nearest(centers: Array, most: int) -> Indices:
-    """For each of evenly spaced pixels, the nearest center. An even axis gets one for each."""
+    """The index of the cell that each pixel shows. An even axis needs only one pixel per cell."""
     sides = _sides(centers)
     widths = np.diff(sides)
     count = min(len(centers), most) if np.ptp(widths) < 1e-3 * widths.mean() else most

@@ -11,7 +11,7 @@ from orchestrator.report.domains.cell_mesh import CellMesh
 from orchestrator.report.domains.raster import Blend, Indices
 from orchestrator.report.domains.section import Line, PlotAxis, Wall
 
-_MOST_UPRIGHT = 0.2  # of a wall's length may be steps, and it is still plotted against x
+_MOST_UPRIGHT = 0.2  # a wall with a larger share of vertical steps is not plotted against x
 _GAP = -1
 
 
@@ -27,20 +27,20 @@ def is_straight(points: Array) -> bool:
 
 
 def along_row(points: Array, axes: Sequence[PlotAxis]) -> Line:
-    """For (N, 3) points on a straight line: against the coordinate that changes most."""
+    """A line through (N, 3) points in a straight row, against the coordinate that changes most."""
     longest = int(np.ptp(points, axis=0).argmax())
     return along_axis(PlotAxis(axes[longest].name, axes[longest].label, points[:, longest]))
 
 
 def along_wall(mesh: CellMesh, axes: Sequence[PlotAxis], cell_dim: str | None, normal: int) -> Line:
-    """For a mesh of lines, or a strip of faces that is one cell wide along the axis `normal`."""
+    """The line along a mesh of lines, or along the faces that span the axis `normal`."""
     middle = mesh.bounds[:, normal].mean()
     segments = mesh.sides() if mesh.dimension == 1 else mesh.cut(normal, middle)
     plane = [axis for axis in range(3) if axis != normal]
-    flat = Blend(*(each.ravel() for each in vars(segments.ends).values()))
+    flat = Blend(*(part.ravel() for part in vars(segments.ends).values()))
     places = flat(mesh.points.T)
     longest = plane[int(np.ptp(places[plane], axis=1).argmax())]
-    chains = [_oriented(each, places[longest]) for each in _chains(places.T)]
+    chains = [_oriented(chain, places[longest]) for chain in _chains(places.T)]
     chains.sort(key=lambda chain: places[longest, chain[0]])
 
     # A segment has the ends 2 i and 2 i + 1, and a chain lists the end at which it enters each.
@@ -57,8 +57,9 @@ def along_wall(mesh: CellMesh, axes: Sequence[PlotAxis], cell_dim: str | None, n
         return _picked(values.values[segments.cells].repeat(2), entered)
 
     at = _picked(along, corners)
-    labels = axes[plane[0]].label, axes[plane[1]].label
-    wall = Wall(labels, _picked(places[plane], corners), at, of_points, is_unrolled)
+    in_plane = axes[plane[0]], axes[plane[1]]
+    omits_sides = mesh.dimension == 2 and normal not in mesh.single_layers
+    wall = Wall(in_plane, _picked(places[plane], corners), at, of_points, is_unrolled, omits_sides)
     units = axes[longest].label.removeprefix(axes[longest].name)
     label = f"distance along the wall{units}" if is_unrolled else axes[longest].label
     name = "distance" if is_unrolled else axes[longest].name
@@ -69,14 +70,14 @@ def along_wall(mesh: CellMesh, axes: Sequence[PlotAxis], cell_dim: str | None, n
 
 
 def _chains(places: Array) -> list[Indices]:
-    """Runs of segments that meet end to end. By place, since files repeat their points."""
+    """Join the segments into chains. Ends are matched by position, since files repeat points."""
     scaled = (places - places.min(axis=0)) / (np.ptp(places, axis=0).max() or 1)
     nodes = np.unique(scaled.round(10), axis=0, return_inverse=True)[1].ravel().tolist()
     unused: dict[int, list[int]] = defaultdict(list)
     for end, node in enumerate(nodes):
         unused[node].append(end)
     chains = []
-    # Open chains from their loose ends first; then loops, from their leftmost point.
+    # Open chains come first, and start at a loose end. Loops start at their leftmost point.
     for node in sorted(unused, key=lambda node: (len(unused[node]) % 2 == 0, node)):
         while unused[node]:
             chain, at = [], node
@@ -92,7 +93,7 @@ def _oriented(chain: Indices, x: Array) -> Indices:
 
 
 def _is_a_graph(x: Array, entered: Indices, lengths: Array) -> bool:
-    """Whether the wall never turns back, and little of it is upright."""
+    """True if the wall never turns back along x, and little of it is vertical."""
     visited = np.column_stack([x[entered], x[entered ^ 1]]).ravel()
     is_upright = np.abs(x[1::2] - x[::2]) < 0.1 * lengths
     turns_back = np.diff(visited).min() < -1e-6 * np.ptp(x)
@@ -100,7 +101,7 @@ def _is_a_graph(x: Array, entered: Indices, lengths: Array) -> bool:
 
 
 def _distances(entered: Indices, lengths: Array) -> Array:
-    """By end."""
+    """The distance along the wall of each end of each segment."""
     along, walked = np.empty(2 * len(lengths)), np.cumsum(lengths[entered // 2])
     along[entered ^ 1], along[entered] = walked, walked - lengths[entered // 2]
     return along

@@ -1,4 +1,4 @@
-"""Sections of a mesh by its real cells: cuts through a volume, and looks at a surface."""
+"""Images of a mesh that show its real cells: cuts through a volume, and views of a surface."""
 
 import math
 from collections.abc import Sequence
@@ -11,11 +11,20 @@ from scipy.spatial import KDTree
 from orchestrator.common.types import Array
 from orchestrator.report.domains.cell_mesh import CellMesh
 from orchestrator.report.domains.raster import Raster, Segments
-from orchestrator.report.domains.section import Extent, PlotAxis, Section, image_shape
+from orchestrator.report.domains.section import (
+    Extent,
+    Places,
+    PlotAxis,
+    Projection,
+    Section,
+    coordinates_of,
+    image_shape,
+)
 
 _LAYERS = 41  # odd, so that one lies in the middle
 _CLOSE_UP, _WHOLE = "close-up", "whole"
-_DOT_RADII = 1 / 250, 1 / 40  # the least and the most, as shares of the picture
+_DOT_RADII = 1 / 250, 1 / 40  # the smallest and the largest, as shares of the picture's size
+_HIDDEN_DEPTH = 0.01  # a point this share of the mesh's size behind the visible surface is hidden
 
 
 class MeshCanvas:
@@ -24,7 +33,7 @@ class MeshCanvas:
     is_wall = False
 
     def __init__(self, mesh: CellMesh, axes: Sequence[PlotAxis], cell_dim: str | None) -> None:
-        """`axes` name x, y and z. Values without the `cell_dim` are by point."""
+        """`axes` name x, y and z. Values that lack the `cell_dim` are point data."""
         self._mesh, self._axes, self._cell_dim = mesh, axes, cell_dim
         sizes = np.ptp(mesh.bounds, axis=0)
         self._is_solid = mesh.dimension == 3
@@ -46,11 +55,23 @@ class MeshCanvas:
         extent = self._close_up if view == _CLOSE_UP else None
         extent = extent or _extent(self._mesh.bounds[:, plane])
         raster = _raster(segments, self._mesh.points[:, plane], extent, pixels)
-        place = f"at {names[normal]} = {position:.4g}" * (self._layers > 1)
-        place = ", ".join(filter(None, [place, "close up" * (view == _CLOSE_UP)]))
+        notes = [f"at {names[normal]} = {position:.4g}"] if self._layers > 1 else []
+        if view == _CLOSE_UP:
+            notes.append("close up")
+
+        def project(places: Places) -> Projection:
+            at = coordinates_of(
+                places, names, np.where(np.eye(3)[normal], position, np.nan).tolist()
+            )
+            away = np.zeros(at.shape[1])
+            if self._layers > 1:
+                spacing = np.ptp(self._mesh.bounds[:, normal]) / self._layers
+                away = np.round((at[normal] - position) / spacing)
+            return Projection(at[plane[0]], at[plane[1]], away)
+
         across, up = (self._axes[axis].label for axis in plane)
         paint = _Painter(raster, self._cell_dim)
-        return Section(across, up, extent, place, paint, np.eye(3)[plane])
+        return Section(across, up, extent, ", ".join(notes), paint, project, np.eye(3)[plane])
 
     def _cut(self, normal: int, layer: int) -> tuple[float, Segments]:
         low, high = self._mesh.bounds[:, normal]
@@ -59,7 +80,7 @@ class MeshCanvas:
 
     @cached_property
     def _close_up(self) -> Extent | None:
-        """Where most cells are, if that is lost in the whole, as a wing is in its far field."""
+        """The region with most of the cells, if it is small, as around a wing in its far field."""
         plane = _plane(self._normals[0])
         segments = self._cut(self._normals[0], self._layers // 2)[1]
         if not len(segments.cells):
@@ -99,12 +120,21 @@ class SurfaceCanvas:
         extent = _extent(seen[segments.ends.first[:, 0], :2], margin=0.02)
         raster = _raster(segments, seen[:, :2], extent, pixels, nearness=seen[:, 2])
         is_along_an_axis = bool(np.count_nonzero(frame) == 3)
-        across, up = (self._axes[row.argmax()].label * is_along_an_axis for row in frame[:2])
-        place = f"seen {view}" * is_along_an_axis
-        shade = _shade(raster.of_points(seen[:, 2]), extent)
-        return Section(
-            across, up, extent, place, _Painter(raster, self._cell_dim), frame[:2], shade
-        )
+        across = up = place = ""
+        if is_along_an_axis:
+            across, up = (self._axes[row.argmax()].label for row in frame[:2])
+            place = f"seen {view}"
+        front = raster.of_points(seen[:, 2])
+
+        def project(places: Places) -> Projection:
+            names = [axis.name for axis in self._axes]
+            x, y, nearness = frame @ coordinates_of(places, names, [np.nan] * 3)
+            depth = _at_pixels(front, extent, x, y) - nearness
+            is_hidden = depth > _HIDDEN_DEPTH * np.ptp(self._mesh.bounds, axis=0).max()
+            return Projection(*np.where(is_hidden, np.nan, [x, y, 0 * x]))
+
+        paint = _Painter(raster, self._cell_dim)
+        return Section(across, up, extent, place, paint, project, frame[:2], _shade(front, extent))
 
 
 class DotCanvas:
@@ -133,9 +163,13 @@ class DotCanvas:
         def paint(values: xarray.DataArray) -> Array:
             return np.append(values.values, np.nan)[np.where(distance < np.inf, nearest, -1)]
 
+        def project(places: Places) -> Projection:
+            x, y = coordinates_of(places, [self._axes[axis].name for axis in plane], [np.nan] * 2)
+            return Projection(x, y, 0 * x)
+
         across, up = (self._axes[axis].label for axis in plane)
-        place = f"seen along {view}" * (len(self.views) > 1)
-        return Section(across, up, extent, place, paint, np.eye(3)[plane])
+        place = f"seen along {view}" if len(self.views) > 1 else ""
+        return Section(across, up, extent, place, paint, project, np.eye(3)[plane])
 
 
 class _Painter:
@@ -168,8 +202,16 @@ def _raster(
     return Raster(segments, x, y, (height, width), nearness)
 
 
+def _at_pixels(image: Array, extent: Extent, x: Array, y: Array) -> Array:
+    """The values of the pixels that are nearest to these positions."""
+    (left, right, bottom, top), (height, width) = extent, image.shape
+    rows = np.clip(np.nan_to_num((y - bottom) / (top - bottom) * height), 0, height - 1)
+    columns = np.clip(np.nan_to_num((x - left) / (right - left) * width), 0, width - 1)
+    return np.asarray(image[rows.astype(int), columns.astype(int)])
+
+
 def _shade(nearness: Array, extent: Extent) -> Array:
-    """By Lambert's law, with the light at the eye. Outlines are darkest."""
+    """The darkness of each pixel by Lambert's law, with the light at the viewer's eye."""
     left, right, bottom, top = extent
     height, width = nearness.shape
     slope = np.hypot(*np.gradient(nearness, (top - bottom) / height, (right - left) / width))

@@ -1,6 +1,6 @@
-"""Polygons become pixels, by scan lines and the even-odd rule.
+"""Turns polygons into pixels, by scan lines and the even-odd rule.
 
-A polygon is any set of segments that closes, in any order. So a cut through a cell needs no
+A polygon is any closed set of segments, in any order. So a cut through a cell needs no
 sorting, and may be concave or in several pieces.
 """
 
@@ -21,7 +21,7 @@ class Blend:
 
     first: Indices
     second: Indices
-    share: Array  # of the second
+    share: Array  # the weight of the second entry
 
     @classmethod
     def of(cls, indices: Indices) -> "Blend":
@@ -37,12 +37,12 @@ class Blend:
 
 @dataclass(frozen=True)
 class Segments:
-    ends: Blend  # (S, 2), from a mesh's points
-    cells: Indices  # (S,), the cell that each belongs to
+    ends: Blend  # (S, 2), interpolated between the mesh's points
+    cells: Indices  # (S,), the cell of each segment
 
 
 class Raster:
-    """Each pixel shows the cell that its center lies in, and of several the one in front."""
+    """Each pixel shows the cell that its center lies in. Of several cells, the nearest is shown."""
 
     def __init__(
         self,
@@ -52,9 +52,12 @@ class Raster:
         shape: tuple[int, int],
         nearness: Array | None = None,
     ) -> None:
-        """`x` and `y` are (S, 2), in pixels from the lower left corner. `nearness` is by point."""
+        """`x` and `y` are the (S, 2) ends of the segments, in pixels from the lower left corner.
+
+        `nearness` has a value for each point of the mesh, which grows toward the viewer.
+        """
         self._shape, self._ends = shape, segments.ends
-        # From the lower end, so that two cells agree to the last bit on the side that they share.
+        # Each segment is followed upward, so that two cells agree exactly on their common side.
         lower = y.argmin(axis=1)
         lower, upper = 2 * np.arange(len(y)) + lower, 2 * np.arange(len(y)) + 1 - lower
         x, y = x.ravel(), y.ravel()
@@ -75,7 +78,7 @@ class Raster:
         return self._image(values[self._cells])
 
     def of_points(self, values: NDArray[Any]) -> Array:
-        """Linear along each cell's sides, and from side to side."""
+        """Point data is interpolated linearly along each cell's sides, and then between them."""
         return self._image(self._at_pixels(values))
 
     def _at_pixels(self, values: NDArray[Any]) -> Array:
@@ -95,12 +98,12 @@ class Raster:
 
 
 def ranges(starts: Indices, counts: Indices) -> tuple[Indices, Indices]:
-    """The members of all ranges, one after the other: which range each is of, and its value."""
+    """For all members of the ranges, one after the other, the range's index and the member."""
     which = np.repeat(np.arange(len(counts)), counts)
     return which, np.arange(len(which)) + (starts - np.cumsum(counts) + counts)[which]
 
 
 def _centers_between(low: Array, high: Array, count: int) -> tuple[Indices, Indices]:
     """The pixels whose centers lie in [low, high)."""
-    first, last = (np.clip(np.ceil(each - 0.5), 0, count).astype(np.intp) for each in (low, high))
+    first, last = (np.clip(np.ceil(edge - 0.5), 0, count).astype(np.intp) for edge in (low, high))
     return ranges(first, last - first)

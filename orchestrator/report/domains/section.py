@@ -1,9 +1,9 @@
-"""The two ways to show an output: as images of a canvas, or along a line."""
+"""The two ways to show an output: as images of sections through a canvas, or along a line."""
 
 import math
-from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import xarray
@@ -11,28 +11,40 @@ import xarray
 from orchestrator.common.types import Array
 
 Extent = tuple[float, float, float, float]  # left, right, bottom, top
-FLATTEST, TALLEST = 1 / 8, 3  # height over width of a panel; a domain beyond these is stretched
+Places = Mapping[str, Array]  # the coordinates of some points, by the name of each axis
+# The limits of an image's height over its width. A domain beyond them is stretched.
+FLATTEST, TALLEST = 1 / 8, 3
 
 
 @dataclass(frozen=True)
 class PlotAxis:
-    name: str  # as the output's own file has it
+    name: str  # the name in the solver's file
     label: str
     positions: Array
 
 
+class Projection(NamedTuple):
+    """Where some points lie in a section. All three arrays have NaN for a point that it hides."""
+
+    across: Array
+    up: Array
+    layers_away: Array  # the signed number of layers between the section and each point
+
+
 @dataclass(frozen=True)
 class Section:
-    """A plane through a field, or one look at a surface."""
+    """A plane through a field, or one view of a surface."""
 
     across: str  # the axes' labels; empty in an oblique view
     up: str
     extent: Extent
     place: str  # such as "at z = 0.5"
-    # From values by place to evenly spaced pixels, the lowest row first, and NaN where none lies.
+    # Turns a field into an image. The lowest row comes first, and pixels outside the field are NaN.
     paint: Callable[[xarray.DataArray], Array]
-    directions: Array  # (2, 3): across and up, in space
-    shade: Array | None = None  # from 0 to 1 by pixel, which shows a curved surface's shape
+    project: Callable[[Places], Projection]
+    directions: Array  # (2, 3): the unit vectors that point across and up
+    shade: Array | None = None  # from 0 to 1 for each pixel, to show the shape of a curved surface
+    cut: Mapping[str, int] = field(default_factory=dict)  # the only part of a grid that is painted
 
     @property
     def aspect(self) -> float:
@@ -41,36 +53,43 @@ class Section:
 
 
 class Canvas(Hashable, Protocol):
+    """A grid, a mesh or a set of points that is shown as images."""
+
     @property
     def views(self) -> Mapping[str, int]:
-        """By name, the most telling first, how many parallel sections each has."""
+        """The number of parallel sections in each view. The most useful view comes first."""
 
     @property
     def is_wall(self) -> bool:
-        """Or anything else that no flow passes through."""
+        """True for a surface or for single points, where streamlines make no sense."""
 
     def section(self, view: str, layer: int, pixels: int) -> Section:
-        """With about that many `pixels`, unless fewer show everything."""
+        """The image has about this many `pixels`, or fewer if those show every cell."""
 
 
 @dataclass(frozen=True)
 class Wall:
     """The curve that a line follows, with NaN between its pieces."""
 
-    labels: tuple[str, str]
+    axes: tuple[PlotAxis, PlotAxis]  # of the plane in which it lies
     points: Array  # (2, N)
     along: Array  # (N,): where each point is on the line's axis
-    of_points: Callable[[xarray.DataArray], Array]  # from values by the mesh's point
-    is_unrolled: bool  # so that the line's axis is the distance along the wall
+    of_points: Callable[[xarray.DataArray], Array]  # like `Line.trace`, for point data
+    is_unrolled: bool  # True if the line's axis is the distance along the wall
+    omits_flat_sides: bool  # True if the mesh also has the front and the back of the case
+
+    @property
+    def labels(self) -> tuple[str, str]:
+        return self.axes[0].label, self.axes[1].label
 
     @property
     def is_level(self) -> bool:
-        """Straight along an axis, so that a sketch of it would tell nothing."""
+        """True if the wall is straight and parallel to an axis, so that it needs no sketch."""
         sizes = np.nanmax(self.points, axis=1) - np.nanmin(self.points, axis=1)
         return bool(sizes.min() <= 1e-5 * sizes.max()) and not self.is_unrolled
 
     def milestones(self) -> list[tuple[float, float, str]]:
-        """Round distances along a wall that is unrolled: where each lies, and its text."""
+        """Marks at round distances along an unrolled wall, as their position and their label."""
         if not self.is_unrolled:
             return []
         known = np.isfinite(self.along)
@@ -80,18 +99,47 @@ class Wall:
         distances = np.arange(0, along.max() - 0.1 * step, step)
         return [(np.interp(s, along, x), np.interp(s, along, y), f"{s:g}") for s in distances]
 
+    def nearest_along(self, places: Places) -> Array | None:
+        """The position on the line's axis of the wall's nearest point to each of the places."""
+        if not all(axis.name in places for axis in self.axes):
+            return None
+        starts, sides = self.points[:, :-1], np.diff(self.points)
+        positions = []
+        for point in zip(*(places[axis.name] for axis in self.axes), strict=True):
+            offsets = np.array(point)[:, np.newaxis] - starts
+            shares = np.clip((offsets * sides).sum(0) / ((sides**2).sum(0) + 1e-300), 0, 1)
+            side = np.nanargmin(np.linalg.norm(offsets - shares * sides, axis=0))
+            positions.append(self.along[side] + shares[side] * np.diff(self.along)[side])
+        return np.array(positions)
+
 
 @dataclass(frozen=True)
 class Line:
-    """A series, a profile, or the wall of a two-dimensional case. NaN parts its pieces."""
+    """A series, a profile, or the wall of a two-dimensional case. NaN separates its pieces."""
 
     axis: PlotAxis
-    trace: Callable[[xarray.DataArray], Array]  # from values by place to those along the axis
+    trace: Callable[[xarray.DataArray], Array]  # orders an output's values along the axis
     wall: Wall | None = None
+    stored_axis: PlotAxis | None = None  # the output's own axis, if it is drawn against another
+
+    def locate(self, places: Places) -> Array | None:
+        """The positions of the places on the axis, or None if their coordinates do not tell."""
+        if self.wall and self.wall.is_unrolled:
+            return self.wall.nearest_along(places)
+        if self.axis.name not in places and (own := self.stored_axis) and own.name in places:
+            order = np.argsort(along := self.trace(xarray.DataArray(own.positions)))
+            return np.asarray(np.interp(places[own.name], along[order], self.axis.positions[order]))
+        return places.get(self.axis.name)
 
 
 def with_units(name: str, units: str | None) -> str:
     return f"{name} [{units}]" if units else name
+
+
+def coordinates_of(places: Places, names: Sequence[str], default: Sequence[float]) -> Array:
+    """The (len(names), P) coordinates of the places. One that they lack takes its default."""
+    columns = [places.get(name, value) for name, value in zip(names, default, strict=True)]
+    return np.array(np.broadcast_arrays(*columns, *places.values())[: len(names)], float)
 
 
 def image_shape(extent: Extent, pixels: int) -> tuple[int, int]:

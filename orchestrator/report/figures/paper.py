@@ -1,12 +1,12 @@
-"""What all pictures share: the page's width, the style, and the way into the file.
+"""What all pictures share: the page's width, the style, and the encoding as PNG.
 
-Panels are placed by hand, in inches. Matplotlib's layout engines would draw each figure thrice.
+Panels are placed in inches, since Matplotlib's layout engines would draw each figure three times.
 """
 
 import base64
 import io
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,14 +14,15 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
-from orchestrator.report.content.parameter_columns import Column
+from orchestrator.common.types import Array
+from orchestrator.report.content.parameter_columns import ParameterColumn
 from orchestrator.report.domains.section import PlotAxis
 
 WIDTH = 10.5  # inches
 MOST_PANELS = 24
 LEFT, BELOW, ABOVE, LEGEND = 0.8, 0.55, 0.35, 0.3  # inches, for ticks, labels and titles
 _DOTS_PER_INCH, _MOST_FRAMES = 132, 12
-_LETTERS, _HANDLE = 145, 9  # of a legend: what a row holds, and what a mark and its gaps take
+_LETTERS, _HANDLE = 145, 9  # the widths of a legend's row and of one of its marks, in letters
 STYLE: Any = {
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -31,6 +32,8 @@ STYLE: Any = {
     "axes.formatter.limits": (-4, 6),
     "axes.formatter.useoffset": False,
     "font.size": 9.5,
+    "hatch.color": "#3c4654",
+    "hatch.linewidth": 0.5,
     "legend.frameon": False,
     "text.parse_math": False,  # users' units are not TeX
 }
@@ -38,7 +41,7 @@ STYLE: Any = {
 
 @dataclass(frozen=True)
 class Picture:
-    """Of several frames, the reader picks one with the `control`."""
+    """If there are several frames, the reader picks one with a control that is called `control`."""
 
     caption: str
     frames: Mapping[str, str]  # PNG in Base64, by label
@@ -61,7 +64,7 @@ def round_ticks(most: float) -> MaxNLocator:
 
 
 def add_panel(figure: Figure, left: float, top: float, width: float, height: float) -> Any:
-    """In inches from the upper left corner."""
+    """The position is in inches from the figure's upper left corner."""
     across, down = figure.get_size_inches()
     box = left / across, 1 - (top + height) / down, width / across, height / down
     return figure.add_axes(box)
@@ -75,9 +78,10 @@ def panels(
     legend: bool = False,
     spare: float = 0,
 ) -> tuple[Figure, list[Any]]:
-    """As wide as the page, with room for titles, a `legend` above and `spare` inches below."""
+    """A figure as wide as the page, with room for a `legend` above and `spare` inches below."""
     columns = columns or (2 if count == 4 else min(count, 3))
-    pitch, top = (WIDTH / columns, ABOVE + height + BELOW), LEGEND * legend
+    pitch = WIDTH / columns, ABOVE + height + BELOW
+    top = LEGEND if legend else 0
     figure = Figure(figsize=(WIDTH, top + pitch[1] * math.ceil(count / columns) + spare))
     plots = []
     for row, column in (divmod(index, columns) for index in range(count)):
@@ -96,11 +100,25 @@ def add_legend(figure: Figure, plots: Sequence[Any]) -> None:
     }
     columns = _LETTERS // (max(map(len, entries), default=0) + _HANDLE)
     is_one_row = sum(len(label) + _HANDLE for label in entries) <= _LETTERS
-    columns = len(entries) if is_one_row else columns
+    if is_one_row:
+        columns = max(len(entries), 1)
     figure.legend(entries.values(), entries, loc="upper left", ncols=columns, borderaxespad=0.1)
 
 
-def set_parameter(plot: Any, column: Column, side: str = "x") -> None:
+def add_band(
+    plot: Any,
+    x: Array,
+    center: Array,
+    reach: Array,
+    color: str,
+    alpha: float = 0.2,
+    label: str | None = None,
+) -> None:
+    style = {"color": color, "alpha": alpha, "linewidth": 0, "zorder": 2}
+    plot.fill_between(x, center - reach, center + reach, label=label, **style)
+
+
+def set_parameter(plot: Any, column: ParameterColumn, side: str = "x") -> None:
     axis, at = getattr(plot, f"{side}axis"), np.r_[column.positions, list(column.ticks)]
     low, high = np.log([at.min(), at.max()]) if column.is_logarithmic else (at.min(), at.max())
     margin = (high - low or abs(high) or 1) * (0.5 / len(column.ticks) if column.ticks else 0.06)
@@ -110,8 +128,9 @@ def set_parameter(plot: Any, column: Column, side: str = "x") -> None:
         axis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
     elif column.ticks:
         is_long = side == "x" and sum(map(len, column.ticks.values())) > 24
-        names = [shortened(each, 20) for each in column.ticks.values()]
-        names = ["\n" * (is_long and index % 2) + name for index, name in enumerate(names)]
+        names = [shortened(name, 20) for name in column.ticks.values()]
+        if is_long:  # every second name goes one line down
+            names[1::2] = [f"\n{name}" for name in names[1::2]]
         axis.set_ticks(list(column.ticks), names, fontsize="x-small" if is_long else None)
         if side == "y" and max(map(len, names)) > 6:
             axis.set_tick_params(labelsize="x-small", labelrotation=60)
@@ -126,18 +145,22 @@ def shortened(text: str, most: int) -> str:
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
-def steps_of(times: PlotAxis | None) -> dict[str, int]:
-    """By their labels, the times that get a frame: the first, the last, and evenly between."""
+def steps_of(times: PlotAxis | None) -> list[int]:
+    """The time steps that get a frame."""
+    return evenly(range(len(times.positions))) if times else [0]
+
+
+def evenly(steps: Sequence[int]) -> list[int]:
+    """As many of the steps as get a frame: the first, the last, and others evenly between."""
+    chosen = np.linspace(0, len(steps) - 1, min(len(steps), _MOST_FRAMES))
+    return [steps[round(index)] for index in chosen]
+
+
+def labeled_steps(times: PlotAxis | None, steps: Collection[int]) -> dict[str, int]:
+    """The steps by their times, which have as many digits as are needed to tell them apart."""
     if times is None:
         return {"": 0}
-    count = len(times.positions)
-    steps = np.linspace(0, count - 1, min(count, _MOST_FRAMES)).round().astype(int).tolist()
     for digits in (4, 8, 16):
         if len(labeled := {f"{times.positions[s]:.{digits}g}": s for s in steps}) == len(steps):
             break
     return labeled
-
-
-def first_of(shown: int, count: int, things: str) -> str:
-    """For a caption, so that nothing is left out silently."""
-    return f" These are {shown} of {count} {things}." * (shown < count)

@@ -1,32 +1,32 @@
-"""Where the samples lie, and how each is doing."""
+"""The samples' points, colored by their states."""
 
 import numpy as np
 
-from orchestrator.report.content.sample_points import POINT_COLORS, points_of
+from orchestrator.report.content.captions import only_some, sentences
+from orchestrator.report.content.sample_points import POINT_STYLES, SamplePoints
 from orchestrator.report.figures import paper
 from orchestrator.report.figures.paper import Picture
-from orchestrator.status.status import Status
 
-_MARKERS = {"failed": "X", "coarse, failed": "X", "excluded": "x", "suspect": "D"}
+_MARKERS = {"circle": "o", "square": "s", "diamond": "D", "x": "x"}
 
 
-def points(status: Status) -> list[Picture]:
-    """Each parameter against the next."""
-    (*columns, numbers), states = points_of(status)
-    if not states:
+def point_pictures(points: SamplePoints, parameters: int) -> list[Picture]:
+    """Each parameter against the next one. `parameters` is the number that the study has."""
+    if not points.states:
         return []
-    columns += [numbers] * (len(columns) == 1)
+    columns = points.columns if len(points.columns) > 1 else [*points.columns, points.numbers]
     pairs = list(zip(columns, [*columns[1:], columns[0]], strict=True))
-    pairs = pairs[:1] if len(columns) == 2 else pairs
+    if len(columns) == 2:
+        pairs = pairs[:1]
     figure, plots = paper.panels(len(pairs), 3.2 if len(pairs) == 1 else 2.3, legend=True)
     for plot, (x, y) in zip(plots, pairs, strict=True):
-        for state, color in POINT_COLORS.items():
-            if (chosen := np.equal(states, state)).any():
-                is_small = state.startswith("coarse") or chosen.sum() >= 500
-                size = (6 if is_small else 20) * (2 if state in _MARKERS else 1)
+        for state, style in POINT_STYLES.items():
+            if (chosen := np.equal(points.states, state)).any():
+                area = 0.3 * style.size_among(int(chosen.sum())) ** 2
                 at = x.positions[chosen], y.positions[chosen]
-                plot.scatter(*at, size, color, marker=_MARKERS.get(state, "o"), label=state)
+                plot.scatter(*at, area, style.color, marker=_MARKERS[style.marker], label=state)
         paper.set_parameter(plot, x)
         paper.set_parameter(plot, y, "y")
     paper.add_legend(figure, plots)
-    return [Picture.of("The samples by state.", figure)]
+    some = only_some(len(points.columns), parameters, "parameters")
+    return [Picture.of(sentences("The samples by state.", some), figure)]

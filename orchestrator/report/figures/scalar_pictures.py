@@ -8,8 +8,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from orchestrator.common.types import Array
-from orchestrator.report.content.coarse_pairs import Pairs
-from orchestrator.report.content.parameter_columns import Column
+from orchestrator.report.content.captions import only_some, sentences
+from orchestrator.report.content.coarse_pairs import CoarsePairs
+from orchestrator.report.content.color_scales import GRAY, LIGHT_GRAY
+from orchestrator.report.content.parameter_columns import ParameterColumn
 from orchestrator.report.content.scalar_samples import ROLE_COLORS, SampleRole, Scalar
 from orchestrator.report.figures import paper
 from orchestrator.report.figures.paper import Picture
@@ -23,8 +25,10 @@ _MARKS: dict[SampleRole, dict[str, Any]] = {
 _MOST_NUMBERED = 8
 
 
-def against_parameters(scalars: Sequence[Scalar], columns: Sequence[Column]) -> Iterator[Picture]:
-    """One figure is drawn again for each scalar, which spares making its axes."""
+def against_parameters(
+    scalars: Sequence[Scalar], columns: Sequence[ParameterColumn]
+) -> Iterator[Picture]:
+    """One figure is reused for all scalars, since making its axes is slow."""
     if not scalars:
         return
     figure, plots = _row(columns)
@@ -64,23 +68,23 @@ def distributions(scalars: Sequence[Scalar], draws: Sequence[Array]) -> Figure:
     return figure
 
 
-def coarse_against_fine(found: Sequence[Pairs]) -> list[Picture]:
+def coarse_against_fine(found: Sequence[CoarsePairs]) -> list[Picture]:
     if not (shown := found[: paper.MOST_PANELS]):
         return []
     figure, plots = paper.panels(len(shown), 2.4, left=0.95)
     for plot, pairs in zip(plots, shown, strict=True):
         ends = np.min([pairs.coarse, pairs.fine]), np.max([pairs.coarse, pairs.fine])
-        plot.plot(ends, ends, color="#5b6573", linewidth=0.8)
+        plot.plot(ends, ends, color=GRAY, linewidth=0.8)
         plot.plot(pairs.coarse, pairs.fine, "o", color=ROLE_COLORS[SampleRole.USED], markersize=4)
         plot.set(title=paper.shortened(pairs.label, 36), xlabel="coarse", ylabel="fine")
     caption = (
-        "At the points solved both ways. On the line, the two agree. The distance from it is the "
-        "only sign of the grid's own error, which the error of the mean does not include."
+        "The scalars at the points that were solved on both grids. On the line, the two agree. "
+        "The distance from it is a sign of the grid error, which the sampling error leaves out."
     )
-    return [Picture.of(caption + paper.first_of(len(shown), len(found), "scalars"), figure)]
+    return [Picture.of(sentences(caption, only_some(len(shown), len(found), "scalars")), figure)]
 
 
-def _row(columns: Sequence[Column]) -> tuple[Figure, list[Any]]:
+def _row(columns: Sequence[ParameterColumn]) -> tuple[Figure, list[Any]]:
     rows = math.ceil(len(columns) / _MOST_COLUMNS)
     across = math.ceil(len(columns) / rows)
     pitch = (paper.WIDTH - paper.LEFT - 0.1) / across, _HEIGHT + paper.BELOW
@@ -90,7 +94,7 @@ def _row(columns: Sequence[Column]) -> tuple[Figure, list[Any]]:
         corner = paper.LEFT + 0.1 + place * pitch[0], paper.LEGEND + row * pitch[1]
         plots.append(plot := paper.add_panel(figure, *corner, pitch[0] - _GAP, _HEIGHT))
         paper.set_parameter(plot, column)
-        plot.grid(axis="y", color="#e8ebef")
+        plot.grid(axis="y", color=LIGHT_GRAY)
         if index:
             plot.sharey(plots[0])
         if place:

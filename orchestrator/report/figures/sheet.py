@@ -14,8 +14,8 @@ from orchestrator.report.content.color_scales import DEEPEST_SHADE, NO_VALUE, Sc
 from orchestrator.report.domains.section import Section
 from orchestrator.report.figures import paper
 
-PIXELS = 450_000  # of one image: a little more than a panel has
-_BAR, _BAR_WIDTH = 1.0, 0.13  # inches, with the bar's ticks and without
+PIXELS = 450_000  # in one image, which is a little more than a panel has
+_BAR, _BAR_WIDTH = 1.0, 0.13  # a color bar's width in inches, with and without its labels
 _NARROWEST, _LOWEST, _HIGHEST = 0.6, 0.85, 6.0  # inches
 
 
@@ -27,9 +27,9 @@ class SheetLayout:
 
 
 def layout_for(aspect: float, count: int, may_stretch: bool = True) -> SheetLayout:
-    """To scale, unless that left a sliver. Columns come in twos, to keep pairs side by side."""
+    """Images are to scale, unless they would be too thin. Pairs of images stay side by side."""
     wanted = 1 if aspect < 0.3 else 2 if aspect < 1.5 else 4 if aspect < 3.5 else 6
-    columns = 3 if count == 3 and aspect > 0.7 else min(wanted, count)
+    columns = 3 if count == 3 and aspect > 0.45 else min(wanted, count)
     columns = 2 if (count, columns) == (6, 4) and aspect < 2 else columns
     room = paper.WIDTH / columns - paper.LEFT - _BAR
     if room < 0.8:
@@ -47,8 +47,8 @@ class Sheet:
     """A panel with a color bar for each scale. It can show one set of images after another."""
 
     def __init__(self, sections: Sequence[Section], scales: Sequence[Scale]) -> None:
-        """The panels have room for each of the `sections`."""
-        extents = np.array([each.extent for each in sections]).T
+        """The panels have room for any of the `sections`."""
+        extents = np.array([section.extent for section in sections]).T
         window = extents[0].min(), extents[1].max(), extents[2].min(), extents[3].max()
         self._section = section = replace(sections[-1], extent=window)
         layout = layout_for(section.aspect, len(scales), may_stretch=bool(section.across))
@@ -107,7 +107,7 @@ def _shadow(section: Section) -> Any:
 
 
 def _add_triad(plot: Any, section: Section) -> None:
-    """An oblique view has no axes to tell where x, y and z point."""
+    """Show where x, y and z point, since an oblique view has no axes."""
     origin = np.array([-28.0, -8.0])
     for name, direction in zip("xyz", section.directions.T, strict=True):
         arrow = {"arrowstyle": "<-", "shrinkA": 0, "shrinkB": 0}

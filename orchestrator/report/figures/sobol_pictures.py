@@ -1,68 +1,58 @@
-"""Which parameters each output's variance comes from."""
+"""Bar charts of the parameters that each output's variance comes from."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-import xarray
-from matplotlib.figure import Figure
 
-from orchestrator.common.types import Array
-from orchestrator.report.content.result import Result
+from orchestrator.report.content.captions import BAND, only_some, sentences
+from orchestrator.report.content.color_scales import BLACK, BLUE, GRAY, LIGHT_GRAY
+from orchestrator.report.content.sobol_indices import SobolIndices, leading_parameters
 from orchestrator.report.figures import paper
 from orchestrator.report.figures.paper import Picture
 
-_KINDS = {"first": "first order", "total": "total"}
-_MOST_BAR_CHARTS = 12
+_MOST_CHARTS = 12
+_BAR = 0.38  # its height, as a share of a parameter's row
+_LIGHT_BLUE = "#8ec5e6"
 
 
-def sensitivity(statistics: xarray.Dataset, results: Sequence[Result], note: str) -> list[Picture]:
-    known = [each for each in results if statistics[f"{each.name}_sobol_total"].notnull().all()]
-    if not known:
+def sobol_bars(indices: Sequence[SobolIndices]) -> list[Picture]:
+    if not (shown := indices[:_MOST_CHARTS]):
         return []
-    indices = {
-        label: np.array([statistics[f"{each.name}_sobol_{kind}"].values for each in known])
-        for kind, label in _KINDS.items()
-    }
-    outputs = [f"{paper.shortened(each.name, 22)}, {each.samples} samples" for each in known]
-    parameters = [paper.shortened(str(each), 20) for each in statistics["parameter"].values]
-    draw = _bars if len(known) <= _MOST_BAR_CHARTS else _table
-    caption = "Sobol indices. A field's are of its variance summed over all its values." + note
-    return [Picture.of(caption, draw(indices, outputs, parameters))]
-
-
-def _bars(indices: dict[str, Array], outputs: list[str], parameters: list[str]) -> Figure:
-    left, rows = 0.3 + 0.08 * max(map(len, parameters)), np.arange(len(parameters))
-    figure, plots = paper.panels(len(outputs), 0.2 + 0.34 * len(rows), left=left, legend=True)
-    width = 0.8 / len(indices)
-    for index, (plot, title) in enumerate(zip(plots, outputs, strict=True)):
-        for place, (label, shares) in enumerate(indices.items()):
-            bars = plot.barh(rows - 0.4 + (place + 0.5) * width, shares[index], width, label=label)
-            plot.bar_label(bars, fmt="%.2f", padding=2, fontsize="small")
-        plot.set(title=title, xlabel="share of the variance", xlim=(0, 1.15), xticks=[0, 0.5, 1])
-        plot.set_yticks(rows, parameters)
-        plot.invert_yaxis()
+    names = leading_parameters(shown[0].parameters, indices)
+    has_noise = any(output.noise is not None for output in shown)
+    labels = [paper.shortened(name, 20) for name in names]
+    if has_noise:
+        labels.append("(noise)")
+    left = 0.3 + 0.08 * max(map(len, labels))
+    figure, plots = paper.panels(len(shown), 0.2 + 0.3 * len(labels), left=left, legend=True)
+    for plot, output in zip(plots, shown, strict=True):
+        _draw(plot, output, names)
+        plot.set_yticks(range(len(labels)), labels)
+        plot.set_ylim(len(labels) - 0.4, -0.6)
     paper.add_legend(figure, plots)
-    return figure
+    has_errors = any(np.isfinite(output.total_error).any() for output in shown)
+    caption = sentences(
+        f"Sobol indices, with bars of {BAND} errors." if has_errors else "Sobol indices.",
+        only_some(len(shown), len(indices), "outputs"),
+        only_some(len(names), len(shown[0].parameters), "parameters, with the largest indices"),
+    )
+    return [Picture.of(caption, figure)]
 
 
-def _table(indices: dict[str, Array], outputs: list[str], parameters: list[str]) -> Figure:
-    """For many outputs: a row each, in color."""
-    left, top = 0.3 + 0.08 * max(map(len, outputs)), 0.6 + 0.06 * max(map(len, parameters))
-    height, pitch = 0.2 * len(outputs), (paper.WIDTH - left - 0.4) / len(indices)
-    figure = Figure(figsize=(paper.WIDTH, top + height + 0.1))
-    for place, (label, shares) in enumerate(indices.items()):
-        plot = paper.add_panel(figure, left + place * pitch, top, pitch - 0.2, height)
-        plot.pcolormesh(shares, cmap="Blues", vmin=0, vmax=1, edgecolors="white", linewidth=0.5)
-        for (row, column), share in np.ndenumerate(shares):
-            if share >= 0.005 and len(parameters) <= 12:
-                style = {"color": "white" if share > 0.55 else "black", "fontsize": "small"}
-                plot.text(
-                    column + 0.5, row + 0.55, f"{share:.2f}", ha="center", va="center", **style
-                )
-        plot.xaxis.tick_top()
-        plot.set_xticks(np.arange(len(parameters)) + 0.5, parameters, rotation=40, ha="left")
-        names = outputs * (place == 0)
-        plot.set_yticks(np.arange(len(names)) + 0.5, names)
-        plot.invert_yaxis()
-        figure.text((left + place * pitch) / paper.WIDTH, 0.998, label, va="top", weight="bold")
-    return figure
+def _draw(plot: Any, output: SobolIndices, names: Sequence[str]) -> None:
+    rows, chosen = np.arange(len(names)), [output.parameters.index(name) for name in names]
+    whiskers = {"ecolor": BLACK, "elinewidth": 0.9, "capsize": 2}
+    for offset, label, color, shares, errors in (
+        (-_BAR / 2, "first order", _LIGHT_BLUE, output.first, output.first_error),
+        (_BAR / 2, "total", BLUE, output.total, output.total_error),
+    ):
+        style = {"color": color, "label": label, "error_kw": whiskers}
+        plot.barh(rows + offset, shares[chosen], _BAR, xerr=BAND * errors[chosen], **style)
+    if output.noise is not None:
+        reach = BAND * output.noise_error
+        plot.barh(len(names), output.noise, _BAR, xerr=reach, color=GRAY, error_kw=whiskers)
+    title = f"{paper.shortened(output.output, 22)}, {output.samples} samples"
+    plot.set(title=title, xlabel="share of the variance", xlim=(0, 1.05), axisbelow=True)
+    plot.set_xticks([0, 0.25, 0.5, 0.75, 1], ["0", "", "0.5", "", "1"])
+    plot.grid(axis="x", color=LIGHT_GRAY)

@@ -1,4 +1,4 @@
-"""The paper's picture: streamlines of the mean velocity, with the mean bubble's outline."""
+"""Streamlines of the mean velocity, with the outline of the mean bubble if there is one."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ _OUTLINE = "#d1003f"
 
 @dataclass(frozen=True)
 class _Bubble:
-    """It is where `sign` times the mean of a phase's output exceeds `sign * level`."""
+    """The bubble is the region where `sign * mean` exceeds `sign * level`."""
 
     output: str
     mean: xarray.DataArray
@@ -40,11 +40,11 @@ class _Bubble:
 
 
 def mean_flow(fields: Mapping[Result, Canvas]) -> list[Picture]:
-    """Of the first vector field that fills a volume or a plane. In time, at its last."""
-    flows = [each for each, canvas in fields.items() if _is_a_flow(each, canvas)]
+    """Pictures of the first vector field that fills a volume or a plane, at its last time."""
+    flows = [result for result, canvas in fields.items() if _is_a_flow(result, canvas)]
     if not flows:
         return []
-    result = min(flows, key=lambda each: (not _is_velocity(each), bool(each.time)))
+    result = min(flows, key=lambda flow: (not _is_velocity(flow), bool(flow.time)))
     canvas, (view, layers) = fields[result], next(iter(fields[result].views.items()))
     bubble, layer = _bubble(fields, result), layers // 2
     grid = canvas if isinstance(canvas, GridCanvas) and len(canvas.axes) == 3 else None
@@ -59,8 +59,8 @@ def mean_flow(fields: Mapping[Result, Canvas]) -> list[Picture]:
     outline = f" In red, the outline of the mean {bubble.output}." if bubble else ""
     pictures = [Picture.of(f"{caption}{place}.{outline}", sheet.figure)]
     if grid and min(len(axis.positions) for axis in grid.axes.values()) > 4:
-        parts = [result.select(result.mean, each, -1).compute() for each in result.entries]
-        velocity = np.array([each.transpose(*grid.axes).values for each in parts])
+        parts = [result.select(result.main, entry, -1).compute() for entry in result.entries]
+        velocity = np.array([part.transpose(*grid.axes).values for part in parts])
         figure = Figure(figsize=(paper.WIDTH, 5.6))
         plot = figure.add_axes((0.1, 0.03, 0.7, 0.97), projection="3d")
         lines = _in_space(plot, grid, velocity, bubble)
@@ -89,12 +89,12 @@ def _is_named(canvas: Canvas) -> bool:
 
 
 def _bubble(results: Iterable[Result], flow: Result) -> _Bubble | None:
-    """Where a mean fraction is half its peak: a bubble that wanders may never reach 0.5."""
+    """The outline is at half the mean's peak, since a mean fraction may stay below 0.5."""
     for result in results:
         name, is_alike = result.name, (result.space, result.time) == (flow.space, flow.time)
         is_fraction = name.endswith("_fraction") or name.startswith("alpha")
         if is_alike and not result.entry_dims and (is_fraction or name == "level_set"):
-            mean = result.select(result.mean, result.entries[0], -1).compute()
+            mean = result.select(result.main, result.entries[0], -1).compute()
             sign = -1 if is_fraction and mean.mean() > 0.5 else 1
             level = float(mean.max() if sign > 0 else 1 + mean.min()) / 2 if is_fraction else 0.0
             if (bubble := _Bubble(name, mean, level, sign)).inside(result.space).any():
@@ -105,8 +105,8 @@ def _bubble(results: Iterable[Result], flow: Result) -> _Bubble | None:
 def _in_a_plane(
     result: Result, section: Section, size: str, bubble: _Bubble | None
 ) -> tuple[Sheet, str]:
-    """And its place, for the caption."""
-    flow = np.array([section.paint(result.select(result.mean, e, -1)) for e in result.entries])
+    """The picture, and the words for its caption that say where the section lies."""
+    flow = np.array([section.paint(result.select(result.main, e, -1)) for e in result.entries])
     speed = np.linalg.norm(flow, axis=0)
     sheet = Sheet([section], [Scale(0, largest(speed) or 1, "viridis")])
     sheet.show(section, [f"{size} of the mean {result.name}"], [speed])
@@ -124,12 +124,12 @@ def _in_a_plane(
             phase = section.paint(bubble.mean)
             plot.contour(x, y, phase, [bubble.level], colors=_OUTLINE, zorder=5)
     plot.set(xlim=(left, right), ylim=(bottom, top))
-    place = f", {section.place}" * bool(section.place)
-    return sheet, place + ", not to scale" * (not sheet.is_to_scale)
+    place = f", {section.place}" if section.place else ""
+    return sheet, place if sheet.is_to_scale else f"{place}, not to scale"
 
 
 def _in_space(plot: Any, view: GridCanvas, velocity: Array, bubble: _Bubble | None) -> Any:
-    """With y up, as in the bundled flows."""
+    """Draw the streamlines in three dimensions. The y axis points up, as in the bundled flows."""
     x, y, z = grid = [axis.positions for axis in view.axes.values()]
     colors = Normalize(0, largest(np.linalg.norm(velocity, axis=0)) or 1)
     paths, speeds = _trace(grid, velocity)
@@ -150,15 +150,15 @@ def _in_space(plot: Any, view: GridCanvas, velocity: Array, bubble: _Bubble | No
             **{f"{key}label": axis.label, f"{key}lim": (axis.positions.min(), axis.positions.max())}
         )
     plot.locator_params(nbins=4)
-    plot.set_box_aspect([np.ptp(each) for each in (x, z, y)], zoom=0.9)
+    plot.set_box_aspect([np.ptp(axis) for axis in (x, z, y)], zoom=0.9)
     plot.view_init(14, -62)
     return lines
 
 
 def _trace(grid: list[Array], velocity: Array) -> tuple[Array, Array]:
-    """(steps, lines, 3) positions by the midpoint rule, and their speeds. Outside they are NaN."""
+    """The (steps, lines, 3) positions by the midpoint rule, and the speeds, or NaN outside."""
     field = RegularGridInterpolator(grid, np.moveaxis(velocity, 0, -1), bounds_error=False)
-    ends = np.array([[each.min(), each.max()] for each in grid]).T
+    ends = np.array([[axis.min(), axis.max()] for axis in grid]).T
     candidates = qmc.scale(qmc.Halton(3, rng=0).random(40 * _LINES), *ends)
     # More lines start where the flow is fast.
     draw = np.random.default_rng(0).random(len(candidates))

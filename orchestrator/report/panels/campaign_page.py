@@ -1,88 +1,78 @@
-"""The Campaign page, and the reading of the folder that all open ones share."""
-
-import asyncio
-import time
-from dataclasses import dataclass
+"""The Campaign page. One tab has the results, and the other has the sliders."""
 
 from bokeh.document import Document, without_document_lock
 from bokeh.layouts import column
+from bokeh.models import RadioButtonGroup, Spacer
 
-from orchestrator.campaign.fs.paths import Folder
-from orchestrator.report.content.mean_history import MeanHistory, mean_histories
-from orchestrator.report.content.scalar_samples import Scalar, scalars_of
-from orchestrator.report.content.sections import Sections, sections
+from orchestrator.report.panels.background import show_soon
 from orchestrator.report.panels.field_panel import FieldPanel
+from orchestrator.report.panels.observer import Observer, PageContent
 from orchestrator.report.panels.point_panel import PointPanel
+from orchestrator.report.panels.prediction_panel import PredictionPanel
 from orchestrator.report.panels.scalar_panel import ScalarPanel
-from orchestrator.report.panels.widgets import html_block, show_soon, wrapped
-from orchestrator.report.usage import Meter
-from orchestrator.status.status import Status, read_status
+from orchestrator.report.panels.widgets import html_block, wrapped
+from orchestrator.status.status import Status
 
-_SHARE_OF_A_CORE = 0.03  # that open pages may take for reading the folder
-
-
-@dataclass(frozen=True)
-class PageContent:
-    status: Status
-    sections: Sections
-    scalars: list[Scalar]
-    mean_histories: list[MeanHistory]
-
-
-class Observer:
-    """Reads the folder for all open pages, away from the scheduler's event loop."""
-
-    def __init__(self, folder: Folder) -> None:
-        self.folder, self._meter = folder, Meter(folder)
-        self._reading: asyncio.Task[PageContent] | None = None
-        self._status: Status | None = None
-        self._next = 0.0
-
-    async def snapshot(self) -> PageContent:
-        if self._reading is None or (self._reading.done() and time.monotonic() > self._next):
-            self._reading = asyncio.create_task(asyncio.to_thread(self._read))
-        return await self._reading
-
-    def _read(self) -> PageContent:
-        started = time.thread_time()
-        self._status = status = read_status(self.folder, self._status)
-        html, scalars = sections(status, self._meter.read(status)), scalars_of(status)[0]
-        snapshot = PageContent(status, html, scalars, mean_histories(scalars, status.history))
-        self._next = time.monotonic() + min((time.thread_time() - started) / _SHARE_OF_A_CORE, 15)
-        return snapshot
+_TABS = ["Results", "What if"]
 
 
 class CampaignPage:
     def __init__(self, document: Document, observer: Observer) -> None:
-        self._document, self._observer = document, observer
-        self._shown: PageContent | None = None
-        self._texts = [html_block("") for _ in Sections._fields]
-        self._scalars, self._points = ScalarPanel(), PointPanel()
-        self._fields = FieldPanel(document, observer.folder)
-        headline, results, failures = self._texts
-        panels = self._scalars.root, self._fields.root, self._points.root
-        document.add_root(column(headline, results, *panels, failures, margin=(0, 20, 30, 20)))
+        self._document = document
+        self._content: PageContent | None = None
+        self._texts = {
+            name: html_block("")
+            for name in ("headline", "results", "measured", "indices", "failures")
+        }
+        self._fields, self._scalars, self._points = (
+            FieldPanel(document),
+            ScalarPanel(),
+            PointPanel(),
+        )
+        self._predictions: PredictionPanel | None = None
+        self._predicted: object = None  # the statistics that the predictions belong to
+        headline, results, measured, indices, failures = self._texts.values()
+        panels = self._fields.root, measured, self._scalars.root, indices, self._points.root
+        self._results = column(results, *panels, failures)
+        self._what_if = column(Spacer(), visible=False)  # Bokeh warns of an empty layout
+        self._tabs = RadioButtonGroup(labels=_TABS, active=0, width=240, margin=(12, 5, 0, 5))
+        self._tabs.on_change("active", lambda attr, old, new: self._show_tab())
+        parts = headline, self._tabs, self._results, self._what_if
+        document.add_root(column(*parts, margin=(0, 20, 30, 20)))
 
         async def poll() -> None:
-            snapshot = await self._observer.snapshot()
-            if snapshot is not self._shown:
-                show_soon(document, lambda: self._show(snapshot))
+            content = await observer.content()
+            if content is not self._content:
+                show_soon(document, lambda: self._show(content))
 
         document.add_next_tick_callback(without_document_lock(poll))
         document.add_periodic_callback(without_document_lock(poll), 1000)
 
-    def _show(self, snapshot: PageContent) -> None:
-        before, self._shown = self._shown and self._shown.status, snapshot
-        status = snapshot.status
-        for div, html in zip(self._texts, snapshot.sections, strict=True):
-            div.text = wrapped(html)
-        is_refreshed = not before or before.statistics != status.statistics
-        if not before or is_refreshed or _standing(before) != _standing(status):
-            self._points.show(status)
-            self._scalars.show(status, snapshot.scalars, snapshot.mean_histories)
+    def _show(self, content: PageContent) -> None:
+        before, self._content = self._content, content
+        status = content.status
+        for name, block in self._texts.items():
+            block.text = wrapped(content.texts[name])
+        is_refreshed = not before or before.status.statistics != status.statistics
+        if not before or is_refreshed or _progress(before.status) != _progress(status):
+            self._points.show(content.points)
+            self._scalars.show(content.scalars, content.columns, content.mean_histories)
         if is_refreshed:
             self._fields.reload(status)
+        self._show_tab()
+
+    def _show_tab(self) -> None:
+        shows_results = self._tabs.active == 0
+        self._results.visible, self._what_if.visible = shows_results, not shows_results
+        if shows_results or not self._content:
+            return
+        if self._predictions is None:
+            self._predictions = PredictionPanel(self._document)
+            self._what_if.children = [self._predictions.root]
+        if self._predicted != (status := self._content.status).statistics:
+            self._predicted = status.statistics
+            self._predictions.reload(status)
 
 
-def _standing(status: Status) -> object:
-    return status.states, status.excluded, status.coarse and status.coarse.states
+def _progress(status: Status) -> object:
+    return status.states, status.excluded, [level.states for level in status.levels.values()]

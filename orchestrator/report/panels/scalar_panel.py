@@ -1,4 +1,4 @@
-"""The scalars: how their means settle, and one of them against each parameter."""
+"""The scalars: how their means converge, and one of them against each parameter."""
 
 import math
 from collections.abc import Sequence
@@ -6,16 +6,22 @@ from typing import Any
 
 from bokeh.layouts import column, row
 from bokeh.models import ColumnDataSource, GridBox, HoverTool, Select
-from bokeh.plotting import figure
 from markupsafe import Markup
 
-from orchestrator.report.content.mean_history import BAND, MeanHistory
-from orchestrator.report.content.parameter_columns import Column, columns_of
+from orchestrator.report.content.captions import BAND
+from orchestrator.report.content.mean_history import MeanHistory
+from orchestrator.report.content.parameter_columns import ParameterColumn
 from orchestrator.report.content.scalar_samples import ROLE_COLORS, SampleRole, Scalar
-from orchestrator.report.panels.widgets import WIDTH, html_block, offer, set_label, set_parameter
-from orchestrator.status.status import Status
+from orchestrator.report.panels.widgets import (
+    WIDTH,
+    html_block,
+    new_plot,
+    offer,
+    set_label,
+    set_parameter,
+)
 
-_MOST_TRACES, _MOST_COLUMNS = 12, 4
+_MOST_MEANS, _MOST_COLUMNS = 12, 4
 _MARKS = {
     SampleRole.USED: ("circle", 7),
     SampleRole.SUSPECT: ("diamond", 14),
@@ -30,8 +36,8 @@ _KEYS = ("y", "value", "sample", "role", "color", "marker", "size", "number")
 class ScalarPanel:
     def __init__(self) -> None:
         self._scalars: dict[str, Scalar] = {}
-        self._columns: list[Column] = []
-        self._traces: dict[str, MeanHistory] = {}
+        self._columns: list[ParameterColumn] = []
+        self._histories: dict[str, MeanHistory] = {}
         self._means, self._scatters = GridBox(), GridBox()
         self._mean_plots: list[_MeanPlot] = []
         self._source = ColumnDataSource({key: [] for key in _KEYS})
@@ -44,23 +50,29 @@ class ScalarPanel:
         self.root = column(*parts, visible=False)
 
     def show(
-        self, status: Status, scalars: Sequence[Scalar], traces: Sequence[MeanHistory]
+        self,
+        scalars: Sequence[Scalar],
+        columns: Sequence[ParameterColumn],
+        histories: Sequence[MeanHistory],
     ) -> None:
-        self._scalars = {each.label: each for each in scalars}
-        self._traces = {each.label: each for each in traces if len(each.samples) > 1}
-        self._columns, self.root.visible = columns_of(status.snapshot), bool(scalars)
+        self._scalars = {scalar.label: scalar for scalar in scalars}
+        self._histories = {own.label: own for own in histories if len(own.samples) > 1}
+        if [own.name for own in columns] != [own.name for own in self._columns]:
+            self._scatters.children = []
+        self._columns = list(columns)
+        self.root.visible = bool(scalars)
         if scalars:
-            # At first, one with a suspect.
-            first = min(scalars, key=lambda each: SampleRole.SUSPECT not in each.roles).label
-            wish = self._choice.value
-            offer(self._choice, self._scalars, wish if wish in self._scalars else first)
+            # Until the user chooses a scalar, one that has a suspect is shown.
+            first = min(scalars, key=lambda scalar: SampleRole.SUSPECT not in scalar.roles).label
+            wanted = self._choice.value
+            offer(self._choice, self._scalars, wanted if wanted in self._scalars else first)
             self._show_choice()
 
     def _show_choice(self) -> None:
         scalar = self._scalars[self._choice.value]
-        roles = [SampleRole(each) for each in scalar.roles]
+        roles = [SampleRole(role) for role in scalar.roles]
         self._source.data = {
-            **{f"x{i}": each.positions[scalar.samples] for i, each in enumerate(self._columns)},
+            **{f"x{i}": own.positions[scalar.samples] for i, own in enumerate(self._columns)},
             "y": scalar.drawn,
             "value": scalar.values,
             "sample": scalar.samples,
@@ -83,9 +95,9 @@ class ScalarPanel:
         self._show_means(scalar.label)
 
     def _show_means(self, label: str) -> None:
-        """Of many, the first ones, and always the chosen one."""
-        labels = list(self._traces)[:_MOST_TRACES]
-        if label in self._traces and label not in labels:
+        """If there are many scalars, the first ones and the chosen one get a plot."""
+        labels = list(self._histories)[:_MOST_MEANS]
+        if label in self._histories and label not in labels:
             labels[-1] = label
         if len(labels) != len(self._mean_plots):
             across = 2 if len(labels) == 4 else min(len(labels), 3)
@@ -93,12 +105,12 @@ class ScalarPanel:
             self._means.children = [
                 (plot.figure, *divmod(index, across)) for index, plot in enumerate(self._mean_plots)
             ]
-        for plot, each in zip(self._mean_plots, labels, strict=True):
-            plot.show(self._traces[each])
+        for plot, shown in zip(self._mean_plots, labels, strict=True):
+            plot.show(self._histories[shown])
 
     def _scatter(self, index: int, width: int) -> Any:
         kind = "log" if self._columns[index].is_logarithmic else "linear"
-        plot = figure(width=width, height=260, toolbar_location=None, title="", x_axis_type=kind)
+        plot = new_plot(width=width, height=260, x_axis_type=kind)
         plot.x_range.range_padding = plot.y_range.range_padding = 0.2
         style = {"color": "color", "marker": "marker", "size": "size", "fill_alpha": 0.75}
         dots = plot.scatter(f"x{index}", "y", source=self._source, line_width=1.5, **style)
@@ -115,16 +127,14 @@ class _MeanPlot:
         self._source = source = ColumnDataSource(
             {k: [] for k in ("samples", "mean", "low", "high")}
         )
-        self.figure: Any = figure(
-            width=width, height=230, toolbar_location=None, x_axis_label="samples", title=""
-        )
+        self.figure = new_plot(width=width, height=230, x_axis_label="samples")
         self.figure.varea("samples", "low", "high", source=source, alpha=0.2)
         self.figure.segment("samples", "low", "samples", "high", source=source, alpha=0.4)
         self.figure.line("samples", "mean", source=source, line_width=2)
         self.figure.scatter("samples", "mean", source=source, size=5)
         self.figure.xaxis.ticker.min_interval = 1
 
-    def show(self, trace: MeanHistory) -> None:
-        self.figure.title.text = f"Mean ± {BAND} errors, {trace.samples[-1]:.0f} samples"
-        set_label(self.figure.yaxis[0], trace.label)
-        self._source.data = {key: each for key, each in vars(trace).items() if key != "label"}
+    def show(self, history: MeanHistory) -> None:
+        self.figure.title.text = f"Mean ± {BAND} sampling errors, {history.samples[-1]:.0f} samples"
+        set_label(self.figure.yaxis[0], history.label)
+        self._source.data = {key: own for key, own in vars(history).items() if key != "label"}

@@ -1,40 +1,48 @@
-"""What the panels share."""
+"""Small Bokeh helpers that the panels share."""
 
-import contextlib
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any
 
-from bokeh.document import Document
-from bokeh.models import BasicTicker, Div, FixedTicker, PlainText, Select
+from bokeh.models import BasicTicker, Div, FixedTicker, PlainText, PrintfTickFormatter, Select
+from bokeh.plotting import figure
+from markupsafe import Markup
 
-from orchestrator.report.content.parameter_columns import Column
+from orchestrator.report.content.parameter_columns import ParameterColumn
 from orchestrator.report.content.sections import TEMPLATES
 
 WIDTH = 1140  # pixels
 
 
-def show_soon(document: Document, show: Callable[[], None]) -> None:
-    """From a callback that holds no lock. Nothing happens if the page was closed meanwhile."""
-    with contextlib.suppress(RuntimeError, AttributeError):  # Bokeh has taken the document apart
-        document.add_next_tick_callback(show)
+def new_plot(**options: Any) -> Any:
+    """A plot without a toolbar. Its ticks are short: Bokeh itself would write 3.000e-4."""
+    plot: Any = figure(**{"toolbar_location": None, "title": "", **options})
+    plot.axis.formatter = PrintfTickFormatter(format="%.9g")
+    plot.axis.axis_label_text_font_style = "normal"
+    return plot
 
 
-def html_block(content: str) -> Div:
+def html_block(content: str, width: int = WIDTH) -> Div:
     style = TEMPLATES.get_template("style.css").render()
-    return Div(text=wrapped(content), width=WIDTH, disable_math=True, stylesheets=[style])
+    text = wrapped(content, width)
+    return Div(text=text, width=width, margin=(0, 5), disable_math=True, stylesheets=[style])
 
 
-def wrapped(content: str) -> str:
-    return f'<div class="colloc" style="width: {WIDTH}px">{content}</div>'
+def wrapped(content: str, width: int = WIDTH) -> str:
+    return f'<div class="colloc" style="width: {width}px">{content}</div>'
+
+
+def show_warnings(block: Div, warnings: Iterable[str]) -> None:
+    paragraph = Markup('<p class="warning">{}</p>')
+    block.text = wrapped(Markup().join(paragraph.format(text) for text in warnings if text))
 
 
 def set_label(holder: Any, text: str, key: str = "axis_label") -> None:
-    """As text, never TeX. Only if it is new, since the browser then lays the page out again."""
+    """Set a label as plain text, never as TeX, and only if it is new, which saves a new layout."""
     if getattr(getattr(holder, key), "text", None) != text:
         setattr(holder, key, PlainText(text))
 
 
-def set_parameter(axis: Any, column: Column) -> None:
+def set_parameter(axis: Any, column: ParameterColumn) -> None:
     set_label(axis, column.label)
     if axis.major_label_overrides.keys() != column.ticks.keys():
         axis.ticker = FixedTicker(ticks=list(column.ticks)) if column.ticks else BasicTicker()
@@ -46,8 +54,3 @@ def set_parameter(axis: Any, column: Column) -> None:
 def offer(select: Select, options: Iterable[str], choice: str) -> None:
     listed = list(options)
     select.update(options=listed, value=choice, disabled=len(listed) < 2)
-
-
-def chosen(wish: str, options: Iterable[str]) -> str:
-    listed = list(options)
-    return wish if wish in listed else listed[0]
