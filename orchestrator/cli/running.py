@@ -105,8 +105,13 @@ def submit(
 ) -> None:
     """Run a study in the background, with a driver that survives logout."""
     from orchestrator.campaign.fs.paths import Folder
+    from orchestrator.cli.display import say
+    from orchestrator.driver.advice import advice_before_start
 
-    folder = Folder.of(load(study, profile, samples, settings)[0].name, out)
+    loaded, _ = load(study, profile, samples, settings)
+    folder = Folder.of(loaded.name, out)
+    for line in advice_before_start(loaded, folder):  # The driver's own copy goes to its log.
+        say(line)
     _detach(folder, ["run", *sys.argv[2:]])
 
 

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from orchestrator.campaign.fs.paths import Folder
+from orchestrator.campaign.manifest import read_manifest, read_points
 from orchestrator.commands.check_disk import describe_disk
 from orchestrator.commands.trial import describe_point, trial_folder
-from orchestrator.common.types import Array
+from orchestrator.driver.advice import advice_before_start
 from orchestrator.driver.batch.worker_jobs import describe_worker_job
 from orchestrator.driver.executors.registry import executor_for
-from orchestrator.driver.point_advice import advice_on_points
 from orchestrator.reduction.device import describe_device
 from orchestrator.study.checks import preview_values
 from orchestrator.study.points import (
@@ -20,22 +20,20 @@ from orchestrator.study.points import (
 from orchestrator.study.profile import Profile
 from orchestrator.study.study import Study
 from orchestrator.study.templates import render_commands, template_names
-from orchestrator.study.warnings import describe_fields, warnings_about
+from orchestrator.study.warnings import describe_fields
 
 _LONGEST = 400  # characters of a command
 
 
 def describe_plan(study: Study, profile: Profile, out: Path | None) -> str:
     folder = Folder.of(study.name, out)
-    advice = [] if folder.manifest.exists() else advice_on_points(study)
     points = study_points(with_default_points(study))
     count = len(points) + count_unchosen(study, points)
     lines = [
         f"{study.name} is valid: {count} samples, into {folder.root}",
         *_describe_levels(study, count),
         *describe_fields(study),
-        *warnings_about(study),
-        *advice,
+        *advice_before_start(study, folder),
     ]
     if profile.reducer.where == "driver":
         lines.append(describe_device(profile.reducer.device))
@@ -43,7 +41,8 @@ def describe_plan(study: Study, profile: Profile, out: Path | None) -> str:
     lines += executor.describe(folder)
     if profile.reducer.where == "job":
         lines.append(describe_worker_job(folder, profile, study.resources, "reducer"))
-    lines += _describe_first_sample(study, points[0], executor.launcher(study.resources))
+    first = _stored_first_point(study, folder) or points[0].tolist()
+    lines += _describe_first_sample(study, first, executor.launcher(study.resources))
     disk = describe_disk(study, count, [trial_folder(study, profile, out), folder])
     return "\n".join([*lines, "", disk])
 
@@ -64,7 +63,15 @@ def _describe_levels(study: Study, samples: int) -> Iterator[str]:
         )
 
 
-def _describe_first_sample(study: Study, point: Array, launcher: str) -> list[str]:
+def _stored_first_point(study: Study, folder: Folder) -> list[float]:
+    """An existing campaign keeps its points, although a new one might get others."""
+    if not folder.manifest.exists():
+        return []
+    has_same_columns = list(read_manifest(folder).study.parameters) == list(study.parameters)
+    return list(read_points(folder)[0]) if has_same_columns else []
+
+
+def _describe_first_sample(study: Study, point: list[float], launcher: str) -> list[str]:
     names = template_names(study, preview_values(study, point), 0, launcher)
     steps = [command.strip() for command in render_commands(study, names)]
     if study.random_fields:  # A command may list all values of a field.

@@ -7,6 +7,7 @@ so the same code submits, retries, reads and resumes the samples of all of them.
 
 import contextlib
 import logging
+import time
 from collections.abc import Mapping
 
 from orchestrator.analysis.level_points import choose_level_samples
@@ -77,6 +78,8 @@ def run_phases(
                     errors[grid.name] = type(error)(f"on the grid with {grid.label}, {error}")
         if not damaged and (not grids or own.read_snapshot().basis == basis):
             break
+        if damaged:  # A file that is not visible yet must not start one refresh after another.
+            time.sleep(1)
         options = ResumeOptions()  # What the user has asked for is done only once.
     if errors:
         raise next(iter(errors.values()))

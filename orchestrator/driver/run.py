@@ -15,10 +15,10 @@ from orchestrator.campaign.migration import migrate_when_safe
 from orchestrator.campaign.samples.states import ResumeOptions
 from orchestrator.collocation.method import fewest_to_tune
 from orchestrator.common.errors import CollocError
+from orchestrator.driver.advice import advice_before_start
 from orchestrator.driver.batch.worker_jobs import cancel_worker_jobs
 from orchestrator.driver.executors.registry import executor_for
 from orchestrator.driver.phase_order import drive
-from orchestrator.driver.point_advice import advice_on_points
 from orchestrator.driver.resume.levels import reconcile_levels
 from orchestrator.driver.resume.reconcile import reconcile
 from orchestrator.reduction.device import choose_device
@@ -29,7 +29,6 @@ from orchestrator.study.profile import Profile
 from orchestrator.study.revision import raised_samples, reloaded
 from orchestrator.study.solver import Solver
 from orchestrator.study.study import Study
-from orchestrator.study.warnings import warnings_about
 
 log = logging.getLogger(__name__)
 
@@ -79,11 +78,8 @@ def _check_before_starting(folder: Folder, study: Study, profile: Profile) -> No
     """All this comes before the folder is made, so that bad input leaves nothing behind."""
     if study.origin is None:
         check_study(study)
-    warnings = warnings_about(study)
-    if not folder.manifest.exists():
-        warnings += advice_on_points(study)
-    for warning in warnings:
-        log.warning("%s", warning)
+    for line in advice_before_start(study, folder):
+        log.warning("%s", line)
     if profile.reducer.where == "driver":
         log.info("Reducing on the %s", choose_device(profile.reducer.device).upper())
     slots = executor_for(profile, study).slots()

@@ -1,8 +1,10 @@
 """What `colloc check` says before anything is solved."""
 
+import numpy as np
 import pytest
 
 from orchestrator import Profile, Study
+from orchestrator.campaign.manifest import write_points
 from orchestrator.commands.check import describe_plan
 from tests.command_line import shell_study
 from tests.stored_campaign import take_up
@@ -45,6 +47,12 @@ def test_a_table_of_points_is_checked_too(tmp_path):
     (tmp_path / "points.csv").write_text("a,b\n" + "".join(f"0.{i},0.{i}5\n" for i in range(1, 9)))
     keys = f'parameters.b = {UNIFORM}\nmethod.points = "points.csv"'
     assert "the 8 points cannot tell a from b" in plan(shell_study(tmp_path, "true", 8, keys))
+
+
+def test_the_first_sample_of_an_existing_campaign_is_shown_at_its_stored_point(tmp_path):
+    study = shell_study(tmp_path)
+    write_points(take_up(study), np.array([[0.123], [0.2], [0.3], [0.4]]))
+    assert "Sample 0 is at {'a': 0.123}" in plan(study)
 
 
 def test_a_parameter_that_nothing_uses_is_named(tmp_path):

@@ -6,11 +6,9 @@ import pytest
 from orchestrator import Campaign
 from orchestrator.status.warnings import warnings
 from tests.command_line import (
-    QUICK,
     colloc,
     counts,
     edit,
-    run_here,
     shell_study,
     solves,
 )
@@ -25,16 +23,17 @@ RISE += 'coordinates = { time = "t" } }'
 
 
 def test_a_series_of_changing_length_costs_no_solve_and_is_fixed_with_none(tmp_path):
-    study, out = shell_study(tmp_path, HISTORY, 12, RISE), tmp_path / "run"
-    said = colloc("run", study, *QUICK, "--out", out, code=1)
+    study, out = shell_study(tmp_path, HISTORY, 8, RISE), tmp_path / "run"
+    run_without_driver(study)
+    said = colloc("status", out)
     assert "Add `onto = { time" in said and str(out / "work") in said
     status = Campaign.open(out).status().to_json()
-    assert status["outputs"] == {"drag": {"samples": 12}, "rise": {"samples": 1}}
-    assert status["samples"]["failed"] == 11
+    assert status["outputs"] == {"drag": {"samples": 8}, "rise": {"samples": 1}}
+    assert status["samples"]["failed"] == 7
 
     edit(study, '"t" }', '"t" }, onto = { time = { from = 0, to = 1, count = 5 } }')
-    campaign = run_here(study)
-    assert solves(tmp_path) == list(range(12))
+    campaign = run_without_driver(study)
+    assert solves(tmp_path) == list(range(8))
     assert campaign.status().state == "complete" and campaign.samples.rise_done.all()
     np.testing.assert_allclose(campaign.statistics.rise_mean, np.linspace(0, 0.5, 5), atol=1e-4)
     assert not list((out / "work").iterdir())
@@ -64,4 +63,8 @@ def test_a_misspelled_file_is_corrected_with_no_solve(tmp_path):
     study = shell_study(tmp_path, "echo 2 > lift.txt", 3, 'outputs.lift.file = "lfit.txt"')
     run_without_driver(study)
     edit(study, "lfit", "lift")
-    assert counts(run_here(study)) == {"drag": 3, "lift": 3} and solves(tmp_path) == [0, 1, 2]
+    assert counts(run_without_driver(study)) == {"drag": 3, "lift": 3} and solves(tmp_path) == [
+        0,
+        1,
+        2,
+    ]

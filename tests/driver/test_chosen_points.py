@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ from orchestrator.driver.run import study_to_resume
 from orchestrator.report.usage import Meter
 from orchestrator.status.warnings import warnings
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("in_threads")]
 LOCAL = Profile(scheduler="local", dashboard_port=0, max_jobs=1)
 STUDY = """
 name = "front"
@@ -152,7 +153,7 @@ def test_a_broken_coarse_model_costs_no_fine_solve_and_its_correction_none_eithe
 def test_adaptive_points_go_on_past_a_failure_and_stop_at_the_tolerance(tmp_path):
     file = write(tmp_path, '[method]\npoints = "adaptive"\ntolerance = 1e-3', fails=IS_FIRST)
     model = tmp_path / "model.py"
-    model.write_text(model.read_text().replace("a - b", "a").replace("tanh(8 *", "exp(0.5 *"))
+    model.write_text(re.sub(r'"(front|lift)": .*', "", model.read_text()))
     campaign = run(Study.load(file, {"samples": 200}), LOCAL, tmp_path / "run")
     status, solved = campaign.status(), solves(tmp_path, 600)
     assert status.converged and (status.samples["total"], status.samples["failed"]) == (200, 1)

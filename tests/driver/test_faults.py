@@ -72,6 +72,7 @@ def test_a_jobs_record_that_shows_after_its_end_is_waited_for(pbs, tmp_path):
     assert len(pbs.jobs()) == 1
 
 
+@pytest.mark.usefixtures("in_threads")
 def test_damaged_shards_are_solved_again_and_another_shape_fails(tmp_path):
     (tmp_path / "m.py").write_text(
         "import numpy as np\ndef f(p):\n    return {'u': np.full(1000 + (p['a'] == 0.625), p['a'])}"

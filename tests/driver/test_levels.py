@@ -24,7 +24,8 @@ def solve(p):
     if p["cells"] == 13:
         raise ValueError("diverged")
     x = (np.arange(p["cells"]) + 0.5) / p["cells"]
-    return {"integral": np.mean(p["a"] * x**2), "u": xarray.DataArray(p["a"] * x**2, {"x": x})}
+    u = xarray.DataArray(np.outer(p["a"] * x**2, np.ones(150)), {"x": x}, ["x", "y"])
+    return {"integral": float(u.mean()), "u": u}
 """
 STUDY = """
 name = "midpoint"
@@ -65,6 +66,7 @@ def test_all_levels_run_in_turn_under_one_dashboard(tmp_path, caplog):
     assert caplog.text.count("Dashboard: ") == 1 and campaign.status().state == "complete"
 
 
+@pytest.mark.usefixtures("in_threads")
 def test_grids_are_added_changed_and_repaired_with_no_repeated_solve(tmp_path):
     run_with(tmp_path)
     run_with(tmp_path, grid(16, samples=1))
@@ -83,6 +85,7 @@ def test_grids_are_added_changed_and_repaired_with_no_repeated_solve(tmp_path):
     assert solves(tmp_path)[12:] == [(16, points(tmp_path, 16)[0])]
 
 
+@pytest.mark.usefixtures("in_threads")
 def test_a_grid_that_fails_costs_neither_the_statistics_nor_the_other_grids(tmp_path):
     campaign = run_with(tmp_path, grid(13), grid(16))
     failures = [len(level.failures) for level in campaign.status().levels.values()]

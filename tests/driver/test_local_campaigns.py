@@ -1,20 +1,24 @@
+import re
 import signal
 import ssl
 import subprocess
 import sys
+import urllib.error
 import urllib.request
 
 import psutil
 import pytest
 from distributed import Client, Security
 
-from orchestrator import Campaign, CollocError, Profile, Study, run
+from orchestrator import Campaign, CollocError, InputError, Profile, Study, run
 from orchestrator.driver.cluster import dask_cluster
 from tests.command_line import QUICK, colloc, driver, shell_study, solves
 from tests.slurm_cluster import wait_until
-from tests.stored_campaign import empty_campaign
+from tests.stored_campaign import empty_campaign, take_up
 
 pytestmark = pytest.mark.slow
+BROWSER = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+ONE_WORKER = "--set", "profile.max_jobs=1"
 
 
 def test_a_script_without_a_main_guard_runs_a_function_that_once_crashes_its_worker(tmp_path):
@@ -42,7 +46,7 @@ def test_failures_are_reported_retried_on_request_and_damage_is_read_again(tmp_p
     faults = "case $i in 1) echo diverged; exit 3;; 2) echo nan > drag.txt;; 3) exit 0;; esac"
     study = shell_study(tmp_path, f'test -e "$top/fixed" || {faults}', 5, "resources.retries = 1")
     out = tmp_path / "run"
-    assert "diverged" in colloc("run", study, *QUICK, "--out", out, code=1)
+    assert "diverged" in colloc("run", study, *QUICK, *ONE_WORKER, "--out", out, code=1)
     status = Campaign.open(out).status().to_json()
     assert (status["state"], status["statistics_samples"]) == ("incomplete", 2)
     for sample, message in {"1": "status 3", "2": "NaN", "3": "drag.txt"}.items():
@@ -53,7 +57,8 @@ def test_failures_are_reported_retried_on_request_and_damage_is_read_again(tmp_p
     colloc("resume", out, "--retry-failed", "--samples", 6)
     assert solves(tmp_path) == [0, 1, 1, 1, 2, 2, 2, 3, 3, 3, 4, 5]
     study.write_text(study.read_text().replace("echo diverged", "echo lost"))
-    assert "what changed: solver.commands" in colloc("resume", out, code=2)
+    with pytest.raises(InputError, match=r"what changed: solver\.commands"):
+        take_up(study)
 
 
 def test_the_dashboard_shows_samples_and_no_solver_outlives_a_killed_driver(tmp_path):
@@ -62,8 +67,9 @@ def test_the_dashboard_shows_samples_and_no_solver_outlives_a_killed_driver(tmp_
         url = next(line.split()[1] for line in process.stdout if line.startswith("Dashboard"))
         pid = wait_until(lambda: (f := tmp_path / "pid").exists() and f.read_text(), "the solver")
         solver = psutil.Process(int(pid))
-        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        assert b"sample-0" in opener.open(url.replace("campaign", "info/task/sample-0.html")).read()
+        assert (
+            b"sample-0" in BROWSER.open(url.replace("campaign", "info/task/sample-0.html")).read()
+        )
     wait_until(lambda: not solver.is_running() or solver.status() == "zombie", "the solver's end")
 
 
@@ -82,7 +88,13 @@ def test_a_submitted_campaign_outlives_its_command_and_refuses_a_second_driver(t
     study = shell_study(tmp_path, 'echo hello; until test -e "$top/go"; do sleep 0.2; done', 2)
     out = tmp_path / "run"
     try:
-        assert "Dashboard: http" in colloc("submit", study, *QUICK, "--out", out)
+        token = "--set", "profile.dashboard_token=true"
+        said = colloc("submit", study, *QUICK, *ONE_WORKER, *token, "--out", out)
+        assert said.count('points = "optimized"') == 1
+        address = re.search(r"Dashboard: (http://127\.0\.0\.1:\d+/campaign\?token=\S+)", said)[1]
+        assert BROWSER.open(address).status == 200
+        with pytest.raises(urllib.error.HTTPError, match="403"):
+            BROWSER.open(address.partition("?")[0])
         assert "already has a driver" in colloc("resume", out, "--detach", code=1)
     finally:
         (tmp_path / "go").touch()

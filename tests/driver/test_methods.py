@@ -12,12 +12,13 @@ from orchestrator.reduction.refresh import refresh
 from orchestrator.status.warnings import warnings
 from orchestrator.study.points import study_points
 from tests.command_line import shell_study, solves
-from tests.stored_campaign import empty_campaign, fill
+from tests.stored_campaign import empty_campaign, fill, run_without_driver
 
 LOCAL = Profile(scheduler="local", dashboard_port=0, max_jobs=2)
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("in_threads")
 def test_a_tolerance_stops_the_campaign_early(tmp_path):
     study = Study.load(shell_study(tmp_path, samples=500), {"method.tolerance": 1e-4})
     status = run(study, LOCAL, tmp_path / "run").status()
@@ -43,9 +44,9 @@ def test_the_error_has_to_stay_below_the_tolerance(errors, converged):
 
 @pytest.mark.slow
 def test_a_sparse_grid_grows_by_whole_levels_and_solves_nothing_twice(tmp_path):
+    keys = 'method.points = "Sparse Grid"'
     for samples, size in ((6, 3), (8, 7)):
-        settings = {"method.points": "Sparse Grid", "samples": samples}
-        campaign = run(Study.load(shell_study(tmp_path), settings), LOCAL, tmp_path / "run")
+        campaign = run_without_driver(shell_study(tmp_path, samples=samples, extra=keys))
         assert solves(tmp_path) == list(range(size)) and campaign.status().state == "complete"
     assert campaign.statistics.drag_weight[0] == pytest.approx(0.4509165387 / 2)
 
@@ -54,8 +55,8 @@ def test_a_sparse_grid_grows_by_whole_levels_and_solves_nothing_twice(tmp_path):
 def test_points_from_a_table_may_be_added_to_but_not_changed(tmp_path):
     def solve(table, samples):
         (tmp_path / "points.csv").write_text(table, "utf-8-sig")
-        study = Study.load(shell_study(tmp_path, samples=samples), {"method.points": "points.csv"})
-        return run(study, LOCAL, tmp_path / "run")
+        keys = 'method.points = "points.csv"'
+        return run_without_driver(shell_study(tmp_path, samples=samples, extra=keys))
 
     assert solve("note;A\nx;0,1\ny;0,9\n", 2).samples.drag.values.tolist() == [0.1, 0.9]
     with pytest.raises(InputError, match="another point for sample 1"):

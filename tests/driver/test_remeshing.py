@@ -8,14 +8,12 @@ import pytest
 import vtk
 from numpy.testing import assert_allclose
 
-from orchestrator import Campaign, Profile, Study, run
-from orchestrator.campaign.fs.paths import Folder
-from orchestrator.driver.run import study_to_resume
+from orchestrator import Campaign
 from tests.command_line import solves
 from tests.readers import meshes
+from tests.stored_campaign import run_without_driver
 
 pytestmark = pytest.mark.slow
-LOCAL = Profile(scheduler="local", dashboard_port=0)
 STUDY = """
 name = "remeshed"
 samples = 6
@@ -63,7 +61,7 @@ def home(tmp_path_factory):
 def first_run(home):
     shutil.copy(Path(__file__).with_name("remeshing") / "solver.py", home)
     (home / "study.toml").write_text(STUDY + AS_WRITTEN)
-    failures = run(Study.load(home / "study.toml"), LOCAL, home / "campaign").status().failures
+    failures = run_without_driver(home / "study.toml").status().failures
     return " ".join(failure.message for failure in failures.values())
 
 
@@ -71,8 +69,8 @@ def first_run(home):
 def statistics(home, first_run):
     (home / "study.toml").write_text(STUDY + INTERPOLATED)
     common_mesh(home, (2, 2, 1))
-    run(study_to_resume(Folder(home / "campaign"), None), LOCAL, home / "campaign")
-    return Campaign.open(home / "campaign").statistics
+    run_without_driver(home / "study.toml")
+    return Campaign.open(home / "run").statistics
 
 
 def test_the_messages_about_other_grids_name_onto(first_run):
@@ -100,7 +98,7 @@ def test_walls_times_series_and_forces_share_the_campaign(statistics):
 def test_another_common_mesh_is_read_again_and_costs_no_solve(home, statistics):
     assert statistics.wake_mean.shape == (3, 9)
     x, y, z = common_mesh(home, (3, 1, 1))
-    run(study_to_resume(Folder(home / "campaign"), None), LOCAL, home / "campaign")
-    wake = Campaign.open(home / "campaign").statistics.wake_mean
+    run_without_driver(home / "study.toml")
+    wake = Campaign.open(home / "run").statistics.wake_mean
     assert_allclose(wake, [2 * y * 1.5, x, z], atol=1e-12)
     assert solves(home) == list(range(6))

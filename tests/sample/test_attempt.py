@@ -116,3 +116,27 @@ def test_a_solve_that_cannot_be_stored_is_not_repeated(tmp_path, monkeypatch, nu
         patch.setattr(atomic, "write_synced", full)
         assert Runner(folder).run(0, Attempt(1)).cause is Cause.DISK_FULL
     assert Runner(folder).run(0, Attempt(2)) is None and solves(tmp_path) == [0]
+
+
+def test_a_function_gets_a_random_field_as_an_array_and_a_level_gets_the_same_one(tmp_path):
+    study = function_study(tmp_path, "{'seen': p['k'], 'is_array': hasattr(p['k'], 'shape')}")
+    keys = """
+        method.points = "halton"
+        [parameters.k]
+        distribution = "lognormal"
+        mean = 1
+        std = 0.5
+        field.at.x = { from = 0, to = 1, count = 9 }
+        field.covariance = "gaussian"
+        field.length = 0.5
+        [coarse]
+        samples = 2
+        fields.k.x = { from = 0, to = 1, count = 5 }
+    """
+    study.write_text(study.read_text() + keys)
+    folder = take_up(study)
+    for part in (folder, folder.coarse):
+        assert Runner(part).run(0, Attempt(1)) is None
+    own, coarse = Snapshot(folder).readings, Snapshot(folder.coarse).readings
+    assert own["is_array"][0].values == [1] and np.ptp(own["seen"][0].values) > 0.01
+    np.testing.assert_allclose(own["seen"][0].values[::2], coarse["seen"][0].values, rtol=1e-5)

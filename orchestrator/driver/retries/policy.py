@@ -16,7 +16,7 @@ from orchestrator.campaign.attempts.ledger import (
 )
 from orchestrator.campaign.attempts.needs import needs
 from orchestrator.campaign.attempts.pending import failure_of, may_solve, pending_work
-from orchestrator.campaign.manifest import UPGRADE, Manifest
+from orchestrator.campaign.manifest import Manifest
 from orchestrator.campaign.samples.records import Record, intact_record
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.samples.states import MissingReason, ResumeOptions, Work
@@ -83,9 +83,7 @@ class RetryPolicy:
 
     def after_failure(self, sample: int, attempt: Attempt, failure: Failure) -> Work | None:
         """The work to try next. None means that the sample has failed, at least for now."""
-        if (
-            failure.obstacle is Obstacle.OLD_RELEASE or UPGRADE in failure.log_tail
-        ) and not self._interruptions[sample]:
+        if failure.obstacle is Obstacle.OLD_RELEASE and not self._interruptions[sample]:
             # An older release queued the job, and is still installed where the job looked.
             failure = replace(failure, cause=Cause.INTERRUPTED)
         if failure.cause is Cause.OUTPUT:
