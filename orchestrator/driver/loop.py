@@ -20,7 +20,7 @@ from orchestrator.driver.attempt_tasks import AttemptTasks
 from orchestrator.driver.background import TICK_SECONDS
 from orchestrator.driver.executors.base import Tick
 from orchestrator.driver.next_points import PointChooser
-from orchestrator.driver.refresh_policy import Reducer
+from orchestrator.driver.refresh_policy import Refresher
 from orchestrator.driver.retries.policy import RetryPolicy
 from orchestrator.driver.retries.repairs import Repairs
 from orchestrator.driver.retries.requests import next_attempt
@@ -43,7 +43,7 @@ def work_to_do(snapshot: Snapshot, options: ResumeOptions) -> dict[int, Work]:
 
 
 class Loop:
-    """`start_executor` is called before the first task. A level has no `reducer`.
+    """`start_executor` is called before the first task. A level has no `refresher`.
 
     After `run`, `damaged_in_levels` has what the last refresh found in the levels' samples.
     """
@@ -56,7 +56,7 @@ class Loop:
         tasks: AttemptTasks,
         repairs: Repairs,
         start_executor: Callable[[], Tick],
-        reducer: Reducer | None,
+        refresher: Refresher | None,
     ) -> None:
         self.damaged_in_levels: list[DamagedSampleError] = []
         self._folder, self._study = snapshot.folder, snapshot.study
@@ -66,7 +66,7 @@ class Loop:
         self._repairs = repairs
         self._start_executor = start_executor
         self._tick_executor: Tick | None = None
-        self._reducer = reducer
+        self._refresher = refresher
         self._chooser = PointChooser(snapshot)
         # For each solved sample, the attempt that last wrote its record.
         self._recorded = {sample: record.attempt for sample, record in snapshot.records.items()}
@@ -120,12 +120,12 @@ class Loop:
         return not self._is_busy() and self._statistics_are_final()
 
     def _statistics_are_final(self) -> bool:
-        return self._reducer is None or self._reducer.is_current(self._recorded.items())
+        return self._refresher is None or self._refresher.is_current(self._recorded.items())
 
     def _refresh_if_due(self, seconds_per_sample: float) -> None:
-        if self._reducer:
+        if self._refresher:
             left = len(self._tasks) + self._chooser.unchosen if self._is_busy() else 0
-            self._reducer.start_if_due(self._recorded.items(), seconds_per_sample * left)
+            self._refresher.start_if_due(self._recorded.items(), seconds_per_sample * left)
 
     def _submit_more(self) -> None:
         if self._policy.broken or not self._has_more():
@@ -145,11 +145,11 @@ class Loop:
         With a tolerance it is only enough for the next refresh, so that stopping saves solves.
         """
         tolerance = self._study.method.tolerance
-        if not (tolerance and self._reducer):
+        if not (tolerance and self._refresher):
             return len(self._unsent)
         attributes = statistics_attributes(self._folder)
         is_up_to_date = attributes.get("view") == self._policy.snapshot.view
-        if self._recorded and not is_up_to_date and not self._reducer.has_refreshed:
+        if self._recorded and not is_up_to_date and not self._refresher.has_refreshed:
             return None  # The first refresh will show whether more samples are needed.
         if has_converged(history_of(attributes), tolerance, len(self._study.parameters)):
             return None
@@ -212,7 +212,7 @@ class Loop:
 
     def _collect_refresh(self) -> bool:
         """Returns True if a refresh has ended. Samples that it found damaged get new work."""
-        damaged = self._reducer.collect() if self._reducer else None
+        damaged = self._refresher.collect() if self._refresher else None
         if damaged is None:
             return False
         self.damaged_in_levels = [damage for damage in damaged if damage.level]

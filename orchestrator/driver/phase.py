@@ -29,7 +29,7 @@ from orchestrator.driver.executors.base import Run
 from orchestrator.driver.executors.registry import executor_for
 from orchestrator.driver.loop import BrokenStudyError, Loop, work_to_do
 from orchestrator.driver.next_points import count_to_choose
-from orchestrator.driver.refresh_policy import Reducer
+from orchestrator.driver.refresh_policy import Refresher
 from orchestrator.driver.resume.cleanup import remove_spent_folders
 from orchestrator.driver.resume.reread import read_light
 from orchestrator.driver.retries.repairs import Repairs
@@ -120,22 +120,22 @@ class Phase:
             start_executor = functools.cache(lambda: executor.start(run))
             if pending:  # It may settle the attempts of a killed driver, which the loop must see.
                 start_executor()
-            reducer = None if self._manifest.level else self._reducer(stack)
+            refresher = None if self._manifest.level else self._refresher(stack)
             tasks, repairs = self._tasks, self._repairs
-            loop = Loop(snapshot, options, slots, tasks, repairs, start_executor, reducer)
+            loop = Loop(snapshot, options, slots, tasks, repairs, start_executor, refresher)
             try:
                 loop.run(self.check_stop)
             finally:
                 tasks.release_all()
         return loop.damaged_in_levels
 
-    def _reducer(self, stack: contextlib.ExitStack) -> Reducer:
+    def _refresher(self, stack: contextlib.ExitStack) -> Refresher:
         settings, jobs = self._manifest.profile.reducer, None
         if settings.where == "job":
             jobs = WorkerJobs(self._session, self.folder, self._manifest, "reducer")
             stack.callback(jobs.close)
         stack.callback(self._stop_refresh)
-        return Reducer(self.folder, settings, self._client, jobs, self._refresh_serials)
+        return Refresher(self.folder, settings, self._client, jobs, self._refresh_serials)
 
     def _stop_refresh(self) -> None:
         """A refresh must not outlive the lock. If that is lost, the stage is the next driver's."""

@@ -56,7 +56,7 @@ def reduce(folder: Folder, device: profile.Device, is_final: bool = True) -> _Ou
         return None, None
 
 
-class Reducer:
+class Refresher:
     """Runs one refresh at a time: on a worker of `jobs` if there are any, or else in the driver.
 
     A refresh that starts when no solve is left is final: it tunes in full, and makes the maps.

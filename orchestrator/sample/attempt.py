@@ -31,8 +31,9 @@ from orchestrator.sample.collector import OutputCollector
 from orchestrator.sample.launch import Launch
 from orchestrator.sample.solve import NO_SPACE, Solve, SolverError, log_tail
 
-HELD = "the campaign has stopped submitting"
-HELD_BACK = Failure(Cause.INTERRUPTED, HELD, obstacle=Obstacle.HELD)
+HELD_BACK = Failure(
+    Cause.INTERRUPTED, "the campaign has stopped submitting", obstacle=Obstacle.HELD
+)
 _SUPERSEDED = Failure(Cause.INTERRUPTED, "a newer attempt has taken over")
 
 

@@ -39,7 +39,7 @@ def test_a_trial_names_every_problem_and_a_second_one_solves_nothing(tmp_path):
     edit(study, "weight", "mass")
     said = trial(study)
     assert "Output lift: 0.25" in said and "Output mass: 3.5" in said and solves(tmp_path) == [0]
-    assert '\nkeep = ["restart.bin"]' in said
+    assert '\nkeep = ["restart.bin"]' in said and not (tmp_path / "run").exists()
 
 
 def test_deleted_files_are_listed_by_size_and_the_keep_line_saves_them_all(tmp_path):

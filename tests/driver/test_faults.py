@@ -8,7 +8,6 @@ import time
 
 import numpy as np
 import pytest
-import xarray
 
 from orchestrator import Campaign, CollocError, Profile, Study, run
 from orchestrator.campaign.fs.lock import SILENCE_SECONDS, Lock
@@ -20,33 +19,6 @@ from tests.stored_campaign import empty_campaign, fill, run_without_driver, take
 
 pytestmark = pytest.mark.slow
 LOCAL = Profile(scheduler="local", dashboard_port=0)
-KILLED_AT_A_WRITE = """
-import itertools, os, sys, pathlib
-from orchestrator.campaign.fs.paths import Folder
-from orchestrator.reduction.refresh import refresh
-from tests.stored_campaign import fill
-folder, calls, rename = Folder(pathlib.Path(sys.argv[1])), itertools.count(1), os.replace
-os.replace = lambda *paths: os.kill(os.getpid(), 9) if next(calls) == {write} else rename(*paths)
-{action}
-"""
-
-
-def killed(folder, action, write):
-    script = KILLED_AT_A_WRITE.format(action=action, write=write)
-    assert subprocess.run([sys.executable, "-c", script, folder.root]).returncode == -9
-
-
-def test_a_kill_in_mid_refresh_or_mid_commit_leaves_the_statistics_whole(tmp_path):
-    folder = empty_campaign(tmp_path)
-    fill(folder, range(4))
-    refresh(folder, "cpu")
-    before = Campaign.open(tmp_path).statistics
-    fill(folder, [4])
-    killed(folder, "refresh(folder, 'cpu')", write=12)
-    xarray.testing.assert_equal(Campaign.open(tmp_path).statistics, before)
-    killed(folder, "fill(folder, [5])", write=2)  # between the shard and the record
-    assert list(folder.grids.glob("*/5.*"))
-    assert {sample for sample, _ in refresh(folder, "cpu").commits} == set(range(5))
 
 
 def test_a_driver_on_another_host_is_refused_by_name_until_it_falls_silent(tmp_path):

@@ -15,7 +15,7 @@ from orchestrator.driver.attempt_tasks import AttemptTasks
 from orchestrator.driver.cluster import WAITER, dask_cluster
 from orchestrator.driver.executors.task import register
 from orchestrator.driver.loop import Loop
-from orchestrator.driver.refresh_policy import Reducer
+from orchestrator.driver.refresh_policy import Refresher
 from orchestrator.driver.retries.repairs import Repairs
 from orchestrator.sample.collector import OutputCollector
 from tests.command_line import edit, run_here, shell_study, solves
@@ -92,12 +92,12 @@ def test_files_that_show_late_are_waited_for_and_not_solved_again(tmp_path, monk
         """The record shows some ticks after the solve, and the shard after the first refresh."""
         if solved and next(ticks) == 3:
             node.record(0).rename(folder.record(0))
-        if folder.record(0).exists() and reducer.has_refreshed and shard.exists():
+        if folder.record(0).exists() and refresher.has_refreshed and shard.exists():
             shard.rename(folder.root / shard.relative_to(node.root))
 
     with dask_cluster(folder, profile, 1) as client:
         register(client.cluster.workers[WAITER], folder, lambda sample, _: solved.append(sample))
-        reducer = Reducer(folder, profile.reducer, client, None, itertools.count())
+        refresher = Refresher(folder, profile.reducer, client, None, itertools.count())
         parts = AttemptTasks(folder, manifest, client), Repairs(folder, manifest), lambda: bool
-        Loop(Snapshot(folder, manifest), ResumeOptions(), 1, *parts, reducer).run(show_files_late)
+        Loop(Snapshot(folder, manifest), ResumeOptions(), 1, *parts, refresher).run(show_files_late)
     assert solved == [0] and Campaign.open(tmp_path).statistics.velocity_weight[0] == 1

@@ -5,7 +5,7 @@ import pytest
 from orchestrator import CollocError, Profile
 from orchestrator.campaign.fs.atomic import Stage
 from orchestrator.driver.cluster import dask_cluster
-from orchestrator.driver.refresh_policy import Reducer, is_due, reduce
+from orchestrator.driver.refresh_policy import Refresher, is_due, reduce
 from orchestrator.reduction.refresh import refresh
 from tests.slurm_cluster import wait_until
 from tests.stored_campaign import empty_campaign, fill
@@ -45,9 +45,9 @@ def test_a_refresh_is_a_named_task_and_a_record_that_vanishes_counts_as_damage(t
     folder, profile = empty_campaign(tmp_path), Profile(scheduler="local", dashboard_port=0)
     fill(folder, [0])
     with dask_cluster(folder, profile) as client:
-        reducer = Reducer(folder, profile.reducer, client, None, itertools.count())
+        refresher = Refresher(folder, profile.reducer, client, None, itertools.count())
         damage = wait_until(
-            lambda: reducer.start_if_due({(0, 1), (1, 1)}, 0) or reducer.collect(), "it"
+            lambda: refresher.start_if_due({(0, 1), (1, 1)}, 0) or refresher.collect(), "it"
         )
         assert [task["key"] for task in client.get_task_stream()] == ["reduce-0"]
     assert [found.sample for found in damage] == [1]
@@ -65,9 +65,14 @@ def test_auto_goes_on_on_the_cpu_when_the_gpu_fails_in_a_refresh(tmp_path, monke
     folder, profile = empty_campaign(tmp_path), Profile(scheduler="local", dashboard_port=0)
     fill(folder, [0])
     with dask_cluster(folder, profile) as client:
-        reducer, done = Reducer(folder, profile.reducer, client, None, itertools.count()), {(0, 1)}
+        refresher, done = (
+            Refresher(folder, profile.reducer, client, None, itertools.count()),
+            {(0, 1)},
+        )
         wait_until(
-            lambda: reducer.start_if_due(done, 0) or reducer.collect() or reducer.is_current(done),
+            lambda: (
+                refresher.start_if_due(done, 0) or refresher.collect() or refresher.is_current(done)
+            ),
             "a refresh",
         )
     assert "reduces on the CPU, since the GPU failed (MemoryError: Out of memory" in caplog.text
@@ -89,14 +94,16 @@ def test_a_refresh_is_abandoned_for_the_final_one_when_the_last_solve_ends(tmp_p
     folder, profile = empty_campaign(tmp_path), Profile(scheduler="local", dashboard_port=0)
     fill(folder, [0])
     with dask_cluster(folder, profile) as client:
-        reducer, done, started = (
-            Reducer(folder, profile.reducer, client, None, itertools.count()),
+        refresher, done, started = (
+            Refresher(folder, profile.reducer, client, None, itertools.count()),
             {(0, 1)},
             [],
         )
-        wait_until(lambda: reducer.start_if_due(done, 99) or started, "a refresh")
+        wait_until(lambda: refresher.start_if_due(done, 99) or started, "a refresh")
         wait_until(
-            lambda: reducer.start_if_due(done, 0) or reducer.collect() or reducer.is_current(done),
+            lambda: (
+                refresher.start_if_due(done, 0) or refresher.collect() or refresher.is_current(done)
+            ),
             "the final refresh",
         )
     assert started == [False, True] and not (tmp_path / "late").exists()

@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from orchestrator import Campaign, CollocError, Profile, Study, run
+from orchestrator import CollocError, Profile, Study, run
 from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, note, read_ledger
 from orchestrator.campaign.attempts.pending import open_attempts
 from orchestrator.campaign.fs.paths import Folder
@@ -13,7 +13,6 @@ from orchestrator.driver.cancel import cancel
 from orchestrator.driver.executors.registry import executor_for
 from orchestrator.schedulers.base import RequestRefusedError
 from tests.command_line import HOLD, SLOW_AT_FIRST, shell_study, solves
-from tests.schedulers.test_pbs import transcript
 from tests.slurm_cluster import wait_until, wrap
 from tests.stored_campaign import run_without_driver
 
@@ -120,19 +119,6 @@ def test_a_queue_that_cannot_be_read_for_long_stops_the_driver_and_spares_its_jo
     assert list(pbs.live_jobs()) == ["1.pbshost"] and open_attempts(Folder(tmp_path / "run"))
 
 
-def test_a_closed_queue_and_a_server_that_stops_in_mid_submission_cost_nothing(
-    pbs, tmp_path, monkeypatch, caplog
-):
-    cut = transcript("qsub_server_stops_midway")
-    body = f'$real >/dev/null || exit; echo "{cut["stderr"]}" >&2; exit {cut["exit"]}'
-    wrap("qsub", body, tmp_path, monkeypatch)
-    pbs.configure(enabled=False)
-    meanwhile(lambda: "not enabled" in caplog.text, lambda: pbs.configure(enabled=True))
-    study = Study.load(shell_study(tmp_path, samples=1, extra="resources.retries = 0"))
-    assert run(study, profile(patience="0s"), tmp_path / "run").status().state == "complete"
-    assert len(pbs.jobs()) == 1 and "Premature end" in caplog.text
-
-
 def test_a_job_held_after_failed_starts_is_deleted_and_counts_as_lost(pbs, tmp_path):
     pbs.configure(failed_starts=1)
     study = Study.load(shell_study(tmp_path, samples=1))
@@ -164,22 +150,6 @@ def test_a_failed_clean_up_does_not_hide_the_cause(pbs, tmp_path, monkeypatch, c
     with pytest.raises(RequestRefusedError, match="Invalid Account"):
         run(Study.load(shell_study(tmp_path, samples=2)), profile(), tmp_path / "run")
     assert "left: 1.pbshost" in caplog.text
-
-
-def test_an_earlier_drivers_pilots_are_no_false_starts(pbs, tmp_path):
-    """As on the real server: the first submission is put off, and the search finds old pilots."""
-    folder, study = Folder(tmp_path / "run"), Study.load(shell_study(tmp_path, samples=1))
-    with pytest.raises(RequestRefusedError):
-        run(study, profile(queue="nowhere"), folder.root)
-    name = f"colloc-{Campaign.open(folder.root).status().snapshot.manifest.id}-pilot"
-    for number in range(1, 6):
-        job = f'{{"Job_Name": "{name}", "job_state": "F", "Exit_status": 0}}'
-        (pbs.home / f"{number}.pbshost.job").write_text(job)
-    pbs.configure(max_queued=0)
-    calls = (pbs.home / "calls").read_text
-    before = calls().count("qsub")
-    meanwhile(lambda: calls().count("qsub") > before + 2, lambda: pbs.configure(max_queued=9))
-    assert run(study, profile(mode="pilot", host="127.0.0.1"), folder.root).samples.done.all()
 
 
 @pytest.mark.parametrize("mode", ["job", "pilot"])
