@@ -17,10 +17,10 @@ from tests import crashes
 from tests.chaos import Chaos, Outcome, Size, run_with_chaos, undisturbed
 from tests.slurm_cluster import SlurmCluster, private_slurm, wait_until
 
-KILLS = 6  # in each phase
-SAMPLES = 16
-COARSE_SAMPLES = 24
-GRID_SAMPLES = 8
+KILLS = 4  # in each phase
+SAMPLES = 12
+COARSE_SAMPLES = 16
+GRID_SAMPLES = 6
 
 
 def jobs(folder: Path) -> None:

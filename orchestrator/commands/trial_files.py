@@ -15,7 +15,8 @@ from orchestrator.sample.archive import archived_names, files_to_keep
 from orchestrator.study.solver import Solver
 
 _MOST_ROWS = 10
-_NUMBER = re.compile(r"\d+(?:[._-]\d+)*(?:[eE][+-]\d+)?")  # also a time step, or a date
+# A step, a time or a date in a name. Digits before a letter are part of a word, as in "2d".
+_NUMBER = re.compile(r"\d+(?:[._-]\d+)*(?:[eE][+-]\d+)?(?![\da-zA-Z])")
 
 
 def describe_deleted_files(solver: Solver, trial: Folder) -> Iterator[str]:
@@ -33,9 +34,9 @@ def describe_deleted_files(solver: Solver, trial: Folder) -> Iterator[str]:
         "each solve. To read an output from them later, you would have to solve again:"
     )
     for pattern in largest[:_MOST_ROWS]:
-        count = len(groups[pattern])
-        row = f"{format_size(totals[pattern]):>10}  {pattern}"
-        yield f"{row} ({count} files)" if count > 1 else row
+        names = groups[pattern]
+        label = names[0] if len(names) == 1 else f"{pattern} ({len(names)} files)"
+        yield f"{format_size(totals[pattern]):>10}  {label}"
     if rest := largest[_MOST_ROWS:]:
         count = sum(len(groups[pattern]) for pattern in rest)
         yield f"{format_size(sum(totals[pattern] for pattern in rest)):>10}  in {count} more files"
@@ -56,6 +57,9 @@ def _by_glob(names: Iterable[str]) -> dict[str, list[str]]:
 def _without_numbers(part: str) -> str:
     if _NUMBER.fullmatch(part):
         return "[0-9]*"
+    name = PurePath(part)
+    if not _NUMBER.fullmatch(name.suffix[1:]):  # An extension such as .h5 stays as it is.
+        return "*".join(map(glob.escape, _NUMBER.split(name.stem))) + glob.escape(name.suffix)
     return "*".join(map(glob.escape, _NUMBER.split(part)))
 
 

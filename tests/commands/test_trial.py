@@ -51,13 +51,28 @@ def test_deleted_files_are_listed_by_size_and_the_keep_line_saves_them_all(tmp_p
     study = shell_study(tmp_path, command, 1, keys)
     folder = solved_with_folder(study)
     _, *rows, _, keep = describe_deleted_files(Study.load(study).solver, folder)
-    assert rows[0].endswith("  [0-9]*/U (2 files)") and rows[1].endswith('a "b" [[]c].vtk')
+    assert rows[0].endswith("  [0-9]*/U (2 files)") and rows[1].endswith('a "b" [c].vtk')
     assert rows[-1].endswith("in 3 more files") and len(rows) == 11
     assert not any(name in "".join(rows) for name in ("mesh.dat", "drag", "kept.txt", "link"))
     assert tomllib.loads(keep)["keep"][0] == "kept.txt"
 
     edit(study, 'keep = ["kept.txt"]', keep)
     assert not list(describe_deleted_files(Study.load(study).solver, folder))
+
+
+@pytest.mark.parametrize(
+    ("name", "pattern"),
+    [
+        ("processor3/1e-05/U", "processor*/[0-9]*/U"),
+        ("RESU/20260101-1200/flow_2d.h5", "RESU/[0-9]*/flow_2d.h5"),
+        ("step_0.25.vtu", "step_*.vtu"),
+        ("fort.10", "fort.*"),
+    ],
+)
+def test_the_keep_line_also_fits_samples_that_end_at_another_step(tmp_path, name, pattern):
+    study = shell_study(tmp_path, f"mkdir -p $(dirname {name}); touch {name}", 1)
+    *_, keep = describe_deleted_files(Study.load(study).solver, solved_with_folder(study))
+    assert tomllib.loads(keep) == {"keep": [pattern]}
 
 
 def test_only_the_lines_that_a_placeholder_changed_are_shown(tmp_path):

@@ -8,6 +8,7 @@ from tests.chaos import Size, run_with_chaos, undisturbed
 
 
 @pytest.mark.slurm
+@pytest.mark.usefixtures("in_threads")
 @pytest.mark.parametrize(
     ("way", "size", "phases"),
     [
