@@ -7,11 +7,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
+import numpy as np
+
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import read_manifest
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.store.reading import open_group, read_statistics, statistics_attributes
 from orchestrator.campaign.store.warning_records import WarningRecord
+from orchestrator.status.statistics_warnings import far_quantile_warnings
 from orchestrator.status.status import Status, read_status
 from orchestrator.status.tables import as_html, describe_counts
 from orchestrator.status.wording import word
@@ -85,9 +88,32 @@ class Campaign:
             prediction.attrs |= {"at": named_values(parameters, values), "warnings": warnings}
         return prediction
 
+    def compare(self, other: Campaign) -> xarray.Dataset:
+        """The `other` design minus this one, at the same uncertain inputs and on this one's grids.
+
+        Each output has `NAME_difference`, `NAME_difference_error`, `NAME_difference_std` and
+        `NAME_probability_greater`. The attribute `warnings` says what was left out.
+        """
+        from orchestrator.review.comparison import compare
+
+        comparison = compare(self.interpolant(), other.interpolant())
+        for which, campaign in (("first", self), ("second", other)):
+            if (state := campaign.status().state) != "complete":
+                comparison.attrs["warnings"].append(
+                    f"Warning: the {which} campaign is {state}. Its status says what is missing."
+                )
+        return comparison
+
     def quantile(self, output: str, probability: ArrayLike) -> Array:
         """A quantile in each cell, from the interpolant. A field takes one pass over the store."""
-        return self.interpolant().quantile(output, probability)
+        interpolant = self.interpolant()
+        quantiles = interpolant.quantile(output, probability)
+        levels = np.ravel(probability).tolist()
+        for warning in far_quantile_warnings(
+            output, levels, len(interpolant.snapshot.used(output))
+        ):
+            log.warning("%s", warning)
+        return quantiles
 
     def exceedance(self, output: str, threshold: ArrayLike) -> Array:
         """The probability that the output is above `threshold`, in each cell."""
