@@ -12,6 +12,7 @@ from orchestrator.driver.batch.worker_jobs import describe_worker_job
 from orchestrator.driver.executors.registry import executor_for
 from orchestrator.reduction.device import describe_device
 from orchestrator.study.checks import preview_values
+from orchestrator.study.level_keys import Level
 from orchestrator.study.points import (
     count_unchosen,
     study_points,
@@ -48,19 +49,25 @@ def describe_plan(study: Study, profile: Profile, out: Path | None) -> str:
 
 
 def _describe_levels(study: Study, samples: int) -> Iterator[str]:
-    if study.coarse:
-        constants = ", ".join(f"{name} = {value}" for name, value in study.coarse.constants.items())
+    if coarse := study.coarse:
         yield (
-            f"They are chosen among {study.coarse.samples} coarse samples ({constants}), which "
-            "are solved first."
+            f"They are chosen among {coarse.samples} coarse samples{_changes(coarse)}, which are "
+            "solved first."
         )
     elif study.chooses_points:
         yield "Their points are chosen as the results come in."
     for grid in study.grids:
         yield (
-            f"For the grid error, {min(grid.samples, samples)} of them are then solved again with "
-            f"{grid.label}, on cells {grid.cell_size:g} times as large."
+            f"For the grid error, {min(grid.samples, samples)} of them are then solved again on "
+            f"cells {grid.cell_size:g} times as large{_changes(grid)}."
         )
+
+
+def _changes(level: Level) -> str:
+    """What a level gives the solver in place of the study's values, in parentheses."""
+    changes = [f"{name} = {value}" for name, value in level.constants.items()]
+    changes += [f"{name} at other places" for name in level.fields]
+    return f" ({', '.join(changes)})" if changes else ""
 
 
 def _stored_first_point(study: Study, folder: Folder) -> list[float]:

@@ -19,8 +19,7 @@ def cancel(folder: Folder) -> int:
 
     The driver is asked through a file, which also reaches it on another host.
     """
-    if read_manifest(folder).level:  # One driver runs the whole campaign.
-        folder = folder.parent
+    folder = folder.top  # One driver runs all levels.
     deadline = time.monotonic() + 2 * SILENCE_SECONDS
     while live_holder(folder) and time.monotonic() < deadline:
         folder.stop_request.touch()

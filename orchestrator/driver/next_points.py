@@ -103,7 +103,3 @@ def _with_points_in_gaps(snapshot: Snapshot, count: int) -> Array:
     if not (first and is_extrapolated(parameters, first, snapshot.points)):
         return snapshot.points
     return fill_gaps(parameters, snapshot.points, len(snapshot.points) + count)
-
-
-def choose_samples(snapshot: Snapshot, under_way: Collection[int], idle: int) -> None:
-    write_points(snapshot.folder, with_next_points(snapshot, under_way, idle))

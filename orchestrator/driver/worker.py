@@ -66,7 +66,7 @@ async def serve(options: argparse.Namespace) -> None:
         name=options.name,
         nthreads=1,
         death_timeout=options.death_timeout,
-        **worker_options(folder.parent if manifest.level else folder),  # where the driver's key is
+        **worker_options(folder.top),  # where the driver's key is
     )
     register(worker, folder, solve)
     try:
