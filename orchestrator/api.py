@@ -115,9 +115,17 @@ class Campaign:
             log.warning("%s", warning)
         return quantiles
 
+    def quantile_error(self, output: str, probability: ArrayLike) -> Array:
+        """The sampling error of `quantile`."""
+        return self.interpolant().quantile_error(output, probability)
+
     def exceedance(self, output: str, threshold: ArrayLike) -> Array:
         """The probability that the output is above `threshold`, in each cell."""
         return self.interpolant().exceedance(output, threshold)
+
+    def exceedance_error(self, output: str, threshold: ArrayLike) -> Array:
+        """The sampling error of `exceedance`."""
+        return self.interpolant().exceedance_error(output, threshold)
 
     def interpolant(self) -> Interpolant:
         from orchestrator.analysis.surrogate import Interpolant

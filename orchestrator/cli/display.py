@@ -124,8 +124,8 @@ def _progress_line(status: Status) -> str:
 
 
 def _live_view(status: Status) -> Group:
-    running = next((level for level in status.levels.values() if level.driver), status)
-    counts = running.samples
+    by_level = (level.samples for level in status.levels.values())
+    counts = next((own for own in by_level if own["running"] or own["queued"]), status.samples)
     head = Table.grid(padding=(0, 1))
     bar = ProgressBar(counts["total"], counts["done"], 24)
     head.add_row(bar, _printable(describe_counts(status)))

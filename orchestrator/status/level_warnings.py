@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from orchestrator.common.rounding import percent
 from orchestrator.status.status import Status
-from orchestrator.status.wording import listed
+from orchestrator.status.wording import listed, samples_of_level
 
 # A higher limit would also blame coarse models that are good, but were not needed.
 _LEAST_LIKENESS = 0.7
@@ -24,8 +24,7 @@ def level_warnings(status: Status) -> Iterator[str]:
 def _failures(status: Status, name: str, level: Status) -> Iterator[str]:
     if not level.failures:
         return
-    keys = status.snapshot.study.levels[name]
-    kind = "coarse samples" if keys.is_coarse else f"samples with {keys.label}"
+    kind = samples_of_level(status.snapshot.study.levels[name])
     if level.failures.keys() <= level.snapshot.records.keys():
         outcome = "lack an output. Their other outputs are used"
     else:
@@ -46,11 +45,6 @@ def _guidance(status: Status, coarse: Status) -> Iterator[str]:
         return
     if status.guided:
         yield f"The coarse samples guide the weights of {listed(list(status.guided))}."
-    if limited := [name for name, chosen in status.guided.items() if chosen.get("are_too_few")]:
-        yield (
-            f"Most of the error of {listed(limited)} comes from having only "
-            f"{len(coarse.states)} coarse samples: raise coarse.samples before samples."
-        )
     unneeded = []
     for name, comparison in status.comparisons.items():
         if comparison.likeness is not None and comparison.likeness < _LEAST_LIKENESS:

@@ -13,13 +13,13 @@ _NOTABLE_NOISE = 0.1  # of the variance; a smaller share is only shown beside th
 def statistics_warnings(status: Status) -> Iterator[str]:
     summaries, outputs = status.summaries, status.snapshot.study.outputs
     noisy = [
-        f"{summary.noise:.0%} of the variance of {name}"
+        f"{summary.noise:.0%} ± {summary.noise_error or 0:.0%} of the variance of {name}"
         for name, summary in summaries.items()
-        if (summary.noise or 0) >= _NOTABLE_NOISE
+        if (summary.noise or 0) >= max(_NOTABLE_NOISE, 2 * (summary.noise_error or 0))
     ]
     if noisy:
         yield (
-            f"Warning: no parameter explains about {listed(noisy)}. This noise can come from a "
+            f"Warning: no parameter explains {listed(noisy)}. This noise can come from a "
             "short time average, a loose convergence, or detail that the samples do not resolve. "
             "The spread, the quantiles and the exceedance include it."
         )

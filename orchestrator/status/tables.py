@@ -18,7 +18,7 @@ from orchestrator.status.budget import entry_labels as entry_labels
 from orchestrator.status.budget import result_rows as result_rows
 from orchestrator.status.status import Status
 from orchestrator.status.warnings import warnings
-from orchestrator.status.wording import listed
+from orchestrator.status.wording import listed, samples_of_level
 
 
 class FailureGroup(NamedTuple):
@@ -34,10 +34,8 @@ def describe_counts(status: Status) -> str:
     """For example "7 of 8 samples done, 1 running", followed by the same for each level."""
     parts = [_counts(status, "coarse samples" if status.snapshot.manifest.is_coarse else "samples")]
     for name, level in status.levels.items():
-        keys = status.snapshot.study.levels[name]
-        parts.append(
-            _counts(level, "coarse samples" if keys.is_coarse else f"samples with {keys.label}")
-        )
+        if level.samples["total"]:  # a grid gets its points only after the study's own samples
+            parts.append(_counts(level, samples_of_level(status.snapshot.study.levels[name])))
     return "; ".join(parts)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from orchestrator.campaign.store.warning_records import WarningRecord
+from orchestrator.study.level_keys import Level
 
 _MOST_LISTED = 20
 Values = Mapping[str, Any]
@@ -20,6 +21,10 @@ def listed(items: Sequence[object]) -> str:
 def named_samples(samples: Sequence[int]) -> str:
     """For example "sample 3" or "samples 3, 5"."""
     return f"{'sample' if len(samples) == 1 else 'samples'} {listed(samples)}"
+
+
+def samples_of_level(level: Level) -> str:
+    return "coarse samples" if level.is_coarse else f"samples with {level.label}"
 
 
 def word(output: str, warning: WarningRecord) -> str:

@@ -6,22 +6,8 @@ import pytest
 
 from orchestrator import Campaign, __version__
 from orchestrator.cli import display
-from orchestrator.cli.main import main
 from tests.command_line import QUICK, edit, shell_study
 from tests.stored_campaign import empty_campaign, fill
-
-
-@pytest.fixture
-def colloc(monkeypatch, capsys, tmp_path):
-    monkeypatch.chdir(tmp_path)
-
-    def call(*arguments):
-        monkeypatch.setattr(sys, "argv", ["colloc", *arguments])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code, "".join(capsys.readouterr())
-
-    return call
 
 
 def test_a_copied_job_is_valid_and_is_not_overwritten(colloc):
@@ -56,11 +42,13 @@ def test_bad_input_gets_one_message_with_file_key_and_fix(colloc, tmp_path, sett
 
 
 @pytest.mark.parametrize("module", ["sample.job", "flow.simulate", "cli.main"])
+@pytest.mark.slow
 def test_entry_points_start_without_dask(module):
     script = f"import sys, orchestrator.{module}; print({{'dask', 'zarr'}} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
 
 
+@pytest.mark.slow
 def test_analyze_keeps_a_good_method_and_verify_makes_damage_pending(colloc, tmp_path):
     folder = empty_campaign(tmp_path / "run")
     fill(folder, range(8))
@@ -78,6 +66,7 @@ def test_the_version_is_printed(colloc):
     assert colloc("--version") == (0, f"colloc {__version__}\n")
 
 
+@pytest.mark.slow
 def test_names_that_are_not_ascii_work_under_an_ascii_locale(tmp_path):
     study = shell_study(tmp_path, "echo 2 > größe.txt", 1, 'outputs.size.file = "größe.txt"')
     edit(study, '"shell"', '"düse"')
@@ -86,6 +75,7 @@ def test_names_that_are_not_ascii_work_under_an_ascii_locale(tmp_path):
     assert Campaign.open(tmp_path / "runs/düse").statistics.size_mean == 2
 
 
+@pytest.mark.slow
 def test_statistics_that_lag_behind_say_of_how_many_samples_they_are(colloc, tmp_path):
     fill(folder := empty_campaign(tmp_path / "run"), range(4))
     colloc("analyze", "run")

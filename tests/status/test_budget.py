@@ -69,8 +69,9 @@ def test_doubt_about_the_grids_is_said(status_of, changes, cells, words):
 
 def test_much_noise_gets_a_warning(status_of):
     assert warnings(status_of(drag=replace(DRAG, noise=0.01))) == []
-    (warning,) = warnings(status_of(drag=replace(DRAG, noise=0.75)))
-    assert "75% of the variance of drag" in warning
+    assert warnings(status_of(drag=replace(DRAG, noise=0.3, noise_error=0.2))) == []
+    (warning,) = warnings(status_of(drag=replace(DRAG, noise=0.75, noise_error=0.1)))
+    assert "75% ± 10% of the variance of drag" in warning
 
 
 def test_a_sentence_that_an_earlier_release_stored_is_shown_as_it_is(status_of):
