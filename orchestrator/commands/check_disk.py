@@ -2,17 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from orchestrator.campaign.create import needs_whole_fields
 from orchestrator.campaign.fs.paths import Folder, numbered
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.common.quantities import format_size
+from orchestrator.study.level_keys import Level
 from orchestrator.study.levels import level_study
 from orchestrator.study.study import Study
 
 _FILES_PER_SAMPLE = 4  # a record, a ledger and two logs
 _VALUE_BYTES = 8
-_STATISTICS = 8  # arrays as large as a sample: mean, std and their errors, each stored twice
 
 
 @dataclass(frozen=True)
@@ -29,8 +30,7 @@ def describe_disk(study: Study, samples: int, campaigns: Sequence[Folder]) -> st
     own = _sample_size(study, campaigns)
     files = samples * own.files
     levels = [
-        (level.samples, _sample_size(level_study(study, level), [c.level(name) for c in campaigns]))
-        for name, level in study.levels.items()
+        (level.samples, _size_on_level(study, level, campaigns)) for level in study.levels.values()
     ]
     files += sum(count * size.files for count, size in levels)
     if own.stored_bytes is None:
@@ -39,7 +39,7 @@ def describe_disk(study: Study, samples: int, campaigns: Sequence[Folder]) -> st
             f"About {files} files, and 8 MB a sample for each million values{more}. For a total, "
             "give each output its `shape`, or check again after `colloc check --trial`."
         )
-    store, kept = own.stored_bytes * _STATISTICS, 0.0
+    store, kept = own.stored_bytes * _count_statistics(study), 0.0
     for count, size in ((samples, own), *levels):
         store += count * (size.stored_bytes or 0)
         kept += count * ((size.stored_bytes or 0) if size.kept_bytes is None else size.kept_bytes)
@@ -55,6 +55,14 @@ def describe_disk(study: Study, samples: int, campaigns: Sequence[Folder]) -> st
     return " ".join(sentences)
 
 
+def _size_on_level(study: Study, level: Level, campaigns: Sequence[Folder]) -> _SampleSize:
+    folders = [campaign.level(level.name) for campaign in campaigns]
+    size = _sample_size(level_study(study, level), folders)
+    if size.stored_bytes is None or needs_whole_fields(level):
+        return size
+    return replace(size, stored_bytes=0)  # Its records hold only a few kilobytes of each field.
+
+
 def _sample_size(study: Study, campaigns: Sequence[Folder]) -> _SampleSize:
     sizes = {
         name: None if output.shape is None else _VALUE_BYTES * math.prod(output.shape)
@@ -64,15 +72,23 @@ def _sample_size(study: Study, campaigns: Sequence[Folder]) -> _SampleSize:
     for folder in campaigns:
         if not folder.manifest.exists():
             continue
-        snapshot = Snapshot(folder)
-        for name, grid in snapshot.grids.items():
-            has_shards = not snapshot.manifest.sketches_only
-            sizes[name] = grid.layout.chunk_count * grid.layout.stride if has_shards else 0
+        for name, grid in Snapshot(folder).grids.items():
+            sizes[name] = grid.layout.chunk_count * grid.layout.stride
         if archives := [folder.archive(sample) for sample in numbered(folder.kept, ".zip")]:
             kept = sum(archive.stat().st_size for archive in archives) / len(archives)
     is_known = bool(sizes) and None not in sizes.values()
     stored = sum(size or _VALUE_BYTES for size in sizes.values()) if is_known else None
     return _SampleSize(_FILES_PER_SAMPLE + len(sizes) + _keeps_files(study), stored, kept)
+
+
+def _count_statistics(study: Study) -> int:
+    """The arrays that are as large as a sample. The store has two copies of each."""
+    count = 4  # the mean, the standard deviation, and their errors
+    if study.grid_levels:
+        count += 2  # the grid error and the extrapolated mean
+    if study.coarse and study.coarse.correction:
+        count += 1
+    return 2 * count
 
 
 def _keeps_files(study: Study) -> bool:

@@ -76,7 +76,7 @@ def test_the_levels_are_described_and_count_for_the_disk(tmp_path):
     assert "About 20 files and 12 MB." in described(keys)
     said = described(keys + grids)
     assert "2 of them are then solved again on cells 0.5 times as large (n = 16)" in said
-    assert "About 30 files and 28 MB." in said
+    assert "About 30 files and 32 MB." in said
 
 
 @pytest.mark.slow
