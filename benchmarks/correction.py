@@ -113,6 +113,11 @@ class Trial:
     def sobol_average(self) -> np.ndarray:
         return sum(map(self.fine, self._sobol(self.samples, 1 + self.variant))) / self.samples
 
+    def longer_sobol_average(self) -> np.ndarray:
+        """It spends the cost of the coarse runs on as many fine runs again."""
+        points = self._sobol(2 * self.samples, 1 + self.variant)
+        return sum(map(self.fine, points)) / len(points)
+
     def two_level_sobol(self) -> np.ndarray:
         points = self._sobol(self._pool, 1 + self.variant)
         weights = np.full(self._pool, 1 / self._pool)
@@ -171,6 +176,7 @@ METHODS = {
     "1.1.0, Halton": Trial.released_halton,
     "Two-level Sobol": Trial.two_level_sobol,
     "Sobol average": Trial.sobol_average,
+    "Sobol average, twice the runs": Trial.longer_sobol_average,
     "Dakota, multilevel": Trial.dakota_multilevel,
     "Dakota, sparse grid": Trial.dakota_sparse_grid,
 }
@@ -213,9 +219,10 @@ def darcy_field(scratch: Path) -> None:
 
 
 def bubbles(scratch: Path) -> None:
+    left_out = "1.1.0, with coarse runs", "Sobol average, twice the runs"
     figure = Figure(figsize=(11, 4.6), layout="constrained")
     for axes, study in zip(figure.subplots(1, 2), BUBBLES, strict=True):
-        for name, results in contest(scratch, study, ["1.1.0, with coarse runs"]).items():
+        for name, results in contest(scratch, study, left_out).items():
             minutes, errors = np.array([(r.seconds / 60, 100 * r.error) for r in results]).T
             is_own = name.startswith("colloc")
             axes.semilogy(minutes, errors, "o-" if is_own else "s--", label=name, lw=1.4 + is_own)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -85,6 +86,10 @@ def _typical_spread(rule: Rule) -> float:
     return float(sample_std(rule.values).max())
 
 
+def _attributes(units: str | None) -> dict[str, str]:
+    return {"units": units} if units else {}
+
+
 class Interpolant:
     """The surrogate of all outputs in a snapshot. Each is fitted when it is first needed.
 
@@ -160,15 +165,20 @@ class Interpolant:
         import xarray
 
         point, schema = self.point_of(values), self.snapshot.schema
-        coordinates = {name: (axis.dims, axis.values) for name, axis in schema.coordinates.items()}
+        coordinates = dict(schema.coordinates)
         for name in self.outputs:
             for label, positions in self.mesh_at(name, point).items():
-                coordinates[label] = coordinates[label][0], positions
-        result = xarray.Dataset(coords=coordinates)
+                coordinates[label] = replace(coordinates[label], values=positions)
+        result = xarray.Dataset(
+            coords={
+                label: (axis.dims, axis.values, _attributes(axis.units))
+                for label, axis in coordinates.items()
+            }
+        )
         arrays = {name: {"value": name} for name in self.outputs}
         for name in self.outputs:
             output, prediction = schema.outputs[name], self.predict_output(name, point)
-            attributes = {"units": output.units} if output.units else {}
+            attributes = _attributes(output.units)
             result[name] = output.dims, prediction.value, attributes
             if error:
                 label = free_name(f"{name}_error", {*self.outputs, *result.variables, *result.dims})
