@@ -12,6 +12,7 @@ from orchestrator.common.types import Array
 from orchestrator.readers.formats.tables import Table, TableKeys
 from orchestrator.readers.formats.tables.axis import time_column
 from orchestrator.readers.formats.tables.labels import Columns
+from orchestrator.readers.formats.tables.lines import LEAVE_OUT
 from orchestrator.readers.formats.tables.rows import rows_where
 from orchestrator.readers.formats.tables.table_file import TableFile
 from orchestrator.readers.spec.measured import Measured
@@ -71,8 +72,14 @@ def _from_table(name: str, measured: Measured, path: Path, axes: Collection[str]
         table = table.only(np.flatnonzero(has_value).tolist())
     values = table.numbers(columns, gaps=True)
     places = {axis: table.numbers(column) for axis, column in place_columns.items()}
-    if np.isinf(values).any() or not all(np.isfinite(along).all() for along in places.values()):
-        raise ValueError(f"{path} has an infinite value or a place that is not a finite number")
+    is_bad = np.isinf(values).reshape(len(values), -1).any(axis=1)
+    for along in places.values():
+        is_bad |= ~np.isfinite(along)
+    if is_bad.any():
+        raise ValueError(
+            f"{path}, line {table.lines[is_bad][0]}: its value is infinite, or its place is not a "
+            f"finite number. Correct it, or {LEAVE_OUT}"
+        )
     return Measurements(
         values,
         _uncertainty(measured, table, values),

@@ -182,7 +182,13 @@ class Reader:
                     return None
             raise
         is_alone = len(paths) == 1 and not named_timeline(self.files, paths)
-        return _series_dim(output, variable, any_name=is_alone)
+        dim = _series_dim(output, variable, any_name=is_alone)
+        if not dim and output.dims and is_time_dim(output.dims[0]) and len(variable.values) > 1:
+            raise ValueError(
+                f"{self._place(path)} has several entries along {output.dims[0]}, but no times for "
+                f'them: name their source, like coordinates = {{ {output.dims[0]} = "t" }}'
+            )
+        return dim
 
     def _without_the_joining_dim(self, path: Path) -> "Reader":
         """Return a reader for one of the listed files, without the dim that joins them."""

@@ -56,7 +56,7 @@ def test_the_keys_of_a_table_apply(tmp_path):
     [
         ("x,a,b\n1,2,3\n", {}, "add `variable`.*x, a, b"),
         ("x,cp\n1,2\n,3\n4,5\n", {}, "line 3: x is ''"),
-        ("x,cp\n1,2\n2,inf\n", {}, "infinite"),
+        ("x,cp\n1,2\n2,inf\n", {}, "line 3: its value is infinite"),
         ("x,cp\n1,N/A\n2,N/A\n", {}, "no row with a measured value"),
         ("x,cp,s\n1,2,0.5\n2,3,-0.5\n", {"uncertainty": "s"}, "line 3: .*negative"),
         ("x,cp\n1,2\n", {"coordinates": {"q": "x"}}, "'q', which is not a coordinate"),

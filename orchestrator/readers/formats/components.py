@@ -19,6 +19,7 @@ _COMPLETE_SETS = (
     ("XX", "YY", "XY"),  # plane stress
     ("XX", "YY", "ZZ", "XY"),  # plane strain
     ("XX", "XY", "YX", "YY"),
+    ("X", "Y", "Z", "Q"),  # a quaternion of Exodus
 )
 _MAGNITUDE = "Magnitude"
 _MISES = "Mises"
@@ -26,7 +27,7 @@ _TO_XYZ = str.maketrans("123IJKUVW", "XYZ" * 3)
 # Without a separator, u, v and w are no components: UU and UV are Reynolds stresses.
 _COMPONENT_NAMES = (
     re.compile(r"[\s_.:-]*[\[(]?(?P<label>[xyz]{1,2}|\d+)[\])]?", re.IGNORECASE),
-    re.compile(r"(?:[\s_.:-]+|\s*[\[(])(?P<label>[ijkuvw])[\])]?", re.IGNORECASE),
+    re.compile(r"(?:[\s_.:-]+|\s*[\[(])(?P<label>[ijkuvwq])[\])]?", re.IGNORECASE),
 )
 _LABEL_FIRST = re.compile(r"(?P<label>[xyz]{1,2})[\s_-]+(?P<stem>.+)", re.IGNORECASE)  # Fluent's
 

@@ -315,8 +315,9 @@ def test_a_linked_mesh_is_not_archived_and_counts_only_while_it_is_unchanged(ori
 
 def test_neither_an_earlier_time_nor_an_input_stands_in_for_a_result(case):
     (case / "0.3/p").unlink()
-    with pytest.raises(OutputError, match=r"its last time, 0\.3, has no p"):
+    with pytest.raises(OutputError, match=r"its last time, 0\.3, has no p.*times = 0\.2"):
         field(case, "p")
+    np.testing.assert_array_equal(field(case, "p", times=0.2).values, in_text(case / "0.2/p"))
     for time in ("0.1", "0.2", "0.3"):
         shutil.rmtree(case / time)
     with pytest.raises(OutputError, match="the solver wrote no U"):
@@ -364,14 +365,30 @@ def test_a_cut_file_is_refused_by_name_or_loses_nothing(original, case, name, wr
         ({"variable": "U", "part": "flor"}, "Did you mean 'floor'"),
         ({"variable": "U", "part": ["floor", "left"]}, "both patches and cell zones"),
         ({"variable": "U", "part": ["floor", "internalMesh"]}, "make an output for each"),
-        ({"variable": "phi"}, "add a patch as part"),
         ({"variable": "p_X"}, "p has no component X"),
-        ({"variable": "U", "location": "point"}, "U is cell data"),
-        ({"variable": "U", "max_size": "1kB"}, "raise max_size"),
-        ({"variable": "U", "file": "system/case.foam"}, "no time folder"),
         ({"file": "system/controlDict"}, "not a field"),
     ],
 )
 def test_a_mistake_is_named(original, keys, words):
     with pytest.raises(OutputError, match=words):
         read(original, {"file": "case.foam", **keys})
+
+
+@pytest.mark.parametrize(
+    ("keys", "words", "followed", "count"),
+    [
+        ({"variable": "phi"}, "add a patch as part", {"part": "inlet"}, 12),
+        ({"location": "point"}, "p is cell data: remove location", {"location": None}, 60),
+        ({"max_size": "1kB"}, "raise max_size", {"max_size": "1MB"}, 60),
+        ({"file": "system/case.foam"}, "at the top of the case", {"file": "case.foam"}, 60),
+        ({"file": "."}, "add /case.foam", {"file": "./case.foam"}, 60),
+        ({"part": "roof"}, "choose another part", {"part": "outlet"}, 12),
+    ],
+)
+def test_the_advice_of_a_refusal_works(case, keys, words, followed, count):
+    text = (case / "0.3/p").read_text()
+    (case / "0.3/p").write_text(re.sub(r"(roof\s*{\s*type\s+)zeroGradient", r"\1cyclic", text))
+    output = {"file": "case.foam", "variable": "p", **keys}
+    with pytest.raises(OutputError, match=words):
+        read(case, output)
+    assert read(case, output | followed).values.shape == (count,)

@@ -7,7 +7,7 @@ import pytest
 
 from tests.readers.datasets import corner_means
 from tests.readers.kept import read_twice
-from tests.readers.openfoam_cases import foam, put, solved_duct
+from tests.readers.openfoam_cases import foam, put, replace_in, solved_duct
 from tests.reading import OutputError, read
 
 pytestmark = pytest.mark.slow
@@ -68,6 +68,15 @@ def test_a_section_that_vtk_skips_is_no_failure(case, tmp_path, section):
         read(tmp_path, {"file": f"duct.{e}", "variable": "p"}) for e in ("encas", "case")
     )
     np.testing.assert_array_equal(found.values, expected.values)
+
+
+def test_a_line_on_which_vtk_would_loop_forever_is_refused(case, tmp_path):
+    shutil.copytree(case / "binary", tmp_path, dirs_exist_ok=True)
+    replace_in(tmp_path / "duct.case", "VARIABLE\n", "VARIABLE\nmatrix per node: M geometry\n")
+    with pytest.raises(OutputError, match=r"not a variable that VTK knows.*start it with #"):
+        read(tmp_path, {"file": "duct.case", "variable": "p"})
+    replace_in(tmp_path / "duct.case", "matrix", "# matrix")
+    assert read(tmp_path, {"file": "duct.case", "variable": "p"}).values.shape == (60,)
 
 
 def test_a_plain_foamtovtk_needs_a_location(case):

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from orchestrator.common.types import Array
 from orchestrator.readers.mesh.unstructured import Cells, Indices, Rows
-from orchestrator.readers.text import parse_number
+from orchestrator.readers.text import decode, encoding_of, parse_number
 from orchestrator.readers.variable import NoResultError
 
 # For each type of element: VTK's type, and where VTK's nodes are in the file's order.
@@ -34,6 +34,7 @@ _ELEMENTS: dict[int, tuple[int, Sequence[int]]] = {
 _ID_WIDTHS = {0: 5, 1: 10}  # by the format flag of a text block
 _FLOATS = {2: "<f4", 3: "<f8"}  # by the format flag of a binary block
 _VALUE_WIDTH = 12
+_HEAD = 200  # bytes that hold at least one line end
 _ANALYSES = {2: "frequency", 4: "buckling"}  # the others step through time
 _END_OF_TEXT = re.compile(rb"^ -3[^\n]*\n", re.MULTILINE)
 
@@ -54,8 +55,7 @@ class NodeValues:
             return rows["node"], rows["values"]
         # More than six values continue in further lines, which have spaces for the node's number.
         id_width = _ID_WIDTHS[self.flag]
-        text = re.sub(rb"\r?\n -2 {%d}" % id_width, b"", self.content)
-        text = text.replace(b"\r", b"").replace(b"\n", b"")
+        text = re.sub(rb"\n -2 {%d}" % id_width, b"", self.content).replace(b"\n", b"")
         row = np.dtype(
             [("key", "S3"), ("node", f"S{id_width}"), ("values", f"S{_VALUE_WIDTH}", (self.width,))]
         )
@@ -82,9 +82,13 @@ class Dataset:
 
 class FrdFile:
     def __init__(self, content: bytes) -> None:
-        if content.split(maxsplit=1)[0][:2] != b"1C":
+        # A text file may have passed through an editor. Checking for that is faster than decoding.
+        is_edited = not content.startswith(b" ") or b"\r" in content[:_HEAD] or b" \n -1" in content
+        if is_edited and (b"\0" not in content or encoding_of(content).startswith("utf-16")):
+            content = re.sub(rb" +\n", b"\n", decode(content).encode("latin-1", "replace"))
+        if not content[:_HEAD].lstrip().startswith(b"1C"):
             raise ValueError("it is not a CalculiX result file: it does not begin with 1C")
-        if not content.rstrip().endswith(b" 9999"):
+        if not content[-_HEAD:].rstrip().endswith(b" 9999"):
             raise NoResultError("it is cut short: CalculiX ends a complete file with 9999")
         self._content, self._position = content, 0
         self.datasets: list[Dataset] = []

@@ -134,6 +134,3 @@ def open_stream(path: Path, limit: int) -> Stream:
     if size > limit:
         raise ValueError(f"it is past the limit of {limit:,} bytes: raise max_size")
     return Stream(b"".join(blocks))
-
-
-Layout = CaseFolders

@@ -44,6 +44,17 @@ def time_column(table: Table, taken: Collection[int]) -> int | None:
     return None
 
 
+def damaged_time_column(table: Table, taken: Collection[int]) -> int | None:
+    """Find a column of times that rise, except for cells that are not finite numbers."""
+    for column in range(len(table.header)):
+        values = table.body.values[:, column]
+        is_finite = np.isfinite(values)
+        is_damaged = not is_finite.all() and is_rising(values[is_finite])
+        if is_damaged and column not in taken and is_time_name(table.name(column)):
+            return column
+    return None
+
+
 def possible_axis(
     table: Table, taken: Collection[int], is_in_time: bool, has_steps: bool
 ) -> int | None:

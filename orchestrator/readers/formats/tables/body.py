@@ -72,7 +72,7 @@ class BodyReader:
     ) -> None:
         self.lines, self.layout, self.decimal = lines, layout, decimal
         self.by_name, self.warnings = by_name, warnings
-        self.is_confirmed = lines.skips_nothing  # the user says that every line is a row
+        self.is_confirmed = lines.skips_nothing  # the user says that the last rows are data
         self.names = [each.text for each in layout.header.headings] if layout.header else []
         self._first_numeric = min(layout.numeric)
 
@@ -226,7 +226,7 @@ class BodyReader:
             return False
         has_values = any(is_number(cell) or is_gap(cell) for cell in cells)
         is_row = fits and has_values
-        is_failure = mentions_crash(text) or mentions_failure(label.split()[0])
+        is_failure = mentions_crash(text) or (mentions_failure(label) and label.endswith(":"))
         is_summary = has_values and summaries.mentions_summary(" ".join(filter(is_word, cells)))
         if is_summary and not is_failure:
             self._summaries.append(line)
@@ -270,62 +270,72 @@ class BodyReader:
                 self._anomalies[index] = _Anomaly("")
 
     def _without_summaries(self, lines: NDArray[np.int64], values: Array) -> Body:
-        labeled = summaries.labeled_summaries(len(values), self._labels)
+        labeled = summaries.labeled_summaries(values, self._labels, bool(self.names))
         end = len(values)
         while end - 1 in labeled:
             end -= 1
-        self._check_closing_rows(lines[:end], values[:end])
+        dropped = labeled + self._marked_totals(lines[:end], values[:end])
         if (first := self._anomalies.get(0)) and first.label and is_word(first.label):
             self._check_label(int(lines[0]), first.label)
-        left_out = sorted([*self._summaries, *lines[labeled].tolist()])
-        if labeled:
-            lines, values = np.delete(lines, labeled), np.delete(values, labeled, axis=0)
+        if not dropped:
+            self._check_last_row(int(lines[-1]), values)
+        left_out = sorted([*self._summaries, *lines[dropped].tolist()])
+        if dropped:
+            lines, values = np.delete(lines, dropped), np.delete(values, dropped, axis=0)
         if left_out:
             listed = ", ".join(map(str, left_out[:10]))
             self.warnings.append(
                 f"line {listed} sums up the rows, and was left out. {CONFIRM_WITH_SKIP}"
             )
-        return Body(lines, values, left_out, end < self._count)
+        is_labeled = end < self._count or bool(self._first_numeric and self._count - 1 in dropped)
+        return Body(lines, values, left_out, is_labeled)
 
-    def _check_closing_rows(self, lines: NDArray[np.int64], values: Array) -> None:
-        """Refuse or warn about last rows that may be totals, although no label says so."""
+    def _marked_totals(self, lines: NDArray[np.int64], values: Array) -> list[int]:
+        """Find the closing rows that a missing label or a line of dashes marks as totals."""
         end = start = len(values)
-        while start > 1 and (start - 1 in self._anomalies or start - 1 in self._labels):
+        while start > 1 and (anomaly := self._anomalies.get(start - 1)):
             start -= 1
-            anomaly = self._anomalies.get(start, _Anomaly())
             if anomaly.is_ruled_off or anomaly.is_spaced_off:
                 break
-        is_usual = len(self._anomalies) > max(end - start, len(values[-_CLOSING:]) // 2)
-        for row in range(start, end) if not is_usual else ():
-            self._check_odd_row(int(lines[row]), row, values[row], values[:start])
-        # People add totals only to short tables.
-        is_short = (end > 3 or start < end) and end < _BLOCK and self.layout.width > 1
-        if is_short and not self.is_confirmed and summaries.adds_up(values[-1], values[:-1]):
-            self.warnings.append(
-                f"line {lines[-1]} was taken for a row, though it is the others' sum or mean. "
-                f"`skip = [{lines[-1]}]` leaves it out, and `skip = 0` confirms it."
-            )
+        is_usual = len(self._anomalies) > max(end - start, min(self._count, _CLOSING) // 2)
+        if is_usual or self.is_confirmed:
+            return []
+        odd = range(start, end)
+        return [
+            row for row in odd if self._is_total(int(lines[row]), row, values[row], values[:start])
+        ]
 
-    def _check_odd_row(self, line: int, row: int, values: Array, above: Array) -> None:
-        if np.isnan(values).all():  # it fails the reading if it is used
-            return
-        anomaly, has_label = self._anomalies.get(row, _Anomaly()), row in self._labels
+    def _is_total(self, line: int, row: int, values: Array, above: Array) -> bool:
+        anomaly = self._anomalies[row]
         is_unlabeled = anomaly.label is not None
+        if (is_unlabeled or anomaly.is_ruled_off) and summaries.adds_up(values, above):
+            self.warnings.append(
+                f"line {line} was taken for a total, because it is set apart and adds up. "
+                "If it is a row, say `skip = 0`."
+            )
+            return True
+        if np.isnan(values).all():  # it fails the reading if it is used
+            return False
         if anomaly.is_ruled_off or (anomaly.is_spaced_off and is_unlabeled):
             raise self.lines.doubt(
                 line,
-                f"it is set apart like a total. If it is one, {LEAVE_OUT}. If it is a row, remove "
-                "the line above it or list that line in `skip`",
-            )
-        is_suspect = (has_label or is_unlabeled) and not self.is_confirmed
-        if is_suspect and summaries.adds_up(values, above, extremes_too=has_label):
-            raise self.lines.doubt(
-                line,
-                f"it looks like a summary of the rows above. If it is one, {LEAVE_OUT}. "
+                f"it is set apart like a total. If it is one, {LEAVE_OUT}. "
                 "If it is a row, say `skip = 0`",
             )
         if anomaly.label and is_word(anomaly.label):
             self._check_label(line, anomaly.label)
+        return False
+
+    def _check_last_row(self, line: int, values: Array) -> None:
+        """Warn of a last row that adds up, although nothing marks it as a total."""
+        is_long_enough = len(values) > 3 or len(values) - 1 in self._anomalies
+        # People add totals only to short tables.
+        may_be_total = is_long_enough and len(values) < _BLOCK and self.layout.width > 1
+        if may_be_total and not self.is_confirmed and summaries.adds_up(values[-1], values[:-1]):
+            self.warnings.append(
+                f"line {line} was taken for a row, though it is the others' sum or mean. "
+                f"`skip = [{line}]` leaves it out, and `skip = 0` confirms it."
+            )
 
     def _check_label(self, line: int, label: str) -> None:
         words = f"it begins with {label!r:.40}, where the other rows have a number"

@@ -20,10 +20,10 @@ _FAILURE = re.compile(r"error|fail|diverg|abort|exception|overflow", re.IGNORECA
 # What shells, MPI launchers, schedulers and run-time libraries print when a program dies.
 _CRASH = re.compile(
     r"segmentation (?:fault|violation)|segfault|core dump|\bkilled\b|^\W*terminated\W*$"
-    r"|\bsig(?:segv|fpe|abrt|kill|term|bus|ill|xcpu)\b|(?:received|caught|by|on) signal|signal:? \d"
+    r"|\bsig(?:segv|fpe|abrt|kill|term|bus|ill|xcpu)\b|(?:received|caught|by|on) signal"
     r"|illegal instruction|out of memory|\boom\b|bad_alloc|terminate called|bad termination"
     r"|(?:back|stack ?)trace|traceback|forrtl|\bfatal\b|\bpanic|\bcrash(?:ed)?\b(?! test)"
-    r"|time limit|walltime .*exceeded|\bcancell?ed at\b|no space left|quota exceeded",
+    r"|due to time limit|walltime .*exceeded|\bcancell?ed at\b|no space left|quota exceeded",
     re.IGNORECASE,
 )
 _DATE = re.compile(r"\d{1,4}([-.])\d{1,2}\1\d{1,4}")

@@ -7,6 +7,7 @@ import numpy as np
 from orchestrator.readers.files import head_of
 from orchestrator.readers.formats.tables import Table, TableKeys
 from orchestrator.readers.formats.tables.axis import (
+    damaged_time_column,
     is_even,
     is_rising,
     names_time,
@@ -131,6 +132,8 @@ def _row_axis(
         return None, ()
     used = {int(i) for each in output.variables if each for i in table.columns(each).flat}
     column = time_column(table, used)
+    if column is None and output.times is not None and not has_coordinates:
+        column = damaged_time_column(table, used)  # reading it then names the damaged line
     if has_coordinates:
         chosen = [*(output.dims or ()), *(output.coordinates or {}), *map(str, _sources(output))]
         if column is None or (
@@ -153,7 +156,8 @@ def _row_axis(
             return 0, (f"its first column was taken for {dim}. `coordinates` says which is.",)
     if other is None or len(output.shape or ()) > 1 or any(names_time(table.name(i)) for i in used):
         return column, ()
-    name, source = dim or "x", f'"{table.name(other)}"' if table.header else other + 1
+    name = dim or (table.name(other) if table.name(other) in SPACE else "x")
+    source = f'"{table.name(other)}"' if table.header else other + 1
     return column, (
         f"its rows are compared by their order. If {table.heading(other).text} says when or where "
         f'they are, add dims = ["{name}"] and coordinates = {{ {name} = {source} }}.',

@@ -31,6 +31,8 @@ _SHOWN_LINES = 8
 class LayoutError(InputError):
     """The table can be read in more than one way. The keys `header` and `skip` decide."""
 
+    line: int | None = None  # where the doubt arose
+
 
 class SeveralTablesError(LayoutError):
     """Text stands among the rows, and may begin another table."""
@@ -112,7 +114,9 @@ class Lines:
     ) -> LayoutError:
         """Make an error that also shows how the first lines were read."""
         place = f"{self.path}, line {line}" if line else self.path
-        return kind(f"{place}: {words}{self.understanding()}")
+        error = kind(f"{place}: {words}{self.understanding()}")
+        error.line = line
+        return error
 
     def understanding(self) -> str:
         """List the lines up to the first rows, each with the role that it was given."""

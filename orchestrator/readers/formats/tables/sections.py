@@ -1,5 +1,6 @@
 """Several tables in one file, each under a title. The key `part` chooses one of them."""
 
+import json
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
@@ -28,7 +29,11 @@ class Section:
     last: int  # its last line
     header: Header | None = None  # set if the names of its columns are not in its own lines
     time: float | None = None
-    more_titles: tuple[str, ...] = ()  # the further lines of text above its rows
+    more_titles: tuple[str, ...] | None = None  # further text above its rows, in an unknown layout
+
+    @property
+    def is_bare_title(self) -> bool:
+        return self.more_titles == ()
 
     @property
     def name(self) -> str:
@@ -104,7 +109,7 @@ def sections_with_words(sections: Sequence[Section], part: str | int) -> list[Se
         return named_sections(sections, part)
     words = re.compile(rf"(?<![\w.]){re.escape(part.strip())}(?!\w|\.\d)", re.IGNORECASE)
     for matches in (words.fullmatch, words.search):
-        found = [own for own in sections if any(map(matches, (own.name, *own.more_titles)))]
+        found = [own for own in sections if any(map(matches, (own.name, *(own.more_titles or ()))))]
         if found:
             return found
     if not sections:
@@ -115,7 +120,7 @@ def sections_with_words(sections: Sequence[Section], part: str | int) -> list[Se
 
 def several_tables(names: Collection[str | int]) -> str:
     """Word the advice for a file in which more than one table could be meant."""
-    choices = [f'"{name}"' if isinstance(name, str) else str(name) for name in names]
+    choices = [json.dumps(name, ensure_ascii=False) for name in names]
     if len(choices) > _TITLES_SHOWN:
         choices[_TITLES_SHOWN:] = ["..."]
     return f"it holds several tables. Choose one with `part`: {', '.join(choices)}"

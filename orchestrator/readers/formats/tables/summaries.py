@@ -1,7 +1,8 @@
 """Rows that summarize the others: totals, averages and extremes.
 
-Only its label makes a row a summary. Values can add up by chance, and then samples of one study
-would lose different rows. `adds_up` therefore only leads to a warning or a refusal.
+Only its label makes a row a summary. A row with an ordinary label is data, even if its values are
+the sums of the others. A missing label, a word among numbers, or a line of dashes above the last
+row is a weaker sign: such a row is left out only if `adds_up` agrees.
 """
 
 import re
@@ -14,7 +15,6 @@ from orchestrator.common.types import Array
 
 _TOTALS = (
     r"(?:grand |sub-?)?total[se]?|sum[as]?|s[uo]mme|gesamt|итого|合[計计]|Σ"
-    r"|net|totaal|totalt|yhteensä|razem|celkem|toplam|összesen|всего|总计|합계"
     r"|averaged?|avg|mean|mittel(?:wert)?|moyenne|promedio|среднее|平均|Ø"
 )
 _OTHERS = (
@@ -40,32 +40,49 @@ def begins_like_summary(line: str) -> bool:
     return bool(_MENTION.match(line[:80].lstrip(' \t,;|"')))
 
 
-def labeled_summaries(count: int, labels: Mapping[int, str]) -> list[int]:
+def labeled_summaries(values: Array, labels: Mapping[int, str], has_header: bool) -> list[int]:
     """Choose among the rows that have a label like `Total` in a column of text.
 
     Such rows are summaries if they close the table and one is a total or a mean. `min` and `max`
-    alone may be the names of cases.
+    may also be the names of cases, so they count only if their values agree.
     """
     subtotals = [row for row, label in labels.items() if label.lower().startswith("sub")]
-    start = count
+
+    count = start = len(values)
     while start - 1 in labels:
         start -= 1
     closing = range(start, count)
     is_used_earlier = any(row < start and row not in subtotals for row in labels)
-    if start and not is_used_earlier and any(_TOTAL.fullmatch(labels[row]) for row in closing):
+    if not (start and closing) or is_used_earlier:
+        return subtotals
+    above = np.delete(values[:start], [row for row in subtotals if row < start], axis=0)
+    has_total = has_header and any(_TOTAL.fullmatch(labels[row]) for row in closing)
+    if has_total or any(_is_statistic(values[row], above) for row in closing):
         return sorted({*subtotals, *closing})
     return subtotals
 
 
-def adds_up(row: Array, above: Array, extremes_too: bool = False) -> bool:
+def adds_up(row: Array, above: Array) -> bool:
     """True if each number is its column's sum or mean, and not just because all rows are equal."""
     if len(above) < 2 or np.isnan(row).all():
         return False
-    with warnings.catch_warnings(action="ignore"):  # a column of text is all NaN
-        kinds = (np.nansum, np.nanmean, np.nanmin, np.nanmax)
-        total, mean, low, high = (kind(above, axis=0) for kind in kinds)
+    total, mean, low, high, *_ = _statistics(above)
     is_level = high - low <= 10 * _ROUNDING * np.abs(mean)  # then any row is close to the mean
-    statistics = [total, mean, low, high] if extremes_too else [total, mean]
-    is_close = np.isclose(row, np.array(statistics), rtol=_ROUNDING, atol=1e-12).any(axis=0)
     is_evidence = ~np.isnan(row) & ~is_level & (row != 0)
-    return bool(is_evidence.any() and (is_close | np.isnan(row)).all())
+    return bool(is_evidence.any()) and _is_among(row, [total, mean])
+
+
+def _is_statistic(row: Array, above: Array) -> bool:
+    """True if each number is a statistic of its column, as in a row with a label like `Max`."""
+    return len(above) > 1 and _is_among(row, _statistics(above))
+
+
+def _statistics(above: Array) -> list[Array]:
+    with warnings.catch_warnings(action="ignore"):  # a column of text is all NaN
+        kinds = (np.nansum, np.nanmean, np.nanmin, np.nanmax, np.nanmedian, np.nanstd)
+        return [*(kind(above, axis=0) for kind in kinds), np.nanstd(above, axis=0, ddof=1)]
+
+
+def _is_among(row: Array, statistics: list[Array]) -> bool:
+    is_close = np.isclose(row, np.array(statistics), rtol=_ROUNDING, atol=1e-12)
+    return bool((is_close.any(axis=0) | np.isnan(row)).all())

@@ -36,7 +36,6 @@ _ALIKE = 2  # the last number is compared with those of this many rows above it
 _HEAD = 2**12  # CalculiX's first title is within this many characters
 _EXPONENTIAL = re.compile(r"\d\.\d+[eEdD][+-]\d+")
 _GROUPED = re.compile(r"(?<![\d.,])\d{1,3}[\xa0\u2009\u202f]\d{3}(?!\d)")
-_OR_SKIP = "If the text among the rows is only a comment, list it in `skip`"
 _TIME_GOES_BACK = (
     "its time goes back, and the later tables replace the earlier ones. A number as `part` chooses "
     "any table."
@@ -79,20 +78,25 @@ class TableFile:
         """Read as `table` does, for a caller that has the key `part` to offer as advice."""
         try:
             return self.table(time)
-        except SeveralTablesError:
+
+        except SeveralTablesError as error:
             found = [] if self._keys.part else sections.titled_tables(self._lines)
             if len(found) < 2:
                 raise
             advice = sections.several_tables(_choices(found, found))
-            raise LayoutError(f"{self._lines.path}: {advice}. {_OR_SKIP}") from None
+            raise LayoutError(
+                f"{self._lines.path}: {advice}. If line {error.line} is only a comment, list it in "
+                "`skip`"
+            ) from None
 
     def _table_at(self, time: float | None) -> Table:
         if not self._current:
             return self._read(self._lines.between(1, self._lines.last), None)
         section = next((own for own in self._current if own.time == time), self._current[-1])
-        table = self._read(
-            self._lines.between(section.title_line + 1, section.last), section.header
-        )
+        # If no other text stands above the rows, the title has to hold the columns' names.
+        is_header = self._names and section.is_bare_title
+        first = section.title_line if is_header else section.title_line + 1
+        table = self._read(self._lines.between(first, section.last), section.header)
         if len(self._current) < len(self._chosen):
             return replace(table, warnings=(*table.warnings, _TIME_GOES_BACK))
         return table
@@ -109,10 +113,9 @@ class TableFile:
     def _chosen(self) -> list[Section]:
         """The one table that is meant, at each of its times. Empty for the file as a whole."""
         lines, keys = self._lines, self._keys
-        has_titles = is_calculix(lines.text) and (
-            keys.part or (keys.header, keys.skip) == (None, None)
-        )
-        if has_titles:
+        # With `header`, or with `skip` and column numbers, the user describes the layout.
+        is_described = keys.header is not None or (keys.skip is not None and not self._names)
+        if is_calculix(lines.text) and (keys.part or not is_described):
             every = calculix.calculix_tables(lines)
             found = sections.named_sections(every, keys.part) if keys.part else every
             found = [own for own in found if _has_columns(own, self._names)] or found

@@ -20,10 +20,10 @@ def packing_by_lines(body: str, points: int, width: int) -> str:
     total = points * width
     fits_points = np.isin(np.arange(width, total, width), line_ends).all()
     fits_blocks = np.isin(np.arange(points, total, points), line_ends).all()
-    if fits_points and (line_ends[0] == width or not fits_blocks):
-        return "point"
     if fits_blocks and not fits_points:
         return "block"
+    if line_ends[0] == width or (fits_points and not fits_blocks):
+        return "point"
     raise ValueError(
         'a zone\'s header does not give its DATAPACKING: add packing = "point" if it lists all '
         'values of one point together, or packing = "block" if it lists one variable after another'

@@ -72,8 +72,8 @@ def _has_other_lines(zone: ZoneRecord, width: int, by_column: bool) -> bool:
     """True if the zone holds only numbers, and its lines are not rows of `width` of them."""
     # The last line is left out, since the head of the file may end within it.
     counts = {len(line.replace(",", " ").split()) for line in zone.body.split("\n")[:-1]} - {0}
-    # Rows may have more columns than names, if the output takes its column by number.
-    are_rows = counts <= {width} or (by_column and len(counts) == 1 and min(counts) > width)
+    # The names do not matter to an output that takes its column by number, unless rows are wrapped.
+    are_rows = counts <= {width} or (by_column and len(counts) == 1 and width % min(counts) > 0)
     return "I" in zone.settings and not (are_rows or re.search("[a-cf-z]", zone.body.lower()))
 
 

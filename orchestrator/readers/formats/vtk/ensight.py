@@ -17,6 +17,14 @@ from orchestrator.readers.variable import NoResultError, Variable
 
 _ENTRY = re.compile(r"^\s*([a-z][a-z _]*):([^:]*?)(?=^\s*[a-z][a-z _]*:|^\s*[A-Z_]+\s*$|\Z)", re.M)
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
+_SECTION = re.compile(
+    "FORMAT|GEOMETRY|VARIABLE|TIME|FILE|MATERIAL|BLOCK_CONTINUATION|SCRIPTS|RIGID_BODY"
+)
+_VARIABLE_LINE = re.compile(
+    r"(?:(?:complex )?(?:scalar|vector)|tensor a?symm) per (?:node|element):"
+    r"|(?:scalar|vector) per measured node:|constant per (?:case|case file|part):"
+    r"|[-+.\d][-+.\deE\s]*$"  # the values of a constant may go on in further lines
+)
 _Entry = tuple[str, list[str]]  # a key and its words, which may run over several lines
 _TimeSets = Mapping[str, Mapping[str, list[str]]]
 
@@ -34,6 +42,7 @@ def read(request: Request) -> Variable:
             raise NoResultError(f"it lists {name}, which the solver did not write")
         if key == "model" and is_cut_binary(request.path.parent / name):
             raise ValueError(f"{name} is cut short")
+    _check_variable_lines(request.path)
     reader = vtkEnSightGoldCombinedReader()
     reader.SetCaseFileName(str(request.path))
     datasets = datasets_at(request, reader)
@@ -41,6 +50,20 @@ def read(request: Request) -> Variable:
         if entry[0] != "model" and _is_cut_short(request.path.parent / name, entry, datasets):
             raise ValueError(f"{name} is cut short")
     return read_blocks(request, as_blocks(datasets))
+
+
+def _check_variable_lines(path: Path) -> None:
+    """VTK's reader loops forever on a line of the VARIABLE section that it does not know."""
+    is_inside = False
+    for number, line in enumerate(path.read_bytes().decode("latin-1").split("\n"), 1):
+        text = line.partition("#")[0].strip(" \t\r")
+        if _SECTION.fullmatch(text):
+            is_inside = text == "VARIABLE"
+        elif is_inside and text and not _VARIABLE_LINE.match(text):
+            raise ValueError(
+                f"its line {number} is not a variable that VTK knows: {text!r:.80}. Correct it, or "
+                "start it with #"
+            )
 
 
 def _is_cut_short(path: Path, entry: _Entry, datasets: Sequence[Leaf]) -> bool:

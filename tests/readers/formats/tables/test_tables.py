@@ -64,6 +64,10 @@ DRAG = {
     "total of labels": "patch,drag\nwing,1.5\ntail,2.5\nTotal,4\n",
     "cases called min and max": "case,drag\nmin,1.5\nmax,2.5\n",
     "total in another language": "t,drag\n0,1.5\n1,2.5\nYhteensä,4\n",
+    "total without a label": "t,drag\n0,1.5\n1,2.5\n,4\n",
+    "total below a rule": "n drag\n1 1.5\n2 2.5\n-------\n3 4.0\n",
+    "total without its patch": "t,drag,patch\n0,1.5,wing\n1,2.5,tail\n1,4,\n",
+    "maximum of labels": "patch,drag\nwing,1.5\ntail,2.5\nMax,2.5\n",
     "total on the right": "t,drag,patch\n0,1.5,wing\n1,2.5,tail\n1,4,Total\n",
     "restart below a rule": "t drag\n------\n0 1.5\nt drag\n------\n1 2.5\n",
     "units of none": "n ratio drag\n- 1 -\n0 7 1.5\n1 8 2.5\n",
@@ -139,10 +143,6 @@ def test_a_suffix_is_units_only_where_it_can_be(heading, units):
         ("a b\n*** ***\n3 4\n", r"line 2: b is '\*\*\*'"),
         ("a b\n3 4\n*** ***\n", r"line 3: b is '\*\*\*'"),
         ("b\n3\n\ndiverged\n", "line 4: 'diverged' stands after the rows"),
-        ("t,b\n0,1.5\n1,2.5\n,4\n", "line 4: it looks like a summary"),
-        ("t,b,patch\n0,1.5,wing\n1,2.5,tail\n1,4,\n", "line 4: it looks like a summary"),
-        ("patch,b\nwing,1.5\ntail,2.5\nMax,2.5\n", "line 4: it looks like a summary"),
-        ("n b\n1 1.5\n2 2.5\n-------\n3 4.0\n", "line 5: it is set apart"),
         ("a;b\n1;1.250\n", "decimal or a thousands"),
         ("a;b\n0,5;1.5\n", "decimal comma"),
         ("b,b\n1,2\n", "several columns"),
@@ -218,7 +218,7 @@ def test_a_total_is_read_only_when_asked_for(table):
 
 
 @given(st.lists(st.integers(-3, 3), min_size=2, max_size=6), st.sampled_from(["", "\n", "# x\n"]))
-def test_a_row_is_never_left_out_for_its_values(tmp_path_factory, values, gap):
+def test_an_unmarked_row_is_never_left_out_for_its_values(tmp_path_factory, values, gap):
     rows = [(step, 10 * value) for step, value in enumerate(values, 1)]
     total = [sum(column) for column in zip(*rows, strict=True)]
     text = "".join(f"{t} {drag}\n" for t, drag in rows) + gap + "{} {}\n".format(*total)
@@ -245,6 +245,13 @@ def test_a_row_is_never_left_out_for_its_values(tmp_path_factory, values, gap):
 def test_a_crash_message_is_no_footer(table, gap, message):
     with pytest.raises(OutputError, match=r"t\.csv, line [567]"):
         table(f"t drag\n1 10\n2 25\n3 27\n{gap}{message}\n", variable="drag", row="last")
+
+
+@pytest.mark.parametrize("mark", ["without a label", "below a rule"])
+def test_a_marked_row_that_adds_up_is_data_if_the_user_says_so(table, mark):
+    assert "`skip = 0`" in table(DRAG[f"total {mark}"], variable="drag").warnings[0]
+    found = table(DRAG[f"total {mark}"], variable="drag", skip=0)
+    assert found.values.tolist() == [1.5, 2.5, 4]
 
 
 def test_a_run_that_reports_its_normal_end_has_not_crashed(table):
