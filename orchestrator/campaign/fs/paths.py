@@ -72,11 +72,6 @@ class Folder:
         return Folder(self.root / name)
 
     @property
-    def parent(self) -> "Folder":
-        """For a level's folder, the campaign that it belongs to."""
-        return Folder(self.root.parent)
-
-    @property
     def top(self) -> "Folder":
         """For a level's folder, the campaign that it belongs to. Otherwise, this folder."""
         above = Folder(self.root.parent)
@@ -86,9 +81,6 @@ class Folder:
         """Return all levels on disk, also those that were set aside or have left the study."""
         levels = (self.level(name) for name in sorted(entries(self.root)) if _LEVEL.fullmatch(name))
         return [level for level in levels if is_there(level.manifest)]
-
-    def coarse_campaigns(self) -> list["Folder"]:
-        return [level for level in self.level_folders() if level.root.name.startswith(COARSE)]
 
     @property
     def exclusions(self) -> Path:
