@@ -52,5 +52,5 @@ def clear_for_new_solve(work: Path, solved_at: float | None) -> None:
 
 def _last_change(work: Path) -> float:
     """Files that are extracted or moved keep their old times, but their folder gets a new one."""
-    paths = {work / part for name in files_in(work) for part in (name, *Path(name).parents)}
+    paths = {work / part for name in files_in(work) for part in (Path(name), *Path(name).parents)}
     return max((path.lstat().st_mtime for path in paths), default=0.0)
