@@ -18,7 +18,7 @@ from orchestrator.campaign.attempts.ledger import (
 )
 from orchestrator.campaign.attempts.markers import read_marker
 from orchestrator.campaign.attempts.needs import needs
-from orchestrator.campaign.attempts.work_folders import remove_folder
+from orchestrator.campaign.attempts.work_folders import clear_for_new_solve, note_failure_time
 from orchestrator.campaign.fs.atomic import Stage, SupersededError
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.fs.retry import is_there, retry_on_io_error
@@ -66,6 +66,15 @@ class Runner:
         started = started or time.time()
         self._current = sample, attempt, started
         try:
+            failure = self._outcome(sample, attempt, started)
+        finally:
+            self._current = None
+        if failure and failure.cause.blames_the_study:  # A retry will clear the folder.
+            note_failure_time(self._folder.work(sample))
+        return failure
+
+    def _outcome(self, sample: int, attempt: Attempt, started: float) -> Failure | None:
+        try:
             return self._attempt(sample, attempt, started)
         except SupersededError:
             return _SUPERSEDED
@@ -83,8 +92,6 @@ class Runner:
             is_full = isinstance(error, OSError) and error.errno in NO_SPACE
             cause = Cause.DISK_FULL if is_full else Cause.LOST
             return self._failure(sample, cause, str(error), started)
-        finally:
-            self._current = None
 
     @retry_on_io_error
     def _attempt(self, sample: int, attempt: Attempt, started: float) -> Failure | None:
@@ -129,7 +136,7 @@ class Runner:
         else:
             is_spent = failure is not None and failure.cause.blames_the_study
         if is_spent:
-            remove_folder(work)
+            clear_for_new_solve(work, record.finished if record else None)
 
     def _solve(
         self,

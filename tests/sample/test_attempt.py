@@ -11,6 +11,7 @@ from orchestrator.campaign.attempts.ledger import Attempt, Cause, Obstacle
 from orchestrator.campaign.fs import atomic
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.samples.states import MissingReason
+from orchestrator.driver.retries.requests import close_attempt
 from orchestrator.sample.attempt import Runner
 from tests.command_line import shell_study, solves
 from tests.slurm_cluster import wait_until
@@ -86,6 +87,21 @@ def test_a_solve_past_its_time_limit_continues_from_its_checkpoint(tmp_path):
         assert Runner(folder).run(0, Attempt(number, walltime=0.1)).cause is Cause.TIME_LIMIT
     assert Runner(folder).run(0, Attempt(number + 1)) is None
     assert (tmp_path / "checkpoint").exists()
+
+
+@pytest.mark.parametrize("has_notes", [False, True])
+def test_a_retry_starts_in_a_clean_folder_and_spares_what_the_user_has_added(tmp_path, has_notes):
+    command = 'test ! -e crashed; test -e "$top/fixed" || (touch crashed; false)'
+    folder = take_up(shell_study(tmp_path, command, 1))
+    close_attempt(folder, 0, Attempt(1), Runner(folder).run(0, Attempt(1)), retries=1)
+    if has_notes:
+        (notes := folder.work(0) / "notes.txt").write_text("mine")
+        os.utime(notes, (notes.stat().st_mtime + 60,) * 2)
+    (tmp_path / "fixed").touch()
+    assert Runner(folder).run(0, Attempt(2)) is None
+    spared = [file.read_text() for file in folder.root.glob("work/0-before-*/notes.txt")]
+    assert spared == (["mine"] if has_notes else [])
+    assert len(list(folder.root.glob("work/0-before-*"))) == len(spared)
 
 
 def test_no_solve_begins_while_the_driver_holds_them_back(tmp_path):
