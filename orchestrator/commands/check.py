@@ -13,6 +13,7 @@ from orchestrator.driver.executors.registry import executor_for
 from orchestrator.reduction.device import describe_device
 from orchestrator.study.checks import preview_values
 from orchestrator.study.level_keys import Level
+from orchestrator.study.levels import level_study
 from orchestrator.study.points import (
     count_unchosen,
     study_points,
@@ -40,6 +41,7 @@ def describe_plan(study: Study, profile: Profile, out: Path | None) -> str:
         lines.append(describe_device(profile.reducer.device))
     executor = executor_for(profile, study)
     lines += executor.describe(folder)
+    lines += _describe_level_requests(study, profile, folder)
     if profile.reducer.where == "job":
         lines.append(describe_worker_job(folder, profile, study.resources, "reducer"))
     first = _stored_first_point(study, folder) or points[0].tolist()
@@ -61,6 +63,16 @@ def _describe_levels(study: Study, samples: int) -> Iterator[str]:
             f"For the grid error, {min(grid.samples, samples)} of them are then solved again on "
             f"cells {grid.cell_size:g} times as large{_changes(grid)}."
         )
+
+
+def _describe_level_requests(study: Study, profile: Profile, folder: Folder) -> Iterator[str]:
+    """A grid's jobs come last, so the driver would learn of a refusal only after hours."""
+    for level in study.levels.values():
+        if level.resources != study.resources:
+            executor = executor_for(profile, level_study(study, level))
+            summary = next(executor.describe(folder.level(level.name))).partition("\n\n")[0]
+            samples = "the coarse samples" if level.is_coarse else f"the grid with {level.label}"
+            yield f"For the resources of {samples}: {summary}"
 
 
 def _changes(level: Level) -> str:

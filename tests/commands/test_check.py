@@ -94,3 +94,16 @@ def test_a_random_field_is_described_by_its_modes_and_does_not_flood_the_output(
     said = plan(shell_study(tmp_path, "echo {{ k | join(' ') }}", extra=keys))
     assert "k is a random field at 900 places, with 3 modes" in said
     assert "} and a realization of k, and runs" in said and "k[" not in said and len(said) < 2500
+
+
+@pytest.mark.slurm
+def test_a_grid_whose_request_would_be_refused_is_named_before_anything_runs(tmp_path, slurm):
+    keys = """constants.n = 8
+        coarse = { samples = 8, constants.n = 2 }
+        grids = [{ constants.n = 16, cell_size = 0.5, resources.walltime = "2h" }]
+    """
+    study = Study.load(shell_study(tmp_path, extra=keys))
+    with slurm.partition("short", "MaxTime=60"):
+        said = describe_plan(study, Profile(scheduler="slurm", queue="short"), tmp_path / "run")
+    (line,) = lines_with("For the resources of", said)
+    assert "the grid with n = 16: Warning: Slurm would not run this job" in line
