@@ -160,8 +160,11 @@ class Cuda:
             streamIsCapturing=lambda *_: 0,
             memGetInfo=lambda *_: (2**33, 2**33),
         )
+        # CuPy asks whether host memory is pinned. Release 14.0.0 does so by another function.
         if "pointerGetMemoryType" in runtime.__pyx_capi__:
             redirect(runtime, pointerGetMemoryType=lambda *_: 0)
+        else:
+            redirect(runtime, pointerGetAttributes=lambda *_: runtime.PointerAttributes(0, 0, 0, 0))
         redirect(
             driver,
             moduleLoadData=self.load,
@@ -253,7 +256,8 @@ def redirect(module, **functions):
         result, _, listed = signature.rstrip(")").partition("(")
         parameters = (word.replace("__pyx_skip_dispatch", "") for word in listed.split(","))
         kinds = [C_TYPES.get(word.strip(), c_void_p) for word in parameters if word != "void"]
-        pointer = ctypes.PYFUNCTYPE(C_TYPES[result.strip()], *kinds)(function)
+        returned = py_object if "__pyx_obj_" in result else C_TYPES[result.strip()]
+        pointer = ctypes.PYFUNCTYPE(returned, *kinds)(function)
         ALIVE.append((pointer, label := signature.encode()))
         module.__pyx_capi__[name] = new_capsule(ctypes.cast(pointer, c_void_p), label, None)
         setattr(module, name, function)

@@ -1,6 +1,7 @@
 """Starting and stopping programs, so that none outlives the process that started it."""
 
 import contextlib
+import math
 import os
 import shlex
 import signal
@@ -30,7 +31,13 @@ _KILLER = """\
 ( (trap '' TERM; read -r -u {pipe}; sleep {wait}; kill -KILL 0) >/dev/null 2>&1 & )
 exec {pipe}<&-
 """
-_AWAIT_THE_SOLVER = "trap 'exit 143' TERM\n"  # the shell then ends after its command, not at once
+# After SIGTERM, the shell waits for all programs that it has started, and not only for its own
+# child. That child may be a wrapper script, which dies at once while its solver writes a
+# checkpoint. All these programs inherit one end of a pipe, so the read returns with the last.
+_AWAIT_THE_SOLVER = """\
+test -d /proc/self && ! shopt -qo posix && eval 'exec 87< <(:) 88>/proc/self/fd/87'
+trap 'exec 88>&-; read -r -t {grace} -u 87 2>/dev/null; exit 143' TERM
+"""
 
 
 @dataclass(frozen=True)
@@ -62,9 +69,10 @@ class GuardedScript:
         launch: Launch | None = None,
     ) -> None:
         self._launch = launch or Launch()
-        script = _AWAIT_THE_SOLVER + script
+        preamble = _AWAIT_THE_SOLVER.format(grace=math.ceil(self._launch.grace))
+        script = preamble + script
         if self._launch.within:
-            script = _AWAIT_THE_SOLVER + shlex.join([*self._launch.within, "bash", "-c", script])
+            script = preamble + shlex.join([*self._launch.within, "bash", "-c", script])
         read_end, self._write_end = os.pipe()
         try:
             self._process = subprocess.Popen(

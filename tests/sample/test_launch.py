@@ -50,6 +50,24 @@ def test_a_solver_that_we_stop_gets_sigterm_and_its_time(folder):
     assert (folder / "signals").read_text() == "TERM\n" and has_ended(solver)
 
 
+@pytest.mark.parametrize("within", [(), ("env",)])
+def test_a_solver_gets_its_time_although_its_wrapper_script_dies_at_once(folder, within):
+    (folder / "solver.sh").write_text(SOLVER.replace("echo TERM", "sleep 0.3; echo TERM"))
+    script, launch = "sh -c 'bash solver.sh 1; true'", Launch(within=within, grace=300)
+    with (folder / "log").open("ab") as log, GuardedScript(script, folder, log, os.environ, launch):
+        solver_in(folder)
+    assert (folder / "signals").read_text() == "TERM\n"
+
+
+def test_commands_can_wait_for_their_own_background_programs(folder):
+    with (
+        (folder / "log").open("ab") as log,
+        GuardedScript("true & wait; exit 3", folder, log, os.environ) as script,
+    ):
+        assert script.wait(300) == 3
+    assert not (folder / "log").read_text()
+
+
 def test_a_solver_that_the_scheduler_has_signalled_gets_no_second_sigterm(folder):
     with guarded(folder, last_signal=2, grace=0.3):
         solver = solver_in(folder)

@@ -24,7 +24,9 @@ UNTIL_STOPPED = "while true; do sleep 0.3; done"
 def gpu_study(folder, hold, samples, resources=(), launcher=""):
     (folder / "solver.sh").write_text(SOLVER.replace("{hold}", hold))
     needs = "\n".join(f"resources.{line}" for line in ["gpus_per_node = 1", *resources])
-    return shell_study(folder, f'{launcher} bash "$top/solver.sh" "$top" $i', samples, needs)
+    (folder / "wrapper.sh").write_text('"$@"; exit $?')  # as Allrun is: SIGTERM ends it at once
+    command = f'sh "$top/wrapper.sh" {launcher} bash "$top/solver.sh" "$top" $i'
+    return shell_study(folder, command, samples, needs)
 
 
 def causes(folder, sample):
