@@ -29,7 +29,7 @@ FLOOR = 1e-10  # relative: Dakota prints its points and weights with ten digits
 
 def errors(problem: Problem, grid: np.ndarray, weights: np.ndarray) -> dict[str, float]:
     function, cube, count = problem.function, unit_cube(problem.dimension), len(grid)
-    halton, sparse = (generate_points(cube, count, each) for each in ("halton", "sparse-grid"))
+    halton, sparse = (generate_points(cube, count, name) for name in ("halton", "sparse-grid"))
     values = function(halton)
     auto = estimate(halton, values, cube)
     ours = (
@@ -47,7 +47,7 @@ def errors(problem: Problem, grid: np.ndarray, weights: np.ndarray) -> dict[str,
         "Sobol": [function(points[:count]).mean() for points in scrambles],
         **({"sparse": [ours.mean]} if ours else {}),
     }
-    found = {name: np.abs(np.subtract(each, problem.mean)) for name, each in means.items()}
+    found = {name: np.abs(np.subtract(mean, problem.mean)) for name, mean in means.items()}
     found |= {"auto estimate": auto.error, "linear estimate": linear.error}
     found |= {"sparse estimate": ours.error} if ours else {}
     return {
@@ -56,12 +56,12 @@ def errors(problem: Problem, grid: np.ndarray, weights: np.ndarray) -> dict[str,
 
 
 def with_few_samples(index: int) -> list[float]:
-    """Estimate over error, at the first count that tunes a kernel and at about twice that."""
+    """Return the estimated over the true error at 2D + 3 and at 4D + 3 samples."""
     problem = PROBLEMS[index]
     cube, counts = unit_cube(problem.dimension), (n * problem.dimension + 3 for n in (2, 4))
     designs = (generate_points(cube, count, "halton") for count in counts)
     results = (estimate(points, problem.function(points), cube) for points in designs)
-    return [float(each.error / abs(each.mean - problem.mean)) for each in results]
+    return [float(found.error / abs(found.mean - problem.mean)) for found in results]
 
 
 def all_problems(draws: int, seed: int) -> list[Problem]:
@@ -80,14 +80,14 @@ def report(by_family: dict[str, list[dict[str, float]]], few: list[list[float]])
     }
 
     def ratio(cases: list[dict[str, float]], theirs: str, ours: str) -> float:
-        return stats.gmean([each[theirs] / each[ours] for each in cases if ours in each])
+        return stats.gmean([case[theirs] / case[ours] for case in cases if ours in case])
 
     pairs = [("Dakota", "auto"), ("Sobol", "auto"), ("Dakota", "linear"), ("Sobol", "linear")]
     pairs.append(("Dakota", "sparse"))
     print_table(
         ["Family", "Cases", "Error of auto", *(f"{a} / {b}" for a, b in pairs)],
         [
-            [name, len(cases), f"{stats.gmean([each['auto'] for each in cases]):.0e}"]
+            [name, len(cases), f"{stats.gmean([case['auto'] for case in cases]):.0e}"]
             + [ratio(cases, *pair) for pair in pairs]
             for name, cases in pooled.items()
         ],
@@ -97,14 +97,14 @@ def report(by_family: dict[str, list[dict[str, float]]], few: list[list[float]])
         for rule, name in itertools.product(("auto", "linear", "sparse"), SETS)
     }
     over |= {
-        ("auto", f"All, at {n}D + 3 samples"): list(each)
-        for n, each in zip((2, 4), np.transpose(few), strict=True)
+        ("auto", f"All, at {n}D + 3 samples"): list(ratios)
+        for n, ratios in zip((2, 4), np.transpose(few), strict=True)
     }
     print_table(
         ["Rule", "Set", "Error within twice the estimate", "Median estimate / error"],
         [
-            [*key, f"{(np.array(each) >= 0.5).mean():.0%}", np.median(each)]
-            for key, each in over.items()
+            [*key, f"{(np.array(ratios) >= 0.5).mean():.0%}", np.median(ratios)]
+            for key, ratios in over.items()
         ],
     )
 
@@ -116,8 +116,8 @@ if __name__ == "__main__":
     parser.add_argument("--processes", type=int, default=2)
     options = parser.parse_args()
     PROBLEMS, work = all_problems(options.draws, options.seed), []
-    for index, each in enumerate(PROBLEMS):
-        grids = (dakota_grid(each.dimension, level) for level in itertools.count(1))
+    for index, problem in enumerate(PROBLEMS):
+        grids = (dakota_grid(problem.dimension, level) for level in itertools.count(1))
         small = itertools.takewhile(lambda grid: len(grid[0]) <= MOST, grids)
         work += [(index, *grid) for grid in small if len(grid[0]) >= FEWEST]
     results = defaultdict(list)

@@ -29,7 +29,7 @@ Function = Callable[[np.ndarray], float]  # of a point in the unit cube
 
 
 def dakota_adaptive(function: Function, dimension: int, iterations: int) -> tuple[int, float]:
-    """How many runs it asked for, and its mean. In a process of its own: Dakota prints much."""
+    """Return the number of runs and the mean. Dakota prints much, so it gets its own process."""
     with tempfile.TemporaryDirectory() as folder:
         with ProcessPoolExecutor(1) as process:
             runs = process.submit(_refine, function, dimension, iterations, folder).result()

@@ -35,7 +35,7 @@ dakota.environment.study(callback=print, input_string=sys.argv[1]).execute()
 
 @functools.cache
 def dakota_grid(dimension: int, level: int) -> tuple[np.ndarray, np.ndarray]:
-    """Points in the unit cube, and their weights."""
+    """Return points in the unit cube, and their weights."""
     with tempfile.TemporaryDirectory() as folder:
         study = (_METHOD + UNIT_CUBE).format(dimension=dimension, level=level)
         subprocess.run(

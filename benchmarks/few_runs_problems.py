@@ -5,7 +5,7 @@ took no part in the choice of any constant of the method.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit
@@ -25,6 +25,15 @@ class Problem:
     @property
     def parameters(self) -> dict[str, dict]:
         return {f"p{index}": table for index, table in enumerate(self.distributions)}
+
+    def reordered(self, seed: int) -> "Problem":
+        """Return the problem with its parameters shuffled, since Halton's first ones fare best."""
+        order = np.random.default_rng(seed).permutation(len(self.distributions))
+        return replace(
+            self,
+            formula=lambda *columns: self.formula(*(columns[place] for place in order.argsort())),
+            distributions=[self.distributions[index] for index in order],
+        )
 
     def solve(self, points: np.ndarray, seed: int = 0) -> np.ndarray:
         values = self.formula(*points.T)

@@ -38,7 +38,7 @@ class Convergence:
     def draw(
         self, plot: Axes, exact: object, most: int, methods: Mapping[str, Method | None], title: str
     ) -> dict[str, tuple[float, float]]:
-        """Returns each method's order from 16 points up, and its last relative error."""
+        """Return each method's order from 16 points up, and its last relative error."""
         counts, found = 2 ** np.arange(1, most.bit_length()), {}
         for label, method in methods.items():
             misses = [np.linalg.norm(self.mean(count, method) - exact) for count in counts]
@@ -51,11 +51,12 @@ class Convergence:
         return found
 
     def print_estimates(self, reference: object, name: str) -> None:
-        """How the default's estimate of its error compares with the error, in the 2-norm."""
+        """Print the default's estimated error over its true error, in the 2-norm."""
         counts = 2 ** np.arange(4, 9)
         results = (estimate(self.points[:n], self.values[:n], self.parameters) for n in counts)
         ratios = [
-            np.linalg.norm(each.error) / np.linalg.norm(each.mean - reference) for each in results
+            np.linalg.norm(found.error) / np.linalg.norm(found.mean - reference)
+            for found in results
         ]
         print_table([name, *map(str, counts)], [["Estimate / error", *ratios]])
 
@@ -117,7 +118,7 @@ def bubbles(pool: ProcessPoolExecutor) -> None:
     for plot, (job, by_kernel) in zip(plots, scales.items(), strict=False):
         study = Convergence(job, outputs(job, "u"), REFERENCE)
         methods = {name: {**PLAIN, "kernel": name, "scale": by_kernel[name]} for name in KERNELS}
-        # The paper's reference is its Gaussian rule, which flatters that kernel. Ours is no rival.
+        # The paper's reference is its Gaussian rule, which favors that kernel. Ours is neutral.
         reference = study.mean(REFERENCE, {"kernel": "matern52"})
         methods |= {"auto": {}, "average": None}
         print_orders(

@@ -111,7 +111,7 @@ def _pipe_loss(speed, diameter, roughness, viscosity):
 
 
 def _sphere_drag(speed, diameter, viscosity):
-    """With Schiller and Naumann's correction of Stokes's law."""
+    """The drag, with Schiller and Naumann's correction of Stokes's law."""
     reynolds = 1000 * speed * diameter / viscosity
     return 3 * np.pi * viscosity * diameter * speed * (1 + 0.15 * reynolds**0.687)
 
@@ -152,12 +152,12 @@ def _nusselt(speed, diameter, viscosity, prandtl):
 
 
 def _cantilever(modulus, sideways, downward, width, height, length):
-    """The deflection of its tip."""
+    """The deflection of the tip."""
     bending = np.hypot(downward / height**2, sideways / width**2)
     return 4 * length**3 * bending / (modulus * width * height)
 
 
-# Not used to develop the method.
+# These were not used to develop the method.
 UNSEEN_FORMULAS = {
     "packed bed": (_packed_bed, [0.01, 2e-3, 0.35, 5e-4, 950], [0.05, 6e-3, 0.45, 1.5e-3, 1050]),
     "heat exchanger": (_heat_exchanger, [500, 800, 1000, 40], [2000, 2000, 3000, 80]),
@@ -193,7 +193,7 @@ FORMULAS = {
 
 
 def engineering_problems() -> Iterator[Problem]:
-    """Their means come from sparse grids several hundred times larger than any that is judged."""
+    """The true means come from sparse grids hundreds of times larger than any that is judged."""
     for family, (formula, low, high) in (FORMULAS | UNSEEN_FORMULAS).items():
 
         def function(x, formula=formula, low=np.array(low), high=np.array(high)):  # noqa: B008

@@ -22,7 +22,7 @@ Case = tuple[str, dict[str, Distribution], np.ndarray, np.ndarray, np.ndarray]
 
 
 def analytic(rng: np.random.Generator, draws: int) -> Iterator[Case]:
-    """Each with its group, parameters, points, (N, 1) values and (1,) standard deviation."""
+    """Yield a group, parameters, points, (N, 1) values and (1,) standard deviation."""
     problems = []
     for group, formulas in {
         "smooth: formulas": FORMULAS,
@@ -79,13 +79,13 @@ def main() -> None:
         row, moved = int(rng.integers(SAMPLES)), values.copy()
         moved[row] += SHIFT * spread * rng.choice([-1, 1])
         clean, named = (
-            find_suspects(Rule(points, each, parameters, Method())) for each in (values, moved)
+            find_suspects(Rule(points, data, parameters, Method())) for data in (values, moved)
         )
         for name in {group, "all smooth" if group.startswith("smooth") else group}:
             outcomes[name].append((row in named, bool(set(named) - {row}), bool(clean)))
     rows = (
-        [group, len(each), *(f"{share:.0%}" for share in np.mean(each, axis=0))]
-        for group, each in sorted(outcomes.items())
+        [group, len(cases), *(f"{share:.0%}" for share in np.mean(cases, axis=0))]
+        for group, cases in sorted(outcomes.items())
     )
     print_table(("Problems", "Campaigns", "Found", "Another named", "False alarm"), rows)
 

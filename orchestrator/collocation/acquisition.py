@@ -1,9 +1,10 @@
-"""Choosing the next points from what is known of the outputs, for all of them together.
+"""Choosing the next points from what is known of the outputs, for all outputs together.
 
-An output is known by its coarse results, unless its samples have shown those to be of no use, and
-by its interpolant once it has one. These give each candidate its features for `least_variance`.
-Features find where an output changes. Without coarse results, the kernel that `auto` has fitted
-votes too, since it knows which points its own weights need.
+An output is known by its coarse results, unless its samples have shown those to be of no use. It is
+also known by its interpolant once it has one. Both give each candidate its features for
+`least_variance`, which find where the output changes. Without coarse results, the kernel that
+`auto` has fitted counts too, since it knows which points its own weights need. While nothing is
+known, the points are the optimized ones.
 """
 
 import math
@@ -14,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from orchestrator.collocation.columns import varies
 from orchestrator.collocation.kernels.features import FeatureKernel, position, standardized
 from orchestrator.collocation.kernels.product import ProductKernel
 from orchestrator.collocation.low_fidelity import GuidedRule, LowFidelityModel
@@ -33,9 +35,8 @@ from orchestrator.common.types import Array
 Mask = NDArray[np.bool_]
 _CANDIDATES = 4096  # without coarse runs: more choose a little better, in quadratic time
 _MOST_CHOSEN = 2048  # later points follow the sequence, since choosing takes cubic time
-_MOST_KERNELS = 8  # further outputs share them
+_MOST_KERNELS = 8  # further outputs share these kernels
 _MOST_FITTED = 4  # each takes a second or two
-_INTERACTION = 1 / 3  # of parameters, before any result: less expects a more additive output
 _MOST_COMPONENTS = 48  # of an interpolated field
 _FIRST_GUIDED_BATCH = 16
 # Failures count as a region if there are so many, and cross-validation leaves at most this share
@@ -45,24 +46,21 @@ _MOST_RISK = 0.15  # of failing: more comes closer to a region of failures, and 
 # Where no sample is near, an interpolant is flat. So the parameters join its features, with this
 # share of its relative leave-one-out error: more explores more, and refines less.
 _EXPLORATION = 0.3
-# Their size beside coarse results that no sample has confirmed yet: more spreads the points where
-# the coarse model is blind, and gains less from a good one.
+# The size of the parameters as features, beside coarse results that no sample has confirmed yet.
+# More spreads the points where the coarse model is blind, and gains less from a good one.
 _DISTRUST = 0.1
 
 
 @dataclass(frozen=True)
 class OutputModel:
-    """Of one output: its coarse results, and its rule once there are `fewest_to_tune` samples."""
+    """An output's coarse results, and its rule once there are `fewest_to_tune` samples."""
 
     low_fidelity: LowFidelityModel | None
     rule: Rule | None
 
 
-fewest_to_adapt = fewest_to_tune
-
-
 def batch_size(chosen: int, solved: int, dimension: int, is_guided: bool) -> int:
-    """How many points to choose together. More fit each other better, and fewer learn sooner."""
+    """Return how many points to choose together. More fit together better; fewer learn sooner."""
     first = fewest_to_tune(dimension)
     if is_guided:
         return max(max(first, _FIRST_GUIDED_BATCH) - chosen, 0) or chosen
@@ -78,7 +76,7 @@ def choose_points(
     solved: Sequence[int] = (),
     failed: Sequence[int] = (),
 ) -> Array:
-    """`count` new points, or fewer if the parameters can take no more.
+    """Return `count` new points, or fewer if the parameters can take no more.
 
     The (N, D) `present` points all count, whether they are `solved`, `failed` or still running.
     """
@@ -91,25 +89,24 @@ def choose_points(
         allowed = safe if safe.sum() >= total - len(points) else allowed
         if allowed.any():
             every = np.vstack([points, candidates])
-            priors = _priors(parameters, outputs, every)
+            priors = _priors(outputs, every)
             more = _best_of(priors, len(points), weights, allowed, total - len(points))
             points = np.vstack([points, every[more]])
         if len(points) == total:
             return points[len(present) :]
-    rest = distinct_points(parameters, total, "halton")
-    return np.vstack([points, rest[places_among(parameters, rest, points) < 0]])[
-        len(present) : total
-    ]
+    rest = distinct_points(parameters, total, "optimized")
+    points = np.vstack([points, rest[places_among(parameters, rest, points) < 0]])
+    return points[len(present) : total]
 
 
 def _pools(
     parameters: Mapping[str, Distribution], outputs: Sequence[OutputModel]
 ) -> Iterator[tuple[Array, Array]]:
-    """Candidates with their quadrature weights: the coarse points, and when those run out, more."""
-    if guides := [each.low_fidelity for each in outputs if each.low_fidelity]:
-        fullest = max(guides, key=lambda each: len(each.nodes))
+    """Yield candidates with their quadrature weights: first the coarse points, then others."""
+    if models := [output.low_fidelity for output in outputs if output.low_fidelity]:
+        fullest = max(models, key=lambda model: len(model.nodes))
         yield fullest.nodes, fullest.rule.weights
-    draws = generate_points(parameters, _CANDIDATES, "halton")
+    draws = generate_points(parameters, _CANDIDATES, "optimized")
     _, firsts, counts = np.unique(draws, axis=0, return_index=True, return_counts=True)
     yield draws[np.sort(firsts)], counts[firsts.argsort()] / len(draws)
 
@@ -117,9 +114,9 @@ def _pools(
 def _are_likely_to_fail(
     parameters: Mapping[str, Distribution], candidates: Array, solved: Array, failed: Array
 ) -> Mask:
-    """By the nearest point that has ended, or by a kernel regression of the failures.
+    """Judge by the nearest point that has ended, and by a kernel regression of the failures.
 
-    That learns which parameters cause them, and so sees a region as a whole.
+    The regression learns which parameters cause them, and so sees a region as a whole.
     """
     if not (len(failed) and len(solved)):
         return np.zeros(len(candidates), bool)
@@ -138,49 +135,41 @@ def _are_likely_to_fail(
 def _best_of(
     priors: Sequence[Prior], present: int, weights: Array, allowed: Mask, count: int
 ) -> list[int]:
-    """By their indices among the `present` points followed by the candidates."""
+    """Return the chosen rows of the `present` points followed by the candidates."""
     padding, count = (present, 0), min(count, int(allowed.sum()))
     weights, allowed = np.pad(weights, padding), np.pad(allowed, padding)
+    if not priors:
+        return [int(row) for row in np.flatnonzero(allowed)[:count]]
     return least_variance(priors, weights, range(present), allowed, count)
 
 
-def _priors(
-    parameters: Mapping[str, Distribution], outputs: Sequence[OutputModel], points: Array
-) -> list[Prior]:
-    kernels = [found for each in outputs if (found := _kernel_of(each, points))]
+def _priors(outputs: Sequence[OutputModel], points: Array) -> list[Prior]:
+    kernels = [found for output in outputs if (found := _kernel_of(output, points))]
     if not kernels:
-        return [_unfitted(position(parameters, points))]
+        return []
     groups = (kernels[first::_MOST_KERNELS] for first in range(min(len(kernels), _MOST_KERNELS)))
-    shared = (g[0][0].among(np.hstack([z for _, z in g]) / len(g) ** 0.5) for g in groups)
-    unguided = [each.rule for each in outputs if each.rule and not each.low_fidelity]
+    shared = (
+        group[0][0].among(np.hstack([features for _, features in group]) / len(group) ** 0.5)
+        for group in groups
+    )
+    unguided = [output.rule for output in outputs if output.rule and not output.low_fidelity]
     return [*map(Prior, shared), *_fitted(unguided, points)]
 
 
-def _unfitted(positions: Array) -> Prior:
-    """An ANOVA kernel like those of `auto`, for a fairly smooth output of any parameters."""
-    columns, factor = positions.T * positions.shape[1] ** 0.5, FeatureKernel(scale=1)
-
-    def gram(rows: slice) -> Array:
-        factors = (factor.at_distance(np.abs(each[rows, np.newaxis] - each)) for each in columns)
-        return np.asarray(math.prod(1 + _INTERACTION * (each - 1) for each in factors))
-
-    return Prior(gram)
-
-
 def _fitted(rules: Sequence[Rule], points: Array) -> list[Prior]:
-    """The kernels that give the weights, of the outputs with the largest errors."""
+    """Return the fitted kernels of the outputs with the largest errors."""
 
     def among(kernel: ProductKernel) -> Gram:
         at, size = kernel.against(points), kernel.gram(points[:256], points[:256]).diagonal().mean()
         return lambda rows: at(points[rows]) / (size or 1)
 
-    errors = [(_relative_error(each), k) for each in rules if (k := each.product_kernel)]
-    worst = sorted(errors, key=lambda each: -each[0])[:_MOST_FITTED]
+    errors = [(_relative_error(rule), rule.product_kernel) for rule in rules if rule.product_kernel]
+    worst = sorted(errors, key=lambda pair: -pair[0])[:_MOST_FITTED]
     return [Prior(among(kernel), error / worst[0][0]) for error, kernel in worst if error]
 
 
 def _relative_error(rule: Rule) -> float:
-    """Of the mean, over the standard deviation."""
+    """Return the error of the mean over the standard deviation."""
     return float(np.linalg.norm(rule.error_for(standardized(rule.values))))
 
 
@@ -191,7 +180,7 @@ def _kernel_of(output: OutputModel, points: Array) -> tuple[FeatureKernel, Array
             return None
         own = _DISTRUST * position(low_fidelity.parameters, points)
         return FeatureKernel(), np.hstack([low_fidelity.features_at(points), own])
-    if not np.ptp(rule.values, axis=0).any():
+    if not varies(rule.values):
         return None
     components = principal_components(rule.values, _MOST_COMPONENTS)
     shape = standardized(rule.interpolate(points, components))

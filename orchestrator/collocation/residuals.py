@@ -13,6 +13,7 @@ from orchestrator.common.types import Array
 # The share of the interpolant's squared error that its variance lacks. It would be 1 if the kernel
 # were exactly right, but an interpolant also overshoots.
 _SMOOTHED_AWAY = 0.5
+_DOUBLED_AT = 6  # the number of samples at which `caution` is 2
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,13 @@ class Residuals:
     @cached_property
     def amplitude(self) -> Array:
         """The (M,) factors that turn the kernel's power function into an error."""
-        return np.asarray(norms(self.misses / self.sizes[:, np.newaxis]) / len(self.rows) ** 0.5)
+        standardized = self.misses / self.sizes[:, np.newaxis]
+        return np.asarray(self.caution * norms(standardized) / len(self.rows) ** 0.5)
+
+    @property
+    def caution(self) -> float:
+        """Widens an error whose size rests on few residuals, as Student's t widens an interval."""
+        return 1 + (_DOUBLED_AT / self.count) ** 2
 
     @property
     def scatter_of_solves(self) -> Array:
@@ -80,7 +87,7 @@ class Residuals:
 
         That is the noise, and detail that the interpolant has smoothed away.
         """
-        unresolved = self.typical / (self.inflation or 1)  # NaN if the samples are too few
+        unresolved = self.typical / (self.caution * self.inflation or 1)  # NaN with too few samples
         mixed = np.hypot(_SMOOTHED_AWAY**0.5 * unresolved, (1 - _SMOOTHED_AWAY) ** 0.5 * self.noise)
         return np.asarray(np.fmax(mixed, self.noise))
 

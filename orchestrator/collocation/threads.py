@@ -1,4 +1,4 @@
-"""Kernel matrices are ill-conditioned, so BLAS's thread count would show in the weights."""
+"""BLAS on one thread. Kernel matrices are ill-conditioned, so more would change the weights."""
 
 from contextlib import AbstractContextManager
 from typing import Any

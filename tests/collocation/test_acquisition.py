@@ -62,10 +62,10 @@ def test_no_single_exchange_improves_a_batch(seed):
 
 
 @pytest.mark.parametrize("size", [1, 1e-3])
-def test_a_vote_counts_whatever_the_size_of_its_kernel(size):
+def test_a_weighted_prior_counts_whatever_the_size_of_its_kernel(size):
     x, weights = np.linspace(0, 1, 101)[:, np.newaxis], np.full(101, 1 / 101)
     left, right = (FeatureKernel(scale=5).among(f(x, 0.5)) for f in (np.minimum, np.maximum))
-    priors = [Prior(left), Prior(lambda rows: size * right(rows), vote=1)]
+    priors = [Prior(left), Prior(lambda rows: size * right(rows), weight=1)]
     chosen = x[least_variance(priors, weights, [50], np.ones(101, bool), 6)]
     assert (chosen < 0.5).sum() == (chosen > 0.5).sum() == 3
 
@@ -108,13 +108,19 @@ def test_points_from_one_period_of_a_wave_do_not_pass_for_the_whole_range():
     assert abs(rule.weights @ rule.values[:, 0]) < min(2 * rule.error[0], 0.05)
 
 
-def test_coarse_noise_is_not_used_and_neither_is_a_guide_beside_a_named_kernel(low_fidelity):
+def test_coarse_noise_is_not_used_and_neither_are_coarse_runs_beside_a_named_kernel(low_fidelity):
     nodes = low_fidelity.nodes[:32]
     noise = LowFidelityModel(low_fidelity.nodes, np.random.default_rng(0).random((256, 20)), CUBE)
     plain = Rule(nodes, np.exp(nodes), CUBE, Method())
     assert best_rule(plain, noise) is plain
     named = Rule(nodes, front(nodes, 100), CUBE, Method(kernel="matern32"))
     assert best_rule(named, low_fidelity) is named
+
+
+def test_adaptive_points_start_with_the_optimized_ones():
+    optimized = generate_points(CUBE, 9, "optimized")
+    new = choose_points(CUBE, [OutputModel(None, None)], optimized[:1], 8)
+    np.testing.assert_array_equal(new, optimized[1:])
 
 
 def test_points_that_still_run_count_as_known(low_fidelity):
@@ -135,7 +141,7 @@ def test_a_region_of_failures_gets_no_more_points():
 def test_a_stray_failure_closes_only_its_own_neighborhood():
     present = generate_points(CUBE, 12, "halton")
     stray = int(present[:, 1].argmax())
-    solved = [each for each in range(12) if each != stray]
+    solved = [sample for sample in range(12) if sample != stray]
     rule = Rule(present[solved], front(present[solved], 30), CUBE, Method())
     new = choose_points(CUBE, [OutputModel(None, rule)], present, 20, solved=solved, failed=[stray])
     assert new[:, 1].max() > present[stray, 1]
@@ -147,12 +153,12 @@ def test_more_samples_than_coarse_points_are_all_distinct():
     new = choose_points(
         CUBE, [OutputModel(LowFidelityModel(pool, front(pool, 9), CUBE), None)], pool[:1], 19
     )
-    points = {tuple(each) for each in np.vstack([pool[:1], new])}
+    points = {tuple(point) for point in np.vstack([pool[:1], new])}
     assert len(points) == 20 and points > set(map(tuple, pool))
 
 
 @pytest.mark.parametrize("is_guided", [False, True])
-def test_correlated_and_discrete_parameters_keep_their_law(is_guided):
+def test_correlated_and_discrete_parameters_keep_their_distribution(is_guided):
     normal = Normal(mean=0, std=1)
     blades = Discrete(values=(2, 3, 7), probabilities=(0.5, 0.3, 0.2))
     distributions = Joint({"a": normal, "b": normal, "n": blades}, {"a": {"b": 0.8}})

@@ -17,7 +17,7 @@ from orchestrator.collocation.parameters.distributions import (
     Uniform,
 )
 from orchestrator.collocation.points.sequences import generate_points
-from tests.collocation.laws import LAWS
+from tests.collocation.distributions import DISTRIBUTIONS
 
 UNIT = Uniform(low=0, high=1)
 SQUARE = {"a": UNIT, "b": UNIT}
@@ -123,10 +123,10 @@ def test_a_power_law_is_modeled_by_its_logarithm_and_the_weights_still_give_its_
 
 @pytest.mark.parametrize("kernel", ["auto", *get_args(KernelName)])
 def test_every_kernel_takes_every_distribution_at_once(kernel):
-    parameters = {each.distribution: each for each in LAWS}
+    parameters = {p.distribution: p for p in DISTRIBUTIONS}
     points = generate_points(parameters, 40, "halton")
-    centered = (points - [each.frozen().mean() for each in LAWS]) / [
-        each.frozen().std() for each in LAWS
+    centered = (points - [p.frozen().mean() for p in DISTRIBUTIONS]) / [
+        p.frozen().std() for p in DISTRIBUTIONS
     ]
     values = np.tanh(centered[:, 0] / 4) + centered[:, 1:].sum(axis=1) / 4
     result = estimate(points, values, parameters, kernel=kernel)
@@ -164,7 +164,7 @@ def test_ishigamis_sobol_indices_and_moments():
     assert (result.mean, result.std) == pytest.approx((3.5, variance**0.5), rel=0.02)
 
 
-def test_quantiles_and_exceedance_of_a_sum_follow_the_triangular_law():
+def test_quantiles_and_exceedance_of_a_sum_follow_the_triangular_distribution():
     points = generate_points(SQUARE, 12, "halton")
     result = estimate(points, points.sum(axis=1) - 1, SQUARE)
     np.testing.assert_allclose(result.quantile([0.02, 0.5, 0.875]), [-0.8, 0, 0.5], atol=3e-3)

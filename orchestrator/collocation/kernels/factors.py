@@ -1,8 +1,8 @@
 """The kernels of one variable from which "auto" builds its product.
 
-`shape` holds a factor's settings, of which the first is the log of its size. A factor `among`
-some arguments has their (N, N) `gram`, and on demand its derivatives: `slope` is that of
-k(u_i, u_j) by u_i, and `by_shape` are those by each entry of `shape`.
+`shape` holds a factor's settings, of which the first is the logarithm of its size. `among`
+evaluates a factor at N arguments. The result has the (N, N) `gram` and its derivatives: `slope` is
+the derivative of k(u_i, u_j) by u_i, and `by_shape` yields those by each entry of `shape`.
 """
 
 import math
@@ -18,7 +18,7 @@ from orchestrator.collocation.parameters.polynomials import Polynomials
 from orchestrator.common.types import Array
 
 _DEGREES = np.arange(1, 25)
-# What a series' log-variances lose with the degree: geometrically, as a power, and factorially.
+# The variances of a series can fall with the degree geometrically, as a power, and factorially.
 _FADING = np.array(
     [_DEGREES - 1, np.log(_DEGREES), special.gammaln(_DEGREES + 1) - np.log(2) * (_DEGREES - 1)]
 )
@@ -26,13 +26,13 @@ _FADING = np.array(
 
 @dataclass(frozen=True, eq=False)
 class ProfileFactor:
-    """size * profile(scale |u - u'|). `shape` has the logs of both."""
+    """The factor size * profile(scale |u - u'|). `shape` has the logarithms of size and scale."""
 
     profile: Profile
     shape: Array
 
     def features(self, u: Array) -> Array:
-        """What `gram` needs of the (N,) arguments."""
+        """Return what `gram` needs of the (N,) arguments."""
         return math.exp(self.shape[1]) * u
 
     def gram(self, left: Array, right: Array) -> Array:

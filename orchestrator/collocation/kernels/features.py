@@ -23,11 +23,11 @@ class FeatureKernel:
     scale: float = 0.5
 
     def gram(self, left: Array, right: Array) -> Array:
-        """(L, F) and (R, F) features give (L, R) values."""
+        """Return the (L, R) kernel values between (L, F) and (R, F) features."""
         return self.at_distance(np.sqrt(squared_distances(left, right)))
 
     def among(self, features: Array) -> Callable[[slice], Array]:
-        """Gives rows of the Gram matrix of these (C, F) features."""
+        """Return a function that gives rows of the Gram matrix of these (C, F) features."""
         return lambda rows: self.gram(features[rows], features)
 
     def at_distance(self, distances: Array) -> Array:
@@ -35,7 +35,7 @@ class FeatureKernel:
 
 
 def squared_distances(left: Array, right: Array) -> Array:
-    """By a matrix product, which is far quicker than `cdist` for hundreds of features."""
+    """Use a matrix product, which is far quicker than `cdist` for hundreds of features."""
     squares = left @ right.T
     squares *= -2
     squares += np.einsum("ij,ij->i", left, left)[:, np.newaxis]
@@ -44,7 +44,7 @@ def squared_distances(left: Array, right: Array) -> Array:
 
 
 def standardized(values: Array) -> Array:
-    """(N, M) values as features: centered, and with a total variance of 1 unless it is 0."""
+    """Return (N, M) values as features: centered, and scaled to a total variance of 1."""
     shifted = values - values[0]  # so that a constant gives exact zeros
     centered = shifted - shifted.mean(axis=0)
     centered /= np.abs(centered).max() or 1
@@ -52,5 +52,5 @@ def standardized(values: Array) -> Array:
 
 
 def position(parameters: Mapping[str, Distribution], points: Array) -> Array:
-    """The (N, D) points themselves as features, by their cumulative probabilities."""
+    """Return the (N, D) points themselves as features, by their cumulative probabilities."""
     return np.asarray((levels_of(parameters, points) - 0.5) * (12 / len(parameters)) ** 0.5)

@@ -16,13 +16,13 @@ class Linearized:
     def __init__(self, kernel: ProductKernel, nodes: Array) -> None:
         self._kernel, self._nodes, self._arguments = kernel, nodes, kernel.arguments(nodes)
         self._factors = [f.among(u) for f, u in zip(kernel.factors, self._arguments, strict=True)]
-        self.gram = functools.reduce(including, (each.gram for each in self._factors))
+        self.gram = functools.reduce(including, (factor.gram for factor in self._factors))
 
     def derivatives(self, times: float = 1.0) -> Iterator[Array]:
-        """Those of `times * gram` by each of the kernel's `settings`."""
+        """Yield the derivatives of `times * gram` by each of the kernel's `settings`."""
         kernel, factors, others = self._kernel, self._factors, self._others(times)
         for axis in range(len(kernel.axes)):
-            yield from (others[axis] * each for each in factors[axis].by_shape())
+            yield from (others[axis] * change for change in factors[axis].by_shape())
         if not kernel.warps.size:
             return
         along_index = others[-1] * factors[-1].slope if kernel.single_index.size else np.zeros(())
@@ -37,13 +37,13 @@ class Linearized:
             yield others[-1] * factors[-1].gram
 
     def gradients(self, coefficients: Array) -> Array:
-        """Of the interpolant with these (N, M) coefficients: (D, N, M), by warped parameter."""
+        """Return the (D, N, M) derivatives of an interpolant by the warped parameters."""
         pairs = zip(self._factors, self._others(1.0), strict=True)
         return np.array([(factor.slope * others) @ coefficients for factor, others in pairs])
 
     def _others(self, times: float) -> list[Array]:
-        """For each factor, the product of the other factors and `times`."""
-        whole = [1 + each.gram for each in self._factors]
+        """Return for each factor the product of the other factors and `times`."""
+        whole = [1 + factor.gram for factor in self._factors]
         first = np.full_like(self.gram, times)
         others = list(itertools.accumulate(whole[:-1], np.multiply, initial=first))
         after = itertools.accumulate(whole[:0:-1], np.multiply)
@@ -53,6 +53,6 @@ class Linearized:
 
 
 def _moved(slope: Array, motion: Array) -> Array:
-    """How a Gram matrix changes when its (N,) arguments move."""
+    """Return how a Gram matrix changes when its (N,) arguments move."""
     half = slope * motion[:, np.newaxis]
     return half + half.T

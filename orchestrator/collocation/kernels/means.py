@@ -27,11 +27,9 @@ _CLOSED_FORMS = ("uniform", "norm")
 def radial_mean(
     kernel: RadialKernel, nodes: Array, parameters: Mapping[str, Distribution]
 ) -> Array:
-    """(N, D) nodes give (N,) means."""
-    distributions, scale = (
-        [each.frozen() for each in parameters.values()],
-        np.array(kernel.scale),
-    )
+    """Return the (N,) means of the kernels of (N, D) nodes."""
+    distributions = [parameter.frozen() for parameter in parameters.values()]
+    scale = np.array(kernel.scale)
     if kernel.name == "gaussian" or len(distributions) == 1:
         return _product_of_means(kernel.profile, scale, nodes, distributions)
     if kernel.name in MATERN_ORDERS and all(
@@ -47,7 +45,7 @@ def radial_mean(
 
 
 def line_mean(profile: Profile, scale: float, y: Array, distribution: Any) -> Array:
-    """The mean of profile(scale |Y - y|) in one dimension, to rounding."""
+    """Return the mean of profile(scale |Y - y|) in one dimension, to rounding."""
     if profile.name == "gaussian" and distribution.dist.name == "norm":
         mean, std = distribution.args
         widening = 1 + 2 * (scale * std) ** 2
@@ -61,9 +59,9 @@ def line_mean(profile: Profile, scale: float, y: Array, distribution: Any) -> Ar
 
 
 def _by_parts(profile: Profile, scale: float, y: Array, distribution: Any, ends: Array) -> Array:
-    """The integral of -profile'(r) P(scale |Y - y| < r), which is bounded whatever the density.
+    """Integrate -profile'(r) P(scale |Y - y| < r), which is bounded whatever the density.
 
-    The tanh-sinh rule takes each piece between kinks, and does not mind singular ends.
+    The tanh-sinh rule takes each piece between kinks, and stays accurate at singular ends.
     """
     step = 1 / 32
     s = np.arange(-3.2, 3.2, step)

@@ -29,8 +29,8 @@ from orchestrator.collocation.points.measures import Measure
 from orchestrator.common.types import Array
 
 SERIES = "polynomial"
-_NEGLIGIBLE = 1e-17  # a weight whose node need not stretch the waves' period
-_TILE = 12_000  # values in a temporary array: malloc maps larger ones anew each time
+_NEGLIGIBLE = 1e-17  # nodes with a smaller weight need not lie within the period of the waves
+_TILE = 12_000  # values in a temporary array. A larger array costs a system call each time.
 _RULE_BLOCK = 1024  # nodes of a rule at a time, each with a value for every wave
 
 
@@ -58,7 +58,7 @@ class ProductKernel:
         return self.against(right)(left)
 
     def against(self, right: Array) -> Callable[[Array], Array]:
-        """`gram` with the work for its right side done once."""
+        """Return `gram` as a function of its left side, with the work for the right side done."""
         prepared = self._features(right)
 
         def gram(left: Array) -> Array:
@@ -72,9 +72,9 @@ class ProductKernel:
         return gram
 
     def mean(self, nodes: Array, measures: Sequence[Measure] | None = None) -> Array:
-        """The (N,) means of the nodes' kernels, under `measures` or else those of the `axes`."""
+        """Return the (N,) means of the nodes' kernels, under `measures` or else the `axes`."""
         if measures is None and self.warps.size:
-            rules = (each.fine_rule for each in self.axes)
+            rules = (axis.fine_rule for axis in self.axes)
             measures = [
                 Measure((index,), axis.restore(t)[:, np.newaxis], weights)
                 for index, (axis, (t, weights)) in enumerate(zip(self.axes, rules, strict=True))
@@ -109,7 +109,7 @@ class ProductKernel:
         return factors
 
     def arguments(self, points: Array) -> list[Array]:
-        """One (N,) array for each factor."""
+        """Return one (N,) array for each factor."""
         u = list(itertools.starmap(self._argument, enumerate(points.T)))
         return [*u, self.single_index[:-1] @ np.array(u)] if self.single_index.size else u
 
@@ -127,15 +127,15 @@ class ProductKernel:
         direction = self.single_index[:-1] if self.single_index.size else np.zeros(len(self.axes))
         fine = [
             np.array(
-                [self._argument(axis, y) for axis, y in zip(each.axes, each.points.T, strict=True)]
+                [self._argument(axis, y) for axis, y in zip(rule.axes, rule.points.T, strict=True)]
             )
-            for each in measures
+            for rule in measures
         ]
-        indices = [direction[list(each.axes)] @ u for each, u in zip(measures, fine, strict=True)]
+        indices = [direction[list(rule.axes)] @ u for rule, u in zip(measures, fine, strict=True)]
         arguments, frequencies, shares = self.arguments(nodes), np.empty(0), np.empty(0)
         if self.single_index.size:
             likely = [
-                s[each.weights > _NEGLIGIBLE] for each, s in zip(measures, indices, strict=True)
+                s[rule.weights > _NEGLIGIBLE] for rule, s in zip(measures, indices, strict=True)
             ]
             ends = [sum(map(np.min, likely)), sum(map(np.max, likely))]
             extent = np.ptp([*ends, *arguments[-1]])  # the nodes may lie outside the measures
@@ -171,7 +171,7 @@ def warped(axis: Polynomials, t: Array, warp: float) -> Array:
 
 
 def including(total: Array, factor: Array) -> Array:
-    """(1 + total) (1 + factor) - 1, without the cancellation."""
+    """Return (1 + total) (1 + factor) - 1, without the cancellation."""
     result = total * factor
     result += total
     result += factor

@@ -20,7 +20,7 @@ class Profile:
 
     @property
     def reach(self) -> float:
-        """The distance from which it is 0, to rounding."""
+        """The distance from which the profile is 0, to rounding."""
         return 6.5 if self.name == "gaussian" else 46.0 if self.name in MATERN_ORDERS else 1.0
 
     def __call__(self, r: Array) -> Array:
@@ -42,7 +42,7 @@ class Profile:
         return (r < 1) * _power(np.maximum(1 - r, 0), power - 1) * _horner(list(factor.coef), r)
 
     def relative_slope(self, x: Array) -> Array:
-        """The derivative of log profile(|x|), for a Gaussian or a Matérn 1/2 or 5/2 profile."""
+        """Return the derivative of log profile(|x|), for a Gaussian or Matérn 1/2 or 5/2."""
         if self.name == "gaussian":
             return -2 * x
         if self.name == "matern12":
@@ -51,9 +51,9 @@ class Profile:
         return np.asarray(x * linear / (-3 * linear - x * x))
 
     def waves(self, extent: float) -> tuple[Array, Array]:
-        """Frequencies and shares whose cosines add up to a Gaussian or a Matérn 5/2 profile.
+        """Return frequencies and shares whose cosines add up to a Gaussian or Matérn 5/2 profile.
 
-        They repeat it, but too far away to matter up to the distance `extent`.
+        The sum is periodic, but its period is too long to matter up to the distance `extent`.
         """
         step = 2 * math.pi / (extent + self.reach)
         frequencies = np.arange(0, 13 if self.name == "gaussian" else 64, step)
@@ -85,7 +85,7 @@ class RadialKernel:
         return Profile(self.name, len(self.scale))
 
     def gram(self, left: Array, right: Array) -> Array:
-        """(L, D) and (R, D) points give (L, R) values."""
+        """Return the (L, R) kernel values between (L, D) and (R, D) points."""
         origin = right[0]  # so that a large offset costs no digits
         return self.profile(cdist((left - origin) * self.scale, (right - origin) * self.scale))
 
@@ -99,7 +99,7 @@ def _horner(factors: list[float], r: Array) -> Array:
 
 
 def _power(base: Array, exponent: int) -> Array:
-    """By squaring, which is ten times quicker than NumPy's."""
+    """Raise by repeated squaring, which is ten times faster than NumPy's power."""
     if exponent < 2:
         return base if exponent else np.ones_like(base)
     even = _power(base * base, exponent // 2)

@@ -12,7 +12,7 @@ from orchestrator.common.types import Array
 
 @dataclass(frozen=True, eq=False)
 class Atoms:
-    """SciPy's `rv_discrete` takes only whole numbers."""
+    """It stands in for SciPy's `rv_discrete`, which takes only whole numbers."""
 
     values: Array  # rising
     probabilities: Array  # positive, with a sum of 1
@@ -33,7 +33,7 @@ class Atoms:
         return float(self.ppf(0.5))
 
     def std(self) -> float:
-        """1 for a single value, since it serves as the unit of distances between points."""
+        """Return 1 for a single value, since this is the unit of distances between points."""
         return float(np.sqrt(self.probabilities @ (self.values - self.mean()) ** 2)) or 1.0
 
     def cdf(self, y: ArrayLike) -> Array:

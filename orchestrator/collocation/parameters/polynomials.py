@@ -13,13 +13,13 @@ from orchestrator.common.types import Array
 
 MAX_DEGREE = 80
 _FINE = 400  # nodes that stand in for a density
-# These have long tails or a pole. In the normal score, the trapezoidal rule minds neither.
+# These have long tails or a pole. The trapezoidal rule in the normal score is accurate for both.
 _BY_SCORE = ("weibull_min", "gamma", "gumbel_r", "expon")
 
 
 @dataclass(frozen=True, eq=False)
 class Polynomials:
-    """In t, the standardized value or its standardized logarithm.
+    """Orthonormal polynomials in t, which is the standardized value or logarithm of a parameter.
 
     They obey t p[n] = beside[n] p[n + 1] + diagonal[n] p[n] + beside[n - 1] p[n - 1].
     """
@@ -38,7 +38,7 @@ class Polynomials:
 
     @property
     def is_bounded(self) -> bool:
-        """Bounds that lie far outside all samples do not count."""
+        """True if both bounds are near enough for samples to come close to them."""
         low, high = self.support
         return high - low < 20
 
@@ -57,7 +57,7 @@ class Polynomials:
         return np.exp(values) if self.logarithmic else values
 
     def at(self, t: Array, count: int) -> Array:
-        """(N,) arguments give the (N, count) values of the degrees from 0."""
+        """Return the (N, count) values of the degrees from 0, at (N,) arguments."""
         diagonal, beside = self.diagonal[: count - 1, None], self.beside[: count - 1, None]
         p = np.ones((count, len(t)), np.result_type(t, float))
         p[1:] = (t - diagonal) / beside
@@ -69,7 +69,7 @@ class Polynomials:
 
     @functools.cached_property
     def differentiation(self) -> Array:
-        """Row n has the derivative of p[n] in terms of all p, from that of the recurrence."""
+        """Row n has the derivative of p[n] in terms of all p, by differentiating the recurrence."""
         beside = np.diag(self.beside[:-1], 1)
         times_t, identity = np.diag(self.diagonal) + beside + beside.T, np.eye(MAX_DEGREE + 1)
         rows = np.zeros_like(identity)
@@ -79,7 +79,7 @@ class Polynomials:
         return rows
 
     def gauss(self, count: int) -> tuple[Array, Array]:
-        """Nodes in t, and their weights."""
+        """Return the nodes in t and the weights of a Gauss rule."""
         t = linalg.eigvalsh_tridiagonal(self.diagonal[:count], self.beside[: count - 1])
         return t, 1 / (self.at(t, count) ** 2).sum(axis=1)
 
@@ -112,7 +112,7 @@ def _polynomials(parameter: Distribution) -> Polynomials:
 
 
 def smooth_pieces(distribution: Any, tail: float) -> Array:
-    """The ends of the intervals on which a density is smooth, without its far tails."""
+    """Return the ends of the intervals on which a density is smooth, without its far tails."""
     low, high = distribution.support()
     peak = distribution.ppf(distribution.args[0] if distribution.dist.name == "triang" else 0.5)
     if distribution.dist.name != "beta":
@@ -127,9 +127,8 @@ def _discretized(distribution: Any, count: int, tail: float) -> tuple[Array, Arr
     if distribution.dist.name in _BY_SCORE:
         scores = np.linspace(special.ndtri(max(tail, 1e-30)), -special.ndtri(tail), count)
         beyond = special.ndtr(-np.abs(scores))
-        return np.where(scores < 0, distribution.ppf(beyond), distribution.isf(beyond)), np.exp(
-            -(scores**2) / 2
-        )
+        nodes = np.where(scores < 0, distribution.ppf(beyond), distribution.isf(beyond))
+        return nodes, np.exp(-(scores**2) / 2)
     z, w = special.roots_sh_legendre(count // 2)
     ends = smooth_pieces(distribution, tail)
     widths = np.diff(ends)[:, np.newaxis]

@@ -1,4 +1,4 @@
-"""The nodes, among candidates, that leave a kernel quadrature the least variance.
+"""Choosing the nodes, among candidates, that leave a kernel quadrature the least variance.
 
 Under a Gaussian process with the kernel k, the integral I and the value at a point x have a
 posterior covariance. A node at x lowers the variance of I by cov(I, x)^2 / var(x). Taking the best
@@ -19,25 +19,25 @@ _BLOCK = 256
 _CONSTANT = 100.0  # the variance of a constant term: large, as the weights add up to 1
 _NOISE = 1e-7  # the variance of each value's own noise, which keeps the pivots positive
 _EXCHANGE_ROUNDS = 3
-_MOST_TO_EXCHANGE = 128  # nodes in all: beyond, exchanges take long and gain little
+_MOST_TO_EXCHANGE = 128  # nodes in all. With more, exchanges take long and gain little
 _TYPICAL_GAIN = 0.99  # a quantile, since the very best gain may be a freak of rounding
 
 
 @dataclass(frozen=True)
 class Prior:
-    """With a `vote`, its gains are scaled to those of the priors that have none.
+    """A kernel. If it has a `weight`, its gains are scaled to those of the priors without one.
 
     That is for a kernel which expects a far smaller variance than the others, but may be wrong.
     """
 
     gram: Gram
-    vote: float | None = None
+    weight: float | None = None
 
 
 class Posterior:
     """The covariance of C points' values and of their weighted sum, which has the index C.
 
-    It is the prior's less R'R, where R has a row for each node, as in a Cholesky factorization.
+    It is the prior covariance less R'R, where R is a Cholesky factor with a row for each node.
     """
 
     def __init__(self, gram: Gram, weights: Array, nodes: int) -> None:
@@ -61,7 +61,7 @@ class Posterior:
         self._count += 1
 
     def release(self, nodes: Sequence[int], place: int) -> Array:
-        """Forget one of the last `nodes`. Returns the direction in R's rows that this frees."""
+        """Forget one of the last `nodes`. Return the direction in R's rows that this frees."""
         rows = self._rows[self._count - len(nodes) : self._count]
         direction = np.linalg.solve(rows[:, nodes].T, np.eye(len(nodes))[place])
         direction /= np.linalg.norm(direction)
@@ -93,44 +93,44 @@ def least_variance(
     allowed: NDArray[np.bool_],
     count: int,
 ) -> list[int]:
-    """`count` more nodes beside the `fixed` ones, by their indices among C points.
+    """Return `count` more nodes beside the `fixed` ones, by their indices among C points.
 
     The variances under all priors are added up. The integral is the sum under the (C,) `weights`.
     At least `count` points must be `allowed`.
     """
-    posteriors = [Posterior(each.gram, weights, len(fixed) + count) for each in priors]
+    posteriors = [Posterior(prior.gram, weights, len(fixed) + count) for prior in priors]
     is_free, chosen = allowed.copy(), list[int]()
     is_free[list(fixed)] = False
     for node in fixed:
-        for each in posteriors:
-            each.add(node)
-    factors = _factors(priors, np.array([each.gains()[is_free] for each in posteriors]))
+        for posterior in posteriors:
+            posterior.add(node)
+    factors = _factors(priors, np.array([posterior.gains()[is_free] for posterior in posteriors]))
 
     def take_the_best() -> int:
-        gains = sum(f * each.gains() for f, each in zip(factors, posteriors, strict=True))
+        gains = sum(f * posterior.gains() for f, posterior in zip(factors, posteriors, strict=True))
         best = int(np.where(is_free, gains, -1).argmax())
         is_free[best] = False
         return best
 
     for _ in range(count):
         chosen.append(take_the_best())
-        for each in posteriors:
-            each.add(chosen[-1])
+        for posterior in posteriors:
+            posterior.add(chosen[-1])
     for _ in range(_EXCHANGE_ROUNDS if len(fixed) + count <= _MOST_TO_EXCHANGE else 0):
         for place, node in enumerate(chosen):
-            directions = [each.release(chosen, place) for each in posteriors]
+            directions = [posterior.release(chosen, place) for posterior in posteriors]
             is_free[node] = True
             chosen[place] = take_the_best()
-            for each, direction in zip(posteriors, directions, strict=True):
-                each.replace(direction, chosen[place])
+            for posterior, direction in zip(posteriors, directions, strict=True):
+                posterior.replace(direction, chosen[place])
     return chosen
 
 
 def _factors(priors: Sequence[Prior], gains: Array) -> list[float]:
-    """With them, a vote of 1 counts as much as the average of the priors that have none."""
+    """Return factors with which a weight of 1 counts as the average prior without a weight."""
     typical = np.quantile(gains, _TYPICAL_GAIN, axis=1)
-    unit = typical[[each.vote is None for each in priors]].mean()
+    unit = typical[[prior.weight is None for prior in priors]].mean()
     return [
-        1.0 if each.vote is None else each.vote * unit / (own or np.inf)
-        for each, own in zip(priors, typical, strict=True)
+        1.0 if prior.weight is None else prior.weight * unit / (own or np.inf)
+        for prior, own in zip(priors, typical, strict=True)
     ]

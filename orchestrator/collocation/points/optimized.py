@@ -5,8 +5,8 @@ A typical output is a Gaussian process in the normal scores z, with the ANOVA ke
     k(z, z') = product over the coordinates d of (1 + r_d c(z_d, z'_d)).
 
 r_d is the share of the variance that is expected from coordinate d, and c is a kernel of one
-variable with mean 0 and variance 1. With the Gram matrix A, Bayesian quadrature leaves the mean the
-variance 1 - 1' inv(A) 1 (O'Hagan, 1991). The points start as a scrambled Sobol sequence and move
+variable with mean 0. With the Gram matrix A, weights w that add up to 1 leave the mean the
+variance w' A w - 1 (O'Hagan, 1991). The points start as a scrambled Sobol sequence and move
 down the gradient of that variance. They move in blocks, each with the earlier ones fixed, so a
 larger study begins with the points of a smaller one.
 """
@@ -25,16 +25,21 @@ _BLOCKS = (
     {40: 1.0, 48: 1.0, 56: 0.5, 64: 2.0},
     {80: 1.0, 96: 1.0, 112: 0.5, 128: 2.0},
 )
-_MOST_PAIRS = (
-    2**20
-)  # of points, times coordinates. A larger block takes too long, and stays Sobol's.
+# Pairs of points times coordinates. A larger block would take too long, and keeps Sobol's points.
+_MOST_PAIRS = 2**20
 # c is a series of Hermite polynomials, whose variances fall by this factor from degree to degree.
 # More suits rough outputs, and less suits outputs that are nearly linear.
 _DECAY, _DEGREES = 0.45, 8
+# The variance of a rough term in c, which keeps the points apart in few dimensions.
 _ROUGHNESS = 0.03
+# Outputs often curve the same way along all coordinates. Without a term for that, the points in
+# many dimensions would lie too close to the center.
+_COMMON_CURVATURE = 1.0
+_EQUAL_WEIGHTS = 0.3  # how much the plain average counts, which is what few samples fall back on
 _INTERACTION = 0.5  # the sum of all r_d: less expects a more additive output
 _NOISE = 0.01  # more keeps the weights nearer to equal, and gains less on smooth outputs
-_STEPS, _STEP_SIZE, _MOMENTUM, _LONGEST_STEP = 200, 0.1, 0.85, 0.1
+_MOST_STEPS, _MOST_WORK = 200, 2**26  # the work is the steps times the pairs
+_STEP_SIZE, _MOMENTUM, _LONGEST_STEP = 0.1, 0.85, 0.1
 _DECIMALS = 4  # of a score, so that the rounding errors of another machine give the same points
 
 
@@ -52,7 +57,7 @@ def optimized_levels(relevance: Array, count: int) -> Array:
 
 
 def _sobol_levels(dimension: int, count: int) -> Array:
-    return np.asarray(qmc.Sobol(dimension, rng=0).random_base2(count.bit_length())[:count])
+    return np.asarray(qmc.Sobol(dimension, rng=0).random_base2((count - 1).bit_length())[:count])
 
 
 @functools.lru_cache(maxsize=32)
@@ -67,7 +72,7 @@ def _scores(relevance: tuple[float, ...], blocks: int) -> Array:
     start = special.ndtri(_sobol_levels(len(relevance), max(counts))[len(fixed) :].clip(0.01, 0.99))
     scores, velocity = np.vstack([fixed, start]), np.zeros_like(start)
     sizes = _INTERACTION * np.array(relevance)
-    for _ in range(_STEPS):
+    for _ in range(min(_MOST_STEPS, _MOST_WORK // (len(scores) ** 2 * len(relevance)))):
         # The division lets coordinates of little relevance move as fast as the others.
         gradient = _gradient(scores, sizes, counts)[len(fixed) :] / (sizes / _INTERACTION) ** 0.5
         velocity = _MOMENTUM * velocity - _STEP_SIZE * gradient
@@ -86,19 +91,31 @@ def _gradient(scores: Array, sizes: Array, counts: dict[int, float]) -> Array:
     distances, rough_sizes = np.abs(apart), _ROUGHNESS * sizes[:, np.newaxis, np.newaxis]
     factors = 1 + features @ features.transpose(0, 2, 1)
     factors += rough_sizes * (1 + 6 * distances * (distances - 1))
-    gram = factors.prod(axis=0)
-    cholesky = linalg.cholesky(gram + _NOISE * np.eye(len(gram)), lower=True)
-    by_gram = np.zeros_like(gram)
-    for count, weight in counts.items():
-        weights = linalg.cho_solve((cholesky[:count, :count], True), np.ones(count))
-        # The weights have to add up to 1, which makes the variance 1 / sum(weights) - 1.
-        total = weights.sum()
-        by_gram[:count, :count] += weight * np.outer(weights, weights) / (total * (1 - total))
-    by_factors = by_gram * gram / factors
+    product = factors.prod(axis=0)
+    shares = _COMMON_CURVATURE * sizes / _INTERACTION
+    curvature = (scores**2 - 1) @ shares
+    gram = product + np.outer(curvature, curvature) + _NOISE * np.eye(len(scores))
+    by_gram = _by_gram(gram, counts)
+    by_factors = by_gram * product / factors
     smooth = (by_factors @ features * slopes).sum(axis=2)
     rough = 6 * (by_factors * rough_sizes * (2 * apart - np.sign(apart))).sum(axis=2)
     densities = np.exp(-(scores**2) / 2) / (2 * np.pi) ** 0.5
-    return np.asarray(2 * (smooth.T + rough.T * densities) / sum(counts.values()))
+    curved = 2 * np.outer(by_gram @ curvature, shares) * scores
+    return np.asarray(2 * (smooth.T + rough.T * densities + curved))
+
+
+def _by_gram(gram: Array, counts: dict[int, float]) -> Array:
+    """Return the derivatives of the weighted logarithms of the variances by the Gram matrix."""
+    cholesky, by_gram = linalg.cholesky(gram, lower=True), np.zeros_like(gram)
+    for count, importance in counts.items():
+        best = linalg.cho_solve((cholesky[:count, :count], True), np.ones(count))
+        for weights, share in (
+            (best / best.sum(), 1 - _EQUAL_WEIGHTS),
+            (np.full(count, 1 / count), _EQUAL_WEIGHTS),
+        ):
+            variance = weights @ gram[:count, :count] @ weights - 1
+            by_gram[:count, :count] += importance * share * np.outer(weights, weights) / variance
+    return np.asarray(by_gram / sum(counts.values()))
 
 
 def _hermite_features(z: Array) -> tuple[Array, Array]:

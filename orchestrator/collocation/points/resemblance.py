@@ -1,7 +1,7 @@
-"""Whether points that were chosen elsewhere look like draws from the parameters' distribution.
+"""Tests of whether imported points look like draws from the parameters' distribution.
 
-The weights make up for points that lie otherwise, but only where there are points. More often, such
-points mean that the study has the wrong distribution.
+The weights make up for points that follow another distribution, but only where there are points.
+More often, such points mean that the study has the wrong distribution.
 """
 
 import itertools
@@ -12,17 +12,18 @@ from scipy import special, stats
 
 from orchestrator.collocation.parameters.distributions import Discrete, Distribution
 from orchestrator.collocation.parameters.joint import correlation_of, levels_of
+from orchestrator.collocation.points.repeats import Repeats
 from orchestrator.common.types import Array
 
 _BY_CHANCE = 0.002  # for each kind of test, shared among the parameters or their pairs
-# Many points make any difference significant. Below these it is not worth a word.
+# Many points make any difference significant. Smaller differences than these get no warning.
 _LEAST_DISTANCE = 0.1  # between cumulative probabilities
 _LEAST_RATIO = 1.2  # of spreads
 _LEAST_FISHER_Z = 0.2  # near 0, a difference of correlations
 
 
 def unlike_marginals(parameters: Mapping[str, Distribution], points: Array) -> Iterator[str]:
-    """A clause for each parameter whose values are unlike its distribution."""
+    """Yield a clause for each parameter whose values are unlike its distribution."""
     level = _BY_CHANCE / len(parameters)
     for (name, parameter), values in zip(parameters.items(), points.T, strict=True):
         distribution = parameter.frozen()
@@ -41,27 +42,35 @@ def unlike_marginals(parameters: Mapping[str, Distribution], points: Array) -> I
 def unlike_correlations(
     parameters: Mapping[str, Distribution], points: Array
 ) -> Iterator[tuple[str, str, float, float]]:
-    """Two names, their correlation among the points and that of the study, by Fisher's z test."""
+    """Yield pairs that fail Fisher's z test: two names, and the found and stated correlation."""
+    points = points[Repeats(points).firsts] if _is_continuous(parameters) else points
     count, dimension = points.shape
     if count < 4 or dimension < 2:
         return
     names, stated = list(parameters), correlation_of(parameters)
     critical = stats.norm.isf(_BY_CHANCE / (dimension * (dimension - 1))) / np.sqrt(count - 3)
     scores = np.column_stack(
-        [_scores(each, y) for each, y in zip(parameters.values(), points.T, strict=True)]
+        [_scores(parameter, y) for parameter, y in zip(parameters.values(), points.T, strict=True)]
     )
+    with np.errstate(invalid="ignore", divide="ignore"):  # a constant column is passed over below
+        matrix = np.asarray(np.corrcoef(scores.T))
     for i, j in itertools.combinations(np.flatnonzero(np.ptp(scores, axis=0)), 2):
-        found = float(np.corrcoef(scores[:, i], scores[:, j])[0, 1])
+        found = float(matrix[i, j])
         expected = 0.0 if stated is None else float(stated[i, j])
-        # Ties weaken a correlation, so a strong one is told only as far as they allow.
+        # Ties weaken a correlation, so a small difference from a strong one does not count.
         resolution = 0.05 * (parameters[names[i]].has_atoms or parameters[names[j]].has_atoms)
         difference = np.arctanh(np.clip(found, -1 + 1e-12, 1 - 1e-12)) - np.arctanh(expected)
         if abs(difference) > max(critical, _LEAST_FISHER_Z) and abs(found - expected) > resolution:
             yield names[i], names[j], found, expected
 
 
+def _is_continuous(parameters: Mapping[str, Distribution]) -> bool:
+    """Return whether a repeated point must be a repeated run, and cannot be another draw."""
+    return not all(parameter.has_atoms for parameter in parameters.values())
+
+
 def _is_unlike(parameter: Distribution, values: Array, level: float) -> bool:
-    """By Kolmogorov and Smirnov's test, by the range, or by the spread of the normal scores."""
+    """Apply the Kolmogorov-Smirnov test, and test the range and the spread of the scores."""
     distribution = parameter.frozen()
     nodes = np.sort(values) if parameter.has_atoms else np.unique(values)  # a grid repeats them
     if (count := len(nodes)) == 1:
@@ -80,9 +89,9 @@ def _is_unlike(parameter: Distribution, values: Array, level: float) -> bool:
 
 
 def _distance(parameter: Distribution, nodes: Array) -> float:
-    """The largest difference of the cumulative probabilities, on either side of each jump."""
+    """Return the largest difference of the cumulative probabilities, on either side of a jump."""
     distribution, sides = parameter.frozen(), (nodes, np.nextafter(nodes, -np.inf))
-    shares = (np.searchsorted(nodes, each, side="right") / len(nodes) for each in sides)
+    shares = (np.searchsorted(nodes, y, side="right") / len(nodes) for y in sides)
     return max(
         float(np.abs(s - distribution.cdf(y)).max()) for s, y in zip(shares, sides, strict=True)
     )
@@ -105,14 +114,14 @@ def _unlike_shares(name: str, parameter: Discrete, values: Array, level: float) 
 
 
 def _scores(parameter: Distribution, values: Array) -> Array:
-    """By the distribution if it fits the values, and else by their ranks."""
+    """Return normal scores by the distribution if it fits the values, and otherwise by rank."""
     if parameter.has_atoms or _is_unlike(parameter, values, _BY_CHANCE):
         return np.asarray(special.ndtri((stats.rankdata(values) - 0.5) / len(values)))
     return _own_scores(parameter, values)
 
 
 def _own_scores(parameter: Distribution, values: Array) -> Array:
-    """A design's point on a bound would have an infinite one. It counts as the outermost of all."""
+    """A point on a bound would have an infinite score, so it counts as the outermost of N draws."""
     levels, outermost = levels_of({"": parameter}, values[:, None])[:, 0], 0.5 / len(values)
     is_bounded = np.isfinite(parameter.frozen().support())
     low, high = np.where(is_bounded, outermost, 1e-12)

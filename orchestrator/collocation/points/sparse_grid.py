@@ -8,25 +8,26 @@ import numpy as np
 from scipy import linalg
 
 from orchestrator.collocation.parameters.distributions import Distribution
+from orchestrator.collocation.parameters.joint import spreads_of
 from orchestrator.collocation.parameters.polynomials import Polynomials, polynomials
 from orchestrator.common.types import Array
 
-_LAST_EXTENDED = 17  # nodes along one parameter: extending more drowns in rounding
-Ladder = Sequence[tuple[Array, Array]]  # rules whose nodes each begin with those of the last
+_LAST_EXTENDED = 17  # nodes along one parameter. Rounding errors spoil a further extension.
+Ladder = Sequence[tuple[Array, Array]]  # nested rules: each begins with the nodes of the one before
 
 
 def sparse_grid(parameters: Mapping[str, Distribution], most: int) -> tuple[Array, Array]:
-    """The largest grid with at most so many points, and its weights. A larger one only appends."""
-    ladders = [_ladder(each) for each in parameters.values()]
+    """Return the largest grid with at most so many points, and its weights. Grids are nested."""
+    ladders = [_ladder(parameter) for parameter in parameters.values()]
     added = [np.diff([0, *(len(nodes) for nodes, _ in ladder)]) for ladder in ladders]
-    sizes = np.cumsum(functools.reduce(np.convolve, [each.astype(float) for each in added]))
+    sizes = np.cumsum(functools.reduce(np.convolve, [counts.astype(float) for counts in added]))
     return _smolyak(tuple(parameters.values()), int(np.searchsorted(sizes, most, side="right")) - 1)
 
 
 def sparse_grid_weights(parameters: Mapping[str, Distribution], nodes: Array) -> Array | None:
-    """None unless the nodes are a complete grid, in its order."""
+    """Return the weights if the nodes are a complete grid in its own order, and otherwise None."""
     points, weights = sparse_grid(parameters, len(nodes))
-    tolerance = 1e-6 * np.array([each.frozen().std() for each in parameters.values()])
+    tolerance = 1e-6 * spreads_of(parameters)
     complete = points.shape == nodes.shape and (np.abs(points - nodes) <= tolerance).all()
     return weights if complete else None
 
@@ -38,7 +39,7 @@ def _smolyak(parameters: tuple[Distribution, ...], level: int) -> tuple[Array, A
     A point's weight sums, over all levels with a total of at most `level`, the product of what
     each level changes in its 1-D weights: a truncated product of polynomials in the level.
     """
-    ladders, changes = [_ladder(each) for each in parameters], []
+    ladders, changes = [_ladder(parameter) for parameter in parameters], []
     for ladder in ladders:
         weights = np.zeros((len(ladder[-1][0]), level + 1))
         for rung in range(level + 1):
@@ -65,7 +66,8 @@ def _smolyak(parameters: tuple[Distribution, ...], level: int) -> tuple[Array, A
 
 def _compositions(total: int, limits: Sequence[int]) -> Iterator[tuple[int, ...]]:
     if not limits:
-        yield from [()] * (total == 0)
+        if total == 0:
+            yield ()
         return
     for first in range(min(total, limits[0]), -1, -1):
         yield from ((first, *rest) for rest in _compositions(total - first, limits[1:]))
@@ -89,8 +91,11 @@ def _interpolatory_weights(family: Polynomials, t: Array) -> Array:
 
 
 def _extension(family: Polynomials, t: Array, low: float, high: float) -> Array:
-    """Patterson's: the roots of the polynomial that, times that of `t`, is orthogonal to all of
-    lower degree. Where they are not real and inside, the Gauss nodes that `t` lacks most."""
+    """Return the nodes of Patterson's extension of the nodes `t`.
+
+    They are the roots of the polynomial whose product with the node polynomial of `t` is orthogonal
+    to all lower degrees. If they are not real and inside, the Gauss nodes that `t` lacks are used.
+    """
     for count in range(len(t) + 1, len(t) + 6, 2):
         x, w = family.gauss(count + len(t))
         basis, old = family.at(x, count), w * np.subtract.outer(x, t).prod(axis=1)

@@ -33,9 +33,10 @@ class Moments:
         deviations = self.samples - self.mean
         deviations[self.residuals.rows] -= self.residuals.smoothed
         jackknife = self.residuals.jackknife(self.weights[:, np.newaxis] * deviations / self._unit)
+        jackknife *= self.residuals.caution
         typical, noise = self.residuals.typical / self._unit, self.residuals.noise / self._unit
         lacking = np.sqrt(1 + 0.3 * np.maximum(typical**2 - noise**2, 0)) - 1
-        unseen = 0.7 * np.hypot(self._by_chance, self.mean_error)
+        unseen = np.hypot(0.7 * self._by_chance, self.mean_error)
         of_noise = noise**2 / (2 * len(self.samples)) ** 0.5
         return np.asarray(
             np.hypot(np.hypot(jackknife, unseen), np.hypot(lacking, of_noise) * self._unit)
@@ -61,17 +62,24 @@ class Moments:
         return np.where(self.std > 0, self.std, 1)
 
 
-def index_error(indices: Array, missed: Array | float, samples: int, confounded: float) -> Array:
-    """Return the error of Sobol indices, if the interpolant misses this share of the variance.
+def index_errors(
+    first: Array, total: Array, missed: Array | float, samples: int, confounded: float
+) -> tuple[Array, Array]:
+    """Return the errors of Sobol indices, if the interpolant misses this share of the variance.
 
     The terms are the chance correlation of the misses with a parameter's effect, the effect that
     chance gives an idle parameter, the part of the missed variance that may be the parameter's own,
     and the part of its effect that is fitted noise if the interpolant predicts next to nothing.
     """
-    chance = missed / samples
-    squares = 2.5 * indices * (1 - indices) * chance + (2 * chance) ** 2
-    squares += (0.2 * missed * (indices + 0.2)) ** 2 + (0.3 * indices * missed**2) ** 2
-    return np.asarray(np.minimum(np.sqrt(squares + confounded**2), _LARGEST_SHARE_ERROR))
+
+    def error(indices: Array, share: Array | float) -> Array:
+        chance = share / samples
+        squares = 2.2 * indices * (1 - indices) * chance + (2 * chance) ** 2
+        squares += (0.2 * share * (indices + 0.2)) ** 2 + (0.3 * indices * share**2) ** 2
+        return np.asarray(np.minimum(np.sqrt(squares + confounded**2), _LARGEST_SHARE_ERROR))
+
+    # What an interpolant misses is mostly interactions, which count in several total indices.
+    return error(first, missed), error(total, 1.4 * missed)
 
 
 def unseen_probability(samples: int) -> float:

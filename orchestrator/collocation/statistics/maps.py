@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from orchestrator.collocation.columns import sample_std, varies
 from orchestrator.collocation.parameters.joint import entries_of
 from orchestrator.collocation.rule import Rule
-from orchestrator.collocation.statistics.errors import Moments, index_error, unseen_probability
+from orchestrator.collocation.statistics.errors import Moments, index_errors, unseen_probability
 from orchestrator.collocation.statistics.plateaus import PlateauFinder
 from orchestrator.collocation.statistics.quantiles import (
     MOST_POWER,
@@ -247,9 +247,8 @@ class Mapper:
         first, total = as_indices(self._rule, parts[1:] / variance)
         missed, count = moments.residuals.typical**2 / variance, len(moments.samples)
         of_draws = np.sqrt(total / self._sobol_draws) / 2
-        errors = (
-            np.hypot(index_error(indices, missed, count, self._rule.confounded_share), of_draws)
-            for indices in (first, total)
+        errors = np.hypot(
+            index_errors(first, total, missed, count, self._rule.confounded_share), of_draws
         )
         return dict(zip(_SOBOL_KINDS, (first, total, *errors), strict=True))
 

@@ -107,8 +107,8 @@ class Draws:
     def _error_of_draws(self, probability: Array) -> Array:
         """Return the error of a share of the draws. Sobol points gain less in more dimensions."""
         count = self._drawn.shape[1]
-        variance = probability * (1 - probability) * count ** (-1 / self._dimension) / count
-        return np.asarray(np.sqrt(variance + count**-2.0))
+        beyond = count * probability * (1 - probability)
+        return np.asarray(np.sqrt((1 + beyond) ** (1 - 1 / (self._dimension + 1))) / count)
 
     def _beside_plateaus(self, limits: Array, thresholds: Array) -> Array:
         for plateau in self._plateaus:

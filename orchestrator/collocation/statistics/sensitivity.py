@@ -14,7 +14,7 @@ from orchestrator.collocation.parameters.distributions import Distribution
 from orchestrator.collocation.parameters.joint import at_scores, correlation_of, entries_of
 from orchestrator.collocation.points.sequences import at_levels
 from orchestrator.collocation.rule import Rule
-from orchestrator.collocation.statistics.errors import index_error, noise_error
+from orchestrator.collocation.statistics.errors import index_errors, noise_error
 from orchestrator.collocation.tuning.likelihood import principal_components
 from orchestrator.common.types import Array
 
@@ -64,17 +64,11 @@ def sensitivity(rule: Rule) -> Sensitivity:
     # Sobol points converge faster than by the square root of their number.
     scatter = (parts[1:] / (parts[0] + noise + 1e-300)).std(axis=1, ddof=1) / _PARTS**0.75
     missed = float(norms(rule.residuals.typical) / spread) ** 2 / variance
-    errors = [
-        np.hypot(index_error(indices, missed, len(rule.nodes), rule.confounded_share), own)
-        for indices, own in ((first, scatter[::2]), (total, scatter[1::2]))
-    ]
+    errors = index_errors(first, total, missed, len(rule.nodes), rule.confounded_share)
+    first_error, total_error = np.hypot(errors, [scatter[::2], scatter[1::2]])
     noise = float(noise / variance)
     of_noise = noise_error(noise, missed, rule.residuals)
-    return Sensitivity(first, total, errors[0], errors[1], noise, of_noise)
-
-
-def sobol_indices(rule: Rule) -> tuple[Array, Array]:
-    return sensitivity(rule)[:2]
+    return Sensitivity(first, total, first_error, total_error, noise, of_noise)
 
 
 def as_indices(rule: Rule, shares: Array) -> tuple[Array, Array]:

@@ -15,12 +15,12 @@ from orchestrator.common.types import Array
 _LEAST_SHIFT, _LEAST_CONTRAST = 1.0, 10.0
 _CANDIDATE_SHIFT, _PLANE_CONTRAST = 0.25, 2.5  # below them, no kernel is tuned anew
 _ROUNDING = 1e-6  # of the output's size: a file's digits, or the noise in a constant
-_FEWEST_SAMPLES, _MOST_WITNESSES, _MOST_AT_ONCE = 8, 64, 3
+_FEWEST_SAMPLES, _MOST_NEIGHBORS, _MOST_AT_ONCE = 8, 64, 3
 
 
 def find_suspects(rule: Rule) -> list[int]:
-    """Rows of `rule.values`."""
-    count, dimension = rule.nodes.shape
+    """Return the rows of `rule.values` that are suspect."""
+    count, dimension = len(rule.repeats.firsts), rule.nodes.shape[1]
     size = np.abs(rule.values).max()
     if (
         count < max(_FEWEST_SAMPLES, dimension + 4)
@@ -35,7 +35,7 @@ def find_suspects(rule: Rule) -> list[int]:
 
 
 def _candidates(rule: Rule, values: Array, size: float) -> list[tuple[int, ...]]:
-    """Sets of rows to leave out, the likeliest first. Outliers hide each other."""
+    """Return sets of rows to leave out, the likeliest first. Outliers can hide each other."""
     rows, residuals, expected = rule.leave_one_out()
     shifts = np.linalg.norm(residuals / size, axis=1) / _spread(values)
     scores = np.nan_to_num(shifts / (expected / expected.max()))
@@ -44,15 +44,16 @@ def _candidates(rule: Rule, values: Array, size: float) -> list[tuple[int, ...]]
     # Among more samples, chance alone gives larger scores.
     least_score = typical * min(0.45 * len(values) ** 0.5, 5.0)
     odd = [int(rows[i]) for i in order if shifts[i] > _CANDIDATE_SHIFT and scores[i] > least_score]
-    if shifts.max() > _CANDIDATE_SHIFT:
+    if shifts.max() > _CANDIDATE_SHIFT or rule.repeats:  # a repeated point's average hides a run
         odd += _off_the_plane(rule.nodes, values)
     odd = list(dict.fromkeys(odd))
     gross = tuple(int(rows[i]) for i in order if int(rows[i]) in odd and shifts[i] > _LEAST_SHIFT)
-    return [*((row,) for row in odd), *[gross] * (len(gross) > 1)]
+    singles: list[tuple[int, ...]] = [(row,) for row in odd]
+    return [*singles, gross] if len(gross) > 1 else singles
 
 
 def _off_the_plane(nodes: Array, values: Array) -> list[int]:
-    """The sample that a linear fit misses most, if by much. A plane cannot bend to meet it."""
+    """Return the sample that a linear fit misses most, if by much. A plane cannot bend to it."""
     terms = np.column_stack([np.ones(len(nodes)), nodes - nodes.mean(axis=0)])
     basis = np.linalg.qr(terms)[0]
     leverage = np.minimum((basis**2).sum(axis=1), 0.99)
@@ -68,9 +69,10 @@ def _confirmed(rule: Rule, values: Array, rows: tuple[int, ...]) -> list[int]:
     others = np.delete(np.arange(len(values)), rows)
     spread, scaled = _spread(values[others]), rule.nodes / (rule.nodes.std(axis=0) + 1e-300)
     distances = np.linalg.norm(scaled[others, np.newaxis] - scaled[list(rows)], axis=2).min(axis=1)
-    witnesses = np.sort(others[np.argsort(distances, kind="stable")[:_MOST_WITNESSES]])
-    without = Rule(rule.nodes[witnesses], values[witnesses], rule.parameters, Method())
+    neighbors = np.sort(others[np.argsort(distances, kind="stable")[:_MOST_NEIGHBORS]])
+    without = Rule(rule.nodes[neighbors], values[neighbors], rule.parameters, Method())
     usual = np.sqrt((without.leave_one_out()[1] ** 2).sum(axis=1).mean())
+    usual = max(usual, np.linalg.norm(without.residuals.scatter) / len(neighbors) ** 0.5)
     misses = np.linalg.norm(
         without.interpolate(rule.nodes[list(rows)]) - values[list(rows)], axis=1
     )

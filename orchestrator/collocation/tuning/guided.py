@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from orchestrator.collocation.columns import varies
 from orchestrator.collocation.kernels.features import FeatureKernel, squared_distances
 from orchestrator.collocation.tuning.likelihood import Likelihood, principal_components
 from orchestrator.common.types import Array
@@ -21,19 +22,19 @@ _FITTED = 2.0  # degrees of freedom: four settings, on a lattice too wide to fol
 
 class Choice(NamedTuple):
     kernel: FeatureKernel = FeatureKernel()
-    # The size of the parameters among the features. They tell what the coarse results cannot.
+    # The size of the parameters among the features. They show what the coarse results miss.
     position_share: float = 0.0
     regularization: float = 1e-5
     fitted: float = 0.0
 
 
 def tune_guided(coarse: Array, positions: Array, values: Array) -> Choice:
-    """By the least leave-one-out error, from the samples' two kinds of features and values."""
-    coarse, positions, values = (each[:_MOST_SAMPLES] for each in (coarse, positions, values))
-    if len(values) < _FEWEST_SAMPLES or not np.ptp(values, axis=0).any():
+    """Return the choice with the least leave-one-out error at the samples."""
+    coarse, positions, values = (rows[:_MOST_SAMPLES] for rows in (coarse, positions, values))
+    if len(values) < _FEWEST_SAMPLES or not varies(values):
         return Choice()
     data, identity = principal_components(values, _MOST_COLUMNS), np.eye(len(values))
-    by_coarse, by_position = (squared_distances(each, each) for each in (coarse, positions))
+    by_coarse, by_position = (squared_distances(z, z) for z in (coarse, positions))
     errors = {Choice(): math.inf}
     for kernel, share in itertools.product(_KERNELS, _POSITION_SHARES):
         gram = kernel.at_distance(np.sqrt(by_coarse + share**2 * by_position))

@@ -23,11 +23,13 @@ from orchestrator.collocation.tuning.product_fit import Fit, Trial, improve, pri
 from orchestrator.common.types import Array
 
 _SMOOTH, _ROUGH = ("matern52", SERIES, "gaussian"), "matern12"
-FIRST_ROUND, LAST_ROUND = 96, 384  # the samples that they use
+FIRST_ROUND, LAST_ROUND = 96, 384  # the samples that `search` and `refit` use
 _FINALISTS = 3
 _HOPELESS = 3  # times the least leave-one-out error: more keeps candidates that only cost time
 _MOST_COLUMNS = 16  # principal components of a field: more tune better, and more slowly
-_MOST_LOGARITHMIC = 2048  # samples: its mean needs the interpolant at 50,000 points
+_MOST_LOGARITHMIC = (
+    2048  # samples, since the mean of an exponential needs the interpolant at 50,000 points
+)
 _LOGARITHM_HANDICAP = 1.2  # the linear rule is the safer one
 # The rough kernel can pass through noise and give it to the parameters. Where it misses this share
 # of the output anyway, it has to be clearly better than a smooth kernel with noise.
@@ -51,50 +53,53 @@ def may_take_logarithm(values: Array, method: Method) -> bool:
 def search(
     nodes: Array, values: Array, parameters: Mapping[str, Distribution], method: Method
 ) -> tuple[Candidate, ...]:
-    """The first round: all candidates are fitted to the first samples. The best few, in order."""
+    """Fit all candidates to the first samples, and return the best few in order."""
     axes, count = tuple(map(polynomials, parameters.values())), len(parameters)
     plain = [ProductKernel(name, axes, prior_shape(name, count)) for name in (*_SMOOTH, _ROUGH)]
-    warped = [replace(each, warps=np.zeros(count)) for each in plain if each.name in _SMOOTH]
-    # The search finds its way down from much noise, but sees no slope at little.
+    warped = [replace(kernel, warps=np.zeros(count)) for kernel in plain if kernel.name in _SMOOTH]
+    # The fit starts with much noise, since the likelihood is flat where the noise is small.
     regularization = 1e-3 if method.regularization == "auto" else method.regularization
-    entrants = tuple(
+    logarithms = (False, True) if may_take_logarithm(values, method) else (False,)
+    candidates = tuple(
         Candidate(Fit(kernel, regularization), logarithmic)
         for kernel in (*plain, *warped)
-        for logarithmic in (False, True)[: 1 + may_take_logarithm(values, method)]
+        for logarithmic in logarithms
     )
-    ranked = _ranked(entrants, nodes[:FIRST_ROUND], values[:FIRST_ROUND], method)
-    return ranked if ranked is entrants else ranked[:_FINALISTS]
+    ranked = _ranked(candidates, nodes[:FIRST_ROUND], values[:FIRST_ROUND], method)
+    return ranked if ranked is candidates else ranked[:_FINALISTS]
 
 
 def refit(
     finalists: tuple[Candidate, ...], nodes: Array, values: Array, method: Method
 ) -> Candidate:
-    """The last round: the best of them, once each is fitted to more samples."""
+    """Fit the finalists of `search` to more samples, and return the best."""
     return _ranked(finalists, nodes[:LAST_ROUND], values[:LAST_ROUND], method)[0]
 
 
 def _tunes_noise(method: Method) -> bool:
-    """Whether the regularization is left to the search."""
+    """Return whether the regularization is left to the search."""
     return method.regularization == "auto" and method.truncation is None
 
 
 def _ranked(
-    field: tuple[Candidate, ...], nodes: Array, values: Array, method: Method
+    candidates: tuple[Candidate, ...], nodes: Array, values: Array, method: Method
 ) -> tuple[Candidate, ...]:
-    """As they came, if these samples cannot judge them."""
+    """Fit and rank the candidates. If the samples are too few, return them as they are."""
     if not can_judge(nodes, values):
-        return field
+        return candidates
     components, is_free = principal_components(values, _MOST_COLUMNS), _tunes_noise(method)
-    found = [each for start in field for each in _fitted(start, nodes, values, components, is_free)]
-    found.sort(key=lambda each: each.loo_error)
-    hopeful = (each for each in found if not each.loo_error > _HOPELESS * found[0].loo_error)
-    return tuple(hopeful) or field
+    found = [
+        new for start in candidates for new in _fitted(start, nodes, values, components, is_free)
+    ]
+    found.sort(key=lambda candidate: candidate.loo_error)
+    hopeful = (new for new in found if not new.loo_error > _HOPELESS * found[0].loo_error)
+    return tuple(hopeful) or candidates
 
 
 def _fitted(
     start: Candidate, nodes: Array, values: Array, components: Array, noise_is_free: bool
 ) -> Iterator[Candidate]:
-    """The candidate after tuning. At first a warped one is also tried with a single-index term."""
+    """Yield the fitted candidate. A new warped one is also tried with a single-index term."""
     kernel, is_new = start.fit.kernel, math.isnan(start.loo_error)
     if not can_judge(nodes, values, more=kernel.warps.size):
         return
@@ -150,8 +155,11 @@ def _tail_points(axes: tuple[Polynomials, ...]) -> Array:
 
 
 def _with_single_index(trial: Trial) -> ProductKernel:
-    """Along the interpolant's active direction: the leading eigenvector of the sum of the outer
-    products of its gradients. The other factors start small, so that the new one can take over."""
+    """Add a single-index term along the interpolant's active direction.
+
+    That is the leading eigenvector of the summed outer products of its gradients. The other factors
+    start small, so that the new one can take over.
+    """
     kernel = trial.fit.kernel
     rows = trial.linearized.gradients(trial.likelihood.coefficients).reshape(len(kernel.axes), -1)
     direction = linalg.eigh(rows @ rows.T)[1][:, -1]

@@ -24,7 +24,7 @@ class Setting(NamedTuple):
     lowest: float
     highest: float
     common: float  # the standard deviation of its mean over the parameters
-    own: float  # and of each one's difference from that
+    own: float  # the standard deviation of each parameter's difference from that mean
 
 
 _SERIES_SHAPE = (
@@ -62,22 +62,25 @@ class Trial:
         return np.asarray(self.fit.kernel.gram(points, nodes) @ coefficients)
 
     def derivatives(self, noise_is_free: bool) -> Iterator[Array]:
-        """Of that matrix, but for changes of its scale, which the likelihood ignores."""
+        """Yield the Gram matrix's derivatives, up to changes of its scale, which do not matter."""
         count, noise = len(self.linearized.gram), self.fit.regularization
-        for each in self.linearized.derivatives(1 / self._size):
-            diagonal = np.einsum("ii->i", each)  # a view
+        for derivative in self.linearized.derivatives(1 / self._size):
+            diagonal = np.einsum("ii->i", derivative)  # a view
             diagonal += noise / count * diagonal.sum()
-            yield each
-        yield np.eye(count) * (noise * noise_is_free)
+            yield derivative
+        yield np.eye(count) * (noise if noise_is_free else 0)
 
 
 def prior_shape(name: str, dimension: int) -> Array:
-    return np.tile([float(each.center) for each in _shape_settings(name)], (dimension, 1))
+    return np.tile([float(setting.center) for setting in _shape_settings(name)], (dimension, 1))
 
 
 def improve(start: Fit, nodes: Array, data: Array, noise_is_free: bool) -> Trial:
-    """Levenberg and Marquardt's method. The damping is Fisher's information, since the direction
-    of a single-index term can matter a million times more than a size."""
+    """Fit the settings by the Levenberg-Marquardt method.
+
+    The damping is Fisher's information, since the direction of a single-index term can matter a
+    million times more than a size.
+    """
     center, lowest, highest, precision = _prior(start.kernel)
 
     def attempt(x: Array) -> tuple[float, Trial]:
@@ -104,7 +107,7 @@ def improve(start: Fit, nodes: Array, data: Array, noise_is_free: bool) -> Trial
             damping *= 4
         if before - cost < _LEAST_GAIN:
             break
-    sharpness = np.maximum(linalg.eigvalsh(expected, 2 * precision), 0)  # beside the prior's
+    sharpness = np.maximum(linalg.eigvalsh(expected, 2 * precision), 0)  # relative to the prior
     best.fit = replace(best.fit, fitted=float((sharpness / (1 + sharpness)).sum()))
     return best
 
@@ -114,7 +117,7 @@ def _shape_settings(name: str) -> tuple[Setting, ...]:
 
 
 def _prior(kernel: ProductKernel) -> tuple[Array, Array, Array, Array]:
-    """The center, the bounds and the precision matrix of the kernel's settings and the noise."""
+    """Return the center, the bounds and the precision of the kernel's settings and the noise."""
     count = len(kernel.axes)
     kinds = [*_shape_settings(kernel.name) * count, *[_WARP] * kernel.warps.size]
     if kernel.single_index.size:

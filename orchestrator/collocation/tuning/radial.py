@@ -8,6 +8,7 @@ import numpy as np
 from orchestrator.collocation.kernels.radial import RadialKernel
 from orchestrator.collocation.method import Method
 from orchestrator.collocation.parameters.distributions import Distribution
+from orchestrator.collocation.parameters.joint import spreads_of
 from orchestrator.collocation.tuning.likelihood import Likelihood, can_judge, principal_components
 from orchestrator.common.errors import InputError
 from orchestrator.common.types import Array
@@ -26,8 +27,8 @@ class Choice(NamedTuple):
 def tune_radial(
     nodes: Array, values: Array, parameters: Mapping[str, Distribution], method: Method
 ) -> Choice:
-    """A greedy search for the highest likelihood, on a lattice."""
-    spreads = np.array([each.frozen().std() for each in parameters.values()])
+    """Search greedily for the highest likelihood, on a lattice."""
+    spreads = spreads_of(parameters)
     scale = _given_scale(method, parameters) or tuple((_FIRST_SCALE / spreads).tolist())
     regularization = _REGULARIZATIONS[0]
     if method.regularization != "auto":
@@ -49,7 +50,7 @@ def tune_radial(
         while True:
             costs |= {c: cost(c) for c in _neighbors(best, method, spreads) if c not in costs}
             winner = min(costs, key=costs.__getitem__)
-            if not costs[winner] < costs[best] - 0.5:  # less is no evidence
+            if not costs[winner] < costs[best] - 0.5:  # a smaller gain is no evidence
                 return costs[best], best
             best = winner
 
@@ -68,7 +69,7 @@ def _given_scale(method: Method, parameters: Mapping[str, Distribution]) -> tupl
 
 def _neighbors(choice: Choice, method: Method, spreads: Array) -> Iterator[Choice]:
     if method.regularization == "auto" and method.truncation is None:
-        yield from (choice._replace(regularization=each) for each in _REGULARIZATIONS)
+        yield from (choice._replace(regularization=value) for value in _REGULARIZATIONS)
     if method.scale == "auto":
         for direction in (np.ones(len(spreads)), *np.eye(len(spreads))):
             for factor in (0.25, 0.5, 2.0):

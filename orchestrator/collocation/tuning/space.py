@@ -99,7 +99,12 @@ def _relevance_space(problem: Problem, settings: Settings) -> Space:
 def _product_space(problem: Problem, best: Candidate) -> Space:
     nodes, parameters = problem.nodes, problem.parameters
     kernel, at = best.fit.kernel, best.fit.kernel.against(nodes)
-    size = in_blocks(lambda y: kernel.gram(y, y).diagonal(), nodes[:LAST_ROUND], 1024).mean() or 1
+    size = (
+        in_blocks(
+            lambda y: kernel.gram(y, y).diagonal(), problem.distinct[0][:LAST_ROUND], 1024
+        ).mean()
+        or 1
+    )
     shapes = dict(zip(parameters, kernel.shape.tolist(), strict=True))
     description: dict[str, Any] = {
         "kernel": f"{kernel.name} product",

@@ -10,14 +10,16 @@ from orchestrator.collocation.kernels.radial import RadialKernel
 from orchestrator.collocation.method import KernelName
 from orchestrator.collocation.parameters.distributions import Uniform
 from orchestrator.collocation.parameters.polynomials import polynomials
-from tests.collocation.laws import LAWS
+from tests.collocation.distributions import DISTRIBUTIONS
 
-every_law = pytest.mark.parametrize("parameter", LAWS, ids=lambda each: each.distribution)
+every_distribution = pytest.mark.parametrize(
+    "parameter", DISTRIBUTIONS, ids=lambda p: p.distribution
+)
 every_kernel = pytest.mark.parametrize("name", get_args(KernelName))
 
 
 def adaptive_mean(function, distribution, kinks):
-    """Over the probability, so that no density enters."""
+    """Integrate over the probability, so that no density enters."""
     ends = np.unique([0, 1, *distribution.cdf([*kinks, 0.2])])
     integral = integrate.tanhsinh(
         lambda u: function(distribution.ppf(u)), ends[:-1], ends[1:], atol=1e-13
@@ -25,7 +27,7 @@ def adaptive_mean(function, distribution, kinks):
     return integral.integral.sum()
 
 
-@every_law
+@every_distribution
 @every_kernel
 def test_a_kernels_mean_in_one_dimension(name, parameter):
     kernel = RadialKernel(name, (0.8,))
@@ -37,7 +39,7 @@ def test_a_kernels_mean_in_one_dimension(name, parameter):
     )
 
 
-@every_law
+@every_distribution
 @pytest.mark.parametrize("name", ["matern12", "matern52", "gaussian"])
 def test_a_product_kernels_mean(name, parameter):
     kernel, node = (
@@ -59,7 +61,7 @@ def test_a_product_kernels_mean(name, parameter):
     [(2, 1.5, 2e-6), (3, 1.5, 1e-4), (5, 0.3, 1e-4), (5, 1.5, 1e-2)],
 )
 def test_a_kernels_mean_in_more_dimensions(name, dimension, scale, precision):
-    """At a corner, where the one kink is too. The last case is narrow, and needs Sobol points."""
+    """The node and its kink lie at a corner. The last case is narrow, and needs Sobol points."""
     x, w = special.roots_sh_legendre({2: 400, 3: 70, 5: 12}[dimension])
     grid = np.stack(np.meshgrid(*[x] * dimension), axis=-1).reshape(-1, dimension)
     weights = np.prod(np.meshgrid(*[w] * dimension), axis=0).ravel()
@@ -69,7 +71,7 @@ def test_a_kernels_mean_in_more_dimensions(name, dimension, scale, precision):
     assert radial_mean(kernel, node, cube) == pytest.approx(expected, rel=precision)
 
 
-@every_law
+@every_distribution
 def test_polynomials_are_orthonormal(parameter):
     family = polynomials(parameter)
     for m, n in [(0, 1), (3, 3), (2, 5), (7, 7)]:

@@ -10,7 +10,7 @@ from orchestrator.collocation.parameters.polynomials import polynomials
 from orchestrator.collocation.points.sequences import generate_points
 from orchestrator.collocation.tuning.likelihood import Likelihood
 from orchestrator.collocation.tuning.product_fit import Fit, Trial, prior_shape
-from tests.collocation.laws import LAWS
+from tests.collocation.distributions import DISTRIBUTIONS
 
 
 def random_kernel(name, distributions, rng, single_index=True):
@@ -42,11 +42,13 @@ def over_the_probability(parameter):
     return nodes, np.concatenate([cut * weights, (1 - cut) * weights])
 
 
-@pytest.mark.parametrize("first", range(len(LAWS)), ids=[each.distribution for each in LAWS])
+@pytest.mark.parametrize(
+    "first", range(len(DISTRIBUTIONS)), ids=[p.distribution for p in DISTRIBUTIONS]
+)
 @pytest.mark.parametrize("name", ["gaussian", SERIES, "matern52"])
 @pytest.mark.parametrize("single_index", [False, True])
 def test_the_mean_of_a_warped_kernel(name, first, single_index):
-    distributions = LAWS[first], LAWS[first - 2]
+    distributions = DISTRIBUTIONS[first], DISTRIBUTIONS[first - 2]
     kernel, nodes = (
         random_kernel(name, distributions, np.random.default_rng(first), single_index),
         nodes_of(distributions, 2),
@@ -75,7 +77,7 @@ def test_the_fine_rule_of_an_extreme_distribution_has_its_moments(shape):
 @given(st.sampled_from(["gaussian", SERIES, "matern52", "matern12"]), st.integers(0, 999))
 def test_the_deviances_gradient_is_its_difference_quotient(name, seed):
     rng = np.random.default_rng(seed)
-    distributions = [LAWS[index] for index in rng.choice(len(LAWS), 3)]
+    distributions = [DISTRIBUTIONS[index] for index in rng.choice(len(DISTRIBUTIONS), 3)]
     kernel, nodes, data = (
         random_kernel(name, distributions, rng),
         nodes_of(distributions, 12),
@@ -90,11 +92,11 @@ def test_the_deviances_gradient_is_its_difference_quotient(name, seed):
     steps = 1e-5 * np.eye(len(x))
     expected = [trial(x + h).likelihood.deviance - trial(x - h).likelihood.deviance for h in steps]
     np.testing.assert_allclose(gradient, np.divide(expected, 2e-5), rtol=1e-5, atol=1e-6)
-    assert all(linalg.eigvalsh(each)[0] > -1e-9 for each in curvatures)
+    assert all(linalg.eigvalsh(matrix)[0] > -1e-9 for matrix in curvatures)
 
 
 def test_the_deviance_is_that_of_the_differences_between_samples():
-    """They do not depend on the mean, so their density is the restricted likelihood."""
+    """Contrasts do not depend on the mean, so their density is the restricted likelihood."""
     rng = np.random.default_rng(0)
     data, contrasts = rng.normal(size=7), linalg.null_space(np.ones((1, 7)))
     deviances, expected = [], []

@@ -17,7 +17,7 @@ from orchestrator.collocation.points.sequences import distinct_points
 UNIT = {"distribution": "uniform", "low": 0, "high": 1}
 NORMAL = {"distribution": "normal", "mean": 0, "std": 1}
 EULER = 0.5772156649015329
-# Each with its mean, its variance, and the mean of exp(-y / 4).
+# Each distribution comes with its mean, its variance, and the mean of exp(-y / 4).
 SKEWED = {
     "weibull": (
         {"shape": 2, "scale": 2},
@@ -101,7 +101,7 @@ def test_correlated_normals_give_their_spread_and_indices():
     assert result.quantile(0.8413447) == pytest.approx(8.2**0.5, abs=0.01)
 
 
-@pytest.mark.parametrize("count", [2, 5])  # by Gauss and Hermite's rule, and by Sobol points
+@pytest.mark.parametrize("count", [2, 5])  # by a Gauss-Hermite rule, and by Sobol points
 def test_a_copula_of_uniforms_has_spearmans_correlation(count):
     parameters = {f"y{i}": UNIT for i in range(count)}
     chain = {f"y{i}": {f"y{i + 1}": 0.5} for i in range(count - 1)}
@@ -112,8 +112,8 @@ def test_a_copula_of_uniforms_has_spearmans_correlation(count):
 
 
 def test_a_product_of_correlated_lognormals():
-    each = {"distribution": "lognormal", "mean": 1, "std": 0.3}
-    result = solved({"a": each, "b": each}, np.multiply, 24, {"a": {"b": -0.6}})
+    factor = {"distribution": "lognormal", "mean": 1, "std": 0.3}
+    result = solved({"a": factor, "b": factor}, np.multiply, 24, {"a": {"b": -0.6}})
     assert result.mean == pytest.approx(1.09**-0.6, rel=1e-4)
 
 

@@ -9,7 +9,7 @@ from orchestrator.collocation.parameters.distributions import Lognormal, Normal,
 from orchestrator.collocation.points.gaps import cluster_of
 from orchestrator.collocation.points.sequences import generate_points
 from orchestrator.collocation.points.sparse_grid import sparse_grid
-from tests.collocation.laws import LAWS
+from tests.collocation.distributions import DISTRIBUTIONS
 
 
 def test_a_lognormal_has_the_mean_and_std_that_were_given():
@@ -32,7 +32,7 @@ def test_sparse_grids_have_the_published_nodes_and_sizes():
     ]
 
 
-@given(st.lists(st.sampled_from(LAWS), min_size=1, max_size=4), st.integers(1, 400))
+@given(st.lists(st.sampled_from(DISTRIBUTIONS), min_size=1, max_size=4), st.integers(1, 400))
 def test_a_sparse_grid_is_nested_and_exact_for_low_degrees(distributions, most):
     parameters = dict(enumerate(distributions))
     points, weights = sparse_grid(parameters, most)
@@ -42,7 +42,7 @@ def test_a_sparse_grid_is_nested_and_exact_for_low_degrees(distributions, most):
         np.log(y) if distribution.logarithmic else y
         for distribution, y in zip(distributions, points.T, strict=True)
     ]
-    expected = [each.germ().moment(2 if len(points) > 1 else 1) for each in distributions]
+    expected = [p.germ().moment(2 if len(points) > 1 else 1) for p in distributions]
     assert np.power(germs, 2 if len(points) > 1 else 1) @ weights == pytest.approx(
         expected, rel=1e-8
     )

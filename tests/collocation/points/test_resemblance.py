@@ -24,14 +24,14 @@ def findings(parameters, points):
 def test_draws_from_the_distribution_are_seldom_doubted():
     rng = np.random.default_rng(0)
     draws = (at_levels(MIXED, rng.random((count, 4))) for count in [12, 40, 500] * 50)
-    # Four kinds of test at 0.2% each expect about one of these 150.
-    assert sum(bool(findings(MIXED, each)) for each in draws) <= 5
+    # Four tests with 0.2% false alarms each should report about one of these 150.
+    assert sum(bool(findings(MIXED, points)) for points in draws) <= 5
 
 
 def test_designs_are_not_doubted():
     both = {"a": NORMAL, "b": UNIFORM}
     gauss = itertools.product(np.polynomial.hermite_e.hermegauss(7)[0], np.linspace(0, 1, 5))
-    designs = [generate_points(both, 40, each) for each in ("halton", "sobol", "sparse-grid")]
+    designs = [generate_points(both, 40, name) for name in ("halton", "sobol", "sparse-grid")]
     for points in (*designs, np.array(list(gauss))):
         assert not findings(both, points)
     assert not findings({"b": UNIFORM}, np.linspace(0, 1, 6)[:, None])

@@ -9,7 +9,7 @@ from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.tuning import product
 from orchestrator.collocation.tuning.space import space_of
 from orchestrator.collocation.tuning.tuning import Problem, tune
-from tests.collocation.laws import LAWS
+from tests.collocation.distributions import DISTRIBUTIONS
 
 LINE = {"a": Uniform(low=0, high=1)}
 
@@ -33,7 +33,7 @@ def test_a_warm_start_searches_nothing_and_is_as_accurate(early, monkeypatch):
     assert warm.best != early.best and not problem.is_solved_by(warm)
 
 
-def test_without_hurry_what_was_found_before_changes_nothing(early):
+def test_without_a_warm_start_what_was_found_before_changes_nothing(early):
     warm = tune(wave(16), early, warm_start=True)
     assert tune(wave(16), warm) == tune(wave(16), early) == tune(wave(16))
 
@@ -61,7 +61,7 @@ def test_a_logarithmic_kernel_is_of_no_use_once_a_value_has_another_sign():
     assert not tune(problem, before, warm_start=True).best.logarithmic
 
 
-@pytest.mark.parametrize("distribution", LAWS, ids=[each.distribution for each in LAWS])
+@pytest.mark.parametrize("distribution", DISTRIBUTIONS, ids=[p.distribution for p in DISTRIBUTIONS])
 def test_the_differentiation_matrix_gives_the_complex_step_derivative(distribution):
     family = polynomials(distribution)
     t = family.gauss(9)[0]

@@ -1,6 +1,6 @@
 from orchestrator.collocation.parameters import distributions as d
 
-LAWS = [
+DISTRIBUTIONS = [
     d.Uniform(low=-1, high=2),
     d.Normal(mean=0.5, std=0.7),
     d.Lognormal(mean=1, std=0.5),
