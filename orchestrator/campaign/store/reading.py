@@ -34,10 +34,16 @@ def open_group(folder: Folder, name: str, in_chunks: bool = True) -> "xarray.Dat
     root = folder.store / "zarr.json"
     if not root.exists():
         raise CollocError(f"{folder.root} has no store yet: run `colloc resume` on it")
-    with reading(root, _WAY_ON):
+    try:
         dataset: xarray.Dataset = xarray.open_zarr(
             folder.store, name, chunks={} if in_chunks else None
         )
+    except PARSE_ERRORS as error:
+        if not _comes_from_zarr(error):
+            raise
+        with reading(root, _WAY_ON):
+            json.loads(root.read_bytes())
+        raise DamagedFileError(folder.store / name, _WAY_ON) from error  # a coordinate's chunk
     return dataset
 
 
