@@ -62,7 +62,11 @@ class Trial:
         self._seconds, self._estimate = 0.0, np.nan
         folder = new_campaign(self._path / "peers", self._keys(correction=True))
         self._parameters = read_manifest(folder).study.parameters
-        self._fine, self._coarse = (solver_of(f, self._solve) for f in (folder, folder.coarse))
+        flips = np.random.default_rng(variant).choice([-1, 1], len(self._parameters))
+        self._signs = flips if variant else 1
+        self._fine, self._coarse = (
+            solver_of(f, self._solve, self._signs) for f in (folder, folder.coarse)
+        )
         point = generate_points(self._parameters, 1, "halton")[0]
         layouts = (Layout.of(solve(point)["u"]) for solve in (self._coarse, self._fine))
         self._refine = between(*layouts, cubic=True)
@@ -93,13 +97,15 @@ class Trial:
         return self._refine(self._coarse(point)["u"].values).ravel()
 
     def corrected(self) -> np.ndarray:
-        campaign = solved_campaign(self._path / "own", self._keys(correction=True), self._solve)
+        campaign = solved_campaign(
+            self._path / "own", self._keys(correction=True), self._solve, self._signs
+        )
         self._estimate = campaign.status().statistics.outputs["u"].relative_error
         return campaign.statistics.u_mean.values
 
     def without_coarse_runs(self) -> np.ndarray:
         keys = self._keys(correction=False) | {"coarse": None}
-        campaign = solved_campaign(self._path / "alone", keys, self._solve)
+        campaign = solved_campaign(self._path / "alone", keys, self._solve, self._signs)
         self._estimate = campaign.status().statistics.outputs["u"].relative_error
         return campaign.statistics.u_mean.values
 
@@ -166,7 +172,7 @@ class Trial:
     def _solve(self, values: dict) -> dict:
         if self.study.seconds:
             self._seconds += self.study.seconds(values)
-        return {"u": self.study.solve(values, self.variant)}
+        return {"u": self.study.solve(values)}
 
 
 METHODS = {

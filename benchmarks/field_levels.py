@@ -19,15 +19,15 @@ _WAVES = sorted(np.ndindex(6, 6), key=np.linalg.norm)[1:21]
 
 @dataclass(frozen=True, eq=False)
 class TwoLevels:
-    """`solve(values, variant)` gives the field. All variants have the same mean.
+    """A study whose `solve` gives one field from the constants and the parameters' values.
 
-    Chosen points are the same every time. A variant mirrors the random input, so it meets other
-    realizations at those points, as a new scrambling does for Sobol's points.
+    Chosen points are the same every time. So each variant but the first flips the signs of a random
+    half of the standard normal coordinates. That keeps the mean, and gives other realizations.
     """
 
     name: str
     keys: Mapping[str, Any]  # of the study file, with `constants` and `coarse`
-    solve: Callable[[Mapping[str, Any], int], Variable]
+    solve: Callable[[Mapping[str, Any]], Variable]
     coarse_per_sample: int
     variants: int
     reference: Callable[[], np.ndarray] | None = None  # the mean and its error; None: by sampling
@@ -38,10 +38,9 @@ def _centers(cells: int, length: float = 1) -> np.ndarray:
     return length * (np.arange(cells) + 0.5) / cells
 
 
-def darcy(log_permeability: np.ndarray, variant: int) -> Variable:
+def darcy(log_permeability: np.ndarray) -> Variable:
     """The head in a square, from 1 at the left side to 0 at the right one, by finite volumes."""
-    mirrored = np.flip(log_permeability, [axis for axis in (0, 1) if variant >> axis + 1 & 1])
-    k, cells = np.exp((-1) ** variant * mirrored), len(log_permeability)
+    k, cells = np.exp(log_permeability), len(log_permeability)
     along, across = np.zeros((2, cells, cells))
     along[:-1], across[:, :-1] = 2 / (1 / k[:-1] + 1 / k[1:]), 2 / (1 / k[:, :-1] + 1 / k[:, 1:])
     bands, inflow = np.zeros((cells + 1, cells, cells)), np.zeros((cells, cells))
@@ -63,9 +62,9 @@ def _cosine_modes(cells: int) -> np.ndarray:
     return modes * (sizes / np.linalg.norm(sizes))[:, np.newaxis, np.newaxis]
 
 
-def _darcy_of_parameters(values: Mapping[str, Any], variant: int) -> Variable:
+def _darcy_of_parameters(values: Mapping[str, Any]) -> Variable:
     coefficients = [values[f"y{index}"] for index in range(len(_WAVES))]
-    return darcy(np.tensordot(coefficients, _cosine_modes(values["grid"]), 1), variant)
+    return darcy(np.tensordot(coefficients, _cosine_modes(values["grid"]), 1))
 
 
 def _at_centers(cells: int) -> dict:
@@ -76,7 +75,7 @@ def _bubble_run(job: str, values: Mapping[str, Any]) -> dict[str, np.ndarray]:
     return bubble_run(job, values["grid"], np.array([values[name] for name in parameters_of(job)]))
 
 
-def _velocity(job: str, values: Mapping[str, Any], _: int) -> Variable:
+def _velocity(job: str, values: Mapping[str, Any]) -> Variable:
     axes = {name: Variable(_centers(values["grid"], 0.2), (name,)) for name in "xyz"}
     return Variable(_bubble_run(job, values)["velocity"], ("component", *axes), coordinates=axes)
 
@@ -117,7 +116,7 @@ DARCY_FIELD = TwoLevels(
         "constants": {"grid": 32},
         "coarse": {"constants": {"grid": 8}, "fields": {"log_k": _at_centers(8)}},
     },
-    lambda values, variant: darcy(values["log_k"], variant),
+    lambda values: darcy(values["log_k"]),
     coarse_per_sample=16,
     variants=4,
 )

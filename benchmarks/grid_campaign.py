@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from orchestrator import Campaign, Study
 from orchestrator.analysis.level_points import choose_level_samples
@@ -37,32 +38,37 @@ def new_campaign(path: Path, keys: Mapping[str, Any]) -> Folder:
     return folder
 
 
-def solved_campaign(path: Path, keys: Mapping[str, Any], solve: Solve) -> Campaign:
+def solved_campaign(
+    path: Path, keys: Mapping[str, Any], solve: Solve, signs: ArrayLike = 1
+) -> Campaign:
+    """The solver gets each point with its coordinates multiplied by `signs`."""
     folder = new_campaign(path, keys)
     levels = read_manifest(folder).study.levels
     if "coarse" in levels:
-        solve_open_points(folder.coarse, solve)
-    solve_open_points(folder, solve)
+        solve_open_points(folder.coarse, solve, signs)
+    solve_open_points(folder, solve, signs)
     while (snapshot := Snapshot(folder)).unchosen:
         write_points(folder, with_next_points(snapshot, (), 1))
-        solve_open_points(folder, solve)
+        solve_open_points(folder, solve, signs)
     for name, level in levels.items():
         if not level.is_coarse:
             samples = choose_level_samples(Snapshot(folder), name, level.samples)
             add_points(folder.level(name), snapshot.points[samples])
-            solve_open_points(folder.level(name), solve)
+            solve_open_points(folder.level(name), solve, signs)
     refresh(folder, "cpu")
     return Campaign(folder)
 
 
-def solver_of(folder: Folder, solve: Solve) -> Callable[[np.ndarray], Mapping[str, Variable]]:
+def solver_of(
+    folder: Folder, solve: Solve, signs: ArrayLike = 1
+) -> Callable[[np.ndarray], Mapping[str, Variable]]:
     """The outputs at any point, with the constants of this campaign or level."""
     study = read_manifest(folder).study
-    return lambda point: solve({**study.constants, **solver_values(folder, study, point)})
+    return lambda point: solve({**study.constants, **solver_values(folder, study, point * signs)})
 
 
-def solve_open_points(folder: Folder, solve: Solve) -> None:
-    snapshot, solver = Snapshot(folder), solver_of(folder, solve)
+def solve_open_points(folder: Folder, solve: Solve, signs: ArrayLike = 1) -> None:
+    snapshot, solver = Snapshot(folder), solver_of(folder, solve, signs)
     for sample, point in enumerate(snapshot.points):
         if sample not in snapshot.records:
             outputs = solver(point)

@@ -98,7 +98,7 @@ def coordinates(folder: Path, _: argparse.Namespace) -> None:
 
 
 def _head_and_probe(values: dict) -> dict[str, Variable]:
-    head = DARCY_FIELD.solve(values, 0)
+    head = DARCY_FIELD.solve(values)
     return {"head": head, "probe": Variable(np.array(head.values[16, 16]))}
 
 
