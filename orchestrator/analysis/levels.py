@@ -1,4 +1,4 @@
-"""An output's low-fidelity model, from the campaign's coarse samples."""
+"""What the coarse samples offer: each output's low-fidelity model, and points for the samples."""
 
 import numpy as np
 
@@ -7,8 +7,10 @@ from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.collocation.low_fidelity import LowFidelityModel
 from orchestrator.collocation.method import fewest_to_tune
 from orchestrator.collocation.points.gaps import beyond, cluster_of, is_extrapolated
-from orchestrator.collocation.points.sequences import distinct_points
+from orchestrator.collocation.points.sequences import distinct_points, places_among
 from orchestrator.common.types import Array
+
+_MOST_GUIDED_COORDINATES = 20  # as many as `auto` tunes a kernel for, one by one
 
 
 def low_fidelity_model(
@@ -41,3 +43,20 @@ def _uncovered_points(snapshot: Snapshot, coarse: Snapshot, used: list[int]) -> 
         drawn = distinct_points(parameters, len(coarse.points), "sobol")
         uncovered_points.append(drawn[beyond(coarse.points, drawn)])
     return np.vstack(uncovered_points)
+
+
+def points_in_coarse_order(snapshot: Snapshot, present: Array, count: int) -> Array:
+    """Up to `count` further points for a corrected mean with many coordinates, and otherwise none.
+
+    The error of that mean comes from what the coarse grid does not resolve. With many coordinates,
+    this depends on those that the coarse results hardly show, so points that are chosen by these
+    results are as poor as random ones. The first points of the design are balanced in all of them.
+    """
+    coarse, keys = snapshot.coarse, snapshot.study.coarse
+    if not (coarse and keys and keys.correction):
+        return present[:0]
+    is_balanced = coarse.study.method.points in ("optimized", "sobol")
+    if not is_balanced or present.shape[1] <= _MOST_GUIDED_COORDINATES:
+        return present[:0]
+    solved = coarse.points[sorted(coarse.contributing)]
+    return solved[places_among(snapshot.study.parameters, solved, present) < 0][:count]

@@ -4,13 +4,16 @@ import numpy as np
 import pytest
 
 from orchestrator.analysis.kernel_cache import KernelCache
-from orchestrator.analysis.levels import low_fidelity_model
+from orchestrator.analysis.levels import low_fidelity_model, points_in_coarse_order
 from orchestrator.analysis.surrogate import fit_rule
+from orchestrator.campaign.manifest import read_manifest
 from orchestrator.campaign.samples.snapshot import Snapshot
+from orchestrator.driver.resume.levels import reconcile_levels
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.correction import correct_mean
 from orchestrator.reduction.refresh import refresh
 from tests.analysis.levels import along, centers, summary_of, warned, with_levels
+from tests.stored_campaign import UNIT, empty_campaign, fill
 
 pytestmark = pytest.mark.slow
 
@@ -104,6 +107,21 @@ def test_a_correction_that_cannot_be_had_says_why(tmp_path):
     assert warned(campaign)["level_not_comparable"]["level"] == "coarse"
     campaign = with_levels(tmp_path / "few", solve, 4, range(3, 8), **keys(12, 8, 8))
     assert warned(campaign) == {"correction_unavailable": {"reason": "too_few"}}
+
+
+@pytest.mark.parametrize(("dimension", "correction"), [(21, True), (21, False), (3, True)])
+def test_a_correction_with_many_coordinates_keeps_the_order_of_the_coarse_points(
+    tmp_path, dimension, correction
+):
+    parameters = {f"p{index}": UNIT for index in range(dimension)}
+    study = keys(2, 1, 6, correction) | {"parameters": parameters, "method": {"points": "sobol"}}
+    folder = empty_campaign(tmp_path, 4, **study)
+    reconcile_levels(folder, read_manifest(folder))
+    fill(folder.coarse, [0, 1, 3, 4, 5], lambda point: {"u": Variable(np.array(point["p0"]))})
+    snapshot = Snapshot(folder)
+    found = points_in_coarse_order(snapshot, snapshot.coarse.points[:1], 3)
+    rows = [1, 3, 4] if dimension > 20 and correction else []
+    np.testing.assert_array_equal(found, snapshot.coarse.points[rows])
 
 
 def test_the_memory_of_the_correction_is_that_of_a_few_fields(tmp_path):
