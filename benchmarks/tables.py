@@ -12,7 +12,7 @@ from benchmarks.measuring import print_table, run_parts
 from benchmarks.release import release_python
 from orchestrator.readers.text import MAX_TEXT_BYTES
 
-# Run in a process of its own, for its peak memory. Imports do not count.
+# This runs in a process of its own, so that its peak memory is its own. Imports do not count.
 _MEASURE = """
 import json, re, sys, time, pathlib, numpy
 {imports}
@@ -37,8 +37,8 @@ _ROWS = np.random.default_rng(0).random((500, 6)).round(8).tolist()
 _WIDE = 20_000  # columns
 
 
-def _rows(grid: str) -> str:
-    return "".join(grid.format(*row) for row in _ROWS)
+def _rows(template: str) -> str:
+    return "".join(template.format(*row) for row in _ROWS)
 
 
 _PLAIN = _rows(",".join(["{:.8f}"] * 6) + "\n")
@@ -58,15 +58,16 @@ LAYOUTS = {
 
 
 def layouts(folder: Path) -> None:
-    """Each at an eighth of the limit and at the limit."""
+    """Read each layout at an eighth of the size limit, and at the limit."""
 
     def rows() -> Iterator[list[object]]:
         for name in LAYOUTS:
             small, large = (_cost(folder, name, MAX_TEXT_BYTES // n, _ours) for n in (8, 1))
             yield [name, large[0], large[0] / small[0] / 8, small[1], large[1]]
 
-    memory = ["Memory over size, at 32 MB", "At 256 MB"]
-    print_table(["Layout", "CPU seconds at 256 MB", "Time a byte, over 32 MB's", *memory], rows())
+    memory = ["Memory / file size, at 32 MB", "Memory / file size, at 256 MB"]
+    time = ["CPU seconds at 256 MB", "Time per byte, relative to 32 MB"]
+    print_table(["Layout", *time, *memory], rows())
 
 
 def peers(folder: Path) -> None:
@@ -77,7 +78,7 @@ def peers(folder: Path) -> None:
     }
     costs = {name: _cost(folder, "CSV", MAX_TEXT_BYTES // 16, e) for name, e in commands.items()}
     rows = ([name, time / costs["colloc"][0], memory] for name, (time, memory) in costs.items())
-    print_table(["Reader of a CSV of 16 MB", "Time over colloc's", "Memory over size"], rows)
+    print_table(["Reader of a CSV of 16 MB", "Time / colloc's time", "Memory / file size"], rows)
 
 
 def _ours() -> list[str]:
@@ -87,7 +88,7 @@ def _ours() -> list[str]:
 def _cost(
     folder: Path, layout: str, size: int, command: Callable[[], list[str]]
 ) -> tuple[float, float]:
-    """CPU seconds, and peak memory over the file's size."""
+    """Return the CPU seconds, and the peak memory divided by the file's size."""
     (header, block), path = LAYOUTS[layout], folder / "table.csv"
     repeats = (size - len(header)) // len(block)
     with path.open("w") as file:

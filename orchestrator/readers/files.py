@@ -72,6 +72,9 @@ class SolverFiles:
         wanted = PurePath(pattern).parts
         names = {os.path.normpath(each) for each in found}
         names |= {each for each in unseen if _fits(PurePath(each).parts, wanted)}
+        if not names and "[" in pattern and "[[]" not in pattern:
+            # The brackets may be part of the name, as in Code_Saturne's probes_Velocity[X].csv.
+            return self.matches(pattern.replace("[", "[[]"))
         return [self.root / each for each in in_numeric_order(names)]
 
     def written(self, pattern: str) -> list[Path]:

@@ -116,6 +116,12 @@ def test_a_hyphen_is_no_sign():
         assert in_numeric_order(names[::-1]) == names
 
 
+def test_a_glob_finds_a_name_with_brackets(tmp_path):
+    (tmp_path / "run").mkdir()
+    (tmp_path / "run/probes_Velocity[X].csv").write_text("1.5\n")
+    assert read(tmp_path, {"file": "*/probes_Velocity[X].csv"}).values == 1.5
+
+
 def test_a_glob_takes_the_latest_of_negative_times(tmp_path):
     for time, pressure in {"-180": 1.5, "-10": 2.5, "0": 3.5, "60": 4.5}.items():
         (tmp_path / "sets" / time).mkdir(parents=True)

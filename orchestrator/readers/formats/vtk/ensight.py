@@ -21,7 +21,7 @@ _SECTION = re.compile(
     "FORMAT|GEOMETRY|VARIABLE|TIME|FILE|MATERIAL|BLOCK_CONTINUATION|SCRIPTS|RIGID_BODY"
 )
 _VARIABLE_LINE = re.compile(
-    r"(?:(?:complex )?(?:scalar|vector)|tensor a?symm) per (?:node|element):"
+    r"(?:(?:complex )?(?:scalar|vector)|tensor (?:symm|asymm?)) per (?:node|element):"
     r"|(?:scalar|vector) per measured node:|constant per (?:case|case file|part):"
     r"|[-+.\d][-+.\deE\s]*$"  # the values of a constant may go on in further lines
 )
