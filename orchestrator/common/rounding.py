@@ -36,6 +36,11 @@ def with_error(value: float, error: float | None, suffix: str = "") -> str:
     shown_value, shown_error = round_to_error(value, error)
     if shown_error == "unknown":
         return f"{shown_value}{suffix} (error unknown)"
+    (digits, _, power), (error_digits, _, error_power) = (
+        text.partition("e") for text in (shown_value, shown_error)
+    )
+    if power and power == error_power:
+        return f"({digits} ± {error_digits})e{power}{suffix}"
     return f"{shown_value}{suffix} ± {shown_error}{suffix}"
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 import numpy as np
+from numpy.typing import NDArray
 
 from orchestrator.analysis.surrogate import error_by_spread
 from orchestrator.campaign.arrays.sketch import SKETCH_SIZE, sketch
@@ -17,6 +18,7 @@ from orchestrator.collocation.statistics.spread import (
     standard_deviation,
     variance_weights,
 )
+from orchestrator.collocation.threads import one_thread
 from orchestrator.common.types import Array
 
 KINDS = (
@@ -28,6 +30,7 @@ KINDS = (
     "probability_greater_error",
 )
 _BLOCK_VALUES = 2**22
+_LARGE_FIELD = 2**22  # a field of this size gets the fewest draws, which are enough for a picture
 
 
 def difference_statistics(
@@ -50,9 +53,10 @@ def difference_statistics(
         blocks = iter([(cells, _of_small(rule))])
     else:
         blocks = _of_field(rule, values, cells)
-    for block, results in blocks:
-        for kind, result in zip(KINDS, results, strict=True):
-            statistics[kind][block] = result
+    with one_thread():  # the products are too small to gain from more
+        for block, results in blocks:
+            for kind, result in zip(KINDS, results, strict=True):
+                statistics[kind][block] = result
     return statistics
 
 
@@ -63,10 +67,10 @@ def _of_small(rule: Rule) -> tuple[Array, ...]:
 
 
 def _of_field(
-    rule: Rule, values: Array, cells: np.ndarray
-) -> Iterator[tuple[np.ndarray, tuple[Array, ...]]]:
+    rule: Rule, values: Array, cells: NDArray[np.intp]
+) -> Iterator[tuple[NDArray[np.intp], tuple[Array, ...]]]:
     """As in a refresh, the sketch's error is shared out by each cell's spread."""
-    mapper = Mapper(rule, Wanted(thresholds=(0.0,), errors=True), len(cells))
+    mapper = Mapper(rule, Wanted(thresholds=(0.0,), errors=True), max(len(cells), _LARGE_FIELD))
     shares = variance_weights(rule)
     shares = shares / shares.sum()
     error_factor, std_error_factor = error_by_spread(rule, rule.error), relative_std_error(rule)

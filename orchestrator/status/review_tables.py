@@ -55,7 +55,7 @@ def prediction_rows(prediction: "xarray.Dataset") -> list[Row]:
             rows.append((name, describe_shape(value.shape), percent(relative(error, value)), units))
             continue
         for label, entry in _entries(name, arrays):
-            cells = round_to_error(entry["value"], entry["error"])
+            cells = round_to_error(entry["value"], entry["error"])[0], error_text(entry["error"])
             rows.append((label, *(("masked", "") if np.isnan(entry["value"]) else cells), units))
     return rows
 
@@ -108,9 +108,11 @@ def comparison_conclusions(comparison: "xarray.Dataset") -> list[str]:
         elif count := np.count_nonzero(~np.isnan(difference)):
             greater, smaller = (np.count_nonzero(s * difference > limit) / count for s in (1, -1))
             sentences.append(
-                f"The second design's mean {name} is greater in {greater:.0%} of its values and "
-                f"smaller in {smaller:.0%}. Elsewhere the difference is within twice its error."
+                f"The second design's mean {name} is clearly greater in {greater:.0%} of its "
+                f"values, and clearly smaller in {smaller:.0%}."
             )
+    if sentences:
+        sentences.append("A difference is clear if it is larger than twice its error.")
     for verdict, labels in verdicts.items():
         if labels and verdict == "unclear":
             sentences.append(f"The difference of {listed(labels)} is within twice its error.")
@@ -135,7 +137,8 @@ def measured_rows(validations: Mapping[str, "Validation"]) -> list[Row]:
         difference = validation.difference[0]
         if count > 1:
             difference = _root_mean_square(validation.difference)
-        shown, uncertainty = round_to_error(difference, _root_mean_square(validation.uncertainty))
+        total = _root_mean_square(validation.uncertainty)
+        shown, uncertainty = round_to_error(difference, total)[0], error_text(total)
         rms = " (rms)" if count > 1 else ""
         outside = str(np.count_nonzero(validation.is_outside))
         unknown = ", ".join(validation.unknown_parts) or "none"
@@ -147,14 +150,16 @@ def measured_conclusions(validations: Mapping[str, "Validation"]) -> list[str]:
     sentences = []
     for name, validation in validations.items():
         outside, count = np.count_nonzero(validation.is_outside), len(validation.measured)
-        sentence = (
-            f"{outside} of {count} measured point(s) of {name} differ from the mean by more than "
-            "twice the validation uncertainty."
-        )
+        sentence = f"{outside} of {count} measured point(s) of {name} lie outside."
         if outside and validation.unknown_parts:
-            parts = " and the ".join(validation.unknown_parts)
-            sentence += f" That uncertainty is too small, since it lacks the {parts}."
+            parts = " and ".join(validation.unknown_parts)
+            sentence += f" The unknown {parts} may explain that."
         sentences.append(sentence)
+    if sentences:
+        sentences.append(
+            "A point lies outside if it differs from the mean by more than twice the validation "
+            "uncertainty."
+        )
     return sentences
 
 

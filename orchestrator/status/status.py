@@ -98,10 +98,21 @@ class Status:
         return {name: compare(self.snapshot, name) for name in names}
 
     @cached_property
+    def _measured_from(self) -> dict[str, object]:
+        """By output, all that its comparison with the measurements depends on."""
+        sources: dict[str, object] = {}
+        for name, output in self.snapshot.study.outputs.items():
+            if self.statistics and output.measured and name in self.summaries:
+                file = output.measured.file
+                path = self.snapshot.folder.measured_table(name, file) if file else None
+                changed = path.stat().st_mtime_ns if path and path.exists() else None
+                sources[name] = self.statistics.time, output.measured, changed
+        return sources
+
+    @cached_property
     def measured(self) -> Measured:
         """This reads the statistics of the outputs that have `measured`."""
-        outputs = self.snapshot.study.outputs
-        if not any(name in outputs and outputs[name].measured for name in self.summaries):
+        if not self._measured_from:
             return Measured()
         from orchestrator.review.validation import validate  # slow to load
 
@@ -185,9 +196,13 @@ def _statistics_json(refresh: Refresh) -> dict[str, Any]:
 
 
 def read_status(folder: Folder, before: Status | None = None) -> Status:
-    """Records that have not changed are taken from `before`, which makes polling cheap."""
+    """What has not changed is taken from `before`, which makes polling cheap."""
     driver, attributes = live_holder(folder), statistics_attributes(folder)
-    return _status(Snapshot(folder, before=before.snapshot if before else None), driver, attributes)
+    snapshot = Snapshot(folder, before=before.snapshot if before else None)
+    status = _status(snapshot, driver, attributes)
+    if before and "measured" in vars(before) and before._measured_from == status._measured_from:
+        vars(status)["measured"] = before.measured
+    return status
 
 
 def _status(snapshot: Snapshot, driver: Holder | None, attributes: Mapping[str, Any]) -> Status:

@@ -39,7 +39,7 @@ def test_unknown_parts_are_named_and_count_as_nothing():
     }
     unknown = "grid error, measurement's uncertainty"
     assert measured_rows(validations) == [("drag", "1", "-1.00", "0.05", "1", unknown)]
-    assert "too small, since it lacks the grid error" in measured_conclusions(validations)[0]
+    assert "The unknown grid error and" in measured_conclusions(validations)[0]
 
 
 def test_a_curve_is_interpolated_to_the_places_within_it():
