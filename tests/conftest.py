@@ -1,4 +1,5 @@
 import locale
+import logging
 import os
 import sys
 from pathlib import Path
@@ -17,6 +18,11 @@ settings.load_profile("seeded")
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 # Idle BLAS threads would spin on the cores that the other tests need.
 os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
+
+
+def pytest_collection_finish():
+    """pytest adds its handlers to loggers that do not propagate, where Dask would silence them."""
+    logging.getLogger("distributed").propagate = True
 
 
 @pytest.hookimpl(wrapper=True)

@@ -19,7 +19,7 @@ def round_to_error(value: float, error: float | None) -> tuple[str, str]:
     if error == 0:
         return f"{value:.{_MOST_DIGITS}g}", "0"
     last_place = _last_place(error)
-    exponent = Decimal(max(abs(value), error)).adjusted()
+    exponent = max(Decimal(abs(value) or error).adjusted(), _to_place(error, last_place).adjusted())
     if exponent - last_place >= _MOST_DIGITS:
         return f"{value:.{_MOST_DIGITS}g}", f"{error:.1g}"
     power = 0 if exponent in _PLAIN_EXPONENTS else exponent
@@ -57,7 +57,11 @@ def _last_place(error: float) -> int:
     return exact.adjusted() - (1 if exact.as_tuple().digits[0] <= 2 else 0)
 
 
+def _to_place(number: float, last_place: int) -> Decimal:
+    return Decimal(number).quantize(Decimal(1).scaleb(last_place))
+
+
 def _rounded(number: float, last_place: int, power: int) -> str:
-    digits = Decimal(number).quantize(Decimal(1).scaleb(last_place)).scaleb(-power)
+    digits = _to_place(number, last_place).scaleb(-power)
     text = f"{digits if digits else abs(digits):f}"  # there is no negative zero
     return f"{text}e{power:+03d}" if power else text

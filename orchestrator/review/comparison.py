@@ -43,7 +43,7 @@ def compare(first: Interpolant, second: Interpolant) -> xarray.Dataset:
         _check_units(name, ours.outputs[name].units, theirs.outputs[name].units)
     warnings = list(_unmatched_outputs(ours, theirs))
     result = ours.coordinates
-    arrays, samples, pairing = {}, {}, {}
+    arrays, samples, pairing, interpolated = {}, {}, {}, []
     for name in names:
         own, other = ours.outputs[name], theirs.outputs[name]
         try:
@@ -57,10 +57,16 @@ def compare(first: Interpolant, second: Interpolant) -> xarray.Dataset:
         found = {kind: values.reshape(own.layout.shape) for kind, values in found.items()}
         found |= _of_both_designs(own, other, onto_first)
         _add_other_errors(found, paired, designs, own, other, onto_first)
-        warnings += _grid_warnings(name, found, onto_first)
+        warnings += _grid_error_warnings(name, found)
+        if not onto_first.is_identity:
+            interpolated.append(_with_missing_values(name, found))
         arrays[name] = _add_variables(result, name, ours.dims[name], own.units, found)
         samples[name] = len(paired.points)
         pairing[name] = "shared points" if paired.are_solved else "interpolants"
+    if interpolated:
+        listing = ", ".join(interpolated)
+        sentence = f"The second design is interpolated to the grid of the first: {listing}."
+        warnings.insert(0, sentence)
     if not arrays:
         raise InputError("\n".join(["the campaigns have no output to compare.", *warnings]))
     result.attrs = {
@@ -161,13 +167,17 @@ def _probability_change(mean: Array, std: Array, shift: Array) -> Array:
     return np.where(shift == 0, 0, change)
 
 
-def _grid_warnings(name: str, found: dict[str, Array], onto_first: Interpolation) -> Iterator[str]:
+def _with_missing_values(name: str, found: dict[str, Array]) -> str:
+    is_missing = np.isnan(found["difference"]) & ~np.isnan(found["first_mean"])
+    if not is_missing.any():
+        return name
+    return (
+        f"{name} (the second has no cells for {is_missing.sum():,} of {is_missing.size:,} values)"
+    )
+
+
+def _grid_error_warnings(name: str, found: dict[str, Array]) -> Iterator[str]:
     is_known = ~np.isnan(found["difference"])
-    if not onto_first.is_identity:
-        sentence = f"{name} of the second design is interpolated to the grid of the first."
-        if missing := np.count_nonzero(~is_known & ~np.isnan(found["first_mean"])):
-            sentence += f" The second has no value for {missing:,} of its {is_known.size:,} values."
-        yield sentence
     if "first_grid_error" in found:
         errors = (np.nan_to_num(found[f"{k}_grid_error"][is_known]) for k in ("first", "second"))
         if max(map(norm, errors)) > norm(found["difference"][is_known]):

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from orchestrator.analysis.surrogate import error_by_spread
 from orchestrator.campaign.arrays.sketch import SKETCH_SIZE, sketch
+from orchestrator.collocation.columns import sample_std
 from orchestrator.collocation.estimate import summarize
 from orchestrator.collocation.method import Method
 from orchestrator.collocation.parameters.distributions import Distribution
@@ -14,7 +15,6 @@ from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.statistics.maps import Cells, Mapper, Wanted
 from orchestrator.collocation.statistics.spread import (
     relative_std_error,
-    sample_std,
     standard_deviation,
     variance_weights,
 )

@@ -62,7 +62,7 @@ def _extrapolation(snapshot: Snapshot, points: Array) -> Iterator[str]:
                 f"Warning: {name} was solved from {values.min():.4g} to {values.max():.4g}, and "
                 f"{share:.1%} of its distribution lies outside. {_FILL_THE_GAP}"
             )
-    if not has_warned and (share := off_the_cloud(parameters, points)):
+    if not has_warned and (share := off_the_cloud(parameters, points, first)):
         yield (
             f"Warning: {share:.0%} of the parameters' combinations lie beyond all that were "
             f"solved. {_FILL_THE_GAP}"

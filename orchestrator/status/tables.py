@@ -20,6 +20,8 @@ from orchestrator.status.status import Status
 from orchestrator.status.warnings import warnings
 from orchestrator.status.wording import listed, samples_of_level
 
+_LONGEST_NUMBER = 32  # characters, with its error
+
 
 class FailureGroup(NamedTuple):
     """Samples that failed in the same way. `example` and `log_tail` are those of the first."""
@@ -99,13 +101,20 @@ def failure_groups(status: Status) -> list[FailureGroup]:
 
 def html_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Markup:
     def line(tag: str, cells: Sequence[object]) -> Markup:
-        inner = Markup().join(Markup("<{0}>{1}</{0}>").format(tag, cell) for cell in cells)
+        inner = Markup().join(Markup("<{0}>{1}</{0}>").format(tag, _unbroken(c)) for c in cells)
         return Markup("<tr>{}</tr>").format(inner)
 
     body = Markup().join(line("td", row) for row in rows)
     return Markup("<table><thead>{}</thead><tbody>{}</tbody></table>").format(
         line("th", header), body
     )
+
+
+def _unbroken(cell: object) -> object:
+    """Keep a number with its error on one line. A browser would break it, even within 1e-05."""
+    if isinstance(cell, str) and " ± " in cell and len(cell) <= _LONGEST_NUMBER:
+        return Markup('<span style="white-space: nowrap">{}</span>').format(cell)
+    return cell
 
 
 def as_html(status: Status) -> str:

@@ -18,6 +18,7 @@ from orchestrator.common.rounding import percent, round_to_error, with_error
         (1.2345e-7, 4e-10, "(1.235 ± 0.004)e-07"),
         (2.1e11, 5e9, "(2.10 ± 0.05)e+11"),
         (0.5043435602, 3e-15, "0.5043436 ± 3e-15"),
+        (0, 9.7e-6, "(0.0 ± 1.0)e-05"),
         (7.3, 0, "7.3 ± 0"),
         (2.46012, None, "2.46 (error unknown)"),
         (2.46012, math.nan, "2.46 (error unknown)"),
