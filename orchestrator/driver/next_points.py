@@ -7,7 +7,7 @@ from concurrent.futures import Future
 import numpy as np
 
 from orchestrator.analysis.kernel_cache import KernelCache, Reuse
-from orchestrator.analysis.levels import low_fidelity_model
+from orchestrator.analysis.levels import low_fidelity_model, points_in_coarse_order
 from orchestrator.analysis.surrogate import fit_rule
 from orchestrator.campaign.arrays.shards import DamagedSampleError
 from orchestrator.campaign.manifest import write_points
@@ -77,7 +77,9 @@ def with_next_points(snapshot: Snapshot, under_way: Collection[int], idle: int) 
     batch = batch_size(len(present), len(solved), len(parameters), is_guided)
     count = min(max(batch, idle), snapshot.unchosen)
     points = _with_points_in_gaps(snapshot, math.ceil(count / 2))
-    if rest := len(present) + count - len(points):
+    total = len(present) + count
+    points = np.vstack([points, points_in_coarse_order(snapshot, points, total - len(points))])
+    if rest := total - len(points):
         more = choose_points(parameters, models, points, rest, solved=solved, failed=failed)
         points = np.vstack([points, more])
     return points

@@ -4,9 +4,10 @@ import itertools
 import shutil
 import threading
 
+import numpy as np
 import pytest
 
-from orchestrator import Campaign, Profile
+from orchestrator import Campaign, Profile, sample_points
 from orchestrator.campaign.manifest import read_manifest, read_points
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.samples.states import ResumeOptions
@@ -47,6 +48,15 @@ def test_a_stop_does_not_wait_for_the_choice_of_points(tmp_path, monkeypatch):
     assert attempts[-1] == 2  # so the pilots of the idle slots are not cancelled
     may_end.set()
     assert has_ended.wait(PATIENCE) and len(read_points(folder)) == 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("slots", [1, 4])
+def test_adaptive_points_begin_with_the_optimized_ones(tmp_path, slots):
+    folder = empty_campaign(tmp_path, 7, method={"points": "adaptive"})
+    run_loop(folder, Solver(folder, lambda sample, _: {"drag": sample}), slots)
+    expected = sample_points(read_manifest(folder).study.parameters, 7, points="optimized")
+    np.testing.assert_array_equal(read_points(folder), expected)
 
 
 def test_an_error_in_the_choice_of_points_stops_the_loop(tmp_path, monkeypatch):
