@@ -1,7 +1,6 @@
-"""A million cells onto 100³ points, from the file to the values, against VTK's probe filter."""
+"""Interpolation with `onto` against VTK's probe filter, and between two meshes against SciPy."""
 
 import multiprocessing
-import tempfile
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -54,7 +53,7 @@ def _measured(read: Callable[..., Array], *arguments: object) -> tuple[float, fl
 
 
 def in_new_process(read: Callable[..., Array], *arguments: object) -> tuple[float, float, Array]:
-    """Seconds with the imports, as a job has them; the peak in MB; and the values."""
+    """The seconds with the imports, as a job has them, the peak memory in MB, and the values."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(_measured, read, *arguments).result()
 
@@ -81,8 +80,8 @@ def rows(scratch: Path) -> Iterator[list[object]]:
         else:
             meshes.write(file, mesh, point=meshes.linear)
         results = {
-            each.__name__: in_new_process(each, file, of_cells or "cell")
-            for each in (colloc, probe_filter)
+            read.__name__: in_new_process(read, file, of_cells or "cell")
+            for read in (colloc, probe_filter)
         }
         for method, (seconds, megabytes, values) in results.items():
             yield [
@@ -96,13 +95,44 @@ def rows(scratch: Path) -> Iterator[list[object]]:
             ]
 
 
-def main() -> None:
-    from benchmarks.measuring import print_table  # the measured processes should not load it
+def onto(scratch: Path) -> None:
+    from benchmarks.measuring import print_table  # The measured processes should not load it.
 
     header = ["Mesh", "Method", "Seconds", "Over VTK's", "Peak MB", "Largest error", "Missed"]
-    with tempfile.TemporaryDirectory() as scratch:
-        print_table(header, rows(Path(scratch)))
+    print_table(header, rows(scratch))
+
+
+def between_meshes(scratch: Path) -> None:
+    """A smooth field from 32³ warped cells to 64³, against SciPy's local radial basis functions."""
+    from scipy.interpolate import RBFInterpolator
+
+    from benchmarks.measuring import print_table
+    from orchestrator.readers.resampling.interpolation import between
+    from tests.readers.resampling.test_interpolation import mesh, rms, wave
+
+    (source, old), (target, new) = (mesh("hexahedra", count + 1, "cell") for count in (32, 64))
+    between(*(mesh("hexahedra", count, "cell")[0] for count in (3, 4)))  # This loads the kernels.
+    values, exact, table = wave(*old), wave(*new), []
+    some = np.random.default_rng(0).choice(len(exact), len(exact) // 20, replace=False)
+    start = time.process_time()
+    by_peer = RBFInterpolator(old.T, values, neighbors=50, degree=2)(new.T[some])
+    peer_seconds = 20 * (time.process_time() - start)
+    for name, cubic in (("Linear", False), ("Quadratic", True)):
+        start = time.process_time()
+        interpolation = between(source, target, cubic)
+        interpolation(values)
+        built = time.process_time()
+        error = rms(interpolation(values) - exact)
+        again = time.process_time() - built
+        estimate = rms(interpolation.error(values))
+        table.append([name, built - start, (built - start) / peer_seconds, again, error, estimate])
+    table.append(["SciPy", peer_seconds, 1, "", rms(by_peer - exact[some]), ""])
+    print_table(
+        ["Method", "First field", "Over SciPy's", "Each further", "Error", "Estimate"], table
+    )
 
 
 if __name__ == "__main__":
-    main()
+    from benchmarks.measuring import run_parts
+
+    run_parts(__doc__, onto, between_meshes)

@@ -38,16 +38,26 @@ def correlations(
     return result
 
 
-def lengths_by_axis(length: float | Mapping[str, float], axes: Collection[str]) -> dict[str, float]:
-    """The correlation length along each of the `axes` in which the field varies."""
-    if not isinstance(length, Mapping):
-        if len({is_time_dim(axis) for axis in axes}) > 1:
-            example = ", ".join(f"{axis} = {length:g}" for axis in axes)
-            raise ValueError(f"time and space need their own lengths, like {{ {example} }}")
-        return dict.fromkeys(axes, length)
-    lengths = {}
-    for name, value in length.items():
-        if (axis := same_spelling(name, axes)) is None:
-            raise ValueError(f"the field has no axis {name!r}. {suggestion(name, axes)}")
-        lengths[axis] = value
-    return {axis: lengths[axis] for axis in axes if axis in lengths}
+def lengths_by_axis(
+    length: float | Mapping[str, float], axes: Collection[str], varying: Collection[str]
+) -> dict[str, float]:
+    """The correlation length along each axis in which the field varies. Raises ValueError.
+
+    `varying` are those of the `axes` along which its places differ.
+    """
+    if isinstance(length, Mapping):
+        given = {}
+        for name, value in length.items():
+            if (axis := same_spelling(name, axes)) is None:
+                raise ValueError(f"the field has no axis {name!r}. {suggestion(name, axes)}")
+            given[axis] = value
+    elif len({is_time_dim(axis) for axis in varying}) > 1:
+        example = ", ".join(f"{axis} = {length:g}" for axis in varying)
+        raise ValueError(f"time and space need their own lengths, like {{ {example} }}")
+    else:
+        given = dict.fromkeys(axes, length)
+    if lengths := {axis: given[axis] for axis in varying if axis in given}:
+        return lengths
+    if not varying:
+        raise ValueError("the field has only one place: give more, or remove the key `field`")
+    raise ValueError(f"its places differ only along {', '.join(varying)}: give a length for that")

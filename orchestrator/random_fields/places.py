@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from orchestrator.common.errors import missing_extra
+from orchestrator.common.errors import InputError, missing_extra
 from orchestrator.common.types import Array
 from orchestrator.readers.resampling import geometry, targets
 from orchestrator.readers.resampling.targets import Sites
@@ -21,13 +21,15 @@ from orchestrator.readers.time_names import TIME
 from orchestrator.readers.variable import Variable
 
 _MOST_PLACES = 10**8
+_FLAT = 1e-7  # as a share of the longest extent
 
 
 @dataclass(frozen=True)
 class Places:
     sites: Sites
     sizes: Array  # the length, area or volume around each place, in the shape of the sites
-    spacing: Mapping[str, float]  # the typical distance between neighbors, along each axis
+    # The typical distance between neighbors, for each axis along which the places differ.
+    spacing: Mapping[str, float]
 
     @cached_property
     def digest(self) -> str:
@@ -46,13 +48,23 @@ def read_places(at: Mapping[str, Any], folder: Path) -> Places:
     if "file" in space:
         try:
             parts.append(_of_file(folder / space["file"], space.get("part"), space.get("location")))
+        except InputError:  # It names the file already.
+            raise
         except (ValueError, OSError) as error:
             raise ValueError(f"{space['file']}: {error}") from None
     elif space:
         parts += _of_table(space)
     if (count := math.prod(part.sizes.size for part in parts)) > _MOST_PLACES:
         raise ValueError(f"{count:,} places are too many: the limit is {_MOST_PLACES:,}")
-    return reduce(_product, parts)
+    return reduce(_product, map(_without_flat_axes, parts))
+
+
+def _without_flat_axes(places: Places) -> Places:
+    """The centroids of a 2-D case differ in z only by rounding, and z is no axis of its field."""
+    extents = {axis: float(np.ptp(own)) for axis, own in places.sites.positions.items()}
+    rounding = _FLAT * max(extents.get(axis, 0) for axis in SPACE)
+    varying = [axis for axis in extents if extents[axis] > (rounding if axis in SPACE else 0)]
+    return replace(places, spacing={axis: places.spacing.get(axis, 0.0) for axis in varying})
 
 
 def _of_table(table: Mapping[str, Any]) -> list[Places]:
@@ -109,6 +121,7 @@ def _of_file(path: Path, part: str | None, location: str | None) -> Places:
     if targets.is_table(path.name):
         if location:
             raise ValueError("a table has only points: remove location")
+        targets.check_file(path)
         return _scattered(targets.in_table(path, (*SPACE, TIME)))
     if not importlib.util.find_spec("vtkmodules"):
         raise ValueError(f"a mesh file needs VTK. {missing_extra('vtk')}")

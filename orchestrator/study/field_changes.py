@@ -52,7 +52,7 @@ def _changed_own_keys(before: RandomField, after: RandomField) -> list[str]:
         keys.append(f"at (the mesh of {file})" if file and before.at == after.at else "at")
     if before.covariance != after.covariance:
         keys.append("covariance")
-    if before.length != after.length and before.lengths != after.lengths:
+    if before.length != after.length and before.basis != after.basis:
         keys.append("length")
     asked = [field.modes or field.wanted_variance for field in (before, after)]
     if repr(asked[0]) != repr(asked[1]) and len(before.shares) != len(after.shares):

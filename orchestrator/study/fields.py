@@ -1,6 +1,6 @@
 """The random fields of a study: their keys, and what the places and the modes turned out to be."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -26,7 +26,7 @@ class PlacesSummary(Model):
     digest: str
     shape: tuple[int, ...]
     axes: tuple[str, ...]
-    spacing: dict[str, float]
+    spacing: dict[str, float]  # for each axis along which the places differ
 
     @classmethod
     def of(cls, places: "Places") -> Self:
@@ -55,7 +55,7 @@ class RandomField(FieldKeys):
     @property
     def lengths(self) -> dict[str, float]:
         """The correlation length along each axis in which the field varies."""
-        return lengths_by_axis(self.length, self.places.axes)
+        return lengths_by_axis(self.length, self.places.axes, self.places.spacing)
 
     def coordinates(self, name: str) -> dict[str, Mode]:
         """The entries of a point that stand for this field."""
@@ -74,7 +74,7 @@ def resolved(
     if not field.shares:
         places = read_field_places(f"{key}.at", field.at, folder)
         shares = expansion_of(key, field, places).shares
-        lengths = lengths_by_axis(field.length, places.sites.positions)
+        lengths = lengths_by_axis(field.length, places.sites.positions, places.spacing)
         update = {
             "shares": tuple(shares.tolist()),
             "basis": fingerprint([places.digest, field.covariance, lengths, len(shares)]),
@@ -85,7 +85,10 @@ def resolved(
     for level_key, at in of_levels.items():
         if fingerprint(at) not in summaries:
             places = read_field_places(level_key, at, folder)
-            _check_same_axes(level_key, field, places.sites.positions)
+            if missing := field.lengths.keys() - places.sites.positions.keys():
+                raise ValueError(
+                    f"{level_key}: the field varies along {min(missing)}: add that axis"
+                )
             summaries[fingerprint(at)] = PlacesSummary.of(places)
     return field.model_copy(update={"summaries": summaries})
 
@@ -103,7 +106,7 @@ def expansion_of(key: str, field: FieldKeys, places: "Places") -> Expansion:
     """The modes of a field on its own places. `key` names the field in a ValueError."""
     positions = places.sites.positions
     try:
-        lengths = lengths_by_axis(field.length, positions)
+        lengths = lengths_by_axis(field.length, positions, places.spacing)
     except ValueError as error:
         raise ValueError(f"{key}.length: {error}") from None
     if field.modes and field.modes > MAX_COORDINATES:
@@ -126,11 +129,3 @@ def expansion_of(key: str, field: FieldKeys, places: "Places") -> Expansion:
             _recent_expansions.clear()
         _recent_expansions[name] = expansion
     return _recent_expansions[name]
-
-
-def _check_same_axes(key: str, field: RandomField, axes: Iterable[str]) -> None:
-    if (own := set(field.places.axes)) != (theirs := set(axes)):
-        raise ValueError(
-            f"{key}: give the same axes as the field's own `at`: {', '.join(sorted(own))}, "
-            f"and not {', '.join(sorted(theirs))}"
-        )

@@ -15,12 +15,14 @@ COARSE = "coarse"
 
 
 def _storable(constants: dict[str, Any]) -> dict[str, Any]:
+    """The constants as a campaign stores them, and so as the solver gets them."""
+    stored = {}
     for name, value in constants.items():
         try:
-            json.dumps(value, allow_nan=False)
+            stored[name] = json.loads(json.dumps(value, allow_nan=False))
         except (TypeError, ValueError):
             raise ValueError(f"put {name} = {value} in quotes: it is no finite number") from None
-    return constants
+    return stored
 
 
 def _another_size(cell_size: float) -> float:

@@ -27,6 +27,7 @@ _TOML_TOKENS = re.compile(
     re.DOTALL,
 )
 _SYNTAX_HINTS = {
+    r"^```": "Remove the lines of backticks that were copied with the text.",
     r"[“”‘’]": "Use straight quotes.",  # noqa: RUF001
     r"=\s*[+-]?\d+,\d": "Write numbers with a decimal point and no commas.",
     r"=\s*[+-]?(\.\d|\d+\.(?!\d))": "Write a digit on both sides of the point.",
@@ -104,7 +105,7 @@ def validate(model: type[M], table: Mapping[str, Any], source: str | Path, under
     except ValidationError as error:
         key, problem = _explain(error.errors(), table)
     if odd := next((odd for at, odd in _odd_values(table) if key and at == key), None):
-        problem = f"it has {odd} in it: type it anew ({problem})"
+        problem = f"it has {odd} in it: type it again ({problem})"
     raise InputError(": ".join(filter(None, [str(source), _dotted((*under, *key)), problem])))
 
 

@@ -2,11 +2,13 @@
 
 import math
 import re
+import sys
 import traceback
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from jinja2 import StrictUndefined, TemplateSyntaxError, UndefinedError, meta
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 
@@ -73,7 +75,8 @@ def _protected(text: str) -> str:
 
 def render(text: str, names: Mapping[str, Any], source: str) -> str:
     try:
-        return _ENVIRONMENT.from_string(_protected(text)).render(names)
+        with np.printoptions(threshold=sys.maxsize, floatmode="unique"):  # for a field in a text
+            return _ENVIRONMENT.from_string(_protected(text)).render(names)
     except TemplateSyntaxError as error:
         raise InputError(
             f"{source}, line {error.lineno}: {error.message}. If the braces are the solver's, "

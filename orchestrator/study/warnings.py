@@ -23,13 +23,13 @@ def describe_fields(study: Definition) -> list[str]:
     lines = []
     for name, field in study.random_fields.items():
         count, places = len(field.shares), math.prod(field.places.shape)
+        varying = ", ".join(field.lengths)
         line = (
             f"{name} is a random field at {places:,} places, with {count} "
             f"{'mode that keeps' if count == 1 else 'modes that keep'} "
-            f"{100 * field.kept_variance:.1f}% of its variance."
+            f"{100 * field.kept_variance:.1f}% of its variance. It varies along {varying}."
         )
-        spacing = field.places.spacing
-        if constant := [axis for axis in spacing if spacing[axis] and axis not in field.lengths]:
+        if constant := [axis for axis in field.places.spacing if axis not in field.lengths]:
             line += f" It is constant along {' and '.join(constant)}, for which it has no length."
         lines.append(line)
     return lines
@@ -39,7 +39,7 @@ def _about_fields(study: Definition) -> Iterator[str]:
     for name, field in study.random_fields.items():
         spacing = field.places.spacing
         for axis, length in field.lengths.items():
-            if length < spacing.get(axis, 0):
+            if length < spacing[axis]:
                 yield (
                     f"Warning: the length of {name} along {axis} ({length:g}) is below the spacing "
                     f"of its places ({spacing[axis]:.3g}), so they cannot resolve the field. "

@@ -78,3 +78,11 @@ def test_a_large_field_takes_its_values_from_a_table_with_no_visible_error():
     scores = np.random.default_rng(0).normal(size=(150, 150))
     exact = stats.gamma(2, scale=3).ppf(stats.norm.cdf(scores[0]))
     assert_allclose(values_at_scores(marginal, scores)[0], exact, rtol=1e-6)
+
+
+def test_a_level_of_a_flat_case_may_lie_at_another_height(tmp_path):
+    study, folder = stored(tmp_path, k__field__at__z=0.01, coarse__fields__k__z=0.4)
+    coarse = level_study(study, "coarse")
+    store_modes(folder.coarse, coarse, parent=folder)
+    own = solver_values(folder, study, point_of(study))["k"]
+    assert_allclose(solver_values(folder.coarse, coarse, point_of(study))["k"], own[::4], rtol=1e-6)

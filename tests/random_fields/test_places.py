@@ -51,5 +51,5 @@ def test_a_written_mesh_can_be_read_as_places_and_written_again(tmp_path, locati
     check("grid.vtu", places_of(GRID, tmp_path).sites)
     places = places_of({"file": "grid.vtu", "location": location}, tmp_path)
     assert (places.sites.dims, places.sizes.sum()) == ((location,), pytest.approx(6))
-    assert places.spacing == pytest.approx({"x": 0.5, "y": 5 / 3, "z": 0})
+    assert places.spacing == pytest.approx({"x": 0.5, "y": 5 / 3})
     check("mesh.vtu", places.sites)

@@ -77,7 +77,7 @@ def test_a_field_is_constant_along_an_axis_without_a_length_and_check_says_so(tm
     assert study.random_fields["k"].shares == pytest.approx(
         load(tmp_path).random_fields["k"].shares
     )
-    assert "It is constant along y" in describe_fields(study)[0]
+    assert "It varies along x. It is constant along y" in describe_fields(study)[0]
 
 
 @pytest.mark.parametrize(
@@ -86,6 +86,7 @@ def test_a_field_is_constant_along_an_axis_without_a_length_and_check_says_so(tm
         ({"k__field__lenght": 1}, "parameters.k.field.lenght: unknown key. Did you mean 'length'"),
         ({"k__field__length": 0}, "parameters.k.field.length: give a number greater than 0"),
         ({"k__field__length": {"z": 1}}, "parameters.k.field.length: the field has no axis 'z'"),
+        ({"k__field__at__y": 3, "k__field__length": {"y": 1}}, "its places differ only along x"),
         ({"k__field__covariance": "matern"}, "field.covariance: 'matern' is not a choice"),
         ({"k__field__variance": 95}, "field.variance: give a number less than or equal to 1"),
         ({"k__field__variance": 0.9, "k__field__modes": 3}, "parameters.k.field: give either"),
@@ -94,7 +95,7 @@ def test_a_field_is_constant_along_an_axis_without_a_length_and_check_says_so(tm
         ({"k__field__at": "mesh.vtu"}, "field.at: mesh.vtu: there is no such file"),
         ({"k__field__at": {"file": "a.foam", "patch": "in"}}, "a file takes no 'patch'"),
         ({"k__field__at__time": [0, 1]}, "time and space need their own lengths"),
-        ({"coarse__fields__k": {"y": [0, 1]}}, "coarse.fields.k: give the same axes"),
+        ({"coarse__fields__k": {"y": [0, 1]}}, "coarse.fields.k: the field varies along x"),
         ({"correlation__rain__k": 0.5}, "k is a random field, and cannot have one"),
         ({"solver__write__rain": "rain.npy"}, "solver.write.rain: there is no such random field"),
         ({"solver__write__k": "k.dat"}, "solver.write.k: 'k.dat' has to end in one of .npy"),
@@ -186,5 +187,6 @@ def test_templates_print_a_field_with_every_digit(template, text):
 
 def test_a_large_field_is_not_shortened_and_a_grid_is_no_list_of_cells():
     assert len(render("{{ k }}", {"k": np.zeros((50, 50))}, "t").split()) == 2500
+    assert "..." not in render("{{ 'k = ' ~ k }}", {"k": np.zeros(2500)}, "t")
     with pytest.raises(InputError, match="one value for each cell or face"):
         render("{{ k | foam_list }}", {"k": np.zeros((2, 2))}, "t")

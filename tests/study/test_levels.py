@@ -83,3 +83,9 @@ def test_the_levels_with_a_cell_size_are_listed_from_fine_to_coarse(tmp_path):
     fine = level_study(study, study.grids[1].name)
     assert (fine.samples, fine.constants, fine.levels) == (4, {"grid": 128, "steps": 5}, {})
     assert fine.resources == study.resources
+
+
+def test_constants_from_python_equal_their_stored_form(tmp_path):
+    study = load(tmp_path, constants__steps=(8, {1: 2}), coarse__constants__steps=(4, 4))
+    assert study.constants["steps"] == [8, {"1": 2}]
+    assert Study.model_validate_json(study.model_dump_json()).levels == study.levels

@@ -14,6 +14,7 @@ from tests.reading import study_with
         ("cut.vtu", '<VTKFile type="UnstructuredGrid"><Unstr', "VTK cannot read it"),
         ("pieces.pvtu", "", "give one file that holds a mesh"),
         ("bare.csv", "0.5,1.5\n2.5,3.5\n", "name its columns"),
+        ("nan.csv", "x,y\n0.5,1\n2.5,nan\n", "y is nan in line 3"),
         ("gap.csv", "x,y\n0.5,\n2.5,3.5\n", "no value.*start the line with #"),
     ],
 )

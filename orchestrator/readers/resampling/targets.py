@@ -73,8 +73,12 @@ def _positions(table: Table, names: Sequence[str]) -> dict[str, Array]:
     """The positions in those of the named columns that the table has."""
     columns = {name: column for name in sorted(names) if (column := table.find(name)) is not None}
     positions = {name: table.numbers(column) for name, column in columns.items()}
-    if not all(np.isfinite(column).all() for column in positions.values()):
-        raise ValueError("its positions must be finite numbers")
+    for name, numbers in positions.items():
+        for row in np.flatnonzero(~np.isfinite(numbers))[:1]:
+            line = table.rows[row].line
+            raise ValueError(
+                f"{name} is {numbers[row]} in line {line}, but positions must be finite"
+            )
     return positions
 
 
