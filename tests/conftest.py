@@ -18,11 +18,9 @@ settings.load_profile("seeded")
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 # Idle BLAS threads would spin on the cores that the other tests need.
 os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
-
-
-def pytest_collection_finish():
-    """pytest adds its handlers to loggers that do not propagate, where Dask would silence them."""
-    logging.getLogger("distributed").propagate = True
+# Without a root handler, importing Dask detaches its loggers. pytest then adds caplog's handler to
+# them, and Dask silences that handler along with its own.
+logging.root.addHandler(logging.NullHandler())
 
 
 @pytest.hookimpl(wrapper=True)
@@ -36,7 +34,7 @@ def pytest_runtest_makereport(item):
 
 @pytest.fixture(autouse=True)
 def own_locale():
-    """Older VTK leaves the process in the C locale, where later tests would read text as ASCII."""
+    """Older VTK leaves the process in the C locale, where later tests read text as ASCII."""
     before = locale.setlocale(locale.LC_CTYPE)
     yield
     locale.setlocale(locale.LC_CTYPE, before)
@@ -74,7 +72,7 @@ def pbs(tmp_path, monkeypatch):
 
 @pytest.fixture(params=["slurm", "pbs", "pbs without history", "torque"])
 def any_scheduler(request):
-    """The name of its bundled profile."""
+    """Sets up each scheduler in turn, and returns the name of its bundled profile."""
     name = request.param.split()[0]
     server = request.getfixturevalue("slurm" if name == "slurm" else "pbs")
     if name != "slurm":
@@ -89,7 +87,7 @@ def cuda_environment(tmp_path_factory):
 
 @pytest.fixture
 def pretended_gpus(cuda_environment, monkeypatch):
-    """Processes that start from now on find two. In this folder, `used-N` tells of their use."""
+    """New processes find two GPUs. A file `used-N` in this folder shows each use."""
     monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
     for name, value in cuda_environment.items():
         monkeypatch.setenv(name, value)
