@@ -8,18 +8,21 @@ import logging
 import math
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.measuring import print_table, run_parts
 from orchestrator.campaign.attempts.ledger import Attempt
+from orchestrator.campaign.fs.atomic import Stage
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import read_manifest
-from orchestrator.campaign.samples.records import Record, read_record
+from orchestrator.campaign.samples.records import Record, read_record, write_record
 from orchestrator.campaign.samples.snapshot import Snapshot
 from tests.driver.simulated import Solver, run_loop
 from tests.stored_campaign import empty_campaign
 
 SIZES = 1_000, 10_000
+REPEATS = 3  # The quickest counts.
 LACKING: dict[str, Callable[[int], bool]] = {
     "None": lambda sample: False,
     "The first": lambda sample: sample == 0,
@@ -31,39 +34,48 @@ def commits(folder: Path) -> None:
     logging.disable(logging.WARNING)
     rows = []
     for name, lacks in LACKING.items():
-        small, large = (_costs(folder / f"{name}-{size}", size, lacks) for size in SIZES)
-        rows.append([name, small[0], large[0], large[0] / small[0], large[1] / large[0]])
-    header = [f"ms a commit at {size:,}" for size in SIZES]
-    print_table(["Samples that lack an output", *header, "Ratio", "A look at all records"], rows)
+        campaigns = [_solved_campaign(folder / f"{name}-{size}", size, lacks) for size in SIZES]
+        # The sizes take turns, so that a change in the machine's load affects both.
+        times = [[_commit_seconds(campaign) for campaign in campaigns] for _ in range(REPEATS)]
+        small, large = map(min, zip(*times, strict=True))
+        scan = _scan_seconds(campaigns[1])
+        rows.append([name, 1000 * small, 1000 * large, large / small, scan / large])
+    header = [f"ms at {size:,}" for size in SIZES]
+    print_table(["Samples that lack an output", *header, "Ratio", "A scan, in commits"], rows)
 
 
-def _costs(path: Path, samples: int, lacks: Callable[[int], bool]) -> tuple[float, float]:
-    """The milliseconds of a commit, and of one look at all records that finds no change."""
+def _solved_campaign(path: Path, samples: int, lacks: Callable[[int], bool]) -> Folder:
     folder = empty_campaign(path, samples, resources={"retries": 0})
-    prepared, manifest = _prepared_records(folder, samples, lacks), read_manifest(folder)
+    solver = Solver(folder, lambda sample, _: {"drag": 1, "lift": math.nan if sample else 2})
+    whole, lacking = (solver(sample, Attempt(1)) for sample in (0, 1))
+    with Stage(folder.staging / "all") as stage:
+        for sample in range(samples):
+            write_record(folder, stage, replace(lacking if lacks(sample) else whole, sample=sample))
+    if len(Snapshot(folder).problems) != sum(map(lacks, range(samples))):
+        raise RuntimeError("the samples do not lack what they should")
+    return folder
+
+
+def _commit_seconds(folder: Folder) -> float:
+    manifest, waiting = read_manifest(folder), folder.records.rename(folder.root / "waiting")
+    folder.records.mkdir()
 
     def commit(sample: int, attempt: Attempt) -> Record | None:
-        (prepared / f"{sample}.json").rename(folder.record(sample))
+        (waiting / f"{sample}.json").rename(folder.record(sample))
         return read_record(folder, manifest, sample)
 
     started = time.process_time()
     run_loop(folder, commit)
-    of_a_commit = (time.process_time() - started) / samples
-    snapshot = Snapshot(folder)
-    if len(snapshot.problems) != sum(map(lacks, range(samples))) or len(snapshot.records) < samples:
-        raise RuntimeError("the campaign did not end as planned")
-    started = time.process_time()
-    Snapshot(folder, manifest, before=snapshot)
-    return 1000 * of_a_commit, 1000 * (time.process_time() - started)
+    seconds = time.process_time() - started
+    waiting.rmdir()  # This fails unless every sample has committed.
+    return seconds / manifest.study.samples
 
 
-def _prepared_records(folder: Folder, samples: int, lacks: Callable[[int], bool]) -> Path:
-    solver = Solver(folder, lambda sample, _: {"drag": 1, "lift": math.nan if lacks(sample) else 2})
-    for sample in range(samples):
-        solver(sample, Attempt(1))
-    prepared = folder.records.rename(folder.root / "prepared")
-    folder.records.mkdir()
-    return prepared
+def _scan_seconds(folder: Folder) -> float:
+    """One look at all records that finds no change."""
+    snapshot, started = Snapshot(folder), time.process_time()
+    Snapshot(folder, snapshot.manifest, before=snapshot)
+    return time.process_time() - started
 
 
 if __name__ == "__main__":
