@@ -5,12 +5,10 @@ import numpy as np
 from orchestrator.analysis.kernel_cache import KernelCache, label_of
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.collocation.low_fidelity import LowFidelityModel
-from orchestrator.collocation.method import fewest_to_tune
+from orchestrator.collocation.method import MAX_LOW_DIMENSION, fewest_to_tune
 from orchestrator.collocation.points.gaps import beyond, cluster_of, is_extrapolated
 from orchestrator.collocation.points.sequences import distinct_points, places_among
 from orchestrator.common.types import Array
-
-_MOST_GUIDED_COORDINATES = 20  # as many as `auto` tunes a kernel for, one by one
 
 
 def low_fidelity_model(
@@ -56,7 +54,7 @@ def points_in_coarse_order(snapshot: Snapshot, present: Array, count: int) -> Ar
     if not (coarse and keys and keys.correction):
         return present[:0]
     is_balanced = coarse.study.method.points in ("optimized", "sobol")
-    if not is_balanced or present.shape[1] <= _MOST_GUIDED_COORDINATES:
+    if not is_balanced or present.shape[1] <= MAX_LOW_DIMENSION:
         return present[:0]
     solved = coarse.points[sorted(coarse.contributing)]
     return solved[places_among(snapshot.study.parameters, solved, present) < 0][:count]
