@@ -1,7 +1,6 @@
 """The cost of a refresh beside earlier releases, and the time and accuracy of the maps."""
 
 import argparse
-import copy
 import json
 import os
 import shutil
@@ -14,11 +13,8 @@ import xarray
 from scipy.stats import qmc
 
 from benchmarks import refresh_models as models
-from benchmarks.field_levels import DARCY_FIELD
-from benchmarks.grid_campaign import new_campaign, solve_open_points
 from benchmarks.measuring import measure, print_table
 from benchmarks.release import release_python
-from orchestrator.readers.variable import Variable
 
 PYTHON = {"1.0.0": release_python(), "1.1.0": release_python("1.1.0"), "now": [sys.executable]}
 COLLOC = {version: [*python, "-m", "orchestrator.cli.main"] for version, python in PYTHON.items()}
@@ -85,23 +81,6 @@ def fields(folder: Path, options: argparse.Namespace) -> None:
     print_table(["Samples", "Release", "Peak MB", "Opens of a shard"], rows)
 
 
-def coordinates(folder: Path, _: argparse.Namespace) -> None:
-    """A final refresh of 256 samples of a Darcy flow, whose random field has few or many modes."""
-    rows = []
-    for modes in (20, 200):
-        keys = copy.deepcopy(DARCY_FIELD.keys) | {"samples": 256, "coarse": None}
-        keys["parameters"]["log_k"]["field"]["modes"] = modes
-        campaign = new_campaign(folder / str(modes), keys | {"method": {"points": "optimized"}})
-        solve_open_points(campaign, _head_and_probe)
-        rows.append([modes, *timed([*COLLOC["now"], "analyze", campaign.root], folder)])
-    print_table(["Coordinates", "analyze, s", "CPU s"], rows)
-
-
-def _head_and_probe(values: dict) -> dict[str, Variable]:
-    head = DARCY_FIELD.solve(values)
-    return {"head": head, "probe": Variable(np.array(head.values[16, 16]))}
-
-
 def maps(folder: Path, options: argparse.Namespace) -> None:
     cells = options.map_cells
     measure(run("now", folder, "field", cells, 64), folder)
@@ -163,7 +142,7 @@ def errors(found: dict, solved: np.ndarray, where: tuple) -> list[list[object]]:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (tuning, fields, maps, coordinates)}
+    parts = {part.__name__: part for part in (tuning, fields, maps)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--versions", nargs="+", choices=COLLOC, default=["1.1.0", "now"])
