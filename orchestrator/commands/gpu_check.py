@@ -18,6 +18,7 @@ from orchestrator.driver.executors.registry import executor_for
 from orchestrator.driver.run import run
 from orchestrator.gpu_check.findings import FILE, Findings, Program
 from orchestrator.study.fingerprints import fingerprint
+from orchestrator.study.levels import level_study
 from orchestrator.study.profile import Profile, Reducer
 from orchestrator.study.resources import Resources
 from orchestrator.study.study import Study
@@ -85,6 +86,10 @@ def _places(study: Study, profile: Profile) -> Iterator[_Place]:
     if study.resources.gpus or (solves_here and visible_gpus()):
         reduces = may_reduce_on_a_gpu and (solves_here or is_like_a_solve)
         yield _Place("a solve", profile, study.resources, reduces, _flow_ranks(study))
+    elif levels := [level for level in study.levels.values() if level.resources.gpus]:
+        level = level_study(study, levels[0])
+        name = f"a solve of the level {levels[0].label}"
+        yield _Place(name, profile, level.resources, False, _flow_ranks(level))
     if solves_here or is_like_a_solve or not may_reduce_on_a_gpu:
         return
     if has_gpu_job:

@@ -65,6 +65,13 @@ def test_the_reducers_job_is_tried_where_the_solves_have_no_gpu(pbs, tmp_path):
     assert "earlier trial" not in text and len(pbs.jobs()) == 2 and (folder / "notes.txt").exists()
 
 
+def test_the_gpus_are_tried_also_if_only_a_level_asks_for_them(tmp_path):
+    grid = "{ constants.cells = 4, cell_size = 0.5, resources.gpus_per_node = 1 }"
+    file = shell_study(tmp_path, "echo {{ cells }}", extra=f"constants.cells = 2\ngrids = [{grid}]")
+    first_line = next(view(Study.load(file), tmp_path, scheduler="slurm"))
+    assert first_line.startswith("The GPUs of a solve of the level cells = 4")
+
+
 def test_a_program_that_the_campaign_does_not_use_need_not_run():
     skipped = CpuComparison(program="the reduction", where="g1", obstacle="CuPy is not installed")
     findings = Findings(comparisons=[skipped], launch_failure="it exited with status 1")

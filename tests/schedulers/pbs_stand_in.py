@@ -48,8 +48,8 @@ class Server:
         """End a job as at its time limit. No clock is used, so load does not matter."""
         (self.home / f"{id}.expired").touch()
 
-    def alter(self, id, walltime):
-        self._write(f"{id}.job", self.jobs()[id] | {"Resource_List.walltime": walltime})
+    def age(self, id, used):
+        self._write(f"{id}.job", self.jobs()[id] | {"resources_used.walltime": used})
 
     def __getitem__(self, setting):
         return self._read("settings")[setting]

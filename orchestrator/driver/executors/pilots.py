@@ -1,5 +1,6 @@
 """Pilots are batch jobs that run a Dask worker, which takes one attempt after another."""
 
+import logging
 from collections.abc import Iterator
 
 from orchestrator.campaign.attempts.ledger import Cause
@@ -14,6 +15,8 @@ from orchestrator.schedulers.registry import scheduler_for
 from orchestrator.study.profile import Profile
 from orchestrator.study.resources import Resources
 from orchestrator.study.study import Study
+
+log = logging.getLogger(__name__)
 
 
 class Pilots:
@@ -35,9 +38,12 @@ class Pilots:
         return max_jobs(self._profile)
 
     def describe(self, folder: Folder) -> Iterator[str]:
-        yield describe_worker_job(folder, self._profile, self._resources, "pilot")
+        job = describe_worker_job(folder, self._profile, self._resources, "pilot")
+        yield "\n".join([*self._warnings(), job])
 
     def start(self, run: Run) -> Tick:
+        for warning in self._warnings():
+            log.warning("%s", warning)
         pilots = WorkerJobs(run.session, run.folder, run.manifest, "pilot")
         run.stack.callback(pilots.close)
 
@@ -50,3 +56,12 @@ class Pilots:
                 raise error
 
         return tick
+
+    def _warnings(self) -> Iterator[str]:
+        solve, pilot = self._resources.walltime, self._profile.pilot_walltime
+        if solve and solve > pilot:
+            yield (
+                f"Warning: a solve may take {solve / 60:g} min, but a pilot ends after "
+                f"{pilot / 60:g} min. Unless the solver writes checkpoints, raise the "
+                "profile's pilot_walltime."
+            )

@@ -39,6 +39,16 @@ def test_an_unexpected_error_in_the_thread_of_the_pilots_stops_the_driver(tmp_pa
         wait_until(lambda: tick(1), "the error")
 
 
+@pytest.mark.parametrize(("walltime", "is_warned"), [("8h", True), ("1h", False)])
+def test_a_solve_that_may_outlast_a_pilot_is_warned_of(tmp_path, caplog, walltime, is_warned):
+    session = session_with(ScriptedScheduler(), tmp_path)
+    study = session.manifest.study.model_copy(update={"resources": Resources(walltime=walltime)})
+    with session.stack:
+        level = Run(session.folder, session.manifest, 1, session, session.stack)
+        Pilots(session.manifest.profile, study).start(level)
+    assert ("raise the profile's pilot_walltime" in caplog.text) is is_warned
+
+
 def test_a_pilot_whose_submission_was_cut_off_is_found_among_an_earlier_drivers(tmp_path):
     def errors():
         scheduler.accept()

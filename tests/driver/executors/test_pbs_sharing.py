@@ -90,7 +90,7 @@ def test_an_allocation_is_shared_and_the_next_one_goes_on_from_checkpoints(
         attempts.start(0, 1, 2, 3)
         wait_until(lambda: begun(tmp_path) == [0, 1, 2, 3], "full nodes")
         attempts.start(4)
-        pbs.alter(first, walltime="00:00:16")
+        pbs.age(first, used="00:59:00")
         reason = wait_until(lambda: attempts.stop_reason, "the end of the job")
     assert isinstance(reason, AllocationEndsError) and "No solve has ended" in str(reason)
     assert [causes(folder, sample) for sample in range(5)] == [[Cause.INTERRUPTED]] * 4 + [[]]
