@@ -45,7 +45,7 @@ class GridPair:
         return all(np.array_equal(own[s].sketch, other[twin].sketch) for s, twin in pairs)
 
     def at(self, sample: int) -> Difference:
-        """Raises `DamagedSampleError`."""
+        """The difference at one of the `twins`. Raises `DamagedSampleError`."""
         if self._moves and sample != self._sample:
             self._sample = sample
             self._to_own, self._to_level = self._interpolations()

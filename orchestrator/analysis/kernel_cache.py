@@ -112,11 +112,6 @@ class KernelCache:
         return _Entries()
 
 
-class Tunings(KernelCache):
-    def __init__(self, folder: Folder, *, is_exact: bool = False) -> None:
-        super().__init__(folder, Reuse.EXACT if is_exact else Reuse.RECENT)
-
-
 def label_of(snapshot: Snapshot, output: str) -> str:
     """An output's label in the cache. It depends on how the output is read, not on its name."""
     return snapshot.manifest.key_of(output)

@@ -46,7 +46,7 @@ class CellStatistics:
     def write(
         self, device: Processor, correction: Correction | None, grid: GridError | None
     ) -> None:
-        """Raises `DamagedSampleError`."""
+        """Make the pass through the samples. Raises `DamagedSampleError`."""
         snapshot, name, rule, layout = self._snapshot, self._name, self._rule, self._layout
         shares = voronoi_weights(rule) if snapshot.is_masked(name) else None
         optional = {

@@ -40,6 +40,7 @@ class Correction:
     """The arrays have the output's shape."""
 
     values: Array  # 0 where the coarse runs have no value
+    uncorrected_cells: int  # the number of such cells
     error_of_differences: Array
     coarse_error_by_spread: float  # times a cell's spread, the error of the coarse mean there
     coarse_share: float  # of the squared error, the part that comes from the coarse mean
@@ -58,7 +59,10 @@ def correct_mean(
     device: Processor,
     warnings: list[WarningRecord],
 ) -> Correction | None:
-    """None if the study asks for none or it cannot be had. Raises `DamagedSampleError`."""
+    """Compute the correction if the study asks for it. Raises `DamagedSampleError`.
+
+    If that is not possible, it returns None and adds the reason to `warnings`.
+    """
     coarse, keys = snapshot.coarse, snapshot.study.coarse
     if not (coarse and keys and keys.correction):
         return None
@@ -68,7 +72,7 @@ def correct_mean(
         warnings.append(WarningRecord("correction_unavailable", {"reason": "not_stored"}))
     else:
         try:
-            return _correct(snapshot, _CoarseSums(snapshot, output, device), rule, model, warnings)
+            return _correct(snapshot, _CoarseSums(snapshot, output, device), rule, model)
         except NotComparableError as error:
             values = {"level": COARSE, "reason": str(error)}
             warnings.append(WarningRecord("level_not_comparable", values))
@@ -83,8 +87,8 @@ class _CoarseSums:
         self.output, self._coarse, self._device = output, coarse, device
         self._samples = coarse.used(output)
         check_units(snapshot, coarse, output)
-        # Any fixed linear map gives a correction of mean zero. So where meshes move, those of one
-        # sample serve for all.
+        # Any fixed linear map gives a correction of mean zero. So where the meshes move, the map
+        # between the two meshes of one sample serves for all.
         shared, used = snapshot.shared_samples(COARSE), snapshot.used(output)
         sample = next((s for s in used if shared.get(s) in coarse.readings[output]), used[0])
         twin = shared[sample] if shared.get(sample) in self._samples else self._samples[0]
@@ -100,9 +104,8 @@ class _CoarseSums:
             fields = np.array([read_values(coarse, output, sample) for sample in self._samples])
             total = np.tensordot(weights, fields, 1)
         else:
-            total = weighted_moments(coarse.shards(output), weights[np.newaxis], self._device).mean[
-                0
-            ]
+            moments = weighted_moments(coarse.shards(output), weights[np.newaxis], self._device)
+            total = moments.mean[0]
         self._lacking = np.isnan(total)
         return self._to_own(total)
 
@@ -116,11 +119,7 @@ class _CoarseSums:
 
 
 def _correct(
-    snapshot: Snapshot,
-    sums: _CoarseSums,
-    rule: Rule,
-    model: LowFidelityModel,
-    warnings: list[WarningRecord],
+    snapshot: Snapshot, sums: _CoarseSums, rule: Rule, model: LowFidelityModel
 ) -> Correction:
     output, used = sums.output, snapshot.used(sums.output)
     at_samples = model.sample_weights(rule.nodes)
@@ -128,9 +127,6 @@ def _correct(
     values = sums.of_all(for_mean - rule.weights @ at_samples)
     masked = _masked_in_any(snapshot, output)
     uncorrected = np.isnan(values) & ~masked
-    if uncorrected.any():
-        counts = {"cells": int(uncorrected.sum()), "total_cells": values.size}
-        warnings.append(WarningRecord("correction_cells_missing", counts))
 
     cells = WeightedCells(rule.weights, float(sample_std(rule.values).max()), values.size)
     sketches = []
@@ -149,6 +145,7 @@ def _correct(
     error = math.hypot(norm(of_differences), of_coarse)
     return Correction(
         np.where(masked, np.nan, np.where(uncorrected, 0, values)),
+        int(uncorrected.sum()),
         np.where(masked, np.nan, by_cell.reshape(values.shape)),
         coarse_factor,
         (of_coarse / (error or 1)) ** 2,

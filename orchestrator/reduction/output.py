@@ -45,7 +45,7 @@ def reduce_output(
     device: Processor,
     with_maps: bool,
 ) -> Reduced:
-    """Raises `DamagedSampleError`."""
+    """Compute all statistics of one output. Raises `DamagedSampleError`."""
     arrays, used = OutputArrays(snapshot, name, stage), snapshot.used(name)
     if mesh := mean_mesh(snapshot, name, device, cache):
         arrays.variables["points_std"] = mesh.std
@@ -57,10 +57,14 @@ def reduce_output(
     correction = correct_mean(snapshot, name, rule, model, device, warnings)
     grid = estimate_grid_error(snapshot, name, rule, warnings)
     cells = CellStatistics(snapshot, name, rule, arrays)
-    cells.write(device, correction if correction and correction.is_useful else None, grid)
-    if cells.without_grid_error:
-        counts = {"cells": cells.without_grid_error, "total_cells": cells.size}
-        warnings.append(WarningRecord("grid_cells_missing", counts))
+    applied = correction if correction and correction.is_useful else None
+    cells.write(device, applied, grid)
+    for kind, count in (
+        ("correction_cells_missing", applied.uncorrected_cells if applied else 0),
+        ("grid_cells_missing", cells.without_grid_error),
+    ):
+        if count:
+            warnings.append(WarningRecord(kind, {"cells": count, "total_cells": cells.size}))
     if with_maps:
         warnings += _write_maps(snapshot, name, rule, arrays)
 
@@ -90,7 +94,7 @@ def reduce_output(
         relative_std_error=cells.relative("std_error"),
         noise=known(indices.noise),
         noise_error=known(indices.noise_error),
-        coarse_share=_coarse_share(rule, correction),
+        coarse_share=_coarse_share(rule, applied),
         correction=_summarize_correction(correction, cells) if correction else None,
         grid=_summarize_grid(grid, cells) if grid else None,
     )
@@ -119,7 +123,7 @@ def _write_maps(
 
 
 def _coarse_share(rule: Rule, correction: Correction | None) -> float | None:
-    if correction and correction.is_useful:
+    if correction:
         return known(correction.coarse_share)
     if isinstance(rule, GuidedRule):
         return known((norm(rule.coarse_error) / (norm(rule.error) or 1)) ** 2)

@@ -6,8 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from orchestrator.campaign.store.summary import LISTED_VALUES as LISTED_VALUES
-from orchestrator.campaign.store.summary import Summary as Summary
+from orchestrator.campaign.store.summary import Summary
 from orchestrator.campaign.stored_names import to_stored
 from orchestrator.collocation.method import Method, fewest_to_tune
 

@@ -24,8 +24,7 @@ from orchestrator.campaign.fs.paths import Folder, entries
 from orchestrator.campaign.samples.shard_locations import holds_shards
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.store.names import axis_labels, free_name
-from orchestrator.campaign.store.reading import open_group as open_group
-from orchestrator.campaign.store.reading import statistics_attributes as statistics_attributes
+from orchestrator.campaign.store.reading import statistics_attributes
 from orchestrator.readers.variable import Variable
 
 Metadata = dict[str, Any]

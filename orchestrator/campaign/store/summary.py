@@ -68,6 +68,7 @@ class Summary:
 
     @classmethod
     def of(cls, mean: NDArray[Any], std: NDArray[Any], error: NDArray[Any]) -> Self:
+        """The summary of a mean alone, from whole arrays."""
         return cls(relative(error, mean), listed(mean), listed(std), listed(error))
 
     @classmethod
