@@ -162,7 +162,6 @@ class Rule:
 
     def prediction_error(self, points: Array) -> Array:
         """Return by how much a solve at each of (Q, D) points may differ from `interpolate`."""
-
         with one_thread():
             powers = in_blocks(
                 lambda y: self._powers(self._covariance(y)), points, len(self.nodes) + 1024

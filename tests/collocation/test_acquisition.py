@@ -76,6 +76,7 @@ def low_fidelity():
     return LowFidelityModel(pool, front(pool, 20, width=0.15), CUBE)
 
 
+@pytest.mark.slow
 def test_a_biased_coarse_model_gives_a_far_better_mean_and_an_error_that_covers_it(low_fidelity):
     halton, exact = generate_points(CUBE, 16, "halton"), mean_front(100)
     chosen = choose_points(CUBE, [OutputModel(low_fidelity, None)], halton[:1], 15)
@@ -117,6 +118,7 @@ def test_coarse_noise_is_not_used_and_neither_are_coarse_runs_beside_a_named_ker
     assert best_rule(named, low_fidelity) is named
 
 
+@pytest.mark.slow
 def test_adaptive_points_start_with_the_optimized_ones():
     optimized = generate_points(CUBE, 9, "optimized")
     new = choose_points(CUBE, [OutputModel(None, None)], optimized[:1], 8)
@@ -130,6 +132,7 @@ def test_points_that_still_run_count_as_known(low_fidelity):
     assert np.abs(more.prod(axis=1)[:, np.newaxis] - running.prod(axis=1)).min() > 0.003
 
 
+@pytest.mark.slow
 def test_a_region_of_failures_gets_no_more_points():
     present = generate_points(CUBE, 40, "halton")
     solved, failed = np.flatnonzero(present[:, 0] < 0.6), np.flatnonzero(present[:, 0] >= 0.6)
@@ -138,6 +141,7 @@ def test_a_region_of_failures_gets_no_more_points():
     assert new[:, 0].max() < 0.8 and (new[:, 0] > 0.6).sum() <= 4  # by chance, 8 would be
 
 
+@pytest.mark.slow
 def test_a_stray_failure_closes_only_its_own_neighborhood():
     present = generate_points(CUBE, 12, "halton")
     stray = int(present[:, 1].argmax())
@@ -157,6 +161,7 @@ def test_more_samples_than_coarse_points_are_all_distinct():
     assert len(points) == 20 and points > set(map(tuple, pool))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_guided", [False, True])
 def test_correlated_and_discrete_parameters_keep_their_distribution(is_guided):
     normal = Normal(mean=0, std=1)

@@ -43,6 +43,7 @@ def test_the_papers_rule_has_the_reference_errors_on_its_first_problem(kernel, e
         assert abs(mean - exact) == pytest.approx(expected, rel=0.04)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kernel", "order"),
     [("wendland0", 2), ("wendland1", 3), ("wendland2", 4), ("wendland3", 5), ("matern32", 3)],
@@ -59,6 +60,7 @@ def test_the_papers_orders_hold(kernel, order):
     assert round(-slope) == order
 
 
+@pytest.mark.slow
 @given(st.integers(1, 12), st.floats(-1e5, 1e5), st.sampled_from(["halton", "sobol", "random"]))
 def test_a_constant_is_reproduced_from_any_number_of_samples(count, constant, sequence):
     result = estimate(generate_points(SQUARE, count, sequence), np.full(count, constant), SQUARE)
@@ -66,6 +68,7 @@ def test_a_constant_is_reproduced_from_any_number_of_samples(count, constant, se
     assert result.std == 0
 
 
+@pytest.mark.slow
 def test_auto_beats_averaging_whatever_the_units():
     parameters = {"a": Uniform(low=0, high=1e-9), "b": Normal(mean=1e9, std=1e8), "idle": UNIT}
     points = generate_points(parameters, 48, "halton")
@@ -110,6 +113,7 @@ def test_auto_averages_noise_away_and_says_how_much_is_left():
     assert noise / 2 < result.error < 2 * noise and np.abs(result.weights).sum() < 1.2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1e-12, -1e12])
 def test_a_power_law_is_modeled_by_its_logarithm_and_the_weights_still_give_its_mean(unit):
     parameters = {"a": Lognormal(mean=2, std=0.5), "b": LogUniform(low=1, high=10)}
@@ -121,6 +125,7 @@ def test_a_power_law_is_modeled_by_its_logarithm_and_the_weights_still_give_its_
     assert result.weights @ values == pytest.approx(result.mean, rel=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", ["auto", *get_args(KernelName)])
 def test_every_kernel_takes_every_distribution_at_once(kernel):
     parameters = {p.distribution: p for p in DISTRIBUTIONS}
@@ -133,6 +138,7 @@ def test_every_kernel_takes_every_distribution_at_once(kernel):
     assert abs(result.mean) < abs(values.mean()) / 2 and np.isfinite(result.std)
 
 
+@pytest.mark.slow
 def test_twenty_parameters_of_which_two_matter():
     cube = {f"x{axis}": UNIT for axis in range(20)}
     points = generate_points(cube, 64, "sobol")
@@ -150,6 +156,7 @@ def test_the_standard_deviation_is_a_number_whatever_the_weights(count, seed):
     assert (result.std >= 0).all() and result.std.any() == (count > 1)
 
 
+@pytest.mark.slow
 def test_ishigamis_sobol_indices_and_moments():
     cube = dict.fromkeys("abc", Uniform(low=-math.pi, high=math.pi))
     a, b, c = (points := generate_points(cube, 256, "halton")).T
@@ -171,6 +178,7 @@ def test_quantiles_and_exceedance_of_a_sum_follow_the_triangular_distribution():
     assert result.exceedance(0.6) == pytest.approx(0.08, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", DIFFICULTY)
 def test_the_error_estimate_covers_the_true_error(family):
     rng, cube, ratios = np.random.default_rng(7), unit_cube(3), []
@@ -188,6 +196,7 @@ def test_a_smooth_fields_standard_deviation_is_that_of_its_interpolant():
     np.testing.assert_allclose(result.std, variance**0.5, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_field_that_depends_on_one_combination_of_parameters_is_found_out():
     cube, direction, phases = unit_cube(5), np.array([3, -1, 2, 0.5, 1.5]), np.linspace(0, 3, 20)
     points = generate_points(cube, 64, "halton")
@@ -205,6 +214,7 @@ def test_a_power_law_of_uniform_parameters_is_read_on_logarithmic_scales():
     assert result.mean == pytest.approx(-(20**1.5 - 1) / 28.5 * math.log(10) / 9, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [9, 14])
 def test_the_error_estimate_allows_for_a_kernel_fitted_to_few_samples(count):
     rng, cube = np.random.default_rng(11), unit_cube(3)

@@ -14,7 +14,7 @@ from scipy import special
 from scipy.stats import qmc
 
 from orchestrator.collocation.parameters.distributions import Distribution
-from orchestrator.collocation.points.sequences import at_levels
+from orchestrator.collocation.points.sequences import at_levels, places_among
 from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.statistics.errors import Moments, unseen_probability
 from orchestrator.collocation.statistics.plateaus import PlateauFinder
@@ -146,6 +146,10 @@ class OutputDraws(Draws):
         self.smooth = rule.interpolate(self._points)
         scatter = np.outer(scores, rule.kernel_residuals.scatter_of_solves)
         self.values = self.smooth * np.exp(scatter) if rule.logarithmic else self.smooth + scatter
+        if all(parameter.has_atoms for parameter in rule.parameters.values()) and not rule.repeats:
+            # These draws hit solved points, where a ripple could cross a threshold at the value.
+            rows = places_among(rule.parameters, self._points, rule.nodes)
+            self.values[rows >= 0] = rule.values[rows[rows >= 0]]
         super().__init__(self.values.T.copy(), moments, PlateauFinder(rule), len(rule.parameters))
 
     def _error_near(self, levels: Array) -> Array:

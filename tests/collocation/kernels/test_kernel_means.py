@@ -55,6 +55,7 @@ def test_a_product_kernels_mean(name, parameter):
     )
 
 
+@pytest.mark.slow
 @every_kernel
 @pytest.mark.parametrize(
     ("dimension", "scale", "precision"),

@@ -42,6 +42,7 @@ def over_the_probability(parameter):
     return nodes, np.concatenate([cut * weights, (1 - cut) * weights])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "first", range(len(DISTRIBUTIONS)), ids=[p.distribution for p in DISTRIBUTIONS]
 )

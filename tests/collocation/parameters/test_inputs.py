@@ -48,6 +48,7 @@ def solved(parameters, function, count, correlation=None, points="halton", **met
     return estimate(nodes, values, parameters, correlation=correlation, points=points, **method)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SKEWED)
 def test_skewed_distributions_give_their_moments(name):
     keys, mean, variance, transform = SKEWED[name]
@@ -101,6 +102,7 @@ def test_correlated_normals_give_their_spread_and_indices():
     assert result.quantile(0.8413447) == pytest.approx(8.2**0.5, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [2, 5])  # by a Gauss-Hermite rule, and by Sobol points
 def test_a_copula_of_uniforms_has_spearmans_correlation(count):
     parameters = {f"y{i}": UNIT for i in range(count)}
@@ -129,6 +131,7 @@ def test_what_needs_independent_densities_is_refused(method):
         estimate([[0, 0]], [1], {"a": NORMAL, "b": NORMAL}, correlation={"a": {"b": 0.5}}, **method)
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(st.lists(st.integers(1, 4), min_size=1, max_size=3), st.integers(1, 20))
 def test_no_discrete_point_comes_twice_and_more_only_append(sizes, count):

@@ -58,6 +58,7 @@ def test_a_sparse_grid_has_its_own_weights_only_while_complete():
     assert "points" not in holed.method and holed.mean == pytest.approx(exact, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_failures_in_one_region_are_told_from_scattered_ones():
     cube = unit_cube(3)
     points, rng = generate_points(cube, 128, "halton"), np.random.default_rng(0)

@@ -21,6 +21,7 @@ def findings(parameters, points):
     return [*unlike_marginals(parameters, points), *unlike_correlations(parameters, points)]
 
 
+@pytest.mark.slow
 def test_draws_from_the_distribution_are_seldom_doubted():
     rng = np.random.default_rng(0)
     draws = (at_levels(MIXED, rng.random((count, 4))) for count in [12, 40, 500] * 50)

@@ -109,6 +109,7 @@ def test_repeats_of_a_clean_solver_change_nothing():
     assert (again.mean, again.error) == pytest.approx((once.mean, once.error))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sign", [1, -1])
 def test_ripples_around_a_plateau_are_no_probability(sign):
     points = sample_points(SQUARE, 48, points="halton")
@@ -127,6 +128,14 @@ def test_a_dead_zone_is_a_plateau_too():
     points = sample_points(line, 24)
     result = estimate(points, (points - points.clip(-0.5, 0.5))[:, 0], line)
     np.testing.assert_allclose(result.exceedance([-1e-6, 0]), [0.75, 0.25], atol=0.04)
+
+
+def test_a_threshold_at_a_value_of_a_discrete_output_is_not_exceeded():
+    blades = {
+        "n": {"distribution": "discrete", "values": [2, 3, 7], "probabilities": [0.5, 0.3, 0.2]}
+    }
+    result = estimate([[2], [3], [7]], [4, 9, 49], blades)
+    np.testing.assert_allclose(result.exceedance([4, 9, 49]), [0.5, 0.2, 0], atol=1e-3)
 
 
 def test_equal_values_on_a_grid_are_no_plateau():

@@ -19,6 +19,7 @@ def suspects(values, points=POINTS):
     return estimate(points, values, PARAMETERS).suspects
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SMOOTH)
 def test_a_moved_sample_is_named_and_no_other(name):
     values = SMOOTH[name].copy()
@@ -28,12 +29,14 @@ def test_a_moved_sample_is_named_and_no_other(name):
     assert suspects(values) == [row]
 
 
+@pytest.mark.slow
 def test_two_gross_outliers_do_not_hide_each_other():
     values = SMOOTH["drag"].copy()
     values[[4, 17]] = 0.5
     assert suspects(values) == [4, 17]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [1e-140, 1e140])
 def test_units_do_not_matter(scale):
     values = SMOOTH["changes sign"].copy()
