@@ -12,18 +12,18 @@ if TYPE_CHECKING:
 
 SCALAR = ""  # the id of a scalar's grid, which is not stored
 TO_THE_END = 2**62  # as the end of a range of bytes in a log
-_STORED_NAMES = {"grid": "form", "missing_reason": "lack", "warnings": "remarks"}
-_FIELD_NAMES = {stored: field for field, stored in _STORED_NAMES.items()}
+_EVERYWHERE = {"warnings": "remarks"}
+IN_RECORDS = _EVERYWHERE | {"grid": "form", "missing_reason": "lack"}
 
 
-def to_stored(value: "DataclassInstance") -> dict[str, Any]:
+def to_stored(value: "DataclassInstance", names: Mapping[str, str] = _EVERYWHERE) -> dict[str, Any]:
     """Like `dataclasses.asdict`, but with the stored name of each field."""
     return asdict(
-        value,
-        dict_factory=lambda fields: {_STORED_NAMES.get(name, name): item for name, item in fields},
+        value, dict_factory=lambda fields: {names.get(name, name): item for name, item in fields}
     )
 
 
-def from_stored(table: Mapping[str, Any]) -> dict[str, Any]:
+def from_stored(table: Mapping[str, Any], names: Mapping[str, str] = _EVERYWHERE) -> dict[str, Any]:
     """Return one dataclass's arguments from its stored table. Nested tables are not changed."""
-    return {_FIELD_NAMES.get(name, name): item for name, item in table.items()}
+    fields = {stored: field for field, stored in names.items()}
+    return {fields.get(name, name): item for name, item in table.items()}

@@ -20,7 +20,7 @@ from orchestrator.campaign.fs.paths import Folder, numbered
 from orchestrator.campaign.fs.retry import retry_on_io_error
 from orchestrator.campaign.manifest import Manifest
 from orchestrator.campaign.samples.states import MissingReason
-from orchestrator.campaign.stored_names import SCALAR, from_stored, to_stored
+from orchestrator.campaign.stored_names import IN_RECORDS, SCALAR, from_stored, to_stored
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,7 @@ class Record:
 
 
 def write_record(folder: Folder, stage: Stage, record: Record) -> None:
-    body = to_stored(record)
+    body = to_stored(record, IN_RECORDS)
     for reading in body["readings"].values():
         for part in (reading, *reading["points"].values()):
             part["sketch"] = base64.b64encode(part["sketch"].astype("<f8").tobytes()).decode()
@@ -159,7 +159,7 @@ def recorded_attempt(folder: Folder, manifest: Manifest, sample: int) -> int:
 def _reading(table: Mapping[str, Any]) -> Reading:
     points = {label: _reading(part) for label, part in table.get("points", {}).items()}
     decoded: dict[str, Any] = {"sketch": _decoded(table["sketch"]), "points": points}
-    return Reading(**from_stored(_with_tuples(table)) | decoded)
+    return Reading(**from_stored(_with_tuples(table), IN_RECORDS) | decoded)
 
 
 def _decoded(text: str) -> NDArray[np.float64]:

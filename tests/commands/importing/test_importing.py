@@ -72,6 +72,7 @@ def test_repeated_runs_of_a_point_all_count_and_show_the_noise(tmp_path):
     assert (statistics.drag_weight > 0).all() and statistics.sizes["sample"] == 16
     assert float(statistics.drag_mean) == pytest.approx(0.5, abs=1e-3)
     assert float(statistics.drag_std) == pytest.approx((0.04 + 1 / 12) ** 0.5, rel=0.05)
+    assert float(statistics.drag_noise) == pytest.approx(0.04 / (0.04 + 1 / 12), abs=0.1)
     assert run_without_driver(study).status().state == "complete" and solves(tmp_path) == [16, 17]
 
 
