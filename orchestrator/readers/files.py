@@ -70,18 +70,18 @@ class SolverFiles:
             return [self.root / pattern]
         found = glob.glob(pattern, root_dir=self.root, recursive=True)  # noqa: PTH207 (skips hidden)
         wanted = PurePath(pattern).parts
-        names = {os.path.normpath(each) for each in found}
-        names |= {each for each in unseen if _fits(PurePath(each).parts, wanted)}
+        names = {os.path.normpath(match) for match in found}
+        names |= {other for other in unseen if _fits(PurePath(other).parts, wanted)}
         if not names and "[" in pattern and "[[]" not in pattern:
             # The brackets may be part of the name, as in Code_Saturne's probes_Velocity[X].csv.
             return self.matches(pattern.replace("[", "[[]"))
-        return [self.root / each for each in in_numeric_order(names)]
+        return [self.root / match for match in in_numeric_order(names)]
 
     def written(self, pattern: str) -> list[Path]:
         """Return the matches. Raise an error unless the solver wrote the last of them."""
         if not (matches := self.matches(pattern)):
             beside = self.matches(str(PurePath(pattern).with_name("*")))
-            hint = suggestion(PurePath(pattern).name, [each.name for each in beside])
+            hint = suggestion(PurePath(pattern).name, [sibling.name for sibling in beside])
             raise NoResultError(f"the solver wrote no {pattern}: check `file`. {hint}")
         if (name := self.name_of(matches[-1])) in self.stale:
             raise NoResultError(f"the solver did not write {name}: it is older. Check `file`")
@@ -92,7 +92,7 @@ class SolverFiles:
         is_folder = dict(self._dropped.get(self.name_of(folder), {}))
         if folder.is_dir():
             with os.scandir(folder) as entries:
-                is_folder |= {each.name: each.is_dir() for each in entries}
+                is_folder |= {entry.name: entry.is_dir() for entry in entries}
         names = sorted(is_folder)
         return Listing([n for n in names if not is_folder[n]], [n for n in names if is_folder[n]])
 
@@ -175,7 +175,7 @@ def in_numeric_order(names: Collection[str]) -> list[str]:
     in that place, as in t-10 and t0.
     """
     pieces = {name: _NUMBER.split(name) for name in names}
-    bare = {(index, text) for each in pieces.values() for index, text in enumerate(each[:-1])}
+    bare = {(index, text) for split in pieces.values() for index, text in enumerate(split[:-1])}
 
     def key(name: str) -> tuple[list[str | float], str]:
         found: list[str | float] = []

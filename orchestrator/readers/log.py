@@ -102,7 +102,11 @@ def _number(match: re.Match[str], pattern: NumberPattern) -> float:
             f"the last line for the pattern has {repr(text) if text else 'nothing'} where its "
             f"number should be, as after a NaN or an overflow: {line}"
         )
-    exact = [each for each in pattern.exact.finditer(match.string) if each.end(1) >= match.start(1)]
+    exact = [
+        candidate
+        for candidate in pattern.exact.finditer(match.string)
+        if candidate.end(1) >= match.start(1)
+    ]
     if not exact and "*" not in match[0]:
         raise ValueError(f"the pattern does not match {line}, which is the last line of its kind")
     match = exact[-1] if exact else match

@@ -100,11 +100,13 @@ class Reader:
     def _in_time(self, sources: Sequence[Sequence[Path]]) -> Variable:
         """Listed files that begin at the same time are components. Others follow in time."""
         alone = self._with(file=self.output.files[0]) if len(sources) > 1 else self
-        every = [path for each in sources for path in each]
+        every = [path for matches in sources for path in matches]
         if alone is not self:
             alone = alone._without_the_joining_dim(sources[-1][-1])
         if dim := alone._series_dim_of(sources[-1]):
-            starts = {alone._start(each[0], dim) for each in sources} if alone is not self else {0}
+            starts = (
+                {alone._start(matches[0], dim) for matches in sources} if alone is not self else {0}
+            )
             return self._series(sources, dim) if len(starts) == 1 else alone._series([every], dim)
         if len(sources) > 1:
             is_labelled = len(sources) == len(every) == len(self.output.listed_times)
@@ -112,8 +114,8 @@ class Reader:
                 return alone._stacked(
                     [Timeline([*map(TimeStep, sorted(self.output.listed_times), every)])]
                 )
-        timelines = [self._timeline(each) for each in sources]
-        if len({each and each.times[0] for each in timelines}) > 1 or None in timelines:
+        timelines = [self._timeline(matches) for matches in sources]
+        if len({timeline and timeline.times[0] for timeline in timelines}) > 1 or None in timelines:
             self, timelines = alone, [self._timeline(every)]
         if None in timelines:
             raise ValueError(
@@ -121,7 +123,7 @@ class Reader:
                 'its times, like dims = ["time"] and coordinates = { time = "t" }. For fields, '
                 "list the files in `file` and their times in `times`"
             )
-        return self._stacked([each for each in timelines if each])
+        return self._stacked([timeline for timeline in timelines if timeline])
 
     def _timeline(self, paths: Sequence[Path]) -> Timeline | None:
         output, files = self.output, self.files
@@ -134,22 +136,22 @@ class Reader:
         if output.dims and is_time_dim(output.dims[0]):
             dim, self = output.dims[0], self._with(dims=output.dims[1:])
         with _naming_file(self.files, self._place(timelines[0].steps[-1].path)):
-            chosen = [each.chosen(output) for each in timelines]
-            if len({tuple(step.time for step in each) for each in chosen}) > 1:
+            chosen = [timeline.chosen(output) for timeline in timelines]
+            if len({tuple(step.time for step in own_steps) for own_steps in chosen}) > 1:
                 raise ValueError("its components were not written at the same times")
         snapshots = []
         for steps in zip(*chosen, strict=True):
-            parts = self._parts([(each.path, each.time_in_file) for each in steps])
+            parts = self._parts([(step.path, step.time_in_file) for step in steps])
             snapshot = self._in_space(self._conformed(parts, steps[0].path), steps[0].path)
             Request(steps[0].path, output).check_size([len(chosen[0]), snapshot.values.nbytes], 1)
             snapshots.append(series.at_time(snapshot, dim, steps[0].time))
         variable = series.concatenate(snapshots, dim, output.mesh == "moving", output.coordinates)
-        used = [step.path for each in chosen for step in each]
+        used = [step.path for own_steps in chosen for step in own_steps]
         return variable.with_warnings(*timelines[0].warnings, *self._about_stale(used))
 
     def _series(self, sources: Sequence[Sequence[Path]], dim: str) -> Variable:
         """Join a series. `sources` lists the files of its parts, for each of its components."""
-        if len({len(each) for each in sources}) > 1:
+        if len({len(matches) for matches in sources}) > 1:
             raise ValueError("its components come in different numbers of parts")
         parts = []
         for number, paths in enumerate(zip(*sources, strict=True), 1):
@@ -168,7 +170,7 @@ class Reader:
         output = self.output
         if not output.reader and output.format_of(self._place(paths[-1])).has_mesh:
             return None
-        kept = [each for each in paths if not self.files.was_dropped(each)]
+        kept = [candidate for candidate in paths if not self.files.was_dropped(candidate)]
         path = kept[-1] if kept else self.files.need(paths[-1])
         with _naming_file(self.files, self._place(path)):
             if times_in(Request(path, output, output.variables[0], self.files)):
@@ -225,7 +227,7 @@ class Reader:
         output = self.output
         needs_times = output.window or output.reduce or split_time(output.onto)[1]
         if output.dims is None and (output.times is not None or needs_times):
-            parts = [_with_time_named(each) for each in parts]
+            parts = [_with_time_named(part) for part in parts]
         is_joined = isinstance(output.file, tuple) or isinstance(output.variable, tuple)
         with _naming_file(self.files, self._place(path)):
             return conform(self.name, output, join(parts) if is_joined else parts[0])

@@ -75,7 +75,9 @@ class Request:
         """Read the arrays that `coordinates` names, and those that are named like an axis."""
         dims = self.output.dims or ()
         found = {name: read(name) for name in self.output.axis_names if name in names}
-        found = {name: each for name, each in found.items() if each.ndim == 1 or name not in dims}
+        found = {
+            name: array for name, array in found.items() if array.ndim == 1 or name not in dims
+        }
         for dim, source in (self.output.coordinates or {}).items():
             found[dim] = read(find_name(str(source).lstrip("/"), names))
         return {dim: Variable(values, (dim,)) for dim, values in found.items()}

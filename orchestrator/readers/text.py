@@ -80,7 +80,11 @@ def parse_number(text: str) -> float | None:
 
 def odd_character(text: str) -> str | None:
     """Name the first invisible character or unusual space in the text, if it has one."""
-    odd = (each for each in text if each != " " and unicodedata.category(each) in ("Zs", "Cf"))
+    odd = (
+        character
+        for character in text
+        if character != " " and unicodedata.category(character) in ("Zs", "Cf")
+    )
     if (found := next(odd, None)) is None:
         return None
     return f"a {unicodedata.name(found, 'hidden character').lower()} (U+{ord(found):04X})"

@@ -81,7 +81,7 @@ def stated_timeline(output: Output, files: SolverFiles, paths: Sequence[Path]) -
         for path in paths:  # any file may replace the times of another, so all are needed
             if not output.is_case(path):
                 files.need(path)
-    steps = [each for part in sorted(parts, key=lambda part: part[0].time) for each in part]
+    steps = [step for part in sorted(parts, key=lambda part: part[0].time) for step in part]
     latest = not_superseded(np.array([step.time for step in steps]))
     if len(latest) == 1 < len(parts):  # the solver wrote the same time into all files
         return None
@@ -97,13 +97,13 @@ def named_timeline(files: SolverFiles, paths: Sequence[Path]) -> Timeline | None
     if (seconds := _dates_in_seconds(texts)) is not None:
         return Timeline(sorted(map(TimeStep, seconds, paths), key=_time_of), (_FROM_DATES,))
     numbers = [_NUMBER.findall(text) for text in texts]
-    if not numbers[0] or len({len(each) for each in numbers}) > 1:
+    if not numbers[0] or len({len(in_name) for in_name in numbers}) > 1:
         return None
     columns = list(zip(*numbers, strict=True))
-    distinct = [each for each in columns if len(set(map(float, each))) == len(paths)]
+    distinct = [column for column in columns if len(set(map(float, column))) == len(paths)]
     if not distinct:
         return None
-    folders = [each for each in distinct if all(map(_is_folder, each, names))]
+    folders = [column for column in distinct if all(map(_is_folder, column, names))]
     times = map(float, (folders or distinct)[-1])
     steps = sorted(map(TimeStep, times, paths), key=_time_of)
     return Timeline(steps, () if folders else (_FROM_NAMES,))

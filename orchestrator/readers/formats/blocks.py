@@ -175,17 +175,18 @@ def _listed(blocks: Sequence[Block]) -> str:
 def _joined(variables: Sequence[Variable], place: str) -> Variable:
     """Join blocks into one unstructured mesh. The points on their common faces are not merged."""
     values, points, cells = zip(*map(_unstructured, variables), strict=True)
-    if len({each.shape[:-1] for each in values}) > 1:
+    if len({array.shape[:-1] for array in values}) > 1:
         raise ValueError("its parts have different numbers of components: choose one with part")
-    whole = joined_cells(cells, [len(each) for each in points])
+    whole = joined_cells(cells, [len(own_points) for own_points in points])
     labels = {k: own for k, own in variables[0].coordinates.items() if k == "component"}
     return Variable(
         np.concatenate(values, axis=-1),
         ("component", place)[-values[0].ndim :],
         variables[0].units,
         mesh_coordinates(np.concatenate(points), whole) | labels,
-        tuple(dict.fromkeys(warning for each in variables for warning in each.warnings)),
-        any(each.masked for each in variables) and not any(v.has_stray_nan for v in variables),
+        tuple(dict.fromkeys(warning for variable in variables for warning in variable.warnings)),
+        any(variable.masked for variable in variables)
+        and not any(v.has_stray_nan for v in variables),
     )
 
 
@@ -197,6 +198,6 @@ def _unstructured(variable: Variable) -> tuple[Any, Any, Cells]:
     axes = [variable.nodes[name].values for name in "xyz"]
     if axes[0].ndim == 1:
         axes = list(np.meshgrid(*axes, indexing="ij"))
-    points = np.stack([each.ravel("F") for each in axes], axis=1)
+    points = np.stack([axis.ravel("F") for axis in axes], axis=1)
     values = variable.values.reshape(*variable.values.shape[:-3], -1, order="F")
     return values, points, lattice_cells(axes[0].shape)

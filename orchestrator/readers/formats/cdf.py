@@ -45,7 +45,7 @@ def _declared_end(path: Path) -> int:
         for _ in entries():
             shape = [lengths[number()] for _ in range(number())]
             skip_attributes()
-            size = _SIZES[number(4)] * math.prod(each or 1 for each in shape)
+            size = _SIZES[number(4)] * math.prod(length or 1 for length in shape)
             padded, begin = number(), number(offset_width)
             if shape and not shape[0]:
                 in_records.append((begin + size, padded, size))
@@ -53,5 +53,5 @@ def _declared_end(path: Path) -> int:
                 fixed_end = max(fixed_end, begin + size)
     if not (in_records and records):
         return fixed_end
-    stride = in_records[0][2] if len(in_records) == 1 else sum(each[1] for each in in_records)
+    stride = in_records[0][2] if len(in_records) == 1 else sum(record[1] for record in in_records)
     return max(fixed_end, max(in_records)[0] + (records - 1) * stride)

@@ -14,7 +14,7 @@ FILL_KEYS = ("_FillValue", "missing_value")
 
 def declared_fills(attributes: Mapping[Any, Any]) -> list[Any]:
     fills = (np.ravel(attributes[key]) for key in FILL_KEYS if key in attributes)
-    return [each for values in fills if values.dtype.kind in "fiu" for each in values]
+    return [fill for values in fills if values.dtype.kind in "fiu" for fill in values]
 
 
 def is_among(raw: NDArray[Any], fills: list[Any]) -> NDArray[np.bool_]:

@@ -21,7 +21,7 @@ def read(request: Request) -> Variable:
     """The variable is a dataset's path, like `flow/velocity`."""
     with open_linked(request) as file:
         wanted = (request.variable, *(request.output.coordinates or {}).values())
-        names = file.names([str(each).lstrip("/") for each in wanted])
+        names = file.names([str(path).lstrip("/") for path in wanted])
 
         def array(name: str) -> NDArray[Any]:
             dataset = file.dataset(name)
@@ -71,7 +71,7 @@ def _warnings(dataset: Any, has_mask: bool) -> Iterator[str]:
 def _has_holes(dataset: Any) -> bool:
     if dataset.is_virtual:
         try:
-            mapped = sum(each.vspace.get_select_npoints() for each in dataset.virtual_sources())
+            mapped = sum(source.vspace.get_select_npoints() for source in dataset.virtual_sources())
         except (RuntimeError, ValueError):  # an unlimited mapping has no size
             return False
         return bool(mapped < dataset.size)

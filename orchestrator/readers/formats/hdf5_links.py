@@ -34,7 +34,7 @@ class Linked:
             raise ValueError(f"its links to {path} go in a circle")
         found = self.root if group is None else group
         found = found.file if path.startswith("/") else found
-        for part in (each for each in path.split("/") if each not in ("", ".")):
+        for part in (step for step in path.split("/") if step not in ("", ".")):
             link = found.get(part, getlink=True) if isinstance(found, h5py.Group) else None
             if link is None:
                 raise NoResultError(
@@ -73,8 +73,8 @@ class Linked:
             if "%b" in name:  # stands for any number of numbered files
                 pattern = Path(dataset.file.filename).parent / name.replace("%b", "*")
                 files = self._request.all_files
-                for each in files.matches(files.name_of(pattern)):
-                    self._request.need(each)
+                for file in files.matches(files.name_of(pattern)):
+                    self._request.need(file)
             elif "%b" not in path:
                 source = dataset.file if name == "." else self._open(self._beside(dataset, name))
                 self.dataset(path, source, depth + 1)
@@ -93,7 +93,7 @@ class Linked:
     ) -> Iterator[str]:
         for name in group:
             path, link = f"{prefix}{name}", group.get(name, getlink=True)
-            is_on_the_way = any(each.startswith(f"{path}/") for each in wanted)
+            is_on_the_way = any(target.startswith(f"{path}/") for target in wanted)
             if not (isinstance(link, h5py.HardLink) or is_on_the_way) or isinstance(
                 found := self.get(name, group), h5py.Dataset
             ):

@@ -39,9 +39,9 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def _entries(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
     """Yield every value with its path. A list of records gives a list for each common key."""
-    if isinstance(value, list) and value and all(isinstance(each, dict) for each in value):
-        shared = [key for key in value[0] if all(key in each for each in value)]
-        value = {key: [each[key] for each in value] for key in shared}
+    if isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
+        shared = [key for key in value[0] if all(key in item for item in value)]
+        value = {key: [item[key] for item in value] for key in shared}
     if isinstance(value, dict):
         for key, inner in value.items():
             yield from _entries(inner, f"{path}.{key}" if path else key)
@@ -51,7 +51,7 @@ def _entries(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
 
 def _numbers(value: Any, allows_null: bool) -> Any:
     if isinstance(value, list):
-        return [_numbers(each, allows_null) for each in value]
+        return [_numbers(item, allows_null) for item in value]
     if value is None and allows_null:
         return np.nan
     number = parse_number(value) if isinstance(value, str) else value

@@ -47,11 +47,11 @@ def _read_classic(request: Request) -> Variable:
     from scipy import io, sparse
 
     sources = [request.variable, *(request.output.coordinates or {}).values()]
-    wanted = {str(each).partition(".")[0] for each in (*sources, *(request.output.dims or ()))}
+    wanted = {str(source).partition(".")[0] for source in (*sources, *(request.output.dims or ()))}
     try:
         listed = io.whosmat(request.path)
         has_wanted = any(name in wanted for name, *_ in listed) and request.variable is not None
-        loaded = [each for each in listed if each[0] in wanted or not has_wanted]
+        loaded = [entry for entry in listed if entry[0] in wanted or not has_wanted]
     except Exception:  # SciPy raises a different exception for each kind of damage
         raise ValueError("it is cut short, or not a MATLAB file") from None
     for _, shape, kind in loaded:
@@ -62,7 +62,7 @@ def _read_classic(request: Request) -> Variable:
         raise
     except Exception:
         raise ValueError("it is cut short or damaged") from None
-    entries = dict(each for name, *_ in loaded for each in _fields(name, content[name]))
+    entries = dict(pair for name, *_ in loaded for pair in _fields(name, content[name]))
 
     def array(name: str) -> NDArray[Any]:
         values = entries[name].toarray() if sparse.issparse(entries[name]) else entries[name]
@@ -85,7 +85,7 @@ def _read_hdf5(request: Request) -> Variable:
     from orchestrator.readers.formats.hdf5_links import open_linked
 
     with open_linked(request) as file:
-        paths = {each.replace("/", "."): each for each in file.names([]) if each[0] != "#"}
+        paths = {path.replace("/", "."): path for path in file.names([]) if path[0] != "#"}
 
         def array(name: str) -> NDArray[Any]:
             dataset = file.dataset(paths[name])

@@ -110,7 +110,7 @@ def _inheriting(
     array: xarray.DataArray, path: str, groups: Mapping[str, xarray.Dataset]
 ) -> xarray.DataArray:
     """Add the coordinates of the parent groups, which NetCDF makes visible in a group."""
-    for parent in (groups[str(each)] for each in PurePosixPath(path).parents):
+    for parent in (groups[str(ancestor)] for ancestor in PurePosixPath(path).parents):
         for dim, size in array.sizes.items():
             if dim not in array.coords and dim in parent.coords and parent.sizes[dim] == size:
                 array = array.assign_coords({dim: parent[dim].variable})
@@ -120,7 +120,7 @@ def _inheriting(
 def _decoded(array: xarray.DataArray, is_declared: bool) -> Variable:
     raw, attributes = array.values, array.attrs
     bare = array.copy(deep=False)
-    bare.attrs = {key: each for key, each in attributes.items() if key not in FILL_KEYS}
+    bare.attrs = {key: value for key, value in attributes.items() if key not in FILL_KEYS}
     variable = from_data_array(xarray.decode_cf(bare.to_dataset(name=""), **_AS_STORED)[""])
     fills, warnings = declared_fills(attributes), []
     default = _DEFAULT_FILLS.get(raw.dtype.str[1:])

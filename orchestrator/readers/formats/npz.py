@@ -14,7 +14,7 @@ def read(request: Request) -> Variable:
     if not zipfile.is_zipfile(request.path):
         raise ValueError("it is not an .npz file, or it is cut short")
     with zipfile.ZipFile(request.path) as archive:
-        members = {each.filename.removesuffix(".npy"): each for each in archive.infolist()}
+        members = {info.filename.removesuffix(".npy"): info for info in archive.infolist()}
 
         def member(name: str) -> NDArray[Any]:
             with archive.open(members[name]) as file:

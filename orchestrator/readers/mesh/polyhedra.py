@@ -110,9 +110,11 @@ def _corners(shape: _Shape, faces: Rows, own: Indices) -> tuple[Indices, Indices
     starts, ends = np.hstack(rings), np.hstack([np.roll(ring, -1, axis=1) for ring in rings])
     ends_off_base = np.all([ends != corner[:, None] for corner in base.T], axis=0)
     leaves = [(starts == corner[:, None]) & ends_off_base for corner in base.T]
-    top = np.stack([ends[np.arange(len(ends)), each.argmax(axis=1)] for each in leaves], axis=1)
+    top = np.stack([ends[np.arange(len(ends)), edges.argmax(axis=1)] for edges in leaves], axis=1)
     distinct = 1 + np.count_nonzero(np.diff(np.sort(top, axis=1), axis=1), axis=1)
-    is_sound = np.all([each.sum(axis=1) == 1 for each in leaves], axis=0) & (distinct == shape.top)
+    is_sound = np.all([edges.sum(axis=1) == 1 for edges in leaves], axis=0) & (
+        distinct == shape.top
+    )
     return np.hstack([base, top[:, : shape.top]]), is_sound
 
 

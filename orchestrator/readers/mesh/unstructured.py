@@ -126,7 +126,7 @@ def lattice_cells(counts: Sequence[int]) -> Cells:
         numbers[tuple(slice(at, at + size - 1) for at, size in zip(step, sizes, strict=True))]
         for step in steps
     ]
-    return alike_cells(kind, np.stack([each.ravel("F") for each in corners], axis=1))
+    return alike_cells(kind, np.stack([corner.ravel("F") for corner in corners], axis=1))
 
 
 def joined_cells(meshes: Sequence[Cells], point_counts: Sequence[int]) -> Cells:

@@ -63,14 +63,16 @@ def _levels(written: object) -> object:
 
 
 def _probabilities(levels: tuple[float, ...]) -> tuple[float, ...]:
-    if not all(0 < each < 1 for each in levels):
+    if not all(0 < level < 1 for level in levels):
         raise ValueError("these are probabilities between 0 and 1: write 5% as 0.05")
     return levels
 
 
 def _numbers(written: object) -> list[float | None]:
     """Convert a list or a single value. An entry that is not a finite number becomes None."""
-    return [_finite(each) for each in (written if isinstance(written, list | tuple) else [written])]
+    return [
+        _finite(entry) for entry in (written if isinstance(written, list | tuple) else [written])
+    ]
 
 
 def _finite(written: object) -> float | None:

@@ -45,12 +45,14 @@ def number_pattern(pattern: str) -> NumberPattern:
     """Compile a pattern that has exactly one group, both exactly and loosely."""
     exact = compile_pattern(pattern)
     pieces = [] if exact.flags & re.VERBOSE else _padded(pattern)
-    start = next((i for i, each in enumerate(pieces) if each == "(" or each[:4] == "(?P<"), None)
+    start = next((i for i, piece in enumerate(pieces) if piece == "(" or piece[:4] == "(?P<"), None)
     if start is None:
         return NumberPattern(exact, exact, "")
     end = _closing(pieces, start)
     before, own, after = (
-        "".join(r"[\d*]+" if each == r"\d+" else each for each in part)  # a counter overflows too
+        "".join(
+            r"[\d*]+" if piece == r"\d+" else piece for piece in part
+        )  # a counter overflows too
         for part in (pieces[:start], pieces[start + 1 : end], pieces[end + 1 :])
     )
     signs = re.search(r"([=:])(?:\[ \\t\]|\\s|[*+?])*$", before)

@@ -23,13 +23,13 @@ def join(parts: Sequence[Variable]) -> Variable:
     first = parts[0]
     for part in parts[1:]:
         if part.values.shape != first.values.shape or not all(
-            name in part.coordinates and same_grid(part.coordinates[name].values, each.values)
-            for name, each in first.coordinates.items()
+            name in part.coordinates and same_grid(part.coordinates[name].values, coordinate.values)
+            for name, coordinate in first.coordinates.items()
         ):
             raise ValueError("its components are not on one grid")
     lead = UNNAMED if "component" in first.dims else "component"
     dims = (lead, *(first.dims or [UNNAMED] * first.values.ndim))
-    warnings = tuple(dict.fromkeys(each for part in parts for each in part.warnings))
+    warnings = tuple(dict.fromkeys(warning for part in parts for warning in part.warnings))
     values = np.stack([part.values for part in parts])
     masked = any(part.masked for part in parts) and not any(part.has_stray_nan for part in parts)
     return replace(first, values=values, dims=dims, warnings=warnings, masked=masked)
@@ -60,31 +60,38 @@ def conform(name: str, output: Output, found: Variable) -> Variable:
     shape = values.shape[1:] if len(output.files) > 1 else values.shape
     if output.shape not in (None, shape) and not reshaped:
         raise ValueError(f"it has the shape {shape}, but the study says {output.shape}")
-    coordinates, nodes = (_renamed(each, renamed) for each in (found.coordinates, found.nodes))
+    coordinates, nodes = (_renamed(named, renamed) for named in (found.coordinates, found.nodes))
     variable = replace(found, values=values, dims=dims, coordinates=coordinates, nodes=nodes)
     return _with_checked_coordinates(attach_coordinates(variable))
 
 
 def _renamed(coordinates: Mapping[str, Variable], names: Mapping[str, str]) -> dict[str, Variable]:
     return {
-        names.get(label, label): replace(each, dims=tuple(names.get(k, k) for k in each.dims))
-        for label, each in coordinates.items()
+        names.get(label, label): replace(
+            coordinate, dims=tuple(names.get(k, k) for k in coordinate.dims)
+        )
+        for label, coordinate in coordinates.items()
     }
 
 
 def _with_checked_coordinates(variable: Variable) -> Variable:
     sizes = dict(zip(variable.dims, variable.values.shape, strict=True))
     coordinates = {}
-    for label, each in variable.coordinates.items():
-        own = each.values.shape
-        expected = tuple(sizes.get(dim, size) for dim, size in zip(each.dims, own, strict=False))
-        if own != expected or len(each.dims) != len(own):
+    for label, coordinate in variable.coordinates.items():
+        own = coordinate.values.shape
+        expected = tuple(
+            sizes.get(dim, size) for dim, size in zip(coordinate.dims, own, strict=False)
+        )
+        if own != expected or len(coordinate.dims) != len(own):
             raise ValueError(
                 f"its coordinate {label} has the shape {own}, but its axes are "
                 f"{sizes}: check the order of dims"
             )
         coordinates[label] = Variable(
-            _labels(label, each.values), each.dims, each.units, is_time=each.is_time
+            _labels(label, coordinate.values),
+            coordinate.dims,
+            coordinate.units,
+            is_time=coordinate.is_time,
         )
     return replace(variable, coordinates=coordinates)
 

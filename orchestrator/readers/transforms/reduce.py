@@ -28,7 +28,7 @@ def window_and_reduce(output: Output, variable: Variable) -> Variable:
         return variable
     if not variable.dims:
         raise ValueError('it is one number, with nothing to reduce: add times = "all" or drop row')
-    dim = next((each for each in variable.dims if each != "component"), "component")
+    dim = next((other for other in variable.dims if other != "component"), "component")
     warnings = list(variable.warnings)
     times = [name for name in variable.dims if is_in_time(variable, name)]
     if times and dim not in times:
@@ -103,13 +103,17 @@ def _reduced(
     if window:
         values, weights = _trapezoids(values, *window)
     coordinates = {
-        name: _reduced(each, dim, "mean", window) if dim in each.dims else each
-        for name, each in variable.coordinates.items()
-        if each.dims != (dim,)
+        name: _reduced(coordinate, dim, "mean", window) if dim in coordinate.dims else coordinate
+        for name, coordinate in variable.coordinates.items()
+        if coordinate.dims != (dim,)
     }
-    dims = tuple(each for each in variable.dims if each != dim)
+    dims = tuple(other for other in variable.dims if other != dim)
     if dim in ("cell", "point") or not dims:
-        coordinates = {k: each for k, each in coordinates.items() if set(each.dims) <= set(dims)}
+        coordinates = {
+            k: coordinate
+            for k, coordinate in coordinates.items()
+            if set(coordinate.dims) <= set(dims)
+        }
     units = variable.units
     if how == "integral":
         step_units = variable.coordinates[dim].units

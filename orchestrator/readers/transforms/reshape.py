@@ -21,16 +21,16 @@ def attach_coordinates(variable: Variable) -> Variable:
     sizes = dict(zip(variable.dims, variable.values.shape, strict=True))
     sizes.pop(_COMPONENT, None)
     coordinates = dict(variable.coordinates)
-    for label, each in variable.coordinates.items():
-        if each.dims != (label,) or label in variable.dims:
+    for label, coordinate in variable.coordinates.items():
+        if coordinate.dims != (label,) or label in variable.dims:
             continue
-        dims, count = tuple(sizes), each.values.ndim
+        dims, count = tuple(sizes), coordinate.values.ndim
         runs = (dims[start : start + count] for start in range(len(dims) - count + 1))
-        fitting = [run for run in runs if tuple(map(sizes.get, run)) == each.values.shape]
+        fitting = [run for run in runs if tuple(map(sizes.get, run)) == coordinate.values.shape]
         if len(fitting) > 1:
             raise ValueError(f"its coordinate {label} fits several of its axes: list it in dims")
         if fitting:
-            coordinates[label] = replace(each, dims=fitting[0])
+            coordinates[label] = replace(coordinate, dims=fitting[0])
     return replace(variable, coordinates=coordinates)
 
 
@@ -53,17 +53,25 @@ def reshape_column(variable: Variable, output: Output) -> Variable | None:
     if len(shape) < 2:
         return None
     dims = output.dims[-len(shape) :] if output.dims else (UNNAMED,) * len(shape)
-    flat = {k: each for k, each in variable.coordinates.items() if each.values.shape == (length,)}
+    flat = {
+        k: coordinate
+        for k, coordinate in variable.coordinates.items()
+        if coordinate.values.shape == (length,)
+    }
     order = _order(output.order, shape, dims, flat)
-    coordinates = {k: each for k, each in variable.coordinates.items() if row_dim not in each.dims}
-    for label, each in flat.items():
-        grid = each.values.reshape(shape, order=order)
+    coordinates = {
+        k: coordinate
+        for k, coordinate in variable.coordinates.items()
+        if row_dim not in coordinate.dims
+    }
+    for label, coordinate in flat.items():
+        grid = coordinate.values.reshape(shape, order=order)
         if label in dims:
             line = _only_along(grid, dims.index(label))
             assert line is not None
-            coordinates[label] = Variable(line, (label,), each.units)
+            coordinates[label] = Variable(line, (label,), coordinate.units)
         elif output.dims and label != row_dim:
-            coordinates[label] = Variable(grid, dims, each.units)
+            coordinates[label] = Variable(grid, dims, coordinate.units)
     places = np.arange(length).reshape(shape, order=order)
     reshaped = np.moveaxis(values, rows[0], -1)[..., places]
     return replace(variable, values=reshaped, dims=(*vector, *dims), coordinates=coordinates)

@@ -40,11 +40,11 @@ def take(variable: Variable, dim: str, rows: NDArray[Any] | int) -> Variable:
     values = np.asarray(variable.values.take(rows, variable.dims.index(dim)))
     is_single = isinstance(rows, int)
     coordinates = {
-        name: take(each, dim, rows)
-        for name, each in variable.coordinates.items()
-        if not (is_single and each.dims == (dim,))
+        name: take(coordinate, dim, rows)
+        for name, coordinate in variable.coordinates.items()
+        if not (is_single and coordinate.dims == (dim,))
     }
-    dims = tuple(each for each in variable.dims if not (is_single and each == dim))
+    dims = tuple(other for other in variable.dims if not (is_single and other == dim))
     return replace(variable, values=values, dims=dims, coordinates=coordinates)
 
 
@@ -77,7 +77,7 @@ def match_times(wanted: Sequence[float], available: Sequence[float]) -> list[int
         if time > times[-1]:
             raise NoResultError(f"it ends at the time {times[-1]:.9g}, before {time:.9g}")
         after = int(np.searchsorted(times, time))
-        near = " and ".join(f"{each:.9g}" for each in times[max(after - 1, 0) : after + 1])
+        near = " and ".join(f"{neighbor:.9g}" for neighbor in times[max(after - 1, 0) : after + 1])
         raise ValueError(
             f"it has no time {time:.9g}, only {near} nearby. Have the solver write that time, or "
             f'interpolate with times = "all" and onto = {{ time = [{time:.9g}] }}'
@@ -104,8 +104,10 @@ def join_parts(parts: Sequence[Variable], dim: str) -> Variable:
             "list the parts that count in `file`"
         )
     own = [part.coordinates[dim].values.astype(float) for part in parts]
-    longest = max(np.diff(each).max(initial=0) for each in own)
-    for end, after in zip(np.maximum.accumulate([each[-1] for each in own]), own[1:], strict=False):
+    longest = max(np.diff(part_times).max(initial=0) for part_times in own)
+    for end, after in zip(
+        np.maximum.accumulate([part_times[-1] for part_times in own]), own[1:], strict=False
+    ):
         if after[0] - end > _GAP * longest > 0:
             warnings.append(f"it has nothing between {end:g} and {after[0]:g}: is a part missing?")
     if any(before[0] == after[0] for before, after in itertools.pairwise(own)):
@@ -160,8 +162,8 @@ def concatenate(
             advice = f'add mesh = "moving", or {advice}'
         raise ValueError(f"its coordinate {min(differing)} changes in time: {advice}")
     coordinates = dict(first.coordinates)
-    for name, each in first.coordinates.items():
-        if dim in each.dims or name in differing:
+    for name, coordinate in first.coordinates.items():
+        if dim in coordinate.dims or name in differing:
             pieces = [_along(part, name, dim) for part in parts]
             values = np.concatenate([piece.values for piece in pieces], pieces[0].dims.index(dim))
             coordinates[name] = replace(pieces[0], values=values)

@@ -79,7 +79,7 @@ class CaseFolders:
 
     def paths(self, folder: str, name: str) -> list[Path]:
         plain = [home / folder / name for home in self.homes]
-        return [each if self.files.has(each) else each.with_name(f"{name}.gz") for each in plain]
+        return [path if self.files.has(path) else path.with_name(f"{name}.gz") for path in plain]
 
     def read(self, folder: str, name: str, parse: Callable[[Stream], T]) -> list[T]:
         """Parse a file of every processor, and return one result for each processor."""

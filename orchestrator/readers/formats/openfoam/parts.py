@@ -90,7 +90,9 @@ def _patch_faces(topology: Topology, patch: str) -> tuple[Rows, Indices]:
 
 def _internal(mesh: Mesh, fields: Sequence[Dictionary], place: str) -> NDArray[Any]:
     numbering = mesh.topology.points if place == "point" else mesh.topology.cells
-    parts = [internal_values(f, len(each)) for f, each in zip(fields, numbering, strict=False)]
+    parts = [
+        internal_values(f, len(numbers)) for f, numbers in zip(fields, numbering, strict=False)
+    ]
     return gather(parts, numbering, f"{place}s")
 
 

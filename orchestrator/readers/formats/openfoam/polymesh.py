@@ -97,13 +97,13 @@ def read_mesh(layout: CaseFolders, time: float) -> Mesh:
 
 def gather(parts: Sequence[NDArray[Any]], numbers: Sequence[Indices], what: str) -> NDArray[Any]:
     """Merge the arrays of all pieces. `numbers` gives each row its place in the whole mesh."""
-    found, needed = [len(each) for each in parts], [len(each) for each in numbers]
+    found, needed = [len(part) for part in parts], [len(piece_numbers) for piece_numbers in numbers]
     if found != needed:
         raise ValueError(
             f"there are values for {sum(found):,} {what} in {len(found)} piece(s), but the mesh "
             f"has {sum(needed):,} in {len(needed)}: they are not from the same run"
         )
-    rows = np.concatenate([each for each in parts if len(each)] or parts)
+    rows = np.concatenate([part for part in parts if len(part)] or parts)
     places = np.concatenate(numbers)
     whole = np.empty((int(places.max(initial=-1)) + 1, *rows.shape[1:]), rows.dtype)
     whole[places] = rows
@@ -132,7 +132,7 @@ def _topology(layout: CaseFolders, folders: dict[str, str]) -> Topology:
     patches = layout.read(folders["boundary"], "boundary", Stream.named_dictionaries)
     if len({len(faces), *map(len, sides), len(patches)}) > 1:
         raise ValueError(f"the files in {folder} are for different numbers of processors")
-    pieces = [Piece(*each) for each in zip(faces, *sides, patches, strict=True)]
+    pieces = [Piece(*piece_data) for piece_data in zip(faces, *sides, patches, strict=True)]
     for piece in pieces:
         _check(piece, len(pieces), folder)
     layout.keep(folder, "cellZones")
@@ -142,7 +142,9 @@ def _topology(layout: CaseFolders, folders: dict[str, str]) -> Topology:
         return Topology(pieces, *([_narrow(np.arange(size))] for size in sizes))
     if set(_ADDRESSING) <= set(layout.names(folder)):
         points, cells, signed = (_labels(layout, folder, name) for name in _ADDRESSING)
-        found = [[len(each) for each in numbers] for numbers in (points, cells, signed)]
+        found = [
+            [len(piece_numbers) for piece_numbers in numbers] for numbers in (points, cells, signed)
+        ]
         needed = [counts, [p.cell_count for p in pieces], [len(p.faces) for p in pieces]]
         all_cells = np.sort(np.concatenate(cells))
         if found == needed and np.array_equal(all_cells, np.arange(len(all_cells))):
@@ -155,7 +157,9 @@ def _topology(layout: CaseFolders, folders: dict[str, str]) -> Topology:
 def _check(piece: Piece, processors: int, folder: str) -> None:
     ends = [int(piece.faces_of(name).max(initial=-1)) for name in piece.patches]
     is_sound = len(piece.neighbour) <= len(piece.owner) == len(piece.faces) > max(ends, default=-1)
-    lowest = min(each.min(initial=0) for each in (piece.owner, piece.neighbour, piece.faces.values))
+    lowest = min(
+        labels.min(initial=0) for labels in (piece.owner, piece.neighbour, piece.faces.values)
+    )
     if not is_sound or lowest < 0 or piece.faces.sizes.min(initial=3) < 3:
         raise ValueError(f"the files in {folder} do not fit each other")
     for patch in piece.patches.values():
@@ -169,7 +173,9 @@ def _check(piece: Piece, processors: int, folder: str) -> None:
 def _by_position(pieces: Sequence[Piece], points: Sequence[NDArray[Any]]) -> Topology:
     """Number the points by x, y and z, and the cells by their lowest, highest and mean point."""
     _, inverse = np.unique(np.concatenate(points), axis=0, return_inverse=True)
-    numbers = np.split(_narrow(inverse.ravel()), np.cumsum([len(each) for each in points])[:-1])
+    numbers = np.split(
+        _narrow(inverse.ravel()), np.cumsum([len(piece_points) for piece_points in points])[:-1]
+    )
     keys = []
     for piece, own in zip(pieces, numbers, strict=True):
         corners = own[piece.faces.values].astype(np.int64)

@@ -122,7 +122,7 @@ def _survey(request: Request) -> _Survey:
         case = request.path if request.path.is_dir() else request.path.parent
         copies = layouts(files, case, request.limit)
         region = _region(request.output.parts, copies)
-        files.cache[key] = _new_survey(request, [replace(each, region=region) for each in copies])
+        files.cache[key] = _new_survey(request, [replace(copy, region=region) for copy in copies])
     survey: _Survey = files.cache[key]
     return survey
 
@@ -156,7 +156,7 @@ def _region(wanted: Sequence[str | int], copies: Sequence[CaseFolders]) -> str:
     if len(named) > 1:
         raise ValueError("the entries of part lie in different regions: make an output for each")
     region = next(iter(named), "")
-    if regions and not region and not any(each.mesh_folder("faces", np.inf) for each in copies):
+    if regions and not region and not any(copy.mesh_folder("faces", np.inf) for copy in copies):
         raise ValueError(
             f'it has the regions {", ".join(regions)}: add part = "{regions[0]}", or for a patch '
             f'part = "{regions[0]}/PATCH"'
@@ -244,7 +244,9 @@ def _kind(stream: Stream) -> tuple[str, str]:
 def _groups(mesh: Mesh) -> dict[str, list[str]]:
     """Map the name of each patch and of each group to the patches that it stands for."""
     patches = mesh.topology.pieces[0].patches
-    own = [name for name, each in patches.items() if not word(each, "type").startswith("processor")]
+    own = [
+        name for name, patch in patches.items() if not word(patch, "type").startswith("processor")
+    ]
     groups: dict[str, list[str]] = {}
     for name in own:
         for group in (patches[name].get("inGroups") or [[]])[-1]:

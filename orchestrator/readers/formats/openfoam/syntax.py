@@ -63,7 +63,7 @@ class Stream:
         if self.kind != "decomposedBlockData":
             yield self
             return
-        header = {key: self.header.get(f"data.{key}", each) for key, each in self.header.items()}
+        header = {key: self.header.get(f"data.{key}", entry) for key, entry in self.header.items()}
         while size := self._token():
             self._expect("(")
             block = Stream(self._bytes(_count(size)), header)

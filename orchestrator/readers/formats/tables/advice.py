@@ -35,5 +35,7 @@ def without_keys() -> Iterator[None]:
 def log_warnings(table: Table, names: Iterable[str]) -> None:
     """Log the table's warnings without their advice. `names` are the columns that were used."""
     for warning in (*table.warnings, *filter(None, map(table.guess_about, names))):
-        finding = " ".join(each for each in re.split(r"(?<=\.) ", warning) if not _KEY.search(each))
+        finding = " ".join(
+            sentence for sentence in re.split(r"(?<=\.) ", warning) if not _KEY.search(sentence)
+        )
         logging.getLogger(__name__).warning("%s: %s", table.path, finding)

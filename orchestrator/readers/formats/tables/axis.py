@@ -33,7 +33,7 @@ def time_column(table: Table, taken: Collection[int]) -> int | None:
     ]
     # Only leading columns count steps. Further right, `iterations` is the cost of each row.
     leading = next((i for i, name in enumerate(names) if name and not is_counter_name(name)), 0)
-    for column in (*times, *(each for each in range(leading) if names[each])):
+    for column in (*times, *(counter for counter in range(leading) if names[counter])):
         if column in taken:
             return None
         values = table.body.values[:, column]

@@ -73,7 +73,7 @@ class BodyReader:
         self.lines, self.layout, self.decimal = lines, layout, decimal
         self.by_name, self.warnings = by_name, warnings
         self.is_confirmed = lines.skips_nothing  # the user says that the last rows are data
-        self.names = [each.text for each in layout.header.headings] if layout.header else []
+        self.names = [heading.text for heading in layout.header.headings] if layout.header else []
         self._first_numeric = min(layout.numeric)
 
         # The labels are in the columns left of the numbers, or else in the other columns of text.
@@ -255,7 +255,7 @@ class BodyReader:
 
     def _note(self, line: int, index: int, cells: Sequence[str]) -> None:
         """Record the row's label and what sets it apart, for `_without_summaries`."""
-        label = next(filter(None, (cells[each] for each in self._label_columns)), "")
+        label = next(filter(None, (cells[column] for column in self._label_columns)), "")
         if summaries.is_label(label):
             self._labels[index] = label
         if line > self.lines.last - _CLOSING or not index:
@@ -357,7 +357,9 @@ class BodyReader:
         if not (self.by_name and self.names and self.layout.header):
             return
         header, delimiter = self.lines[self.layout.header.line], self.layout.delimiter
-        old, new = (split(each.lstrip(f"{COMMENT_SIGNS} "), delimiter) for each in (header, text))
+        old, new = (
+            split(source.lstrip(f"{COMMENT_SIGNS} "), delimiter) for source in (header, text)
+        )
         shared = set(old) & set(new)
         is_header = len(shared) > 1 or (len(old) == len(new) and old[0] == new[0])
         if is_header and len(new) >= len(old) and new != old and line < self._last_text:

@@ -47,7 +47,7 @@ class HeaderCandidate:
 
     @property
     def cells(self) -> list[str]:
-        return [each.text for each in self.header.headings]
+        return [heading.text for heading in self.header.headings]
 
 
 def shape_of(row: str, delimiter: str | None) -> Shape:
@@ -107,7 +107,7 @@ def _cuts(text: str, shape: Shape, is_comment: bool) -> Iterator[tuple[list[str]
         yield split(text, ","), True
     if shape.items or re.search(r"\([^\s()]++\s", text):
         yield split(text, None), False  # (total_x total_y total_z)
-    if shape.has_quoted_label and all(each[0] == '"' for each in tokens):
+    if shape.has_quoted_label and all(token[0] == '"' for token in tokens):
         yield ["", *tokens], True
     yield tokens, False
 
@@ -144,11 +144,11 @@ def _items(row: str, width: int) -> list[Columns]:
             inner = stack.pop()
             stack[-1].append(inner)
     try:
-        items = [np.array(each, np.intp) for each in stack[0]]
+        items = [np.array(group, np.intp) for group in stack[0]]
     except ValueError:  # the parts differ in length, so this is not a tensor
         return []
     # Early versions put one more pair of brackets around forces and moments.
-    items = [part for each in items for part in (each if each.ndim == 3 else [each])]
+    items = [part for item in items for part in (item if item.ndim == 3 else [item])]
     return items if len(stack) == 1 and column == width and len(items) < width else []
 
 
@@ -171,6 +171,6 @@ def _of_items(line: int, names: Sequence[str], items: Sequence[Columns]) -> Head
             groups.append(group_label(text, columns))
         _, name, units = parse_heading(text)
         for index in np.ndindex(columns.shape):
-            entry = name + "".join(f"[{each}]" for each in index)
+            entry = name + "".join(f"[{position}]" for position in index)
             headings.append(Heading(entry, entry, units))
     return Header(line, headings, groups, is_plain=False)

@@ -114,7 +114,7 @@ def find_delimiter(rows: Sequence[str], decimal: str | None) -> str | None:
         if 2 * sum(delimiter in row.strip() for row in rows) <= len(rows):
             continue
         cells = [cell.strip() for row in rows for cell in row.split(delimiter)]
-        is_spaced = any(" " in each and re.fullmatch(r"[\d\s.,()eEdD+-]+", each) for each in cells)
+        is_spaced = any(" " in cell and re.fullmatch(r"[\d\s.,()eEdD+-]+", cell) for cell in cells)
         if delimiter == "|" and not any(map(is_number, cells)):  # as in Gerris's `avg: 1 | 0.1`
             continue
         if delimiter in ";|" or not is_spaced:

@@ -47,7 +47,7 @@ def read(request: Request) -> Variable:
     label = table.label(request.variable) if isinstance(request.variable, str) else None
     if label and "XX" in label.components:
         coordinates["component"] = Variable(np.array(label.components), ("component",))
-    guesses = (_guess_about(table, each) for each in (request.variable, *_sources(output)))
+    guesses = (_guess_about(table, wanted) for wanted in (request.variable, *_sources(output)))
     warnings = (*table.warnings, *filter(None, guesses), *variable.warnings)
     return replace(variable, coordinates=coordinates, warnings=warnings)
 
@@ -130,7 +130,9 @@ def _row_axis(
     """Find the column with each row's time, so that samples are compared at equal times."""
     if output.row:
         return None, ()
-    used = {int(i) for each in output.variables if each for i in table.columns(each).flat}
+    used = {
+        int(i) for variable in output.variables if variable for i in table.columns(variable).flat
+    }
     column = time_column(table, used)
     if column is None and output.times is not None and not has_coordinates:
         column = damaged_time_column(table, used)  # reading it then names the damaged line
@@ -167,7 +169,7 @@ def _row_axis(
 def _is_by_step(table: Table, column: int, chosen: list[str]) -> bool:
     """True if the rows have times, but the study compares them by a count of steps."""
     is_a_time = names_time(table.name(column), counters=False)
-    return is_a_time and not any(names_time(each, counters=False) for each in chosen)
+    return is_a_time and not any(names_time(choice, counters=False) for choice in chosen)
 
 
 def _named_like_dims(table: Table, output: Output, own: Columns) -> dict[str, Variable]:

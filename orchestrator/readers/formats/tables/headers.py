@@ -75,9 +75,9 @@ def find_header(
         for line in above
         if line == given or _may_hold_names(lines, line)
     )
-    candidates = [each for each in found if each and (given or not _is_sentence(each))]
+    candidates = [option for option in found if option and (given or not _is_sentence(option))]
     legend = None if given else find_legend(lines, above, shape.most)
-    if legend and not any(_outdoes(each, legend, wanted) for each in candidates):
+    if legend and not any(_outdoes(option, legend, wanted) for option in candidates):
         lines.understood[legend.line] = Role.NAMES
         return legend
     weighed = _weigh(lines, _with_second_levels(candidates))
@@ -91,7 +91,7 @@ def find_header(
         return None
     lines.understood[chosen.line] = Role.NAMES
     header = _as_probes(lines, chosen.header)
-    below = [each for each in weighed if each.line > chosen.line]
+    below = [option for option in weighed if option.line > chosen.line]
     if below and below[0].is_units:
         lines.understood[below[0].line] = Role.UNITS
         header = _with_units(header, below[0].candidate.cells)
@@ -103,9 +103,11 @@ def _may_hold_names(lines: Lines, line: int) -> bool:
     return lines.role(line) in (Role.TEXT, Role.COMMENT) and not is_setting
 
 
-def _outdoes(each: HeaderCandidate, legend: Header, wanted: Collection[str]) -> bool:
+def _outdoes(option: HeaderCandidate, legend: Header, wanted: Collection[str]) -> bool:
     """True if a line wins over a legend, which may only explain the names in that line."""
-    return not each.is_comment or any(each.header.best(n) and not legend.best(n) for n in wanted)
+    return not option.is_comment or any(
+        option.header.best(n) and not legend.best(n) for n in wanted
+    )
 
 
 def is_units_row(cells: Sequence[str]) -> bool:
@@ -122,54 +124,54 @@ def _is_bracketed(cell: str) -> bool:
     return cell[0] + cell[-1] in ("[]", "()") or cell == "-"
 
 
-def _is_sentence(each: HeaderCandidate) -> bool:
-    cells = each.cells
+def _is_sentence(option: HeaderCandidate) -> bool:
+    cells = option.cells
     is_setting = any(cell.startswith((":", "=")) for cell in cells)
-    return is_setting or (not each.is_delimited and any(map(_SENTENCE.fullmatch, cells)))
+    return is_setting or (not option.is_delimited and any(map(_SENTENCE.fullmatch, cells)))
 
 
 def _weigh(lines: Lines, candidates: Sequence[HeaderCandidate]) -> list[_Weighed]:
     weighed: list[_Weighed] = []
-    for each in candidates:
-        cells, headings = each.cells, each.header.headings
+    for option in candidates:
+        cells, headings = option.cells, option.header.headings
         words = [cell for cell in cells if cell]
         has_axis = is_axis(words[0]) if words else False
-        is_title = not each.is_delimited and any(map(_TITLE.fullmatch, cells))
+        is_title = not option.is_delimited and any(map(_TITLE.fullmatch, cells))
         weight = (
             2 * (has_axis and not is_title)
-            + 2 * (each.is_announced or any(heading.units for heading in headings))
-            + each.is_delimited
+            + 2 * (option.is_announced or any(heading.units for heading in headings))
+            + option.is_delimited
             - is_title
             - 2 * (not has_axis and any(map(is_number, cells)))
             - ("" in cells[1:])
-            + (each.is_delimited and lines.role(each.header.line + 1) == Role.RULE)
+            + (option.is_delimited and lines.role(option.header.line + 1) == Role.RULE)
         )
         above = weighed[-1] if weighed else None
-        is_title_above = above and above.weight < 1 and "," in lines[each.header.line]
+        is_title_above = above and above.weight < 1 and "," in lines[option.header.line]
         follows_names = bool(above and not (above.is_units or above.weight < 0 or is_title_above))
         is_units = all(map(_is_bracketed, words)) or (follows_names and is_units_row(cells))
-        weighed.append(_Weighed(each, weight, is_units))
+        weighed.append(_Weighed(option, weight, is_units))
     return weighed
 
 
 def _choose(
     lines: Lines, weighed: Sequence[_Weighed], wanted: Collection[str], warnings: list[str]
 ) -> _Weighed | None:
-    names = [each for each in weighed if not each.is_units]
-    having = [each for each in names if each.fit(wanted)[0]]
-    for units in (each for each in weighed if each.is_units and wanted):
+    names = [option for option in weighed if not option.is_units]
+    having = [option for option in names if option.fit(wanted)[0]]
+    for units in (option for option in weighed if option.is_units and wanted):
         if units.fit(wanted) != (len(wanted), 0):
             continue
         if not having:
             warnings.append(f"line {units.line} looks like units, and was taken for names. {_ASK}.")
             return units
-        exact = (each for each in having if _is_exact(each, wanted))
+        exact = (option for option in having if _is_exact(option, wanted))
         if not any(n.weight > 0 or n.columns(wanted) == units.columns(wanted) for n in exact):
             raise lines.doubt(units.line, f"it may hold names or units. {_ASK}")
 
-    def rank(each: _Weighed) -> tuple[object, ...]:
-        count, exactness = each.fit(wanted)
-        return count, each.weight, exactness, not each.candidate.is_comment, each.line
+    def rank(option: _Weighed) -> tuple[object, ...]:
+        count, exactness = option.fit(wanted)
+        return count, option.weight, exactness, not option.candidate.is_comment, option.line
 
     chosen = max(having or names, key=rank, default=None)
     if chosen and having:
@@ -183,8 +185,8 @@ def _choose(
     return chosen
 
 
-def _is_exact(each: _Weighed, wanted: Collection[str]) -> bool:
-    return all((best := each.header.best(name)) and best[0] < Match.SPELLING for name in wanted)
+def _is_exact(option: _Weighed, wanted: Collection[str]) -> bool:
+    return all((best := option.header.best(name)) and best[0] < Match.SPELLING for name in wanted)
 
 
 def _is_rival(lines: Lines, other: _Weighed, chosen: _Weighed, wanted: Collection[str]) -> bool:
@@ -212,25 +214,25 @@ def _is_rival(lines: Lines, other: _Weighed, chosen: _Weighed, wanted: Collectio
 def _with_second_levels(candidates: Sequence[HeaderCandidate]) -> list[HeaderCandidate]:
     """Merge two lines where the second distinguishes repeated names: `drag,drag`, `mean,std`."""
     merged: list[HeaderCandidate] = []
-    for each in candidates:
+    for option in candidates:
         upper = merged[-1] if merged else None
-        if upper and upper.is_delimited and upper.header.line + 1 == each.header.line:
-            header = with_second_level(upper.header, each.cells)
-            if header != upper.header and not is_units_row(each.cells) and not _is_whole(each):
+        if upper and upper.is_delimited and upper.header.line + 1 == option.header.line:
+            header = with_second_level(upper.header, option.cells)
+            if header != upper.header and not is_units_row(option.cells) and not _is_whole(option):
                 merged[-1] = replace(upper, header=header)
                 continue
-        merged.append(each)
+        merged.append(option)
     return merged
 
 
-def _is_whole(each: HeaderCandidate) -> bool:
+def _is_whole(option: HeaderCandidate) -> bool:
     """True if the line names every column by itself. A line above it then only groups them."""
-    cells = each.cells[1:]
-    return all(cells) and len(set(cells)) == len(cells) and is_axis(each.cells[0] or cells[0])
+    cells = option.cells[1:]
+    return all(cells) and len(set(cells)) == len(cells) and is_axis(option.cells[0] or cells[0])
 
 
 def with_second_level(header: Header, below: Sequence[str]) -> Header:
-    counts = Counter(each.text for each in header.headings)
+    counts = Counter(heading.text for heading in header.headings)
     headings = list(header.headings)
     for column, (heading, cell) in enumerate(zip(header.headings, below, strict=False)):
         if heading.text and cell and counts[heading.text] > 1:

@@ -28,5 +28,5 @@ def from_flags(
         raise InputError(f"--decimal {decimal}: give a point or a comma")
     if not all(map(str.strip, skip)):
         raise InputError("--skip: give a line's number or its first word")
-    lines = tuple(int(each) if re.fullmatch(r"-?\d{1,18}", each) else each for each in skip)
+    lines = tuple(int(entry) if re.fullmatch(r"-?\d{1,18}", entry) else entry for entry in skip)
     return TableKeys(header, lines or None, decimal, sheet)

@@ -41,7 +41,9 @@ class Header:
 
     @cached_property
     def labels(self) -> list[Label]:
-        own = [Label(each, np.array(i)) for i, each in enumerate(self.headings) if each.text]
+        own = [
+            Label(heading, np.array(i)) for i, heading in enumerate(self.headings) if heading.text
+        ]
         gathered = () if self.groups else _gathered(self.headings)
         return [*own, *self.groups, *gathered, *(_by_suffix(self.headings) if self.groups else ())]
 
@@ -87,7 +89,7 @@ def _by_index(headings: Sequence[Heading]) -> Iterator[Label]:
             members[parts[1] or parts[3]].append((index, column))
     for name, entries in members.items():
         indices, columns = zip(*sorted(entries), strict=True)
-        shape = [each + 1 for each in indices[-1]]
+        shape = [highest + 1 for highest in indices[-1]]
         if len(indices) == 1 and headings[columns[0]].name.endswith("_0"):  # a symbol, like T_0
             continue
         if np.prod(shape, dtype=float) == len(indices) and indices == tuple(np.ndindex(*shape)):

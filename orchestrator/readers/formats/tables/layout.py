@@ -140,8 +140,8 @@ def _first_row(lines: Lines, model: _Model, header: int | None) -> int:
         line, cells = above.pop()
         follows_names = model.is_names(above[-1][1]) if above else bool(header)
         follows_names = follows_names or (are_below_names and len(above) >= start)
-        is_ruled_off = any(lines.role(each) == Role.RULE for each in range(line, first))
-        is_banner = "*" in cells[0] and any(each[0].startswith("*") for _, each in above)
+        is_ruled_off = any(lines.role(between) == Role.RULE for between in range(line, first))
+        is_banner = "*" in cells[0] and any(earlier[0].startswith("*") for _, earlier in above)
         is_title = is_word(cells[0]) and 0 in model.numeric and first > line + 1
         if (
             is_ruled_off
@@ -157,7 +157,7 @@ def _first_row(lines: Lines, model: _Model, header: int | None) -> int:
 def _is_setting(lines: Lines, model: _Model, line: int, cells: Sequence[str]) -> bool:
     """`Re,1000` looks like the row `inlet,1.5`. It is a setting if the names come after it."""
     following = itertools.islice(lines.texts(range(line + 1, lines.last + 1)), _SAMPLED)
-    rows = [split(lines[each], model.delimiter) for each in following]
+    rows = [split(lines[below], model.delimiter) for below in following]
     return any(map(is_word, cells)) and any(
         model.is_names(names) and all(map(is_word, names)) and model.is_like(row)
         for names, row in itertools.pairwise(rows)
@@ -195,8 +195,10 @@ def _below_header(lines: Lines, layout: Layout, header: Header, warnings: list[s
     following = next(lines.texts(range(lines.first_row + 1, lines.last + 1)), None)
     if following is None or not layout.delimiter:
         return layout
-    first, second = (split(lines[each], layout.delimiter) for each in (lines.first_row, following))
-    names = [each.text for each in header.headings]
+    first, second = (
+        split(lines[number], layout.delimiter) for number in (lines.first_row, following)
+    )
+    names = [heading.text for heading in header.headings]
     if not _is_second_level(names, first, second):
         return layout
     lines.understood[lines.first_row] = Role.NAMES
@@ -225,9 +227,9 @@ def _without_header(
     following = list(itertools.islice(lines.texts(range(line + 1, lines.last + 1)), _SAMPLED))
     if not following:
         return layout
-    first, *rest = (split(lines[each], layout.delimiter) for each in (line, *following))
+    first, *rest = (split(lines[number], layout.delimiter) for number in (line, *following))
     own = [cell for column, cell in enumerate(first) if column in layout.numeric]
-    counts = [str(each) for each in range(len(first) + 1)]
+    counts = [str(count) for count in range(len(first) + 1)]
     is_indexed = first == ["", *counts[:-2]] and bool(rest[0][0])
     if is_indexed or (layout.header is None and any(name in own for name in wanted)):
         found = candidate(line, lines[line], shape_of(lines[following[0]], layout.delimiter))

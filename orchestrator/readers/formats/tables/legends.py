@@ -16,7 +16,7 @@ _GRACE = re.compile(r'@\s*+(?:xaxis\s++label|s(\d{1,4}) legend)\s++"(.*)"\s*+') 
 def find_legend(lines: Lines, above: range, width: int) -> Header | None:
     """Return a header only if these lines name each column exactly once."""
     entries: list[tuple[int, str, int]] = []
-    for line in (each for each in above if lines.role(each) == Role.COMMENT):
+    for line in (number for number in above if lines.role(number) == Role.COMMENT):
         if found := _NUMBERED.fullmatch(lines[line]):
             entries.append((int(found[1]) - 1, found[2].strip(), line))
         elif found := _GRACE.fullmatch(lines[line]):

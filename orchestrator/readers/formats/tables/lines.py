@@ -74,8 +74,8 @@ class Lines:
         if isinstance(skip, int):
             self.skipped[slice(skip + 1) if skip >= 0 else slice(skip, None)] = True
         else:
-            for each in (skip,) if isinstance(skip, str) else skip or ():
-                self._skip(each)
+            for entry in (skip,) if isinstance(skip, str) else skip or ():
+                self._skip(entry)
         for section in _CONNECTIONS.finditer(self.text) if "\n[Data]" in self.text else ():
             first, end = np.searchsorted(self._starts[:-1], section.span())
             self.skipped[first + 1 : end + 1] = True

@@ -63,24 +63,28 @@ def parse_headings(texts: Sequence[str]) -> list[Heading]:
     """Parse all headings together: next to `p(out)`, the heading `p(in)` is not in inches."""
     if names := without_numbers(texts):
         return [
-            each._replace(text=text)
-            for each, text in zip(parse_headings(names), texts, strict=True)
+            heading._replace(text=text)
+            for heading, text in zip(parse_headings(names), texts, strict=True)
         ]
     headings = [parse_heading(text) for text in texts]
-    stems = {stem_of(each.text) for each in headings if not each.units and each.text[-1:] == ")"}
+    stems = {
+        stem_of(heading.text)
+        for heading in headings
+        if not heading.units and heading.text[-1:] == ")"
+    }
     return [
-        Heading(each.text, each.text, None)
-        if each.name in stems and each.text == f"{each.name}({each.units})"
-        else each
-        for each in headings
+        Heading(heading.text, heading.text, None)
+        if heading.name in stems and heading.text == f"{heading.name}({heading.units})"
+        else heading
+        for heading in headings
     ]
 
 
 def without_numbers(texts: Sequence[str]) -> list[str]:
     """Strip the numbers from `1:t 2:x` or `[1]=t [2]=x`. Return nothing for other headings."""
     parts = [found for text in texts if (found := _NUMBERED.fullmatch(text))]
-    is_counted = [int(each[1] or each[2]) for each in parts] == [*range(1, len(texts) + 1)]
-    return [each[3] for each in parts] if is_counted and len(parts) > 1 else []
+    is_counted = [int(part[1] or part[2]) for part in parts] == [*range(1, len(texts) + 1)]
+    return [part[3] for part in parts] if is_counted and len(parts) > 1 else []
 
 
 def match(wanted: str, heading: Heading) -> Match | None:

@@ -80,7 +80,9 @@ def _checked_for_shared_times(table: Table, output: Output) -> Table:
     is_series = output.times is not None or (in_time and not (in_space or output.shape))
     if not (is_series or output.row) or (time := _time_column(table, output)) is None:
         return table
-    taken = {int(i) for each in output.variables if each for i in table.columns(each).flat}
+    taken = {
+        int(i) for variable in output.variables if variable for i in table.columns(variable).flat
+    }
     if taken == {time} or (shared := shared_times(table, time, taken)) is None:
         return table
     finding = f"it has several rows for each {table.name(time)}"
@@ -101,9 +103,11 @@ def _checked_for_shared_times(table: Table, output: Output) -> Table:
 
 def _time_column(table: Table, output: Output) -> int | None:
     """Prefer the column that the study names, then a column of times, then a count of steps."""
-    named = (table.column(each) for k, each in (output.coordinates or {}).items() if names_time(k))
-    times = (i for i, each in enumerate(table.header) if names_time(each, counters=False))
-    steps = (i for i, each in enumerate(table.header[:1]) if names_time(each))
+    named = (
+        table.column(source) for k, source in (output.coordinates or {}).items() if names_time(k)
+    )
+    times = (i for i, heading in enumerate(table.header) if names_time(heading, counters=False))
+    steps = (i for i, heading in enumerate(table.header[:1]) if names_time(heading))
     return next(iter([*named, *times, *steps]), None)
 
 

@@ -27,8 +27,8 @@ def shared_times(table: Table, time: int, taken: Collection[int]) -> SharedTimes
     if count < 2 or (len(starts) > 1 and starts[1] - starts[0] < 2):
         return None
     rows = [table.only([*range(at, at + min(count, _COMPARED))]).rows for at in starts]
-    for column in (each for each in range(table.width) if each != time and each not in taken):
-        first, last = ([row.cells[column] for row in each] for each in (rows[0], rows[-1]))
+    for column in (index for index in range(table.width) if index != time and index not in taken):
+        first, last = ([row.cells[column] for row in group] for group in (rows[0], rows[-1]))
         if len(set(last)) < len(last):
             continue
         if is_counter_name(table.name(column)):

@@ -54,7 +54,9 @@ class Table:
     @cached_property
     def header(self) -> list[str]:
         """The headings of the columns. It is empty if the table has no header."""
-        return [each.text for each in self.layout.header.headings] if self.layout.header else []
+        return (
+            [heading.text for heading in self.layout.header.headings] if self.layout.header else []
+        )
 
     @property
     def labels(self) -> list[Label]:
@@ -93,7 +95,7 @@ class Table:
             return self.aliases[name]
         found = self.layout.header.best(name) if self.layout.header else None
         if found and len(found[1]) > 1:
-            headings = ", ".join(each.heading.text for each in found[1][:10])
+            headings = ", ".join(match.heading.text for match in found[1][:10])
             raise InputError(
                 f"{self.path}: several columns are called {name!r} ({headings}): "
                 "give the whole heading, or the column's number"
@@ -126,7 +128,7 @@ class Table:
                 f"so {wanted!r} cannot be found. Add one, or give its line as `header`",
             )
         if (label := self.label(wanted)) is None:
-            hint = suggestion(wanted, [each.heading.text for each in self.labels]).rstrip(".?")
+            hint = suggestion(wanted, [known.heading.text for known in self.labels]).rstrip(".?")
             raise self.source.doubt(
                 None,
                 f"it has no column {wanted!r}. {hint}{'?' if hint[0] == 'D' else '.'} "

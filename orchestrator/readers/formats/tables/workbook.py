@@ -35,7 +35,7 @@ def sheet_as_text(path: Path, sheet: str | None, names: Collection[str]) -> str:
     try:
         with ExitStack() as stack, warnings.catch_warnings(action="ignore"):  # about styles
             with zipfile.ZipFile(path) as archive:
-                if (size := sum(each.file_size for each in archive.infolist())) > MAX_TEXT_BYTES:
+                if (size := sum(info.file_size for info in archive.infolist())) > MAX_TEXT_BYTES:
                     raise InputError(f"{path} unpacks to {size:,} bytes: save the sheet as CSV")
 
             def load(data_only: bool) -> Any:
@@ -61,13 +61,13 @@ def sheet_as_text(path: Path, sheet: str | None, names: Collection[str]) -> str:
 
 
 def _choose(path: Path, book: Any, sheet: str | None, names: Collection[str]) -> str:
-    titles = [each.title for each in book.worksheets]
+    titles = [worksheet.title for worksheet in book.worksheets]
     if sheet is not None:
         if (title := same_spelling(sheet, titles)) is None:
             raise InputError(f"{path} has no sheet {sheet!r}. {suggestion(sheet, titles)}")
         return title
-    visible = [each for each in book.worksheets if each.sheet_state == "visible"]
-    counts = {each.title: _count_names(each, names) for each in visible}
+    visible = [worksheet for worksheet in book.worksheets if worksheet.sheet_state == "visible"]
+    counts = {worksheet.title: _count_names(worksheet, names) for worksheet in visible}
     best = [title for title, count in counts.items() if count == max(counts.values())]
     if len(best) > 1 and max(counts.values()) >= 0:
         raise InputError(
@@ -84,7 +84,7 @@ def _count_names(sheet: Any, names: Collection[str]) -> int:
         return -1
     headings = ([parse_heading(c.strip()) for c in row if isinstance(c, str)] for row in rows)
     return max(
-        sum(any(match(name, each) is not None for each in row) for name in names)
+        sum(any(match(name, heading) is not None for heading in row) for name in names)
         for row in headings
     )
 

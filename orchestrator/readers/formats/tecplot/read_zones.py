@@ -172,11 +172,11 @@ def _read(names: Sequence[str], zone: Zone, choice: ArrayChoice, place: str) -> 
         coordinates = mesh_coordinates(np.stack(positions, axis=1), zone.cells)
         return replace(found, dims=(place,), coordinates=coordinates)
     nodes = {
-        name: Variable(each.reshape(zone.counts, order="F"), _INDICES)
-        for name, each in zip("xyz", positions, strict=True)
+        name: Variable(position.reshape(zone.counts, order="F"), _INDICES)
+        for name, position in zip("xyz", positions, strict=True)
     }
     centers = {
-        name: replace(each, values=cell_centers(each.values)) for name, each in nodes.items()
+        name: replace(node, values=cell_centers(node.values)) for name, node in nodes.items()
     }
     coordinates = nodes if place == "point" else centers
     return replace(found, dims=_INDICES, coordinates=coordinates, nodes=nodes)

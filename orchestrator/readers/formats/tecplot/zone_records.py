@@ -58,7 +58,7 @@ class ZoneRecord:
 def split_records(text: str) -> tuple[list[str], list[ZoneRecord]]:
     """Return the variables' names and the zones. There are no names without a VARIABLES record."""
     text = _COMMENT.sub("", text)
-    start = next((each.end() for each in _VARIABLES.finditer(text) if each[1]), None)
+    start = next((match.end() for match in _VARIABLES.finditer(text) if match[1]), None)
     if start is None:
         return [], []
     listed, *rest = _RECORD.split(text[start:])
@@ -89,7 +89,7 @@ def variable_sets(setting: str, most: int) -> Iterator[tuple[list[int], str]]:
         bounds = [(int(low), int(high or low)) for low, high in spans]
         if any(not 1 <= low <= high <= most for low, high in bounds):
             raise ValueError(f"{setting:.60} names a variable that it does not have")
-        yield [each for low, high in bounds for each in range(low - 1, high)], value.upper()
+        yield [number for low, high in bounds for number in range(low - 1, high)], value.upper()
 
 
 def parse_numbers(body: str, most: int) -> NDArray[np.float64]:

@@ -34,7 +34,7 @@ def _zones(root: CgnsNode) -> list[CgnsNode]:
 
 
 def _wants_boundaries(request: Request, root: CgnsNode) -> bool:
-    wholes = [each.name for each in (*root.children, *_zones(root))]
+    wholes = [node.name for node in (*root.children, *_zones(root))]
     names = (
         part.strip("/").split("/")[-1] for part in request.output.parts if isinstance(part, str)
     )
@@ -51,12 +51,12 @@ def _reader(request: Request, root: CgnsNode) -> Any:
 
 def _check_solutions(zone: CgnsNode) -> None:
     """Refuse several solutions without times, of which VTK would silently take the first."""
-    steps = [each.name for node in zone.having("ZoneIterativeData_t") for each in node.children]
+    steps = [child.name for node in zone.having("ZoneIterativeData_t") for child in node.children]
     if any(name.startswith("FlowSolution") for name in steps):
         return
     holders: dict[tuple[str, str], list[str]] = {}
     for solution in zone.having("FlowSolution_t"):
-        place = next((each.text for each in solution.having("GridLocation_t")), "Vertex")
+        place = next((location.text for location in solution.having("GridLocation_t")), "Vertex")
         for array in solution.having("DataArray_t"):
             holders.setdefault((place, array.name), []).append(solution.name)
     for (_, name), solutions in holders.items():

@@ -29,7 +29,7 @@ class CgnsNode:
     text: str = ""  # only a GridLocation_t has one
 
     def having(self, label: str) -> list["CgnsNode"]:
-        return [each for each in self.children if each.label == label]
+        return [child for child in self.children if child.label == label]
 
 
 def read_nodes(request: Request, depth: int = 0) -> CgnsNode:
@@ -57,9 +57,11 @@ def read_nodes(request: Request, depth: int = 0) -> CgnsNode:
 def _from_hdf5(name: str, group: Any, depth: int) -> CgnsNode:
     group = group.get(" link", group)
     label = _text(bytes(group.attrs.get("label", b"")))
-    names = [each for each in group if not each.startswith(" ") and depth < _DEEPEST]
+    names = [key for key in group if not key.startswith(" ") and depth < _DEEPEST]
     text = _text(group[" data"][()].tobytes()) if label == "GridLocation_t" else ""
-    return CgnsNode(name, label, [_from_hdf5(each, group[each], depth + 1) for each in names], text)
+    return CgnsNode(
+        name, label, [_from_hdf5(child, group[child], depth + 1) for child in names], text
+    )
 
 
 class _Adf:
@@ -94,7 +96,8 @@ class _Adf:
     def _place(self, at: int) -> int:
         pieces = self._content[at : at + 8], self._content[at + 8 : at + 12]
         block, offset = (
-            int(each, 16) if self._is_old else int.from_bytes(each, self._order) for each in pieces
+            int(piece, 16) if self._is_old else int.from_bytes(piece, self._order)
+            for piece in pieces
         )
         return block * _BLOCK + offset
 

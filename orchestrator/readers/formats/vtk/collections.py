@@ -118,16 +118,18 @@ def _entries(path: Path, head: bytes) -> list[_Entry] | None:
         return _steps(root)
     stamp = root.findtext("FieldData/DataArray[@Name='TimeValue'][@format='ascii']")
     time = _time(stamp) if stamp else None
-    return [each._replace(time=time) for top in root.iterfind(kind) for each in _tree(top, ())]
+    return [entry._replace(time=time) for top in root.iterfind(kind) for entry in _tree(top, ())]
 
 
 def _steps(root: ElementTree.Element) -> list[_Entry]:
     by_part: dict[object, list[_Entry]] = {}
-    for each in root.iter("DataSet"):
-        time = _time(each.get("timestep", "")) if each.get("timestep") else None
-        path = tuple(filter(None, (each.get("group"), each.get("name") or each.get("part"))))
-        key = (path, each.get("part"), time is None)
-        by_part.setdefault(key, []).append(_Entry(each.get("file", ""), path, time))
+    for element in root.iter("DataSet"):
+        time = _time(element.get("timestep", "")) if element.get("timestep") else None
+        path = tuple(
+            filter(None, (element.get("group"), element.get("name") or element.get("part")))
+        )
+        key = (path, element.get("part"), time is None)
+        by_part.setdefault(key, []).append(_Entry(element.get("file", ""), path, time))
     return [entry for entries in by_part.values() for entry in _latest(entries)]
 
 

@@ -31,7 +31,9 @@ _TimeSets = Mapping[str, Mapping[str, list[str]]]
 
 def times(request: Request) -> list[float]:
     sets = _time_sets(_entries(request))
-    return sorted({time for each in sets.values() for time in _numbers(each, "time values")})
+    return sorted(
+        {time for time_set in sets.values() for time in _numbers(time_set, "time values")}
+    )
 
 
 def read(request: Request) -> Variable:
@@ -72,13 +74,13 @@ def _is_cut_short(path: Path, entry: _Entry, datasets: Sequence[Leaf]) -> bool:
         return False
     content, (key, words) = path.read_bytes(), entry
     labels = re.findall(rb"\n[ \t]*(?!nan|inf)[a-z].*", content)
-    if any(b"partial" in each for each in labels):
+    if any(b"partial" in label for label in labels):
         return False
-    parts = sum(each.strip() == b"part" for each in labels)
+    parts = sum(label.strip() == b"part" for label in labels)
     found = content.count(b"\n") - 1 - len(labels) - parts
     holders = (d.GetPointData() if "node" in key else d.GetCellData() for _, d in datasets)
-    arrays = (each.GetArray(words[-2]) for each in holders)
-    return bool(found < sum(each.GetNumberOfValues() for each in arrays if each is not None))
+    arrays = (holder.GetArray(words[-2]) for holder in holders)
+    return bool(found < sum(array.GetNumberOfValues() for array in arrays if array is not None))
 
 
 def _entries(request: Request) -> list[_Entry]:
@@ -125,10 +127,10 @@ def _files_at(entries: Sequence[_Entry], time: float) -> Iterator[tuple[_Entry, 
             continue
         own = sets.get(words[0]) or next(iter(sets.values()), {})
         step = max(int(np.searchsorted(_numbers(own, "time values"), time, "right")) - 1, 0)
-        for each in {0, step} if key == "model" else {step}:  # the first geometry names the parts
+        for index in {0, step} if key == "model" else {step}:  # the first geometry names the parts
             yield (
                 (key, words),
-                name.replace(stars[0], f"{_file_number(own, each):0{len(stars[0])}}"),
+                name.replace(stars[0], f"{_file_number(own, index):0{len(stars[0])}}"),
             )
 
 

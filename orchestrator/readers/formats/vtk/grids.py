@@ -53,7 +53,7 @@ def _arrays(dataset: Any, place: str) -> dict[str, Any]:
 
 def _numeric(data: Any) -> dict[str, Any]:
     arrays = (data.GetArray(index) for index in range(data.GetNumberOfArrays()))
-    return {each.GetName(): each for each in arrays if each is not None and each.GetName()}
+    return {array.GetName(): array for array in arrays if array is not None and array.GetName()}
 
 
 def _read(dataset: Any, choice: ArrayChoice, place: str) -> Variable:
