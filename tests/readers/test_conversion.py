@@ -20,6 +20,7 @@ from tests.readers.grids import (
     structured,
     velocity,
 )
+from tests.reading import read
 
 IN_CELLS = pressure(centres(POSITION)).ravel("F")
 
@@ -66,7 +67,20 @@ def test_meshios_polyhedra_keep_their_faces():
     assert enclosed_volumes(mesh_of(as_variable(mesh))) == pytest.approx([1])
 
 
+def test_a_readers_mesh_is_chosen_from_by_the_outputs_keys(tmp_path):
+    (tmp_path / "read.py").write_text(
+        "import meshio\n\ndef read(path):\n    return meshio.read(path, 'vtu')\n"
+    )
+    at_points = {"p": pressure(POINTS.T)}
+    mesh = meshio.Mesh(POINTS, [("hexahedron", BRICKS)], at_points, {"p": [IN_CELLS]})
+    mesh.write(tmp_path / "u.own", "vtu")
+    output = {"file": "u.own", "reader": "read.py:read", "variable": "p"}
+    assert_field(read(tmp_path, {**output, "location": "cell"}), pressure, (24,))
+    assert_field(read(tmp_path, {**output, "location": "point"}), pressure, (60,))
+
+
 @pytest.mark.parametrize("key", ["variable", "part"])
 def test_a_key_that_an_array_cannot_use_is_refused(key):
     with pytest.raises(ValueError, match=f"remove {key}"):
         converted(np.ones(3), **{key: "p"})
+    assert converted(np.ones(3)).values.tolist() == [1, 1, 1]

@@ -51,6 +51,13 @@ def test_the_keys_of_a_table_apply(tmp_path):
     assert (found.places["x"].tolist(), found.values.tolist()) == ([0.1, 0.2], [-1.5, -1.25])
 
 
+def test_one_of_several_measured_tables_is_chosen_by_its_title(tmp_path):
+    text = "Upper side\nx,cp\n0.1,-1.5\n\nLower side\nx,cp\n0.1,0.5\n"
+    with pytest.raises(InputError, match='`part`: "Upper side", "Lower side"'):
+        measure(tmp_path, text, variable="cp")
+    assert measure(tmp_path, text, variable="cp", part="Lower side").values.tolist() == [0.5]
+
+
 @pytest.mark.parametrize(
     ("text", "keys", "words"),
     [

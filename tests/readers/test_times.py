@@ -52,6 +52,7 @@ def test_a_restarted_series_is_joined_or_gets_a_warning(tmp_path):
     origin=st.sampled_from([-20, 0, 90]),
     in_one_file=st.booleans(),
 )
+@pytest.mark.slow
 def test_each_restart_replaces_all_from_its_first_time_on(
     tmp_path_factory, runs, origin, in_one_file
 ):
@@ -192,6 +193,7 @@ def test_the_five_of_h5_is_no_time(tmp_path):
     assert found.coordinates["time"].values.tolist() == found.values[:, 0].tolist() == [9, 10]
 
 
+@pytest.mark.slow
 def test_snapshots_on_other_meshes_need_onto(tmp_path):
     for time in (1, 2):
         (tmp_path / str(time)).mkdir()

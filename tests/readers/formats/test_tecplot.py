@@ -105,6 +105,7 @@ def test_an_ordered_zone_in_any_layout_gives_its_values_or_is_refused_for_its_co
         assert found.units == ("Pa" if "[" in names else None)
 
 
+@pytest.mark.slow
 def test_one_zone_of_rows_in_a_dat_file_is_a_column_until_a_key_asks_for_its_grid(tmp_path):
     text = 'TITLE = "duct"\nVARIABLES = "X", "Y", "P"\nZONE T="z", I=2, J=2, F=POINT\n'
     text += "0 0 1.5\n1 0 2.5\n0 1 3.5\n1 1 4.5\n"

@@ -66,7 +66,8 @@ def find_header(
     """Search the lines before `lines.first_row`. `given` is the key `header`."""
     if given == 0:
         return None
-    if given is None and (names := tecplot_names(lines, shape.least)):
+
+    if wanted and given is None and (names := tecplot_names(lines, shape.least)):
         lines.understood[names.line] = Role.NAMES
         return names
     above = range(given or max(lines.first_row - _NEAREST, 1), lines.first_row)

@@ -69,6 +69,7 @@ def test_a_set_of_calculix_is_a_part(table, text, variable):
     counts=st.lists(st.integers(1, 4), min_size=2, max_size=12),
     data=st.data(),
 )
+@pytest.mark.slow
 def test_a_title_chooses_exactly_its_rows(
     tmp_path_factory, title, names, has_labels, gap, counts, data
 ):

@@ -328,6 +328,7 @@ def test_what_a_row_cost_is_not_its_time(table):
 
 
 @pytest.mark.parametrize("by", ["name", "column"])
+@pytest.mark.slow
 def test_any_mix_of_layouts_gives_the_values_or_a_refusal(tmp_path, by):
     refused = 0
     for written in map(random_table, range(250)):
