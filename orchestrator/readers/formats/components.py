@@ -12,8 +12,8 @@ from orchestrator.readers.request import Request
 
 SYMMETRIC = ("XX", "YY", "ZZ", "XY", "YZ", "XZ")  # in VTK's order
 SYMMETRIC_FROM_ROWS = [0, 3, 5, 1, 4, 2]  # to that order from xx xy xz yy yz zz
-_FULL = tuple(row + column for row in "XYZ" for column in "XYZ")
-_LABELS_BY_COUNT = {2: ("X", "Y"), 3: ("X", "Y", "Z"), 6: SYMMETRIC, 9: _FULL}
+FULL = tuple(row + column for row in "XYZ" for column in "XYZ")
+_LABELS_BY_COUNT = {2: ("X", "Y"), 3: ("X", "Y", "Z"), 6: SYMMETRIC, 9: FULL}
 _COMPLETE_SETS = (
     *_LABELS_BY_COUNT.values(),
     ("XX", "YY", "XY"),  # plane stress
@@ -78,7 +78,7 @@ def find_array(wanted: str, names: Collection[str], may_gather: bool = True) -> 
     """Prefer an array of that name, then a set of components, and then one component."""
     if whole := _whole(wanted, names, may_gather):
         return whole
-    for component in (_MAGNITUDE, _MISES, *_FULL, "X", "Y", "Z"):
+    for component in (_MAGNITUDE, _MISES, *FULL, "X", "Y", "Z"):
         stem, ending = wanted[: -len(component)].rstrip("_ "), wanted[-len(component) :]
         if ending.lower() == component.lower() and (whole := _whole(stem, names, may_gather)):
             if label := _label_among(component, whole.labels):

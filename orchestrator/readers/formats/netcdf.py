@@ -44,7 +44,7 @@ _CUT = "it is cut short or damaged: NetCDF cannot read it"
 
 def read(request: Request) -> Variable:
     """The variable is a name, or in a group a path like `flow/u`."""
-    with _groups(request.path) as groups:
+    with open_groups(request.path) as groups:
         arrays = {
             str(PurePosixPath(path, str(name))).lstrip("/"): _inheriting(group[name], path, groups)
             for path, group in groups.items()
@@ -76,7 +76,7 @@ def read(request: Request) -> Variable:
 
 
 @contextmanager
-def _groups(path: Path) -> Iterator[Mapping[str, xarray.Dataset]]:
+def open_groups(path: Path) -> Iterator[Mapping[str, xarray.Dataset]]:
     with path.open("rb") as file:
         magic = file.read(4)
     options = {**_AS_STORED, "mask_and_scale": False}

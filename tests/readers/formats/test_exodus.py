@@ -98,6 +98,19 @@ def test_a_plane_tensor_names_its_components(tmp_path, suffixes):
     assert field(tmp_path, "out.e", "stress_yy").values.tolist() == [22, 22.5]
 
 
+@pytest.mark.parametrize(
+    ("suffixes", "is_labeled"),
+    [("xx xy xz yx yy yz zx zy zz", False), ("xx yy zz xy yz zx yx zy xz", True)],
+)
+def test_a_full_tensor_is_in_row_order_and_says_so_if_the_file_is_not(
+    tmp_path, suffixes, is_labeled
+):
+    write_plate(tmp_path / "out.e", tensor("F", suffixes))
+    found = field(tmp_path, "out.e", "F")
+    assert found.values[:, 0].tolist() == [11, 12, 13, 21, 22, 23, 31, 32, 33]
+    assert ("component" in found.coordinates) == is_labeled
+
+
 def test_a_plane_vector_gets_no_third_component(tmp_path):
     write_plate(tmp_path / "out.e", nodal={"disp_y": 4, "T": 300, "disp_x": 3})
     assert field(tmp_path, "out.e", "disp").values.tolist() == [[3] * 6, [4] * 6]

@@ -4,12 +4,13 @@ import re
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from vtkmodules.vtkIOIOSS import vtkIOSSReader
 
 from orchestrator.readers.files import head_of
 from orchestrator.readers.formats.blocks import read_blocks, read_global
 from orchestrator.readers.formats.cdf import is_cut_short
-from orchestrator.readers.formats.components import find_array
+from orchestrator.readers.formats.components import FULL, find_array, gather_components
 from orchestrator.readers.formats.vtk.composites import blocks_at, datasets_at, stated_times
 from orchestrator.readers.formats.vtk.grids import global_values
 from orchestrator.readers.formats.vtk.hdf import HDF5_MARK, check_hdf5_size
@@ -17,6 +18,7 @@ from orchestrator.readers.formats.vtk.opening import complaints_raised
 from orchestrator.readers.request import Request
 from orchestrator.readers.variable import Variable
 
+_NAMES = re.compile(r"name_\w+_var$")  # the lists of the variables' names
 _PIECE = re.compile(r"(.+\.(\d+))\.(\d+)")  # out.e.16.03 is the fourth of sixteen
 
 
@@ -33,7 +35,27 @@ def read(request: Request) -> Variable:
     if request.output.parts:
         reader.GetSideSetSelection().EnableAllArrays()
         reader.GetNodeSetSelection().EnableAllArrays()
-    return read_blocks(request, blocks_at(request, reader))
+    return _labeled_if_reordered(request, read_blocks(request, blocks_at(request, reader)))
+
+
+def _labeled_if_reordered(request: Request, variable: Variable) -> Variable:
+    """Name the components of a full tensor that the file does not list row by row.
+
+    Release 1.1 kept the file's order. The names give the new readings another grid, so that a
+    resumed campaign never averages the two orders.
+    """
+    if variable.dims[:1] != ("component",) or len(variable.values) != len(FULL):
+        return variable
+    from orchestrator.readers.formats.netcdf import open_groups  # xarray is slow to import
+
+    with open_groups(request.path) as groups:
+        lists = [own.values for key, own in groups["/"].variables.items() if _NAMES.match(str(key))]
+    names = [name.partition(b"\0")[0].decode("latin-1").strip() for own in lists for name in own]
+    members = list(gather_components(str(request.variable), names).values())
+    if members == sorted(members, key=names.index):
+        return variable
+    labels = Variable(np.array(FULL), ("component",))
+    return replace(variable, coordinates={**variable.coordinates, "component": labels})
 
 
 def _global_variable(request: Request, reader: Any) -> Variable | None:
