@@ -145,6 +145,7 @@ def _as_study(place: _Place, samples: int) -> Study:
         {
             "name": "gpus",
             "samples": samples,
+            "method": {"points": "halton"},  # so that the user gets no advice on points
             "parameters": {"unused": {"distribution": "uniform", "low": 0, "high": 1}},
             "constants": {
                 "python": place.profile.python or sys.executable,

@@ -18,11 +18,12 @@ _PCI_VENDORS = "0x1002", "0x8086"  # AMD, Intel
 
 
 def listed_gpus(environment: Mapping[str, str]) -> tuple[str, list[str]] | None:
-    """The variable that lists our GPUs, and their ids. None if no such variable is set."""
-    lists = [(name, _ids(environment[name])) for name in _set_in(environment)]
-    # A site may set the variables of other vendors to an empty list.
-    filled = [(name, ids) for name, ids in lists if ids]
-    return next(iter(filled or lists), None)
+    """The variable that lists our GPUs, and their ids. None if no variable limits them."""
+    for name in _set_in(environment):
+        if ids := _ids(environment[name]):
+            return name, ids
+    # An empty variable of another vendor does not hide NVIDIA's GPUs.
+    return (CUDA, []) if CUDA in environment else None
 
 
 def narrowed(environment: Mapping[str, str], indices: Sequence[int]) -> dict[str, str]:

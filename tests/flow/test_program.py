@@ -103,9 +103,8 @@ def test_without_mpi4py_one_rank_runs_and_two_name_the_extra(tmp_path, monkeypat
 def test_the_cuda_kernels_agree_with_the_cpu_also_fused_and_in_the_opposite_order(
     tmp_path, serial, pretended_gpus, monkeypatch
 ):
-    with monkeypatch.context() as patch:
-        patch.setenv(VARIANT, "fused")
-        assert "on 1 gpu" in solve(tmp_path)
+    monkeypatch.setenv(VARIANT, "fused")  # the tests of the GPU check run the plain variant
+    assert "on 1 gpu" in solve(tmp_path)
     assert_same_flow(tmp_path / "result.npz", serial)
     (pretended_gpus / "used-1").unlink(missing_ok=True)
     assert "on 2 gpu" in solve(tmp_path, "mpiexec", "-n", 2)

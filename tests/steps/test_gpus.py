@@ -52,7 +52,7 @@ def test_a_solver_finds_exactly_its_share_of_the_jobs_gpus(vendor, names, grante
 
 def test_where_gpus_are_only_counted_two_jobs_on_a_node_take_different_ones():
     share = Share(Node(f"test-{os.getpid()}", 2, 2), (0,), (0, 1), 0)
-    first, second = gpu_variables(share, {}), gpu_variables(share, {})
+    first, second = gpu_variables(share, {}), gpu_variables(share, {ROCR: ""})
     for vendor in ("NVIDIA", "AMD", "Intel"):
         assert (seen_by(vendor, first), seen_by(vendor, second)) == ([0, 1], [2, 3])
 
