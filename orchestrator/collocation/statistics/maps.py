@@ -36,7 +36,8 @@ from orchestrator.common.types import Array
 Maps = dict[str, Array]  # by kind, each (levels, cells)
 MOST_COMPONENTS = 256  # with more samples, the leading components stand for them
 _KERNEL_VALUES = 4e8  # to spend on the indices
-_DRAWS_FOR_ONE_CELL = 2**22  # more cells get fewer, by the square root: time against accuracy
+_DRAWS_FOR_ONE_CELL = 2**25  # more cells divide these among them: time against accuracy
+_LARGE_FIELD = 2**20  # cells, from which a field of few parameters gets half the draws
 _DRAWS_IN_A_TAIL = 16  # at least, beyond the most extreme quantile
 _DRAWS_FOR_OVERSHOOT = 2**10
 _BLOCK_VALUES = 2**18  # of one temporary array, so that it stays in the cache
@@ -263,8 +264,9 @@ def _power_of_draws(wanted: Wanted, size: int, dimension: int) -> int:
     if not (wanted.probabilities or wanted.thresholds):
         return 9  # for the overshoot alone
     tail = min((min(p, 1 - p) for p in wanted.probabilities), default=0.5)
-    count = max(_DRAWS_FOR_ONE_CELL / size**0.5, 2 * _DRAWS_IN_A_TAIL / (tail or 1e-9))
-    return int(np.clip(math.log2(count), 11 if dimension <= 4 else 12, MOST_POWER))
+    count = max(_DRAWS_FOR_ONE_CELL / size, 2 * _DRAWS_IN_A_TAIL / (tail or 1e-9))
+    least = 11 if dimension <= 4 and size > _LARGE_FIELD else 12
+    return int(np.clip(math.log2(count), least, MOST_POWER))
 
 
 def _basis(sketches: Array) -> tuple[Array, float]:

@@ -5,8 +5,7 @@ Weights that suit a very smooth output are large and of both signs, and can be p
 
 import numpy as np
 
-from orchestrator.collocation.columns import norms, varies
-from orchestrator.collocation.columns import sample_std as sample_std
+from orchestrator.collocation.columns import norms, sample_std, varies
 from orchestrator.collocation.points.cubature import fitting_rule
 from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.statistics.errors import Moments
