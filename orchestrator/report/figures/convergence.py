@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Sequence
-from dataclasses import replace
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocator
@@ -12,7 +11,7 @@ from orchestrator.analysis.surrogate import fit_rule
 from orchestrator.campaign.arrays.shards import DamagedSampleError
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.store.history import Refresh
-from orchestrator.campaign.store.summary import Summary
+from orchestrator.campaign.store.summary import Summary, listed, relative
 from orchestrator.report.content.captions import BAND, only_some, sentences
 from orchestrator.report.content.color_scales import LIGHT_GRAY
 from orchestrator.report.content.mean_history import MeanHistory, mean_histories
@@ -76,7 +75,9 @@ def _replayed(snapshot: Snapshot, names: set[str], count: int) -> Refresh:
         with contextlib.suppress(DamagedSampleError):  # the next refresh reports it
             rule = fit_rule(snapshot, name, used[:count], cache)
             mean = rule.weights @ rule.values
-            outputs[name] = replace(Summary.of(mean, 0 * mean, rule.error), samples=count)
+            outputs[name] = Summary(
+                relative(rule.error, mean), listed(mean), [], listed(rule.error), count
+            )
     return Refresh(count, 0.0, "cpu", outputs)
 
 
