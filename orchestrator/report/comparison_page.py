@@ -28,10 +28,12 @@ def write_comparison(comparison: xarray.Dataset, results: Sequence[Result], file
         }
     )
     with matplotlib.rc_context(paper.STYLE):
-        chapters = {"Scalars": scalar_differences([r for r in results if not r.is_drawn])}
+        chapters = {
+            "Scalars and probes": scalar_differences([r for r in results if not r.is_drawn])
+        }
         for result in results:
             if result.is_drawn:
-                chapters[f"Output {result.name}"] = list(place_differences(result))
+                chapters[result.name] = list(place_differences(result))
     html = TEMPLATES.get_template("comparison.html").render(
         designs=comparison.attrs["designs"],
         warnings=comparison.attrs["warnings"],

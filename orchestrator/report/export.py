@@ -49,7 +49,7 @@ def export_statistics(campaign: Campaign, file: Path, outputs: Names = None) -> 
             return write_vtk(results, file, volume_first=bool(outputs))
         notes = [*warnings(status), correlation_note(status.snapshot.study.parameters)]
         attributes = {"study": status.name, "method": json.dumps(statistics.attrs["method"])}
-        return [write_netcdf(results, attributes | _comment(notes), file)]
+        return [write_netcdf(results, attributes | _comment(notes), file, bool(outputs))]
 
     return with_one_refresh(campaign, write)
 
@@ -90,7 +90,7 @@ def check_extension(file: Path, also: Sequence[str] = ()) -> str:
 def _write(results: Sequence[Result], attributes: Mapping[str, str], file: Path) -> list[Written]:
     match file.suffix.lower():
         case ".nc":
-            return [write_netcdf(results, attributes, file)]
+            return [write_netcdf(results, attributes, file, is_a_part=True)]
         case ".csv":
             numbers = csv_tables.write_numbers(
                 csv_tables.scalars_and_probes(results), file, is_named=True

@@ -5,7 +5,8 @@ from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, Ledge
 from tests.report import cases, designs
 from tests.report.browser import CHROMIUM, launch
 
-expect.set_options(timeout=60_000)
+TIMEOUT = 240_000  # milliseconds. It is long, so that a busy machine does not fail a test.
+expect.set_options(timeout=TIMEOUT)
 
 
 @pytest.fixture(scope="session")
@@ -53,7 +54,7 @@ def page(browser):
 
     with browser.new_context(viewport={"width": 1250, "height": 1700}) as context:
         page = context.new_page()
-        page.set_default_timeout(90_000)
+        page.set_default_timeout(TIMEOUT)
         page.on("console", lambda line: line.type == "error" and problems.append(line.text))
         page.on("pageerror", lambda error: problems.append(str(error)))
         page.on("request", check)

@@ -55,7 +55,7 @@ def first_design(path):
 
 
 def second_design(path):
-    folder = empty_campaign(path, 12, name="<b>curved", solver=SOLVER)
+    folder = empty_campaign(path, 12, name="bent <b>", solver=SOLVER)
     fill(folder, range(12), channel(gain=0.1))
     refresh(folder, "cpu")
     return Campaign(folder)

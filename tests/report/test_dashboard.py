@@ -15,6 +15,7 @@ from tests.command_line import QUICK, colloc, driver
 from tests.report import cases
 from tests.report.browser import CORNER
 from tests.report.designs import BIAS
+from tests.stored_campaign import empty_campaign
 
 MARKUP = "<img src=x onerror=alert(1)> $$a$$"
 MODEL = f"""
@@ -53,7 +54,8 @@ def running(folder):
         outputs.flow = {{ dims = ["component", "x", "y", "z"], units = "m/s" }}
         resources.retries = 0
     """)
-    arguments = *QUICK, "--set", "profile.max_jobs=4", "--out", folder / "run"
+    settings = "--set", "profile.max_jobs=4", "--set", "profile.dashboard_token=true"
+    arguments = *QUICK, *settings, "--out", folder / "run"
     with driver("run", folder / "study.toml", *arguments) as process:
         yield next(line.split()[1] for line in process.stdout if line.startswith("Dashboard"))
 
@@ -86,7 +88,9 @@ def test_the_campaign_page_follows_a_campaign_and_its_controls_work(page, tmp_pa
         page.goto(url.replace("campaign", "info/main/workers.html"))
         expect(page.get_by_text("reducer-driver")).to_be_visible()
         port = urlsplit(url).port
-        assert f"ssh -N -L {port}:127.0.0.1:{port} " in colloc("status", tmp_path / "run")
+        status = colloc("status", tmp_path / "run")
+        assert f"ssh -N -L {port}:127.0.0.1:{port} " in status
+        assert "?token=" in url and url in status
 
 
 def test_the_page_shows_times_walls_and_odd_samples(page, gallery):
@@ -139,7 +143,7 @@ def hub_proxy(port):
 @pytest.mark.parametrize("prefix", ["", "/node/7/uq"])
 def test_the_page_works_from_a_busy_port_and_behind_a_prefix(page, campaign, prefix):
     """A proxy either strips its prefix, or the profile names it."""
-    keys = {"scheduler": "local", "dashboard_prefix": prefix, "dashboard_token": True}
+    keys = {"scheduler": "local", "dashboard_prefix": prefix, "dashboard_token": not prefix}
     with socket.create_server(("127.0.0.1", 0)) as busy:
         profile = Profile(dashboard_port=busy.getsockname()[1], **keys)
         with dask_cluster(campaign.folder, profile) as client:
@@ -175,4 +179,18 @@ def test_the_sliders_redraw_the_field_the_curve_and_the_scalars(page, design):
         shows(1, 0.5)
         second.press("ArrowLeft")
         shows(1, 0.49)
+        page.goto("about:blank")
+
+
+def test_the_page_says_why_it_cannot_read_a_campaign_and_recovers(page, tmp_path):
+    folder = empty_campaign(tmp_path)
+    manifest = folder.manifest.read_bytes()
+    with serving(folder, 0) as url:
+        folder.manifest.write_bytes(manifest[:20])
+        page.goto(url)
+        expect(page.get_by_text("cannot be read at the moment")).to_contain_text("campaign.json")
+        folder.manifest.write_bytes(manifest)
+        expect(page.locator("#pending")).to_have_text("8")
+        page.get_by_role("button", name="What if").click()
+        expect(page.get_by_text("Predictions need the first statistics.")).to_be_visible()
         page.goto("about:blank")

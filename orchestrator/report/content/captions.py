@@ -6,7 +6,7 @@ from orchestrator.collocation.parameters.distributions import Distribution
 from orchestrator.collocation.parameters.joint import correlation_of
 from orchestrator.report.content.color_scales import LEAST_INDEX
 
-BAND = 2  # bands and error bars reach this many errors to each side
+BAND = 2  # bands and error bars reach this many errors to each side; captions say "twice"
 _OVERSHOOT = " They come from the interpolant, which may overshoot where the samples jump."
 MAP_CAPTIONS: dict[tuple[str, ...], str] = {
     ("quantile",): "Quantiles of {}." + _OVERSHOOT,

@@ -12,7 +12,7 @@ from orchestrator.report.domains.section import Canvas, Line, Section
 from orchestrator.review.validation import Validation
 
 BARS_CAPTION = (
-    f"The measurements have bars of {BAND} times their own uncertainty. Red ones differ from the"
+    "The measurements have bars of twice their own uncertainty. Red ones differ from the"
     " mean by more than twice the validation uncertainty."
 )
 DOTS_CAPTION = (

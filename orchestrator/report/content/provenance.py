@@ -1,10 +1,13 @@
 """The report's tables of the study, of the jobs that solved it, and of the excluded samples."""
 
+from collections.abc import Sized
 from datetime import UTC, datetime
+from typing import Any
 
 from markupsafe import Markup
 
 from orchestrator.campaign.samples.snapshot import Snapshot
+from orchestrator.random_fields.keys import FieldKeys
 from orchestrator.status.tables import html_table
 
 _MOST_LISTED = 12
@@ -14,7 +17,7 @@ def provenance(snapshot: Snapshot) -> dict[str, Markup]:
     manifest = snapshot.manifest
     study = manifest.model_dump(mode="json", exclude_none=True)["study"]
     distributions = [
-        (name, distribution.pop("distribution"), brief(distribution))
+        (name, distribution.pop("distribution"), brief(_as_written(distribution)))
         for name, distribution in study["parameters"].items()
     ]
     facts = {
@@ -54,15 +57,26 @@ def provenance(snapshot: Snapshot) -> dict[str, Markup]:
     return tables
 
 
+def _as_written(parameter: dict[str, Any]) -> dict[str, Any]:
+    """A parameter's keys, without what the campaign has computed for a random field."""
+    if "field" not in parameter:
+        return parameter
+    field = {key: own for key, own in parameter["field"].items() if key in FieldKeys.model_fields}
+    return parameter | {"field": field}
+
+
 def brief(value: object) -> str:
     """Nested tables and lists as one short line of text."""
     if isinstance(value, dict):
         parts = (
             f"{k} ({brief(v)})" if isinstance(v, dict) else f"{k} {brief(v)}"
-            for k, v in value.items()
+            for k, v in list(value.items())[:_MOST_LISTED]
         )
-        return ", ".join(parts)
+        return ", ".join(parts) + _rest(value, ", ")
     if isinstance(value, list):
-        more = f"/… ({len(value)} in all)" if len(value) > _MOST_LISTED else ""
-        return "/".join(map(brief, value[:_MOST_LISTED])) + more
+        return "/".join(map(brief, value[:_MOST_LISTED])) + _rest(value, "/")
     return f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
+def _rest(values: Sized, separator: str) -> str:
+    return f"{separator}… ({len(values)} in all)" if len(values) > _MOST_LISTED else ""

@@ -1,6 +1,6 @@
 """The report's tables of the quantiles and probabilities of scalars, with their errors."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from markupsafe import Markup
@@ -15,7 +15,8 @@ from orchestrator.report.domains.section import with_units
 from orchestrator.status.tables import html_table
 
 _QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
-_FAR = "*"
+_MOST_COLUMNS = 4  # scalars in one table, so that it fits on the page
+_FAR = " *"
 _FOOTNOTE = Markup(
     '<p class="note">* This lies far beyond the samples. It depends on how the interpolant goes on'
     " there, so its error may be larger than stated.</p>"
@@ -23,20 +24,14 @@ _FOOTNOTE = Markup(
 
 
 def quantile_table(scalars: Sequence[Scalar], estimates: Mapping[str, Estimate]) -> Markup:
-    """The usual quantiles of each scalar. `estimates` are by output."""
-    rows = []
-    for scalar in scalars:
-        estimate, count = estimates[scalar.output], len(scalar.counted)
-        values, errors = (
-            np.reshape(table, (len(_QUANTILES), -1))[:, scalar.entry]
-            for table in (estimate.quantile(_QUANTILES), estimate.quantile_error(_QUANTILES))
-        )
-        cells = [
-            _unbroken(with_error(value, error) + (_FAR if is_beyond_samples(level, count) else ""))
-            for level, value, error in zip(_QUANTILES, values, errors, strict=True)
-        ]
-        rows.append([scalar.label, *cells, str(count)])
-    return _table(["quantile", *(f"{level:.0%}" for level in _QUANTILES), "samples"], rows)
+    """The usual quantiles, with a column for each scalar. `estimates` are by output."""
+    levels = ["quantile", *(f"{level:.0%}" for level in _QUANTILES), "samples"]
+    columns = [_quantile_column(scalar, estimates[scalar.output]) for scalar in scalars]
+    tables = Markup()
+    for start in range(0, len(columns), _MOST_COLUMNS):
+        header, *rows = zip(levels, *columns[start : start + _MOST_COLUMNS], strict=True)
+        tables += html_table(header, rows)
+    return tables + _footnote(cell for column in columns for cell in column[1:])
 
 
 def requested_table(results: Sequence[Result]) -> Markup:
@@ -54,12 +49,23 @@ def requested_table(results: Sequence[Result]) -> Markup:
                 rows.append(
                     [label, layer.title, "masked" if np.isnan(value) else text, str(result.samples)]
                 )
-    return _table(["output", "statistic", "value", "samples"], rows)
+    if not rows:
+        return Markup()
+    table = html_table(["output", "statistic", "value", "samples"], rows)
+    return table + _footnote(row[2] for row in rows)
 
 
-def _unbroken(text: str) -> str:
-    """A narrow column may then break the text only between the value and its error."""
-    return text.replace("± ", "±\N{NO-BREAK SPACE}")
+def _quantile_column(scalar: Scalar, estimate: Estimate) -> list[str]:
+    count = len(scalar.counted)
+    values, errors = (
+        np.reshape(table, (len(_QUANTILES), -1))[:, scalar.entry]
+        for table in (estimate.quantile(_QUANTILES), estimate.quantile_error(_QUANTILES))
+    )
+    cells = [
+        with_error(value, error) + (_FAR if is_beyond_samples(level, count) else "")
+        for level, value, error in zip(_QUANTILES, values, errors, strict=True)
+    ]
+    return [scalar.label, *cells, str(count)]
 
 
 def _is_far(layer: Layer, value: float, samples: int) -> bool:
@@ -69,8 +75,5 @@ def _is_far(layer: Layer, value: float, samples: int) -> bool:
     return bool(is_beyond_samples(probability, samples))
 
 
-def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> Markup:
-    if not rows:
-        return Markup()
-    has_far_values = any(cell.endswith(_FAR) for row in rows for cell in row[1:])
-    return html_table(header, rows) + (_FOOTNOTE if has_far_values else "")
+def _footnote(cells: Iterable[str]) -> Markup:
+    return _FOOTNOTE if any(cell.endswith(_FAR) for cell in cells) else Markup()

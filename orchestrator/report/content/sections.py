@@ -25,7 +25,6 @@ _INDICES = (
     "Each cell has the total Sobol index, and below it the first-order one, with their errors."
     " A field's indices are shares of its variance summed over all its values."
 )
-_FINEST_SHARE = 0.001
 _NO_ERRORS = (
     "An index with a question mark has no error yet, and cannot be ranked. There are too few"
     " samples, or an older release computed it: then `colloc analyze` adds the error."
@@ -120,8 +119,8 @@ def _share(value: float, error: float) -> str:
     """A share with its error. Digits beyond the third decimal place decide nothing."""
     if math.isnan(error):
         return f"{value:.2f} ± ?"
-    if error < _FINEST_SHARE:
-        return f"{abs(value):.3f} ± {_FINEST_SHARE}"
+    if error < 0.003:
+        return f"{round(value, 3) + 0.0:.3f} ± {max(math.ceil(1000 * error), 1) / 1000}"
     return with_error(value, error)
 
 

@@ -27,7 +27,7 @@ from orchestrator.report.figures.line_frames import LineFrames
 from orchestrator.report.figures.paper import Picture
 
 _COLORS = {"first": BLUE, "second": ORANGE}
-_UNCLEAR = f"the difference is within {BAND} times its error"
+_UNCLEAR = "the difference is within twice its error"
 
 
 def is_within_error(difference: Array, error: Array) -> Any:
@@ -88,9 +88,13 @@ def _of_line(frames: LineFrames) -> Iterator[Picture]:
 
     def draw_designs(plot: Any, entry: Entry, step: int) -> None:
         x = frames.positions(step)
-        for design, color in _COLORS.items():
+        for (design, color), name in zip(
+            _COLORS.items(), result.dataset.attrs["designs"], strict=True
+        ):
             mean = along(f"{design}_mean", entry, step)
-            plot.plot(x, mean, color=color, label=design, zorder=4)
+            plot.plot(
+                x, mean, color=color, label=f"{design}: {paper.shortened(name, 50)}", zorder=4
+            )
             paper.add_band(plot, x, mean, along(f"{design}_std", entry, step), color)
         plot.set_ylabel(frames.label(entry))
 

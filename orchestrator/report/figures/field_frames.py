@@ -61,7 +61,13 @@ class FieldFrames:
         if error := self.result.error_of(layer):
             errors = self.images(view, error, entry)
             size = "unknown" if np.isnan(errors[-1]).all() else f"up to {largest(*errors):.2g}"
-            title += f" ({'sampling error' if layer.kind == 'mean' else 'error'} {size})"
+            if layer.kind != "mean":
+                title += f" (error {size})"
+            elif grid_errors := self.result.of_kind("grid_error"):
+                grid_error = largest(*self.images(view, grid_errors[0], entry))
+                title += f" (errors: sampling {size}, grid up to {grid_error:.2g})"
+            else:
+                title += f" (sampling error {size})"
         return Panel(title, images, scale_of(layer.quantity, images))
 
     def picture(self, caption: str, panels_by_view: Mapping[str, Sequence[Panel]]) -> Picture:

@@ -75,7 +75,7 @@ class LinePictures:
         if any(largest(layer.array.values) for layer in result.of_kind("error", "grid_error")):
             caption = sentences(
                 f"The spread of {result.name} beside the errors of its mean, {result.source}.",
-                f"The plot ends at most {_DECADES} powers of ten below its largest value.",
+                "Very small values lie below the plot.",
                 "" if result.of_kind("grid_error") else NO_GRID_ERROR,
             )
             frames = LineFrames(result, {last: self._frames.lines[last]})

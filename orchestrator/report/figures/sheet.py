@@ -68,7 +68,12 @@ class Sheet:
             for artist, content in zip(plot.images, (image, _shadow(section)), strict=False):
                 artist.set(data=content, extent=section.extent)
             if len(title) > self._letters:
-                plot.set_title("\n".join(title.rsplit(": ", 1)), fontsize="small", pad=3)
+                # The second line takes the errors, or else the name of the statistic.
+                lines = (
+                    title.replace(" (", "\n(", 1) if " (" in title else title.replace(": ", "\n", 1)
+                )
+                is_long = max(map(len, lines.splitlines())) > 1.15 * self._letters
+                plot.set_title(lines, fontsize="x-small" if is_long else "small", pad=3)
             else:
                 plot.set_title(title)
 

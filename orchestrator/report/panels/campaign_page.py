@@ -4,13 +4,14 @@ from bokeh.document import Document, without_document_lock
 from bokeh.layouts import column
 from bokeh.models import RadioButtonGroup, Spacer
 
+from orchestrator.common.errors import CollocError
 from orchestrator.report.panels.background import show_soon
 from orchestrator.report.panels.field_panel import FieldPanel
 from orchestrator.report.panels.observer import Observer, PageContent
 from orchestrator.report.panels.point_panel import PointPanel
 from orchestrator.report.panels.prediction_panel import PredictionPanel
 from orchestrator.report.panels.scalar_panel import ScalarPanel
-from orchestrator.report.panels.widgets import html_block, wrapped
+from orchestrator.report.panels.widgets import html_block, show_warnings, wrapped
 from orchestrator.status.status import Status
 
 _TABS = ["Results", "What if"]
@@ -41,9 +42,14 @@ class CampaignPage:
         document.add_root(column(*parts, margin=(0, 20, 30, 20)))
 
         async def poll() -> None:
-            content = await observer.content()
-            if content is not self._content:
-                show_soon(document, lambda: self._show(content))
+            try:
+                content = await observer.content()
+            except (CollocError, OSError) as error:
+                problem = f"The campaign cannot be read at the moment: {error}"
+                show_soon(document, lambda: show_warnings(headline, [problem]))
+            else:
+                if content is not self._content:
+                    show_soon(document, lambda: self._show(content))
 
         document.add_next_tick_callback(without_document_lock(poll))
         document.add_periodic_callback(without_document_lock(poll), 1000)
@@ -57,6 +63,7 @@ class CampaignPage:
         if not before or is_refreshed or _progress(before.status) != _progress(status):
             self._points.show(content.points)
             self._scalars.show(content.scalars, content.columns, content.mean_histories)
+            self._scalars.count_parameters(len(status.snapshot.study.declared_parameters))
         if is_refreshed:
             self._fields.reload(status)
         self._show_tab()

@@ -8,7 +8,7 @@ from bokeh.layouts import column, row
 from bokeh.models import ColumnDataSource, GridBox, HoverTool, Select
 from markupsafe import Markup
 
-from orchestrator.report.content.captions import BAND
+from orchestrator.report.content.captions import BAND, only_some
 from orchestrator.report.content.mean_history import MeanHistory
 from orchestrator.report.content.parameter_columns import ParameterColumn
 from orchestrator.report.content.scalar_samples import ROLE_COLORS, SampleRole, Scalar
@@ -19,6 +19,7 @@ from orchestrator.report.panels.widgets import (
     offer,
     set_label,
     set_parameter,
+    wrapped,
 )
 
 _MOST_MEANS, _MOST_COLUMNS = 12, 4
@@ -43,11 +44,12 @@ class ScalarPanel:
         self._source = ColumnDataSource({key: [] for key in _KEYS})
         self._choice = Select(title="Scalar against each parameter", width=260)
         self._choice.on_change("value", lambda attr, old, new: self._show_choice())
+        self._note = html_block("")
         key = html_block("")
         key.text = _KEY.format(ROLE_COLORS[SampleRole.SUSPECT], ROLE_COLORS[SampleRole.EXCLUDED])
         key.update(width=300, align="end")
-        parts = html_block("<h2>Scalars</h2>"), self._means, row(self._choice, key), self._scatters
-        self.root = column(*parts, visible=False)
+        parts = html_block("<h2>Scalars</h2>"), self._means, row(self._choice, key)
+        self.root = column(*parts, self._scatters, self._note, visible=False)
 
     def show(
         self,
@@ -67,6 +69,11 @@ class ScalarPanel:
             wanted = self._choice.value
             offer(self._choice, self._scalars, wanted if wanted in self._scalars else first)
             self._show_choice()
+
+    def count_parameters(self, count: int) -> None:
+        """Say so if the study has more parameters than there are plots."""
+        note = only_some(len(self._columns), count, "parameters, with the largest indices")
+        self._note.text = wrapped(note)
 
     def _show_choice(self) -> None:
         scalar = self._scalars[self._choice.value]
