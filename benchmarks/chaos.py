@@ -62,8 +62,8 @@ def upgrade(folder: Path) -> None:
 def every_change(folder: Path) -> None:
     for name, prepare in {"migration": crashes.migration, "rereading": crashes.rereading}.items():
         (top := folder / name).mkdir()
-        kills = crashes.sweep(top, prepare(top))
-        print(f"{name}: killed before each of {kills} changes to the files, and nothing was lost")
+        states = crashes.sweep(top, prepare(top))
+        print(f"{name}: the state before each of {states} changes to the files loses nothing")
 
 
 @contextlib.contextmanager
