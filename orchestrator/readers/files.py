@@ -49,6 +49,9 @@ class SolverFiles:
     ) -> None:
         self.root, self._log = root, log
         self.absent, self.stale = frozenset(absent), frozenset(stale)
+        # Release 1.1 gave a plane vector from Exodus a third component of zeros. A campaign that it
+        # began sets this, so that new samples match the stored ones.
+        self.pads_plane_vectors = False
         self.needed: set[str] = set()
         self.cache: dict[object, Any] = {}  # for what several outputs share, such as a mesh
         folders = {str(parent) for name in self.absent for parent in PurePath(name).parents}

@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 import vtk
 
+from orchestrator.readers.files import SolverFiles
 from tests.readers.grids import assert_field, assert_in_time, hexahedra, pressure, shifted, velocity
-from tests.readers.kept import read_twice
+from tests.readers.kept import outcome, read_twice
 from tests.readers.vtk_pipelines import Unsteady, written
 from tests.reading import OutputError, read
 
@@ -117,6 +118,15 @@ def test_a_plane_vector_gets_no_third_component(tmp_path):
     assert field(tmp_path, "out.e", "disp_Magnitude").values.tolist() == [5] * 6
     with pytest.raises(OutputError, match="no component Z"):
         field(tmp_path, "out.e", "disp_z")
+
+
+def test_a_campaign_of_release_1_1_keeps_its_third_component_of_zeros(tmp_path):
+    write_plate(tmp_path / "out.e", tensor("S", "xx yy xy"), {"disp_x": 3, "disp_y": 4})
+    files = SolverFiles(tmp_path)
+    files.pads_plane_vectors = True
+    for name, expected in (("disp", [[3] * 6, [4] * 6, [0] * 6]), ("disp_Z", [0] * 6)):
+        assert outcome(files, {"file": "out.e", "variable": name}).values.tolist() == expected
+    assert outcome(files, {"file": "out.e", "variable": "S"}).values[:, 0].tolist() == [11, 22, 12]
 
 
 def test_a_global_variable_is_a_number_or_a_series(tmp_path):

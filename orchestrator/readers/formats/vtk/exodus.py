@@ -11,7 +11,7 @@ from orchestrator.readers.files import head_of
 from orchestrator.readers.formats.blocks import read_blocks, read_global
 from orchestrator.readers.formats.cdf import is_cut_short
 from orchestrator.readers.formats.components import FULL, find_array, gather_components
-from orchestrator.readers.formats.vtk.composites import blocks_at, datasets_at, stated_times
+from orchestrator.readers.formats.vtk.composites import as_blocks, datasets_at, stated_times
 from orchestrator.readers.formats.vtk.grids import global_values
 from orchestrator.readers.formats.vtk.hdf import HDF5_MARK, check_hdf5_size
 from orchestrator.readers.formats.vtk.opening import complaints_raised
@@ -35,7 +35,25 @@ def read(request: Request) -> Variable:
     if request.output.parts:
         reader.GetSideSetSelection().EnableAllArrays()
         reader.GetNodeSetSelection().EnableAllArrays()
-    return _labeled_if_reordered(request, read_blocks(request, blocks_at(request, reader)))
+    datasets = datasets_at(request, reader)
+    if request.all_files.pads_plane_vectors:
+        for _, dataset in datasets:
+            _pad_plane_vectors(dataset.GetPointData())
+            _pad_plane_vectors(dataset.GetCellData())
+    return _labeled_if_reordered(request, read_blocks(request, as_blocks(datasets)))
+
+
+def _pad_plane_vectors(arrays: Any) -> None:
+    """Add an array of zeros like `disp_z` to each pair like `disp_x` and `disp_y`."""
+    names = [arrays.GetArrayName(index) for index in range(arrays.GetNumberOfArrays())]
+    for name in names:
+        is_first = name[-1] in "xX" and name[-2:].lower() != "xx"  # xx and xy belong to a tensor
+        if is_first and tuple(gather_components(name[:-1], names)) == ("X", "Y"):
+            zeros = arrays.GetArray(name).NewInstance()
+            zeros.DeepCopy(arrays.GetArray(name))
+            zeros.Fill(0)
+            zeros.SetName(f"{name[:-1]}z")
+            arrays.AddArray(zeros)
 
 
 def _labeled_if_reordered(request: Request, variable: Variable) -> Variable:
