@@ -55,6 +55,7 @@ def create_campaign(
         hashes_follow_links=True,
         given=given,
         default_points=default_points,
+        is_migrated=level is not None and read_manifest(folder.top).is_migrated,
         level=level.name if level else None,
         sketches_only=level is not None and not needs_whole_fields(level),
     )

@@ -44,6 +44,8 @@ class Manifest(Model):
     first_parameters: dict[str, Distribution] | None = None
     # For each renamed output, its column in an imported table. It is empty if it has none left.
     columns: dict[str, str] = {}
+    # True if a release before 1.2 began the campaign. New readings must match that release's.
+    is_migrated: bool = False
     format_1: format1.Format1 | None = None
     level: str | None = None  # None for the study's own campaign. A level has no statistics.
     sketches_only: bool = False  # True for a level whose whole fields nothing needs
@@ -123,6 +125,8 @@ def read_manifest(folder: Folder) -> Manifest:
         )
     if table.pop("is_coarse", False):  # format 2 had no other level
         table |= {"level": COARSE, "sketches_only": True}
+    if version < 3:
+        table["is_migrated"] = True
     manifest = validate(Manifest, table, folder.manifest)
     if version == 1:
         origin = format1.describe(folder, manifest.study, manifest.key_of, manifest.view)

@@ -6,7 +6,7 @@ The same code serves a solve that has just ended, and one whose outputs were cha
 import contextlib
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
@@ -69,7 +69,7 @@ class OutputCollector:
         """Read and commit all outputs of a solve whose files these are."""
         study = self.manifest.study
         check_solver_success(study.solver, files)
-        outcomes = read_outputs(study, self.folder.inputs, files, study.outputs)
+        outcomes = self._read(files, study.outputs)
         if self._commit(self._archived(record, files), outcomes):
             remove_folder(self._work)
 
@@ -121,7 +121,7 @@ class OutputCollector:
             outcomes |= self._returned_again(record, names)
         else:
             files = self._in_folder(record) if self._has_folder(record) else self._as_kept(record)
-            outcomes |= read_outputs(study, self.folder.inputs, files, names)
+            outcomes |= self._read(files, names)
             if files.root == self._work and record.sources.packed_with is not None:
                 files.needed.update(archive.archived_names(self._archive))
                 record = self._archived(record, files)
@@ -170,6 +170,10 @@ class OutputCollector:
     def _packed_with(self) -> tuple[str, ...] | None:
         solver = self.manifest.study.solver
         return None if solver.keep_folder else solver.keep or ()
+
+    def _read(self, files: SolverFiles, names: Collection[str]) -> dict[str, Outcome]:
+        files.pads_plane_vectors = self.manifest.is_migrated
+        return read_outputs(self.manifest.study, self.folder.inputs, files, names)
 
     def _is_plain(self, name: str) -> bool:
         return self.manifest.key_of(name) == output_key(name, Output(), {})

@@ -5,8 +5,13 @@ import json
 import pytest
 
 from orchestrator.campaign.attempts.ledger import Attempt, note
+from orchestrator.campaign.fs.atomic import Stage
+from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import FORMAT, read_manifest
 from orchestrator.campaign.migration import migrate_when_safe
+from orchestrator.campaign.samples.records import Provenance, Record
+from orchestrator.readers.files import SolverFiles
+from orchestrator.sample.collector import OutputCollector
 from tests.command_line import edit, shell_study
 from tests.stored_campaign import fill, only_drag, take_up
 
@@ -29,6 +34,19 @@ def test_an_unchanged_campaign_keeps_its_manifest_until_its_jobs_have_ended(stud
     fill(folder, [0], only_drag)
     migrate_when_safe(folder)
     assert json.loads(stored.read_bytes())["format"] == FORMAT
+
+
+def test_a_migrated_campaign_and_its_new_levels_go_on_reading_as_release_1_1_did(study):
+    folder = Folder(study.with_name("run"))
+    edit(study, "samples = 4", "samples = 4\ncoarse.samples = 4")
+    take_up(study, scheduler="slurm")
+    (new := study.with_name("new")).mkdir()
+    for campaign in (folder, folder.coarse, take_up(shell_study(new))):
+        files = SolverFiles(new, None)
+        with Stage(campaign.staging / "1") as stage:
+            collector = OutputCollector(campaign, read_manifest(campaign), stage, 1)
+            collector.of_files(Record(1, Provenance(), 1.0, 1, {}), files)
+        assert files.pads_plane_vectors is (campaign.top == folder)
 
 
 def test_a_changed_study_is_stored_at_once(study):
