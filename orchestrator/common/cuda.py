@@ -6,10 +6,24 @@ from typing import NamedTuple
 from orchestrator.common.errors import missing_extra
 
 GPUS_VARIABLE = "COLLOC_GPUS_PER_NODE"  # tells a solver how many GPUs its study asks for
-NO_DRIVER = "no CUDA driver is installed here"
 _PROBE = 'extern "C" __global__ void probe(double* out, double value) { *out = value; }'
 _CAPABILITY_ATTRIBUTES = 75, 76  # the driver's numbers for the major and the minor version
 _OLDEST_FOR_CUDA_13 = (7, 5)  # Turing. NVRTC 13 cannot compile for a V100 or a P100.
+
+
+class GpuObstacle(str):
+    """A sentence that says why no GPU can be used."""
+
+    has_driver = True
+
+
+class _NoDriver(GpuObstacle):
+    """The normal case on a machine without a GPU, and so usually not worth a warning."""
+
+    has_driver = False
+
+
+NO_DRIVER = _NoDriver("no CUDA driver is installed here")
 
 
 class CudaDevice(NamedTuple):
@@ -39,12 +53,17 @@ def visible_gpus() -> list[CudaDevice]:
     return gpus
 
 
-def why_no_gpu(local_rank: int = 0) -> str | None:
+def why_no_gpu(local_rank: int = 0) -> GpuObstacle | None:
     """Why this rank cannot use its GPU. None if a small kernel compiles and runs there."""
     try:
         ctypes.CDLL("libcuda.so.1")  # much quicker than importing CuPy to learn the same
     except OSError:
         return NO_DRIVER
+    problem = _try_a_kernel(local_rank)
+    return GpuObstacle(problem) if problem else None
+
+
+def _try_a_kernel(local_rank: int) -> str | None:
     try:
         import cupy
     except ModuleNotFoundError:

@@ -1,4 +1,4 @@
-"""A study's levels under one driver, each with its own resources, on the real Slurm."""
+"""A study's levels under one driver, each with its own resources."""
 
 import os
 import shlex
@@ -12,7 +12,6 @@ from tests.command_line import QUICK, shell_study
 from tests.driver.executors.harness import quick_profile
 from tests.slurm_cluster import wait_until
 
-pytestmark = pytest.mark.slurm
 NOTE_THE_SIZE = 'echo {{ cells }} $SLURM_CPUS_PER_TASK ${CUDA_VISIBLE_DEVICES:+gpu} >> "$top/sizes"'
 LEVELS = """
 constants.cells = 2
@@ -27,6 +26,7 @@ resources = { threads = 4, gpus_per_node = 1 }
 SIZES = ["1 1"] * 3 + ["2 2"] * 2 + ["4 4 gpu"]  # cells, cores and GPU of each solve, in order
 
 
+@pytest.mark.slurm
 @pytest.mark.parametrize(
     ("settings", "jobs"),
     [({}, 6), ({"samples_per_job": 4}, 3), ({"mode": "pilot", "max_jobs": 1}, 3)],
@@ -43,6 +43,18 @@ def test_each_level_gets_jobs_of_its_own_size(slurm, tmp_path, caplog, settings,
     assert len(slurm.jobs("all").keys() - before.keys()) == jobs
 
 
+@pytest.mark.slow
+def test_on_pbs_each_level_gets_a_pack_of_its_own_size(pbs, tmp_path):
+    study = Study.load(shell_study(tmp_path, "echo {{ cells }}", 2, LEVELS))
+    assert run(study, quick_profile("pbs-packed"), tmp_path / "run").status().state == "complete"
+    assert [job["Resource_List.select"] for _, job in sorted(pbs.jobs().items())] == [
+        "3:ncpus=1:mpiprocs=1:ompthreads=1",
+        "2:ncpus=2:mpiprocs=1:ompthreads=2",
+        "1:ncpus=4:mpiprocs=1:ompthreads=4:ngpus=1",
+    ]
+
+
+@pytest.mark.slurm
 def test_an_allocation_that_ends_during_a_grid_goes_on_there_in_the_next_job(slurm, tmp_path):
     hold = "test {{ cells }} != 4 -o -e checkpoint || (touch checkpoint; sleep 600)"
     study, out = shell_study(tmp_path, f"{NOTE_THE_SIZE}; {hold}", 2, LEVELS), tmp_path / "run"
