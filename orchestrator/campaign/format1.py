@@ -26,7 +26,7 @@ from orchestrator.study.fingerprints import output_key
 from orchestrator.study.study import Study
 
 Table = dict[str, Any]
-WAY_ON = "It describes the grids of release 1.0's samples. Restore it from a backup."
+ADVICE = "It describes the grids of release 1.0's samples. Restore it from a backup."
 _GRID_PREFIX = "schema-"
 _MESH_DIMS = {"cell", "point"}
 
@@ -159,7 +159,7 @@ def statistics_view(attributes: Mapping[str, Any], origin: Format1 | None) -> st
 def _schema(folder: Folder) -> Table:
     path = folder.schema / "schema.json"
     content = path.read_bytes()
-    with reading(path, WAY_ON):
+    with reading(path, ADVICE):
         return dict(json.loads(content))
 
 

@@ -43,7 +43,7 @@ def _clean(snapshot: Snapshot, lock: Lock) -> Cleaning:
     spared = {
         sample
         for sample, pending in backlog(snapshot).items()
-        if pending.open_attempt or not snapshot.lacks_only_unkept(sample)
+        if pending.open_attempt or not snapshot.only_lacks_kept_files(sample)
     }
     for sample in kept - spared:
         lock.check()

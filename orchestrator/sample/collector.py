@@ -206,8 +206,8 @@ class OutputCollector:
         if before and before.missing_reason in (MissingReason.DAMAGED, MissingReason.CORRUPT):
             return Problem(MissingReason.CORRUPT, before.message)
         if problem.missing_reason is MissingReason.NOT_KEPT and archive.is_damaged(self._archive):
-            way_on = "It held the kept files. `colloc resume --solve-again` makes them again."
-            return replace(problem, message=describe_damage(self._archive, way_on))
+            advice = "It held the kept files. `colloc resume --solve-again` makes them again."
+            return replace(problem, message=describe_damage(self._archive, advice))
         return problem
 
     def _archived(self, record: Record, files: SolverFiles) -> Record:

@@ -1,4 +1,4 @@
-"""A file of a campaign that is cut or empty is named, with a way on that works."""
+"""A file of a campaign that is cut or empty is named, with advice that works."""
 
 import shutil
 
@@ -79,7 +79,7 @@ def copy_the_spare(file):
 
 
 @pytest.mark.parametrize(
-    ("name", "words", "way_on"),
+    ("name", "words", "repair"),
     [
         ("campaign.json", "campaign.json.copy over it", copy_the_spare),
         ("points.npy", "points.npy.copy over it", copy_the_spare),
@@ -89,12 +89,12 @@ def copy_the_spare(file):
         ("inputs/mesh", "/mesh there", lambda file: shutil.copy(file.parents[2] / "mesh", file)),
     ],
 )
-def test_a_file_that_is_needed_stops_a_resume_until_it_is_mended(folder, name, words, way_on, left):
+def test_a_file_that_is_needed_stops_a_resume_until_it_is_mended(folder, name, words, repair, left):
     file = cut(next(folder.root.glob(name)), left)
     with pytest.raises(CollocError) as caught:
         resume(folder)
     assert f"{file} is damaged" in str(caught.value) and words in str(caught.value)
-    way_on(file)
+    repair(file)
     if name.startswith("forms"):
         assert len(analyze(folder, {})) == 3
     assert_whole(folder)

@@ -25,7 +25,7 @@ from orchestrator.readers.variable import Variable, same_grid
 from orchestrator.study.fingerprints import fingerprint
 
 _DESCRIPTION = "form.json"  # in a grid's folder
-_WAY_ON = (
+_ADVICE = (
     "Restore it from a backup. Or move its whole folder out of the campaign and run `colloc "
     "resume`, which reads that output again, or solves again where the files were not kept."
 )
@@ -52,7 +52,7 @@ class OutputGrid:
     def coordinates(self) -> dict[str, Variable]:
         coordinates = {}
         for label, axis in self.axes.items():
-            with reading(axis.file, format1.WAY_ON if format1.is_grid(self.id) else _WAY_ON):
+            with reading(axis.file, format1.ADVICE if format1.is_grid(self.id) else _ADVICE):
                 coordinates[label] = Variable(np.load(axis.file), axis.dims, axis.units)
         return coordinates
 
@@ -105,7 +105,7 @@ def read_grid(folder: Folder, grid: str) -> OutputGrid | None:
         return OutputGrid(SCALAR, (), ShardLayout((), (), "<f8"), {})
     home = folder.grid(grid)
     try:
-        with reading(home / _DESCRIPTION, _WAY_ON):
+        with reading(home / _DESCRIPTION, _ADVICE):
             if format1.is_grid(grid):
                 table = format1.grid_table(folder, grid, without_name)
             else:
@@ -139,7 +139,7 @@ def agree_on_grid(
         is_new = not folder.grid(name).exists() and _add(folder, stage, name, variable, moving)
         grid = read_grid(folder, name)
         if grid is None:
-            raise FileNotFoundError(f"{folder.grid(name) / _DESCRIPTION} is missing. {_WAY_ON}")
+            raise FileNotFoundError(f"{folder.grid(name) / _DESCRIPTION} is missing. {_ADVICE}")
         if is_new or grid.holds(variable):
             stage.sync_later(folder.grids)  # the job that added it may not have synced it yet
             return grid, is_new

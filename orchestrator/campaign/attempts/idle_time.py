@@ -40,8 +40,8 @@ def idle_in_allocations(folder: Folder) -> Idle:
             try:
                 parts.append(Idle(**json.loads((folder.idle / name).read_bytes())))
             except PARSE_ERRORS:
-                way_on = "The core hours leave out one allocation's idle time. You may delete it."
-                warn_of_damage(folder.idle / name, way_on)
+                advice = "The core hours leave out one allocation's idle time. You may delete it."
+                warn_of_damage(folder.idle / name, advice)
     return _total(parts)
 
 

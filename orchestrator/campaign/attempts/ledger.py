@@ -167,11 +167,11 @@ def read_ledger(folder: Folder, sample: int) -> Ledger:
         content = path.read_bytes()
     except FileNotFoundError:
         return Ledger()
-    way_on = (
+    advice = (
         f"It lists the attempts at sample {sample} and holds no result. Wait until no job of that "
         "sample is in the queue, then delete the file and run `colloc resume`."
     )
-    with reading(path, way_on):
+    with reading(path, advice):
         table = json.loads(content)
         return Ledger(tuple(map(Attempt.from_json, table["attempts"])), table["given_up"])
 
@@ -197,8 +197,8 @@ def read_failure(folder: Folder, sample: int, attempt: int) -> Failure | None:
     except FileNotFoundError:
         return None
     except PARSE_ERRORS:
-        way_on = f"It said why the attempt failed: see `colloc logs CAMPAIGN {sample}` instead."
-        return Failure(Cause.LOST, describe_damage(path, way_on))
+        advice = f"It said why the attempt failed: see `colloc logs CAMPAIGN {sample}` instead."
+        return Failure(Cause.LOST, describe_damage(path, advice))
 
 
 def _obstacle(failure: dict[str, Any]) -> Obstacle | None:

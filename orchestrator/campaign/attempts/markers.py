@@ -42,8 +42,8 @@ def read_marker(work: Path) -> Marker | None:
     except (FileNotFoundError, NotADirectoryError):
         return None
     except PARSE_ERRORS:
-        way_on = "Nothing else shows that the solver finished there, so that folder is not read."
-        warn_of_damage(work / _FINISHED, way_on)
+        advice = "Nothing else shows that the solver finished there, so that folder is not read."
+        warn_of_damage(work / _FINISHED, advice)
         return None
 
 

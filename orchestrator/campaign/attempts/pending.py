@@ -57,7 +57,7 @@ def pending_work(snapshot: Snapshot, sample: int, options: ResumeOptions) -> Pen
         problem.missing_reason for problem in snapshot.problems.get(sample, {}).values()
     ]
     work = work_for_solved(missing_reasons, ledger.given_up, options)
-    if _goes_on_solving(snapshot, record, ledger, work, options):
+    if _continues_second_solve(snapshot, record, ledger, work, options):
         work = Work.SOLVE_AGAIN
     return PendingWork(ledger, None, work)
 
@@ -71,7 +71,7 @@ def failure_of(snapshot: Snapshot, sample: int, ledger: Ledger) -> Failure | Non
     return Failure(Cause.OUTPUT, "\n".join(lines))
 
 
-def _goes_on_solving(
+def _continues_second_solve(
     snapshot: Snapshot, record: Record, ledger: Ledger, other: Work | None, options: ResumeOptions
 ) -> bool:
     """True if a second solve, which has left no record yet, comes before the `other` work.

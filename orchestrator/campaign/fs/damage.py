@@ -14,33 +14,33 @@ PARSE_ERRORS = (ValueError, KeyError, TypeError, AttributeError, EOFError)
 
 
 class DamagedFileError(InputError):
-    """A file that the campaign needs cannot be understood. `way_on` says what to do about it."""
+    """A file that the campaign needs cannot be understood. `advice` says what to do about it."""
 
-    def __init__(self, path: Path, way_on: str) -> None:
-        super().__init__(path, way_on)
+    def __init__(self, path: Path, advice: str) -> None:
+        super().__init__(path, advice)
         self.path = path
-        self.way_on = way_on
+        self.advice = advice
 
     def __str__(self) -> str:
-        return describe_damage(self.path, self.way_on)
+        return describe_damage(self.path, self.advice)
 
 
-def describe_damage(path: Path, way_on: str) -> str:
-    return f"{path} is damaged: it is empty, cut short or altered. {way_on}"
+def describe_damage(path: Path, advice: str) -> str:
+    return f"{path} is damaged: it is empty, cut short or altered. {advice}"
 
 
 @contextlib.contextmanager
-def reading(path: Path, way_on: str | Callable[[], str]) -> Iterator[None]:
+def reading(path: Path, advice: str | Callable[[], str]) -> Iterator[None]:
     """Turn an error in parsing `path` into a `DamagedFileError`."""
     try:
         yield
     except PARSE_ERRORS as error:
         if isinstance(error, InputError):
             raise
-        raise DamagedFileError(path, way_on() if callable(way_on) else way_on) from None
+        raise DamagedFileError(path, advice() if callable(advice) else advice) from None
 
 
 @functools.cache
-def warn_of_damage(path: Path, way_on: str) -> None:
+def warn_of_damage(path: Path, advice: str) -> None:
     """Warn once about a file that the campaign can do without."""
-    log.warning("Warning: %s", describe_damage(path, way_on))
+    log.warning("Warning: %s", describe_damage(path, advice))

@@ -26,8 +26,8 @@ def read_exclusions(folder: Folder) -> dict[int, Exclusion]:
         except FileNotFoundError:
             continue
         except PARSE_ERRORS:  # the file's name alone says that the sample is excluded
-            way_on = "Exclude the sample again to record the reason."
-            found[sample] = Exclusion(describe_damage(folder.exclusion(sample), way_on), "")
+            advice = "Exclude the sample again to record the reason."
+            found[sample] = Exclusion(describe_damage(folder.exclusion(sample), advice), "")
     return found
 
 

@@ -32,7 +32,7 @@ class _Votes:
         choices = (self._choices[sample] for sample in sorted(self._choices))
         return max(choices, key=self._counts.__getitem__, default=None)
 
-    def may_unseat(self, winner: str | None) -> bool:
+    def is_contested(self, winner: str | None) -> bool:
         """True if another choice has caught up with `winner`."""
         lead = 1 if winner is None else max(self._counts[winner], 1)
         return any(count >= lead for choice, count in self._counts.items() if choice != winner)
@@ -93,8 +93,8 @@ class OutputOutcomes:
         if reading and self._has_grid(reading) and sample not in self._excluded:
             self._grid_votes.cast(sample, reading.grid)
             self._units_votes.cast(sample, reading.units or None)
-        grid_may_change = self._grid_votes.may_unseat(self.grid.id if self.grid else None)
-        units_may_change = not self._output.units and self._units_votes.may_unseat(self.units)
+        grid_may_change = self._grid_votes.is_contested(self.grid.id if self.grid else None)
+        units_may_change = not self._output.units and self._units_votes.is_contested(self.units)
         if grid_may_change or units_may_change or (reading and self.grid is None):
             self.sort(records)
         elif sample in records:

@@ -71,7 +71,7 @@ def move_into_store(
     fields = {name: grid for name, grid in grids.items() if grid.dims}
     for name in entries(folder.store / "samples"):
         if name not in fields or fields[name].id != grid_in(folder, name):
-            _vacate(folder, stage, name, records, is_wanted=name in fields)
+            _move_out_of_store(folder, stage, name, records, is_wanted=name in fields)
     for name, grid in fields.items():
         if not _is_labelled(folder, name):
             stage.publish(folder.array(name) / _LABEL, grid.id.encode())
@@ -92,7 +92,7 @@ def _waiting(folder: Folder, readings: Mapping[int, Reading]) -> set[int]:
     }
 
 
-def _vacate(
+def _move_out_of_store(
     folder: Folder, stage: Stage, array: str, records: Mapping[int, Record], is_wanted: bool
 ) -> None:
     """Move an array's shards back to their grids. An array that `is_wanted` is left empty."""

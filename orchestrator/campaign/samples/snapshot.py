@@ -115,17 +115,7 @@ class Snapshot:
         """The samples that take part in the statistics of at least one output."""
         return {sample for output in self.outputs for sample in self.used(output)}
 
-    @property
-    def not_kept(self) -> dict[str, list[int]]:
-        """For each output that was added after the solves, the samples that lack its files."""
-        samples: dict[str, list[int]] = {}
-        for sample in sorted(self.problems):
-            for output, problem in self.problems[sample].items():
-                if problem.missing_reason is MissingReason.NOT_KEPT:
-                    samples.setdefault(output, []).append(sample)
-        return samples
-
-    def lacks_only_unkept(self, sample: int) -> bool:
+    def only_lacks_kept_files(self, sample: int) -> bool:
         """True if the solve was good, and the sample only lacks outputs whose files are gone."""
         reasons = {problem.missing_reason for problem in self.problems.get(sample, {}).values()}
         return reasons == {MissingReason.NOT_KEPT}

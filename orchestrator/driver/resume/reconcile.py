@@ -52,7 +52,7 @@ def reconcile(folder: Folder, study: Study, profile: Profile, retry_failed: bool
     hashes = current_hashes(study, before, folder)
     before = with_linked_files(folder, before, hashes)
     if changes := obsoleting_changes(before, study, hashes):
-        if open_attempts(folder) or _is_worth_keeping(Snapshot(folder, before)):
+        if open_attempts(folder) or _has_results(Snapshot(folder, before)):
             raise InputError(
                 f"{folder.root} was solved with other inputs; what changed: {', '.join(changes)}. "
                 "Undo the change, or start a new campaign with --out."
@@ -118,7 +118,7 @@ def _create(folder: Folder, study: Study, profile: Profile) -> Manifest:
     return create_campaign(folder, study, profile, study_points(study), default_points=default)
 
 
-def _is_worth_keeping(snapshot: Snapshot) -> bool:
+def _has_results(snapshot: Snapshot) -> bool:
     """True if a solve has given a reading, or could still give one."""
     if snapshot.damaged or any(record.readings for record in snapshot.records.values()):
         return True

@@ -50,5 +50,5 @@ def test_a_sample_whose_files_were_not_kept_is_told_from_one_that_failed(tmp_pat
     fill_with(folder, 1, NOT_KEPT)
     fill_with(folder, 2, NOT_KEPT, drag=Problem(MissingReason.NO_RESULT, "it is NaN"))
     snapshot = Snapshot(folder)
-    assert snapshot.not_kept == {"wake": [1, 2]} and snapshot.contributing == {0, 1}
-    assert list(filter(snapshot.lacks_only_unkept, range(8))) == [1]
+    assert snapshot.contributing == {0, 1}
+    assert list(filter(snapshot.only_lacks_kept_files, range(8))) == [1]

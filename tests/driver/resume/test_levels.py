@@ -90,7 +90,7 @@ def test_without_kept_files_only_small_coarse_fields_become_whole(folder):
 
     coarse = Snapshot(folder).coarse
     assert_whole_fields(coarse, "small")
-    assert coarse.not_kept == {"large": [0, 1, 2]} and coarse.used("large") == [0, 1, 2]
+    assert all(map(coarse.only_lacks_kept_files, range(3))) and coarse.used("large") == [0, 1, 2]
     assert "--solve-again" in coarse.problems[0]["large"].message
     assert backlog(coarse)[0].work is None
     assert backlog(coarse, ResumeOptions(solve_again=True))[0].work is Work.SOLVE_AGAIN
