@@ -10,6 +10,7 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 
 from orchestrator.campaign.manifest import read_manifest, read_points
 from orchestrator.campaign.random_fields import realization
+from orchestrator.random_fields.places import read_places
 from tests.readers.datasets import block, cell_values, openfoam_by_vtk
 from tests.stored_campaign import run_without_driver
 from tests.test_manual import ROOT, blocks
@@ -55,3 +56,8 @@ def test_openfoam_gets_each_sample_s_realization_on_the_right_faces(tmp_path):
     own_heights = given.coordinates["mesh_points"].values[corners, 1].mean(axis=1)
     found = cell_values(inlet, "U")[0][np.argsort(heights)]
     np.testing.assert_allclose(found, given.values[np.argsort(own_heights)], rtol=1e-6)
+
+    # The same mesh serves a field in the cells, whose sizes add up to the channel's volume.
+    cells = read_places({"file": "mesh/case.foam"}, tmp_path / "inflow")
+    assert (cells.sizes.shape, list(cells.spacing)) == ((9 * 6 * 6,), ["x", "y"])
+    assert cells.sizes.sum() == pytest.approx((20 * 10 + 100 * 20) * 1e-9)
