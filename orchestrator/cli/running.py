@@ -71,15 +71,15 @@ def check(
     from orchestrator.cli.display import say
     from orchestrator.commands.check import describe_plan
 
-    loaded, site = load(study, profile, samples, settings)
-    say(describe_plan(loaded, site, out))
+    loaded_study, loaded_profile = load(study, profile, samples, settings)
+    say(describe_plan(loaded_study, loaded_profile, out))
     if trial:
         from orchestrator.commands.gpu_check import try_gpus
         from orchestrator.commands.trial import run_trial
 
-        for line in try_gpus(loaded, site, out):
+        for line in try_gpus(loaded_study, loaded_profile, out):
             say(line)
-        say(run_trial(loaded, site, out))
+        say(run_trial(loaded_study, loaded_profile, out))
 
 
 @app.command(epilog="Example: colloc run bubble-force --samples 16 --set constants.grid=24")
@@ -108,9 +108,9 @@ def submit(
     from orchestrator.cli.display import say
     from orchestrator.driver.advice import advice_before_start
 
-    loaded, _ = load(study, profile, samples, settings)
-    folder = Folder.of(loaded.name, out)
-    for line in advice_before_start(loaded, folder):  # The driver's own copy goes to its log.
+    loaded_study, _ = load(study, profile, samples, settings)
+    folder = Folder.of(loaded_study.name, out)
+    for line in advice_before_start(loaded_study, folder):  # The driver's own copy goes to its log.
         say(line)
     _detach(folder, ["run", *sys.argv[2:]])
 
@@ -140,10 +140,10 @@ def resume(
     if detach:
         _detach(folder, [word for word in sys.argv[1:] if word != "--detach"])
         return
-    site = Profile.load(profile) if profile else read_manifest(folder).profile
+    loaded_profile = Profile.load(profile) if profile else read_manifest(folder).profile
     _drive(
         study_to_resume(folder, samples, solve_again),
-        site,
+        loaded_profile,
         campaign,
         retry_failed=retry_failed,
         solve_again=solve_again,
@@ -171,7 +171,7 @@ def _drive(study: "Study", profile: "Profile", out: Path | None, **options: bool
     from orchestrator.campaign.attempts.pending import open_attempts
     from orchestrator.campaign.fs.paths import Folder
     from orchestrator.cli.display import print_status, progress, say
-    from orchestrator.driver import run as start
+    from orchestrator.driver.run import run as run_campaign
 
     folder = Folder.of(study.name, out)
     importlib.import_module("orchestrator.report.dashboard")
@@ -180,7 +180,7 @@ def _drive(study: "Study", profile: "Profile", out: Path | None, **options: bool
     gc.enable()
     try:
         with progress(folder):
-            final = start.run(study, profile, out, **options).status()
+            final = run_campaign(study, profile, out, **options).status()
     except KeyboardInterrupt:
         path = shlex.quote(str(folder.root))
         parts = folder, *folder.level_folders()

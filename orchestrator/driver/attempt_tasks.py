@@ -30,7 +30,7 @@ class EndedAttempt:
 
 
 class AttemptTasks:
-    """Has one task for each attempt that is not over."""
+    """The tasks of a level: one for each attempt that has not ended."""
 
     def __init__(self, folder: Folder, manifest: Manifest, client: Client) -> None:
         self._folder, self._manifest, self._client = folder, manifest, client
@@ -82,7 +82,7 @@ class AttemptTasks:
             )
 
     def any_has_begun(self) -> bool:
-        """False if all attempts are still waiting for a worker or in the queue."""
+        """Return False if all attempts are still waiting for a worker or in the queue."""
         running = numbered(self._folder.staging)
         return any(
             sample in running

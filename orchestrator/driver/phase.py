@@ -46,7 +46,7 @@ def count_slots(folder: Folder, manifest: Manifest) -> int:
 
 
 class Phase:
-    """It may run several times, and starts workers or jobs only if it has attempts for them."""
+    """A phase may run several times, and starts workers only if it has attempts for them."""
 
     def __init__(
         self,

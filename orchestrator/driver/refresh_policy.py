@@ -23,8 +23,8 @@ from orchestrator.study import profile
 log = logging.getLogger(__name__)
 # Seconds between two refreshes. A reader's chunks outlive one more refresh, so this is the least
 # time that a reader has to load them.
-_SHORTEST_REST = 1.0
-_LONG_REST = 10  # times a refresh's duration. More saves CPU time, and shows new samples later.
+_SHORTEST_PAUSE = 1.0
+_LONG_PAUSE = 10  # times a refresh's duration. More saves CPU time, and shows new samples later.
 _WORTHWHILE_GROWTH = 1.25  # of the samples. More saves CPU time, and stops later at a tolerance.
 _NEAR_THE_END = 3  # times a refresh's duration. So late, a refresh would be abandoned unfinished.
 _MOST_LOST_REFRESHES = 3  # in the reducer's job, before the driver takes over
@@ -32,15 +32,15 @@ _MOST_LOST_REFRESHES = 3  # in the reducer's job, before the driver takes over
 _Outcome = tuple[RefreshResult | None, str | None]
 
 
-def is_due(reduced: int, done: int, rested: float, duration: float, left: float) -> bool:
+def is_due(reduced: int, done: int, pause: float, duration: float, left: float) -> bool:
     """Whether to refresh, now that `done` samples are there and `reduced` are in the statistics.
 
     Slow solves get a refresh each, and quick ones share a few. The last refresh took `duration`
-    seconds and ended `rested` seconds ago. The last solve will end in about `left` seconds.
+    seconds and ended `pause` seconds ago. The last solve will end in about `left` seconds.
     """
-    if rested < _SHORTEST_REST:
+    if pause < _SHORTEST_PAUSE:
         return False
-    if not left or rested >= _LONG_REST * duration:
+    if not left or pause >= _LONG_PAUSE * duration:
         return True
     return done >= _WORTHWHILE_GROWTH * reduced and left > _NEAR_THE_END * duration
 
@@ -84,7 +84,7 @@ class Refresher:
         self._expected: frozenset[Commit] = frozenset()
         self._is_task_final = False
         self._worker = OWN_REDUCER
-        self._last_event = time.monotonic() - _SHORTEST_REST  # a refresh's start or end
+        self._last_event = time.monotonic() - _SHORTEST_PAUSE  # a refresh's start or end
         self._lost_refreshes = 0
         self._job_wanted_since: float | None = None
         self._reported: set[str] = set()
@@ -105,7 +105,7 @@ class Refresher:
         self._task = None
         result, why_on_the_cpu = outcome
         if result is None:
-            self._last_event = time.monotonic() - _SHORTEST_REST
+            self._last_event = time.monotonic() - _SHORTEST_PAUSE
             return None
         if why_on_the_cpu:
             self._report_cpu(why_on_the_cpu)
@@ -130,10 +130,10 @@ class Refresher:
             if not (seconds_left or self._is_task_final):
                 abandon_refresh(self._folder)  # It would only delay the final one.
             return
-        rested, reduced = time.monotonic() - self._last_event, len(self._reduced or ())
+        pause, reduced = time.monotonic() - self._last_event, len(self._reduced or ())
         is_current = self._has_reduced(done) if seconds_left else self.is_current(done)
-        if is_current or not is_due(reduced, len(done), rested, self._duration, seconds_left):
-            if self._jobs and self._jobs.connected() and rested > self._settings.idle_timeout:
+        if is_current or not is_due(reduced, len(done), pause, self._duration, seconds_left):
+            if self._jobs and self._jobs.connected() and pause > self._settings.idle_timeout:
                 self._jobs.wanted = 0
                 self._job_wanted_since = None
         elif worker := self._choose_worker() if done else OWN_REDUCER:
@@ -158,7 +158,7 @@ class Refresher:
         return self._excluded == numbered(self._folder.exclusions, ".json")
 
     def _choose_worker(self) -> str | None:
-        """None means that the refresh waits for the reducer's job to start."""
+        """Return the worker's name, or None while the refresh waits for the reducer's job."""
         if self._jobs and self._jobs.obstacle:
             self._do_without_jobs(f"cannot start: {self._jobs.obstacle}")
         if not self._jobs:
@@ -182,7 +182,7 @@ class Refresher:
             log.warning("%s reduces on the CPU, since %s", who, reason)
 
     def _outcome(self, task: Future[Any]) -> _Outcome | None:
-        """None while the task is running, and also if it was lost with the reducer's job."""
+        """Return None while the task runs, and also if it was lost with the reducer's job."""
         if self._worker == OWN_REDUCER or not self._jobs:
             return task.result() if task.done() else None
         try:

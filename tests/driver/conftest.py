@@ -29,6 +29,6 @@ class InThreads(Local):
 
 @pytest.fixture
 def in_threads(monkeypatch):
-    """The real driver and Dask, but with no worker processes and no rest between refreshes."""
+    """The real driver and Dask, but with no worker processes and no pause between refreshes."""
     monkeypatch.setattr(registry, "Local", InThreads)
-    monkeypatch.setattr(refresh_policy, "_SHORTEST_REST", 0.0)
+    monkeypatch.setattr(refresh_policy, "_SHORTEST_PAUSE", 0.0)

@@ -35,9 +35,9 @@ def test_quick_solves_share_their_refreshes_but_are_not_left_out_for_long(durati
 
 
 def test_the_final_refresh_is_not_put_off_and_no_other_starts_just_before_it():
-    after_a_short_rest = {"reduced": 10, "done": 20, "rested": 5, "duration": 60}
-    assert is_due(**after_a_short_rest, left=0) and is_due(**after_a_short_rest, left=3600)
-    assert not is_due(**after_a_short_rest, left=30)
+    after_a_short_pause = {"reduced": 10, "done": 20, "pause": 5, "duration": 60}
+    assert is_due(**after_a_short_pause, left=0) and is_due(**after_a_short_pause, left=3600)
+    assert not is_due(**after_a_short_pause, left=30)
 
 
 @pytest.mark.slow
@@ -65,10 +65,8 @@ def test_auto_goes_on_on_the_cpu_when_the_gpu_fails_in_a_refresh(tmp_path, monke
     folder, profile = empty_campaign(tmp_path), Profile(scheduler="local", dashboard_port=0)
     fill(folder, [0])
     with dask_cluster(folder, profile) as client:
-        refresher, done = (
-            Refresher(folder, profile.reducer, client, None, itertools.count()),
-            {(0, 1)},
-        )
+        refresher = Refresher(folder, profile.reducer, client, None, itertools.count())
+        done = {(0, 1)}
         wait_until(
             lambda: (
                 refresher.start_if_due(done, 0) or refresher.collect() or refresher.is_current(done)
@@ -94,11 +92,8 @@ def test_a_refresh_is_abandoned_for_the_final_one_when_the_last_solve_ends(tmp_p
     folder, profile = empty_campaign(tmp_path), Profile(scheduler="local", dashboard_port=0)
     fill(folder, [0])
     with dask_cluster(folder, profile) as client:
-        refresher, done, started = (
-            Refresher(folder, profile.reducer, client, None, itertools.count()),
-            {(0, 1)},
-            [],
-        )
+        refresher = Refresher(folder, profile.reducer, client, None, itertools.count())
+        done, started = {(0, 1)}, []
         wait_until(lambda: refresher.start_if_due(done, 99) or started, "a refresh")
         wait_until(
             lambda: (

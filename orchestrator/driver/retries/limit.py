@@ -76,7 +76,7 @@ class RetryLimit:
         self._waiting[signature(candidate.failure)][candidate.sample] = candidate
 
     def forget(self, sample: int) -> None:
-        """For a sample that gets other work, so that it is not solved twice at once."""
+        """Stop the wait of a sample that gets other work, so that it is not solved twice."""
         for candidates in self._waiting.values():
             candidates.pop(sample, None)
 
@@ -89,7 +89,7 @@ class RetryLimit:
                     break
                 yield candidates.pop(first.sample)
 
-    def take_hopeless(self) -> Iterator[Candidate]:
+    def take_given_up(self) -> Iterator[Candidate]:
         """The waiting samples whose kind of failure has used up its retries."""
         running = set(self._running.values())
         for kind in list(self._waiting):

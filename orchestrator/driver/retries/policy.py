@@ -109,12 +109,12 @@ class RetryPolicy:
             if may_solve(self.snapshot, candidate.sample) and (work := self._reopen(candidate)):
                 self._limit.note_start(candidate.sample, candidate.failure)
                 released[candidate.sample] = work
-        for candidate in self._limit.take_hopeless():
+        for candidate in self._limit.take_given_up():
             self._report_once(
                 "Retries have ended with the same result, so no more samples are retried for "
                 "this failure. `colloc resume --retry-failed` tries them again. "
                 f"{candidate.failure.message}",
-                key=f"hopeless {signature(candidate.failure)}",
+                key=f"given up {signature(candidate.failure)}",
             )
             if not candidate.has_record:
                 self._give_up(candidate.sample, candidate.attempt, candidate.failure)
@@ -259,7 +259,7 @@ class RetryPolicy:
         return any(sample in readings for readings in self.snapshot.readings.values())
 
     def _learn_from_ledgers(self) -> None:
-        """This waits for the first bad result, since most campaigns never have one."""
+        """Read the ledgers at the first bad result, since most campaigns never have one."""
         if not self._has_learned:
             self._has_learned = True
             self._limit.learn_from(self.snapshot)
