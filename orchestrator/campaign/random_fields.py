@@ -42,7 +42,7 @@ _BYTES_AT_ONCE = 2**20
 
 
 def store_modes(folder: Folder, study: Study, parent: Folder | None = None) -> None:
-    """Write those of the fields' files that are missing. A level takes its `parent`'s expansion."""
+    """Write any of the fields' files that are missing. A level takes its `parent`'s expansion."""
     for name, field in study.random_fields.items():
         make_directory(folder.modes)
         needs_expansion = not (parent or _expansion_file(folder, name, field).exists())

@@ -13,7 +13,7 @@ from orchestrator.readers.formats.tables.advice import log_warnings, without_key
 _MOST_VALUES = 2000  # More would slow down each job's start and each kernel mean.
 
 
-def with_measured_values(parameter: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+def with_empirical_values(parameter: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """The parameter with its values. A campaign stores them, and then needs the table no more."""
     variable = parameter.get("variable")
     names = [variable] if isinstance(variable, str) else []

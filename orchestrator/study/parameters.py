@@ -36,10 +36,10 @@ def split_parameters(
         is_empirical = table.get("distribution") == "empirical"
         if is_empirical and isinstance(table.get("file"), str) and "values" not in table:
             # Jobs never come here, and they start faster without the table reader.
-            from orchestrator.study.empirical import with_measured_values
+            from orchestrator.study.empirical import with_empirical_values
 
             try:
-                distributions[name] = with_measured_values(table, folder)
+                distributions[name] = with_empirical_values(table, folder)
             except InputError as error:
                 raise ValueError(f"parameters.{name}: {error}") from None
     return distributions, fields

@@ -61,7 +61,7 @@ def _check_can_change(study: Study, key: str, returned: Collection[str]) -> None
 
 
 def _still_valid(parameter: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
-    """Those of a parameter's keys that keep their meaning when this key gets this value."""
+    """The keys of a parameter that keep their meaning when `key` is set to `value`."""
     if key == "distribution" and value != parameter["distribution"]:
         return {name: own for name, own in parameter.items() if name == "units"}
     if key in ("file", "variable"):  # The table has to be read again.

@@ -1,4 +1,4 @@
-"""What to tell about a study that can run, but may not do what its author wants."""
+"""Warnings about a study that can run, but may not do what its author wants."""
 
 import math
 from collections.abc import Iterator
