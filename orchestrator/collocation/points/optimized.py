@@ -12,6 +12,7 @@ larger study begins with the points of a smaller one.
 """
 
 import functools
+import itertools
 
 import numpy as np
 from scipy import linalg, special
@@ -27,6 +28,8 @@ _BLOCKS = (
 )
 # Pairs of points times coordinates. A larger block would take too long, and keeps Sobol's points.
 _MOST_PAIRS = 2**20
+# Each coordinate is spread evenly within these ranges of rows, and stays so when they are shuffled.
+_UNSHUFFLED, _SHUFFLED_ROWS = 12, (0, 16, 32, 64, 128, 256)
 # c is a series of Hermite polynomials, whose variances fall by this factor from degree to degree.
 # More suits rough outputs, and less suits outputs that are nearly linear.
 _DECAY, _DEGREES = 0.45, 8
@@ -40,12 +43,13 @@ _INTERACTION = 0.5  # the sum of all r_d: less expects a more additive output
 _NOISE = 0.01  # more keeps the weights nearer to equal, and gains less on smooth outputs
 _MOST_STEPS, _MOST_WORK = 200, 2**26  # the work is the steps times the pairs
 _STEP_SIZE, _MOMENTUM, _LONGEST_STEP = 0.1, 0.85, 0.1
+_SHORTER_ON_A_LINE = 5
 _DECIMALS = 4  # of a score, so that the rounding errors of another machine give the same points
 
 
 def optimized_levels(relevance: Array, count: int) -> Array:
     """Return (count, D) points in the unit cube, for coordinates with these shares r_d."""
-    levels = _sobol_levels(len(relevance), count)
+    levels = _start(len(relevance), count)
     starts = [0, *map(max, _BLOCKS[:-1])]
     blocks = sum(
         start < count and max(block) ** 2 * len(relevance) <= _MOST_PAIRS
@@ -56,8 +60,17 @@ def optimized_levels(relevance: Array, count: int) -> Array:
     return levels
 
 
-def _sobol_levels(dimension: int, count: int) -> Array:
-    return np.asarray(qmc.Sobol(dimension, rng=0).random_base2((count - 1).bit_length())[:count])
+def _start(dimension: int, count: int) -> Array:
+    """Return Sobol's points, with the later coordinates of the first ones shuffled.
+
+    Among few points, some of those coordinates are copies of each other, and would stay so.
+    """
+    power = (max(count, _SHUFFLED_ROWS[-1]) - 1).bit_length()
+    levels, rng = qmc.Sobol(dimension, rng=0).random_base2(power), np.random.default_rng(0)
+    for start, end in itertools.pairwise(_SHUFFLED_ROWS):
+        block = levels[start:end, _UNSHUFFLED:]
+        block[:] = np.take_along_axis(block, rng.random(block.shape).argsort(axis=0), axis=0)
+    return np.asarray(levels[:count])
 
 
 @functools.lru_cache(maxsize=32)
@@ -69,13 +82,15 @@ def _scores(relevance: tuple[float, ...], blocks: int) -> Array:
     if not blocks:
         return np.empty((0, len(relevance)))
     fixed, counts = _scores(relevance, blocks - 1), _BLOCKS[blocks - 1]
-    start = special.ndtri(_sobol_levels(len(relevance), max(counts))[len(fixed) :].clip(0.01, 0.99))
+    start = special.ndtri(_start(len(relevance), max(counts))[len(fixed) :].clip(0.01, 0.99))
     scores, velocity = np.vstack([fixed, start]), np.zeros_like(start)
     sizes = _INTERACTION * np.array(relevance)
+    # On a line the points push each other hardest, and full steps would make them oscillate.
+    step = _STEP_SIZE if len(relevance) > 1 else _STEP_SIZE / _SHORTER_ON_A_LINE
     for _ in range(min(_MOST_STEPS, _MOST_WORK // (len(scores) ** 2 * len(relevance)))):
         # The division lets coordinates of little relevance move as fast as the others.
         gradient = _gradient(scores, sizes, counts)[len(fixed) :] / (sizes / _INTERACTION) ** 0.5
-        velocity = _MOMENTUM * velocity - _STEP_SIZE * gradient
+        velocity = _MOMENTUM * velocity - step * gradient
         velocity = _LONGEST_STEP * np.tanh(velocity / _LONGEST_STEP)
         scores[len(fixed) :] += velocity
     return scores.round(_DECIMALS)

@@ -141,13 +141,12 @@ class Mapper:
         self._residuals = rule.residuals_of(self._basis)
         if self._has_indices:
             terms = sobol_terms(rule, self._basis, _KERNEL_VALUES, powers=(10, 14))
-            forms, counts = zip(
-                *((left.T @ right / len(left), len(left)) for left, right in terms), strict=True
-            )
-            self._forms, self._sobol_draws = forms, counts[-1]
-        points, scores = draw_inputs(
-            rule.parameters, _power_of_draws(wanted, size, self._dimension)
-        )
+            self._forms: list[Array] = []
+            for left, right in terms:
+                self._forms.append(left.T @ right / len(left))
+                self._sobol_draws = len(left)
+        power = _power_of_draws(wanted, size, self._dimension)
+        points, scores = draw_inputs(rule.parameters, power)
         drawn = rule.interpolate(points, self._basis)
         self._centers, self._covariance = drawn.mean(axis=0), np.atleast_2d(np.cov(drawn.T))
         # With orthonormal columns nothing cancels, so that single precision will do.
@@ -162,9 +161,7 @@ class Mapper:
         width = self._modes.shape[1] // 4 if len(varying) and not is_single else 1
         for part in _blocks(len(varying), width):
             chosen = varying[part]
-            found = (
-                self._of_single() if is_single else self._of_varying(cells, chosen, extent[chosen])
-            )
+            found = self._of_single() if is_single else self._of_varying(cells, chosen, extent)
             for kind in maps.keys() & found.keys():
                 maps[kind][:, chosen] = found[kind]
         for kind, values in maps.items():
@@ -194,8 +191,9 @@ class Mapper:
             maps |= dict(zip(_SOBOL_KINDS, indices, strict=True))
         return maps
 
-    def _of_varying(self, cells: Cells, chosen: NDArray[np.intp], extent: Array) -> Maps:
+    def _of_varying(self, cells: Cells, chosen: NDArray[np.intp], extents: Array) -> Maps:
         """Work in units of each cell's range, in which nothing overflows or vanishes."""
+        extent = extents[chosen]
         projected, low, high = cells.projected[:, chosen], cells.low[chosen], cells.high[chosen]
         z, center = projected[:-1] / extent, cells.shift[chosen] + projected[-1]
         moments = self._moments(z)

@@ -44,9 +44,8 @@ def variance_weights(rule: Rule) -> Array:
     # k components have (k + 1)(k + 2) / 2 moments, and matching too many gives wild weights.
     most = int(np.clip((count * (1.2 if is_sharp else 0.5)) ** 0.5 - 1, 1, _MOST_COMPONENTS))
     is_field = rule.values.shape[1] > 1  # the start decides the variance of its smaller components
-    start = (
-        rule.weights if is_stable and is_field else rule.repeats.divide(np.full(count, 1 / count))
-    )
+    equal = rule.repeats.divide(np.full(count, 1 / count))
+    start = rule.weights if is_stable and is_field else equal
     columns = rule.values if rule.logarithmic else principal_components(rule.values, most)
     center, size = columns.mean(axis=0), np.ptp(columns, axis=0).max()
 
@@ -58,10 +57,8 @@ def variance_weights(rule: Rule) -> Array:
     def of_interpolant(points: Array) -> Array:
         return monomials(rule.interpolate(points, columns))
 
-    wanted, solved = (
-        fitting_rule(rule.parameters, _CUBATURE_NODES, of_interpolant),
-        monomials(columns),
-    )
+    wanted = fitting_rule(rule.parameters, _CUBATURE_NODES, of_interpolant)
+    solved = monomials(columns)
     residuals = rule.residuals if rule.logarithmic else rule.residuals_of(columns)
     scatter = np.diag(np.append(0, residuals.scatter_of_solves / size) ** 2)
     moments = wanted.weights @ wanted.values + scatter[np.triu_indices(len(scatter))]
@@ -87,9 +84,10 @@ def moments_of(rule: Rule) -> Moments:
 
 
 def std_error(rule: Rule, moments: Moments) -> Array:
-    """Return the error that the interpolant causes, and the weights' distance from the interpolant.
+    """Return the error of the standard deviation.
 
-    The weights fit only the largest components of a field.
+    It includes the distance from the interpolant's own, since the weights for the variance fit only
+    the largest components of a field.
     """
     if not (rule.has_errors and varies(rule.values)):
         return moments.std_error

@@ -99,12 +99,8 @@ def _relevance_space(problem: Problem, settings: Settings) -> Space:
 def _product_space(problem: Problem, best: Candidate) -> Space:
     nodes, parameters = problem.nodes, problem.parameters
     kernel, at = best.fit.kernel, best.fit.kernel.against(nodes)
-    size = (
-        in_blocks(
-            lambda y: kernel.gram(y, y).diagonal(), problem.distinct[0][:LAST_ROUND], 1024
-        ).mean()
-        or 1
-    )
+    tuned_to = problem.distinct[0][:LAST_ROUND]
+    size = in_blocks(lambda y: kernel.gram(y, y).diagonal(), tuned_to, 1024).mean() or 1
     shapes = dict(zip(parameters, kernel.shape.tolist(), strict=True))
     description: dict[str, Any] = {
         "kernel": f"{kernel.name} product",

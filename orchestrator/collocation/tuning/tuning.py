@@ -170,11 +170,8 @@ def _tune(problem: Problem, before: Tuning | None, warm_start: bool) -> Tuning:
 
 
 def _tune_relevance(problem: Problem) -> Settings:
-    (nodes, values), method = (
-        (rows[: product.LAST_ROUND] for rows in problem.distinct),
-        problem.method,
-    )
-    given = None if method.regularization == "auto" else method.regularization
+    nodes, values = (rows[: product.LAST_ROUND] for rows in problem.distinct)
+    given = None if problem.method.regularization == "auto" else problem.method.regularization
     kernel, regularization, logarithmic, fitted = relevance.tune_relevance(
         nodes, values, problem.parameters, problem.covering, given, problem.may_take_logarithm
     )

@@ -22,13 +22,26 @@ def test_more_points_only_append():
         np.testing.assert_array_equal(sample_points(parameters, count), most[:count])
 
 
-def test_rounding_errors_of_another_machine_give_the_same_points(monkeypatch):
-    expected, exact = optimized._scores((0.5, 0.3, 0.2), 1), optimized._gradient
+@pytest.mark.slow
+@pytest.mark.parametrize(("relevance", "blocks"), [((1.0,), 3), ((0.9, 0.09, 0.01), 1)])
+def test_rounding_errors_of_another_machine_give_the_same_points(monkeypatch, relevance, blocks):
+    expected, exact = optimized._scores(relevance, blocks), optimized._gradient
     rng = np.random.default_rng(0)
-    monkeypatch.setattr(
-        optimized, "_gradient", lambda *given: exact(*given) * rng.normal(1, 1e-13, (32, 3))
+
+    def rounded(scores, *others):
+        return exact(scores, *others) * rng.normal(1, 1e-13, scores.shape)
+
+    monkeypatch.setattr(optimized, "_gradient", rounded)
+    monkeypatch.setattr(optimized, "_scores", optimized._scores.__wrapped__)
+    np.testing.assert_array_equal(optimized._scores(relevance, blocks), expected)
+
+
+@pytest.mark.slow
+def test_no_two_of_many_coordinates_are_confounded():
+    points = sample_points(parameters := normals(60), 32)
+    assert (
+        confounded_columns(parameters, points[:16]) == confounded_columns(parameters, points) == []
     )
-    np.testing.assert_array_equal(optimized._scores.__wrapped__((0.5, 0.3, 0.2), 1), expected)
 
 
 @pytest.mark.parametrize(("dimension", "count"), [(2, 16), (6, 16), (12, 16), (12, 32)])
