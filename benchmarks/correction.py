@@ -188,9 +188,11 @@ METHODS = {
 }
 
 
-def contest(scratch: Path, study: TwoLevels, without: Sequence[str]) -> dict[str, list[Result]]:
+def contest(
+    scratch: Path, study: TwoLevels, without: Sequence[str], sizes: Sequence[int] = SIZES
+) -> dict[str, list[Result]]:
     """Print and return each method's results by size, as root mean squares over the variants."""
-    trials = [[Trial(scratch, study, v, size) for v in range(study.variants)] for size in SIZES]
+    trials = [[Trial(scratch, study, v, size) for v in range(study.variants)] for size in sizes]
     results = {
         name: [_root_mean_square([trial.result(method) for trial in own]) for own in trials]
         for name, method in METHODS.items()
@@ -202,7 +204,7 @@ def contest(scratch: Path, study: TwoLevels, without: Sequence[str]) -> dict[str
 
     fields = "error", "estimate", "seconds"
     rows = ([name, *(by_size(own, field) for field in fields)] for name, own in results.items())
-    print_table([f"{study.name} at {SIZES} runs", *fields], rows)
+    print_table([f"{study.name} at {sizes} runs", *fields], rows)
     mean, error = map(np.linalg.norm, trials[0][0].reference())
     print(f"\nThe reference's own error: {error / mean:.2g}")
     return results
@@ -214,7 +216,7 @@ def _root_mean_square(results: list[Result]) -> Result:
 
 
 def darcy(scratch: Path) -> None:
-    contest(scratch, DARCY, ["Dakota, sparse grid", "1.1.0, Halton"])
+    contest(scratch, DARCY, ["Dakota, sparse grid", "1.1.0, Halton"], sizes=[16])
 
 
 def darcy_field(scratch: Path) -> None:

@@ -39,7 +39,10 @@ class GridError:
 def estimate_grid_error(
     snapshot: Snapshot, output: str, rule: Rule, warnings: list[WarningRecord]
 ) -> GridError | None:
-    """None if no other grid has the output. Adds to `warnings`, and raises `DamagedSampleError`."""
+    """Return None if no other grid has the output. Raises `DamagedSampleError`.
+
+    Each grid that cannot be used adds an entry to `warnings`.
+    """
     pairs = _usable_pairs(snapshot, output, warnings)
     while pairs:
         chosen, samples = _at_common_samples(pairs)
@@ -96,7 +99,7 @@ def _at_common_samples(pairs: Mapping[str, GridPair]) -> tuple[dict[str, GridPai
     return chosen, sorted(common)
 
 
-class _Sums:
+class _Differences:
     """The differences of L grids from the own one, gathered over K samples."""
 
     def __init__(self, grids: int, shape: tuple[int, ...]) -> None:
@@ -107,23 +110,26 @@ class _Sums:
 
 
 def _gather(
-    pairs: Mapping[str, GridPair], sizes: list[float], weights: Mapping[int, float], sums: _Sums
+    pairs: Mapping[str, GridPair],
+    sizes: list[float],
+    weights: Mapping[int, float],
+    gathered: _Differences,
 ) -> None:
     for sample, weight in weights.items():
-        differences, errors = np.zeros((2, *sums.means.shape))
+        differences, errors = np.zeros((2, *gathered.means.shape))
         for name, pair in pairs.items():
             row = sizes.index(pair.cell_size)
             try:
                 differences[row], errors[row] = pair.at(sample)
             except NotComparableError as error:
                 raise _LevelFailedError(name, error) from None
-        sums.means += weight * differences
-        sums.interpolation_errors += weight * errors
+        gathered.means += weight * differences
+        gathered.interpolation_errors += weight * errors
         largest = np.abs(differences[:DECIDING_GRIDS]).max(axis=0)
-        sums.typical += abs(weight) * largest
+        gathered.typical += abs(weight) * largest
         lacking = np.isnan(largest)  # the order is taken from cells that all grids have
-        sums.sketches.append(np.array([sketch(np.where(lacking, 0, x)) for x in differences]))
-        sums.error_norms.append([norm(np.where(lacking, 0, np.nan_to_num(x))) for x in errors])
+        gathered.sketches.append(np.array([sketch(np.where(lacking, 0, x)) for x in differences]))
+        gathered.error_norms.append([norm(np.where(lacking, 0, np.nan_to_num(x))) for x in errors])
 
 
 def _estimate(
@@ -134,35 +140,35 @@ def _estimate(
     rows = [used.index(sample) for sample in samples]
     features = features_of([rule.values], position(rule.parameters, rule.nodes))
     weights = subset_weights(features, rule.weights, rows)
-    sums = _Sums(len(sizes), layout.shape)
-    _gather(pairs, sizes, dict(zip(samples, weights.tolist(), strict=True)), sums)
+    gathered = _Differences(len(sizes), layout.shape)
+    _gather(pairs, sizes, dict(zip(samples, weights.tolist(), strict=True)), gathered)
 
-    sketches = np.array(sums.sketches)
+    sketches = np.array(gathered.sketches)
     convergence = observe_convergence(
         sizes,
         sketches.swapaxes(0, 1).reshape(len(sizes), -1),
-        resolution=norm(np.array(sums.error_norms)[:, :2]),
+        resolution=norm(np.array(gathered.error_norms)[:, :2]),
         rounding=_ROUNDING * float(np.finfo(layout.dtype).eps) * norm(rule.values[rows]),
     )
     bounds = convergence.bounds
-    of_solver, of_interpolation = (
+    solver_error, interpolation_error = (
         np.max([np.abs(_combine(bound, fields)) for bound in bounds], axis=0)
-        for fields in (sums.means, sums.interpolation_errors)
+        for fields in (gathered.means, gathered.interpolation_errors)
     )
     # The few samples give the mean difference only roughly. Each cell gets a part of that error.
     moves = _jackknife_moves(features, rule.weights, rows)
-    of_subset = max(norm(moves @ (bound @ sketches)) for bound in bounds)
-    of_subset_by_cell = sums.typical / (_norm(sums.typical) or 1) * of_subset
-    error = np.hypot(np.hypot(of_solver, of_interpolation), of_subset_by_cell)
+    subset_norm = max(norm(moves @ (bound @ sketches)) for bound in bounds)
+    subset_error = gathered.typical / (_norm(gathered.typical) or 1) * subset_norm
+    error = np.hypot(np.hypot(solver_error, interpolation_error), subset_error)
     extrapolation = convergence.extrapolation
     return GridError(
         convergence,
         error,
-        None if extrapolation is None else _combine(extrapolation, sums.means),
+        None if extrapolation is None else _combine(extrapolation, gathered.means),
         sizes,
-        [_norm(mean) for mean in sums.means],
+        [_norm(mean) for mean in gathered.means],
         len(samples),
-        _norm(of_interpolation) / (_norm(error) or 1),
+        _norm(interpolation_error) / (_norm(error) or 1),
     )
 
 

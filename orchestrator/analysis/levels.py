@@ -11,16 +11,22 @@ from orchestrator.collocation.points.sequences import distinct_points, places_am
 from orchestrator.common.types import Array
 
 
+def has_enough_coarse_samples(snapshot: Snapshot, output: str) -> bool:
+    coarse = snapshot.coarse
+    count = len(coarse.used(output)) if coarse and output in coarse.readings else 0
+    return count >= fewest_to_tune(len(snapshot.study.parameters))
+
+
 def low_fidelity_model(
     snapshot: Snapshot, output: str, cache: KernelCache
 ) -> LowFidelityModel | None:
-    """None if too few coarse samples have this output, or if all have the same value."""
+    """The model is None if too few coarse samples have the output, or if all have one value."""
     coarse, parameters = snapshot.coarse, snapshot.study.parameters
-    if not (coarse and coarse.readings.get(output)):
+    if not (coarse and has_enough_coarse_samples(snapshot, output)):
         return None
     used = coarse.used(output)
     values = np.array([coarse.readings[output][sample].sketch for sample in used])
-    if len(used) < fewest_to_tune(len(parameters)) or not np.ptp(values, axis=0).any():
+    if not np.ptp(values, axis=0).any():
         return None
     return LowFidelityModel(
         coarse.points[used],

@@ -14,7 +14,7 @@ from orchestrator.collocation.columns import sample_std
 from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.statistics.maps import Cells
 from orchestrator.common.types import Array
-from orchestrator.readers.mesh.unstructured import stored_cells
+from orchestrator.readers.resampling.geometry import corner_means
 from orchestrator.readers.variable import Variable
 
 _NOTABLE_RANGE = 0.1  # of a field's typical spread: a cell that varies less gets no warning
@@ -97,7 +97,5 @@ def _mesh_positions(grid: OutputGrid) -> dict[str, Variable]:
         return {}
     positions, dim = grid.coordinates["mesh_points"].values, "point"
     if "cell" in grid.dims:
-        corners, dim = stored_cells(grid.coordinates).corners, "cell"
-        sums = np.add.reduceat(positions[corners.values], corners.offsets[:-1])
-        positions = sums / np.maximum(corners.sizes, 1)[:, np.newaxis]
+        positions, dim = corner_means(grid.coordinates), "cell"
     return {axis: Variable(x, (dim,)) for axis, x in zip("xyz", positions.T, strict=False)}

@@ -35,7 +35,7 @@ def layout_of(snapshot: Snapshot, output: str, sample: int) -> Layout:
 
 
 def interpolation(source: Layout, target: Layout) -> Interpolation:
-    """It has the highest order available, so that it adds little to the solver's own error."""
+    """The interpolation of the highest order available, which adds least to the solver's error."""
     try:
         return between(source, target, cubic=True)
     except ValueError as error:

@@ -92,22 +92,22 @@ class CellStatistics:
         return relative(np.array([size]), np.array([norm(np.nan_to_num(self._norms["mean"]))]))
 
     def _add_correction(self, chunk: int, values: Chunk, correction: Correction) -> None:
-        values["correction"] = self._chunk_of(correction.values, chunk)
+        values["correction"] = self._padded_chunk(correction.values, chunk)
         values["mean"] = values["mean"] + values["correction"]
         values["error"] = np.hypot(
-            self._chunk_of(correction.error_of_differences, chunk),
+            self._padded_chunk(correction.error_of_differences, chunk),
             correction.coarse_error_by_spread * values["std"],
         )
 
     def _add_grid_error(self, chunk: int, values: Chunk, grid: GridError) -> None:
-        error = self._chunk_of(grid.error, chunk)
+        error = self._padded_chunk(grid.error, chunk)
         has_mean = ~np.isnan(values["mean"])
         values["grid_error"] = np.where(has_mean, error, np.nan)
         self._lacking[chunk] = np.count_nonzero(has_mean & np.isnan(error))
         if grid.shift is not None:
-            values["extrapolated"] = values["mean"] + self._chunk_of(grid.shift, chunk)
+            values["extrapolated"] = values["mean"] + self._padded_chunk(grid.shift, chunk)
 
-    def _chunk_of(self, whole: Array, chunk: int) -> Array:
+    def _padded_chunk(self, whole: Array, chunk: int) -> Array:
         padded = np.zeros(self._layout.chunk_size)
         self._layout.unpadded(chunk, padded)[...] = whole[self._layout.region(chunk)]
         return padded

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from orchestrator.analysis.levels import has_enough_coarse_samples
 from orchestrator.analysis.prediction import WeightedCells
 from orchestrator.analysis.surrogate import error_by_spread, is_small
 from orchestrator.analysis.transfer import (
@@ -67,7 +68,9 @@ def correct_mean(
     if not (coarse and keys and keys.correction):
         return None
     if model is None:
-        warnings.append(WarningRecord("correction_unavailable", {"reason": "too_few"}))
+        # Otherwise all coarse results are equal, and there is nothing to correct with.
+        if not has_enough_coarse_samples(snapshot, output):
+            warnings.append(WarningRecord("correction_unavailable", {"reason": "too_few"}))
     elif coarse.with_values(output) != coarse.used(output):
         warnings.append(WarningRecord("correction_unavailable", {"reason": "not_stored"}))
     else:
@@ -97,7 +100,7 @@ class _CoarseSums:
         )
         self._lacking = np.zeros(coarse.grids[output].layout.shape, bool)
 
-    def of_all(self, weights: Array) -> Array:
+    def full_sum(self, weights: Array) -> Array:
         """The sum over all coarse samples. It finds the cells that any of them lacks."""
         coarse, output = self._coarse, self.output
         if is_small(coarse, output):
@@ -109,11 +112,11 @@ class _CoarseSums:
         self._lacking = np.isnan(total)
         return self._to_own(total)
 
-    def of_few(self, weights: Array) -> Array:
-        """The same, but quick if only one weight is not 0. Call `of_all` first."""
+    def sparse_sum(self, weights: Array) -> Array:
+        """A sum that reads one shard if only one weight is not 0. Call `full_sum` first."""
         rows = np.flatnonzero(weights)
         if len(rows) > 1:
-            return self.of_all(weights)
+            return self.full_sum(weights)
         field = weights[rows[0]] * read_values(self._coarse, self.output, self._samples[rows[0]])
         return self._to_own(np.where(self._lacking, np.nan, field))
 
@@ -124,7 +127,7 @@ def _correct(
     output, used = sums.output, snapshot.used(sums.output)
     at_samples = model.sample_weights(rule.nodes)
     for_mean = model.rule.weights @ model.sample_weights(model.nodes)
-    values = sums.of_all(for_mean - rule.weights @ at_samples)
+    values = sums.full_sum(for_mean - rule.weights @ at_samples)
     masked = _masked_in_any(snapshot, output)
     uncorrected = np.isnan(values) & ~masked
 
@@ -132,7 +135,7 @@ def _correct(
     sketches = []
     for row, sample in enumerate(used):
         field = np.where(masked, 0, read_values(snapshot, output, sample))
-        field -= np.where(masked | uncorrected, 0, sums.of_few(at_samples[row]))
+        field -= np.where(masked | uncorrected, 0, sums.sparse_sum(at_samples[row]))
         cells.add(row, field.reshape(1, -1))
         sketches.append(sketch(field))
 

@@ -107,6 +107,8 @@ def test_a_correction_that_cannot_be_had_says_why(tmp_path):
     assert warned(campaign)["level_not_comparable"]["level"] == "coarse"
     campaign = with_levels(tmp_path / "few", solve, 4, range(3, 8), **keys(12, 8, 8))
     assert warned(campaign) == {"correction_unavailable": {"reason": "too_few"}}
+    constant = {"u": Variable(np.array(1.0))}
+    assert not warned(with_levels(tmp_path / "equal", lambda *_: constant, 4, **keys(12, 8, 8)))
 
 
 @pytest.mark.parametrize(("dimension", "correction"), [(21, True), (21, False), (3, True)])
