@@ -89,7 +89,7 @@ def print_status(status: Status) -> None:
     for reason, count in Counter(r for part in parts for r in part.waiting.values()).items():
         say(f"{count} waiting: {reason}")
     for group in failure_groups(status):
-        heading = "Missing" if group.cause.startswith("output ") else "Failed with"
+        heading = "Missing" if group.is_solved else "Failed with"
         say(f"{heading} {group.cause}: samples {group.samples}\n  {group.example}")
         for line in group.log_tail.splitlines()[-5:]:
             say(f"    {line}")

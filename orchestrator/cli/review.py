@@ -1,6 +1,7 @@
 """The commands that show results and answer questions about them. None runs the solver."""
 
 import json
+import math
 import os
 import threading
 from collections.abc import Iterable
@@ -153,12 +154,18 @@ def _parse_values(study: "Study", settings: Iterable[str]) -> dict[str, "Value"]
             raise InputError(f"--at gives {name} twice")
         values[name] = text
         if name in study.parameters and text not in getattr(study.parameters[name], "values", ()):
-            try:
-                values[name] = float(text)
-            except ValueError:
-                if not study.parameters[name].has_atoms:
-                    raise InputError(f"--at {setting}: write a number, such as 0.5") from None
+            if (number := _finite_number(text)) is not None:
+                values[name] = number
+            elif not study.parameters[name].has_atoms:
+                raise InputError(f"--at {setting}: write a number, such as 0.5")
     return values
+
+
+def _finite_number(text: str) -> float | None:
+    try:
+        return number if math.isfinite(number := float(text)) else None
+    except ValueError:
+        return None
 
 
 def _print_written(files: Iterable["Written"]) -> None:

@@ -162,9 +162,9 @@ def _add_other_errors(
 
 def _probability_change(mean: Array, std: Array, shift: Array) -> Array:
     """How far a `shift` moves the probability that a normal difference is above 0."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        change = (ndtr((mean + shift) / std) - ndtr((mean - shift) / std)) / 2
-    return np.where(shift == 0, 0, change)
+    std = np.maximum(std, np.finfo(float).tiny)
+    with np.errstate(over="ignore"):
+        return np.asarray((ndtr((mean + shift) / std) - ndtr((mean - shift) / std)) / 2)
 
 
 def _with_missing_values(name: str, found: dict[str, Array]) -> str:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from orchestrator.analysis.surrogate import Interpolant, is_small
+from orchestrator.analysis.transfer import read_values
 from orchestrator.collocation.parameters.joint import correlation_of
 from orchestrator.common.errors import InputError
 from orchestrator.common.types import Array
@@ -81,11 +82,7 @@ class Design:
     def solved(self, rows: Sequence[int]) -> Iterator[Array]:
         """The stored results of these rows of `points`."""
         snapshot, output = self._interpolant.snapshot, self._output
-        if is_small(snapshot, output):
-            readings = [snapshot.readings[output][self.samples[row]] for row in rows]
-            return (reading.values.reshape(self._shape) for reading in readings)
-        shards = snapshot.shards(output)
-        return (np.asarray(shards[row].read(), float) for row in rows)
+        return (read_values(snapshot, output, self.samples[row]) for row in rows)
 
     def interpolated(self, points: Array) -> Iterator[Array]:
         """The interpolant at these points. A field takes one pass for each batch of them."""

@@ -59,16 +59,19 @@ def distance_warnings(snapshot: Snapshot, values: Mapping[str, Value]) -> list[s
     solved = snapshot.points[used]
     low, high = solved.min(axis=0), solved.max(axis=0)
     is_outside = np.maximum(low - point, point - high) > _MARGIN * (high - low)
-    warnings = [
-        f"Warning: {name} = {_shown(values[name])} lies outside the solved values, which go from "
-        f"{_shown(parameter.value_of(low[i]))} to {_shown(parameter.value_of(high[i]))}. "
-        f"{_EXTRAPOLATION}"
-        for i, (name, parameter) in enumerate(parameters.items())
-        if is_outside[i]
-    ]
+    warnings: dict[str, str] = {}  # at most one for each random field
+    for i, (name, parameter) in enumerate(parameters.items()):
+        field = parameter.field if isinstance(parameter, Mode) else None
+        if is_outside[i] and not (field and values[name] == 0):
+            first, last = (_shown(parameter.value_of(end[i])) for end in (low, high))
+            warnings.setdefault(
+                field or name,
+                f"Warning: {name} = {_shown(values[name])} lies outside the solved values, which "
+                f"go from {first} to {last}. {_EXTRAPOLATION}",
+            )
     if not warnings and _is_far_combination(solved, point):
         return [f"Warning: no sample has a similar combination of values. {_EXTRAPOLATION}"]
-    return warnings
+    return list(warnings.values())
 
 
 def _median(parameter: Distribution) -> Value:

@@ -115,8 +115,8 @@ def _convergence(status: Status) -> Iterator[str]:
     for order in sorted({order for order in assumed.values() if order}):
         names = [name for name in assumed if assumed[name] == order]
         yield (
-            f"The grid error of {listed(names)} assumes the order {order:g}, since these grids "
-            "cannot show the order. One more grid would show it."
+            f"These grids cannot show the order of {listed(names)}. The extrapolation assumes the "
+            f"order {order:g}, and the grid error is cautious. One more grid would show the order."
         )
     blurred = [n for n, g in grids.items() if g.interpolation_share > _MOST_INTERPOLATION_SHARE]
     if blurred:

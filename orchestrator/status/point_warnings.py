@@ -40,10 +40,12 @@ def _confounding(snapshot: Snapshot, points: Array) -> Iterator[str]:
     from orchestrator.collocation.points import confounding
 
     if groups := confounding.confounded_parameters(snapshot.study.parameters, points):
+        remedy = "Add samples."
+        if snapshot.study.method.points == "halton":
+            remedy = 'Add samples, with `points = "optimized"` under [method].'
         yield (
             f"Warning: the solved points {confounding.describe_confounding(groups)}. The "
-            "sensitivity indices of these parameters may be wrong, and the errors are larger. "
-            'Add samples, best with `points = "optimized"` under [method].'
+            f"sensitivity indices may be wrong there, and the errors are larger. {remedy}"
         )
 
 

@@ -1,5 +1,6 @@
 """Predictions, comparisons and measurements as rows, sentences and JSON."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -62,7 +63,8 @@ def prediction_rows(prediction: "xarray.Dataset") -> list[Row]:
 
 def prediction_json(prediction: "xarray.Dataset") -> dict[str, Any]:
     keys = {"value": "value", "error": "error"}
-    return {name: _json(arrays, keys) for name, arrays, _ in _outputs(prediction)}
+    flags = {"extrapolation": True} if prediction.attrs["warnings"] else {}
+    return {name: _json(arrays, keys) | flags for name, arrays, _ in _outputs(prediction)}
 
 
 def comparison_rows(comparison: "xarray.Dataset") -> list[Row]:
@@ -93,7 +95,7 @@ def comparison_json(comparison: "xarray.Dataset") -> dict[str, Any]:
 
 def comparison_conclusions(comparison: "xarray.Dataset") -> list[str]:
     """Sentences that say which differences are clear, and what their errors leave out."""
-    verdicts: dict[str, list[str]] = {"greater": [], "smaller": [], "unclear": []}
+    labels: dict[str, list[str]] = defaultdict(list)  # by their sentence
     sentences = []
     for name, arrays, _ in _outputs(comparison):
         difference, limit = arrays["difference"], _CLEAR * arrays["difference_error"]
@@ -101,10 +103,8 @@ def comparison_conclusions(comparison: "xarray.Dataset") -> list[str]:
             for label, value, own_limit in zip(
                 entry_labels(name, difference.shape), difference.flat, np.ravel(limit), strict=True
             ):
-                if abs(value) > own_limit:
-                    verdicts["greater" if value > 0 else "smaller"].append(label)
-                elif not np.isnan(value):
-                    verdicts["unclear"].append(label)
+                if not np.isnan(value):
+                    labels[_conclusion(value, own_limit)].append(label)
         elif count := np.count_nonzero(~np.isnan(difference)):
             greater, smaller = (np.count_nonzero(s * difference > limit) / count for s in (1, -1))
             sentences.append(
@@ -113,11 +113,7 @@ def comparison_conclusions(comparison: "xarray.Dataset") -> list[str]:
             )
     if sentences:
         sentences.append("A difference is clear if it is larger than twice its error.")
-    for verdict, labels in verdicts.items():
-        if labels and verdict == "unclear":
-            sentences.append(f"The difference of {listed(labels)} is within twice its error.")
-        elif labels:
-            sentences.append(f"The second design has a {verdict} mean of {listed(labels)}.")
+    sentences += [sentence.format(listed(own)) for sentence, own in labels.items()]
     pairing, samples = comparison.attrs["pairing"], comparison.attrs["samples"]
     if unshared := [name for name, how in pairing.items() if how == "interpolants"]:
         sentences.append(
@@ -127,6 +123,15 @@ def comparison_conclusions(comparison: "xarray.Dataset") -> list[str]:
     if shared := [samples[name] for name in pairing if name not in unshared]:
         sentences.append(f"The designs are paired at {min(shared)} shared points.")
     return [*sentences, "The errors leave out the grid errors of the two designs."]
+
+
+def _conclusion(difference: float, limit: float) -> str:
+    """A sentence with a place for the outputs' names."""
+    if np.isnan(limit):
+        return "The difference of {} has no error yet, since there are too few samples."
+    if abs(difference) <= limit:
+        return "The difference of {} is within twice its error."
+    return f"The second design has a {'greater' if difference > 0 else 'smaller'} mean of {{}}."
 
 
 def measured_rows(validations: Mapping[str, "Validation"]) -> list[Row]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Literal
 
-from orchestrator.analysis.comparison import Comparison, compare
+from orchestrator.analysis.coarse_comparison import CoarseComparison, compare_with_coarse
 from orchestrator.campaign.attempts.ledger import Failure
 from orchestrator.campaign.attempts.pending import backlog, failure_of
 from orchestrator.campaign.format1 import statistics_view
@@ -29,7 +29,7 @@ CampaignState = Literal["running", "stopped", "complete", "incomplete"]
 
 
 @dataclass(frozen=True)
-class Measured:
+class Validations:
     """The outputs that are compared with measurements, and the warnings about them."""
 
     outputs: Mapping[str, "Validation"] = field(default_factory=dict)
@@ -92,10 +92,10 @@ class Status:
         ]
 
     @cached_property
-    def comparisons(self) -> dict[str, Comparison]:
+    def comparisons(self) -> dict[str, CoarseComparison]:
         """Each output compared with its coarse results."""
         names = self.snapshot.grids if self.coarse else ()
-        return {name: compare(self.snapshot, name) for name in names}
+        return {name: compare_with_coarse(self.snapshot, name) for name in names}
 
     @cached_property
     def _measured_from(self) -> dict[str, object]:
@@ -110,13 +110,13 @@ class Status:
         return sources
 
     @cached_property
-    def measured(self) -> Measured:
+    def measured(self) -> Validations:
         """This reads the statistics of the outputs that have `measured`."""
         if not self._measured_from:
-            return Measured()
+            return Validations()
         from orchestrator.review.validation import validate  # slow to load
 
-        return Measured(*read_statistics(self.snapshot.folder, partial(validate, self.snapshot)))
+        return Validations(*read_statistics(self.snapshot.folder, partial(validate, self.snapshot)))
 
     @property
     def excluded(self) -> list[int]:

@@ -30,6 +30,7 @@ class FailureGroup(NamedTuple):
     samples: str
     example: str
     log_tail: str
+    is_solved: bool  # True if the solves are good, and only an output is missing
 
 
 def describe_counts(status: Status) -> str:
@@ -95,7 +96,8 @@ def failure_groups(status: Status) -> list[FailureGroup]:
     for cause, failures in members.items():
         sample, (message, log_tail) = next(iter(failures.items()))
         example = f"Sample {sample}: {message}"
-        groups.append(FailureGroup(cause, listed(list(failures)), example, log_tail))
+        is_solved = not isinstance(cause, Cause)
+        groups.append(FailureGroup(cause, listed(list(failures)), example, log_tail, is_solved))
     return groups
 
 

@@ -31,6 +31,7 @@ def test_predict_takes_numbers_and_words_and_writes_a_file(colloc, home):
     code, text = colloc("predict", home / "old", "--at", "a=0.5", "model=RSM", "--json")
     assert code == 0 and json.loads(text)["drag"]["value"] == pytest.approx(4.5, abs=1e-3)
     assert json.loads(text)["drag"].keys() == {"value", "error"}
+    assert '"extrapolation": true' in colloc("predict", home / "old", "--at", "a=20", "--json")[1]
     code, text = colloc("predict", home / "old", "--at", "a=0.5", "--out", "at.nc")
     assert code == 0 and "a = 0.5, model = SST (median)" in text and "Wrote" in text
     assert xarray.load_dataset("at.nc").cp.values == pytest.approx(0.5 * X, abs=1e-3)
@@ -42,7 +43,8 @@ def test_predict_takes_numbers_and_words_and_writes_a_file(colloc, home):
         (["--at", "a"], "NAME=VALUE"),
         (["--at", "a=0,5"], "write a number"),
         (["--at", "a=1", "a=2"], "twice"),
-        (["--at", "a=nan"], "a"),
+        (["--at", "a=nan"], "write a number"),
+        (["--at", "a=inf"], "write a number"),
         (["--at", "modle=SST"], "Did you mean 'model'"),
         (["--at", "model=LES"], "SST"),
         (["--out", "at.png"], ".vtu"),

@@ -38,3 +38,15 @@ def test_values_against_the_correlation_get_a_warning(campaign):
 def test_a_misspelled_parameter_is_refused(campaign):
     with pytest.raises(InputError, match=r"no parameter 'A'\. Did you mean 'a'"):
         campaign.predict({"A": 0})
+
+
+def test_a_random_field_gets_at_most_one_warning(tmp_path):
+    field = {"at": {"x": {"from": 0, "to": 1, "count": 40}}, "covariance": "exponential"}
+    parameters = {"k": NORMAL | {"field": field | {"length": 0.2, "modes": 20}}}
+    keys = {"parameters": parameters, "method": {"points": "halton"}}
+    campaign = design(tmp_path / "run", lambda **modes: {"drag": modes["k[1]"]}, 4, **keys)
+    snapshot = campaign.status().snapshot
+    assert distance_warnings(snapshot, {}) == []
+    assert len(distance_warnings(snapshot, {"k[1]": 9, "k[2]": 9})) == 1
+    with pytest.raises(InputError, match="k is a random field"):
+        campaign.predict({"k": 1})
