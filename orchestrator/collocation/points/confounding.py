@@ -14,7 +14,7 @@ from scipy import special
 from scipy.sparse.csgraph import connected_components
 
 from orchestrator.collocation.columns import norms
-from orchestrator.collocation.parameters.distributions import Distribution
+from orchestrator.collocation.parameters.distributions import Distribution, Mode
 from orchestrator.collocation.parameters.joint import correlation_of, entries_of, levels_of
 from orchestrator.collocation.points.sequences import distinct_points
 from orchestrator.common.types import Array
@@ -23,7 +23,8 @@ from orchestrator.common.types import Array
 # That is a variance inflation factor of 5, the usual limit in regression.
 _LEAST_OWN_SHARE = 0.2
 _BY_CHANCE = 0.002  # how often random points may be reported, since a few points often line up
-_LEAST_COEFFICIENT = 0.25  # of the largest, for a parameter to be named as a partner
+_LEAST_COEFFICIENT = 0.25  # A partner is named if its coefficient is this share of the largest.
+_MINOR_SHARE = 0.05  # Modes with less of their field's variance are minor.
 _EXACT = 1e-10  # a share of the variance, below which rounding decides
 _MOST_NAMED = 4
 
@@ -32,7 +33,7 @@ def default_sequence(
     parameters: Mapping[str, Distribution], count: int
 ) -> Literal["halton", "optimized"]:
     """Return the points of a new campaign that names none: Halton's, unless they confound."""
-    groups = confounded_columns(parameters, distinct_points(parameters, count, "halton"))
+    groups = _dependent_columns(parameters, distinct_points(parameters, count, "halton"))
     return "optimized" if groups else "halton"
 
 
@@ -79,7 +80,7 @@ def confounded_share(
     levels, fitted = levels_of(parameters, points), interpolate(points)
     partners, doubt = np.random.default_rng(0).permutation(len(points)), 0.0
     for group in groups:
-        if len(group) == 1:  # which never varies, and may matter as much as any other
+        if len(group) == 1:  # A parameter that never varies may matter as much as any other.
             doubt += 1 / len(parameters)
             continue
         shuffled = points.copy()
@@ -93,7 +94,19 @@ def confounded_share(
 
 
 def confounded_columns(parameters: Mapping[str, Distribution], points: Array) -> list[list[int]]:
-    """Return the groups of `confounded_parameters` as columns of the points."""
+    """Return the groups of `confounded_parameters` as columns of the points.
+
+    Minor modes of a random field may line up, since hardly any variance depends on them.
+    """
+    shares = np.array([p.share if isinstance(p, Mode) else 1.0 for p in parameters.values()])
+    return [
+        group
+        for group in _dependent_columns(parameters, points)
+        if len(group) == 1 or shares[group].sum() - shares[group].max() > _MINOR_SHARE
+    ]
+
+
+def _dependent_columns(parameters: Mapping[str, Distribution], points: Array) -> list[list[int]]:
     points = np.unique(points, axis=0)
     if len(points) < 3:
         return []

@@ -59,5 +59,12 @@ def test_a_correlation_that_the_study_states_is_no_confounding():
 
 
 def test_a_random_field_is_named_once():
-    modes = {f"k[{n}]": Mode(field="k", share=1 / n**2) for n in range(1, 41)}
+    modes = {f"k[{n}]": Mode(field="k", share=0.2 / n) for n in range(1, 41)}
     assert confounded_parameters(modes, generate_points(modes, 16, "halton")) == [["k"]]
+
+
+def test_two_minor_modes_may_line_up_but_two_leading_ones_may_not():
+    modes = {f"k[{n}]": Mode(field="k", share=0.5**n) for n in range(1, 9)}
+    points = np.random.default_rng(0).standard_normal((32, 8))
+    assert confounded_parameters(modes, points[:, [0, 1, 2, 3, 4, 5, 6, 6]]) == []
+    assert confounded_parameters(modes, points[:, [0, 0, 2, 3, 4, 5, 6, 7]]) == [["k"]]

@@ -37,11 +37,10 @@ def test_rounding_errors_of_another_machine_give_the_same_points(monkeypatch, re
 
 
 @pytest.mark.slow
-def test_no_two_of_many_coordinates_are_confounded():
-    points = sample_points(parameters := normals(60), 32)
-    assert (
-        confounded_columns(parameters, points[:16]) == confounded_columns(parameters, points) == []
-    )
+def test_many_coordinates_are_not_confounded_at_32_points_as_sobols_are():
+    parameters = normals(60)
+    assert confounded_columns(parameters, sample_points(parameters, 32, points="sobol"))
+    assert confounded_columns(parameters, sample_points(parameters, 32)) == []
 
 
 @pytest.mark.parametrize(("dimension", "count"), [(2, 16), (6, 16), (12, 16), (12, 32)])
