@@ -10,7 +10,8 @@ from orchestrator.common.quantities import parse_duration, parse_size
 from orchestrator.readers.log import check_success
 from orchestrator.readers.text import parse_number
 from orchestrator.sample.prepare import prepare_folder
-from orchestrator.study.templates import fortran, render
+from orchestrator.study.filters import fortran
+from orchestrator.study.templates import render
 from tests.reading import OutputError, read, study_with
 
 STUDY = """name = "Düse"

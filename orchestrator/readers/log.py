@@ -42,7 +42,7 @@ def find_number(log: Path, pattern: str) -> Variable:
             elif is_meant and compiled.sign:
                 unclear = match
     if last is None:
-        raise NoResultError(f"no line of the log matches '{pattern}'")
+        raise NoResultError(f"no line matches '{pattern}'")
     warnings = []
     if len(names) > 1 and (prefix := _word_before(last)):
         warnings.append(

@@ -98,32 +98,40 @@ class Reader:
             return _finished(self.output, self._in_space(variable, paths[-1]))
 
     def _in_time(self, sources: Sequence[Sequence[Path]]) -> Variable:
-        """Listed files that begin at the same time are components. Others follow in time."""
-        alone = self._with(file=self.output.files[0]) if len(sources) > 1 else self
-        every = [path for matches in sources for path in matches]
-        if alone is not self:
-            alone = alone._without_the_joining_dim(sources[-1][-1])
-        if dim := alone._series_dim_of(sources[-1]):
-            starts = (
-                {alone._start(matches[0], dim) for matches in sources} if alone is not self else {0}
-            )
-            return self._series(sources, dim) if len(starts) == 1 else alone._series([every], dim)
+        """Read a series, or stack the time steps of a field."""
         if len(sources) > 1:
-            is_labelled = len(sources) == len(every) == len(self.output.listed_times)
-            if is_labelled and not stated_timeline(self.output, self.files, every):
-                return alone._stacked(
-                    [Timeline([*map(TimeStep, sorted(self.output.listed_times), every)])]
-                )
-        timelines = [self._timeline(matches) for matches in sources]
-        if len({timeline and timeline.times[0] for timeline in timelines}) > 1 or None in timelines:
-            self, timelines = alone, [self._timeline(every)]
-        if None in timelines:
+            return self._listed_files_in_time(sources)
+        if dim := self._series_dim_of(sources[0]):
+            return self._series(sources, dim)
+        return self._stacked([self._required_timeline(sources[0])])
+
+    def _listed_files_in_time(self, sources: Sequence[Sequence[Path]]) -> Variable:
+        """Listed files that begin at the same time are components. Others follow in time."""
+        output, paths = self.output, [path for matches in sources for path in matches]
+        unjoined = self._with(file=output.files[0])._without_the_joining_dim(paths[-1])
+        if dim := unjoined._series_dim_of(sources[-1]):
+            starts = {unjoined._start(matches[0], dim) for matches in sources}
+            if len(starts) == 1:
+                return self._series(sources, dim)
+            return unjoined._series([paths], dim)
+        has_time_for_each_file = len(sources) == len(paths) == len(output.listed_times)
+        if has_time_for_each_file and not stated_timeline(output, self.files, paths):
+            steps = [*map(TimeStep, sorted(output.listed_times), paths)]
+            return unjoined._stacked([Timeline(steps)])
+        timelines = [timeline for matches in sources if (timeline := self._timeline(matches))]
+        starts = {timeline.times[0] for timeline in timelines}
+        if len(timelines) == len(sources) and len(starts) == 1:
+            return self._stacked(timelines)
+        return unjoined._stacked([self._required_timeline(paths)])
+
+    def _required_timeline(self, paths: Sequence[Path]) -> Timeline:
+        if (timeline := self._timeline(paths)) is None:
             raise ValueError(
-                f"neither {self._place(every[-1])} nor its name gives a time. For a series, name "
+                f"neither {self._place(paths[-1])} nor its name gives a time. For a series, name "
                 'its times, like dims = ["time"] and coordinates = { time = "t" }. For fields, '
                 "list the files in `file` and their times in `times`"
             )
-        return self._stacked([timeline for timeline in timelines if timeline])
+        return timeline
 
     def _timeline(self, paths: Sequence[Path]) -> Timeline | None:
         output, files = self.output, self.files
@@ -132,17 +140,17 @@ class Reader:
 
     def _stacked(self, timelines: Sequence[Timeline]) -> Variable:
         """Stack a field's time steps. There is one timeline for each of its components."""
-        output, dim = self.output, TIME
+        output, dim, of_step = self.output, TIME, self
         if output.dims and is_time_dim(output.dims[0]):
-            dim, self = output.dims[0], self._with(dims=output.dims[1:])
+            dim, of_step = output.dims[0], self._with(dims=output.dims[1:])
         with _naming_file(self.files, self._place(timelines[0].steps[-1].path)):
             chosen = [timeline.chosen(output) for timeline in timelines]
             if len({tuple(step.time for step in own_steps) for own_steps in chosen}) > 1:
                 raise ValueError("its components were not written at the same times")
         snapshots = []
         for steps in zip(*chosen, strict=True):
-            parts = self._parts([(step.path, step.time_in_file) for step in steps])
-            snapshot = self._in_space(self._conformed(parts, steps[0].path), steps[0].path)
+            parts = of_step._parts([(step.path, step.time_in_file) for step in steps])
+            snapshot = of_step._in_space(of_step._conformed(parts, steps[0].path), steps[0].path)
             Request(steps[0].path, output).check_size([len(chosen[0]), snapshot.values.nbytes], 1)
             snapshots.append(series.at_time(snapshot, dim, steps[0].time))
         variable = series.concatenate(snapshots, dim, output.mesh == "moving", output.coordinates)
@@ -228,9 +236,8 @@ class Reader:
         needs_times = output.window or output.reduce or split_time(output.onto)[1]
         if output.dims is None and (output.times is not None or needs_times):
             parts = [_with_time_named(part) for part in parts]
-        is_joined = isinstance(output.file, tuple) or isinstance(output.variable, tuple)
         with _naming_file(self.files, self._place(path)):
-            return conform(self.name, output, join(parts) if is_joined else parts[0])
+            return conform(self.name, output, join(parts) if output.is_joined else parts[0])
 
     def _in_space(self, variable: Variable, path: Path) -> Variable:
         with _naming_file(self.files, self._place(path)):
@@ -251,8 +258,9 @@ def _finished(output: Output, variable: Variable) -> Variable:
     if isinstance(output.times, float):
         variable = series.take(variable, variable.dims[0], 0)
     elif output.times == "last":
-        for dim in [dim for dim in variable.dims if series.is_in_time(variable, dim)][:1]:
-            variable = series.take(variable, dim, -1)
+        time_dims = [dim for dim in variable.dims if series.is_in_time(variable, dim)]
+        if time_dims:
+            variable = series.take(variable, time_dims[0], -1)
     return window_and_reduce(output, resample.in_time(variable, output))
 
 

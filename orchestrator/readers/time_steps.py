@@ -83,7 +83,7 @@ def stated_timeline(output: Output, files: SolverFiles, paths: Sequence[Path]) -
                 files.need(path)
     steps = [step for part in sorted(parts, key=lambda part: part[0].time) for step in part]
     latest = not_superseded(np.array([step.time for step in steps]))
-    if len(latest) == 1 < len(parts):  # the solver wrote the same time into all files
+    if len(latest) == 1 and len(parts) > 1:  # the solver wrote the same time into all files
         return None
     snapshots = Counter(step.time for step in steps if holds_one_time(step.path))
     warnings = (REPLACED_FILES,) if max(snapshots.values(), default=0) > 1 else ()

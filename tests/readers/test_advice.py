@@ -386,3 +386,16 @@ def test_a_gap_in_an_empirical_parameters_table_gets_advice_that_needs_no_key(tm
         Study.load(tmp_path)
     (tmp_path / "a.csv").write_text("run,a\n1,1.5\n#2,\n3,2.5\n4,4\n")
     assert list(Study.load(tmp_path).parameters["a"].values) == [1.5, 2.5, 4]
+
+
+def test_a_workbook_that_shows_only_a_chart_needs_the_name_of_its_sheet(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["b"])
+    book.active.append([2.5])
+    book.active.sheet_state = "hidden"
+    book.create_chartsheet("Chart").add_chart(openpyxl.chart.LineChart())
+    book.active = 1
+    book.save(tmp_path / "t.xlsx")
+    with pytest.raises(OutputError, match="Name a hidden one with `sheet`"):
+        read(tmp_path, {"file": "t.xlsx", "variable": "b"})
+    assert read(tmp_path, {"file": "t.xlsx", "variable": "b", "sheet": "Sheet"}).values == 2.5

@@ -87,7 +87,12 @@ def read_blocks(request: Request, blocks: Sequence[Block]) -> Variable:
         highest = max(block.content.dimension for block in having)
         chosen += [b for b in having if b.content.dimension == highest and b not in chosen]
     shared = [place for place in places if all(has(block, place) for block in chosen)]
-    if len(shared) != 1:
+    if not shared:
+        raise ValueError(
+            f"{choice.name} is point data in some of its parts and cell data in others: choose "
+            f"`part` among {_listed(chosen)}"
+        )
+    if len(shared) > 1:
         raise ValueError(
             f'{choice.name} is both point and cell data: add location = "cell" or "point"'
         )

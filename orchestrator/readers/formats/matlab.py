@@ -29,11 +29,9 @@ def read(request: Request) -> Variable:
 def _variable(request: Request, names: Collection[str], array: Callable[[str], Any]) -> Variable:
     values, output = array(request.choose(names)), request.output
     declared = len(output.dims or output.shape or ())
-    is_joined = isinstance(output.variable, tuple) or isinstance(output.file, tuple)
-    keeps_axes = declared - bool(is_joined and output.dims) == values.ndim and output.times in (
-        None,
-        "last",
-    )
+    if output.is_joined and output.dims:
+        declared -= 1  # the dim that joins the arrays is in none of them
+    keeps_axes = declared == values.ndim and output.times in (None, "last")
     coordinates = request.coordinates(names, lambda name: _plain(array(name)))
     return Variable(values if keeps_axes else _plain(values), coordinates=coordinates)
 

@@ -128,13 +128,13 @@ class Output(Model):
     def _axes_agree(self) -> Self:
         if self.dims is not None and len(set(self.dims)) < len(self.dims):
             raise ValueError("give each of the dims a name of its own")
-        joined = len(self.files) > 1
-        is_vector = not joined and self.dims is not None and self.dims[:1] == ("component",)
-        if (
-            None not in (self.dims, self.shape)
-            and self.times is None
-            and len(self.dims or ()) - len(self.shape or ()) not in (joined, joined or is_vector)
-        ):
+        if self.dims is None or self.shape is None or self.times is not None:
+            return self
+        if len(self.files) > 1:
+            extra_dims = {1}
+        else:  # `shape` may leave out a vector's components
+            extra_dims = {0, 1} if self.dims[:1] == ("component",) else {0}
+        if len(self.dims) - len(self.shape) not in extra_dims:
             raise ValueError(
                 "give one of the dims for each entry of shape, and one for joined files"
             )
@@ -193,6 +193,11 @@ class Output(Model):
     @property
     def files(self) -> tuple[str, ...]:
         return (self.file,) if isinstance(self.file, str) else self.file or ()
+
+    @property
+    def is_joined(self) -> bool:
+        """True if a list of files or variables is joined along a dim of its own."""
+        return isinstance(self.file, tuple) or isinstance(self.variable, tuple)
 
     @property
     def is_read_from_files(self) -> bool:

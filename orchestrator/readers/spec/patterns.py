@@ -100,15 +100,16 @@ def _padded(pattern: str) -> list[str]:
 def _closing(pieces: list[str], start: int) -> int:
     depth = 0
     for index in range(start, len(pieces)):
-        depth += _step(pieces[index])
+        depth += _depth_change(pieces[index])
         if not depth:
             return index
     return len(pieces) - 1
 
 
-def _step(piece: str) -> int:
-    opens = piece in ("(", "(?", "(?<=", "(?<!") or piece.startswith("(?P<")
-    return opens - (piece == ")")
+def _depth_change(piece: str) -> int:
+    if piece in ("(", "(?", "(?<=", "(?<!") or piece.startswith("(?P<"):
+        return 1
+    return -1 if piece == ")" else 0
 
 
 def _is_flat(pieces: list[str]) -> bool:

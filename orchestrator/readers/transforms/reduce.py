@@ -87,9 +87,11 @@ def _covered(dim: str, along: Array, low: float, high: float) -> tuple[float, fl
     """Return the part of the window that has values. About one step may be missing at each end."""
     steps = np.diff(along) if len(along) > 1 else np.zeros(1)
     span = f"its {dim} runs from {along[0]:g} to {along[-1]:g}, which does not cover the window"
-    if along[-1] < low or np.inf > high > along[-1] + _STEPS_SHORT * steps[-1]:
+    ends_early = np.isfinite(high) and along[-1] + _STEPS_SHORT * steps[-1] < high
+    starts_late = np.isfinite(low) and along[0] - _STEPS_SHORT * steps[0] > low
+    if along[-1] < low or ends_early:
         raise NoResultError(f'{span}. A window like [2, "end"] takes as much as there is')
-    if along[0] > high or -np.inf < low < along[0] - _STEPS_SHORT * steps[0]:
+    if along[0] > high or starts_late:
         raise ValueError(f'{span}. For the earlier parts of a restarted series, add times = "all"')
     return max(low, along[0]), min(high, along[-1])
 

@@ -43,8 +43,8 @@ def reshape_column(variable: Variable, output: Output) -> Variable | None:
         return None
     length, row_dim = values.shape[rows[0]], own[rows[0]]
     vector = tuple(dim for dim in own if dim == _COMPONENT)
-    if vector and length != math.prod(shape):
-        shape = shape[shape[0] == values.size // length :]  # `shape` may list the components
+    if vector and length != math.prod(shape) and shape[0] == values.size // length:
+        shape = shape[1:]  # `shape` may list the components
     if length != math.prod(shape):
         raise ValueError(
             f"it has {length:,} values, but the study says {output.shape}, which takes "

@@ -299,6 +299,18 @@ def test_the_kept_files_give_other_fields_and_parts_but_no_other_time(which, req
         assert refusal.value.args[1] == MissingReason.NOT_KEPT
 
 
+def test_a_field_that_ends_in_zero_is_kept_unless_it_is_an_earlier_time_level(case, tmp_path):
+    for name in ("p_0", "total_0"):
+        shutil.copy(case / "0.3/p", case / "0.3" / name)
+    outcome(files := SolverFiles(case), {"file": "case.foam", "variable": "U"})
+    (tmp_path / "kept").mkdir()
+    later = kept(files, tmp_path / "kept")
+    found = outcome(later, {"file": "case.foam", "variable": "total_0"})
+    np.testing.assert_array_equal(found.values, field(case, "p").values)
+    with pytest.raises(OutputError, match="p_0 was not kept"):
+        outcome(later, {"file": "case.foam", "variable": "p_0"})
+
+
 def test_a_linked_mesh_is_not_archived_and_counts_only_while_it_is_unchanged(original, case):
     link, output = Path("constant/polyMesh"), {"file": "case.foam", "variable": "p"}
     mesh = (case / link).rename(case.with_name("mesh"))

@@ -122,6 +122,17 @@ def test_blocks_are_chosen_by_name_or_joined(tmp_path, name, writer):
         part("p", part="stater")
 
 
+def test_point_data_in_one_block_and_cell_data_in_another_need_a_part(tmp_path):
+    tree = two_blocks_and_a_wall()
+    tree.GetBlock(1).GetCellData().RemoveArray("p")
+    tree.GetBlock(1).GetPointData().GetArray("U").SetName("p")
+    written(vtk.vtkXMLMultiBlockDataWriter(), tmp_path / "m.vtm", tree)
+    with pytest.raises(OutputError, match="choose `part` among rotor, stator"):
+        read(tmp_path, {"file": "m.vtm", "variable": "p"})
+    found = read(tmp_path, {"file": "m.vtm", "variable": "p", "part": "rotor"})
+    assert_field(found, pressure, (4, 3, 2))
+
+
 def test_a_block_without_the_variable_is_named(tmp_path):
     tree = two_blocks_and_a_wall()
     tree.GetBlock(1).GetCellData().RemoveArray("p")

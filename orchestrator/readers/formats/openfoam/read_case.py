@@ -30,8 +30,7 @@ from orchestrator.readers.variable import UNNAMED, NoResultError, Variable
 
 _FIELD = re.compile(r"(vol|point|surface|)(scalar|vector|sphericalTensor|symmTensor|tensor)Field")
 _VOLUME = "internalMesh"
-# Fluxes and earlier time levels, which only a restart needs.
-_FOR_RESTARTS = re.compile(r".*_0|(?:\w*[pP]hi\d*|Uf)(?:\..*)?")
+_FLUX = re.compile(r"(?:\w*[pP]hi\d*|Uf)(?:\..*)?")
 
 
 @dataclass(frozen=True)
@@ -75,10 +74,16 @@ def read(request: Request) -> Variable:
     variable = _read_field(request, layout, time, survey.choice)
     # The other fields take less room than the mesh, and a later output then needs no new solve.
     if request.output.times != "all" or time == survey.last:
-        for name in layout.names(folder := layout.folder_at(time)):
-            if not _FOR_RESTARTS.fullmatch(name):
-                layout.keep(folder, name)
+        folder = layout.folder_at(time)
+        for name in _without_restart_fields(layout.names(folder)):
+            layout.keep(folder, name)
     return replace(variable, warnings=tuple(warnings))
+
+
+def _without_restart_fields(names: list[str]) -> list[str]:
+    """Only a restart needs the fluxes, and earlier time levels such as `U_0` beside `U`."""
+    earlier_levels = {f"{name}_0" for name in names}
+    return [name for name in names if name not in earlier_levels and not _FLUX.fullmatch(name)]
 
 
 def read_case_mesh(path: Path, part: str | None) -> dict[str, Variable]:

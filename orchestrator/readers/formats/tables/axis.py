@@ -1,4 +1,4 @@
-"""The column that says when each row is."""
+"""Finding the column that gives the time or the iteration of each row."""
 
 import re
 from collections.abc import Collection

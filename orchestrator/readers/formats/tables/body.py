@@ -25,7 +25,7 @@ from orchestrator.readers.formats.tables.cells import (
     split,
     value_of,
 )
-from orchestrator.readers.formats.tables.layout import Layout, NoRowsError
+from orchestrator.readers.formats.tables.layout import NoRowsError, TableLayout
 from orchestrator.readers.formats.tables.lines import (
     COMMENT_SIGNS,
     CONFIRM_WITH_SKIP,
@@ -68,7 +68,12 @@ class Body:
 
 class BodyReader:
     def __init__(
-        self, lines: Lines, layout: Layout, decimal: str | None, by_name: bool, warnings: list[str]
+        self,
+        lines: Lines,
+        layout: TableLayout,
+        decimal: str | None,
+        by_name: bool,
+        warnings: list[str],
     ) -> None:
         self.lines, self.layout, self.decimal = lines, layout, decimal
         self.by_name, self.warnings = by_name, warnings

@@ -117,11 +117,11 @@ def _series(table: Table, output: Output, columns: Columns) -> Variable:
 def _row_dim(output: Output, entry_dims: int) -> str | None:
     """Return the name that `dims` gives to the dim of the rows, if that can be told."""
     dims = output.dims or ()
-    is_joined = isinstance(output.variable, tuple) or isinstance(output.file, tuple)
-    if len(dims) != is_joined + 1 + entry_dims:
+    joining_dims = 1 if output.is_joined else 0
+    if len(dims) != joining_dims + 1 + entry_dims:
         return None
     others = [dim for dim in dims if dim not in _ENTRY_DIMS]
-    return others[0] if len(others) == 1 else dims[is_joined]
+    return others[0] if len(others) == 1 else dims[joining_dims]
 
 
 def _row_axis(

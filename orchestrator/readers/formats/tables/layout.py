@@ -41,7 +41,7 @@ class NoRowsError(InputError, NoResultError):
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     delimiter: str | None  # None means spaces
     numeric: frozenset[int]  # the columns that hold numbers
     width: int
@@ -74,7 +74,7 @@ def find_layout(
     wanted: Collection[str],
     delimiter: str | None,
     warnings: list[str],
-) -> Layout:
+) -> TableLayout:
     """Find the layout, and set `lines.first_row`. `delimiter` is given only for a workbook."""
     if keys.header and keys.header > lines.last:
         raise InputError(f"{lines.path} has {lines.last} lines, but `header` is {keys.header}")
@@ -84,7 +84,7 @@ def find_layout(
     if not model.is_like(split(lines[lines.first_row], model.delimiter)):
         shape = replace(shape, most=max(shape.most, model.width))
     header = find_header(lines, shape, wanted, keys.header, warnings)
-    layout = Layout(model.delimiter, model.numeric, shape.least, header)
+    layout = TableLayout(model.delimiter, model.numeric, shape.least, header)
     if header:
         layout = _below_header(lines, replace(layout, width=len(header.headings)), header, warnings)
     if keys.header is None and not (header and (not wanted or any(map(header.best, wanted)))):
@@ -184,7 +184,9 @@ def _is_row(model: _Model, cells: Sequence[str], follows_names: bool) -> bool:
     return is_as_wide and follows_names and not (is_axis(own[0]) or own[0].endswith((":", "=")))
 
 
-def _below_header(lines: Lines, layout: Layout, header: Header, warnings: list[str]) -> Layout:
+def _below_header(
+    lines: Lines, layout: TableLayout, header: Header, warnings: list[str]
+) -> TableLayout:
     """Warn of stray lines below the names, and add pandas' second line of names, `,0,0,0`."""
     for line in lines.texts(range(header.line + 1, lines.first_row)):
         cells = split(lines[line], layout.delimiter)
@@ -220,8 +222,8 @@ def _is_second_level(names: Sequence[str], first: Sequence[str], second: Sequenc
 
 
 def _without_header(
-    lines: Lines, layout: Layout, wanted: Collection[str], warnings: list[str]
-) -> Layout:
+    lines: Lines, layout: TableLayout, wanted: Collection[str], warnings: list[str]
+) -> TableLayout:
     """Check whether the first row is the header after all, since numbers can be names."""
     line = lines.first_row
     following = list(itertools.islice(lines.texts(range(line + 1, lines.last + 1)), _SAMPLED))

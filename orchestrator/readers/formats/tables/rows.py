@@ -93,7 +93,7 @@ def _checked_for_shared_times(table: Table, output: Output) -> Table:
         )
     name = table.name(shared.column) if table.header else str(shared.column + 1)
     key = name if name.isascii() and name.isalnum() else json.dumps(name, ensure_ascii=False)
-    cells = ", ".join(shared.cells[:_SHOWN]) + ", ..." * (shared.count > _SHOWN)
+    cells = ", ".join(shared.cells[:_SHOWN]) + (", ..." if shared.count > _SHOWN else "")
     finding += f", one for each {table.name(shared.column)} ({cells})"
     fix = f'Choose one, like where = {{ {key} = "{shared.cells[0]}" }}'
     if not output.row:

@@ -15,7 +15,7 @@ from orchestrator.common.suggestions import suggestion
 from orchestrator.readers.formats.tables.body import Body
 from orchestrator.readers.formats.tables.cells import NO_VALUE, THOUSANDS, is_word, split, value_of
 from orchestrator.readers.formats.tables.labels import Columns, Label
-from orchestrator.readers.formats.tables.layout import Layout
+from orchestrator.readers.formats.tables.layout import TableLayout
 from orchestrator.readers.formats.tables.lines import LEAVE_OUT, Lines
 from orchestrator.readers.formats.tables.names import Heading, Match
 from orchestrator.readers.text import odd_character
@@ -31,7 +31,7 @@ class Row(NamedTuple):
 @dataclass(frozen=True)
 class Table:
     source: Lines
-    layout: Layout
+    layout: TableLayout
     body: Body
     decimal: str | None  # None if the file does not show it
     warnings: tuple[str, ...]  # about what was guessed or left out
@@ -128,10 +128,12 @@ class Table:
                 f"so {wanted!r} cannot be found. Add one, or give its line as `header`",
             )
         if (label := self.label(wanted)) is None:
-            hint = suggestion(wanted, [known.heading.text for known in self.labels]).rstrip(".?")
+            hint = suggestion(wanted, [known.heading.text for known in self.labels])
+            if not hint.endswith((".", "?")):
+                hint += "."
             raise self.source.doubt(
                 None,
-                f"it has no column {wanted!r}. {hint}{'?' if hint[0] == 'D' else '.'} "
+                f"it has no column {wanted!r}. {hint} "
                 "If another line holds the names, give it as `header`",
             )
         return label.columns

@@ -20,7 +20,7 @@ from orchestrator.readers.formats.tables.cells import (
 )
 from orchestrator.readers.formats.tables.keys import TableKeys
 from orchestrator.readers.formats.tables.labels import Header
-from orchestrator.readers.formats.tables.layout import Layout, find_layout
+from orchestrator.readers.formats.tables.layout import TableLayout, find_layout
 from orchestrator.readers.formats.tables.lines import LayoutError, Lines, SeveralTablesError
 from orchestrator.readers.formats.tables.sections import Section
 from orchestrator.readers.formats.tables.table import Table
@@ -179,7 +179,7 @@ def _choices(found: Sequence[Section], every: Sequence[Section]) -> list[str | i
     return list(dict.fromkeys(choices))
 
 
-def _may_be_cut(lines: Lines, layout: Layout) -> bool:
+def _may_be_cut(lines: Lines, layout: TableLayout) -> bool:
     """A full disk or a kill can leave `3.5` of `3.5e-03`."""
     is_at_end = lines.last == len(lines.skipped) - 1 and not lines.skipped[-1]
     if lines.text[-1].isspace() or not is_at_end or lines.last - lines.first_row < _ALIKE:
@@ -190,7 +190,7 @@ def _may_be_cut(lines: Lines, layout: Layout) -> bool:
     return is_fixed and last[:1].isdigit() and len(last) < len(above[0])
 
 
-def _decimal_mark(lines: Lines, layout: Layout) -> str | None:
+def _decimal_mark(lines: Lines, layout: TableLayout) -> str | None:
     rest = lines.texts(range(lines.first_row, lines.last + 1))
     has_commas = "," in lines.text if layout.delimiter != "," else '"' in lines.text
     in_doubt = layout.delimiter == ";"

@@ -67,6 +67,8 @@ def _choose(path: Path, book: Any, sheet: str | None, names: Collection[str]) ->
             raise InputError(f"{path} has no sheet {sheet!r}. {suggestion(sheet, titles)}")
         return title
     visible = [worksheet for worksheet in book.worksheets if worksheet.sheet_state == "visible"]
+    if not visible:
+        raise InputError(f"{path} has no visible sheet with cells. Name a hidden one with `sheet`")
     counts = {worksheet.title: _count_names(worksheet, names) for worksheet in visible}
     best = [title for title, count in counts.items() if count == max(counts.values())]
     if len(best) > 1 and max(counts.values()) >= 0:
