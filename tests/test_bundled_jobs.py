@@ -1,4 +1,6 @@
 import math
+import re
+import shutil
 import tomllib
 
 import numpy as np
@@ -68,3 +70,13 @@ def test_the_poisson_job_has_its_exact_mean():
 def test_plain_averaging_of_the_g_function_has_the_reference_error():
     study = Study.load("g-function", {"samples": 1024})
     assert abs(solved(study, study_points(study)).mean() - 1) == pytest.approx(5.0e-3, abs=5e-5)
+
+
+@pytest.mark.parametrize("job", ["openfoam-step", "bubble-force"])
+def test_the_grids_in_a_job_s_comments_work_and_have_the_right_cell_sizes(tmp_path, job):
+    file = shutil.copytree(Study.load(job).folder, tmp_path / job) / "study.toml"
+    file.write_text(re.sub(r"(?m)^# (?=\[\[grids|constants =|cell_size =)", "", file.read_text()))
+    study = Study.load(file)
+    sizes = [study.constants["grid"] / grid.constants["grid"] for grid in study.grids]
+    assert len(sizes) == 2
+    assert [grid.cell_size for grid in study.grids] == pytest.approx(sizes, rel=1e-3)

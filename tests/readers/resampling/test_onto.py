@@ -26,7 +26,7 @@ EXACT = {"rtol": 0, "atol": 1e-12}
 
 def linear_within(*axes):
     lattice = np.meshgrid(*axes, indexing="ij")
-    is_inside = np.all([(each >= 0) & (each <= 1) for each in lattice], axis=0)
+    is_inside = np.all([(axis >= 0) & (axis <= 1) for axis in lattice], axis=0)
     return np.where(is_inside, linear(*lattice), np.nan)
 
 
@@ -68,6 +68,7 @@ PLANES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", SOLIDS)
 def test_a_linear_field_is_exact_up_to_the_boundary_and_absent_beyond(tmp_path, kind):
     file = write(tmp_path / "f.vtu", SOLIDS[kind](), point=linear)
@@ -77,6 +78,7 @@ def test_a_linear_field_is_exact_up_to_the_boundary_and_absent_beyond(tmp_path, 
     assert bool(found.warnings) == (kind == "quadratic")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", PLANES)
 def test_a_flat_case_or_one_that_is_one_cell_thick_needs_no_z(tmp_path, kind):
     file = write(tmp_path / "f.vtu", PLANES[kind](), point=linear)
@@ -89,6 +91,7 @@ def test_a_flat_case_or_one_that_is_one_cell_thick_needs_no_z(tmp_path, kind):
     assert_allclose(line.coordinates["distance"].values, [0, 0.5, 1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["voxels", "graded", "rectilinear"])
 def test_cell_data_is_that_of_the_cell_which_vtk_finds(tmp_path, kind):
     mesh = SOLIDS[kind]()
@@ -101,6 +104,7 @@ def test_cell_data_is_that_of_the_cell_which_vtk_finds(tmp_path, kind):
     assert_allclose(found.values, meshes.probed(mesh, points), **EXACT)
 
 
+@pytest.mark.slow
 def test_cell_data_is_that_of_the_tetrahedron_with_no_negative_weight(tmp_path):
     mesh, points = SOLIDS["tetrahedra"](), np.random.default_rng(0).random((500, 3))
     file = write(tmp_path / "f.vtu", mesh, cell=np.arange(mesh.GetNumberOfCells()))
@@ -121,6 +125,7 @@ FINE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", FINE)
 def test_linear_interpolation_of_cell_data_is_exact_away_from_the_boundary(tmp_path, kind):
     mesh = FINE[kind]()
@@ -130,8 +135,9 @@ def test_linear_interpolation_of_cell_data_is_exact_away_from_the_boundary(tmp_p
     assert_allclose(found.values, linear_within(INNER, INNER, [z])[..., 0], rtol=0, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", FINE)
-def test_it_neither_overshoots_a_front_nor_moves_a_mask(tmp_path, kind):
+def test_linear_interpolation_neither_overshoots_a_front_nor_moves_a_mask(tmp_path, kind):
     mesh = FINE[kind]()
     x, y, _ = meshes.centres_of(mesh).T
     file = write(tmp_path / "f.vtu", mesh, cell=np.where(y > 0.6, np.nan, x + y > 0.7))
@@ -144,6 +150,7 @@ def test_it_neither_overshoots_a_front_nor_moves_a_mask(tmp_path, kind):
     assert ((slopes > 0.1) & (slopes < 0.9)).any()
 
 
+@pytest.mark.slow
 def test_a_curved_field_in_tetrahedra_is_interpolated_as_vtk_does(tmp_path):
     mesh = SOLIDS["tetrahedra"]()
     file = write(tmp_path / "f.vtu", mesh, point=lambda x, y, z: np.sin(3 * x) * y + z**2)
@@ -152,6 +159,7 @@ def test_a_curved_field_in_tetrahedra_is_interpolated_as_vtk_does(tmp_path):
     assert_allclose(found.values, meshes.probed(mesh, points), **EXACT)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("components", [3, 9])
 def test_vectors_and_tensors_keep_their_components_on_a_cut(tmp_path, components):
     factors = np.arange(1, components + 1)
@@ -163,6 +171,7 @@ def test_vectors_and_tensors_keep_their_components_on_a_cut(tmp_path, components
     assert_allclose(found.values, np.multiply.outer(factors, expected), **EXACT)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_solid", [False, True])
 def test_the_notch_of_a_concave_cell_has_no_value(is_solid):
     outline = [(0, 0), (1, 0), (1, 1), (0.8, 1), (0.8, 0.2), (0.2, 0.2), (0.2, 1), (0, 1)]
@@ -181,6 +190,7 @@ def test_the_notch_of_a_concave_cell_has_no_value(is_solid):
     assert_allclose(found.values, expected, **EXACT)
 
 
+@pytest.mark.slow
 def test_single_precision_and_a_far_origin_lose_no_boundary_point(tmp_path):
     shift = np.array([0.3, 100.1, 0])
     mesh = meshes.curvilinear((3, 3, 1), lambda p: (p * 0.7 + shift).astype("f4"))
@@ -193,6 +203,7 @@ def test_single_precision_and_a_far_origin_lose_no_boundary_point(tmp_path):
     assert_allclose(found.values, [np.nan, linear(0.25, 1)], atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["wedges", "curvilinear", "rectilinear"])
 def test_a_mesh_file_takes_point_data_at_its_points_and_cell_data_at_its_cells(tmp_path, kind):
     common = SOLIDS[kind]()
@@ -209,6 +220,7 @@ def test_a_mesh_file_takes_point_data_at_its_points_and_cell_data_at_its_cells(t
     assert found.values.ravel("F").tolist() == expected.tolist()
 
 
+@pytest.mark.slow
 def test_a_table_of_points_serves_as_the_target(tmp_path):
     (tmp_path / "gauges.csv").write_text("name;X [m];Y [m]\npier;0,5;0,25\nbuoy;2;0\n")
     found = onto(tmp_path, write(tmp_path / "f.vtu", PLANES["slab"](), point=linear), "gauges.csv")
@@ -222,6 +234,7 @@ def arc(count, turn=np.pi, thickness=1.0):
     return meshes.unstructured(meshes.curvilinear((count, 2, 1), bend))
 
 
+@pytest.mark.slow
 def test_a_curved_wall_goes_onto_another_mesh_of_it_and_ends_at_its_rim(tmp_path):
     file = write(tmp_path / "f.vtu", arc(40, thickness=50), point=linear)
     common = arc(14, 1.3 * np.pi, thickness=50)
@@ -235,6 +248,7 @@ def test_a_curved_wall_goes_onto_another_mesh_of_it_and_ends_at_its_rim(tmp_path
         onto(tmp_path, file, {"points": [[0, 1.05, 1]]})
 
 
+@pytest.mark.slow
 def test_a_wall_goes_onto_x_alone_unless_it_has_two_sides(tmp_path):
     along = lambda x, y, z: linear(x, 0, z)  # noqa: E731
     found = onto(tmp_path, write(tmp_path / "f.vtu", arc(9), point=along), {"x": [-1, 0.3, 1.1]})
@@ -248,6 +262,7 @@ def circle(points):
     return np.c_[np.cos(6 * points[:, 0]), np.sin(6 * points[:, 0]), 0 * points[:, 0]]
 
 
+@pytest.mark.slow
 def test_a_tilted_plane_has_no_value_off_itself(tmp_path):
     mesh = meshes.curvilinear((3, 3, 1), lambda p: p + np.outer(p[:, 0], [0, 0, 2]))
     file = write(tmp_path / "f.vtu", meshes.unstructured(mesh), point=linear)
@@ -255,6 +270,7 @@ def test_a_tilted_plane_has_no_value_off_itself(tmp_path):
     assert_allclose(found.values, [linear(0.3, 1, 0.6), np.nan], **EXACT)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 2**16), st.sampled_from([2, 3]), st.integers(0, 40))
 def test_scattered_points_give_a_linear_field_within_their_hull(seed, dimension, count):
     corners = np.array(list(np.ndindex(*[2] * dimension)), float)
@@ -266,6 +282,7 @@ def test_scattered_points_give_a_linear_field_within_their_hull(seed, dimension,
     assert_allclose(found.values, linear_within(*[ACROSS] * dimension), rtol=0, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_tables_columns_are_scattered_points(tmp_path):
     x, y = np.random.default_rng(2).permutation(list(np.ndindex(5, 4))).T / np.c_[[4, 3]]
     file = table(tmp_path, X=x, Y=y, Z=0 * x, f=linear(x, y))
@@ -285,7 +302,8 @@ def test_columns_named_like_the_targets_axes_need_no_key(tmp_path):
         onto(tmp_path, file, {"x": 0.2, "y": 0.3})
 
 
-def test_arrays_take_their_coordinates_from_their_neighbours(tmp_path):
+@pytest.mark.slow
+def test_arrays_take_their_coordinates_from_their_neighbors(tmp_path):
     x, y = np.array([0, 0.3, 1]), np.array([1, 0.9, 0.2, 0])
     np.savez(tmp_path / "f.npz", x=x, y=y, f=linear(x[None], y[:, None]))
     found = onto(tmp_path, "f.npz", dict.fromkeys("xy", ACROSS))
@@ -300,6 +318,7 @@ def test_arrays_take_their_coordinates_from_their_neighbours(tmp_path):
         onto(tmp_path, "f.npz", dict.fromkeys("xy", ACROSS))
 
 
+@pytest.mark.slow
 def test_an_ocean_model_keeps_its_depths_and_its_coast(tmp_path):
     lon, lat, _ = meshes.points_of(meshes.curvilinear((5, 5, 1), lambda p: p)).T.reshape(3, 5, 5)
     level = np.multiply.outer([1, 2], linear(lon, lat))
@@ -316,6 +335,7 @@ def test_an_ocean_model_keeps_its_depths_and_its_coast(tmp_path):
     assert_allclose(found.values, [2 * linear(0.1, 0.3)], **EXACT)
 
 
+@pytest.mark.slow
 def test_a_grid_that_moves_in_time_is_interpolated_at_each_time():
     x = np.outer([1, 2], [0, 0.4, 1])
     axes = {"x": Variable(x, ("time", "node")), "time": Variable(np.array([0, 1.0]), ("time",))}
@@ -348,6 +368,7 @@ def test_a_series_ends_within_rounding_and_may_not_go_back(tmp_path):
     assert_allclose(found.values, [0, 0.5, 1, 1.5, 2])
 
 
+@pytest.mark.slow
 def test_a_mesh_that_changes_in_time_goes_onto_a_line_and_onto_times(tmp_path):
     for time, kind in ((1, "triangles"), (3, "quads")):
         field = lambda x, y, z: time * linear(x, y)  # noqa: B023, E731
@@ -358,6 +379,7 @@ def test_a_mesh_that_changes_in_time_goes_onto_a_line_and_onto_times(tmp_path):
     assert_allclose(found.values, np.outer([1, 2], [linear(0, 0), linear(1, 1)]), **EXACT)
 
 
+@pytest.mark.slow
 def test_series_and_rectilinear_grids_load_neither_vtk_nor_numba(tmp_path):
     np.savez(tmp_path / "f.npz", x=[0, 1], y=[0, 1, 2], f=np.ones((2, 3)))
     program = f"""if True:
@@ -369,6 +391,7 @@ def test_series_and_rectilinear_grids_load_neither_vtk_nor_numba(tmp_path):
     subprocess.run([sys.executable, "-c", program], check=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("target", "words"),
     [
@@ -382,6 +405,7 @@ def test_a_target_that_does_not_fit_the_mesh_is_explained(tmp_path, target, word
         onto(tmp_path, write(tmp_path / "f.vtu", SOLIDS["hexahedra"](), point=linear), target)
 
 
+@pytest.mark.slow
 def test_cells_that_name_absent_points_never_reach_the_kernels():
     cells = Cells(np.array([5], np.uint8), Rows.of_sizes(np.array([0, 1, 9]), [3]))
     field = Variable(np.ones(3), ("point",), coordinates=mesh_coordinates(np.eye(3), cells))
