@@ -23,13 +23,13 @@ HALF = {"constants": {"grid": 32}, "cell_size": 2}
 
 def load(folder, **settings):
     (folder / "study.toml").write_text(STUDY)
-    return Study.load(folder, {key.replace("__", "."): each for key, each in settings.items()})
+    return Study.load(folder, {key.replace("__", "."): value for key, value in settings.items()})
 
 
 def test_coarse_keys_replace_the_study_s_one_by_one_also_after_storing(tmp_path):
     study = load(tmp_path, coarse__resources__walltime="10min", coarse__shapes__raw=[16])
-    for each in (study, Study.model_validate_json(study.model_dump_json(exclude_none=True))):
-        coarse = level_study(each, "coarse")
+    for version in (study, Study.model_validate_json(study.model_dump_json(exclude_none=True))):
+        coarse = level_study(version, "coarse")
         assert (coarse.samples, coarse.constants) == (32, {"grid": 16, "steps": 5})
         assert (coarse.resources.walltime, coarse.resources.ranks) == (600, 8)
         assert [output.shape for output in coarse.outputs.values()] == [None, (16,)]

@@ -18,6 +18,7 @@ PLACES = [
 BEFORE = ["", ': "it\'s"; ', ": '\"'; ", ': \\"; ', "# it's\n", ": ${#PATH} a#; "]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("before", BEFORE)
 @given(st.text(" '\"$`\\()#;*ü", min_size=1, max_size=6), st.permutations(PLACES))
 def test_bash_gets_the_path_as_one_word_wherever_it_stands(before, name, places):

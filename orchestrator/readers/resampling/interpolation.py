@@ -153,11 +153,7 @@ def _check_other_dims(old: Source, new: Source, steps: Sequence[Step]) -> None:
 
 
 def _span(source: Source) -> str:
-    spans = [
-        f"{label} from {own.values.min():.6g} to {own.values.max():.6g}"
-        for label, own in source.nodes.items()
-    ]
-    return f"it spans {', '.join(spans)}" if spans else "it has no coordinates"
+    return source.describe_extent(source.nodes)
 
 
 def _places(target: Source, labels: Sequence[str]) -> dict[str, Array]:

@@ -27,6 +27,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 LEAF = 8  # points in each of the tree's smallest boxes
 # This shift, in cell sizes, takes a point off any face that it lies on, so that it is in one cell.
 _NUDGE = (0.7548776662e-9, 0.5698402910e-9, 0.4301597090e-9)
+_SCRAMBLE = 0x2545F4914F6CDD1D  # Multiplying by a large odd number, with overflow, is a hash.
 _CACHE = use_shared_cache(Path(__file__).parent)
 _wide: Any = np.int64  # numba wants one type for all the indices in a tuple
 
@@ -124,7 +125,8 @@ def _in_box(tree: Tree, low: Vector, high: Vector, out: Indices) -> int:
                 count += 1
         while node % 2:  # up to the first node that has a sibling left; past the root it is 0
             node //= 2
-        node += node > 0
+        if node:
+            node += 1
     return count
 
 
@@ -142,29 +144,62 @@ def cell_boxes(mesh: Faces, low: Array, high: Array) -> None:
 
 
 @_compiled
+def _last_corner(mesh: Faces, face: int) -> int:
+    return _wide(mesh.corners[mesh.corner_offsets[face + 1] - 1])  # type: ignore[no-any-return]
+
+
+@_compiled
+def _faces_agree(mesh: Faces, cell: int) -> bool:
+    """True if all faces turn the same way, so that each edge is passed once in each direction."""
+    balance = 0
+    for slot in range(mesh.id_offsets[cell], mesh.id_offsets[cell + 1]):
+        face = _wide(mesh.ids[slot])
+        last = _last_corner(mesh, face)
+        for place in range(mesh.corner_offsets[face], mesh.corner_offsets[face + 1]):
+            first, last = last, _wide(mesh.corners[place])
+            edge = (min(first, last) * _SCRAMBLE) ^ max(first, last)
+            balance += np.sign(last - first) * (edge * _SCRAMBLE >> 16)
+    return balance == 0
+
+
+@_compiled
+def _polygon_normal(mesh: Faces, face: int, center: Vector) -> Vector:
+    total = (0.0, 0.0, 0.0)
+    b = _plus(_row(mesh.points, _last_corner(mesh, face)), -1.0, center)
+    for place in range(mesh.corner_offsets[face], mesh.corner_offsets[face + 1]):
+        a, b = b, _plus(_row(mesh.points, mesh.corners[place]), -1.0, center)
+        total = _plus(total, 1.0, _cross(a, b))
+    length = np.sqrt(_dot(total, total))
+    return _plus((0.0, 0.0, 0.0), 1 / length, total) if length else total
+
+
+@_compiled
 def measure(mesh: Faces, dimension: int, sizes: Array, centroids: Array) -> None:
-    """Fill in each cell's length, area or volume, and its centroid."""
+    """Fill in each cell's length, area or volume, and its centroid.
+
+    The parts of a concave cell have signs. A solid whose faces turn both ways is taken as convex.
+    """
     for cell in range(len(sizes)):
         apex = _cell_center(mesh, cell)
+        has_signs = dimension == 3 and _faces_agree(mesh, cell)
         size, moment = 0.0, (0.0, 0.0, 0.0)
         for slot in range(mesh.id_offsets[cell], mesh.id_offsets[cell + 1]):
             face = _wide(mesh.ids[slot])
             middle = _plus(_face_center(mesh, face), -1.0, apex)
-            b = _plus(
-                _row(mesh.points, mesh.corners[mesh.corner_offsets[face + 1] - 1]), -1.0, apex
-            )
+            upward = _polygon_normal(mesh, face, apex) if dimension == 2 else middle
+            b = _plus(_row(mesh.points, _last_corner(mesh, face)), -1.0, apex)
             for place in range(mesh.corner_offsets[face], mesh.corner_offsets[face + 1]):
                 a, b = b, _plus(_row(mesh.points, mesh.corners[place]), -1.0, apex)
-                normal = _cross(a, b)
-                if dimension == 3:
-                    part = abs(_dot(middle, normal)) / 6
-                elif dimension == 2:
-                    part = np.sqrt(_dot(normal, normal)) / 2
-                else:
+                if dimension == 1:
                     part = np.sqrt(_dot(b, b))
+                elif dimension == 2:
+                    part = _dot(upward, _cross(a, b)) / 2
+                else:
+                    part = _dot(middle, _cross(a, b)) / 6
+                    part = part if has_signs else abs(part)
                 size += part
                 moment = _plus(moment, part / (dimension + 1), _plus(_plus(a, 1.0, b), 1.0, middle))
-        sizes[cell] = size
+        sizes[cell] = abs(size)
         centroid = _plus(apex, 1 / size, moment) if size else apex
         centroids[cell, 0], centroids[cell, 1], centroids[cell, 2] = centroid
 
@@ -185,7 +220,7 @@ def enclose(
             continue
         diagonal = _plus(_row(high, cell), -1.0, _row(low, cell))
         size = np.sqrt(_dot(diagonal, diagonal))
-        apex = _plus(_cell_center(mesh, cell), size * is_plane, (0.0, 0.0, 1.0))
+        apex = _plus(_cell_center(mesh, cell), size if is_plane else 0.0, (0.0, 0.0, 1.0))
         for index in range(count):
             point = near[index]
             exact = _plus(_row(tree.points, point), -1.0, apex)
@@ -195,7 +230,7 @@ def enclose(
                 face = _wide(mesh.ids[slot])
                 middle = _plus(_face_center(mesh, face), -1.0, apex)
                 across = _cross(middle, nudged)
-                last = _wide(mesh.corners[mesh.corner_offsets[face + 1] - 1])
+                last = _last_corner(mesh, face)
                 for place in range(mesh.corner_offsets[face], mesh.corner_offsets[face + 1]):
                     first, last = last, _wide(mesh.corners[place])
                     a = _plus(_row(mesh.points, first), -1.0, apex)
@@ -267,7 +302,7 @@ def approach(
                 face = _wide(mesh.ids[slot])
                 center = _face_center(mesh, face)
                 wanted = _plus(_row(tree.points, point), -1.0, center)
-                last = _wide(mesh.corners[mesh.corner_offsets[face + 1] - 1])
+                last = _last_corner(mesh, face)
                 for place in range(mesh.corner_offsets[face], mesh.corner_offsets[face + 1]):
                     first, last = last, _wide(mesh.corners[place])
                     a = _plus(_row(mesh.points, first), -1.0, center)

@@ -1,9 +1,9 @@
 """Polynomials that pass through one value of a mesh, and fit its neighbors by least squares.
 
-A site is a place that has a value: a cell's centroid, or a point. Finite-volume solvers reconstruct
-their fields in this way (Barth and Frederickson, 1990). The neighbors are those that share a corner
-or a cell, so no fit reaches through a wall. Each fit uses coordinates in which its neighbors are
-spread evenly, so that thin cells are treated like square ones.
+A site is a place where the source has a value: a cell's centroid, or a point. Finite-volume solvers
+reconstruct their fields in this way. The neighbors are the sites that share a corner or a cell, so
+no fit reaches through a wall. Each fit uses coordinates in which its neighbors are spread evenly,
+so that thin cells are treated like square ones.
 """
 
 import itertools

@@ -107,16 +107,19 @@ class Interpolation:
         leading = array.shape[: array.ndim - len(self.source)]
         if array.shape[len(leading) :] != tuple(self.source.values()):
             raise ValueError(f"values of shape {array.shape} do not end in {dict(self.source)}")
-        # A step's new dims may have the names of dims that a later step has yet to replace.
         array = array.reshape(-1, *self.source.values())
-        axes = [("", False), *((dim, False) for dim in self.source)]
+        # A new dim may have the name of an old one that a later step has yet to replace.
+        axes = [("", "old"), *((dim, "old") for dim in self.source)]
         for step in self.steps:
-            old = [(dim, False) for dim in step.old]
+            old = [(dim, "old") for dim in step.old]
             array = np.moveaxis(array, [axes.index(axis) for axis in old], range(len(old)))
             rest = array.shape[len(old) :]
             columns = array.reshape(np.prod(array.shape[: len(old)], dtype=int), -1)
             array = apply(step, columns).reshape(*step.new.values(), *rest)
-            axes = [*((dim, True) for dim in step.new), *(axis for axis in axes if axis not in old)]
+            axes = [
+                *((dim, "new") for dim in step.new),
+                *(axis for axis in axes if axis not in old),
+            ]
         # Only axes of length 1 are in one of the two alone.
         names = ["", *self.target]
         ranks = [names.index(dim) if dim in names else len(names) for dim, _ in axes]

@@ -110,12 +110,8 @@ def _interpolated(variable: Variable, sites: Sites, options: _Options) -> Variab
     )
     is_absent = np.isnan(values)
     if is_absent.all() and not options.may_miss:
-        spans = (
-            f"{name} from {source.nodes[label].values.min():.6g} to "
-            f"{source.nodes[label].values.max():.6g}"
-            for name, label in labels.items()
-        )
-        raise ValueError(f"it has a value at no point of `onto`: it spans {', '.join(spans)}")
+        extent = source.describe_extent(labels.values())
+        raise ValueError(f"it has a value at no point of `onto`: {extent}")
 
     others = [dim for dim in variable.dims if dim not in used]
     if clashes := set(others) & {*sites.dims, *sites.coordinates}:
@@ -149,6 +145,7 @@ def _time_by_time(variable: Variable, dim: str, sites: Sites, options: _Options)
         values=np.stack([step.values for step in steps]),
         dims=(dim, *steps[0].dims),
         coordinates=_untouched(variable.coordinates, [dim]) | dict(steps[0].coordinates),
+        warnings=tuple(dict.fromkeys(warning for step in steps for warning in step.warnings)),
         masked=any(step.masked for step in steps),
     )
 

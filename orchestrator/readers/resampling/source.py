@@ -53,6 +53,11 @@ class Source:
         spanned = {dim for label in labels for dim in self.nodes[label].dims}
         return [dim for dim in self.variable.dims if dim in spanned]
 
+    def describe_extent(self, labels: Iterable[str]) -> str:
+        axes = {label: self.nodes[label].values for label in labels}
+        spans = [f"{name} from {axis.min():.6g} to {axis.max():.6g}" for name, axis in axes.items()]
+        return f"it spans {', '.join(spans)}" if spans else "it has no coordinates"
+
     def thin_axes(self) -> dict[str, float]:
         """The middle of each axis of a rectilinear grid that is flat, or one cell thick."""
         most = 2 if self.variable.nodes else 1  # Two layers of a plain array may be two results.

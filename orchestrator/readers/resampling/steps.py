@@ -1,6 +1,8 @@
 """Choosing the kind of weights for each group of a source's dims."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterator, Mapping
+from operator import methodcaller
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,32 +56,34 @@ class _MovingWeights:
         in_time = AxisWeights(source.nodes[dim].values, wanted[dim], reach)
         shares = next(in_time.matrices(Order.LINEAR)).tocsc()
         self.is_outside = in_time.is_outside.copy()
-        self._size = np.prod([source.sizes[own] for own in source.dims_of(wanted)[1:]], dtype=int)
-        self._moments: list[tuple[sparse.csc_array, Weights | None]] = []
-        for moment in range(source.sizes[dim]):
+        self._size = math.prod(source.sizes[inner] for inner in source.dims_of(wanted)[1:])
+        self._count = source.sizes[dim]
+        # For each time that is needed: its share in each place, and the weights on its mesh.
+        self._moments: dict[int, tuple[sparse.csc_array, Weights]] = {}
+        for moment in np.flatnonzero(np.diff(shares.indptr)).tolist():
             column = shares[:, [moment]]
-            rows, weights = column.indices, None
-            if len(rows):
-                places = {label: own[rows] for label, own in wanted.items() if label != dim}
-                frozen = Source(series.take(source.variable, dim, moment))
-                weights = step_to(frozen, places, {}, False, reach).weights
-                self.is_outside[rows] |= weights.is_outside
+            rows = column.indices
+            places = {label: wanted[label][rows] for label in wanted if label != dim}
+            frozen = Source(series.take(source.variable, dim, moment))
+            weights = step_to(frozen, places, {}, False, reach).weights
+            self.is_outside[rows] |= weights.is_outside
             entries = (column.data, rows, np.arange(len(rows) + 1))
-            spread = sparse.csc_array(entries, shape=(len(self.is_outside), len(rows)))
-            self._moments.append((spread, weights))
+            to_places = sparse.csc_array(entries, shape=(len(self.is_outside), len(rows)))
+            self._moments[moment] = (to_places, weights)
 
     def matrices(self, order: Order) -> Iterator[sparse.csr_array]:
         for lower in map(Order, range(order, -1, -1)):
-            yield self._joined([own and next(own.matrices(lower)) for _, own in self._moments])
+            yield self._joined(methodcaller("matrices", lower))
 
     def references(self, order: Order) -> Iterator[sparse.csr_array]:
-        yield self._joined([own and next(own.references(order)) for _, own in self._moments])
+        yield self._joined(methodcaller("references", order))
 
-    def _joined(self, matrices: Sequence[sparse.csr_array | None]) -> sparse.csr_array:
-        parts = [
-            spread @ (sparse.csr_array((0, self._size)) if matrix is None else matrix)
-            for (spread, _), matrix in zip(self._moments, matrices, strict=True)
-        ]
+    def _joined(
+        self, matrices: Callable[[Weights], Iterator[sparse.csr_array]]
+    ) -> sparse.csr_array:
+        parts = [sparse.csr_array((len(self.is_outside), self._size))] * self._count
+        for moment, (to_places, weights) in self._moments.items():
+            parts[moment] = to_places @ next(matrices(weights))
         return sparse.hstack(parts, format="csr")
 
 

@@ -74,7 +74,8 @@ def _positions(table: Table, names: Sequence[str]) -> dict[str, Array]:
     columns = {name: column for name in sorted(names) if (column := table.find(name)) is not None}
     positions = {name: table.numbers(column) for name, column in columns.items()}
     for name, numbers in positions.items():
-        for row in np.flatnonzero(~np.isfinite(numbers))[:1]:
+        if not np.isfinite(numbers).all():
+            row = int(np.argmin(np.isfinite(numbers)))
             line = table.rows[row].line
             raise ValueError(
                 f"{name} is {numbers[row]} in line {line}, but positions must be finite"

@@ -12,9 +12,9 @@ from pydantic import AfterValidator, Field
 from orchestrator.common.suggestions import same_spelling, suggestion
 from orchestrator.common.types import Array
 from orchestrator.readers.text import parse_number
+from orchestrator.readers.time_names import TIME
 
 SPACE = ("x", "y", "z")
-_TIME = "time"
 _RANGE = ("from", "to", "count")
 _MOST_POINTS = 2**30  # That is 8 GiB of values, so more is surely a typing error.
 
@@ -50,8 +50,8 @@ def parse_target(table: Mapping[str, Any]) -> Grid | Probes:
 def split_time(onto: str | Mapping[str, Any] | None) -> tuple[dict[str, Any], dict[str, Any]]:
     """The parts of a target in space and in time. Either may be empty."""
     table = onto if isinstance(onto, Mapping) else {}
-    space = {key: value for key, value in table.items() if key != _TIME}
-    return space, {_TIME: table[_TIME]} if _TIME in table else {}
+    space = {key: value for key, value in table.items() if key != TIME}
+    return space, {TIME: table[TIME]} if TIME in table else {}
 
 
 def coordinate_names(onto: str | Mapping[str, Any] | None) -> list[str]:

@@ -7,7 +7,13 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.spatial import Delaunay
 
-from orchestrator.readers.mesh.unstructured import alike_cells, lattice_cells, mesh_coordinates
+from orchestrator.readers.mesh.unstructured import (
+    Cells,
+    Rows,
+    alike_cells,
+    lattice_cells,
+    mesh_coordinates,
+)
 from orchestrator.readers.resampling.interpolation import Layout, at_places, between
 from orchestrator.readers.resampling.measures import measure_mesh
 from orchestrator.readers.variable import Variable
@@ -227,3 +233,21 @@ def test_cells_have_their_true_sizes_and_centroids():
     sizes, centroids = measure_mesh(mesh_coordinates(trapezoid, alike_cells(9, np.arange(4)[None])))
     assert_allclose([*sizes, *centroids[0]], [2, 13 / 12, 5 / 12, 0])
     assert measure_mesh(mesh("hexahedra", 4, "cell")[0].coordinates)[0].sum() == pytest.approx(1)
+
+
+@compiles
+def test_a_concave_polygon_and_the_prism_over_it_have_their_true_sizes():
+    outline = [(0, 0), (4, 0), (4, 1), (1, 1), (1, 4), (0, 4)]
+    points = np.array([(x, y, z) for z in (0.0, 2.0) for x, y in outline])
+    sizes, centroids = measure_mesh(mesh_coordinates(points, alike_cells(7, np.arange(6)[None])))
+    assert_allclose([*sizes, *centroids[0]], [7, 9.5 / 7, 9.5 / 7, 0])
+    walls = [[n, (n + 1) % 6, (n + 1) % 6 + 6, n + 6] for n in range(6)]
+    faces = [[5, 4, 3, 2, 1, 0], [6, 7, 8, 9, 10, 11], *walls]
+    prism = Cells(
+        np.array([42], np.uint8),
+        Rows.of_sizes(np.arange(12), [12]),
+        Rows.of_sizes(np.concatenate(faces), list(map(len, faces))),
+        Rows.of_sizes(np.arange(8), [8]),
+    )
+    sizes, centroids = measure_mesh(mesh_coordinates(points, prism))
+    assert_allclose([*sizes, *centroids[0]], [14, 9.5 / 7, 9.5 / 7, 1])

@@ -276,7 +276,7 @@ def test_scattered_points_give_a_linear_field_within_their_hull(seed, dimension,
     corners = np.array(list(np.ndindex(*[2] * dimension)), float)
     points = np.vstack([corners, np.random.default_rng(seed).random((count, dimension))])
     names = "xyz"[:dimension]
-    axes = {name: Variable(each, ("row",)) for name, each in zip(names, points.T, strict=True)}
+    axes = {name: Variable(column, ("row",)) for name, column in zip(names, points.T, strict=True)}
     field = Variable(linear(*points.T), ("row",), coordinates=axes)
     found = in_space(field, Output(onto=dict.fromkeys(names, ACROSS)), None)
     assert_allclose(found.values, linear_within(*[ACROSS] * dimension), rtol=0, atol=1e-9)
@@ -293,6 +293,7 @@ def test_a_tables_columns_are_scattered_points(tmp_path):
         onto(tmp_path, file, {"x": UNIT}, coordinates=columns)
 
 
+@pytest.mark.slow
 def test_columns_named_like_the_targets_axes_need_no_key(tmp_path):
     x, y, z = np.array(list(np.ndindex(2, 2, 2)), float).T
     file = table(tmp_path, x=x, y=y, z=z, f=linear(x, y, z))
