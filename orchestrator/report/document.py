@@ -16,7 +16,7 @@ from orchestrator.report.content.captions import correlation_note, left_out, onl
 from orchestrator.report.content.coarse_pairs import coarse_pairs
 from orchestrator.report.content.datasets import results_of, with_one_refresh
 from orchestrator.report.content.domain_choice import split_domains
-from orchestrator.report.content.parameter_columns import plotted_columns
+from orchestrator.report.content.parameter_columns import input_columns, leading_columns
 from orchestrator.report.content.provenance import brief, provenance
 from orchestrator.report.content.quantile_tables import quantile_table, requested_table
 from orchestrator.report.content.result import Result
@@ -114,13 +114,11 @@ def _add_scalars_and_indices(chapters: Chapters, status: Status, results: Sequen
     drawn = {result.name for result in results if result.is_drawn}
     scalars = [scalar for scalar in varying if scalar.output not in drawn]
     indices = sobol_indices(result for result in results if result.name not in constant)
-    columns, parameters = (
-        plotted_columns(snapshot, indices),
-        len(snapshot.study.declared_parameters),
-    )
+    inputs = input_columns(snapshot)
+    columns = leading_columns(inputs, indices)
     chapters["Scalars"] += against_parameters(scalars, columns)
     note = sentences(
-        only_some(len(columns), parameters, "parameters, with the largest indices")
+        only_some(len(columns), len(inputs), "parameters, with the largest indices")
         if scalars
         else "",
         left_out(steady=[s.name for s in steady if len(s.values) > 1 and s.output not in drawn]),
@@ -131,7 +129,7 @@ def _add_scalars_and_indices(chapters: Chapters, status: Status, results: Sequen
     chapters["Sensitivity"] += [*sobol_bars(indices), sensitivity_table(status, indices)]
     chapters["Convergence"] += convergence(status, scalars, constant)
     chapters["Coarse and fine"] += coarse_against_fine(coarse_pairs(status, scalars))
-    chapters["Points"] += point_pictures(sample_points(status, indices), parameters)
+    chapters["Points"] += point_pictures(sample_points(status), indices)
 
 
 def _distributions(status: Status, scalars: Iterable[Scalar]) -> list[Part]:

@@ -1,5 +1,7 @@
 """Random fields and long lists of parameters flood no plot and no table."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -7,7 +9,8 @@ from orchestrator import Campaign
 from orchestrator.campaign.random_fields import realization
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.refresh import refresh
-from orchestrator.report.content.parameter_columns import plotted_columns
+from orchestrator.report.content.parameter_columns import input_columns
+from orchestrator.report.content.sections import sensitivity_table
 from orchestrator.report.content.sobol_indices import SobolIndices, leading_parameters
 from orchestrator.report.document import write_report
 from orchestrator.report.export import export
@@ -43,7 +46,7 @@ def test_a_random_field_is_one_entry_in_plots_and_tables(with_fields, tmp_path):
     html = (tmp_path / "report.html").read_text()
     assert "<th>a</th><th>k</th><th>inflow</th>" in html and "k[2]" not in html
     assert "The random field k, as the solver" in html and "modes of inflow. These 8 keep" in html
-    columns = plotted_columns(with_fields.status().snapshot, [])
+    columns = input_columns(with_fields.status().snapshot)
     assert [column.label for column in columns] == ["a", "k, first mode", "inflow, first mode"]
     samples = table(export(with_fields, tmp_path / "all.csv")[0])
     assert list(samples) == ["sample", "state", "a", "flux", "flux_weight"]
@@ -61,6 +64,21 @@ def test_the_drawn_realizations_are_those_that_the_solver_gets(with_fields, monk
     np.testing.assert_allclose(plane.images[0].get_array(), k.values.T)
     assert tuple(spectrum.lines[0].get_ydata()) == snapshot.study.random_fields["k"].shares
     assert len({tuple(line.get_ydata()) for line in profile.lines}) == 4
+
+
+def test_indices_that_say_nothing_are_not_ranked_at_all():
+    status = SimpleNamespace(snapshot=SimpleNamespace(study=SimpleNamespace(parameters={})))
+    total = np.array([0.5, 0.45, 0.04, 0.01])
+
+    def html(error):
+        errors = np.full(4, error)
+        indices = SobolIndices("f", 8, list("abcd"), total, errors, total, errors, 0.123, 0.05)
+        return sensitivity_table(status, [indices])
+
+    assert "cannot be ranked yet: a and b." in html(0.04) and "0.12 ± 0.05" in html(0.04)
+    assert "cannot be ranked yet: all parameters." in html(0.5)
+    assert "ranked yet" not in html(0.0004) and "0.450 ± 0.001" in html(0.0004)
+    assert "0.45 ± ?" in html(np.nan) and "has no error yet" in html(np.nan)
 
 
 def test_of_many_parameters_those_that_matter_to_any_output_are_shown():

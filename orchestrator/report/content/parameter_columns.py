@@ -43,20 +43,19 @@ def columns_of(snapshot: Snapshot, points: Array | None = None) -> list[Paramete
     return columns
 
 
-def first_modes(snapshot: Snapshot, points: Array | None = None) -> list[ParameterColumn]:
-    """A column for each random field. It holds the coefficient of the field's first mode."""
-    columns: dict[str, ParameterColumn] = {}
-    coordinates = (snapshot.points if points is None else points).T
-    for distribution, at in zip(snapshot.study.parameters.values(), coordinates, strict=True):
-        if isinstance(distribution, Mode) and (name := distribution.field) not in columns:
-            columns[name] = ParameterColumn(name, f"{name}, first mode", at, at.tolist(), {}, False)
-    return list(columns.values())
+def input_columns(snapshot: Snapshot, points: Array | None = None) -> list[ParameterColumn]:
+    """The named parameters, and for each random field the coefficient of its first mode."""
+    points = snapshot.points if points is None else points
+    columns = columns_of(snapshot, points)
+    for name in snapshot.study.random_fields:
+        at = points[:, snapshot.study.columns[name]][:, 0]
+        columns.append(ParameterColumn(name, f"{name}, first mode", at, at.tolist(), {}, False))
+    return columns
 
 
-def plotted_columns(
-    snapshot: Snapshot, indices: Sequence[SobolIndices], points: Array | None = None
+def leading_columns(
+    columns: Sequence[ParameterColumn], indices: Sequence[SobolIndices]
 ) -> list[ParameterColumn]:
-    """The most important parameters and random fields, as many as fit in a picture."""
-    columns = [*columns_of(snapshot, points), *first_modes(snapshot, points)]
+    """The most important of the columns, as many as fit in a picture."""
     kept = leading_parameters([column.name for column in columns], indices)
     return [column for column in columns if column.name in kept]

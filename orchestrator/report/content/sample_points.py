@@ -1,6 +1,5 @@
 """The points of the samples on all levels, and their states."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,9 +7,8 @@ import numpy as np
 
 from orchestrator.campaign.samples.states import SampleState
 from orchestrator.report.content.color_scales import BLACK, BLUE, GREEN, ORANGE, PINK, RED
-from orchestrator.report.content.parameter_columns import ParameterColumn, plotted_columns
+from orchestrator.report.content.parameter_columns import ParameterColumn, input_columns
 from orchestrator.report.content.scalar_samples import SampleRole, roles_of
-from orchestrator.report.content.sobol_indices import SobolIndices
 from orchestrator.status.status import Status
 
 STATE_COLORS = {
@@ -53,7 +51,7 @@ class SamplePoints:
     states: list[str]  # keys of `POINT_STYLES`
 
 
-def sample_points(status: Status, indices: Sequence[SobolIndices]) -> SamplePoints:
+def sample_points(status: Status) -> SamplePoints:
     states = []
     for level in status.levels.values():
         kind = "coarse" if level is status.coarse else "on another grid"
@@ -65,7 +63,7 @@ def sample_points(status: Status, indices: Sequence[SobolIndices]) -> SamplePoin
     points = np.vstack([part.snapshot.points for part in parts])
     numbers = np.concatenate([np.arange(len(part.states), dtype=float) for part in parts])
     return SamplePoints(
-        plotted_columns(status.snapshot, indices, points),
+        input_columns(status.snapshot, points),
         ParameterColumn("sample", "sample", numbers, [], {}, False),
         states,
     )

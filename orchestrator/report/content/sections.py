@@ -105,13 +105,13 @@ def _index_row(output: SobolIndices, names: Sequence[str]) -> dict[str, object]:
         )
         for i in map(output.parameters.index, names)
     ]
-    unranked = [f"{a} and {b}" for a, b in output.unranked if a in names and b in names]
+    unranked = [f"{a} and {b}" for a, b in output.unranked if a in names]
     return {
         "output": output.output,
         "cells": cells,
         "noise": "unknown" if output.noise is None else _share(output.noise, output.noise_error),
         "samples": output.samples,
-        "unranked": "; ".join(unranked),
+        "unranked": "all parameters" if output.says_nothing else "; ".join(unranked),
     }
 
 

@@ -35,6 +35,11 @@ class SobolIndices:
     noise_error: float
 
     @property
+    def says_nothing(self) -> bool:
+        """True if twice the error of each total index covers all shares from 0 to 1."""
+        return bool((2 * self.total_error >= 1).all())
+
+    @property
     def unranked(self) -> list[tuple[str, str]]:
         """The neighbors in the ranking by total index whose order is still uncertain."""
         pairs = unranked_pairs(self.total, self.total_error)

@@ -46,7 +46,7 @@ class MeshCanvas:
     def views(self) -> dict[str, int]:
         names = [self._axes[normal].name for normal in self._normals]
         names = [_WHOLE] if self._close_up and self._layers == 1 else names
-        return dict.fromkeys([_CLOSE_UP] * bool(self._close_up) + names, self._layers)
+        return dict.fromkeys([_CLOSE_UP, *names] if self._close_up else names, self._layers)
 
     def section(self, view: str, layer: int, pixels: int) -> Section:
         names = [axis.name for axis in self._axes]

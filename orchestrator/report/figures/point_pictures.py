@@ -1,20 +1,25 @@
 """The samples' points, colored by their states."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from orchestrator.report.content.captions import only_some, sentences
+from orchestrator.report.content.parameter_columns import leading_columns
 from orchestrator.report.content.sample_points import POINT_STYLES, SamplePoints
+from orchestrator.report.content.sobol_indices import SobolIndices
 from orchestrator.report.figures import paper
 from orchestrator.report.figures.paper import Picture
 
 _MARKERS = {"circle": "o", "square": "s", "diamond": "D", "x": "x"}
 
 
-def point_pictures(points: SamplePoints, parameters: int) -> list[Picture]:
-    """Each parameter against the next one. `parameters` is the number that the study has."""
+def point_pictures(points: SamplePoints, indices: Sequence[SobolIndices]) -> list[Picture]:
+    """Each of the most important parameters against the next one."""
     if not points.states:
         return []
-    columns = points.columns if len(points.columns) > 1 else [*points.columns, points.numbers]
+    shown = leading_columns(points.columns, indices)
+    columns = shown if len(shown) > 1 else [*shown, points.numbers]
     pairs = list(zip(columns, [*columns[1:], columns[0]], strict=True))
     if len(columns) == 2:
         pairs = pairs[:1]
@@ -28,5 +33,5 @@ def point_pictures(points: SamplePoints, parameters: int) -> list[Picture]:
         paper.set_parameter(plot, x)
         paper.set_parameter(plot, y, "y")
     paper.add_legend(figure, plots)
-    some = only_some(len(points.columns), parameters, "parameters")
+    some = only_some(len(shown), len(points.columns), "parameters")
     return [Picture.of(sentences("The samples by state.", some), figure)]

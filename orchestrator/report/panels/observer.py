@@ -11,7 +11,11 @@ from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.store.reading import read_statistics
 from orchestrator.report.content.datasets import results_of
 from orchestrator.report.content.mean_history import MeanHistory, mean_histories
-from orchestrator.report.content.parameter_columns import ParameterColumn, plotted_columns
+from orchestrator.report.content.parameter_columns import (
+    ParameterColumn,
+    input_columns,
+    leading_columns,
+)
 from orchestrator.report.content.sample_points import SamplePoints, sample_points
 from orchestrator.report.content.scalar_samples import Scalar, scalars_of
 from orchestrator.report.content.sections import (
@@ -82,9 +86,9 @@ class Observer:
             status,
             texts,
             scalars,
-            plotted_columns(status.snapshot, indices),
+            leading_columns(input_columns(status.snapshot), indices),
             mean_histories(scalars, status.history),
-            sample_points(status, indices),
+            sample_points(status),
         )
 
 

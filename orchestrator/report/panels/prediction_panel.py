@@ -21,7 +21,10 @@ from orchestrator.status.tables import html_table
 
 _SLIDER_WIDTH, _SLIDER_COLUMNS = 300, 2
 _SIDE_WIDTH = WIDTH - _SLIDER_COLUMNS * (_SLIDER_WIDTH + 25) - 20
-_MOST_ROWS = 9  # a longer table of scalars scrolls, so that the plots stay in sight
+# More sliders or rows of scalars than these scroll, so that the plots stay in sight. The height
+# cuts through a row of sliders, which shows that more follow.
+_MOST_SLIDERS, _MOST_ROWS = 12, 9
+_SCROLLING = {"max-height": "330px", "overflow": "hidden auto", "padding-right": "15px"}
 _INTRODUCTION = (
     "These are predictions from the solved samples, and nothing new is solved. Their errors leave"
     " out the grid error."
@@ -56,6 +59,7 @@ class PredictionPanel:
                 name: _ParameterSlider(name, parameter, self._background.request)
                 for name, parameter in parameters.items()
             }
+            self._grid.styles = _SCROLLING if len(parameters) > _MOST_SLIDERS else {}
             self._grid.children = [
                 (slider.widget, *divmod(index, _SLIDER_COLUMNS))
                 for index, slider in enumerate(self._sliders.values())
