@@ -9,7 +9,7 @@ import xarray
 from orchestrator.campaign.fs.atomic import write_atomically
 from orchestrator.report.content.result import Result
 from orchestrator.report.content.sections import TEMPLATES
-from orchestrator.report.figures import paper
+from orchestrator.report.figures import plotting
 from orchestrator.report.figures.comparison_pictures import place_differences, scalar_differences
 from orchestrator.status.review_tables import (
     COMPARISON_HEADER,
@@ -27,7 +27,7 @@ def write_comparison(comparison: xarray.Dataset, results: Sequence[Result], file
             for key in ("arrays", "pairing")
         }
     )
-    with matplotlib.rc_context(paper.STYLE):
+    with matplotlib.rc_context(plotting.STYLE):
         chapters = {
             "Scalars and probes": scalar_differences([r for r in results if not r.is_drawn])
         }

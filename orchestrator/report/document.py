@@ -22,7 +22,7 @@ from orchestrator.report.content.quantile_tables import quantile_table, requeste
 from orchestrator.report.content.result import Result
 from orchestrator.report.content.sample_curves import curves_of
 from orchestrator.report.content.sample_points import sample_points
-from orchestrator.report.content.scalar_samples import Scalar, scalars_of
+from orchestrator.report.content.scalar_samples import Scalar, constant_outputs, scalars_of
 from orchestrator.report.content.sections import (
     TEMPLATES,
     measured_points,
@@ -32,13 +32,13 @@ from orchestrator.report.content.sections import (
 )
 from orchestrator.report.content.sobol_indices import sobol_indices
 from orchestrator.report.domains.section import Canvas
-from orchestrator.report.figures import paper
+from orchestrator.report.figures import plotting
 from orchestrator.report.figures.convergence import convergence
 from orchestrator.report.figures.field_pictures import FieldPictures
 from orchestrator.report.figures.grid_pictures import grid_differences
 from orchestrator.report.figures.line_pictures import LinePictures
 from orchestrator.report.figures.measured_pictures import measured_pictures
-from orchestrator.report.figures.paper import Picture
+from orchestrator.report.figures.plotting import Picture
 from orchestrator.report.figures.point_pictures import point_pictures
 from orchestrator.report.figures.random_field_pictures import random_field_pictures
 from orchestrator.report.figures.scalar_pictures import (
@@ -62,7 +62,7 @@ Chapters = dict[str, list[Part]]
 
 
 def write_report(campaign: Campaign, file: Path) -> None:
-    with matplotlib.rc_context(paper.STYLE):
+    with matplotlib.rc_context(plotting.STYLE):
         html = with_one_refresh(campaign, _render)
     write_atomically(file, html.encode(errors="replace"))
 
@@ -92,7 +92,7 @@ def _render(status: Status, statistics: xarray.Dataset) -> str:
 def _add_fields_and_lines(chapters: Chapters, status: Status, results: Sequence[Result]) -> None:
     fields: dict[Result, Canvas] = {}
     for result in results:
-        lines, canvases = split_domains(result, paper.steps_of(result.times))
+        lines, canvases = split_domains(result, plotting.steps_of(result.times))
         pictures: LinePictures | FieldPictures
         if lines:
             pictures = LinePictures(result, lines, curves_of(status, result))
@@ -109,8 +109,8 @@ def _add_fields_and_lines(chapters: Chapters, status: Status, results: Sequence[
 
 def _add_scalars_and_indices(chapters: Chapters, status: Status, results: Sequence[Result]) -> None:
     snapshot = status.snapshot
-    varying, steady = scalars_of(status)
-    constant = {scalar.output for scalar in steady} - {scalar.output for scalar in varying}
+    varying, constant_scalars = scalars_of(status)
+    constant = constant_outputs(varying, constant_scalars)
     drawn = {result.name for result in results if result.is_drawn}
     scalars = [scalar for scalar in varying if scalar.output not in drawn]
     indices = sobol_indices(result for result in results if result.name not in constant)
@@ -121,7 +121,11 @@ def _add_scalars_and_indices(chapters: Chapters, status: Status, results: Sequen
         only_some(len(columns), len(inputs), "parameters, with the largest indices")
         if scalars
         else "",
-        left_out(steady=[s.name for s in steady if len(s.values) > 1 and s.output not in drawn]),
+        left_out(
+            constant=[
+                s.name for s in constant_scalars if len(s.values) > 1 and s.output not in drawn
+            ]
+        ),
     )
     chapters["Scalars"].append(_paragraph(note))
     chapters["Distributions"] += _distributions(status, scalars)
@@ -141,7 +145,7 @@ def _distributions(status: Status, scalars: Iterable[Scalar]) -> list[Part]:
     if not enough:
         return []
     interpolant, shown, draws = Interpolant(status.snapshot), [], []
-    for scalar in enough[: paper.MOST_PANELS]:
+    for scalar in enough[: plotting.MOST_PANELS]:
         table = interpolant.estimate(scalar.output).draws
         if np.isfinite(column := table.reshape(len(table), -1)[:, scalar.entry]).all():
             shown.append(scalar)

@@ -30,7 +30,7 @@ Names = Sequence[str] | None  # of the outputs to write; None for all
 
 
 def export(campaign: Campaign, file: Path, outputs: Names = None) -> list[Path]:
-    """Like `export_statistics`, but return only the paths."""
+    """Like `export_statistics`, but return only the paths, as earlier releases did."""
     return [written.path for written in export_statistics(campaign, file, outputs)]
 
 

@@ -16,12 +16,18 @@ class Usage(NamedTuple):
     core_hours: float
     gpu_hours: float
     seconds_left: float | None
+    may_take_longer: bool = False  # True if `seconds_left` leaves out a level
     own: "Usage | None" = None  # the part of the study's own samples
     levels: Mapping[str, "Usage"] = {}  # the part of each level
 
     def as_text(self) -> dict[str, str]:
+        time_left = "unknown"
+        if self.seconds_left is not None:
+            time_left = _duration(self.seconds_left)
+            if self.may_take_longer:
+                time_left = f"over {time_left}"
         return {
-            "time left": "unknown" if self.seconds_left is None else _duration(self.seconds_left),
+            "time left": time_left,
             "core hours": _amount(self.core_hours),
             "GPU hours": _amount(self.gpu_hours),
         }
@@ -53,14 +59,17 @@ class Meter:
             levels[name] = self._levels.setdefault(level.snapshot.manifest.id, meter).read(level)
         parts = [own, *levels.values()]
         times_left = [part.seconds_left for part in parts if part.seconds_left is not None]
-        seconds_left = sum(times_left) if len(times_left) == len(parts) else None
+        # A level that has not begun has no estimate, so the sum is then only a lower bound.
+        is_bound = len(times_left) < len(parts)
+        seconds_left = None if is_bound and not sum(times_left) else sum(times_left)
         current = {level.snapshot.folder for level in status.levels.values()}
         for folder in set(self._folder.level_folders()) - current:
             if folder not in self._former:
                 self._former[folder] = Meter(folder).read(read_status(folder))
             parts.append(self._former[folder])
         core_hours = sum(part.core_hours for part in parts)
-        return Usage(core_hours, sum(part.gpu_hours for part in parts), seconds_left, own, levels)
+        gpu_hours = sum(part.gpu_hours for part in parts)
+        return Usage(core_hours, gpu_hours, seconds_left, is_bound, own, levels)
 
     def _read_own(self, status: Status) -> Usage:
         snapshot, records = status.snapshot, status.snapshot.records

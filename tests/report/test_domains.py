@@ -7,11 +7,12 @@ import xarray
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial import ConvexHull
 
+from orchestrator.report.content.captions import size_of_error
 from orchestrator.report.content.color_scales import beyond_rounding, scale_of
 from orchestrator.report.content.datasets import results_of
 from orchestrator.report.content.domain_choice import domain_of
 from orchestrator.report.content.layers import Quantity
-from orchestrator.report.figures import paper
+from orchestrator.report.figures import plotting
 from orchestrator.report.figures.sheet import layout_for
 from orchestrator.report.writers.csv_tables import write_places
 from tests.readers import meshes
@@ -107,7 +108,7 @@ def test_a_closed_wall_is_unrolled():
     line = domain_of(result)
     assert line.axis.positions[-1] == pytest.approx(2 * np.pi, rel=1e-4)
     assert_allclose(line.trace(result.main), -np.cos(line.axis.positions), atol=1e-3)
-    x, _, distances = zip(*line.wall.milestones(), strict=True)
+    x, _, distances = zip(*line.wall.distance_marks(), strict=True)
     assert distances == tuple("0123456")
     assert_allclose(x, -np.cos(np.arange(7)), atol=1e-3)
 
@@ -123,7 +124,7 @@ def test_an_uneven_axis_is_drawn_to_scale():
 def test_panels_fill_the_page_whatever_the_shape(aspect):
     for count in (2, 4, 6):
         layout = layout_for(aspect, count)
-        assert 0.15 * paper.WIDTH < layout.columns * layout.width < paper.WIDTH
+        assert 0.15 * plotting.WIDTH < layout.columns * layout.width < plotting.WIDTH
         assert 0.8 < layout.height <= 6
         if 0.1 < aspect < 3:
             assert layout.height / layout.width == pytest.approx(aspect)
@@ -190,3 +191,8 @@ def test_a_line_along_one_axis_is_drawn_against_that_coordinate(tmp_path):
     assert list(rows)[:3] == ["distance", "x", "y"] and float(rows["distance"][0]) == 0
     slanted = result_of(distance, ("distance",), at | {"x": ("distance", distance)})
     assert domain_of(slanted).axis.name == "distance"
+
+
+def test_an_error_that_is_unknown_is_not_called_zero():
+    assert size_of_error(np.full(3, np.nan)) == "unknown"
+    assert size_of_error(np.array([np.nan, 0.0123])) == "up to 0.012"

@@ -221,8 +221,15 @@ def test_named_outputs_are_exported_alone_and_a_volume_goes_first(cavity, tmp_pa
 )
 def test_a_users_file_that_has_the_name_of_a_side_file_is_kept(cavity, tmp_path, names):
     named, beside = (tmp_path / name for name in names)
-    beside.write_text("mine")
+    mine = '"x","n_samples","units","samples"\n1,2,3,4\n'  # as R writes a table
+    beside.write_text(mine)
     said = {written.path: written.contents for written in export_statistics(cavity, named)}
     assert f"is now {beside.name}.bak" in said[beside]
     export(cavity, named)  # this one replaces only what the first has written
-    assert [file.read_text() for file in tmp_path.glob("*.bak")] == ["mine"]
+    assert [file.read_text() for file in tmp_path.glob("*.bak")] == [mine]
+
+
+def test_an_output_called_state_and_the_states_of_the_samples_both_have_a_column(tmp_path):
+    campaign = stored(tmp_path / "run", lambda _: {"state": Variable(np.array(3.0))}, 1)
+    samples = table(export(campaign, tmp_path / "all.csv")[0])
+    assert (samples["state"][0], samples["state_"][0]) == ("3.0", "done")

@@ -14,7 +14,7 @@ from orchestrator.report.content.sections import sensitivity_table
 from orchestrator.report.content.sobol_indices import SobolIndices, leading_parameters
 from orchestrator.report.document import write_report
 from orchestrator.report.export import export
-from orchestrator.report.figures import paper
+from orchestrator.report.figures import plotting
 from orchestrator.report.figures.random_field_pictures import random_field_pictures
 from tests.report.cases import SOLVER
 from tests.report.exported import table
@@ -55,7 +55,7 @@ def test_a_random_field_is_one_entry_in_plots_and_tables(with_fields, tmp_path):
 @pytest.mark.slow
 def test_the_drawn_realizations_are_those_that_the_solver_gets(with_fields, monkeypatch):
     figures = []
-    monkeypatch.setattr(paper, "png", figures.append)
+    monkeypatch.setattr(plotting, "png", figures.append)
     snapshot = with_fields.status().snapshot
     list(random_field_pictures(snapshot))
     plane, spectrum, profile, _ = (figure.axes[0] for figure in figures)

@@ -13,7 +13,7 @@ from orchestrator.report.content.domain_choice import domain_of
 from orchestrator.report.content.measured_marks import marks_in_section, marks_on_line
 from orchestrator.report.document import write_report
 from orchestrator.report.export import export, export_comparison, export_prediction
-from orchestrator.report.figures import paper
+from orchestrator.report.figures import plotting
 from orchestrator.report.figures.comparison_pictures import is_within_error, place_differences
 from tests.report import designs
 from tests.report.designs import BIAS, X, Y
@@ -33,7 +33,7 @@ def figures(monkeypatch):
     """What is drawn on each plot of each figure, at the moment when it would become a PNG."""
     drawn = []
     monkeypatch.setattr(
-        paper, "png", lambda figure: drawn.append([[*plot.collections] for plot in figure.axes])
+        plotting, "png", lambda figure: drawn.append([[*plot.collections] for plot in figure.axes])
     )
     return drawn
 

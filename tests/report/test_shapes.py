@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from orchestrator.report.content.domain_choice import split_domains
-from orchestrator.report.figures import paper
+from orchestrator.report.figures import plotting
 from orchestrator.report.figures.field_pictures import FieldPictures
 from orchestrator.report.figures.line_pictures import LinePictures
 from orchestrator.report.figures.streamlines import mean_flow
@@ -39,7 +39,7 @@ SHAPES = {
 
 
 def pictures(result):
-    lines, canvases = split_domains(result, paper.steps_of(result.times))
+    lines, canvases = split_domains(result, plotting.steps_of(result.times))
     if lines:
         return [LinePictures(result, lines, []).statistics()]
     return [FieldPictures(result, canvases).statistics(), *mean_flow({result: canvases[0]})]

@@ -8,6 +8,8 @@ from orchestrator.campaign.attempts import idle_time as idle
 from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, leave_failure, note
 from orchestrator.campaign.fs.atomic import Stage
 from orchestrator.campaign.fs.lock import Lock
+from orchestrator.campaign.manifest import read_manifest
+from orchestrator.driver.resume.levels import reconcile_levels
 from orchestrator.report.usage import Meter
 from orchestrator.status.status import read_status
 from orchestrator.study.resources import Resources
@@ -45,3 +47,14 @@ def test_an_allocation_is_charged_for_what_no_attempt_used(tmp_path, monkeypatch
         log.write()
     usage = Meter(folder).read(read_status(folder))
     assert usage[:2] == (2 * (8 * 3 - 2 * 2), 2 * (4 * 3 - 2))
+
+
+def test_the_time_left_is_a_lower_bound_while_a_grid_has_not_begun(tmp_path):
+    grid = {"constants": {"cells": 20}, "cell_size": 2, "samples": 1}
+    folder = empty_campaign(tmp_path, constants={"cells": 40}, grids=[grid])
+    reconcile_levels(folder, read_manifest(folder))
+    fill(folder, [0])
+    with Lock(folder), Stage(folder.staging / "1"):
+        usage = Meter(folder).read(read_status(folder))
+    assert usage.as_text()["time left"] == f"over {usage.own.as_text()['time left']}"
+    assert [level.seconds_left for level in usage.levels.values()] == [None]

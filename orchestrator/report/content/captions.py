@@ -2,9 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from orchestrator.collocation.parameters.distributions import Distribution
 from orchestrator.collocation.parameters.joint import correlation_of
-from orchestrator.report.content.color_scales import LEAST_INDEX
+from orchestrator.common.types import Array
+from orchestrator.report.content.color_scales import LEAST_INDEX, largest
 
 BAND = 2  # bands and error bars reach this many errors to each side; captions say "twice"
 _OVERSHOOT = " They come from the interpolant, which may overshoot where the samples jump."
@@ -51,14 +54,26 @@ def caption_of(kind: str, output: str) -> str:
     return _CAPTIONS.get(kind, "").format(output)
 
 
-def left_out(zero: Sequence[str] = (), steady: Sequence[str] = (), idle: Sequence[str] = ()) -> str:
+def left_out(
+    zero: Sequence[str] = (), constant: Sequence[str] = (), unimportant: Sequence[str] = ()
+) -> str:
     """What has no panel, and why."""
     reasons = (
         ("Zero except for rounding", zero),
-        ("The same in all samples, except for rounding", steady),
-        (f"Below {LEAST_INDEX} everywhere", idle),
+        ("The same in all samples, except for rounding", constant),
+        (f"Below {LEAST_INDEX} everywhere", unimportant),
     )
     return sentences(*(f"{why}: {', '.join(names)}." for why, names in reasons if names))
+
+
+def size_of_error(*images: Array) -> str:
+    """The words for the largest value in these images of an error."""
+    is_unknown = all(np.isnan(image).all() for image in images)
+    return "unknown" if is_unknown else f"up to {largest(*images):.2g}"
+
+
+def measured_count(shown: int, count: int) -> str:
+    return f"This picture has {shown} of the {count} measured points." if shown < count else ""
 
 
 def only_some(shown: int, count: int, things: str) -> str:

@@ -13,7 +13,13 @@ from orchestrator.report.content.scalar_samples import SampleRole, Scalar, scala
 from orchestrator.status.status import Status
 from orchestrator.status.tables import html_table
 
-_HEADER = ("output", "guide its weights", "differ from the fine by", "likeness", "solved both ways")
+_HEADER = (
+    "output",
+    "coarse runs guide the weights",
+    "difference from the fine result",
+    "likeness",
+    "samples on both grids",
+)
 
 
 @dataclass(frozen=True)
@@ -40,7 +46,7 @@ def coarse_table(status: Status) -> Markup:
         rows.append([name, is_used, difference, likeness, comparison.samples])
         if has_correction:
             rows[-1].append(_correction(status.summaries.get(name)))
-    return html_table([*_HEADER, "correct its mean"] if has_correction else _HEADER, rows)
+    return html_table([*_HEADER, "correction used"] if has_correction else _HEADER, rows)
 
 
 def coarse_pairs(status: Status, scalars: Sequence[Scalar]) -> list[CoarsePairs]:

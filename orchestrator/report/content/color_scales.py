@@ -17,7 +17,8 @@ DEEPEST_SHADE = 0.45  # dark enough to show a wall's shape, and light enough to 
 NO_VALUE = "#cfd4db"  # outside the mesh, or masked
 # Okabe and Ito's colors, which most color-blind readers can tell apart.
 BLUE, GREEN, ORANGE, RED, PINK = "#0072b2", "#009e73", "#e69f00", "#d55e00", "#cc79a7"
-BLACK, GRAY, LIGHT_GRAY = "#1c2430", "#5b6573", "#e8ebef"
+BLACK, GRAY, MID_GRAY, LIGHT_GRAY = "#1c2430", "#5b6573", "#b8bec6", "#e8ebef"
+STD_BANDS = ((1, 0.28), (2, 0.14))  # for each band, its standard deviations and its opacity
 BUDGET_COLORS = {"std": BLUE, "error": ORANGE, "grid_error": PINK}  # the kinds of the error budget
 
 
@@ -61,14 +62,14 @@ def scale_with_dots(images: Sequence[NDArray[Any]], dots: NDArray[Any]) -> Scale
     return scale_of(Quantity.VALUE, [*images, near]) if dots.size else own
 
 
-def idle_parameters(indices: Iterable[tuple[Layer, float]]) -> list[str]:
+def unimportant_parameters(indices: Iterable[tuple[Layer, float]]) -> list[str]:
     """The parameters whose Sobol maps would be blank, from each layer and its largest value."""
     tops: dict[str, float] = defaultdict(float)
     for layer, top in indices:
         if layer.kind.startswith("sobol"):
             tops[layer.level] = max(tops[layer.level], top)
-    idle = [name for name, top in tops.items() if top < LEAST_INDEX]
-    return idle if len(idle) < len(tops) else []
+    unimportant = [name for name, top in tops.items() if top < LEAST_INDEX]
+    return unimportant if len(unimportant) < len(tops) else []
 
 
 def largest(*arrays: NDArray[Any]) -> float:

@@ -15,7 +15,7 @@ from orchestrator.common.suggestions import suggestion
 from orchestrator.report.content.result import Result
 from orchestrator.status.status import Status
 
-Made = TypeVar("Made")
+Outcome = TypeVar("Outcome")
 
 
 def results_of(statistics: xarray.Dataset) -> dict[str, Result]:
@@ -62,7 +62,9 @@ def named_results(results: Mapping[str, Result], names: Iterable[str] | None) ->
     return [results[name] for name in dict.fromkeys(names or results)]
 
 
-def with_one_refresh(campaign: Campaign, use: Callable[[Status, xarray.Dataset], Made]) -> Made:
+def with_one_refresh(
+    campaign: Campaign, use: Callable[[Status, xarray.Dataset], Outcome]
+) -> Outcome:
     """Call `use` with a status and statistics of the same refresh. The statistics may be empty.
 
     They are read on demand. Only while a driver runs are they loaded first, since it would

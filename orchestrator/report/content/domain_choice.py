@@ -41,7 +41,7 @@ def domain_of(result: Result, step: int = -1) -> Line | Canvas:
     if result.is_on_mesh:
         return _of_mesh(result, step)
     wide = [dim for dim in result.space if result.main.sizes[dim] > 1]
-    if result.positions() and (len(wide) > 1 or _are_bare(result, wide)):
+    if result.positions() and (len(wide) > 1 or _have_no_coordinate(result, wide)):
         return _of_places(result, step, has_cells=len(wide) > 1)
     if len(wide) > 1:
         return GridCanvas({dim: result.axis(dim) for dim in result.space})
@@ -62,7 +62,7 @@ def _only_changing_coordinate(result: Result, step: int) -> PlotAxis | None:
     return changing[0] if len(changing) == 1 else None
 
 
-def _are_bare(result: Result, dims: list[str]) -> bool:
+def _have_no_coordinate(result: Result, dims: list[str]) -> bool:
     return bool(dims) and dims[0] not in result.main.coords
 
 

@@ -10,7 +10,7 @@ from orchestrator.report.content.sobol_indices import SobolIndices, leading_para
 from orchestrator.report.domains.section import with_units
 
 _MOST_TICKS = 8
-_WIDE_RATIO = 30  # a logarithmic distribution that spans more than this gets a logarithmic axis
+WIDE_RATIO = 30  # a logarithmic distribution that spans more than this gets a logarithmic axis
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ def columns_of(snapshot: Snapshot, points: Array | None = None) -> list[Paramete
     ):
         if isinstance(distribution, Mode):
             continue
-        is_wide = distribution.logarithmic and at.size and 0 < _WIDE_RATIO * at.min() < at.max()
+        is_wide = distribution.logarithmic and at.size and 0 < WIDE_RATIO * at.min() < at.max()
         listed = distribution.values if isinstance(distribution, Discrete) else ()
         ticks = {distribution.number_of(value): str(value) for value in listed}
         if len(ticks) > _MOST_TICKS and not is_text(distribution):

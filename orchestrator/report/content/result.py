@@ -228,9 +228,11 @@ class Result:
         return is_time_dim(self.own_name(dim), units) and not self._has_text(dim)
 
     def _lists_entries(self, dim: str) -> bool:
-        is_bare = dim not in self.dataset.coords and self.own_name(dim) not in _SPACE_NAMES
+        has_no_coordinate = (
+            dim not in self.dataset.coords and self.own_name(dim) not in _SPACE_NAMES
+        )
         is_short = self.main.sizes[dim] <= _MOST_UNNAMED_ENTRIES
-        return self._is_named(dim) or (is_bare and is_short)
+        return self._is_named(dim) or (has_no_coordinate and is_short)
 
     def _is_named(self, dim: str) -> bool:
         return self.own_name(dim) == "component" or self._has_text(dim)

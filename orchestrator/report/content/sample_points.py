@@ -6,7 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from orchestrator.campaign.samples.states import SampleState
-from orchestrator.report.content.color_scales import BLACK, BLUE, GREEN, ORANGE, PINK, RED
+from orchestrator.report.content.color_scales import (
+    BLACK,
+    BLUE,
+    GREEN,
+    MID_GRAY,
+    NO_VALUE,
+    ORANGE,
+    PINK,
+    RED,
+)
 from orchestrator.report.content.parameter_columns import ParameterColumn, input_columns
 from orchestrator.report.content.scalar_samples import SampleRole, roles_of
 from orchestrator.status.status import Status
@@ -15,7 +24,7 @@ STATE_COLORS = {
     "done": GREEN,
     "running": BLUE,
     "queued": ORANGE,
-    "pending": "#b8bec6",
+    "pending": MID_GRAY,
     "failed": RED,
 }
 
@@ -31,7 +40,7 @@ class PointStyle(NamedTuple):
 
 
 POINT_STYLES = {  # in the order of drawing
-    "coarse": PointStyle("#cfd4db", 4),
+    "coarse": PointStyle(NO_VALUE, 4),
     "coarse, failed": PointStyle("#eeb68c", 7, "x"),
     "on another grid": PointStyle("#b9dcf2", 17, "square"),
     "on another grid, failed": PointStyle("#eeb68c", 17, "square"),

@@ -103,6 +103,11 @@ def scalars_of(status: Status) -> tuple[list[Scalar], list[Scalar]]:
     return varying, constant
 
 
+def constant_outputs(varying: Iterable[Scalar], constant: Iterable[Scalar]) -> set[str]:
+    """The outputs of which no entry varies, from the two lists of `scalars_of`."""
+    return {scalar.output for scalar in constant} - {scalar.output for scalar in varying}
+
+
 def _varies(scalar: Scalar, size_of_peers: float, points: Array) -> bool:
     spread = np.ptp(scalar.values)
     if spread <= ROUNDING * largest(scalar.values):

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from orchestrator.collocation.parameters.distributions import Discrete, Distribution, Value
+from orchestrator.report.content.parameter_columns import WIDE_RATIO
 
 _STEPS = 100  # about this many, or more
 _TAIL = 0.001  # an unbounded parameter's slider leaves out this probability at each end
-_WIDE_RATIO = 30  # a logarithmic distribution that spans more than this gets geometric steps
 
 
 def slider_steps(parameter: Distribution) -> tuple[list[Value], Value]:
@@ -20,7 +20,7 @@ def slider_steps(parameter: Distribution) -> tuple[list[Value], Value]:
     ends = [float(end) for end in frozen.support()]
     is_bounded = all(map(math.isfinite, ends))
     low, high = ends if is_bounded else frozen.ppf([_TAIL, 1 - _TAIL])
-    if parameter.logarithmic and 0 < _WIDE_RATIO * low < high:
+    if parameter.logarithmic and 0 < WIDE_RATIO * low < high:
         values = [_rounded(value, 3) for value in np.geomspace(low, high, _STEPS + 1)]
         median = _rounded(median, 4)
     else:

@@ -47,7 +47,7 @@ def along_wall(mesh: CellMesh, axes: Sequence[PlotAxis], cell_dim: str | None, n
     entered = np.concatenate([[*chain, _GAP] for chain in chains])[:-1]
     corners = np.concatenate([[*chain, chain[-1] ^ 1, _GAP] for chain in chains])[:-1]
     lengths = np.linalg.norm(places[:, 1::2] - places[:, ::2], axis=0)
-    is_unrolled = not _is_a_graph(places[longest], np.concatenate(chains), lengths)
+    is_unrolled = not _is_single_valued(places[longest], np.concatenate(chains), lengths)
     along = _distances(np.concatenate(chains), lengths) if is_unrolled else places[longest]
 
     def of_points(values: xarray.DataArray) -> Array:
@@ -92,7 +92,7 @@ def _oriented(chain: Indices, x: Array) -> Indices:
     return chain[::-1] ^ 1 if x[chain[-1] ^ 1] < x[chain[0]] else chain
 
 
-def _is_a_graph(x: Array, entered: Indices, lengths: Array) -> bool:
+def _is_single_valued(x: Array, entered: Indices, lengths: Array) -> bool:
     """True if the wall never turns back along x, and little of it is vertical."""
     visited = np.column_stack([x[entered], x[entered ^ 1]]).ravel()
     is_upright = np.abs(x[1::2] - x[::2]) < 0.1 * lengths

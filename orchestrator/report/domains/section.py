@@ -83,12 +83,12 @@ class Wall:
         return self.axes[0].label, self.axes[1].label
 
     @property
-    def is_level(self) -> bool:
+    def is_flat(self) -> bool:
         """True if the wall is straight and parallel to an axis, so that it needs no sketch."""
         sizes = np.nanmax(self.points, axis=1) - np.nanmin(self.points, axis=1)
         return bool(sizes.min() <= 1e-5 * sizes.max()) and not self.is_unrolled
 
-    def milestones(self) -> list[tuple[float, float, str]]:
+    def distance_marks(self) -> list[tuple[float, float, str]]:
         """Marks at round distances along an unrolled wall, as their position and their label."""
         if not self.is_unrolled:
             return []

@@ -1,6 +1,7 @@
 """Two designs and their difference, marked where the difference is within its error."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,9 @@ from orchestrator.report.content.color_scales import (
     BLUE,
     GRAY,
     LIGHT_GRAY,
+    MID_GRAY,
     ORANGE,
+    STD_BANDS,
     Scale,
     largest,
     nonzero_entries,
@@ -20,11 +23,11 @@ from orchestrator.report.content.color_scales import (
 from orchestrator.report.content.domain_choice import split_domains
 from orchestrator.report.content.result import Entry, Result
 from orchestrator.report.domains.section import Extent, with_units
-from orchestrator.report.figures import paper
+from orchestrator.report.figures import plotting
 from orchestrator.report.figures.field_frames import FieldFrames, Panel, on_one_scale
 from orchestrator.report.figures.field_pictures import MOST_ENTRIES
 from orchestrator.report.figures.line_frames import LineFrames
-from orchestrator.report.figures.paper import Picture
+from orchestrator.report.figures.plotting import Picture
 
 _COLORS = {"first": BLUE, "second": ORANGE}
 _UNCLEAR = "the difference is within twice its error"
@@ -43,13 +46,13 @@ def scalar_differences(results: Sequence[Result]) -> list[Picture]:
         for entry in result.entries_along(tuple(map(str, result.main.dims)))
         if np.isfinite(result.main.isel(entry.index))
     ]
-    if not (shown := entries[: paper.MOST_PANELS]):
+    if not (shown := entries[: plotting.MOST_PANELS]):
         return []
-    figure, plots = paper.panels(len(shown), 0.75, min(len(shown), 2), left=0.5, legend=True)
+    figure, plots = plotting.panels(len(shown), 0.75, min(len(shown), 2), left=0.5, legend=True)
     for plot, (result, entry) in zip(plots, shown, strict=True):
         layers = result.of_kind("difference", "difference_error", "difference_std")
         difference, error, spread = (layer.array.isel(entry.index).values for layer in layers)
-        for width, alpha in ((1, 0.28), (2, 0.14)):
+        for width, alpha in STD_BANDS:
             style = {"color": BLUE, "alpha": alpha, "label": f"± {width} std of the difference"}
             plot.barh(0, 2 * width * spread, 1, difference - width * spread, **style)
         is_unclear = is_within_error(difference, error)
@@ -58,10 +61,10 @@ def scalar_differences(results: Sequence[Result]) -> list[Picture]:
         plot.errorbar(difference, 0, xerr=BAND * error, fmt="o", label=label, **look)
         plot.axvline(0, color=GRAY, linewidth=1)
         plot.use_sticky_edges = False
-        title = paper.shortened(with_units(entry.label, result.units), 50)
+        title = plotting.shortened(with_units(entry.label, result.units), 50)
         plot.set(title=title, xlabel="second − first", ylim=(-1, 1), yticks=[])
         plot.spines["left"].set_visible(False)
-    paper.add_legend(figure, plots)
+    plotting.add_legend(figure, plots)
     caption = sentences(
         "The second design minus the first, at the same uncertain inputs.",
         f"A hollow dot means that {_UNCLEAR}.",
@@ -73,7 +76,7 @@ def scalar_differences(results: Sequence[Result]) -> list[Picture]:
 
 def place_differences(result: Result) -> Iterator[Picture]:
     """The pictures of a line or a field."""
-    lines, canvases = split_domains(result, paper.steps_of(result.times))
+    lines, canvases = split_domains(result, plotting.steps_of(result.times))
     if lines:
         yield from _of_line(LineFrames(result, lines))
     else:
@@ -93,9 +96,9 @@ def _of_line(frames: LineFrames) -> Iterator[Picture]:
         ):
             mean = along(f"{design}_mean", entry, step)
             plot.plot(
-                x, mean, color=color, label=f"{design}: {paper.shortened(name, 50)}", zorder=4
+                x, mean, color=color, label=f"{design}: {plotting.shortened(name, 50)}", zorder=4
             )
-            paper.add_band(plot, x, mean, along(f"{design}_std", entry, step), color)
+            plotting.add_band(plot, x, mean, along(f"{design}_std", entry, step), color)
         plot.set_ylabel(frames.label(entry))
 
     def draw_difference(plot: Any, entry: Entry, step: int) -> None:
@@ -103,8 +106,8 @@ def _of_line(frames: LineFrames) -> Iterator[Picture]:
         kinds = "difference", "difference_error", "difference_std"
         difference, error, spread = (along(kind, entry, step) for kind in kinds)
         plot.plot(x, difference, color=BLACK, label="second − first", zorder=4)
-        paper.add_band(plot, x, difference, BAND * error, BLACK, 0.3, f"± {BAND} errors")
-        paper.add_band(plot, x, difference, spread, BLUE, 0.16, "± 1 std of the difference")
+        plotting.add_band(plot, x, difference, BAND * error, BLACK, 0.3, f"± {BAND} errors")
+        plotting.add_band(plot, x, difference, spread, BLUE, 0.16, "± 1 std of the difference")
         _hatch_stretches(plot, x, is_within_error(difference, error))
         plot.axhline(0, color=GRAY, linewidth=0.8, zorder=1)
         plot.set_ylabel(frames.label(entry))
@@ -119,7 +122,7 @@ def _hatch_stretches(plot: Any, x: Array, is_hatched: Any) -> None:
     """Each place is hatched halfway to its neighbors, so that a single place shows too."""
     halfway = (x[1:] + x[:-1]) / 2
     edges = np.column_stack([np.fmin(x, np.r_[x[0], halfway]), np.fmax(x, np.r_[halfway, x[-1]])])
-    style = {"facecolor": LIGHT_GRAY, "hatch": "///", "edgecolor": "#b8bec6", "linewidth": 0}
+    style = {"facecolor": LIGHT_GRAY, "hatch": "///", "edgecolor": MID_GRAY, "linewidth": 0}
     placing = {"where": is_hatched.repeat(2), "transform": plot.get_xaxis_transform(), "zorder": 0}
     plot.fill_between(edges.ravel(), 0, 1, label="within its error", **placing, **style)
 
@@ -164,5 +167,5 @@ def _field_panels(frames: FieldFrames, view: str, entry: Entry) -> list[Panel]:
         return _hatch_pixels(plot, frames.sections(view)[frame].extent, is_unclear)
 
     size = largest(*plain.images) or 1
-    signed = Panel(plain.title, plain.images, Scale(-size, size, "RdBu_r"), hatch)
+    signed = replace(plain, scale=Scale(-size, size, "RdBu_r"), overlay=hatch)
     return [*designs, signed, frames.panel(view, probability, entry)]

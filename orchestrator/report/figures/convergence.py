@@ -16,8 +16,8 @@ from orchestrator.report.content.captions import BAND, only_some, sentences
 from orchestrator.report.content.color_scales import LIGHT_GRAY
 from orchestrator.report.content.mean_history import MeanHistory, mean_histories
 from orchestrator.report.content.scalar_samples import Scalar
-from orchestrator.report.figures import paper
-from orchestrator.report.figures.paper import Picture
+from orchestrator.report.figures import plotting
+from orchestrator.report.figures.plotting import Picture
 from orchestrator.status.status import Status
 
 _FEWEST_REFRESHES, _MOST_LINES, _MOST_MEANS = 4, 10, 12
@@ -82,12 +82,12 @@ def _replayed(snapshot: Snapshot, names: set[str], count: int) -> Refresh:
 
 
 def _errors(history: Sequence[Refresh], names: Sequence[str]) -> Figure:
-    figure = Figure(figsize=(paper.WIDTH, 3.3))
-    plot = paper.add_panel(figure, paper.LEFT, 0.15, paper.WIDTH - 3.8, 2.6)
+    figure = Figure(figsize=(plotting.WIDTH, 3.3))
+    plot = plotting.add_panel(figure, plotting.LEFT, 0.15, plotting.WIDTH - 3.8, 2.6)
     for name in names:
         summaries = [refresh.outputs[name] for refresh in history if name in refresh.outputs]
-        known = [(one.samples, one.relative_error) for one in summaries if one.relative_error]
-        label = f"{paper.shortened(name, 20)}, {summaries[-1].samples} samples"
+        known = [(s.samples, s.relative_error) for s in summaries if s.relative_error]
+        label = f"{plotting.shortened(name, 20)}, {summaries[-1].samples} samples"
         plot.loglog(*zip(*known, strict=True), ".-", label=label)
     is_short = history[-1].samples <= 5 * history[0].samples
     ticks = MaxNLocator(10, integer=True) if is_short else LogLocator(2)
@@ -102,12 +102,12 @@ def _errors(history: Sequence[Refresh], names: Sequence[str]) -> Figure:
 
 
 def _means(found: Sequence[MeanHistory]) -> Figure:
-    figure, plots = paper.panels(len(found), left=0.95)
+    figure, plots = plotting.panels(len(found), left=0.95)
     for plot, trace in zip(plots, found, strict=True):
         plot.fill_between(trace.samples, trace.low, trace.high, alpha=0.2, linewidth=0)
         plot.vlines(trace.samples[-1], trace.low[-1], trace.high[-1])
         plot.plot(trace.samples, trace.mean, ".-")
-        plot.set(xlabel="samples", ylabel=paper.shortened(trace.label, 30))
+        plot.set(xlabel="samples", ylabel=plotting.shortened(trace.label, 30))
         plot.ticklabel_format(axis="y", useOffset=True)
         plot.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     return figure

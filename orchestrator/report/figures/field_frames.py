@@ -2,19 +2,19 @@
 
 import functools
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from orchestrator.common.types import Array
-from orchestrator.report.content.captions import only_some, sentences
-from orchestrator.report.content.color_scales import Scale, largest, scale_of
+from orchestrator.report.content.captions import only_some, sentences, size_of_error
+from orchestrator.report.content.color_scales import Scale, scale_of
 from orchestrator.report.content.layers import Layer
 from orchestrator.report.content.result import Entry, Result
 from orchestrator.report.domains.section import Canvas, Section, with_units
-from orchestrator.report.figures import paper
-from orchestrator.report.figures.paper import Picture
+from orchestrator.report.figures import plotting
+from orchestrator.report.figures.plotting import Picture
 from orchestrator.report.figures.sheet import PIXELS, Sheet
 
 _MOST_VIEWS = 4
@@ -27,6 +27,7 @@ class Panel:
     title: str
     images: list[Array]  # one for each time that is shown
     scale: Scale
+    note: str = ""  # follows the title
     overlay: Overlay | None = None
 
 
@@ -34,14 +35,14 @@ class FieldFrames:
     """A field that changes in time has a frame for each time. Others have one for each view."""
 
     def __init__(
-        self, result: Result, canvases: Mapping[int, Canvas], layer: int | None = None
+        self, result: Result, canvases: Mapping[int, Canvas], position: int | None = None
     ) -> None:
-        """`canvases` are by time step. A volume is cut at this `layer`, or through its middle."""
+        """`canvases` are by time step. A volume is cut at `position`, or through its middle."""
         self.result = result
-        self.steps = paper.labeled_steps(result.times, canvases)
+        self.steps = plotting.labeled_steps(result.times, canvases)
         self.views = list(canvases[max(canvases)].views)[: 1 if result.time else _MOST_VIEWS]
         self._canvases = canvases
-        self._cut = functools.cache(functools.partial(_section, layer=layer))
+        self._cut = functools.cache(functools.partial(_section, position=position))
 
     def sections(self, view: str) -> list[Section]:
         return [self._cut(self._canvases[step], view) for step in self.steps.values()]
@@ -58,17 +59,20 @@ class FieldFrames:
         title = f"{with_units(entry.label, layer.units)}: {layer.title}"
         if layer.kind == "points_std":
             title = with_units(layer.title, layer.units)
-        if error := self.result.error_of(layer):
-            errors = self.images(view, error, entry)
-            size = "unknown" if np.isnan(errors[-1]).all() else f"up to {largest(*errors):.2g}"
-            if layer.kind != "mean":
-                title += f" (error {size})"
-            elif grid_errors := self.result.of_kind("grid_error"):
-                grid_error = largest(*self.images(view, grid_errors[0], entry))
-                title += f" (errors: sampling {size}, grid up to {grid_error:.2g})"
-            else:
-                title += f" (sampling error {size})"
-        return Panel(title, images, scale_of(layer.quantity, images))
+        return Panel(
+            title, images, scale_of(layer.quantity, images), self._errors(view, layer, entry)
+        )
+
+    def _errors(self, view: str, layer: Layer, entry: Entry) -> str:
+        if not (error := self.result.error_of(layer)):
+            return ""
+        size = size_of_error(*self.images(view, error, entry))
+        if layer.kind != "mean":
+            return f"(error {size})"
+        if grid_errors := self.result.of_kind("grid_error"):
+            of_grid = size_of_error(*self.images(view, grid_errors[0], entry))
+            return f"(errors: sampling {size}, grid {of_grid})"
+        return f"(sampling error {size})"
 
     def picture(self, caption: str, panels_by_view: Mapping[str, Sequence[Panel]]) -> Picture:
         times, frames = self.result.times, {}
@@ -80,7 +84,7 @@ class FieldFrames:
             has_gaps |= sections[-1].shade is None and bool(np.isnan(panels[0].images[-1]).any())
             for frame, time in enumerate(self.steps):
                 when = f", {times.name} {time}" if times else ""
-                titles = [panel.title + when for panel in panels]
+                titles = [(panel.title + when, panel.note) for panel in panels]
                 sheet.show(sections[frame], titles, [panel.images[frame] for panel in panels])
                 overlays = [
                     artist
@@ -88,7 +92,7 @@ class FieldFrames:
                     if panel.overlay
                     for artist in panel.overlay(plot, frame)
                 ]
-                frames[time or sections[-1].place or view] = paper.png(sheet.figure)
+                frames[time or sections[-1].place or view] = plotting.png(sheet.figure)
                 for artist in overlays:
                     artist.remove()
         notes = [caption]
@@ -109,10 +113,10 @@ class FieldFrames:
 def on_one_scale(panels: Sequence[Panel], layer: Layer) -> list[Panel]:
     """The panels with common colors, so that they can be compared."""
     scale = scale_of(layer.quantity, [image for panel in panels for image in panel.images])
-    return [Panel(panel.title, panel.images, scale, panel.overlay) for panel in panels]
+    return [replace(panel, scale=scale) for panel in panels]
 
 
-def _section(canvas: Canvas, view: str, layer: int | None) -> Section:
+def _section(canvas: Canvas, view: str, position: int | None) -> Section:
     if view not in canvas.views:  # a mesh that moves may not have this view at every time
         view = next(iter(canvas.views))
-    return canvas.section(view, canvas.views[view] // 2 if layer is None else layer, PIXELS)
+    return canvas.section(view, canvas.views[view] // 2 if position is None else position, PIXELS)

@@ -16,17 +16,17 @@ from orchestrator.report.content.color_scales import (
     BUDGET_COLORS,
     ROUNDING,
     beyond_rounding,
-    idle_parameters,
     largest,
     scale_of,
+    unimportant_parameters,
 )
 from orchestrator.report.content.layers import Layer
 from orchestrator.report.content.notable_maps import notable_layers
 from orchestrator.report.content.result import Entry, Result
 from orchestrator.report.domains.section import Canvas, with_units
-from orchestrator.report.figures import paper
+from orchestrator.report.figures import plotting
 from orchestrator.report.figures.field_frames import FieldFrames, Panel, on_one_scale
-from orchestrator.report.figures.paper import Picture
+from orchestrator.report.figures.plotting import Picture
 
 MOST_ENTRIES = 9
 
@@ -35,7 +35,7 @@ class FieldPictures:
     """Call `statistics` first. It finds the entries that vary, and the others show only those."""
 
     def __init__(self, result: Result, canvases: Mapping[int, Canvas]) -> None:
-        """`canvases` has a canvas for each of the time steps in `paper.steps_of`."""
+        """`canvases` has a canvas for each of the time steps in `plotting.steps_of`."""
         self._result = result
         self._frames = FieldFrames(result, canvases)
         self._last_frame = FieldFrames(result, {max(canvases): canvases[max(canvases)]})
@@ -59,7 +59,7 @@ class FieldPictures:
             f"Mean and standard deviation of {result.name}, {result.source}{mesh}.",
             left_out(
                 zero=[label for label in labels if label not in self._nonzero],
-                steady=[label for label in labels if label in self._nonzero - self._varying],
+                constant=[label for label in labels if label in self._nonzero - self._varying],
             ),
             only_some(len(self._entries), len(result.entries), "components"),
             caption_of("coverage", result.name) if has_coverage else "",
@@ -102,15 +102,15 @@ class FieldPictures:
                     (layer, largest(*self._frames.images(self._view, layer, entry)))
                     for layer in layers
                 ]
-                idle = idle_parameters(tops)
-                layers = [layer for layer in layers if layer.level not in idle]
-                shown = layers[: paper.MOST_PANELS]
+                unimportant = unimportant_parameters(tops)
+                layers = [layer for layer in layers if layer.level not in unimportant]
+                shown = layers[: plotting.MOST_PANELS]
                 panels = [self._frames.panel(self._view, layer, entry) for layer in shown]
                 if kinds == ("quantile",):
                     panels = on_one_scale(panels, shown[0])
                 caption = sentences(
                     words.format(f"{entry.label}, {result.source}"),
-                    left_out(idle=idle),
+                    left_out(unimportant=unimportant),
                     only_some(len(shown), len(layers), "maps"),
                 )
                 yield self._frames.picture(caption, {self._view: panels})

@@ -9,8 +9,8 @@ from orchestrator.campaign.store.summary import GridSummary, Summary
 from orchestrator.common.rounding import percent
 from orchestrator.report.content.captions import only_some, sentences
 from orchestrator.report.content.color_scales import BLUE, LIGHT_GRAY, ORANGE, PINK
-from orchestrator.report.figures import paper
-from orchestrator.report.figures.paper import Picture
+from orchestrator.report.figures import plotting
+from orchestrator.report.figures.plotting import Picture
 
 _MOST_PLOTS = 12
 
@@ -19,11 +19,11 @@ def grid_differences(summaries: Mapping[str, Summary]) -> list[Picture]:
     found = [(name, own, own.grid) for name, own in summaries.items() if own.grid]
     if not (shown := found[:_MOST_PLOTS]):
         return []
-    figure, plots = paper.panels(len(shown), legend=True)
+    figure, plots = plotting.panels(len(shown), legend=True)
     for plot, (name, summary, grid) in zip(plots, shown, strict=True):
         _draw(plot, grid, summary.relative_error)
-        plot.set_title(f"{paper.shortened(name, 18)}: {_verdict(grid)}")
-    paper.add_legend(figure, plots)
+        plot.set_title(f"{plotting.shortened(name, 18)}: {_verdict(grid)}")
+    plotting.add_legend(figure, plots)
     caption = sentences(
         "How far the mean on each grid is from the mean on the study's own grid, whose cell size",
         "is 1, relative to the norm of that mean. The lines show the two errors of the own mean.",

@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 
 from orchestrator.common.types import Array
 from orchestrator.report.content.captions import NO_FLAT_SIDES, left_out, only_some, sentences
-from orchestrator.report.content.color_scales import BLUE, nonzero_entries
+from orchestrator.report.content.color_scales import BLUE, STD_BANDS, nonzero_entries
 from orchestrator.report.content.result import Entry, Result
 from orchestrator.report.domains.section import Line, Wall, with_units
-from orchestrator.report.figures import paper
-from orchestrator.report.figures.paper import Picture
+from orchestrator.report.figures import plotting
+from orchestrator.report.figures.plotting import Picture
 
 _MOST_ENTRIES = 12
 _FEW_PLACES = 16  # a line through at most this many places also marks them
@@ -29,7 +29,7 @@ class LineFrames:
         self.lines = lines
         self.entries = nonzero_entries(result, result.entries[:_MOST_ENTRIES])
         self._walls = {step: line.wall for step, line in lines.items() if line.wall}
-        self._steps = paper.labeled_steps(result.times, lines)
+        self._steps = plotting.labeled_steps(result.times, lines)
 
     @property
     def subject(self) -> str:
@@ -56,7 +56,7 @@ class LineFrames:
         return self.lines[step].trace(self.result.select(array, entry, step))
 
     def label(self, entry: Entry) -> str:
-        return paper.shortened(with_units(entry.label, self.result.units), 32)
+        return plotting.shortened(with_units(entry.label, self.result.units), 32)
 
     def draw_mean(self, plot: Any, entry: Entry, step: int) -> None:
         """Draw the mean in bands of one and two standard deviations."""
@@ -66,23 +66,23 @@ class LineFrames:
         )
         style = ".-" if len(x) <= _FEW_PLACES else "-"
         plot.plot(x, mean, style, color=BLUE, label="mean", zorder=4)
-        for width, alpha in ((1, 0.28), (2, 0.14)):
-            paper.add_band(plot, x, mean, width * std, BLUE, alpha, f"± {width} std")
+        for width, alpha in STD_BANDS:
+            plotting.add_band(plot, x, mean, width * std, BLUE, alpha, f"± {width} std")
         if np.fmin.reduce(mean) < 0 < np.fmax.reduce(mean):
             plot.axhline(0, color="black", linewidth=0.5, zorder=0)
         plot.set_ylabel(self.label(entry))
 
     def picture(self, caption: str, draw: Draw, with_wall: bool = False) -> Picture:
         """The wall is sketched if `with_wall` is true and its shape tells something."""
-        is_level = all(wall.is_level for wall in self._walls.values())
-        with_wall &= not is_level or bool(self.result.of_kind("points_std"))
+        is_flat = all(wall.is_flat for wall in self._walls.values())
+        with_wall &= not is_flat or bool(self.result.of_kind("points_std"))
         figures = {time: self._figure(draw, time, with_wall) for time in self._steps}
         # All frames get the same limits, so that a change in time can be seen.
         for same in zip(*(plots for _, plots in figures.values()), strict=False):
             limits = np.array([plot.get_ylim() for plot in same])
             for plot in same:
                 plot.set_ylim(limits.min(), limits.max())
-        frames = {time: paper.png(figure) for time, (figure, _) in figures.items()}
+        frames = {time: plotting.png(figure) for time, (figure, _) in figures.items()}
         if not (times := self.result.times):
             return Picture(caption, frames)
         if len(frames) > 1:
@@ -95,22 +95,22 @@ class LineFrames:
         sketch = 0.0  # its height in inches
         if wall:
             sketch = 2.0 if wall.is_unrolled else 0.9
-        figure, plots = paper.panels(
+        figure, plots = plotting.panels(
             count,
             height=3.0 if count == 1 else 2.0,
             columns=1 if count <= 3 else 2,
             left=_LEFT,
             legend=True,
-            spare=paper.ABOVE + sketch + paper.BELOW if wall else 0,
+            spare=plotting.ABOVE + sketch + plotting.BELOW if wall else 0,
         )
         for plot, entry in zip(plots, self.entries, strict=True):
             draw(plot, entry, step)
             plot.set_title(f"{times.name} {time}" if times else "")
             plot.set(xlabel=self.lines[step].axis.label, xlim=self._limits)
-        paper.add_legend(figure, plots)
+        plotting.add_legend(figure, plots)
         if wall:
-            top = figure.get_figheight() - paper.BELOW - sketch
-            below = paper.add_panel(figure, _LEFT, top, paper.WIDTH - _LEFT - 0.2, sketch)
+            top = figure.get_figheight() - plotting.BELOW - sketch
+            below = plotting.add_panel(figure, _LEFT, top, plotting.WIDTH - _LEFT - 0.2, sketch)
             self._sketch(figure, below, wall, step)
             if not wall.is_unrolled:
                 plots.append(below)
@@ -134,7 +134,7 @@ class LineFrames:
         for layer in self.result.of_kind("points_std"):
             spread = wall.of_points(self.result.select(layer.array, self.entries[0], step))
             marks = plot.scatter(x, y, 14, spread, cmap="magma_r", vmin=0, linewidths=0, zorder=3)
-            bar = paper.add_panel(
+            bar = plotting.add_panel(
                 figure, 7.4, figure.get_figheight() * (1 - plot.get_position().y1) - 0.3, 2.7, 0.08
             )
             figure.colorbar(marks, bar, orientation="horizontal").ax.locator_params(nbins=4)
@@ -142,10 +142,10 @@ class LineFrames:
             plot.set_title(f"the mean wall, and the {with_units(layer.title, layer.units)}")
         if not wall.is_unrolled:
             plot.set(xlim=self._limits, ymargin=0.15)
-            plot.xaxis.set_major_locator(paper.round_ticks(12))
+            plot.xaxis.set_major_locator(plotting.round_ticks(12))
             return
         plot.set_aspect("equal", "datalim")
         plot.margins(0.15)
-        for *at, distance in wall.milestones():
+        for *at, distance in wall.distance_marks():
             plot.plot(*at, "o", color=BLUE, markersize=4, zorder=4)
             plot.annotate(distance, at, (4, 4), textcoords="offset points", color=BLUE)

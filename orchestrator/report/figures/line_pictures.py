@@ -20,8 +20,8 @@ from orchestrator.report.content.color_scales import (
     GRAY,
     LIGHT_GRAY,
     PINK,
-    idle_parameters,
     largest,
+    unimportant_parameters,
 )
 from orchestrator.report.content.layers import Layer
 from orchestrator.report.content.notable_maps import notable_layers
@@ -29,9 +29,9 @@ from orchestrator.report.content.result import Entry, Result
 from orchestrator.report.content.sample_curves import SampleCurve
 from orchestrator.report.content.scalar_samples import ROLE_COLORS, SampleRole
 from orchestrator.report.domains.section import Line
-from orchestrator.report.figures import paper
+from orchestrator.report.figures import plotting
 from orchestrator.report.figures.line_frames import LineFrames
-from orchestrator.report.figures.paper import Picture
+from orchestrator.report.figures.plotting import Picture
 
 _DECADES = 5  # that the plot of the error budget spans at most
 _QUANTILE_COLORS = ("C2", "C4", "C5", "C8", "C9")
@@ -51,7 +51,7 @@ class LinePictures:
     def __init__(
         self, result: Result, lines: Mapping[int, Line], curves: Sequence[SampleCurve]
     ) -> None:
-        """`lines` has a line for each of the time steps in `paper.steps_of`."""
+        """`lines` has a line for each of the time steps in `plotting.steps_of`."""
         self._result = result
         self._curves = curves
         self._frames = LineFrames(result, lines)
@@ -89,13 +89,15 @@ class LinePictures:
             layers = notable_layers(result, kinds, self._frames.entries)
             if not layers or kinds == ("quantile",):
                 continue
-            idle = idle_parameters((layer, largest(layer.array.values)) for layer in layers)
-            layers = [layer for layer in layers if layer.level not in idle]
+            unimportant = unimportant_parameters(
+                (layer, largest(layer.array.values)) for layer in layers
+            )
+            layers = [layer for layer in layers if layer.level not in unimportant]
             caption = sentences(
                 "" if kinds in MAP_CAPTIONS else f"{subject}.",
                 caption_of(kinds[0], subject),
                 _ERROR_BANDS if result.error_of(layers[0]) else "",
-                left_out(idle=idle),
+                left_out(unimportant=unimportant),
             )
             yield self._frames.picture(caption, functools.partial(self._draw_shares, layers))
 
@@ -112,7 +114,7 @@ class LinePictures:
                 lines = [np.column_stack([x, frames.along(c.values, entry, step)]) for c in chosen]
                 numbers = ", ".join(str(curve.sample) for curve in chosen)
                 label = "samples" if role is SampleRole.USED else f"{role}: {numbers}"
-                curves = LineCollection(lines, label=paper.shortened(label, 24), **look)
+                curves = LineCollection(lines, label=plotting.shortened(label, 24), **look)
                 plot.add_collection(curves, autolim=role is not SampleRole.EXCLUDED)
         plot.autoscale_view()
 
@@ -144,7 +146,7 @@ class LinePictures:
             plot.plot([], "k-", label="total")
             plot.plot([], "k--", label="first order")
         meaning = "share of the variance" if is_sobol else "probability"
-        plot.set(ylim=(-0.03, 1.03), ylabel=f"{paper.shortened(entry.label, 28)}:\n{meaning}")
+        plot.set(ylim=(-0.03, 1.03), ylabel=f"{plotting.shortened(entry.label, 28)}:\n{meaning}")
 
     def _draw_layer(
         self,
@@ -160,6 +162,6 @@ class LinePictures:
         x, values = self._frames.positions(step), self._frames.along(layer.array, entry, step)
         plot.plot(x, values, style, color=color, linewidth=1.3, label=label, zorder=4)
         if error := self._result.error_of(layer):
-            paper.add_band(
+            plotting.add_band(
                 plot, x, values, BAND * self._frames.along(error.array, entry, step), color
             )

@@ -1,12 +1,13 @@
 """Measurements over the mean: as error bars on a line, as dots on a field, or point by point."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from orchestrator.report.content.captions import sentences
-from orchestrator.report.content.color_scales import BLACK, BLUE, RED, scale_with_dots
+from orchestrator.report.content.captions import measured_count, sentences
+from orchestrator.report.content.color_scales import BLACK, BLUE, RED, STD_BANDS, scale_with_dots
 from orchestrator.report.content.domain_choice import split_domains
 from orchestrator.report.content.measured_marks import (
     BARS_CAPTION,
@@ -19,10 +20,10 @@ from orchestrator.report.content.measured_marks import (
 )
 from orchestrator.report.content.result import Entry, Result
 from orchestrator.report.domains.section import Canvas, with_units
-from orchestrator.report.figures import paper
+from orchestrator.report.figures import plotting
 from orchestrator.report.figures.field_frames import FieldFrames, Panel
 from orchestrator.report.figures.line_frames import LineFrames
-from orchestrator.report.figures.paper import Picture
+from orchestrator.report.figures.plotting import Picture
 from orchestrator.review.validation import Validation
 
 _BANDS = "the mean in bands of one and two standard deviations."
@@ -32,7 +33,7 @@ _NEAREST_TIME = "Each measurement is drawn at the nearest stored time."
 def measured_pictures(result: Result, validation: Validation) -> Iterator[Picture]:
     if result.is_drawn:
         steps = np.unique(measured_steps(validation, result)).tolist()
-        lines, canvases = split_domains(result, paper.evenly(steps))
+        lines, canvases = split_domains(result, plotting.evenly(steps))
         if lines and all(line.locate(validation.places) is not None for line in lines.values()):
             yield _over_line(LineFrames(result, lines), validation)
             return
@@ -58,9 +59,9 @@ def _over_line(frames: LineFrames, validation: Validation) -> Picture:
 def _over_field(
     result: Result, canvases: dict[int, Canvas], validation: Validation
 ) -> Iterator[Picture]:
-    view, layer = busiest_section(validation, canvases[max(canvases)])
-    frames, panels, count = FieldFrames(result, canvases, layer), [], 0
-    for entry in result.entries[: paper.MOST_PANELS]:
+    view, position = busiest_section(validation, canvases[max(canvases)])
+    frames, panels, count = FieldFrames(result, canvases, position), [], 0
+    for entry in result.entries[: plotting.MOST_PANELS]:
         marks = [
             marks_in_section(validation, result, section, entry, step)
             for section, step in zip(frames.sections(view), frames.steps.values(), strict=True)
@@ -69,11 +70,10 @@ def _over_field(
             panels.append(_with_dots(frames, view, entry, marks))
             count += drawn
     if panels:
-        total = len(validation.measured)
         caption = sentences(
             f"The mean of {result.name}, {result.source}.",
             DOTS_CAPTION,
-            f"This picture has {count} of the {total} measured points." if count < total else "",
+            measured_count(count, len(validation.measured)),
             _NEAREST_TIME if result.time else "",
         )
         yield frames.picture(caption, {view: panels})
@@ -102,13 +102,13 @@ def _with_dots(frames: FieldFrames, view: str, entry: Entry, marks: list[Marks])
             ),
         ]
 
-    return Panel(panel.title, panel.images, scale, draw_dots)
+    return replace(panel, scale=scale, overlay=draw_dots)
 
 
 def _point_by_point(result: Result, validation: Validation) -> Picture:
     numbers = np.arange(1.0, len(validation.measured) + 1)
-    figure, (plot,) = paper.panels(1, 2.4, left=0.95, legend=True)
-    for width, alpha in ((1, 0.28), (2, 0.14)):
+    figure, (plot,) = plotting.panels(1, 2.4, left=0.95, legend=True)
+    for width, alpha in STD_BANDS:
         reach = width * validation.spread
         style = {"color": BLUE, "alpha": alpha, "label": f"± {width} std"}
         plot.bar(numbers, 2 * reach, 0.7, validation.mean - reach, **style)
@@ -117,10 +117,10 @@ def _point_by_point(result: Result, validation: Validation) -> Picture:
     _draw_bars(plot, Marks.of(validation, numbers, validation.measured, everything))
     plot.use_sticky_edges = False
     margin = max(0.7, (8 - len(numbers)) / 2)  # so that a single point does not fill the plot
-    label = paper.shortened(with_units(result.name, result.units), 32)
+    label = plotting.shortened(with_units(result.name, result.units), 32)
     plot.set(xlabel="measured point, in the order of the table", ylabel=label)
     plot.set(xlim=(1 - margin, len(numbers) + margin), xticks=numbers[:: len(numbers) // 30 + 1])
-    paper.add_legend(figure, [plot])
+    plotting.add_legend(figure, [plot])
     caption = f"{result.name} at each measured point, {result.source}: {_BANDS}"
     return Picture.of(sentences(caption, BARS_CAPTION), figure)
 

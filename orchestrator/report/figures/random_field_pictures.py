@@ -16,10 +16,10 @@ from orchestrator.report.content.color_scales import BLUE, GRAY, LIGHT_GRAY
 from orchestrator.report.content.domain_choice import split_domains
 from orchestrator.report.content.layers import Layer
 from orchestrator.report.content.result import Entry, Result
-from orchestrator.report.figures import paper
+from orchestrator.report.figures import plotting
 from orchestrator.report.figures.field_frames import FieldFrames, on_one_scale
 from orchestrator.report.figures.line_frames import LineFrames
-from orchestrator.report.figures.paper import Picture
+from orchestrator.report.figures.plotting import Picture
 
 _REALIZATIONS = 4
 
@@ -43,7 +43,7 @@ def _realizations(name: str, samples: Sequence[int], variables: Sequence[Variabl
         for sample, own in zip(samples, variables, strict=True)
     ]
     caption = f"The random field {name}, as the solver is given it in {len(samples)} samples."
-    lines, canvases = split_domains(result, paper.steps_of(result.times))
+    lines, canvases = split_domains(result, plotting.steps_of(result.times))
     if lines:
         return _as_lines(LineFrames(result, lines), layers, caption)
     frames = FieldFrames(result, canvases)
@@ -76,10 +76,12 @@ def _as_result(name: str, variable: Variable) -> Result:
 
 def _spectrum(name: str, shares: Sequence[float]) -> Picture:
     modes, kept = np.arange(1, len(shares) + 1), np.cumsum(shares)
-    figure, (single, summed) = paper.panels(2, left=0.95)
+    figure, (single, summed) = plotting.panels(2, left=0.95)
     size = 5 if len(shares) <= 50 else 2.5
     single.semilogy(modes, shares, "o", color=BLUE, markersize=size)
-    single.set(title=f"{paper.shortened(name, 24)}: the spectrum", ylabel="share of the variance")
+    single.set(
+        title=f"{plotting.shortened(name, 24)}: the spectrum", ylabel="share of the variance"
+    )
     single.yaxis.set(major_formatter=lambda share, _: f"{100 * share:.3g}%", minor_formatter="")
     low, high = single.get_ylim()
     single.set_ylim(min(low, high / 12), high)  # so that the axis includes a power of ten

@@ -13,8 +13,8 @@ from orchestrator.report.content.coarse_pairs import CoarsePairs
 from orchestrator.report.content.color_scales import GRAY, LIGHT_GRAY
 from orchestrator.report.content.parameter_columns import ParameterColumn
 from orchestrator.report.content.scalar_samples import ROLE_COLORS, SampleRole, Scalar
-from orchestrator.report.figures import paper
-from orchestrator.report.figures.paper import Picture
+from orchestrator.report.figures import plotting
+from orchestrator.report.figures.plotting import Picture
 
 _MOST_COLUMNS, _HEIGHT, _GAP = 5, 1.7, 0.22
 _MARKS: dict[SampleRole, dict[str, Any]] = {
@@ -40,7 +40,7 @@ def against_parameters(
         ]
         low, high = scalar.drawn.min(), scalar.drawn.max()
         plots[0].set_ylim(low - 0.08 * (high - low), high + 0.14 * (high - low))
-        plots[0].set_ylabel(paper.shortened(scalar.label, 30))
+        plots[0].set_ylabel(plotting.shortened(scalar.label, 30))
         figure.legends.clear()
         if (scalar.roles != SampleRole.USED).any():
             figure.legend(
@@ -56,7 +56,7 @@ def against_parameters(
 
 
 def distributions(scalars: Sequence[Scalar], draws: Sequence[Array]) -> Figure:
-    figure, plots = paper.panels(len(scalars))
+    figure, plots = plotting.panels(len(scalars))
     for plot, scalar, drawn in zip(plots, scalars, draws, strict=True):
         low, high = np.quantile(drawn, [0.001, 0.999])
         density, edges = np.histogram(drawn, 50, (low, high), density=True)
@@ -69,14 +69,14 @@ def distributions(scalars: Sequence[Scalar], draws: Sequence[Array]) -> Figure:
 
 
 def coarse_against_fine(found: Sequence[CoarsePairs]) -> list[Picture]:
-    if not (shown := found[: paper.MOST_PANELS]):
+    if not (shown := found[: plotting.MOST_PANELS]):
         return []
-    figure, plots = paper.panels(len(shown), 2.4, left=0.95)
+    figure, plots = plotting.panels(len(shown), 2.4, left=0.95)
     for plot, pairs in zip(plots, shown, strict=True):
         ends = np.min([pairs.coarse, pairs.fine]), np.max([pairs.coarse, pairs.fine])
         plot.plot(ends, ends, color=GRAY, linewidth=0.8)
         plot.plot(pairs.coarse, pairs.fine, "o", color=ROLE_COLORS[SampleRole.USED], markersize=4)
-        plot.set(title=paper.shortened(pairs.label, 36), xlabel="coarse", ylabel="fine")
+        plot.set(title=plotting.shortened(pairs.label, 36), xlabel="coarse", ylabel="fine")
     caption = (
         "The scalars at the points that were solved on both grids. On the line, the two agree. "
         "The distance from it is a sign of the grid error, which the sampling error leaves out."
@@ -87,20 +87,20 @@ def coarse_against_fine(found: Sequence[CoarsePairs]) -> list[Picture]:
 def _row(columns: Sequence[ParameterColumn]) -> tuple[Figure, list[Any]]:
     rows = math.ceil(len(columns) / _MOST_COLUMNS)
     across = math.ceil(len(columns) / rows)
-    pitch = (paper.WIDTH - paper.LEFT - 0.1) / across, _HEIGHT + paper.BELOW
-    figure, plots = Figure(figsize=(paper.WIDTH, paper.LEGEND + rows * pitch[1])), list[Any]()
+    pitch = (plotting.WIDTH - plotting.LEFT - 0.1) / across, _HEIGHT + plotting.BELOW
+    figure, plots = Figure(figsize=(plotting.WIDTH, plotting.LEGEND + rows * pitch[1])), list[Any]()
     for index, column in enumerate(columns):
         row, place = divmod(index, across)
-        corner = paper.LEFT + 0.1 + place * pitch[0], paper.LEGEND + row * pitch[1]
-        plots.append(plot := paper.add_panel(figure, *corner, pitch[0] - _GAP, _HEIGHT))
-        paper.set_parameter(plot, column)
+        corner = plotting.LEFT + 0.1 + place * pitch[0], plotting.LEGEND + row * pitch[1]
+        plots.append(plot := plotting.add_panel(figure, *corner, pitch[0] - _GAP, _HEIGHT))
+        plotting.set_parameter(plot, column)
         plot.grid(axis="y", color=LIGHT_GRAY)
         if index:
             plot.sharey(plots[0])
         if place:
             plot.tick_params(left=False, labelleft=False)
             plot.yaxis.offsetText.set_visible(False)
-    plots[0].yaxis.set_major_locator(paper.round_ticks(6))
+    plots[0].yaxis.set_major_locator(plotting.round_ticks(6))
     return figure, plots
 
 

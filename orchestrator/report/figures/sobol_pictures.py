@@ -8,8 +8,8 @@ import numpy as np
 from orchestrator.report.content.captions import BAND, only_some, sentences
 from orchestrator.report.content.color_scales import BLACK, BLUE, GRAY, LIGHT_GRAY
 from orchestrator.report.content.sobol_indices import SobolIndices, leading_parameters
-from orchestrator.report.figures import paper
-from orchestrator.report.figures.paper import Picture
+from orchestrator.report.figures import plotting
+from orchestrator.report.figures.plotting import Picture
 
 _MOST_CHARTS = 12
 _BAR = 0.38  # its height, as a share of a parameter's row
@@ -21,16 +21,16 @@ def sobol_bars(indices: Sequence[SobolIndices]) -> list[Picture]:
         return []
     names = leading_parameters(shown[0].parameters, indices)
     has_noise = any(output.noise is not None for output in shown)
-    labels = [paper.shortened(name, 20) for name in names]
+    labels = [plotting.shortened(name, 20) for name in names]
     if has_noise:
         labels.append("(noise)")
     left = 0.3 + 0.08 * max(map(len, labels))
-    figure, plots = paper.panels(len(shown), 0.2 + 0.3 * len(labels), left=left, legend=True)
+    figure, plots = plotting.panels(len(shown), 0.2 + 0.3 * len(labels), left=left, legend=True)
     for plot, output in zip(plots, shown, strict=True):
         _draw(plot, output, names)
         plot.set_yticks(range(len(labels)), labels)
         plot.set_ylim(len(labels) - 0.4, -0.6)
-    paper.add_legend(figure, plots)
+    plotting.add_legend(figure, plots)
     has_errors = any(np.isfinite(output.total_error).any() for output in shown)
     caption = sentences(
         f"Sobol indices, with bars of {BAND} errors." if has_errors else "Sobol indices.",
@@ -52,7 +52,7 @@ def _draw(plot: Any, output: SobolIndices, names: Sequence[str]) -> None:
     if output.noise is not None:
         reach = BAND * output.noise_error
         plot.barh(len(names), output.noise, _BAR, xerr=reach, color=GRAY, error_kw=whiskers)
-    title = f"{paper.shortened(output.output, 22)}, {output.samples} samples"
+    title = f"{plotting.shortened(output.output, 22)}, {output.samples} samples"
     plot.set(title=title, xlabel="share of the variance", xlim=(0, 1.05), axisbelow=True)
     plot.set_xticks([0, 0.25, 0.5, 0.75, 1], ["0", "", "0.5", "", "1"])
     plot.grid(axis="x", color=LIGHT_GRAY)

@@ -18,8 +18,8 @@ from orchestrator.report.content.color_scales import Scale, largest
 from orchestrator.report.content.result import Result
 from orchestrator.report.domains.grid_canvas import GridCanvas
 from orchestrator.report.domains.section import Canvas, Section, with_units
-from orchestrator.report.figures import paper
-from orchestrator.report.figures.paper import Picture
+from orchestrator.report.figures import plotting
+from orchestrator.report.figures.plotting import Picture
 from orchestrator.report.figures.sheet import PIXELS, Sheet
 
 _LINES, _STEPS, _RINGS = 70, 90, 14
@@ -61,10 +61,12 @@ def mean_flow(fields: Mapping[Result, Canvas]) -> list[Picture]:
     if grid and min(len(axis.positions) for axis in grid.axes.values()) > 4:
         parts = [result.select(result.main, entry, -1).compute() for entry in result.entries]
         velocity = np.array([part.transpose(*grid.axes).values for part in parts])
-        figure = Figure(figsize=(paper.WIDTH, 5.6))
+        figure = Figure(figsize=(plotting.WIDTH, 5.6))
         plot = figure.add_axes((0.1, 0.03, 0.7, 0.97), projection="3d")
         lines = _in_space(plot, grid, velocity, bubble)
-        figure.colorbar(lines, paper.add_panel(figure, paper.WIDTH - 2, 0.6, 0.13, 4.4), label=size)
+        figure.colorbar(
+            lines, plotting.add_panel(figure, plotting.WIDTH - 2, 0.6, 0.13, 4.4), label=size
+        )
         pictures.insert(0, Picture.of(f"{caption}.{outline}", figure))
     return pictures
 
@@ -84,7 +86,7 @@ def _is_a_flow(result: Result, canvas: Canvas) -> bool:
 
 def _is_named(canvas: Canvas) -> bool:
     return isinstance(canvas, GridCanvas) and all(
-        axis.name in "xyz" for axis in canvas.axes.values()
+        axis.name.lower() in ("x", "y", "z") for axis in canvas.axes.values()
     )
 
 
@@ -109,7 +111,7 @@ def _in_a_plane(
     flow = np.array([section.paint(result.select(result.main, e, -1)) for e in result.entries])
     speed = np.linalg.norm(flow, axis=0)
     sheet = Sheet([section], [Scale(0, largest(speed) or 1, "viridis")])
-    sheet.show(section, [f"{size} of the mean {result.name}"], [speed])
+    sheet.show(section, [(f"{size} of the mean {result.name}", "")], [speed])
     (plot,), (left, right, bottom, top) = sheet.plots, section.extent
     x, y = (
         low + (np.arange(count) + 0.5) * (high - low) / count

@@ -22,7 +22,7 @@ class BackgroundReader(Generic[Content]):
     """Runs one read at a time, so that the requests of a dragged slider do not pile up.
 
     `prepare` takes the values of the controls, and returns the function that reads. `show` gets its
-    result, and whether no newer request is waiting. `complain` gets the message of an error.
+    result, and whether no newer request is waiting. `show_error` gets the message of an error.
     """
 
     def __init__(
@@ -30,10 +30,10 @@ class BackgroundReader(Generic[Content]):
         document: Document,
         prepare: Callable[[], Callable[[], Content]],
         show: Callable[[Content, bool], None],
-        complain: Callable[[str], None],
+        show_error: Callable[[str], None],
     ) -> None:
         self._document = document
-        self._prepare, self._show, self._complain = prepare, show, complain
+        self._prepare, self._show, self._show_error = prepare, show, show_error
         self._is_wanted = self._is_reading = self._is_showing = False
 
     def request(self) -> None:
@@ -60,7 +60,7 @@ class BackgroundReader(Generic[Content]):
         self._is_reading, self._is_showing = False, True
         self._document.hold("combine")
         try:
-            self._complain(problem)
+            self._show_error(problem)
             for content in contents:
                 self._show(content, not self._is_wanted)
         finally:

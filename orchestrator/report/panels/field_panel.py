@@ -17,7 +17,7 @@ from orchestrator.status.status import Status
 class FieldPanel:
     def __init__(self, document: Document) -> None:
         self._reader: FieldReader | None = None
-        self._background = BackgroundReader(document, self._prepare, self._show, self._complain)
+        self._background = BackgroundReader(document, self._prepare, self._show, self._show_error)
         self._viewer = Viewer(self._background.request, "Output", images=4)
         self._heading = html_block("<h2>Fields and series</h2>")
         self._heading.visible = False
@@ -37,5 +37,5 @@ class FieldPanel:
         self._heading.visible = frame is not None
         self._viewer.show(frame, is_latest)
 
-    def _complain(self, problem: str) -> None:
+    def _show_error(self, problem: str) -> None:
         show_warnings(self._problem, [problem])

@@ -10,13 +10,14 @@ from orchestrator.report.content.captions import (
     NO_GRID_ERROR,
     caption_of,
     correlation_note,
+    measured_count,
     sentences,
+    size_of_error,
 )
 from orchestrator.report.content.color_scales import (
     BLUE,
     BUDGET_COLORS,
     ORANGE,
-    largest,
     scale_of,
     scale_with_dots,
 )
@@ -93,8 +94,7 @@ class FieldReader:
             yield NO_FLAT_SIDES
         if validation and marks:
             yield BARS_CAPTION if isinstance(place, Line) else DOTS_CAPTION
-            if (shown := len(marks.value)) < (total := len(validation.measured)):
-                yield f"This picture has {shown} of the {total} measured points."
+            yield measured_count(len(marks.value), len(validation.measured))
 
 
 def _field_frame(
@@ -118,7 +118,7 @@ def _image(focus: Focus, section: Section, layer: Layer, marks: Marks | None = N
     title = f"{layer.title[0].upper()}{layer.title[1:]} {section.place}".strip()
     title += f"{focus.time}, {focus.result.samples} samples"
     if layer.kind != "mean" and (error := focus.result.error_of(layer)):
-        title += f", error up to {largest(focus.drawn(error.array)):.2g}"
+        title += f", error {size_of_error(focus.drawn(error.array))}"
     label = with_units("distance" if layer.kind == "points_std" else focus.entry.label, layer.units)
     scale = scale_with_dots(images, marks.value) if marks else scale_of(layer.quantity, images)
     return Image(title, label, images[0], scale)

@@ -19,7 +19,7 @@ from orchestrator.report.panels.frames import Controls, Selection
 from orchestrator.status.status import Status
 
 _PIXELS = 220_000
-Made = TypeVar("Made")
+Outcome = TypeVar("Outcome")
 
 
 @dataclass(frozen=True)
@@ -106,14 +106,14 @@ class CurrentOutputs:
         self._status = status
         self._outputs: DrawnOutputs | None = None
 
-    def read(self, use: Callable[[DrawnOutputs], Made]) -> Made:
+    def read(self, use: Callable[[DrawnOutputs], Outcome]) -> Outcome:
         """Call `use`, so that everything that it reads comes from one refresh."""
         if self._outputs and self._is_current(self._outputs):
-            made = use(self._outputs)
+            outcome = use(self._outputs)
             if self._is_current(self._outputs):
-                return made
+                return outcome
 
-        def open_and_use(statistics: xarray.Dataset) -> Made:
+        def open_and_use(statistics: xarray.Dataset) -> Outcome:
             self._outputs = DrawnOutputs(self._status, statistics)
             return use(self._outputs)
 

@@ -25,7 +25,7 @@ class LinePlots:
         self._below = _source("xs", "ys", "color", "name")
         self._marks = _source(*_MARK_KEYS)
         self._wall = _source("x", "y")
-        self._milestones = _source("x", "y", "text")
+        self._distance_marks = _source("x", "y", "text")
         self._plots = self._main_plot(height), self._plot_below(), self._wall_plot()
         self.root = column(*self._plots)
 
@@ -61,7 +61,7 @@ class LinePlots:
             "name": [line.name for line in frame.below],
         }
         _describe(below, "", axis.label, frame.below_label)
-        wall.visible = bool(frame.line.wall and not frame.line.wall.is_level)
+        wall.visible = bool(frame.line.wall and not frame.line.wall.is_flat)
         if frame.line.wall:
             self._show_wall(wall, frame.line.wall)
 
@@ -80,9 +80,9 @@ class LinePlots:
 
     def _show_wall(self, plot: Any, wall: Wall) -> None:
         self._wall.data = dict(zip("xy", wall.points, strict=True))
-        marks = wall.milestones()
+        marks = wall.distance_marks()
         keys = enumerate(("x", "y", "text"))
-        self._milestones.data = {key: [mark[i] for mark in marks] for i, key in keys}
+        self._distance_marks.data = {key: [mark[i] for mark in marks] for i, key in keys}
         title = "The wall, with distances along it" if wall.is_unrolled else "The wall"
         _describe(plot, title, *wall.labels)
 
@@ -120,9 +120,9 @@ class LinePlots:
     def _wall_plot(self) -> Any:
         plot = _figure(130)
         plot.line("x", "y", source=self._wall, color="black", line_width=2)
-        plot.scatter("x", "y", source=self._milestones, color=BLUE, size=7)
+        plot.scatter("x", "y", source=self._distance_marks, color=BLUE, size=7)
         plot.text(
-            source=self._milestones, color=BLUE, x_offset=5, y_offset=-4, text_font_size="12px"
+            source=self._distance_marks, color=BLUE, x_offset=5, y_offset=-4, text_font_size="12px"
         )
         plot.x_range.range_padding = 0.1
         plot.y_range.range_padding = 0.5

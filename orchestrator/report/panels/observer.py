@@ -17,7 +17,7 @@ from orchestrator.report.content.parameter_columns import (
     leading_columns,
 )
 from orchestrator.report.content.sample_points import SamplePoints, sample_points
-from orchestrator.report.content.scalar_samples import Scalar, scalars_of
+from orchestrator.report.content.scalar_samples import Scalar, constant_outputs, scalars_of
 from orchestrator.report.content.sections import (
     measured_points,
     measured_summary,
@@ -74,8 +74,8 @@ class Observer:
         return content
 
     def _content_of(self, status: Status) -> PageContent:
-        scalars, steady = scalars_of(status)
-        constant = {scalar.output for scalar in steady} - {scalar.output for scalar in scalars}
+        scalars, constant_scalars = scalars_of(status)
+        constant = constant_outputs(scalars, constant_scalars)
         indices = [output for output in self._indices if output.output not in constant]
         points = (measured_points(status, name) for name in status.measured.outputs)
         texts = sections(status, self._meter.read(status))._asdict() | {

@@ -36,7 +36,7 @@ class PredictionPanel:
 
     def __init__(self, document: Document) -> None:
         self._reader: PredictionReader | None = None
-        self._background = BackgroundReader(document, self._prepare, self._show, self._complain)
+        self._background = BackgroundReader(document, self._prepare, self._show, self._show_error)
         self._parameters: dict[str, Distribution] = {}
         self._sliders: dict[str, _ParameterSlider] = {}
         self._grid = GridBox(spacing=(4, 15))
@@ -86,7 +86,7 @@ class PredictionPanel:
         self._field.show(page.field, is_latest)
         self._line.show(page.line, is_latest)
 
-    def _complain(self, problem: str) -> None:
+    def _show_error(self, problem: str) -> None:
         if problem:
             show_warnings(self._warnings, [problem])
 

@@ -38,7 +38,8 @@ def write_samples(
     """A row for each sample, with the values and the weights of these `outputs`."""
     snapshot, count = status.snapshot, len(status.states)
     states = ["excluded" if i in snapshot.exclusions else s for i, s in enumerate(status.states)]
-    columns: dict[str, Sequence[object]] = {"sample": range(count), "state": states}
+    state = free_name("state", {*snapshot.study.parameters, *snapshot.outputs})
+    columns: dict[str, Sequence[object]] = {"sample": range(count), state: states}
     columns |= {column.label: column.values for column in columns_of(snapshot)}
     weights = {r.name: r.dataset[r.arrays["weight"]] for r in results if "weight" in r.arrays}
     for name, grid in snapshot.grids.items():
@@ -80,7 +81,7 @@ def write_numbers(results: Sequence[Result], file: Path, is_named: bool) -> Writ
     names = ", ".join(result.name for result in results)
     contents = f"a row for each value of {names}, with its errors"
     if not is_named:
-        return write_beside(file, blocks, contents, _is_own_table)
+        return write_beside(file, blocks, contents, _has_columns("units", "samples"))
     write_atomically(file, blocks)
     return Written(file, contents if results else "no rows, since no output is a scalar or a probe")
 
@@ -93,14 +94,21 @@ def write_places(results: Sequence[Result], file: Path, with_fields: bool) -> li
             path = file.with_stem(f"{file.stem}-{result.name}")
             contents = f"{result.name}, with a row for each {_row(result)}"
             blocks = csv_blocks(_place_columns(result))
-            written.append(write_beside(path, blocks, contents, _is_own_table))
+            written.append(
+                write_beside(path, blocks, contents, _has_columns(f"{result.name}_samples"))
+            )
     return written
 
 
-def _is_own_table(start: bytes) -> bool:
-    """The tables beside the named file have a quoted header with a column of sample counts."""
-    header = start.partition(b"\r\n")[0]
-    return header.startswith(b'"') and (b'_samples"' in header or b'"units","samples"' in header)
+def _has_columns(*names: str) -> Callable[[bytes], bool]:
+    """Recognizes an earlier export by these quoted columns, and by the end of its header."""
+    wanted = "".join(f',"{name}"' for name in names).encode()
+
+    def is_own(start: bytes) -> bool:
+        header = start.partition(b"\n")[0]
+        return header.endswith(b'"\r') and wanted in header
+
+    return is_own
 
 
 def _row(result: Result) -> str:

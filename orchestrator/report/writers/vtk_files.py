@@ -187,8 +187,10 @@ def _dataset(
 ) -> bytes:
     by_point: dict[str, NDArray[Any]] = {}
     by_cell: dict[str, NDArray[Any]] = {}
-    others = {layer.key: layer.array.values.ravel() for one in numbers for layer in one.layers}
-    others |= {f"{one.name}_samples": np.array([one.samples]) for one in (*results, *numbers)}
+    others = {layer.key: layer.array.values.ravel() for small in numbers for layer in small.layers}
+    others |= {
+        f"{result.name}_samples": np.array([result.samples]) for result in (*results, *numbers)
+    }
     for result in results:
         dims, time_step = _dims(result), {}
         if (times := result.times) and result.time not in dims:
