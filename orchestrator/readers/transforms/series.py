@@ -91,6 +91,16 @@ def not_superseded(times: NDArray[np.float64]) -> NDArray[np.intp]:
     return np.flatnonzero(later - times > 4 * np.spacing(np.abs(times)))
 
 
+def current_steps(listed: Sequence[float]) -> list[int]:
+    """Return the indices of the time steps that count, for files that list them in any order.
+
+    There, only a repeated time shows a restart.
+    """
+    if len(set(listed)) == len(listed):
+        return list(range(len(listed)))
+    return [int(row) for row in not_superseded(np.array(listed))]
+
+
 def join_parts(parts: Sequence[Variable], dim: str) -> Variable:
     """Join a series. A part that starts later replaces the others from its start on."""
     parts = [_in_units_of(parts[0], part, dim) for part in parts]

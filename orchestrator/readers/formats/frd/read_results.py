@@ -24,7 +24,7 @@ def times(request: Request) -> list[float]:
     if request.output.parts:
         return []
     _, having = _choose(request, _time_steps(_load(request)))
-    return sorted({dataset.value for dataset in _latest(having)})
+    return sorted({dataset.value for dataset in _current_datasets(having)})
 
 
 def read(request: Request) -> Variable:
@@ -33,7 +33,7 @@ def read(request: Request) -> Variable:
     file = _load(request)
     datasets = _mode(request, file) if request.output.parts else _time_steps(file)
     choice, having = _choose(request, datasets)
-    latest = _latest(having)
+    latest = _current_datasets(having)
     time = datasets[-1].value if request.time is None else request.time
     if (dataset := next((own for own in latest if own.value == time), None)) is None:
         raise NoResultError(
@@ -94,7 +94,8 @@ def _choose(request: Request, datasets: Sequence[Dataset]) -> tuple[ArrayChoice,
     return choice, [dataset for dataset in datasets if dataset.name == owners[choice.name]]
 
 
-def _latest(datasets: Sequence[Dataset]) -> list[Dataset]:
+def _current_datasets(datasets: Sequence[Dataset]) -> list[Dataset]:
+    """CalculiX writes its results in order, so any step back in time replaces earlier results."""
     rows = not_superseded(np.array([dataset.value for dataset in datasets]))
     return [datasets[row] for row in rows]
 

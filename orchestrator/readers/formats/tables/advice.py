@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from orchestrator.common.errors import InputError
+from orchestrator.readers.formats.tables.lines import OR_SKIP
 from orchestrator.readers.formats.tables.table import Table
 
 _KEY = re.compile(r'`(header|skip|decimal|sheet)(?: = ([^`]+))?`|\b(decimal) = ("[.,]")')
-_OR_SKIP = " or list it in `skip`"
 _EDIT_FILE = (
     "Only outputs have such keys. For this table, edit the file so that it holds just one line of "
     "names and the rows, with a point as the decimal mark."
@@ -28,7 +28,7 @@ def without_keys() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        message = str(error).replace(_OR_SKIP, "")
+        message = str(error).replace(OR_SKIP, "")
         raise InputError(f"{message}\n{_EDIT_FILE}" if _KEY.search(message) else message) from None
 
 

@@ -97,6 +97,7 @@ class BodyReader:
         self._labels: dict[int, str] = {}  # by row: words like "total" in a column of text
         self._anomalies: dict[int, _Anomaly] = {}
         self._footer: list[int] = []
+        self._warned_of: set[str] = set()
         self._gap: set[Role] = set()  # the roles of the lines since the last row
 
     def read(self, may_end_early: bool) -> Body:
@@ -201,7 +202,7 @@ class BodyReader:
         if tuple(cells[: filled(cells)]) in self._repeats:
             self._gap.add(Role.NAMES)
             return None
-        if self._is_aside(line, text, cells):
+        if self._stands_outside_rows(line, text, cells):
             return None
         if self._footer:
             words = f"text stands among the rows. {_ANOTHER_TABLE}"
@@ -216,13 +217,15 @@ class BodyReader:
         self._note(line, index, cells)
         return [math.nan if value is None else value for value in values]
 
-    def _is_aside(self, line: int, text: str, cells: Sequence[str]) -> bool:
+    def _stands_outside_rows(self, line: int, text: str, cells: Sequence[str]) -> bool:
         """True for a summary, a footer, or the start of Fluent's next curve."""
         label, column = next(((cell, i) for i, cell in enumerate(cells) if cell), ("", 0))
         if not is_word(label):
             return False
         if text.lstrip().startswith(_FLUENT_CURVE):
-            self.warnings.append("it has several curves, whose rows were joined. `part` names one.")
+            self._warn_once(
+                "curves", "it has several curves, whose rows were joined. `part` names one."
+            )
             self._gap.add(Role.NAMES)
             return True
         fits = len(cells) >= self.layout.width >= filled(cells)
@@ -314,9 +317,10 @@ class BodyReader:
         anomaly = self._anomalies[row]
         is_unlabeled = anomaly.label is not None
         if (is_unlabeled or anomaly.is_ruled_off) and summaries.adds_up(values, above):
-            self.warnings.append(
+            self._warn_once(
+                "total",
                 f"line {line} was taken for a total, because it is set apart and adds up. "
-                "If it is a row, say `skip = 0`."
+                "If it is a row, say `skip = 0`.",
             )
             return True
         if np.isnan(values).all():  # it fails the reading if it is used
@@ -346,16 +350,17 @@ class BodyReader:
         words = f"it begins with {label!r:.40}, where the other rows have a number"
         if self.names and is_axis(self.names[0]) and "id" not in self.names[0].lower():
             raise self.lines.doubt(line, f"{words}. If it is not a row, {LEAVE_OUT}")
-        self.warnings.append(
-            f"line {line} was taken for a row, though {words}. `skip` leaves it out."
+        self._warn_once(
+            "label", f"line {line} was taken for a row, though {words}. `skip` leaves it out."
         )
 
     def _check_comment(self, line: int, text: str) -> None:
         """A comment may be a crash report, or a restarted solver's header with other columns."""
         if line > self._last_text and mentions_crash(text):
-            self.warnings.append(
+            self._warn_once(
+                "crash",
                 f"line {line} was taken for a comment, but may report a crash: {text!r:.60}. "
-                f"{CONFIRM_WITH_SKIP}"
+                f"{CONFIRM_WITH_SKIP}",
             )
         if self.layout.header and text == self.lines[self.layout.header.line]:
             self._gap.add(Role.NAMES)
@@ -373,10 +378,17 @@ class BodyReader:
                     line,
                     "it gives the columns other names. If it is a comment, list it in `skip`",
                 )
-            self.warnings.append(
+            self._warn_once(
+                "names",
                 f"line {line} may give the columns other names, and was taken for a comment. "
-                f"{CONFIRM_WITH_SKIP}"
+                f"{CONFIRM_WITH_SKIP}",
             )
+
+    def _warn_once(self, kind: str, warning: str) -> None:
+        """Many lines may have the same fault, and only the first of them is reported."""
+        if kind not in self._warned_of:
+            self._warned_of.add(kind)
+            self.warnings.append(warning)
 
     def _trimmed(self, text: str) -> tuple[str, ...]:
         cells = split(text, self.layout.delimiter)

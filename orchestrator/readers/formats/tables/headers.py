@@ -78,7 +78,7 @@ def find_header(
     )
     candidates = [option for option in found if option and (given or not _is_sentence(option))]
     legend = None if given else find_legend(lines, above, shape.most)
-    if legend and not any(_outdoes(option, legend, wanted) for option in candidates):
+    if legend and not any(_wins_over_legend(option, legend, wanted) for option in candidates):
         lines.understood[legend.line] = Role.NAMES
         return legend
     weighed = _weigh(lines, _with_second_levels(candidates))
@@ -104,7 +104,7 @@ def _may_hold_names(lines: Lines, line: int) -> bool:
     return lines.role(line) in (Role.TEXT, Role.COMMENT) and not is_setting
 
 
-def _outdoes(option: HeaderCandidate, legend: Header, wanted: Collection[str]) -> bool:
+def _wins_over_legend(option: HeaderCandidate, legend: Header, wanted: Collection[str]) -> bool:
     """True if a line wins over a legend, which may only explain the names in that line."""
     return not option.is_comment or any(
         option.header.best(n) and not legend.best(n) for n in wanted
@@ -131,27 +131,42 @@ def _is_sentence(option: HeaderCandidate) -> bool:
     return is_setting or (not option.is_delimited and any(map(_SENTENCE.fullmatch, cells)))
 
 
+def _weight(lines: Lines, option: HeaderCandidate) -> int:
+    """Score how much a line looks like names. Below 0, it looks more like a title.
+
+    `time,drag [N]` scores 5, and `Results for Re 1000` scores below 0.
+    """
+    cells, words = option.cells, [cell for cell in option.cells if cell]
+    starts_with_axis = bool(words) and is_axis(words[0])
+    is_title = not option.is_delimited and any(map(_TITLE.fullmatch, cells))
+    has_units = any(heading.units for heading in option.header.headings)
+    is_underlined = option.is_delimited and lines.role(option.header.line + 1) == Role.RULE
+    evidence = (
+        (2, starts_with_axis and not is_title),
+        (2, option.is_announced or has_units),
+        (1, option.is_delimited),
+        (1, is_underlined),
+        (-1, is_title),
+        (-1, "" in cells[1:]),  # only the column of row labels often has no name
+        (-2, not starts_with_axis and any(map(is_number, cells))),
+    )
+    return sum(points for points, holds in evidence if holds)
+
+
 def _weigh(lines: Lines, candidates: Sequence[HeaderCandidate]) -> list[_Weighed]:
+    """Score each line, and mark the lines of units.
+
+    Units are known by their brackets. Bare ones like `s,N` could be names too, so they count as
+    units only below a line of names.
+    """
     weighed: list[_Weighed] = []
     for option in candidates:
-        cells, headings = option.cells, option.header.headings
-        words = [cell for cell in cells if cell]
-        has_axis = is_axis(words[0]) if words else False
-        is_title = not option.is_delimited and any(map(_TITLE.fullmatch, cells))
-        weight = (
-            2 * (has_axis and not is_title)
-            + 2 * (option.is_announced or any(heading.units for heading in headings))
-            + option.is_delimited
-            - is_title
-            - 2 * (not has_axis and any(map(is_number, cells)))
-            - ("" in cells[1:])
-            + (option.is_delimited and lines.role(option.header.line + 1) == Role.RULE)
-        )
+        cells, words = option.cells, [cell for cell in option.cells if cell]
         above = weighed[-1] if weighed else None
         is_title_above = above and above.weight < 1 and "," in lines[option.header.line]
         follows_names = bool(above and not (above.is_units or above.weight < 0 or is_title_above))
         is_units = all(map(_is_bracketed, words)) or (follows_names and is_units_row(cells))
-        weighed.append(_Weighed(option, weight, is_units))
+        weighed.append(_Weighed(option, _weight(lines, option), is_units))
     return weighed
 
 
@@ -191,23 +206,28 @@ def _is_exact(option: _Weighed, wanted: Collection[str]) -> bool:
 
 
 def _is_rival(lines: Lines, other: _Weighed, chosen: _Weighed, wanted: Collection[str]) -> bool:
-    """True if `other` is as likely to be the header, and would give other columns or none."""
+    """True if `other` is as likely to be the header, and would give other columns or none.
+
+    With `drag,lift` above `lift,drag`, nothing tells which line names the columns. The table is
+    then refused, since a wrong guess would silently swap them.
+    """
     if other.columns(wanted) == chosen.columns(wanted):
         return False
     ours, theirs = chosen.candidate, other.candidate
     if other.weight < chosen.weight:
-        is_closer = (theirs.is_delimited or is_units_row(ours.cells)) and not _is_exact(
-            chosen, wanted
-        )
-        return _is_exact(other, wanted) and (is_closer or chosen.weight < 0)
+        # A line with a lower score competes only if it spells the wanted names exactly.
+        is_plausible = theirs.is_delimited or is_units_row(ours.cells)
+        is_spelled_better = is_plausible and not _is_exact(chosen, wanted)
+        return _is_exact(other, wanted) and (is_spelled_better or chosen.weight < 0)
     is_apart = any(lines.role(line) == Role.BLANK for line in range(chosen.line, other.line))
     if other.weight == chosen.weight and theirs.is_comment and not (ours.is_comment or is_apart):
-        return False
+        return False  # a plain line wins over a comment that has the same score
     if other.fit(wanted) < chosen.fit(wanted):  # it wins only if the chosen line is a title
         has_all = len(wanted) > 1 and chosen.fit(wanted)[0] == len(wanted)
         if has_all or (ours.is_delimited and not ours.is_comment and chosen.weight > 0):
             return False
         return other.line > chosen.line or (ours.is_comment and not theirs.is_comment)
+    # An equally good line competes, unless a blank line or a rule separates it from the table.
     between = range(other.line, chosen.line)
     return not any(lines.role(line) in (Role.BLANK, Role.RULE) for line in between)
 

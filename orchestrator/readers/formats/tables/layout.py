@@ -123,6 +123,11 @@ def _find_model(lines: Lines, keys: TableKeys, delimiter: str | None) -> _Model:
 
 
 def _first_row(lines: Lines, model: _Model, header: int | None) -> int:
+    """Return the line on which the data begin.
+
+    The search goes down to the first line that is clearly a row. It then goes back up, since the
+    first rows may be irregular: `0,N/A` above `1,0.5` is a row with a gap, and not a title.
+    """
     above: list[tuple[int, list[str]]] = []
     is_named = header is not None
     for first in lines.texts(range((header or 0) + 1, lines.last + 1)):
@@ -140,11 +145,11 @@ def _first_row(lines: Lines, model: _Model, header: int | None) -> int:
         line, cells = above.pop()
         follows_names = model.is_names(above[-1][1]) if above else bool(header)
         follows_names = follows_names or (are_below_names and len(above) >= start)
-        is_ruled_off = any(lines.role(between) == Role.RULE for between in range(line, first))
+        is_above_rule = any(lines.role(between) == Role.RULE for between in range(line, first))
         is_banner = "*" in cells[0] and any(earlier[0].startswith("*") for _, earlier in above)
         is_title = is_word(cells[0]) and 0 in model.numeric and first > line + 1
         if (
-            is_ruled_off
+            is_above_rule
             or is_banner
             or is_title
             or not _is_row(model, cells, follows_names or header == 0)
@@ -194,6 +199,7 @@ def _below_header(
             warnings.append(
                 f"line {line} is not like the rows below it, and was left out. {CONFIRM_WITH_SKIP}"
             )
+            break
     following = next(lines.texts(range(lines.first_row + 1, lines.last + 1)), None)
     if following is None or not layout.delimiter:
         return layout

@@ -13,7 +13,8 @@ from orchestrator.readers.formats.tables.keys import Skip
 
 COMMENT_SIGNS = "#%!/@"
 CONFIRM_WITH_SKIP = "If this is correct, add the line to `skip` to hide this warning."
-LEAVE_OUT = "start the line with # or list it in `skip`"
+OR_SKIP = " or list it in `skip`"
+LEAVE_OUT = f"start the line with #{OR_SKIP}"
 _COMMENT = re.compile(
     r"[ \t]*+(?:"
     r"(?!#(?:N/A|DIV/0!|VALUE!|NUM!|REF!|NAME\?|NULL!|[A-Z/0]+[!?A](?=[,;\t])|#+[,;]\d))"

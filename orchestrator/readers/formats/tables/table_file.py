@@ -160,10 +160,7 @@ class TableFile:
                 "its last number is shorter than those above, and has no line end: it may be cut. "
                 "`skip = -1` leaves that row out."
             )
-        kinds: dict[str, str] = {}  # only the first warning of each kind is kept
-        for warning in warnings:
-            kinds.setdefault(re.sub(r"\d+", "", warning), warning)
-        return Table(lines, layout, body, decimal, tuple(kinds.values()))
+        return Table(lines, layout, body, decimal, tuple(warnings))
 
 
 def _has_columns(section: Section, names: Collection[str]) -> bool:

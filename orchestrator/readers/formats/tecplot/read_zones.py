@@ -113,7 +113,8 @@ def read(request: Request) -> Variable:
     if len(zones) == 1 and zones[0].record.is_a_table and _is_meant_as_a_column(request):
         values = variable.values.reshape(*variable.values.shape[:-3], -1, order="F")
         column = Variable(values, ("component", UNNAMED)[-values.ndim :], variable.units)
-        return column.with_warnings(_AS_COLUMN, *{IN_DOUBT}.intersection(variable.warnings))
+        doubts = [IN_DOUBT] if zones[0].packing_is_in_doubt else []
+        return column.with_warnings(_AS_COLUMN, *doubts)
     # `dims` may ask for a line or a plane.
     for dim in reversed(_INDICES[_wanted_axes(request.output) :]):
         if variable.dims[-1] == dim and variable.values.shape[-1] == 1:

@@ -22,7 +22,7 @@ from orchestrator.readers.formats.vtk.hdf import HDF5_MARK, vtkhdf_blocks, vtkhd
 from orchestrator.readers.formats.vtk.opening import load_dataset, xml_kind, xml_reader
 from orchestrator.readers.request import Request
 from orchestrator.readers.text import parse_number, read_text
-from orchestrator.readers.transforms.series import not_superseded
+from orchestrator.readers.transforms.series import current_steps
 from orchestrator.readers.variable import NoResultError, Variable
 
 _TREES = ("vtkMultiBlockDataSet", "vtkPartitionedDataSet", "vtkPartitionedDataSetCollection")
@@ -77,23 +77,26 @@ def _blocks(request: Request, depth: int = 0) -> list[Block]:
 def _listed(request: Request, entry: _Entry, depth: int) -> Iterator[Block]:
     path = request.path.parent / entry.file.replace("\\", "/")
 
-    def inner() -> list[Block]:
+    def listed_file() -> Request:
         if not request.need(path).is_file():
             raise NoResultError(f"it lists {entry.file}, which the solver did not write")
-        return _blocks(replace(request, path=path, time=None), depth)
+        return replace(request, path=path, time=None)
 
     def load() -> Content:
+        inner = listed_file()
         try:
-            return inner()[0].content
+            return _blocks(inner, depth)[0].content
         except ValueError as error:
-            if entry.file not in str(error):
-                error.args = (f"{entry.file}: {error}",)
+            error.args = (f"{entry.file}: {error}",)
             raise
 
     if re.fullmatch(r"\.p?vt[kirsup]", path.suffix.lower()):
         yield Block(entry.path, load)
     else:
-        yield from (replace(block, path=(*entry.path, *block.path)) for block in inner())
+        yield from (
+            replace(block, path=(*entry.path, *block.path))
+            for block in _blocks(listed_file(), depth)
+        )
 
 
 def _entries(path: Path, head: bytes) -> list[_Entry] | None:
@@ -101,7 +104,9 @@ def _entries(path: Path, head: bytes) -> list[_Entry] | None:
     if b'"file-series-version"' in head:
         try:
             files = json.loads(read_text(path))["files"]
-            return _latest([_Entry(str(f["name"]), (), _time(str(f["time"]))) for f in files])
+            return _current_entries(
+                [_Entry(str(f["name"]), (), _time(str(f["time"]))) for f in files]
+            )
         except (json.JSONDecodeError, LookupError, TypeError):
             raise ValueError(
                 "it is cut short, or does not give each file a name and a time"
@@ -130,21 +135,18 @@ def _steps(root: ElementTree.Element) -> list[_Entry]:
         )
         key = (path, element.get("part"), time is None)
         by_part.setdefault(key, []).append(_Entry(element.get("file", ""), path, time))
-    return [entry for entries in by_part.values() for entry in _latest(entries)]
+    return [entry for entries in by_part.values() for entry in _current_entries(entries)]
 
 
-def _latest(entries: list[_Entry]) -> list[_Entry]:
-    """A repeated time shows a restart, which replaces all entries from its first time on.
-
-    If every time has several files, those are the parts of one time step.
-    """
-    listed = [entry.time for entry in entries]
-    if None in listed or len(set(listed)) == len(listed):
+def _current_entries(entries: list[_Entry]) -> list[_Entry]:
+    """Leave out the entries that a restart has replaced."""
+    listed = [entry.time for entry in entries if entry.time is not None]
+    if not entries or len(listed) < len(entries):
         return entries
     distinct = list(dict.fromkeys(entries))
     if min(Counter(entry.time for entry in distinct).values()) > 1:
-        return distinct
-    return [entries[row] for row in not_superseded(np.array(listed))]
+        return distinct  # every time has several files, so those are the parts of one step
+    return [entries[row] for row in current_steps(listed)]
 
 
 def _tree(element: ElementTree.Element, path: tuple[str, ...]) -> Iterator[_Entry]:

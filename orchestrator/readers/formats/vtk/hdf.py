@@ -9,15 +9,32 @@ import h5py
 import numpy as np
 from vtkmodules.util.numpy_support import numpy_to_vtk
 from vtkmodules.vtkCommonDataModel import vtkImageData
+from vtkmodules.vtkIOHDF import vtkHDFReader
 
 from orchestrator.readers.formats.blocks import Block
 from orchestrator.readers.formats.vtk.composites import as_blocks, blocks_at, stated_times
 from orchestrator.readers.request import Request
 
 HDF5_MARK = b"\x89HDF\r\n\x1a\n"
+_LOCKING = "HDF5_USE_FILE_LOCKING"
 
-# Locks fail on NFS and Lustre. VTK's HDF5 looks this up once, as it starts.
-os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
+
+def _start_hdf5_without_locks() -> None:
+    """Locks fail on NFS and Lustre, and only the environment can turn them off in VTK's HDF5.
+
+    That library reads the setting once, as it starts. The setting is then removed, so that the
+    programs that this process starts do not inherit it.
+    """
+    if _LOCKING in os.environ:
+        return
+    os.environ[_LOCKING] = "FALSE"
+    try:
+        vtkHDFReader().CanReadFile(__file__)  # trying any existing file starts the library
+    finally:
+        del os.environ[_LOCKING]
+
+
+_start_hdf5_without_locks()
 
 
 def vtkhdf_times(request: Request) -> list[float]:
@@ -34,8 +51,6 @@ def vtkhdf_blocks(request: Request) -> list[Block]:
 
 
 def _reader(request: Request) -> Any:
-    from vtkmodules.vtkIOHDF import vtkHDFReader
-
     if "VTKHDF" not in check_hdf5_size(request):
         raise ValueError('it is HDF5 but not VTKHDF: use format = "hdf5", and a path as variable')
     reader = vtkHDFReader()

@@ -4,15 +4,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-import numpy as np
-
 from orchestrator.readers.formats.blocks import Block, read_blocks
 from orchestrator.readers.formats.components import choose_array
 from orchestrator.readers.formats.xdmf.elements import Element, XdmfFile, check_depth, setting
 from orchestrator.readers.formats.xdmf.uniform_grids import content_of_grid
 from orchestrator.readers.request import Request
 from orchestrator.readers.text import parse_number
-from orchestrator.readers.transforms.series import not_superseded
+from orchestrator.readers.transforms.series import current_steps
 from orchestrator.readers.variable import NoResultError, Variable
 
 _NO_TIMES = "its temporal collection gives no times, so its grids were numbered from 0"
@@ -53,7 +51,7 @@ class _Grids:
                 self.warnings.append(_NO_TIMES)
                 steps = [[float(n)] for n in range(len(children))]
             # The names of time steps, like u_0 and u_1, are no names of parts.
-            for row in _latest([step[0] for step in steps]):
+            for row in current_steps([step[0] for step in steps]):
                 yield from self._leaves(children[row], path, top, steps[row][0], depth + 1)
             return
         time = own[0] if own and time is None else time
@@ -119,13 +117,6 @@ def _having(request: Request, grids: _Grids) -> list[_Leaf]:
 
 def _times_of(leaves: Sequence[_Leaf]) -> list[float]:
     return sorted({leaf.time for leaf in leaves if leaf.time is not None})
-
-
-def _latest(listed: Sequence[float]) -> list[int]:
-    """Steps may be listed in any order. A repeated time shows a restart, which replaces others."""
-    if len(set(listed)) == len(listed):
-        return list(range(len(listed)))
-    return list(not_superseded(np.array(listed)).tolist())
 
 
 def _named(grid: Element, parents: tuple[str, ...]) -> tuple[str, ...]:
