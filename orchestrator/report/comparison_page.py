@@ -7,8 +7,8 @@ import matplotlib
 import xarray
 
 from orchestrator.campaign.fs.atomic import write_atomically
-from orchestrator.report.content.result import Result
-from orchestrator.report.content.sections import TEMPLATES
+from orchestrator.report.content.output_result import Result
+from orchestrator.report.content.page_parts import TEMPLATES
 from orchestrator.report.figures import plotting
 from orchestrator.report.figures.comparison_pictures import place_differences, scalar_differences
 from orchestrator.status.review_tables import (

@@ -16,20 +16,20 @@ from orchestrator.report.content.captions import correlation_note, left_out, onl
 from orchestrator.report.content.coarse_pairs import coarse_pairs
 from orchestrator.report.content.datasets import results_of, with_one_refresh
 from orchestrator.report.content.domain_choice import split_domains
-from orchestrator.report.content.parameter_columns import input_columns, leading_columns
-from orchestrator.report.content.provenance import brief, provenance
-from orchestrator.report.content.quantile_tables import quantile_table, requested_table
-from orchestrator.report.content.result import Result
-from orchestrator.report.content.sample_curves import curves_of
-from orchestrator.report.content.sample_points import sample_points
-from orchestrator.report.content.scalar_samples import Scalar, constant_outputs, scalars_of
-from orchestrator.report.content.sections import (
+from orchestrator.report.content.output_result import Result
+from orchestrator.report.content.page_parts import (
     TEMPLATES,
     measured_points,
     measured_summary,
     sections,
     sensitivity_table,
 )
+from orchestrator.report.content.parameter_columns import input_columns, leading_columns
+from orchestrator.report.content.provenance import brief, provenance
+from orchestrator.report.content.quantile_tables import quantile_table, requested_table
+from orchestrator.report.content.sample_curves import curves_of
+from orchestrator.report.content.sample_points import sample_points
+from orchestrator.report.content.scalar_samples import Scalar, constant_outputs, scalars_of
 from orchestrator.report.content.sobol_indices import sobol_indices
 from orchestrator.report.domains.section import Canvas
 from orchestrator.report.figures import plotting

@@ -17,9 +17,9 @@ from orchestrator.report.content.datasets import (
     results_of,
     with_one_refresh,
 )
-from orchestrator.report.content.result import Result
+from orchestrator.report.content.output_result import Result
 from orchestrator.report.writers import csv_tables
-from orchestrator.report.writers.netcdf import write_netcdf
+from orchestrator.report.writers.netcdf_file import write_netcdf
 from orchestrator.report.writers.vtk_files import write_vtk
 from orchestrator.report.writers.written import Written
 from orchestrator.status.status import Status

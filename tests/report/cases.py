@@ -7,7 +7,7 @@ from orchestrator import Campaign
 from orchestrator.campaign.samples.exclusions import exclude
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.refresh import refresh
-from orchestrator.report.content.result import Result
+from orchestrator.report.content.output_result import Result
 from tests.stored_campaign import drag_and_velocity, empty_campaign, fill
 
 HEXAHEDRON, QUAD, POLYHEDRON = 12, 9, 42

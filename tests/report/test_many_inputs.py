@@ -9,8 +9,8 @@ from orchestrator import Campaign
 from orchestrator.campaign.random_fields import realization
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.refresh import refresh
+from orchestrator.report.content.page_parts import sensitivity_table
 from orchestrator.report.content.parameter_columns import input_columns
-from orchestrator.report.content.sections import sensitivity_table
 from orchestrator.report.content.sobol_indices import SobolIndices, leading_parameters
 from orchestrator.report.document import write_report
 from orchestrator.report.export import export

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orchestrator.report.content.layers import Layer, Quantity
-from orchestrator.report.content.result import Entry, Result
+from orchestrator.report.content.output_result import Entry, Result
 
 ROUNDING = 3e-7  # relative to a value's size: the last digits of single precision
 LEAST_INDEX = 0.01  # a parameter whose Sobol indices stay below this gets no map

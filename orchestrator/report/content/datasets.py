@@ -12,7 +12,7 @@ from orchestrator.campaign.store.names import array_names
 from orchestrator.campaign.store.reading import read_statistics
 from orchestrator.common.errors import InputError
 from orchestrator.common.suggestions import suggestion
-from orchestrator.report.content.result import Result
+from orchestrator.report.content.output_result import Result
 from orchestrator.status.status import Status
 
 Outcome = TypeVar("Outcome")

@@ -10,7 +10,7 @@ import numpy as np
 
 from orchestrator.common.types import Array
 from orchestrator.report.content.color_scales import largest
-from orchestrator.report.content.result import Result
+from orchestrator.report.content.output_result import Result
 from orchestrator.report.domains.cell_mesh import CellMesh
 from orchestrator.report.domains.grid_canvas import GridCanvas
 from orchestrator.report.domains.line_domains import along_axis, along_row, along_wall, is_straight

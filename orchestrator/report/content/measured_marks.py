@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from orchestrator.common.types import Array
 from orchestrator.report.content.captions import BAND
-from orchestrator.report.content.result import Entry, Result
-from orchestrator.report.domains.section import Canvas, Line, Section
+from orchestrator.report.content.output_result import Entry, Result
+from orchestrator.report.domains.section import Canvas, FieldSection, Line
 from orchestrator.review.validation import Validation
 
 BARS_CAPTION = (
@@ -52,7 +52,7 @@ def marks_on_line(
 
 
 def marks_in_section(
-    validation: Validation, result: Result, section: Section, entry: Entry, step: int
+    validation: Validation, result: Result, section: FieldSection, entry: Entry, step: int
 ) -> Marks:
     """The points that are nearer to this section than to the next one."""
     across, up, layers_away = section.project(validation.places)

@@ -6,7 +6,7 @@ from orchestrator.campaign.store.history import history_of
 from orchestrator.collocation.statistics.maps import most_overshoot
 from orchestrator.report.content.color_scales import largest
 from orchestrator.report.content.layers import Layer
-from orchestrator.report.content.result import Entry, Result
+from orchestrator.report.content.output_result import Entry, Result
 
 
 def notable_layers(result: Result, kinds: Sequence[str], entries: Sequence[Entry]) -> list[Layer]:

@@ -9,7 +9,7 @@ from orchestrator.collocation.estimate import Estimate
 from orchestrator.collocation.statistics.reliability import is_beyond_samples
 from orchestrator.common.rounding import with_error
 from orchestrator.report.content.layers import Layer
-from orchestrator.report.content.result import Result
+from orchestrator.report.content.output_result import Result
 from orchestrator.report.content.scalar_samples import Scalar
 from orchestrator.report.domains.section import with_units
 from orchestrator.status.tables import html_table

@@ -8,7 +8,7 @@ import xarray
 from orchestrator.campaign.arrays.shards import DamagedSampleError
 from orchestrator.campaign.arrays.sketch import SKETCH_SIZE
 from orchestrator.campaign.samples.shard_locations import find_shards
-from orchestrator.report.content.result import Result
+from orchestrator.report.content.output_result import Result
 from orchestrator.report.content.scalar_samples import SampleRole, roles_of
 from orchestrator.status.status import Status
 

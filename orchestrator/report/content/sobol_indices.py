@@ -7,7 +7,7 @@ import numpy as np
 
 from orchestrator.collocation.statistics.reliability import unranked_pairs
 from orchestrator.common.types import Array
-from orchestrator.report.content.result import Result
+from orchestrator.report.content.output_result import Result
 
 MOST_PARAMETERS = 10  # in one plot or table
 _KINDS = (

@@ -8,10 +8,10 @@ import xarray
 from orchestrator.common.types import Array
 from orchestrator.report.domains.raster import Indices
 from orchestrator.report.domains.section import (
+    FieldSection,
     Places,
     PlotAxis,
     Projection,
-    Section,
     coordinates_of,
     image_shape,
 )
@@ -36,7 +36,7 @@ class GridCanvas:
         single = {name: size for name, size in sizes.items() if size == 1}
         return single or dict(sorted(sizes.items(), key=lambda item: item[1] > _THIN))
 
-    def section(self, view: str, layer: int, pixels: int) -> Section:
+    def section(self, view: str, layer: int, pixels: int) -> FieldSection:
         normal = {self._dims[view]: layer} if view else {}
         plane = [dim for dim in self.axes if dim not in normal]
         across, up = (self.axes[dim] for dim in plane)
@@ -61,7 +61,7 @@ class GridCanvas:
         ranks = [_RANKS.get(self.axes[dim].name.lower(), -1) for dim in plane]
         is_named = min(ranks) >= 0 and ranks[0] != ranks[1]
         directions = np.eye(3)[ranks if is_named else [list(self.axes).index(d) for d in plane]]
-        return Section(
+        return FieldSection(
             across.label, up.label, extent, place, paint, project, directions, cut=normal
         )
 

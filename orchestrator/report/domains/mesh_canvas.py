@@ -13,10 +13,10 @@ from orchestrator.report.domains.cell_mesh import CellMesh
 from orchestrator.report.domains.raster import Raster, Segments
 from orchestrator.report.domains.section import (
     Extent,
+    FieldSection,
     Places,
     PlotAxis,
     Projection,
-    Section,
     coordinates_of,
     image_shape,
 )
@@ -48,7 +48,7 @@ class MeshCanvas:
         names = [_WHOLE] if self._close_up and self._layers == 1 else names
         return dict.fromkeys([_CLOSE_UP, *names] if self._close_up else names, self._layers)
 
-    def section(self, view: str, layer: int, pixels: int) -> Section:
+    def section(self, view: str, layer: int, pixels: int) -> FieldSection:
         names = [axis.name for axis in self._axes]
         normal = self._normals[0] if view in (_CLOSE_UP, _WHOLE) else names.index(view)
         plane, (position, segments) = _plane(normal), self._cut(normal, layer)
@@ -71,7 +71,7 @@ class MeshCanvas:
 
         across, up = (self._axes[axis].label for axis in plane)
         paint = _Painter(raster, self._cell_dim)
-        return Section(across, up, extent, ", ".join(notes), paint, project, np.eye(3)[plane])
+        return FieldSection(across, up, extent, ", ".join(notes), paint, project, np.eye(3)[plane])
 
     def _cut(self, normal: int, layer: int) -> tuple[float, Segments]:
         low, high = self._mesh.bounds[:, normal]
@@ -114,7 +114,7 @@ class SurfaceCanvas:
                 self._looks[f"from {word}{axes[normal].name}"] = frame
         self.views = dict.fromkeys(self._looks, 1)
 
-    def section(self, view: str, layer: int, pixels: int) -> Section:
+    def section(self, view: str, layer: int, pixels: int) -> FieldSection:
         frame, segments = self._looks[view], self._mesh.sides()
         seen = self._mesh.points @ frame.T
         extent = _extent(seen[segments.ends.first[:, 0], :2], margin=0.02)
@@ -134,7 +134,9 @@ class SurfaceCanvas:
             return Projection(*np.where(is_hidden, np.nan, [x, y, 0 * x]))
 
         paint = _Painter(raster, self._cell_dim)
-        return Section(across, up, extent, place, paint, project, frame[:2], _shade(front, extent))
+        return FieldSection(
+            across, up, extent, place, paint, project, frame[:2], _shade(front, extent)
+        )
 
 
 class DotCanvas:
@@ -149,7 +151,7 @@ class DotCanvas:
         self._normals = {axes[n].name: n for n in (normals if sizes.all() else normals[:1])}
         self.views = dict.fromkeys(self._normals, 1)
 
-    def section(self, view: str, layer: int, pixels: int) -> Section:
+    def section(self, view: str, layer: int, pixels: int) -> FieldSection:
         normal = self._normals[view]
         plane = _plane(normal)
         at, size = self._points[:, plane], np.ptp(self._points[:, plane], axis=0).max() or 1
@@ -169,7 +171,7 @@ class DotCanvas:
 
         across, up = (self._axes[axis].label for axis in plane)
         place = f"seen along {view}" if len(self.views) > 1 else ""
-        return Section(across, up, extent, place, paint, project, np.eye(3)[plane])
+        return FieldSection(across, up, extent, place, paint, project, np.eye(3)[plane])
 
 
 class _Painter:

@@ -32,7 +32,7 @@ class Projection(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Section:
+class FieldSection:
     """A plane through a field, or one view of a surface."""
 
     across: str  # the axes' labels; empty in an oblique view
@@ -63,7 +63,7 @@ class Canvas(Hashable, Protocol):
     def is_wall(self) -> bool:
         """True for a surface or for single points, where streamlines make no sense."""
 
-    def section(self, view: str, layer: int, pixels: int) -> Section:
+    def section(self, view: str, layer: int, pixels: int) -> FieldSection:
         """The image has about this many `pixels`, or fewer if those show every cell."""
 
 

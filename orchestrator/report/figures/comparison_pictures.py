@@ -21,7 +21,7 @@ from orchestrator.report.content.color_scales import (
     nonzero_entries,
 )
 from orchestrator.report.content.domain_choice import split_domains
-from orchestrator.report.content.result import Entry, Result
+from orchestrator.report.content.output_result import Entry, Result
 from orchestrator.report.domains.section import Extent, with_units
 from orchestrator.report.figures import plotting
 from orchestrator.report.figures.field_frames import FieldFrames, Panel, on_one_scale

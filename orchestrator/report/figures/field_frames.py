@@ -11,8 +11,8 @@ from orchestrator.common.types import Array
 from orchestrator.report.content.captions import only_some, sentences, size_of_error
 from orchestrator.report.content.color_scales import Scale, scale_of
 from orchestrator.report.content.layers import Layer
-from orchestrator.report.content.result import Entry, Result
-from orchestrator.report.domains.section import Canvas, Section, with_units
+from orchestrator.report.content.output_result import Entry, Result
+from orchestrator.report.domains.section import Canvas, FieldSection, with_units
 from orchestrator.report.figures import plotting
 from orchestrator.report.figures.plotting import Picture
 from orchestrator.report.figures.sheet import PIXELS, Sheet
@@ -44,7 +44,7 @@ class FieldFrames:
         self._canvases = canvases
         self._cut = functools.cache(functools.partial(_section, position=position))
 
-    def sections(self, view: str) -> list[Section]:
+    def sections(self, view: str) -> list[FieldSection]:
         return [self._cut(self._canvases[step], view) for step in self.steps.values()]
 
     def images(self, view: str, layer: Layer, entry: Entry) -> list[Array]:
@@ -116,7 +116,7 @@ def on_one_scale(panels: Sequence[Panel], layer: Layer) -> list[Panel]:
     return [replace(panel, scale=scale) for panel in panels]
 
 
-def _section(canvas: Canvas, view: str, position: int | None) -> Section:
+def _section(canvas: Canvas, view: str, position: int | None) -> FieldSection:
     if view not in canvas.views:  # a mesh that moves may not have this view at every time
         view = next(iter(canvas.views))
     return canvas.section(view, canvas.views[view] // 2 if position is None else position, PIXELS)

@@ -22,7 +22,7 @@ from orchestrator.report.content.color_scales import (
 )
 from orchestrator.report.content.layers import Layer
 from orchestrator.report.content.notable_maps import notable_layers
-from orchestrator.report.content.result import Entry, Result
+from orchestrator.report.content.output_result import Entry, Result
 from orchestrator.report.domains.section import Canvas, with_units
 from orchestrator.report.figures import plotting
 from orchestrator.report.figures.field_frames import FieldFrames, Panel, on_one_scale

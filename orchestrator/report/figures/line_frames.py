@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from orchestrator.common.types import Array
 from orchestrator.report.content.captions import NO_FLAT_SIDES, left_out, only_some, sentences
 from orchestrator.report.content.color_scales import BLUE, STD_BANDS, nonzero_entries
-from orchestrator.report.content.result import Entry, Result
+from orchestrator.report.content.output_result import Entry, Result
 from orchestrator.report.domains.section import Line, Wall, with_units
 from orchestrator.report.figures import plotting
 from orchestrator.report.figures.plotting import Picture

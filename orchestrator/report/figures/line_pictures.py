@@ -25,7 +25,7 @@ from orchestrator.report.content.color_scales import (
 )
 from orchestrator.report.content.layers import Layer
 from orchestrator.report.content.notable_maps import notable_layers
-from orchestrator.report.content.result import Entry, Result
+from orchestrator.report.content.output_result import Entry, Result
 from orchestrator.report.content.sample_curves import SampleCurve
 from orchestrator.report.content.scalar_samples import ROLE_COLORS, SampleRole
 from orchestrator.report.domains.section import Line

@@ -18,7 +18,7 @@ from orchestrator.report.content.measured_marks import (
     marks_on_line,
     measured_steps,
 )
-from orchestrator.report.content.result import Entry, Result
+from orchestrator.report.content.output_result import Entry, Result
 from orchestrator.report.domains.section import Canvas, with_units
 from orchestrator.report.figures import plotting
 from orchestrator.report.figures.field_frames import FieldFrames, Panel

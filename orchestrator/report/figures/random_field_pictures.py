@@ -15,7 +15,7 @@ from orchestrator.readers.variable import Variable
 from orchestrator.report.content.color_scales import BLUE, GRAY, LIGHT_GRAY
 from orchestrator.report.content.domain_choice import split_domains
 from orchestrator.report.content.layers import Layer
-from orchestrator.report.content.result import Entry, Result
+from orchestrator.report.content.output_result import Entry, Result
 from orchestrator.report.figures import plotting
 from orchestrator.report.figures.field_frames import FieldFrames, on_one_scale
 from orchestrator.report.figures.line_frames import LineFrames

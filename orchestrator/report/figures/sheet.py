@@ -12,7 +12,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from orchestrator.report.content.color_scales import DEEPEST_SHADE, NO_VALUE, Scale
-from orchestrator.report.domains.section import Section
+from orchestrator.report.domains.section import FieldSection
 from orchestrator.report.figures import plotting
 
 PIXELS = 450_000  # in one image, which is a little more than a panel has
@@ -47,7 +47,7 @@ def layout_for(aspect: float, count: int, may_stretch: bool = True) -> SheetLayo
 class Sheet:
     """A panel with a color bar for each scale. It can show one set of images after another."""
 
-    def __init__(self, sections: Sequence[Section], scales: Sequence[Scale]) -> None:
+    def __init__(self, sections: Sequence[FieldSection], scales: Sequence[Scale]) -> None:
         """The panels have room for any of the `sections`."""
         extents = np.array([section.extent for section in sections]).T
         window = extents[0].min(), extents[1].max(), extents[2].min(), extents[3].max()
@@ -70,7 +70,7 @@ class Sheet:
         self.is_to_scale = math.isclose(stretch, 1, rel_tol=0.02)
 
     def show(
-        self, section: Section, titles: Sequence[tuple[str, str]], images: Sequence[Any]
+        self, section: FieldSection, titles: Sequence[tuple[str, str]], images: Sequence[Any]
     ) -> None:
         """Each title comes with a note, which gets a line of its own where there is little room."""
         for plot, (title, note), image in zip(self.plots, titles, images, strict=True):
@@ -109,7 +109,7 @@ class Sheet:
         self.plots.append(plot)
 
 
-def _shadow(section: Section) -> Any:
+def _shadow(section: FieldSection) -> Any:
     if section.shade is None:
         return None
     black = np.zeros((*section.shade.shape, 4), np.float32)
@@ -117,7 +117,7 @@ def _shadow(section: Section) -> Any:
     return black
 
 
-def _add_triad(plot: Any, section: Section) -> None:
+def _add_triad(plot: Any, section: FieldSection) -> None:
     """Show where x, y and z point, since an oblique view has no axes."""
     origin = np.array([-28.0, -8.0])
     for name, direction in zip("xyz", section.directions.T, strict=True):

@@ -15,9 +15,9 @@ from scipy.stats import qmc
 
 from orchestrator.common.types import Array
 from orchestrator.report.content.color_scales import Scale, largest
-from orchestrator.report.content.result import Result
+from orchestrator.report.content.output_result import Result
 from orchestrator.report.domains.grid_canvas import GridCanvas
-from orchestrator.report.domains.section import Canvas, Section, with_units
+from orchestrator.report.domains.section import Canvas, FieldSection, with_units
 from orchestrator.report.figures import plotting
 from orchestrator.report.figures.plotting import Picture
 from orchestrator.report.figures.sheet import PIXELS, Sheet
@@ -105,7 +105,7 @@ def _bubble(results: Iterable[Result], flow: Result) -> _Bubble | None:
 
 
 def _in_a_plane(
-    result: Result, section: Section, size: str, bubble: _Bubble | None
+    result: Result, section: FieldSection, size: str, bubble: _Bubble | None
 ) -> tuple[Sheet, str]:
     """The picture, and the words for its caption that say where the section lies."""
     flow = np.array([section.paint(result.select(result.main, e, -1)) for e in result.entries])

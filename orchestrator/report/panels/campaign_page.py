@@ -5,7 +5,7 @@ from bokeh.layouts import column
 from bokeh.models import RadioButtonGroup, Spacer
 
 from orchestrator.common.errors import CollocError
-from orchestrator.report.panels.background import show_soon
+from orchestrator.report.panels.background_reader import show_soon
 from orchestrator.report.panels.field_panel import FieldPanel
 from orchestrator.report.panels.observer import Observer, PageContent
 from orchestrator.report.panels.point_panel import PointPanel

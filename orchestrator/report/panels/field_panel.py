@@ -6,7 +6,7 @@ from collections.abc import Callable
 from bokeh.document import Document
 from bokeh.layouts import column
 
-from orchestrator.report.panels.background import BackgroundReader
+from orchestrator.report.panels.background_reader import BackgroundReader
 from orchestrator.report.panels.field_reader import FieldReader
 from orchestrator.report.panels.frames import Frame
 from orchestrator.report.panels.viewer import Viewer

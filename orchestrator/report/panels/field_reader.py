@@ -29,7 +29,7 @@ from orchestrator.report.content.measured_marks import (
     marks_in_section,
     marks_on_line,
 )
-from orchestrator.report.domains.section import Line, Section, with_units
+from orchestrator.report.domains.section import FieldSection, Line, with_units
 from orchestrator.report.panels.focus import CurrentOutputs, DrawnOutputs, Focus, chosen
 from orchestrator.report.panels.frames import (
     Controls,
@@ -98,7 +98,7 @@ class FieldReader:
 
 
 def _field_frame(
-    focus: Focus, section: Section, other: Layer, validation: Validation | None
+    focus: Focus, section: FieldSection, other: Layer, validation: Validation | None
 ) -> FieldFrame:
     result = focus.result
     marks = None
@@ -110,7 +110,7 @@ def _field_frame(
     return FieldFrame(section, images, marks)
 
 
-def _image(focus: Focus, section: Section, layer: Layer, marks: Marks | None = None) -> Image:
+def _image(focus: Focus, section: FieldSection, layer: Layer, marks: Marks | None = None) -> Image:
     """The scale also covers the first, the middle and the last time, so that it rarely changes."""
     count = len(focus.controls.times)
     steps = dict.fromkeys([focus.step, 0, count // 2, count - 1] if count else [focus.step])

@@ -12,9 +12,9 @@ from orchestrator.common.types import Array
 from orchestrator.report.content.color_scales import nonzero_entries
 from orchestrator.report.content.datasets import results_of
 from orchestrator.report.content.domain_choice import domain_of
-from orchestrator.report.content.result import Entry, Result
+from orchestrator.report.content.output_result import Entry, Result
 from orchestrator.report.content.sample_curves import SampleCurve, curves_of
-from orchestrator.report.domains.section import Canvas, Line, Section
+from orchestrator.report.domains.section import Canvas, FieldSection, Line
 from orchestrator.report.panels.frames import Controls, Selection
 from orchestrator.status.status import Status
 
@@ -30,7 +30,7 @@ class Focus:
     result: Result
     entry: Entry
     step: int
-    place: Line | Section
+    place: Line | FieldSection
     curves: Sequence[SampleCurve]
 
     @property
@@ -125,7 +125,7 @@ class CurrentOutputs:
         )
 
 
-def section_of(canvas: Canvas, view: str, layer: int) -> Section:
+def section_of(canvas: Canvas, view: str, layer: int) -> FieldSection:
     return canvas.section(view, layer, _PIXELS)
 
 

@@ -8,7 +8,7 @@ from orchestrator.common.types import Array
 from orchestrator.report.content.color_scales import Scale
 from orchestrator.report.content.measured_marks import Marks
 from orchestrator.report.content.sample_curves import SampleCurve
-from orchestrator.report.domains.section import Line, Section
+from orchestrator.report.domains.section import FieldSection, Line
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Image(NamedTuple):
 
 @dataclass(frozen=True)
 class FieldFrame:
-    section: Section
+    section: FieldSection
     images: Sequence[Image]
     marks: Marks | None = None  # they go on the first image
 

@@ -17,7 +17,7 @@ from bokeh.models import (
 
 from orchestrator.report.content.color_scales import BLACK, DEEPEST_SHADE, NO_VALUE, RED
 from orchestrator.report.content.measured_marks import Marks
-from orchestrator.report.domains.section import Section
+from orchestrator.report.domains.section import FieldSection
 from orchestrator.report.panels.frames import FieldFrame, Image
 from orchestrator.report.panels.widgets import WIDTH, new_plot, set_label
 
@@ -76,7 +76,7 @@ class ImagePlots:
         used = self._plots[: len(images)]
         self.root.children = [(plot.figure, *divmod(i, columns)) for i, plot in enumerate(used)]
 
-    def _data(self, section: Section, images: list[Image]) -> dict[str, Any]:
+    def _data(self, section: FieldSection, images: list[Image]) -> dict[str, Any]:
         left, right, bottom, top = section.extent
         row: dict[str, Any] = dict(
             zip(_BOX, (left, bottom, right - left, top - bottom), strict=True)
@@ -117,7 +117,7 @@ class _ImagePlot:
         dots = self.figure.scatter("x", "y", source=source, **style)
         self.figure.add_tools(HoverTool(renderers=[dots], tooltips=[("measured", "@value")]))
 
-    def describe(self, section: Section, image: Image) -> None:
+    def describe(self, section: FieldSection, image: Image) -> None:
         """The title and the limits are set here too, for a browser that has not connected yet."""
         plot = self.figure
         plot.title.text = image.title
@@ -136,7 +136,7 @@ def _key(index: int) -> str:
     return f"image{index}" if index else "image"
 
 
-def _frame_size(section: Section, room: int) -> tuple[int, int]:
+def _frame_size(section: FieldSection, room: int) -> tuple[int, int]:
     """The width and the height in pixels. An image is stretched only if it would be too thin."""
     height = int(np.clip(room * section.aspect, _LOWEST, _HIGHEST))
     is_too_thin = section.across and height / section.aspect < 0.3 * room

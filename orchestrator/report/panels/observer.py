@@ -11,6 +11,12 @@ from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.store.reading import read_statistics
 from orchestrator.report.content.datasets import results_of
 from orchestrator.report.content.mean_history import MeanHistory, mean_histories
+from orchestrator.report.content.page_parts import (
+    measured_points,
+    measured_summary,
+    sections,
+    sensitivity_table,
+)
 from orchestrator.report.content.parameter_columns import (
     ParameterColumn,
     input_columns,
@@ -18,12 +24,6 @@ from orchestrator.report.content.parameter_columns import (
 )
 from orchestrator.report.content.sample_points import SamplePoints, sample_points
 from orchestrator.report.content.scalar_samples import Scalar, constant_outputs, scalars_of
-from orchestrator.report.content.sections import (
-    measured_points,
-    measured_summary,
-    sections,
-    sensitivity_table,
-)
 from orchestrator.report.content.sobol_indices import SobolIndices, sobol_indices
 from orchestrator.report.usage import Meter
 from orchestrator.status.status import Status, read_status

@@ -11,7 +11,7 @@ from markupsafe import Markup
 from orchestrator.collocation.parameters.distributions import Distribution, Value
 from orchestrator.report.content.captions import sentences
 from orchestrator.report.content.slider_steps import slider_steps
-from orchestrator.report.panels.background import BackgroundReader
+from orchestrator.report.panels.background_reader import BackgroundReader
 from orchestrator.report.panels.prediction_reader import PredictedPage, PredictionReader
 from orchestrator.report.panels.viewer import Viewer
 from orchestrator.report.panels.widgets import WIDTH, html_block, show_warnings, wrapped

@@ -21,7 +21,7 @@ from orchestrator.report.content.color_scales import scale_of
 from orchestrator.report.content.domain_choice import domain_of
 from orchestrator.report.content.layers import Quantity
 from orchestrator.report.content.sample_cells import read_cells
-from orchestrator.report.domains.section import Line, Section, with_units
+from orchestrator.report.domains.section import FieldSection, Line, with_units
 from orchestrator.report.panels.focus import (
     CurrentOutputs,
     DrawnOutputs,
@@ -137,7 +137,7 @@ class PredictionReader:
         """The prediction and its error where they are shown, and the samples' extremes there."""
         name, main = focus.result.name, focus.result.main
         index = focus.result.index_of(focus.entry, focus.step)
-        if isinstance(focus.place, Section):
+        if isinstance(focus.place, FieldSection):
             index |= focus.place.cut
         shown = main.isel(index)
         by_axis = tuple((main.dims.index(dim), at % main.sizes[dim]) for dim, at in index.items())

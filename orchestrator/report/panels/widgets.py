@@ -7,8 +7,8 @@ from bokeh.models import BasicTicker, Div, FixedTicker, PlainText, PrintfTickFor
 from bokeh.plotting import figure
 from markupsafe import Markup
 
+from orchestrator.report.content.page_parts import TEMPLATES
 from orchestrator.report.content.parameter_columns import ParameterColumn
-from orchestrator.report.content.sections import TEMPLATES
 
 WIDTH = 1140  # pixels
 

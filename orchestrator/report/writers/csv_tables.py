@@ -14,8 +14,8 @@ from orchestrator.campaign.store.summary import LISTED_VALUES
 from orchestrator.common.types import Array
 from orchestrator.report.content.domain_choice import domain_of, domains_of
 from orchestrator.report.content.layers import KINDS, Layer
+from orchestrator.report.content.output_result import Entry, Result
 from orchestrator.report.content.parameter_columns import columns_of
-from orchestrator.report.content.result import Entry, Result
 from orchestrator.report.domains.line_domains import along_axis
 from orchestrator.report.domains.section import Line, with_units
 from orchestrator.report.writers.csv_format import Columns, csv_blocks

@@ -6,7 +6,7 @@ from pathlib import Path
 import xarray
 
 from orchestrator.campaign.fs.atomic import write_atomically
-from orchestrator.report.content.result import Result
+from orchestrator.report.content.output_result import Result
 from orchestrator.report.writers.written import Written
 
 

@@ -13,7 +13,7 @@ from orchestrator.campaign.fs.atomic import write_atomically
 from orchestrator.common.errors import InputError
 from orchestrator.readers.mesh import vtk_xml
 from orchestrator.readers.mesh.vtk_xml import Curvilinear, Rectilinear, extension_of, is_own_file
-from orchestrator.report.content.result import Result
+from orchestrator.report.content.output_result import Result
 from orchestrator.report.domains.cell_mesh import CellMesh
 from orchestrator.report.domains.grid_canvas import x_first
 from orchestrator.report.writers.written import Written, write_beside
