@@ -12,7 +12,7 @@ from orchestrator.campaign.arrays.shards import DamagedSampleError
 from orchestrator.campaign.fs.atomic import SupersededError
 from orchestrator.campaign.fs.paths import Folder, numbered
 from orchestrator.campaign.fs.retry import is_there, retry_on_io_error
-from orchestrator.common.cuda import NO_DRIVER
+from orchestrator.common.cuda import GpuObstacle
 from orchestrator.common.errors import InputError
 from orchestrator.driver.batch.worker_jobs import WorkerJobs
 from orchestrator.driver.cluster import OWN_REDUCER
@@ -29,7 +29,7 @@ _WORTHWHILE_GROWTH = 1.25  # of the samples. More saves CPU time, and stops late
 _NEAR_THE_END = 3  # times a refresh's duration. So late, a refresh would be abandoned unfinished.
 _MOST_LOST_REFRESHES = 3  # in the reducer's job, before the driver takes over
 # The result, or None if the refresh was abandoned; and the reason if it did not use a GPU.
-_Outcome = tuple[RefreshResult | None, str | None]
+_Outcome = tuple[RefreshResult | None, GpuObstacle | None]
 
 
 def is_due(reduced: int, done: int, pause: float, duration: float, left: float) -> bool:
@@ -173,10 +173,10 @@ class Refresher:
         log.warning("The reducer job has not started yet, so the driver reduces this time")
         return OWN_REDUCER
 
-    def _report_cpu(self, reason: str) -> None:
+    def _report_cpu(self, reason: GpuObstacle) -> None:
         """A host without a CUDA driver is worth a warning only if its job has paid for a GPU."""
         is_paid_for = self._worker != OWN_REDUCER and self._settings.gpus
-        if reason not in self._reported and (is_paid_for or reason != NO_DRIVER):
+        if reason not in self._reported and (is_paid_for or reason.has_driver):
             self._reported.add(reason)
             who = "The driver" if self._worker == OWN_REDUCER else "The reducer job"
             log.warning("%s reduces on the CPU, since %s", who, reason)
