@@ -4,6 +4,7 @@ import functools
 import logging
 import time
 from collections.abc import Iterator, Set
+from dataclasses import dataclass
 from typing import Any
 
 from distributed import Client, Future
@@ -28,8 +29,14 @@ _LONG_PAUSE = 10  # times a refresh's duration. More saves CPU time, and shows n
 _WORTHWHILE_GROWTH = 1.25  # of the samples. More saves CPU time, and stops later at a tolerance.
 _NEAR_THE_END = 3  # times a refresh's duration. So late, a refresh would be abandoned unfinished.
 _MOST_LOST_REFRESHES = 3  # in the reducer's job, before the driver takes over
-# The result, or None if the refresh was abandoned; and the reason if it did not use a GPU.
-_Outcome = tuple[RefreshResult | None, GpuObstacle | None]
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    """What a refresh's task returns. In a tuple, Dask would turn the obstacle into a plain str."""
+
+    result: RefreshResult | None  # None if the refresh was abandoned
+    gpu_obstacle: GpuObstacle | None = None
 
 
 def is_due(reduced: int, done: int, pause: float, duration: float, left: float) -> bool:
@@ -49,11 +56,11 @@ def is_due(reduced: int, done: int, pause: float, duration: float, left: float) 
 def reduce(folder: Folder, device: profile.Device, is_final: bool = True) -> _Outcome:
     """The Dask task of a refresh."""
     try:
-        return on_device(device, functools.partial(refresh, folder, is_final=is_final))
+        return _Outcome(*on_device(device, functools.partial(refresh, folder, is_final=is_final)))
     except SupersededError:
         if is_final:
             raise
-        return None, None
+        return _Outcome(None)
 
 
 class Refresher:
@@ -103,12 +110,12 @@ class Refresher:
         if outcome is None:
             return None
         self._task = None
-        result, why_on_the_cpu = outcome
+        result = outcome.result
         if result is None:
             self._last_event = time.monotonic() - _SHORTEST_PAUSE
             return None
-        if why_on_the_cpu:
-            self._report_cpu(why_on_the_cpu)
+        if outcome.gpu_obstacle:
+            self._report_cpu(outcome.gpu_obstacle)
         # Damage may be a file that is not visible yet, so such a sample needs another refresh.
         damaged = {damage.sample for damage in result.damaged if not damage.level}
         self._reduced = frozenset(commit for commit in result.commits if commit[0] not in damaged)
