@@ -19,7 +19,6 @@ from orchestrator.study.definition import Definition
 from orchestrator.study.inputs import destination, is_template, placements
 from orchestrator.study.levels import changes_nothing, level_study
 from orchestrator.study.templates import render_commands, render_file, template_names
-from orchestrator.study.warnings import warnings_about as warnings_about
 
 
 def check_study(study: Definition) -> None:

@@ -19,7 +19,6 @@ from orchestrator.common.types import Array
 from orchestrator.readers.text import read_text
 from orchestrator.study.definition import Definition
 from orchestrator.study.filters import FILTERS, as_text
-from orchestrator.study.filters import fortran as fortran
 from orchestrator.study.quoting import quote_within
 
 SUFFIX = ".j2"
