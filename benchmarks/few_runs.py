@@ -132,15 +132,10 @@ def report(title: str, misses: dict, judged: dict) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sets", nargs="+", choices=SETS, default=list(SETS))
-    parser.add_argument("--orders", type=int, default=2, help="of each problem's parameters")
     parser.add_argument("--no-peers", action="store_true")
     options, pooled = parser.parse_args(), (defaultdict(list), defaultdict(list))
     for name in options.sets:
-        problems = [
-            problem.reordered(order) if order else problem
-            for problem in SETS[name].values()
-            for order in range(options.orders)
-        ]
+        problems = [*SETS[name].values(), *map(Problem.reversed, SETS[name].values())]
         results = measure(list(map(Case, problems)), not options.no_peers)
         report(f"The {name} problems", *results)
         for whole, part in zip(pooled, results, strict=True):

@@ -26,13 +26,12 @@ class Problem:
     def parameters(self) -> dict[str, dict]:
         return {f"p{index}": table for index, table in enumerate(self.distributions)}
 
-    def reordered(self, seed: int) -> "Problem":
-        """Return the problem with its parameters shuffled, since Halton's first ones fare best."""
-        order = np.random.default_rng(seed).permutation(len(self.distributions))
+    def reversed(self) -> "Problem":
+        """Return the problem with its parameters in reverse order, which gives it other points."""
         return replace(
             self,
-            formula=lambda *columns: self.formula(*(columns[place] for place in order.argsort())),
-            distributions=[self.distributions[index] for index in order],
+            formula=lambda *columns: self.formula(*columns[::-1]),
+            distributions=self.distributions[::-1],
         )
 
     def solve(self, points: np.ndarray, seed: int = 0) -> np.ndarray:

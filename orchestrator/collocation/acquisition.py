@@ -1,10 +1,10 @@
 """Choosing the next points from what is known of the outputs, for all outputs together.
 
-An output is known by its coarse results, unless its samples have shown those to be of no use. It is
-also known by its interpolant once it has one. Both give each candidate its features for
-`least_variance`, which find where the output changes. Without coarse results, the kernel that
-`auto` has fitted counts too, since it knows which points its own weights need. While nothing is
-known, the points are the optimized ones.
+Each candidate point gets features for `least_variance`, which show where the output changes. They
+are the output's coarse results, unless the samples have shown those to be of no use, and its
+interpolant once there is one. Without coarse results, the kernel that `auto` has fitted counts too,
+since it knows which points its own weights need. Before any result, the points are the optimized
+ones.
 """
 
 import math
@@ -42,7 +42,9 @@ _FIRST_GUIDED_BATCH = 16
 # Failures count as a region if there are so many, and cross-validation leaves at most this share
 # of their variance. Laxer limits let a stray crash close a whole slab of the parameters.
 _FEWEST_FAILURES, _MOST_UNEXPLAINED = 3, 0.7
-_MOST_RISK = 0.15  # of failing: more comes closer to a region of failures, and loses more solves
+# A candidate with a higher risk of failing is passed over. A higher limit comes closer to a region
+# of failures, and loses more solves.
+_MOST_RISK = 0.15
 # Where no sample is near, an interpolant is flat. So the parameters join its features, with this
 # share of its relative leave-one-out error: more explores more, and refines less.
 _EXPLORATION = 0.3

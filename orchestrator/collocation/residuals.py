@@ -13,7 +13,7 @@ from orchestrator.common.types import Array
 # The share of the interpolant's squared error that its variance lacks. It would be 1 if the kernel
 # were exactly right, but an interpolant also overshoots.
 _SMOOTHED_AWAY = 0.5
-_DOUBLED_AT = 6  # the number of samples at which `caution` is 2
+_DOUBLED_AT = 6  # the number of samples at which `safety_factor` is 2
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,9 @@ class Residuals:
     repeats: NDArray[np.intp]  # (K,): the number of samples at the same point
     count: int
     inflation: float = 1.0  # makes up for a kernel that was tuned to the very samples left out
-    power: float = 1.0  # what `sizes` is at a typical point of the distribution
-    cancellation: float = 1.0  # the share of the jackknife's error that a mean really has
+    power: float = 1.0  # the power function's root mean square, in the unit of `sizes`
+    # The jackknife takes the residuals for independent. This factor allows for their cancelling.
+    cancellation: float = 1.0
 
     def combined(self, amounts: Array) -> Self:
         """Return the residuals of `values @ amounts`. They are linear in the values."""
@@ -55,15 +56,15 @@ class Residuals:
         return np.asarray(norms(self.smoothed) / (self.noise_freedom or 1) ** 0.5)
 
     @cached_property
-    def misses(self) -> Array:
+    def inflated(self) -> Array:
         """The (K, M) sizes of the errors of the interpolant at points that it has not seen.
 
         Noise can make the averages of repeated points line up by chance, so it sets a floor.
         """
-        misses = self.inflation * np.abs(self.left_out)
+        inflated = self.inflation * np.abs(self.left_out)
         if self.repeats.max() == 1:
-            return misses
-        return np.asarray(np.maximum(misses, np.outer(self.repeats**-0.5, self.noise)))
+            return inflated
+        return np.asarray(np.maximum(inflated, np.outer(self.repeats**-0.5, self.noise)))
 
     @property
     def typical(self) -> Array:
@@ -73,11 +74,11 @@ class Residuals:
     @cached_property
     def amplitude(self) -> Array:
         """The (M,) factors that turn the kernel's power function into an error."""
-        standardized = self.misses / self.sizes[:, np.newaxis]
-        return np.asarray(self.caution * norms(standardized) / len(self.rows) ** 0.5)
+        standardized = self.inflated / self.sizes[:, np.newaxis]
+        return np.asarray(self.safety_factor * norms(standardized) / len(self.rows) ** 0.5)
 
     @property
-    def caution(self) -> float:
+    def safety_factor(self) -> float:
         """Widens an error whose size rests on few residuals, as Student's t widens an interval."""
         return 1 + (_DOUBLED_AT / self.count) ** 2
 
@@ -87,7 +88,9 @@ class Residuals:
 
         That is the noise, and detail that the interpolant has smoothed away.
         """
-        unresolved = self.typical / (self.caution * self.inflation or 1)  # NaN with too few samples
+        unresolved = self.typical / (
+            self.safety_factor * self.inflation or 1
+        )  # NaN with too few samples
         mixed = np.hypot(_SMOOTHED_AWAY**0.5 * unresolved, (1 - _SMOOTHED_AWAY) ** 0.5 * self.noise)
         return np.asarray(np.fmax(mixed, self.noise))
 
@@ -98,5 +101,5 @@ class Residuals:
         summed squares of these moves.
         """
         own = weights[self.rows].reshape(len(self.rows), -1) * self.repeats[:, np.newaxis] ** 0.5
-        moves = norms(own * self.misses) * (self.count / len(self.rows)) ** 0.5
+        moves = norms(own * self.inflated) * (self.count / len(self.rows)) ** 0.5
         return np.asarray(moves * self.cancellation)

@@ -82,7 +82,7 @@ class ProductKernel:
         if measures is not None:
             return in_blocks(partial(self._mean_by_rules, measures), nodes, 64)
         total = np.zeros(len(nodes))
-        if self.name != SERIES:  # whose terms all have mean 0
+        if self.name != SERIES:  # All terms of a series have the mean 0.
             for axis, t, shape in zip(self.axes, self.arguments(nodes), self.shape, strict=True):
                 size, scale = np.exp(shape)
                 total = including(

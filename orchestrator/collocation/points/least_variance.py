@@ -20,7 +20,7 @@ _CONSTANT = 100.0  # the variance of a constant term: large, as the weights add 
 _NOISE = 1e-7  # the variance of each value's own noise, which keeps the pivots positive
 _EXCHANGE_ROUNDS = 3
 _MOST_TO_EXCHANGE = 128  # nodes in all. With more, exchanges take long and gain little
-_TYPICAL_GAIN = 0.99  # a quantile, since the very best gain may be a freak of rounding
+_TYPICAL_GAIN = 0.99  # a quantile, since the very best gain may be a rounding error
 
 
 @dataclass(frozen=True)

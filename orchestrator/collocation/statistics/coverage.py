@@ -24,7 +24,7 @@ def voronoi_weights(rule: Rule) -> Array:
     nodes = rule.nodes[rule.repeats.firsts]
     if (exact := complete_weights(rule.parameters, nodes)) is not None:
         return rule.repeats.divide(exact)
-    if nodes.shape[1] > MAX_LOW_DIMENSION:  # where the most central node is nearly always nearest
+    if nodes.shape[1] > MAX_LOW_DIMENSION:  # Then one central node is nearly always the nearest.
         return rule.repeats.divide(np.full(len(nodes), 1 / len(nodes)))
     draws = np.vstack([nodes, generate_points(rule.parameters, _DRAWS, "sobol")])
     draws = (draws - draws[0]) / np.where(np.ptp(draws, axis=0) > 0, draws.std(axis=0), 1)

@@ -33,9 +33,9 @@ class Moments:
         deviations = self.samples - self.mean
         deviations[self.residuals.rows] -= self.residuals.smoothed
         jackknife = self.residuals.jackknife(self.weights[:, np.newaxis] * deviations / self._unit)
-        jackknife *= self.residuals.caution
+        jackknife *= self.residuals.safety_factor
         typical, noise = self.residuals.typical / self._unit, self.residuals.noise / self._unit
-        lacking = np.sqrt(1 + 0.3 * np.maximum(typical**2 - noise**2, 0)) - 1
+        lacking = np.sqrt(1 + 0.6 * np.maximum(typical**2 - noise**2, 0)) - 1
         unseen = np.hypot(0.7 * self._by_chance, self.mean_error)
         of_noise = noise**2 / (2 * len(self.samples)) ** 0.5
         return np.asarray(
@@ -49,7 +49,7 @@ class Moments:
         mean, and with the interpolant's error near the level. That error grows in the tails.
         """
         distance = np.abs(levels - self.mean) / self._unit
-        nearby = np.hypot(0.75, distance) * self._by_chance
+        nearby = np.hypot(0.5, distance) * self._by_chance
         return np.asarray(np.hypot(np.hypot(self.mean_error, distance * self.std_error), nearby))
 
     @cached_property

@@ -48,8 +48,9 @@ _SOBOL_KINDS = (
     "sobol_first_map_error",
     "sobol_total_map_error",
 )
-_ROUNDING = 1e-9  # of the samples' range
-_SLACK = 0.005  # of the samples' range: less is no overshoot
+# These two are shares of the samples' range: a rounding error, and the least overshoot.
+_ROUNDING = 1e-9
+_SLACK = 0.005
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.statistics.coverage import voronoi_weights
 from orchestrator.common.types import Array
 
-# So many samples, and this share of all, have one value. Fewer may be equal by a file's rounding.
+# A plateau needs this number and this share of the samples. Fewer may be equal by rounding.
 _FEWEST_SAMPLES, _LEAST_SHARE = 3, 0.1
 _EQUAL = 1e-9  # of the samples' range
 _WIDEST_BAND = 3.0  # times the interpolant's typical error, beyond which a draw is no ripple

@@ -79,7 +79,8 @@ class Draws:
             self._above(self._beside_plateaus(thresholds + shift, thresholds))
             for shift in (-reach, reach)
         )
-        error = np.hypot((most - least) / 4, self._error_of_draws(probability))
+        # The range is four errors wide, but a quarter of it proved more cautious than needed.
+        error = np.hypot((most - least) / 5, self._error_of_draws(probability))
         # Only the count of the samples on a plateau tells its probability.
         count = len(self._moments.samples)
         share = np.clip(probability, 1 / count, 1 - 1 / count)
@@ -98,7 +99,7 @@ class Draws:
         local = np.sqrt(np.maximum(error - noise, 0)) * np.sqrt(
             error + noise
         )  # the draws have the noise
-        return np.asarray(np.hypot(self._moments.level_error(levels), local / (1 + 4 * beyond)))
+        return np.asarray(np.hypot(self._moments.level_error(levels), local / (1 + beyond) ** 3))
 
     def _error_near(self, levels: Array) -> Array:
         """Return the interpolant's error where the output is near (L, M) levels."""

@@ -18,8 +18,9 @@ _MOST_STABILITY_CONSTANT = 1.25
 # An interpolant that misses by less than this share of the spread tells the variance better
 # than weights that were not made for its square. One that misses by more smooths some away.
 _SHARP = 0.01
-# So few samples reach too little of the tails for the mean's weights to give the variance.
+# Up to this number, samples reach too little of the tails for the mean's weights to serve.
 _FEW_SAMPLES = 64
+_MOST_HEAVINESS = 3  # The error of the standard deviation grows by at most this for heavy tails.
 _MOST_COMPONENTS, _CUBATURE_NODES = 6, 2**12
 
 
@@ -99,7 +100,10 @@ def std_error(rule: Rule, moments: Moments) -> Array:
     _, weights, values, unsettled = fitting_rule(rule.parameters, _CUBATURE_NODES, squares)
     variance = weights @ values + (rule.residuals.scatter_of_solves / unit) ** 2
     distance = np.hypot(np.sqrt(np.abs(variance)) - 1, unsettled / 2) * moments.std
-    return np.asarray(np.hypot(moments.std_error, distance))
+    # In a heavy tail, much of the variance lies where no sample is.
+    kurtosis = weights @ values**2 / np.maximum(variance, 1e-100) ** 2
+    heaviness = np.sqrt(np.clip(kurtosis / 3, 1, _MOST_HEAVINESS**2))
+    return np.asarray(np.hypot(heaviness * moments.std_error, distance))
 
 
 def relative_std_error(rule: Rule) -> float:

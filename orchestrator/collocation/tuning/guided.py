@@ -17,7 +17,8 @@ _KERNELS = [
 _POSITION_SHARES = (0.0, 0.1, 0.3, 1.0)
 _REGULARIZATIONS = (1e-9, 1e-7, 1e-5, 1e-3)
 _FEWEST_SAMPLES, _MOST_SAMPLES, _MOST_COLUMNS = 6, 128, 64  # more tune better, and more slowly
-_FITTED = 2.0  # degrees of freedom: four settings, on a lattice too wide to follow the noise
+# The four settings count as two degrees of freedom, since their lattice is too wide to fit noise.
+_FITTED = 2.0
 
 
 class Choice(NamedTuple):

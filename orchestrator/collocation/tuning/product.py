@@ -15,7 +15,7 @@ from scipy import linalg, special
 from scipy.stats import qmc
 
 from orchestrator.collocation.kernels.product import SERIES, ProductKernel
-from orchestrator.collocation.method import Method
+from orchestrator.collocation.method import Method, fewest_to_tune
 from orchestrator.collocation.parameters.distributions import Distribution
 from orchestrator.collocation.parameters.polynomials import Polynomials, polynomials
 from orchestrator.collocation.tuning.likelihood import can_judge, gcv_factor, principal_components
@@ -48,6 +48,15 @@ def may_take_logarithm(values: Array, method: Method) -> bool:
     of_one_sign = values.shape[1] == 1 and bool((values > 0).all() or (values < 0).all())
     is_allowed = _tunes_noise(method) and method.exact_constants
     return of_one_sign and is_allowed and len(values) <= _MOST_LOGARITHMIC
+
+
+def fewest_for_all(dimension: int) -> int:
+    """Return the number of samples from which a search also tries the single-index term.
+
+    Its direction bends to the samples more than other settings do, so it needs spare samples.
+    """
+    spare = 3 if dimension > 1 else 0  # A single parameter has no direction.
+    return fewest_to_tune(dimension) + 2 * dimension + spare
 
 
 def search(
@@ -114,7 +123,7 @@ def _fitted(
     def judged(trial: Trial) -> Candidate:
         loo_error = math.inf
         is_solved = math.isfinite(trial.likelihood.deviance)
-        if is_solved and not (start.logarithmic and _runs_away(trial, nodes, data)):
+        if is_solved and not (start.logarithmic and _diverges_in_tails(trial, nodes, data)):
             loo_error = float(np.linalg.norm(trial.likelihood.leave_one_out * slopes))
         if kernel.name == _ROUGH and loo_error > _MOSTLY_NOISE * np.linalg.norm(components):
             loo_error *= _ROUGH_HANDICAP
@@ -124,13 +133,13 @@ def _fitted(
 
     trial = improve(start.fit, nodes, data, noise_is_free)
     yield judged(trial)
-    may_index = is_new and kernel.warps.size > 1 and can_judge(nodes, values, 2 * len(kernel.axes))
+    may_index = is_new and kernel.warps.size > 1 and len(nodes) >= fewest_for_all(len(kernel.axes))
     if may_index and math.isfinite(trial.likelihood.deviance):
         indexed = replace(start.fit, kernel=_with_single_index(trial))
         yield judged(improve(indexed, nodes, data, noise_is_free))
 
 
-def _runs_away(trial: Trial, nodes: Array, logarithms: Array) -> bool:
+def _diverges_in_tails(trial: Trial, nodes: Array, logarithms: Array) -> bool:
     """Return whether the interpolant rises far above both the samples and their linear trend.
 
     The exponential would turn such a guess in the tails into a huge mean. No sample shows that, so

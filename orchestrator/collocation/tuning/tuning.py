@@ -115,7 +115,7 @@ class Problem:
         is_spared = before and (
             before.first_samples == self.first(product.FIRST_ROUND)
             or self.is_solved_by(before)
-            or (warm_start and (_warm_starts(self, before) or _still_serves(self, before)))
+            or (warm_start and (_warm_starts(self, before) or _can_keep_kernel(self, before)))
         )
         return not is_spared and can_judge(*self.distinct)
 
@@ -151,7 +151,7 @@ def _tune(problem: Problem, before: Tuning | None, warm_start: bool) -> Tuning:
         settings = Settings(kernel.name, kernel.scale, regularization)
         return Tuning(settings, problem.kind, samples, len(nodes))
     if problem.needs_relevance_kernel:
-        if before and warm_start and _still_serves(problem, before):
+        if before and warm_start and _can_keep_kernel(problem, before):
             return replace(before, samples="")
         return Tuning(_tune_relevance(problem), problem.kind, samples, len(nodes))
 
@@ -193,16 +193,14 @@ def _is_recent(problem: Problem, before: Tuning) -> bool:
     return 1 / _MOST_GROWTH < len(problem.distinct[0]) / before.searched < _MOST_GROWTH
 
 
-def _still_serves(problem: Problem, before: Tuning) -> bool:
+def _can_keep_kernel(problem: Problem, before: Tuning) -> bool:
     """Return whether a warm start keeps a kernel for many coordinates as it is."""
     is_slow = len(problem.parameters) > MAX_LOW_DIMENSION and can_judge(*problem.distinct)
     return is_slow and _is_recent(problem, before) and problem.can_use(before)
 
 
 def _warm_starts(problem: Problem, before: Tuning) -> tuple[Candidate, ...]:
-    # The single-index term needs the most samples, so a search with fewer has not tried it.
-    dimension = len(problem.parameters)
-    has_tried_all = before.searched >= fewest_to_tune(dimension) + 2 * dimension
+    has_tried_all = before.searched >= product.fewest_for_all(len(problem.parameters))
     if not (has_tried_all and _is_recent(problem, before)):
         return ()
     usable = (found for found in before.finalists if problem.can_use(replace(before, best=found)))

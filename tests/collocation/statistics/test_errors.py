@@ -1,5 +1,6 @@
 """Every statistic has an error that covers its true one, also for outputs that mislead a fit."""
 
+import itertools
 import math
 
 import numpy as np
@@ -187,3 +188,16 @@ def test_a_far_quantile_and_close_indices_get_a_word_of_caution():
     assert [is_beyond_samples(p, 32) for p in (0, 0.01, 0.05, 0.999)] == [True, True, False, True]
     indices, errors = [0.01, 0.25, 0.5, 0.2, 0.02], [0.02, 0.03, 0.03, 0.03, 0.02]
     assert unranked_pairs(indices, errors) == [(1, 3)]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
+def test_a_nearly_exact_fit_to_16_samples_does_not_understate_its_errors(order):
+    """A wall's temperature is the inlet's plus a product of powers, whose moments are known."""
+    spreads, powers = np.array([[0.3, 0.1, 0.04], [-1 / 3, 1, -2 / 3]])[:, order]
+    parameters = {f"p{axis}": lognormal(1, spread) for axis, spread in enumerate(spreads)}
+    points = sample_points(parameters, 16)
+    result = estimate(points, 20 + 37 * (points**powers).prod(axis=1), parameters)
+    first, second = (np.prod((1 + spreads**2) ** (p * (p - 1) / 2)) for p in (powers, 2 * powers))
+    assert_covered(result.mean, result.error, 20 + 37 * first, 0.01)
+    assert_covered(result.std, result.std_error, 37 * (second - first**2) ** 0.5, 0.05)
