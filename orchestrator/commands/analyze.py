@@ -11,7 +11,6 @@ from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import read_manifest, read_points, write_points
 from orchestrator.campaign.migration import update_manifest
 from orchestrator.campaign.samples.snapshot import Snapshot
-from orchestrator.common.cuda import NO_DRIVER
 from orchestrator.driver.resume.points import replan
 from orchestrator.driver.retries.repairs import invalidate
 from orchestrator.reduction.device import on_device
@@ -49,7 +48,7 @@ def refresh_without_driver(folder: Folder, lock: Lock) -> list[DamagedSampleErro
     """Return the samples that turned out to be damaged. They are now pending."""
     lock.check()
     result, why_on_the_cpu = on_device("auto", lambda processor: refresh(folder, processor))
-    if why_on_the_cpu not in (None, NO_DRIVER):
+    if why_on_the_cpu and why_on_the_cpu.has_driver:
         log.warning("Reduced on the CPU, since %s", why_on_the_cpu)
     make_pending(folder, result.damaged, lock)
     return result.damaged
