@@ -16,12 +16,13 @@ from scipy import optimize, special
 from orchestrator.collocation.columns import varies
 from orchestrator.collocation.kernels.relevance import RelevanceKernel, Standardizer, Terms
 from orchestrator.collocation.method import MAX_LOW_DIMENSION
-from orchestrator.collocation.parameters.distributions import Distribution
-from orchestrator.collocation.parameters.joint import entries_of, prior_relevance
+from orchestrator.collocation.parameters.distributions import Distribution, Mode
+from orchestrator.collocation.parameters.joint import entries_of, levels_of, prior_relevance
 from orchestrator.collocation.tuning.likelihood import Likelihood, principal_components
 from orchestrator.common.types import Array
 
 FEWEST_SAMPLES = 8
+_MOST_OFFSET = 0.045  # The points' average probability may be this far from 0.5.
 _MOST_COLUMNS, _FOLDS, _MOST_STEPS = 16, 4, 60
 # The logarithms of `quadratic`, `bump`, `rate` and the noise: the center of their normal prior, its
 # standard deviation, and their bounds.
@@ -41,6 +42,18 @@ class Choice(NamedTuple):
     regularization: float
     logarithmic: bool = False
     fitted: float = 0.0  # the p with which `gcv_factor` turns leave-one-out into honest errors
+
+
+def suits(nodes: Array, parameters: Mapping[str, Distribution]) -> bool:
+    """Return whether this kernel is better than a product kernel that is not tuned.
+
+    At points that lie to one side, as Halton's first ones do, the mean is an extrapolation. A
+    fitted trend then does more harm than good, unless the variances of modes guide it.
+    """
+    if any(isinstance(parameter, Mode) for parameter in parameters.values()):
+        return True
+    offsets = levels_of(parameters, nodes).mean(axis=0) - 0.5
+    return bool(np.sqrt(np.mean(offsets**2)) < _MOST_OFFSET)
 
 
 def tune_relevance(

@@ -82,10 +82,11 @@ class Problem:
     @property
     def needs_relevance_kernel(self) -> bool:
         """True if a product kernel would take too long, or has too few samples to be tuned."""
-        (count, dimension), values = self.distinct[0].shape, self.distinct[1]
-        if dimension > MAX_LOW_DIMENSION:
+        nodes, values = self.distinct
+        if len(self.parameters) > MAX_LOW_DIMENSION:
             return True
-        return relevance.FEWEST_SAMPLES <= count < fewest_to_tune(dimension) and varies(values)
+        is_few = relevance.FEWEST_SAMPLES <= len(nodes) < fewest_to_tune(len(self.parameters))
+        return is_few and varies(values) and relevance.suits(nodes, self.parameters)
 
     @cached_property
     def covering(self) -> dict[str, Distribution]:

@@ -94,6 +94,14 @@ def test_an_output_that_nothing_predicts_gets_the_plain_average_and_an_honest_er
     assert kernels.count("average") >= 3 and 0.7 < min(ratios) <= max(ratios) < 1.5
 
 
+@pytest.mark.parametrize(
+    ("sequence", "kernel"), [("optimized", "relevance"), ("halton", "matern52")]
+)
+def test_few_samples_tune_a_trend_only_if_they_are_centered(sequence, kernel):
+    points = generate_points(cube := unit_cube(7), 16, sequence)
+    assert tune(Problem(points, points[:, :2], cube, Method())).best.kernel == kernel
+
+
 def test_a_warm_start_keeps_a_kernel_for_many_coordinates():
     cube = unit_cube(24)
     points = generate_points(cube, 60, "sobol")
