@@ -19,7 +19,7 @@ from tests.formats.duct import ADDED_IN_FORMAT_2, ON_THREE_TIMES, write_study
 
 pytestmark = pytest.mark.slow
 
-every_format = pytest.mark.parametrize("version", [1, 2])
+every_format = pytest.mark.parametrize("version", range(1, FORMAT + 1))
 
 
 def unpacked(version, name, folder):
@@ -72,6 +72,33 @@ def test_kept_files_masks_moving_meshes_coarse_samples_and_exclusions_stay_usabl
     study.write_text(study.read_text().replace('["time"]', ON_THREE_TIMES) + ADDED_IN_FORMAT_2)
     assert counts(run_here(study))["rise"] == 7 and solves(tmp_path) == []
     np.testing.assert_allclose(campaign.statistics.rise_mean, [0, 0.25, 0.5], atol=1e-3)
+
+
+def test_random_fields_levels_and_measurements_stay_usable(tmp_path):
+    """This one is `seepage`. Its study file is gone, so the stored modes must serve."""
+    campaign = unpacked(3, "levels", tmp_path)
+
+    def assert_as_designed(count):
+        status, statistics = campaign.status().to_json(), campaign.statistics
+        assert (status["state"], status["samples"]["done"]) == ("complete", count)
+        assert status["grids"]["head"]["order"] == pytest.approx(2)
+        assert (status["measured"]["head"]["points"], status["measured"]["head"]["outside"]) == (
+            2,
+            1,
+        )
+        np.testing.assert_allclose(statistics.head_extrapolated, 0.5 + statistics.x, atol=0.005)
+        weighted = (statistics.head_weight * campaign.samples["head"]).sum("sample")
+        np.testing.assert_allclose(weighted + statistics.head_correction, statistics.head_mean)
+
+    assert_as_designed(8)
+    records = {file: file.read_bytes() for file in tmp_path.glob("**/records/*.json")}
+    colloc("resume", tmp_path, "--samples", 9)
+    assert_as_designed(9)
+    assert len(records) == 27 and records == {file: file.read_bytes() for file in records}
+    # The new solve got the same field as the stored coarse solve at its point.
+    snapshot = campaign.status().snapshot
+    twin = snapshot.coarse.readings["k0"][snapshot.shared_samples("coarse")[8]]
+    assert snapshot.readings["k0"][8].values == pytest.approx(twin.values)
 
 
 @pytest.mark.parametrize("study", ["of-1.0", "of-1.1"])
