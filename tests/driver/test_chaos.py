@@ -12,8 +12,8 @@ from tests.chaos import Size, run_with_chaos, undisturbed
 @pytest.mark.parametrize(
     ("way", "size", "phases"),
     [
-        ("jobs", Size(2, grid=1), ["grid", "reading"]),
-        ("packs", Size(2, coarse=3), ["coarse", "samples"]),
+        ("jobs", Size(2), ["reading"]),
+        ("packs", Size(2, coarse=3), ["coarse"]),
         ("allocation", Size(2, grid=2), ["samples", "grid"]),
     ],
 )

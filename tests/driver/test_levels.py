@@ -58,6 +58,7 @@ def points(folder, cells):
     return [a for count, a in solves(folder) if count == cells]
 
 
+@pytest.mark.usefixtures("in_threads")
 def test_all_levels_run_in_turn_under_one_dashboard(tmp_path, caplog):
     caplog.set_level(logging.INFO, "orchestrator")
     campaign = run_with(tmp_path, COARSE, grid(16), grid(4, samples=3))
