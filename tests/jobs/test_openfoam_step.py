@@ -128,7 +128,9 @@ def test_one_campaign_gives_every_kind_of_output_and_changes_without_a_new_solve
     assert solves == [1] * SAMPLES
     campaign, used = Campaign.open(out), [n for n in everyone if n != EXCLUDED]
     assert_agrees(campaign, expected, [*names, "vorticity", "lift"], used)
+    # The excluded solve is a good one, and the reference needs it: with only seven samples for
+    # its six terms, the quadratic's mean of the lift moves by up to 2%.
     for name in ("drag", "lift"):
-        after = mean_by_regression(samples, expected[name], used, (0.1, 0.12))
+        after = mean_by_regression(samples, expected[name], everyone, (0.1, 0.12))
         assert float(campaign.statistics[f"{name}_mean"]) == pytest.approx(after, rel=0.01)
     assert float(campaign.statistics.drag_mean) > 1.05 * before
