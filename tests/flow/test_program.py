@@ -101,13 +101,16 @@ def test_without_mpi4py_one_rank_runs_and_two_name_the_extra(tmp_path, monkeypat
 
 
 def test_the_cuda_kernels_agree_with_the_cpu_also_fused_and_in_the_opposite_order(
-    tmp_path, serial, pretended_gpus, monkeypatch
+    tmp_path, pretended_gpus, monkeypatch
 ):
+    text = WATER_AND_AIR.replace("[27, 29, 25]", "[19, 17, 15]")  # the pretended GPUs are slow
+    assert solve_here(tmp_path, text) == 0
+    serial = (tmp_path / "result.npz").rename(tmp_path / "serial.npz")
     monkeypatch.setenv(VARIANT, "fused")  # the tests of the GPU check run the plain variant
-    assert "on 1 gpu" in solve(tmp_path)
+    assert "on 1 gpu" in solve(tmp_path, text=text)
     assert_same_flow(tmp_path / "result.npz", serial)
     (pretended_gpus / "used-1").unlink(missing_ok=True)
-    assert "on 2 gpu" in solve(tmp_path, "mpiexec", "-n", 2)
+    assert "on 2 gpu" in solve(tmp_path, "mpiexec", "-n", 2, text=text)
     assert (pretended_gpus / "used-1").exists()
     assert_same_flow(tmp_path / "result.npz", serial)
 

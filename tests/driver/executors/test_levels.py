@@ -16,24 +16,24 @@ NOTE_THE_SIZE = 'echo {{ cells }} $SLURM_CPUS_PER_TASK ${CUDA_VISIBLE_DEVICES:+g
 LEVELS = """
 constants.cells = 2
 resources = { threads = 2, retries = 0 }
-coarse = { samples = 3, constants.cells = 1, resources.threads = 1 }
+coarse = { samples = 2, constants.cells = 1, resources.threads = 1 }
 [[grids]]
 constants.cells = 4
 cell_size = 0.5
 samples = 1
 resources = { threads = 4, gpus_per_node = 1 }
 """
-SIZES = ["1 1"] * 3 + ["2 2"] * 2 + ["4 4 gpu"]  # cells, cores and GPU of each solve, in order
+SIZES = ["1 1", "1 1", "2 2", "4 4 gpu"]  # cells, cores and GPU of each solve, in order
 
 
 @pytest.mark.slurm
 @pytest.mark.parametrize(
     ("settings", "jobs"),
-    [({}, 6), ({"samples_per_job": 4}, 3), ({"mode": "pilot", "max_jobs": 1}, 3)],
+    [({}, 4), ({"samples_per_job": 4}, 3), ({"mode": "pilot", "max_jobs": 1}, 3)],
     ids=["jobs", "packs", "pilots"],
 )
 def test_each_level_gets_jobs_of_its_own_size(slurm, tmp_path, caplog, settings, jobs):
-    study, before = Study.load(shell_study(tmp_path, NOTE_THE_SIZE, 2, LEVELS)), slurm.jobs("all")
+    study, before = Study.load(shell_study(tmp_path, NOTE_THE_SIZE, 1, LEVELS)), slurm.jobs("all")
     with caplog.at_level("INFO", "orchestrator"):
         campaign = run(
             study, quick_profile("slurm", host="127.0.0.1", **settings), tmp_path / "run"
@@ -45,11 +45,11 @@ def test_each_level_gets_jobs_of_its_own_size(slurm, tmp_path, caplog, settings,
 
 @pytest.mark.slow
 def test_on_pbs_each_level_gets_a_pack_of_its_own_size(pbs, tmp_path):
-    study = Study.load(shell_study(tmp_path, "echo {{ cells }}", 2, LEVELS))
+    study = Study.load(shell_study(tmp_path, "echo {{ cells }}", 1, LEVELS))
     assert run(study, quick_profile("pbs-packed"), tmp_path / "run").status().state == "complete"
     assert [job["Resource_List.select"] for _, job in sorted(pbs.jobs().items())] == [
-        "3:ncpus=1:mpiprocs=1:ompthreads=1",
-        "2:ncpus=2:mpiprocs=1:ompthreads=2",
+        "2:ncpus=1:mpiprocs=1:ompthreads=1",
+        "1:ncpus=2:mpiprocs=1:ompthreads=2",
         "1:ncpus=4:mpiprocs=1:ompthreads=4:ngpus=1",
     ]
 
@@ -57,7 +57,7 @@ def test_on_pbs_each_level_gets_a_pack_of_its_own_size(pbs, tmp_path):
 @pytest.mark.slurm
 def test_an_allocation_that_ends_during_a_grid_goes_on_there_in_the_next_job(slurm, tmp_path):
     hold = "test {{ cells }} != 4 -o -e checkpoint || (touch checkpoint; sleep 600)"
-    study, out = shell_study(tmp_path, f"{NOTE_THE_SIZE}; {hold}", 2, LEVELS), tmp_path / "run"
+    study, out = shell_study(tmp_path, f"{NOTE_THE_SIZE}; {hold}", 1, LEVELS), tmp_path / "run"
     command = ["colloc", "run", study, "--profile", "slurm-allocation", *QUICK, "--out", out]
     script = f"#!/bin/bash\n{shlex.join(map(str, command))}\necho status $?"
     log, before = tmp_path / "log", slurm.jobs("all")

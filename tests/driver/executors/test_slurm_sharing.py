@@ -10,8 +10,9 @@ import pytest
 from orchestrator.campaign.attempts.ledger import Attempt, Cause, note
 from orchestrator.campaign.manifest import read_manifest
 from orchestrator.campaign.samples.records import solved_samples
+from orchestrator.driver.executors.allocation import state
 from orchestrator.driver.executors.allocation.countdown import AllocationEndsError
-from orchestrator.driver.executors.allocation.leftovers import stop_file
+from orchestrator.driver.executors.allocation.leftovers import stop_file, stop_orphans
 from orchestrator.steps.slurm import SlurmJob
 from tests.command_line import shell_study, solves
 from tests.driver.executors.harness import campaign_of, executing, quick_profile
@@ -160,7 +161,16 @@ def test_a_task_of_a_job_array_uses_only_its_own_cores_and_stops_an_orphan_there
         killed.start(0)
         wait_until(lambda: begun(tmp_path), "the solve")
         assert stop_file(folder, read_manifest(folder).profile, 0).exists()
+
+        def stop_orphans_and_wait(*arguments):
+            # The "killed" driver still runs. It must read the failure note before the next
+            # driver removes that note.
+            stop_orphans(*arguments)
+            assert checkpoints(folder) == [0]
+            assert killed.causes(0) == [Cause.INTERRUPTED]
+
+        monkeypatch.setattr(state, "stop_orphans", stop_orphans_and_wait)
         with executing(folder) as attempts:
-            assert checkpoints(folder) == [0] and killed.causes(0) == [Cause.INTERRUPTED]
+            assert killed.futures[0].done()
             attempts.start(0)
             assert attempts.causes(0) == [None]
