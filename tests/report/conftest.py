@@ -1,7 +1,12 @@
+import contextlib
+import os
+
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from orchestrator import Campaign
 from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, Ledger, write_ledger
+from orchestrator.report.figures import plotting
 from tests.report import cases, designs
 from tests.report.browser import CHROMIUM, launch
 
@@ -9,9 +14,26 @@ TIMEOUT = 240_000  # milliseconds. It is long, so that a busy machine does not f
 expect.set_options(timeout=TIMEOUT)
 
 
+def made_once(tmp_path_factory, name, make):
+    """A campaign that tests only read. Parallel workers share the first one that is finished."""
+    base = tmp_path_factory.getbasetemp()
+    link = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / f"finished-{name}"
+    if not link.exists():
+        campaign = make(tmp_path_factory.mktemp(name))
+        with contextlib.suppress(FileExistsError):
+            link.symlink_to(campaign.path)
+    return Campaign.open(link.resolve())
+
+
+@pytest.fixture(autouse=True)
+def small_pictures(monkeypatch):
+    """No test looks at single pixels of a PNG, and fewer of them take less time."""
+    monkeypatch.setattr(plotting, "_DOTS_PER_INCH", 40)
+
+
 @pytest.fixture(scope="session")
 def gallery(tmp_path_factory):
-    return cases.gallery(tmp_path_factory.mktemp("gallery"))
+    return made_once(tmp_path_factory, "gallery", cases.gallery)
 
 
 @pytest.fixture(scope="session")
@@ -31,7 +53,7 @@ def piston(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def design(tmp_path_factory):
-    return designs.first_design(tmp_path_factory.mktemp("design"))
+    return made_once(tmp_path_factory, "design", designs.first_design)
 
 
 @pytest.fixture(scope="module")

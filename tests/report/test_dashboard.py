@@ -8,10 +8,11 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import expect
 
-from orchestrator import Profile
+from orchestrator import Campaign, Profile
 from orchestrator.driver.cluster import dashboard_address, dask_cluster
 from orchestrator.report.server import serving
-from tests.command_line import QUICK, colloc, driver
+from orchestrator.status.tables import directions
+from tests.command_line import QUICK, driver
 from tests.report import cases
 from tests.report.browser import CORNER
 from tests.report.designs import BIAS
@@ -76,19 +77,18 @@ def test_the_campaign_page_follows_a_campaign_and_its_controls_work(page, tmp_pa
         page.wait_for_function(f"Math.round(({CORNER})()) == 104")
         page.get_by_role("slider").press("ArrowRight")
         page.wait_for_function(f"Math.round(({CORNER})()) == 105")
-        page.screenshot(path=tmp_path / "campaign.png", full_page=True)
         page.get_by_label("View").select_option("x")
         page.wait_for_function(f"Math.round(({CORNER})()) == 100")
 
+        page.set_viewport_size({"width": 1250, "height": 300})  # Dask's page redraws all the time
         page.get_by_role("link", name="Status").click()
         bars = """window.Bokeh?.documents[0] && [...Bokeh.documents[0].all_models].map(m => m.data)
             .filter(d => d?.done && d?.name).flatMap(d => [...d.name, ...d.done])"""
         page.wait_for_function(f"({bars})?.includes('14 / 15') && ({bars}).includes('sample')")
-        page.screenshot(path=tmp_path / "status.png")
         page.goto(url.replace("campaign", "info/main/workers.html"))
         expect(page.get_by_text("reducer-driver")).to_be_visible()
         port = urlsplit(url).port
-        status = colloc("status", tmp_path / "run")
+        status = directions(Campaign.open(tmp_path / "run").status().driver)
         assert f"ssh -N -L {port}:127.0.0.1:{port} " in status
         assert "?token=" in url and url in status
 

@@ -12,7 +12,6 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 from orchestrator import Campaign, InputError
 from orchestrator.readers.variable import Variable
 from orchestrator.report.export import export, export_statistics
-from tests.command_line import colloc
 from tests.report import cases
 from tests.report.cases import on_a_mesh, stored
 from tests.report.exported import array, numbers, read, table
@@ -55,12 +54,13 @@ def test_netcdf_and_csv_hold_what_the_store_holds(campaign, tmp_path):
     with xarray.open_dataset(*export(campaign, tmp_path / "all.nc")) as back:
         xarray.testing.assert_equal(back.drop_vars("parameter"), statistics.drop_vars("parameter"))
         assert back.parameter.values.tolist() == ["a", "b"] and back.drag_mean.units == "N"
-    colloc("export", campaign.path, tmp_path / "all.csv")
+    export(campaign, tmp_path / "all.csv")
     rows = list(csv.DictReader((tmp_path / "all.csv").read_text().splitlines()))
     total = sum(float(row["drag_weight"]) * float(row["drag [N]"] or 0) for row in rows)
     assert total == pytest.approx(float(statistics.drag_mean), rel=1e-12)
     assert rows[9]["state"] == "failed" and all(name[0].isalpha() for name in rows[0])
-    assert ".csv" in colloc("export", campaign.path, tmp_path / "all.xlsx", code=2)
+    with pytest.raises(InputError, match=r"\.csv"):
+        export(campaign, tmp_path / "all.xlsx")
 
 
 @pytest.fixture(scope="module")
