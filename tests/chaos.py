@@ -170,8 +170,11 @@ class Chaos:
         self._kills, self._names, self._driver = Counter(), {}, None
         self._earlier, self._round = slurm.jobs("all"), []
 
-    def kill(self, count, phase):
-        """If the campaign ends before the last kill, it grows so that this phase runs again."""
+    def kill(self, count, phase, delay=1):
+        """If the campaign ends before the last kill, it grows so that this phase runs again.
+
+        A kill comes up to `delay` seconds after an attempt was seen at work.
+        """
         victims = ["driver", "job", "job by SIGKILL"]
         if self._way != "jobs" and phase != "reading":
             victims.append("step")
@@ -182,7 +185,7 @@ class Chaos:
             victim = self._round.pop()
             while True:
                 self._wait_for(phase)
-                time.sleep(self._rng.uniform(0, 1))
+                time.sleep(self._rng.uniform(0, delay))
                 if self._strike(victim):
                     break
             self._kills[phase, victim] += 1
@@ -267,13 +270,13 @@ class Chaos:
         return live_holder(self._campaign)
 
 
-def run_with_chaos(slurm, folder, way, size, kills, seed, phases=PHASES):
+def run_with_chaos(slurm, folder, way, size, kills, seed, phases=PHASES, delay=1):
     """Each of the `phases` gets so many `kills`."""
     with contextlib.closing(Chaos(slurm, folder, way, size, seed)) as chaos:
         chaos.start()
         for phase in phases:
             if phase == "reading":
                 chaos.finish()
-            chaos.kill(kills, phase)
+            chaos.kill(kills, phase, delay)
         chaos.finish()
         return chaos.outcome()
