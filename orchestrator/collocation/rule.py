@@ -32,6 +32,8 @@ _FEWEST_FOR_ERRORS = 3  # distinct points
 _CUBATURE_NODES, _PROBES = 2**14, 256
 # The kernel's own idea of how errors cancel is trusted only so far, since it may be wrong.
 _CAUTION, _LEAST_CANCELLATION = 2.0, 0.5
+# With many samples, the error comes from kinks and corners that the kernel does not expect.
+_NO_CANCELLATION_FROM = 64
 _MOST_ON_ONE_THREAD = 2048
 _MOST_COLUMNS = 16  # principal components that stand for a field
 
@@ -213,7 +215,8 @@ class Rule:
                 found, left_out=found.sizes[:, np.newaxis], scatter=0 * found.scatter
             )
             ratio = abs(covariance.mean()) ** 0.5 / expected.jackknife(self.weights)[0]
-            self._cancellation = float(np.clip(_CAUTION * ratio, _LEAST_CANCELLATION, 1))
+            least = max(_LEAST_CANCELLATION, len(self.nodes) / _NO_CANCELLATION_FROM)
+            self._cancellation = float(min(max(_CAUTION * ratio, least), 1))
 
     def _solve(self) -> None:
         space, nodes, shifted = self._space, self.nodes, self.values - self.values[0]
