@@ -4,8 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test test-quick lint install-check clean
 
 demo: .venv/installed
-	$(BIN)/colloc run bubble-force --samples 16 --out runs/demo
-	@echo "center[1] is the height of the bubble."
+	$(BIN)/colloc run groundwater --out runs/demo
 	$(BIN)/colloc report runs/demo
 
 # The tests start Python hundreds of times, so it pays to compile first.
