@@ -180,7 +180,7 @@ def _grid_error_warnings(name: str, found: dict[str, Array]) -> Iterator[str]:
     is_known = ~np.isnan(found["difference"])
     if "first_grid_error" in found:
         errors = (np.nan_to_num(found[f"{k}_grid_error"][is_known]) for k in ("first", "second"))
-        if max(map(norm, errors)) > norm(found["difference"][is_known]):
+        if max(map(norm, errors)) > norm(found["difference"][is_known]) > 0:
             yield (
                 f"Warning: the difference of {name} is smaller than its grid error. It is real "
                 "only if both designs have nearly the same grid error."
