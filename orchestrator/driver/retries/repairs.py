@@ -59,9 +59,8 @@ def invalidate(folder: Folder, manifest: Manifest, damage: DamagedSampleError) -
     """Remove a damaged reading from its record. If the record itself is damaged, remove that."""
     record = intact_record(folder, manifest, damage.sample)
     if record is None or damage.output is None:
-        # The ledger stays if it names a job that may be in the queue.
-        if not read_ledger(folder, damage.sample).open_attempt(record.attempt if record else 0):
-            folder.ledger(damage.sample).unlink(missing_ok=True)
+        # Without its record, the ledger's finished job would look like one that was lost.
+        folder.ledger(damage.sample).unlink(missing_ok=True)
         folder.record(damage.sample).unlink(missing_ok=True)
         return
     key = manifest.key_of(damage.output)
