@@ -7,12 +7,10 @@ demo: .venv/installed
 	$(BIN)/colloc run groundwater --out runs/demo
 	$(BIN)/colloc report runs/demo
 
-# The tests start Python hundreds of times, so it pays to compile first. Many wait for a
-# scheduler, so they need more workers than cores. By default xdist would start the files with few
-# tests last, and those are the slow ones.
+# The tests start Python hundreds of times, so it pays to compile first.
 test: .venv/installed-dev
 	$(BIN)/python -m compileall -q orchestrator tests
-	$(BIN)/pytest --numprocesses 5 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest --numprocesses 3 --dist loadfile
 
 # For use while working: it leaves out whole campaigns, browsers and real solvers.
 test-quick: .venv/installed-dev
