@@ -53,7 +53,7 @@ def distance_warnings(snapshot: Snapshot, values: Mapping[str, Value]) -> list[s
     parameters = snapshot.study.parameters
     values = complete_values(parameters, values)
     point = np.array([parameters[name].number_of(value) for name, value in values.items()])
-    used = sorted({sample for name in snapshot.outputs for sample in snapshot.used(name)})
+    used = sorted(snapshot.contributing)
     if not used:
         return []
     solved = snapshot.points[used]

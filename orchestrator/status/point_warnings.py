@@ -19,7 +19,7 @@ _EXTRAPOLATED = (
 
 
 def point_warnings(snapshot: Snapshot) -> Iterator[str]:
-    solved = sorted({sample for name in snapshot.outputs for sample in snapshot.used(name)})
+    solved = sorted(snapshot.contributing)
     if not solved:
         return
     yield from _confounding(snapshot, snapshot.points[solved])

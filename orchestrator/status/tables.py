@@ -12,10 +12,7 @@ from markupsafe import Markup
 from orchestrator.campaign.attempts.ledger import Cause
 from orchestrator.campaign.fs.lock import Holder, user_name
 from orchestrator.campaign.samples.states import SampleState
-from orchestrator.status.budget import RESULT_HEADER as RESULT_HEADER
-from orchestrator.status.budget import advice
-from orchestrator.status.budget import entry_labels as entry_labels
-from orchestrator.status.budget import result_rows as result_rows
+from orchestrator.status.budget import RESULT_HEADER, advice, result_rows
 from orchestrator.status.status import Status
 from orchestrator.status.warnings import warnings
 from orchestrator.status.wording import listed, samples_of_level

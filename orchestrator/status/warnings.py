@@ -8,7 +8,6 @@ from orchestrator.status.point_warnings import point_warnings
 from orchestrator.status.sample_warnings import sample_warnings
 from orchestrator.status.statistics_warnings import statistics_warnings
 from orchestrator.status.status import Status
-from orchestrator.status.wording import listed as listed
 
 
 def warnings(status: Status) -> list[str]:

@@ -11,7 +11,7 @@ from orchestrator.commands.importing.roles import EXCLUDED, Roles
 from orchestrator.common.errors import InputError
 from orchestrator.common.types import Array
 from orchestrator.readers.formats.tables import Table
-from orchestrator.status.warnings import listed
+from orchestrator.status.wording import listed
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from orchestrator import Campaign, Study
 from orchestrator.campaign.samples.exclusions import exclude
 from orchestrator.commands.importing import import_runs
 from orchestrator.reduction.refresh import refresh
-from orchestrator.status.tables import result_rows
+from orchestrator.status.budget import result_rows
 from orchestrator.status.warnings import warnings
 from tests.campaign.solved import problems, solved
 from tests.stored_campaign import UNIT
