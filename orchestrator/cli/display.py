@@ -28,14 +28,14 @@ _LIVE_ROWS = 12
 
 
 def say(text: str) -> None:
-    console.print(_printable(text))
+    console.print(printable(text))
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     console.print(_table(header, rows))
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Replace control characters, which a solver's log could use to change the terminal."""
     return "".join(c if c.isprintable() or c in "\n\t" else "?" for c in text)
 
@@ -128,7 +128,7 @@ def _live_view(status: Status) -> Group:
     counts = next((own for own in by_level if own["running"] or own["queued"]), status.samples)
     head = Table.grid(padding=(0, 1))
     bar = ProgressBar(counts["total"], counts["done"], 24)
-    head.add_row(bar, _printable(describe_counts(status)))
+    head.add_row(bar, printable(describe_counts(status)))
     rows = budget.result_rows(status)[:_LIVE_ROWS]
     return Group(head, _table(budget.RESULT_HEADER, rows)) if rows else Group(head)
 
@@ -138,5 +138,5 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
     for heading in header:
         table.add_column(heading, overflow="fold")  # a narrow terminal must not cut off digits
     for row in rows:
-        table.add_row(*map(_printable, row))
+        table.add_row(*map(printable, row))
     return table

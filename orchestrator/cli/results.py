@@ -46,20 +46,21 @@ def status(
 
 @app.command(epilog="Example: colloc logs runs/bubble-force 12")
 def logs(campaign: CampaignPath, sample: Annotated[int | None, typer.Argument()] = None) -> None:
-    """Print a sample's solver and job logs or, with no SAMPLE, the driver's and the workers'."""
-    from orchestrator.cli.display import say
+    """Print a sample's logs. With no SAMPLE, print the logs of the driver and the workers."""
+    from orchestrator.cli.display import printable, say
 
     folder = open_folder(campaign)
     files = [folder.driver_log, folder.workers_log]
     if sample is not None:
         files = [folder.solver_log(sample), folder.job_log(sample)]
     if not any(map(Path.exists, files)):
-        raise InputError(f"there is no {files[0]}: name a sample that has started")
+        cause = "nothing has run yet" if sample is None else "that sample has not printed anything"
+        raise InputError(f"there is no {files[0]}: {cause}")
     for file in filter(Path.exists, files):
         say(f"--- {file}")
         with file.open(errors="replace") as lines:
-            for line in lines:
-                say(line.rstrip("\n"))
+            for line in lines:  # `say` would take a minute for a long log
+                print(printable(line.rstrip("\n")))
 
 
 @app.command(epilog="Example: colloc verify runs/bubble-force")
@@ -112,7 +113,7 @@ def exclude(
 
 @app.command(epilog="Example: colloc clean runs/pipe")
 def clean(campaign: CampaignPath) -> None:
-    """Delete the kept solver files, and outputs that the study no longer has."""
+    """Delete the kept solver files. Also delete the outputs that the study no longer has."""
     from orchestrator.commands.clean import clean as clean_folder
     from orchestrator.common.quantities import format_size
     from orchestrator.status.wording import listed

@@ -31,7 +31,7 @@ def report(
     campaign: CampaignPath,
     out: Annotated[Path | None, typer.Option(help="By default CAMPAIGN/report.html.")] = None,
 ) -> None:
-    """Write one HTML file that works offline, also for an unfinished campaign."""
+    """Write a report as one HTML file. It works offline. The campaign may be unfinished."""
     from orchestrator.api import Campaign
     from orchestrator.report.document import write_report
 
@@ -89,7 +89,7 @@ def predict(
     outputs: Outputs = None,
     as_json: AsJson = False,
 ) -> None:
-    """Predict the outputs at these parameter values, with their errors."""
+    """Predict the outputs at given parameter values. Each comes with its error."""
     from orchestrator.api import Campaign
     from orchestrator.cli.display import print_table, say
     from orchestrator.report.export import check_extension, export_prediction
@@ -119,7 +119,7 @@ def compare(
     outputs: Outputs = None,
     as_json: AsJson = False,
 ) -> None:
-    """Compare two designs with the same uncertain inputs: the second minus the first."""
+    """Compare two designs. They have the same uncertain inputs. The result is SECOND - FIRST."""
     from orchestrator.api import Campaign
     from orchestrator.cli.display import print_table, say
     from orchestrator.report.export import check_extension, export_comparison

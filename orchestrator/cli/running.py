@@ -47,9 +47,11 @@ def init(
     if job not in jobs:
         raise InputError(f"{job} is not a bundled job. Use one of: {', '.join(jobs)}")
     target = directory or Path(job)
-    if target.exists() and any(target.iterdir()):
-        raise InputError(f"{target} is not empty: name a new folder")
+    if target.exists() and (not target.is_dir() or any(target.iterdir())):
+        raise InputError(f"{target} is not an empty folder: name a new one")
     for file in filter(Path.is_file, jobs[job].parent.rglob("*")):
+        if "__pycache__" in file.parts:  # pip compiles the jobs' Python files
+            continue
         copy = target / file.relative_to(jobs[job].parent)
         copy.parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(file, copy)  # This leaves out the modes, which may be read-only.
@@ -67,7 +69,10 @@ def check(
         bool, typer.Option("--trial", help="Try the GPUs, and solve once on each level.")
     ] = False,
 ) -> None:
-    """Validate a study, and show its job script and the disk it will need."""
+    """Check a study before you run it.
+
+    This shows the job script and the disk space that the campaign will need.
+    """
     from orchestrator.cli.display import say
     from orchestrator.commands.check import describe_plan
 
@@ -103,7 +108,7 @@ def submit(
     samples: Samples = None,
     settings: Settings = None,
 ) -> None:
-    """Run a study in the background, with a driver that survives logout."""
+    """Run a study in the background. The driver goes on after you log out."""
     from orchestrator.campaign.fs.paths import Folder
     from orchestrator.cli.display import say
     from orchestrator.driver.advice import advice_before_start
@@ -131,7 +136,7 @@ def resume(
         bool, typer.Option("--detach", help="Run in the background, and survive logout.")
     ] = False,
 ) -> None:
-    """Continue a campaign: adopt its jobs, and apply the changes in its study file."""
+    """Continue a campaign. This adopts its jobs, and applies the changes in its study file."""
     from orchestrator.campaign.manifest import read_manifest
     from orchestrator.driver.run import study_to_resume
     from orchestrator.study.profile import Profile

@@ -4,18 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from orchestrator.campaign.store.warning_records import WarningRecord
+from orchestrator.common.wording import listed as listed
 from orchestrator.study.level_keys import Level
 
-_MOST_LISTED = 20
 Values = Mapping[str, Any]
-
-
-def listed(items: Sequence[object]) -> str:
-    """The items with commas between them. A long list is cut short."""
-    shown = ", ".join(map(str, items[:_MOST_LISTED]))
-    if len(items) > _MOST_LISTED:
-        return f"{shown} and {len(items) - _MOST_LISTED} more"
-    return shown
 
 
 def named_samples(samples: Sequence[int]) -> str:
