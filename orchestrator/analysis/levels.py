@@ -6,7 +6,11 @@ from orchestrator.analysis.kernel_cache import KernelCache, label_of
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.collocation.low_fidelity import LowFidelityModel
 from orchestrator.collocation.method import MAX_LOW_DIMENSION, fewest_to_tune
-from orchestrator.collocation.points.gaps import beyond, cluster_of, is_extrapolated
+from orchestrator.collocation.points.gaps import (
+    are_outside,
+    describe_failed_region,
+    is_extrapolated,
+)
 from orchestrator.collocation.points.sequences import distinct_points, places_among
 from orchestrator.common.types import Array
 
@@ -41,11 +45,11 @@ def _uncovered_points(snapshot: Snapshot, coarse: Snapshot, used: list[int]) -> 
     """Points in regions without coarse results: the solves failed there, or a range was widened."""
     parameters, nodes = snapshot.study.parameters, coarse.points[used]
     others = np.delete(coarse.points, used, axis=0)
-    uncovered_points = [others if cluster_of(parameters, others, nodes) else others[:0]]
+    uncovered_points = [others if describe_failed_region(parameters, others, nodes) else others[:0]]
     first = snapshot.manifest.first_parameters
     if first and is_extrapolated(parameters, first, nodes):
         drawn = distinct_points(parameters, len(coarse.points), "sobol")
-        uncovered_points.append(drawn[beyond(coarse.points, drawn)])
+        uncovered_points.append(drawn[are_outside(coarse.points, drawn)])
     return np.vstack(uncovered_points)
 
 

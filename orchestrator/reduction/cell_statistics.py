@@ -5,17 +5,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from orchestrator.analysis.cell_errors import CellErrors
 from orchestrator.analysis.grid_error import GridError
-from orchestrator.analysis.surrogate import error_by_spread, estimate_small, is_small
+from orchestrator.analysis.surrogate import estimate_small, is_small
 from orchestrator.campaign.samples.snapshot import Snapshot
-from orchestrator.campaign.store.summary import listed, norm, relative
+from orchestrator.campaign.store.summary import LISTED_VALUES, known, listed, norm, relative
 from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.statistics.coverage import voronoi_weights
-from orchestrator.collocation.statistics.spread import (
-    relative_std_error,
-    standard_deviation,
-    variance_weights,
-)
+from orchestrator.collocation.statistics.spread import variance_weights
 from orchestrator.common.types import Array
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.arrays import OutputArrays
@@ -35,6 +32,7 @@ class CellStatistics:
         self._layout = snapshot.grids[name].layout
         # For each kind, a norm for each chunk: their sum does not depend on the threads' order.
         self._norms: dict[str, Array] = {}
+        self._counts: dict[str, Array] = {}  # in the same way, the number of cells with a value
         self._lacking = np.zeros(self._layout.chunk_count, int)
         self.size = math.prod(self._layout.shape)
 
@@ -57,6 +55,7 @@ class CellStatistics:
         }
         kinds = [*_MOMENTS, *(kind for kind, exists in optional.items() if exists)]
         self._norms = {kind: np.full(layout.chunk_count, np.nan) for kind in kinds}
+        self._counts = {kind: np.zeros(layout.chunk_count) for kind in kinds}
 
         def receive(chunk: int, values: Chunk) -> None:
             has_mean = ~np.isnan(values["mean"])
@@ -72,6 +71,7 @@ class CellStatistics:
                 inside = layout.unpadded(chunk, values[kind])
                 if (found := inside[~np.isnan(inside)]).size:
                     self._norms[kind][chunk] = norm(found)
+                    self._counts[kind][chunk] = found.size
 
         with self._arrays.filling(dict.fromkeys(kinds)) as writers:
             if is_small(snapshot, name):
@@ -87,6 +87,17 @@ class CellStatistics:
         """The norm of a statistic, where it is known, over that of the mean."""
         norms = self._norms[kind]
         return None if np.isnan(norms).all() else self.over_mean(norm(np.nan_to_num(norms)))
+
+    def root_mean_squares(self) -> dict[str, float | None]:
+        """The size of each statistic where it is known, unless a summary lists all values."""
+        if self.size <= LISTED_VALUES:
+            return {}
+        sizes: dict[str, float | None] = {}
+        for kind in (*_MOMENTS, "grid_error"):
+            if kind in self._norms:
+                count, total = self._counts[kind].sum(), norm(np.nan_to_num(self._norms[kind]))
+                sizes[kind] = known(total / count**0.5) if count else None
+        return sizes
 
     def over_mean(self, size: float) -> float | None:
         return relative(np.array([size]), np.array([norm(np.nan_to_num(self._norms["mean"]))]))
@@ -136,20 +147,11 @@ def _from_shards(
     shards, for_variance = snapshot.shards(name), variance_weights(rule)
     rows = [rule.weights] if for_variance is rule.weights else [rule.weights, for_variance]
     weights = np.stack([*rows, np.full(len(shards), 1 / len(shards))])
-    totals = weights.sum(axis=1)
-    # The sketch gives the errors of the whole field. Each cell gets a part, by its spread.
-    error_factor, std_error_factor = error_by_spread(rule, rule.error), relative_std_error(rule)
+    totals, errors = weights.sum(axis=1), CellErrors(rule)
 
     def finish(chunk: int, sums: Sums) -> None:
         weighted, unweighted = (sums.scaled_variance(row, totals[row]) for row in (-2, -1))
-        std = standard_deviation(weighted, unweighted) / sums.scale
-        values = {
-            "mean": sums.mean(0, totals[0]),
-            "std": std,
-            "std_error": std_error_factor * std,
-            "error": error_factor * np.sqrt(np.maximum(unweighted, 0)) / sums.scale,
-            "coverage": sums.covered,
-        }
-        receive(chunk, values)
+        values = {"mean": sums.mean(0, totals[0]), "coverage": sums.covered}
+        receive(chunk, values | errors(weighted, unweighted, sums.scale))
 
     add_up(shards, weights, device, finish, shares)

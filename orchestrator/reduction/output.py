@@ -97,6 +97,7 @@ def reduce_output(
         coarse_share=_coarse_share(rule, applied),
         correction=_summarize_correction(correction, cells) if correction else None,
         grid=_summarize_grid(grid, cells) if grid else None,
+        rms=cells.root_mean_squares(),
     )
     return Reduced(arrays.variables, mesh.coordinates if mesh else {}, summary, rule.settings)
 

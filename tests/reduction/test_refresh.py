@@ -199,3 +199,13 @@ def test_statistics_scale_with_their_output(tmp_path):
     for name, word, kind in itertools.product(("drag", "wave"), sizes, ("mean", "std", "error")):
         found, expected = (statistics[f"{name}{each}_{kind}"] for each in (word, "plain"))
         np.testing.assert_allclose(found / sizes[word], expected, rtol=1e-6)
+
+
+def test_a_field_whose_mean_is_zero_has_absolute_sizes(tmp_path):
+    folder = empty_campaign(tmp_path, 8, parameters={"a": UNIT})
+    fill(folder, range(8), lambda p: {"u": Variable(np.full(520, 3 * (p["a"] - 0.5)), ("x",))})
+    refresh(folder, "cpu")
+    summary = Campaign(folder).status().summaries["u"]
+    assert summary.is_mean_small and summary.next_purchase == "samples"
+    assert summary.rms["std"] == pytest.approx(3 / 12**0.5, rel=0.01)
+    assert summary.rms["mean"] <= 2 * summary.rms["error"] < 0.01

@@ -65,11 +65,9 @@ class Summary:
     coarse_share: float | None = None
     correction: CorrectionSummary | None = None
     grid: GridSummary | None = None
-
-    @classmethod
-    def of(cls, mean: NDArray[Any], std: NDArray[Any], error: NDArray[Any]) -> Self:
-        """The summary of a mean alone, from whole arrays."""
-        return cls(relative(error, mean), listed(mean), listed(std), listed(error))
+    # For an output that is too large to list: the root mean square over the cells of its mean, std,
+    # std_error, error and grid_error. They give a size where the mean is too small to divide by.
+    rms: dict[str, float | None] = field(default_factory=dict)
 
     @classmethod
     def from_json(cls, table: Mapping[str, Any]) -> Self:
@@ -81,13 +79,30 @@ class Summary:
         return cls(**fields)
 
     @property
+    def is_mean_small(self) -> bool:
+        """True if the spread exceeds the mean, so that errors relative to the mean say little."""
+        if self.relative_std is not None:
+            return self.relative_std > 1
+        mean, std = self._size("mean", self.mean), self._size("std", self.std)
+        return mean is not None and std is not None and std > mean
+
+    @property
     def next_purchase(self) -> Purchase | None:
         """What would lower the largest known part of the mean's error."""
-        if self.relative_error is None:
+        sampling_error, grid_error = self.relative_error, self.grid and self.grid.relative_error
+        if sampling_error is None:  # the mean may be exactly 0
+            sampling_error = self._size("error", self.error)
+            grid_error = self.grid and self._size("grid_error", self.grid.error)
+        if sampling_error is None:
             return None
-        if self.grid and (self.grid.relative_error or 0) > self.relative_error:
+        if (grid_error or 0) > sampling_error:
             return "grid"
         return "coarse" if (self.coarse_share or 0) > 0.5 else "samples"
+
+    def _size(self, kind: str, values: list[float | None]) -> float | None:
+        """The root mean square of a statistic, from its listed `values` if there are any."""
+        numbers = [value for value in values if value is not None]
+        return math.hypot(*numbers) / len(numbers) ** 0.5 if numbers else self.rms.get(kind)
 
 
 def listed(values: NDArray[Any]) -> list[float | None]:

@@ -16,9 +16,12 @@ from orchestrator.common.types import Array
 _BY_CHANCE = 0.01
 _SHUFFLES = 999
 _LEAST_GROWTH = 0.005  # of probability, so that a rounded bound gets no warning
+_POINTS_FOR_COVARIANCE = 4  # for each coordinate
 
 
-def cluster_of(parameters: Mapping[str, Distribution], failed: Array, done: Array) -> str | None:
+def describe_failed_region(
+    parameters: Mapping[str, Distribution], failed: Array, done: Array
+) -> str | None:
     """Describe the region of the failed points, if chance would seldom put them so close."""
     points, count = np.vstack([failed, done]), len(failed)
     if count < 2 or not len(done):
@@ -47,7 +50,7 @@ def _are_neighbors(ranks: Array, count: int) -> bool:
     return bool((1 + as_close) / (1 + _SHUFFLES) < _BY_CHANCE)
 
 
-def unreached(parameter: Distribution, first: Distribution, solved: Array) -> float:
+def share_outside_range(parameter: Distribution, first: Distribution, solved: Array) -> float:
     """Return the probability beyond the solved values, if a change from `first` has put more there.
 
     Otherwise return 0. Any N points leave about 1 / (N + 1) on each side, which needs no warning.
@@ -76,44 +79,56 @@ def is_extrapolated(
     """Return whether a change from the `first` distributions has led beyond the solved points."""
     pairs = zip(parameters, solved.T, strict=True)
     is_wider = any(
-        name in first and unreached(parameters[name], first[name], values) for name, values in pairs
+        name in first and share_outside_range(parameters[name], first[name], values)
+        for name, values in pairs
     )
-    return is_wider or bool(off_the_cloud(parameters, solved, first))
+    return is_wider or bool(share_outside_ellipsoid(parameters, solved, first))
 
 
-def beyond(solved: Array, points: Array) -> NDArray[np.bool_]:
+def are_outside(solved: Array, points: Array) -> NDArray[np.bool_]:
     """Return which points lie outside the box of the solved ones, or outside their ellipsoid."""
     is_outside = ((points < solved.min(axis=0)) | (points > solved.max(axis=0))).any(axis=1)
-    return np.asarray(is_outside | _are_farther_out(solved, points))
+    return np.asarray(is_outside | are_outside_ellipsoid(solved, points))
 
 
-def off_the_cloud(
+def share_outside_ellipsoid(
     parameters: Mapping[str, Distribution],
     solved: Array,
     first: Mapping[str, Distribution] | None = None,
 ) -> float:
     """Return the probability farther out than any solved point, if it is more than chance leaves.
 
-    The distance is that of Mahalanobis, so this sees points that were chosen under a stronger
-    correlation. A range that is narrower than its `first` one is not a cause.
+    This finds points that were chosen under a stronger correlation. A range that is narrower than
+    its `first` one does not count as a cause.
     """
     count, dimension = solved.shape
-    if dimension < 2 or count < 4 * dimension:
-        return 0.0
     unnarrowed = copy.copy(parameters) if isinstance(parameters, Joint) else dict(parameters)
     for name, old in (first or {}).items():
         if name in parameters and _is_narrower(parameters[name], old):
             unnarrowed[name] = old
     shares = [
-        float(_are_farther_out(solved, generate_points(distributions, 1024, "sobol")).mean())
+        float(are_outside_ellipsoid(solved, generate_points(distributions, 1024, "sobol")).mean())
         for distributions in (parameters, unnarrowed)
     ]
     return shares[0] if min(shares) > (dimension + 3) / (count + 1) + 0.02 else 0.0
 
 
-def _are_farther_out(solved: Array, drawn: Array) -> NDArray[np.bool_]:
-    center, spread = solved.mean(axis=0), drawn.std(axis=0) + solved.std(axis=0) + 1e-300
-    scaled = [(points - center) / spread for points in (solved, drawn)]
-    precision = np.linalg.inv(np.cov(scaled[0].T) + 1e-9 * np.eye(solved.shape[1]))
-    own, others = (((points @ precision) * points).sum(axis=1) for points in scaled)
-    return np.asarray(others > own.max())
+def are_outside_ellipsoid(solved: Array, points: Array, factor: float = 1.0) -> NDArray[np.bool_]:
+    """Return which (Q, D) points are more than `factor` times as far out as all solved ones.
+
+    The distance is that of Mahalanobis, which notices values that go against a correlation. No
+    point is outside if there is only one coordinate, or too few solved points for a covariance.
+    """
+    count, dimension = solved.shape
+    if dimension < 2 or count < _POINTS_FOR_COVARIANCE * dimension:
+        return np.zeros(len(points), bool)
+    both = np.vstack([solved, points])
+    extent = np.ptp(both, axis=0)
+    scaled = (both - solved.mean(axis=0)) / np.where(extent > 0, extent, 1)
+    precision = np.linalg.inv(np.cov(scaled[:count].T) + 1e-10 * np.eye(dimension))
+    squares = ((scaled @ precision) * scaled).sum(axis=1)
+    return np.asarray(squares[count:] > factor**2 * squares[:count].max())
+
+
+cluster_of, unreached = describe_failed_region, share_outside_range
+off_the_cloud = share_outside_ellipsoid

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from benchmarks.problems import unit_cube
 from orchestrator import estimate
 from orchestrator.collocation.parameters.distributions import Lognormal, Normal, Uniform
-from orchestrator.collocation.points.gaps import cluster_of
+from orchestrator.collocation.points.gaps import describe_failed_region
 from orchestrator.collocation.points.sequences import generate_points
 from orchestrator.collocation.points.sparse_grid import sparse_grid
 from tests.collocation.distributions import DISTRIBUTIONS
@@ -64,7 +64,7 @@ def test_failures_in_one_region_are_told_from_scattered_ones():
     points, rng = generate_points(cube, 128, "halton"), np.random.default_rng(0)
 
     def region(failed):
-        return cluster_of(cube, points[failed], points[~failed])
+        return describe_failed_region(cube, points[failed], points[~failed])
 
     assert "x1" in region(points[:, 1] > 0.95) and "x0" not in region(points[:, 1] > 0.95)
     assert region(np.linalg.norm(points - 0.5, axis=1) < 0.28)
