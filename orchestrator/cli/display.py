@@ -15,6 +15,7 @@ from rich.table import Table
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.common.errors import CollocError
 from orchestrator.common.rounding import percent
+from orchestrator.common.wording import counted
 from orchestrator.status import budget, review_tables
 from orchestrator.status.status import Status, read_status
 from orchestrator.status.tables import describe_counts, directions, failure_groups
@@ -103,7 +104,8 @@ def print_status(status: Status) -> None:
 def _print_statistics(status: Status) -> None:
     if status.statistics and (rows := budget.result_rows(status)):
         device = status.statistics.device.upper()
-        say(f"Statistics of {status.statistics.samples} samples, reduced on the {device}:")
+        samples = counted(status.statistics.samples, "sample")
+        say(f"Statistics of {samples}, reduced on the {device}:")
         print_table(budget.RESULT_HEADER, rows)
     if rows := budget.grid_rows(status):
         say("The grids:")
@@ -116,7 +118,11 @@ def _print_statistics(status: Status) -> None:
 
 def _progress_line(status: Status) -> str:
     summaries = status.summaries
-    errors = {name: error for name in summaries if (error := summaries[name].relative_error)}
+    errors = {
+        name: summary.relative_error
+        for name, summary in summaries.items()
+        if summary.relative_error and not summary.is_mean_small
+    }
     if not (worst := max(errors, key=errors.__getitem__, default=None)):
         return describe_counts(status)
     error_text = f"{percent(errors[worst])} ({worst}, from {summaries[worst].samples} samples)"

@@ -116,14 +116,15 @@ def clean(campaign: CampaignPath) -> None:
     """Delete the kept solver files. Also delete the outputs that the study no longer has."""
     from orchestrator.commands.clean import clean as clean_folder
     from orchestrator.common.quantities import format_size
-    from orchestrator.status.wording import listed
+    from orchestrator.common.wording import counted, listed
 
     done = clean_folder(open_folder(campaign))
-    print(f"Freed {format_size(done.freed)}: the kept files of {done.samples} samples.")
+    print(f"Freed {format_size(done.freed)}: the kept files of {counted(done.samples, 'sample')}.")
     if done.samples:
         print("For these samples, a new or changed output now needs `resume --solve-again`.")
     if done.former_fields:
-        print(f"Also deleted {done.former_fields} fields of outputs that were removed or changed.")
+        fields = counted(done.former_fields, "field")
+        print(f"Also deleted {fields} of outputs that were removed or changed.")
     if done.spared:
         print(f"Kept the files of samples {listed(done.spared)}, which still lack an output.")
 

@@ -22,6 +22,7 @@ from orchestrator.cli.arguments import (
     open_folder,
 )
 from orchestrator.common.errors import InputError
+from orchestrator.common.wording import counted
 
 if TYPE_CHECKING:
     from orchestrator.campaign.fs.paths import Folder
@@ -80,10 +81,17 @@ def check(
     say(describe_plan(loaded_study, loaded_profile, out))
     if trial:
         from orchestrator.commands.gpu_check import try_gpus
-        from orchestrator.commands.trial import run_trial
+        from orchestrator.commands.trial import run_trial, trial_folder
 
         for line in try_gpus(loaded_study, loaded_profile, out):
             say(line)
+        path = shlex.quote(str(trial_folder(loaded_study, loaded_profile, out).root))
+        say(f"Starting the trial. To follow it: colloc status {path}")
+        if loaded_profile.scheduler != "local":
+            say(
+                "Its job goes on after Ctrl-C. Then repeat this command to wait for the job "
+                f"again, or stop it: colloc cancel {path}"
+            )
         say(run_trial(loaded_study, loaded_profile, out))
 
 
@@ -137,14 +145,15 @@ def resume(
     ] = False,
 ) -> None:
     """Continue a campaign. This adopts its jobs, and applies the changes in its study file."""
-    from orchestrator.campaign.manifest import read_manifest
-    from orchestrator.driver.run import study_to_resume
-    from orchestrator.study.profile import Profile
-
     folder = open_folder(campaign)
     if detach:
         _detach(folder, [word for word in sys.argv[1:] if word != "--detach"])
         return
+
+    from orchestrator.campaign.manifest import read_manifest
+    from orchestrator.driver.run import study_to_resume
+    from orchestrator.study.profile import Profile
+
     loaded_profile = Profile.load(profile) if profile else read_manifest(folder).profile
     _drive(
         study_to_resume(folder, samples, solve_again),
@@ -160,7 +169,8 @@ def cancel(campaign: CampaignPath) -> None:
     """Stop the driver and its jobs. The campaign can be resumed later."""
     from orchestrator.driver import cancel
 
-    print(f"Stopped, with {cancel.cancel(open_folder(campaign))} jobs cancelled.")
+    jobs = cancel.cancel(open_folder(campaign))
+    print(f"Stopped, with {counted(jobs, 'job')} cancelled." if jobs else "Stopped.")
 
 
 def _detach(folder: "Folder", arguments: list[str]) -> None:
@@ -190,7 +200,7 @@ def _drive(study: "Study", profile: "Profile", out: Path | None, **options: bool
         path = shlex.quote(str(folder.root))
         parts = folder, *folder.level_folders()
         jobs = {attempt.job_name for part in parts for attempt in open_attempts(part).values()}
-        say(f"Interrupted, with {len(jobs)} jobs left queued or running.")
+        say(f"Interrupted, with {counted(len(jobs), 'job')} left queued or running.")
         say(f"Continue: colloc resume {path}\nStop the jobs: colloc cancel {path}")
         raise typer.Exit(130) from None
     print_status(final)

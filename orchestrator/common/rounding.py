@@ -26,6 +26,12 @@ def round_to_error(value: float, error: float | None) -> tuple[str, str]:
     return _rounded(value, last_place, power), _rounded(error, last_place, power)
 
 
+def value_text(value: float, error: float | None) -> str:
+    """A value by itself, with the digits that its error supports."""
+    text = round_to_error(value, error)[0]
+    return "0" if "e" in text and float(text) == 0 else text
+
+
 def error_text(error: float | None) -> str:
     """An error by itself, with one or two digits."""
     return round_to_error(error or 0, error)[1]

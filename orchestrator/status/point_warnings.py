@@ -54,17 +54,17 @@ def _extrapolation(snapshot: Snapshot, points: Array) -> Iterator[str]:
     parameters, first = snapshot.study.parameters, snapshot.manifest.first_parameters
     if not first:
         return
-    from orchestrator.collocation.points.gaps import off_the_cloud, unreached
+    from orchestrator.collocation.points.gaps import share_outside_ellipsoid, share_outside_range
 
     has_warned = False
     for name, values in zip(parameters, points.T, strict=True):
-        if name in first and (share := unreached(parameters[name], first[name], values)):
+        if name in first and (share := share_outside_range(parameters[name], first[name], values)):
             has_warned = True
             yield (
                 f"Warning: {name} was solved from {values.min():.4g} to {values.max():.4g}, and "
                 f"{share:.1%} of its distribution lies outside. {_FILL_THE_GAP}"
             )
-    if not has_warned and (share := off_the_cloud(parameters, points, first)):
+    if not has_warned and (share := share_outside_ellipsoid(parameters, points, first)):
         yield (
             f"Warning: {share:.0%} of the parameters' combinations lie beyond all that were "
             f"solved. {_FILL_THE_GAP}"

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from orchestrator.campaign.store.summary import LISTED_VALUES, known, norm, relative
-from orchestrator.common.rounding import error_text, percent, round_to_error, with_error
+from orchestrator.common.rounding import error_text, percent, value_text, with_error
 from orchestrator.common.types import Array
+from orchestrator.common.wording import counted, joined, listed
 from orchestrator.status.budget import Row, describe_shape, entry_labels
-from orchestrator.status.wording import listed
 
 if TYPE_CHECKING:
     import xarray
@@ -53,10 +53,10 @@ def prediction_rows(prediction: "xarray.Dataset") -> list[Row]:
     for name, arrays, units in _outputs(prediction):
         value, error = arrays["value"], arrays["error"]
         if value.size > LISTED_VALUES:
-            rows.append((name, describe_shape(value.shape), percent(relative(error, value)), units))
+            rows.append((name, describe_shape(value.shape), _field_error(value, error), units))
             continue
         for label, entry in _entries(name, arrays):
-            cells = round_to_error(entry["value"], entry["error"])[0], error_text(entry["error"])
+            cells = value_text(entry["value"], entry["error"]), error_text(entry["error"])
             rows.append((label, *(("masked", "") if np.isnan(entry["value"]) else cells), units))
     return rows
 
@@ -107,22 +107,29 @@ def comparison_conclusions(comparison: "xarray.Dataset") -> list[str]:
                     labels[_conclusion(value, own_limit)].append(label)
         elif count := np.count_nonzero(~np.isnan(difference)):
             greater, smaller = (np.count_nonzero(s * difference > limit) / count for s in (1, -1))
-            sentences.append(
-                f"The second design's mean {name} is clearly greater in {greater:.0%} of its "
-                f"values, and clearly smaller in {smaller:.0%}."
-            )
+            sentences.append(_field_conclusion(name, greater, smaller))
     if sentences:
         sentences.append("A difference is clear if it is larger than twice its error.")
-    sentences += [sentence.format(listed(own)) for sentence, own in labels.items()]
+    sentences += [sentence.format(joined(own)) for sentence, own in labels.items()]
     pairing, samples = comparison.attrs["pairing"], comparison.attrs["samples"]
     if unshared := [name for name, how in pairing.items() if how == "interpolants"]:
         sentences.append(
-            f"The campaigns share too few points, so {listed(unshared)} are compared through the "
-            "interpolants. With the same `points` in both studies, the errors would be smaller."
+            "The campaigns share too few points, so the interpolants are used to compare "
+            f"{joined(unshared)}. With the same `points` in both studies, the errors would be "
+            "smaller."
         )
     if shared := [samples[name] for name in pairing if name not in unshared]:
         sentences.append(f"The designs are paired at {min(shared)} shared points.")
     return [*sentences, "The errors leave out the grid errors of the two designs."]
+
+
+def _field_conclusion(name: str, greater: float, smaller: float) -> str:
+    if not (greater or smaller):
+        return f"The means of {name} do not clearly differ anywhere."
+    return (
+        f"The second design's mean {name} is clearly greater in {percent(greater)} of its "
+        f"values, and clearly smaller in {percent(smaller)}."
+    )
 
 
 def _conclusion(difference: float, limit: float) -> str:
@@ -142,8 +149,8 @@ def measured_rows(validations: Mapping[str, "Validation"]) -> list[Row]:
         difference = validation.difference[0]
         if count > 1:
             difference = _root_mean_square(validation.difference)
-        total = _root_mean_square(validation.uncertainty)
-        shown, uncertainty = round_to_error(difference, total)[0], error_text(total)
+        shown = value_text(difference, _root_mean_square(_precision(validation)))
+        uncertainty = error_text(_root_mean_square(validation.uncertainty))
         rms = " (rms)" if count > 1 else ""
         outside = str(np.count_nonzero(validation.is_outside))
         unknown = ", ".join(validation.unknown_parts) or "none"
@@ -155,10 +162,10 @@ def measured_conclusions(validations: Mapping[str, "Validation"]) -> list[str]:
     sentences = []
     for name, validation in validations.items():
         outside, count = np.count_nonzero(validation.is_outside), len(validation.measured)
-        sentence = f"{outside} of {count} measured point(s) of {name} lie outside."
+        verb = "lies" if outside == 1 else "lie"
+        sentence = f"{outside} of {counted(count, 'measured point')} of {name} {verb} outside."
         if outside and validation.unknown_parts:
-            parts = " and ".join(validation.unknown_parts)
-            sentence += f" The unknown {parts} may explain that."
+            sentence += f" The unknown {joined(validation.unknown_parts)} may explain that."
         sentences.append(sentence)
     if sentences:
         sentences.append(
@@ -180,13 +187,13 @@ def validation_points(validation: "Validation") -> tuple[Row, list[Row]]:
         "outside",
     )
     difference, total = validation.difference, validation.uncertainty
-    is_outside = validation.is_outside
+    is_outside, precision = validation.is_outside, _precision(validation)
     rows = [
         (
             *(f"{along[i]:.6g}" for along in validation.places.values()),
             f"{validation.measured[i]:.6g}",
-            round_to_error(validation.mean[i], total[i])[0],
-            round_to_error(difference[i], total[i])[0],
+            value_text(validation.mean[i], precision[i]),
+            value_text(difference[i], precision[i]),
             *(error_text(part[i]) for part in validation.parts.values()),
             error_text(total[i]),
             "yes" if is_outside[i] else "no",
@@ -194,6 +201,12 @@ def validation_points(validation: "Validation") -> tuple[Row, list[Row]]:
         for i in range(len(total))
     ]
     return header, rows
+
+
+def _precision(validation: "Validation") -> Array:
+    """How well the mean and the measurement are known. The spread does not change their digits."""
+    others = np.nan_to_num([validation.grid_error, validation.measured_uncertainty])
+    return np.asarray(np.hypot.reduce([validation.sampling_error, *others], axis=0))
 
 
 def _outputs(dataset: "xarray.Dataset") -> Iterator[tuple[str, dict[str, Array], str]]:
@@ -207,6 +220,15 @@ def _entries(name: str, arrays: Mapping[str, Array]) -> Iterator[tuple[str, dict
     shape = next(iter(arrays.values())).shape
     for index, label in enumerate(entry_labels(name, shape)):
         yield label, {kind: float(values.flat[index]) for kind, values in arrays.items()}
+
+
+def _field_error(value: Array, error: Array) -> str:
+    """A percentage of the field, unless the field is too close to zero for that."""
+    share = relative(error, value)
+    if share is not None and share < 1:
+        return percent(share)
+    size = _root_mean_square(error[~np.isnan(value)])
+    return f"{error_text(size)} (rms)" if np.isfinite(size) else error_text(None)
 
 
 def _comparison_cells(entry: Mapping[str, float]) -> Row:

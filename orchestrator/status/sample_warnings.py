@@ -7,8 +7,9 @@ from collections.abc import Iterator, Sequence
 from orchestrator.campaign.arrays.sketch import count_gaps
 from orchestrator.campaign.samples.masks import masks_differ
 from orchestrator.campaign.samples.snapshot import Snapshot
+from orchestrator.common.wording import joined
 from orchestrator.status.status import Status
-from orchestrator.status.wording import listed, named_samples
+from orchestrator.status.wording import named_samples
 
 
 def sample_warnings(status: Status) -> Iterator[str]:
@@ -28,7 +29,7 @@ def _failures(status: Status) -> Iterator[str]:
         outputs_by_missing[tuple(s for s in failed if s not in readings)].append(name)
     complete = outputs_by_missing.pop((), [])
     for missing, names in outputs_by_missing.items():
-        whose = f" of {listed(names)}" if complete or len(outputs_by_missing) > 1 else ""
+        whose = f" of {joined(names)}" if complete or len(outputs_by_missing) > 1 else ""
         cause = "which failed"
         if set(missing) <= set(status.partial):
             cause = "which were solved but lack that result"
@@ -39,16 +40,18 @@ def _failures(status: Status) -> Iterator[str]:
                 "extrapolation there, and its error may be larger than stated."
             )
     if complete and outputs_by_missing:
-        yield f"This does not affect {listed(complete)}."
+        yield f"This does not affect {joined(complete)}."
 
 
 def _region_of(snapshot: Snapshot, failed: Sequence[int], used: Sequence[int]) -> str | None:
     if len(failed) < 2 or not used:
         return None
-    from orchestrator.collocation.points.gaps import cluster_of  # SciPy is slow to load
+    from orchestrator.collocation.points.gaps import describe_failed_region  # SciPy is slow to load
 
     points = snapshot.points
-    return cluster_of(snapshot.study.parameters, points[list(failed)], points[list(used)])
+    return describe_failed_region(
+        snapshot.study.parameters, points[list(failed)], points[list(used)]
+    )
 
 
 def _suspects(status: Status) -> Iterator[str]:
@@ -58,7 +61,7 @@ def _suspects(status: Status) -> Iterator[str]:
     for sample, names in outputs.items():
         yield (
             f"Warning: sample {sample} is a suspect: the other samples predict its "
-            f"{listed(names)} badly. It still counts. If its log shows a bad run, "
+            f"{joined(names)} badly. It still counts. If its log shows a bad run, "
             f"leave it out with `colloc exclude CAMPAIGN {sample}`."
         )
 

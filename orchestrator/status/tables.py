@@ -12,10 +12,11 @@ from markupsafe import Markup
 from orchestrator.campaign.attempts.ledger import Cause
 from orchestrator.campaign.fs.lock import Holder, user_name
 from orchestrator.campaign.samples.states import SampleState
+from orchestrator.common.wording import joined, listed
 from orchestrator.status.budget import RESULT_HEADER, advice, result_rows
 from orchestrator.status.status import Status
 from orchestrator.status.warnings import warnings
-from orchestrator.status.wording import listed, samples_of_level
+from orchestrator.status.wording import samples_of_level
 
 _LONGEST_NUMBER = 32  # characters, with its error
 
@@ -34,20 +35,25 @@ def describe_counts(status: Status) -> str:
     """For example "7 of 8 samples done, 1 running", followed by the same for each level."""
     parts = [_counts(status, "coarse samples" if status.snapshot.manifest.is_coarse else "samples")]
     for name, level in status.levels.items():
-        if level.samples["total"]:  # a grid gets its points only after the study's own samples
-            parts.append(_counts(level, samples_of_level(status.snapshot.study.levels[name])))
+        keys = status.snapshot.study.levels[name]
+        # A grid gets its points only as the study's own samples are solved.
+        is_growing = status.state in ("running", "stopped") and not keys.is_coarse
+        planned = min(keys.samples, status.samples["total"]) if is_growing else 0
+        if planned or level.samples["total"]:
+            parts.append(_counts(level, samples_of_level(keys), planned))
     return "; ".join(parts)
 
 
-def _counts(status: Status, kind: str) -> str:
+def _counts(status: Status, kind: str, planned: int = 0) -> str:
     counts = status.samples
-    text = f"{counts['done']} of {counts['total']} {kind} done"
+    total = max(counts["total"], planned)
+    text = f"{counts['done']} of {total} {kind} done"
     if partial := status.partial:
         # Such samples count as failed, but their solves are good and their other outputs are used.
         missing = {name: None for sample in partial for name in status.snapshot.problems[sample]}
         solved = counts["done"] + len(partial)
-        text = f"{solved} of {counts['total']} {kind} solved"
-        text += f" ({len(partial)} without {listed(list(missing))})"
+        text = f"{solved} of {total} {kind} solved"
+        text += f" ({len(partial)} without {joined(missing)})"
         for sample in partial:
             counts[status.states[sample]] -= 1
     for state in (SampleState.RUNNING, SampleState.QUEUED, SampleState.FAILED):
@@ -94,7 +100,7 @@ def failure_groups(status: Status) -> list[FailureGroup]:
         sample, (message, log_tail) = next(iter(failures.items()))
         example = f"Sample {sample}: {message}"
         is_solved = not isinstance(cause, Cause)
-        groups.append(FailureGroup(cause, listed(list(failures)), example, log_tail, is_solved))
+        groups.append(FailureGroup(cause, listed(failures), example, log_tail, is_solved))
     return groups
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from orchestrator.campaign.samples.snapshot import Snapshot
+from orchestrator.status.coarse_warnings import coarse_notes, coarse_warnings
 from orchestrator.status.level_warnings import level_warnings
 from orchestrator.status.point_warnings import point_warnings
 from orchestrator.status.sample_warnings import sample_warnings
@@ -10,13 +11,16 @@ from orchestrator.status.statistics_warnings import statistics_warnings
 from orchestrator.status.status import Status
 
 
-def warnings(status: Status) -> list[str]:
+def warnings(status: Status, with_notes: bool = True) -> list[str]:
+    """The notes say what the coarse samples have achieved. A page has a table for that."""
     return [
         *_progress_warnings(status),
         *sample_warnings(status),
         *point_warnings(status.snapshot),
         *statistics_warnings(status),
         *reading_warnings(status.snapshot),
+        *(coarse_notes(status) if with_notes else ()),
+        *coarse_warnings(status),
         *level_warnings(status),
         *status.measured.warnings,
     ]

@@ -1,12 +1,15 @@
 """Pieces of sentences, and the words for each kind of warning that the store keeps."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from orchestrator.campaign.store.warning_records import WarningRecord
+from orchestrator.common.wording import joined
 from orchestrator.common.wording import listed as listed
 from orchestrator.study.level_keys import Level
 
+# These warnings usually concern many outputs in the same way.
+_ABOUT_A_LEVEL = {"grid_without_effect", "correction_unavailable", "level_not_comparable"}
 Values = Mapping[str, Any]
 
 
@@ -24,6 +27,18 @@ def word(output: str, warning: WarningRecord) -> str:
     if warning.kind in _WORDINGS:
         return _WORDINGS[warning.kind](output, warning.values)
     return f"Warning about {output}: {warning.kind.replace('_', ' ')} {dict(warning.values)}."
+
+
+def word_all(warnings: Iterable[tuple[str, WarningRecord]]) -> list[str]:
+    """The sentences for pairs of an output and a warning. Outputs share a sentence if they can."""
+    groups: list[tuple[list[str], WarningRecord]] = []
+    for output, warning in warnings:
+        same = [outputs for outputs, earlier in groups if earlier == warning]
+        if same and warning.kind in _ABOUT_A_LEVEL:
+            same[0].append(output)
+        else:
+            groups.append(([output], warning))
+    return [word(joined(outputs), warning) for outputs, warning in groups]
 
 
 def _maps_truncated(output: str, values: Values) -> str:
@@ -66,8 +81,8 @@ def _level_not_comparable(output: str, values: Values) -> str:
 
 def _grid_without_effect(output: str, values: Values) -> str:
     return (
-        f"Warning: {output} is exactly the same on the level '{values['level']}'. If it depends on "
-        "the grid, check that the constants of that level really change the grid."
+        f"Warning: the level '{values['level']}' gives exactly the same {output}. If you expect a "
+        "difference, check that the constants of that level really change the grid."
     )
 
 
@@ -81,10 +96,10 @@ def _grid_cells_missing(output: str, values: Values) -> str:
 def _correction_unavailable(output: str, values: Values) -> str:
     if values["reason"] == "not_stored":
         return (
-            f"Warning: the mean of {output} is not corrected, because its coarse fields are not "
+            f"Warning: the mean of {output} is not corrected, because the coarse fields are not "
             "stored. `colloc resume --solve-again` gets them."
         )
-    return f"The mean of {output} is not corrected, because too few coarse samples have it."
+    return f"The mean of {output} is not corrected, because there are too few coarse results."
 
 
 def _correction_cells_missing(output: str, values: Values) -> str:

@@ -4,6 +4,7 @@ import pytest
 
 from orchestrator.campaign.store.history import Refresh
 from orchestrator.campaign.store.summary import GridSummary, Summary
+from orchestrator.campaign.store.warning_records import WarningRecord
 from orchestrator.status.budget import advice, grid_rows, result_rows
 from orchestrator.status.status import read_status
 from orchestrator.status.warnings import warnings
@@ -78,3 +79,40 @@ def test_a_sentence_that_an_earlier_release_stored_is_shown_as_it_is(status_of):
     status = status_of(drag=replace(DRAG, warnings=["Warning: it overshoots."]))
     assert warnings(status) == ["Warning: it overshoots."]
     assert status.to_json()["statistics"]["outputs"]["drag"]["remarks"] == warnings(status)
+
+
+def test_a_mean_of_zero_gets_absolute_errors_in_place_of_percentages(status_of):
+    grid = replace(GRID, relative_error=1e5, error=[1.8], extrapolated=[0.0])
+    lift = Summary(100, [2e-5], [346], [0.002], 8, std_error=[3], relative_std=2e7, grid=grid)
+    sizes = {"mean": 4e-17, "std": 0.31, "std_error": 0.02, "error": 1.5e-6, "grid_error": 0.004}
+    field_grid = replace(GRID, relative_error=1e14, error=[], extrapolated=[])
+    field = replace(VELOCITY, relative_error=4e10, relative_std=8e15, rms=sizes, grid=field_grid)
+    status = status_of(drag=lift, velocity=field)
+    assert result_rows(status) == [
+        ("drag", "0.0", "346 ± 3", "0.0020", "1.8", "N", "8"),
+        ("velocity (rms)", "0.000", "0.310 ± 0.020", "1.5e-06", "0.004", "m/s", "8"),
+    ]
+    assert [row[4] for row in grid_rows(status)] == ["1.8", "0.004 (rms)"]
+    assert "The mean of velocity is smaller than the spread" in advice(status)[0]
+
+
+def test_one_sample_shows_no_spread(status_of):
+    (row,) = result_rows(status_of(drag=Summary(None, [2.46012], [0.0], [None], 1)))
+    assert row[1:5] == ("2.46", "unknown", "unknown", "unknown")
+
+
+def test_outputs_that_no_run_would_improve_get_no_advice(status_of):
+    exact = replace(DRAG, relative_error=4e-17, coarse_share=0.9, grid=None)
+    same_on_all_grids = replace(VELOCITY, grid=replace(GRID, relative_error=0.0, error=[]))
+    sentences = advice(status_of(drag=exact, velocity=same_on_all_grids))
+    assert [sentence for sentence in sentences if "core hours" in sentence] == []
+
+
+def test_outputs_with_the_same_warning_about_a_level_share_one_sentence(status_of):
+    found = [WarningRecord("grid_without_effect", {"level": "cells = 30"})]
+    summaries = {
+        "drag": replace(DRAG, warnings=found),
+        "velocity": replace(VELOCITY, warnings=found),
+    }
+    (warning,) = warnings(status_of(**summaries))
+    assert "gives exactly the same drag and velocity" in warning
