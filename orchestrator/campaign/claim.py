@@ -3,7 +3,7 @@
 import re
 
 from orchestrator.campaign.fs.atomic import make_directory
-from orchestrator.campaign.fs.paths import Folder, entries, spare_copy
+from orchestrator.campaign.fs.paths import Folder, entries, numbered, spare_copy
 from orchestrator.campaign.manifest import read_manifest
 from orchestrator.common.errors import InputError
 
@@ -12,15 +12,19 @@ _TEMPORARY = re.compile(r"\.lock-[0-9a-f]{12}|\..+\.[0-9a-f]{8}")
 
 
 def claim(folder: Folder) -> None:
-    """Make the folder. If it exists, it must be empty or a campaign, which may be half made."""
+    """Make the folder. If it exists, it must be empty or a campaign, which may be incomplete."""
     if folder.manifest.exists():
         read_manifest(folder)  # the user may have another file of that name
-    elif not _is_empty_or_half_made(folder):
-        advice = "choose another --out"
-        if spare_copy(folder.manifest).exists():
-            advice = f"if it was one, copy {spare_copy(folder.manifest)} to {folder.manifest.name}"
-        raise InputError(f"{folder.root} is neither empty nor a campaign: {advice}")
+    elif not (_is_empty_or_half_made(folder) or has_lost_manifest(folder)):
+        raise InputError(f"{folder.root} is neither empty nor a campaign: choose another --out")
     make_directory(folder.staging)
+
+
+def has_lost_manifest(folder: Folder) -> bool:
+    """True for a campaign that has begun to solve, but has no `campaign.json` any more."""
+    if folder.manifest.exists() or not (folder.points.is_file() and folder.inputs.is_dir()):
+        return False
+    return bool(numbered(folder.records, ".json") or numbered(folder.ledgers, ".json"))
 
 
 def _is_empty_or_half_made(folder: Folder) -> bool:

@@ -7,13 +7,14 @@ from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
 
-from orchestrator.campaign.claim import claim
+from orchestrator.campaign.claim import claim, has_lost_manifest
 from orchestrator.campaign.fs.atomic import make_directory
 from orchestrator.campaign.fs.paths import Folder, entries
 from orchestrator.campaign.input_copies import copy_inputs, remove_copies
 from orchestrator.campaign.input_hashes import hash_inputs
 from orchestrator.campaign.manifest import Manifest, read_manifest, write_manifest, write_points
 from orchestrator.campaign.random_fields import store_modes
+from orchestrator.common.errors import InputError
 from orchestrator.common.types import Array
 from orchestrator.study.level_keys import Coarse, Level
 from orchestrator.study.profile import Profile
@@ -35,6 +36,8 @@ def create_campaign(
 ) -> Manifest:
     """Fill `folder`. The manifest comes last: until it is there, the folder is no campaign."""
     claim(folder)
+    if has_lost_manifest(folder):
+        raise InputError(f"{folder.root} holds solves, but has no {folder.manifest.name}")
     for directory in (folder.records, folder.ledgers, folder.logs):
         make_directory(directory)
     if folder.manifest.exists():
@@ -44,23 +47,28 @@ def create_campaign(
     copy_inputs(study, folder)
     store_modes(folder, study, folder.top if level else None)
     write_points(folder, points)
+    update = {"given": given, "default_points": default_points}
+    manifest = new_manifest(folder, study, profile, level).model_copy(update=update)
+    write_manifest(folder, manifest)
+    return manifest
+
+
+def new_manifest(folder: Folder, study: Study, profile: Profile, level: Level | None) -> Manifest:
+    """A level has the inputs of its campaign, and reads its outputs as that campaign does."""
+    campaign = read_manifest(folder.top) if level else None
     versions = {"colloc": __version__, "python": platform.python_version()}
-    manifest = Manifest(
+    return Manifest(
         id=secrets.token_hex(4),
         created=datetime.now(UTC).isoformat(timespec="seconds"),
         versions=versions | {name: metadata.version(name) for name in _LIBRARIES},
         study=study,
         profile=profile,
-        input_hashes=hash_inputs(study, folder.top),
-        hashes_follow_links=True,
-        given=given,
-        default_points=default_points,
-        is_migrated=level is not None and read_manifest(folder.top).is_migrated,
+        input_hashes=campaign.input_hashes if campaign else hash_inputs(study, folder),
+        hashes_follow_links=campaign.hashes_follow_links if campaign else True,
+        is_migrated=campaign.is_migrated if campaign else False,
         level=level.name if level else None,
         sketches_only=level is not None and not needs_whole_fields(level),
     )
-    write_manifest(folder, manifest)
-    return manifest
 
 
 def needs_whole_fields(level: Level) -> bool:

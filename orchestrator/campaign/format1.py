@@ -48,6 +48,11 @@ class Format1(Model):
         return next(map(grid_id, same), None)
 
 
+def is_whole_campaign(folder: Folder) -> bool:
+    """True if the folder has the files of format 1, and none that a later release would add."""
+    return folder.schema.is_dir() and not (folder.grids.exists() or folder.kept.exists())
+
+
 def describe(folder: Folder, study: Study, key_of: Callable[[str], str], view: str) -> Format1:
     """Note what later readers need to know about a campaign that is still in format 1."""
     stored: Table = {}
@@ -148,6 +153,11 @@ def record_table(old: Mapping[str, Any], origin: Format1 | None) -> Table:
 def marker_table(content: Table | int) -> Table:
     """A marker of format 1 is one number: where its solve's part of the log begins."""
     return {"log_start": content} if isinstance(content, int) else content
+
+
+def summary_table(stored: Table, refresh: Mapping[str, Any]) -> Table:
+    """Format 1 stored one count of samples with the refresh, and none with each output."""
+    return {"samples": refresh["samples"], **stored}
 
 
 def statistics_view(attributes: Mapping[str, Any], origin: Format1 | None) -> str | None:

@@ -8,11 +8,11 @@ from collections.abc import Iterable
 from pathlib import Path, PurePath
 
 from orchestrator.campaign.fs.atomic import make_directory, sync_path, write_atomically
-from orchestrator.campaign.fs.damage import DamagedFileError
 from orchestrator.campaign.fs.paths import Folder, entries
 from orchestrator.campaign.input_hashes import hash_files
 from orchestrator.campaign.manifest import Manifest
 from orchestrator.common.errors import InputError
+from orchestrator.common.wording import listed
 from orchestrator.study.inputs import walk
 from orchestrator.study.study import Study
 
@@ -40,7 +40,7 @@ def copy_inputs(study: Study, folder: Folder) -> None:
     """Fill `folder.inputs`, which must not hold the copies of another study."""
     make_directory(folder.inputs)
     for source in study.solver_files():
-        top, top_copy = study.folder / source, input_copy(folder.inputs, source)
+        top, top_copy = _original(study, folder, source), input_copy(folder.inputs, source)
         make_directory(top_copy.parent)
         written = [top_copy.parent]
         # `copytree` would copy the folders' modes too, and so drop the project's setgid bit.
@@ -64,26 +64,54 @@ def update_copies(study: Study, folder: Folder) -> None:
         if table and (study.folder / table).is_file():  # otherwise the last copy still serves
             copies[folder.measured_table(name, table)] = table
     for copy, source in copies.items():
-        content = (study.folder / source).read_bytes()
+        content = _original(study, folder, source).read_bytes()
         if not (copy.exists() and copy.read_bytes() == content):
             make_directory(copy.parent)
             write_atomically(copy, content)  # a job may be reading it
 
 
-def check_copies(folder: Folder, manifest: Manifest) -> None:
-    """Refuse to go on if further samples would get other inputs than the solved ones got."""
+def altered_copies(folder: Folder, manifest: Manifest) -> list[str]:
+    """Return the inputs whose copies are missing, or do not have the manifest's hashes."""
     sources = manifest.study.source_files()
     copies = {
         name: input_copy(folder.inputs, name)
         for name in manifest.input_hashes
         if is_among(name, sources)
     }
-    present = {name: copy for name, copy in copies.items() if copy.is_file()}
-    found = hash_files(present, folder.top)
-    for name, copy in copies.items():
-        if found.get(name) != manifest.input_hashes[name]:
-            original = manifest.study.folder / name
-            raise DamagedFileError(copy, f"Jobs read this copy of an input. Copy {original} there.")
+    found = hash_files({name: copy for name, copy in copies.items() if copy.is_file()}, folder.top)
+    return [name for name in copies if found.get(name) != manifest.input_hashes[name]]
+
+
+def check_copies(folder: Folder, manifest: Manifest) -> None:
+    """Write the lost copies again, and warn of the edited ones. The originals must be unchanged.
+
+    An edit is not undone, since it may be the user's fix of a script that changes no result.
+    """
+    restored, edited = [], []
+    for name in altered_copies(folder, manifest):
+        copy = input_copy(folder.inputs, name)
+        if is_reachable(manifest.study) and not (copy.is_file() and copy.stat().st_size):
+            make_directory(copy.parent)
+            shutil.copy(_original(manifest.study, folder, name), copy)
+            sync_path(copy)
+            restored.append(name)
+        else:
+            edited.append(name)
+    if restored:
+        log.warning(
+            "Warning: these files in %s were missing or empty, and are copied again: %s.",
+            folder.inputs,
+            listed(restored),
+        )
+    if edited:
+        log.warning(
+            "Warning: these files in %s were edited or damaged: %s. Further solves get them as "
+            "they are now, so their results may not belong with the earlier ones. If that is not "
+            "intended, stop the campaign, and copy the originals from %s over them.",
+            folder.inputs,
+            listed(edited),
+            manifest.study.folder,
+        )
 
 
 def remove_copies(folder: Folder, before: Manifest, study: Study) -> None:
@@ -104,3 +132,9 @@ def remove_copies(folder: Folder, before: Manifest, study: Study) -> None:
     if entries(folder.inputs):
         aside = folder.inputs.rename(folder.root / f"inputs-before-{secrets.token_hex(2)}")
         log.warning("Files that were added to %s are now in %s", folder.inputs, aside)
+
+
+def _original(study: Study, folder: Folder, source: str) -> Path:
+    """A level copies from its campaign, so that it gets the same inputs as the study's samples."""
+    campaign = folder.top
+    return study.folder / source if campaign == folder else input_copy(campaign.inputs, source)

@@ -56,24 +56,13 @@ def hash_files(files: Mapping[K, Path], folder: Folder | None) -> dict[K, str]:
     return {key: digests[file] for key, file in files.items()}
 
 
-def hidden_by_link(study: Study, name: str) -> bool:
-    """True if a linked folder lies between this file and each input that contains it."""
-    path = Path(name)
-    sources = (Path(source) for source in (*study.source_files(), *study.solver.links))
-    return all(
-        any((study.folder / source / inner).is_symlink() for inner in inside.parents[:-1])
-        for source in sources
-        if path.is_relative_to(source)
-        for inside in [path.relative_to(source)]
-    )
-
-
 def _input_files(study: Study, folder: Folder | None) -> Iterator[tuple[str, Path]]:
     # A link may lead to the campaign itself, whose files change all the time.
     skipped = [folder.root] if folder else []
     for source in (*study.source_files(), *study.solver.links):
         top = study.folder / source
-        for path in walk(top, skipped):
+        # A shared folder may hold files of other users, which the solver cannot read either.
+        for path in walk(top, skipped, only_readable=source in study.solver.links):
             if path.is_file():
                 yield str(Path(source, path.relative_to(top))), path
 

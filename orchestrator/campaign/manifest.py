@@ -111,13 +111,10 @@ class Manifest(Model):
 @retry_on_io_error
 def read_manifest(folder: Folder) -> Manifest:
     """An older format is migrated in memory. The file stays as it is until something writes it."""
-    try:
-        content = folder.manifest.read_bytes()
-    except (FileNotFoundError, NotADirectoryError):
-        raise InputError(f"{folder.root} is not a campaign: it has no campaign.json") from None
-    with reading(folder.manifest, lambda: _how_to_restore(folder.manifest)):
-        table: dict[str, Any] = json.loads(content)
-        version = int(table["format"])
+    table = _stored_table(folder)
+    if table["format"] == 2:
+        table = _waiting_table(folder, table) or table
+    version = table["format"]
     if version > FORMAT:
         raise InputError(
             f"{folder.root} has campaign format {version}, but this colloc reads formats up to "
@@ -134,10 +131,19 @@ def read_manifest(folder: Folder) -> Manifest:
     return manifest
 
 
-def write_manifest(folder: Folder, manifest: Manifest) -> None:
+def stored_format(folder: Folder) -> int:
+    """The format of `campaign.json` itself, by which earlier releases accept or refuse it."""
+    return int(_stored_table(folder)["format"])
+
+
+def write_manifest(folder: Folder, manifest: Manifest, *, only_spare: bool = False) -> None:
     """For a campaign of an older format, this is the whole migration."""
     current = manifest.model_copy(update={"format": FORMAT})
-    _write_twice(folder.manifest, current.model_dump_json(indent=1, exclude_none=True).encode())
+    content = current.model_dump_json(indent=1, exclude_none=True).encode()
+    if only_spare:
+        write_atomically(spare_copy(folder.manifest), content)
+    else:
+        _write_twice(folder.manifest, content)
 
 
 @retry_on_io_error
@@ -157,6 +163,31 @@ def write_points(folder: Folder, points: Array) -> None:
 def add_points(folder: Folder, points: Array) -> None:
     """Append samples with these points. Only the holder of the lock may do this."""
     write_points(folder, np.vstack([read_points(folder), points]))
+
+
+@retry_on_io_error
+def _stored_table(folder: Folder) -> dict[str, Any]:
+    try:
+        content = folder.manifest.read_bytes()
+    except (FileNotFoundError, NotADirectoryError):
+        advice = ""
+        if is_there(spare := spare_copy(folder.manifest)):
+            advice = f". Copy {spare} to that name."
+        raise InputError(
+            f"{folder.root} is not a campaign: it has no campaign.json{advice}"
+        ) from None
+    with reading(folder.manifest, lambda: _how_to_restore(folder.manifest)):
+        table: dict[str, Any] = json.loads(content)
+        return table | {"format": int(table["format"])}
+
+
+def _waiting_table(folder: Folder, stored: dict[str, Any]) -> dict[str, Any] | None:
+    """Return the manifest that waits for the jobs of release 1.1.0 to end: see `migration`."""
+    if not is_there(spare := spare_copy(folder.manifest)):
+        return None
+    with reading(spare, "Delete it, and run `colloc resume`."):
+        table: dict[str, Any] = json.loads(spare.read_bytes())
+        return table if table["id"] == stored["id"] else None
 
 
 def _write_twice(path: Path, content: bytes) -> None:

@@ -11,7 +11,7 @@ from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import read_manifest, read_points, write_points
 from orchestrator.campaign.migration import update_manifest
 from orchestrator.campaign.samples.snapshot import Snapshot
-from orchestrator.driver.resume.points import replan
+from orchestrator.driver.resume.replan import replan
 from orchestrator.driver.retries.repairs import invalidate
 from orchestrator.reduction.device import on_device
 from orchestrator.reduction.refresh import refresh

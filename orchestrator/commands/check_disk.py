@@ -34,21 +34,22 @@ def describe_disk(study: Study, samples: int, campaigns: Sequence[Folder]) -> st
     ]
     files += sum(count * size.files for count, size in levels)
     if own.stored_bytes is None:
-        more = ", and as much again for the kept files" if _keeps_files(study) else ""
         return (
-            f"About {files} files, and 8 MB a sample for each million values{more}. For a total, "
-            "give each output its `shape`, or check again after `colloc check --trial`."
+            f"The campaign will have about {files:,} files. To see their size, run `colloc check "
+            "--trial`, and then `colloc check` again."
         )
     store, kept = own.stored_bytes * _count_statistics(study), 0.0
     for count, size in ((samples, own), *levels):
         store += count * (size.stored_bytes or 0)
         kept += count * ((size.stored_bytes or 0) if size.kept_bytes is None else size.kept_bytes)
-    sentences = [f"About {files} files and {format_size(store + kept)}."]
+    sentences = [
+        f"The campaign will have about {files:,} files, with {format_size(store + kept)} in all."
+    ]
     if _keeps_files(study):
         bound = "at least " if own.kept_bytes is None else ""
         sentences.append(
-            f"Of that, {bound}{format_size(kept)} are kept files, which let outputs change with no "
-            "new solve; solver.keep = [] keeps none."
+            f"Of that, {bound}{format_size(kept)} are the solver's files. They are kept so that "
+            "you can change the outputs without solving again. To keep none, set solver.keep = []."
         )
     if any(size.stored_bytes is None for _, size in levels):
         sentences.append("The size of the levels is known only after `colloc check --trial`.")
@@ -58,7 +59,8 @@ def describe_disk(study: Study, samples: int, campaigns: Sequence[Folder]) -> st
 def _size_on_level(study: Study, level: Level, campaigns: Sequence[Folder]) -> _SampleSize:
     folders = [campaign.level(level.name) for campaign in campaigns]
     size = _sample_size(level_study(study, level), folders)
-    if size.stored_bytes is None or needs_whole_fields(level):
+    keeps_returned = study.solver.function and study.solver.keep != ()
+    if size.stored_bytes is None or needs_whole_fields(level) or keeps_returned:
         return size
     return replace(size, stored_bytes=0)  # Its records hold only a few kilobytes of each field.
 

@@ -16,6 +16,7 @@ from orchestrator.commands.trial_files import describe_deleted_files
 from orchestrator.commands.trial_templates import describe_templates
 from orchestrator.common.errors import CollocError
 from orchestrator.common.quantities import format_size
+from orchestrator.common.wording import joined
 from orchestrator.driver.retries.repairs import reset_retries
 from orchestrator.driver.run import run
 from orchestrator.status.status import Status, read_status
@@ -24,6 +25,7 @@ from orchestrator.study.checks import medians
 from orchestrator.study.fingerprints import fingerprint, normalized
 from orchestrator.study.level_keys import Coarse, Grid, Level
 from orchestrator.study.profile import Profile
+from orchestrator.study.solver import GIVEN_TO_THE_SOLVER
 from orchestrator.study.study import Study
 
 Part = TypeVar("Part", Study, Coarse, Grid)
@@ -54,7 +56,7 @@ def run_trial(study: Study, profile: Profile, out: Path | None) -> str:
     lines += _describe_outputs(campaign, status)
     if folder.archive(0).exists():
         size = format_size(folder.archive(0).stat().st_size)
-        lines.append(f"The kept files take {size} a sample.")
+        lines.append(f"The kept files take {size} for each sample.")
     lines += describe_deleted_files(study.solver, folder)
     for level in study.levels.values():
         lines += _describe_level(status, level)
@@ -69,7 +71,7 @@ def run_trial(study: Study, profile: Profile, out: Path | None) -> str:
 def trial_folder(study: Study, profile: Profile, out: Path | None) -> Folder:
     """The name depends on the solver's inputs and the profile, so other outputs reuse the solve."""
     real = Folder.of(study.name, out).root
-    solver = {"inputs", "links", "commands", "function", "write"}
+    solver = set(GIVEN_TO_THE_SOLVER)
     given = study.model_dump(
         mode="json", include={"constants": True, "resources": True, "solver": solver}
     )
@@ -87,9 +89,11 @@ def trial_folder(study: Study, profile: Profile, out: Path | None) -> Folder:
 
 def describe_point(study: Study, point: Iterable[float], fields: str) -> str:
     """`fields` is the phrase for a random field, with `{}` for its name."""
-    values = study.named_values(point)
-    parts = [str(values)] if values else []
-    return " and ".join([*parts, *map(fields.format, study.random_fields)])
+    parts = [
+        f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {value}"
+        for name, value in study.named_values(point).items()
+    ]
+    return joined([*parts, *map(fields.format, study.random_fields)])
 
 
 def _median_point(study: Study) -> list[float]:
@@ -114,8 +118,11 @@ def _solved_once(part: Part) -> Part:
 def _describe_outputs(campaign: Campaign, status: Status) -> Iterator[str]:
     for name in status.snapshot.grids:
         array = campaign.samples[name].isel(sample=0).load()
-        extent = f"{dict(array.sizes)}, from {float(array.min()):g} to " if array.ndim else ""
-        yield f"Output {name}: {extent}{float(array.max()):g} {array.attrs.get('units', '')}"
+        values = f"{float(array.max()):g} {array.attrs.get('units', '')}".rstrip()
+        if array.ndim:
+            shape = f"{' by '.join(map(str, array.shape))} values along {joined(array.dims)}"
+            values = f"{shape}, from {float(array.min()):g} to {values}"
+        yield f"Output {name}: {values}"
     yield from reading_warnings(status.snapshot)
 
 

@@ -83,7 +83,7 @@ class OutputCollector:
         others = {
             name: variable
             for name, result in results.items()
-            if not (isinstance(outcomes.get(name), Variable) and self._is_plain(name))
+            if not self._is_stored_whole(name, outcomes.get(name))
             and (variable := _storable(result))
         }
         self._archive.unlink(missing_ok=True)
@@ -177,6 +177,12 @@ class OutputCollector:
 
     def _is_plain(self, name: str) -> bool:
         return self.manifest.key_of(name) == output_key(name, Output(), {})
+
+    def _is_stored_whole(self, name: str, outcome: Outcome | None) -> bool:
+        """True if a function's result can be taken back from its reading, as it was returned."""
+        if not (isinstance(outcome, Variable) and self._is_plain(name)):
+            return False
+        return not self.manifest.sketches_only or outcome.values.size <= SKETCH_SIZE
 
     def _new_record(
         self, provenance: Provenance, earlier: Record | None, sources: Sources

@@ -115,7 +115,8 @@ class Definition(Model):
             raise ValueError("[coarse] chooses the points, so they are no sparse grid: remove one")
         completed = {key: self._completed(key, level) for key, level in self.levels_by_key.items()}
         for (key, level), (other_key, other) in itertools.combinations(completed.items(), 2):
-            if level.name == other.name:
+            ours, theirs = ((self.constants | own.constants, own.fields) for own in (level, other))
+            if ours == theirs and level.cell_size and other.cell_size:
                 raise ValueError(f"{key} and {other_key} have the same constants: remove one")
             if level.cell_size == other.cell_size:
                 raise ValueError(f"{key} and {other_key} have the same cell_size: correct one")

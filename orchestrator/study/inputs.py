@@ -1,5 +1,6 @@
 """The files of a study's inputs, and where each one lands in a sample's folder."""
 
+import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -12,7 +13,7 @@ def destination(source: str) -> Path:
     return Path(path.name) if path.is_absolute() or ".." in path.parts else path
 
 
-def walk(top: Path, skipped: Iterable[Path] = ()) -> Iterator[Path]:
+def walk(top: Path, skipped: Iterable[Path] = (), *, only_readable: bool = False) -> Iterator[Path]:
     """Yield `top` and everything below it, in a fixed order, and follow symbolic links.
 
     A link back to a folder that contains it would lead round in a loop, so it is left out. So are
@@ -23,6 +24,8 @@ def walk(top: Path, skipped: Iterable[Path] = ()) -> Iterator[Path]:
         real = directory.resolve()
         closed |= {real, *real.parents}
         for child in sorted(directory.iterdir()):
+            if only_readable and not os.access(child, os.R_OK):
+                continue
             if not child.is_dir():
                 yield child
             elif child.name != "__pycache__" and child.resolve() not in closed:

@@ -41,6 +41,10 @@ def changes_nothing(study: Definition, level: Level) -> bool:
 
 
 def _on_any_grid(output: Output, shape: tuple[int, ...] | None) -> Output:
-    """The study's own `shape` stays only where the file cannot be read without a shape."""
+    """The study's own `shape` stays only where the file cannot be read without a shape.
+
+    Only the study's own results are compared with measurements.
+    """
     needs_shape = output.dtype or output.order
-    return output.model_copy(update={"shape": shape or (output.shape if needs_shape else None)})
+    shape = shape or (output.shape if needs_shape else None)
+    return output.model_copy(update={"shape": shape, "measured": None})

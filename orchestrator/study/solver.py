@@ -8,6 +8,9 @@ from pydantic import AfterValidator, model_validator
 from orchestrator.common.model import Model
 from orchestrator.readers.spec.key_types import Function, Pattern, Word
 
+# A change to one of these keys makes the solves obsolete.
+GIVEN_TO_THE_SOLVER = ("commands", "function", "inputs", "links", "write")
+
 
 def _inside_the_sample_folder(path: str) -> str:
     if PurePath(path).is_absolute() or ".." in PurePath(path).parts:

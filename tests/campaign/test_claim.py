@@ -1,7 +1,6 @@
 """colloc deletes only what it wrote."""
 
 import os
-import shutil
 import zipfile
 
 import pytest
@@ -10,13 +9,13 @@ from orchestrator import InputError, Study
 from orchestrator.campaign.attempts.ledger import Attempt
 from orchestrator.campaign.claim import claim
 from orchestrator.campaign.fs.lock import Lock, LockedError
-from orchestrator.campaign.fs.paths import Folder
+from orchestrator.campaign.fs.paths import Folder, spare_copy
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.commands.clean import clean
 from orchestrator.commands.importing import campaign as importing
 from orchestrator.sample.attempt import Runner
 from tests.command_line import edit, shell_study
-from tests.stored_campaign import take_up
+from tests.stored_campaign import empty_campaign, fill, only_drag, take_up
 
 SKELETON = "staging/ records/ attempts/ logs/"
 
@@ -65,14 +64,39 @@ def test_what_a_killed_creation_of_any_release_left_becomes_a_campaign(tmp_path,
     assert len(Snapshot(folder).points) == 4 and not list(folder.inputs.iterdir())
 
 
-def test_a_campaign_that_lost_its_manifest_is_told_how_to_get_it_back(tmp_path):
-    folder = take_up(study := shell_study(tmp_path))
-    assert Runner(folder).run(0, Attempt(1)) is None
+def without_manifest(top):
+    (top / "mesh").write_text("old")
+    folder = take_up(study := shell_study(top, extra='solver.inputs = ["mesh"]'))
+    fill(folder, [0], only_drag)
     folder.manifest.unlink()
-    with pytest.raises(InputError, match=r"copy .*campaign\.json\.copy"):
+    return study, folder
+
+
+def test_a_lost_manifest_is_restored_from_its_spare_copy(tmp_path, caplog):
+    study, folder = without_manifest(tmp_path)
+    with pytest.raises(InputError, match=r"Copy .*campaign\.json\.copy"):
+        Snapshot(folder)
+    assert Snapshot(take_up(study)).whole == {0} and "restored" in caplog.text
+
+
+def test_a_lost_manifest_of_an_earlier_release_is_written_from_the_study(tmp_path, caplog):
+    study, folder = without_manifest(tmp_path)
+    spare_copy(folder.manifest).unlink()
+    (tmp_path / "mesh").write_text("new")
+    edit(study, "high = 1", "high = 2")
+    with pytest.raises(InputError, match="differs from this study in mesh, the points"):
         take_up(study)
-    shutil.copy(folder.root / "campaign.json.copy", folder.manifest)
-    assert Snapshot(take_up(study)).whole == {0}
+
+    (tmp_path / "mesh").write_text("old")
+    edit(study, "high = 2", "high = 1")
+    assert Snapshot(take_up(study)).whole == {0} and "commands or the constants" in caplog.text
+
+
+def test_a_users_campaign_inside_another_is_not_taken_for_a_level(tmp_path):
+    outer = take_up(shell_study(tmp_path))
+    for name in ("grid-64", "coarse-2"):
+        inner = empty_campaign(outer.root / name)
+        assert inner.top == inner and not outer.level_folders()
 
 
 def test_starting_over_sets_aside_what_the_user_put_among_the_copies(tmp_path, caplog):

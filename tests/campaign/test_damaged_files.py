@@ -29,14 +29,12 @@ from tests.stored_campaign import take_up
 
 pytestmark = [pytest.mark.slow, pytest.mark.parametrize("left", [0, 0.5], ids=["empty", "cut"])]
 LINE = r"printf 'x,u\n0,%s\n1,2\n' {{ a }} > line.csv"
-KEYS = """solver.inputs = ["mesh"]
-outputs.u = { file = "line.csv", variable = "u", dims = ["x"], coordinates = { x = "x" } }"""
+KEYS = 'outputs.u = { file = "line.csv", variable = "u", dims = ["x"], coordinates = { x = "x" } }'
 
 
 @pytest.fixture(scope="module")
 def original(tmp_path_factory):
     top = tmp_path_factory.mktemp("whole")
-    (top / "mesh").write_text("all the cells")
     folder = take_up(shell_study(top, LINE, 3, KEYS))
     for sample in range(3):
         note(folder, sample, Attempt(1))
@@ -86,7 +84,6 @@ def copy_the_spare(file):
         ("attempts/1.json", "delete the file", lambda file: file.unlink()),
         ("forms/*/form.json", "move its whole folder", lambda file: shutil.rmtree(file.parent)),
         ("forms/*/0.npy", "move its whole folder", lambda file: shutil.rmtree(file.parent)),
-        ("inputs/mesh", "/mesh there", lambda file: shutil.copy(file.parents[2] / "mesh", file)),
     ],
 )
 def test_a_file_that_is_needed_stops_a_resume_until_it_is_mended(folder, name, words, repair, left):

@@ -4,14 +4,15 @@ import hashlib
 import json
 import logging
 import os
+import shutil
 
 import pytest
 
 from orchestrator import InputError, Study
 from orchestrator.campaign import input_hashes
-from orchestrator.campaign.fs.paths import Folder
+from orchestrator.campaign.fs.paths import Folder, spare_copy
 from orchestrator.campaign.input_hashes import hash_inputs
-from tests.command_line import shell_study
+from tests.command_line import edit, shell_study
 from tests.stored_campaign import fill, only_drag, take_up
 
 MESH = "constant/polyMesh/points"
@@ -36,6 +37,7 @@ def as_release_1_1_wrote_it(folder):
     table = json.loads(folder.manifest.read_text())
     del table["input_hashes"][MESH], table["hashes_follow_links"]
     folder.manifest.write_text(json.dumps(table | {"format": 2}))
+    spare_copy(folder.manifest).unlink()
 
 
 @either_key
@@ -82,12 +84,41 @@ def test_an_old_campaign_is_told_which_linked_files_are_newer_than_it(tmp_path, 
     assert f"newer than the campaign: {MESH}" in caplog.text
 
 
-def test_an_old_campaigns_copy_shows_a_change_and_a_new_plain_file_is_still_one(tmp_path):
+def test_an_old_campaign_and_its_new_levels_go_on_with_the_copy_of_a_changed_file(tmp_path, caplog):
     as_release_1_1_wrote_it(solved(study := study_with_a_linked_mesh(tmp_path, "inputs")))
     (tmp_path / "meshes/a/points").write_text("other mesh")
+    edit(study, "samples = 4", "samples = 4\ncoarse.samples = 4")
+    for _ in range(2):
+        caplog.clear()
+        folder = take_up(study)
+        (warning,) = caplog.messages
+        assert f"changed since the campaign began: {MESH}" in warning
+    for campaign in (folder, folder.coarse):
+        assert (campaign.inputs / MESH).read_text() == "first mesh"
+
     (tmp_path / "case/constant/g").touch()
-    with pytest.raises(InputError, match=f"what changed: {MESH}, constant/g"):
+    with pytest.raises(InputError, match=r"what changed: constant/g\."):
         take_up(study)
+
+
+def test_what_the_user_may_not_read_in_a_linked_folder_is_left_out(tmp_path, monkeypatch):
+    study = Study.load(study_with_a_linked_mesh(tmp_path, "links"))
+    (tmp_path / "meshes/a/lost+found").mkdir()
+    (tmp_path / "meshes/a/lost+found/secret").touch()
+    monkeypatch.setattr(os, "access", lambda path, _: path.name != "lost+found")  # root reads all
+    assert list(hash_inputs(study)) == [MESH]
+
+
+def test_an_edited_copy_gets_a_warning_and_a_lost_one_is_written_again(tmp_path, caplog):
+    folder = solved(study := study_with_a_linked_mesh(tmp_path, "inputs"))
+    (copy := folder.inputs / MESH).write_text("first mesh  # a comment")
+    take_up(study)
+    assert f"edited or damaged: {MESH}" in caplog.text and "comment" in copy.read_text()
+    for lose in (lambda: copy.write_text(""), lambda: shutil.rmtree(folder.inputs)):
+        caplog.clear()
+        lose()
+        take_up(study)
+        assert f"copied again: {MESH}" in caplog.text and copy.read_text() == "first mesh"
 
 
 def test_only_files_that_have_changed_are_read_again_with_progress(tmp_path, monkeypatch, caplog):

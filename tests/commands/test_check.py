@@ -52,7 +52,7 @@ def test_a_table_of_points_is_checked_too(tmp_path):
 def test_the_first_sample_of_an_existing_campaign_is_shown_at_its_stored_point(tmp_path):
     study = shell_study(tmp_path)
     write_points(take_up(study), np.array([[0.123], [0.2], [0.3], [0.4]]))
-    assert "Sample 0 is at {'a': 0.123}" in plan(study)
+    assert "Sample 0 is at a = 0.123," in plan(study)
 
 
 def test_a_parameter_that_nothing_uses_is_named(tmp_path):
@@ -73,10 +73,10 @@ def test_the_levels_are_described_and_count_for_the_disk(tmp_path):
         study.write_text(study.read_text().replace('outputs.drag = { file = "drag.txt" }', ""))
         return plan(study)
 
-    assert "About 20 files and 12 MB." in described(keys)
+    assert "about 20 files, with 12 MB in all" in described(keys)
     said = described(keys + grids)
     assert "2 of them are then solved again on cells 0.5 times as large (n = 16)" in said
-    assert "About 30 files and 32 MB." in said
+    assert "about 30 files, with 32 MB in all" in said
 
 
 @pytest.mark.slow
@@ -93,7 +93,7 @@ def test_a_random_field_is_described_by_its_modes_and_does_not_flood_the_output(
     """
     said = plan(shell_study(tmp_path, "echo {{ k | join(' ') }}", extra=keys))
     assert "k is a random field at 900 places, with 3 modes" in said
-    assert "} and a realization of k, and runs" in said and "k[" not in said and len(said) < 2500
+    assert " and a realization of k, and runs" in said and "k[" not in said and len(said) < 2500
 
 
 @pytest.mark.slurm

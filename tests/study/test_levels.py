@@ -50,6 +50,10 @@ def test_coarse_keys_replace_the_study_s_one_by_one_also_after_storing(tmp_path)
         ({"grids": [FINE | {"cell_size": 1}]}, "1 is the size of the study's own cells"),
         ({"grids": [FINE | {"constants": {"grid": 64}}]}, r"grids\[0\]: .* the same grid"),
         ({"grids": [FINE, FINE | {"cell_size": 0.4}]}, "have the same constants"),
+        (
+            {"grids": [HALF | {"constants": {"grid": 16, "steps": 5}}], "coarse__cell_size": 4},
+            "coarse and grids.* the same constants",
+        ),
         ({"grids": [FINE], "coarse__cell_size": 0.5}, "coarse and grids.* the same cell_size"),
         ({"grids": [HALF, FINE | {"constants": {"grid": 0}}]}, r"grids\[1\]: .* by zero"),
         ({"grids": [FINE | {"correction": True}]}, r"grids\[0\].correction: unknown key"),

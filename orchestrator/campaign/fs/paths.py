@@ -10,7 +10,7 @@ from orchestrator.campaign.fs.retry import is_there, retry_on_io_error
 from orchestrator.study.level_keys import COARSE
 
 # A level that is set aside has its campaign's id after its name.
-_LEVEL = re.compile(rf"({COARSE}|grid-[0-9a-f]+)(-[0-9a-f]+)?")
+_LEVEL = re.compile(rf"({COARSE}|grid-[0-9a-f]{{8}})(-[0-9a-f]{{8}})?")
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from orchestrator.campaign import format1
 from orchestrator.campaign.store.summary import Summary
 from orchestrator.campaign.stored_names import to_stored
 from orchestrator.collocation.method import Method, fewest_to_tune
@@ -22,9 +23,8 @@ class Refresh:
 
     @classmethod
     def from_json(cls, table: Mapping[str, Any]) -> Self:
-        # Format 1 has one count of samples for all outputs.
         outputs = {
-            name: Summary.from_json({"samples": table["samples"], **summary})
+            name: Summary.from_json(format1.summary_table(summary, table))
             for name, summary in table["outputs"].items()
         }
         return cls(**{**table, "outputs": outputs})

@@ -15,8 +15,11 @@ from orchestrator.campaign.fs.atomic import sync_path
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import Manifest, read_manifest
 from orchestrator.collocation.method import ADAPTIVE
+from orchestrator.collocation.parameters.distributions import Discrete, Distribution, Value
 from orchestrator.common.errors import InputError
-from orchestrator.driver.resume.changes import current_hashes, obsoleting_changes, with_linked_files
+from orchestrator.driver.resume.changes import obsoleting_changes
+from orchestrator.driver.resume.linked_files import with_linked_files
+from orchestrator.driver.resume.lost_manifest import restore_manifest
 from orchestrator.driver.resume.reconcile import continue_campaign
 from orchestrator.study.level_keys import Level
 from orchestrator.study.levels import level_study
@@ -42,16 +45,16 @@ def reconcile_levels(
 def _reconcile(campaign: Folder, own: Manifest, level: Level, retry_failed: bool) -> Manifest:
     folder, study = campaign.level(level.name), level_study(own.study, level)
     profile = own.profile.model_copy(update={"reducer": Reducer()})  # a level has no statistics
-    stored = read_manifest(folder) if folder.manifest.exists() else None
-    hashes = current_hashes(study, stored or own, campaign)
-    if stored and (changes := _changes(folder, study, hashes)):
+    hashes = own.input_hashes
+    restore_manifest(folder, study, profile, level)
+    if folder.manifest.exists() and (changes := _changes(folder, study, hashes)):
         _set_aside(folder, level, changes)
     if not folder.root.exists():
         _take_back(campaign, level, study, hashes)
     if not folder.manifest.exists():
         points = study_points(study) if level.is_coarse else np.empty((0, len(study.parameters)))
         return create_campaign(folder, study, profile, points, level=level)
-    before = with_linked_files(folder, read_manifest(folder), hashes)
+    before, hashes = with_linked_files(folder, read_manifest(folder), hashes)
     if own.study.method.points == ADAPTIVE:  # any pool of points will do, so the stored one stays
         study = study.model_copy(update={"method": before.study.method})
     update = {"study": study, "profile": profile, "input_hashes": hashes}
@@ -60,19 +63,35 @@ def _reconcile(campaign: Folder, own: Manifest, level: Level, retry_failed: bool
 
 
 def _changes(folder: Folder, study: Study, hashes: dict[str, str]) -> list[str]:
-    before = with_linked_files(folder, read_manifest(folder), hashes)
-    changes = obsoleting_changes(before, study, hashes)
-    # The study's own campaign may have started over. Its points must mean the same as the level's.
-    if not changes and list(before.study.parameters) != list(study.parameters):
+    before, hashes = with_linked_files(folder, read_manifest(folder), hashes)
+    return obsoleting_changes(before, study, hashes) or _changed_columns(before.study, study)
+
+
+def _changed_columns(old: Study, new: Study) -> list[str]:
+    """Return why the level's points would now stand for other values.
+
+    That can only happen if the study's own campaign has started over. A point holds a text as its
+    place in the list of `values`.
+    """
+    if list(old.parameters) != list(new.parameters):
         return ["the order of the parameters"]
+    changes = []
+    for name, parameter in new.parameters.items():
+        before, after = _texts(old.parameters[name]), _texts(parameter)
+        if bool(before) != bool(after) or before != after[: len(before)]:
+            changes.append(f"parameters.{name}.values")
     return changes
+
+
+def _texts(parameter: Distribution) -> tuple[Value, ...]:
+    return parameter.values if isinstance(parameter, Discrete) and parameter.is_text else ()
 
 
 def _set_aside(folder: Folder, level: Level, changes: list[str]) -> None:
     samples = "coarse samples" if level.is_coarse else f"samples with {level.label}"
     if open_attempts(folder):
         raise InputError(
-            f"{samples} may still have jobs, and {', '.join(changes)} has changed for them: "
+            f"the {samples} may still have jobs, and {', '.join(changes)} has changed for them: "
             "undo the change, or run `colloc cancel` first"
         )
     former = folder.root.rename(f"{folder.root}-{read_manifest(folder).id}")

@@ -15,6 +15,7 @@ from orchestrator.campaign.input_copies import (
     remove_copies,
     update_copies,
 )
+from orchestrator.campaign.input_hashes import hash_inputs
 from orchestrator.campaign.manifest import Manifest, read_manifest, write_points
 from orchestrator.campaign.migration import update_manifest
 from orchestrator.campaign.random_fields import store_modes
@@ -24,13 +25,10 @@ from orchestrator.campaign.samples.states import MissingReason
 from orchestrator.collocation.method import Method
 from orchestrator.common.errors import InputError
 from orchestrator.driver.executors.registry import executor_for
-from orchestrator.driver.resume.changes import (
-    current_hashes,
-    gains_solver,
-    obsoleting_changes,
-    with_linked_files,
-)
-from orchestrator.driver.resume.points import replan
+from orchestrator.driver.resume.changes import gains_solver, obsoleting_changes
+from orchestrator.driver.resume.linked_files import with_linked_files
+from orchestrator.driver.resume.lost_manifest import restore_manifest
+from orchestrator.driver.resume.replan import replan
 from orchestrator.driver.retries.repairs import invalidate, reset_retries
 from orchestrator.study.field_changes import with_stored_fields
 from orchestrator.study.points import study_points, with_default_points
@@ -42,6 +40,7 @@ log = logging.getLogger(__name__)
 
 def reconcile(folder: Folder, study: Study, profile: Profile, retry_failed: bool) -> Manifest:
     """Anything may change except what the solver is given. The caller holds the lock."""
+    restore_manifest(folder, study, profile)
     if not folder.manifest.exists():
         return _create(folder, study, profile)
     before = read_manifest(folder)
@@ -49,8 +48,9 @@ def reconcile(folder: Folder, study: Study, profile: Profile, retry_failed: bool
         kind = "coarse samples" if before.is_coarse else "the samples of another grid"
         raise InputError(f"{folder.root} holds {kind}: resume {folder.top.root} instead")
     as_written, study = study, with_stored_fields(before.study, study)
-    hashes = current_hashes(study, before, folder)
-    before = with_linked_files(folder, before, hashes)
+    # If the study file is gone, the inputs count as unchanged.
+    hashes = hash_inputs(study, folder) if is_reachable(study) else before.input_hashes
+    before, hashes = with_linked_files(folder, before, hashes)
     if changes := obsoleting_changes(before, study, hashes):
         if open_attempts(folder) or _has_results(Snapshot(folder, before)):
             raise InputError(

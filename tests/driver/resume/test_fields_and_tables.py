@@ -55,11 +55,12 @@ def test_the_modes_are_stored_for_every_level_and_written_again_if_they_are_lost
 @pytest.mark.slow
 def test_an_edit_of_a_measured_table_replaces_its_copy_and_leaves_nothing_to_do(tmp_path):
     (table := tmp_path / "tunnel.csv").write_text("drag\n0.31\n")
-    study = shell_study(tmp_path, samples=2)
-    fill(folder := take_up(study), [0, 1], only_drag)
+    study = shell_study(tmp_path, samples=2, extra="coarse.samples = 2")
+    fill(folder := take_up(study), [0], only_drag)
     measured = 'measured = { file = "tunnel.csv", variable = "drag", uncertainty = 0.1 }'
     edit(study, '"drag.txt" }', f'"drag.txt", {measured} }}')
     for text in ("drag\n0.31\n", "drag\n0.33\n"):
         table.write_text(text)
         assert not backlog(Snapshot(take_up(study)))
         assert folder.measured_table("drag", "tunnel.csv").read_text() == text
+    assert not folder.coarse.measured.exists()

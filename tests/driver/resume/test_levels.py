@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from orchestrator import Profile, Study
+from orchestrator.campaign.attempts.ledger import Attempt
 from orchestrator.campaign.attempts.pending import backlog
 from orchestrator.campaign.fs.atomic import Stage
 from orchestrator.campaign.fs.paths import Folder
@@ -16,6 +17,7 @@ from orchestrator.commands.clean import clean
 from orchestrator.driver.resume.levels import reconcile_levels
 from orchestrator.driver.resume.reconcile import reconcile
 from orchestrator.readers.files import SolverFiles
+from orchestrator.sample.attempt import Runner
 from orchestrator.sample.collector import OutputCollector
 from tests.stored_campaign import UNIT
 
@@ -130,6 +132,42 @@ def test_changed_coarse_constants_set_the_solves_aside_until_the_change_is_undon
     assert not Snapshot(folder).coarse.records and "constants.cells" in caplog.text
     take_up(folder, coarse=COARSE)
     assert Snapshot(folder).coarse.whole == {0, 1, 2}
+
+
+def test_fewer_samples_on_a_grid_drop_the_points_that_no_solver_was_given(folder):
+    take_up(folder)
+    (name,) = take_up(folder, grids=[FINER | {"samples": 3}])
+    add_points(level := folder.level(name), read_points(folder))
+    level.work(1).mkdir(parents=True)
+    take_up(folder, grids=[FINER | {"samples": 1}])
+    np.testing.assert_array_equal(read_points(level), read_points(folder)[:2])
+
+
+def test_coarse_solves_are_set_aside_if_a_new_start_numbers_the_texts_differently(folder, caplog):
+    def with_values(*values):
+        return {"a": UNIT, "model": {"distribution": "discrete", "values": values}}
+
+    take_up(folder, coarse=COARSE, parameters=with_values("laminar", "kOmega"))
+    folder.coarse.work(0).mkdir(parents=True)
+    reordered = {"coarse": COARSE, "parameters": with_values("kOmega", "laminar")}
+    take_up(folder, **reordered)
+    assert folder.coarse.work(0).exists()
+    take_up(folder, **reordered, constants={"cells": 9})
+    assert not folder.coarse.work(0).exists() and "parameters.model.values" in caplog.text
+
+
+def test_a_functions_coarse_fields_are_kept_for_a_later_correction(folder, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "model.py").write_text(
+        "import numpy\ndef solve(point): return {'large': point['a'] * numpy.arange(600)}"
+    )
+    keys = {"solver": {"function": "model.py:solve"}, "outputs": {}}
+    take_up(folder, coarse=COARSE, **keys)
+    for sample in range(3):
+        assert Runner(folder.coarse).run(sample, Attempt(1)) is None
+    take_up(folder, coarse=COARSE | {"correction": True}, **keys)
+    read_again(folder.coarse)
+    assert_whole_fields(Snapshot(folder).coarse, "large")
 
 
 @pytest.mark.slow
