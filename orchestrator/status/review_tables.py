@@ -164,7 +164,9 @@ def measured_conclusions(validations: Mapping[str, "Validation"]) -> list[str]:
         outside, count = np.count_nonzero(validation.is_outside), len(validation.measured)
         verb = "lies" if outside == 1 else "lie"
         sentence = f"{outside} of {counted(count, 'measured point')} of {name} {verb} outside."
-        if outside and validation.unknown_parts:
+        if not outside:
+            sentence = f"No measured point of {name} lies outside."
+        elif validation.unknown_parts:
             sentence += f" The unknown {joined(validation.unknown_parts)} may explain that."
         sentences.append(sentence)
     if sentences:
