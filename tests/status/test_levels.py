@@ -1,9 +1,11 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from orchestrator.campaign.manifest import read_manifest
 from orchestrator.driver.resume.levels import reconcile_levels
+from orchestrator.readers.variable import Variable
 from orchestrator.status.status import read_status
 from orchestrator.status.tables import describe_counts
 from orchestrator.status.warnings import warnings
@@ -22,7 +24,11 @@ def test_a_grid_is_counted_before_it_has_points(tmp_path):
 @pytest.mark.slow
 def test_too_few_coarse_samples_are_told_how_many_are_needed(tmp_path):
     keys = {"constants": {"cells": 8}, "coarse": {"samples": 4, "constants": {"cells": 2}}}
-    campaign = with_levels(tmp_path / "run", lambda n, point: {"u": point["a"] + 1 / n}, 3, **keys)
+
+    def solve(cells, point):
+        return {"u": Variable(np.array(point["a"] + 1 / cells), ())}
+
+    campaign = with_levels(tmp_path / "run", solve, 3, **keys)
     said = warnings(campaign.status(), with_notes=False)
     assert any("That needs at least 5 coarse results" in sentence for sentence in said)
     notes = set(warnings(campaign.status())) - set(said)
