@@ -35,8 +35,8 @@ def describe_disk(study: Study, samples: int, campaigns: Sequence[Folder]) -> st
     files += sum(count * size.files for count, size in levels)
     if own.stored_bytes is None:
         return (
-            f"The campaign will have about {files:,} files. To see their size, run `colloc check "
-            "--trial`, and then `colloc check` again."
+            f"The campaign will have about {files:,} files. Their size is not known yet. After a "
+            "trial (--trial) has run, `colloc check` shows it."
         )
     store, kept = own.stored_bytes * _count_statistics(study), 0.0
     for count, size in ((samples, own), *levels):

@@ -20,7 +20,7 @@ _GRID_FOLDER = re.compile(r"[0-9a-f]{12}(\..+)?-[0-9a-f]{12}-\d+")
 
 @dataclass(frozen=True)
 class Cleaning:
-    """What was deleted. `freed` includes the levels, and the rest is of the study's own samples."""
+    """What was deleted. The counts include the levels, but `spared` does not."""
 
     samples: int  # how many samples lost their kept files
     freed: int  # bytes
@@ -30,9 +30,13 @@ class Cleaning:
 
 def clean(folder: Folder) -> Cleaning:
     with Lock(folder) as lock:
-        own = _clean(Snapshot(folder), lock)
-        levels = [_clean(Snapshot(level), lock) for level in folder.level_folders()]
-        return replace(own, freed=own.freed + sum(level.freed for level in levels))
+        parts = [_clean(Snapshot(part), lock) for part in (folder, *folder.level_folders())]
+    return Cleaning(
+        samples=sum(part.samples for part in parts),
+        freed=sum(part.freed for part in parts),
+        spared=parts[0].spared,
+        former_fields=sum(part.former_fields for part in parts),
+    )
 
 
 def _clean(snapshot: Snapshot, lock: Lock) -> Cleaning:

@@ -120,7 +120,7 @@ def _describe_outputs(campaign: Campaign, status: Status) -> Iterator[str]:
         array = campaign.samples[name].isel(sample=0).load()
         values = f"{float(array.max()):g} {array.attrs.get('units', '')}".rstrip()
         if array.ndim:
-            shape = f"{' by '.join(map(str, array.shape))} values along {joined(array.dims)}"
+            shape = f"{' × '.join(map(str, array.shape))} values along {joined(array.dims)}"
             values = f"{shape}, from {float(array.min()):g} to {values}"
         yield f"Output {name}: {values}"
     yield from reading_warnings(status.snapshot)

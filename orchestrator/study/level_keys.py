@@ -64,6 +64,11 @@ class Level(Model):
         constants = ", ".join(f"{name} = {value}" for name, value in self.constants.items())
         return constants or f"cell size {self.cell_size:g}"
 
+    @property
+    def samples_phrase(self) -> str:
+        """How a sentence calls its samples."""
+        return "coarse samples" if self.is_coarse else f"samples with {self.label}"
+
 
 class Coarse(Level):
     """Many cheap solves, which guide the points and the weights of the samples."""

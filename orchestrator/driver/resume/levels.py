@@ -17,6 +17,7 @@ from orchestrator.campaign.manifest import Manifest, read_manifest
 from orchestrator.collocation.method import ADAPTIVE
 from orchestrator.collocation.parameters.distributions import Discrete, Distribution, Value
 from orchestrator.common.errors import InputError
+from orchestrator.common.wording import listed
 from orchestrator.driver.resume.changes import obsoleting_changes
 from orchestrator.driver.resume.linked_files import with_linked_files
 from orchestrator.driver.resume.lost_manifest import restore_manifest
@@ -88,19 +89,18 @@ def _texts(parameter: Distribution) -> tuple[Value, ...]:
 
 
 def _set_aside(folder: Folder, level: Level, changes: list[str]) -> None:
-    samples = "coarse samples" if level.is_coarse else f"samples with {level.label}"
     if open_attempts(folder):
         raise InputError(
-            f"the {samples} may still have jobs, and {', '.join(changes)} has changed for them: "
-            "undo the change, or run `colloc cancel` first"
+            f"the {level.samples_phrase} may still have jobs, and their inputs have changed "
+            f"({listed(changes)}). Undo the change, or run `colloc cancel` first."
         )
     former = folder.root.rename(f"{folder.root}-{read_manifest(folder).id}")
     sync_path(former.parent)
     log.warning(
         "The %s were solved with other inputs (%s). They now lie in %s, and count again if the "
         "change is undone.",
-        samples,
-        ", ".join(changes),
+        level.samples_phrase,
+        listed(changes),
         former,
     )
 
@@ -110,4 +110,5 @@ def _take_back(campaign: Folder, level: Level, study: Study, hashes: dict[str, s
         if former.root.name.startswith(f"{level.name}-") and not _changes(former, study, hashes):
             former.root.rename(campaign.level(level.name).root)
             sync_path(campaign.root)
+            log.info("The earlier %s in %s count again.", level.samples_phrase, former.root)
             return

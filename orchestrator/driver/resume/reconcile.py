@@ -24,6 +24,7 @@ from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.samples.states import MissingReason
 from orchestrator.collocation.method import Method
 from orchestrator.common.errors import InputError
+from orchestrator.common.wording import listed
 from orchestrator.driver.executors.registry import executor_for
 from orchestrator.driver.resume.changes import gains_solver, obsoleting_changes
 from orchestrator.driver.resume.linked_files import with_linked_files
@@ -54,11 +55,16 @@ def reconcile(folder: Folder, study: Study, profile: Profile, retry_failed: bool
     if changes := obsoleting_changes(before, study, hashes):
         if open_attempts(folder) or _has_results(Snapshot(folder, before)):
             raise InputError(
-                f"{folder.root} was solved with other inputs; what changed: {', '.join(changes)}. "
+                f"{folder.root} was solved with other inputs; what changed: {listed(changes)}. "
                 "Undo the change, or start a new campaign with --out."
             )
         if aside := clear_campaign(folder):
-            log.warning("Starting over for %s. The solvers' folders are in %s", changes[0], aside)
+            log.warning(
+                "Starting over, because %s has changed. The folders of the earlier solves are now "
+                "in %s",
+                changes[0],
+                aside,
+            )
         return _create(folder, as_written, profile)
     if "points" not in study.method.model_fields_set:
         method = study.method.model_copy(update={"points": before.default_points})

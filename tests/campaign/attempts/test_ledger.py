@@ -22,8 +22,13 @@ from orchestrator.campaign.manifest import read_manifest
 from orchestrator.campaign.samples.states import Work
 from tests.stored_campaign import empty_campaign, fill
 
-FAILURES = st.builds(Failure, st.sampled_from(Cause), st.text(), obstacle=..., success=...)
-ATTEMPTS = st.builds(Attempt, st.integers(1, 9), failure=st.none() | FAILURES, work=..., job_id=...)
+TEXTS = st.sampled_from(["", "41.server", 'a "line"\n\\ é \0 \udc80'])
+FAILURES = st.builds(
+    Failure, st.sampled_from(Cause), TEXTS, obstacle=..., success=st.none() | TEXTS
+)
+ATTEMPTS = st.builds(
+    Attempt, st.integers(1, 9), failure=st.none() | FAILURES, work=..., job_id=st.none() | TEXTS
+)
 
 
 @pytest.fixture(scope="module")

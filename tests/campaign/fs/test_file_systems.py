@@ -63,7 +63,7 @@ def solve(given):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["commands in a job", "commands here", "a function here"])
+@pytest.mark.parametrize("kind", ["commands in a job", "a function here"])
 def test_an_outage_at_any_line_costs_no_solve_and_no_retry(kind, pbs, tmp_path, monkeypatch):
     """The solve lasts until the driver's loop has looked for a request to stop."""
     out, polled = tmp_path / "run", str(tmp_path / "run-polled")

@@ -23,7 +23,7 @@ def test_the_holder_announces_its_dashboard_and_keeps_others_out(tmp_path):
         for address in ("http://127.0.0.1:8787/status?token=long", "http://short"):
             lock.announce(address)
             assert live_holder(folder).dashboard == address
-        with pytest.raises(LockedError, match="already has a driver"), Lock(folder):
+        with pytest.raises(LockedError, match=r"has a driver: process \d+ of"), Lock(folder):
             pass
     assert not list(tmp_path.iterdir())
 

@@ -9,7 +9,6 @@ from orchestrator import Campaign
 from orchestrator.campaign.arrays.sketch import sketch
 from orchestrator.campaign.fs.atomic import Stage, SupersededError
 from orchestrator.campaign.fs.damage import DamagedFileError
-from orchestrator.campaign.fs.lock import Lock, LockedError
 from orchestrator.campaign.store.history import history_of
 from orchestrator.campaign.store.names import choose_names
 from orchestrator.campaign.store.reading import read_statistics
@@ -173,12 +172,6 @@ def test_a_late_writer_cannot_overwrite_its_successor(tmp_path):
         with pytest.raises(SupersededError):
             old.publish(tmp_path / "file", b"old")
     assert (tmp_path / "file").read_bytes() == b"new"
-
-
-def test_a_second_driver_is_refused_by_name(tmp_path):
-    folder = empty_campaign(tmp_path)
-    with Lock(folder), pytest.raises(LockedError, match=r"process \d+ of"), Lock(folder):
-        pass
 
 
 def test_the_sketch_is_linear_and_keeps_norms():

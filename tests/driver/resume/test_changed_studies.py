@@ -6,7 +6,7 @@ import zipfile
 import numpy as np
 import pytest
 
-from orchestrator import Campaign, InputError, Profile, Study
+from orchestrator import InputError, Profile, Study, run
 from orchestrator.campaign.create import create_campaign
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.commands.analyze import analyze
@@ -14,7 +14,7 @@ from orchestrator.commands.exclude import exclude
 from orchestrator.driver.run import study_to_resume
 from orchestrator.status.warnings import warnings
 from orchestrator.study.points import study_points
-from tests.command_line import QUICK, colloc, counts, edit, shell_study, solves
+from tests.command_line import colloc, counts, edit, shell_study, solves
 from tests.stored_campaign import run_without_driver
 
 pytestmark = pytest.mark.slow
@@ -81,13 +81,13 @@ def test_keeping_can_be_turned_off(tmp_path):
 
 
 def test_heavy_reading_is_a_job_of_the_profile(pbs, tmp_path):
-    command = "seq 300000 > field.txt"
-    study = shell_study(tmp_path, command, 2, 'solver.keep = ["field.txt"]')
+    command = "seq 3 > field.txt; head -c 1100000 /dev/zero > restart"
+    study = shell_study(tmp_path, command, 2, 'solver.keep = ["field.txt", "restart"]')
     run_without_driver(study)
     edit(study, "outputs.drag", 'outputs.field.file = "field.txt"\noutputs.drag')
-    colloc("run", study, "--profile", "pbs", *QUICK, "--out", tmp_path / "run")
-    campaign = Campaign.open(tmp_path / "run")
-    assert float(campaign.statistics.field_mean[-1]) == pytest.approx(300000)
+    profile = Profile.load("pbs", {"dashboard_port": 0, "poll_interval": 0.3})
+    campaign = run(Study.load(study), profile, tmp_path / "run")
+    assert float(campaign.statistics.field_mean[-1]) == pytest.approx(3)
     for sample in (0, 1):
         last = json.loads((campaign.path / f"attempts/{sample}.json").read_text())["attempts"][-1]
         assert last["work"] == "read" and last["job_id"]

@@ -86,7 +86,7 @@ def test_coarse_fields_are_read_again_once_something_needs_them_whole(folder, ke
 def test_without_kept_files_only_small_coarse_fields_become_whole(folder):
     take_up(folder, coarse=COARSE)
     solve_all(folder.coarse)
-    assert clean(folder).freed > 0
+    assert clean(folder).samples == 3
     take_up(folder, coarse=COARSE | {"correction": True})
     read_again(folder.coarse)
 
