@@ -1,6 +1,7 @@
 """A solve: render the inputs, and run the solver."""
 
 import contextlib
+import copy
 import errno
 import os
 import re
@@ -83,7 +84,8 @@ class Solve:
         ):
             try:
                 function = load_function(self.study, self.inputs, reference)
-                result = function({**self.study.constants, **self.point})
+                # A worker solves many samples, and a function may change a list that it is given.
+                result = function({**copy.deepcopy(self.study.constants), **self.point})
             except (Exception, SystemExit) as error:
                 if isinstance(error, OSError) and error.errno in NO_SPACE:
                     raise

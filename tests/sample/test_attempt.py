@@ -13,7 +13,7 @@ from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.samples.states import MissingReason
 from orchestrator.driver.retries.requests import close_attempt
 from orchestrator.sample.attempt import Runner
-from tests.command_line import shell_study, solves
+from tests.command_line import edit, shell_study, solves
 from tests.slurm_cluster import wait_until
 from tests.stored_campaign import run_without_driver, take_up
 
@@ -39,6 +39,14 @@ def test_a_functions_data_array_keeps_its_coordinates_and_units(tmp_path, result
     x = snapshot.grids["u"].coordinates["x"]
     assert (x.values.tolist(), x.units, snapshot.units["u"]) == ([0, 2], "m", "m/s")
     np.testing.assert_array_equal(snapshot.shards("u")[0].read(), [1, 0.5])
+
+
+def test_a_function_that_changes_a_constant_does_not_change_the_next_samples(tmp_path):
+    study = function_study(tmp_path, "{'last': p['steps'].pop()}")
+    edit(study, "samples = 1", "samples = 2\nconstants.steps = [1, 2]")
+    runner = Runner(folder := take_up(study))
+    assert [runner.run(sample, Attempt(1)) for sample in (0, 1)] == [None, None]
+    assert Snapshot(folder).sketches("last").ravel().tolist() == [2, 2]
 
 
 @pytest.mark.parametrize("result", ["3.0", "{}", "xarray.DataArray([1.0])"])

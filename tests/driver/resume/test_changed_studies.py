@@ -85,7 +85,7 @@ def test_heavy_reading_is_a_job_of_the_profile(pbs, tmp_path):
     study = shell_study(tmp_path, command, 2, 'solver.keep = ["field.txt", "restart"]')
     run_without_driver(study)
     edit(study, "outputs.drag", 'outputs.field.file = "field.txt"\noutputs.drag')
-    profile = Profile.load("pbs", {"dashboard_port": 0, "poll_interval": 0.3})
+    profile = Profile.load("pbs", {"dashboard_port": 0, "poll_interval": "0.3s"})
     campaign = run(Study.load(study), profile, tmp_path / "run")
     assert float(campaign.statistics.field_mean[-1]) == pytest.approx(3)
     for sample in (0, 1):
