@@ -6,23 +6,16 @@ them in proportion to the cell's spread.
 
 import numpy as np
 
-from orchestrator.campaign.store.summary import norm
-from orchestrator.collocation.columns import sample_std
 from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.statistics.spread import relative_std_error, standard_deviation
 from orchestrator.common.types import Array
-
-
-def error_by_spread(rule: Rule) -> float:
-    """Return the factor that turns the spread of a cell's samples into the error of its mean."""
-    return norm(rule.error) / (norm(sample_std(rule.values)) or 1)
 
 
 class CellErrors:
     """Gives the `std`, `std_error` and `error` of any cells of a rule's field."""
 
     def __init__(self, rule: Rule) -> None:
-        self._of_mean, self._of_std = error_by_spread(rule), relative_std_error(rule)
+        self._of_mean, self._of_std = rule.error_by_spread, relative_std_error(rule)
 
     def __call__(
         self, weighted: Array, unweighted: Array, scale: Array | float = 1.0

@@ -47,10 +47,15 @@ def estimate_grid_error(
     while pairs:
         chosen, samples = _at_common_samples(pairs)
         try:
-            return _estimate(snapshot, output, rule, chosen, samples)
+            found = _estimate(snapshot, output, rule, chosen, samples)
         except _LevelFailedError as error:
             warnings.append(_not_comparable(snapshot, error.level, error.reason))
             del pairs[error.level]
+            continue
+        for name, pair in pairs.items():
+            if pair.twins.keys().isdisjoint(samples):
+                warnings.append(_of_level("grid_without_shared_points", snapshot, name))
+        return found
     return None
 
 
@@ -62,8 +67,11 @@ class _LevelFailedError(Exception):
 
 
 def _not_comparable(snapshot: Snapshot, level: str, reason: Exception) -> WarningRecord:
-    label = snapshot.study.levels[level].label
-    return WarningRecord("level_not_comparable", {"level": label, "reason": str(reason)})
+    return _of_level("level_not_comparable", snapshot, level, reason=str(reason))
+
+
+def _of_level(kind: str, snapshot: Snapshot, level: str, **values: str) -> WarningRecord:
+    return WarningRecord(kind, {"level": snapshot.study.levels[level].label, **values})
 
 
 def _usable_pairs(
@@ -76,12 +84,13 @@ def _usable_pairs(
             try:
                 if (pair := GridPair(snapshot, name, output)).twins:
                     pairs[name] = pair
+                else:
+                    warnings.append(_of_level("grid_without_shared_points", snapshot, name))
             except NotComparableError as error:
                 warnings.append(_not_comparable(snapshot, name, error))
     identical = [name for name, pair in pairs.items() if pair.is_identical]
     for name in identical:
-        label = snapshot.study.levels[name].label
-        warnings.append(WarningRecord("grid_without_effect", {"level": label}))
+        warnings.append(_of_level("grid_without_effect", snapshot, name))
     # Beside a grid that differs, an identical one would pass for perfect convergence.
     return {name: pair for name, pair in pairs.items() if name not in identical} or pairs
 

@@ -10,16 +10,16 @@ import contextlib
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from orchestrator.campaign.arrays.shards import DamagedSampleError
 from orchestrator.campaign.samples.snapshot import Snapshot
-from orchestrator.collocation.kernels.features import position, standardized
+from orchestrator.collocation.kernels.features import FeatureKernel, position, standardized
 from orchestrator.common.types import Array
 from orchestrator.study.level_keys import COARSE
 
 _POSITION_SHARE = 0.3  # the parameters' part in the distance; the results have a part of 1
-_LENGTH = 4.0  # in standard deviations. A longer one trusts a linear trend more.
+# Its length is 4 standard deviations. A longer one trusts a linear trend more.
+_KERNEL = FeatureKernel("matern32", scale=3**0.5 / 4)
 _NUGGET = 1e-4  # keeps the weights small where two points have nearly the same results
 _MOST_CANDIDATES = 1024  # the choice takes the square of this number in memory
 
@@ -60,7 +60,7 @@ def features_of(results: Sequence[Array], positions: Array) -> Array:
 
 def representative_rows(features: Array, count: int, taken: Sequence[int] = ()) -> list[int]:
     """Add up to `count` rows, each time the one that lowers the variance of the mean most."""
-    covariance = _kernel(features, features)
+    covariance = _KERNEL.gram(features, features)
     rows = list(taken)
     for step in range(min(len(taken) + count, len(features))):
         variances = covariance.diagonal() + _NUGGET
@@ -78,16 +78,10 @@ def subset_weights(features: Array, weights: Array, rows: Sequence[int]) -> Arra
     own = features[list(rows)]
     count = len(own)
     system = np.ones((count + 1, count + 1))
-    system[:count, :count] = _kernel(own, own) + _NUGGET * np.eye(count)
+    system[:count, :count] = _KERNEL.gram(own, own) + _NUGGET * np.eye(count)
     system[count, count] = 0
-    means = _kernel(own, features) @ weights / weights.sum()
+    means = _KERNEL.gram(own, features) @ weights / weights.sum()
     return np.asarray(np.linalg.solve(system, np.append(means, 1))[:count])
-
-
-def _kernel(first: Array, second: Array) -> Array:
-    """Matérn's kernel of smoothness 3/2."""
-    distances = cdist(first, second) * 3**0.5 / _LENGTH
-    return np.asarray((1 + distances) * np.exp(-distances))
 
 
 def _of_grids(snapshot: Snapshot, candidates: Sequence[int]) -> list[int]:

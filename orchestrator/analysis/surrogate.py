@@ -1,32 +1,29 @@
 """The outputs at points that were never solved."""
 
-import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from orchestrator.analysis.kernel_cache import KernelCache, label_of
-from orchestrator.analysis.levels import low_fidelity_model
+from orchestrator.analysis.kernel_cache import KernelCache
 from orchestrator.analysis.maps import map_output
 from orchestrator.analysis.prediction import Prediction, WeightedCells, sum_and_spread
-from orchestrator.campaign.arrays.sketch import SKETCH_SIZE
+from orchestrator.analysis.rules import estimate_small, fit_mesh_rule, masked_entries
+from orchestrator.analysis.rules import fit_rule as fit_rule
+from orchestrator.analysis.rules import is_small as is_small
 from orchestrator.campaign.arrays.writers import WholeArray
-from orchestrator.campaign.samples.masks import lacked_by_any
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.store.names import axis_labels, free_name
 from orchestrator.campaign.store.summary import norm
 from orchestrator.campaign.store.warning_records import WarningRecord
 from orchestrator.collocation.columns import sample_std
-from orchestrator.collocation.estimate import Estimate, probabilities, summarize, thresholds
-from orchestrator.collocation.low_fidelity import best_rule
+from orchestrator.collocation.estimate import Estimate, probabilities, thresholds
 from orchestrator.collocation.parameters.distributions import Mode, Value
 from orchestrator.collocation.points.sequences import check_support
 from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.statistics.maps import Maps, Wanted
-from orchestrator.collocation.tuning.tuning import Problem
 from orchestrator.common.errors import CollocError, InputError
 from orchestrator.common.suggestions import suggestion
 from orchestrator.common.types import Array
@@ -35,51 +32,9 @@ if TYPE_CHECKING:
     import xarray
 
 
-def problem_of(snapshot: Snapshot, output: str, samples: Sequence[int] | None = None) -> Problem:
-    """What a kernel is tuned to: the points and sketches of `samples`, by default all used ones."""
-    chosen = list(snapshot.used(output) if samples is None else samples)
-    sketches, study = snapshot.sketches(output, chosen), snapshot.study
-    return Problem(snapshot.points[chosen], sketches, study.parameters, study.method)
-
-
-def fit_rule(
-    snapshot: Snapshot,
-    output: str,
-    samples: Sequence[int] | None = None,
-    cache: KernelCache | None = None,
-) -> Rule:
-    """Fit an output's rule. By default it takes the last refresh's kernel, and tunes nothing."""
-    cache = cache or KernelCache(snapshot.folder)
-    plain = cache.rule(label_of(snapshot, output), problem_of(snapshot, output, samples))
-    return best_rule(plain, low_fidelity_model(snapshot, output, cache))
-
-
-def fit_mesh_rule(snapshot: Snapshot, output: str, cache: KernelCache) -> Rule:
-    """Fit a rule to the coordinates of an output whose mesh moves."""
-    used, study = snapshot.used(output), snapshot.study
-    sketches = np.hstack([moving.sketches(used) for moving in snapshot.moving_coordinates(output)])
-    problem = Problem(snapshot.points[used], sketches, study.parameters, study.method)
-    return cache.rule(f"{label_of(snapshot, output)} points", problem)
-
-
-def is_small(snapshot: Snapshot, output: str) -> bool:
-    """True if the output is its own sketch, so that the records hold all of its values."""
-    return math.prod(snapshot.grids[output].layout.shape) <= SKETCH_SIZE
-
-
-def estimate_small(snapshot: Snapshot, output: str, rule: Rule) -> Estimate:
-    """The statistics of a small output. They are NaN where any sample has no value."""
-    return summarize(rule, snapshot.grids[output].layout.shape).without(_absent(snapshot, output))
-
-
 def error_by_spread(rule: Rule, error: Array) -> float:
     """The factor that turns a cell's spread into its part of an `error` of the sketch."""
     return norm(error) / (norm(sample_std(rule.values)) or 1)
-
-
-def _absent(snapshot: Snapshot, output: str) -> NDArray[np.bool_]:
-    readings = [snapshot.readings[output][sample] for sample in snapshot.used(output)]
-    return lacked_by_any(readings).reshape(snapshot.grids[output].layout.shape)
 
 
 def _typical_spread(rule: Rule) -> float:
@@ -146,10 +101,12 @@ class Interpolant:
                 f"a value for each of {', '.join(names)}, and no other" if names else "no value"
             )
             raise InputError(f"give {wanted}")
-        try:
-            point = np.array([parameters[name].number_of(values[name]) for name in parameters])
-        except ValueError as error:
-            raise InputError(str(error)) from None
+        point = np.empty(len(parameters))
+        for column, (name, parameter) in enumerate(parameters.items()):
+            try:
+                point[column] = parameter.number_of(values[name])
+            except ValueError as error:
+                raise InputError(f"{name}: {error}") from None
         check_support(parameters, point[np.newaxis], [0])
         return point
 
@@ -193,7 +150,7 @@ class Interpolant:
         """One whole output at a (D,) point. A field takes one pass through its samples."""
         rule = self.rule(output)
         if self._is_small(output):
-            absent = _absent(self.snapshot, output)
+            absent = masked_entries(self.snapshot, output)
             both = rule.interpolate(point[np.newaxis]), rule.prediction_error(point[np.newaxis])
             return Prediction(*(np.where(absent, np.nan, x.reshape(absent.shape)) for x in both))
         weights, shards = rule.interpolation_weights(point), self.snapshot.shards(output)

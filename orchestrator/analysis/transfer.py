@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from orchestrator.analysis.surrogate import is_small
+from orchestrator.analysis.rules import is_small
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.common.types import Array
 from orchestrator.readers.resampling.interpolation import Interpolation, Layout, between

@@ -1,5 +1,6 @@
 """The mathematics alone: from points and values in memory to their statistics."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -13,16 +14,20 @@ from pydantic import TypeAdapter, ValidationError
 from orchestrator.collocation.method import MAX_COORDINATES, MAX_SAMPLES, Method, Sequence
 from orchestrator.collocation.parameters.distributions import Distribution
 from orchestrator.collocation.parameters.joint import Correlation, Joint, check_method_suits
+from orchestrator.collocation.points.confounding import confounded_parameters, describe_confounding
 from orchestrator.collocation.points.sequences import check_support, distinct_points
 from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.statistics.errors import Moments
+from orchestrator.collocation.statistics.plateaus import PlateauFinder
 from orchestrator.collocation.statistics.quantiles import OutputDraws
+from orchestrator.collocation.statistics.reliability import describe_plateau
 from orchestrator.collocation.statistics.sensitivity import Sensitivity, sensitivity
 from orchestrator.collocation.statistics.spread import moments_of, std_error
 from orchestrator.collocation.statistics.suspects import find_suspects
 from orchestrator.common.errors import InputError
 from orchestrator.common.types import Array
 
+log = logging.getLogger(__name__)
 _MOST_DRAWN_VALUES = 1024
 
 
@@ -132,13 +137,13 @@ class Estimate:
 def probabilities(given: ArrayLike) -> Array:
     levels = np.asarray(given, float)
     if not ((levels >= 0) & (levels <= 1)).all():
-        raise InputError(f"a quantile's probability lies from 0 to 1, unlike {levels}")
+        raise InputError(f"a quantile's probability must be from 0 to 1, not {levels}")
     return levels
 
 
 def thresholds(given: ArrayLike) -> Array:
     if np.isnan(limits := np.asarray(given, float)).any():
-        raise InputError(f"a threshold is a number, unlike {limits}")
+        raise InputError(f"a threshold must be a number, not {limits}")
     return limits
 
 
@@ -191,7 +196,7 @@ def estimate(
 ) -> Estimate:
     """Return the statistics of (N, ...) `values` at (N, D) `points`, which may repeat.
 
-    Further keywords are the keys of `[method]`.
+    Further keywords are the keys of `[method]`. It logs a warning if the errors may be too small.
     """
     distributions, settings = _validated(parameters, correlation, method)
     nodes, data = np.asarray(points, float), np.asarray(values, float)
@@ -206,7 +211,20 @@ def estimate(
     if bad := np.flatnonzero(~np.isfinite(np.hstack([nodes, columns])).all(axis=1)).tolist():
         raise InputError(f"rows {bad} hold a point or a value that is not finite")
     check_support(distributions, nodes, range(len(nodes)))
-    return summarize(Rule(nodes, columns, distributions, settings), data.shape[1:])
+    rule = Rule(nodes, columns, distributions, settings)
+    _warn_of_small_errors(rule)
+    return summarize(rule, data.shape[1:])
+
+
+def _warn_of_small_errors(rule: Rule) -> None:
+    if groups := confounded_parameters(rule.parameters, rule.nodes):
+        log.warning(
+            "Warning: the points %s. An effect that cancels at all of them is invisible, so every "
+            "statistic may be further off than its error says.",
+            describe_confounding(groups),
+        )
+    if others := PlateauFinder(rule).too_few_others():
+        log.warning("%s", describe_plateau("the output", others, len(rule.repeats.firsts)))
 
 
 def summarize(rule: Rule, shape: tuple[int, ...]) -> Estimate:

@@ -56,6 +56,14 @@ class LowFidelityModel:
         # The label is stored in tuning.json.
         return self._rule_for("coarse and blanks", self.nodes, self._results_at(self.nodes))
 
+    @property
+    def error_by_spread(self) -> float:
+        """The error of the coarse mean, over the spread of the coarse results.
+
+        At uncovered points, `rule` takes extrapolated values for results and misses their error.
+        """
+        return max(self.rule.error_by_spread, self._interpolant.error_by_spread)
+
     def features_at(self, points: Array) -> Array:
         if not self._has_uncovered_points:
             return self._results_at(points)
@@ -74,6 +82,7 @@ class LowFidelityModel:
 
     @cached_property
     def _interpolant(self) -> Rule:
+        """The rule on the solved coarse points alone, without the uncovered ones."""
         return self._rule_for("coarse", self._points, self._features)
 
     def _rule_for(self, label: str, nodes: Array, values: Array) -> Rule:

@@ -88,9 +88,8 @@ class Residuals:
 
         That is the noise, and detail that the interpolant has smoothed away.
         """
-        unresolved = self.typical / (
-            self.safety_factor * self.inflation or 1
-        )  # NaN with too few samples
+        # This is NaN with too few samples, and then only the noise counts.
+        unresolved = self.typical / (self.safety_factor * self.inflation or 1)
         mixed = np.hypot(_SMOOTHED_AWAY**0.5 * unresolved, (1 - _SMOOTHED_AWAY) ** 0.5 * self.noise)
         return np.asarray(np.fmax(mixed, self.noise))
 

@@ -83,6 +83,11 @@ class Rule:
         return self.on_sparse_grid or self._complete_weights is not None
 
     @property
+    def error_by_spread(self) -> float:
+        """The error of the mean over the spread of the samples, both as norms."""
+        return float(norms(self.error) / (norms(sample_std(self.values)) or 1))
+
+    @property
     def settings(self) -> dict[str, Any]:
         """What was chosen. For a radial kernel, these `[method]` keys give the same rule again."""
         truncation, regularization = self.method.truncation, self._system.regularization
@@ -199,7 +204,7 @@ class Rule:
         """Return the power function: the size of the interpolant's error, with the noise."""
         return np.asarray(np.sqrt(covariance.diagonal().clip(0) + self._system.regularization))
 
-    def _measure_the_design(self) -> None:
+    def _assess_nodes(self) -> None:
         """Find what the kernel expects of these nodes, over the whole distribution.
 
         Leave-one-out residuals only show the error at the nodes, which may avoid the tails. And the
@@ -228,7 +233,7 @@ class Rule:
             self.method,
         )
         self.weights: Array = self._system.weights(space.means[:, np.newaxis])[:, 0]
-        self._measure_the_design()
+        self._assess_nodes()
         self.error: Array = self.residuals.jackknife(self.weights)
         if space.logarithmic and self.has_errors:
             self._integrate_the_exponential()

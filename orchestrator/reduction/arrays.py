@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from orchestrator.analysis.surrogate import is_small
+from orchestrator.analysis.rules import is_small
 from orchestrator.campaign.arrays.writers import StagedShard, WholeArray
 from orchestrator.campaign.fs.atomic import Stage
 from orchestrator.campaign.samples.snapshot import Snapshot

@@ -7,7 +7,7 @@ import numpy as np
 
 from orchestrator.analysis.cell_errors import CellErrors
 from orchestrator.analysis.grid_error import GridError
-from orchestrator.analysis.surrogate import estimate_small, is_small
+from orchestrator.analysis.rules import estimate_small, is_small
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.store.summary import LISTED_VALUES, known, listed, norm, relative
 from orchestrator.collocation.rule import Rule

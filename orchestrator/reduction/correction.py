@@ -14,10 +14,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.analysis.cell_errors import error_by_spread
 from orchestrator.analysis.levels import has_enough_coarse_samples
 from orchestrator.analysis.prediction import WeightedCells
-from orchestrator.analysis.surrogate import is_small
+from orchestrator.analysis.rules import is_small
 from orchestrator.analysis.transfer import (
     NotComparableError,
     check_units,
@@ -144,14 +143,13 @@ def _correct(
     by_cell = of_differences
     if values.size > SKETCH_SIZE:  # each cell gets a part of the whole field's error
         by_cell = cells.spread * norm(of_differences) / (norm(sample_std(np.array(sketches))) or 1)
-    coarse_factor = error_by_spread(model.rule)
-    of_coarse = coarse_factor * norm(sample_std(rule.values))
+    of_coarse = model.error_by_spread * norm(sample_std(rule.values))
     error = math.hypot(norm(of_differences), of_coarse)
     return Correction(
         np.where(masked, np.nan, np.where(uncorrected, 0, values)),
         int(uncorrected.sum()),
         np.where(masked, np.nan, by_cell.reshape(values.shape)),
-        coarse_factor,
+        model.error_by_spread,
         (of_coarse / (error or 1)) ** 2,
         error / norm(rule.error) if rule.error.any() else math.inf,
     )

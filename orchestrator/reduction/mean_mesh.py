@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from orchestrator.analysis.kernel_cache import KernelCache
-from orchestrator.analysis.surrogate import fit_mesh_rule
+from orchestrator.analysis.rules import fit_mesh_rule
 from orchestrator.campaign.arrays.shards import Shard
 from orchestrator.campaign.arrays.writers import WholeArray
 from orchestrator.campaign.samples.snapshot import Snapshot

@@ -10,7 +10,7 @@ from orchestrator.analysis.grid_error import GridError, estimate_grid_error
 from orchestrator.analysis.kernel_cache import KernelCache, label_of
 from orchestrator.analysis.levels import low_fidelity_model
 from orchestrator.analysis.maps import map_output, wanted_maps
-from orchestrator.analysis.surrogate import problem_of
+from orchestrator.analysis.rules import problem_of
 from orchestrator.campaign.fs.atomic import Stage
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.store.publish import Staged
@@ -19,6 +19,7 @@ from orchestrator.campaign.store.warning_records import WarningRecord
 from orchestrator.collocation.low_fidelity import GuidedRule, best_rule
 from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.statistics.maps import Maps
+from orchestrator.collocation.statistics.plateaus import PlateauFinder
 from orchestrator.collocation.statistics.sensitivity import sensitivity
 from orchestrator.collocation.statistics.suspects import find_suspects
 from orchestrator.readers.variable import Variable
@@ -54,6 +55,9 @@ def reduce_output(
     rule = best_rule(cache.rule(label_of(snapshot, name), problem_of(snapshot, name)), model)
 
     warnings: list[WarningRecord] = []
+    if others := PlateauFinder(rule).too_few_others():
+        values = {"others": others, "samples": len(rule.repeats.firsts)}
+        warnings.append(WarningRecord("plateau", values))
     correction = correct_mean(snapshot, name, rule, model, device, warnings)
     grid = estimate_grid_error(snapshot, name, rule, warnings)
     cells = CellStatistics(snapshot, name, rule, arrays)

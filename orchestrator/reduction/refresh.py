@@ -8,7 +8,7 @@ from typing import Any
 
 from orchestrator.analysis.kernel_cache import KernelCache, Reuse, label_of
 from orchestrator.analysis.maps import wanted_maps
-from orchestrator.analysis.surrogate import problem_of
+from orchestrator.analysis.rules import problem_of
 from orchestrator.campaign.arrays.shards import DamagedSampleError
 from orchestrator.campaign.format1 import statistics_view
 from orchestrator.campaign.fs.atomic import Stage, SupersededError, revoke_stages

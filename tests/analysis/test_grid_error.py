@@ -3,6 +3,7 @@ import pytest
 
 from orchestrator.analysis.level_points import choose_level_samples
 from orchestrator.campaign.arrays import shards
+from orchestrator.campaign.manifest import read_points, write_points
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.refresh import refresh
@@ -131,3 +132,13 @@ def test_grids_share_points_that_cover_the_parameter_that_matters(tmp_path):
     rest = choose_level_samples(snapshot, name, 99)
     assert sorted([*rest, *snapshot.shared_samples(name)]) == list(range(8))
     np.testing.assert_array_equal(snapshot.points[rest[0]], first.points[2])
+
+
+def test_a_grid_that_shares_no_point_with_the_samples_is_named(tmp_path):
+    campaign = with_levels(tmp_path, second_order, **grids(40, 30, 20))
+    name = Snapshot(campaign.folder).study.grids[1].name
+    level = campaign.folder.level(name)
+    write_points(level, read_points(level) + 0.01)
+    refresh(campaign.folder, "cpu")
+    assert warned(campaign) == {"grid_without_shared_points": {"level": "cells = 20"}}
+    assert summary_of(campaign).grid.is_order_assumed

@@ -98,6 +98,17 @@ def test_too_few_coarse_samples_show_in_the_error(low_fidelity):
     ]
 
 
+@pytest.mark.slow
+def test_the_error_of_the_coarse_mean_includes_a_region_without_results():
+    pool = generate_points(CUBE, 48, "halton")
+    solved, uncovered = pool[pool[:, 0] < 0.65], pool[pool[:, 0] >= 0.65]
+    values = np.cos(solved @ [[4], [2], [3]])
+    model = LowFidelityModel(solved, values, CUBE, uncovered)
+    mean = model.rule.weights @ model.sample_weights(model.nodes) @ values[:, 0]
+    exact = np.cos(4.5) * np.prod(np.sinc(np.array([4, 2, 3]) / (2 * np.pi)))
+    assert model.rule.error_by_spread < abs(mean - exact) / values.std() < 2 * model.error_by_spread
+
+
 def test_points_from_one_period_of_a_wave_do_not_pass_for_the_whole_range():
     line = {"a": UNIT}
     pool = generate_points(line, 24, "halton")

@@ -5,7 +5,7 @@ import pytest
 
 from orchestrator.analysis.kernel_cache import KernelCache
 from orchestrator.analysis.levels import low_fidelity_model, points_in_coarse_order
-from orchestrator.analysis.surrogate import fit_rule
+from orchestrator.analysis.rules import fit_rule
 from orchestrator.campaign.manifest import read_manifest
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.driver.resume.levels import reconcile_levels

@@ -209,3 +209,11 @@ def test_a_field_whose_mean_is_zero_has_absolute_sizes(tmp_path):
     assert summary.is_mean_small and summary.next_purchase == "samples"
     assert summary.rms["std"] == pytest.approx(3 / 12**0.5, rel=0.01)
     assert summary.rms["mean"] <= 2 * summary.rms["error"] < 0.01
+
+
+def test_an_output_that_seldom_leaves_one_value_gets_a_warning(tmp_path):
+    folder = empty_campaign(tmp_path, 7, parameters={"a": UNIT})  # a = 1/8, 2/8, ... 7/8
+    fill(folder, range(7), lambda p: {"spill": Variable(max(p["a"] - 0.7, 0) * X, ("x",))})
+    refresh(folder, "cpu")
+    (warning,) = Campaign(folder).status().summaries["spill"].warnings
+    assert (warning.kind, warning.values) == ("plateau", {"others": 2, "samples": 7})

@@ -122,8 +122,11 @@ class ProductKernel:
         return [factor.features(u) for factor, u in pairs]
 
     def _mean_by_rules(self, measures: Sequence[Measure], nodes: Array) -> Array:
-        """By Bochner's theorem the single-index term is a mixture of waves exp(i f a . u), and a
-        wave is a product over the parameters. So each independent group has its own integral."""
+        """Integrate over each independent group of parameters by itself.
+
+        That works for the single-index term too. By Bochner's theorem it is a mixture of waves
+        exp(i f a . u), and a wave is a product over the parameters.
+        """
         direction = self.single_index[:-1] if self.single_index.size else np.zeros(len(self.axes))
         fine = [
             np.array(
@@ -161,8 +164,10 @@ class ProductKernel:
 
 
 def warped(axis: Polynomials, t: Array, warp: float) -> Array:
-    """Input warping: s becomes log(1 + (exp(c) - 1) s) / c, with c the warp and s the share of
-    the support below t. That is the logarithm of a value that grows by exp(c) over the support."""
+    """Return t on the logarithmic scale of a value that grows by exp(warp) over the support.
+
+    The share s of the support below t becomes log(1 + (exp(warp) - 1) s) / warp.
+    """
     if abs(warp) < 1e-12 or not axis.is_bounded:
         return t
     low, high = axis.support

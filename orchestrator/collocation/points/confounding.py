@@ -18,6 +18,7 @@ from orchestrator.collocation.parameters.distributions import Distribution, Mode
 from orchestrator.collocation.parameters.joint import correlation_of, entries_of, levels_of
 from orchestrator.collocation.points.sequences import distinct_points
 from orchestrator.common.types import Array
+from orchestrator.common.wording import listed
 
 # A parameter is confounded if the others leave less than this share of its variance unexplained.
 # That is a variance inflation factor of 5, the usual limit in regression.
@@ -52,12 +53,12 @@ def confounded_parameters(parameters: Mapping[str, Distribution], points: Array)
 
 def describe_confounding(groups: Sequence[Sequence[str]]) -> str:
     """Return a clause that continues "The points ...", such as "cannot tell a from b"."""
-    clauses = []
-    for first, *others in groups[:_MOST_NAMED]:
-        listed = ", ".join(others[:_MOST_NAMED])
-        if len(others) > _MOST_NAMED:
-            listed += f" and {len(others) - _MOST_NAMED} more"
-        clauses.append(f"tell {first} from {listed}" if others else f"show the effect of {first}")
+    clauses = [
+        f"tell {first} from {listed(others, _MOST_NAMED)}"
+        if others
+        else f"show the effect of {first}"
+        for first, *others in groups[:_MOST_NAMED]
+    ]
     rest = f", nor {len(groups) - _MOST_NAMED} more groups" if len(groups) > _MOST_NAMED else ""
     return f"cannot {', nor '.join(clauses)}{rest}"
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import stats
 from scipy.spatial import KDTree
 
-from orchestrator.collocation.parameters.distributions import Distribution
+from orchestrator.collocation.parameters.distributions import Distribution, is_text
 from orchestrator.collocation.parameters.joint import Joint
 from orchestrator.collocation.points.sequences import generate_points
 from orchestrator.common.types import Array
@@ -26,7 +26,7 @@ def describe_failed_region(
     points, count = np.vstack([failed, done]), len(failed)
     if count < 2 or not len(done):
         return None
-    ranks = points.argsort(axis=0).argsort(axis=0) / len(points)
+    ranks = stats.rankdata(points, axis=0) / len(points)  # equal values get equal ranks
     low, high = failed.min(axis=0), failed.max(axis=0)
     above, below = (points >= low).sum(axis=0), (points <= high).sum(axis=0)
     # The chance that a random choice lies as near to one end of a parameter's range.
@@ -37,7 +37,13 @@ def describe_failed_region(
     shares = (above + below) / len(points) - 1
     names = list(parameters)
     narrow = [axis for axis in shares.argsort()[:3] if shares[axis] <= max(0.7, shares.min())]
-    return " and ".join(f"{low[i]:.4g} ≤ {names[i]} ≤ {high[i]:.4g}" for i in narrow)
+    return " and ".join(_range_of(names[i], parameters[names[i]], failed[:, i]) for i in narrow)
+
+
+def _range_of(name: str, parameter: Distribution, values: Array) -> str:
+    if is_text(parameter):
+        return f"{name} is {' or '.join(str(parameter.value_of(y)) for y in np.unique(values))}"
+    return f"{values.min():.4g} ≤ {name} ≤ {values.max():.4g}"
 
 
 def _are_neighbors(ranks: Array, count: int) -> bool:
@@ -128,7 +134,3 @@ def are_outside_ellipsoid(solved: Array, points: Array, factor: float = 1.0) -> 
     precision = np.linalg.inv(np.cov(scaled[:count].T) + 1e-10 * np.eye(dimension))
     squares = ((scaled @ precision) * scaled).sum(axis=1)
     return np.asarray(squares[count:] > factor**2 * squares[:count].max())
-
-
-cluster_of, unreached = describe_failed_region, share_outside_range
-off_the_cloud = share_outside_ellipsoid

@@ -30,6 +30,8 @@ _BLOCKS = (
 _MOST_PAIRS = 2**20
 # Each coordinate is spread evenly within these ranges of rows, and stays so when they are shuffled.
 _UNSHUFFLED, _SHUFFLED_ROWS = 12, (0, 16, 32, 64, 128, 256)
+# Unless some coordinate has this share, the descent hardly separates pairs, so all are shuffled.
+_LEADING_SHARE = 0.049
 # c is a series of Hermite polynomials, whose variances fall by this factor from degree to degree.
 # More suits rough outputs, and less suits outputs that are nearly linear.
 _DECAY, _DEGREES = 0.45, 8
@@ -49,7 +51,7 @@ _DECIMALS = 4  # of a score, so that the rounding errors of another machine give
 
 def optimized_levels(relevance: Array, count: int) -> Array:
     """Return (count, D) points in the unit cube, for coordinates with these shares r_d."""
-    levels = _start(len(relevance), count)
+    levels = _start(relevance, count)
     starts = [0, *map(max, _BLOCKS[:-1])]
     blocks = sum(
         start < count and max(block) ** 2 * len(relevance) <= _MOST_PAIRS
@@ -60,15 +62,16 @@ def optimized_levels(relevance: Array, count: int) -> Array:
     return levels
 
 
-def _start(dimension: int, count: int) -> Array:
+def _start(relevance: Array | tuple[float, ...], count: int) -> Array:
     """Return Sobol's points, with the later coordinates of the first ones shuffled.
 
     Among few points, some of those coordinates are copies of each other, and would stay so.
     """
     power = (max(count, _SHUFFLED_ROWS[-1]) - 1).bit_length()
-    levels, rng = qmc.Sobol(dimension, rng=0).random_base2(power), np.random.default_rng(0)
+    levels, rng = qmc.Sobol(len(relevance), rng=0).random_base2(power), np.random.default_rng(0)
+    unshuffled = _UNSHUFFLED if max(relevance) > _LEADING_SHARE else 0
     for start, end in itertools.pairwise(_SHUFFLED_ROWS):
-        block = levels[start:end, _UNSHUFFLED:]
+        block = levels[start:end, unshuffled:]
         block[:] = np.take_along_axis(block, rng.random(block.shape).argsort(axis=0), axis=0)
     return np.asarray(levels[:count])
 
@@ -82,7 +85,7 @@ def _scores(relevance: tuple[float, ...], blocks: int) -> Array:
     if not blocks:
         return np.empty((0, len(relevance)))
     fixed, counts = _scores(relevance, blocks - 1), _BLOCKS[blocks - 1]
-    start = special.ndtri(_start(len(relevance), max(counts))[len(fixed) :].clip(0.01, 0.99))
+    start = special.ndtri(_start(relevance, max(counts))[len(fixed) :].clip(0.01, 0.99))
     scores, velocity = np.vstack([fixed, start]), np.zeros_like(start)
     sizes = _INTERACTION * np.array(relevance)
     # On a line the points push each other hardest, and full steps would make them oscillate.

@@ -22,6 +22,7 @@ from orchestrator.collocation.points.optimized import optimized_levels
 from orchestrator.collocation.points.sparse_grid import sparse_grid
 from orchestrator.common.errors import InputError
 from orchestrator.common.types import Array
+from orchestrator.common.wording import listed
 
 Places = NDArray[np.intp]
 _SAME_POINT = 1e-5  # standard deviations: a table may have rounded it
@@ -94,7 +95,7 @@ def check_support(
             atoms = parameter.frozen().values
             support = f"of {', '.join(str(parameter.value_of(atom)) for atom in atoms)}"
         if not inside.all():
-            where = f" in {_listed(rows, ~inside)}" if len(points) > 1 else ""
+            where = f" in {_named_rows(rows, ~inside)}" if len(points) > 1 else ""
             raise InputError(
                 f"{name} is {values[~inside][0]:g}{where}, outside its distribution's "
                 f"support {support}"
@@ -106,8 +107,8 @@ def check_distinct(points: Array, rows: Sequence[int]) -> None:
     if (repeated := counts[groups] > 1).any():
         first = groups == groups[repeated][0]
         others = repeated & ~first
-        more = f" There are more repeats in {_listed(rows, others)}." if others.any() else ""
-        raise InputError(f"{_listed(rows, first)} are the same point: keep one.{more}")
+        more = f" There are more repeats in {_named_rows(rows, others)}." if others.any() else ""
+        raise InputError(f"{_named_rows(rows, first)} are the same point: keep one.{more}")
 
 
 def _are_inside(parameter: Distribution, values: Array) -> NDArray[np.bool_]:
@@ -119,8 +120,6 @@ def _are_inside(parameter: Distribution, values: Array) -> NDArray[np.bool_]:
     return np.asarray(inside & (values > 0) if parameter.logarithmic else inside)
 
 
-def _listed(rows: Sequence[int], chosen: NDArray[np.bool_]) -> str:
-    numbers = [str(rows[index]) for index in np.flatnonzero(chosen).tolist()]
-    rest = f" and {len(numbers) - _LISTED_ROWS} more" if len(numbers) > _LISTED_ROWS else ""
-    noun = "rows" if len(numbers) > 1 else "row"
-    return f"{noun} {', '.join(numbers[:_LISTED_ROWS])}{rest}"
+def _named_rows(rows: Sequence[int], chosen: NDArray[np.bool_]) -> str:
+    numbers = [rows[index] for index in np.flatnonzero(chosen).tolist()]
+    return f"{'rows' if len(numbers) > 1 else 'row'} {listed(numbers, _LISTED_ROWS)}"

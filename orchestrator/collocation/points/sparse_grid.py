@@ -13,13 +13,13 @@ from orchestrator.collocation.parameters.polynomials import Polynomials, polynom
 from orchestrator.common.types import Array
 
 _LAST_EXTENDED = 17  # nodes along one parameter. Rounding errors spoil a further extension.
-Ladder = Sequence[tuple[Array, Array]]  # nested rules: each begins with the nodes of the one before
+NestedRules = Sequence[tuple[Array, Array]]  # Each begins with the nodes of the one before
 
 
 def sparse_grid(parameters: Mapping[str, Distribution], most: int) -> tuple[Array, Array]:
     """Return the largest grid with at most so many points, and its weights. Grids are nested."""
-    ladders = [_ladder(parameter) for parameter in parameters.values()]
-    added = [np.diff([0, *(len(nodes) for nodes, _ in ladder)]) for ladder in ladders]
+    families = [_nested_rules(parameter) for parameter in parameters.values()]
+    added = [np.diff([0, *(len(nodes) for nodes, _ in rules)]) for rules in families]
     sizes = np.cumsum(functools.reduce(np.convolve, [counts.astype(float) for counts in added]))
     return _smolyak(tuple(parameters.values()), int(np.searchsorted(sizes, most, side="right")) - 1)
 
@@ -39,18 +39,18 @@ def _smolyak(parameters: tuple[Distribution, ...], level: int) -> tuple[Array, A
     A point's weight sums, over all levels with a total of at most `level`, the product of what
     each level changes in its 1-D weights: a truncated product of polynomials in the level.
     """
-    ladders, changes = [_ladder(parameter) for parameter in parameters], []
-    for ladder in ladders:
-        weights = np.zeros((len(ladder[-1][0]), level + 1))
-        for rung in range(level + 1):
-            own = ladder[min(rung, len(ladder) - 1)][1]
-            weights[: len(own), rung] = own
+    families, changes = [_nested_rules(parameter) for parameter in parameters], []
+    for rules in families:
+        weights = np.zeros((len(rules[-1][0]), level + 1))
+        for step in range(level + 1):
+            own = rules[min(step, len(rules) - 1)][1]
+            weights[: len(own), step] = own
         changes.append(np.diff(weights, prepend=0))
-    starts = [[0, *(len(nodes) for nodes, _ in ladder)] for ladder in ladders]
+    starts = [[0, *(len(nodes) for nodes, _ in rules)] for rules in families]
     blocks = (
-        itertools.product(*(range(at[n], at[n + 1]) for at, n in zip(starts, rungs, strict=True)))
+        itertools.product(*(range(at[n], at[n + 1]) for at, n in zip(starts, levels, strict=True)))
         for total in range(level + 1)
-        for rungs in _compositions(total, [len(ladder) - 1 for ladder in ladders])
+        for levels in _compositions(total, [len(rules) - 1 for rules in families])
     )
     indices = np.array(list(itertools.chain.from_iterable(blocks))).T
     series = np.eye(1, level + 1).repeat(indices.shape[1], axis=0)
@@ -58,7 +58,7 @@ def _smolyak(parameters: tuple[Distribution, ...], level: int) -> tuple[Array, A
         factor = change[index]
         columns = [(series[:, : n + 1] * factor[:, n::-1]).sum(axis=1) for n in range(level + 1)]
         series = np.column_stack(columns)
-    nodes = [ladder[-1][0][index] for ladder, index in zip(ladders, indices, strict=True)]
+    nodes = [rules[-1][0][index] for rules, index in zip(families, indices, strict=True)]
     points, weights = np.column_stack(nodes), series.sum(axis=1)
     points.flags.writeable = weights.flags.writeable = False  # they are shared
     return points, weights
@@ -74,7 +74,7 @@ def _compositions(total: int, limits: Sequence[int]) -> Iterator[tuple[int, ...]
 
 
 @functools.cache
-def _ladder(parameter: Distribution) -> Ladder:
+def _nested_rules(parameter: Distribution) -> NestedRules:
     family = polynomials(parameter)
     rules, t = [], np.zeros(1)
     while True:

@@ -13,12 +13,15 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from orchestrator.collocation.columns import varies
 from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.statistics.coverage import voronoi_weights
 from orchestrator.common.types import Array
 
 # A plateau needs this number and this share of the samples. Fewer may be equal by rounding.
 _FEWEST_SAMPLES, _LEAST_SHARE = 3, 0.1
+# So many samples off a plateau show how often the output leaves it, and how far it then goes.
+_FEWEST_FOR_PROBABILITY, _FEWEST_FOR_SIZE = 5, 8
 _EQUAL = 1e-9  # of the samples' range
 _WIDEST_BAND = 3.0  # times the interpolant's typical error, beyond which a draw is no ripple
 _NARROWEST_BAND = 1e-3  # of the samples' range, for the ripples of a nearly exact interpolant
@@ -33,6 +36,10 @@ class Plateau:
     high: Array
     tolerance: Array
     others: NDArray[np.intp]  # the number of samples that lie off the plateau
+
+    @property
+    def is_rarely_left(self) -> NDArray[np.bool_]:
+        return np.asarray(np.isfinite(self.value) & (self.others < _FEWEST_FOR_PROBABILITY))
 
     def flatten(self, values: Array) -> Array:
         """Move those of (L, M) values that lie in the band onto the plateau."""
@@ -89,6 +96,19 @@ class PlateauFinder:
             high = value + np.where(above.any(axis=0), up + tolerance, np.inf)
             plateaus.append(Plateau(value, low, high, tolerance, (below | above).sum(axis=0)))
         return plateaus
+
+    def too_few_others(self) -> int:
+        """Return the number of points off a plateau that holds most points, if it is too small.
+
+        The samples then do not show how far the output can go. Otherwise the result is 0.
+        """
+        samples = self._rule.repeats.average(self._rule.values)
+        if self._is_grid or not (varies(samples) and np.any(self._rule.error)):
+            return 0
+        distances = np.abs(samples - np.median(samples, axis=0)).max(axis=1)
+        others = int(np.count_nonzero(distances > _EQUAL * distances.max()))
+        is_plateau = len(samples) - others >= max(self._count, others + 1)
+        return others if is_plateau and others < _FEWEST_FOR_SIZE else 0
 
     @cached_property
     def _shares(self) -> Array:

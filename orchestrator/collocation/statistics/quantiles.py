@@ -23,7 +23,6 @@ from orchestrator.common.types import Array
 MOST_POWER = 15
 _MOST_COORDINATES = 2**22  # of all drawn points together
 _NEIGHBORS = 16  # draws that stand for a level
-_FEWEST_OFF_A_PLATEAU = 5  # fewer samples do not show how far the output can leave a plateau
 
 
 def draw_inputs(
@@ -63,6 +62,10 @@ class Draws:
         error = np.hypot(self._level_error(raw, levels), of_draws)
         # A quantile that stays on a plateau over the whole range of its error has no error.
         low, middle, high = (self.flatten(raw + shift * error) for shift in (-2, 0, 2))
+        for plateau in self._plateaus:  # Its probability is uncertain, and so is where it ends.
+            step = 2 * self._error_of_count(levels) * plateau.is_rarely_left
+            low = np.minimum(low, self.flatten(self._at(levels - step)))
+            high = np.maximum(high, self.flatten(self._at(levels + step)))
         return np.asarray(np.maximum(high - middle, middle - low) / 2)
 
     def exceedance(self, thresholds: Array) -> Array:
@@ -81,14 +84,11 @@ class Draws:
         )
         # The range is four errors wide, but a quarter of it proved more cautious than needed.
         error = np.hypot((most - least) / 5, self._error_of_draws(probability))
-        # Only the count of the samples on a plateau tells its probability.
-        count = len(self._moments.samples)
-        share = np.clip(probability, 1 / count, 1 - 1 / count)
-        of_count = np.hypot(error, np.sqrt(share * (1 - share) / count) / 2)
+        of_count = np.hypot(error, self._error_of_count(probability))
         for plateau in self._plateaus:
             is_near = (plateau.low - reach <= thresholds) & (thresholds <= plateau.high + reach)
-            is_rare = np.isfinite(plateau.value) & (plateau.others < _FEWEST_OFF_A_PLATEAU)
-            error = np.where(is_near | is_rare, of_count, error)
+            error = np.where(is_near | plateau.is_rarely_left, of_count, error)
+        count = len(self._moments.samples)
         error = np.where(self._moments.std > 0, error, unseen_probability(count))
         return np.where(np.isnan(reach), np.nan, error)
 
@@ -96,9 +96,8 @@ class Draws:
         """The fewer samples lie beyond a level, the less the interpolant's errors average out."""
         beyond = len(self._moments.samples) * np.minimum(probabilities, 1 - probabilities)
         error, noise = self._error_near(levels), self._moments.residuals.noise
-        local = np.sqrt(np.maximum(error - noise, 0)) * np.sqrt(
-            error + noise
-        )  # the draws have the noise
+        # The draws already have the noise. Two roots keep the square from overflowing.
+        local = np.sqrt(np.maximum(error - noise, 0)) * np.sqrt(error + noise)
         return np.asarray(np.hypot(self._moments.level_error(levels), local / (1 + beyond) ** 3))
 
     def _error_near(self, levels: Array) -> Array:
@@ -110,6 +109,15 @@ class Draws:
         count = self._drawn.shape[1]
         beyond = count * probability * (1 - probability)
         return np.asarray(np.sqrt((1 + beyond) ** (1 - 1 / (self._dimension + 1))) / count)
+
+    def _error_of_count(self, probability: Array) -> Array:
+        """Return the error of a share of the samples, which alone tells a plateau's probability.
+
+        Well-spread points have about half the error of random ones.
+        """
+        count = len(self._moments.samples)
+        share = np.clip(probability, 1 / count, 1 - 1 / count)
+        return np.asarray(np.sqrt(share * (1 - share) / count) / 2)
 
     def _beside_plateaus(self, limits: Array, thresholds: Array) -> Array:
         for plateau in self._plateaus:

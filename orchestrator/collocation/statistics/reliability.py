@@ -16,6 +16,15 @@ def is_beyond_samples(probability: float, samples: int) -> bool:
     return min(probability, 1 - probability) * samples < _FEWEST_BEYOND
 
 
+def describe_plateau(output: str, others: int, samples: int) -> str:
+    """Return the warning for an output that has one value at all but a few samples."""
+    return (
+        f"Warning: {output} has the same value in all but {others} of {samples} samples. So few do "
+        "not show how far it can go, and its mean, spread and quantiles may be many times further "
+        "off than their errors say. Add samples, or use an output that varies in all of them."
+    )
+
+
 def unranked_pairs(
     indices: Array | Sequence[float], errors: Array | Sequence[float]
 ) -> list[tuple[int, int]]:

@@ -27,9 +27,8 @@ FIRST_ROUND, LAST_ROUND = 96, 384  # the samples that `search` and `refit` use
 _FINALISTS = 3
 _HOPELESS = 3  # times the least leave-one-out error: more keeps candidates that only cost time
 _MOST_COLUMNS = 16  # principal components of a field: more tune better, and more slowly
-_MOST_LOGARITHMIC = (
-    2048  # samples, since the mean of an exponential needs the interpolant at 50,000 points
-)
+# In samples. The mean of an exponential needs the interpolant at 50,000 points.
+_MOST_LOGARITHMIC = 2048
 _LOGARITHM_HANDICAP = 1.2  # the linear rule is the safer one
 # The rough kernel can pass through noise and give it to the parameters. Where it misses this share
 # of the output anyway, it has to be clearly better than a smooth kernel with noise.

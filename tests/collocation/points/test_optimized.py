@@ -37,10 +37,12 @@ def test_rounding_errors_of_another_machine_give_the_same_points(monkeypatch, re
 
 
 @pytest.mark.slow
-def test_many_coordinates_are_not_confounded_at_32_points_as_sobols_are():
-    parameters = normals(60)
-    assert confounded_columns(parameters, sample_points(parameters, 32, points="sobol"))
-    assert confounded_columns(parameters, sample_points(parameters, 32)) == []
+@pytest.mark.parametrize("dimension", [40, 60])
+def test_many_coordinates_are_not_confounded_as_sobols_are(dimension):
+    parameters = normals(dimension)
+    for count in (16, 32):
+        assert confounded_columns(parameters, sample_points(parameters, count, points="sobol"))
+        assert confounded_columns(parameters, sample_points(parameters, count)) == []
 
 
 @pytest.mark.parametrize(("dimension", "count"), [(2, 16), (6, 16), (12, 16), (12, 32)])

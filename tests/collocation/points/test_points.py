@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from benchmarks.problems import unit_cube
 from orchestrator import estimate
-from orchestrator.collocation.parameters.distributions import Lognormal, Normal, Uniform
+from orchestrator.collocation.parameters.distributions import Discrete, Lognormal, Normal, Uniform
 from orchestrator.collocation.points.gaps import describe_failed_region
 from orchestrator.collocation.points.sequences import generate_points
 from orchestrator.collocation.points.sparse_grid import sparse_grid
@@ -69,3 +69,10 @@ def test_failures_in_one_region_are_told_from_scattered_ones():
     assert "x1" in region(points[:, 1] > 0.95) and "x0" not in region(points[:, 1] > 0.95)
     assert region(np.linalg.norm(points - 0.5, axis=1) < 0.28)
     assert sum(bool(region(rng.random(128) < 0.08)) for _ in range(40)) <= 2
+
+
+def test_failures_with_one_text_are_named_by_it():
+    parameters = unit_cube(1) | {"model": Discrete(values=("laminar", "kOmega"))}
+    points = generate_points(parameters, 32, "halton")
+    failed = points[:, 1] == 1
+    assert describe_failed_region(parameters, points[failed], points[~failed]) == "model is kOmega"

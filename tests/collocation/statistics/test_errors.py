@@ -43,7 +43,9 @@ def test_nine_in_ten_statistics_of_sums_of_squares_lie_within_twice_their_errors
             *(result.quantile(levels) - limits) / result.quantile_error(levels),
             *(result.exceedance(limits) - 1 + levels) / result.exceedance_error(limits),
         ]
-    assert np.mean(np.abs(ratios) <= 2) >= 0.9 and np.median(np.abs(ratios)) >= 1 / 4
+    # Even exact standard errors would leave one in twenty beyond 2, but hardly any beyond 4.
+    assert np.mean(np.abs(ratios) <= 2) >= 0.9 and np.max(np.abs(ratios)) < 4
+    assert np.median(np.abs(ratios)) >= 1 / 4
 
 
 @pytest.mark.slow
@@ -122,6 +124,29 @@ def test_ripples_around_a_plateau_are_no_probability(sign):
     )
     assert result.exceedance(0) == pytest.approx(0.125 if sign > 0 else 0, abs=0.02)
     assert result.quantile(0.5) == result.quantile_error(0.5) == (sign * result.draws).min() == 0
+
+
+@pytest.mark.slow
+def test_a_few_samples_off_a_plateau_give_a_warning_and_wide_quantile_errors(caplog):
+    parameters, levels = {"a": normal(), "b": normal()}, np.array([0.85, 0.9, 0.95])
+    points = sample_points(parameters, 16)
+    for angle in np.arange(6.0):
+        scores = points @ [np.cos(angle), np.sin(angle)]
+        values = np.maximum(scores - 1.2, 0)
+        caplog.clear()
+        result = estimate(points, values, parameters)
+        assert f"all but {np.count_nonzero(values)} of 16 samples" in caplog.text
+        truth = np.maximum(stats.norm.ppf(levels) - 1.2, 0)
+        assert (np.abs(result.quantile(levels) - truth) <= 2 * result.quantile_error(levels)).all()
+    caplog.clear()
+    estimate(points, np.maximum(scores + 0.5, 0), parameters)
+    assert not caplog.text
+
+
+def test_an_effect_that_cancels_at_confounded_points_gives_a_warning(caplog):
+    points = sample_points(SQUARE, 6)[:, [0, 0]]
+    estimate(points, points[:, 0] - points[:, 1], SQUARE)
+    assert "cannot tell x0 from x1" in caplog.text and "further off" in caplog.text
 
 
 def test_a_dead_zone_is_a_plateau_too():
