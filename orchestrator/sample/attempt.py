@@ -100,8 +100,7 @@ class Runner:
         if self._is_outdated(ledger, attempt):
             return _SUPERSEDED
         # A job is told only its attempt's number, so the kind of work comes from the ledger.
-        noted = (noted.work for noted in ledger.attempts if noted.number == attempt.number)
-        work = next(noted, attempt.work)
+        work = (ledger.find(attempt.number) or attempt).work
         attempt = replace(attempt, work=work)
         with Stage(folder.staging / str(sample)) as stage:
             # The stage has shut out all other writers, so no record can appear after this check.
@@ -185,15 +184,14 @@ class Runner:
 
     def _is_outdated(self, ledger: Ledger, attempt: Attempt) -> bool:
         """True if the driver has since started a later attempt, or another job for this one."""
-        for noted in ledger.attempts:
-            if noted.number > attempt.number:
-                return True
-            if noted.number == attempt.number and noted.job_id and self._job_id:
-                is_another_job = noted.job_id.partition(".")[0] != self._job_id.partition(".")[0]
-                # An attempt that has failed starts again when the job that it shared is requeued.
-                if is_another_job or noted.failure:
-                    return True
-        return False
+        if any(other.number > attempt.number for other in ledger.attempts):
+            return True
+        noted = ledger.find(attempt.number)
+        if not (noted and noted.job_id and self._job_id):
+            return False
+        is_another_job = noted.job_id.partition(".")[0] != self._job_id.partition(".")[0]
+        # An attempt that has failed starts again when the job that it shared is requeued.
+        return is_another_job or noted.failure is not None
 
     def _failure(self, sample: int, cause: Cause, message: str, started: float) -> Failure:
         tail = log_tail(self._folder.solver_log(sample))

@@ -4,6 +4,7 @@ Its arguments are the campaign, the sample, the attempt, the launcher, and the j
 time. They never change, since jobs of an earlier release may be waiting in a queue.
 """
 
+import gc
 import signal
 import sys
 from pathlib import Path
@@ -38,5 +39,6 @@ def report(folder: Folder, sample: int, number: int, failure: Failure) -> int:
 
 
 if __name__ == "__main__":
+    gc.freeze()  # Otherwise the garbage collector walks through all modules at the exit.
     campaign, sample, number, launcher, started = sys.argv[1:]
     sys.exit(main(campaign, int(sample), int(number), launcher, float(started)))

@@ -112,6 +112,9 @@ class Ledger:
     attempts: tuple[Attempt, ...] = ()
     given_up: bool = False
 
+    def find(self, number: int) -> Attempt | None:
+        return next((attempt for attempt in self.attempts if attempt.number == number), None)
+
     def open_attempt(self, recorded: int = 0) -> Attempt | None:
         """Return the attempt whose job may be in the queue.
 

@@ -40,6 +40,11 @@ def reconcile_levels(
     left the study stays on disk as it is.
     """
     levels = manifest.study.levels.items()
+    if levels and not manifest.study.solver.can_solve:
+        raise InputError(
+            "[coarse] and [[grids]] need new solves, but the study has no solver. Add [solver], or "
+            "remove them."
+        )
     return {name: _reconcile(folder, manifest, level, retry_failed) for name, level in levels}
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from orchestrator import Profile, Study
+from orchestrator import InputError, Profile, Study
 from orchestrator.campaign.attempts.ledger import Attempt
 from orchestrator.campaign.attempts.pending import backlog
 from orchestrator.campaign.fs.atomic import Stage
@@ -132,6 +132,11 @@ def test_changed_coarse_constants_set_the_solves_aside_until_the_change_is_undon
     assert not Snapshot(folder).coarse.records and "constants.cells" in caplog.text
     take_up(folder, coarse=COARSE)
     assert Snapshot(folder).coarse.whole == {0, 1, 2}
+
+
+def test_a_level_of_imported_runs_asks_for_a_solver(folder):
+    with pytest.raises(InputError, match="the study has no solver"):
+        take_up(folder, solver={}, grids=[FINER])
 
 
 def test_fewer_samples_on_a_grid_drop_the_points_that_no_solver_was_given(folder):
