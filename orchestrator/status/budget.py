@@ -14,6 +14,8 @@ from orchestrator.status.status import Status
 Row = tuple[str, ...]
 RESULT_HEADER = ("output", "mean", "spread", "sampling error", "grid error", "units", "samples")
 GRID_HEADER = ("output", "cell sizes", "converges", "order", "grid error", "extrapolated mean")
+_FEWEST_FOR_CONSTANT = 6  # with fewer samples, the bound on what they miss says nothing
+_NOTABLE_VARIANCE = 0.005
 _UNKNOWN = "unknown"
 _NEGLIGIBLE = 1e-7  # a smaller relative error does not change any printed digit
 
@@ -74,7 +76,7 @@ def advice(status: Status) -> list[str]:
             f"The mean of {joined(absolute)} is smaller than the spread. So the table has root "
             "mean squares (rms) in place of percentages."
         )
-    return [*sentences, *_purchases(status), *_unknown_grid_error(status)]
+    return [*sentences, *_unseen(status), *_purchases(status), *_unknown_grid_error(status)]
 
 
 def _entry_cells(summary: Summary, index: int) -> Row:
@@ -147,6 +149,28 @@ def _extrapolated(summary: Summary, grid: GridSummary) -> str:
 
 def _entry(values: Sequence[float | None], index: int) -> float | None:
     return values[index] if values else None
+
+
+def _unseen(status: Status) -> Iterator[str]:
+    """What the samples cannot show, so that no error includes it."""
+    constant: dict[int, list[str]] = defaultdict(list)  # by the number of samples
+    for name, summary in status.summaries.items():
+        if summary.relative_std == 0 and (summary.samples or 0) >= _FEWEST_FOR_CONSTANT:
+            constant[summary.samples or 0].append(name)
+    for count, names in constant.items():
+        # The rule of three: an event that N samples do not show has a probability below 3 / N.
+        yield (
+            f"All {count} samples give the same {joined(names)}. They could have missed another "
+            f"value that has a probability of up to {3 / count:.0%}."
+        )
+    fields = status.snapshot.study.random_fields if status.summaries else {}
+    for name, field in fields.items():
+        if (left_out := 1 - field.kept_variance) > _NOTABLE_VARIANCE:
+            yield (
+                f"The modes of {name} leave out {percent(left_out)} of its variance, which no "
+                "error includes. So the spreads may be too small. To keep more, raise the field's "
+                "`variance` in a new campaign."
+            )
 
 
 def _purchases(status: Status) -> Iterator[str]:

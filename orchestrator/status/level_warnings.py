@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 from orchestrator.common.wording import joined
 from orchestrator.status.status import Status
-from orchestrator.status.wording import samples_of_level
 
 _MOST_INTERPOLATION_SHARE = 0.5
 
@@ -18,7 +17,7 @@ def level_warnings(status: Status) -> Iterator[str]:
 def _failures(status: Status, name: str, level: Status) -> Iterator[str]:
     if not level.failures:
         return
-    kind = samples_of_level(status.snapshot.study.levels[name])
+    kind = status.snapshot.study.levels[name].samples_phrase
     if level.failures.keys() <= level.snapshot.records.keys():
         outcome = "lack an output. Their other outputs are used"
     else:

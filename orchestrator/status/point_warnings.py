@@ -6,7 +6,9 @@ The functions import their mathematics late, because SciPy is slow to load.
 from collections.abc import Iterator
 
 from orchestrator.campaign.samples.snapshot import Snapshot
+from orchestrator.collocation.parameters.distributions import Discrete, Distribution
 from orchestrator.common.types import Array
+from orchestrator.common.wording import joined
 
 _MOST_LISTED = 3
 _LARGEST_CORRELATION = 0.995  # a larger one would be printed as 1.00, which a study cannot have
@@ -45,7 +47,9 @@ def _confounding(snapshot: Snapshot, points: Array) -> Iterator[str]:
             remedy = 'Add samples, with `points = "optimized"` under [method].'
         yield (
             f"Warning: the solved points {confounding.describe_confounding(groups)}. The "
-            f"sensitivity indices may be wrong there, and the errors are larger. {remedy}"
+            "sensitivity indices may be wrong there. An effect that cancels at all these points "
+            "cannot be seen, so the mean and the spread may be further off than their errors "
+            f"say. {remedy}"
         )
 
 
@@ -60,15 +64,27 @@ def _extrapolation(snapshot: Snapshot, points: Array) -> Iterator[str]:
     for name, values in zip(parameters, points.T, strict=True):
         if name in first and (share := share_outside_range(parameters[name], first[name], values)):
             has_warned = True
-            yield (
-                f"Warning: {name} was solved from {values.min():.4g} to {values.max():.4g}, and "
-                f"{share:.1%} of its distribution lies outside. {_FILL_THE_GAP}"
-            )
+            gap = _describe_gap(name, parameters[name], values, share)
+            yield f"Warning: {gap}. {_FILL_THE_GAP}"
     if not has_warned and (share := share_outside_ellipsoid(parameters, points, first)):
         yield (
             f"Warning: {share:.0%} of the parameters' combinations lie beyond all that were "
             f"solved. {_FILL_THE_GAP}"
         )
+
+
+def _describe_gap(name: str, parameter: Distribution, solved: Array, share: float) -> str:
+    if isinstance(parameter, Discrete) and parameter.is_text:
+        unsolved = (
+            repr(text)
+            for index, text in enumerate(parameter.values)
+            if not solved.min() <= index <= solved.max()
+        )
+        return f"no solve has {name} = {joined(unsolved)}, which is {share:.1%} of its distribution"
+    return (
+        f"{name} was solved from {solved.min():.4g} to {solved.max():.4g}, and {share:.1%} of its "
+        "distribution lies outside"
+    )
 
 
 def _unlike_the_distribution(snapshot: Snapshot, points: Array) -> Iterator[str]:

@@ -16,7 +16,6 @@ from orchestrator.common.wording import joined, listed
 from orchestrator.status.budget import RESULT_HEADER, advice, result_rows
 from orchestrator.status.status import Status
 from orchestrator.status.warnings import warnings
-from orchestrator.status.wording import samples_of_level
 
 _LONGEST_NUMBER = 32  # characters, with its error
 
@@ -40,7 +39,7 @@ def describe_counts(status: Status) -> str:
         is_growing = status.state in ("running", "stopped") and not keys.is_coarse
         planned = min(keys.samples, status.samples["total"]) if is_growing else 0
         if planned or level.samples["total"]:
-            parts.append(_counts(level, samples_of_level(keys), planned))
+            parts.append(_counts(level, keys.samples_phrase, planned))
     return "; ".join(parts)
 
 

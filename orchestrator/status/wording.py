@@ -4,22 +4,23 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from orchestrator.campaign.store.warning_records import WarningRecord
+from orchestrator.collocation.statistics.reliability import describe_plateau
 from orchestrator.common.wording import joined
 from orchestrator.common.wording import listed as listed
-from orchestrator.study.level_keys import Level
 
 # These warnings usually concern many outputs in the same way.
-_ABOUT_A_LEVEL = {"grid_without_effect", "correction_unavailable", "level_not_comparable"}
+_ABOUT_A_LEVEL = {
+    "correction_unavailable",
+    "grid_without_effect",
+    "grid_without_shared_points",
+    "level_not_comparable",
+}
 Values = Mapping[str, Any]
 
 
 def named_samples(samples: Sequence[int]) -> str:
     """For example "sample 3" or "samples 3, 5"."""
     return f"{'sample' if len(samples) == 1 else 'samples'} {listed(samples)}"
-
-
-def samples_of_level(level: Level) -> str:
-    return "coarse samples" if level.is_coarse else f"samples with {level.label}"
 
 
 def word(output: str, warning: WarningRecord) -> str:
@@ -86,6 +87,13 @@ def _grid_without_effect(output: str, values: Values) -> str:
     )
 
 
+def _grid_without_shared_points(output: str, values: Values) -> str:
+    return (
+        f"Warning: the level '{values['level']}' does not count for the grid error of {output}. "
+        "It has no stored result at a point that the samples and the finer grids share."
+    )
+
+
 def _grid_cells_missing(output: str, values: Values) -> str:
     return (
         f"{output} has no grid error in {values['cells']:,} of {values['total_cells']:,} cells, "
@@ -113,8 +121,10 @@ _WORDINGS: dict[str, Callable[[str, Values], str]] = {
     "text": lambda _, values: str(values["text"]),
     "maps_truncated": _maps_truncated,
     "overshoot": _overshoot,
+    "plateau": lambda output, values: describe_plateau(output, values["others"], values["samples"]),
     "level_not_comparable": _level_not_comparable,
     "grid_without_effect": _grid_without_effect,
+    "grid_without_shared_points": _grid_without_shared_points,
     "grid_cells_missing": _grid_cells_missing,
     "correction_cells_missing": _correction_cells_missing,
     "correction_unavailable": _correction_unavailable,

@@ -116,3 +116,8 @@ def test_outputs_with_the_same_warning_about_a_level_share_one_sentence(status_o
     }
     (warning,) = warnings(status_of(**summaries))
     assert "gives exactly the same drag and velocity" in warning
+
+
+def test_a_constant_output_says_what_the_samples_could_have_missed(status_of):
+    sentence, _ = advice(status_of(drag=Summary(0, [2.0], [0.0], [0.0], 8, relative_std=0)))
+    assert "All 8 samples give the same drag" in sentence and "up to 38%" in sentence

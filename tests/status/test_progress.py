@@ -1,5 +1,6 @@
 import pytest
 
+from orchestrator.commands.analyze import analyze
 from orchestrator.status.tables import describe_counts
 from orchestrator.status.warnings import warnings
 from tests.command_line import edit, run_here, shell_study
@@ -33,3 +34,11 @@ def test_points_that_confound_two_parameters_get_a_warning(tmp_path):
     campaign = design(tmp_path / "run", lambda p12, **_: {"last": p12}, 30, **keys)
     (warning,) = [text for text in warnings(campaign.status()) if "cannot tell" in text]
     assert "p11" in warning and "p12" in warning
+
+
+def test_a_text_that_no_solve_has_is_named(tmp_path):
+    models = {"distribution": "discrete", "values": ["k-e", "SST"]}
+    keys = {"parameters": {"a": UNIT, "model": models}}
+    campaign = design(tmp_path / "run", lambda a, model: {"drag": a + model}, 8, **keys)
+    analyze(campaign.folder, {"parameters.model.values": ["k-e", "SST", "RSM"]})
+    assert "no solve has model = 'RSM', which is 33.3%" in " ".join(warnings(campaign.status()))
