@@ -14,7 +14,6 @@ from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.samples.records import solved_samples
 from orchestrator.common.cuda import visible_gpus
 from orchestrator.common.errors import CollocError
-from orchestrator.driver.executors.registry import executor_for
 from orchestrator.driver.run import run
 from orchestrator.gpu_check.findings import FILE, Findings, Program
 from orchestrator.study.fingerprints import fingerprint
@@ -40,9 +39,9 @@ class _Place:
     @property
     def programs(self) -> list[Program]:
         """Our programs that the campaign would run on these GPUs."""
-        is_used: dict[Program, int] = {
+        is_used: dict[Program, bool] = {
             "the reduction": self.reduces,
-            "colloc-flow": self.flow_ranks,
+            "colloc-flow": self.flow_ranks > 0,
         }
         return [program for program in is_used if is_used[program]]
 
@@ -51,20 +50,20 @@ def try_gpus(study: Study, profile: Profile, out: Path | None) -> Iterator[str]:
     """Yield lines to print. Raises `CollocError` if the campaign would use a wrong kernel."""
     places = list(_places(study, profile))
     if not places:
-        yield "No GPU is tried, since neither the study nor the reducer asks for one."
+        yield "No GPU is tested, since neither the study nor the reducer asks for one."
     for place in places:
         folder = _folder(Folder.of(study.name, out), place)
         checks = len(solved_samples(folder))
         findings = _findings(folder, checks - 1) if checks else None
         if findings and _still_hold(findings, place):
-            yield f"The GPUs of {place.name}, tried in {folder.work(checks - 1)}"
-            yield f"This is an earlier trial's view. For a new one, delete {folder.root}"
+            yield f"The GPUs of {place.name} were tested by an earlier trial."
+            yield f"To test them again, delete {folder.root}"
         else:
-            yield f"The GPUs of {place.name}, tried in {folder.work(checks)}"
+            yield f"The GPUs of {place.name} are tested in {folder.work(checks)}"
             try:
                 findings = _new_findings(folder, place, checks)
             except CollocError as error:
-                yield f"Warning: they could not be tried: {error}"
+                yield f"Warning: the GPUs could not be tested: {error}"
                 continue
         yield from findings.lines(place.resources.gpus_per_node, place.programs)
         if any(
@@ -79,7 +78,7 @@ def try_gpus(study: Study, profile: Profile, out: Path | None) -> Iterator[str]:
 def _places(study: Study, profile: Profile) -> Iterator[_Place]:
     reducer = profile.reducer
     may_reduce_on_a_gpu = reducer.device != "cpu"
-    solves_here = executor_for(profile, study).shows_own_gpus
+    solves_here = profile.is_local
     has_gpu_job = reducer.where == "job" and reducer.gpus > 0
     is_like_a_solve = has_gpu_job and study.resources.gpus > 0 and profile.for_reducer == profile
     # On this machine, `--device auto` takes a GPU even if the study asks for none.

@@ -8,6 +8,7 @@ from orchestrator.campaign.attempts.pending import open_attempts
 from orchestrator.campaign.fs.lock import SILENCE_SECONDS, Lock, live_holder
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import Manifest, read_manifest
+from orchestrator.common.wording import counted
 from orchestrator.driver.batch.worker_jobs import cancel_worker_jobs
 from orchestrator.driver.retries.requests import close_attempt
 from orchestrator.schedulers.base import JobsLeftError
@@ -36,7 +37,7 @@ def cancel_jobs(folders: Iterable[Folder], spare_running: bool = False) -> int:
     if errors:
         left = {job_id for error in errors for job_id in error.left}
         lines = [
-            f"{count} jobs were cancelled, and these are left: {', '.join(sorted(left))}",
+            f"{counted(count, 'job')} could be cancelled. Still left: {', '.join(sorted(left))}",
             *map(str, errors),
             "Run `colloc cancel` again later.",
         ]

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 from orchestrator.common.cuda import GPUS_VARIABLE, why_no_gpu
 from orchestrator.common.errors import CollocError, InputError
+from orchestrator.common.wording import counted
 
 if TYPE_CHECKING:
     from orchestrator.flow.communicator import Communicator
@@ -80,7 +81,8 @@ def _solve(options: argparse.Namespace, comm: "Communicator") -> None:
     if out.is_dir() or not out.parent.is_dir():
         raise InputError(f"--out {out}: give the name of a file in a folder that exists")
     grid = StaggeredGrid.split(case.cells, _choose_device(options.device, comm, say), comm)
-    say(f"{' x '.join(map(str, case.cells))} cells on {comm.size} {grid.device.name} rank(s)")
+    ranks = counted(comm.size, f"{grid.device.name} rank")
+    say(f"{' x '.join(map(str, case.cells))} cells on {ranks}")
     checkpoint = Checkpoint(out.with_name(f"{out.name}.checkpoint"), options.checkpoint_every)
     with checkpoint.catching_sigterm():
         result = simulate(Flow(case, grid), checkpoint, say)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from orchestrator.common.cuda import CudaDevice
 from orchestrator.common.model import Model
+from orchestrator.common.wording import counted
 
 FILE = "findings.json"
 Program = Literal["the reduction", "colloc-flow"]
@@ -62,7 +63,7 @@ class Findings(Model):
         agree = [found.difference is not None and not found.is_wrong for found in self.comparisons]
         return bool(agree) and all(agree) and not self.launch_failure
 
-    def lines(self, gpus_per_node: int, used: Collection[Program] = _TOLERANCES) -> Iterator[str]:
+    def lines(self, gpus_per_node: int, used: Collection[Program]) -> Iterator[str]:
         """`gpus_per_node` is what the job asked for. Only `used` programs are expected to run."""
         for node in sorted({view.node for view in self.views}):
             yield from _node_lines(
@@ -84,16 +85,17 @@ def _node_lines(views: list[RankView], requested: int) -> Iterator[str]:
     seen = ", ".join(f"{count} x {name}" for name, count in sorted(kinds.items()))
     listed = sorted({"unset" if view.listed is None else view.listed or "empty" for view in views})
     yield (
-        f"On {views[0].node}, {len(views)} rank(s) saw {seen or 'no GPU'} "
+        f"On {views[0].node}, {counted(len(views), 'rank')} saw {seen or 'no GPU'} "
         f"(CUDA_VISIBLE_DEVICES: {' and '.join(listed)})"
     )
+    asked = f"Warning: the job asked for {counted(requested, 'GPU')} on this node"
     if len(gpus) < requested:
         vendors = "" if gpus else " Ignore this for AMD or Intel GPUs, which CUDA cannot see."
-        yield f"Warning: the job asked for {requested}, and pays for them.{vendors}"
+        yield f"{asked}, and pays for what it does not see.{vendors}"
     elif 0 < requested < len(gpus):
         yield (
-            f"Warning: the job asked for {requested}. It can also use the others, so jobs that "
-            "share this node may all take the same GPU."
+            f"{asked}. It can also use the others, so jobs that share this node may all take the "
+            "same GPU."
         )
 
 

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from orchestrator.common.wording import counted
 from orchestrator.gpu_check import rank
 from orchestrator.gpu_check.findings import FILE, CpuComparison, Findings, difference
 
@@ -52,7 +53,7 @@ def _ask_the_ranks(launcher: Sequence[str]) -> Findings:
 
 def _solve_on_both(launcher: Sequence[str], ranks: int) -> CpuComparison:
     layers = max(18, 4 * ranks)
-    where = f"{ranks} rank(s) with a GPU"
+    where = f"{counted(ranks, 'rank')} with a GPU"
     length = layers * _WIDTH
     Path("case.toml").write_text(_CASE.format(layers=layers, length=length, middle=0.48 * length))
     for device, start in {"gpu": launcher, "cpu": ()}.items():

@@ -25,12 +25,14 @@ from orchestrator.schedulers.base import (
 )
 from orchestrator.schedulers.commands import call
 from orchestrator.schedulers.pbs_options import merged_header
+from orchestrator.study.launcher import Placement
 from orchestrator.study.profile import Profile
 from orchestrator.study.resources import Resources
 
 _JOB_ID = r"\d+(?:\[\d*\])?(?:\.[\w.-]+)?"  # a task of a job array is 102[1].head
 _NO_HISTORY = "not configured to maintain job history"
 _GONE = re.compile(r"Unknown Job Id|Job has finished|invalid for state of job.*COMPLETE", re.I)
+_TERMINATED = 271  # the exit status after SIGTERM
 _MOST_STARTS = 20  # after more failed starts, the server holds a job until a manager acts
 # This covers PBS and Torque. We go by the words, since their exit codes differ.
 _ANSWERS = Vocabulary(
@@ -68,9 +70,9 @@ class Pbs:
         self._profile = profile
         self._has_history = True  # until the server says otherwise
 
-    def launcher(self, resources: Resources) -> str:
+    def launcher(self, resources: Resources, placement: Placement | None = None) -> str:
         default = f"mpiexec -n {resources.ranks}" if resources.ranks > 1 else ""
-        return self._profile.launcher_for(resources) or default
+        return self._profile.launcher_for(resources, placement) or default
 
     def script(self, request: JobRequest) -> str:
         profile, resources = self._profile, request.resources
@@ -91,7 +93,7 @@ class Pbs:
         header = [f"#PBS {line}" for line in merged_header(options, limits, profile.directives)]
         # A PBS job starts in the home folder, with a minimal PATH and a umask of 0077.
         start = [
-            f"umask {_umask():04o}",
+            umask_command(),
             f"exec >>{shlex.quote(str(request.log))} 2>&1",
             'export PATH="${PBS_O_PATH:-$PATH}"',
             'cd "$PBS_O_WORKDIR"',
@@ -183,9 +185,18 @@ class Pbs:
         if "exit_status" not in job:
             return JobInfo(JobState.ENDED, "deleted while queued", Cause.CANCELLED)
         status = int(job["exit_status"])
-        signalled = Cause.CANCELLED if status == 271 or job.get("substate") == "91" else None
-        cause = self._endings.get(status, Cause.LOST if status < 0 else signalled)
-        return JobInfo(JobState.ENDED, f"exit status {status}", cause)
+        return JobInfo(JobState.ENDED, f"exit status {status}", self._cause(status, job))
+
+    def _cause(self, status: int, job: Mapping[str, str]) -> Cause | None:
+        """Why the server ended the job. It is None if the job ended by itself."""
+        if status < 0:
+            return self._endings.get(status, Cause.LOST)
+        if status != _TERMINATED and job.get("substate") != "91":
+            return None
+        # Some servers report a time limit only as SIGTERM. The retry must then get more time too.
+        limit = parse_seconds(job.get("resource_list.walltime", "0"))
+        used = parse_seconds(job.get("resources_used.walltime", "0"))
+        return Cause.TIME_LIMIT if 0 < limit <= used else Cause.CANCELLED
 
     def _query(self, program: str, *arguments: str) -> subprocess.CompletedProcess[str]:
         """Include finished jobs if the server keeps them. If not, -x would hide all jobs."""
@@ -229,6 +240,6 @@ def _number(job_id: str) -> str:
 
 
 @functools.cache
-def _umask() -> int:
-    """We ask a shell, because `os.umask` would briefly change the mask of other threads."""
-    return int(subprocess.check_output(["sh", "-c", "umask"]), 8)
+def umask_command() -> str:
+    """The command that sets our umask. `os.umask` would briefly change that of other threads."""
+    return "umask " + subprocess.check_output(["sh", "-c", "umask"], text=True).strip()

@@ -64,14 +64,19 @@ def why_never(job: JobSize, names: Iterable[str], partitions: Mapping[str, Parti
     return "; ".join(f"partition {name} {words}" for name, words in objections.items())
 
 
-def parse_minutes(text: str) -> float:
+def parse_seconds(text: str) -> int:
     """Read M, M:S, H:M:S, D-H, D-H:M or D-H:M:S. A word such as UNLIMITED gives 0."""
     if not (match := re.fullmatch(r"(?:(\d+)-)?(\d+(?::\d+){0,2})", text)):
         return 0
     parts = [int(part) for part in match[2].split(":")]
-    units = (60, 1, 1 / 60) if match[1] or len(parts) == 3 else (1, 1 / 60)
+    units = (3600, 60, 1) if match[1] or len(parts) == 3 else (60, 1)
     clock = sum(part * unit for part, unit in zip(parts, units, strict=False))
-    return 1440 * int(match[1] or 0) + math.ceil(clock)
+    return 86400 * int(match[1] or 0) + clock
+
+
+def parse_minutes(text: str) -> int:
+    """Slurm rounds a time limit up to whole minutes."""
+    return math.ceil(parse_seconds(text) / 60)
 
 
 def _count(text: str) -> float:

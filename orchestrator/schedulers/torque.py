@@ -6,6 +6,7 @@ from typing import ClassVar
 
 from orchestrator.campaign.attempts.ledger import Cause
 from orchestrator.schedulers.pbs import Pbs
+from orchestrator.study.launcher import Placement
 from orchestrator.study.profile import Profile
 from orchestrator.study.resources import Resources
 
@@ -23,8 +24,8 @@ class Torque(Pbs):
         super().__init__(profile)
         self._has_history = False  # in Torque's qstat, -x means XML
 
-    def launcher(self, resources: Resources) -> str:
-        launcher = super().launcher(resources)
+    def launcher(self, resources: Resources, placement: Placement | None = None) -> str:
+        launcher = super().launcher(resources, placement)
         if self._profile.launcher or resources.nodes == 1 or resources.threads == 1:
             return launcher
         # The node file has a line for each core, which would put all ranks on the first nodes.

@@ -43,7 +43,7 @@ def main(folder: Folder, numbers: Mapping[int, int], started: float) -> int:
     }
     needs = needs_of(manifest.study, *next(iter(attempts.items())))
     nodes = retry_while_busy(lambda: job.nodes_of_pack(needs, len(attempts)))
-    if needs.walltime and manifest.study.solver.commands:  # a function writes no checkpoint
+    if manifest.study.solver.commands:  # a function writes no checkpoint
         seconds = _time_for_solvers(job, needs.walltime, started)
         attempts = {
             sample: attempt if attempt.work is Work.READ else replace(attempt, walltime=seconds)
@@ -105,17 +105,20 @@ def _from_ledger(folder: Folder, sample: int, number: int) -> Attempt:
     raise FileNotFoundError(f"{folder.ledger(sample)} does not show attempt {number}")
 
 
-def _time_for_solvers(job: OwnJob, walltime: float, started: float) -> float:
+def _time_for_solvers(job: OwnJob, walltime: float | None, started: float) -> float | None:
     """We stop the solvers before the job's limit, so that they have time for a checkpoint.
 
-    At the limit, srun would kill its step at once, and PBS would give only a few seconds.
+    At the limit, srun would kill its step at once, and PBS would give only a few seconds. If the
+    study has no `walltime`, the job may still have a limit from a directive or from its queue.
     """
     try:
-        clock = job.clock() or Clock(math.inf, math.inf)
+        clock = job.clock()
     except CollocError:  # at some sites, compute nodes cannot reach the server
-        clock = Clock(walltime, walltime - (time.time() - started))
+        clock = Clock(walltime, walltime - (time.time() - started)) if walltime else None
+    if clock is None:
+        return walltime
     margin = min(GRACE_SECONDS + CLEANUP_SECONDS, _LARGEST_MARGIN * clock.limit)
-    return min(walltime, max(clock.left - margin, 1))
+    return min(walltime or math.inf, max(clock.left - margin, 1))
 
 
 if __name__ == "__main__":

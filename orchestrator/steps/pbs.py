@@ -16,11 +16,11 @@ from orchestrator.common.errors import InputError
 from orchestrator.sample.launch import ORPHAN_SECONDS, Launch
 from orchestrator.schedulers.base import UnknownAnswerError
 from orchestrator.schedulers.commands import call
-from orchestrator.schedulers.pbs import Pbs, parse_jobs, parse_seconds
+from orchestrator.schedulers.pbs import Pbs, parse_jobs, parse_seconds, umask_command
 from orchestrator.steps.confine import confine
 from orchestrator.steps.gpus import GPU_VARIABLES
 from orchestrator.steps.own_job import Clock
-from orchestrator.steps.places import Node, Place
+from orchestrator.steps.places import Node, Place, expand_ranges
 from orchestrator.study.launcher import Placement, with_option
 from orchestrator.study.profile import Profile
 from orchestrator.study.resources import Resources
@@ -88,8 +88,7 @@ class PbsJob:
             for key, value in os.environ.items()
             if key.isidentifier() and not _OF_THIS_NODE.match(key)
         ]
-        mask = re.findall(r"Umask:\s*(\d+)", Path("/proc/self/status").read_text())
-        lines = [*exports, *(f"umask {value}" for value in mask), f"exec {shlex.join(program)}", ""]
+        lines = [*exports, umask_command(), f"exec {shlex.join(program)}", ""]
         with tempfile.NamedTemporaryFile(prefix=".start-", dir=scratch) as script:  # mode 0600
             script.write(os.fsencode("\n".join(lines)))
             script.flush()
@@ -111,9 +110,7 @@ class PbsJob:
             # Ranks that Open MPI starts through PBS are not our children, and so not confined.
             os.environ.pop("PBS_ENVIRONMENT", None)
             os.environ.update(dict.fromkeys(_UNBOUND, "none"))
-        launcher = self._profile.launcher_for(needs, placement) or Pbs(self._profile).launcher(
-            needs
-        )
+        launcher = Pbs(self._profile).launcher(needs, placement)
         if re.match(r"\S*mpi(exec|run)", launcher) and not _HOST_OPTION.search(launcher):
             return Launch(with_option(launcher, f"--hostfile {shlex.quote(str(node_file))}"))
         return Launch(launcher)
@@ -143,15 +140,10 @@ def parse_nodes(job: Mapping[str, str]) -> list[Node]:
             memory[_short(host)] += 1024 * sum(map(int, re.findall(r":mem=(\d+)kb", chunk)))
     else:  # Torque: n1/0-3,6+n2/0 and n1-gpu/0+n1-gpu/1
         for host, indices in hosts:
-            cores[_short(host)] += _count(indices)
+            cores[_short(host)] += len(expand_ranges(indices))
         for host, indices in re.findall(r"([^+]+)-gpu/([\d,-]+)", job.get("exec_gpus", "")):
-            gpus[_short(host)] += _count(indices)
+            gpus[_short(host)] += len(expand_ranges(indices))
     return [Node(name, cores[name], gpus[name], memory[name] or None) for name in cores]
-
-
-def _count(ranges: str) -> int:
-    pairs = (span.partition("-")[::2] for span in ranges.split(","))
-    return sum(int(last or first) - int(first) + 1 for first, last in pairs)
 
 
 def _node_file() -> list[str]:

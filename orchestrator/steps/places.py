@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from orchestrator.common.quantities import format_size
+from orchestrator.common.wording import counted
 from orchestrator.study.resources import Resources
 
 
@@ -19,7 +20,7 @@ class Node:
 
     def __str__(self) -> str:
         memory = f", {format_size(self.memory)}" if self.memory else ""
-        return f"{self.cores} cores, {self.gpus} GPUs{memory}"
+        return f"{counted(self.cores, 'core')}, {counted(self.gpus, 'GPU')}{memory}"
 
 
 @dataclass(frozen=True)
@@ -101,10 +102,24 @@ class Pool:
         return len(places)
 
 
+def expand_ranges(ranges: str) -> list[str]:
+    """Schedulers write 08, 09, 10 and 15 as `08-10,15`."""
+    spans = (span.partition("-")[::2] for span in ranges.split(","))
+    return [
+        str(number).zfill(len(first))
+        for first, last in spans
+        for number in range(int(first), int(last or first) + 1)
+    ]
+
+
+def describe_needs(needs: Resources) -> str:
+    on_each = Node("", needs.cores_per_node, needs.gpus_per_node, needs.memory)
+    return f"{on_each} on {'one node' if needs.nodes == 1 else f'each of {needs.nodes} nodes'}"
+
+
 def no_room(needs: Resources, nodes: Iterable[Node]) -> str:
-    wanted = Node("", needs.cores_per_node, needs.gpus_per_node, needs.memory)
     there = "; ".join(f"{node.name} with {node}" for node in nodes)
-    return f"a sample needs {needs.nodes} × ({wanted}), and this job has {there}"
+    return f"a sample needs {describe_needs(needs)}, and this job has {there}"
 
 
 def _part_of(free: Share, cores: int, gpus: int, memory: int) -> Share:

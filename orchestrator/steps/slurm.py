@@ -16,10 +16,11 @@ from orchestrator.sample.launch import Launch, local_launcher
 from orchestrator.schedulers.base import UnknownAnswerError
 from orchestrator.schedulers.commands import call
 from orchestrator.schedulers.slurm import is_srun
+from orchestrator.schedulers.slurm_partitions import parse_seconds
 from orchestrator.steps.confine import confine
 from orchestrator.steps.gpus import CUDA, hidden
 from orchestrator.steps.own_job import Clock
-from orchestrator.steps.places import Node, Place, Pool
+from orchestrator.steps.places import Node, Place, Pool, expand_ranges
 from orchestrator.study.launcher import Placement
 from orchestrator.study.profile import Profile
 from orchestrator.study.resources import Resources
@@ -89,7 +90,10 @@ class SlurmJob:
     def clock(self) -> Clock | None:
         listing = self._own_record()
         times = re.search(r"RunTime=([\d:-]+) TimeLimit=([\d:-]+)", listing)
-        return times and Clock(_seconds(times[2]), _seconds(times[2]) - _seconds(times[1]))
+        if not times:
+            return None
+        used, limit = map(parse_seconds, times.groups())
+        return Clock(limit, limit - used)
 
     @contextlib.contextmanager
     def on_node(
@@ -200,7 +204,7 @@ def parse_nodes(listing: str, threads_per_core: Mapping[str, int]) -> list[Node]
     for names, ids, megabytes, gres in _SHARES.findall(listing):
         gpus = sum(map(int, re.findall(r"\bgpu(?::[^:(,]+)?:(\d+)(?=[(,]|$)", gres)))
         for name in expand_hosts(names):
-            cpus, threads = len(_numbers(ids)), threads_per_core.get(name, 1)
+            cpus, threads = len(expand_ranges(ids)), threads_per_core.get(name, 1)
             if counts_whole_cores:
                 cpus, threads = cpus // threads, 1
             nodes.append(Node(name, cpus, gpus, int(megabytes) * 2**20 or None, threads))
@@ -213,21 +217,10 @@ def expand_hosts(listed: str) -> list[str]:
     for pattern in re.findall(r"(?:[^,\[]|\[[^\]]*\])+", listed):
         if parts := re.fullmatch(r"([^\[]*)\[([^\]]*)\](.*)", pattern):
             ends = expand_hosts(parts[3]) or [""]
-            hosts += [parts[1] + number + end for number in _numbers(parts[2]) for end in ends]
+            hosts += [parts[1] + number + end for number in expand_ranges(parts[2]) for end in ends]
         else:
             hosts.append(pattern)
     return hosts
-
-
-def _numbers(ranges: str) -> list[str]:
-    pairs = (span.partition("-")[::2] for span in ranges.split(","))
-    return [str(n).zfill(len(a)) for a, b in pairs for n in range(int(a), int(b or a) + 1)]
-
-
-def _seconds(text: str) -> float:
-    """Read scontrol's [D-]H:M:S."""
-    *days, hours, minutes, seconds = map(int, re.split("[-:]", text))
-    return ((24.0 * sum(days) + hours) * 60 + minutes) * 60 + seconds
 
 
 def _step_options(nodes: list[str], tasks: int, threads: int, gpus: int, memory: int) -> list[str]:

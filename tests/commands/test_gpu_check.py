@@ -20,24 +20,9 @@ def view(study, tmp_path, **settings):
     return try_gpus(study, Profile(**settings), tmp_path / "run")
 
 
-@pytest.mark.slurm
-def test_each_nodes_gpus_are_named_and_both_programs_agree_on_them(slurm, pretended_gpus, tmp_path):
-    size = {"resources.nodes": 2, "resources.ranks": 2, "resources.gpus_per_node": 1}
-    study = Study.load("bubble-force", size)
-    text = "\n".join(view(study, tmp_path, scheduler="slurm"))
-    for node in ("n1", "n2"):
-        assert f"On {node}, 1 rank(s) saw 1 x Pretended (CUDA_VISIBLE_DEVICES: 0)" in text
-        assert f"On GPU-00000000 of {node}, the reduction agrees with the CPU" in text
-    assert "On 2 rank(s) with a GPU, colloc-flow agrees with the CPU" in text
-    assert "Warning" not in text
-
-    jobs = slurm.jobs("all")
-    assert "an earlier trial's" in "\n".join(view(study, tmp_path, scheduler="slurm"))
-    assert slurm.jobs("all").keys() <= jobs.keys()
-
-
 @pytest.mark.slow
 def test_a_gpu_that_is_slightly_wrong_stops_the_trial(pretended_gpus, tmp_path, monkeypatch):
+    """This test comes first, since two ranks would each compile all kernels."""
     monkeypatch.setenv(FAULT, "rounding")
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "1")
     study, lines = Study.load("bubble-force", {"resources.gpus_per_node": 1}), []
@@ -46,6 +31,22 @@ def test_a_gpu_that_is_slightly_wrong_stops_the_trial(pretended_gpus, tmp_path, 
     text = "\n".join(lines)
     assert re.search(r"GPU-01010101 of \S+ the reduction DIFFERS from the CPU by \de-03", text)
     assert "colloc-flow DIFFERS from the CPU by 1e-03" in text and "agrees" not in text
+
+
+@pytest.mark.slurm
+def test_each_nodes_gpus_are_named_and_both_programs_agree_on_them(slurm, pretended_gpus, tmp_path):
+    size = {"resources.nodes": 2, "resources.ranks": 2, "resources.gpus_per_node": 1}
+    study = Study.load("bubble-force", size)
+    text = "\n".join(view(study, tmp_path, scheduler="slurm"))
+    for node in ("n1", "n2"):
+        assert f"On {node}, 1 rank saw 1 x Pretended (CUDA_VISIBLE_DEVICES: 0)" in text
+        assert f"On GPU-00000000 of {node}, the reduction agrees with the CPU" in text
+    assert "On 2 ranks with a GPU, colloc-flow agrees with the CPU" in text
+    assert "Warning" not in text
+
+    jobs = slurm.jobs("all")
+    assert "an earlier trial" in "\n".join(view(study, tmp_path, scheduler="slurm"))
+    assert slurm.jobs("all").keys() <= jobs.keys()
 
 
 @pytest.mark.slow
@@ -84,10 +85,10 @@ def test_a_program_that_the_campaign_does_not_use_need_not_run():
 def test_a_job_that_sees_more_gpus_than_it_asked_for_is_warned_of():
     gpus = CudaDevice("A100", "a"), CudaDevice("A100", "b")
     findings = Findings(views=[RankView(node="g1", listed=None, gpus=gpus)] * 2)
-    assert list(findings.lines(2)) == [
-        "On g1, 2 rank(s) saw 2 x A100 (CUDA_VISIBLE_DEVICES: unset)"
+    assert list(findings.lines(2, used=[])) == [
+        "On g1, 2 ranks saw 2 x A100 (CUDA_VISIBLE_DEVICES: unset)"
     ]
-    assert "may all take the same GPU" in list(findings.lines(1))[1]
+    assert "may all take the same GPU" in list(findings.lines(1, used=[]))[1]
 
 
 @given(st.integers(0, 5), st.sampled_from([np.nan, np.inf, 1e300, 0.5]))

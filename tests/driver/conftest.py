@@ -29,6 +29,12 @@ class InThreads(Local):
 
 @pytest.fixture
 def in_threads(monkeypatch):
-    """The real driver and Dask, but with no worker processes and no pause between refreshes."""
+    """The real driver and Dask, but with no worker processes."""
     monkeypatch.setattr(registry, "Local", InThreads)
-    monkeypatch.setattr(refresh_policy, "_SHORTEST_PAUSE", 0.0)
+
+
+@pytest.fixture(autouse=True)
+def no_pause_before_the_final_refresh(monkeypatch):
+    """The pause protects readers in other processes, and would cost each campaign a second."""
+    is_due = refresh_policy.is_due
+    monkeypatch.setattr(refresh_policy, "is_due", lambda *args: not args[-1] or is_due(*args))

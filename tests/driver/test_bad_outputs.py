@@ -5,13 +5,7 @@ import pytest
 
 from orchestrator import Campaign
 from orchestrator.status.warnings import warnings
-from tests.command_line import (
-    colloc,
-    counts,
-    edit,
-    shell_study,
-    solves,
-)
+from tests.command_line import colloc, counts, edit, shell_study, solves
 from tests.stored_campaign import run_without_driver
 
 pytestmark = pytest.mark.slow
@@ -63,8 +57,5 @@ def test_a_misspelled_file_is_corrected_with_no_solve(tmp_path):
     study = shell_study(tmp_path, "echo 2 > lift.txt", 3, 'outputs.lift.file = "lfit.txt"')
     run_without_driver(study)
     edit(study, "lfit", "lift")
-    assert counts(run_without_driver(study)) == {"drag": 3, "lift": 3} and solves(tmp_path) == [
-        0,
-        1,
-        2,
-    ]
+    assert counts(run_without_driver(study)) == {"drag": 3, "lift": 3}
+    assert solves(tmp_path) == [0, 1, 2]

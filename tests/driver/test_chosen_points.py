@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 
 import numpy as np
 import pytest
@@ -14,6 +13,7 @@ from orchestrator.commands.exclude import exclude
 from orchestrator.driver.run import study_to_resume
 from orchestrator.report.usage import Meter
 from orchestrator.status.warnings import warnings
+from tests.command_line import edit
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("in_threads")]
 LOCAL = Profile(scheduler="local", dashboard_port=0, max_jobs=1)
@@ -44,18 +44,20 @@ def solve(p):
     x = (np.arange(cells) + 0.5) / cells
     front = np.tanh(8 * (x - a * b))
     noise = np.sin(1e4 * (a + 3 * b))
-    return {
+    results = {
         "front": front,
         "drag": np.exp(a * b) * (1.1 if cells < 100 else 1),
         "lift": noise if cells < 100 else a - b,
     }
+    return {name: results[name] for name in OUTPUTS}
 """
 IS_FIRST = 'len(open(p["log"]).readlines()) == 1'
 MEAN_DRAG = sum(1 / (k * math.factorial(k)) for k in range(1, 15))
 
 
-def write(folder, extra, fails="False"):
-    (folder / "model.py").write_text(MODEL.replace("FAILS", fails))
+def write(folder, extra, fails="False", outputs=("drag",)):
+    """Each output costs a search for its kernel in every refresh."""
+    (folder / "model.py").write_text(MODEL.replace("FAILS", fails).replace("OUTPUTS", str(outputs)))
     (folder / "study.toml").write_text(STUDY.replace("LOG", str(folder / "solves")) + extra)
     return folder / "study.toml"
 
@@ -70,7 +72,7 @@ def said(campaign):
 
 
 def test_a_guided_campaign_from_its_start_through_every_change(tmp_path):
-    file, out = write(tmp_path, COARSE), tmp_path / "run"
+    file, out = write(tmp_path, COARSE, outputs=("front", "drag", "lift")), tmp_path / "run"
     campaign = run(Study.load(file), LOCAL, out)
     status, statistics = campaign.status(), campaign.statistics
     assert status.state == "complete"
@@ -100,7 +102,7 @@ def test_a_guided_campaign_from_its_start_through_every_change(tmp_path):
     assert hours == pytest.approx(sum(record.seconds for record in records) / 3600)
 
     first = read_points(campaign.folder)
-    write(tmp_path, COARSE.replace("48", "56"))
+    edit(file, "samples = 48", "samples = 56")
     run(study_to_resume(campaign.folder, 20), LOCAL, out)
     assert (read_points(campaign.folder)[:16] == first).all()
     assert len(solves(tmp_path, 600)) == 20 and len(solves(tmp_path, 60)) == 56
@@ -152,8 +154,6 @@ def test_a_broken_coarse_model_costs_no_fine_solve_and_its_correction_none_eithe
 
 def test_adaptive_points_go_on_past_a_failure_and_stop_at_the_tolerance(tmp_path):
     file = write(tmp_path, '[method]\npoints = "adaptive"\ntolerance = 1e-3', fails=IS_FIRST)
-    model = tmp_path / "model.py"
-    model.write_text(re.sub(r'"(front|lift)": .*', "", model.read_text()))
     campaign = run(Study.load(file, {"samples": 200}), LOCAL, tmp_path / "run")
     status, solved = campaign.status(), solves(tmp_path, 600)
     assert status.converged and (status.samples["total"], status.samples["failed"]) == (200, 1)

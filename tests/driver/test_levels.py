@@ -1,4 +1,4 @@
-"""`[coarse]` and `[[grids]]` through whole campaigns, in every mode."""
+"""`[coarse]` and `[[grids]]` through whole campaigns, locally and with a job for each sample."""
 
 import logging
 
@@ -10,6 +10,7 @@ from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.driver.cancel import cancel
 from orchestrator.schedulers.base import RequestRefusedError
 from tests.command_line import QUICK, driver, shell_study
+from tests.driver.executors.harness import quick_profile
 from tests.slurm_cluster import wait_until
 
 pytestmark = pytest.mark.slow
@@ -98,17 +99,17 @@ LEVELS = """
     constants.grid = 5
     resources.walltime = "20min"
     coarse = { samples = 2, constants.grid = 1, resources.walltime = "7min" }
-    grids = [{ samples = 1, constants.grid = 9, cell_size = 0.5, resources.walltime = "2h" }]
+    [[grids]]
+    samples = 1
+    constants.grid = 9
+    cell_size = 0.5
+    resources = { walltime = "2h", threads = 2 }
 """
-
-
-def pbs_profile(**settings):
-    return Profile(scheduler="pbs", dashboard_port=0, poll_interval="0.1s", **settings)
 
 
 @pytest.mark.slurm
 def test_levels_have_their_own_resources_and_their_jobs_outlive_the_driver(tmp_path, slurm):
-    command = 'echo {{ grid }} $(squeue -h -j $SLURM_JOB_ID -o %l) >> "$top/limits"; '
+    command = 'echo {{ grid }} $(squeue -h -j $SLURM_JOB_ID -o "%l %c") >> "$top/limits"; '
     command += 'until test {{ grid }} != 9 -o -e "$top/go"; do sleep 0.1; done'
     study, out = shell_study(tmp_path, command, 1, LEVELS), tmp_path / "run"
     (limits := tmp_path / "limits").touch()
@@ -116,32 +117,19 @@ def test_levels_have_their_own_resources_and_their_jobs_outlive_the_driver(tmp_p
         address = next(line.split()[1] for line in process.stdout if line.startswith("Dashboard"))
         wait_until(lambda: "9 " in limits.read_text(), "the solve on the grid")
         status = Campaign.open(out).status()
-        assert (status.state, status.dashboard, status.statistics_samples) == (
-            "running",
-            address,
-            1,
-        )
+        assert (status.state, status.dashboard) == ("running", address)
+        assert status.statistics_samples == 1
     (tmp_path / "go").touch()
-    assert (
-        run(Study.load(study), status.snapshot.manifest.profile, out).status().state == "complete"
-    )
-    assert limits.read_text().splitlines() == ["1 7:00", "1 7:00", "5 20:00", "9 2:00:00"]
-
-
-@pytest.mark.parametrize("mode", [{"mode": "pilot", "host": "127.0.0.1"}, {"samples_per_job": 2}])
-def test_levels_run_in_pilots_and_in_shared_jobs(tmp_path, pbs, mode):
-    study = shell_study(tmp_path, 'echo {{ grid }} $PBS_JOBID >> "$top/jobs"', 1, LEVELS)
-    campaign = run(Study.load(study), pbs_profile(max_jobs=1, **mode), tmp_path / "run")
-    grids, jobs = zip(*map(str.split, (tmp_path / "jobs").read_text().splitlines()), strict=True)
-    assert grids == ("1", "1", "5", "9") and jobs[0] == jobs[1] and len(set(jobs)) == 3
-    assert campaign.status().state == "complete"
+    resumed = run(Study.load(study), status.snapshot.manifest.profile, out)
+    assert resumed.status().state == "complete"
+    assert limits.read_text().splitlines() == ["1 7:00 1", "1 7:00 1", "5 20:00 1", "9 2:00:00 2"]
 
 
 def test_a_grid_that_the_scheduler_refuses_is_named_and_leaves_the_statistics(tmp_path, pbs):
     pbs.configure(max_walltime="01:00:00")
     study = shell_study(tmp_path, samples=1, extra=LEVELS.replace("coarse =", "#"))
     with pytest.raises(RequestRefusedError, match=r"on the grid with grid = 9, .*limits"):
-        run(Study.load(study), pbs_profile(), tmp_path / "run")
+        run(Study.load(study), quick_profile("pbs"), tmp_path / "run")
     assert float(Campaign.open(tmp_path / "run").statistics.drag_mean) == 0.5
 
 

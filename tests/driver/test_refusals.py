@@ -134,7 +134,7 @@ def test_cancel_says_which_jobs_are_left_and_can_be_repeated(pbs, tmp_path):
     with pytest.raises(KeyboardInterrupt):
         run(study, profile(), folder.root)
     pbs.configure(mom_down=True)
-    with pytest.raises(CollocError, match=r"0 jobs were cancelled.*left: 1.pbshost\n.*to MOM"):
+    with pytest.raises(CollocError, match=r"0 jobs could be cancelled.*left: 1.pbshost\n.*to MOM"):
         cancel(folder)
     pbs.configure(mom_down=False)
     assert cancel(folder) == 1 and not open_attempts(folder)

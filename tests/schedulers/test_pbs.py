@@ -75,6 +75,12 @@ def test_other_exit_statuses(status, cause):
     assert Replay(reply).poll(["4.pbshost"])["4.pbshost"].cause == cause
 
 
+def test_a_time_limit_that_shows_only_as_sigterm_is_known_by_the_used_time():
+    reply = transcript("state_walltime_text_x")
+    reply["stdout"] = reply["stdout"].replace("-29", "271")
+    assert Replay(reply).poll(["4.pbshost"])["4.pbshost"].cause is Cause.TIME_LIMIT
+
+
 @pytest.mark.parametrize(("substate", "state"), [(94, JobState.QUEUED), (92, JobState.ENDED)])
 def test_a_job_that_moved_to_another_server_ends_there(substate, state):
     """By OpenPBS's source, which changes only the substate of the job that it has kept."""

@@ -112,7 +112,7 @@ def test_a_sample_larger_than_the_allocation_is_refused_with_both_sizes(tmp_path
 
     assert (slots(), slots(threads=3), slots(gpus_per_node=1)) == (4 + 4 + 4, 2 + 2 + 1, 5)
     with pytest.raises(
-        InputError, match=r"needs 1 × \(1 cores, 3 GPUs\).* g09 with 8 cores, 2 GPUs"
+        InputError, match=r"needs 1 core, 3 GPUs on one node.* g09 with 8 cores, 2 GPUs"
     ):
         slots(gpus_per_node=3)
     assert profile.reducer.device == "cpu"  # the GPUs are the samples'

@@ -5,6 +5,8 @@ its jobs cannot hold MPI ranks, wait for a busy scheduler or say why they are qu
 """
 
 import contextlib
+import functools
+import importlib
 import itertools
 import logging
 import shlex
@@ -13,8 +15,8 @@ import sys
 import threading
 from collections.abc import Collection
 from dataclasses import dataclass
+from types import ModuleType
 from typing import Literal, get_args
-from unittest import mock
 
 from orchestrator.campaign.attempts.ledger import Cause
 from orchestrator.campaign.fs.paths import Folder
@@ -46,21 +48,17 @@ def worker_script(
     address: str,
 ) -> str:
     """The job script of the worker `name`. `resources` are those of one sample."""
-    # The import installs a handler for SIGINT. We do not want it, and it fails in other threads.
-    with mock.patch.object(signal, "signal"):
-        import dask_jobqueue
-
     if role == "pilot":
         resources = resources.model_copy(update={"walltime": profile.pilot_walltime})
     else:
         profile, resources = profile.for_reducer, profile.reducer.resources
     scheduler = scheduler_for(profile)
-    job = getattr(dask_jobqueue, scheduler.jobqueue_cluster).job_cls(
+    job = getattr(_dask_jobqueue(), scheduler.jobqueue_cluster).job_cls(
         address,
         name=name,
         cores=1,
         processes=1,
-        memory="1GB",
+        memory="0B",  # no limit of Dask's own
         shebang="",
         python=f"exec {shlex.quote(profile.python or sys.executable)} -P",
         worker_command="orchestrator.driver.worker",
@@ -77,6 +75,8 @@ def describe_worker_job(folder: Folder, profile: Profile, resources: Resources, 
     names = f"colloc-{role}", f"{role}-job-0", "tls://DRIVER:PORT"
     script = worker_script(folder, profile, resources, role, *names)
     answer = dry_run_result(scheduler_for(profile), script)
+    if role == "reducer":  # The answers about the samples' jobs come just before.
+        answer = f"For the reducer's job: {answer}"
     return f"{answer}\n\nThe job script of a {role}:\n{script}"
 
 
@@ -86,6 +86,15 @@ def cancel_worker_jobs(manifest: Manifest) -> None:
         scheduler = scheduler_for(manifest.profile)
         names = (_job_name(manifest, role) for role in get_args(Role))
         scheduler.cancel([job_id for name in names for job_id in scheduler.find(name)])
+
+
+@functools.cache
+def _dask_jobqueue() -> ModuleType:
+    """Its import installs a handler for SIGINT. We do not want that, and it fails in a thread."""
+    from unittest import mock
+
+    with mock.patch.object(signal, "signal"):
+        return importlib.import_module("dask_jobqueue")
 
 
 def _job_name(manifest: Manifest, role: Role) -> str:

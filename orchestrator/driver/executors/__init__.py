@@ -1,1 +1,1 @@
-"""The ways to run attempts. Each implements the protocol in `base`."""
+"""The ways to run attempts. Each is a subclass of `base.Executor`."""

@@ -17,40 +17,32 @@ from orchestrator.campaign.attempts.ledger import Cause
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.common.cores import usable_cores
 from orchestrator.common.errors import CollocError, InputError
-from orchestrator.driver.executors.base import Run, Tick
+from orchestrator.common.wording import counted
+from orchestrator.driver.executors.base import Executor, Run, Tick
 from orchestrator.sample.launch import GuardedScript, local_launcher
 from orchestrator.sample.solve import log_tail, solver_environment
 from orchestrator.steps.gpus import installed_gpus, listed_gpus, narrowed, selecting
 from orchestrator.study.profile import Profile
 from orchestrator.study.resources import Resources
-from orchestrator.study.study import Study
 
 _serial_numbers = itertools.count()  # Dask refuses a worker with the name of an earlier level's
 
 
-class Local:
-    waits_in_threads = False
-    adopts_jobs = False
-    shows_own_gpus = True
+class Local(Executor):
     cause_of_dead_worker = Cause.SOLVER  # only on a cluster could a node be the cause
-
-    def __init__(self, profile: Profile, study: Study) -> None:
-        self._profile = profile
-        self._resources = study.resources
-        self.prologue = profile.prologue
 
     def launcher(self, resources: Resources) -> str:
         return local_launcher(self._profile, resources)
 
     def slots(self) -> int:
-        return samples_at_once(self._profile, self._resources)
+        return samples_at_once(self._profile, self._study.resources)
 
     def describe(self, folder: Folder) -> Iterator[str]:
         yield f"Solving {self.slots()} at once"
 
     def start(self, run: Run) -> Tick:
-        cluster = run.session.cluster
-        workers = LocalWorkers(run.folder, cluster.scheduler_address, run.slots, self._resources)
+        cluster, resources = run.session.cluster, self._study.resources
+        workers = LocalWorkers(run.folder, cluster.scheduler_address, run.slots, resources)
         run.stack.callback(workers.close)
         while not workers.have_connected(cluster.scheduler):
             workers.check_started()
@@ -65,7 +57,7 @@ def samples_at_once(profile: Profile, resources: Resources) -> int:
         return count
     if (visible := len(_visible_gpus())) < resources.gpus:
         raise InputError(
-            f"resources.gpus_per_node: a sample needs {resources.gpus} GPUs, "
+            f"resources.gpus_per_node: a sample needs {counted(resources.gpus, 'GPU')}, "
             f"and this machine shows {visible}"
         )
     return min(count, visible // resources.gpus)

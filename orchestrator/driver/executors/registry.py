@@ -1,7 +1,5 @@
 """From a profile to its executor."""
 
-from collections.abc import Callable
-
 from orchestrator.driver.executors.allocation.executor import Allocation
 from orchestrator.driver.executors.base import Executor
 from orchestrator.driver.executors.jobs.executor import Jobs
@@ -10,7 +8,7 @@ from orchestrator.driver.executors.pilots import Pilots
 from orchestrator.study.profile import Profile
 from orchestrator.study.study import Study
 
-_BY_MODE: dict[str, Callable[[Profile, Study], Executor]] = {
+_BY_MODE: dict[str, type[Executor]] = {
     "job": Jobs,
     "pilot": Pilots,
     "allocation": Allocation,

@@ -185,8 +185,9 @@ class RetryPolicy:
         self._interruptions[sample] += 1
         if self._interruptions[sample] > _MOST_INTERRUPTIONS:
             raise CollocError(
-                f"sample {sample} was interrupted {_MOST_INTERRUPTIONS} times ({failure.message}). "
-                "In pilot mode, make the profile's pilot_walltime longer than a solve."
+                f"{self._noun} {sample} was interrupted {_MOST_INTERRUPTIONS} times "
+                f"({failure.message}). In pilot mode, make the profile's pilot_walltime longer "
+                "than a solve."
             )
 
     def _has_retry(self, ledger: Ledger, failure: Failure) -> bool:

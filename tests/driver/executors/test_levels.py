@@ -1,4 +1,4 @@
-"""A study's levels under one driver, each with its own resources."""
+"""A study's levels in packs, pilots and an allocation, each level with its own resources."""
 
 import os
 import shlex
@@ -28,11 +28,9 @@ SIZES = ["1 1", "1 1", "2 2", "4 4 gpu"]  # cells, cores and GPU of each solve, 
 
 @pytest.mark.slurm
 @pytest.mark.parametrize(
-    ("settings", "jobs"),
-    [({}, 4), ({"samples_per_job": 4}, 3), ({"mode": "pilot", "max_jobs": 1}, 3)],
-    ids=["jobs", "packs", "pilots"],
+    "settings", [{"samples_per_job": 4}, {"mode": "pilot", "max_jobs": 1}], ids=["packs", "pilots"]
 )
-def test_each_level_gets_jobs_of_its_own_size(slurm, tmp_path, caplog, settings, jobs):
+def test_each_level_gets_jobs_of_its_own_size(slurm, tmp_path, caplog, settings):
     study, before = Study.load(shell_study(tmp_path, NOTE_THE_SIZE, 1, LEVELS)), slurm.jobs("all")
     with caplog.at_level("INFO", "orchestrator"):
         campaign = run(
@@ -40,7 +38,7 @@ def test_each_level_gets_jobs_of_its_own_size(slurm, tmp_path, caplog, settings,
         )
     assert campaign.status().state == "complete" and caplog.text.count("Dashboard") == 1
     assert (tmp_path / "sizes").read_text().splitlines() == SIZES
-    assert len(slurm.jobs("all").keys() - before.keys()) == jobs
+    assert len(slurm.jobs("all").keys() - before.keys()) == 3
 
 
 @pytest.mark.slow

@@ -48,18 +48,18 @@ def test_at_a_packs_limit_the_solver_on_the_second_node_finishes_its_checkpoint(
 
 
 @pytest.mark.parametrize(
-    ("qstat", "age"),
+    ("qstat", "age", "keys"),
     [
-        (r"printf 'Job Id: 1\n    exec_host = a\n    Resource_List.walltime = 00:00:01'", 0),
-        ("exit 1", 3590),
+        (r"printf 'Job Id: 1\n    exec_host = a\n    Resource_List.walltime = 00:00:01'", 0, ""),
+        ("exit 1", 3590, 'resources.walltime = "1h"'),
     ],
-    ids=["by the server's clock", "by the job's own clock"],
+    ids=["by the server's clock, with no walltime in the study", "by the job's own clock"],
 )
-def test_a_pack_stops_its_solvers_before_the_jobs_limit(pbs, tmp_path, qstat, age):
+def test_a_pack_stops_its_solvers_before_the_jobs_limit(pbs, tmp_path, qstat, age, keys):
     (tmp_path / "qstat").write_text(f"#!/bin/bash\n{qstat}")
     (tmp_path / "qstat").chmod(0o755)
     profile = quick_profile("pbs-packed", prologue=[f"PATH={tmp_path}:$PATH; SECONDS={age}"])
-    study = shell_study(tmp_path, "sleep 600", 1, 'resources.walltime = "1h"')
+    study = shell_study(tmp_path, "sleep 600", 1, keys)
     with executing(campaign_of(study, profile)) as attempts:
         attempts.start(0)
         failure = attempts.failure(0)

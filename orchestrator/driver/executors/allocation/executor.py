@@ -4,7 +4,6 @@ import logging
 from collections.abc import Iterator
 from functools import cached_property
 
-from orchestrator.campaign.attempts.ledger import Cause
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.common.errors import InputError
 from orchestrator.driver.cluster import WAITER
@@ -12,41 +11,30 @@ from orchestrator.driver.executors.allocation.countdown import AllocationEndsErr
 from orchestrator.driver.executors.allocation.leftovers import close_stopped
 from orchestrator.driver.executors.allocation.state import AllocationState
 from orchestrator.driver.executors.allocation.steps import Steps
-from orchestrator.driver.executors.base import Run, Tick
+from orchestrator.driver.executors.base import Executor, Run, Tick
 from orchestrator.driver.executors.task import register
-from orchestrator.schedulers.registry import scheduler_for
 from orchestrator.steps.own_job import retry_while_busy
-from orchestrator.steps.places import Node, Pool, no_room
+from orchestrator.steps.places import Node, Pool, describe_needs, no_room
 from orchestrator.steps.registry import own_job
 from orchestrator.study.profile import Profile
-from orchestrator.study.resources import Resources
 from orchestrator.study.study import Study
 
 log = logging.getLogger(__name__)
 _OUTSIDE = (
-    'mode = "allocation" only works inside a batch job: '
-    "put this command into a job script, and submit that script"
+    'With mode = "allocation", the driver only works inside a batch job. '
+    "Put `colloc run` into a job script, and submit that script."
 )
 _NO_PROGRESS = (
     "\nNo solve has ended in this job. If the solver has no checkpoints, ask for a longer job."
 )
 
 
-class Allocation:
+class Allocation(Executor):
     waits_in_threads = True
-    adopts_jobs = False
-    shows_own_gpus = False
-    prologue: tuple[str, ...] = ()
-    cause_of_dead_worker = Cause.LOST
 
     def __init__(self, profile: Profile, study: Study) -> None:
-        self._profile = profile
-        self._study = study
+        super().__init__(profile, study)
         self._job = own_job(profile)
-
-    def launcher(self, resources: Resources) -> str:
-        """The options that keep a sample to its place are added later, on its node."""
-        return scheduler_for(self._profile).launcher(resources)
 
     def slots(self) -> int:
         if not self._profile.own_job_id:
@@ -63,7 +51,8 @@ class Allocation:
         if self._profile.own_job_id:
             yield f"Solving {self.slots()} at once, in job {self._profile.own_job_id}"
         else:
-            yield f"To run it: {_OUTSIDE}"
+            yield f"A sample needs {describe_needs(self._study.resources)} of your job."
+            yield _OUTSIDE
 
     def start(self, run: Run) -> Tick:
         allocation = run.session.shared(

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from orchestrator.campaign.attempts.ledger import Cause, Ledger
+from orchestrator.campaign.attempts.ledger import Ledger
 from orchestrator.campaign.attempts.needs import needs
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.driver.cluster import WAITER
-from orchestrator.driver.executors.base import Run, Tick
+from orchestrator.driver.executors.base import Executor, Run, Tick
 from orchestrator.driver.executors.jobs.batch_jobs import BatchJobs
 from orchestrator.driver.executors.jobs.script import job_script
 from orchestrator.driver.executors.queue import max_jobs, require_scheduler
@@ -16,24 +16,11 @@ from orchestrator.driver.retries.requests import next_attempt
 from orchestrator.schedulers.answers import dry_run_result
 from orchestrator.schedulers.registry import scheduler_for
 from orchestrator.steps.registry import own_job
-from orchestrator.study.profile import Profile
-from orchestrator.study.resources import Resources
-from orchestrator.study.study import Study
 
 
-class Jobs:
+class Jobs(Executor):
     waits_in_threads = True
     adopts_jobs = True
-    shows_own_gpus = False
-    prologue: tuple[str, ...] = ()
-    cause_of_dead_worker = Cause.LOST
-
-    def __init__(self, profile: Profile, study: Study) -> None:
-        self._profile = profile
-        self._study = study
-
-    def launcher(self, resources: Resources) -> str:
-        return scheduler_for(self._profile).launcher(resources)
 
     def slots(self) -> int:
         self._check_study()
