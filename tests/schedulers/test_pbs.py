@@ -125,9 +125,9 @@ def test_an_awkward_environment_does_not_hide_the_state():
     assert info.reason == "exit status 0"
 
 
-@given(st.text(), st.integers(1, 70))
-def test_wrapping_and_variables_never_change_the_state(variable, width):
-    state = "    job_state = R"
+@given(st.lists(st.sampled_from(["\n", "\t", "    ", "é", "job_state = Q"])), st.integers(1, 70))
+def test_wrapping_and_variables_never_change_the_state(pieces, width):
+    state, variable = "    job_state = R", "".join(pieces)
     wrapped = "\n\t".join(state[start : start + width] for start in range(0, len(state), width))
     listing = f"Job Id: 1.a\n{wrapped}\n    Variable_List = x={variable}\n    job_state = F\n"
     assert parse_jobs(listing)["1.a"]["job_state"] == "R"

@@ -58,7 +58,7 @@ def worker_script(
         name=name,
         cores=1,
         processes=1,
-        memory="0B",  # no limit of Dask's own
+        memory="1GB",  # required, but our worker ignores it
         shebang="",
         python=f"exec {shlex.quote(profile.python or sys.executable)} -P",
         worker_command="orchestrator.driver.worker",
