@@ -14,6 +14,7 @@ from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.samples.records import solved_samples
 from orchestrator.common.cuda import visible_gpus
 from orchestrator.common.errors import CollocError
+from orchestrator.driver.executors.registry import executor_for
 from orchestrator.driver.run import run
 from orchestrator.gpu_check.findings import FILE, Findings, Program
 from orchestrator.study.fingerprints import fingerprint
@@ -78,7 +79,7 @@ def try_gpus(study: Study, profile: Profile, out: Path | None) -> Iterator[str]:
 def _places(study: Study, profile: Profile) -> Iterator[_Place]:
     reducer = profile.reducer
     may_reduce_on_a_gpu = reducer.device != "cpu"
-    solves_here = profile.is_local
+    solves_here = executor_for(profile, study).shows_own_gpus
     has_gpu_job = reducer.where == "job" and reducer.gpus > 0
     is_like_a_solve = has_gpu_job and study.resources.gpus > 0 and profile.for_reducer == profile
     # On this machine, `--device auto` takes a GPU even if the study asks for none.

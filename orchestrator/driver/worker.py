@@ -33,8 +33,6 @@ async def serve(options: argparse.Namespace) -> None:
     manifest = read_manifest(folder)
     executor = executor_for(manifest.profile, manifest.study)
     runner = Runner(folder)
-    # On a cluster, the job script has already run the prologue.
-    prologue = manifest.profile.prologue if manifest.profile.is_local else ()
     solving, stopping = threading.Lock(), threading.Event()
 
     def say(text: str) -> None:
@@ -46,7 +44,7 @@ async def serve(options: argparse.Namespace) -> None:
         with solving:
             resources = needs(manifest.study, sample)
             launcher = options.launcher or executor.launcher(resources)
-            runner.launch = Launch(launcher, prologue=prologue)
+            runner.launch = Launch(launcher, prologue=executor.prologue)
             failure = None if stopping.is_set() else runner.run(sample, attempt)
             if stopping.is_set():
                 os._exit(0)  # Otherwise Dask would hand this worker the next sample

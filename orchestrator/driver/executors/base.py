@@ -38,6 +38,8 @@ class Executor(ABC):
 
     waits_in_threads = False  # each attempt is a thread of the driver, which waits for the solve
     adopts_jobs = False  # it takes over the jobs that an earlier driver left in the queue
+    shows_own_gpus = False  # a solver sees the driver's GPUs, even if the study asks for none
+    prologue: tuple[str, ...] = ()  # what a worker runs before each solve, if no job script has
     cause_of_dead_worker = Cause.LOST  # what it counts as if a worker dies during a solve
 
     def __init__(self, profile: Profile, study: Study) -> None:

@@ -24,12 +24,18 @@ from orchestrator.sample.solve import log_tail, solver_environment
 from orchestrator.steps.gpus import installed_gpus, listed_gpus, narrowed, selecting
 from orchestrator.study.profile import Profile
 from orchestrator.study.resources import Resources
+from orchestrator.study.study import Study
 
 _serial_numbers = itertools.count()  # Dask refuses a worker with the name of an earlier level's
 
 
 class Local(Executor):
+    shows_own_gpus = True
     cause_of_dead_worker = Cause.SOLVER  # only on a cluster could a node be the cause
+
+    def __init__(self, profile: Profile, study: Study) -> None:
+        super().__init__(profile, study)
+        self.prologue = profile.prologue
 
     def launcher(self, resources: Resources) -> str:
         return local_launcher(self._profile, resources)
