@@ -8,7 +8,7 @@ import numpy as np
 
 from orchestrator.analysis.kernel_cache import KernelCache, Reuse
 from orchestrator.analysis.levels import low_fidelity_model, points_in_coarse_order
-from orchestrator.analysis.surrogate import fit_rule
+from orchestrator.analysis.rules import fit_rule
 from orchestrator.campaign.arrays.shards import DamagedSampleError
 from orchestrator.campaign.manifest import write_points
 from orchestrator.campaign.samples.snapshot import Snapshot

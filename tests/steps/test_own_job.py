@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from orchestrator import InputError, Profile, Study
+from orchestrator.campaign.fs.paths import Folder
 from orchestrator.driver.executors.registry import executor_for
 from orchestrator.schedulers.pbs import parse_jobs
 from orchestrator.steps import pbs, slurm
@@ -116,3 +117,16 @@ def test_a_sample_larger_than_the_allocation_is_refused_with_both_sizes(tmp_path
     ):
         slots(gpus_per_node=3)
     assert profile.reducer.device == "cpu"  # the GPUs are the samples'
+
+
+@pytest.mark.parametrize(("memory", "is_warned"), [("1GB", False), ("1.5GB", True)])
+def test_gpus_that_are_idle_for_lack_of_memory_are_warned_of(
+    tmp_path, monkeypatch, memory, is_warned
+):
+    monkeypatch.setenv("SLURM_JOB_ID", "7")
+    wrap("scontrol", f"echo '{SHOWN}'", tmp_path, monkeypatch)
+    wrap("sinfo", "true", tmp_path, monkeypatch)
+    keys = f'resources = {{ gpus_per_node = 1, memory = "{memory}" }}'
+    study = Study.load(shell_study(tmp_path, samples=16, extra=keys))
+    lines = executor_for(Profile.load("slurm-allocation"), study).describe(Folder(tmp_path))
+    assert ("GPUs for 5 samples at once, but the memory for only 3" in "".join(lines)) is is_warned

@@ -17,6 +17,7 @@ from orchestrator.steps.own_job import retry_while_busy
 from orchestrator.steps.places import Node, Pool, describe_needs, no_room
 from orchestrator.steps.registry import own_job
 from orchestrator.study.profile import Profile
+from orchestrator.study.resources import Resources
 from orchestrator.study.study import Study
 
 log = logging.getLogger(__name__)
@@ -41,15 +42,16 @@ class Allocation(Executor):
             raise InputError(_OUTSIDE)
         self._job.check(self._study)
         self._job.check_driver(self._nodes)
-        room = Pool(self._nodes, self._job.spans_whole_nodes).room_for(self._study.resources)
+        room = self._room_for(self._study.resources)
         if not room:
             raise InputError(f"resources: {no_room(self._study.resources, self._nodes)}")
-        return min(room, self._profile.max_jobs or room)
+        return room
 
     def describe(self, folder: Folder) -> Iterator[str]:
         self._job.check(self._study)
         if self._profile.own_job_id:
             yield f"Solving {self.slots()} at once, in job {self._profile.own_job_id}"
+            yield from self._warnings()
         else:
             yield f"A sample needs {describe_needs(self._study.resources)} of your job."
             yield _OUTSIDE
@@ -64,6 +66,8 @@ class Allocation(Executor):
         run.stack.callback(steps.close)
         register(run.session.cluster.workers[WAITER], run.folder, steps.run)
         log.info("Solving %d at once, in job %s", run.slots, self._profile.own_job_id)
+        for warning in self._warnings():
+            log.warning("%s", warning)
 
         def tick(attempts: int) -> None:
             allocation.idle.write_if_due()
@@ -75,6 +79,22 @@ class Allocation(Executor):
                 )
 
         return tick
+
+    def _room_for(self, needs: Resources) -> int:
+        room = Pool(self._nodes, self._job.spans_whole_nodes).room_for(needs)
+        return min(room, self._profile.max_jobs or room)
+
+    def _warnings(self) -> Iterator[str]:
+        """Even with --exclusive, a Slurm job gets only the site's default amount of memory."""
+        needs = self._study.resources
+        room = self._room_for(needs)
+        without_memory = self._room_for(needs.model_copy(update={"memory": None}))
+        if room < min(without_memory, self._study.samples):
+            yield (
+                f"Warning: this job has the cores and GPUs for {without_memory} samples at once, "
+                f"but the memory for only {room}. Ask for more memory, or lower resources.memory. "
+                "On Slurm, --mem=0 asks for all of a node's memory."
+            )
 
     @cached_property
     def _nodes(self) -> list[Node]:
