@@ -8,7 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 from scipy import stats
 
-from benchmarks.dakota_grids import dakota_grid
+from benchmarks.dakota_peers import dakota_grid
 from benchmarks.measuring import print_table
 from benchmarks.problems import (
     DIFFICULTY,
@@ -24,7 +24,7 @@ from orchestrator.collocation.points.sequences import generate_points
 
 FEWEST, MOST = 31, 351
 SETS = {"Genz": DIFFICULTY, "Formulas": FORMULAS, "Unseen formulas": UNSEEN_FORMULAS}
-FLOOR = 1e-10  # relative: Dakota prints its points and weights with ten digits
+FLOOR = 1e-10  # Smaller relative errors count as this, so that rounding decides no ratio.
 
 
 def errors(problem: Problem, grid: np.ndarray, weights: np.ndarray) -> dict[str, float]:

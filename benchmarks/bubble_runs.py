@@ -10,9 +10,6 @@ import numpy as np
 from benchmarks.flow_cases import bundled, solved
 from benchmarks.measuring import RUNS
 from orchestrator import Study
-from orchestrator.campaign.arrays.sketch import sketch
-
-SKETCHED = ("pressure", "gas_fraction", "center")  # they take part in the choice of the points
 
 
 @functools.cache
@@ -27,14 +24,13 @@ def file_of(job: str, grid: int, point: np.ndarray) -> Path:
 
 def keep(file: Path, result: dict[str, np.ndarray], seconds: float) -> None:
     file.parent.mkdir(parents=True, exist_ok=True)
-    sketches = {name: sketch(result[name]) for name in SKETCHED}
     velocity, draft = result["velocity"].astype("f4"), file.with_suffix(".draft.npz")
-    np.savez(draft, velocity=velocity, seconds=seconds, **sketches)
+    np.savez(draft, velocity=velocity, seconds=seconds, center=result["center"])
     draft.rename(file)
 
 
 def bubble_run(job: str, grid: int, point: np.ndarray) -> dict[str, np.ndarray]:
-    """The velocity, sketches of the other outputs, and the solver's CPU `seconds`."""
+    """The `velocity`, the bubble's `center`, and the solver's CPU `seconds`."""
     file = file_of(job, grid, point)
     if not file.exists():
         case = bundled(job, dict(zip(parameters_of(job), point.tolist(), strict=True)), grid=grid)

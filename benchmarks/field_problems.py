@@ -1,29 +1,8 @@
-"""Four small PDE solvers with uncertain inputs, each with a fine and a coarse grid.
-
-They were written before the choice of points was tuned. Only the first two took part in that.
-"""
-
-from collections.abc import Callable
-from dataclasses import dataclass
+"""Small PDE solvers, each of which gives one field on a grid of any size."""
 
 import numba
 import numpy as np
 from scipy import linalg
-
-from orchestrator.collocation.parameters.distributions import (
-    Distribution,
-    LogUniform,
-    Uniform,
-)
-
-
-@dataclass(frozen=True)
-class FieldProblem:
-    name: str
-    parameters: dict[str, Distribution]
-    solve: Callable[..., np.ndarray]  # from the grid and the parameters to the field
-    fine: int
-    coarse: int
 
 
 @numba.njit(cache=True)
@@ -54,24 +33,17 @@ def shock_tube(cells: int, pressure: float, density: float, gamma: float, wall: 
     return state[:, 0].copy()
 
 
-def groundwater(cells: int, *modes: float) -> np.ndarray:
-    """The head under uniform recharge, by Darcy's law with a random log-conductivity."""
-    waves = [(1, 0), (0, 1), (1, 1), (2, 0), (0, 2)]
-
-    def conductivity(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        terms = (
-            size * np.outer(np.cos(np.pi * i * x), np.cos(np.pi * j * y)) / (i * i + j * j)
-            for size, (i, j) in zip(modes, waves, strict=True)
-        )
-        return np.exp(sum(terms))
-
-    nodes, faces = np.arange(1, cells) / cells, (np.arange(cells) + 0.5) / cells
-    along, across = conductivity(faces, nodes), conductivity(nodes, faces)
-    bands = np.zeros((cells, cells - 1, cells - 1))
-    bands[0] = along[:-1] + along[1:] + across[:, :-1] + across[:, 1:]
-    bands[1, :, :-1], bands[-1, :-1] = -across[:, 1:-1], -along[1:-1]
-    recharge = np.full((cells - 1) ** 2, cells**-2.0)
-    return linalg.solveh_banded(bands.reshape(cells, -1), recharge, lower=True)
+def darcy(log_permeability: np.ndarray) -> np.ndarray:
+    """The head in a square, from 1 at the left side to 0 at the right one, by finite volumes."""
+    k, cells = np.exp(log_permeability), len(log_permeability)
+    along, across = np.zeros((2, cells, cells))
+    along[:-1], across[:, :-1] = 2 / (1 / k[:-1] + 1 / k[1:]), 2 / (1 / k[:, :-1] + 1 / k[:, 1:])
+    bands, inflow = np.zeros((cells + 1, cells, cells)), np.zeros((cells, cells))
+    bands[0] = along + np.roll(along, 1, 0) + across + np.roll(across, 1, 1)
+    bands[0, [0, -1]] += 2 * k[[0, -1]]
+    bands[1], bands[-1], inflow[0] = -across, -along, 2 * k[0]
+    head = linalg.solveh_banded(bands.reshape(cells + 1, -1), inflow.ravel(), lower=True)
+    return head.reshape(cells, cells)
 
 
 def heated_plate(
@@ -91,7 +63,7 @@ def heated_plate(
         carried = u * field[i]
         carried[0] += (diffusion - drift) * np.clip(i + 1 - start * cells, 0, 1)
         field[i + 1] = linalg.lapack.dgtsv(bands[2, 1:], bands[1], bands[0, 1:], carried)[3]
-    return field[1:].ravel()
+    return field[1:]
 
 
 def duct(cells: int, wavenumber: float, contrast: float, position: float) -> np.ndarray:
@@ -107,40 +79,3 @@ def duct(cells: int, wavenumber: float, contrast: float, position: float) -> np.
     driven = np.zeros(cells, complex)
     driven[0] = -1
     return np.abs(linalg.solve_banded((1, 1), bands, driven))
-
-
-def _uniform(**ranges: tuple[float, float]) -> dict[str, Distribution]:
-    return {name: Uniform(low=low, high=high) for name, (low, high) in ranges.items()}
-
-
-FIELD_PROBLEMS = [
-    FieldProblem(
-        "shock tube",
-        _uniform(pressure=(0.05, 0.3), density=(0.1, 0.3), gamma=(1.3, 1.67), wall=(0.45, 0.55)),
-        shock_tube,
-        fine=400,
-        coarse=100,
-    ),
-    FieldProblem(
-        "groundwater",
-        _uniform(**{f"mode{index}": (-1.5, 1.5) for index in range(5)}),
-        groundwater,
-        fine=40,
-        coarse=10,
-    ),
-    FieldProblem(
-        "heated plate",
-        {"diffusivity": LogUniform(low=0.002, high=0.05)}
-        | _uniform(suction=(0, 0.1), thickness=(0.05, 0.3), start=(0.1, 0.4)),
-        heated_plate,
-        fine=96,
-        coarse=24,
-    ),
-    FieldProblem(
-        "duct",
-        _uniform(wavenumber=(22, 30), contrast=(0, 0.4), position=(0.3, 0.7)),
-        duct,
-        fine=500,
-        coarse=20,
-    ),
-]

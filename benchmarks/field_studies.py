@@ -1,154 +1,161 @@
-"""Studies of a mean field, each with a reference that shares no point with any rule it judges."""
+"""Studies of one mean field that have a fine and a coarse grid, and a reference on the fine one."""
 
 import functools
-import itertools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
-from scipy.interpolate import CubicSpline
-from scipy.stats import qmc
 
-from benchmarks.bubble_runs import SKETCHED, bubble_run, parameters_of
-from benchmarks.field_problems import FIELD_PROBLEMS, FieldProblem
-from benchmarks.measuring import RUNS
-from orchestrator.campaign.arrays.sketch import sketch
-from orchestrator.collocation.method import Method
-from orchestrator.collocation.parameters.distributions import Distribution
-from orchestrator.collocation.points.sequences import at_levels, generate_points
-from orchestrator.collocation.rule import Rule
+from benchmarks import field_problems as problems
+from benchmarks.bubble_reference import fluid_reference, force_reference
+from benchmarks.bubble_runs import bubble_run, parameters_of
+from benchmarks.few_runs_problems import normal, uniform
+from benchmarks.in_process import cell_centers, on_axes
+from orchestrator.readers.variable import Variable
 
-FINE_GRID, COARSE_GRID = 48, 16
-HEIGHT = 1  # the entry of a bubble's center
-
-
-class Run(NamedTuple):
-    field: np.ndarray  # flat: the output that is judged
-    sketches: tuple[np.ndarray, ...]  # of all outputs, beginning with the one that is judged
-    seconds: float = 0.0
+BUBBLE_GRID, COARSE_BUBBLE_GRID = 32, 16
+_WAVES = sorted(np.ndindex(6, 6), key=np.linalg.norm)[1:21]
 
 
 @dataclass(frozen=True, eq=False)
 class FieldStudy:
-    name: str
-    parameters: Mapping[str, Distribution]
-    fine: Callable[[np.ndarray], Run]
-    coarse: Callable[[np.ndarray], Run]
-    integrate: Callable[["FieldStudy"], tuple[np.ndarray, np.ndarray]]  # the mean, and its error
+    """A study whose `solve` gives one field from the constants and the parameters' values.
 
-    @functools.cached_property
-    def mean_and_error(self) -> np.ndarray:
-        file = RUNS / f"mean-{self.name}.npy"
-        if not file.exists():
-            RUNS.mkdir(parents=True, exist_ok=True)
-            np.save(file, self.integrate(self))
-        return np.load(file)
-
-    @property
-    def reference(self) -> np.ndarray:
-        return self.mean_and_error[0]
-
-    @property
-    def reference_error(self) -> float:
-        return self.error(self.mean_and_error.sum(axis=0))
-
-    def error(self, mean: np.ndarray) -> float:
-        return float(np.linalg.norm(mean - self.reference) / np.linalg.norm(self.reference))
-
-    def mean(self, points: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        return sum(w * self.fine(y).field for w, y in zip(weights, points, strict=True))
-
-
-def force_rules() -> list[tuple[np.ndarray, np.ndarray]]:
-    """Two rules on a line of runs along y1: one uses all runs, and one every second run.
-
-    Where the bubble is, y2 and y3 only shift y1, by a hundredth of their values. So the weights are
-    the means of a cubic spline's cardinal functions, under the distribution of the shifted y1. The
-    nodes are dense where the force turns upward, and the flow changes fast.
+    Optimized points are the same every time. So each variant but the first gives the solver other
+    inputs of the same distribution. If `is_standard_normal`, it flips the signs of a random half of
+    the coordinates. Otherwise it rotates the order of the parameters.
     """
-    nodes = np.r_[np.linspace(-1.76, 0.6, 28, endpoint=False), np.linspace(0.6, 1.76, 117)] + 1e-3
-    draws = generate_points(parameters_of("bubble-force"), 2**16, "sobol")
-    shifted = draws @ [1, 0.01017 * np.sin(np.pi * 0.08), 0.01017 * np.cos(np.pi * 0.08)]
-    return [
-        (np.outer(y1, [1, 0, 0]), CubicSpline(y1, np.eye(len(y1)))(shifted).mean(axis=0))
-        for y1 in (nodes, nodes[::2])
-    ]
+
+    name: str
+    keys: Mapping[str, Any]  # of the study file, with `constants` and `coarse`
+    solve: Callable[[Mapping[str, Any]], Variable]
+    coarse_per_sample: int
+    variants: int
+    is_standard_normal: bool = False
+    # Gives the flat mean and its error. Without it, they come from sampling.
+    reference: Callable[[], tuple[np.ndarray, np.ndarray]] | None = None
+    seconds: Callable[[Mapping[str, Any]], float] | None = None  # of one solve
 
 
-def _of_two(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The average of means from separate runs. Half their difference is the error to expect."""
-    return (first + second) / 2, (first - second) / 2
+def _ends(cells: int) -> np.ndarray:
+    return np.arange(1, cells + 1) / cells
 
 
-def _by_spline(study: FieldStudy) -> tuple[np.ndarray, np.ndarray]:
-    mean, by_half = (study.mean(*rule) for rule in force_rules())
-    return mean, by_half - mean
-
-
-def _by_symmetry(study: FieldStudy) -> tuple[np.ndarray, np.ndarray]:
-    """The box's eight symmetries about the vertical turn 64 runs into 512."""
-
-    def images(point: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        field = study.fine(point).field
-        velocity = field.reshape(3, *[round(np.cbrt(field.size / 3))] * 3)
-        for flip_x, flip_z, swap in itertools.product((False, True), repeat=3):
-            y, u = point.copy(), velocity.copy()
-            for axis in itertools.compress((0, 2), (flip_x, flip_z)):
-                y[axis], u = 0.2 - y[axis], np.flip(u, axis + 1)
-                u[axis] *= -1
-            yield (y[[2, 1, 0, 3, 4]], u[::-1].swapaxes(1, 3)) if swap else (y, u)
-
-    def all_images(points: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        return itertools.chain.from_iterable(map(images, points))
-
-    def mean(solved: np.ndarray) -> np.ndarray:
-        points, sketches = zip(*((y, sketch(u)) for y, u in all_images(solved)), strict=True)
-        rule = Rule(np.array(points), np.array(sketches), study.parameters, Method())
-        pairs = zip(rule.weights, all_images(solved), strict=True)
-        return sum(weight * u.ravel() for weight, (_, u) in pairs)
-
-    solved = generate_points(study.parameters, 64, "sobol")
-    return mean(solved), _of_two(*map(mean, np.split(solved, 2)))[1]
-
-
-def _by_sobol(study: FieldStudy) -> tuple[np.ndarray, np.ndarray]:
-    means = []
-    for seed in (1, 2):
-        levels = qmc.Sobol(len(study.parameters), rng=seed).random(2048)
-        points = at_levels(study.parameters, levels)
-        runs = [study.fine(point) for point in points]
-        rule = Rule(points, np.array([run.sketches[0] for run in runs]), study.parameters, Method())
-        means.append(rule.weights @ np.array([run.field for run in runs]))
-    return _of_two(*means)
-
-
-def _bubble(job: str, grid: int, point: np.ndarray) -> Run:
-    run = bubble_run(job, grid, point)
-    velocity = run["velocity"].astype(float).ravel()
-    sketches = sketch(velocity), *(run[name] for name in SKETCHED)
-    return Run(velocity, sketches, float(run["seconds"]))
-
-
-def _small(problem: FieldProblem, grid: int, point: np.ndarray) -> Run:
-    field = problem.solve(grid, *point)
-    return Run(field, (sketch(field),))
+def _darcy(log_permeability: np.ndarray) -> Variable:
+    centers = cell_centers(len(log_permeability))
+    return on_axes(problems.darcy(log_permeability), x=centers, y=centers)
 
 
 @functools.cache
-def bubble_study(job: str, grid: int) -> FieldStudy:
-    solvers = (functools.partial(_bubble, job, cells) for cells in (grid, COARSE_GRID))
-    reference = _by_spline if job == "bubble-force" else _by_symmetry
-    return FieldStudy(f"{job}-{grid}", parameters_of(job), *solvers, reference)
+def _cosine_modes(cells: int) -> np.ndarray:
+    """They have a variance of about 1 in all, and a correlation length of about 0.3."""
+    cosines = np.cos(np.pi * np.outer(range(6), cell_centers(cells)))
+    cosines[1:] *= 2**0.5
+    sizes = (1 + np.square(_WAVES).sum(axis=1) / 3.4) ** -1.25
+    modes = np.array([np.outer(cosines[i], cosines[j]) for i, j in _WAVES])
+    return modes * (sizes / np.linalg.norm(sizes))[:, np.newaxis, np.newaxis]
 
 
-BUBBLES = [bubble_study(job, FINE_GRID) for job in ("bubble-force", "bubble-fluid")]
-OTHERS = [
-    FieldStudy(
-        problem.name,
-        problem.parameters,
-        *(functools.partial(_small, problem, grid) for grid in (problem.fine, problem.coarse)),
-        _by_sobol,
+def _darcy_of_parameters(values: Mapping[str, Any]) -> Variable:
+    coefficients = [values[f"y{index}"] for index in range(len(_WAVES))]
+    return _darcy(np.tensordot(coefficients, _cosine_modes(values["grid"]), 1))
+
+
+def _at_centers(cells: int) -> dict:
+    return {axis: {"from": 0.5 / cells, "to": 1 - 0.5 / cells, "count": cells} for axis in "xy"}
+
+
+def _bubble_run(job: str, values: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    return bubble_run(job, values["grid"], np.array([values[name] for name in parameters_of(job)]))
+
+
+def _velocity(job: str, values: Mapping[str, Any]) -> Variable:
+    axes = dict.fromkeys("xyz", cell_centers(values["grid"], 0.2))
+    return on_axes(_bubble_run(job, values)["velocity"], "component", **axes)
+
+
+def _bubble(job: str, reference: Callable[[int], tuple[np.ndarray, np.ndarray]]) -> FieldStudy:
+    keys = {
+        "parameters": {name: own.model_dump() for name, own in parameters_of(job).items()},
+        "constants": {"grid": BUBBLE_GRID},
+        "coarse": {"constants": {"grid": COARSE_BUBBLE_GRID}},
+    }
+    return FieldStudy(
+        job,
+        keys,
+        functools.partial(_velocity, job),
+        coarse_per_sample=8,
+        variants=1,
+        reference=functools.partial(reference, BUBBLE_GRID),
+        seconds=lambda values: float(_bubble_run(job, values)["seconds"]),
     )
-    for problem in FIELD_PROBLEMS
+
+
+def _small(
+    name: str, solve: Callable[..., Variable], grids: tuple[int, int], **parameters: dict
+) -> FieldStudy:
+    fine, coarse = ({"constants": {"grid": cells}} for cells in grids)
+    return FieldStudy(
+        name,
+        {"parameters": parameters, **fine, "coarse": coarse},
+        lambda values: solve(values["grid"], *(values[key] for key in parameters)),
+        coarse_per_sample=8,
+        variants=3,
+    )
+
+
+_FIELD = {"at": _at_centers(32), "covariance": "exponential", "length": 0.3, "modes": 100}
+DARCY = FieldStudy(
+    "Darcy, 20 parameters",
+    {
+        "parameters": {f"y{index}": normal() for index in range(len(_WAVES))},
+        "constants": {"grid": 32},
+        "coarse": {"constants": {"grid": 8}},
+    },
+    _darcy_of_parameters,
+    coarse_per_sample=16,
+    variants=4,
+    is_standard_normal=True,
+)
+DARCY_FIELD = FieldStudy(
+    "Darcy, 100 modes",
+    {
+        "parameters": {"log_k": normal() | {"field": _FIELD}},
+        "constants": {"grid": 32},
+        "coarse": {"constants": {"grid": 8}, "fields": {"log_k": _at_centers(8)}},
+    },
+    lambda values: _darcy(values["log_k"]),
+    coarse_per_sample=16,
+    variants=4,
+    is_standard_normal=True,
+)
+BUBBLES = [_bubble("bubble-force", force_reference), _bubble("bubble-fluid", fluid_reference)]
+OTHERS = [
+    _small(
+        "Shock tube",
+        lambda n, *inputs: on_axes(problems.shock_tube(n, *inputs), x=cell_centers(n)),
+        (400, 100),
+        pressure=uniform(0.05, 0.3),
+        density=uniform(0.1, 0.3),
+        gamma=uniform(1.3, 1.67),
+        wall=uniform(0.45, 0.55),
+    ),
+    _small(
+        "Heated plate",
+        lambda n, *inputs: on_axes(problems.heated_plate(n, *inputs), x=_ends(n), y=_ends(n)[:-1]),
+        (96, 24),
+        diffusivity={"distribution": "log-uniform", "low": 0.002, "high": 0.05},
+        suction=uniform(0, 0.1),
+        thickness=uniform(0.05, 0.3),
+        start=uniform(0.1, 0.4),
+    ),
+    _small(
+        "Duct",
+        lambda n, *inputs: on_axes(problems.duct(n, *inputs), x=_ends(n)),
+        (500, 20),
+        wavenumber=uniform(22, 30),
+        contrast=uniform(0, 0.4),
+        position=uniform(0.3, 0.7),
+    ),
 ]

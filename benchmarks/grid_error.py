@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.grid_campaign import solved_campaign
 from benchmarks.grid_problems import GRID_PROBLEMS, GridProblem
 from benchmarks.grid_real_runs import bubble, step
+from benchmarks.in_process import solved_campaign
 from benchmarks.measuring import print_table, run_parts
 from orchestrator import sample_points
 

@@ -12,6 +12,8 @@ from scipy import fft, linalg, sparse
 from scipy.sparse.linalg import spsolve
 from scipy.spatial import Delaunay
 
+from benchmarks.few_runs_problems import lognormal, normal
+from benchmarks.in_process import cell_centers, on_axes
 from orchestrator.readers.mesh.unstructured import alike_cells, mesh_coordinates
 from orchestrator.readers.variable import Variable
 
@@ -31,25 +33,8 @@ class GridProblem:
     is_smooth: bool = True
 
 
-def _normal(mean: float, std: float) -> dict:
-    return {"distribution": "normal", "mean": mean, "std": std}
-
-
-def _lognormal(mean: float, std: float) -> dict:
-    return {"distribution": "lognormal", "mean": mean, "std": std}
-
-
-def _on_axes(values: np.ndarray, **axes: np.ndarray) -> Variable:
-    coordinates = {name: Variable(axis, (name,)) for name, axis in axes.items()}
-    return Variable(values, tuple(axes), coordinates=coordinates)
-
-
 def _scalar(value: float) -> Variable:
     return Variable(np.array(value))
-
-
-def _centers(cells: int) -> np.ndarray:
-    return (np.arange(cells) + 0.5) / cells
 
 
 def poisson(cells: int, a: float, b: float, exact: bool) -> Outputs:
@@ -64,7 +49,7 @@ def poisson(cells: int, a: float, b: float, exact: bool) -> Outputs:
         u[1:-1, 1:-1] = fft.idstn(fft.dstn(right, 1) / np.add.outer(sizes, sizes), 1)
     total = np.expm1(a) / a * (np.cos(1) - np.cos(b + 1)) / b
     integral = total if exact else np.trapezoid(np.trapezoid(u, x), x)
-    return {"u": _on_axes(u, x=x, y=x), "integral": _scalar(integral)}
+    return {"u": on_axes(u, x=x, y=x), "integral": _scalar(integral)}
 
 
 def _boundary_layer(x: np.ndarray, peclet: float, wall: float, scheme: str) -> Outputs:
@@ -82,7 +67,7 @@ def _boundary_layer(x: np.ndarray, peclet: float, wall: float, scheme: str) -> O
         source = np.r_[np.zeros(len(x) - 3), -upper[-1] * wall]
         u[1:-1] = linalg.solve_banded((1, 1), bands, source)
         integral = np.trapezoid(u, x)
-    return {"u": _on_axes(u, x=x), "integral": _scalar(integral)}
+    return {"u": on_axes(u, x=x), "integral": _scalar(integral)}
 
 
 def upwind_layer(cells: int, peclet: float, wall: float, exact: bool) -> Outputs:
@@ -97,14 +82,14 @@ def graded_layer(cells: int, peclet: float, wall: float, exact: bool) -> Outputs
 
 def cooling(cells: int, diffusivity: float, second: float, exact: bool) -> Outputs:
     """Two modes decay in an insulated rod: finite volumes, and implicit Euler steps of h."""
-    x, time, waves = _centers(cells), np.linspace(0, 1, cells + 1), np.pi * np.array([1, 2])
+    x, time, waves = cell_centers(cells), np.linspace(0, 1, cells + 1), np.pi * np.array([1, 2])
     decay = np.exp(-diffusivity * np.outer(time, waves**2))
     if not exact:  # the cosines are eigenvectors of the scheme
         rates = diffusivity * (2 - 2 * np.cos(waves / cells)) * cells
         decay = (1 + rates) ** -np.arange(cells + 1.0)[:, np.newaxis]
     u = decay * [1, second] @ np.cos(np.outer(waves, x))
     wall = decay[-1] @ [1, second] if exact else u[-1, 0]
-    return {"u": _on_axes(u, time=time, x=x), "wall": _scalar(wall)}
+    return {"u": on_axes(u, time=time, x=x), "wall": _scalar(wall)}
 
 
 def oscillator(cells: int, frequency: float, damping: float, exact: bool) -> Outputs:
@@ -115,7 +100,7 @@ def oscillator(cells: int, frequency: float, damping: float, exact: bool) -> Out
     for _ in range(cells):
         states.append(step @ states[-1])
     position, time = np.array(states)[:, 0], np.linspace(0, 1, cells + 1)
-    return {"position": _on_axes(position, time=time), "speed": _scalar(states[-1][1])}
+    return {"position": on_axes(position, time=time), "speed": _scalar(states[-1][1])}
 
 
 def growth(cells: int, rate: float, start: float, exact: bool) -> Outputs:
@@ -124,38 +109,38 @@ def growth(cells: int, rate: float, start: float, exact: bool) -> Outputs:
     size = 1 / (1 + (1 / start - 1) * np.exp(-rate * time))
     for i in range(0 if exact else cells):
         size[i + 1] = size[i] + rate * size[i] * (1 - size[i]) / cells
-    return {"size": _on_axes(size, time=time), "end": _scalar(size[-1])}
+    return {"size": on_axes(size, time=time), "end": _scalar(size[-1])}
 
 
 def wave(cells: int, speed: float, sharpness: float, exact: bool) -> Outputs:
     """A periodic pulse is carried for half a unit of time, by the Lax-Wendroff scheme."""
-    x, courant = _centers(cells), speed / 2
+    x, courant = cell_centers(cells), speed / 2
     u = np.exp(sharpness * np.cos(2 * np.pi * (x - exact * speed / 2)))
     for _ in range(0 if exact else cells):
         ahead, behind = np.roll(u, -1), np.roll(u, 1)
         u = u - courant / 2 * (ahead - behind) + courant**2 / 2 * (ahead - 2 * u + behind)
-    return {"u": _on_axes(u, x=x), "moment": _scalar(np.mean(u * np.sin(2 * np.pi * x)))}
+    return {"u": on_axes(u, x=x), "moment": _scalar(np.mean(u * np.sin(2 * np.pi * x)))}
 
 
 def shock(cells: int, height: float, start: float, exact: bool) -> Outputs:
     """A shock of Burgers's equation runs into fluid at rest, by Godunov's scheme."""
-    x, front = _centers(cells), start + height / 4
+    x, front = cell_centers(cells), start + height / 4
     u = height * np.clip(start * cells - np.arange(cells), 0, 1)
     for _ in range(0 if exact else cells):
         u = u - np.diff(np.r_[height, u] ** 2) / 4
     if exact:
         u = height * (x < front)
     energy = height**2 * front if exact else np.mean(u**2)
-    return {"u": _on_axes(u, x=x), "energy": _scalar(energy)}
+    return {"u": on_axes(u, x=x), "energy": _scalar(energy)}
 
 
 def contact(cells: int, speed: float, start: float, exact: bool) -> Outputs:
     """A step is carried for 0.4 units of time, and the upwind scheme smears it."""
-    x, front = _centers(cells), start + 0.4 * speed
+    x, front = cell_centers(cells), start + 0.4 * speed
     u = 1.0 * (x < front) if exact else np.clip(start * cells - np.arange(cells), 0, 1)
     for _ in range(0 if exact else cells):
         u = u - 0.4 * speed * np.diff(np.r_[1, u])
-    return {"u": _on_axes(u, x=x), "mixing": _scalar(front if exact else np.mean(u**2))}
+    return {"u": on_axes(u, x=x), "mixing": _scalar(front if exact else np.mean(u**2))}
 
 
 @cache
@@ -207,20 +192,20 @@ def elements(meshing: Callable, cells: int, a: float, b: float, exact: bool) -> 
 
 
 GRID_PROBLEMS = [
-    GridProblem("Poisson, five points", poisson, 24, _normal(1.5, 0.15), _normal(4, 0.3)),
-    GridProblem("Boundary layer, upwind", upwind_layer, 72, _lognormal(8, 1.5), _normal(1, 0.1)),
-    GridProblem("Boundary layer, graded", graded_layer, 24, _lognormal(12, 2), _normal(1, 0.1)),
-    GridProblem("Cooling rod", cooling, 36, _lognormal(0.1, 0.02), _normal(0.5, 0.1)),
-    GridProblem("Spring", oscillator, 48, _normal(8, 0.4), _lognormal(1, 0.2)),
-    GridProblem("Logistic growth", growth, 48, _normal(5, 0.5), _lognormal(0.05, 0.01)),
-    GridProblem("Pulse", wave, 72, _normal(0.9, 0.05), _normal(1.5, 0.1)),
+    GridProblem("Poisson, five points", poisson, 24, normal(1.5, 0.15), normal(4, 0.3)),
+    GridProblem("Boundary layer, upwind", upwind_layer, 72, lognormal(8, 1.5), normal(1, 0.1)),
+    GridProblem("Boundary layer, graded", graded_layer, 24, lognormal(12, 2), normal(1, 0.1)),
+    GridProblem("Cooling rod", cooling, 36, lognormal(0.1, 0.02), normal(0.5, 0.1)),
+    GridProblem("Spring", oscillator, 48, normal(8, 0.4), lognormal(1, 0.2)),
+    GridProblem("Logistic growth", growth, 48, normal(5, 0.5), lognormal(0.05, 0.01)),
+    GridProblem("Pulse", wave, 72, normal(0.9, 0.05), normal(1.5, 0.1)),
     *(
-        GridProblem(name, partial(elements, meshing), 24, _normal(1.5, 0.15), _normal(4, 0.3))
+        GridProblem(name, partial(elements, meshing), 24, normal(1.5, 0.15), normal(4, 0.3))
         for name, meshing in (
             ("Split triangles", _split_triangles),
             ("Unrelated triangles", _triangles),
         )
     ),
-    GridProblem("Shock", shock, 96, _normal(1, 0.1), _normal(0.3, 0.02), is_smooth=False),
-    GridProblem("Contact", contact, 96, _normal(1, 0.08), _normal(0.2, 0.02), is_smooth=False),
+    GridProblem("Shock", shock, 96, normal(1, 0.1), normal(0.3, 0.02), is_smooth=False),
+    GridProblem("Contact", contact, 96, normal(1, 0.08), normal(0.2, 0.02), is_smooth=False),
 ]

@@ -2,14 +2,18 @@
 
 import argparse
 import contextlib
+import multiprocessing
 import os
+import resource
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import psutil
 from matplotlib.figure import Figure
@@ -33,7 +37,7 @@ def measure(command: Sequence[object], folder: Path) -> Cost:
         while process.poll() is None:
             with contextlib.suppress(psutil.NoSuchProcess, subprocess.TimeoutExpired):
                 family = [process, *process.children(recursive=True)]
-                peak = max(peak, sum(each.memory_info().rss for each in family))
+                peak = max(peak, sum(member.memory_info().rss for member in family))
                 process.communicate(timeout=0.25)
     if process.returncode:
         raise RuntimeError(f"{command} failed:\n{log.read_text()[-2000:]}")
@@ -41,11 +45,9 @@ def measure(command: Sequence[object], folder: Path) -> Cost:
 
 
 def run_parts(description: str, *parts: Callable[[Path], None]) -> None:
-    """Each in a scratch folder: all of them, or those that --only names."""
-    by_name, parser = (
-        {part.__name__: part for part in parts},
-        argparse.ArgumentParser(description=description),
-    )
+    """Run all parts, or those that --only names. Each gets a scratch folder."""
+    by_name = {part.__name__: part for part in parts}
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--only", nargs="+", choices=by_name, default=by_name)
     for name in parser.parse_args().only:
         with tempfile.TemporaryDirectory() as scratch:
@@ -55,9 +57,20 @@ def run_parts(description: str, *parts: Callable[[Path], None]) -> None:
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     print(f"\n| {' | '.join(header)} |\n{'|---' * len(header)}|")
     for row in rows:
-        cells = (f"{each:.3g}" if isinstance(each, float) else str(each) for each in row)
+        cells = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row)
         print(f"| {' | '.join(cells)} |", flush=True)
 
 
 def save(figure: Figure, name: str) -> None:
     figure.savefig(FIGURES / f"{name}.png", dpi=90)
+
+
+def in_new_process(function: Callable[..., Any], *arguments: object) -> tuple[Any, float, float]:
+    """The result, the CPU seconds of all threads with the imports, and the peak memory in GB."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_with_usage, function, *arguments).result()
+
+
+def _with_usage(function: Callable[..., Any], *arguments: object) -> tuple[Any, float, float]:
+    result = function(*arguments)
+    return result, time.process_time(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20

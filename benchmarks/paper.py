@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from benchmarks.bubble_runs import bubble_run, parameters_of
-from benchmarks.dakota_grids import dakota_grid
+from benchmarks.dakota_peers import dakota_adaptive, dakota_grid
 from benchmarks.measuring import print_table, save
 from orchestrator import estimate
 from orchestrator.collocation.points.sequences import at_levels, generate_points
@@ -147,6 +147,25 @@ def bubbles(pool: ProcessPoolExecutor) -> None:
     plots[2].legend(fontsize="small")
     print_table(["Runs", "Dakota", *methods], [[n, *(f"{e:.1e}" for e in row)] for n, *row in rows])
     save(figure, "paper-bubbles")
+    against_adaptive_grids(study, reference)
+
+
+def against_adaptive_grids(study: Convergence, reference: float) -> None:
+    """The error of the mean height, at the sizes that Dakota's adaptive grid passes through."""
+
+    def heights(points: np.ndarray) -> np.ndarray:
+        return np.array([solve("bubble-force", point)["height"] for point in points])
+
+    def at_level(level: np.ndarray, _: bool) -> np.ndarray:
+        return heights(at_levels(study.parameters, level[np.newaxis]))
+
+    rows = []
+    for iterations in (1, 2, 3):
+        runs, mean = dakota_adaptive(at_level, len(study.parameters), iterations)
+        points = generate_points(study.parameters, runs, "optimized")
+        means = mean, study.mean(runs, {}), estimate(points, heights(points), study.parameters).mean
+        rows.append([runs, *(f"{abs(mean / reference - 1):.1e}" for mean in means)])
+    print_table(["Runs", "Dakota, adaptive", "auto, halton", "auto, optimized"], rows)
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import qmc
 
-from benchmarks.grid_campaign import new_campaign, solve_open_points, solved_campaign, solver_of
+from benchmarks.in_process import new_campaign, solve_open_points, solved_campaign, solver_of
 from benchmarks.measuring import RUNS, print_table, run_parts
 from orchestrator import Study
 from orchestrator.campaign.manifest import read_manifest

@@ -1,16 +1,13 @@
 """A random field's modes against closed forms and peers, and their cost on a million cells."""
 
-import multiprocessing
-import resource
 import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from benchmarks.measuring import print_table, run_parts
+from benchmarks.measuring import in_new_process, print_table, run_parts
 from orchestrator import Study
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.random_fields import solver_values, store_modes
@@ -137,17 +134,6 @@ def make_realization_by_gstools() -> float:
     return 10 * (time.process_time() - start)
 
 
-def _with_usage(function: Callable[..., Any], *arguments: object) -> tuple[Any, float, float]:
-    result = function(*arguments)
-    return result, time.process_time(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-
-
-def in_new_process(function: Callable[..., Any], *arguments: object) -> tuple[Any, float, float]:
-    """The result, the CPU seconds of all threads with the imports, and the peak memory in GB."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_with_usage, function, *arguments).result()
-
-
 def million(scratch: Path) -> None:
     in_new_process(graded_mesh, scratch / "mesh.vtu")
     stored, seconds, memory = in_new_process(make_modes, scratch)
@@ -165,6 +151,8 @@ def refusal(scratch: Path) -> None:
         study_with(at={"x": unit(256), "y": unit(256)}, covariance="exponential", length=0.02)
     except ValueError:
         print(f"\nToo many modes are refused after {time.process_time() - start:.1f} CPU seconds.")
+    else:
+        raise AssertionError("the field was not refused")
 
 
 if __name__ == "__main__":

@@ -1,9 +1,8 @@
-"""Mean and standard deviation of 64 stored 3 × 100³ float64 fields, beside 1.0.0 and xarray."""
+"""Mean and standard deviation of 64 stored 3 × 100³ float64 fields, beside NumPy and xarray."""
 
 import functools
-import json
-import subprocess
 import tempfile
+import time
 import timeit
 from collections.abc import Callable
 from pathlib import Path
@@ -13,7 +12,6 @@ import xarray
 import zarr
 
 from benchmarks.measuring import print_table
-from benchmarks.release import release_python
 from orchestrator import Campaign
 from orchestrator.campaign.arrays.shards import Shard
 from orchestrator.campaign.fs.paths import Folder
@@ -27,19 +25,6 @@ SAMPLES, SHAPE, DIMS = 64, (3, 100, 100, 100), ("component", "x", "y", "z")
 WEIGHTS = np.random.default_rng(0).dirichlet(np.ones(SAMPLES))
 RULES = np.stack([WEIGHTS, np.full(SAMPLES, 1 / SAMPLES)])  # two, as in a refresh
 REPEATS = 3
-IN_RELEASE = """
-import json, pathlib, sys, timeit, numpy as np
-from orchestrator.campaign.shards import Shard, ShardLayout
-from orchestrator.reduction.moments import weighted_moments
-listed, shape, rules, repeats = json.loads(sys.argv[1])
-layout = ShardLayout.choose(tuple(shape), "<f8")
-shards = [Shard(sample, pathlib.Path(path), layout, digest) for sample, path, digest in listed]
-def reduce():
-    moments = weighted_moments(shards, np.array(rules), "cpu")
-    return moments.mean[0], np.sqrt(moments.variance[0])
-reduce()
-print(min(timeit.repeat(reduce, number=1, repeat=repeats)))
-"""
 Result = tuple[np.ndarray, np.ndarray]
 
 
@@ -80,12 +65,9 @@ def read_files(folder: Folder) -> None:
                 pass
 
 
-def in_release(folder: Folder) -> float:
-    """The seconds that the same reduction takes in release 1.0.0."""
-    own = shards(folder)
-    listed = [(shard.sample, str(shard.path), shard.digest) for shard in own]
-    given = json.dumps([listed, own[0].layout.shape, RULES.tolist(), REPEATS])
-    return float(subprocess.check_output([*release_python(), "-c", IN_RELEASE, given]))
+def cpu_seconds(function: Callable[[], object]) -> float:
+    """The least of a few tries, for all threads together. Other work on the machine adds little."""
+    return min(timeit.repeat(function, number=1, repeat=REPEATS, timer=time.process_time))
 
 
 def main(folder: Folder) -> None:
@@ -106,15 +88,14 @@ def main(folder: Folder) -> None:
     for name, contender in contenders.items():
         if result := contender():
             np.testing.assert_allclose(result, expected, rtol=1e-9)
-        seconds[name] = min(timeit.repeat(contender, number=1, repeat=REPEATS))
+        seconds[name] = cpu_seconds(contender)
     interpolant = Campaign(folder).interpolant()
     predict = functools.partial(interpolant.predict_output, "u", np.array([0.3, 0.6]))
     np.testing.assert_allclose(predict().value, 0.3 * base + 0.6, atol=1e-5)
-    seconds["A prediction with its error"] = min(timeit.repeat(predict, number=1, repeat=REPEATS))
-    seconds["Release 1.0.0"] = in_release(folder)
+    seconds["A prediction with its error"] = cpu_seconds(predict)
     size = SAMPLES * base.nbytes / 1e9
-    rows = [(name, time, size / time, time / seconds["colloc"]) for name, time in seconds.items()]
-    print_table(["Method", "Seconds", "GB/s", "Time over colloc's"], rows)
+    rows = [(name, own, size / own, own / seconds["colloc"]) for name, own in seconds.items()]
+    print_table(["Method", "CPU seconds", "GB for each", "Time over colloc's"], rows)
 
 
 def discard(*sums: object) -> None:

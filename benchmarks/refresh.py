@@ -1,4 +1,4 @@
-"""The cost of a refresh beside earlier releases, and the time and accuracy of the maps."""
+"""The cost of a refresh beside release 1.1.0, and the time and accuracy of the maps."""
 
 import argparse
 import json
@@ -16,7 +16,7 @@ from benchmarks import refresh_models as models
 from benchmarks.measuring import measure, print_table
 from benchmarks.release import release_python
 
-PYTHON = {"1.0.0": release_python(), "1.1.0": release_python("1.1.0"), "now": [sys.executable]}
+PYTHON = {"1.1.0": release_python("1.1.0"), "now": [sys.executable]}
 COLLOC = {version: [*python, "-m", "orchestrator.cli.main"] for version, python in PYTHON.items()}
 QUANTILES, THRESHOLDS, CHECKED_CELLS = [0.05, 0.95], [1.0], 300
 # Runs `colloc`, and then prints the most opens of any shard, and the peak memory in kB.
@@ -26,10 +26,10 @@ opens = collections.Counter()
 def count(event, arguments):
     if event == "open" and "/samples/u/c." in str(arguments[0]):
         opens[str(arguments[0])] += 1
-def tell():
+def report():
     print(max(opens.values()), open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 sys.addaudithook(count)
-atexit.register(tell)
+atexit.register(report)
 runpy.run_module("orchestrator.cli.main", run_name="__main__")
 """
 
@@ -69,16 +69,14 @@ def tuning(folder: Path, options: argparse.Namespace) -> None:
 
 
 def fields(folder: Path, options: argparse.Namespace) -> None:
-    """Each release refreshes the same campaign, which 1.0.0 made, from the oldest to the newest."""
     rows = []
     for cells, samples in ((100, 16), (options.cells, 4)):
-        measure(run("1.0.0", folder, "field", cells, samples), folder)
-        for version in options.versions:
-            cost = measure([*PYTHON[version], "-c", COUNTING, "analyze", "1.0.0"], folder)
-            opens, peak = map(int, cost.output.split()[-2:])
-            rows.append([f"{samples} of 3 × {cells}³", version, round(peak * 1.024e-3), opens])
-        shutil.rmtree(folder / "1.0.0")
-    print_table(["Samples", "Release", "Peak MB", "Opens of a shard"], rows)
+        measure(run("now", folder, "field", cells, samples), folder)
+        cost = measure([*PYTHON["now"], "-c", COUNTING, "analyze", "now"], folder)
+        opens, peak = map(int, cost.output.split()[-2:])
+        rows.append([f"{samples} of 3 × {cells}³", round(peak * 1.024e-3), opens])
+        shutil.rmtree(folder / "now")
+    print_table(["Samples", "Peak MB", "Opens of a shard"], rows)
 
 
 def maps(folder: Path, options: argparse.Namespace) -> None:
@@ -145,7 +143,9 @@ if __name__ == "__main__":
     parts = {part.__name__: part for part in (tuning, fields, maps)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
-    parser.add_argument("--versions", nargs="+", choices=COLLOC, default=["1.1.0", "now"])
+    parser.add_argument(
+        "--versions", nargs="+", choices=COLLOC, default=list(COLLOC), help="for tuning"
+    )
     parser.add_argument("--scalars", type=int, default=50, help="for tuning")
     parser.add_argument("--cells", type=int, default=215, help="along an edge, for fields")
     parser.add_argument("--map-cells", type=int, default=100, help="the same for maps")

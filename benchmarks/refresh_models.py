@@ -1,4 +1,4 @@
-"""The solvers of `benchmarks.refresh`. Release 1.0.0 runs them too, so they need only NumPy."""
+"""The solvers of `benchmarks.refresh`. Release 1.1.0 runs them too, so they need only NumPy."""
 
 import numpy as np
 

@@ -76,3 +76,13 @@ def solve_open_points(folder: Folder, solve: Solve, signs: ArrayLike = 1) -> Non
             record = Record(sample, Provenance(cores=1), time.time(), 1, {}, {}, sources)
             with Stage(folder.staging / str(sample)) as stage:
                 commit(folder, snapshot.manifest, stage, record, outputs)
+
+
+def cell_centers(cells: int, length: float = 1) -> np.ndarray:
+    return length * (np.arange(cells) + 0.5) / cells
+
+
+def on_axes(values: np.ndarray, *leading: str, **axes: np.ndarray) -> Variable:
+    """A solver's result on these axes, after `leading` dims that have no coordinates."""
+    coordinates = {name: Variable(axis, (name,)) for name, axis in axes.items()}
+    return Variable(values, (*leading, *axes), coordinates=coordinates)

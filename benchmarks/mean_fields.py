@@ -1,5 +1,6 @@
-"""The mean field with `correction = true`, against release 1.1.0, two-level Sobol and Dakota."""
+"""The sampling error of a mean field, against release 1.1.0, Sobol points and Dakota."""
 
+import collections
 import itertools
 import pickle
 import subprocess
@@ -12,10 +13,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 from scipy.stats import qmc
 
-from benchmarks.dakota_grids import dakota_grid
-from benchmarks.dakota_multilevel import dakota_multilevel
-from benchmarks.field_levels import BUBBLES, DARCY, DARCY_FIELD, TwoLevels
-from benchmarks.grid_campaign import new_campaign, solved_campaign, solver_of
+from benchmarks.dakota_peers import dakota_grid, dakota_multilevel
+from benchmarks.field_studies import BUBBLES, DARCY, DARCY_FIELD, OTHERS, FieldStudy
+from benchmarks.in_process import new_campaign, solved_campaign, solver_of
 from benchmarks.measuring import RUNS, print_table, run_parts, save
 from benchmarks.release import release_python
 from orchestrator.campaign.arrays.sketch import sketch
@@ -25,6 +25,7 @@ from orchestrator.readers.resampling.interpolation import Layout, between
 
 SIZES = (16, 32)
 _REFERENCE_RUNS = 2**13  # in each of two halves
+# It imports the benchmarks of that release, and not those of this checkout.
 _IN_RELEASE = """
 import pickle, sys, types, orchestrator
 from benchmarks.chosen_campaigns import ChosenCampaign, Run
@@ -55,15 +56,15 @@ class Result:
 class Trial:
     """One variant of a study at one size. Each method returns its mean field."""
 
-    def __init__(self, scratch: Path, study: TwoLevels, variant: int, samples: int) -> None:
+    def __init__(self, scratch: Path, study: FieldStudy, variant: int, samples: int) -> None:
         self.study, self.variant, self.samples = study, variant, samples
         self._path = scratch / f"{study.name}-{variant}-{samples}"
         self._pool = study.coarse_per_sample * samples
         self._seconds, self._estimate = 0.0, np.nan
-        folder = new_campaign(self._path / "peers", self._keys(correction=True))
+        folder = new_campaign(self._path / "peers", self._keys())
         self._parameters = read_manifest(folder).study.parameters
         flips = np.random.default_rng(variant).choice([-1, 1], len(self._parameters))
-        self._signs = flips if variant else 1
+        self._signs = flips if variant and study.is_standard_normal else 1
         self._fine, self._coarse = (
             solver_of(f, self._solve, self._signs) for f in (folder, folder.coarse)
         )
@@ -78,15 +79,11 @@ class Trial:
         return Result(float(error), self._seconds, self._estimate)
 
     def reference(self) -> np.ndarray:
-        if self.study.reference:
-            return self.study.reference()
-        if not (file := RUNS / f"mean-{self.study.name}.npy").exists():
-            first, second = (
-                sum(map(self.fine, self._sobol(_REFERENCE_RUNS, seed))) / _REFERENCE_RUNS
-                for seed in (101, 102)
-            )
+        """The flat mean, and its own error."""
+        name = f"mean-{self.study.name}-{self.study.keys['constants']['grid']}.npy"
+        if not (file := RUNS / name).exists():
             RUNS.mkdir(parents=True, exist_ok=True)
-            np.save(file, [(first + second) / 2, (first - second) / 2])
+            np.save(file, (self.study.reference or self._sampled_reference)())
         return np.load(file)
 
     def fine(self, point: np.ndarray) -> np.ndarray:
@@ -97,17 +94,18 @@ class Trial:
         return self._refine(self._coarse(point)["u"].values).ravel()
 
     def corrected(self) -> np.ndarray:
-        campaign = solved_campaign(
-            self._path / "own", self._keys(correction=True), self._solve, self._signs
-        )
-        self._estimate = campaign.status().statistics.outputs["u"].relative_error
-        return campaign.statistics.u_mean.values
+        return self._of_campaign("corrected", self._keys())
+
+    def guided(self) -> np.ndarray:
+        return self._of_campaign("guided", self._keys(correction=False))
+
+    def adaptive(self) -> np.ndarray:
+        """The points are chosen for one job at a time."""
+        keys = self._keys() | {"coarse": None, "method": {"points": "adaptive"}}
+        return self._of_campaign("adaptive", keys)
 
     def without_coarse_runs(self) -> np.ndarray:
-        keys = self._keys(correction=False) | {"coarse": None}
-        campaign = solved_campaign(self._path / "alone", keys, self._solve, self._signs)
-        self._estimate = campaign.status().statistics.outputs["u"].relative_error
-        return campaign.statistics.u_mean.values
+        return self._of_campaign("alone", self._keys() | {"coarse": None})
 
     def released_halton(self) -> np.ndarray:
         return self._released(generate_points(self._parameters, self.samples, "halton"), None)
@@ -140,8 +138,9 @@ class Trial:
 
         cost, dimension = 1 / self.study.coarse_per_sample, len(self._parameters)
         mean, runs = dakota_multilevel(solve, dimension, 2 * self.samples, cost, 1 + self.variant)
-        for run in runs if self.study.seconds else ():  # they were solved in another process
-            solve(*run)
+        if self.study.seconds:  # Count the time of the runs, which another process has solved.
+            for levels, is_fine in runs:
+                solve(np.array(levels), is_fine)
         return mean
 
     def dakota_sparse_grid(self) -> np.ndarray:
@@ -153,10 +152,22 @@ class Trial:
         pairs = zip(weights, at_levels(self._parameters, levels), strict=True)
         return sum(weight * self.fine(point) for weight, point in pairs)
 
+    def _of_campaign(self, name: str, keys: dict) -> np.ndarray:
+        campaign = solved_campaign(self._path / name, keys, self._solve, self._signs)
+        self._estimate = campaign.status().statistics.outputs["u"].relative_error
+        return campaign.statistics.u_mean.values
+
+    def _sampled_reference(self) -> tuple[np.ndarray, np.ndarray]:
+        first, second = (
+            sum(map(self.fine, self._sobol(_REFERENCE_RUNS, seed))) / _REFERENCE_RUNS
+            for seed in (101, 102)
+        )
+        return (first + second) / 2, (first - second) / 2
+
     def _released(self, points: np.ndarray, coarse: list[np.ndarray] | None) -> np.ndarray:
         fields = np.array([self.fine(point) for point in points])
         sketches = np.array([sketch(field) for field in fields])
-        request = self.study.keys["parameters"], points, sketches, coarse, self.samples
+        request = self._keys()["parameters"], points, sketches, coarse, self.samples
         command = [*release_python("1.1.0"), "-c", _IN_RELEASE]
         rows, weights = pickle.loads(subprocess.check_output(command, input=pickle.dumps(request)))
         return weights @ fields[list(rows)]
@@ -164,10 +175,17 @@ class Trial:
     def _sobol(self, count: int, seed: int) -> np.ndarray:
         return at_levels(self._parameters, qmc.Sobol(len(self._parameters), rng=seed).random(count))
 
-    def _keys(self, correction: bool) -> dict:
+    def _keys(self, correction: bool = True) -> dict:
         coarse = self.study.keys["coarse"] | {"samples": self._pool, "correction": correction}
-        method = {"points": "optimized"}
-        return {**self.study.keys, "samples": self.samples, "coarse": coarse, "method": method}
+        parameters = collections.deque(self.study.keys["parameters"].items())
+        parameters.rotate(0 if self.study.is_standard_normal else self.variant)
+        return {
+            **self.study.keys,
+            "parameters": dict(parameters),
+            "samples": self.samples,
+            "coarse": coarse,
+            "method": {"points": "optimized"},
+        }
 
     def _solve(self, values: dict) -> dict:
         if self.study.seconds:
@@ -175,28 +193,32 @@ class Trial:
         return {"u": self.study.solve(values)}
 
 
-METHODS = {
-    "colloc, with the correction": Trial.corrected,
-    "colloc, no coarse runs": Trial.without_coarse_runs,
-    "1.1.0, with coarse runs": Trial.released_guided,
-    "1.1.0, Halton": Trial.released_halton,
-    "Two-level Sobol": Trial.two_level_sobol,
-    "Sobol average": Trial.sobol_average,
-    "Sobol average, twice the runs": Trial.longer_sobol_average,
-    "Dakota, multilevel": Trial.dakota_multilevel,
-    "Dakota, sparse grid": Trial.dakota_sparse_grid,
+LABELS = {
+    Trial.corrected: "colloc, with the correction",
+    Trial.guided: "colloc, coarse runs without the correction",
+    Trial.adaptive: "colloc, adaptive points",
+    Trial.without_coarse_runs: "colloc, no coarse runs",
+    Trial.released_guided: "1.1.0, with coarse runs",
+    Trial.released_halton: "1.1.0, Halton",
+    Trial.two_level_sobol: "Two-level Sobol",
+    Trial.sobol_average: "Sobol average",
+    Trial.longer_sobol_average: "Sobol average, twice the runs",
+    Trial.dakota_multilevel: "Dakota, multilevel",
+    Trial.dakota_sparse_grid: "Dakota, sparse grid",
 }
+Method = Callable[[Trial], np.ndarray]
+_EVERYWHERE = Trial.corrected, Trial.without_coarse_runs, Trial.two_level_sobol, Trial.sobol_average
 
 
 def contest(
-    scratch: Path, study: TwoLevels, without: Sequence[str], sizes: Sequence[int] = SIZES
+    scratch: Path, study: FieldStudy, more: Sequence[Method], sizes: Sequence[int] = SIZES
 ) -> dict[str, list[Result]]:
     """Print and return each method's results by size, as root mean squares over the variants."""
     trials = [[Trial(scratch, study, v, size) for v in range(study.variants)] for size in sizes]
     results = {
         name: [_root_mean_square([trial.result(method) for trial in own]) for own in trials]
-        for name, method in METHODS.items()
-        if name not in without
+        for method, name in LABELS.items()
+        if method in (*_EVERYWHERE, *more)
     }
 
     def by_size(own: list[Result], field: str) -> str:
@@ -216,21 +238,26 @@ def _root_mean_square(results: list[Result]) -> Result:
 
 
 def darcy(scratch: Path) -> None:
-    contest(scratch, DARCY, ["Dakota, sparse grid", "1.1.0, Halton"], sizes=[16])
+    more = Trial.released_guided, Trial.longer_sobol_average, Trial.dakota_multilevel
+    contest(scratch, DARCY, more, sizes=[16])
 
 
 def darcy_field(scratch: Path) -> None:
     """Release 1.1.0 refuses more than 20 parameters."""
-    contest(
-        scratch, DARCY_FIELD, ["Dakota, sparse grid", "1.1.0, Halton", "1.1.0, with coarse runs"]
-    )
+    contest(scratch, DARCY_FIELD, [Trial.longer_sobol_average, Trial.dakota_multilevel])
+
+
+def others(scratch: Path) -> None:
+    for study in OTHERS:
+        contest(scratch, study, [Trial.guided, Trial.adaptive, Trial.dakota_sparse_grid])
 
 
 def bubbles(scratch: Path) -> None:
-    left_out = "1.1.0, with coarse runs", "Sobol average, twice the runs"
+    more = [Trial.guided, Trial.adaptive, Trial.released_halton]
+    more += [Trial.dakota_multilevel, Trial.dakota_sparse_grid]
     figure = Figure(figsize=(11, 4.6), layout="constrained")
     for axes, study in zip(figure.subplots(1, 2), BUBBLES, strict=True):
-        for name, results in contest(scratch, study, left_out).items():
+        for name, results in contest(scratch, study, more).items():
             minutes, errors = np.array([(r.seconds / 60, 100 * r.error) for r in results]).T
             is_own = name.startswith("colloc")
             axes.semilogy(minutes, errors, "o-" if is_own else "s--", label=name, lw=1.4 + is_own)
@@ -242,9 +269,9 @@ def bubbles(scratch: Path) -> None:
         axes.spines[["top", "right"]].set_visible(False)
     figure.axes[0].set_ylabel("Sampling error of the mean velocity, in %")
     handles, labels = figure.axes[0].get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside lower center", ncols=4, frameon=False)
+    figure.legend(handles, labels, loc="outside lower center", ncols=3, frameon=False)
     save(figure, "core-hours")
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, darcy, darcy_field, bubbles)
+    run_parts(__doc__, darcy, darcy_field, others, bubbles)
