@@ -93,9 +93,8 @@ def test_too_few_coarse_samples_show_in_the_error(low_fidelity):
     rule = GuidedRule(nodes, front(nodes, 100), LowFidelityModel(nodes, front(nodes, 20), CUBE))
     miss = np.linalg.norm(rule.weights @ rule.values - mean_front(100))
     assert rule.settings["coarse"]["are_too_few"] and miss < 2 * np.linalg.norm(rule.error)
-    assert not GuidedRule(nodes[:6], front(nodes[:6], 100), low_fidelity).settings["coarse"][
-        "are_too_few"
-    ]
+    with_enough = GuidedRule(nodes[:6], front(nodes[:6], 100), low_fidelity)
+    assert not with_enough.settings["coarse"]["are_too_few"]
 
 
 @pytest.mark.slow
@@ -184,10 +183,8 @@ def test_correlated_and_discrete_parameters_keep_their_distribution(is_guided):
         return np.column_stack([a * b, n * np.cos(a - b)])
 
     pool = generate_points(distributions, 200, "halton")
-    nodes, low_fidelity = (
-        pool[:12],
-        LowFidelityModel(pool, 1.2 * solve(pool), distributions) if is_guided else None,
-    )
+    nodes = pool[:12]
+    low_fidelity = LowFidelityModel(pool, 1.2 * solve(pool), distributions) if is_guided else None
     rule = best_rule(Rule(nodes, solve(nodes), distributions, Method()), low_fidelity)
     nodes = np.vstack(
         [nodes, choose_points(distributions, [OutputModel(low_fidelity, rule)], nodes, 24)]

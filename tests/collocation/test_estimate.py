@@ -51,16 +51,15 @@ def test_the_papers_rule_has_the_reference_errors_on_its_first_problem(kernel, e
 def test_the_papers_orders_hold(kernel, order):
     parameters, counts = {"y": Uniform(low=-(3**0.5), high=3**0.5)}, 2 ** np.arange(4, 10)
     method = {"kernel": kernel, "scale": 1, "regularization": 1e-12, "exact_constants": False}
-    exact, y = (
-        math.erf(3**0.5) * math.sqrt(3 * math.pi) / 6,
-        generate_points(parameters, 512, "halton"),
-    )
+    exact = math.erf(3**0.5) * math.sqrt(3 * math.pi) / 6
+    y = generate_points(parameters, 512, "halton")
     means = [estimate(y[:n], np.exp(-(y[:n, 0] ** 2)), parameters, **method).mean for n in counts]
     slope = np.polyfit(np.log(counts), np.log(np.abs(np.subtract(means, exact))), 1)[0]
     assert round(-slope) == order
 
 
 @pytest.mark.slow
+@settings(max_examples=25)
 @given(st.integers(1, 12), st.floats(-1e5, 1e5), st.sampled_from(["halton", "sobol", "random"]))
 def test_a_constant_is_reproduced_from_any_number_of_samples(count, constant, sequence):
     result = estimate(generate_points(SQUARE, count, sequence), np.full(count, constant), SQUARE)

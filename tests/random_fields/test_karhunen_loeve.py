@@ -21,9 +21,9 @@ def places_of(**at):
     return read_places(FieldKeys(at=at, covariance="gaussian", length=1).at, Path())
 
 
-def expansion_on(places, covariance, length, truncation):
+def expansion_on(places, covariance, length, truncation, most=1000):
     lengths = dict.fromkeys(places.sites.positions, length)
-    return expand(places.sites.positions, places.sizes, covariance, lengths, truncation, 1000)
+    return expand(places.sites.positions, places.sizes, covariance, lengths, truncation, most)
 
 
 def modes_of(expansion, places):
@@ -107,5 +107,5 @@ def test_more_modes_than_a_smooth_field_has_add_nothing():
 
 @pytest.mark.slow
 def test_a_field_that_needs_too_many_modes_is_refused():
-    with pytest.raises(TooManyModesError, match=r"1,000 modes keep only about \d+% of its"):
-        expansion_on(places_of(x=unit(100), y=unit(100)), "exponential", 0.02, 0.95)
+    with pytest.raises(TooManyModesError, match=r"^40 modes keep only about \d+% of its"):
+        expansion_on(places_of(x=unit(40), y=unit(40)), "exponential", 0.2, 0.95, most=40)

@@ -8,7 +8,6 @@ from orchestrator.random_fields.writers import write_field
 from orchestrator.readers.formats.tables import read_table
 from tests.reading import read
 
-compiles = pytest.mark.slow
 GRID = {"y": [0, 1, 3], "x": {"from": 0, "to": 2, "count": 5}}
 
 
@@ -24,7 +23,7 @@ def test_a_grid_has_its_axes_in_order_after_time_and_each_place_its_area(tmp_pat
     assert [own[1, 4, 1] for own in places.sites.positions.values()] == [10, 2, 1, 7]
 
 
-@compiles
+@pytest.mark.slow
 def test_the_points_of_a_table_stand_for_the_length_around_them(tmp_path):
     (tmp_path / "inlet.csv").write_text("x,y\n0,4\n0,0\n0,1\n")
     assert_allclose(places_of("inlet.csv", tmp_path).sizes, [1.5, 0.5, 2])
@@ -40,7 +39,7 @@ def test_a_written_table_has_every_digit_of_each_place_and_value(tmp_path):
     assert_allclose(k, np.sin(x + 2 * y) / 3)
 
 
-@compiles
+@pytest.mark.slow
 @pytest.mark.parametrize("location", ["cell", "point"])
 def test_a_written_mesh_can_be_read_as_places_and_written_again(tmp_path, location):
     def check(file, sites):

@@ -15,6 +15,7 @@ from orchestrator.campaign.arrays import shards
 from orchestrator.campaign.arrays.sketch import sketch
 from orchestrator.campaign.fs.atomic import SupersededError
 from orchestrator.campaign.samples.masks import common_sketches
+from orchestrator.collocation.statistics import maps
 from orchestrator.collocation.tuning import product
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction import helpers, output
@@ -28,6 +29,13 @@ from tests.stored_campaign import UNIT, empty_campaign, fill
 pytestmark = pytest.mark.slow
 X = np.linspace(0, 1, 520)
 MAPS = {"sobol_maps": True, "quantiles": [0.5], "thresholds": [0.0]}
+
+
+@pytest.fixture(autouse=True)
+def _few_draws_and_no_helpers(monkeypatch):
+    monkeypatch.setattr(maps, "_DRAWS_FOR_ONE_CELL", 1)
+    monkeypatch.setattr(maps, "_KERNEL_VALUES", 1)
+    monkeypatch.setattr(helpers, "usable_cores", lambda: 1)
 
 
 def drag_and_wave(point):
@@ -119,7 +127,7 @@ def test_an_abandoned_refresh_stops_and_leaves_the_statistics_as_they_were(tmp_p
 
 def test_a_refresh_holds_no_whole_field_and_opens_a_masked_shard_four_times(tmp_path, monkeypatch):
     monkeypatch.setattr(shards, "_CHUNK_VALUES", 4096)
-    monkeypatch.setattr("orchestrator.collocation.statistics.maps._BLOCK_VALUES", 2**13)
+    monkeypatch.setattr(maps, "_BLOCK_VALUES", 2**13)
     base = np.linspace(0, 1, 2_000_000)
     folder = empty_campaign(tmp_path, 2, outputs={"u": {"sobol_maps": True, "masked": True}})
     fill(

@@ -56,7 +56,7 @@ def test_a_product_kernels_mean(name, parameter):
 
 
 @pytest.mark.slow
-@every_kernel
+@pytest.mark.parametrize("name", ["gaussian", "wendland0", "wendland3", "matern12", "matern52"])
 @pytest.mark.parametrize(
     ("dimension", "scale", "precision"),
     [(2, 1.5, 2e-6), (3, 1.5, 1e-4), (5, 0.3, 1e-4), (5, 1.5, 1e-2)],

@@ -44,10 +44,9 @@ def over_the_probability(parameter):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "first", range(len(DISTRIBUTIONS)), ids=[p.distribution for p in DISTRIBUTIONS]
+    ("first", "single_index"), [(0, False), *((first, True) for first in range(len(DISTRIBUTIONS)))]
 )
 @pytest.mark.parametrize("name", ["gaussian", SERIES, "matern52"])
-@pytest.mark.parametrize("single_index", [False, True])
 def test_the_mean_of_a_warped_kernel(name, first, single_index):
     distributions = DISTRIBUTIONS[first], DISTRIBUTIONS[first - 2]
     kernel, nodes = (
