@@ -1,36 +1,16 @@
-"""Advice has to work: each refusal here names a key, and the file is read once that key is set.
-
-The tests of OpenFOAM, CalculiX, Exodus and Tecplot follow the advice of those formats.
-"""
+"""Advice about arrays."""
 
 import io
-from dataclasses import dataclass
 
 import h5py
 import netCDF4
 import numpy as np
-import openpyxl
-import pytest
 import vtk
 import xarray
 
-from orchestrator import InputError, Study
 from tests.readers import grids, meshes
+from tests.readers.advice.case import Advice, table
 from tests.readers.vtk_pipelines import written
-from tests.reading import OutputError, read
-
-
-@dataclass
-class Advice:
-    files: dict  # each name with its text, its bytes, or a function that writes it
-    keys: dict  # of the output that is refused; `file` is the first of the files by default
-    words: str  # in the refusal
-    followed: dict  # the keys that the advice changes; None removes one
-    values: list
-
-
-def table(text, keys, words, followed, values):
-    return Advice({"t.csv": text}, {"variable": "b", **keys}, words, followed, values)
 
 
 def npy(values):
@@ -56,14 +36,6 @@ def netcdf(values, dims, fill=None, **coordinates):
         array.to_netcdf(path, engine="scipy", encoding={"u": {"_FillValue": fill}})
 
     return write
-
-
-def workbook(path):
-    book = openpyxl.Workbook()
-    for sheet, value in ((book.active, 1), (book.create_sheet("Late"), 2)):
-        sheet.append(["a", "b"])
-        sheet.append([0, value])
-    book.save(path)
 
 
 def line(point=(), cell=()):
@@ -94,7 +66,6 @@ def plane_tensor_in_3d(path):
 
 
 UNWRITTEN = netCDF4.default_fillvals["f8"]
-BLOCK_ZONE = "VARIABLES = X b\nZONE I=2, F=BLOCK\n0 1\n5 6\n"
 GRID = "x,y,b\n0,0,1\n1,0,2\n0,1,3\n1,1,4\n"
 CURVED = "x,y,b\n0,0,1\n1,0.5,2\n0.5,1,3\n2,2,4\n"
 RESTART = {"0/f.csv": "t,b\n0,1\n1,1\n2,1\n", "3/f.csv": "t,b\n3,1\n4,1\n5,1\n"}
@@ -102,82 +73,6 @@ TWO_TIMES = "t,b\n0,1\n1,3\n"
 TIME_COLUMN = {"dims": ["time"], "coordinates": {"time": "w"}}
 
 CASES = {
-    "text among rows": table("a,b\n1,2\n\nnote\n3,4\n", {}, "`skip`", {"skip": "note"}, [2, 4]),
-    "second table by part": table(
-        "One\na,b\n1,2\n\nTwo\na,b\n3,4\n", {}, '`part`: "One", "Two"', {"part": "Two"}, [4]
-    ),
-    "second table by its names": table(
-        "a,b\n1,2\nb,a\n3,4\n", {}, '`part`: "a,b", "b,a"', {"part": "b,a"}, [3]
-    ),
-    "tables of one title": table(
-        "Run\n1 2\n\nRun\n3 4\n", {"variable": 2, "part": "Run"}, "`part`: 1, 2", {"part": 2}, [4]
-    ),
-    "short row": table("a,b\n1,2\n3\n4,5\n", {}, "line 3.*`skip`", {"skip": [3]}, [2, 5]),
-    "crash": table("a,b\n1,2\n\nKilled\n", {}, "line 4.*`skip`", {"skip": [4]}, [2]),
-    "ruled-off total": table("a,b\n1,2\n2,5\n---\n3,9\n", {}, "`skip`", {"skip": [5]}, [2, 5]),
-    "ruled-off row": table("a,b\n1,2\n2,5\n---\n3,9\n", {}, "`skip = 0`", {"skip": 0}, [2, 5, 9]),
-    "word for a time": table("t,b\n1,2\n2,5\nend,4\n", {}, "`skip`", {"skip": "end"}, [2, 5]),
-    "other names": table("# a b\n1 2\n# b a\n3 4\n", {}, "`skip`", {"skip": [3]}, [2, 4]),
-    "gap": table("a,b\n1,\n3,4\n", {}, "line 2.*`skip`", {"skip": [2]}, [4]),
-    "gap in the times": table(
-        "t,b\n1,2\n,3\n3,4\n", {"times": "all"}, "line 3: t is ''.*`skip`", {"skip": [3]}, [2, 4]
-    ),
-    "word": table("a,b\n1,failed\n3,4\n", {}, "line 2.*`skip`", {"skip": [2]}, [4]),
-    "location": table(
-        "a,b\n1,2\n", {"location": "cell"}, "remove location", {"location": None}, [2]
-    ),
-    "two parts": table("A\na,b\n1,2\n", {"part": ["A", "B"]}, "only one", {"part": "A"}, [2]),
-    "no title": table("1 2\n", {"variable": 2, "part": "A"}, "remove part", {"part": None}, [2]),
-    "no variable": table("a,b\n1,2\n", {"variable": None}, "add variable", {"variable": "b"}, [2]),
-    "no names": table("a b\n1 2\n", {"variable": None}, "`header = 0`", {"header": 0}, [1, 2]),
-    "wrong header": table("T\na,b\n1,2\n", {"header": 1}, "`header`", {"header": 2}, [2]),
-    "header past the end": table("a,b\n1,2\n", {"header": 9}, "`header`", {"header": 1}, [2]),
-    "names or units": table(
-        "# U k 0.25\n# m/s m2/s2 K\n1 2 3\n", {"variable": "k"}, "`header`", {"header": 1}, [2]
-    ),
-    "units or names": table("M a\ns m\n1 2\n", {"variable": "m"}, "`header`", {"header": 2}, [2]),
-    "two headers": table("b study\nalpha Cd\n1 2\n", {}, "`header`", {"header": 1}, [1]),
-    "names with a number": table(
-        "b history\n0.25 b\n1.5 2.5\n", {}, "`header`", {"header": 2}, [2.5]
-    ),
-    "names like a sentence": table("a of b\n1 2 3\n", {}, "`header`", {"header": 1}, [3]),
-    "counting names": table(
-        "0,1,2\n0.5,1.5,2.5\n", {"variable": 2}, "`header = 1`", {"header": 1}, [1.5]
-    ),
-    "twin columns": table("b,b\n1,2\n", {}, "the column's number", {"variable": 2}, [2]),
-    "last is a total": table(
-        "a,b\nx,1\ny,2\nTotal,3\n", {"row": "last"}, 'row = "summary"', {"row": "summary"}, [3]
-    ),
-    "last above a total": table(
-        "a,b\nx,1\ny,2\nTotal,3\n", {"row": "last"}, "`skip`", {"skip": [4]}, [2]
-    ),
-    "rows of one time": table(
-        "t,p,b\n1,u,1\n1,v,2\n2,u,3\n2,v,4\n",
-        {"times": "all"},
-        'where = { p = "u" }',
-        {"where": {"p": "u"}},
-        [1, 3],
-    ),
-    "thousands": table("a;b\n1;1.250\n", {}, "`decimal`", {"decimal": "."}, [1.25]),
-    "lone commas": table(
-        "1,5\n2,25\n", {"variable": 1}, 'decimal = ","', {"decimal": ","}, [1.5, 2.25]
-    ),
-    "no workbook": table("a,b\n1,2\n", {"sheet": "A"}, "remove `sheet`", {"sheet": None}, [2]),
-    "sheets": Advice({"t.xlsx": workbook}, {"variable": "b"}, "`sheet`", {"sheet": "Late"}, [2]),
-    "Tecplot's blocks": table(
-        BLOCK_ZONE,
-        {"format": "table", "row": "last"},
-        'format = "tecplot"',
-        {"format": "tecplot", "row": None},
-        [5, 6],
-    ),
-    "Tecplot without a zone": Advice(
-        {"t.tec": "VARIABLES = a b\n1 2\n"},
-        {"variable": "b"},
-        'format = "table"',
-        {"format": "table"},
-        [2],
-    ),
     "MATLAB's text": Advice(
         {"u.mat": "1 2\n"}, {}, 'format = "table"', {"format": "table"}, [1, 2]
     ),
@@ -359,43 +254,3 @@ CASES = {
         {"u.npy": npy(1)}, {"file": "v.npy"}, "`file`.*'u.npy'", {"file": "u.npy"}, [1]
     ),
 }
-
-
-@pytest.mark.parametrize("case", CASES.values(), ids=CASES)
-def test_the_key_that_a_refusal_names_makes_the_file_readable(tmp_path, case):
-    for name, content in case.files.items():
-        (path := tmp_path / name).parent.mkdir(exist_ok=True)
-        if callable(content):
-            content(path)
-        else:
-            path.write_bytes(content.encode() if isinstance(content, str) else content)
-    keys = {"file": next(iter(case.files)), **case.keys}
-    with pytest.raises(OutputError, match=case.words):
-        read(tmp_path, keys)
-    found = read(tmp_path, keys | case.followed)
-    np.testing.assert_allclose(found.values.ravel(), case.values)
-
-
-def test_a_gap_in_an_empirical_parameters_table_gets_advice_that_needs_no_key(tmp_path):
-    (tmp_path / "study.toml").write_text(
-        'name = "s"\nsamples = 4\nsolver.commands = ["true"]\noutputs.u.file = "u.txt"\n'
-        'parameters.a = { distribution = "empirical", file = "a.csv", variable = "a" }\n'
-    )
-    (tmp_path / "a.csv").write_text("run,a\n1,1.5\n2,\n3,2.5\n4,4\n")
-    with pytest.raises(InputError, match=r"line 3.*start the line with #$"):
-        Study.load(tmp_path)
-    (tmp_path / "a.csv").write_text("run,a\n1,1.5\n#2,\n3,2.5\n4,4\n")
-    assert list(Study.load(tmp_path).parameters["a"].values) == [1.5, 2.5, 4]
-
-
-def test_a_workbook_that_shows_only_a_chart_needs_the_name_of_its_sheet(tmp_path):
-    book = openpyxl.Workbook()
-    book.active.append(["b"])
-    book.active.append([2.5])
-    book.active.sheet_state = "hidden"
-    book.create_chartsheet("Chart").add_chart(openpyxl.chart.LineChart())
-    book.active = 1
-    book.save(tmp_path / "t.xlsx")
-    with pytest.raises(OutputError, match="Name a hidden one with `sheet`"):
-        read(tmp_path, {"file": "t.xlsx", "variable": "b"})
-    assert read(tmp_path, {"file": "t.xlsx", "variable": "b", "sheet": "Sheet"}).values == 2.5
