@@ -14,9 +14,10 @@ from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import FORMAT, read_manifest
 from orchestrator.campaign.samples.records import solved_samples
 from tests import crashes
-from tests.chaos import Chaos, Outcome, Size, run_with_chaos, undisturbed
+from tests.chaos import Chaos, Outcome, Size, undisturbed
 from tests.slurm_cluster import SlurmCluster, private_slurm, wait_until
 
+PHASES = "coarse", "samples", "grid", "reading"
 KILLS = 4  # in each phase
 SAMPLES = 12
 COARSE_SAMPLES = 16
@@ -52,7 +53,7 @@ def upgrade(folder: Path) -> None:
         size.grid = GRID_SAMPLES
         chaos.start()
         for phase in ("samples", "grid"):
-            chaos.kill(KILLS // 2, phase)
+            chaos.kill_at_random(KILLS // 2, phase)
         chaos.finish()
         if [*formats, read_manifest(campaign).format] != [1, FORMAT]:
             raise RuntimeError("nothing was migrated")
@@ -75,15 +76,22 @@ def _slurm() -> Iterator[SlurmCluster]:
 
 def _run(folder: Path, way: str) -> None:
     size = Size(SAMPLES, COARSE_SAMPLES, GRID_SAMPLES)
-    with _slurm() as cluster:
-        _compare(way, run_with_chaos(cluster, folder / "chaos", way, size, KILLS, seed=1), folder)
+    with (
+        _slurm() as cluster,
+        contextlib.closing(Chaos(cluster, folder / "chaos", way, size, seed=1)) as chaos,
+    ):
+        chaos.start()
+        for phase in PHASES:
+            chaos.kill_at_random(KILLS, phase)
+        chaos.finish()
+        _compare(way, chaos.outcome(), folder)
 
 
 def _compare(name: str, outcome: Outcome, folder: Path) -> None:
     print(f"{name}: {outcome.size}")
     print(f"  {outcome.cut_short} attempts were cut short")
     for (phase, victim), count in sorted(outcome.kills.items()):
-        print(f"  in the phase {phase}, {victim}: {count}")
+        print(f"  {phase}, {victim}: {count}")
     if outcome.repeated or outcome.shared or outcome.duplicates:
         raise RuntimeError(f"{outcome.repeated}, {outcome.shared}, twice: {outcome.duplicates}")
     calm = undisturbed(folder / "calm", outcome)

@@ -19,10 +19,8 @@ PRESSURE_SOLVERS = {"PCG with DIC": "PCG; preconditioner DIC", "GAMG": "GAMG; sm
 
 def colloc_flow(case: str, folder: Path, ranks: int = 1) -> Cost:
     (folder / "case.toml").write_text(case)
-    return measure(
-        [*["mpiexec", "-bind-to", "core", "-n", ranks] * (ranks > 1), "colloc-flow", "case.toml"],
-        folder,
-    )
+    launcher = ["mpiexec", "-bind-to", "core", "-n", ranks] if ranks > 1 else []
+    return measure([*launcher, "colloc-flow", "case.toml"], folder)
 
 
 def interfoam(folder: Path, solver: str) -> tuple[Cost, float]:

@@ -45,7 +45,7 @@ WAYS = {
     "packs": ("--profile", "slurm-packed", "--set", "profile.samples_per_job=3"),
     "allocation": ("--profile", "slurm-allocation", "--set", "profile.checkpoint_time=5s"),
 }
-PHASES = ("coarse", "samples", "grid", "reading")
+STRAY_CHANCE = 0.002  # that a kill comes too early, in each tenth of a second
 
 
 @dataclass
@@ -63,9 +63,11 @@ class Size:
             self.added_outputs += 1
         elif phase == "coarse":
             self.coarse += 4
+        elif phase == "samples":
+            self.samples += 4
         else:
-            self.grid += 2 * (phase == "grid")
-            self.samples = max(self.samples + 4 * (phase == "samples"), self.grid)
+            self.grid += 2
+            self.samples = max(self.samples, self.grid)
 
 
 @dataclass
@@ -170,25 +172,32 @@ class Chaos:
         self._kills, self._names, self._driver = Counter(), {}, None
         self._earlier, self._round = slurm.jobs("all"), []
 
-    def kill(self, count, phase, delay=1):
-        """If the campaign ends before the last kill, it grows so that this phase runs again.
-
-        A kill comes up to `delay` seconds after an attempt was seen at work.
-        """
+    def kill_at_random(self, count, phase):
+        """Victims come in rounds. Otherwise the driver, which is always there, would get most."""
         victims = ["driver", "job", "job by SIGKILL"]
         if self._way != "jobs" and phase != "reading":
             victims.append("step")
         self._round = [victim for victim in self._round if victim in victims]
         for _ in range(count):
-            # Victims come in rounds. Otherwise the driver, which is always there, would get most.
             self._round = self._round or self._rng.sample(victims, len(victims))
-            victim = self._round.pop()
-            while True:
-                self._wait_for(phase)
-                time.sleep(self._rng.uniform(0, delay))
-                if self._strike(victim):
-                    break
-            self._kills[phase, victim] += 1
+            self.kill(self._round.pop(), phase, is_random=True)
+
+    def kill(self, victim, phase, is_random=False):
+        """Kill while an attempt of that phase is at work. A finished campaign grows for that.
+
+        A random kill comes up to a second later, and now and then at any other moment. If it
+        misses the phase, it is counted apart, and another kill follows.
+        """
+        if phase == "reading" and not self.size.added_outputs:
+            self.finish()  # From now on, every attempt only reads.
+        while True:
+            self._wait_for(phase, STRAY_CHANCE if is_random else 0)
+            time.sleep(self._rng.uniform(0, 1) if is_random else 0)
+            is_in_phase = self._is_at_work(phase)
+            if self._strike(victim):
+                self._kills[phase if is_in_phase else "at another moment", victim] += 1
+                if is_in_phase:
+                    return
 
     def finish(self):
         while self._keep_driving():
@@ -197,6 +206,8 @@ class Chaos:
     def start(self):
         """Returns once the driver holds the lock: a kill during its imports would test nothing."""
         self.close()
+        # The tests' Slurm has no cgroups, so a driver may have survived the end of its job.
+        wait_until(lambda: not self._strike("driver"), "the last driver's end")
         command = [*self.program, *write_study(self._folder, self.size), *WAYS[self._way]]
         place = InJob if self._way == "allocation" else OnLoginNode
         self._driver = driver = place(self._slurm, self._folder, list(map(str, command)))
@@ -219,27 +230,20 @@ class Chaos:
         )
         return Outcome(self._campaign, self.size, self._kills, cut_short, *flagged, twice)
 
-    def _wait_for(self, phase):
-        """Until an attempt of that phase is at work, or now and then until any other moment."""
+    def _wait_for(self, phase, stray_chance):
         while True:
             if not self._keep_driving():
                 self.size.grow(phase)
                 self.start()
-            holder = self._holder()
-            if holder and holder.dashboard and any(map(numbered, self._staging_folders(phase))):
-                return
-            if self._rng.random() < 0.002:
+            if self._is_at_work(phase) or self._rng.random() < stray_chance:
                 return
             time.sleep(0.1)
 
-    def _staging_folders(self, phase):
-        patterns = {
-            "coarse": ["coarse/staging"],
-            "samples": ["staging"],
-            "grid": ["grid-*/staging"],
-        }
-        wanted = patterns.get(phase, ["staging", "*/staging"])
-        return [found for pattern in wanted for found in self._campaign.root.glob(pattern)]
+    def _is_at_work(self, phase):
+        levels = {"coarse": ["coarse"], "samples": ["."], "grid": ["grid-*"], "reading": [".", "*"]}
+        root, holder = self._campaign.root, self._holder()
+        folders = (found for level in levels[phase] for found in root.glob(f"{level}/staging"))
+        return bool(holder and holder.dashboard and any(map(numbered, folders)))
 
     def _keep_driving(self):
         """Returns False once the campaign is complete."""
@@ -268,15 +272,3 @@ class Chaos:
 
     def _holder(self):
         return live_holder(self._campaign)
-
-
-def run_with_chaos(slurm, folder, way, size, kills, seed, phases=PHASES, delay=1):
-    """Each of the `phases` gets so many `kills`."""
-    with contextlib.closing(Chaos(slurm, folder, way, size, seed)) as chaos:
-        chaos.start()
-        for phase in phases:
-            if phase == "reading":
-                chaos.finish()
-            chaos.kill(kills, phase, delay)
-        chaos.finish()
-        return chaos.outcome()

@@ -99,9 +99,8 @@ def _new_stop_file(folder: Folder, stack: contextlib.ExitStack) -> Path:
 
 def _from_ledger(folder: Folder, sample: int, number: int) -> Attempt:
     """The driver wrote the attempt before it submitted the job, but NFS may show it late."""
-    for attempt in read_ledger(folder, sample).attempts:
-        if attempt.number == number:
-            return attempt
+    if attempt := read_ledger(folder, sample).find(number):
+        return attempt
     raise FileNotFoundError(f"{folder.ledger(sample)} does not show attempt {number}")
 
 

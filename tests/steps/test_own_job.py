@@ -54,7 +54,9 @@ def test_a_host_list_expands_to_the_hosts_that_it_was_made_of(groups):
     hosts, patterns = ["login"], ["login"]
     for stem, runs, width in groups:
         hosts += [f"{stem}{n:0{width}}-ib" for a, more in runs for n in range(a, a + more + 1)]
-        spans = (f"{a:0{width}}" + f"-{a + more:0{width}}" * bool(more) for a, more in runs)
+        spans = (
+            f"{a:0{width}}-{a + more:0{width}}" if more else f"{a:0{width}}" for a, more in runs
+        )
         patterns.append(f"{stem}[{','.join(spans)}]-ib")
     assert slurm.expand_hosts(",".join(patterns)) == hosts
 

@@ -210,9 +210,7 @@ class RetryPolicy:
         if not candidate.has_record:
             write_ledger(self._folder, sample, ledger)
             return self._repeated_work(sample, attempt)
-        noted = next(
-            (noted for noted in ledger.attempts if noted.number == attempt.number), attempt
-        )
+        noted = ledger.find(attempt.number) or attempt
         failure = replace(candidate.failure, seconds=self.snapshot.records[sample].seconds)
         write_ledger(self._folder, sample, ledger.noting(replace(noted, failure=failure)))
         return Work.SOLVE_AGAIN

@@ -66,7 +66,7 @@ def close_attempt(
     """Enter a failure in the ledger. The sample is given up if it has spent its `retries`."""
     revoke_stages(folder.staging / str(sample))
     ledger = read_ledger(folder, sample)
-    noted = next((noted for noted in ledger.attempts if noted.number == attempt.number), attempt)
+    noted = ledger.find(attempt.number) or attempt
     ledger = ledger.noting(replace(noted, failure=failure))
     ledger = replace(ledger, given_up=ledger.retries_spent > retries)
     write_ledger(folder, sample, ledger)
