@@ -258,6 +258,8 @@ def bubbles(scratch: Path) -> None:
     figure = Figure(figsize=(11, 4.6), layout="constrained")
     for axes, study in zip(figure.subplots(1, 2), BUBBLES, strict=True):
         for name, results in contest(scratch, study, more).items():
+            if name in (LABELS[Trial.guided], LABELS[Trial.adaptive]):
+                continue  # The figure sets the peers against the two usual choices.
             minutes, errors = np.array([(r.seconds / 60, 100 * r.error) for r in results]).T
             is_own = name.startswith("colloc")
             axes.semilogy(minutes, errors, "o-" if is_own else "s--", label=name, lw=1.4 + is_own)
@@ -269,7 +271,7 @@ def bubbles(scratch: Path) -> None:
         axes.spines[["top", "right"]].set_visible(False)
     figure.axes[0].set_ylabel("Sampling error of the mean velocity, in %")
     handles, labels = figure.axes[0].get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside lower center", ncols=3, frameon=False)
+    figure.legend(handles, labels, loc="outside lower center", ncols=4, frameon=False)
     save(figure, "core-hours")
 
 

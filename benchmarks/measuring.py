@@ -4,7 +4,6 @@ import argparse
 import contextlib
 import multiprocessing
 import os
-import resource
 import subprocess
 import sys
 import tempfile
@@ -13,10 +12,12 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import psutil
-from matplotlib.figure import Figure
+
+if TYPE_CHECKING:  # A measured process imports this module, and should not load Matplotlib.
+    from matplotlib.figure import Figure
 
 FIGURES = Path(__file__).parents[1] / "docs/figures"
 RUNS = Path(__file__).parents[1] / "runs/benchmarks"  # solver runs, which a second call reuses
@@ -61,7 +62,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
         print(f"| {' | '.join(cells)} |", flush=True)
 
 
-def save(figure: Figure, name: str) -> None:
+def save(figure: "Figure", name: str) -> None:
     figure.savefig(FIGURES / f"{name}.png", dpi=90)
 
 
@@ -73,4 +74,6 @@ def in_new_process(function: Callable[..., Any], *arguments: object) -> tuple[An
 
 def _with_usage(function: Callable[..., Any], *arguments: object) -> tuple[Any, float, float]:
     result = function(*arguments)
-    return result, time.process_time(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    # getrusage could report the peak of the parent, which survives exec on Linux.
+    kilobytes = Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]
+    return result, time.process_time(), int(kilobytes) * 1024 / 1e9

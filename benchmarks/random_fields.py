@@ -137,7 +137,7 @@ def make_realization_by_gstools() -> float:
 def million(scratch: Path) -> None:
     in_new_process(graded_mesh, scratch / "mesh.vtu")
     stored, seconds, memory = in_new_process(make_modes, scratch)
-    size = sum(file.stat().st_size for file in Folder(scratch).modes.iterdir()) / 2**30
+    size = sum(file.stat().st_size for file in Folder(scratch).modes.iterdir()) / 1e9
     rows = [(f"200 modes, which take {size:.2f} GB on disk", seconds, memory)]
     seconds, _, memory = in_new_process(make_realization, scratch, stored)
     ratio = seconds / in_new_process(make_realization_by_gstools)[0]
