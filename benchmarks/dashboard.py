@@ -66,7 +66,7 @@ def sliders(scratch: Path) -> None:
         tab = browser.new_page(viewport={"width": 1250, "height": 1400})
         tab.set_default_timeout(120_000)
         tab.goto(address)
-        tab.get_by_text("The grid error is unknown.", exact=True).wait_for()
+        tab.get_by_text("The grid error is unknown.").wait_for()
         opening = seconds_to_redraw(tab, tab.get_by_role("button", name="What if").click, IMAGE)
         parameter, *_, position = tab.get_by_role("slider").all()
         times = {"Opening the tab": [opening]}

@@ -154,7 +154,6 @@ def _distributions(status: Status, scalars: Iterable[Scalar]) -> list[Part]:
         return []
     caption = sentences(
         "The distributions come from the interpolant. The ticks are the solved samples.",
-        "The errors of the quantiles leave out the grid error.",
         only_some(len(shown), len(enough), "scalars"),
     )
     estimates = {scalar.output: interpolant.estimate(scalar.output) for scalar in shown}

@@ -115,7 +115,7 @@ def _write_campaign_tables(
 def _attributes(dataset: xarray.Dataset, *keys: str) -> dict[str, str]:
     """NetCDF has no nested attributes, so these become JSON."""
     own = {key: json.dumps(dataset.attrs[key]) for key in keys if key in dataset.attrs}
-    return own | _comment(dataset.attrs.get("warnings", ()))
+    return own | _comment([*dataset.attrs.get("warnings", ()), *dataset.attrs.get("notes", ())])
 
 
 def _comment(notes: Sequence[str]) -> dict[str, str]:

@@ -120,9 +120,10 @@ def _of_both_designs(
 ) -> dict[str, Array]:
     found = {}
     for kind in ("mean", "std", "error", "grid_error"):
-        if kind in first.arrays and kind in second.arrays:
-            values = onto_first(second.arrays[kind])
+        if kind in first.arrays:
             found[f"first_{kind}"] = first.arrays[kind]
+        if kind in second.arrays:
+            values = onto_first(second.arrays[kind])
             found[f"second_{kind}"] = values if kind == "mean" else np.abs(values)
     return found
 
@@ -178,13 +179,13 @@ def _with_missing_values(name: str, found: dict[str, Array]) -> str:
 
 def _grid_error_warnings(name: str, found: dict[str, Array]) -> Iterator[str]:
     is_known = ~np.isnan(found["difference"])
-    if "first_grid_error" in found:
-        errors = (np.nan_to_num(found[f"{k}_grid_error"][is_known]) for k in ("first", "second"))
-        if max(map(norm, errors)) > norm(found["difference"][is_known]) > 0:
-            yield (
-                f"Warning: the difference of {name} is smaller than its grid error. It is real "
-                "only if both designs have nearly the same grid error."
-            )
+    errors = [found[kind] for kind in ("first_grid_error", "second_grid_error") if kind in found]
+    largest = max((norm(np.nan_to_num(error[is_known])) for error in errors), default=0)
+    if largest > norm(found["difference"][is_known]) > 0:
+        yield (
+            f"Warning: the difference of {name} is smaller than its grid error. It is real "
+            "only if both designs have nearly the same grid error."
+        )
 
 
 def _add_variables(

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from orchestrator.campaign.samples.snapshot import Snapshot
-from orchestrator.collocation.parameters.distributions import Distribution, Mode, Value
+from orchestrator.collocation.parameters.distributions import Distribution, Mode, Value, is_text
 from orchestrator.common.errors import InputError
 from orchestrator.common.suggestions import suggestion
 from orchestrator.common.types import Array
@@ -21,23 +21,20 @@ def complete_values(
     parameters: Mapping[str, Distribution], given: Mapping[str, Value]
 ) -> dict[str, Value]:
     """A value for every parameter. Those that are not `given` take their medians."""
-    fields = {mode.field for mode in parameters.values() if isinstance(mode, Mode)}
-    for name in given.keys() - parameters.keys():
-        if name in fields:
-            first = next(mode for mode in parameters if mode.startswith(f"{name}["))
-            raise InputError(
-                f"{name} is a random field. Leave it out to get its median, or give the standard "
-                f"normal amplitudes of its modes, such as {first}"
-            )
-        named = [name for name, own in parameters.items() if not isinstance(own, Mode)]
-        raise InputError(f"there is no parameter {name!r}. {suggestion(name, named)}")
+    for name, value in given.items():
+        if name not in parameters:
+            raise _unknown_parameter(parameters, name)
+        try:
+            parameters[name].number_of(value)
+        except ValueError as error:
+            raise InputError(f"parameter {name}: {error}") from None
     return {
         name: given[name] if name in given else _median(parameter)
         for name, parameter in parameters.items()
     }
 
 
-def named_values(
+def shown_values(
     parameters: Mapping[str, Distribution], values: Mapping[str, Value]
 ) -> dict[str, Value]:
     """The values to show to users. The modes of random fields are left out where they are 0."""
@@ -46,6 +43,22 @@ def named_values(
         for name, value in values.items()
         if value or not isinstance(parameters[name], Mode)
     }
+
+
+named_values = shown_values  # until api.py has the new name
+
+
+def prediction_notes(snapshot: Snapshot) -> list[str]:
+    """What every prediction of this campaign leaves out."""
+    notes = [
+        "The errors are those of the interpolation between the samples, without the grid error."
+    ]
+    if (coarse := snapshot.study.coarse) and coarse.correction:
+        notes.append(
+            "The coarse correction applies only to the mean. Predictions do not include it, so "
+            "their average can differ from the mean."
+        )
+    return notes
 
 
 def distance_warnings(snapshot: Snapshot, values: Mapping[str, Value]) -> list[str]:
@@ -62,26 +75,35 @@ def distance_warnings(snapshot: Snapshot, values: Mapping[str, Value]) -> list[s
     warnings: dict[str, str] = {}  # at most one for each random field
     for i, (name, parameter) in enumerate(parameters.items()):
         field = parameter.field if isinstance(parameter, Mode) else None
-        if is_outside[i] and not (field and values[name] == 0):
-            first, last = (_shown(parameter.value_of(end[i])) for end in (low, high))
+        if is_text(parameter):  # texts have no order, so none lies between two others
+            if point[i] not in solved[:, i]:
+                warnings[name] = f"Warning: no sample has {name} = {values[name]}. {_EXTRAPOLATION}"
+        elif is_outside[i] and not (field and values[name] == 0):
             warnings.setdefault(
                 field or name,
-                f"Warning: {name} = {_shown(values[name])} lies outside the solved values, which "
-                f"go from {first} to {last}. {_EXTRAPOLATION}",
+                f"Warning: {name} = {point[i]:.6g} lies outside the solved values, which "
+                f"go from {low[i]:.6g} to {high[i]:.6g}. {_EXTRAPOLATION}",
             )
     if not warnings and _is_far_combination(solved, point):
         return [f"Warning: no sample has a similar combination of values. {_EXTRAPOLATION}"]
     return list(warnings.values())
 
 
+def _unknown_parameter(parameters: Mapping[str, Distribution], name: str) -> InputError:
+    for mode, parameter in parameters.items():
+        if isinstance(parameter, Mode) and parameter.field == name:
+            return InputError(
+                f"{name} is a random field. Leave it out to get its median, or give the standard "
+                f"normal amplitudes of its modes, such as {mode}"
+            )
+    named = [own for own, parameter in parameters.items() if not isinstance(parameter, Mode)]
+    return InputError(f"there is no parameter {name!r}. {suggestion(name, named)}")
+
+
 def _median(parameter: Distribution) -> Value:
     if isinstance(parameter, Mode):
         return 0.0
     return parameter.value_of(float(parameter.frozen().ppf(0.5)))
-
-
-def _shown(value: Value) -> str:
-    return value if isinstance(value, str) else f"{value:.4g}"
 
 
 def _is_far_combination(solved: Array, point: Array) -> bool:

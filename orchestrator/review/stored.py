@@ -4,6 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
+import numpy as np
+
+from orchestrator.campaign.store.history import history_of
 from orchestrator.campaign.store.names import array_names
 from orchestrator.common.types import Array
 from orchestrator.readers.resampling.interpolation import Layout
@@ -46,4 +49,6 @@ class StoredOutput:
                 axis = statistics[stored]
                 coordinates[label] = Variable(axis.values, own_dims(axis), axis.attrs.get("units"))
         arrays = {kind: statistics[names[kind]].values for kind in _KINDS if kind in names}
+        if history_of(statistics.attrs)[-1].outputs[output].samples == 1:
+            arrays["std"] = np.full(mean.shape, np.nan)  # the store has 0, but it is unknown
         return cls(arrays, Layout(own_dims(mean), mean.shape, coordinates), mean.attrs.get("units"))

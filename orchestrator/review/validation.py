@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.common.types import Array
+from orchestrator.common.wording import counted
 from orchestrator.readers.measured import Measurements, read_measured
 from orchestrator.readers.resampling.interpolation import Layout, at_places
 from orchestrator.readers.spec.onto import SPACE
@@ -146,9 +147,9 @@ def _at_places(
     if list(remaining.values()) != ([components] if components > 1 else []):
         dims = " and ".join(f"{size} along {dim}" for dim, size in remaining.items()) or "1"
         raise ValueError(
-            f"at each measured place the table has {components} value(s), but the output has "
-            f"{dims}. Give the table a column for each coordinate, and name a column for each "
-            "component in `measured.variable`"
+            f"at each measured place the table has {counted(components, 'value')}, but the "
+            f"output has {dims}. Give the table a column for each coordinate, and name a column "
+            "for each component in `measured.variable`"
         )
 
     def at_rows(values: Array) -> Array:
@@ -200,6 +201,6 @@ def _warnings(
             )
     if validation.left_out:
         yield (
-            f"Warning: {validation.left_out} measured point(s) of {name} are left out, because "
-            "they lie outside its grid or in masked cells."
+            f"Warning: the validation of {name} leaves out "
+            f"{counted(validation.left_out, 'measured point')} outside its grid or in masked cells."
         )

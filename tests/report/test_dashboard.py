@@ -95,7 +95,7 @@ def test_the_campaign_page_follows_a_campaign_and_its_controls_work(page, tmp_pa
 
 def test_the_page_shows_times_walls_and_odd_samples(page, gallery):
     def shows(title):
-        page.wait_for_function(f"{FIGURES}.some(m => m.title?.text == {title!r})")
+        page.wait_for_function(f"{FIGURES}.some(m => m.title?.text?.startsWith({title!r}))")
 
     with serving(gallery.folder, 0) as url:
         page.goto(url)
@@ -110,7 +110,7 @@ def test_the_page_shows_times_walls_and_odd_samples(page, gallery):
         page.wait_for_function("seen.length > 2")
         assert {len(set(titles)) for titles in page.evaluate("seen")} == {1}
         page.get_by_label("Output").select_option("probe")
-        shows("Mean ± 1 and 2 standard deviations, 14 samples")
+        shows("Mean ± 1 and 2 standard deviations, 14 samples, sampling error up to")
         page.get_by_label("Output").select_option("level")
         page.get_by_label("Beside the mean").select_option("coverage")
         expect(page.get_by_text("Coverage is the probability")).to_be_visible()

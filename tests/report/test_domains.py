@@ -7,11 +7,12 @@ import xarray
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial import ConvexHull
 
-from orchestrator.report.content.captions import size_of_error
+from orchestrator.report.content.captions import largest_errors, shortened
 from orchestrator.report.content.color_scales import beyond_rounding, scale_of
 from orchestrator.report.content.datasets import results_of
 from orchestrator.report.content.domain_choice import domain_of
 from orchestrator.report.content.layers import Quantity
+from orchestrator.report.content.output_result import Result
 from orchestrator.report.figures import plotting
 from orchestrator.report.figures.sheet import layout_for
 from orchestrator.report.writers.csv_tables import write_places
@@ -21,11 +22,11 @@ from tests.report.cases import result_of
 from tests.report.exported import table
 
 
-def painted(result, view=None, layer=None, pixels=20_000):
+def painted(result, view=None, index=None, pixels=20_000):
     """The image, the positions of its pixels, and the section."""
     canvas = domain_of(result)
     view = view or next(iter(canvas.views))
-    section = canvas.section(view, canvas.views[view] // 2 if layer is None else layer, pixels)
+    section = canvas.section(view, canvas.views[view] // 2 if index is None else index, pixels)
     image = section.paint(result.main)
     edges = map(
         np.linspace, section.extent[::2], section.extent[1::2], np.add(image.shape, 1)[::-1]
@@ -52,11 +53,11 @@ def test_a_cut_shows_the_cell_that_holds_each_pixel_and_linear_fields_exactly(ki
     cells = [[own.GetId(i) for i in range(own.GetNumberOfIds())] for own in ids]
     mesh = cases.mesh_arrays(points, cells, grid.GetCellType(0))
 
-    normal, layer = (2, 0) if is_flat else (rng.integers(3), rng.integers(10, 30))
-    where = "xyz"[normal], layer, 2000
+    normal, index = (2, 0) if is_flat else (rng.integers(3), rng.integers(10, 30))
+    where = "xyz"[normal], index, 2000
     image, plane, _ = painted(result_of(np.arange(count), ("cell",), mesh), *where)
     low, high = points[:, normal].min(), points[:, normal].max()
-    at = np.insert(plane, normal, low + (high - low) * (layer + 0.5) / 41, axis=0)
+    at = np.insert(plane, normal, low + (high - low) * (index + 0.5) / 41, axis=0)
     found, space = np.full(image.shape, np.nan), np.s_[: 3 - is_flat]
     for cell, corners in enumerate(cells):
         sides = ConvexHull(points[corners, space]).equations
@@ -193,6 +194,17 @@ def test_a_line_along_one_axis_is_drawn_against_that_coordinate(tmp_path):
     assert domain_of(slanted).axis.name == "distance"
 
 
-def test_an_error_that_is_unknown_is_not_called_zero():
-    assert size_of_error(np.full(3, np.nan)) == "unknown"
-    assert size_of_error(np.array([np.nan, 0.0123])) == "up to 0.012"
+def test_a_title_names_each_error_and_does_not_call_an_unknown_one_zero():
+    def words(**errors):
+        arrays = {kind: ("x", values) for kind, values in {"mean": [1, 2], **errors}.items()}
+        result = Result(xarray.Dataset(arrays), "f", 4, {kind: kind for kind in arrays})
+        return largest_errors(result, result.layers[0], lambda array: array.values)
+
+    assert words(error=[np.nan, np.nan]) == "sampling error unknown"
+    both = words(error=[np.nan, 0.0123], grid_error=[0.5, 0.1])
+    assert both == "sampling error up to 0.012, grid error up to 0.5"
+
+
+def test_a_long_label_keeps_its_component_and_its_units():
+    label = shortened("temperature_of_the_outer_wall[3] [K]", 20)
+    assert label == "temperatur…ll[3] [K]"

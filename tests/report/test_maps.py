@@ -57,7 +57,7 @@ def test_the_report_explains_its_maps_and_tunes_nothing(mapped, tmp_path, monkey
         "Quantiles of plane, from 24 samples",
         "Sobol indices of plane, from 24 samples",
         "Sobol indices of line, from 24 samples",
-        "Below 0.01 everywhere: model.",
+        "indices are below 0.01: model.",
         "The parameters are correlated, and the indices allow for it",
         "Where not to trust the maps of front",
         "<td>a</td><td>b</td><td>0.6</td>",

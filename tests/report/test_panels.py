@@ -43,14 +43,10 @@ def test_a_field_and_a_line_show_spread_sampling_error_and_grid_error_together(d
     reader = FieldReader(design.status())
     field = reader.read(Selection("plane"), None).picture
     titles = [image.title.partition(",")[0] for image in field.images]
-    assert titles == ["Mean", "Standard deviation", "Sampling error", "Grid error"]
+    assert titles == ["Mean", "Spread", "Sampling error", "Grid error"]
     assert len(field.marks.value) == 2 and 1.5 < field.images[0].scale.high < 3  # one probe has 9
     line = reader.read(Selection("profile", statistic="extrapolated mean"), None).picture
-    assert [own.name for own in line.below] == [
-        "standard deviation",
-        "sampling error",
-        "grid error",
-    ]
+    assert [own.name for own in line.below] == ["spread", "sampling error", "grid error"]
     assert_allclose(line.center - line.dashed, designs.BIAS, rtol=0.05)
 
 

@@ -1,10 +1,13 @@
 import pytest
 
+from orchestrator.campaign.samples.snapshot import Snapshot
+from orchestrator.report.content.page_parts import warning_list
+from orchestrator.report.content.provenance import provenance
 from orchestrator.report.document import write_report
 from tests.command_line import colloc
 from tests.report import cases
 from tests.report.cases import MARKUP, on_a_mesh, stored, with_more_kinds
-from tests.stored_campaign import drag_and_velocity
+from tests.stored_campaign import drag_and_velocity, empty_campaign
 
 pytestmark = pytest.mark.slow
 
@@ -31,7 +34,10 @@ def test_the_report_of_an_unfinished_campaign_is_whole_and_keeps_text_as_text(pa
 )
 def test_a_report_needs_neither_many_samples_nor_a_regular_grid(tmp_path, solve, done):
     write_report(stored(tmp_path / "run", solve, done), tmp_path / "report.html")
-    assert (">Fields</h2>" in (tmp_path / "report.html").read_text()) == bool(done)
+    html = (tmp_path / "report.html").read_text()
+    assert (">Fields</h2>" in html) == bool(done)
+    assert ("One sample cannot show the spread" in html) == (done == 1)
+    assert "spread of velocity[0]" not in html  # one sample does not show that it is zero
 
 
 def test_a_notebook_shows_the_results_as_text(campaign):
@@ -45,13 +51,14 @@ def test_every_kind_of_output_is_drawn_with_its_own_count(page, gallery, tmp_pat
     captions = "\n".join(page.locator("figcaption").all_inner_texts())
     for expected in (
         "Streamlines of the mean U, from 15 samples",
-        "of U, from 15 samples. Zero except for rounding: U[2].",
+        "of U, from 15 samples. These are not shown, because they are zero",
+        "except for rounding: U[2].",
         "shear along its wall, from 15 samples",
         "probe, from 14 samples: the mean, in bands",
         "of level, from 15 samples. Coverage is",
         "of duct, from 15 samples, on the mean mesh",
-        f"lift [N] in 15 samples. Suspect: {cases.SUSPECT}. Excluded: {cases.EXCLUDED}.",
-        f"drag [N] in 15 samples. Excluded: {cases.EXCLUDED}.",
+        f"in 15 samples. Suspect: {cases.SUSPECT}. Excluded: {cases.EXCLUDED}.",
+        f"drag [N] against each parameter, in 15 samples. Excluded: {cases.EXCLUDED}.",
     ):
         assert expected in captions
     assert "side_force" not in captions
@@ -62,3 +69,14 @@ def test_every_kind_of_output_is_drawn_with_its_own_count(page, gallery, tmp_pat
     times.get_by_text("0.5").click()
     assert times.locator("img:visible").get_attribute("alt") == "time [s] 0.5"
     assert len({image.get_attribute("src") for image in times.locator("img").all()}) == 3
+
+
+def test_the_parameters_are_listed_with_all_their_digits(tmp_path):
+    ambient = {"distribution": "normal", "mean": 293.15, "std": 0.05}
+    snapshot = Snapshot(empty_campaign(tmp_path, parameters={"ambient": ambient}))
+    assert "mean 293.15, std 0.05" in provenance(snapshot)["parameters"]
+
+
+def test_a_command_in_a_warning_is_shown_as_code_and_markup_stays_text():
+    html = warning_list(["Run `colloc exclude <b>`."])
+    assert "<p>Run <code>colloc exclude &lt;b&gt;</code>.</p>" in html

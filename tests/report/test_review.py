@@ -18,6 +18,7 @@ from orchestrator.report.figures.comparison_pictures import is_within_error, pla
 from tests.report import designs
 from tests.report.designs import BIAS, X, Y
 from tests.report.exported import array, numbers, read, table
+from tests.review.designs import design as formula_design
 
 pytestmark = pytest.mark.slow
 AT = {"a": 0.3, "b": 0.8}
@@ -122,6 +123,16 @@ def test_a_prediction_is_written_in_every_format(design, tmp_path):
         assert json.loads(back.attrs["at"]) == AT
     with pytest.raises(InputError, match=r"\.nc or \.csv"):
         export_prediction(prediction, tmp_path / "at.html")
+
+
+def test_the_grid_error_of_one_design_is_enough_for_a_warning(design, tmp_path):
+    def solve(a, b):
+        return {"drag": a + 2 * b + BIAS + BIAS / 10, "lift": a + b + 1}
+
+    comparison = design.compare(formula_design(tmp_path / "second", solve, 12))
+    warnings = [text for text in comparison.warnings if "grid error" in text]
+    assert len(warnings) == 1 and "drag is smaller than its grid error" in warnings[0]
+    assert "drag_first_grid_error" in comparison and "drag_second_grid_error" not in comparison
 
 
 def test_a_comparison_is_written_in_every_format(comparison, tmp_path):

@@ -52,7 +52,8 @@ def test_an_awkward_shape_is_drawn_and_all_its_values_are_exported(name, tmp_pat
     values = 1 + np.random.default_rng(0).random(tuple(sizes.values()))
     result = result_of(values, tuple(sizes), coordinates)
     assert len(pictures(result)[0].frames) >= frames
-    file = write_vtk([result], tmp_path / f"all{extension}")[0].path
+    file, contents = write_vtk([result], tmp_path / f"all{extension}")[0]
+    assert ("by their indices" in contents) == name.startswith("curved")
     grid = read("UnstructuredGrid" if extension == ".vtu" else "RectilinearGrid", file)
     back = array(grid.GetCellData() if "cell" in sizes else grid.GetPointData(), "f_mean")
     assert sorted(back[back > 0]) == sorted(values.ravel())

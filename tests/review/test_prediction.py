@@ -1,8 +1,10 @@
 import pytest
 
 from orchestrator import InputError
-from orchestrator.review.prediction import distance_warnings
+from orchestrator.campaign.samples.snapshot import Snapshot
+from orchestrator.review.prediction import distance_warnings, prediction_notes
 from tests.review.designs import NORMAL, design
+from tests.stored_campaign import empty_campaign
 
 pytestmark = pytest.mark.slow
 
@@ -50,3 +52,23 @@ def test_a_random_field_gets_at_most_one_warning(tmp_path):
     assert len(distance_warnings(snapshot, {"k[1]": 9, "k[2]": 9})) == 1
     with pytest.raises(InputError, match="k is a random field"):
         campaign.predict({"k": 1})
+
+
+def test_a_text_that_no_sample_has_gets_a_warning_and_an_unknown_one_names_its_parameter(tmp_path):
+    model = {"distribution": "discrete", "values": ["SST", "LES", "k-e"]}
+    parameters = {"model": model | {"probabilities": [0.499, 0.002, 0.499]}, "a": NORMAL}
+    campaign = design(tmp_path / "run", lambda model, a: {"drag": a}, 4, parameters=parameters)
+    assert set(campaign.samples.model.values) == {"SST", "k-e"}
+    assert campaign.predict({"model": "SST"}, error=True).warnings == []
+    (warning,) = campaign.predict({"model": "LES"}, error=True).warnings
+    assert "no sample has model = LES" in warning
+    with pytest.raises(InputError, match="parameter model: 'foo' is none"):
+        campaign.predict({"model": "foo"})
+
+
+@pytest.mark.parametrize("correction", [False, True])
+def test_the_notes_say_that_predictions_lack_the_correction(tmp_path, correction):
+    coarse = {"samples": 16, "constants": {"cells": 2}, "correction": correction}
+    folder = empty_campaign(tmp_path, constants={"cells": 4}, coarse=coarse)
+    notes = " ".join(prediction_notes(Snapshot(folder)))
+    assert "grid error" in notes and ("correction" in notes) == correction

@@ -8,6 +8,8 @@ from orchestrator.readers.variable import Variable
 from orchestrator.review.stored import StoredOutput
 from orchestrator.review.validation import compare_with_measurements
 from orchestrator.status.review_tables import measured_conclusions, measured_rows, validation_points
+from tests.report.cases import SOLVER
+from tests.review.designs import design
 
 X = np.linspace(0, 1, 11)
 ALONG_X = {"x": Variable(X, ("x",))}
@@ -72,3 +74,11 @@ def test_each_measured_component_of_a_vector_is_a_point():
 def test_measurements_that_do_not_fit_say_why(output, measurements, words):
     with pytest.raises(ValueError, match=words):
         compare_with_measurements(output, measurements)
+
+
+@pytest.mark.slow
+def test_the_spread_of_one_sample_is_unknown(tmp_path):
+    outputs = {"drag": {"measured": {"value": 2, "uncertainty": 0.1}}}
+    campaign = design(tmp_path / "run", lambda a, b: {"drag": a}, 1, outputs=outputs, solver=SOLVER)
+    validation = campaign.status().measured.outputs["drag"]
+    assert validation.unknown_parts == ["spread", "sampling error", "grid error"]

@@ -1,20 +1,24 @@
 """The sentences that the report and the dashboard put under pictures."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
+import xarray
 
+from orchestrator.campaign.arrays.sketch import SKETCH_SIZE
 from orchestrator.collocation.parameters.distributions import Distribution
 from orchestrator.collocation.parameters.joint import correlation_of
 from orchestrator.common.types import Array
 from orchestrator.report.content.color_scales import LEAST_INDEX, largest
+from orchestrator.report.content.layers import KINDS, SOBOL_MAPS, Layer
+from orchestrator.report.content.output_result import Result
 
 BAND = 2  # bands and error bars reach this many errors to each side; captions say "twice"
 _OVERSHOOT = " They come from the interpolant, which may overshoot where the samples jump."
 MAP_CAPTIONS: dict[tuple[str, ...], str] = {
     ("quantile",): "Quantiles of {}." + _OVERSHOOT,
-    ("exceedance",): "The probabilities of exceeding a threshold, for {}." + _OVERSHOOT,
-    ("sobol_first_map", "sobol_total_map"): (
+    ("exceedance",): "The probability of exceeding each threshold, for {}." + _OVERSHOOT,
+    SOBOL_MAPS: (
         "Sobol indices of {}: each parameter's share of the variance at each place." + _OVERSHOOT
     ),
     ("overshoot",): (
@@ -24,7 +28,7 @@ MAP_CAPTIONS: dict[tuple[str, ...], str] = {
 }
 _CAPTIONS = {
     "coverage": "Coverage is the probability that a place has a value.",
-    "points_std": "The root-mean-square distance of the mesh's points from their mean positions.",
+    "points_std": "This is the root mean square of each mesh point's distance from its mean.",
     "extrapolated": "The extrapolated mean estimates the mean on an infinitely fine grid.",
     "correction": "The mean of {} includes this correction from the coarse runs.",
     **{kind: words for kinds, words in MAP_CAPTIONS.items() for kind in kinds},
@@ -35,7 +39,12 @@ _CORRELATED = (
     " others. A total index is the share that is left when all others are known, so it may be the"
     " smaller one."
 )
-NO_GRID_ERROR = "The grid error is unknown."
+_NO_GRID_ERROR = "The grid error is unknown."
+NO_SPREAD = "One sample cannot show the spread or the sampling error."
+_SHARED_OUT = (
+    "The sampling error is estimated for the output as a whole. Each place gets a part of it, in"
+    " proportion to how much the samples vary there."
+)
 NO_FLAT_SIDES = "The two flat sides of the case are left out."
 
 
@@ -59,17 +68,45 @@ def left_out(
 ) -> str:
     """What has no panel, and why."""
     reasons = (
-        ("Zero except for rounding", zero),
-        ("The same in all samples, except for rounding", constant),
-        (f"Below {LEAST_INDEX} everywhere", unimportant),
+        ("These are not shown, because they are zero except for rounding", zero),
+        ("These are not shown, because their samples differ only by rounding", constant),
+        (f"These are not shown, because all their indices are below {LEAST_INDEX}", unimportant),
     )
     return sentences(*(f"{why}: {', '.join(names)}." for why, names in reasons if names))
 
 
-def size_of_error(*images: Array) -> str:
-    """The words for the largest value in these images of an error."""
-    is_unknown = all(np.isnan(image).all() for image in images)
-    return "unknown" if is_unknown else f"up to {largest(*images):.2g}"
+def largest_errors(result: Result, layer: Layer, drawn: Callable[[xarray.DataArray], Array]) -> str:
+    """The words for the largest errors of a layer, among the values that are `drawn`."""
+    if not (error := result.error_of(layer)):
+        return ""
+    size = _size_of_error(drawn(error.array))
+    if not (grid_kind := KINDS[layer.kind].grid_error):
+        return f"error {size}"
+    if not (grid_errors := result.of_kind(grid_kind)):
+        return f"sampling error {size}"
+    return f"sampling error {size}, grid error {_size_of_error(drawn(grid_errors[0].array))}"
+
+
+def _size_of_error(values: Array) -> str:
+    return "unknown" if np.isnan(values).all() else f"up to {largest(values):.2g}"
+
+
+def error_limits(result: Result) -> str:
+    """What a reader must know about the pictures of a mean's errors."""
+    is_shared_out = result.main.size > SKETCH_SIZE and result.samples > 1
+    return sentences(
+        NO_SPREAD if result.samples == 1 else "",
+        _SHARED_OUT if is_shared_out else "",
+        "" if result.of_kind("grid_error") else _NO_GRID_ERROR,
+    )
+
+
+def shortened(text: str, most: int) -> str:
+    """The middle is cut out, since the end holds a component's number and the units."""
+    if len(text) <= most:
+        return text
+    end = (most - 1) // 2
+    return f"{text[: most - 1 - end]}…{text[-end:]}"
 
 
 def measured_count(shown: int, count: int) -> str:

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.report.content.layers import Layer, Quantity
+from orchestrator.report.content.layers import SOBOL_MAPS, Layer, Quantity
 from orchestrator.report.content.output_result import Entry, Result
 
 ROUNDING = 3e-7  # relative to a value's size: the last digits of single precision
@@ -66,7 +66,7 @@ def unimportant_parameters(indices: Iterable[tuple[Layer, float]]) -> list[str]:
     """The parameters whose Sobol maps would be blank, from each layer and its largest value."""
     tops: dict[str, float] = defaultdict(float)
     for layer, top in indices:
-        if layer.kind.startswith("sobol"):
+        if layer.kind in SOBOL_MAPS:
             tops[layer.level] = max(tops[layer.level], top)
     unimportant = [name for name, top in tops.items() if top < LEAST_INDEX]
     return unimportant if len(unimportant) < len(tops) else []

@@ -15,7 +15,7 @@ from orchestrator.report.domains.cell_mesh import CellMesh
 from orchestrator.report.domains.grid_canvas import GridCanvas
 from orchestrator.report.domains.line_domains import along_axis, along_row, along_wall, is_straight
 from orchestrator.report.domains.mesh_canvas import DotCanvas, MeshCanvas, SurfaceCanvas
-from orchestrator.report.domains.section import Canvas, Line, PlotAxis, with_units
+from orchestrator.report.domains.section import Canvas, Line, PlotAxis
 
 _FLAT = 1e-5  # of a mesh's size: a plane is this uneven when a file has only six digits
 _SAME_VALUES = 1e-3  # relative: the two sides of a 2-D case agree much better than this
@@ -54,7 +54,7 @@ def domain_of(result: Result, step: int = -1) -> Line | Canvas:
 def _only_changing_coordinate(result: Result, step: int) -> PlotAxis | None:
     """The coordinate along which a line runs, if the line is parallel to an axis."""
     axes = [
-        PlotAxis(name, with_units(name, at.attrs.get("units")), at.values.ravel().astype(float))
+        PlotAxis(name, at.attrs.get("units"), at.values.ravel().astype(float))
         for name, at in result.positions(step).items()
     ]
     longest = max((np.ptp(axis.positions) for axis in axes), default=0)
@@ -69,8 +69,8 @@ def _have_no_coordinate(result: Result, dims: list[str]) -> bool:
 def _of_places(result: Result, step: int, has_cells: bool) -> Line | Canvas:
     """The domain of a curved grid, or of a list of points."""
     now, last = result.positions(step), result.positions()
-    axes = [PlotAxis(k, with_units(k, v.attrs.get("units")), np.zeros(0)) for k, v in last.items()]
-    axes += [PlotAxis("z", "z", np.zeros(0))] * (3 - len(axes))
+    axes = [PlotAxis(k, v.attrs.get("units"), np.zeros(0)) for k, v in last.items()]
+    axes += [PlotAxis("z", None, np.zeros(0))] * (3 - len(axes))
     places = [[axis.values for axis in found.values()] for found in (now, last)]
     if has_cells:
         return _of_cells(
@@ -83,7 +83,7 @@ def _of_places(result: Result, step: int, has_cells: bool) -> Line | Canvas:
 def _of_mesh(result: Result, step: int) -> Line | Canvas:
     last, units = result.mesh(), result.coordinate("mesh_points").attrs.get("units")
     mesh = result.mesh(step) if result.moves_in_time else last
-    axes = [PlotAxis(name, with_units(name, units), np.zeros(0)) for name in "xyz"]
+    axes = [PlotAxis(name, units, np.zeros(0)) for name in "xyz"]
     cell_dim = result.space[0] if result.is_by_cell else None
     if last.dimension == 0:
         points = [own.centers() if cell_dim else own.points for own in (mesh, last)]
@@ -92,7 +92,7 @@ def _of_mesh(result: Result, step: int) -> Line | Canvas:
         return along_wall(mesh, axes, cell_dim, 2 - int(np.ptp(last.bounds, axis=0)[::-1].argmin()))
     if last.dimension == 2 and (normal := _axis_across_wall(result, last)) is not None:
         return along_wall(mesh, axes, cell_dim, normal)
-    if cell_dim and len(last.single_layers) > 1 and is_straight(last.centers()):
+    if cell_dim and len(last.thin_axes) > 1 and is_straight(last.centers()):
         return along_row(mesh.centers(), axes)
     return _of_cells(mesh, last, axes, cell_dim)
 
@@ -103,8 +103,8 @@ def _axis_across_wall(result: Result, surface: CellMesh) -> int | None:
     The surface may include the flat front and back of the case, which have the same values. If
     their values differ, as on a thin plate, they are the result and the surface is drawn whole.
     """
-    if surface.single_layers:
-        return surface.single_layers[-1]
+    if surface.thin_axes:
+        return surface.thin_axes[-1]
     for axis in (2, 1, 0):
         if sides := surface.flat_sides(axis):
             if not result.is_by_cell:

@@ -19,10 +19,14 @@ class Kind(NamedTuple):
     title: str  # a map's title has braces for its level
     quantity: Quantity
     error: str | None = None  # the kind that holds the error of this one
+    grid_error: str | None = None  # only a mean has one, and its `error` is the sampling error
 
     @property
     def is_map(self) -> bool:
         return "{}" in self.title
+
+
+SOBOL_MAPS = ("sobol_first_map", "sobol_total_map")
 
 
 def _with_error(name: str, title: str, quantity: Quantity) -> dict[str, Kind]:
@@ -32,10 +36,12 @@ def _with_error(name: str, title: str, quantity: Quantity) -> dict[str, Kind]:
 
 
 def _of_design(which: str) -> dict[str, Kind]:
-    design = f"of the {which} design"
+    design, errors = f"of the {which} design", (f"{which}_error", f"{which}_grid_error")
     return {
-        f"{which}_mean": Kind(f"mean {design}", Quantity.VALUE, f"{which}_error"),
-        f"{which}_std": Kind(f"standard deviation {design}", Quantity.SIZE),
+        f"{which}_mean": Kind(
+            f"mean {design}", Quantity.VALUE, f"{which}_error", f"{which}_grid_error"
+        ),
+        f"{which}_std": Kind(f"spread {design}", Quantity.SIZE),
         f"{which}_error": Kind(f"sampling error {design}", Quantity.SIZE),
         f"{which}_grid_error": Kind(f"grid error {design}", Quantity.SIZE),
     }
@@ -43,8 +49,8 @@ def _of_design(which: str) -> dict[str, Kind]:
 
 # An output's layers come in this order, and its first one is the main one.
 KINDS = {
-    "mean": Kind("mean", Quantity.VALUE, "error"),
-    **_with_error("std", "standard deviation", Quantity.SIZE),
+    "mean": Kind("mean", Quantity.VALUE, "error", "grid_error"),
+    **_with_error("std", "spread", Quantity.SIZE),
     "error": Kind("sampling error", Quantity.SIZE),
     "grid_error": Kind("grid error", Quantity.SIZE),
     "extrapolated": Kind("extrapolated mean", Quantity.VALUE),

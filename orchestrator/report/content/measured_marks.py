@@ -55,8 +55,8 @@ def marks_in_section(
     validation: Validation, result: Result, section: FieldSection, entry: Entry, step: int
 ) -> Marks:
     """The points that are nearer to this section than to the next one."""
-    across, up, layers_away = section.project(validation.places)
-    shown = _belong_to(validation, result, entry, step) & (layers_away == 0)
+    across, up, sections_away = section.project(validation.places)
+    shown = _belong_to(validation, result, entry, step) & (sections_away == 0)
     return Marks.of(validation, across, up, shown & np.isfinite(across + up))
 
 
@@ -69,16 +69,16 @@ def measured_steps(validation: Validation, result: Result) -> NDArray[np.intp]:
 
 
 def busiest_section(validation: Validation, canvas: Canvas) -> tuple[str, int]:
-    """The view and the layer that show the most measured points."""
+    """The view and the index of the section that shows the most measured points."""
     counts = {}
-    for view, layers in canvas.views.items():
-        section = canvas.section(view, layers // 2, pixels=2_000)
-        across, up, layers_away = section.project(validation.places)
+    for view, count in canvas.views.items():
+        section = canvas.section(view, count // 2, pixels=2_000)
+        across, up, sections_away = section.project(validation.places)
         left, right, bottom, top = section.extent
         is_seen = (left <= across) & (across <= right) & (bottom <= up) & (up <= top)
-        own = np.clip(layers // 2 + layers_away[is_seen], 0, layers - 1).astype(int)
-        by_layer = np.bincount(own, minlength=1)
-        counts[view, int(by_layer.argmax())] = int(by_layer.max())
+        own = np.clip(count // 2 + sections_away[is_seen], 0, count - 1).astype(int)
+        by_section = np.bincount(own, minlength=1)
+        counts[view, int(by_section.argmax())] = int(by_section.max())
     return max(counts, key=counts.__getitem__)
 
 

@@ -15,10 +15,11 @@ import numpy as np
 import xarray
 
 from orchestrator.campaign.store.summary import LISTED_VALUES
+from orchestrator.common.wording import counted
 from orchestrator.readers.time_names import is_time_dim
 from orchestrator.report.content.layers import KINDS, Layer, layers_of
 from orchestrator.report.domains.cell_mesh import CellMesh
-from orchestrator.report.domains.section import PlotAxis, with_units
+from orchestrator.report.domains.section import PlotAxis
 
 _POSITIONS = ("xyz", "XYZ", ("lon", "lat"), ("longitude", "latitude"))
 _SPACE_NAMES = {*"xyzijk", "cell", "point"}
@@ -32,6 +33,7 @@ class Entry:
     choice: str  # empty if the output has no entries
     label: str
     index: Mapping[str, int]
+    suffix: str  # the part of the label after the output's name, such as "[0]"
 
 
 class Result:
@@ -85,7 +87,7 @@ class Result:
 
     @property
     def source(self) -> str:
-        return "from 1 sample" if self.samples == 1 else f"from {self.samples} samples"
+        return f"from {counted(self.samples, 'sample')}"
 
     @property
     def times(self) -> PlotAxis | None:
@@ -112,8 +114,9 @@ class Result:
         found = []
         for index in np.ndindex(*map(len, names)):
             words = [along[i] for along, i in zip(names, index, strict=True)]
-            label = self.name + "".join(f"[{word}]" for word in words)
-            found.append(Entry(", ".join(words), label, dict(zip(dims, index, strict=True))))
+            suffix = "".join(f"[{word}]" for word in words)
+            by_dim = dict(zip(dims, index, strict=True))
+            found.append(Entry(", ".join(words), self.name + suffix, by_dim, suffix))
         return found
 
     def positions(self, step: int = -1) -> dict[str, xarray.DataArray]:
@@ -167,10 +170,9 @@ class Result:
         own = self.own_name(dim)
         name = "index" + own[1:] if own.startswith("#") else own
         if not self.has_numbers(dim):
-            return PlotAxis(name, name, np.arange(self.main.sizes[dim], dtype=float))
+            return PlotAxis(name, None, np.arange(self.main.sizes[dim], dtype=float))
         coordinate = self.dataset[dim]
-        label = with_units(name, coordinate.attrs.get("units"))
-        return PlotAxis(name, label, coordinate.values.astype(float))
+        return PlotAxis(name, coordinate.attrs.get("units"), coordinate.values.astype(float))
 
     def has_numbers(self, name: str) -> bool:
         return name in self.dataset.variables and self.dataset[name].dtype.kind in "fiu"

@@ -1,12 +1,13 @@
 """The text and the tables that both the dashboard and the report show. Jinja escapes each value."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jinja2
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from orchestrator.common.rounding import with_error
 from orchestrator.report.content.captions import correlation_note, only_some, sentences
@@ -19,15 +20,26 @@ from orchestrator.status.status import Status
 from orchestrator.status.tables import failure_groups, html_table
 from orchestrator.status.warnings import warnings
 
+
+def _with_code(text: str) -> Markup:
+    """The terminal's sentences put commands between backticks. The text is escaped first."""
+    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", str(escape(text))))
+
+
 TEMPLATES = jinja2.Environment(loader=jinja2.PackageLoader("orchestrator.report"), autoescape=True)
+TEMPLATES.filters["with_code"] = _with_code
 _MOST_POINTS, _MOST_OPEN_POINTS = 500, 25  # in a table of measured points, and in one that is open
 _INDICES = (
     "Each cell has the total Sobol index, and below it the first-order one, with their errors."
     " A field's indices are shares of its variance summed over all its values."
 )
 _NO_ERRORS = (
-    "An index with a question mark has no error yet, and cannot be ranked. There are too few"
-    " samples, or an older release computed it: then `colloc analyze` adds the error."
+    "An index with a question mark has no error yet, and cannot be ranked. If an older release"
+    " computed it, `colloc analyze` adds the error. Otherwise there are too few samples."
+)
+_NO_INDICES = Markup(
+    "<p>There are no Sobol indices. Either there are too few samples for so many parameters, or no"
+    " output varies.</p>"
 )
 _NOISE = (
     "Noise is the share of the variance that no parameter explains. It shows a noisy solver only"
@@ -62,6 +74,10 @@ def sections(status: Status, usage: Usage) -> Sections:
     )
 
 
+def warning_list(texts: Sequence[str]) -> Markup:
+    return Markup(_parts().warning_list(texts))
+
+
 def measured_summary(status: Status) -> Markup:
     """A row for each measured output. It is empty if there is none."""
     if not (validations := status.measured.outputs):
@@ -82,7 +98,7 @@ def measured_points(status: Status, output: str, may_open: bool = False) -> Mark
 def sensitivity_table(status: Status, indices: Sequence[SobolIndices]) -> Markup:
     """A row for each output, and a column for each of the most important parameters."""
     if not indices:
-        return Markup()
+        return _NO_INDICES if status.statistics_samples else Markup()
     names = leading_parameters(indices[0].parameters, indices)
     has_noise = any(output.noise is not None for output in indices)
     note = sentences(

@@ -1,5 +1,6 @@
 """The parameters as plots and tables show them. The modes of random fields are left out."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,7 +10,7 @@ from orchestrator.common.types import Array
 from orchestrator.report.content.sobol_indices import SobolIndices, leading_parameters
 from orchestrator.report.domains.section import with_units
 
-_MOST_TICKS = 8
+_MOST_TICKS, _MOST_LOGARITHMIC_TICKS = 8, 4
 WIDE_RATIO = 30  # a logarithmic distribution that spans more than this gets a logarithmic axis
 
 
@@ -21,6 +22,16 @@ class ParameterColumn:
     values: list[Value]  # as the solver was given them
     ticks: dict[float, str]  # the labels of a discrete parameter's values
     is_logarithmic: bool
+
+    @property
+    def logarithmic_ticks(self) -> list[float]:
+        """A few round values. Powers of ten alone could leave an axis with a single label."""
+        low, high = self.positions.min(), self.positions.max()
+        exponents = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+        factors = (1, 3) if high < 1000 * low else (1,)
+        ticks = [float(f"{factor}e{exponent}") for exponent in exponents for factor in factors]
+        inside = [tick for tick in ticks if low <= tick <= high]
+        return inside[:: math.ceil(len(inside) / _MOST_LOGARITHMIC_TICKS)]
 
 
 def columns_of(snapshot: Snapshot, points: Array | None = None) -> list[ParameterColumn]:

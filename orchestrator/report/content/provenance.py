@@ -11,13 +11,14 @@ from orchestrator.random_fields.keys import FieldKeys
 from orchestrator.status.tables import html_table
 
 _MOST_LISTED = 12
+_INPUT_DIGITS = 12  # the study's own numbers are shown as the user wrote them
 
 
 def provenance(snapshot: Snapshot) -> dict[str, Markup]:
     manifest = snapshot.manifest
     study = manifest.model_dump(mode="json", exclude_none=True)["study"]
     distributions = [
-        (name, distribution.pop("distribution"), brief(_as_written(distribution)))
+        (name, distribution.pop("distribution"), brief(_as_written(distribution), _INPUT_DIGITS))
         for name, distribution in study["parameters"].items()
     ]
     facts = {
@@ -35,7 +36,7 @@ def provenance(snapshot: Snapshot) -> dict[str, Markup]:
             (record.sample, by.job_id or "", by.host, by.attempt, f"{record.seconds:.1f}", finished)
         )
     tables = {
-        "parameters": html_table(("parameter", "distribution", ""), distributions),
+        "parameters": html_table(("parameter", "distribution", "keys"), distributions),
         "versions": html_table(("campaign", ""), facts.items()),
         "samples": html_table(
             ("sample", "job id", "host", "attempt", "seconds", "finished"), solves
@@ -47,7 +48,7 @@ def provenance(snapshot: Snapshot) -> dict[str, Markup]:
         pairs = [
             (a, b, f"{value:g}") for a, others in correlation.items() for b, value in others.items()
         ]
-        tables["correlation"] = html_table(("parameter", "and", "correlation"), pairs)
+        tables["correlation"] = html_table(("parameter", "other parameter", "correlation"), pairs)
     if snapshot.exclusions:
         rows = [
             (sample, exclusion.reason or "no reason given", datetime.fromisoformat(exclusion.time))
@@ -65,17 +66,17 @@ def _as_written(parameter: dict[str, Any]) -> dict[str, Any]:
     return parameter | {"field": field}
 
 
-def brief(value: object) -> str:
+def brief(value: object, digits: int = 4) -> str:
     """Nested tables and lists as one short line of text."""
     if isinstance(value, dict):
         parts = (
-            f"{k} ({brief(v)})" if isinstance(v, dict) else f"{k} {brief(v)}"
+            f"{k} ({brief(v, digits)})" if isinstance(v, dict) else f"{k} {brief(v, digits)}"
             for k, v in list(value.items())[:_MOST_LISTED]
         )
         return ", ".join(parts) + _rest(value, ", ")
     if isinstance(value, list):
-        return "/".join(map(brief, value[:_MOST_LISTED])) + _rest(value, "/")
-    return f"{value:.4g}" if isinstance(value, float) else str(value)
+        return "/".join(brief(item, digits) for item in value[:_MOST_LISTED]) + _rest(value, "/")
+    return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
 
 
 def _rest(values: Sized, separator: str) -> str:

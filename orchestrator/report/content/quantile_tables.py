@@ -1,6 +1,6 @@
 """The report's tables of the quantiles and probabilities of scalars, with their errors."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from markupsafe import Markup
@@ -8,6 +8,7 @@ from markupsafe import Markup
 from orchestrator.collocation.estimate import Estimate
 from orchestrator.collocation.statistics.reliability import is_beyond_samples
 from orchestrator.common.rounding import with_error
+from orchestrator.report.content.captions import sentences
 from orchestrator.report.content.layers import Layer
 from orchestrator.report.content.output_result import Result
 from orchestrator.report.content.scalar_samples import Scalar
@@ -17,10 +18,11 @@ from orchestrator.status.tables import html_table
 _QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _MOST_COLUMNS = 4  # scalars in one table, so that it fits on the page
 _FAR = " *"
-_FOOTNOTE = Markup(
-    '<p class="note">* This lies far beyond the samples. It depends on how the interpolant goes on'
-    " there, so its error may be larger than stated.</p>"
+_FAR_NOTE = (
+    "A star marks a value that lies far beyond the samples. It is an extrapolation, so its error"
+    " may be larger than stated."
 )
+_NO_GRID_ERROR = "These errors leave out the grid error."
 
 
 def quantile_table(scalars: Sequence[Scalar], estimates: Mapping[str, Estimate]) -> Markup:
@@ -31,12 +33,13 @@ def quantile_table(scalars: Sequence[Scalar], estimates: Mapping[str, Estimate])
     for start in range(0, len(columns), _MOST_COLUMNS):
         header, *rows = zip(levels, *columns[start : start + _MOST_COLUMNS], strict=True)
         tables += html_table(header, rows)
-    return tables + _footnote(cell for column in columns for cell in column[1:])
+    fewest = min(len(scalar.counted) for scalar in scalars)
+    return tables + _notes(any(is_beyond_samples(level, fewest) for level in _QUANTILES))
 
 
 def requested_table(results: Sequence[Result]) -> Markup:
     """The quantiles and probabilities that the study asks for. `results` are small outputs."""
-    rows = []
+    rows, has_far_value = [], False
     for result in results:
         for layer in result.of_kind("coverage", "quantile", "exceedance"):
             error = result.error_of(layer)
@@ -45,6 +48,7 @@ def requested_table(results: Sequence[Result]) -> Markup:
                 text = with_error(value, float(error.array.isel(entry.index)) if error else None)
                 if _is_far(layer, value, result.samples):
                     text += _FAR
+                    has_far_value = True
                 label = with_units(entry.label, layer.units)
                 rows.append(
                     [label, layer.title, "masked" if np.isnan(value) else text, str(result.samples)]
@@ -52,7 +56,7 @@ def requested_table(results: Sequence[Result]) -> Markup:
     if not rows:
         return Markup()
     table = html_table(["output", "statistic", "value", "samples"], rows)
-    return table + _footnote(row[2] for row in rows)
+    return table + _notes(has_far_value)
 
 
 def _quantile_column(scalar: Scalar, estimate: Estimate) -> list[str]:
@@ -75,5 +79,6 @@ def _is_far(layer: Layer, value: float, samples: int) -> bool:
     return bool(is_beyond_samples(probability, samples))
 
 
-def _footnote(cells: Iterable[str]) -> Markup:
-    return _FOOTNOTE if any(cell.endswith(_FAR) for cell in cells) else Markup()
+def _notes(has_far_value: bool) -> Markup:
+    note = sentences(_NO_GRID_ERROR, _FAR_NOTE if has_far_value else "")
+    return Markup('<p class="note">{}</p>').format(note)

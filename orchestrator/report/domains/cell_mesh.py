@@ -98,7 +98,7 @@ class CellMesh(Unstructured):
         return np.array([used.min(axis=0), used.max(axis=0)])
 
     @cached_property
-    def single_layers(self) -> list[int]:
+    def thin_axes(self) -> list[int]:
         """The axes along which the mesh is one cell thick, as a 2-D case or a wedge is."""
         middles = enumerate(self.bounds.mean(axis=0))
         return [axis for axis, at in middles if len(self._crossed(axis, at)) == len(self.drawn)]

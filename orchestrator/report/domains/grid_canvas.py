@@ -16,7 +16,7 @@ from orchestrator.report.domains.section import (
     image_shape,
 )
 
-_THIN = 4  # a grid with at most this many layers is a 2-D case from a 3-D solver
+_THIN = 4  # a grid with at most this many cells along one axis is a 2-D case from a 3-D solver
 _RANKS = {"x": 0, "lon": 0, "longitude": 0, "y": 1, "lat": 1, "latitude": 1, "z": 2}
 
 
@@ -36,8 +36,8 @@ class GridCanvas:
         single = {name: size for name, size in sizes.items() if size == 1}
         return single or dict(sorted(sizes.items(), key=lambda item: item[1] > _THIN))
 
-    def section(self, view: str, layer: int, pixels: int) -> FieldSection:
-        normal = {self._dims[view]: layer} if view else {}
+    def section(self, view: str, index: int, pixels: int) -> FieldSection:
+        normal = {self._dims[view]: index} if view else {}
         plane = [dim for dim in self.axes if dim not in normal]
         across, up = (self.axes[dim] for dim in plane)
         sides = _sides(across.positions), _sides(up.positions)
@@ -55,9 +55,9 @@ class GridCanvas:
             if view not in places:
                 return Projection(x, y, np.zeros(len(x)))
             distances = np.abs(depth[:, np.newaxis] - self.axes[self._dims[view]].positions)
-            return Projection(x, y, (distances.argmin(axis=1) - layer).astype(float))
+            return Projection(x, y, (distances.argmin(axis=1) - index).astype(float))
 
-        place = f"at {view} = {self.axes[self._dims[view]].positions[layer]:.4g}" if view else ""
+        place = f"at {view} = {self.axes[self._dims[view]].positions[index]:.4g}" if view else ""
         ranks = [_RANKS.get(self.axes[dim].name.lower(), -1) for dim in plane]
         is_named = min(ranks) >= 0 and ranks[0] != ranks[1]
         directions = np.eye(3)[ranks if is_named else [list(self.axes).index(d) for d in plane]]

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import xarray
@@ -17,7 +18,7 @@ _GAP = -1
 
 def along_axis(axis: PlotAxis) -> Line:
     order = np.argsort(axis.positions, kind="stable")
-    rising = PlotAxis(axis.name, axis.label, axis.positions[order])
+    rising = replace(axis, positions=axis.positions[order])
     return Line(rising, lambda values: np.asarray(values.values, float).ravel()[order])
 
 
@@ -29,7 +30,7 @@ def is_straight(points: Array) -> bool:
 def along_row(points: Array, axes: Sequence[PlotAxis]) -> Line:
     """A line through (N, 3) points in a straight row, against the coordinate that changes most."""
     longest = int(np.ptp(points, axis=0).argmax())
-    return along_axis(PlotAxis(axes[longest].name, axes[longest].label, points[:, longest]))
+    return along_axis(replace(axes[longest], positions=points[:, longest]))
 
 
 def along_wall(mesh: CellMesh, axes: Sequence[PlotAxis], cell_dim: str | None, normal: int) -> Line:
@@ -58,15 +59,13 @@ def along_wall(mesh: CellMesh, axes: Sequence[PlotAxis], cell_dim: str | None, n
 
     at = _picked(along, corners)
     in_plane = axes[plane[0]], axes[plane[1]]
-    omits_sides = mesh.dimension == 2 and normal not in mesh.single_layers
+    omits_sides = mesh.dimension == 2 and normal not in mesh.thin_axes
     wall = Wall(in_plane, _picked(places[plane], corners), at, of_points, is_unrolled, omits_sides)
-    units = axes[longest].label.removeprefix(axes[longest].name)
-    label = f"distance along the wall{units}" if is_unrolled else axes[longest].label
-    name = "distance" if is_unrolled else axes[longest].name
+    axis = replace(axes[longest], name="distance along the wall") if is_unrolled else axes[longest]
     if cell_dim is None:
-        return Line(PlotAxis(name, label, at), of_points, wall)
+        return Line(replace(axis, positions=at), of_points, wall)
     middles = (_picked(along, entered) + along[entered ^ 1]) / 2
-    return Line(PlotAxis(name, label, middles), of_cells, wall)
+    return Line(replace(axis, positions=middles), of_cells, wall)
 
 
 def _chains(places: Array) -> list[Indices]:

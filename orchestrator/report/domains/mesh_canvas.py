@@ -21,7 +21,7 @@ from orchestrator.report.domains.section import (
     image_shape,
 )
 
-_LAYERS = 41  # odd, so that one lies in the middle
+_SECTIONS = 41  # odd, so that one lies in the middle
 _CLOSE_UP, _WHOLE = "close-up", "whole"
 _DOT_RADII = 1 / 250, 1 / 40  # the smallest and the largest, as shares of the picture's size
 _HIDDEN_DEPTH = 0.01  # a point this share of the mesh's size behind the visible surface is hidden
@@ -37,25 +37,25 @@ class MeshCanvas:
         self._mesh, self._axes, self._cell_dim = mesh, axes, cell_dim
         sizes = np.ptp(mesh.bounds, axis=0)
         self._is_solid = mesh.dimension == 3
-        single = mesh.single_layers[-1:] if self._is_solid else [int(sizes.argmin())]
+        single = mesh.thin_axes[-1:] if self._is_solid else [int(sizes.argmin())]
         is_slab = sizes.min() < 0.25 * np.median(sizes)
         self._normals = single or (np.argsort(sizes).tolist() if is_slab else [2, 1, 0])
-        self._layers = 1 if single else _LAYERS
+        self._section_count = 1 if single else _SECTIONS
 
     @cached_property
     def views(self) -> dict[str, int]:
         names = [self._axes[normal].name for normal in self._normals]
-        names = [_WHOLE] if self._close_up and self._layers == 1 else names
-        return dict.fromkeys([_CLOSE_UP, *names] if self._close_up else names, self._layers)
+        names = [_WHOLE] if self._close_up and self._section_count == 1 else names
+        return dict.fromkeys([_CLOSE_UP, *names] if self._close_up else names, self._section_count)
 
-    def section(self, view: str, layer: int, pixels: int) -> FieldSection:
+    def section(self, view: str, index: int, pixels: int) -> FieldSection:
         names = [axis.name for axis in self._axes]
         normal = self._normals[0] if view in (_CLOSE_UP, _WHOLE) else names.index(view)
-        plane, (position, segments) = _plane(normal), self._cut(normal, layer)
+        plane, (position, segments) = _plane(normal), self._cut(normal, index)
         extent = self._close_up if view == _CLOSE_UP else None
         extent = extent or _extent(self._mesh.bounds[:, plane])
         raster = _raster(segments, self._mesh.points[:, plane], extent, pixels)
-        notes = [f"at {names[normal]} = {position:.4g}"] if self._layers > 1 else []
+        notes = [f"at {names[normal]} = {position:.4g}"] if self._section_count > 1 else []
         if view == _CLOSE_UP:
             notes.append("close up")
 
@@ -64,8 +64,8 @@ class MeshCanvas:
                 places, names, np.where(np.eye(3)[normal], position, np.nan).tolist()
             )
             away = np.zeros(at.shape[1])
-            if self._layers > 1:
-                spacing = np.ptp(self._mesh.bounds[:, normal]) / self._layers
+            if self._section_count > 1:
+                spacing = np.ptp(self._mesh.bounds[:, normal]) / self._section_count
                 away = np.round((at[normal] - position) / spacing)
             return Projection(at[plane[0]], at[plane[1]], away)
 
@@ -73,16 +73,18 @@ class MeshCanvas:
         paint = _Painter(raster, self._cell_dim)
         return FieldSection(across, up, extent, ", ".join(notes), paint, project, np.eye(3)[plane])
 
-    def _cut(self, normal: int, layer: int) -> tuple[float, Segments]:
+    def _cut(self, normal: int, index: int) -> tuple[float, Segments]:
         low, high = self._mesh.bounds[:, normal]
-        position = (low + high) / 2 + (high - low) * (layer - self._layers // 2) / self._layers
+        position = (low + high) / 2 + (high - low) * (
+            index - self._section_count // 2
+        ) / self._section_count
         return position, self._mesh.cut(normal, position) if self._is_solid else self._mesh.sides()
 
     @cached_property
     def _close_up(self) -> Extent | None:
         """The region with most of the cells, if it is small, as around a wing in its far field."""
         plane = _plane(self._normals[0])
-        segments = self._cut(self._normals[0], self._layers // 2)[1]
+        segments = self._cut(self._normals[0], self._section_count // 2)[1]
         if not len(segments.cells):
             return None
         low, high = np.quantile(segments.ends[:, 0](self._mesh.points.T[plane]), [0.2, 0.8], axis=1)
@@ -114,7 +116,7 @@ class SurfaceCanvas:
                 self._looks[f"from {word}{axes[normal].name}"] = frame
         self.views = dict.fromkeys(self._looks, 1)
 
-    def section(self, view: str, layer: int, pixels: int) -> FieldSection:
+    def section(self, view: str, index: int, pixels: int) -> FieldSection:
         frame, segments = self._looks[view], self._mesh.sides()
         seen = self._mesh.points @ frame.T
         extent = _extent(seen[segments.ends.first[:, 0], :2], margin=0.02)
@@ -151,7 +153,7 @@ class DotCanvas:
         self._normals = {axes[n].name: n for n in (normals if sizes.all() else normals[:1])}
         self.views = dict.fromkeys(self._normals, 1)
 
-    def section(self, view: str, layer: int, pixels: int) -> FieldSection:
+    def section(self, view: str, index: int, pixels: int) -> FieldSection:
         normal = self._normals[view]
         plane = _plane(normal)
         at, size = self._points[:, plane], np.ptp(self._points[:, plane], axis=0).max() or 1

@@ -19,8 +19,12 @@ FLATTEST, TALLEST = 1 / 8, 3
 @dataclass(frozen=True)
 class PlotAxis:
     name: str  # the name in the solver's file
-    label: str
+    units: str | None
     positions: Array
+
+    @property
+    def label(self) -> str:
+        return with_units(self.name, self.units)
 
 
 class Projection(NamedTuple):
@@ -28,7 +32,7 @@ class Projection(NamedTuple):
 
     across: Array
     up: Array
-    layers_away: Array  # the signed number of layers between the section and each point
+    sections_away: Array  # the signed number of sections from this one to each point
 
 
 @dataclass(frozen=True)
@@ -63,8 +67,8 @@ class Canvas(Hashable, Protocol):
     def is_wall(self) -> bool:
         """True for a surface or for single points, where streamlines make no sense."""
 
-    def section(self, view: str, layer: int, pixels: int) -> FieldSection:
-        """The image has about this many `pixels`, or fewer if those show every cell."""
+    def section(self, view: str, index: int, pixels: int) -> FieldSection:
+        """One of the view's sections, in about `pixels` pixels, or fewer if they show each cell."""
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Two designs and their difference, marked where the difference is within its error."""
+"""Two designs and their difference, marked where the difference is within twice its error."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from orchestrator.common.types import Array
-from orchestrator.report.content.captions import BAND, left_out, only_some, sentences
+from orchestrator.report.content.captions import BAND, left_out, only_some, sentences, shortened
 from orchestrator.report.content.color_scales import (
     BLACK,
     BLUE,
@@ -56,12 +56,12 @@ def scalar_differences(results: Sequence[Result]) -> list[Picture]:
             style = {"color": BLUE, "alpha": alpha, "label": f"± {width} std of the difference"}
             plot.barh(0, 2 * width * spread, 1, difference - width * spread, **style)
         is_unclear = is_within_error(difference, error)
-        label = "within its error" if is_unclear else f"mean difference ± {BAND} errors"
+        label = "not clear" if is_unclear else f"mean difference ± {BAND} errors"
         look = {"color": BLACK, "markerfacecolor": "white" if is_unclear else BLACK, "capsize": 4}
         plot.errorbar(difference, 0, xerr=BAND * error, fmt="o", label=label, **look)
         plot.axvline(0, color=GRAY, linewidth=1)
         plot.use_sticky_edges = False
-        title = plotting.shortened(with_units(entry.label, result.units), 50)
+        title = shortened(with_units(entry.label, result.units), 50)
         plot.set(title=title, xlabel="second − first", ylim=(-1, 1), yticks=[])
         plot.spines["left"].set_visible(False)
     plotting.add_legend(figure, plots)
@@ -95,9 +95,7 @@ def _of_line(frames: LineFrames) -> Iterator[Picture]:
             _COLORS.items(), result.dataset.attrs["designs"], strict=True
         ):
             mean = along(f"{design}_mean", entry, step)
-            plot.plot(
-                x, mean, color=color, label=f"{design}: {plotting.shortened(name, 50)}", zorder=4
-            )
+            plot.plot(x, mean, color=color, label=f"{design}: {shortened(name, 50)}", zorder=4)
             plotting.add_band(plot, x, mean, along(f"{design}_std", entry, step), color)
         plot.set_ylabel(frames.label(entry))
 
@@ -124,7 +122,7 @@ def _hatch_stretches(plot: Any, x: Array, is_hatched: Any) -> None:
     edges = np.column_stack([np.fmin(x, np.r_[x[0], halfway]), np.fmax(x, np.r_[halfway, x[-1]])])
     style = {"facecolor": LIGHT_GRAY, "hatch": "///", "edgecolor": MID_GRAY, "linewidth": 0}
     placing = {"where": is_hatched.repeat(2), "transform": plot.get_xaxis_transform(), "zorder": 0}
-    plot.fill_between(edges.ravel(), 0, 1, label="within its error", **placing, **style)
+    plot.fill_between(edges.ravel(), 0, 1, label="not clear", **placing, **style)
 
 
 def _hatch_pixels(plot: Any, extent: Extent, is_hatched: Any) -> list[Any]:

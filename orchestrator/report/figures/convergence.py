@@ -12,7 +12,7 @@ from orchestrator.campaign.arrays.shards import DamagedSampleError
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.store.history import Refresh
 from orchestrator.campaign.store.summary import Summary, listed, relative
-from orchestrator.report.content.captions import BAND, only_some, sentences
+from orchestrator.report.content.captions import only_some, sentences, shortened
 from orchestrator.report.content.color_scales import LIGHT_GRAY
 from orchestrator.report.content.mean_history import MeanHistory, mean_histories
 from orchestrator.report.content.scalar_samples import Scalar
@@ -51,7 +51,7 @@ def convergence(status: Status, scalars: Sequence[Scalar], constant: set[str]) -
     pictures = [Picture.of(caption, _errors(history, lines))]
     if found := mean_histories(shown, history):
         caption = sentences(
-            f"The means, in a band of {BAND} sampling errors.",
+            "The means, in a band that reaches twice the sampling error to each side.",
             only_some(len(shown), len(scalars), "scalars, with the largest errors"),
         )
         pictures.append(Picture.of(caption, _means(found)))
@@ -87,7 +87,7 @@ def _errors(history: Sequence[Refresh], names: Sequence[str]) -> Figure:
     for name in names:
         summaries = [refresh.outputs[name] for refresh in history if name in refresh.outputs]
         known = [(s.samples, s.relative_error) for s in summaries if s.relative_error]
-        label = f"{plotting.shortened(name, 20)}, {summaries[-1].samples} samples"
+        label = f"{shortened(name, 20)}, {summaries[-1].samples} samples"
         plot.loglog(*zip(*known, strict=True), ".-", label=label)
     is_short = history[-1].samples <= 5 * history[0].samples
     ticks = MaxNLocator(10, integer=True) if is_short else LogLocator(2)
@@ -107,7 +107,7 @@ def _means(found: Sequence[MeanHistory]) -> Figure:
         plot.fill_between(trace.samples, trace.low, trace.high, alpha=0.2, linewidth=0)
         plot.vlines(trace.samples[-1], trace.low[-1], trace.high[-1])
         plot.plot(trace.samples, trace.mean, ".-")
-        plot.set(xlabel="samples", ylabel=plotting.shortened(trace.label, 30))
+        plot.set(xlabel="samples", ylabel=shortened(trace.label, 30))
         plot.ticklabel_format(axis="y", useOffset=True)
         plot.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     return figure

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import xarray
 
 from orchestrator.common.types import Array
-from orchestrator.report.content.captions import only_some, sentences, size_of_error
+from orchestrator.report.content.captions import largest_errors, only_some, sentences
 from orchestrator.report.content.color_scales import Scale, scale_of
 from orchestrator.report.content.layers import Layer
 from orchestrator.report.content.output_result import Entry, Result
@@ -27,52 +28,50 @@ class Panel:
     title: str
     images: list[Array]  # one for each time that is shown
     scale: Scale
-    note: str = ""  # follows the title
+    errors: Sequence[str] = ()  # for each image, the words for its largest errors
     overlay: Overlay | None = None
+
+    def note(self, frame: int) -> str:
+        """The text that follows the title."""
+        return f"({self.errors[frame]})" if any(self.errors) else ""
 
 
 class FieldFrames:
     """A field that changes in time has a frame for each time. Others have one for each view."""
 
     def __init__(
-        self, result: Result, canvases: Mapping[int, Canvas], position: int | None = None
+        self, result: Result, canvases: Mapping[int, Canvas], section_index: int | None = None
     ) -> None:
-        """`canvases` are by time step. A volume is cut at `position`, or through its middle."""
+        """`canvases` are by time step. Without a `section_index`, a volume is cut in half."""
         self.result = result
         self.steps = plotting.labeled_steps(result.times, canvases)
         self.views = list(canvases[max(canvases)].views)[: 1 if result.time else _MOST_VIEWS]
         self._canvases = canvases
-        self._cut = functools.cache(functools.partial(_section, position=position))
+        self._cut = functools.cache(functools.partial(_section, section_index=section_index))
 
     def sections(self, view: str) -> list[FieldSection]:
         return [self._cut(self._canvases[step], view) for step in self.steps.values()]
 
     def images(self, view: str, layer: Layer, entry: Entry) -> list[Array]:
-        return [
-            section.paint(self.result.select(layer.array, entry, step))
-            for section, step in zip(self.sections(view), self.steps.values(), strict=True)
-        ]
+        return [paint(layer.array) for paint in self._painters(view, entry)]
 
     def panel(self, view: str, layer: Layer, entry: Entry) -> Panel:
-        """The layer on its own scale. If it has an error, the title gives the largest one."""
+        """The layer on its own scale. If it has errors, the title gives the largest ones."""
         images = self.images(view, layer, entry)
         title = f"{with_units(entry.label, layer.units)}: {layer.title}"
         if layer.kind == "points_std":
             title = with_units(layer.title, layer.units)
-        return Panel(
-            title, images, scale_of(layer.quantity, images), self._errors(view, layer, entry)
-        )
+        errors = [largest_errors(self.result, layer, own) for own in self._painters(view, entry)]
+        return Panel(title, images, scale_of(layer.quantity, images), errors)
 
-    def _errors(self, view: str, layer: Layer, entry: Entry) -> str:
-        if not (error := self.result.error_of(layer)):
-            return ""
-        size = size_of_error(*self.images(view, error, entry))
-        if layer.kind != "mean":
-            return f"(error {size})"
-        if grid_errors := self.result.of_kind("grid_error"):
-            of_grid = size_of_error(*self.images(view, grid_errors[0], entry))
-            return f"(errors: sampling {size}, grid {of_grid})"
-        return f"(sampling error {size})"
+    def _painters(self, view: str, entry: Entry) -> list[Callable[[xarray.DataArray], Array]]:
+        """For each time, a function from an array of the output's shape to its image."""
+
+        def paint(section: FieldSection, step: int, array: xarray.DataArray) -> Array:
+            return section.paint(self.result.select(array, entry, step))
+
+        pairs = zip(self.sections(view), self.steps.values(), strict=True)
+        return [functools.partial(paint, section, step) for section, step in pairs]
 
     def picture(self, caption: str, panels_by_view: Mapping[str, Sequence[Panel]]) -> Picture:
         times, frames = self.result.times, {}
@@ -84,7 +83,7 @@ class FieldFrames:
             has_gaps |= sections[-1].shade is None and bool(np.isnan(panels[0].images[-1]).any())
             for frame, time in enumerate(self.steps):
                 when = f", {times.name} {time}" if times else ""
-                titles = [(panel.title + when, panel.note) for panel in panels]
+                titles = [(panel.title + when, panel.note(frame)) for panel in panels]
                 sheet.show(sections[frame], titles, [panel.images[frame] for panel in panels])
                 overlays = [
                     artist
@@ -97,11 +96,11 @@ class FieldFrames:
                     artist.remove()
         notes = [caption]
         if len(panels_by_view) == 1 and sections[-1].place:
-            notes.append(f"Drawn {sections[-1].place}.")
+            notes.append(f"It is drawn {sections[-1].place}.")
         if has_gaps:
-            notes.append("Gray has no value.")
+            notes.append("Gray means that there is no value.")
         if not is_to_scale:
-            notes.append("Not to scale.")
+            notes.append("The picture is not to scale.")
         if not times:
             return Picture(sentences(*notes), frames, "view")
         notes.append(
@@ -116,7 +115,9 @@ def on_one_scale(panels: Sequence[Panel], layer: Layer) -> list[Panel]:
     return [replace(panel, scale=scale) for panel in panels]
 
 
-def _section(canvas: Canvas, view: str, position: int | None) -> FieldSection:
+def _section(canvas: Canvas, view: str, section_index: int | None) -> FieldSection:
     if view not in canvas.views:  # a mesh that moves may not have this view at every time
         view = next(iter(canvas.views))
-    return canvas.section(view, canvas.views[view] // 2 if position is None else position, PIXELS)
+    return canvas.section(
+        view, canvas.views[view] // 2 if section_index is None else section_index, PIXELS
+    )

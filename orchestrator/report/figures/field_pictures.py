@@ -4,10 +4,12 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from orchestrator.common.wording import joined
 from orchestrator.report.content.captions import (
     MAP_CAPTIONS,
-    NO_GRID_ERROR,
+    NO_SPREAD,
     caption_of,
+    error_limits,
     left_out,
     only_some,
     sentences,
@@ -55,12 +57,11 @@ class FieldPictures:
                     has_coverage |= layer.kind == "coverage"
         labels = [entry.label for entry in self._entries]
         mesh = ", on the mean mesh" if result.of_kind("points_std") else ""
+        constant = [label for label in labels if label in self._nonzero - self._varying]
         caption = sentences(
-            f"Mean and standard deviation of {result.name}, {result.source}{mesh}.",
-            left_out(
-                zero=[label for label in labels if label not in self._nonzero],
-                constant=[label for label in labels if label in self._nonzero - self._varying],
-            ),
+            f"The mean and the spread of {result.name}, {result.source}{mesh}.",
+            left_out(zero=[label for label in labels if label not in self._nonzero]),
+            NO_SPREAD if result.samples == 1 else _no_spread_panels(constant),
             only_some(len(self._entries), len(result.entries), "components"),
             caption_of("coverage", result.name) if has_coverage else "",
         )
@@ -74,16 +75,16 @@ class FieldPictures:
         for layer in result.of_kind(*BUDGET_COLORS):
             parts = [frames.images(self._view, layer, entry)[0] for entry in entries]
             if not np.isnan(size := np.linalg.norm(parts, axis=0)).all():
-                title = "spread" if layer.kind == "std" else layer.title
                 label = with_units(result.name, layer.units)
-                panels.append(Panel(f"{label}: {title}", [size], scale_of(layer.quantity, [size])))
+                scale = scale_of(layer.quantity, [size])
+                panels.append(Panel(f"{label}: {layer.title}", [size], scale))
         has_grid_error = bool(result.of_kind("grid_error"))
         if len(panels) > 1 and (self._varying or has_grid_error):
             caption = sentences(
                 f"The spread of {result.name} beside the errors of its mean, {result.source}.",
-                "Each is the norm over the components." if len(entries) > 1 else "",
-                "Each panel has its own scale.",
-                "" if has_grid_error else NO_GRID_ERROR,
+                "Each panel shows the norm over the components." if len(entries) > 1 else "",
+                "The panels have different scales.",
+                error_limits(result),
             )
             yield frames.picture(caption, {self._view: panels})
         for layer in result.of_kind("extrapolated"):
@@ -140,3 +141,7 @@ class FieldPictures:
         if layer.kind == "coverage":  # the gray in the other panels shows a mask that never changes
             images = [image * (1 - image) for image in images]
         return panel if largest(*images) else None
+
+
+def _no_spread_panels(labels: list[str]) -> str:
+    return f"The spread of {joined(labels)} is zero except for rounding." if labels else ""

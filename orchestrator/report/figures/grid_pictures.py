@@ -7,7 +7,7 @@ import numpy as np
 
 from orchestrator.campaign.store.summary import GridSummary, Summary
 from orchestrator.common.rounding import percent
-from orchestrator.report.content.captions import only_some, sentences
+from orchestrator.report.content.captions import only_some, sentences, shortened
 from orchestrator.report.content.color_scales import BLUE, LIGHT_GRAY, ORANGE, PINK
 from orchestrator.report.figures import plotting
 from orchestrator.report.figures.plotting import Picture
@@ -22,7 +22,7 @@ def grid_differences(summaries: Mapping[str, Summary]) -> list[Picture]:
     figure, plots = plotting.panels(len(shown), legend=True)
     for plot, (name, summary, grid) in zip(plots, shown, strict=True):
         _draw(plot, grid, summary.relative_error)
-        plot.set_title(f"{plotting.shortened(name, 18)}: {_verdict(grid)}")
+        plot.set_title(f"{shortened(name, 18)}: {_verdict(grid)}")
     plotting.add_legend(figure, plots)
     caption = sentences(
         "How far the mean on each grid is from the mean on the study's own grid, whose cell size",

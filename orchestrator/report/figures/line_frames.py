@@ -9,8 +9,15 @@ import xarray
 from matplotlib.figure import Figure
 
 from orchestrator.common.types import Array
-from orchestrator.report.content.captions import NO_FLAT_SIDES, left_out, only_some, sentences
-from orchestrator.report.content.color_scales import BLUE, STD_BANDS, nonzero_entries
+from orchestrator.report.content.captions import (
+    NO_FLAT_SIDES,
+    largest_errors,
+    left_out,
+    only_some,
+    sentences,
+    shortened,
+)
+from orchestrator.report.content.color_scales import BLUE, GRAY, STD_BANDS, nonzero_entries
 from orchestrator.report.content.output_result import Entry, Result
 from orchestrator.report.domains.section import Line, Wall, with_units
 from orchestrator.report.figures import plotting
@@ -56,7 +63,7 @@ class LineFrames:
         return self.lines[step].trace(self.result.select(array, entry, step))
 
     def label(self, entry: Entry) -> str:
-        return plotting.shortened(with_units(entry.label, self.result.units), 32)
+        return shortened(with_units(entry.label, self.result.units), 32)
 
     def draw_mean(self, plot: Any, entry: Entry, step: int) -> None:
         """Draw the mean in bands of one and two standard deviations."""
@@ -71,6 +78,9 @@ class LineFrames:
         if np.fmin.reduce(mean) < 0 < np.fmax.reduce(mean):
             plot.axhline(0, color="black", linewidth=0.5, zorder=0)
         plot.set_ylabel(self.label(entry))
+        drawn = functools.partial(self.along, entry=entry, step=step)
+        errors = largest_errors(self.result, self.result.layers[0], drawn)
+        plot.set_title(errors and f"mean: {errors}", loc="right", fontsize="small", color=GRAY)
 
     def picture(self, caption: str, draw: Draw, with_wall: bool = False) -> Picture:
         """The wall is sketched if `with_wall` is true and its shape tells something."""
@@ -127,7 +137,7 @@ class LineFrames:
     def _sketch(self, figure: Figure, plot: Any, wall: Wall, step: int) -> None:
         """Draw the wall over the same axis as the plots, or mark the distances along it."""
         (x, y), labels = wall.points, wall.labels
-        if not wall.is_unrolled and labels[0] != self.lines[step].axis.label:
+        if not wall.is_unrolled and wall.axes[0].name != self.lines[step].axis.name:
             x, y, labels = y, x, (labels[1], labels[0])
         plot.plot(x, y, color="black", linewidth=1.2)
         plot.set(xlabel=labels[0], ylabel=labels[1], title="the wall")

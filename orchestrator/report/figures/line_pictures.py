@@ -10,10 +10,12 @@ from matplotlib.collections import LineCollection
 from orchestrator.report.content.captions import (
     BAND,
     MAP_CAPTIONS,
-    NO_GRID_ERROR,
+    NO_SPREAD,
     caption_of,
+    error_limits,
     left_out,
     sentences,
+    shortened,
 )
 from orchestrator.report.content.color_scales import (
     BUDGET_COLORS,
@@ -23,7 +25,7 @@ from orchestrator.report.content.color_scales import (
     largest,
     unimportant_parameters,
 )
-from orchestrator.report.content.layers import Layer
+from orchestrator.report.content.layers import SOBOL_MAPS, Layer
 from orchestrator.report.content.notable_maps import notable_layers
 from orchestrator.report.content.output_result import Entry, Result
 from orchestrator.report.content.sample_curves import SampleCurve
@@ -44,7 +46,7 @@ _CURVES: dict[SampleRole, dict[str, Any]] = {
         "linestyle": ":",
     },
 }
-_ERROR_BANDS = f"The narrow bands reach {BAND} errors to each side."
+_MOST_OPAQUE = 0.35  # of all error bands in a plot together, so that the lines stay readable
 
 
 class LinePictures:
@@ -59,11 +61,12 @@ class LinePictures:
     def statistics(self) -> Picture:
         result = self._result
         used = sum(curve.role is not SampleRole.EXCLUDED for curve in self._curves)
-        behind = f", with {used} samples behind it" if used else ""
         caption = sentences(
             f"{self._frames.subject}:",
-            f"the mean, in bands of one and two standard deviations{behind}.",
-            _ERROR_BANDS if result.of_kind("quantile_error") else "",
+            "the mean, in bands of one and two standard deviations.",
+            NO_SPREAD if result.samples == 1 else "",
+            f"Only {used} of the samples are drawn." if 0 < used < result.samples else "",
+            _error_bands("Each quantile") if result.of_kind("quantile_error") else "",
             "All are drawn on the mean mesh." if result.of_kind("points_std") else "",
             self._frames.omissions,
         )
@@ -75,8 +78,9 @@ class LinePictures:
         if any(largest(layer.array.values) for layer in result.of_kind("error", "grid_error")):
             caption = sentences(
                 f"The spread of {result.name} beside the errors of its mean, {result.source}.",
+                _error_bands("The spread") if result.of_kind("std_error") else "",
                 "Very small values lie below the plot.",
-                "" if result.of_kind("grid_error") else NO_GRID_ERROR,
+                error_limits(result),
             )
             frames = LineFrames(result, {last: self._frames.lines[last]})
             yield frames.picture(caption, self._draw_budget)
@@ -96,7 +100,7 @@ class LinePictures:
             caption = sentences(
                 "" if kinds in MAP_CAPTIONS else f"{subject}.",
                 caption_of(kinds[0], subject),
-                _ERROR_BANDS if result.error_of(layers[0]) else "",
+                _error_bands("Each line") if result.error_of(layers[0]) else "",
                 left_out(unimportant=unimportant),
             )
             yield self._frames.picture(caption, functools.partial(self._draw_shares, layers))
@@ -114,7 +118,7 @@ class LinePictures:
                 lines = [np.column_stack([x, frames.along(c.values, entry, step)]) for c in chosen]
                 numbers = ", ".join(str(curve.sample) for curve in chosen)
                 label = "samples" if role is SampleRole.USED else f"{role}: {numbers}"
-                curves = LineCollection(lines, label=plotting.shortened(label, 24), **look)
+                curves = LineCollection(lines, label=shortened(label, 24), **look)
                 plot.add_collection(curves, autolim=role is not SampleRole.EXCLUDED)
         plot.autoscale_view()
 
@@ -122,8 +126,7 @@ class LinePictures:
         sizes = []
         for layer in self._result.of_kind(*BUDGET_COLORS):
             sizes.append(self._frames.along(layer.array, entry, step))
-            title = "spread" if layer.kind == "std" else layer.title
-            self._draw_layer(plot, layer, entry, step, BUDGET_COLORS[layer.kind], "-", title)
+            self._draw_layer(plot, layer, entry, step, BUDGET_COLORS[layer.kind], "-", layer.title)
         if top := largest(*sizes):
             lowest_peak = min(peak for peak in map(largest, sizes) if peak)
             bottom = max(lowest_peak / 30, top / 10**_DECADES)
@@ -133,20 +136,21 @@ class LinePictures:
         plot.set_ylabel(self._frames.label(entry))
 
     def _draw_shares(self, layers: Sequence[Layer], plot: Any, entry: Entry, step: int) -> None:
-        is_sobol = layers[0].kind.startswith("sobol")
+        is_sobol = layers[0].kind in SOBOL_MAPS
         levels = list(dict.fromkeys(layer.level for layer in layers))
+        alpha = _MOST_OPAQUE / max(len(layers), 2)
         for layer in layers:
             color = f"C{levels.index(layer.level)}"
             if layer.kind == "sobol_first_map":
-                self._draw_layer(plot, layer, entry, step, color, "--", None)
+                self._draw_layer(plot, layer, entry, step, color, "--", None, alpha)
             else:
                 label = layer.level if is_sobol else layer.title
-                self._draw_layer(plot, layer, entry, step, color, "-", label)
+                self._draw_layer(plot, layer, entry, step, color, "-", label, alpha)
         if is_sobol:
             plot.plot([], "k-", label="total")
             plot.plot([], "k--", label="first order")
         meaning = "share of the variance" if is_sobol else "probability"
-        plot.set(ylim=(-0.03, 1.03), ylabel=f"{plotting.shortened(entry.label, 28)}:\n{meaning}")
+        plot.set(ylim=(-0.03, 1.03), ylabel=f"{shortened(entry.label, 28)}:\n{meaning}")
 
     def _draw_layer(
         self,
@@ -157,11 +161,15 @@ class LinePictures:
         color: str,
         style: str,
         label: str | None,
+        alpha: float = _MOST_OPAQUE / 2,
     ) -> None:
         """A line, in the band of its error if it has one."""
         x, values = self._frames.positions(step), self._frames.along(layer.array, entry, step)
         plot.plot(x, values, style, color=color, linewidth=1.3, label=label, zorder=4)
         if error := self._result.error_of(layer):
-            plotting.add_band(
-                plot, x, values, BAND * self._frames.along(error.array, entry, step), color
-            )
+            reach = BAND * self._frames.along(error.array, entry, step)
+            plotting.add_band(plot, x, values, reach, color, alpha)
+
+
+def _error_bands(subject: str) -> str:
+    return f"{subject} lies in a band that reaches twice its error to each side."

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from orchestrator.report.content.captions import measured_count, sentences
+from orchestrator.report.content.captions import measured_count, sentences, shortened
 from orchestrator.report.content.color_scales import BLACK, BLUE, RED, STD_BANDS, scale_with_dots
 from orchestrator.report.content.domain_choice import split_domains
 from orchestrator.report.content.measured_marks import (
@@ -59,8 +59,8 @@ def _over_line(frames: LineFrames, validation: Validation) -> Picture:
 def _over_field(
     result: Result, canvases: dict[int, Canvas], validation: Validation
 ) -> Iterator[Picture]:
-    view, position = busiest_section(validation, canvases[max(canvases)])
-    frames, panels, count = FieldFrames(result, canvases, position), [], 0
+    view, section_index = busiest_section(validation, canvases[max(canvases)])
+    frames, panels, count = FieldFrames(result, canvases, section_index), [], 0
     for entry in result.entries[: plotting.MOST_PANELS]:
         marks = [
             marks_in_section(validation, result, section, entry, step)
@@ -117,7 +117,7 @@ def _point_by_point(result: Result, validation: Validation) -> Picture:
     _draw_bars(plot, Marks.of(validation, numbers, validation.measured, everything))
     plot.use_sticky_edges = False
     margin = max(0.7, (8 - len(numbers)) / 2)  # so that a single point does not fill the plot
-    label = plotting.shortened(with_units(result.name, result.units), 32)
+    label = shortened(with_units(result.name, result.units), 32)
     plot.set(xlabel="measured point, in the order of the table", ylabel=label)
     plot.set(xlim=(1 - margin, len(numbers) + margin), xticks=numbers[:: len(numbers) // 30 + 1])
     plotting.add_legend(figure, [plot])

@@ -12,9 +12,10 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullFormatter
+from matplotlib.ticker import FixedLocator, MaxNLocator, NullFormatter
 
 from orchestrator.common.types import Array
+from orchestrator.report.content.captions import shortened
 from orchestrator.report.content.parameter_columns import ParameterColumn
 from orchestrator.report.domains.section import PlotAxis
 
@@ -125,6 +126,7 @@ def set_parameter(plot: Any, column: ParameterColumn, side: str = "x") -> None:
     limits = np.array([low - margin, high + margin])
     if column.is_logarithmic:
         plot.set(**{f"{side}scale": "log"})
+        axis.set_ticks(column.logarithmic_ticks)
         axis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
     elif column.ticks:
         is_long = side == "x" and sum(map(len, column.ticks.values())) > 24
@@ -136,13 +138,12 @@ def set_parameter(plot: Any, column: ParameterColumn, side: str = "x") -> None:
             axis.set_tick_params(labelsize="x-small", labelrotation=60)
     else:
         inches = plot.get_position().size * plot.figure.get_size_inches()
-        axis.set_major_locator(round_ticks(min(inches["xy".index(side)] / 0.5, 8)))
-    axis.set_label_text(column.label)
+        locator = round_ticks(min(inches["xy".index(side)] / 0.75, 8))
+        # A label at the very end of the axis would run into that of the next plot.
+        inner = [tick for tick in locator.tick_values(low, high) if low <= tick <= high]
+        axis.set_major_locator(FixedLocator(inner) if len(inner) > 1 else locator)
+    axis.set_label_text(shortened(column.label, 28))
     plot.set(**{f"{side}lim": np.exp(limits) if column.is_logarithmic else limits})
-
-
-def shortened(text: str, most: int) -> str:
-    return text if len(text) <= most else text[: most - 1] + "…"
 
 
 def steps_of(times: PlotAxis | None) -> list[int]:

@@ -34,4 +34,9 @@ def point_pictures(points: SamplePoints, indices: Sequence[SobolIndices]) -> lis
         plotting.set_parameter(plot, y, "y")
     plotting.add_legend(figure, plots)
     some = only_some(len(shown), len(points.columns), "parameters")
-    return [Picture.of(sentences("The samples by state.", some), figure)]
+    return [
+        Picture.of(
+            sentences("The parameter values of each sample, in the color of its state.", some),
+            figure,
+        )
+    ]

@@ -12,6 +12,7 @@ from orchestrator.campaign.random_fields import realization
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.common.rounding import percent
 from orchestrator.readers.variable import Variable
+from orchestrator.report.content.captions import shortened
 from orchestrator.report.content.color_scales import BLUE, GRAY, LIGHT_GRAY
 from orchestrator.report.content.domain_choice import split_domains
 from orchestrator.report.content.layers import Layer
@@ -79,9 +80,7 @@ def _spectrum(name: str, shares: Sequence[float]) -> Picture:
     figure, (single, summed) = plotting.panels(2, left=0.95)
     size = 5 if len(shares) <= 50 else 2.5
     single.semilogy(modes, shares, "o", color=BLUE, markersize=size)
-    single.set(
-        title=f"{plotting.shortened(name, 24)}: the spectrum", ylabel="share of the variance"
-    )
+    single.set(title=f"{shortened(name, 24)}: the spectrum", ylabel="share of the variance")
     single.yaxis.set(major_formatter=lambda share, _: f"{100 * share:.3g}%", minor_formatter="")
     low, high = single.get_ylim()
     single.set_ylim(min(low, high / 12), high)  # so that the axis includes a power of ten

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from orchestrator.common.types import Array
-from orchestrator.report.content.captions import only_some, sentences
+from orchestrator.report.content.captions import only_some, sentences, shortened
 from orchestrator.report.content.coarse_pairs import CoarsePairs
 from orchestrator.report.content.color_scales import GRAY, LIGHT_GRAY
 from orchestrator.report.content.parameter_columns import ParameterColumn
@@ -40,13 +40,13 @@ def against_parameters(
         ]
         low, high = scalar.drawn.min(), scalar.drawn.max()
         plots[0].set_ylim(low - 0.08 * (high - low), high + 0.14 * (high - low))
-        plots[0].set_ylabel(plotting.shortened(scalar.label, 30))
+        plots[0].set_ylabel(shortened(scalar.label, 30))
         figure.legends.clear()
         if (scalar.roles != SampleRole.USED).any():
             figure.legend(
                 *plots[0].get_legend_handles_labels(), loc="upper right", ncols=3, borderaxespad=0
             )
-        caption = f"{scalar.label} in {len(scalar.counted)} samples."
+        caption = f"{scalar.label} against each parameter, in {len(scalar.counted)} samples."
         for role in (SampleRole.SUSPECT, SampleRole.EXCLUDED):
             if marked := scalar.samples[scalar.roles == role].tolist():
                 caption += f" {role.title()}: {', '.join(map(str, marked))}."
@@ -76,7 +76,7 @@ def coarse_against_fine(found: Sequence[CoarsePairs]) -> list[Picture]:
         ends = np.min([pairs.coarse, pairs.fine]), np.max([pairs.coarse, pairs.fine])
         plot.plot(ends, ends, color=GRAY, linewidth=0.8)
         plot.plot(pairs.coarse, pairs.fine, "o", color=ROLE_COLORS[SampleRole.USED], markersize=4)
-        plot.set(title=plotting.shortened(pairs.label, 36), xlabel="coarse", ylabel="fine")
+        plot.set(title=shortened(pairs.label, 36), xlabel="coarse", ylabel="fine")
     caption = (
         "The scalars at the points that were solved on both grids. On the line, the two agree. "
         "The distance from it is a sign of the grid error, which the sampling error leaves out."

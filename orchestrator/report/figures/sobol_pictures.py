@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from orchestrator.report.content.captions import BAND, only_some, sentences
+from orchestrator.report.content.captions import BAND, only_some, sentences, shortened
 from orchestrator.report.content.color_scales import BLACK, BLUE, GRAY, LIGHT_GRAY
 from orchestrator.report.content.sobol_indices import SobolIndices, leading_parameters
 from orchestrator.report.figures import plotting
@@ -21,7 +21,7 @@ def sobol_bars(indices: Sequence[SobolIndices]) -> list[Picture]:
         return []
     names = leading_parameters(shown[0].parameters, indices)
     has_noise = any(output.noise is not None for output in shown)
-    labels = [plotting.shortened(name, 20) for name in names]
+    labels = [shortened(name, 20) for name in names]
     if has_noise:
         labels.append("(noise)")
     left = 0.3 + 0.08 * max(map(len, labels))
@@ -33,7 +33,8 @@ def sobol_bars(indices: Sequence[SobolIndices]) -> list[Picture]:
     plotting.add_legend(figure, plots)
     has_errors = any(np.isfinite(output.total_error).any() for output in shown)
     caption = sentences(
-        f"Sobol indices, with bars of {BAND} errors." if has_errors else "Sobol indices.",
+        "The Sobol indices are each parameter's share of the variance.",
+        "The black bars reach twice the error to each side." if has_errors else "",
         only_some(len(shown), len(indices), "outputs"),
         only_some(len(names), len(shown[0].parameters), "parameters, with the largest indices"),
     )
@@ -52,7 +53,7 @@ def _draw(plot: Any, output: SobolIndices, names: Sequence[str]) -> None:
     if output.noise is not None:
         reach = BAND * output.noise_error
         plot.barh(len(names), output.noise, _BAR, xerr=reach, color=GRAY, error_kw=whiskers)
-    title = f"{plotting.shortened(output.output, 22)}, {output.samples} samples"
+    title = f"{shortened(output.output, 22)}, {output.samples} samples"
     plot.set(title=title, xlabel="share of the variance", xlim=(0, 1.05), axisbelow=True)
     plot.set_xticks([0, 0.25, 0.5, 0.75, 1], ["0", "", "0.5", "", "1"])
     plot.grid(axis="x", color=LIGHT_GRAY)

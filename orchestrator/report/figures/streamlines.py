@@ -45,14 +45,14 @@ def mean_flow(fields: Mapping[Result, Canvas]) -> list[Picture]:
     if not flows:
         return []
     result = min(flows, key=lambda flow: (not _is_velocity(flow), bool(flow.time)))
-    canvas, (view, layers) = fields[result], next(iter(fields[result].views.items()))
-    bubble, layer = _bubble(fields, result), layers // 2
+    canvas, (view, count) = fields[result], next(iter(fields[result].views.items()))
+    bubble, index = _bubble(fields, result), count // 2
     grid = canvas if isinstance(canvas, GridCanvas) and len(canvas.axes) == 3 else None
     if grid and bubble:
         normal = [axis.name for axis in grid.axes.values()].index(view)
-        layer = round(np.nonzero(bubble.inside(grid.axes))[normal].mean())
+        index = round(np.nonzero(bubble.inside(grid.axes))[normal].mean())
     size = with_units("speed" if _is_velocity(result) else "magnitude", result.units)
-    sheet, place = _in_a_plane(result, canvas.section(view, layer, PIXELS), size, bubble)
+    sheet, place = _in_a_plane(result, canvas.section(view, index, PIXELS), size, bubble)
     caption = f"Streamlines of the mean {result.name}, {result.source}"
     if times := result.times:
         caption += f", at {times.name} {times.positions[-1]:.4g}"
@@ -144,9 +144,9 @@ def _in_space(plot: Any, view: GridCanvas, velocity: Array, bubble: _Bubble | No
     if bubble:
         phase = bubble.mean.transpose(*view.axes).values
         (filled,) = np.nonzero(bubble.inside(view.axes).any(axis=(0, 2)))
-        for layer in filled[:: max(len(filled) // _RINGS, 1)]:
-            for ring in contour_generator(x, z, phase[:, layer].T).lines(bubble.level):
-                plot.plot(*np.asarray(ring).T, y[layer], color=_OUTLINE, linewidth=1.1, zorder=10)
+        for row in filled[:: max(len(filled) // _RINGS, 1)]:
+            for ring in contour_generator(x, z, phase[:, row].T).lines(bubble.level):
+                plot.plot(*np.asarray(ring).T, y[row], color=_OUTLINE, linewidth=1.1, zorder=10)
     for key, axis in zip("xzy", view.axes.values(), strict=True):
         plot.set(
             **{f"{key}label": axis.label, f"{key}lim": (axis.positions.min(), axis.positions.max())}

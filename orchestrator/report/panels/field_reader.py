@@ -7,12 +7,12 @@ import numpy as np
 
 from orchestrator.report.content.captions import (
     NO_FLAT_SIDES,
-    NO_GRID_ERROR,
     caption_of,
     correlation_note,
+    error_limits,
+    largest_errors,
     measured_count,
     sentences,
-    size_of_error,
 )
 from orchestrator.report.content.color_scales import (
     BLUE,
@@ -21,7 +21,7 @@ from orchestrator.report.content.color_scales import (
     scale_of,
     scale_with_dots,
 )
-from orchestrator.report.content.layers import Layer, Quantity
+from orchestrator.report.content.layers import SOBOL_MAPS, Layer, Quantity
 from orchestrator.report.content.measured_marks import (
     BARS_CAPTION,
     DOTS_CAPTION,
@@ -86,10 +86,9 @@ class FieldReader:
     ) -> Iterator[str]:
         place = focus.place
         yield caption_of(other.kind, focus.result.name)
-        if other.kind.startswith("sobol"):
+        if other.kind in SOBOL_MAPS:
             yield correlation_note(self._status.snapshot.study.parameters)
-        if not focus.result.of_kind("grid_error"):
-            yield NO_GRID_ERROR
+        yield error_limits(focus.result)
         if isinstance(place, Line) and place.wall and place.wall.omits_flat_sides:
             yield NO_FLAT_SIDES
         if validation and marks:
@@ -117,8 +116,9 @@ def _image(focus: Focus, section: FieldSection, layer: Layer, marks: Marks | Non
     images = [focus.drawn(layer.array, step) for step in steps]
     title = f"{layer.title[0].upper()}{layer.title[1:]} {section.place}".strip()
     title += f"{focus.time}, {focus.result.samples} samples"
-    if layer.kind != "mean" and (error := focus.result.error_of(layer)):
-        title += f", error {size_of_error(focus.drawn(error.array))}"
+    # The errors of the mean have images of their own.
+    if layer.kind != "mean" and (errors := largest_errors(focus.result, layer, focus.drawn)):
+        title += f", {errors}"
     label = with_units("distance" if layer.kind == "points_std" else focus.entry.label, layer.units)
     scale = scale_with_dots(images, marks.value) if marks else scale_of(layer.quantity, images)
     return Image(title, label, images[0], scale)
@@ -128,6 +128,7 @@ def _line_frame(focus: Focus, line: Line, other: Layer, validation: Validation |
     result = focus.result
     mean, std = (focus.drawn(layer.array) for layer in result.of_kind("mean", "std"))
     title = f"Mean ± 1 and 2 standard deviations{focus.time}, {result.samples} samples"
+    title += f", {largest_errors(result, result.layers[0], focus.drawn)}"
     is_dashed = other.kind in ("quantile", "extrapolated")
     below = [_named_line(focus, line, other, BLUE)] if other.kind != "std" and not is_dashed else []
     if other.kind in ("std", "extrapolated"):

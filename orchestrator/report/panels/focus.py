@@ -69,7 +69,7 @@ class DrawnOutputs:
         return [name for name, result in results if isinstance(self._domain(result, -1), Line)]
 
     def focus(self, wanted: Selection, before: Controls | None, names: Collection[str]) -> Focus:
-        """Show one of `names`. The layer and the time stay as `before` while they still fit."""
+        """Show one of `names`. The section and the time stay as `before` while they still fit."""
         result = self.results[output := chosen(wanted.output, names)]
         entries, curves = self._prepared(output)
         times = result.times
@@ -78,15 +78,17 @@ class DrawnOutputs:
         domain = self._domain(result, step if result.moves_in_time else -1)
         views = {"": 1} if isinstance(domain, Line) else domain.views
         view = chosen(wanted.view, views)
-        layer = wanted.layer if before and before.layers == views[view] > 1 else views[view] // 2
+        index = views[view] // 2
+        if before and before.section_count == views[view] > 1:
+            index = wanted.section_index
         component = chosen(wanted.component, entries)
         controls = Controls(
-            Selection(output, component, wanted.statistic, view, layer, step),
+            Selection(output, component, wanted.statistic, view, index, step),
             {"output": list(names), "component": list(entries), "view": list(views)},
             views[view],
             labels,
         )
-        place = domain if isinstance(domain, Line) else self._section(domain, view, layer)
+        place = domain if isinstance(domain, Line) else self._section(domain, view, index)
         return Focus(controls, result, entries[component], step, place, curves)
 
     def _prepare(self, output: str) -> tuple[dict[str, Entry], list[SampleCurve]]:
@@ -125,8 +127,8 @@ class CurrentOutputs:
         )
 
 
-def section_of(canvas: Canvas, view: str, layer: int) -> FieldSection:
-    return canvas.section(view, layer, _PIXELS)
+def section_of(canvas: Canvas, view: str, index: int) -> FieldSection:
+    return canvas.section(view, index, _PIXELS)
 
 
 def chosen(wanted: str, options: Collection[str]) -> str:

@@ -19,7 +19,7 @@ class Selection:
     component: str = ""
     statistic: str = ""  # the one beside the mean
     view: str = ""
-    layer: int = 0
+    section_index: int = 0
     step: int = 0
 
 
@@ -29,7 +29,7 @@ class Controls:
 
     selection: Selection
     options: dict[str, list[str]]  # by the names of the selection's fields
-    layers: int
+    section_count: int
     times: list[str]
 
 

@@ -15,6 +15,7 @@ from orchestrator.report.panels.background_reader import BackgroundReader
 from orchestrator.report.panels.prediction_reader import PredictedPage, PredictionReader
 from orchestrator.report.panels.viewer import Viewer
 from orchestrator.report.panels.widgets import WIDTH, html_block, show_warnings, wrapped
+from orchestrator.review.prediction import prediction_notes
 from orchestrator.status.review_tables import PREDICTION_HEADER
 from orchestrator.status.status import Status
 from orchestrator.status.tables import html_table
@@ -25,10 +26,7 @@ _SIDE_WIDTH = WIDTH - _SLIDER_COLUMNS * (_SLIDER_WIDTH + 25) - 20
 # cuts through a row of sliders, which shows that more follow.
 _MOST_SLIDERS, _MOST_ROWS = 12, 9
 _SCROLLING = {"max-height": "330px", "overflow": "hidden auto", "padding-right": "15px"}
-_INTRODUCTION = (
-    "These are predictions from the solved samples, and nothing new is solved. Their errors leave"
-    " out the grid error."
-)
+_INTRODUCTION = "These are predictions from the solved samples. Nothing new is solved."
 
 
 class PredictionPanel:
@@ -66,9 +64,8 @@ class PredictionPanel:
             ]
         fields = ", ".join(study.random_fields)
         note = f"Random fields are at their medians: {fields}." if fields else ""
-        self._introduction.text = wrapped(
-            Markup("<p>{}</p>").format(sentences(_INTRODUCTION, note))
-        )
+        text = sentences(_INTRODUCTION, *prediction_notes(status.snapshot), note)
+        self._introduction.text = wrapped(Markup("<p>{}</p>").format(text))
         self._reader = PredictionReader(status)
         self._background.request()
 

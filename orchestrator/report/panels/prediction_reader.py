@@ -167,6 +167,5 @@ def _on_moved_mesh(focus: Focus, coordinates: Mapping[str, Array]) -> Focus:
         return replace(focus, place=domain)
     selection = focus.controls.selection
     view = chosen(selection.view, domain.views)
-    return replace(
-        focus, place=section_of(domain, view, min(selection.layer, domain.views[view] - 1))
-    )
+    index = min(selection.section_index, domain.views[view] - 1)
+    return replace(focus, place=section_of(domain, view, index))

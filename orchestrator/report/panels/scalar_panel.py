@@ -8,7 +8,7 @@ from bokeh.layouts import column, row
 from bokeh.models import ColumnDataSource, GridBox, HoverTool, Select
 from markupsafe import Markup
 
-from orchestrator.report.content.captions import BAND, only_some
+from orchestrator.report.content.captions import BAND, only_some, shortened
 from orchestrator.report.content.mean_history import MeanHistory
 from orchestrator.report.content.parameter_columns import ParameterColumn
 from orchestrator.report.content.scalar_samples import ROLE_COLORS, SampleRole, Scalar
@@ -23,6 +23,7 @@ from orchestrator.report.panels.widgets import (
 )
 
 _MOST_MEANS, _MOST_COLUMNS = 12, 4
+_MOST_LETTERS = 26  # in the label of a vertical axis
 _MARKS = {
     SampleRole.USED: ("circle", 7),
     SampleRole.SUSPECT: ("diamond", 14),
@@ -98,7 +99,9 @@ class ScalarPanel:
         for (plot, *_), parameter in zip(self._scatters.children, self._columns, strict=True):
             plot.title.text = f"{len(scalar.counted)} samples"
             set_parameter(plot.xaxis[0], parameter)
-            set_label(plot.yaxis[0], scalar.label)
+            if parameter.is_logarithmic:
+                plot.xaxis.ticker = parameter.logarithmic_ticks
+            set_label(plot.yaxis[0], shortened(scalar.label, _MOST_LETTERS))
         self._show_means(scalar.label)
 
     def _show_means(self, label: str) -> None:
@@ -143,5 +146,5 @@ class _MeanPlot:
 
     def show(self, history: MeanHistory) -> None:
         self.figure.title.text = f"Mean ± {BAND} sampling errors, {history.samples[-1]:.0f} samples"
-        set_label(self.figure.yaxis[0], history.label)
+        set_label(self.figure.yaxis[0], shortened(history.label, _MOST_LETTERS))
         self._source.data = {key: own for key, own in vars(history).items() if key != "label"}

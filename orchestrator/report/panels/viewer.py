@@ -39,8 +39,8 @@ class Viewer:
     def wanted(self) -> tuple[Selection, Controls | None]:
         """The values of the controls, and what they offer at the moment."""
         menus = {name: menu.value for name, menu in self._menus.items()}
-        layer, step = int(self._position.value), int(self._time.value)
-        return Selection(**menus, layer=layer, step=step), self._offered
+        index, step = int(self._position.value), int(self._time.value)
+        return Selection(**menus, section_index=index, step=step), self._offered
 
     # The plots are made when they are first needed, since each one takes the browser some time.
     @functools.cached_property
@@ -73,7 +73,7 @@ class Viewer:
             offer(menu, options, getattr(selection, name))
             menu.visible = name == "output" or len(options) > 1
         sliders = (
-            (self._position, controls.layers, selection.layer),
+            (self._position, controls.section_count, selection.section_index),
             (self._time, len(controls.times), selection.step),
         )
         for slider, count, value in sliders:

@@ -5,9 +5,8 @@ from typing import Any
 
 from bokeh.models import BasicTicker, Div, FixedTicker, PlainText, PrintfTickFormatter, Select
 from bokeh.plotting import figure
-from markupsafe import Markup
 
-from orchestrator.report.content.page_parts import TEMPLATES
+from orchestrator.report.content.page_parts import TEMPLATES, warning_list
 from orchestrator.report.content.parameter_columns import ParameterColumn
 
 WIDTH = 1140  # pixels
@@ -32,8 +31,7 @@ def wrapped(content: str, width: int = WIDTH) -> str:
 
 
 def show_warnings(block: Div, warnings: Iterable[str]) -> None:
-    paragraph = Markup('<p class="warning">{}</p>')
-    block.text = wrapped(Markup().join(paragraph.format(text) for text in warnings if text))
+    block.text = wrapped(warning_list([text for text in warnings if text]))
 
 
 def set_label(holder: Any, text: str, key: str = "axis_label") -> None:

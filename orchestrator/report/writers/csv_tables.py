@@ -185,9 +185,8 @@ def _place_columns(result: Result) -> Columns:
 def _values(
     result: Result, layers: Sequence[Layer], entry: Entry, step: int, flatten: Flatten
 ) -> dict[str, Array]:
-    suffix = entry.label.removeprefix(result.name)
     return {
-        with_units(layer.key + suffix, layer.units): flatten(
+        with_units(layer.key + entry.suffix, layer.units): flatten(
             result.select(layer.array, entry, step)
         )
         for layer in layers

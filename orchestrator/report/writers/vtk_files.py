@@ -90,6 +90,8 @@ def _contents(geometry: Geometry, results: Sequence[Result]) -> str:
         where = _MESH_WORDS[geometry.dimension].format(len(geometry.drawn))
     else:
         where = f"a grid of {' × '.join(map(str, geometry.shape))} points"
+        if isinstance(geometry, Rectilinear) and results[0].positions():
+            where += " by their indices (.vts or .vtu would give their positions)"
     return f"{_names(results)} on {where}"
 
 
