@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.analysis.surrogate import error_by_spread
+from orchestrator.analysis.cell_errors import CellErrors
 from orchestrator.campaign.arrays.sketch import SKETCH_SIZE, sketch
 from orchestrator.collocation.columns import sample_std
 from orchestrator.collocation.estimate import summarize
@@ -13,11 +13,7 @@ from orchestrator.collocation.method import Method
 from orchestrator.collocation.parameters.distributions import Distribution
 from orchestrator.collocation.rule import Rule
 from orchestrator.collocation.statistics.maps import Cells, Mapper, Wanted
-from orchestrator.collocation.statistics.spread import (
-    relative_std_error,
-    standard_deviation,
-    variance_weights,
-)
+from orchestrator.collocation.statistics.spread import variance_weights
 from orchestrator.collocation.threads import one_thread
 from orchestrator.common.types import Array
 
@@ -73,14 +69,14 @@ def _of_field(
     mapper = Mapper(rule, Wanted(thresholds=(0.0,), errors=True), max(len(cells), _LARGE_FIELD))
     shares = variance_weights(rule)
     shares = shares / shares.sum()
-    error_factor, std_error_factor = error_by_spread(rule, rule.error), relative_std_error(rule)
+    errors = CellErrors(rule)
     size = max(_BLOCK_VALUES // len(values), 1)
     for start in range(0, len(cells), size):
         block = cells[start : start + size]
         fields = values[:, block]
         gathered = Cells(mapper.projection, len(block))
         gathered.add(0, fields)
-        maps, spread = mapper.maps(gathered), sample_std(fields)
-        std = standard_deviation(shares @ (fields - shares @ fields) ** 2, spread**2)
-        moments = rule.weights @ fields, error_factor * spread, std, std_error_factor * std
+        maps = mapper.maps(gathered)
+        own = errors(shares @ (fields - shares @ fields) ** 2, sample_std(fields) ** 2)
+        moments = rule.weights @ fields, own["error"], own["std"], own["std_error"]
         yield block, (*moments, maps["exceedance"][0], maps["exceedance_error"][0])

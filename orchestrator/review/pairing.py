@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orchestrator.analysis.surrogate import Interpolant, is_small
+from orchestrator.analysis.rules import is_small
+from orchestrator.analysis.surrogate import Interpolant
 from orchestrator.analysis.transfer import read_values
 from orchestrator.collocation.parameters.joint import correlation_of
 from orchestrator.common.errors import InputError

@@ -6,9 +6,9 @@ import numpy as np
 
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.collocation.parameters.distributions import Distribution, Mode, Value, is_text
+from orchestrator.collocation.points.gaps import are_outside_ellipsoid
 from orchestrator.common.errors import InputError
 from orchestrator.common.suggestions import suggestion
-from orchestrator.common.types import Array
 
 # How far beyond the solved values a point may lie without a warning, as a share of their range.
 # The ends of a bounded parameter are a little beyond its outermost samples.
@@ -84,7 +84,7 @@ def distance_warnings(snapshot: Snapshot, values: Mapping[str, Value]) -> list[s
                 f"Warning: {name} = {point[i]:.6g} lies outside the solved values, which "
                 f"go from {low[i]:.6g} to {high[i]:.6g}. {_EXTRAPOLATION}",
             )
-    if not warnings and _is_far_combination(solved, point):
+    if not warnings and are_outside_ellipsoid(solved, point[np.newaxis], _FARTHEST)[0]:
         return [f"Warning: no sample has a similar combination of values. {_EXTRAPOLATION}"]
     return list(warnings.values())
 
@@ -104,15 +104,3 @@ def _median(parameter: Distribution) -> Value:
     if isinstance(parameter, Mode):
         return 0.0
     return parameter.value_of(float(parameter.frozen().ppf(0.5)))
-
-
-def _is_far_combination(solved: Array, point: Array) -> bool:
-    """By the Mahalanobis distance, which notices values that go against a correlation."""
-    count, dimension = solved.shape
-    if dimension < 2 or count < 4 * dimension:
-        return False
-    center, scale = solved.mean(axis=0), solved.std(axis=0)
-    scaled = (np.vstack([solved, point]) - center) / np.where(scale > 0, scale, 1)
-    precision = np.linalg.pinv(np.cov(scaled[:-1].T), hermitian=True)
-    distances = np.sqrt(np.einsum("ni,ij,nj->n", scaled, precision, scaled))
-    return bool(distances[-1] > _FARTHEST * distances[:-1].max())

@@ -42,6 +42,7 @@ class Validation:
     grid_error: Array
     measured_uncertainty: Array
     left_out: int  # measured points at which the output has no value
+    units: str | None
 
     @property
     def difference(self) -> Array:
@@ -126,6 +127,7 @@ def compare_with_measurements(stored: StoredOutput, measurements: Measurements) 
         np.abs(grid_error[kept]),
         measurements.uncertainty.ravel()[kept],
         left_out=int(np.count_nonzero(has_measurement & ~kept)),
+        units=stored.units,
     )
 
 

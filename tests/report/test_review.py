@@ -1,6 +1,8 @@
 """The error budget, the measurements, predictions and comparisons, in the pages and the files."""
 
 import json
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,6 +10,8 @@ import xarray
 from numpy.testing import assert_allclose
 
 from orchestrator import InputError
+from orchestrator.campaign.store.history import Refresh
+from orchestrator.campaign.store.summary import GridSummary, Summary
 from orchestrator.report.content.datasets import compared_results, results_of
 from orchestrator.report.content.domain_choice import domain_of
 from orchestrator.report.content.measured_marks import marks_in_section, marks_on_line
@@ -15,6 +19,8 @@ from orchestrator.report.document import write_report
 from orchestrator.report.export import export, export_comparison, export_prediction
 from orchestrator.report.figures import plotting
 from orchestrator.report.figures.comparison_pictures import is_within_error, place_differences
+from orchestrator.report.figures.convergence import convergence
+from orchestrator.report.figures.grid_pictures import grid_differences
 from tests.report import designs
 from tests.report.designs import BIAS, X, Y
 from tests.report.exported import array, numbers, read, table
@@ -44,7 +50,7 @@ def test_the_report_has_the_error_budget_the_levels_and_the_measurements(page, d
     page.goto((tmp_path / "report.html").as_uri())
     captions = "\n".join(page.locator("figcaption").all_inner_texts())
     for expected in (
-        "How far the mean on each grid",
+        "how much the mean changes on another grid",
         "The spread of plane beside the errors of its mean",
         "The spread of profile beside the errors of its mean",
         "The extrapolated mean estimates",
@@ -181,3 +187,25 @@ def test_the_hatching_covers_the_places_where_the_designs_do_not_differ(comparis
 def test_a_difference_whose_error_is_unknown_is_not_called_clear():
     difference, error = np.array([[-3, 1, 5, np.nan], [1, 1, np.nan, 1]])
     assert is_within_error(difference, error).tolist() == [False, True, True, False]
+
+
+def test_the_errors_of_a_mean_near_zero_are_drawn_relative_to_the_spread(monkeypatch):
+    figures = []
+    monkeypatch.setattr(plotting, "png", figures.append)
+
+    def lift(mean, error, samples):  # its spread is 50, and its grid error is 2
+        grid = GridSummary(True, 2, False, 2 / mean, [2], [], [0.5, 1], [1 / mean, 0], 4, 0)
+        keys = {"samples": samples, "relative_std": 50 / mean, "grid": grid}
+        return {"lift": Summary(error / mean, [mean], [50], [error], **keys)}
+
+    steps = [(0.3, 5, 4), (1e-3, 2.5, 8), (0.02, 1, 12), (1e-9, 0.5, 16)]
+    history = [Refresh(step[2], 0, "cpu", lift(*step)) for step in steps]
+    folder = SimpleNamespace(tuning=Path("none"))
+    status = SimpleNamespace(
+        history=history, snapshot=SimpleNamespace(grids=["lift"], folder=folder)
+    )
+    convergence(status, [], set())
+    grid_differences(history[-1].outputs)
+    (errors,), on_grids = (figure.axes[0].lines for figure in figures)
+    assert_allclose(errors.get_ydata(), [0.1, 0.05, 0.02, 0.01])
+    assert_allclose([line.get_ydata()[0] for line in on_grids], [2, 4, 1])

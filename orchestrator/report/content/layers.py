@@ -36,7 +36,7 @@ def _with_error(name: str, title: str, quantity: Quantity) -> dict[str, Kind]:
 
 
 def _of_design(which: str) -> dict[str, Kind]:
-    design, errors = f"of the {which} design", (f"{which}_error", f"{which}_grid_error")
+    design = f"of the {which} design"
     return {
         f"{which}_mean": Kind(
             f"mean {design}", Quantity.VALUE, f"{which}_error", f"{which}_grid_error"

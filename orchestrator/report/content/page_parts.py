@@ -59,7 +59,7 @@ def sections(status: Status, usage: Usage) -> Sections:
     queued = Counter(reason for own in statuses.values() for reason in own.waiting.values())
     grid_rows = budget.grid_rows(status)
     return Sections(
-        parts.headline(status, usage, STATE_COLORS, warnings(status), queued),
+        parts.headline(status, usage, STATE_COLORS, warnings(status, with_notes=False), queued),
         parts.results(
             status,
             html_table(budget.RESULT_HEADER, budget.result_rows(status)),

@@ -7,11 +7,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocator
 
 from orchestrator.analysis.kernel_cache import KernelCache
-from orchestrator.analysis.surrogate import fit_rule
+from orchestrator.analysis.rules import fit_rule
 from orchestrator.campaign.arrays.shards import DamagedSampleError
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.store.history import Refresh
 from orchestrator.campaign.store.summary import Summary, listed, relative
+from orchestrator.collocation.columns import sample_std
 from orchestrator.report.content.captions import only_some, sentences, shortened
 from orchestrator.report.content.color_scales import LIGHT_GRAY
 from orchestrator.report.content.mean_history import MeanHistory, mean_histories
@@ -21,6 +22,9 @@ from orchestrator.report.figures.plotting import Picture
 from orchestrator.status.status import Status
 
 _FEWEST_REFRESHES, _MOST_LINES, _MOST_MEANS = 4, 10, 12
+_BY_SPREAD = (
+    "A dashed line is relative to the spread, because that mean is smaller than its spread."
+)
 
 
 def convergence(status: Status, scalars: Sequence[Scalar], constant: set[str]) -> list[Picture]:
@@ -31,7 +35,8 @@ def convergence(status: Status, scalars: Sequence[Scalar], constant: set[str]) -
     names = [name for name in names if latest[name].relative_error]
     if not names:
         return []
-    worst = sorted(names, key=lambda name: -(latest[name].relative_error or 0))
+    by_spread = {name for name in names if latest[name].is_mean_small and latest[name].relative_std}
+    worst = sorted(names, key=lambda name: -_relative_error(latest[name], name in by_spread))
     scalars = [scalar for scalar in scalars if scalar.output in names]
     chosen = {s.label for s in sorted(scalars, key=lambda s: worst.index(s.output))[:_MOST_MEANS]}
     shown = [scalar for scalar in scalars if scalar.label in chosen]
@@ -44,11 +49,12 @@ def convergence(status: Status, scalars: Sequence[Scalar], constant: set[str]) -
     lines = [name for name in names if name in worst[:_MOST_LINES]]
     kernel = ", with the final kernel" if status.snapshot.folder.tuning.exists() else ""
     caption = sentences(
-        "The sampling error of each output's mean.",
+        "The sampling error of each output's mean, relative to the size of that mean.",
+        _BY_SPREAD if by_spread.intersection(lines) else "",
         f"The first steps were computed afterwards{kernel}." if earlier else "",
         only_some(len(lines), len(names), "outputs, with the largest errors"),
     )
-    pictures = [Picture.of(caption, _errors(history, lines))]
+    pictures = [Picture.of(caption, _errors(history, lines, by_spread))]
     if found := mean_histories(shown, history):
         caption = sentences(
             "The means, in a band that reaches twice the sampling error to each side.",
@@ -76,19 +82,31 @@ def _replayed(snapshot: Snapshot, names: set[str], count: int) -> Refresh:
             rule = fit_rule(snapshot, name, used[:count], cache)
             mean = rule.weights @ rule.values
             outputs[name] = Summary(
-                relative(rule.error, mean), listed(mean), [], listed(rule.error), count
+                relative(rule.error, mean),
+                listed(mean),
+                [],
+                listed(rule.error),
+                count,
+                relative_std=relative(sample_std(rule.values), mean),
             )
     return Refresh(count, 0.0, "cpu", outputs)
 
 
-def _errors(history: Sequence[Refresh], names: Sequence[str]) -> Figure:
+def _relative_error(summary: Summary, is_by_spread: bool) -> float:
+    """The sampling error over the size of the mean, or over the spread. It is 0 if unknown."""
+    size = summary.relative_std if is_by_spread else 1
+    return (summary.relative_error or 0) / size if size else 0
+
+
+def _errors(history: Sequence[Refresh], names: Sequence[str], by_spread: set[str]) -> Figure:
     figure = Figure(figsize=(plotting.WIDTH, 3.3))
     plot = plotting.add_panel(figure, plotting.LEFT, 0.15, plotting.WIDTH - 3.8, 2.6)
     for name in names:
         summaries = [refresh.outputs[name] for refresh in history if name in refresh.outputs]
-        known = [(s.samples, s.relative_error) for s in summaries if s.relative_error]
+        errors = [(own.samples, _relative_error(own, name in by_spread)) for own in summaries]
+        known = [(samples, error) for samples, error in errors if error]
         label = f"{shortened(name, 20)}, {summaries[-1].samples} samples"
-        plot.loglog(*zip(*known, strict=True), ".-", label=label)
+        plot.loglog(*zip(*known, strict=True), ".--" if name in by_spread else ".-", label=label)
     is_short = history[-1].samples <= 5 * history[0].samples
     ticks = MaxNLocator(10, integer=True) if is_short else LogLocator(2)
     plot.xaxis.set(major_locator=ticks, minor_locator=NullLocator(), major_formatter="{x:g}")
@@ -96,7 +114,7 @@ def _errors(history: Sequence[Refresh], names: Sequence[str]) -> Figure:
     low, high = plot.get_ylim()
     plot.set_ylim(min(low, high / 12), high * 1.2)  # so that the axis includes a power of ten
     plot.grid(color=LIGHT_GRAY)
-    plot.set(xlabel="samples", ylabel="sampling error / size of the mean")
+    plot.set(xlabel="samples", ylabel="relative sampling error")
     plot.legend(loc="upper left", bbox_to_anchor=(1.02, 1))
     return figure
 

@@ -14,7 +14,7 @@ from orchestrator.analysis.surrogate import Interpolant
 from orchestrator.campaign.arrays.sketch import SKETCH_SIZE
 from orchestrator.campaign.store.summary import LISTED_VALUES
 from orchestrator.collocation.parameters.distributions import Value
-from orchestrator.common.rounding import round_to_error
+from orchestrator.common.rounding import error_text, value_text
 from orchestrator.common.types import Array
 from orchestrator.report.content.captions import BAND
 from orchestrator.report.content.color_scales import scale_of
@@ -97,7 +97,11 @@ class PredictionReader:
                 for label, value, error in zip(
                     entry_labels(name, shape), values.flat, errors.flat, strict=True
                 ):
-                    cells = ("masked", "") if np.isnan(value) else round_to_error(value, error)
+                    cells = (
+                        ("masked", "")
+                        if np.isnan(value)
+                        else (value_text(value, error), error_text(error))
+                    )
                     rows.append((label, *cells, self._snapshot.units[name] or ""))
         return rows
 
