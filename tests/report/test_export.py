@@ -32,7 +32,7 @@ def test_vtk_reads_the_grid_back_with_vectors_as_vectors(campaign, tmp_path):
 
 
 def test_a_mesh_is_exported_as_a_mesh(tmp_path):
-    campaign = stored(tmp_path / "run", on_a_mesh, 4)
+    campaign = stored(tmp_path / "run", on_a_mesh, 2)
     with pytest.raises(InputError, match=r"mean\.vtu"):
         export(campaign, tmp_path / "mean.vtr")
     mesh = read("UnstructuredGrid", *export(campaign, tmp_path / "mean.vtu"))

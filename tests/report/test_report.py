@@ -30,7 +30,7 @@ def test_the_report_of_an_unfinished_campaign_is_whole_and_keeps_text_as_text(pa
 
 
 @pytest.mark.parametrize(
-    ("solve", "done"), [(drag_and_velocity, 0), (with_more_kinds, 1), (on_a_mesh, 4)]
+    ("solve", "done"), [(drag_and_velocity, 0), (with_more_kinds, 1), (on_a_mesh, 2)]
 )
 def test_a_report_needs_neither_many_samples_nor_a_regular_grid(tmp_path, solve, done):
     write_report(stored(tmp_path / "run", solve, done), tmp_path / "report.html")

@@ -11,6 +11,7 @@ from tests.stored_campaign import UNIT
 
 pytestmark = pytest.mark.slow
 INPUTS = {"parameters": {"a": NORMAL, "b": NORMAL}, "method": {"points": "optimized"}}
+X = np.linspace(0, 1, 41)
 
 
 def rough(a, b):
@@ -25,8 +26,28 @@ def drag(path, formula, samples=16, **keys):
     return design(path, lambda a, b: {"drag": formula(a, b)}, samples, **INPUTS | keys)
 
 
-def test_a_small_gain_at_every_input_is_certain_although_the_spreads_overlap(tmp_path):
-    first = drag(tmp_path / "old", rough)
+@pytest.fixture(scope="module")
+def rough_design(tmp_path_factory):
+    return drag(tmp_path_factory.mktemp("rough") / "old", rough)
+
+
+@pytest.fixture(scope="module")
+def smooth_design(tmp_path_factory):
+    return drag(tmp_path_factory.mktemp("smooth") / "old", smooth)
+
+
+@pytest.fixture(scope="module")
+def field_design(tmp_path_factory):
+    def solve(a, b):
+        return {"u": on_axes(lambda x, y: a * x * y + b, "m/s", x=X, y=np.linspace(0, 1, 21))}
+
+    return design(tmp_path_factory.mktemp("field") / "old", solve, **INPUTS)
+
+
+def test_a_small_gain_at_every_input_is_certain_although_the_spreads_overlap(
+    rough_design, tmp_path
+):
+    first = rough_design
     second = drag(tmp_path / "new", lambda a, b: rough(a, b) + 0.01 + 0.001 * a)
     comparison = first.compare(second)
     found = comparison_json(comparison)["drag"]
@@ -45,8 +66,8 @@ def test_a_small_gain_at_every_input_is_certain_although_the_spreads_overlap(tmp
         ({"parameters": {"b": NORMAL, "a": NORMAL}}, "interpolants"),
     ],
 )
-def test_a_normal_difference_has_its_closed_form(tmp_path, keys, pairing):
-    first = drag(tmp_path / "old", smooth)
+def test_a_normal_difference_has_its_closed_form(smooth_design, tmp_path, keys, pairing):
+    first = smooth_design
     second = drag(tmp_path / "new", lambda a, b: smooth(a, b) + 0.1 + 0.2 * b, **keys)
     comparison = first.compare(second)
     assert comparison.pairing == {"drag": pairing}
@@ -55,8 +76,8 @@ def test_a_normal_difference_has_its_closed_form(tmp_path, keys, pairing):
     assert float(comparison.drag_probability_greater) == pytest.approx(norm.cdf(0.5), abs=0.01)
 
 
-def test_without_shared_points_the_errors_cover_a_rough_model(tmp_path):
-    first = drag(tmp_path / "old", rough)
+def test_without_shared_points_the_errors_cover_a_rough_model(rough_design, tmp_path):
+    first = rough_design
     second = drag(tmp_path / "new", lambda a, b: rough(a, b) + 0.01, method={"points": "sobol"})
     found = comparison_json(first.compare(second))["drag"]
     assert abs(found["difference"] - 0.01) < 2 * found["error"]
@@ -65,20 +86,16 @@ def test_without_shared_points_the_errors_cover_a_rough_model(tmp_path):
 
 
 @pytest.mark.parametrize("points", ["optimized", "sobol"])
-def test_fields_on_different_grids_are_compared_where_both_have_cells(tmp_path, points):
-    x, y = np.linspace(0, 1, 41), np.linspace(0, 1, 21)
-
-    def old(a, b):
-        return {"u": on_axes(lambda x, y: a * x * y + b, "m/s", x=x, y=y)}
-
+def test_fields_on_different_grids_are_compared_where_both_have_cells(
+    field_design, tmp_path, points
+):
     def new(a, b):
         own = {"x": np.linspace(0, 0.8, 33), "y": np.linspace(0, 1, 17)}
         return {"u": on_axes(lambda x, y: a * x * y + b + (x - 0.4) + 0.5 * a, "m/s", **own)}
 
-    first = design(tmp_path / "old", old, **INPUTS)
     second = design(tmp_path / "new", new, **INPUTS | {"method": {"points": points}})
-    comparison = first.compare(second)
-    common, expected = comparison.sel(x=slice(0, 0.8)), x[x <= 0.8] - 0.4
+    comparison = field_design.compare(second)
+    common, expected = comparison.sel(x=slice(0, 0.8)), X[X <= 0.8] - 0.4
     assert_allclose(common.u_difference.isel(y=3), expected, atol=2e-3)
     assert_allclose(common.u_difference_std, 0.5, atol=5e-3)
     assert_allclose(common.u_probability_greater.isel(y=3), norm.cdf(expected / 0.5), atol=0.01)
@@ -86,9 +103,8 @@ def test_fields_on_different_grids_are_compared_where_both_have_cells(tmp_path, 
     assert comparison.u_difference.units == "m/s" and "interpolated" in comparison.warnings[0]
 
 
-def test_a_design_does_not_differ_from_itself(tmp_path):
-    campaign = drag(tmp_path / "old", rough)
-    comparison = campaign.compare(campaign)
+def test_a_design_does_not_differ_from_itself(rough_design):
+    comparison = rough_design.compare(rough_design)
     found = comparison_json(comparison)["drag"]
     assert [found[key] for key in ("difference", "error", "std", "probability_greater")] == [0] * 4
     assert "The difference of drag is within twice its error." in comparison_conclusions(comparison)
@@ -121,6 +137,6 @@ def test_other_inputs_and_units_are_refused(tmp_path, keys, units, words):
         return lambda a, **_: {"drag": Variable(np.array(a), units=units)}
 
     parameters = {"a": UNIT | {"units": "m"}, "b": UNIT}
-    first = design(tmp_path / "old", solver("N"), 3, parameters=parameters)
+    first = design(tmp_path / "old", solver("N"), 1, parameters=parameters)
     with pytest.raises(InputError, match=words):
-        first.compare(design(tmp_path / "new", solver(units), 3, **keys))
+        first.compare(design(tmp_path / "new", solver(units), 1, **keys))

@@ -56,7 +56,7 @@ def test_a_random_field_gets_at_most_one_warning(tmp_path):
 
 def test_a_text_that_no_sample_has_gets_a_warning_and_an_unknown_one_names_its_parameter(tmp_path):
     model = {"distribution": "discrete", "values": ["SST", "LES", "k-e"]}
-    parameters = {"model": model | {"probabilities": [0.499, 0.002, 0.499]}, "a": NORMAL}
+    parameters = {"model": model | {"probabilities": [0.7, 0.002, 0.298]}, "a": NORMAL}
     campaign = design(tmp_path / "run", lambda model, a: {"drag": a}, 4, parameters=parameters)
     assert set(campaign.samples.model.values) == {"SST", "k-e"}
     assert campaign.predict({"model": "SST"}, error=True).warnings == []

@@ -90,7 +90,7 @@ class Layer:
 
 def layers_of(kind: str, array: xarray.DataArray, output_units: str | None) -> Iterator[Layer]:
     """One layer for a statistic, and one for each level of a map."""
-    title, quantity, _ = KINDS[kind]
+    title, quantity = KINDS[kind].title, KINDS[kind].quantity
     units = array.attrs.get("units") if quantity in (Quantity.VALUE, Quantity.SIZE) else None
     if not KINDS[kind].is_map:
         yield Layer(kind, title, str(array.name), array, units)

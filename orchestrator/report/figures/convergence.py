@@ -22,9 +22,7 @@ from orchestrator.report.figures.plotting import Picture
 from orchestrator.status.status import Status
 
 _FEWEST_REFRESHES, _MOST_LINES, _MOST_MEANS = 4, 10, 12
-_BY_SPREAD = (
-    "A dashed line is relative to the spread, because that mean is smaller than its spread."
-)
+_BY_SPREAD = "A dashed line is relative to the spread, because the spread is larger than that mean."
 
 
 def convergence(status: Status, scalars: Sequence[Scalar], constant: set[str]) -> list[Picture]:
