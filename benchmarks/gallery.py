@@ -14,7 +14,8 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from benchmarks.measuring import FIGURES, RUNS, save
-from orchestrator import Campaign
+from orchestrator import Campaign, Study
+from orchestrator.study.points import study_points
 
 Draw = Callable[[Figure, Campaign], None]
 _COLORS = {"mean": "viridis", "std": "magma"}
@@ -68,10 +69,19 @@ def indices(figure: Figure, campaign: Campaign) -> None:
     places = np.arange(statistics.sizes["parameter"])
     for shift, kind, label in ((-0.2, "first", "First-order"), (0.2, "total", "Total")):
         values, errors = (statistics[f"u_sobol_{kind}{end}"] for end in ("", "_error"))
-        axes.bar(places + shift, values, 0.4, yerr=errors, label=label)
+        axes.bar(places + shift, values, 0.4, yerr=2 * errors, label=label)
     axes.set_xticks(places, statistics.parameter.values)
-    axes.set_title("Sobol indices, with their errors")
+    axes.set_title("Sobol indices, with bars of twice their errors")
     axes.legend(frameon=False)
+
+
+def points_to_solve(figure: Figure, job: str) -> None:
+    """For a job of two parameters whose solver is not at hand."""
+    study, axes = Study.load(job), figure.subplots()
+    points = study_points(study)
+    across, up = study.parameters
+    axes.scatter(*points.T)
+    axes.set(xlabel=across, ylabel=up, title=f"The {len(points)} points to solve (no results)")
 
 
 def _upward_in_the_middle(field: xarray.DataArray) -> xarray.DataArray:
@@ -89,17 +99,24 @@ PICTURES: dict[str, Draw] = {
 }
 
 
-def main(jobs: list[str]) -> None:
+def _run(job: str) -> Campaign:
     page = (FIGURES.parent / "gallery.md").read_text()
+    (command,) = re.findall(rf"(?m)^colloc run {job}\b.*", page)
+    out = RUNS / "gallery" / job
+    if not (out / "store.zarr").exists() or Campaign.open(out).status().state != "complete":
+        more = ["--out", str(out), "--set", "profile.dashboard_port=0"]
+        subprocess.run([*shlex.split(command), *more], check=True)
+    return Campaign.open(out)
+
+
+def main(jobs: list[str]) -> None:
     (FIGURES / "gallery").mkdir(exist_ok=True)
-    for job in jobs or PICTURES:
-        (command,) = re.findall(rf"(?m)^colloc run {job}\b.*", page)
-        out = RUNS / "gallery" / job
-        if not (out / "store.zarr").exists() or Campaign.open(out).status().state != "complete":
-            more = ["--out", str(out), "--set", "profile.dashboard_port=0"]
-            subprocess.run([*shlex.split(command), *more], check=True)
+    for job in jobs or [*PICTURES, "nast3dgpf"]:
         figure = Figure(figsize=(6.4, 2.7), layout="constrained")
-        PICTURES[job](figure, Campaign.open(out))
+        if job == "nast3dgpf":
+            points_to_solve(figure, job)
+        else:
+            PICTURES[job](figure, _run(job))
         save(figure, f"gallery/{job}")
 
 
