@@ -10,13 +10,16 @@ from numpy.typing import ArrayLike, NDArray
 from orchestrator.analysis.kernel_cache import KernelCache
 from orchestrator.analysis.maps import map_output
 from orchestrator.analysis.prediction import Prediction, WeightedCells, sum_and_spread
-from orchestrator.analysis.rules import estimate_small, fit_mesh_rule, masked_entries
-from orchestrator.analysis.rules import fit_rule as fit_rule
-from orchestrator.analysis.rules import is_small as is_small
+from orchestrator.analysis.rules import (
+    estimate_small,
+    fit_mesh_rule,
+    fit_rule,
+    is_small,
+    masked_entries,
+)
 from orchestrator.campaign.arrays.writers import WholeArray
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.store.names import axis_labels, free_name
-from orchestrator.campaign.store.summary import norm
 from orchestrator.campaign.store.warning_records import WarningRecord
 from orchestrator.collocation.columns import sample_std
 from orchestrator.collocation.estimate import Estimate, probabilities, thresholds
@@ -30,11 +33,6 @@ from orchestrator.common.types import Array
 
 if TYPE_CHECKING:
     import xarray
-
-
-def error_by_spread(rule: Rule, error: Array) -> float:
-    """The factor that turns a cell's spread into its part of an `error` of the sketch."""
-    return norm(error) / (norm(sample_std(rule.values)) or 1)
 
 
 def _typical_spread(rule: Rule) -> float:
@@ -141,7 +139,7 @@ class Interpolant:
                 label = free_name(f"{name}_error", {*self.outputs, *result.variables, *result.dims})
                 result[label] = output.dims, prediction.error, attributes
                 arrays[name]["error"] = label
-        if error:  # without it, the result stays as in release 1.0, which NetCDF can hold
+        if error:  # Otherwise there are no nested attributes, so that NetCDF can hold the result.
             samples = {name: len(self.snapshot.used(name)) for name in self.outputs}
             result.attrs = {"labels": axis_labels(schema), "arrays": arrays, "samples": samples}
         return result
