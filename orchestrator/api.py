@@ -75,17 +75,21 @@ class Campaign:
         If `error` is true, the result also has `NAME_error`. A point far from the samples is
         logged as a warning.
         """
-        from orchestrator.review.prediction import complete_values, distance_warnings, named_values
+        from orchestrator.review import prediction as review
 
         interpolant = self.interpolant()
         parameters = interpolant.snapshot.study.parameters
-        values = complete_values(parameters, values)
+        values = review.complete_values(parameters, values)
         prediction = interpolant.predict(values, error)
-        warnings = distance_warnings(interpolant.snapshot, values)
+        warnings = review.distance_warnings(interpolant.snapshot, values)
         for warning in warnings:
             log.warning("%s", warning)
         if error:
-            prediction.attrs |= {"at": named_values(parameters, values), "warnings": warnings}
+            prediction.attrs |= {
+                "at": review.shown_values(parameters, values),
+                "warnings": warnings,
+                "notes": review.prediction_notes(interpolant.snapshot),
+            }
         return prediction
 
     def compare(self, other: Campaign) -> xarray.Dataset:

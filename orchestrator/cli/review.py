@@ -107,7 +107,7 @@ def predict(
         return
     say(review_tables.prediction_title(prediction, values))
     print_table(review_tables.PREDICTION_HEADER, review_tables.prediction_rows(prediction))
-    say("The errors are those of the interpolation between the samples, without the grid error.")
+    say("\n".join(prediction.attrs["notes"]))
     _print_written(written)
 
 

@@ -32,6 +32,7 @@ MEASURED_HEADER = (
     "points",
     "mean − measured",
     "validation uncertainty",
+    "units",
     "outside",
     "unknown parts",
 )
@@ -154,7 +155,8 @@ def measured_rows(validations: Mapping[str, "Validation"]) -> list[Row]:
         rms = " (rms)" if count > 1 else ""
         outside = str(np.count_nonzero(validation.is_outside))
         unknown = ", ".join(validation.unknown_parts) or "none"
-        rows.append((name, str(count), shown + rms, uncertainty + rms, outside, unknown))
+        sizes = shown + rms, uncertainty + rms, validation.units or ""
+        rows.append((name, str(count), *sizes, outside, unknown))
     return rows
 
 

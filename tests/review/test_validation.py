@@ -40,7 +40,7 @@ def test_unknown_parts_are_named_and_count_as_nothing():
         "drag": compare_with_measurements(stored(1, std=0.03, error=0.04), measured([2]))
     }
     unknown = "grid error, measurement's uncertainty"
-    assert measured_rows(validations) == [("drag", "1", "-1.00", "0.05", "1", unknown)]
+    assert measured_rows(validations) == [("drag", "1", "-1.00", "0.05", "", "1", unknown)]
     assert "The unknown grid error and" in measured_conclusions(validations)[0]
 
 
