@@ -1,5 +1,6 @@
 """Laying out a new campaign, and clearing one that has no results."""
 
+import functools
 import platform
 import secrets
 import shutil
@@ -56,11 +57,10 @@ def create_campaign(
 def new_manifest(folder: Folder, study: Study, profile: Profile, level: Level | None) -> Manifest:
     """A level has the inputs of its campaign, and reads its outputs as that campaign does."""
     campaign = read_manifest(folder.top) if level else None
-    versions = {"colloc": __version__, "python": platform.python_version()}
     return Manifest(
         id=secrets.token_hex(4),
         created=datetime.now(UTC).isoformat(timespec="seconds"),
-        versions=versions | {name: metadata.version(name) for name in _LIBRARIES},
+        versions=_versions(),
         study=study,
         profile=profile,
         input_hashes=campaign.input_hashes if campaign else hash_inputs(study, folder),
@@ -69,6 +69,12 @@ def new_manifest(folder: Folder, study: Study, profile: Profile, level: Level | 
         level=level.name if level else None,
         sketches_only=level is not None and not needs_whole_fields(level),
     )
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    libraries = {name: metadata.version(name) for name in _LIBRARIES}
+    return {"colloc": __version__, "python": platform.python_version(), **libraries}
 
 
 def needs_whole_fields(level: Level) -> bool:

@@ -19,10 +19,14 @@ BEFORE = ["", ': "it\'s"; ', ": '\"'; ", ': \\"; ', "# it's\n", ": ${#PATH} a#; 
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("before", BEFORE)
-@given(st.text(" '\"$`\\()#;*ü", min_size=1, max_size=6), st.permutations(PLACES))
-def test_bash_gets_the_path_as_one_word_wherever_it_stands(before, name, places):
+@given(
+    st.text(" '\"$`\\()#;*ü", min_size=1, max_size=6),
+    st.permutations(BEFORE),
+    st.permutations(PLACES),
+)
+def test_bash_gets_the_path_as_one_word_wherever_it_stands(name, befores, places):
     path = f"/data/{name}"
-    command = render(f"{before}printf '%s\\n' {' '.join(places)}", {"d": path}, "test")
+    lines = (f"{before}printf '%s\\n' {' '.join(places)}" for before in befores)
+    command = render("\n".join(lines), {"d": path}, "test")
     printed = subprocess.check_output(["bash", "-c", quote_within(command, path)], text=True)
-    assert printed.split("\n")[:-1] == [path] * len(places)
+    assert printed.split("\n")[:-1] == [path] * len(befores) * len(places)

@@ -64,11 +64,12 @@ def test_no_sample_shows_as_done_before_its_scalars_do(tmp_path, monkeypatch):
     fill(folder, [3])
     counts = set()
 
-    def publish_and_look(*arguments):
-        publish(*arguments)
-        samples = opened(folder, "samples")
-        assert np.isfinite(samples.drag.values[samples.done.values]).all()
-        counts.add(int(samples.done.sum()))
+    def publish_and_look(stage, path, content):
+        publish(stage, path, content)
+        if not path.is_relative_to(folder.store / "statistics"):
+            samples = opened(folder, "samples")
+            assert np.isfinite(samples.drag.values[samples.done.values]).all()
+            counts.add(int(samples.done.sum()))
 
     monkeypatch.setattr(Stage, "publish", publish_and_look)
     refresh(folder, "cpu")
@@ -125,6 +126,7 @@ def test_a_slow_reader_gets_the_mean_and_the_spread_of_one_refresh(tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kept", [0, 5])
 @pytest.mark.parametrize("file", ["zarr.json", "statistics/drag_mean/c"])
 def test_a_cut_file_of_the_store_is_named_and_a_refresh_repairs_it(tmp_path, file, kept):

@@ -5,16 +5,18 @@ import zipfile
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 from orchestrator import InputError, Profile, Study, run
 from orchestrator.campaign.create import create_campaign
 from orchestrator.campaign.fs.paths import Folder
+from orchestrator.cli.main import app
 from orchestrator.commands.analyze import analyze
 from orchestrator.commands.exclude import exclude
 from orchestrator.driver.run import study_to_resume
 from orchestrator.status.warnings import warnings
 from orchestrator.study.points import study_points
-from tests.command_line import colloc, counts, edit, shell_study, solves
+from tests.command_line import counts, edit, shell_study, solves
 from tests.stored_campaign import run_without_driver
 
 pytestmark = pytest.mark.slow
@@ -22,6 +24,13 @@ pytestmark = pytest.mark.slow
 FORCES = """awk 'BEGIN { a = {{ a }}; printf "Cd,Cl\\n%.15g,%.15g\\n", 1 + a * a, 3 * a }' > f.csv
     mkdir post; echo 7 > post/mass.txt; echo 9 > other.txt"""
 CD = 'outputs.cd = { file = "f.csv", variable = "Cd", row = "last" }'
+
+
+def colloc(*arguments):
+    """Run a command in this process, and return what it printed."""
+    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.output
 
 
 def notes(campaign):
