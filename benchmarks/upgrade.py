@@ -167,9 +167,12 @@ def adaptive(scratch: Path) -> None:
 
 
 def packed(scratch: Path) -> None:
-    """Two jobs with two samples each run 1.1.0 across the upgrade, and two wait in the queue."""
-    for is_in_place in (True, False):
-        (top := scratch / str(is_in_place)).mkdir()
+    """Two jobs with two samples each run 1.1.0 across the upgrade, and two wait in the queue.
+
+    The solver is a function, so a job that could not commit would lose its solves.
+    """
+    for is_in_place, is_changed in [(True, False), (False, False), (True, True)]:
+        (top := scratch / f"{is_in_place}-{is_changed}").mkdir()
         study, out = wake_study(top, FUNCTION + "resources.threads = 2\n"), top / "run"
         (top / "hold").touch()
         with private_slurm() as cluster:
@@ -177,14 +180,18 @@ def packed(scratch: Path) -> None:
             with _old_driver("1.1.0", study, is_in_place, "profile.samples_per_job=2"):
                 wait_until(lambda top=top: solves_with(top, 32) == 4, "four running solves", 600)
                 wait_until(lambda: len(cluster.jobs("PD")) == 2, "two queued jobs")
+            if is_changed:
+                study.write_text(study.read_text() + GRID)
             colloc("resume", out, "--detach")
             (top / "hold").unlink()
             colloc("status", out, "--watch")
         assert_right("1.1.0", campaign := Campaign.open(out), 8)
         records = campaign.status().snapshot.records.values()
         assert solves_with(top, 32) == 8 and {record.attempt for record in records} == {1}
+        assert solves_with(top, 64) == (3 if is_changed else 0)
         way = "upgraded in place" if is_in_place else "still installed"
-        print(f"1.1.0, {way}, with packed jobs on Slurm: each commits, and none is queued again.")
+        change = " and a new grid" if is_changed else ""
+        print(f"1.1.0, {way}, with packed jobs on Slurm{change}: no job is queued again.")
 
 
 def changed_with_jobs(scratch: Path) -> None:

@@ -11,8 +11,8 @@ from orchestrator.common.suggestions import suggestion
 from orchestrator.study.resources import Resources
 from orchestrator.study.templates import names_in, render
 
-# Other braces belong to the command, as in Docker's `--format {{.ID}}` or bash's `${x%y}`.
-_JINJA = re.compile(r"""\{\{-?\s*[A-Za-z_'"(]|\{%-?\s*(if|for|set)\b""")
+# Other braces belong to the command: Docker's `{{.ID}}` and `{{json .}}`, or bash's `${x%y}`.
+_JINJA = re.compile(r"""\{\{-?\s*(?!\w+\s+\.)[A-Za-z_'"(]|\{%-?\s*(if|for|set)\b""")
 
 
 @dataclass(frozen=True)
