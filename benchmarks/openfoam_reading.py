@@ -55,7 +55,7 @@ def rows(case: Path) -> Iterator[list[object]]:
 def main() -> None:
     from benchmarks.measuring import print_table  # the measured processes should not load it
 
-    header = ["Case", "Seconds", "Time / VTK's", "Peak MB", "VTK's MB", "Largest difference"]
+    header = ["Case", "CPU s", "Time / VTK's", "Peak MB", "VTK's MB", "Largest difference"]
     with tempfile.TemporaryDirectory() as scratch:
         print_table(header, rows(Path(scratch)))
 

@@ -45,15 +45,14 @@ def probe_filter(file: Path, interpolation: str) -> Array:
 
 
 def _measured(read: Callable[..., Array], *arguments: object) -> tuple[float, float, Array]:
-    start = time.perf_counter()
     values = read(*arguments)
-    seconds = time.perf_counter() - start
+    seconds = time.process_time()
     status = dict(line.split(":") for line in Path("/proc/self/status").read_text().splitlines())
     return seconds, int(status["VmHWM"].split()[0]) * 1024 / 1e6, values
 
 
 def in_new_process(read: Callable[..., Array], *arguments: object) -> tuple[float, float, Array]:
-    """The seconds with the imports, as a job has them, the peak memory in MB, and the values."""
+    """The CPU seconds of all threads with the imports, the peak memory in MB, and the values."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(_measured, read, *arguments).result()
 
@@ -98,7 +97,7 @@ def rows(scratch: Path) -> Iterator[list[object]]:
 def onto(scratch: Path) -> None:
     from benchmarks.measuring import print_table  # The measured processes should not load it.
 
-    header = ["Mesh", "Method", "Seconds", "Over VTK's", "Peak MB", "Largest error", "Missed"]
+    header = ["Mesh", "Method", "CPU s", "Over VTK's", "Peak MB", "Largest error", "Missed"]
     print_table(header, rows(scratch))
 
 
