@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.resampling import Array, in_new_process
+from benchmarks.measuring import in_new_process, print_table
+from benchmarks.resampling import Array
 
 
 def colloc(case: Path) -> Array:
@@ -43,19 +44,17 @@ def rows(case: Path) -> Iterator[list[object]]:
     for name in ("Binary", "Binary, on four processors"):
         if "four" in name:
             foam(case, "decomposePar")
-            for each in ("0", "constant/polyMesh"):
-                shutil.rmtree(case / each)
-        (ours, our_peak, values), (theirs, their_peak, rounded) = (
-            in_new_process(each, case) for each in (colloc, vtk)
+            for folder in ("0", "constant/polyMesh"):
+                shutil.rmtree(case / folder)
+        (values, ours, our_peak), (rounded, theirs, their_peak) = (
+            in_new_process(read, case) for read in (colloc, vtk)
         )
         difference = float(np.abs(np.sort(values) - np.sort(rounded)).max())
-        yield [name, ours, ours / theirs, round(our_peak), round(their_peak), difference]
+        yield [name, ours, ours / theirs, our_peak, their_peak, difference]
 
 
 def main() -> None:
-    from benchmarks.measuring import print_table  # the measured processes should not load it
-
-    header = ["Case", "CPU s", "Time / VTK's", "Peak MB", "VTK's MB", "Largest difference"]
+    header = ["Case", "CPU s", "Time / VTK's", "Peak GB", "VTK's GB", "Largest difference"]
     with tempfile.TemporaryDirectory() as scratch:
         print_table(header, rows(Path(scratch)))
 

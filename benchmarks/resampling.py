@@ -1,13 +1,13 @@
 """Interpolation with `onto` against VTK's probe filter, and between two meshes against SciPy."""
 
-import multiprocessing
 import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+from benchmarks.measuring import in_new_process, print_table, run_parts
 
 COUNT = 100
 Array = np.ndarray[Any, Any]
@@ -44,19 +44,6 @@ def probe_filter(file: Path, interpolation: str) -> Array:
     return np.where(is_valid, values, np.nan).reshape([COUNT] * 3).T
 
 
-def _measured(read: Callable[..., Array], *arguments: object) -> tuple[float, float, Array]:
-    values = read(*arguments)
-    seconds = time.process_time()
-    status = dict(line.split(":") for line in Path("/proc/self/status").read_text().splitlines())
-    return seconds, int(status["VmHWM"].split()[0]) * 1024 / 1e6, values
-
-
-def in_new_process(read: Callable[..., Array], *arguments: object) -> tuple[float, float, Array]:
-    """The CPU seconds of all threads with the imports, the peak memory in MB, and the values."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_measured, read, *arguments).result()
-
-
 def rows(scratch: Path) -> Iterator[list[object]]:
     import vtk
 
@@ -82,22 +69,20 @@ def rows(scratch: Path) -> Iterator[list[object]]:
             read.__name__: in_new_process(read, file, of_cells or "cell")
             for read in (colloc, probe_filter)
         }
-        for method, (seconds, megabytes, values) in results.items():
+        for method, (values, seconds, gigabytes) in results.items():
             yield [
                 f"{name}, {mesh.GetNumberOfCells():,} cells",
                 method.replace("_", " "),
                 seconds,
-                seconds / results["probe_filter"][0],
-                round(megabytes),
+                seconds / results["probe_filter"][1],
+                gigabytes,
                 float(np.nanmax(np.abs(values - exact))),
                 int(np.isnan(values).sum()),
             ]
 
 
 def onto(scratch: Path) -> None:
-    from benchmarks.measuring import print_table  # The measured processes should not load it.
-
-    header = ["Mesh", "Method", "CPU s", "Over VTK's", "Peak MB", "Largest error", "Missed"]
+    header = ["Mesh", "Method", "CPU s", "Over VTK's", "Peak GB", "Largest error", "Missed"]
     print_table(header, rows(scratch))
 
 
@@ -105,7 +90,6 @@ def between_meshes(scratch: Path) -> None:
     """A smooth field from 32³ warped cells to 64³, against SciPy's local radial basis functions."""
     from scipy.interpolate import RBFInterpolator
 
-    from benchmarks.measuring import print_table
     from orchestrator.readers.resampling.interpolation import between
     from tests.readers.resampling.test_interpolation import mesh, rms, wave
 
@@ -132,6 +116,4 @@ def between_meshes(scratch: Path) -> None:
 
 
 if __name__ == "__main__":
-    from benchmarks.measuring import run_parts
-
     run_parts(__doc__, onto, between_meshes)

@@ -31,16 +31,16 @@ _ONLY_LAST_PART = (
     '`times = "all"` joins them'
 )
 _ONLY_LAST_FILE = (
-    'several files match `file`, and only the last was read: `times = "last"` confirms that, and '
-    '`times = "all"` reads them as times'
+    'several files match `file`, and only the last was read: `times = "last"` confirms that'
 )
+_OR_ALL_FILES = ', and `times = "all"` reads them as times'
 _JOINED_AS_COMPONENTS = (
     'its files were joined as a vector\'s components: `times = "all"` makes them times, and `dims` '
     "confirms components"
 )
 _STALE_FILES = (
     "some of its files were there before the solver's last start: if they are inputs, and not "
-    "results from before a restart, narrow `file` or `times`"
+    "results from before a restart, leave them out of `file`"
 )
 
 
@@ -68,14 +68,12 @@ class Reader:
     def read(self) -> Variable:
         output = self.output
         sources = [find_files(output, self.files, pattern) for pattern in output.files]
-        if output.times == "last":
-            return self._at_last_time(sources)
-        if output.times is not None:
+        if output.times not in (None, "last"):
             return _finished(output, self._in_time(sources))
         paths = [matches[-1] for matches in sources] or [self.files.log]
         with self.files.recording() as used:
             parts = self._parts([(path, None) for path in paths])
-        is_ambiguous = len(paths) > 1 and output.dims is None
+        is_ambiguous = len(paths) > 1 and output.dims is None and output.times is None
         timeline = self._timeline(paths) if is_ambiguous else None
         are_times = timeline is not None and len(timeline.steps) == len(paths)
         if are_times and "component" in parts[0].dims:  # vectors cannot be a vector's components
@@ -84,18 +82,20 @@ class Reader:
         if are_times:
             variable = variable.with_warnings(_JOINED_AS_COMPONENTS)
         # The earlier matches are in use if they are the pieces of a parallel run.
-        if any(self._place(path) not in used for matches in sources for path in matches[:-1]):
-            is_series = UNNAMED in parts[0].coordinates or _series_dim(output, variable)
-            variable = variable.with_warnings(_ONLY_LAST_PART if is_series else _ONLY_LAST_FILE)
+        unused = {self._place(path) for matches in sources for path in matches[:-1]} - used
+        if unused and output.times is None:
+            variable = variable.with_warnings(self._about_unused_files(parts[0], variable))
         with _naming_file(self.files, self._place(paths[-1])):
             return _finished(output, self._in_space(variable, paths[-1]))
 
-    def _at_last_time(self, sources: Sequence[Sequence[Path]]) -> Variable:
-        """Read the last file of each glob. `_finished` takes the last entry of a series."""
-        paths = [matches[-1] for matches in sources]
-        variable = self._conformed(self._parts([(path, None) for path in paths]), paths[-1])
-        with _naming_file(self.files, self._place(paths[-1])):
-            return _finished(self.output, self._in_space(variable, paths[-1]))
+    def _about_unused_files(self, found: Variable, conformed: Variable) -> str:
+        if self.output.pattern:
+            return _ONLY_LAST_FILE
+        sizes = zip(conformed.dims, conformed.values.shape, strict=True)
+        has_times = any(size > 1 and series.is_in_time(conformed, dim) for dim, size in sizes)
+        if has_times or UNNAMED in found.coordinates or _series_dim(self.output, conformed):
+            return _ONLY_LAST_PART
+        return _ONLY_LAST_FILE + _OR_ALL_FILES
 
     def _in_time(self, sources: Sequence[Sequence[Path]]) -> Variable:
         """Read a series, or stack the time steps of a field."""

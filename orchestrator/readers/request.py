@@ -10,6 +10,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from orchestrator.common.suggestions import same_spelling, suggestion
+from orchestrator.common.wording import listed
 from orchestrator.readers.files import SolverFiles
 from orchestrator.readers.spec.output import Output
 from orchestrator.readers.variable import Variable
@@ -56,7 +57,7 @@ class Request:
         if wanted in paths or not ending:
             return find_name(wanted, paths)
         if len(ending) > 1:
-            raise ValueError(f"it holds {wanted!r} in several groups: {', '.join(ending[:20])}")
+            raise ValueError(f"it holds {wanted!r} in several groups: {listed(ending)}")
         return ending[0]
 
     def check_size(self, shape: Sequence[int], itemsize: int, available: int | None = None) -> None:

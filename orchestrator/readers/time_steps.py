@@ -1,7 +1,6 @@
 """Which file holds which time, for an output with `times`."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePath
@@ -68,13 +67,16 @@ class Timeline:
 def stated_timeline(output: Output, files: SolverFiles, paths: Sequence[Path]) -> Timeline | None:
     """Use the times that the files state themselves. Return None if a file states none."""
     parts, unknown = [], []
-    for path in paths:
-        if files.was_dropped(path) and not output.is_case(path):
-            unknown.append(files.name_of(path))
-        elif times := times_in(Request(path, output, output.variables[0], files)):
-            parts.append([TimeStep(time, path, time) for time in times])
-        else:
-            return None
+    with files.recording() as opened:
+        for path in paths:
+            if files.name_of(path) in opened:  # it is a piece of an earlier file's parallel run
+                continue
+            if files.was_dropped(path) and not output.is_case(path):
+                unknown.append(files.name_of(path))
+            elif times := times_in(Request(path, output, output.variables[0], files)):
+                parts.append([TimeStep(time, path, time) for time in times])
+            else:
+                return None
     if not parts:
         return None
     if not all(map(holds_one_time, paths)):
@@ -85,8 +87,8 @@ def stated_timeline(output: Output, files: SolverFiles, paths: Sequence[Path]) -
     latest = not_superseded(np.array([step.time for step in steps]))
     if len(latest) == 1 and len(parts) > 1:  # the solver wrote the same time into all files
         return None
-    snapshots = Counter(step.time for step in steps if holds_one_time(step.path))
-    warnings = (REPLACED_FILES,) if max(snapshots.values(), default=0) > 1 else ()
+    starts = {part[0].time for part in parts}
+    warnings = (REPLACED_FILES,) if len(starts) < len(parts) else ()
     return Timeline([steps[row] for row in latest], warnings, tuple(unknown))
 
 

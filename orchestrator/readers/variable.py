@@ -1,6 +1,6 @@
 """What a reader returns."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -29,11 +29,6 @@ class Variable:
     nodes: Mapping[str, "Variable"] = field(default_factory=dict)
     is_time: bool = False  # the file marks this coordinate as its time, whatever it is called
 
-    @property
-    def has_stray_nan(self) -> bool:
-        can_have = not self.masked and self.values.dtype.kind == "f"
-        return can_have and bool(np.isnan(self.values).any())
-
     def without(self, hidden: NDArray[np.bool_]) -> Self:
         """Apply a file's own mask. A NaN outside that mask still counts as a failed solve."""
         if not hidden.any() or self.values.dtype.kind not in "fiub":
@@ -43,6 +38,16 @@ class Variable:
 
     def with_warnings(self, *warnings: str) -> Self:
         return replace(self, warnings=tuple(dict.fromkeys((*self.warnings, *warnings))))
+
+
+def warnings_of(parts: Iterable[Variable]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(warning for part in parts for warning in part.warnings))
+
+
+def is_masked_when_joined(parts: Sequence[Variable]) -> bool:
+    """The mask of one part must not excuse the NaN of a failed solve in another part."""
+    unmasked = (part.values for part in parts if not part.masked and part.values.dtype.kind == "f")
+    return any(part.masked for part in parts) and not any(np.isnan(own).any() for own in unmasked)
 
 
 def from_data_array(array: Any) -> Variable:

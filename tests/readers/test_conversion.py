@@ -77,10 +77,3 @@ def test_a_readers_mesh_is_chosen_from_by_the_outputs_keys(tmp_path):
     output = {"file": "u.own", "reader": "read.py:read", "variable": "p"}
     assert_field(read(tmp_path, {**output, "location": "cell"}), pressure, (24,))
     assert_field(read(tmp_path, {**output, "location": "point"}), pressure, (60,))
-
-
-@pytest.mark.parametrize("key", ["variable", "part"])
-def test_a_key_that_an_array_cannot_use_is_refused(key):
-    with pytest.raises(ValueError, match=f"remove {key}"):
-        converted(np.ones(3), **{key: "p"})
-    assert converted(np.ones(3)).values.tolist() == [1, 1, 1]

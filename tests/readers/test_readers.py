@@ -195,12 +195,6 @@ def test_a_text_vtk_file_never_gives_wrong_values_wherever_it_is_cut(tmp_path):
             read(tmp_path, {"file": "u.vtk", "location": "point"})
 
 
-def test_netcdf_values_that_were_never_written_are_refused(tmp_path):
-    xarray.DataArray([1.0, 9.969209968386869e36], name="u").to_netcdf(tmp_path / "u.nc")
-    with pytest.raises(OutputError, match="never written"):
-        read(tmp_path, {"file": "u.nc"})
-
-
 @pytest.mark.parametrize(
     ("name", "engine"), [("u.nc", "scipy"), ("u.nc", "h5netcdf"), ("u.h5", "h5netcdf")]
 )

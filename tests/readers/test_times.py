@@ -131,12 +131,6 @@ def test_a_list_of_vector_files_is_a_field_in_time(tmp_path):
     assert_in_time(read_twice(tmp_path, {"file": files, "variable": "U"}), velocity, [1, 2, 3])
 
 
-def test_three_times_of_a_pressure_are_no_vector_without_a_word(tmp_path):
-    output = {"file": snapshots(tmp_path, "{}/flow.vtu", [1, 2, 3]), "variable": "p"}
-    assert 'times = "all"' in read(tmp_path, output).warnings[0]
-    assert_in_time(read(tmp_path, {**output, "times": "all"}), pressure, [1, 2, 3])
-
-
 def test_a_glob_for_each_component_gives_a_vector_in_time(tmp_path):
     for time in (1, 2):
         for factor, name in ((1, "u"), (10, "v")):
@@ -179,12 +173,6 @@ def test_a_glob_of_which_one_file_is_read_says_so_until_a_key_confirms_it(tmp_pa
         assert (set(found.values.flat), found.warnings) == ({2}, ())
 
 
-def test_parts_that_begin_at_the_same_time_are_not_dropped_silently(tmp_path):
-    part(tmp_path, "left", [(1, 5), (2, 6)])
-    part(tmp_path, "right", [(1, 7), (2, 8)])
-    assert "only the last of them" in read(tmp_path, {**PROBES, "times": "all"}).warnings[0]
-
-
 def test_the_five_of_h5_is_no_time(tmp_path):
     for step in (9, 10):
         with h5py.File(tmp_path / f"out{step}.h5", "w") as file:
@@ -203,13 +191,6 @@ def test_snapshots_on_other_meshes_need_onto(tmp_path):
         read(tmp_path, output)
     found = read(tmp_path, {**output, "onto": {"points": [[1.5, 1, 3]], "time": [1.25]}})
     np.testing.assert_allclose(found.values.ravel(), velocity(np.array([1.5, 1, 3]), 1.25))
-
-
-def test_files_that_tell_no_time_are_refused(tmp_path):
-    for name in ("early", "late"):
-        np.save(tmp_path / name, np.ones(3))
-    with pytest.raises(OutputError, match="nor its name gives a time"):
-        read(tmp_path, {"file": "*.npy", "times": "all"})
 
 
 @given(

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from orchestrator.common.wording import listed
 from orchestrator.readers.formats.components import ArrayChoice, choose_array, find_array
 from orchestrator.readers.formats.part_names import matching_parts
 from orchestrator.readers.mesh.cell_types import highest_dimension
@@ -20,7 +21,7 @@ from orchestrator.readers.mesh.unstructured import (
 )
 from orchestrator.readers.request import Request
 from orchestrator.readers.transforms.conform import join
-from orchestrator.readers.variable import Variable
+from orchestrator.readers.variable import Variable, is_masked_when_joined, warnings_of
 
 _NAMES_SHOWN = 8
 
@@ -68,11 +69,15 @@ def read_blocks(request: Request, blocks: Sequence[Block]) -> Variable:
 
     candidates = [block for group in groups for block in group]
     available = dict.fromkeys(name for block in candidates for name in names(block))
+    whole = {k: v for block in candidates for k, v in block.content.global_values.items()}
     if request.variable is not None and not find_array(str(request.variable), available):
-        whole = {k: v for block in candidates for k, v in block.content.global_values.items()}
         if (found := read_global(request, whole)) is not None:
             return found
         available |= dict.fromkeys(whole)  # for the list of choices in the error
+    elif location == "global":
+        raise ValueError(
+            f"add variable, to choose from its global variables: {listed(whole) or '(none)'}"
+        )
     choice = choose_array(request, available, may_gather=True)
 
     def has(block: Block, place: str) -> bool:
@@ -90,7 +95,7 @@ def read_blocks(request: Request, blocks: Sequence[Block]) -> Variable:
     if not shared:
         raise ValueError(
             f"{choice.name} is point data in some of its parts and cell data in others: choose "
-            f"`part` among {_listed(chosen)}"
+            f"`part` among {_names_of(chosen)}"
         )
     if len(shared) > 1:
         raise ValueError(
@@ -98,12 +103,17 @@ def read_blocks(request: Request, blocks: Sequence[Block]) -> Variable:
         )
     variables = [_read(block.content, choice, shared[0]) for block in chosen]
     result = variables[0] if len(variables) == 1 else _joined(variables, shared[0])
+    if not location and request.variable in whole:
+        result = result.with_warnings(
+            f'it also has a global variable {request.variable}: `location = "global"` reads that, '
+            f'and `location = "{shared[0]}"` confirms the field'
+        )
     if not parts and len({block.path for block in chosen}) > 1:
-        joined = f"its parts {_listed(chosen)} were joined: `part` chooses among them"
+        joined = f"its parts {_names_of(chosen)} were joined: `part` chooses among them"
         result = result.with_warnings(joined)
     dimensions = {block.content.dimension for block in chosen}
     if peers := [block for block in lacking if block.content.dimension in dimensions]:
-        missing = f"{choice.name} is not in {_listed(peers)}: `part` names the parts to read"
+        missing = f"{choice.name} is not in {_names_of(peers)}: `part` names the parts to read"
         result = result.with_warnings(missing)
     return result
 
@@ -156,11 +166,11 @@ def _read(content: Content, choice: ArrayChoice, place: str) -> Variable:
     if whole.dims[0] != "component":
         raise ValueError(f"the components of {choice.name} are vectors: name one in `variable`")
     if content.dimension == 3 and choice.labels[-1] in ("Y", "XY", "YY"):
-        listed = ", ".join(f'"{name}"' for name in choice.members)
+        quoted = listed(f'"{name}"' for name in choice.members)
         finding = f"{choice.name} has only the components {', '.join(choice.labels)} on a 3-D mesh"
         if choice.labels[0] == "XX":
-            raise ValueError(f"{finding}: to read just those, write variable = [{listed}]")
-        whole = whole.with_warnings(f"{finding}: variable = [{listed}] confirms that")
+            raise ValueError(f"{finding}: to read just those, write variable = [{quoted}]")
+        whole = whole.with_warnings(f"{finding}: variable = [{quoted}] confirms that")
     if choice.component:  # a single member would have been chosen directly
         rows = np.moveaxis(whole.values, 0, -1).reshape(-1, len(choice.members))
         values = choice.of(rows).reshape(whole.values.shape[1:])
@@ -171,17 +181,16 @@ def _read(content: Content, choice: ArrayChoice, place: str) -> Variable:
     return whole
 
 
-def _listed(blocks: Sequence[Block]) -> str:
-    names = list(dict.fromkeys(block.name or "a part without a name" for block in blocks))
-    listed = ", ".join(names[:_NAMES_SHOWN])
-    return f"{listed} and more" if len(names) > _NAMES_SHOWN else listed
+def _names_of(blocks: Sequence[Block]) -> str:
+    names = dict.fromkeys(block.name or "a part without a name" for block in blocks)
+    return listed(names, _NAMES_SHOWN)
 
 
 def _joined(variables: Sequence[Variable], place: str) -> Variable:
     """Join blocks into one unstructured mesh. The points on their common faces are not merged."""
     values, points, cells = zip(*map(_unstructured, variables), strict=True)
     if len({array.shape[:-1] for array in values}) > 1:
-        raise ValueError("its parts have different numbers of components: choose one with part")
+        raise ValueError("its parts have different numbers of components: choose one with `part`")
     whole = joined_cells(cells, [len(own_points) for own_points in points])
     labels = {k: own for k, own in variables[0].coordinates.items() if k == "component"}
     return Variable(
@@ -189,9 +198,8 @@ def _joined(variables: Sequence[Variable], place: str) -> Variable:
         ("component", place)[-values[0].ndim :],
         variables[0].units,
         mesh_coordinates(np.concatenate(points), whole) | labels,
-        tuple(dict.fromkeys(warning for variable in variables for warning in variable.warnings)),
-        any(variable.masked for variable in variables)
-        and not any(v.has_stray_nan for v in variables),
+        warnings_of(variables),
+        is_masked_when_joined(variables),
     )
 
 

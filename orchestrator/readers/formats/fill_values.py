@@ -1,7 +1,6 @@
 """Fill values: the numbers that mean "no value" by the conventions of NetCDF and CF."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -35,5 +34,5 @@ def without_fills(
     # Libraries declare NaN as the fill value by default, so it may hide a diverged solve.
     if found.masked and not is_declared and np.isnan(raw).any():
         warning = "NaN is its fill value, and was taken for a mask. `masked = true` confirms that."
-        return replace(found, warnings=(*found.warnings, warning))
+        return found.with_warnings(warning)
     return found

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import h5py
@@ -41,24 +40,21 @@ def read(request: Request) -> Variable:
         )
         fills = [*declared_fills(dataset.attrs), *_marker(dataset)]
         variable = without_fills(variable, values, fills, request.output.masked)
-        return replace(variable, warnings=(*variable.warnings, *_warnings(dataset, bool(fills))))
+        return variable.with_warnings(*_warnings(dataset, bool(fills)))
 
 
 def _text(attribute: Any) -> str | None:
     text = np.ravel(attribute)[0] if np.size(attribute) == 1 else None
-    return (
-        text.decode(errors="replace") if isinstance(text, bytes) else text and str(text)
-    ) or None
+    if isinstance(text, bytes):
+        text = text.decode(errors="replace")
+    return str(text) if text else None
 
 
 def _marker(dataset: Any) -> list[Any]:
     """Return HDF5's own fill value, if it is too large to be a normal value of a field."""
-    is_number = dataset.dtype.kind in "fiu"
-    return (
-        [dataset.fillvalue]
-        if is_number and not abs(float(dataset.fillvalue)) < _SMALLEST_MARKER
-        else []
-    )
+    if dataset.dtype.kind not in "fiu" or abs(float(dataset.fillvalue)) < _SMALLEST_MARKER:
+        return []
+    return [dataset.fillvalue]
 
 
 def _warnings(dataset: Any, has_mask: bool) -> Iterator[str]:

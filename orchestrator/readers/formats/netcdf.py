@@ -144,7 +144,7 @@ def _decoded(array: xarray.DataArray, is_declared: bool) -> Variable:
         variable = variable.without(invalid)
         if not is_declared:
             warnings.append(f"values outside its valid range were taken for a mask. {_CONFIRM}")
-    return replace(variable, warnings=(*variable.warnings, *warnings))
+    return variable.with_warnings(*warnings)
 
 
 def _outside_valid_range(

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from orchestrator.common.suggestions import same_spelling, suggestion
+from orchestrator.common.wording import counted
 
 
 def matching_parts(part: str | int, paths: Sequence[tuple[str, ...]]) -> list[int]:
@@ -12,7 +13,7 @@ def matching_parts(part: str | int, paths: Sequence[tuple[str, ...]]) -> list[in
     """
     if isinstance(part, int):
         if part > len(paths):
-            raise ValueError(f"it has only {len(paths)} part(s), not {part}")
+            raise ValueError(f"it has only {counted(len(paths), 'part')}, not {part}")
         return [part - 1]
     by_name: dict[str, list[int]] = {}
     for index, path in enumerate(paths):

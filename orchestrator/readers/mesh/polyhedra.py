@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from orchestrator.readers.mesh import cell_types
 from orchestrator.readers.mesh.unstructured import Cells, Indices, Rows
 
-_TRIANGLE, _POLYGON, _QUAD, _POLYHEDRON = 5, 7, 9, 42
 _BATCH = 2**16  # cells at a time, which bounds the temporary arrays
 
 
@@ -22,16 +22,18 @@ class _Shape(NamedTuple):
 
 
 _SHAPES = (
-    _Shape(10, (3, 3, 3, 3), base=0, top=1),  # tetrahedron
-    _Shape(14, (3, 3, 3, 3, 4), base=4, top=1),  # pyramid
-    _Shape(13, (3, 3, 4, 4, 4), base=0, top=3),  # wedge
-    _Shape(12, (4, 4, 4, 4, 4, 4), base=0, top=4),  # hexahedron
+    _Shape(cell_types.TETRAHEDRON, (3, 3, 3, 3), base=0, top=1),
+    _Shape(cell_types.PYRAMID, (3, 3, 3, 3, 4), base=4, top=1),
+    _Shape(cell_types.WEDGE, (3, 3, 4, 4, 4), base=0, top=3),
+    _Shape(cell_types.HEXAHEDRON, (4, 4, 4, 4, 4, 4), base=0, top=4),
 )
 
 
 def polygons(faces: Rows) -> Cells:
-    types = np.select([faces.sizes == 3, faces.sizes == 4], [_TRIANGLE, _QUAD], _POLYGON)
-    return Cells(types.astype(np.uint8), _wide(from_lowest_corner(faces)))
+    types = np.full(len(faces), cell_types.POLYGON, np.uint8)
+    types[faces.sizes == 3] = cell_types.TRIANGLE
+    types[faces.sizes == 4] = cell_types.QUAD
+    return Cells(types, _wide(from_lowest_corner(faces)))
 
 
 def polygons_from_edges(edges: Rows, cell_of_edge: Indices, count: int) -> Cells:
@@ -59,7 +61,7 @@ def cells_from_faces(faces: Rows, cell_of_face: Indices, count: int) -> Cells:
     first, second = (faces.values[faces.offsets[:-1] + i] for i in (0, 1))
     order = np.lexsort((second, first, faces.sizes, cell_of_face))
     faces_of = Rows.of_sizes(order, np.bincount(cell_of_face, minlength=count))
-    types = np.full(count, _POLYHEDRON, np.uint8)
+    types = np.full(count, cell_types.POLYHEDRON, np.uint8)
     numbers, corners = [], []
     face_sizes, face_counts = faces.sizes, faces_of.sizes
     for shape in _SHAPES:
@@ -73,7 +75,8 @@ def cells_from_faces(faces: Rows, cell_of_face: Indices, count: int) -> Cells:
             types[cells] = shape.type
             numbers.append(cells)
             corners.append(Rows.of_sizes(found.ravel(), np.full(len(cells), found.shape[1])))
-    others = np.flatnonzero(types == _POLYHEDRON)
+    is_polyhedron = types == cell_types.POLYHEDRON
+    others = np.flatnonzero(is_polyhedron)
     their_ids = faces_of.take(others).values
     their_faces = faces.take(their_ids)
     numbers.append(others)
@@ -81,7 +84,7 @@ def cells_from_faces(faces: Rows, cell_of_face: Indices, count: int) -> Cells:
     in_order = _wide(Rows.joined(corners).take(np.argsort(np.concatenate(numbers), kind="stable")))
     if not len(others):
         return Cells(types, in_order)
-    face_ids = Rows.of_sizes(np.arange(len(their_faces)), face_counts * (types == _POLYHEDRON))
+    face_ids = Rows.of_sizes(np.arange(len(their_faces)), face_counts * is_polyhedron)
     return Cells(types, in_order, _wide(their_faces), face_ids)
 
 
@@ -112,9 +115,8 @@ def _corners(shape: _Shape, faces: Rows, own: Indices) -> tuple[Indices, Indices
     leaves = [(starts == corner[:, None]) & ends_off_base for corner in base.T]
     top = np.stack([ends[np.arange(len(ends)), edges.argmax(axis=1)] for edges in leaves], axis=1)
     distinct = 1 + np.count_nonzero(np.diff(np.sort(top, axis=1), axis=1), axis=1)
-    is_sound = np.all([edges.sum(axis=1) == 1 for edges in leaves], axis=0) & (
-        distinct == shape.top
-    )
+    has_one_edge_each = np.all([edges.sum(axis=1) == 1 for edges in leaves], axis=0)
+    is_sound = has_one_edge_each & (distinct == shape.top)
     return np.hstack([base, top[:, : shape.top]]), is_sound
 
 

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from orchestrator.readers.mesh.cell_types import HEXAHEDRON, LINE, QUAD, VERTEX
 from orchestrator.readers.variable import Variable
 
 Indices = NDArray[np.integer[Any]]
@@ -20,10 +21,10 @@ FACE_COORDINATES = (
 )
 # For each dimension: VTK's type of a structured cell, and each corner's offset from the first.
 _LATTICE_CELLS: dict[int, tuple[int, Sequence[Sequence[int]]]] = {
-    0: (1, [()]),
-    1: (3, [(0,), (1,)]),
-    2: (9, [(0, 0), (1, 0), (1, 1), (0, 1)]),
-    3: (12, [(i, j, k) for k in (0, 1) for i, j in ((0, 0), (1, 0), (1, 1), (0, 1))]),
+    0: (VERTEX, [()]),
+    1: (LINE, [(0,), (1,)]),
+    2: (QUAD, [(0, 0), (1, 0), (1, 1), (0, 1)]),
+    3: (HEXAHEDRON, [(i, j, k) for k in (0, 1) for i, j in ((0, 0), (1, 0), (1, 1), (0, 1))]),
 }
 
 

@@ -9,11 +9,11 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import numpy as np
 from numpy.typing import NDArray
 
+from orchestrator.readers.mesh.cell_types import CONVEX_POINT_SET, POLYHEDRON
 from orchestrator.readers.mesh.unstructured import Cells, Rows
 
 _TYPES = {"f": "Float", "i": "Int", "u": "UInt"}
 _KINDS = {".vtr": "RectilinearGrid", ".vts": "StructuredGrid", ".vtu": "UnstructuredGrid"}
-_CONVEX_POINT_SET, _POLYHEDRON = 41, 42
 Arrays = Mapping[str, NDArray[Any]]
 
 
@@ -125,11 +125,11 @@ def _mesh(grid: Element, mesh: Unstructured) -> Element:
     _add(element, "connectivity", cells.corners.values.astype(np.int64))
     _add(element, "offsets", cells.corners.offsets[1:].astype(np.int64))
     if cells.faces is not None and cells.face_ids is not None:
-        faces, ends = _face_stream(cells.faces, cells.face_ids, types == _POLYHEDRON)
+        faces, ends = _face_stream(cells.faces, cells.face_ids, types == POLYHEDRON)
         _add(element, "faces", faces)
         _add(element, "faceoffsets", ends)
     else:  # format 1 has a polyhedron's corners but not its faces
-        types = np.where(types == _POLYHEDRON, _CONVEX_POINT_SET, types)
+        types = np.where(types == POLYHEDRON, CONVEX_POINT_SET, types)
     _add(element, "types", types.astype(np.uint8))
     return piece
 

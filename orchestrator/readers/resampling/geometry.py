@@ -8,44 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orchestrator.common.types import Array
+from orchestrator.readers.mesh import cell_types
+from orchestrator.readers.mesh.cell_types import DIMENSIONS, FACES, FaceTable
 from orchestrator.readers.mesh.unstructured import Indices, Rows
 from orchestrator.readers.variable import Variable
 
-Table = Sequence[Sequence[int]]  # the corners of each face of a kind of cell
-
-
-def _prism(sides: int) -> Table:
-    turns = ((corner, (corner + 1) % sides) for corner in range(sides))
-    walls = [(a, b, b + sides, a + sides) for a, b in turns]
-    return [range(sides), range(sides, 2 * sides), *walls]
-
-
-_LINE, _TRIANGLE, _QUAD, _PIXEL = [(0, 1)], [(0, 1, 2)], [(0, 1, 2, 3)], [(0, 1, 3, 2)]
-_TETRAHEDRON = [(0, 1, 2), (0, 1, 3), (1, 2, 3), (0, 2, 3)]
-_PYRAMID = [(0, 1, 2, 3), (0, 1, 4), (1, 2, 4), (2, 3, 4), (3, 0, 4)]
-_VOXEL = [[(0, 1, 3, 2, 4, 5, 7, 6)[corner] for corner in face] for face in _prism(4)]
-# The dimension and faces of each of VTK's cell types. Cells of higher order list corners first.
-_KINDS: dict[int, tuple[int, Table]] = {
-    number: (dimension, table)
-    for dimension, table, numbers in (
-        (1, _LINE, (3, 21, 35, 68, 75)),
-        (2, _TRIANGLE, (5, 22, 34, 69, 76)),
-        (2, _QUAD, (9, 23, 28, 30, 70, 77)),
-        (2, _PIXEL, (8,)),
-        (3, _TETRAHEDRON, (10, 24, 71, 78)),
-        (3, _VOXEL, (11,)),
-        (3, _prism(4), (12, 25, 29, 33, 72, 79)),
-        (3, _prism(3), (13, 26, 31, 32, 73, 80)),
-        (3, _PYRAMID, (14, 27, 37)),
-        (3, _prism(5), (15,)),
-        (3, _prism(6), (16,)),
-    )
-    for number in numbers
-}
-_POLYLINE, _STRIP, _POLYGON, _POLYHEDRON = 4, 6, 7, 42
-_DIMENSIONS = {number: dimension for number, (dimension, _) in _KINDS.items()}
-_DIMENSIONS |= {0: 0, 1: 0, 2: 0, _POLYLINE: 1, _STRIP: 2, _POLYGON: 2, _POLYHEDRON: 3}
-_LAST_LINEAR = 16
+TOO_MANY_COORDINATES = "name at most three coordinates in `onto`"
 
 
 @dataclass(frozen=True)
@@ -57,7 +25,7 @@ class Geometry:
     is_simplified: bool = False  # cells of higher order were taken by their corners
 
     @classmethod
-    def of_table(cls, dimension: int, table: Table, corners: Indices, origin: Indices) -> Self:
+    def of_table(cls, dimension: int, table: FaceTable, corners: Indices, origin: Indices) -> Self:
         """The geometry of cells of one kind. Each cell has a row of `corners`."""
         count, columns = len(corners), [corner for face in table for corner in face]
         sizes = np.tile(np.array([len(face) for face in table], np.int8), count)
@@ -70,13 +38,15 @@ def of_grid(counts: Sequence[int]) -> Geometry:
     """The cells of a curvilinear grid with these numbers of points, numbered in C order."""
     counts = [count for count in counts if count > 1]
     if not 1 <= len(counts) <= 3:
-        raise ValueError(f"its grid extends along {len(counts)} axes, and `onto` takes 1 to 3")
+        raise ValueError(
+            f"its grid extends along {len(counts)} axes, but only 1 to 3 can be interpolated"
+        )
     numbers = np.arange(np.prod(counts), dtype=np.int32).reshape(counts)
     steps = [slice(None, -1), slice(1, None)]
     corners = np.column_stack(
         [numbers[tuple(steps[i] for i in end)].ravel() for end in np.ndindex(*[2] * len(counts))]
     )
-    table = (_LINE, _PIXEL, _VOXEL)[len(counts) - 1]
+    table = FACES[(cell_types.LINE, cell_types.PIXEL, cell_types.VOXEL)[len(counts) - 1]]
     return Geometry.of_table(len(counts), table, corners, np.arange(len(corners)))
 
 
@@ -85,14 +55,16 @@ def of_scatter(points: NDArray[np.float64], rounding: float) -> Geometry:
     from scipy.spatial import Delaunay
 
     local = (points - points[0]) @ spanning_axes(points, rounding).T
-    if not 1 <= (dimension := local.shape[1]) <= 3:
-        raise ValueError(f"its points extend in {dimension} directions, and `onto` takes 1 to 3")
+    if not (dimension := local.shape[1]):
+        raise ValueError("all its points lie in one place, so it cannot be interpolated")
+    if dimension > 3:
+        raise ValueError(TOO_MANY_COORDINATES)
     if dimension == 1:
         order = np.argsort(local[:, 0])
         corners = np.column_stack([order[:-1], order[1:]])
     else:
         corners = Delaunay(local).simplices
-    table = (_LINE, _TRIANGLE, _TETRAHEDRON)[dimension - 1]
+    table = FACES[(cell_types.LINE, cell_types.TRIANGLE, cell_types.TETRAHEDRON)[dimension - 1]]
     return Geometry.of_table(dimension, table, corners, np.arange(len(corners)))
 
 
@@ -107,11 +79,11 @@ def of_mesh(coordinates: Mapping[str, Variable]) -> Geometry | None:
     """A mesh's cells of the highest dimension, or None for a cloud of points."""
     arrays = {name.removeprefix("mesh_"): own.values for name, own in coordinates.items()}
     kinds = np.unique(arrays["types"]).tolist()
-    if unknown := [kind for kind in kinds if kind not in _DIMENSIONS]:
-        raise ValueError(f"`onto` cannot interpolate in cells of VTK's type {unknown[0]}")
-    if not (dimension := max((_DIMENSIONS[kind] for kind in kinds), default=0)):
+    if unknown := [kind for kind in kinds if kind not in DIMENSIONS]:
+        raise ValueError(f"cells of VTK's type {unknown[0]} cannot be interpolated")
+    if not (dimension := max((DIMENSIONS[kind] for kind in kinds), default=0)):
         return None
-    kinds = [kind for kind in kinds if _DIMENSIONS[kind] == dimension]
+    kinds = [kind for kind in kinds if DIMENSIONS[kind] == dimension]
     parts = [part for kind in kinds for part in _of_kind(kind, arrays)]
     faces, cells, origin = parts[0].faces, parts[0].cells, parts[0].origin
     if len(parts) > 1:
@@ -126,7 +98,7 @@ def of_mesh(coordinates: Mapping[str, Variable]) -> Geometry | None:
         is_complete = rows.sizes.min() > 0 and rows.offsets[-1] <= len(rows.values)
         if not (is_complete and rows.values.min() >= 0 and rows.values.max() < limit):
             raise ValueError("its cells name points or faces that the mesh does not have")
-    is_simplified = any(kind > _LAST_LINEAR and kind != _POLYHEDRON for kind in kinds)
+    is_simplified = any(kind in cell_types.LINEAR_TYPES for kind in kinds)
     return Geometry(dimension, faces, cells, origin, is_simplified)
 
 
@@ -141,22 +113,23 @@ def corner_means(coordinates: Mapping[str, Variable]) -> Array:
 def _of_kind(kind: int, arrays: Mapping[str, NDArray[Any]]) -> Iterator[Geometry]:
     chosen = np.flatnonzero(arrays["types"] == kind)
     corners = Rows(arrays["connectivity"], arrays["offsets"])
-    if kind == _POLYHEDRON:
+    if kind == cell_types.POLYHEDRON:
         if "face_ids" not in arrays:
             raise ValueError("its polyhedra have no faces")
         cells = Rows(arrays["face_ids"], arrays["face_id_offsets"]).take(chosen)
         yield Geometry(3, Rows(arrays["face_connectivity"], arrays["face_offsets"]), cells, chosen)
-    elif kind == _POLYGON:
+    elif kind == cell_types.POLYGON:
         one_face_each = Rows(np.arange(len(chosen)), np.arange(len(chosen) + 1))
         yield Geometry(2, corners.take(chosen), one_face_each, chosen)
-    elif kind in (_POLYLINE, _STRIP):  # each run of two or three points is a cell
-        dimension, chains = _DIMENSIONS[kind], corners.take(chosen)
+    elif kind in (cell_types.POLYLINE, cell_types.TRIANGLE_STRIP):
+        # Each run of two or three points is a cell.
+        dimension, chains = DIMENSIONS[kind], corners.take(chosen)
         owner = np.repeat(chosen, chains.sizes)
         starts = np.flatnonzero(owner[:-dimension] == owner[dimension:])
         runs = chains.values[starts[:, np.newaxis] + np.arange(dimension + 1)]
         yield Geometry.of_table(dimension, [range(dimension + 1)], runs, owner[starts])
     else:
-        dimension, table = _KINDS[kind]
+        dimension, table = DIMENSIONS[kind], FACES[kind]
         count = 1 + max(max(face) for face in table)
         if corners.sizes[chosen].min() < count:
             raise ValueError(f"a cell of VTK's type {kind} has fewer than its {count} corners")

@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from orchestrator.common.types import Array
+from orchestrator.readers.resampling.choose_weights import SameProbes, step_to
 from orchestrator.readers.resampling.linear_map import Interpolation as Interpolation
 from orchestrator.readers.resampling.linear_map import Step
 from orchestrator.readers.resampling.source import Source, linked_coordinates
-from orchestrator.readers.resampling.steps import SameProbes, step_to
 from orchestrator.readers.resampling.targets import broadcast
 from orchestrator.readers.resampling.weights import Order
 from orchestrator.readers.spec.onto import SPACE

@@ -11,7 +11,12 @@ from scipy.spatial import KDTree
 from orchestrator.common.types import Array
 from orchestrator.readers.resampling import kernels
 from orchestrator.readers.resampling.axes import rounding_of
-from orchestrator.readers.resampling.geometry import Geometry, of_scatter, spanning_axes
+from orchestrator.readers.resampling.geometry import (
+    TOO_MANY_COORDINATES,
+    Geometry,
+    of_scatter,
+    spanning_axes,
+)
 from orchestrator.readers.resampling.kernels import LEAF, Faces, Stencils, Tree
 from orchestrator.readers.spec.onto import SPACE
 
@@ -126,7 +131,7 @@ def _search(
             targets = offsets @ axes.T
             unplaced = np.flatnonzero(np.linalg.norm(offsets - targets @ axes, axis=1) <= 1)
     if points.shape[1] > 3:
-        raise ValueError("`onto` interpolates in at most three coordinates of a mesh")
+        raise ValueError(TOO_MANY_COORDINATES)
     mesh, targets = faces_of(geometry, points), _in_three_columns(targets)
     low, high = cell_boxes(mesh)
     found = Stencils(np.full((count, 4), -1), np.zeros((count, 4)))

@@ -13,7 +13,7 @@ from orchestrator.readers.resampling.targets import Sites
 from orchestrator.readers.spec.onto import SPACE, Grid, parse_target, split_time
 from orchestrator.readers.spec.output import Output
 from orchestrator.readers.transforms import series
-from orchestrator.readers.variable import Variable
+from orchestrator.readers.variable import Variable, warnings_of
 
 
 class _Options(NamedTuple):
@@ -131,9 +131,8 @@ def _interpolated(variable: Variable, sites: Sites, options: _Options) -> Variab
         dims=dims,
         coordinates=_untouched(variable.coordinates, others) | new,
         nodes=_untouched(variable.nodes, others),
-        warnings=tuple(dict.fromkeys([*variable.warnings, *warnings])),
         masked=variable.masked or bool(is_absent.any()),
-    )
+    ).with_warnings(*warnings)
 
 
 def _time_by_time(variable: Variable, dim: str, sites: Sites, options: _Options) -> Variable:
@@ -145,7 +144,7 @@ def _time_by_time(variable: Variable, dim: str, sites: Sites, options: _Options)
         values=np.stack([step.values for step in steps]),
         dims=(dim, *steps[0].dims),
         coordinates=_untouched(variable.coordinates, [dim]) | dict(steps[0].coordinates),
-        warnings=tuple(dict.fromkeys(warning for step in steps for warning in step.warnings)),
+        warnings=warnings_of(steps),
         masked=any(step.masked for step in steps),
     )
 

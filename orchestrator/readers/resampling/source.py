@@ -130,7 +130,7 @@ class Source:
     def _in_space(
         self, wanted: Mapping[str, Array], rows: NDArray[Any], smooth: bool
     ) -> tuple[Array, list[str]]:
-        from orchestrator.readers.resampling.cells import in_cells  # A series needs no Numba.
+        from orchestrator.readers.resampling.in_cells import in_cells  # A series needs no Numba.
 
         mesh, nodes, by_cell = self.cells_for(wanted)
         return in_cells(mesh, nodes, wanted, rows, by_cell, smooth)
@@ -157,7 +157,7 @@ class Source:
         nodes = {label: broadcast(self.nodes[label], dims, shape).ravel() for label in labels}
         along = [self.nodes[label].dims for label in wanted]
         if len(dims) > 1 and any(len(own) == 1 and along.count(own) > 1 for own in along):
-            raise ValueError("scattered points with a further axis go onto a grid only")
+            raise ValueError("it has scattered points and a further axis: give `onto` as a grid")
         if self.mesh_dim in dims:
             mesh = geometry.of_mesh(self.variable.coordinates)
         else:

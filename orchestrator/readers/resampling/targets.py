@@ -11,12 +11,12 @@ from orchestrator.readers.formats.tables import Table, read_table
 from orchestrator.readers.formats.tables.advice import log_warnings, without_keys
 from orchestrator.readers.request import Request
 from orchestrator.readers.resampling.geometry import corner_means
+from orchestrator.readers.spec.formats import FORMATS, VTK_SINGLE_FILES
 from orchestrator.readers.spec.onto import SPACE, Probes
 from orchestrator.readers.spec.output import Output
 from orchestrator.readers.variable import Variable
 
-_TABLES = (".csv", ".tsv", ".txt", ".dat", ".xy", ".xlsx")
-_MESHES = (".vtu", ".vtp", ".vts", ".vtr", ".vti", ".vtk")
+_TABLES = FORMATS["table"].extensions
 
 
 @dataclass(frozen=True)
@@ -48,10 +48,11 @@ def at_probes(probes: Probes) -> Sites:
 def is_table(file: str) -> bool:
     """True for a table, False for a mesh. A campaign copies one file, which may not name others."""
     extension = Path(file).suffix.lower()
-    if extension not in (*_TABLES, *_MESHES):
+    if extension not in (*_TABLES, *VTK_SINGLE_FILES):
         raise ValueError(
-            f"give one file that holds a mesh ({' '.join(_MESHES)}) or a table of points "
-            f"({' '.join(_TABLES)}). ParaView's Merge Blocks and Save Data make a .vtu of any mesh"
+            f"give one file that holds a mesh ({' '.join(VTK_SINGLE_FILES)}) or a table of "
+            f"points ({' '.join(_TABLES)}). In ParaView, Merge Blocks and then Save Data write any "
+            "mesh as a .vtu file"
         )
     return extension in _TABLES
 
@@ -96,7 +97,7 @@ def unstructured_mesh(path: Path) -> dict[str, Variable]:
     """The mesh in any of VTK's files, with its points and cells in the file's own order."""
     from vtkmodules.vtkFiltersCore import vtkAppendFilter
 
-    from orchestrator.readers.formats.vtk.grids import grid_of
+    from orchestrator.readers.formats.vtk.datasets import grid_of
     from orchestrator.readers.formats.vtk.opening import load_dataset
 
     converter = vtkAppendFilter()
@@ -110,7 +111,7 @@ def in_file(path: Path, names: Sequence[str], by_cell: bool) -> Sites:
     if is_table(path.name):
         return in_table(path, names)
 
-    from orchestrator.readers.formats.vtk.grids import grid_of
+    from orchestrator.readers.formats.vtk.datasets import grid_of
     from orchestrator.readers.formats.vtk.opening import load_dataset
 
     dataset = load_dataset(Request(path, Output()))

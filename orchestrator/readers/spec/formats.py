@@ -38,8 +38,9 @@ _ARRAY_KEYS = ("variable", "coordinates")
 _MESH_KEYS = ("variable", "part", "location")
 # `location` and `packing` are for the OpenFOAM and Tecplot files that are named like tables.
 _TABLE_KEYS = ("row", "where", "decimal", "header", "skip", "sheet", "coordinates", "packing")
+VTK_SINGLE_FILES = (".vtu", ".vtp", ".vts", ".vtr", ".vti", ".vtk")  # they name no other files
 _VTK_SNAPSHOTS = (
-    *(".vtk", ".vti", ".vtr", ".vts", ".vtu", ".vtp"),
+    *VTK_SINGLE_FILES,
     *(".pvti", ".pvtr", ".pvts", ".pvtu", ".pvtp", ".vtm", ".vtpd", ".vtpc"),
 )
 

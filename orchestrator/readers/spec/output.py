@@ -57,7 +57,7 @@ class Output(Model):
     shape: tuple[PositiveInt, ...] | None = None
     units: str | None = None
     coordinates: dict[str, Word | PositiveInt] | None = None
-    location: Literal["point", "cell"] | None = None
+    location: Literal["point", "cell", "global"] | None = None
     row: Literal["first", "last", "summary"] | None = None
     where: dict[Word, Word | float] | None = None
     header: NonNegativeInt | None = None
@@ -153,7 +153,7 @@ class Output(Model):
 
     @model_validator(mode="after")
     def _has_times_to_choose(self) -> Self:
-        if self.pattern and (self.times is not None or self.reduce or self.window):
+        if self.pattern and (self.times not in (None, "last") or self.reduce or self.window):
             raise ValueError("a pattern gives one number: remove times, reduce and window")
         return self
 

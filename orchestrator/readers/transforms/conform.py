@@ -9,7 +9,14 @@ from numpy.typing import NDArray
 
 from orchestrator.readers.spec.output import Output
 from orchestrator.readers.transforms.reshape import attach_coordinates, reshape_column
-from orchestrator.readers.variable import UNNAMED, NoResultError, Variable, same_grid
+from orchestrator.readers.variable import (
+    UNNAMED,
+    NoResultError,
+    Variable,
+    is_masked_when_joined,
+    same_grid,
+    warnings_of,
+)
 
 # Squares of larger values overflow. Solvers write them as markers, never as results.
 LARGEST_VALUE = 1e150
@@ -29,10 +36,8 @@ def join(parts: Sequence[Variable]) -> Variable:
             raise ValueError("its components are not on one grid")
     lead = UNNAMED if "component" in first.dims else "component"
     dims = (lead, *(first.dims or [UNNAMED] * first.values.ndim))
-    warnings = tuple(dict.fromkeys(warning for part in parts for warning in part.warnings))
-    values = np.stack([part.values for part in parts])
-    masked = any(part.masked for part in parts) and not any(part.has_stray_nan for part in parts)
-    return replace(first, values=values, dims=dims, warnings=warnings, masked=masked)
+    values, masked = np.stack([part.values for part in parts]), is_masked_when_joined(parts)
+    return replace(first, values=values, dims=dims, warnings=warnings_of(parts), masked=masked)
 
 
 def conform(name: str, output: Output, found: Variable) -> Variable:

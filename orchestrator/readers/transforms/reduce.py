@@ -20,6 +20,7 @@ from orchestrator.readers.variable import NoResultError, Variable
 # A solver writes its first row after one step, and may stop within one of its end. Steps vary.
 _STEPS_SHORT = 1.5
 _SLIGHT = 0.01  # of a window's length: if more is missing, the user is told
+_NAME_ONE = 'name one, like dims = ["time"] and coordinates = { time = "t" }'
 
 
 def window_and_reduce(output: Output, variable: Variable) -> Variable:
@@ -27,43 +28,44 @@ def window_and_reduce(output: Output, variable: Variable) -> Variable:
     if not (output.window or output.reduce):
         return variable
     if not variable.dims:
-        raise ValueError('it is one number, with nothing to reduce: add times = "all" or drop row')
+        raise ValueError(
+            'it is one number, with nothing to reduce: set times = "all" or remove row'
+        )
     dim = next((other for other in variable.dims if other != "component"), "component")
-    warnings = list(variable.warnings)
     times = [name for name in variable.dims if is_in_time(variable, name)]
     if times and dim not in times:
-        warnings.append(f"it was reduced along {dim}: for {times[0]}, put that first in `dims`")
+        variable = variable.with_warnings(
+            f"it was reduced along {dim}: for {times[0]}, put that first in `dims`"
+        )
     along = positions(variable, dim)
     if output.reduce in ("min", "max") and not output.window:
-        return _reduced(replace(variable, warnings=tuple(warnings)), dim, output.reduce, None)
+        return _reduced(variable, dim, output.reduce, None)
     if along is None:
         if output.window or output.reduce == "integral":
             raise ValueError(
-                f"its dim {dim} has no coordinate to {'cut' if output.window else 'integrate'} by. "
-                'Name one, like dims = ["time"] and coordinates = { time = "t" }'
+                f"its dim {dim} has no coordinate to {'cut' if output.window else 'integrate'} by: "
+                f"{_NAME_ONE}"
             )
-        warnings.append(f"all entries along {dim} count alike: `coordinates` gives them weights")
-        return _reduced(
-            replace(variable, warnings=tuple(warnings)), dim, output.reduce or "mean", None
+        variable = variable.with_warnings(
+            f"all entries along {dim} count alike. To weight them by a coordinate, {_NAME_ONE}"
         )
+        return _reduced(variable, dim, output.reduce or "mean", None)
     if len(along) > 1 and (np.diff(along) < 0).all():
         variable, along = take(variable, dim, np.arange(len(along))[::-1]), along[::-1]
 
     _check_order(dim, along, dim in times)
     low, high = _covered(dim, along, *output.bounds)
-    shortfall = sum(
-        abs(a - b) for a, b in zip(output.bounds, (low, high), strict=True) if abs(a) < np.inf
-    )
+    ends = zip(output.bounds, (low, high), strict=True)
+    shortfall = sum(abs(wanted - covered) for wanted, covered in ends if np.isfinite(wanted))
     if output.reduce and shortfall > _SLIGHT * (high - low):
-        warnings.append(
+        variable = variable.with_warnings(
             f"its {dim} covers only part of the window, and that part was used: narrow `window`"
         )
-    variable = replace(variable, warnings=tuple(warnings))
     if output.reduce is None:
         slack = 1e-7 * max(abs(low), abs(high))  # single precision
         inside = np.flatnonzero((along >= low - slack) & (along <= high + slack))
         if not len(inside):
-            raise ValueError(f"none of its entries along {dim} lies in the window: widen it")
+            raise ValueError(f"none of its entries along {dim} lies in the window: widen `window`")
         return take(variable, dim, inside)
     return _reduced(variable, dim, output.reduce, (along, low, high))
 
@@ -90,7 +92,9 @@ def _covered(dim: str, along: Array, low: float, high: float) -> tuple[float, fl
     ends_early = np.isfinite(high) and along[-1] + _STEPS_SHORT * steps[-1] < high
     starts_late = np.isfinite(low) and along[0] - _STEPS_SHORT * steps[0] > low
     if along[-1] < low or ends_early:
-        raise NoResultError(f'{span}. A window like [2, "end"] takes as much as there is')
+        raise NoResultError(
+            f'{span}. To take as much as there is, write it like window = [2, "end"]'
+        )
     if along[0] > high or starts_late:
         raise ValueError(f'{span}. For the earlier parts of a restarted series, add times = "all"')
     return max(low, along[0]), min(high, along[-1])
@@ -112,8 +116,8 @@ def _reduced(
     dims = tuple(other for other in variable.dims if other != dim)
     if dim in ("cell", "point") or not dims:
         coordinates = {
-            k: coordinate
-            for k, coordinate in coordinates.items()
+            name: coordinate
+            for name, coordinate in coordinates.items()
             if set(coordinate.dims) <= set(dims)
         }
     units = variable.units

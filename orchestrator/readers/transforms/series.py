@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orchestrator.readers.time_names import TIME, is_time_dim, parse_cf_units
-from orchestrator.readers.variable import NoResultError, Variable, same_grid
+from orchestrator.readers.variable import NoResultError, Variable, same_grid, warnings_of
 
 _GAP = 3  # a gap between two parts of more than this many of the longest step gets a warning
 REPLACED_FILES = (
@@ -147,7 +147,9 @@ def _in_units_of(first: Variable, part: Variable, dim: str) -> Variable:
 def at_time(variable: Variable, dim: str, time: float) -> Variable:
     """Add a first dim that holds this one time."""
     if dim in variable.dims:
-        raise ValueError(f"it has a dim {dim} without values: name their source in coordinates")
+        raise ValueError(
+            f'its dim {dim} has no values: name their source, like coordinates = {{ {dim} = "t" }}'
+        )
     longer = replace(variable, values=variable.values[None], dims=(dim, *variable.dims))
     return with_positions(longer, dim, [time])
 
@@ -181,7 +183,7 @@ def concatenate(
         first,
         values=np.concatenate([part.values for part in parts], first.dims.index(dim)),
         coordinates=coordinates,
-        warnings=tuple(dict.fromkeys(warning for part in parts for warning in part.warnings)),
+        warnings=warnings_of(parts),
         masked=any(part.masked for part in parts),
     )
 

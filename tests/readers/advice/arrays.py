@@ -1,76 +1,37 @@
-"""Advice about arrays."""
-
-import io
+"""Advice about finding a file, and about the arrays in it."""
 
 import h5py
 import netCDF4
 import numpy as np
-import vtk
-import xarray
 
-from tests.readers import grids, meshes
+from orchestrator.readers.files import SolverFiles
 from tests.readers.advice.case import Advice, table
-from tests.readers.vtk_pipelines import written
+from tests.readers.advice.writers import hdf5, netcdf, npy, npz
+from tests.readers.kept import outcome
 
 
-def npy(values):
-    np.save(content := io.BytesIO(), values)
-    return content.getvalue()
+def with_stale(name):
+    """A reading for which this file was there before the solver started."""
+    return lambda folder, keys: outcome(SolverFiles(folder, stale=[name]), keys)
 
 
-def npz(**arrays):
-    return lambda path: np.savez(path, **arrays)
+def packed(path):
+    with h5py.File(path, "w") as file:
+        file.create_dataset("b", data=[2, 4], dtype="i2").attrs["scale_factor"] = 0.5
 
 
-def hdf5(**arrays):
-    def write(path):
-        with h5py.File(path, "w") as file:
-            file.update(arrays)
-
-    return write
+def own_reader(keys, words, followed):
+    files = {"u.own": "", "read.py": "def read(path):\n    return 1.5\n"}
+    return Advice(files, {"reader": "read.py:read", **keys}, words, followed, [1.5])
 
 
-def netcdf(values, dims, fill=None, **coordinates):
-    def write(path):
-        array = xarray.DataArray(np.array(values, float), coordinates, dims, "u")
-        array.to_netcdf(path, engine="scipy", encoding={"u": {"_FillValue": fill}})
-
-    return write
-
-
-def line(point=(), cell=()):
-    """A grid of two points and one cell. Each array holds one number, or one vector."""
-    grid = meshes.rectilinear([0, 1], [0], [0])
-    for data, arrays, count in ((grid.GetPointData(), point, 2), (grid.GetCellData(), cell, 1)):
-        for name, value in dict(arrays).items():
-            grids.add_array(data, name, np.array([value] * count, float))
-    return grid
-
-
-def vtr(**arrays):
-    return lambda path: meshes.write(path, line(**arrays))
-
-
-def blocks(path):
-    tree = vtk.vtkMultiBlockDataSet()
-    for index, value in enumerate((1, [2, 3])):
-        tree.SetBlock(index, line(cell={"b": value}))
-    written(vtk.vtkXMLMultiBlockDataWriter(), path, tree)
-
-
-def plane_tensor_in_3d(path):
-    grid = meshes.rectilinear([0, 1], [0, 1], [0, 1])
-    for value, name in enumerate(["Sxx", "Syy", "Sxy"]):
-        grids.add_array(grid.GetCellData(), name, [float(value)])
-    meshes.write(path, grid)
+def taken_for_a_mask(write, words):
+    return Advice({"u.nc": write}, {}, words, {"masked": True}, [np.nan, 1], warns=True)
 
 
 UNWRITTEN = netCDF4.default_fillvals["f8"]
 GRID = "x,y,b\n0,0,1\n1,0,2\n0,1,3\n1,1,4\n"
 CURVED = "x,y,b\n0,0,1\n1,0.5,2\n0.5,1,3\n2,2,4\n"
-RESTART = {"0/f.csv": "t,b\n0,1\n1,1\n2,1\n", "3/f.csv": "t,b\n3,1\n4,1\n5,1\n"}
-TWO_TIMES = "t,b\n0,1\n1,3\n"
-TIME_COLUMN = {"dims": ["time"], "coordinates": {"time": "w"}}
 
 CASES = {
     "MATLAB's text": Advice(
@@ -148,109 +109,41 @@ CASES = {
         {"dims": ["i", "j"], "coordinates": {"x": "x", "y": "y"}},
         [1, 3, 2, 4],
     ),
-    "one row to reduce": table(
-        TWO_TIMES, {"row": "last", "reduce": "mean"}, "drop row", {"row": None}, [2]
-    ),
-    "one file to reduce": Advice(
-        {"1.npy": npy(1), "2.npy": npy(3)},
-        {"file": "*.npy", "reduce": "mean"},
-        'times = "all"',
-        {"times": "all"},
-        [2],
-    ),
-    "restart in one file": table(
-        "t,b\n0,1\n1,1\n2,9\n1.5,1\n3,1\n",
-        {"reduce": "mean"},
-        'times = "all"',
-        {"times": "all"},
-        [1],
-    ),
-    "restart in two files": Advice(
-        RESTART,
-        {"file": "*/f.csv", "variable": "b", "reduce": "integral", "window": [0, 5]},
-        'times = "all"',
-        {"times": "all"},
-        [5],
-    ),
-    "window past the end": table(
-        TWO_TIMES, {"reduce": "mean", "window": [0, 9]}, '"end"', {"window": [0, "end"]}, [2]
-    ),
-    "empty window": table(TWO_TIMES, {"window": [0.2, 0.8]}, "widen it", {"window": [0, 0.8]}, [1]),
-    "integral without times": table(
-        "b,w\n1,0\n3,2\n", {"reduce": "integral"}, "coordinates = ", TIME_COLUMN, [4]
-    ),
-    "series without times": table(
-        "b,w\n1,0\n3,2\n", {"times": "all"}, "coordinates = ", TIME_COLUMN, [1, 3]
-    ),
-    "fields without times": Advice(
-        {"early.npy": npy([1]), "late.npy": npy([2])},
-        {"file": "*.npy", "times": "all"},
-        "list the files in `file` and their times in `times`",
-        {"file": ["early.npy", "late.npy"], "times": [0.5, 1]},
-        [1, 2],
-    ),
-    "time between two": table(
-        TWO_TIMES,
-        {"times": 0.5},
-        r'times = "all" and onto = \{ time = \[0.5\] \}',
-        {"times": "all", "onto": {"time": [0.5]}},
-        [2],
-    ),
-    "time dim without values": Advice(
-        {"1.npz": npz(b=[[1], [2]], w=[0, 1])},
-        {"variable": "b", "times": "all", "dims": ["t", "x"]},
-        "coordinates",
-        {"coordinates": {"t": "w"}},
-        [1, 2],
-    ),
-    "unknown time in NetCDF": Advice(
-        {
-            "1.nc": netcdf([[1], [2]], ("n", "x"), n=[0, 1]),
-            "2.nc": netcdf([[3]], ("n", "x"), n=[2]),
-        },
-        {"file": "*.nc", "times": "all"},
-        r'dims = \["time", "x"\] and coordinates = \{ time = "n" \}',
-        {"dims": ["time", "x"], "coordinates": {"time": "n"}},
-        [1, 2, 3],
-    ),
-    "unknown time in HDF5": Advice(
-        {"1.h5": hdf5(b=[1, 2], w=[0, 1]), "2.h5": hdf5(b=[3, 4], w=[2, 3])},
-        {"file": "*.h5", "variable": "b", "times": "all", "dims": ["n"], "coordinates": {"n": "w"}},
-        r'dims = \["time"\] and coordinates = \{ time = "w" \}',
-        TIME_COLUMN,
-        [1, 2, 3, 4],
-    ),
-    "point and cell data": Advice(
-        {"u.vtr": vtr(point={"b": 1}, cell={"b": 2})}, {}, "add location", {"location": "cell"}, [2]
-    ),
-    "one grid": Advice(
-        {"u.vtr": vtr(cell={"b": 2})}, {"part": "A"}, "remove part", {"part": None}, [2]
-    ),
-    "blocks that differ": Advice(
-        {"u.vtm": blocks}, {}, "choose one with part", {"part": 2}, [2, 3]
-    ),
-    "incomplete vector": Advice(
-        {"u.vtr": vtr(cell={"Ux": 1, "Uz": 3})},
-        {"variable": "U"},
-        r'variable = \["Ux", "Uz"\]',
-        {"variable": ["Ux", "Uz"]},
-        [1, 3],
-    ),
-    "vectors as components": Advice(
-        {"u.vtr": vtr(cell={"U1": [1, 2], "U2": [3, 4]})},
-        {"variable": "U"},
-        "name one in `variable`",
-        {"variable": "U2"},
-        [3, 4],
-    ),
-    "plane tensor in 3-D": Advice(
-        {"u.vtr": plane_tensor_in_3d},
-        {"variable": "S"},
-        r'variable = \["Sxx", "Syy", "Sxy"\]',
-        {"variable": ["Sxx", "Syy", "Sxy"]},
-        [0, 1, 2],
-    ),
     "misspelled file": Advice(
         {"u.npy": npy(1)}, {"file": "v.npy"}, "`file`.*'u.npy'", {"file": "u.npy"}, [1]
+    ),
+    "stale file": Advice(
+        {"in.npy": npy(1), "out.npy": npy(2)},
+        {},
+        "did not write in.npy: it is older",
+        {"file": "out.npy"},
+        [2],
+        read=with_stale("in.npy"),
+    ),
+    "stale file among the times": Advice(
+        {"0/u.npy": npy(1), "1/u.npy": npy(2), "2/u.npy": npy(3)},
+        {"file": "*/u.npy", "times": "all"},
+        "leave them out of `file`",
+        {"file": "[12]/u.npy"},
+        [2, 3],
+        warns=True,
+        read=with_stale("0/u.npy"),
+    ),
+    "no table": Advice({"u.dat": npy([2])}, {"row": "last"}, "remove row", {"row": None}, [2]),
+    "packed HDF5": Advice(
+        {"u.h5": packed}, {}, 'format = "netcdf"', {"format": "netcdf"}, [1, 2], warns=True
+    ),
+    "NaN as the fill value": taken_for_a_mask(netcdf([np.nan, 1], "x", np.nan), "NaN is its fill"),
+    "unwritten start": taken_for_a_mask(netcdf([UNWRITTEN, 1], "x"), "never written"),
+    "axes in another order": Advice(
+        {"u.npz": npz(b=[[1, 2, 3], [4, 5, 6]], x=[0, 1, 2], y=[0, 1])},
+        {"variable": "b", "dims": ["x", "y"]},
+        "check the order of dims",
+        {"dims": ["y", "x"]},
+        [1, 2, 3, 4, 5, 6],
+    ),
+    "part of a reader's number": own_reader({"part": "A"}, "remove part", {"part": None}),
+    "variable of a reader's number": own_reader(
+        {"variable": "b"}, "remove variable", {"variable": None}
     ),
 }

@@ -12,7 +12,7 @@ from orchestrator.readers.spec.output import Output
 _KEY = f"(?:{'|'.join([*Output.model_fields, *Measured.model_fields])})"
 # Many keys are also ordinary words, such as "file". These forms show that the key is meant.
 _NAMES_A_KEY = re.compile(
-    rf"`{_KEY}\b|\b{_KEY} = |\b(?:add|remove|drop|raise|set|with|needs?) (?:an? )?{_KEY}\b"
+    rf"`{_KEY}\b|\b{_KEY} = |\b(?:add|remove|drop|raise|set) (?:an? )?{_KEY}\b"
     r"|\b(?:dims|dtype|onto|max_size)\b",
     re.IGNORECASE,
 )

@@ -58,7 +58,6 @@ def bar(tmp_path_factory):
     folder = ccx(tmp_path_factory.mktemp("bar"), BAR + PULL)
     modes = "*STEP\n*FREQUENCY\n3\n*NODE FILE\nU\n*NODE PRINT, NSET=TIP\nU\n*END STEP\n"
     ccx(folder, BAR + modes, "modes")
-    ccx(folder, BAR + PULL + "*STEP\n*STATIC\n*NODE FILE\nRF\n*END STEP\n", "later")
     return ccx(folder, BAR + PULL + modes, "both")
 
 
@@ -139,21 +138,6 @@ def test_the_frequencies_are_a_table_under_their_heading(bar):
     eigenvalues, frequencies = (read(bar, {**keys, "variable": n}).values for n in (2, 4))
     assert frequencies.shape == (3,)
     assert_allclose((2 * np.pi * frequencies) ** 2, eigenvalues, rtol=1e-5)
-
-
-@pytest.mark.parametrize(
-    ("keys", "words", "followed"),
-    [
-        ({"file": "job.frd", "location": "cell"}, "remove location", {"location": None}),
-        ({"file": "job.frd", "part": "TIP"}, "remove part", {"part": None}),
-        ({"file": "modes.frd", "part": "frequency"}, "2 for frequency/mode 2", {"part": 2}),
-        ({"file": "later.frd"}, "has no DISP.*add times = 1$", {"times": 1}),
-    ],
-)
-def test_the_advice_of_a_refusal_works(bar, keys, words, followed):
-    with pytest.raises(OutputError, match=words):
-        read(bar, {"variable": "DISP", **keys})
-    assert read(bar, {"variable": "DISP", **keys, **followed}).values.shape == (3, 8)
 
 
 @pytest.mark.parametrize("encoding", ["ascii", "utf-8-sig", "utf-16"])

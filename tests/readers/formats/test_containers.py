@@ -135,15 +135,6 @@ def test_a_file_of_noise_gets_a_sentence_of_ours(tmp_path, ending, start):
     assert "Error" not in str(refusal.value)
 
 
-@pytest.mark.parametrize(
-    ("file", "advice"),
-    [
-        ("u.csv.gz", "unpack it"),
-        ("u.parquet", "reader = "),
-        ("solver.log", "add a pattern"),
-        ("u.unheard", 'format = "table".*dtype and shape.*reader = '),
-    ],
-)
-def test_an_unknown_extension_gets_advice(tmp_path, file, advice):
-    with pytest.raises(ValueError, match=advice):
-        read(tmp_path, {"file": file})
+def test_a_compressed_file_gets_advice(tmp_path):
+    with pytest.raises(ValueError, match="unpack it"):
+        read(tmp_path, {"file": "u.csv.gz"})

@@ -139,6 +139,30 @@ def test_a_global_variable_is_a_number_or_a_series(tmp_path):
         field(tmp_path, "out.e", "heat_flow")
 
 
+@pytest.mark.parametrize("place", ["element", "nodal", "whole"])
+def test_a_name_is_never_taken_for_another_that_differs_in_its_case(tmp_path, place):
+    write_plate(tmp_path / "out.e", **{place: {"T": 300, "t": 7, "Cp": 4}})
+    assert field(tmp_path, "out.e", "T").values.flat[0] == 300
+    assert field(tmp_path, "out.e", "cp").values.flat[0] == 4
+    with pytest.raises(OutputError, match="cannot tell its variables t and T apart"):
+        field(tmp_path, "out.e", "t")
+
+
+def test_a_postprocessor_may_have_the_name_of_a_field(tmp_path):
+    write_plate(tmp_path / "out.e", {"stress_xx": 5}, whole={"stress_xx": 5.25})
+    assert "also has a global" in field(tmp_path, "out.e", "stress_xx").warnings[0]
+    found = field(tmp_path, "out.e", "stress_xx", location="global", times="all")
+    assert (found.values.tolist(), found.warnings) == ([0, 5.25], ())
+
+
+def test_files_with_the_same_times_get_a_warning_that_only_one_was_used(tmp_path):
+    write_plate(tmp_path / "out.e", nodal={"T": 300})
+    write_plate(tmp_path / "out_sub0.e", nodal={"T": 400})
+    found = field(tmp_path, "out*.e", "T", times=1)
+    assert found.values.tolist() == [400] * 6
+    assert "only the last of them was used" in found.warnings[0]
+
+
 def test_a_side_set_is_a_part(tmp_path):
     write(tmp_path / "out.e", [1.0], fluid=0)
     with netCDF4.Dataset(tmp_path / "out.e", "a") as file:  # VTK writes none from scratch
@@ -153,14 +177,16 @@ def test_a_side_set_is_a_part(tmp_path):
     assert not floor.coordinates["mesh_points"].values[:, 1].any()
 
 
-def test_the_processors_files_are_joined(tmp_path):
+@pytest.mark.parametrize("times", [[2.0], [1.0, 2.0]])
+def test_the_processors_files_are_joined(tmp_path, times):
     for rank in range(2):
-        write(tmp_path / "piece.e", [1.0, 2.0], fluid=9 * rank)
+        write(tmp_path / "piece.e", times, fluid=9 * rank)
         (tmp_path / "piece.e").rename(tmp_path / f"out.e.2.{rank}")
     for file in ("out.e.2.0", "out.e.2.*"):
         assert_field(found := field(tmp_path, file, "p"), pressure, (48,), 2)
         assert not found.warnings
-        assert_in_time(field(tmp_path, file, "p", times="all"), pressure, [1, 2])
+        assert_in_time(found := field(tmp_path, file, "p", times="all"), pressure, times)
+        assert not found.warnings
     (tmp_path / "out.e.2.1").unlink()
     with pytest.raises(OutputError, match=r"out\.e\.2\.1 is missing"):
         field(tmp_path, "out.e.2.*", "p")

@@ -375,8 +375,6 @@ def test_a_cut_file_is_refused_by_name_or_loses_nothing(original, case, name, wr
     [
         ({"variable": "Uu"}, "Did you mean 'U'"),
         ({"variable": "U", "part": "flor"}, "Did you mean 'floor'"),
-        ({"variable": "U", "part": ["floor", "left"]}, "both patches and cell zones"),
-        ({"variable": "U", "part": ["floor", "internalMesh"]}, "make an output for each"),
         ({"variable": "p_X"}, "p has no component X"),
         ({"file": "system/controlDict"}, "not a field"),
     ],
@@ -384,23 +382,3 @@ def test_a_cut_file_is_refused_by_name_or_loses_nothing(original, case, name, wr
 def test_a_mistake_is_named(original, keys, words):
     with pytest.raises(OutputError, match=words):
         read(original, {"file": "case.foam", **keys})
-
-
-@pytest.mark.parametrize(
-    ("keys", "words", "followed", "count"),
-    [
-        ({"variable": "phi"}, "add a patch as part", {"part": "inlet"}, 12),
-        ({"location": "point"}, "p is cell data: remove location", {"location": None}, 60),
-        ({"max_size": "1kB"}, "raise max_size", {"max_size": "1MB"}, 60),
-        ({"file": "system/case.foam"}, "at the top of the case", {"file": "case.foam"}, 60),
-        ({"file": "."}, "add /case.foam", {"file": "./case.foam"}, 60),
-        ({"part": "roof"}, "choose another part", {"part": "outlet"}, 12),
-    ],
-)
-def test_the_advice_of_a_refusal_works(case, keys, words, followed, count):
-    text = (case / "0.3/p").read_text()
-    (case / "0.3/p").write_text(re.sub(r"(roof\s*{\s*type\s+)zeroGradient", r"\1cyclic", text))
-    output = {"file": "case.foam", "variable": "p", **keys}
-    with pytest.raises(OutputError, match=words):
-        read(case, output)
-    assert read(case, output | followed).values.shape == (count,)

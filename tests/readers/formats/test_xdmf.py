@@ -157,6 +157,29 @@ def test_slabs_joins_references_and_listed_times_are_followed(tmp_path):
     assert_in_time(field(tmp_path, "U", times="all"), velocity, [0.5, 2])
 
 
+def test_a_slab_is_read_alone_from_a_dataset_that_has_grown(tmp_path):
+    def grid(step):
+        selection = item([[step, 0], [1, 1], [1, 60]], NumberType="UInt")
+        so_far = f'<DataItem Format="HDF" Dimensions="{step + 1} 60">u.h5:/p</DataItem>'
+        slab = f'<DataItem ItemType="HyperSlab" Dimensions="60">{selection}{so_far}</DataItem>'
+        return f'<Grid>{MESH}<Time Value="{step}"/>{attribute("p", slab)}</Grid>'
+
+    steps = f'<Grid CollectionType="Temporal">{grid(0)}{grid(1)}</Grid>'
+    write(tmp_path, steps, p=[pressure(POINTS.T, time) for time in range(50)])
+    assert_in_time(field(tmp_path, "p", times="all", max_size="5kB"), pressure, [0, 1])
+
+
+def test_a_join_may_add_zeros_and_an_include_may_count_elements(tmp_path):
+    u, v, _ = velocity(POINTS.T)
+    function = 'ItemType="Function" Function="JOIN($0, $1, 0*$0)" Dimensions="60 3"'
+    joined = attribute("U", f"<DataItem {function}>{item(u)}{item(v)}</DataItem>", kind="Vector")
+    shared = "".join(f'<xi:include xpointer="element(/1/1/1/{n})"/>' for n in (1, 2))
+    write(tmp_path, f"<Grid>{MESH}</Grid><Grid>{shared}{joined}</Grid>")
+    namespace, file = "http://www.w3.org/2001/XInclude", tmp_path / "u.xdmf"
+    file.write_text(file.read_text().replace(namespace, f"[{namespace}]"))
+    assert_array_equal(field(tmp_path, "U").values, [u, v, np.zeros(60)])
+
+
 def test_blocks_tensors_and_global_values_are_read_by_name(tmp_path):
     tensor = attribute("R", item([[11, 12, 13, 22, 23, 33]] * 24), "Cell", "Tensor6")
     blocks = "".join(

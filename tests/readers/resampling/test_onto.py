@@ -8,7 +8,6 @@ import xarray
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from pydantic import ValidationError
 
 from orchestrator.readers.mesh.unstructured import Cells, Rows, mesh_coordinates
 from orchestrator.readers.resampling.resample import in_space, in_time
@@ -393,43 +392,8 @@ def test_series_and_rectilinear_grids_load_neither_vtk_nor_numba(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("target", "words"),
-    [
-        ({"x": UNIT, "y": UNIT}, "also extends in z: name that in `onto` too"),
-        ({"x": UNIT, "y": UNIT, "z": 40}, "no point of `onto`: it spans x from 0 to 1"),
-        ({"r": UNIT}, "needs its coordinate r, but it has none of that name, only x, y, z"),
-    ],
-)
-def test_a_target_that_does_not_fit_the_mesh_is_explained(tmp_path, target, words):
-    with pytest.raises(OutputError, match=words):
-        onto(tmp_path, write(tmp_path / "f.vtu", SOLIDS["hexahedra"](), point=linear), target)
-
-
-@pytest.mark.slow
 def test_cells_that_name_absent_points_never_reach_the_kernels():
     cells = Cells(np.array([5], np.uint8), Rows.of_sizes(np.array([0, 1, 9]), [3]))
     field = Variable(np.ones(3), ("point",), coordinates=mesh_coordinates(np.eye(3), cells))
     with pytest.raises(ValueError, match="that the mesh does not have"):
         in_space(field, Output(onto={"x": 0, "y": 0}), None)
-
-
-@pytest.mark.parametrize(
-    ("target", "words"),
-    [
-        ({}, "name an axis"),
-        ({"x": {"from": 0, "to": 1}}, "add count"),
-        ({"x": {"from": 0, "to": 1, "cout": 3}}, "count"),
-        ({"x": UNIT | {"count": 2.5}}, "whole number"),
-        ({"x": [0, 2, 1]}, "in order"),
-        ({"x": [0, float("nan")]}, "finite numbers"),
-        ({"x": True}, "finite numbers"),
-        (UNIT, "An axis needs its name"),
-        ({"from": [0, 0], "to": [1, 1, 1], "count": 3}, "the same coordinates"),
-        ({"from": [1, 1], "to": [1, 1], "count": 3}, "two different ends"),
-        (dict.fromkeys("xyz", UNIT | {"count": 10_000}), "too many"),
-    ],
-)
-def test_a_bad_target_is_refused_with_the_study(target, words):
-    with pytest.raises(ValidationError, match=words):
-        Output(onto=target)

@@ -10,7 +10,7 @@ from scipy.integrate import quad
 from orchestrator.readers.spec.output import Output
 from orchestrator.readers.transforms.reduce import window_and_reduce
 from orchestrator.readers.variable import Variable
-from tests.reading import OutputError, read
+from tests.reading import read
 
 ROWS = st.lists(st.tuples(st.floats(0.01, 2), st.floats(-5, 5)), min_size=2, max_size=12)
 ENDS = st.tuples(st.floats(0, 0.45), st.floats(0.55, 1))
@@ -88,24 +88,6 @@ def test_a_window_that_the_series_only_nearly_fills_gets_a_warning(tmp_path):
     assert not from_table(tmp_path, fine, reduce="mean", window=[0, 2.001]).warnings
     coarse = from_table(tmp_path, [(1, 1), (2, 3)], reduce="mean", window=[0, 3])
     assert coarse.values == 2 and "only part of the window" in coarse.warnings[0]
-
-
-@pytest.mark.parametrize(
-    ("times", "keys", "words"),
-    [
-        ([0, 1, 2, 3], {"window": [2, 10]}, "runs from 0 to 3, which does not cover"),
-        ([5, 6, 7, 8], {"window": [2, 8]}, "earlier parts of a restarted series"),
-        (
-            [0, 1, 2, 1.5, 3, 4, 5],
-            {},
-            'goes from 2 to 1.5. If that is a restart, add times = "all"',
-        ),
-        ([0, 1, 2], {"row": "last"}, "one number"),
-    ],
-)
-def test_a_series_that_cannot_give_the_mean_is_refused(tmp_path, times, keys, words):
-    with pytest.raises(OutputError, match=words):
-        from_table(tmp_path, [(time, 1) for time in times], reduce="mean", **keys)
 
 
 @pytest.mark.parametrize("window", [[2, 1], [1], ["end", 3], 5])

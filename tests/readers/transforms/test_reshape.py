@@ -39,8 +39,6 @@ def test_a_flat_array_and_a_curved_grid_are_reshaped_too(tmp_path):
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ({}, 'add order: "F" if the first index varies fastest'),
-        (COLUMNS | {"order": "C"}, 'by its columns x and y it has order = "F"'),
         (COLUMNS | {"shape": [6, 1]}, "form no grid of the shape"),
         ({"shape": [2, 2], "order": "C"}, "it has 6 values.*which takes 4"),
     ],

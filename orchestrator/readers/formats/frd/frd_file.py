@@ -3,6 +3,7 @@
 The manual of CalculiX GraphiX describes the format. Its text has columns of fixed width.
 """
 
+import functools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,24 +13,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orchestrator.common.types import Array
+from orchestrator.readers.mesh.cell_types import vtk_type
 from orchestrator.readers.mesh.unstructured import Cells, Indices, Rows
 from orchestrator.readers.text import decode, encoding_of, parse_number
 from orchestrator.readers.variable import NoResultError
 
-# For each type of element: VTK's type, and where VTK's nodes are in the file's order.
-_ELEMENTS: dict[int, tuple[int, Sequence[int]]] = {
-    1: (12, range(8)),
-    2: (13, range(6)),
-    3: (10, range(4)),
-    4: (25, [*range(12), *range(16, 20), *range(12, 16)]),
-    5: (26, [*range(9), *range(12, 15), *range(9, 12)]),
-    6: (24, range(10)),
-    7: (5, range(3)),
-    8: (22, range(6)),
-    9: (9, range(4)),
-    10: (23, range(8)),
-    11: (3, range(2)),
-    12: (21, range(3)),
+# For each type of element: its shape, and where VTK's nodes are in the file's order.
+_ELEMENTS: dict[int, tuple[str, Sequence[int]]] = {
+    1: ("hexahedron", range(8)),
+    2: ("wedge", range(6)),
+    3: ("tetra", range(4)),
+    4: ("hexahedron", [*range(12), *range(16, 20), *range(12, 16)]),
+    5: ("wedge", [*range(9), *range(12, 15), *range(9, 12)]),
+    6: ("tetra", range(10)),
+    7: ("triangle", range(3)),
+    8: ("triangle", range(6)),
+    9: ("quad", range(4)),
+    10: ("quad", range(8)),
+    11: ("line", range(2)),
+    12: ("line", range(3)),
 }
 _ID_WIDTHS = {0: 5, 1: 10}  # by the format flag of a text block
 _FLOATS = {2: "<f4", 3: "<f8"}  # by the format flag of a binary block
@@ -154,16 +156,16 @@ class FrdFile:
         lines = iter([] if flag in _FLOATS else bytes(self._text_block()).splitlines())
         for _ in range(count):
             if flag in _FLOATS:
-                vtk_type, order = _element(int(np.frombuffer(self._take(16), "<i4")[1]))
+                cell_type, order = _element(int(np.frombuffer(self._take(16), "<i4")[1]))
                 nodes = np.frombuffer(self._take(4 * len(order)), "<i4").tolist()
             else:
                 width = _ID_WIDTHS[flag]
-                vtk_type, order = _element(int(next(lines)[3 + width : 8 + width]))
+                cell_type, order = _element(int(next(lines)[3 + width : 8 + width]))
                 nodes = []
                 while len(nodes) < len(order):
                     line = next(lines).rstrip()
                     nodes += [int(line[at : at + width]) for at in range(3, len(line), width)]
-            types.append(vtk_type)
+            types.append(cell_type)
             corners += [nodes[place] for place in order]
             sizes.append(len(order))
         return np.array(types, np.uint8), Rows.of_sizes(np.array(corners, int), np.array(sizes))
@@ -191,10 +193,12 @@ def _binary_row(flag: int, width: int) -> np.dtype[Any]:
     return np.dtype([("node", "<i4"), ("values", _FLOATS[flag], (width,))])
 
 
+@functools.cache
 def _element(kind: int) -> tuple[int, Sequence[int]]:
     if kind not in _ELEMENTS:
         raise ValueError(f"its elements of the type {kind} cannot be read")
-    return _ELEMENTS[kind]
+    shape, order = _ELEMENTS[kind]
+    return vtk_type(shape, len(order)), order
 
 
 def _numbers(cells: NDArray[np.bytes_]) -> Array:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from orchestrator.common.wording import listed
 from orchestrator.readers.formats.components import ArrayChoice, choose_array
 from orchestrator.readers.formats.frd.frd_file import Dataset, FrdFile
 from orchestrator.readers.formats.part_names import matching_parts
@@ -28,7 +29,7 @@ def times(request: Request) -> list[float]:
 
 
 def read(request: Request) -> Variable:
-    if request.output.location == "cell":
+    if request.output.location not in (None, "point"):
         raise ValueError("CalculiX writes all results at the nodes: remove location")
     file = _load(request)
     datasets = _mode(request, file) if request.output.parts else _time_steps(file)
@@ -78,7 +79,7 @@ def _mode(request: Request, file: FrdFile) -> list[Dataset]:
         paths.append((analysis, f"mode {counts[analysis]}"))
     found = [index for part in request.output.parts for index in matching_parts(part, paths)]
     if len(found) > 1:
-        choices = ", ".join(f"{index + 1} for {'/'.join(paths[index])}" for index in found[:8])
+        choices = listed(f"{index + 1} for {'/'.join(paths[index])}" for index in found)
         raise ValueError(f"`part` matches several modes. Give it the number of one: {choices}")
     return list(modes.values())[found[0]]
 

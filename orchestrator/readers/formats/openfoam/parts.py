@@ -119,7 +119,7 @@ def _on_patch(
             return np.asarray(beside - normals * (beside * normals).sum(axis=1, keepdims=True))
     raise ValueError(
         f"the solver wrote no values on the patch {patch}, whose condition is {kind or 'missing'}: "
-        "choose another part, or interpolate the cells' values there with onto"
+        "choose another part, or remove part and interpolate the cells' values there with onto"
     )
 
 
@@ -148,7 +148,7 @@ def _values(field: Dictionary, entry: Any, count: int | None) -> NDArray[Any]:
         case ["uniform", *value] if count is not None:
             row = numbers(value).squeeze()
             return np.tile(row, (count, 1) if row.ndim else count)
-        case ["uniform", *value]:
+        case ["uniform", *_]:
             raise ValueError(
                 "its field is uniform, and there is no mesh beside it to give the number of cells"
             )

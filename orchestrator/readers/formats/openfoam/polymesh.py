@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.readers.formats.openfoam.case import CaseFolders
+from orchestrator.common.wording import counted
+from orchestrator.readers.formats.openfoam.folders import CaseFolders
 from orchestrator.readers.formats.openfoam.syntax import Dictionary, Stream, word
 from orchestrator.readers.mesh.polyhedra import cells_from_faces
 from orchestrator.readers.mesh.unstructured import Cells, Indices, Rows, joined_cells
@@ -100,8 +101,8 @@ def gather(parts: Sequence[NDArray[Any]], numbers: Sequence[Indices], what: str)
     found, needed = [len(part) for part in parts], [len(piece_numbers) for piece_numbers in numbers]
     if found != needed:
         raise ValueError(
-            f"there are values for {sum(found):,} {what} in {len(found)} piece(s), but the mesh "
-            f"has {sum(needed):,} in {len(needed)}: they are not from the same run"
+            f"there are values for {sum(found):,} {what} in {counted(len(found), 'piece')}, "
+            f"but the mesh has {sum(needed):,} in {len(needed)}: they are not from the same run"
         )
     rows = np.concatenate([part for part in parts if len(part)] or parts)
     places = np.concatenate(numbers)
@@ -142,9 +143,7 @@ def _topology(layout: CaseFolders, folders: dict[str, str]) -> Topology:
         return Topology(pieces, *([_narrow(np.arange(size))] for size in sizes))
     if set(_ADDRESSING) <= set(layout.names(folder)):
         points, cells, signed = (_labels(layout, folder, name) for name in _ADDRESSING)
-        found = [
-            [len(piece_numbers) for piece_numbers in numbers] for numbers in (points, cells, signed)
-        ]
+        found = [list(map(len, numbers)) for numbers in (points, cells, signed)]
         needed = [counts, [p.cell_count for p in pieces], [len(p.faces) for p in pieces]]
         all_cells = np.sort(np.concatenate(cells))
         if found == needed and np.array_equal(all_cells, np.arange(len(all_cells))):
@@ -165,8 +164,8 @@ def _check(piece: Piece, processors: int, folder: str) -> None:
     for patch in piece.patches.values():
         if (rank := int(word(patch, "neighbProcNo") or 0)) >= processors:
             raise ValueError(
-                f"its mesh borders on processor {rank}, but only {processors} processor(s) were "
-                'found. Name the whole case, like file = "case.foam", with all its folders'
+                f"its mesh borders on processor {rank}, which was not found. Name the whole "
+                'case, like file = "case.foam", with all its folders'
             )
 
 

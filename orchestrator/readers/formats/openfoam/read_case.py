@@ -19,7 +19,7 @@ from orchestrator.readers.formats.components import (
     choose_array,
 )
 from orchestrator.readers.formats.openfoam import parts
-from orchestrator.readers.formats.openfoam.case import CaseFolders, layouts, open_stream, time_of
+from orchestrator.readers.formats.openfoam.folders import CaseFolders, layouts, open_stream, time_of
 from orchestrator.readers.formats.openfoam.polymesh import Mesh, read_mesh
 from orchestrator.readers.formats.openfoam.syntax import Dictionary, Stream, is_openfoam, word
 from orchestrator.readers.formats.openfoam.units import units_of
@@ -68,7 +68,7 @@ def read(request: Request) -> Variable:
         _check_written(survey, time)
         if time == 0 == survey.first:
             warnings.append(
-                "its only time is 0, which may be the initial one: `times = 0` confirms"
+                "its only time is 0, which may be the initial one: `times = 0` confirms that"
             )
     layout = survey.copies[time][0]
     variable = _read_field(request, layout, time, survey.choice)
@@ -117,12 +117,13 @@ def _check_written(survey: _Survey, time: float) -> None:
     if time != latest:
         raise NoResultError(
             f"its last time, {time:g}, has no {name}. To read the last time that has it, add "
-            f"times = {latest:g}"
+            f"times = {latest:.9g}"
         )
 
 
 def _survey(request: Request) -> _Survey:
-    files, key = request.all_files, (request.path, request.variable, request.output.parts)
+    files = request.all_files
+    key = (request.path, request.variable, request.output.parts, request.limit)
     if key not in files.cache:
         case = request.path if request.path.is_dir() else request.path.parent
         copies = layouts(files, case, request.limit)
@@ -159,7 +160,7 @@ def _region(wanted: Sequence[str | int], copies: Sequence[CaseFolders]) -> str:
     regions = list(dict.fromkeys(name for layout in copies for name in layout.regions))
     named = {same_spelling(_steps(part)[0], regions) or "" for part in wanted}
     if len(named) > 1:
-        raise ValueError("the entries of part lie in different regions: make an output for each")
+        raise ValueError("the entries of `part` lie in different regions: make an output for each")
     region = next(iter(named), "")
     if regions and not region and not any(copy.mesh_folder("faces", np.inf) for copy in copies):
         raise ValueError(
@@ -175,7 +176,7 @@ def _names_in_region(wanted: Sequence[str | int], region: str) -> list[str]:
     paths = [path[1:] if same_spelling(path[0], [region]) else path for path in paths]
     names = [path[-1] for path in paths if path and not same_spelling(path[-1], [_VOLUME])]
     if 0 < len(names) < len(paths):
-        raise ValueError("part lists the whole volume and more: make an output for each")
+        raise ValueError("`part` lists the whole volume and more: make an output for each")
     return names
 
 
@@ -188,15 +189,13 @@ def _read_field_file(request: Request) -> Variable:
     path = request.path
     choice = choose_array(request, [path.name.removesuffix(".gz")])
     for folder, region in ((path.parent, ""), (path.parent.parent, path.parent.name)):
-        time, layout = (
-            time_of(folder.name),
-            CaseFolders(request.all_files, (folder.parent,), region),
-        )
+        time = time_of(folder.name)
+        layout = CaseFolders(request.all_files, (folder.parent,), region, request.limit)
         is_inside = folder.parent.is_relative_to(request.all_files.root)
         if time is not None and is_inside and layout.mesh_folder("faces", time):
-            return _read_field(request, replace(layout, limit=request.limit), time, choice)
+            return _read_field(request, layout, time, choice)
     if request.output.parts:
-        raise ValueError("part needs the case's mesh, and there is no constant/polyMesh beside it")
+        raise ValueError("there is no constant/polyMesh beside it, so it has no parts: remove part")
     stream = open_stream(path, request.limit)
     place, element = _kind(stream)
     field = stream.dictionary() if place else {}
@@ -216,7 +215,7 @@ def _read_field(
     place = "point" if kind == "point" else "cell"
     if request.output.location not in (None, place):
         raise ValueError(
-            f"{choice.name} is {place} data: remove location, or interpolate with onto"
+            f"{choice.name} is {place} data: remove location. `onto` takes it to other points"
         )
     mesh = read_mesh(layout, time)
     if len(fields) != len(mesh.topology.pieces):
@@ -224,7 +223,7 @@ def _read_field(
     names = _names_in_region(request.output.parts, layout.region)
     patches = _patches(mesh, names)
     if kind == "surface" and not patches:
-        raise ValueError(f"{choice.name} lies on the faces between cells: add a patch as part")
+        raise ValueError(f"{choice.name} lies on the faces between cells: name a patch in `part`")
     if patches:
         values, coordinates = parts.on_patches(mesh, fields, place, patches)
     elif names:
@@ -280,7 +279,7 @@ def _zones(
         for name in names:
             if not same_spelling(name, choices):
                 raise ValueError(f"it has no part {name!r}. {suggestion(name, choices)}")
-        raise ValueError("part lists both patches and cell zones: make an output for each")
+        raise ValueError("`part` lists both patches and cell zones: make an output for each")
 
     def labels(entry: list[Any]) -> NDArray[Any]:
         return np.array([] if isinstance(entry[-1], str) else entry[-1], np.int64)

@@ -5,6 +5,7 @@ from typing import Any
 from vtkmodules.vtkIOCGNSReader import vtkCGNSReader
 
 from orchestrator.common.suggestions import same_spelling
+from orchestrator.common.wording import listed
 from orchestrator.readers.formats.blocks import read_blocks
 from orchestrator.readers.formats.vtk.cgns_nodes import CgnsNode, read_nodes
 from orchestrator.readers.formats.vtk.composites import blocks_at, stated_times
@@ -62,6 +63,6 @@ def _check_solutions(zone: CgnsNode) -> None:
     for (_, name), solutions in holders.items():
         if len(solutions) > 1:
             raise ValueError(
-                f"its zone {zone.name} has {name} in the solutions {', '.join(solutions[:8])}, "
+                f"its zone {zone.name} has {name} in the solutions {listed(solutions)}, "
                 "and no times for them: let the solver write FlowSolutionPointers, or only one"
             )

@@ -17,7 +17,7 @@ import numpy as np
 from orchestrator.readers.files import head_of
 from orchestrator.readers.formats.blocks import Block, Content, read_blocks
 from orchestrator.readers.formats.vtk import composites
-from orchestrator.readers.formats.vtk.grids import content_of
+from orchestrator.readers.formats.vtk.datasets import content_of
 from orchestrator.readers.formats.vtk.hdf import HDF5_MARK, vtkhdf_blocks, vtkhdf_times
 from orchestrator.readers.formats.vtk.opening import load_dataset, xml_kind, xml_reader
 from orchestrator.readers.request import Request

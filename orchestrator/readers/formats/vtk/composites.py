@@ -9,7 +9,7 @@ from vtkmodules.vtkCommonDataModel import vtkCompositeDataSet
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline
 
 from orchestrator.readers.formats.blocks import Block
-from orchestrator.readers.formats.vtk.grids import content_of
+from orchestrator.readers.formats.vtk.datasets import content_of
 from orchestrator.readers.formats.vtk.opening import complaints_raised
 from orchestrator.readers.request import Request
 

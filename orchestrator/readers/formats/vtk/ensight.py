@@ -1,7 +1,9 @@
 """EnSight Gold: a `.case` file that names the files of the geometry and of each variable."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +11,7 @@ from vtkmodules.vtkIOEnSight import vtkEnSightGoldCombinedReader
 
 from orchestrator.readers.files import head_of
 from orchestrator.readers.formats.blocks import read_blocks
+from orchestrator.readers.formats.components import find_array
 from orchestrator.readers.formats.vtk.composites import Leaf, as_blocks, datasets_at
 from orchestrator.readers.formats.vtk.ensight_geometry import is_cut_binary
 from orchestrator.readers.request import Request
@@ -25,40 +28,68 @@ _VARIABLE_LINE = re.compile(
     r"|(?:scalar|vector) per measured node:|constant per (?:case|case file|part):"
     r"|[-+.\d][-+.\deE\s]*$"  # the values of a constant may go on in further lines
 )
+# Zero bytes of UTF-16, old Mac line ends, and the padding that Fortran gives a line.
+_CONFUSES_VTK = re.compile(rb"\0|\r(?!\n)|^[ \t]+[A-Za-z]|^[A-Z_]+[ \t]+\r?$", re.MULTILINE)
 _Entry = tuple[str, list[str]]  # a key and its words, which may run over several lines
 _TimeSets = Mapping[str, Mapping[str, list[str]]]
 
 
 def times(request: Request) -> list[float]:
-    sets = _time_sets(_entries(request))
-    return sorted(
-        {time for time_set in sets.values() for time in _numbers(time_set, "time values")}
-    )
+    """Return the variable's own times. At those of other time sets, VTK would repeat a value."""
+    entries = _entries(request)
+    sets = _time_sets(entries)
+    set_of = {
+        next((word for word in words if not word.isdecimal()), ""): words[0]
+        for key, words in entries
+        if " per " in key and words and words[0] in sets
+    }
+    if choice := find_array(str(request.variable), set_of):
+        own = _times_in([sets[set_of[name]] for name in choice.sources])
+        if len(own) > 1:  # a variable that is written once holds at all times
+            return own
+    return _times_in(sets.values())
 
 
 def read(request: Request) -> Variable:
-    time = max(times(request), default=0) if request.time is None else request.time
-    files = list(_files_at(_entries(request), time))
+    entries = _entries(request)
+    last = max(_times_in(_time_sets(entries).values()), default=0)
+    files = list(_files_at(entries, last if request.time is None else request.time))
     for (key, _), name in files:
         if not request.need(request.path.parent / name).is_file():
             raise NoResultError(f"it lists {name}, which the solver did not write")
         if key == "model" and is_cut_binary(request.path.parent / name):
             raise ValueError(f"{name} is cut short")
     _check_variable_lines(request.path)
-    reader = vtkEnSightGoldCombinedReader()
-    reader.SetCaseFileName(str(request.path))
-    datasets = datasets_at(request, reader)
+    with _plain_case_file(request.path) as path:
+        reader = vtkEnSightGoldCombinedReader()
+        reader.SetCaseFileName(str(path))
+        datasets = datasets_at(request, reader)
     for entry, name in files:
         if entry[0] != "model" and _is_cut_short(request.path.parent / name, entry, datasets):
             raise ValueError(f"{name} is cut short")
     return read_blocks(request, as_blocks(datasets))
 
 
+@contextmanager
+def _plain_case_file(path: Path) -> Iterator[Path]:
+    """Give VTK a plain copy of a case file that it would refuse, or on which it would hang."""
+    if not _CONFUSES_VTK.search(path.read_bytes()):
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as scratch:
+        for neighbor in path.parent.iterdir():  # VTK looks for the data beside the case file
+            if neighbor != path:
+                Path(scratch, neighbor.name).symlink_to(neighbor.absolute())
+        lines = (f"{line.strip()}\n" for line in read_text(path).split("\n"))
+        (copy := Path(scratch, path.name)).write_text("".join(lines), "utf-8")
+        yield copy
+
+
 def _check_variable_lines(path: Path) -> None:
     """VTK's reader loops forever on a line of the VARIABLE section that it does not know."""
     is_inside = False
-    for number, line in enumerate(path.read_bytes().decode("latin-1").split("\n"), 1):
-        text = line.partition("#")[0].strip(" \t\r")
+    for number, line in enumerate(read_text(path).split("\n"), 1):
+        text = line.partition("#")[0].strip(" \t")
         if _SECTION.fullmatch(text):
             is_inside = text == "VARIABLE"
         elif is_inside and text and not _VARIABLE_LINE.match(text):
@@ -106,6 +137,10 @@ def _time_sets(entries: Sequence[_Entry]) -> _TimeSets:
     return sets
 
 
+def _times_in(sets: Iterable[Mapping[str, list[str]]]) -> list[float]:
+    return sorted({time for time_set in sets for time in _numbers(time_set, "time values")})
+
+
 def _numbers(time_set: Mapping[str, list[str]], key: str) -> list[float]:
     numbers = [parse_number(word) for word in time_set.get(key, ())]
     if None in numbers or (key == "time values" and not numbers):
@@ -128,10 +163,8 @@ def _files_at(entries: Sequence[_Entry], time: float) -> Iterator[tuple[_Entry, 
         own = sets.get(words[0]) or next(iter(sets.values()), {})
         step = max(int(np.searchsorted(_numbers(own, "time values"), time, "right")) - 1, 0)
         for index in {0, step} if key == "model" else {step}:  # the first geometry names the parts
-            yield (
-                (key, words),
-                name.replace(stars[0], f"{_file_number(own, index):0{len(stars[0])}}"),
-            )
+            number = f"{_file_number(own, index):0{len(stars[0])}}"
+            yield (key, words), name.replace(stars[0], number)
 
 
 def _file_number(time_set: Mapping[str, list[str]], step: int) -> int:

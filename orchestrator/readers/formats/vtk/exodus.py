@@ -1,6 +1,7 @@
 """Exodus II files, whole or with one for each processor. A part is a block or a set."""
 
 import re
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +13,7 @@ from orchestrator.readers.formats.blocks import read_blocks, read_global
 from orchestrator.readers.formats.cdf import is_cut_short
 from orchestrator.readers.formats.components import FULL, find_array, gather_components
 from orchestrator.readers.formats.vtk.composites import as_blocks, datasets_at, stated_times
-from orchestrator.readers.formats.vtk.grids import global_values
+from orchestrator.readers.formats.vtk.datasets import global_values
 from orchestrator.readers.formats.vtk.hdf import HDF5_MARK, check_hdf5_size
 from orchestrator.readers.formats.vtk.opening import complaints_raised
 from orchestrator.readers.request import Request
@@ -64,11 +65,7 @@ def _labeled_if_reordered(request: Request, variable: Variable) -> Variable:
     """
     if variable.dims[:1] != ("component",) or len(variable.values) != len(FULL):
         return variable
-    from orchestrator.readers.formats.netcdf import open_groups  # xarray is slow to import
-
-    with open_groups(request.path) as groups:
-        lists = [own.values for key, own in groups["/"].variables.items() if _NAMES.match(str(key))]
-    names = [name.partition(b"\0")[0].decode("latin-1").strip() for own in lists for name in own]
+    names = _names_in_file(request)
     members = list(gather_components(str(request.variable), names).values())
     if members == sorted(members, key=names.index):
         return variable
@@ -76,16 +73,48 @@ def _labeled_if_reordered(request: Request, variable: Variable) -> Variable:
     return replace(variable, coordinates={**variable.coordinates, "component": labels})
 
 
+def _names_in_file(request: Request) -> list[str]:
+    from orchestrator.readers.formats.netcdf import open_groups  # xarray is slow to import
+
+    with open_groups(request.path) as groups:
+        lists = [own.values for key, own in groups["/"].variables.items() if _NAMES.match(str(key))]
+    return [name.partition(b"\0")[0].decode("latin-1").strip() for own in lists for name in own]
+
+
+def _check_letter_case(request: Request, known: Collection[str]) -> None:
+    """Of two variables like `T` and `t`, VTK knows only the first, which would be read for both."""
+    wanted = str(request.variable)
+    choice = find_array(wanted, known)
+    if choice is None or all(name.startswith(wanted) for name in choice.sources):
+        return
+    try:
+        names = _names_in_file(request)
+    except ValueError:  # VTK reads CDF-5, for which colloc needs an extra
+        return
+    for name in (find_array(wanted, names) or choice).sources:
+        twins = [other for other in names if other != name and other.lower() == name.lower()]
+        if twins and name not in known:
+            raise ValueError(
+                f"VTK cannot tell its variables {name} and {twins[0]} apart: let the solver give "
+                "them names that differ in more than capital letters"
+            )
+
+
 def _global_variable(request: Request, reader: Any) -> Variable | None:
     """Read a global variable without the mesh, since MOOSE writes one at each of many times."""
+    if request.variable is None:
+        return None
     selections = (reader.GetFieldSelection(kind) for kind in range(reader.NUMBER_OF_ENTITY_TYPES))
     fields = [own.GetArrayName(i) for own in selections for i in range(own.GetNumberOfArrays())]
-    if request.variable is None or find_array(str(request.variable), fields):
+    if request.output.location != "global" and find_array(str(request.variable), fields):
+        _check_letter_case(request, fields)
         return None
     reader.GetElementBlockSelection().DisableAllArrays()
     datasets_at(request, reader)
     reader.GetElementBlockSelection().EnableAllArrays()
-    return read_global(request, global_values(reader.GetOutputDataObject(0)))
+    values = global_values(reader.GetOutputDataObject(0))
+    _check_letter_case(request, values)
+    return read_global(request, values)
 
 
 def _reader(request: Request) -> Any:

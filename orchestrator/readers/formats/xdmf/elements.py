@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -19,7 +20,11 @@ Element = Any  # of lxml
 
 _DEEPEST = 32  # includes, references or nested grids in a row
 _KINDS = {"float": "f", "int": "i", "uint": "u", "char": "i", "uchar": "u"}
-_JOIN = re.compile(r"\s*(?:JOIN)?\s*\(?((?:\s*\$\d+\s*,)+\s*\$\d+)\s*\)?\s*", re.IGNORECASE)
+# Writers of 2-D flows add a third component of zeros, as in JOIN($0, $1, 0*$0).
+_JOINED = re.compile(r"\s*(?P<zero>0(?:\.0*)?\s*\*\s*)?\$(?P<input>\d+)\s*")
+_JOIN = re.compile(r"(?:JOIN)?\s*\(?([^()]*,[^()]*)\)?", re.IGNORECASE)
+# XDMF's own manual shows this namespace in brackets, and many writers have copied that.
+_XINCLUDE_IN_BRACKETS = re.compile(rb"\[(http://www\.w3\.org/\d+/XInclude)\]")
 
 
 def setting(element: Element, *names: str, default: str = "") -> str:
@@ -63,8 +68,8 @@ class XdmfFile:
         if etree.QName(element).localname == "include":
             href = setting(element, "href")
             root = self._parse(href) if href else element.getroottree().getroot()
-            pointer = re.fullmatch(r"xpointer\((.*)\)", setting(element, "xpointer"), re.DOTALL)
-            targets = _found(root, pointer[1]) if pointer else [root]
+            pointer = setting(element, "xpointer")
+            targets = _found(root, _xpath(pointer)) if pointer else [root]
         elif element.tag != tag:
             return
         elif reference := setting(element, "Reference"):
@@ -80,6 +85,7 @@ class XdmfFile:
             # Entities may abbreviate a file's name, but may not open other files.
             parser = etree.XMLParser(resolve_entities="internal", no_network=True, huge_tree=True)
             content = read_bytes(self._beside(name).path).lstrip()
+            content = _XINCLUDE_IN_BRACKETS.sub(rb"\1", content)
             try:
                 self._included[name] = etree.fromstring(content, parser)
             except etree.XMLSyntaxError as error:
@@ -96,15 +102,11 @@ class XdmfFile:
         kind = setting(item, "ItemType", "Type", default="Uniform").lower()
         shape = sizes(setting(item, "Dimensions"))
         if kind == "hyperslab":
-            selection, whole = self.arrays(item, depth + 1)
-            slices = (
-                slice(start, start + stride * count, stride)
-                for start, stride, count in selection.astype(int).reshape(3, -1).T
-            )
-            values = whole[tuple(slices)]
-        elif kind == "function" and (joined := _JOIN.fullmatch(setting(item, "Function"))):
+            values = self._slab(item, depth)
+        elif kind == "function" and (terms := _joined_terms(setting(item, "Function"))):
             inputs = self.arrays(item, depth + 1)
-            values = np.stack([inputs[int(n)] for n in re.findall(r"\d+", joined[1])], axis=-1)
+            columns = [inputs[int(term["input"])] * (0 if term["zero"] else 1) for term in terms]
+            values = np.stack(columns, axis=-1)
         elif kind in ("uniform", *_KINDS):
             values = self._stored(item, shape)
         else:
@@ -118,12 +120,31 @@ class XdmfFile:
             )
         return values.reshape(shape) if shape else values
 
+    def _slab(self, item: Element, depth: int) -> NDArray[Any]:
+        check_depth(depth)
+        selection, source = self.children(item, "DataItem")
+        ranges = self._array(selection, depth + 1).astype(int).reshape(3, -1).T.tolist()
+        slices = tuple(slice(start, start + step * count, step) for start, step, count in ranges)
+        # A dataset often holds all times, and has grown since its Dimensions were written.
+        if _storage(source) == "HDF" and source.find("DataItem") is None:
+            with self._dataset(source) as dataset:
+                if dataset.ndim == len(slices):
+                    self._request.check_size(
+                        [count for *_, count in ranges], dataset.dtype.itemsize
+                    )
+                    return np.asarray(dataset[slices])
+        return self._array(source, depth + 1)[slices]
+
+    @contextmanager
+    def _dataset(self, item: Element) -> Iterator[Any]:
+        name, _, path = (item.text or "").rpartition(":")
+        with open_linked(self._beside(name.strip())) as file:
+            yield file.dataset(path.strip())
+
     def _stored(self, item: Element, shape: tuple[int, ...]) -> NDArray[Any]:
-        text, storage = (item.text or "").strip(), setting(item, "Format", default="XML").upper()
+        text, storage = (item.text or "").strip(), _storage(item)
         if storage == "HDF":
-            name, _, path = text.rpartition(":")
-            with open_linked(self._beside(name.strip())) as file:
-                dataset = file.dataset(path.strip())
+            with self._dataset(item) as dataset:
                 self._request.check_size(dataset.shape, dataset.dtype.itemsize)
                 return np.asarray(dataset[...])
         if storage == "BINARY":
@@ -140,6 +161,23 @@ class XdmfFile:
 def check_depth(depth: int) -> None:
     if depth > _DEEPEST:
         raise ValueError("its includes or references go in a circle")
+
+
+def _storage(item: Element) -> str:
+    return setting(item, "Format", default="XML").upper()
+
+
+def _joined_terms(function: str) -> list[re.Match[str]]:
+    """Return the arguments of a JOIN, or an empty list for any other function."""
+    join = _JOIN.fullmatch(function)
+    terms = [_JOINED.fullmatch(term) for term in join[1].split(",")] if join else []
+    return [term for term in terms if term] if all(terms) else []
+
+
+def _xpath(pointer: str) -> str:
+    """Convert an XPointer. In `element(/1/2)`, each number counts the children of an element."""
+    scheme, _, argument = pointer.removesuffix(")").partition("(")
+    return re.sub(r"\d+", r"*[\g<0>]", argument) if scheme == "element" else argument or pointer
 
 
 def _found(element: Element, xpath: str) -> list[Element]:

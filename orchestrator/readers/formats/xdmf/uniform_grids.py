@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from orchestrator.common.wording import counted
 from orchestrator.readers.formats.blocks import Content, as_rows, mesh_content
 from orchestrator.readers.formats.components import SYMMETRIC_FROM_ROWS, ArrayChoice
 from orchestrator.readers.formats.xdmf.elements import Element, XdmfFile, setting, sizes
@@ -87,7 +88,9 @@ def _points(file: XdmfFile, geometry: Element) -> NDArray[Any]:
         return arrays[0].reshape(-1, len(kind))
     if kind in ("X_Y", "X_Y_Z") and len(arrays) == len(kind.split("_")):
         return np.stack([array.ravel() for array in arrays], axis=1)
-    raise ValueError(f"its geometry of the type {kind} with {len(arrays)} DataItem(s) is not read")
+    raise ValueError(
+        f"its geometry of the type {kind} with {counted(len(arrays), 'DataItem')} is not read"
+    )
 
 
 def _cells(file: XdmfFile, topology: Element, kind: str) -> Cells:

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from vtkmodules.util.numpy_support import vtk_to_numpy
-from vtkmodules.vtkCommonDataModel import VTK_POLYHEDRON, vtkDataSetAttributes
+from vtkmodules.vtkCommonDataModel import vtkDataSetAttributes
 from vtkmodules.vtkFiltersCore import vtkAppendFilter, vtkExtractCells
 
 from orchestrator.readers.formats.blocks import Content
 from orchestrator.readers.formats.components import ArrayChoice
+from orchestrator.readers.mesh.cell_types import POLYHEDRON
 from orchestrator.readers.mesh.unstructured import Cells, Rows, cell_centers, mesh_coordinates
 from orchestrator.readers.variable import Variable
 
@@ -120,7 +121,7 @@ def _unstructured(dataset: Any, place: str) -> Grid:
         dataset = converter.GetOutput()
     has_cells = dataset.GetNumberOfCells() > 0
     types = _cell_types(dataset) if has_cells else np.zeros(0, np.uint8)
-    has_faces = has_cells and bool((types == VTK_POLYHEDRON).any())
+    has_faces = has_cells and bool((types == POLYHEDRON).any())
     faces = (
         (dataset.GetPolyhedronFaces(), dataset.GetPolyhedronFaceLocations()) if has_faces else ()
     )
