@@ -116,7 +116,8 @@ def _number(match: re.Match[str], pattern: NumberPattern) -> float:
     if number is None or is_cut:
         raise ValueError(
             f"the pattern takes {match[1]!r} from {line}, "
-            "which is not a complete number with a decimal point"
+            "which is not a complete number with a decimal point. If the line has such a number, "
+            "mark it with {number}"
         )
     return number
 

@@ -9,10 +9,10 @@ import numpy as np
 from orchestrator.common.errors import InputError
 from orchestrator.common.suggestions import suggestion
 from orchestrator.common.types import Array
+from orchestrator.common.wording import listed
 from orchestrator.readers.formats.tables import Table, TableKeys
 from orchestrator.readers.formats.tables.axis import time_column
 from orchestrator.readers.formats.tables.labels import Columns
-from orchestrator.readers.formats.tables.lines import LEAVE_OUT
 from orchestrator.readers.formats.tables.rows import rows_where
 from orchestrator.readers.formats.tables.table_file import TableFile
 from orchestrator.readers.spec.measured import Measured
@@ -55,6 +55,7 @@ def _from_table(name: str, measured: Measured, path: Path, axes: Collection[str]
     variables = measured.variable if isinstance(measured.variable, tuple) else [measured.variable]
     named = [*variables, measured.uncertainty, *(measured.coordinates or {}).values()]
     names = [column for column in named if isinstance(column, str)]
+    names += [column for column in measured.where or () if not column.isdecimal()]
     keys = TableKeys(
         measured.header, measured.skip, measured.decimal, measured.sheet, measured.part
     )
@@ -66,9 +67,8 @@ def _from_table(name: str, measured: Measured, path: Path, axes: Collection[str]
         raise ValueError(f"{path} has no row with a measured value")
     warnings = [*table.warnings, *filter(None, map(table.guess_about, names))]
     if not has_value.all():
-        lines = ", ".join(map(str, table.lines[~has_value][:_LINES_SHOWN]))
-        count = np.count_nonzero(~has_value)
-        warnings.append(f"{count} row(s) have no measured value and were left out: line {lines}.")
+        lines = listed(table.lines[~has_value], _LINES_SHOWN)
+        warnings.append(f"rows without a measured value were left out: line {lines}.")
         table = table.only(np.flatnonzero(has_value).tolist())
     values = table.numbers(columns, gaps=True)
     places = {axis: table.numbers(column) for axis, column in place_columns.items()}
@@ -78,7 +78,7 @@ def _from_table(name: str, measured: Measured, path: Path, axes: Collection[str]
     if is_bad.any():
         raise ValueError(
             f"{path}, line {table.lines[is_bad][0]}: its value is infinite, or its place is not a "
-            f"finite number. Correct it, or {LEAVE_OUT}"
+            f"finite number. Correct it, or {table.source.key_source.leave_out}"
         )
     return Measurements(
         values,

@@ -4,6 +4,7 @@ import codecs
 import re
 import unicodedata
 from pathlib import Path
+from typing import Self
 
 from orchestrator.common.errors import InputError
 
@@ -23,13 +24,29 @@ _NUMBER = re.compile(NUMBER, re.IGNORECASE | re.ASCII)
 _EXPONENT = re.compile(r"[dD]|(?<=[\d.])(?=[+-])")
 
 
+class FileError(InputError):
+    """An error in a file. The path is a field, so that a caller can replace it by a shorter one."""
+
+    def __init__(self, path: Path | str, words: str, line: int | None = None) -> None:
+        super().__init__(f"{path}, line {line}: {words}" if line else f"{path}: {words}")
+        self.path, self.words, self.line = path, words, line
+
+    def __reduce__(self) -> tuple[type[Self], tuple[Path | str, str, int | None]]:
+        return type(self), (self.path, self.words, self.line)
+
+    def with_path(self, path: Path | str) -> Self:
+        return type(self)(path, self.words, self.line)
+
+
 def read_bytes(path: Path, limit: int = MAX_TEXT_BYTES) -> bytes:
     try:
         if (size := path.stat().st_size) > limit:
-            raise InputError(f"{path} has {size:,} bytes, past the limit of {limit:,} for its kind")
+            raise FileError(
+                path, f"it has {size:,} bytes, past the limit of {limit:,} for its kind"
+            )
         return path.read_bytes()
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
+        raise FileError(path, str(error.strerror)) from None
 
 
 def encoding_of(content: bytes) -> str:
@@ -68,7 +85,7 @@ def decode(content: bytes, keep_bytes: bool = False) -> str:
 def read_text(path: Path, limit: int = MAX_TEXT_BYTES, keep_bytes: bool = False) -> str:
     text = decode(read_bytes(path, limit), keep_bytes)
     if "\0" in text:
-        raise InputError(f"{path} is not text: it holds zero bytes")
+        raise FileError(path, "it is not text, since it holds zero bytes")
     return text
 
 

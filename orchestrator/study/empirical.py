@@ -8,19 +8,17 @@ import numpy as np
 
 from orchestrator.common.errors import InputError
 from orchestrator.readers.formats.tables import Table, read_table
-from orchestrator.readers.formats.tables.advice import log_warnings, without_keys
 
 _MOST_VALUES = 2000  # More would slow down each job's start and each kernel mean.
 
 
 def with_empirical_values(parameter: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """The parameter with its values. A campaign stores them, and then needs the table no more."""
+    """Add the table's values. A campaign stores them, and then no longer needs the table."""
     variable = parameter.get("variable")
     names = [variable] if isinstance(variable, str) else []
-    with without_keys():
-        table = read_table(folder / parameter["file"], names=names)
-        measured = _with_values(parameter, table)
-    log_warnings(table, names)
+    table = read_table(folder / parameter["file"], names=names)
+    measured = _with_values(parameter, table)
+    table.log_warnings(names)
     return measured
 
 

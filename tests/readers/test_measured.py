@@ -34,7 +34,7 @@ def test_rows_without_a_value_are_left_out_and_named(tmp_path):
     found = measure(tmp_path, text, uncertainty="sigma")
     assert (found.places["x"].tolist(), found.values.tolist()) == ([1, 4, 6], [0.5, 0.7, 0.9])
     assert_array_equal(found.uncertainty, [0.1, np.nan, 0.2])
-    assert found.warnings == ("3 row(s) have no measured value and were left out: line 3, 4, 6.",)
+    assert found.warnings == ("rows without a measured value were left out: line 3, 4, 6.",)
 
 
 def test_a_vector_may_lack_one_component_and_shares_one_uncertainty(tmp_path):

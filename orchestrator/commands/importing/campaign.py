@@ -20,6 +20,7 @@ from orchestrator.commands.importing.roles import Roles, describe, find_roles, w
 from orchestrator.commands.importing.runs import Runs
 from orchestrator.common.errors import InputError
 from orchestrator.common.types import Array
+from orchestrator.common.wording import counted
 from orchestrator.readers.files import SolverFiles
 from orchestrator.readers.formats.tables import Table, TableKeys, read_table
 from orchestrator.readers.spec.output import Output
@@ -57,7 +58,7 @@ def import_runs(
             "run had. Give each of your own modes as a parameter instead."
         )
     folder, columns = Folder.of(study.name, out), columns or {}
-    table = read_table(table_file, keys, wanted_headings(study, columns))
+    table = read_table(table_file, keys or TableKeys(), wanted_headings(study, columns))
     if (count := len(table.lines)) > MAX_SAMPLES:
         raise InputError(
             f"{table.path} has {count:,} rows, but a campaign has at most {MAX_SAMPLES:,} samples"
@@ -65,11 +66,11 @@ def import_runs(
     roles = find_roles(study, table, columns)
     runs = Runs.of(table, roles)
     points = table_points(study, runs.table, allow_repeats=True)
-    counted = study.model_dump(exclude_none=True) | {"samples": len(points)}
-    study = validate(Study, counted, table_file)
+    with_count = study.model_dump(exclude_none=True) | {"samples": len(points)}
+    study = validate(Study, with_count, table_file)
     if folder.root.exists() and any(folder.root.iterdir()):
         raise InputError(f"{folder.root} is not empty: choose another --out")
-    tell(f"{table.path}: {len(points)} runs")
+    tell(f"{table.path}: {counted(len(points), 'run')}")
     for line in (*describe(study, table, roles), *runs.warnings):
         tell(line)
     for warning in table.warnings:

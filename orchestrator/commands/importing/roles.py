@@ -13,6 +13,7 @@ from orchestrator.campaign.samples.states import SampleState
 from orchestrator.commands.importing.naming import identifier, output_names
 from orchestrator.common.errors import InputError
 from orchestrator.common.suggestions import suggestion
+from orchestrator.common.wording import listed
 from orchestrator.readers.formats.tables import Table
 from orchestrator.readers.formats.tables.cells import is_date, is_gap, is_number
 from orchestrator.readers.formats.tables.labels import Label
@@ -90,14 +91,14 @@ def find_roles(study: Study, table: Table, given: Mapping[str, str]) -> Roles:
 
 
 def describe(study: Study, table: Table, roles: Roles) -> Iterator[str]:
-    yield f"Parameters: {_listed(starmap(_sourced, roles.parameters.items()))}"
+    yield f"Parameters: {listed(starmap(_sourced, roles.parameters.items()), _LISTED)}"
     if roles.folder is None:
-        yield f"Outputs: {_listed(starmap(_sourced, roles.outputs.items()))}"
+        yield f"Outputs: {listed(starmap(_sourced, roles.outputs.items()), _LISTED)}"
     else:
-        yield f"Outputs: {_listed(study.outputs)}, from each run's folder"
+        yield f"Outputs: {listed(study.outputs, _LISTED)}, from each run's folder"
     if roles.neither:
         reasons = (f"{table.heading(column).text} ({why})" for column, why in roles.neither.items())
-        yield f"Neither: {_listed(reasons)}"
+        yield f"Neither: {listed(reasons, _LISTED)}"
     absent = [name for name in study.outputs if name not in roles.outputs]
     if roles.folder is None and absent:
         yield (
@@ -170,10 +171,11 @@ def _named(table: Table, name: str) -> Label:
         if len(alike) == 1:
             return alike[0]
         hint = suggestion(name, filter(None, table.header)).rstrip(".")
+        advice = table.source.advice("the line of the names with `header`")
         raise table.source.doubt(
             None,
             f"it has no column {name!r}. {hint}{'' if hint.endswith('?') else '.'} Name its "
-            f"heading with --column {name}=HEADING, or the line of the names with `header`",
+            f"heading with --column {name}=HEADING, or {advice}",
         )
     return _label(table, name)
 
@@ -240,9 +242,3 @@ def _sourced(name: str, label: Label) -> str:
     if label.heading.name != name:
         return f"{name} (from {label.heading.text})"
     return f"{name} ({label.columns.size} columns)" if label.columns.ndim else name
-
-
-def _listed(entries: Iterable[str]) -> str:
-    entries = list(entries)
-    shown = ", ".join(entries[:_LISTED])
-    return f"{shown} and {len(entries) - _LISTED} more" if len(entries) > _LISTED else shown

@@ -10,8 +10,8 @@ from orchestrator.campaign.samples.states import SampleState
 from orchestrator.commands.importing.roles import EXCLUDED, Roles
 from orchestrator.common.errors import InputError
 from orchestrator.common.types import Array
+from orchestrator.common.wording import listed
 from orchestrator.readers.formats.tables import Table
-from orchestrator.status.wording import listed
 
 
 @dataclass(frozen=True)
@@ -50,10 +50,10 @@ def _unsolved(table: Table, roles: Roles, values: dict[str, Array]) -> Iterator[
         if roles.state is None:
             name, label = next(iter(roles.outputs.items()))
             cell = row.cells[label.columns.flat[0]] or "empty"
-            raise InputError(
-                f"{table.path}, line {row.line}: {name} is {cell}: remove the runs that failed, "
-                "or list their lines in `skip`"
+            advice = table.source.advice(
+                "remove the runs that failed, or list their lines in `skip`"
             )
+            raise InputError(f"{table.path}, line {row.line}: {name} is {cell}: {advice}")
         if row.cells[roles.state] != SampleState.DONE:
             yield index
 

@@ -4,7 +4,7 @@
 
 1. `lines` and `cells` split the text. `sections` finds the one table that `part` names.
 2. `layout` finds the first row, and `headers` finds the names above it.
-3. `body` reads the rows, and leaves out those that `summaries` recognizes as totals.
+3. `body` reads the rows, and leaves out those that `summaries` recognizes as totals by their marks.
 
 `columns` then makes an output from the `Table`. If a file can be read in two ways, it is refused
 with a `LayoutError` or gets a warning. Both name the key that decides.

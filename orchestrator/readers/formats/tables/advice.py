@@ -1,41 +1,44 @@
-"""Rewording advice that names an output's keys, for tables that are read without those keys."""
+"""Wording advice for the way in which the user can describe a table."""
 
-import logging
 import re
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
+from contextlib import nullcontext
+from enum import Enum, auto
+from typing import Any
 
-from orchestrator.common.errors import InputError
-from orchestrator.readers.formats.tables.lines import OR_SKIP
-from orchestrator.readers.formats.tables.table import Table
-
-_KEY = re.compile(r'`(header|skip|decimal|sheet)(?: = ([^`]+))?`|\b(decimal) = ("[.,]")')
+CONFIRM_WITH_SKIP = "If this is correct, add the line to `skip` to hide this warning"
+_KEY = re.compile(r"`(header|skip|decimal|sheet)(?: = \[?([^`\]]+)\]?)?`")
 _EDIT_FILE = (
-    "Only outputs have such keys. For this table, edit the file so that it holds just one line of "
-    "names and the rows, with a point as the decimal mark."
+    "Edit the file so that it holds only one line of names and the rows, with a point as the "
+    "decimal mark"
 )
 
 
+class KeySource(Enum):
+    """Where the user can give keys like `header` and `skip`."""
+
+    STUDY = auto()  # with an output, or with its `measured`
+    FLAGS = auto()  # on the command line of `colloc import`
+    NOWHERE = auto()  # as for a table of points, or that of an empirical parameter
+
+    def advice(self, with_keys: str, without_keys: str = _EDIT_FILE) -> str:
+        """Choose advice that this user can follow. As a flag, `header = 0` is `--header 0`."""
+        if self is KeySource.FLAGS:
+            return _KEY.sub(lambda key: f"`--{' '.join(filter(None, key.groups()))}`", with_keys)
+        return with_keys if self is KeySource.STUDY else without_keys
+
+    @property
+    def leave_out(self) -> str:
+        """How to leave out a line, as the end of a sentence."""
+        return self.advice("start the line with # or list it in `skip`", "start the line with #")
+
+
 def with_flags(message: str) -> str:
-    """`header = 0` becomes `--header 0`."""
-    flagged = _KEY.sub(lambda key: f"`--{' '.join(filter(None, key.groups()))}`", message)
-    return flagged.replace("` to the output", "`")
+    return message
 
 
-@contextmanager
-def without_keys() -> Iterator[None]:
-    """Reword the errors of a table that is no output, such as that of an empirical parameter."""
-    try:
-        yield
-    except InputError as error:
-        message = str(error).replace(OR_SKIP, "")
-        raise InputError(f"{message}\n{_EDIT_FILE}" if _KEY.search(message) else message) from None
+without_keys = nullcontext
 
 
-def log_warnings(table: Table, names: Iterable[str]) -> None:
-    """Log the table's warnings without their advice. `names` are the columns that were used."""
-    for warning in (*table.warnings, *filter(None, map(table.guess_about, names))):
-        finding = " ".join(
-            sentence for sentence in re.split(r"(?<=\.) ", warning) if not _KEY.search(sentence)
-        )
-        logging.getLogger(__name__).warning("%s: %s", table.path, finding)
+def log_warnings(table: Any, names: Iterable[str]) -> None:
+    table.log_warnings(names)

@@ -9,12 +9,15 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from orchestrator.common.types import Array
-from orchestrator.readers.formats.tables import summaries
+from orchestrator.common.wording import counted
+from orchestrator.readers.formats.tables import summaries, summary_warnings
+from orchestrator.readers.formats.tables.advice import CONFIRM_WITH_SKIP
 from orchestrator.readers.formats.tables.cells import (
     filled,
     is_gap,
@@ -25,11 +28,9 @@ from orchestrator.readers.formats.tables.cells import (
     split,
     value_of,
 )
-from orchestrator.readers.formats.tables.layout import NoRowsError, TableLayout
+from orchestrator.readers.formats.tables.layout import NO_ROWS, NoRowsError, TableLayout
 from orchestrator.readers.formats.tables.lines import (
     COMMENT_SIGNS,
-    CONFIRM_WITH_SKIP,
-    LEAVE_OUT,
     LayoutError,
     Lines,
     Role,
@@ -37,33 +38,24 @@ from orchestrator.readers.formats.tables.lines import (
     role_of,
 )
 from orchestrator.readers.formats.tables.names import is_axis
+from orchestrator.readers.formats.tables.summaries import CLOSING, Marks, find_summaries
 
+ClosingTotal = Literal["certain", "doubtful"]
 _BLOCK = 1024  # lines that NumPy parses at once
 _SMALL_BLOCK = 32  # a second, smaller try, so that one comment slows down only a few lines
-_CLOSING = 32  # this many lines at the end are searched for totals
 _REPEATED = 100  # a restarted solver may repeat this many of the lines above the rows
 _FLUENT_CURVE = "((xy/key/label"
 _NOT_PLAIN = re.compile(rf'^[ \t]*+[{COMMENT_SIGNS}]|["#]', re.MULTILINE)
-_ANOTHER_TABLE = (
-    f"If it is a comment, {LEAVE_OUT}. If it begins another table, choose one with `header`"
-)
-
-
-@dataclass(frozen=True)
-class _Anomaly:
-    """What sets a row apart from the rows before it."""
-
-    label: str | None = None  # its label, if that is missing or stands in a column of numbers
-    is_ruled_off: bool = False
-    is_spaced_off: bool = False
 
 
 @dataclass(frozen=True)
 class Body:
     lines: NDArray[np.int64]  # the line number of each row
     values: Array  # (rows, columns)
-    summaries: Sequence[int] = ()  # the lines that were left out as totals
-    ends_in_labeled_total: bool = False  # all rows have labels, so `last` may mean the total
+    summaries: Sequence[int] = ()  # the lines of totals, or else of last rows that may be totals
+    summary_warnings: Sequence[str] = ()
+    # Set if all rows have labels and the last was left out, so that `last` may mean the total.
+    closing_total: ClosingTotal | None = None
 
 
 class BodyReader:
@@ -77,7 +69,8 @@ class BodyReader:
     ) -> None:
         self.lines, self.layout, self.decimal = lines, layout, decimal
         self.by_name, self.warnings = by_name, warnings
-        self.is_confirmed = lines.skips_nothing  # the user says that the last rows are data
+        self._confirm = lines.advice(CONFIRM_WITH_SKIP)
+        self._leave_out = lines.key_source.leave_out
         self.names = [heading.text for heading in layout.header.headings] if layout.header else []
         self._first_numeric = min(layout.numeric)
 
@@ -95,7 +88,8 @@ class BodyReader:
         self._count = 0
         self._summaries: list[int] = []
         self._labels: dict[int, str] = {}  # by row: words like "total" in a column of text
-        self._anomalies: dict[int, _Anomaly] = {}
+        self._marks: dict[int, Marks] = {}
+        self._rules = 0  # between rows
         self._footer: list[int] = []
         self._warned_of: set[str] = set()
         self._gap: set[Role] = set()  # the roles of the lines since the last row
@@ -109,10 +103,10 @@ class BodyReader:
             text = self.lines[self._footer[0]].strip(' \t,;"')
             self.warnings.append(
                 f"the text from line {self._footer[0]} on was left out: {text!r:.60}. "
-                f"{CONFIRM_WITH_SKIP}"
+                f"{self._confirm}."
             )
         if not self._count:
-            raise NoRowsError(f"{self.lines.path} has no row with a number in it")
+            raise NoRowsError(self.lines.path, NO_ROWS)
         return self._without_summaries(np.concatenate(self._row_lines), self._joined())
 
     def _spans_left_by_numpy(self) -> Iterator[tuple[int, int]]:
@@ -121,7 +115,7 @@ class BodyReader:
         The first row and the closing rows are always among those.
         """
         first, last = self.lines.first_row, self.lines.last
-        closing = max(last - _CLOSING, first + 1)
+        closing = max(last - CLOSING, first + 1)
         yield first, first + 1
         for block in range(first + 1, closing, _BLOCK):
             end = min(block + _BLOCK, closing)
@@ -205,13 +199,12 @@ class BodyReader:
         if self._stands_outside_rows(line, text, cells):
             return None
         if self._footer:
-            words = f"text stands among the rows. {_ANOTHER_TABLE}"
-            raise self.lines.doubt(self._footer[0], words, SeveralTablesError)
+            raise self._another_table(self._footer[0], "text stands among the rows")
         if not fits:
             raise self.lines.doubt(
                 line,
-                f"it has {filled(cells)} columns, but the table has {width}. "
-                f"Complete it. If it is not a row, {LEAVE_OUT}",
+                f"it has {counted(filled(cells), 'column')}, but the table has {width}. "
+                f"Complete it. If it is not a row, {self._leave_out}",
                 LayoutError if is_number(cells[0]) else SeveralTablesError,
             )
         self._note(line, index, cells)
@@ -223,9 +216,8 @@ class BodyReader:
         if not is_word(label):
             return False
         if text.lstrip().startswith(_FLUENT_CURVE):
-            self._warn_once(
-                "curves", "it has several curves, whose rows were joined. `part` names one."
-            )
+            advice = self.lines.advice("`part` names one")
+            self._warn_once("curves", f"it has several curves, whose rows were joined. {advice}.")
             self._gap.add(Role.NAMES)
             return True
         fits = len(cells) >= self.layout.width >= filled(cells)
@@ -246,16 +238,24 @@ class BodyReader:
             raise self.lines.doubt(
                 line,
                 f"{text.strip()!r:.80} stands after the rows, so the solver may have crashed. "
-                f"If the rows are complete, {LEAVE_OUT}",
+                f"If the rows are complete, {self._leave_out}",
                 SeveralTablesError,
             )
         if is_apart:
             self._footer.append(line)
             return True
         if fits and self.by_name and self.layout.width > 1 and line < self._last_text:
-            words = f"other names stand among the rows. {_ANOTHER_TABLE}"
-            raise self.lines.doubt(line, words, SeveralTablesError)
+            raise self._another_table(line, "other names stand among the rows")
         return False
+
+    def _another_table(self, line: int, finding: str) -> LayoutError:
+        advice = self.lines.advice("choose one with `header`", "give each table a file of its own")
+        return self.lines.doubt(
+            line,
+            f"{finding}. If it is a comment, {self._leave_out}. "
+            f"If it begins another table, {advice}",
+            SeveralTablesError,
+        )
 
     @cached_property
     def _last_text(self) -> int:
@@ -266,93 +266,68 @@ class BodyReader:
         label = next(filter(None, (cells[column] for column in self._label_columns)), "")
         if summaries.is_label(label):
             self._labels[index] = label
-        if line > self.lines.last - _CLOSING or not index:
-            key = next((cell for cell in cells[: self._first_numeric + 1] if cell), "")
-            is_odd = not cells[0] if self._first_numeric else not is_number(cells[0])
-            is_odd = is_odd and not (self.layout.delimiter == "|" and key)
-            gap = set() if Role.NAMES in self._gap else self._gap  # a restart sets nothing apart
-            if is_odd or gap & {Role.BLANK, Role.RULE}:
-                own = cells[0] if is_odd else None
-                self._anomalies[index] = _Anomaly(own, Role.RULE in gap, Role.BLANK in gap)
-            elif self._label_columns and not label:
-                self._anomalies[index] = _Anomaly("")
+        gap = set() if Role.NAMES in self._gap else self._gap  # a restart sets nothing apart
+        self._rules += Role.RULE in gap
+        if index and line <= self.lines.last - CLOSING:
+            return
+        is_odd = not cells[0] if self._first_numeric else not is_number(cells[0])
+        if self.layout.delimiter == "|" and any(cells[: self._first_numeric + 1]):
+            is_odd = False  # the empty cell lies before the first bar
+        if is_odd or gap & {Role.BLANK, Role.RULE} or (self._label_columns and not label):
+            # Some solvers print a rule after every twenty steps.
+            is_next_step = self._rules > 1 and not (is_odd or self._first_numeric)
+            is_damaged = mentions_failure(cells[0]) or not any(map(is_number, cells))
+            self._marks[index] = Marks(
+                lacks_label=not cells[0] if is_odd else bool(self._label_columns and not label),
+                word_for_number=cells[0] if is_odd and is_word(cells[0]) else None,
+                is_below_rule=Role.RULE in gap,
+                is_below_blank=Role.BLANK in gap,
+                may_be_total=not (is_damaged or is_next_step),
+            )
 
     def _without_summaries(self, lines: NDArray[np.int64], values: Array) -> Body:
-        labeled = summaries.labeled_summaries(values, self._labels, bool(self.names))
-        end = len(values)
-        while end - 1 in labeled:
-            end -= 1
-        dropped = labeled + self._marked_totals(lines[:end], values[:end])
-        if (first := self._anomalies.get(0)) and first.label and is_word(first.label):
-            self._check_label(int(lines[0]), first.label)
-        if not dropped:
-            self._check_last_row(int(lines[-1]), values)
-        left_out = sorted([*self._summaries, *lines[dropped].tolist()])
+        first_name, source = "".join(self.names[:1]), self.lines.key_source
+        begins_with_axis = is_axis(first_name) and "id" not in first_name.lower()
+        found = find_summaries(
+            len(values),
+            self._labels,
+            self._marks,
+            has_header=bool(self.names),
+            begins_with_axis=begins_with_axis,
+        )
+        certain = sorted([*self._summaries, *lines[[*found.certain]].tolist()])
+        warnings = list(summary_warnings.about_certain(certain, source))
+        dropped = list(found.certain)
+        if not self.lines.skips_nothing:  # otherwise the user says that doubtful rows are data
+            closing = [row for row in found.possible if not np.isnan(values[row]).all()]
+            self._check_words_for_numbers(lines, closing, begins_with_axis)
+            dropped += found.likely
+            warnings += summary_warnings.about_doubtful(found, self._marks, lines, values, source)
+        totals = sorted([*certain, *lines[[*found.likely]].tolist()])
+        totals = totals or lines[[*found.possible]].tolist()
+        last = len(values) - 1
+        closing_total: ClosingTotal | None = None
+        if last in dropped and (self._first_numeric or last in self._labels):
+            is_below_rule = last in self._marks and self._marks[last].is_below_rule
+            closing_total = "certain" if last in found.certain or is_below_rule else "doubtful"
         if dropped:
             lines, values = np.delete(lines, dropped), np.delete(values, dropped, axis=0)
-        if left_out:
-            listed = ", ".join(map(str, left_out[:10]))
-            self.warnings.append(
-                f"line {listed} sums up the rows, and was left out. {CONFIRM_WITH_SKIP}"
-            )
-        is_labeled = end < self._count or bool(self._first_numeric and self._count - 1 in dropped)
-        return Body(lines, values, left_out, is_labeled)
+        return Body(lines, values, totals, warnings, closing_total)
 
-    def _marked_totals(self, lines: NDArray[np.int64], values: Array) -> list[int]:
-        """Find the closing rows that a missing label or a line of dashes marks as totals."""
-        end = start = len(values)
-        while start > 1 and (anomaly := self._anomalies.get(start - 1)):
-            start -= 1
-            if anomaly.is_ruled_off or anomaly.is_spaced_off:
-                break
-        is_usual = len(self._anomalies) > max(end - start, min(self._count, _CLOSING) // 2)
-        if is_usual or self.is_confirmed:
-            return []
-        odd = range(start, end)
-        return [
-            row for row in odd if self._is_total(int(lines[row]), row, values[row], values[:start])
-        ]
-
-    def _is_total(self, line: int, row: int, values: Array, above: Array) -> bool:
-        anomaly = self._anomalies[row]
-        is_unlabeled = anomaly.label is not None
-        if (is_unlabeled or anomaly.is_ruled_off) and summaries.adds_up(values, above):
-            self._warn_once(
-                "total",
-                f"line {line} was taken for a total, because it is set apart and adds up. "
-                "If it is a row, say `skip = 0`.",
-            )
-            return True
-        if np.isnan(values).all():  # it fails the reading if it is used
-            return False
-        if anomaly.is_ruled_off or (anomaly.is_spaced_off and is_unlabeled):
-            raise self.lines.doubt(
-                line,
-                f"it is set apart like a total. If it is one, {LEAVE_OUT}. "
-                "If it is a row, say `skip = 0`",
-            )
-        if anomaly.label and is_word(anomaly.label):
-            self._check_label(line, anomaly.label)
-        return False
-
-    def _check_last_row(self, line: int, values: Array) -> None:
-        """Warn of a last row that adds up, although nothing marks it as a total."""
-        is_long_enough = len(values) > 3 or len(values) - 1 in self._anomalies
-        # People add totals only to short tables.
-        may_be_total = is_long_enough and len(values) < _BLOCK and self.layout.width > 1
-        if may_be_total and not self.is_confirmed and summaries.adds_up(values[-1], values[:-1]):
-            self.warnings.append(
-                f"line {line} was taken for a row, though it is the others' sum or mean. "
-                f"`skip = [{line}]` leaves it out, and `skip = 0` confirms it."
-            )
-
-    def _check_label(self, line: int, label: str) -> None:
-        words = f"it begins with {label!r:.40}, where the other rows have a number"
-        if self.names and is_axis(self.names[0]) and "id" not in self.names[0].lower():
-            raise self.lines.doubt(line, f"{words}. If it is not a row, {LEAVE_OUT}")
-        self._warn_once(
-            "label", f"line {line} was taken for a row, though {words}. `skip` leaves it out."
-        )
+    def _check_words_for_numbers(
+        self, lines: NDArray[np.int64], closing: Sequence[int], begins_with_axis: bool
+    ) -> None:
+        """Refuse a word in place of a time or a position, and warn of one in the first row."""
+        for row in (0, *closing):
+            if row not in self._marks or not (word := self._marks[row].word_for_number):
+                continue
+            line = int(lines[row])
+            finding = f"it begins with {word!r:.40}, where the other rows have a number"
+            advice = f"If it is not a row, {self._leave_out}"
+            if begins_with_axis:
+                raise self.lines.doubt(line, f"{finding}. {advice}")
+            if not row:
+                self.warnings.append(f"line {line} was taken for a row, but {finding}. {advice}.")
 
     def _check_comment(self, line: int, text: str) -> None:
         """A comment may be a crash report, or a restarted solver's header with other columns."""
@@ -360,7 +335,7 @@ class BodyReader:
             self._warn_once(
                 "crash",
                 f"line {line} was taken for a comment, but may report a crash: {text!r:.60}. "
-                f"{CONFIRM_WITH_SKIP}",
+                f"{self._confirm}.",
             )
         if self.layout.header and text == self.lines[self.layout.header.line]:
             self._gap.add(Role.NAMES)
@@ -374,14 +349,12 @@ class BodyReader:
         is_header = len(shared) > 1 or (len(old) == len(new) and old[0] == new[0])
         if is_header and len(new) >= len(old) and new != old and line < self._last_text:
             if len(new) == len(old) and len(shared) > 1:
-                raise self.lines.doubt(
-                    line,
-                    "it gives the columns other names. If it is a comment, list it in `skip`",
-                )
+                advice = self.lines.advice("If it is a comment, list it in `skip`")
+                raise self.lines.doubt(line, f"it gives the columns other names. {advice}")
             self._warn_once(
                 "names",
                 f"line {line} may give the columns other names, and was taken for a comment. "
-                f"{CONFIRM_WITH_SKIP}",
+                f"{self._confirm}.",
             )
 
     def _warn_once(self, kind: str, warning: str) -> None:

@@ -19,6 +19,8 @@ TITLE = re.compile(
     r"|^ +(?P<heading>(?:[A-Z] +){8,}[A-Z])(?: +(?P<mode>\d+))? *$",
     re.MULTILINE,
 )
+_ROWS = re.compile(r".*\n\s*+.*(?:\n *+\S.*)*+")  # the title, blank lines, and the lines after them
+_NEXT_STEP = re.compile(r" +(?:S T E P|INCREMENT) +\d+ *")
 
 
 def calculix_tables(lines: Lines) -> list[Section]:
@@ -27,8 +29,9 @@ def calculix_tables(lines: Lines) -> list[Section]:
     sections: list[Section] = []
     mode: tuple[str, ...] = ()
     in_mode: list[Section] = []
-    for line, last in extents(lines, list(titles)):
+    for line, end in extents(lines, list(titles)):
         title = titles[line]
+        last = (_before_next_step if title["heading"] else _last_row)(lines, line, end)
         if title["heading"]:
             mode, in_mode = ((f"mode {title['mode']}",) if title["mode"] else ()), []
             if not mode:
@@ -45,6 +48,18 @@ def calculix_tables(lines: Lines) -> list[Section]:
         if mode:
             in_mode.append(sections[-1])
     return sections
+
+
+def _before_next_step(lines: Lines, title_line: int, last: int) -> int:
+    steps = (line for line in range(title_line, last + 1) if _NEXT_STEP.fullmatch(lines[line]))
+    return next(steps, last + 1) - 1
+
+
+def _last_row(lines: Lines, title_line: int, last: int) -> int:
+    """A blank line ends the rows. What follows is the next step, or a table of an unknown kind."""
+    below = lines.span(title_line, last)
+    rows = _ROWS.match(below)
+    return title_line + rows[0].count("\n") if rows else last
 
 
 def _header(lines: Lines, title: re.Match[str], line: int, last: int) -> Header | None:

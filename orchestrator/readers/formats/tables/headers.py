@@ -33,7 +33,6 @@ _TITLE = re.compile(
 )
 _PROBE = re.compile(r"# Probe \d+ \(")  # OpenFOAM's comment with the position of a probe
 _PLOT_SETTING = re.compile(r"@\s*+(?:s\d+|[xy]axis|(?:sub)?title|view|legend|TYPE)\s")  # Grace's
-_ASK = "Give the line of the names as `header`"
 
 
 @dataclass(frozen=True)
@@ -66,7 +65,6 @@ def find_header(
     """Search the lines before `lines.first_row`. `given` is the key `header`."""
     if given == 0:
         return None
-
     if wanted and given is None and (names := tecplot_names(lines, shape.least)):
         lines.understood[names.line] = Role.NAMES
         return names
@@ -84,7 +82,9 @@ def find_header(
     weighed = _weigh(lines, _with_second_levels(candidates))
     if given:
         if not (weighed and weighed[0].line == given):
-            raise lines.doubt(given, f"`header` names it, but it does not have {shape.least} names")
+            raise lines.doubt(
+                given, lines.advice(f"`header` names it, but it does not have {shape.least} names")
+            )
         chosen: _Weighed | None = weighed[0]
     else:
         chosen = _choose(lines, weighed, wanted, warnings)
@@ -173,17 +173,18 @@ def _weigh(lines: Lines, candidates: Sequence[HeaderCandidate]) -> list[_Weighed
 def _choose(
     lines: Lines, weighed: Sequence[_Weighed], wanted: Collection[str], warnings: list[str]
 ) -> _Weighed | None:
+    ask = lines.advice("Give the line of the names as `header`")
     names = [option for option in weighed if not option.is_units]
     having = [option for option in names if option.fit(wanted)[0]]
     for units in (option for option in weighed if option.is_units and wanted):
         if units.fit(wanted) != (len(wanted), 0):
             continue
         if not having:
-            warnings.append(f"line {units.line} looks like units, and was taken for names. {_ASK}.")
+            warnings.append(f"line {units.line} looks like units, and was taken for names. {ask}.")
             return units
         exact = (option for option in having if _is_exact(option, wanted))
         if not any(n.weight > 0 or n.columns(wanted) == units.columns(wanted) for n in exact):
-            raise lines.doubt(units.line, f"it may hold names or units. {_ASK}")
+            raise lines.doubt(units.line, f"it may hold names or units. {ask}")
 
     def rank(option: _Weighed) -> tuple[object, ...]:
         count, exactness = option.fit(wanted)
@@ -193,10 +194,10 @@ def _choose(
     if chosen and having:
         if rival := next((n for n in names if _is_rival(lines, n, chosen, wanted)), None):
             first, second = sorted((chosen.line, rival.line))
-            raise lines.doubt(None, f"line {first} or line {second} may name the columns. {_ASK}")
+            raise lines.doubt(None, f"line {first} or line {second} may name the columns. {ask}")
         if chosen.weight < 0:
             warnings.append(
-                f"line {chosen.line} looks like a title, and was taken for names. {_ASK}."
+                f"line {chosen.line} looks like a title, and was taken for names. {ask}."
             )
     return chosen
 

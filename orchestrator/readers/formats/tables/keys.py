@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from orchestrator.common.errors import InputError
+from orchestrator.readers.formats.tables.advice import KeySource
 
 # A count of lines at the top (at the end if it is negative), or a list of line numbers and words.
 Skip = int | str | tuple[int | str, ...]
@@ -18,6 +19,7 @@ class TableKeys:
     sheet: str | None = None
     part: str | int | None = None
     packing: str | None = None
+    source: KeySource = KeySource.STUDY
 
 
 def from_flags(
@@ -29,4 +31,4 @@ def from_flags(
     if not all(map(str.strip, skip)):
         raise InputError("--skip: give a line's number or its first word")
     lines = tuple(int(entry) if re.fullmatch(r"-?\d{1,18}", entry) else entry for entry in skip)
-    return TableKeys(header, lines or None, decimal, sheet)
+    return TableKeys(header, lines or None, decimal, sheet, source=KeySource.FLAGS)

@@ -10,7 +10,7 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from orchestrator.common.errors import InputError
+from orchestrator.readers.formats.tables.advice import CONFIRM_WITH_SKIP
 from orchestrator.readers.formats.tables.candidates import candidate, shape_of
 from orchestrator.readers.formats.tables.cells import (
     filled,
@@ -25,18 +25,19 @@ from orchestrator.readers.formats.tables.cells import (
 from orchestrator.readers.formats.tables.headers import find_header, with_second_level
 from orchestrator.readers.formats.tables.keys import TableKeys
 from orchestrator.readers.formats.tables.labels import Header
-from orchestrator.readers.formats.tables.lines import CONFIRM_WITH_SKIP, Lines, Role
+from orchestrator.readers.formats.tables.lines import Lines, Role
 from orchestrator.readers.formats.tables.names import is_axis, is_units
 from orchestrator.readers.formats.tables.summaries import begins_like_summary
+from orchestrator.readers.text import FileError
 from orchestrator.readers.variable import NoResultError
 
+NO_ROWS = "it has no row with a number in it"
 _HAS_NUMBER = re.compile(r"(?<![^\W_])(?<![_^])\d|\b(?:nan|inf|infinity)\b", re.IGNORECASE)
 _SAMPLED = 30  # lines at the end, which is more than a footer has
 _MODELS = 3
-_DECIDE = "Say `header = {line}` if it holds names, or `header = 0` if it is a row"
 
 
-class NoRowsError(InputError, NoResultError):
+class NoRowsError(FileError, NoResultError):
     """The table has no rows, as when a solver has died before its first step."""
 
 
@@ -77,7 +78,8 @@ def find_layout(
 ) -> TableLayout:
     """Find the layout, and set `lines.first_row`. `delimiter` is given only for a workbook."""
     if keys.header and keys.header > lines.last:
-        raise InputError(f"{lines.path} has {lines.last} lines, but `header` is {keys.header}")
+        advice = lines.advice(f"but `header` is {keys.header}")
+        raise FileError(lines.path, f"it has {lines.last} lines, {advice}")
     model = _find_model(lines, keys, delimiter)
     lines.first_row = _first_row(lines, model, keys.header)
     shape = shape_of(lines[lines.first_row], model.delimiter)
@@ -91,7 +93,8 @@ def find_layout(
         return _without_header(lines, layout, wanted, warnings)
     first = model.in_numeric(split(lines[lines.first_row], model.delimiter))
     if keys.header is None and any(name in first and is_word(name) for name in wanted):
-        raise lines.doubt(lines.first_row, "it may hold the names. Give their line as `header`")
+        advice = lines.advice("Give their line as `header`")
+        raise lines.doubt(lines.first_row, f"it may hold the names. {advice}")
     return layout
 
 
@@ -118,7 +121,7 @@ def _find_model(lines: Lines, keys: TableKeys, delimiter: str | None) -> _Model:
         if (columns := frozenset(i for i, cell in enumerate(cells) if is_number(cell)))
     ]
     if not models:
-        raise NoRowsError(f"{lines.path} has no row with a number in it")
+        raise NoRowsError(lines.path, NO_ROWS)
     return max(models, key=lambda model: len(model.numeric))
 
 
@@ -197,7 +200,8 @@ def _below_header(
         cells = split(lines[line], layout.delimiter)
         if line not in lines.understood and any(map(is_number, cells)) and cells[0][:4] != "ZONE":
             warnings.append(
-                f"line {line} is not like the rows below it, and was left out. {CONFIRM_WITH_SKIP}"
+                f"line {line} is not like the rows below it, and was left out. "
+                f"{lines.advice(CONFIRM_WITH_SKIP)}."
             )
             break
     following = next(lines.texts(range(lines.first_row + 1, lines.last + 1)), None)
@@ -232,6 +236,9 @@ def _without_header(
 ) -> TableLayout:
     """Check whether the first row is the header after all, since numbers can be names."""
     line = lines.first_row
+    decide = lines.advice(
+        f"Say `header = {line}` if it holds names, or `header = 0` if it is a row"
+    )
     following = list(itertools.islice(lines.texts(range(line + 1, lines.last + 1)), _SAMPLED))
     if not following:
         return layout
@@ -244,7 +251,7 @@ def _without_header(
         if found:
             lines.understood[line], lines.first_row = Role.NAMES, following[0]
             if not is_indexed and not any(map(is_word, own)):
-                warnings.append(f"line {line} was taken for names. {_DECIDE.format(line=line)}.")
+                warnings.append(f"line {line} was taken for names. {decide}.")
             return replace(layout, header=found.header, width=len(found.header.headings))
     if layout.header:
         return layout
@@ -256,11 +263,13 @@ def _without_header(
     )
     are_counts = has_fractions and len(first) > 2 and first in (counts[:-1], counts[1:])
     if are_counts or 2 * sum(map(is_word, own)) >= len(own) > 0:
-        return replace(layout, first_row_doubt=_DECIDE.format(line=line))
+        return replace(layout, first_row_doubt=decide)
     if has_fractions and all(map(str.isdecimal, own)) and _may_be_names(own, lines.last - line):
+        advice = lines.advice(
+            f"Say `skip = [{line}]` if it holds names or a count, or `header = 0` if it is a row"
+        )
         warnings.append(
-            f"line {line} was taken for a row, though only it has whole numbers. "
-            f"Say `skip = {line}` if it holds names or a count, or `header = 0` if it is a row."
+            f"line {line} was taken for a row, though only it has whole numbers. {advice}."
         )
     return layout
 

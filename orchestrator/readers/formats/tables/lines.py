@@ -8,13 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from orchestrator.common.errors import InputError
-from orchestrator.readers.formats.tables.keys import Skip
+from orchestrator.readers.formats.tables.keys import TableKeys
+from orchestrator.readers.text import FileError
 
 COMMENT_SIGNS = "#%!/@"
-CONFIRM_WITH_SKIP = "If this is correct, add the line to `skip` to hide this warning."
-OR_SKIP = " or list it in `skip`"
-LEAVE_OUT = f"start the line with #{OR_SKIP}"
 _COMMENT = re.compile(
     r"[ \t]*+(?:"
     r"(?!#(?:N/A|DIV/0!|VALUE!|NUM!|REF!|NAME\?|NULL!|[A-Z/0]+[!?A](?=[,;\t])|#+[,;]\d))"
@@ -29,10 +26,8 @@ _CONNECTIONS = re.compile(r"\n\[(?:Lines|Faces)\][\d,\s]*+")
 _SHOWN_LINES = 8
 
 
-class LayoutError(InputError):
+class LayoutError(FileError):
     """The table can be read in more than one way. The keys `header` and `skip` decide."""
-
-    line: int | None = None  # where the doubt arose
 
 
 class SeveralTablesError(LayoutError):
@@ -56,8 +51,10 @@ class Lines:
     Only their offsets are stored, since a list of lines takes several times the text's memory.
     """
 
-    def __init__(self, path: Path, text: str, skip: Skip | None = None) -> None:
+    def __init__(self, path: Path, text: str, keys: TableKeys) -> None:
         self.path = path
+        self.advice = keys.source.advice
+        self.key_source, skip = keys.source, keys.skip
         self.text = _one_line_a_record(text) if '"' in text else text
         end = len(self.text)
         while end and self.text[end - 1].isspace():
@@ -114,12 +111,9 @@ class Lines:
         self, line: int | None, words: str, kind: type[LayoutError] = LayoutError
     ) -> LayoutError:
         """Make an error that also shows how the first lines were read."""
-        place = f"{self.path}, line {line}" if line else self.path
-        error = kind(f"{place}: {words}{self.understanding()}")
-        error.line = line
-        return error
+        return kind(self.path, f"{words}{self._understanding()}", line)
 
-    def understanding(self) -> str:
+    def _understanding(self) -> str:
         """List the lines up to the first rows, each with the role that it was given."""
         nearby = range(max(self.first_row - 40, self.first), min(self.first_row + 1, self.last) + 1)
         lines = [line for line in nearby if self.role(line) != Role.BLANK]

@@ -2,14 +2,15 @@
 
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from orchestrator.common.suggestions import suggestion
 from orchestrator.readers.formats.tables import Table
+from orchestrator.readers.formats.tables.advice import CONFIRM_WITH_SKIP
 from orchestrator.readers.formats.tables.axis import names_time
-from orchestrator.readers.formats.tables.lines import CONFIRM_WITH_SKIP
 from orchestrator.readers.formats.tables.shared_times import shared_times
 from orchestrator.readers.spec.onto import split_time
 from orchestrator.readers.spec.output import Output
@@ -22,7 +23,7 @@ def chosen_rows(table: Table, output: Output) -> Table:
     if output.row == "summary":
         return table.summary()
     is_undecided = output.skip is None and not output.where
-    if output.row == "last" and table.body.ends_in_labeled_total and is_undecided:
+    if output.row == "last" and table.body.closing_total and is_undecided:
         return _closing_total(table)
     table = rows_where(_without_empty_start(table, output), output.where or {})
     table = _checked_for_shared_times(table, output)
@@ -30,22 +31,35 @@ def chosen_rows(table: Table, output: Output) -> Table:
 
 
 def rows_where(table: Table, where: Mapping[str, str | float]) -> Table:
-    """Keep only the rows that have the given cell in each of the named columns."""
+    """Keep only the rows that have the given cell in each of the named columns.
+
+    If no row has them, a row of totals may be meant.
+    """
+    try:
+        return _matching(table, where)
+    except ValueError:
+        with suppress(ValueError):
+            return _matching(table.totals(), where)
+        raise
+
+
+def _matching(table: Table, where: Mapping[str, str | float]) -> Table:
     for name, value in where.items():
         table = _where(table, name, value)
     return table
 
 
 def _closing_total(table: Table) -> Table:
-    """In a list of quantities and their values, the total is the last row. Elsewhere, refuse."""
+    """Take a doubtful total, or one that ends a list of quantities and values. Refuse others."""
     line, fix = table.body.summaries[-1], "list it in `skip` to take the row before"
-    if table.header and table.name(table.width - 1).lower() != "value":
+    is_a_list = not table.header or table.name(table.width - 1).lower() == "value"
+    if table.body.closing_total == "certain" and not is_a_list:
         raise ValueError(
             f'line {line} sums up the rows. Is it the last row? Say row = "summary" to take it, '
             f"or {fix}"
         )
-    warning = f'line {line} sums up the rows, and was taken. Say row = "summary", or {fix}.'
-    return replace(table.summary(), warnings=(warning,))
+    warning = f'line {line} may be a total, and was taken. Say row = "summary", or {fix}.'
+    return _with_warning(table.summary(), warning)
 
 
 def _without_empty_start(table: Table, output: Output) -> Table:
@@ -56,7 +70,7 @@ def _without_empty_start(table: Table, output: Output) -> Table:
         return table
     if set(table.only([0]).rows[0].cells[1:]) != {"N/A"}:
         return table
-    warning = f"line {table.lines[0]} has only N/A, and was left out. {CONFIRM_WITH_SKIP}"
+    warning = f"line {table.lines[0]} has only N/A, and was left out. {CONFIRM_WITH_SKIP}."
     return _with_warning(table.only(range(1, len(values))), warning)
 
 

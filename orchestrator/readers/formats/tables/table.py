@@ -1,7 +1,8 @@
 """A table that has been read: its columns by name or number, as numbers or as text."""
 
+import logging
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -10,15 +11,14 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.common.errors import InputError
 from orchestrator.common.suggestions import suggestion
 from orchestrator.readers.formats.tables.body import Body
 from orchestrator.readers.formats.tables.cells import NO_VALUE, THOUSANDS, is_word, split, value_of
 from orchestrator.readers.formats.tables.labels import Columns, Label
 from orchestrator.readers.formats.tables.layout import TableLayout
-from orchestrator.readers.formats.tables.lines import LEAVE_OUT, Lines
+from orchestrator.readers.formats.tables.lines import Lines
 from orchestrator.readers.formats.tables.names import Heading, Match
-from orchestrator.readers.text import odd_character
+from orchestrator.readers.text import FileError, odd_character
 
 _SYMBOL = 2  # in a name with at most this many letters, the case matters, as in p and P
 
@@ -79,15 +79,32 @@ class Table:
         """Give some columns other names, which win over those in the header."""
         return replace(self, aliases=aliases)
 
+    def totals(self) -> Self:
+        """Return a table of those rows of totals that have all columns."""
+        rows = [row for row in map(self._row, self.body.summaries) if len(row.cells) == self.width]
+        values = [[value_of(cell, self.decimal) for cell in row.cells] for row in rows]
+        body = Body(
+            np.array([row.line for row in rows], np.int64),
+            np.array(values, float).reshape(len(rows), self.width),
+        )
+        others = (text for text in self.warnings if text not in self.body.summary_warnings)
+        return replace(self, body=body, warnings=tuple(others))
+
     def summary(self) -> Self:
         """Return a table of the last row of totals."""
         if not self.body.summaries:
-            raise InputError(f"{self.path} has no row of totals or averages")
-        line = self.body.summaries[-1]
-        if len(self._row(line).cells) < self.width:
-            raise InputError(f"{self.path}, line {line}: it does not have {self.width} columns")
-        body = Body(np.array([line]), np.full((1, self.width), np.nan))
-        return replace(self, body=body, warnings=())
+            raise FileError(
+                self.path, 'it has no row of totals or averages. `row = "last"` takes its last row'
+            )
+        totals, line = self.totals(), self.body.summaries[-1]
+        if line not in totals.lines:
+            raise FileError(self.path, f"it does not have {self.width} columns", line)
+        return replace(totals.only([-1]), whole=None)
+
+    def log_warnings(self, names: Iterable[str] = ()) -> None:
+        """Log the warnings of a table that is no output. `names` are the columns that were used."""
+        for warning in (*self.warnings, *filter(None, map(self.guess_about, names))):
+            logging.getLogger(__name__).warning("%s: %s", self.path, warning)
 
     def label(self, name: str) -> Label | None:
         """The column or vector of this name. Its heading may have units, as in `drag [N]`."""
@@ -96,9 +113,10 @@ class Table:
         found = self.layout.header.best(name) if self.layout.header else None
         if found and len(found[1]) > 1:
             headings = ", ".join(match.heading.text for match in found[1][:10])
-            raise InputError(
-                f"{self.path}: several columns are called {name!r} ({headings}): "
-                "give the whole heading, or the column's number"
+            raise FileError(
+                self.path,
+                f"several columns are called {name!r} ({headings}): "
+                "give the whole heading, or the column's number",
             )
         return found[1][0] if found else None
 
@@ -119,31 +137,32 @@ class Table:
         """The indices of a column or a vector, given by its name or by a number from 1."""
         if isinstance(wanted, int):
             if wanted > self.width:
-                raise InputError(f"{self.path} has only {self.width} columns, not {wanted}")
+                raise FileError(self.path, f"it has only {self.width} columns, not {wanted}")
             return np.array(wanted - 1)
         if not (self.header or wanted in self.aliases):
+            advice = self.source.advice("Add one, or give its line as `header`", "Add one")
             raise self.source.doubt(
                 None,
                 f"no line of {self.width} column names stands above line {self.source.first_row}, "
-                f"so {wanted!r} cannot be found. Add one, or give its line as `header`",
+                f"so {wanted!r} cannot be found. {advice}",
             )
         if (label := self.label(wanted)) is None:
             hint = suggestion(wanted, [known.heading.text for known in self.labels])
             if not hint.endswith((".", "?")):
                 hint += "."
+            advice = self.source.advice(
+                "give it as `header`", "remove the other lines above the rows"
+            )
             raise self.source.doubt(
                 None,
-                f"it has no column {wanted!r}. {hint} "
-                "If another line holds the names, give it as `header`",
+                f"it has no column {wanted!r}. {hint} If another line holds the names, {advice}",
             )
         return label.columns
 
     def column(self, wanted: str | int) -> int:
         if (columns := self.columns(wanted)).ndim:
             first = self.header[columns.flat[0]]
-            raise InputError(
-                f"{self.path}: {wanted!r} has several columns: name one, like {first!r}"
-            )
+            raise FileError(self.path, f"{wanted!r} has several columns: name one, like {first!r}")
         return int(columns)
 
     def heading(self, column: int) -> Heading:
@@ -175,22 +194,24 @@ class Table:
             return value
         if gaps and NO_VALUE.fullmatch(cell):
             return math.nan
-        place = f"{self.path}, line {row.line}"
         if self.decimal is None and THOUSANDS.fullmatch(cell):
-            raise InputError(
-                f"{place}: {cell!r} could have a decimal or a thousands separator: say which is "
-                "the decimal mark with `decimal`, or save the table with commas between columns"
+            advice = self.source.advice(
+                "Say which is the decimal mark with `decimal`",
+                "Save the table with commas between the columns",
             )
+            words = f"{cell!r} could have a decimal or a thousands separator. {advice}"
+            raise FileError(self.path, words, row.line)
+        leave_out = self.source.key_source.leave_out
         if (odd := odd_character(cell)) and any(map(str.isdigit, cell)):
             fix = f"it has {odd} in it. Write the number without it"
         elif NO_VALUE.fullmatch(cell):
-            fix = f"it has no value. Fill it in, or leave the row out: {LEAVE_OUT}"
+            fix = f"it has no value. Fill it in, or leave the row out: {leave_out}"
         elif is_word(cell) and not any(map(str.isdigit, cell)):
-            fix = f"it is not a number. If the line is not a row, {LEAVE_OUT}"
+            fix = f"it is not a number. If the line is not a row, {leave_out}"
         else:
             mark = "comma" if self.decimal == "," else "point"
             fix = f"write a number with a decimal {mark} and no other separator"
-        raise InputError(f"{place}: {self.heading(column).text} is {cell!r:.80}: {fix}")
+        raise FileError(self.path, f"{self.heading(column).text} is {cell!r:.80}: {fix}", row.line)
 
     def _row(self, line: int) -> Row:
         return Row(line, split(self.source[line], self.layout.delimiter)[: self.width])

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from orchestrator.common.errors import InputError
 from orchestrator.readers.formats.tables import calculix, sections
+from orchestrator.readers.formats.tables.advice import KeySource
 from orchestrator.readers.formats.tables.body import BodyReader
 from orchestrator.readers.formats.tables.cells import (
     DECIMAL_COMMA,
@@ -20,16 +20,15 @@ from orchestrator.readers.formats.tables.cells import (
 )
 from orchestrator.readers.formats.tables.keys import TableKeys
 from orchestrator.readers.formats.tables.labels import Header
-from orchestrator.readers.formats.tables.layout import TableLayout, find_layout
+from orchestrator.readers.formats.tables.layout import NoRowsError, TableLayout, find_layout
 from orchestrator.readers.formats.tables.lines import LayoutError, Lines, SeveralTablesError
 from orchestrator.readers.formats.tables.sections import Section
 from orchestrator.readers.formats.tables.table import Table
 from orchestrator.readers.formats.tables.tecplot_header import size_without_packing
 from orchestrator.readers.formats.tables.workbook import is_workbook, sheet_as_text
 from orchestrator.readers.formats.tecplot import packing
-from orchestrator.readers.text import odd_character, read_text
+from orchestrator.readers.text import FileError, odd_character, read_text
 from orchestrator.readers.transforms.series import not_superseded
-from orchestrator.readers.variable import NoResultError
 
 _SAMPLED = 200  # this many rows usually show the decimal mark
 _ALIKE = 2  # the last number is compared with those of this many rows above it
@@ -43,8 +42,11 @@ _TIME_GOES_BACK = (
 
 
 def read_table(path: Path, keys: TableKeys | None = None, names: Collection[str] = ()) -> Table:
-    """`names` are the columns that will be asked for. They help to tell the header from a title."""
-    return TableFile(path, keys or TableKeys(), names).table()
+    """Read a file's only table. Without `keys`, its messages advise to edit the file.
+
+    `names` are the columns that will be asked for. They help to tell the header from a title.
+    """
+    return TableFile(path, keys or TableKeys(source=KeySource.NOWHERE), names).table()
 
 
 def is_calculix(head: str) -> bool:
@@ -58,9 +60,10 @@ class TableFile:
         self._keys, self._names = keys, names
         self._is_workbook = is_workbook(path)
         if keys.sheet and not self._is_workbook:
-            raise InputError(f"{path} is not a workbook, so it has no sheets: remove `sheet`")
-        text = sheet_as_text(path, keys.sheet, names) if self._is_workbook else read_text(path)
-        self._lines = Lines(path, text, keys.skip)
+            advice = keys.source.advice("remove `sheet`")
+            raise FileError(path, f"it is not a workbook, so it has no sheets: {advice}")
+        text = sheet_as_text(path, keys, names) if self._is_workbook else read_text(path)
+        self._lines = Lines(path, text, keys)
         self._latest: tuple[float | None, Table] | None = None
 
     @property
@@ -78,15 +81,14 @@ class TableFile:
         """Read as `table` does, for a caller that has the key `part` to offer as advice."""
         try:
             return self.table(time)
-
         except SeveralTablesError as error:
             found = [] if self._keys.part else sections.titled_tables(self._lines)
             if len(found) < 2:
                 raise
             advice = sections.several_tables(_choices(found, found))
             raise LayoutError(
-                f"{self._lines.path}: {advice}. If line {error.line} is only a comment, list it in "
-                "`skip`"
+                self._lines.path,
+                f"{advice}. If line {error.line} is only a comment, list it in `skip`",
             ) from None
 
     def _table_at(self, time: float | None) -> Table:
@@ -127,10 +129,10 @@ class TableFile:
             every = sections.titled_tables(lines)
             found = sections.sections_with_words(every, keys.part)
         if not found:
-            raise NoResultError(f"{lines.path} has no table")
+            raise NoRowsError(lines.path, "it has no table")
         is_series = all(own.time is not None and own.path == found[0].path for own in found)
         if len(found) > 1 and not is_series:
-            raise LayoutError(f"{lines.path}: {sections.several_tables(_choices(found, every))}")
+            raise LayoutError(lines.path, sections.several_tables(_choices(found, every)))
         return found
 
     def _read(self, lines: Lines, header: Header | None) -> Table:
@@ -156,11 +158,12 @@ class TableFile:
             if has_other_size or packing.may_be_blocks(body.values):
                 warnings.append(packing.IN_DOUBT)
         if _may_be_cut(lines, layout):
+            advice = lines.advice("`skip = -1` leaves that row out", "If so, remove that row")
             warnings.append(
                 "its last number is shorter than those above, and has no line end: it may be cut. "
-                "`skip = -1` leaves that row out."
+                f"{advice}."
             )
-        return Table(lines, layout, body, decimal, tuple(warnings))
+        return Table(lines, layout, body, decimal, (*warnings, *body.summary_warnings))
 
 
 def _has_columns(section: Section, names: Collection[str]) -> bool:
@@ -204,10 +207,11 @@ def _decimal_mark(lines: Lines, layout: TableLayout) -> str | None:
 def _refuse_lone_decimal_commas(lines: Lines) -> None:
     texts = (lines[line].strip() for line in lines.texts(range(lines.first_row, lines.last + 1)))
     if all(DECIMAL_COMMA.fullmatch(text) for text in texts if "," in text):
-        raise InputError(
-            f"{lines.path}: {lines[lines.first_row].strip()!r} could be one number or two: "
-            'add decimal = "," or decimal = "." to the output, or a line of column names'
+        advice = lines.advice(
+            'Say `decimal = ","` if it is one, or `decimal = "."` if they are two'
         )
+        first = lines[lines.first_row].strip()
+        raise FileError(lines.path, f"{first!r} could be one number or two. {advice}")
 
 
 def _check_odd_spaces(lines: Lines, warnings: list[str]) -> None:
@@ -216,6 +220,6 @@ def _check_odd_spaces(lines: Lines, warnings: list[str]) -> None:
         if found := _GROUPED.search(text := lines[line].strip()):
             words = f"{found[0]!r} has {odd_character(found[0])} in it"
             if " " in text or "\t" in text:
-                raise InputError(f"{lines.path}, line {line}: {words}. Write the number without it")
+                raise FileError(lines.path, f"{words}. Write the number without it", line)
             warnings.append(f"in line {line}, {words}, and was taken for two columns.")
             return

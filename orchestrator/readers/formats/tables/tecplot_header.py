@@ -2,11 +2,11 @@
 
 import math
 
-from orchestrator.common.errors import InputError
 from orchestrator.readers.formats.tables.labels import Header
 from orchestrator.readers.formats.tables.lines import Lines
 from orchestrator.readers.formats.tables.names import parse_headings
 from orchestrator.readers.formats.tecplot.zone_records import ZoneRecord, split_records
+from orchestrator.readers.text import FileError
 
 _NEAREST = 1000  # lines above the rows. Tecplot writes one for each name.
 
@@ -32,11 +32,10 @@ def size_without_packing(lines: Lines, key: str | None) -> int | None:
         return None
     _, zones = _records(lines, above[0], above[-1])
     if any("block" in (zone.packing.lower() or key or "") for zone in zones):
-        raise InputError(
-            f"{lines.path} is in Tecplot's block layout, whose lines are not rows: add "
-            'format = "tecplot", and remove the keys for tables'
+        advice = lines.advice('Add format = "tecplot", and remove the keys for tables')
+        raise FileError(
+            lines.path, f"it is in Tecplot's block layout, whose lines are not rows. {advice}"
         )
-
     if key or not zones or zones[-1].packing or "I" not in zones[-1].settings:
         return None
     counts = [zones[-1].settings.get(index, "1") for index in "IJK"]

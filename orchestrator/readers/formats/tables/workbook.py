@@ -10,10 +10,10 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from orchestrator.common.errors import InputError
 from orchestrator.common.suggestions import same_spelling, suggestion
+from orchestrator.readers.formats.tables.keys import TableKeys
 from orchestrator.readers.formats.tables.names import match, parse_heading
-from orchestrator.readers.text import MAX_TEXT_BYTES
+from orchestrator.readers.text import MAX_TEXT_BYTES, FileError
 
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"  # .xls, and also .xlsx with a password
 _HEAD_ROWS = 100
@@ -25,10 +25,10 @@ def is_workbook(path: Path) -> bool:
         with path.open("rb") as file:
             return file.read(4) in (b"PK\x03\x04", _OLD_WORKBOOK)
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
+        raise FileError(path, str(error.strerror)) from None
 
 
-def sheet_as_text(path: Path, sheet: str | None, names: Collection[str]) -> str:
+def sheet_as_text(path: Path, keys: TableKeys, names: Collection[str]) -> str:
     """Convert the named `sheet`, or else the sheet that has these column `names`."""
     import openpyxl  # slow to load
 
@@ -36,7 +36,7 @@ def sheet_as_text(path: Path, sheet: str | None, names: Collection[str]) -> str:
         with ExitStack() as stack, warnings.catch_warnings(action="ignore"):  # about styles
             with zipfile.ZipFile(path) as archive:
                 if (size := sum(info.file_size for info in archive.infolist())) > MAX_TEXT_BYTES:
-                    raise InputError(f"{path} unpacks to {size:,} bytes: save the sheet as CSV")
+                    raise FileError(path, f"it unpacks to {size:,} bytes: save the sheet as CSV")
 
             def load(data_only: bool) -> Any:
                 file = stack.enter_context(path.open("rb"))
@@ -44,38 +44,38 @@ def sheet_as_text(path: Path, sheet: str | None, names: Collection[str]) -> str:
                 return stack.enter_context(closing(book))
 
             results, formulas = load(data_only=True), load(data_only=False)
-            title = _choose(path, results, sheet, names)
+            title = _choose(path, results, keys, names)
             text = io.StringIO()
             rows = list(map(_cells, _rows(results[title]), _rows(formulas[title])))
             width = max(map(len, rows), default=0)
             padded = (row + [""] * (width - len(row)) for row in rows)
             csv.writer(text, lineterminator="\n").writerows(padded)
             return text.getvalue()
-    except (InputError, MemoryError):
+    except (FileError, MemoryError):
         raise
     except Exception:  # zipfile, the XML parser and openpyxl each have their own exceptions
-        raise InputError(
-            f"{path} cannot be opened as an Excel workbook. It is damaged, has a password or is of "
-            "another kind, like .xls or .ods: save it as .xlsx or .csv"
+        raise FileError(
+            path,
+            "it cannot be opened as an Excel workbook. It is damaged, has a password or is of "
+            "another kind, like .xls or .ods: save it as .xlsx or .csv",
         ) from None
 
 
-def _choose(path: Path, book: Any, sheet: str | None, names: Collection[str]) -> str:
+def _choose(path: Path, book: Any, keys: TableKeys, names: Collection[str]) -> str:
     titles = [worksheet.title for worksheet in book.worksheets]
-    if sheet is not None:
+    if (sheet := keys.sheet) is not None:
         if (title := same_spelling(sheet, titles)) is None:
-            raise InputError(f"{path} has no sheet {sheet!r}. {suggestion(sheet, titles)}")
+            raise FileError(path, f"it has no sheet {sheet!r}. {suggestion(sheet, titles)}")
         return title
     visible = [worksheet for worksheet in book.worksheets if worksheet.sheet_state == "visible"]
     if not visible:
-        raise InputError(f"{path} has no visible sheet with cells. Name a hidden one with `sheet`")
+        advice = keys.source.advice("Name a hidden one with `sheet`", "Make one visible")
+        raise FileError(path, f"it has no visible sheet with cells. {advice}")
     counts = {worksheet.title: _count_names(worksheet, names) for worksheet in visible}
     best = [title for title, count in counts.items() if count == max(counts.values())]
     if len(best) > 1 and max(counts.values()) >= 0:
-        raise InputError(
-            f"{path}: the table may be on any of the sheets {', '.join(best)}. "
-            "Choose one with `sheet`, or save it in a file of its own"
-        )
+        advice = keys.source.advice("Choose one with `sheet`", "Save it in a file of its own")
+        raise FileError(path, f"the table may be on any of the sheets {', '.join(best)}. {advice}")
     return str(best[0])
 
 

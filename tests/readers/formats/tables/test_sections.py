@@ -61,6 +61,22 @@ def test_a_set_of_calculix_is_a_part(table, text, variable):
         table(text, variable=variable)
 
 
+def test_calculix_may_print_steps_and_unknown_tables_between_its_tables(table):
+    text = ""
+    for step, value in ((1, "3.0E+02"), (2, "3.5E+02")):
+        text += f"\n{'S T E P':>31}       {step}\n\n\n{'INCREMENT':>41}     1\n\n\n"
+        text += f" temperatures for set HOT and time  0.{step}000000E+01\n\n         7  {value}\n"
+        text += " \n total number of contact elements for time  0.1000000E+01\n\n     4\n" * (
+            step - 1
+        )
+    found = table(text, variable="temperatures", times="all")
+    assert (found.values.tolist(), found.warnings) == ([300, 350], ())
+    heading = "     B U C K L I N G   F A C T O R   O U T P U T\n\n MODE NO       BUCKLING\n"
+    text = f"{heading}                FACTOR\n\n      1   0.5E+02\n      2   0.9E+02\n{text}"
+    found = table(text, variable=2, part="buckling factor output", row="first")
+    assert (found.values, found.warnings) == (50, ())
+
+
 @given(
     title=st.sampled_from(["Case {}", "# Case {}", "*** case {} ***", "Run 7, case {}\nRe = 100"]),
     names=st.sampled_from(["x drag\n", "# x drag\n", "x drag\nm N\n", "x drag\n------\n", ""]),

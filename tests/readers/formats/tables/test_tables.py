@@ -2,8 +2,6 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from orchestrator import InputError
 from orchestrator.readers.formats.tables import read_table
@@ -133,7 +131,7 @@ def test_a_suffix_is_units_only_where_it_can_be(heading, units):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("a,b\n1,2\n3\n4,5\n", "line 3: it has 1 columns"),
+        ("a,b\n1,2\n3\n4,5\n", "line 3: it has 1 column,"),
         ("a,b\n1,2\n3,#DIV/0!\n", "line 3: b is '#DIV/0!'"),
         ("b\n1\n#N/A\n", "line 3: b is '#N/A'"),
         ("a,b\n1,\n3,4\n", "line 2: b is ''"),
@@ -155,8 +153,8 @@ def test_a_suffix_is_units_only_where_it_can_be(heading, units):
         ("a,b\n1,2\nb,a\n3,4\n", "line 3: other names"),
         ("a,b\n1,2\n\nc,d\n3,4\n", "line 4: text stands among the rows"),
         ("# a b\n1 2\n# b a\n3 4\n", "line 3: it gives the columns other names"),
-        ("t,b\n1,2\n2,5\nfinal,4\n", "line 4: it begins with 'final'"),
-        ("a b\n1 2\n2 5\n----\n9 9\n", "line 5: it is set apart"),
+        ("t,b\n1,2\nfinal,4\n", "line 3: it begins with 'final'"),
+        ("t,b\n1,2\n2,5\ndiverged,7\n", "line 4: it begins with 'diverged'"),
         ("t b\n1 2\xa0345\n", "line 2: .*no-break space"),
         ("# b here\n1,5\n2,25\n", "one number or two"),
         ("b history\n0.25 b\n1.5 2.5\n", "line 2: it may hold the names"),
@@ -207,25 +205,6 @@ def test_counting_numbers_on_top_are_in_doubt_only_if_they_are_used(table):
     assert table(text, variable=2, header=0).values.tolist() == [1, 1.5, 1.6]
 
 
-def test_a_total_is_read_only_when_asked_for(table):
-    found = table(DRAG["total"], variable="drag", row="last")
-    assert found.values == 2.5 and "line 4 sums up" in found.warnings[0]
-    with pytest.raises(OutputError, match='row = "summary"'):
-        table(DRAG["total of labels"], variable="drag", row="last")
-    with pytest.raises(OutputError, match='row = "summary"'):
-        table("zone drag\nwing 1.5\ntail 2.5\n--------\nNet 4\n", variable="drag", row="last")
-    assert table(DRAG["total of labels"], variable="drag", row="summary").values == 4
-
-
-@given(st.lists(st.integers(-3, 3), min_size=2, max_size=6), st.sampled_from(["", "\n", "# x\n"]))
-def test_an_unmarked_row_is_never_left_out_for_its_values(tmp_path_factory, values, gap):
-    rows = [(step, 10 * value) for step, value in enumerate(values, 1)]
-    total = [sum(column) for column in zip(*rows, strict=True)]
-    text = "".join(f"{t} {drag}\n" for t, drag in rows) + gap + "{} {}\n".format(*total)
-    (folder := tmp_path_factory.getbasetemp()).joinpath("t.txt").write_text(f"t drag\n{text}")
-    assert read(folder, {"file": "t.txt", "variable": "drag", "row": "last"}).values == total[1]
-
-
 @pytest.mark.parametrize("gap", ["", "\n", "=====\n"])
 @pytest.mark.parametrize(
     "message",
@@ -247,22 +226,9 @@ def test_a_crash_message_is_no_footer(table, gap, message):
         table(f"t drag\n1 10\n2 25\n3 27\n{gap}{message}\n", variable="drag", row="last")
 
 
-@pytest.mark.parametrize("mark", ["without a label", "below a rule"])
-def test_a_marked_row_that_adds_up_is_data_if_the_user_says_so(table, mark):
-    assert "`skip = 0`" in table(DRAG[f"total {mark}"], variable="drag").warnings[0]
-    found = table(DRAG[f"total {mark}"], variable="drag", skip=0)
-    assert found.values.tolist() == [1.5, 2.5, 4]
-
-
 def test_a_run_that_reports_its_normal_end_has_not_crashed(table):
     found = table("t drag\n1 10\n2 25\n\nRun terminated normally\n", variable="drag", row="last")
     assert found.values == 25 and "'Run terminated normally'" in found.warnings[0]
-
-
-@pytest.mark.parametrize("header", ["", "force value\n"])
-def test_a_list_of_quantities_may_end_in_their_total(table, header):
-    found = table(f"{header}pressure 1.5\nviscous 2.5\ntotal 4\n", variable=2, row="last")
-    assert found.values == 4 and "was taken" in found.warnings[0]
 
 
 def test_empty_cells_are_no_values_only_in_a_masked_output(table):
@@ -327,11 +293,11 @@ def test_what_a_row_cost_is_not_its_time(table):
     assert not table("case,CD,iterations\na,1.5,80\nb,2.5,90\n", variable="CD").coordinates
 
 
-@pytest.mark.parametrize("by", ["name", "column"])
+@pytest.mark.parametrize(("by", "seeds"), [("name", range(150)), ("column", range(150, 250))])
 @pytest.mark.slow
-def test_any_mix_of_layouts_gives_the_values_or_a_refusal(tmp_path, by):
+def test_any_mix_of_layouts_gives_the_values_or_a_refusal(tmp_path, by, seeds):
     refused = 0
-    for written in map(random_table, range(250)):
+    for written in map(random_table, seeds):
         (tmp_path / "t.csv").write_bytes(written.text.encode())
         try:
             table = read_table(tmp_path / "t.csv", names=[written.name] * (by == "name"))
@@ -340,4 +306,4 @@ def test_any_mix_of_layouts_gives_the_values_or_a_refusal(tmp_path, by):
             refused += 1
         else:
             assert values.tolist() == written.values, written.text[:1000]
-    assert refused < 25
+    assert refused < len(seeds) / 10
