@@ -50,10 +50,11 @@ def _unsolved(table: Table, roles: Roles, values: dict[str, Array]) -> Iterator[
         if roles.state is None:
             name, label = next(iter(roles.outputs.items()))
             cell = row.cells[label.columns.flat[0]] or "empty"
-            advice = table.source.advice(
-                "remove the runs that failed, or list their lines in `skip`"
+            or_skip = table.source.advice(", or list their lines in `skip`", "")
+            raise InputError(
+                f"{table.path}, line {row.line}: {name} is {cell}: "
+                f"remove the runs that failed{or_skip}"
             )
-            raise InputError(f"{table.path}, line {row.line}: {name} is {cell}: {advice}")
         if row.cells[roles.state] != SampleState.DONE:
             yield index
 

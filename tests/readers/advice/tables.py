@@ -58,6 +58,7 @@ STRANDS = "".join(
     f'ZONE T="{title}", I=2, F=POINT, STRANDID={strand}, SOLUTIONTIME={strand}\n0 {strand}\n1 5\n'
     for title, strand in (("early", 1), ("late", 2))
 )
+ZONES = 'VARIABLES = X b\nZONE T="u"\n0 1\n1 2\nZONE T="v"\n0 3\n1 4\n'
 BLOCK_ZONE = "VARIABLES = X b\nZONE I=2, F=BLOCK\n0 1\n5 6\n"
 
 CASES = {
@@ -249,6 +250,23 @@ CASES = {
         [1, 3, 2, 4],
     ),
     "zone that has ended": tecplot(STRANDS, {}, "`part`", {"part": "late"}, [2, 5], warns=True),
+    "rows of a zone": warning(
+        ZONES, {"part": "v", "row": "last"}, "remove `row`", {"row": None}, [3, 4]
+    ),
+    "several zones": table(
+        ZONES,
+        {"row": "last"},
+        'format = "tecplot".*`part`',
+        {"format": "tecplot", "row": None, "part": "v"},
+        [3, 4],
+    ),
+    "rows over several lines": table(
+        "VARIABLES = X a b\nZONE\n0 1\n2\n1 3\n4\n",
+        {},
+        'format = "tecplot"',
+        {"format": "tecplot"},
+        [2, 4],
+    ),
     "repeat counts": tecplot(
         "ZONE I=200, F=BLOCK\n200*0 200*7\n",
         {"max_size": "2KB"},

@@ -218,6 +218,7 @@ def test_the_rows_of_several_zones_are_no_single_table(tmp_path):
     text = 'VARIABLES = "X", "P"\nZONE T="top", I=2\n0 1\n1 2\nZONE T="bottom"\n2 3\n3 4\n5 6\n'
     line = field(tmp_path, text, file="u.dat", part="bottom", dims=["x"])
     assert (line.values.tolist(), line.coordinates["x"].values.tolist()) == ([3, 4, 6], [2, 3, 5])
+    assert not line.warnings  # without I=, its numbers cannot be in blocks
     assert "top, bottom were joined" in field(tmp_path, text, 2, "u.dat").warnings[-1]
     with pytest.raises(OutputError, match="line 5"):
         field(tmp_path, text, file="u.dat", row="last")

@@ -276,13 +276,13 @@ class BodyReader:
         if is_odd or gap & {Role.BLANK, Role.RULE} or (self._label_columns and not label):
             # Some solvers print a rule after every twenty steps.
             is_next_step = self._rules > 1 and not (is_odd or self._first_numeric)
-            is_damaged = mentions_failure(cells[0]) or not any(map(is_number, cells))
+            has_numbers = any(map(is_number, cells))
             self._marks[index] = Marks(
                 lacks_label=not cells[0] if is_odd else bool(self._label_columns and not label),
-                word_for_number=cells[0] if is_odd and is_word(cells[0]) else None,
+                word_for_number=cells[0] if is_odd and has_numbers and is_word(cells[0]) else None,
                 is_below_rule=Role.RULE in gap,
                 is_below_blank=Role.BLANK in gap,
-                may_be_total=not (is_damaged or is_next_step),
+                may_be_total=has_numbers and not (is_next_step or mentions_failure(cells[0])),
             )
 
     def _without_summaries(self, lines: NDArray[np.int64], values: Array) -> Body:
@@ -299,8 +299,7 @@ class BodyReader:
         warnings = list(summary_warnings.about_certain(certain, source))
         dropped = list(found.certain)
         if not self.lines.skips_nothing:  # otherwise the user says that doubtful rows are data
-            closing = [row for row in found.possible if not np.isnan(values[row]).all()]
-            self._check_words_for_numbers(lines, closing, begins_with_axis)
+            self._check_words_for_numbers(lines, found.possible, begins_with_axis)
             dropped += found.likely
             warnings += summary_warnings.about_doubtful(found, self._marks, lines, values, source)
         totals = sorted([*certain, *lines[[*found.likely]].tolist()])

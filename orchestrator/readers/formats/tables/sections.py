@@ -131,4 +131,5 @@ def _is_labeled_row(text: str, follows_text: bool) -> bool:
     cells = _CELL.findall(text)
     ends_in_number = bool(cells) and is_number(cells[-1])
     is_setting = "=" in text or ":" in text
-    return ends_in_number and (begins_like_summary(text) or (follows_text and not is_setting))
+    is_total = begins_like_summary(text) or cells[:1] == ["Net"]  # as in Fluent's reports
+    return ends_in_number and (is_total or (follows_text and not is_setting))

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orchestrator.common.suggestions import suggestion
+from orchestrator.common.wording import listed
 from orchestrator.readers.formats.tables.body import Body
 from orchestrator.readers.formats.tables.cells import NO_VALUE, THOUSANDS, is_word, split, value_of
 from orchestrator.readers.formats.tables.labels import Columns, Label
@@ -112,10 +113,10 @@ class Table:
             return self.aliases[name]
         found = self.layout.header.best(name) if self.layout.header else None
         if found and len(found[1]) > 1:
-            headings = ", ".join(match.heading.text for match in found[1][:10])
+            headings = (f"{own.columns.flat[0] + 1}: {own.heading.text}" for own in found[1])
             raise FileError(
                 self.path,
-                f"several columns are called {name!r} ({headings}): "
+                f"several columns are called {name!r} ({listed(headings)}): "
                 "give the whole heading, or the column's number",
             )
         return found[1][0] if found else None

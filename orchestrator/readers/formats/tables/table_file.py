@@ -24,7 +24,7 @@ from orchestrator.readers.formats.tables.layout import NoRowsError, TableLayout,
 from orchestrator.readers.formats.tables.lines import LayoutError, Lines, SeveralTablesError
 from orchestrator.readers.formats.tables.sections import Section
 from orchestrator.readers.formats.tables.table import Table
-from orchestrator.readers.formats.tables.tecplot_header import size_without_packing
+from orchestrator.readers.formats.tables.tecplot_header import has_zone, size_without_packing
 from orchestrator.readers.formats.tables.workbook import is_workbook, sheet_as_text
 from orchestrator.readers.formats.tecplot import packing
 from orchestrator.readers.text import FileError, odd_character, read_text
@@ -35,6 +35,10 @@ _ALIKE = 2  # the last number is compared with those of this many rows above it
 _HEAD = 2**12  # CalculiX's first title is within this many characters
 _EXPONENTIAL = re.compile(r"\d\.\d+[eEdD][+-]\d+")
 _GROUPED = re.compile(r"(?<![\d.,])\d{1,3}[\xa0\u2009\u202f]\d{3}(?!\d)")
+_AS_TECPLOT = (
+    "If it has several zones, or rows that run over several lines, say "
+    '`format = "tecplot"` and remove the keys for tables. `part` then chooses a zone.'
+)
 _TIME_GOES_BACK = (
     "its time goes back, and the later tables replace the earlier ones. A number as `part` chooses "
     "any table."
@@ -78,11 +82,15 @@ class TableFile:
         return self._latest[1]
 
     def table_for_output(self, time: float | None = None) -> Table:
-        """Read as `table` does, for a caller that has the key `part` to offer as advice."""
+        """Read as `table` does, for a caller that can follow advice about `part` and `format`."""
         try:
             return self.table(time)
-        except SeveralTablesError as error:
-            found = [] if self._keys.part else sections.titled_tables(self._lines)
+        except LayoutError as error:
+            if has_zone(self._lines):
+                raise type(error)(error.path, f"{error.words}\n{_AS_TECPLOT}", error.line) from None
+            if self._keys.part or not isinstance(error, SeveralTablesError):
+                raise
+            found = sections.titled_tables(self._lines)
             if len(found) < 2:
                 raise
             advice = sections.several_tables(_choices(found, found))

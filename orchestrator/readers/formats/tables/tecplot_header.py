@@ -8,6 +8,7 @@ from orchestrator.readers.formats.tables.names import parse_headings
 from orchestrator.readers.formats.tecplot.zone_records import ZoneRecord, split_records
 from orchestrator.readers.text import FileError
 
+_HEAD = 2**16  # the first zone begins within this many characters
 _NEAREST = 1000  # lines above the rows. Tecplot writes one for each name.
 
 
@@ -40,6 +41,10 @@ def size_without_packing(lines: Lines, key: str | None) -> int | None:
         return None
     counts = [zones[-1].settings.get(index, "1") for index in "IJK"]
     return math.prod(map(int, counts)) if all(map(str.isdecimal, counts)) else None
+
+
+def has_zone(lines: Lines) -> bool:
+    return bool(split_records(lines.text[:_HEAD])[1])
 
 
 def _above(lines: Lines) -> range:

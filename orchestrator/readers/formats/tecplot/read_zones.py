@@ -26,6 +26,7 @@ _AXIS = re.compile(r"(?:coordinate|points?)?[ _:-]?([xyz])(?:[ _-]?coordinate)?(
 _INDICES = ("i", "j", "k")
 _BINARY_MARK = b"#!TDV"
 _AS_COLUMN = 'it was read as a column of a table: `format = "tecplot"` puts it on its grid'
+_NO_ROWS = "its zones were read whole, since only a table has rows: remove `row` and `where`"
 _STRAND_MISSING = (
     "some of its zones were not written at this time, and were left out: `part` names the zones "
     "to read"
@@ -110,6 +111,8 @@ def read(request: Request) -> Variable:
     variable = read_blocks(request, blocks)
     if not request.output.parts and set(map(_strand, zones)) - set(map(_strand, current.values())):
         variable = variable.with_warnings(_STRAND_MISSING)
+    if request.output.row or request.output.where:
+        variable = variable.with_warnings(_NO_ROWS)
     if len(zones) == 1 and zones[0].record.is_a_table and _is_meant_as_a_column(request):
         values = variable.values.reshape(*variable.values.shape[:-3], -1, order="F")
         column = Variable(values, ("component", UNNAMED)[-values.ndim :], variable.units)

@@ -14,18 +14,19 @@ from orchestrator.readers.formats.tecplot.zone_records import (
     parse_numbers,
     variable_sets,
 )
+from orchestrator.readers.mesh import cell_types
 from orchestrator.readers.mesh.polyhedra import cells_from_faces, polygons_from_edges
 from orchestrator.readers.mesh.unstructured import Cells, Indices, Rows, alike_cells
 
-# For each type of zone: VTK's cell type, the number of corners, and the dimension.
+# For each type of zone: VTK's cell type, and the number of corners if that is fixed.
 _ELEMENTS = {
-    "LINESEG": (3, 2, 1),
-    "TRIANGLE": (5, 3, 2),
-    "QUADRILATERAL": (9, 4, 2),
-    "TETRAHEDRON": (10, 4, 3),
-    "BRICK": (12, 8, 3),
-    "POLYGON": (7, 0, 2),
-    "POLYHEDRON": (42, 0, 3),
+    "LINESEG": (cell_types.LINE, 2),
+    "TRIANGLE": (cell_types.TRIANGLE, 3),
+    "QUADRILATERAL": (cell_types.QUAD, 4),
+    "TETRAHEDRON": (cell_types.TETRAHEDRON, 4),
+    "BRICK": (cell_types.HEXAHEDRON, 8),
+    "POLYGON": (cell_types.POLYGON, 0),
+    "POLYHEDRON": (cell_types.POLYHEDRON, 0),
 }
 
 
@@ -50,7 +51,7 @@ class Zone:
     def dimension(self) -> int:
         if self.record.is_ordered:
             return sum(count > 1 for count in self.counts)
-        return _ELEMENTS[self._element][2]
+        return int(cell_types.DIMENSIONS[_ELEMENTS[self._element][0]])
 
     def shape(self, place: str) -> tuple[int, ...]:
         if place == "point":
@@ -90,18 +91,18 @@ class Zone:
         if zone is not self:
             return zone.cells
         rest, count = self._split[1], self.record.count("E")
-        kind, corners, _ = _ELEMENTS[self._element]
+        kind, corners = _ELEMENTS[self._element]
         if corners:
             return alike_cells(kind, self._nodes(rest[: count * corners]).reshape(count, corners))
-        faces = self.record.count("FACES")
-        sizes, rest = np.split(rest, [faces]) if kind == 42 else (np.full(faces, 2), rest)
+        faces, is_solid = self.record.count("FACES"), kind == cell_types.POLYHEDRON
+        sizes, rest = np.split(rest, [faces]) if is_solid else (np.full(faces, 2), rest)
         nodes, left, right, _ = np.split(rest, np.cumsum([int(sizes.sum()), faces, faces]))
         sides = np.concatenate([left, right]).astype(np.int64) - 1
         if len(right) < faces or sizes.min(initial=2) < 2 or sides.max(initial=0) >= count:
             raise ValueError("a zone's faces do not fit its header")
         outward = Rows.of_sizes(self._nodes(nodes), sizes.astype(np.int64))
         inside = np.flatnonzero(sides >= 0)
-        build = cells_from_faces if kind == 42 else polygons_from_edges
+        build = cells_from_faces if is_solid else polygons_from_edges
         return build(Rows.joined([outward, outward.reversed()]).take(inside), sides[inside], count)
 
     @cached_property
@@ -143,7 +144,9 @@ class Zone:
     def _stated_packing(self) -> str:
         if any(self.places[number] == "cell" for number in self._own):
             return "block"
-        return self.record.packing.lower() or self.packing or ""
+        # Blocks cannot be told apart without their length.
+        lacks_size = self.record.is_ordered and "I" not in self.record.settings
+        return self.record.packing.lower() or self.packing or ("point" if lacks_size else "")
 
     @cached_property
     def _is_in_blocks(self) -> bool:

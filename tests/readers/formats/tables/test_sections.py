@@ -104,6 +104,13 @@ def test_a_title_chooses_exactly_its_rows(
         assert read(folder, keys).values.ravel().tolist() == tables[case - 1]
 
 
+def test_the_net_row_of_fluents_report_stays_with_its_table(table):
+    text = (
+        "Forces\nZone Total\nwing 1.5\ntail 2.5\n---- ---\nNet 4\n\nMoments\nZone Total\nwing 7.5\n"
+    )
+    assert table(text, variable="Total", part="Forces", row="summary").values == 4
+
+
 def test_names_that_a_restart_repeats_do_not_end_a_table(table):
     text = "Wing\nt drag\n0 1\nt drag\n1 2\n\nTail\nt drag\n0 3\n"
     assert table(text, variable="drag", part="Wing").values.tolist() == [1, 2]
