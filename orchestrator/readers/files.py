@@ -84,7 +84,9 @@ class SolverFiles:
         """Return the matches. Raise an error unless the solver wrote the last of them."""
         if not (matches := self.matches(pattern)):
             beside = self.matches(str(PurePath(pattern).with_name("*")))
-            hint = suggestion(PurePath(pattern).name, [sibling.name for sibling in beside])
+            hint = "Its folder is missing or empty"
+            if beside:
+                hint = suggestion(PurePath(pattern).name, [sibling.name for sibling in beside])
             raise NoResultError(f"the solver wrote no {pattern}: check `file`. {hint}")
         if (name := self.name_of(matches[-1])) in self.stale:
             raise NoResultError(f"the solver did not write {name}: it is older. Check `file`")
@@ -96,8 +98,8 @@ class SolverFiles:
         if folder.is_dir():
             with os.scandir(folder) as entries:
                 is_folder |= {entry.name: entry.is_dir() for entry in entries}
-        names = sorted(is_folder)
-        return Listing([n for n in names if not is_folder[n]], [n for n in names if is_folder[n]])
+        folders = {name for name in is_folder if is_folder[name]}
+        return Listing(sorted(is_folder.keys() - folders), sorted(folders))
 
     def has(self, path: Path) -> bool:
         return path.exists() or self.was_dropped(path)

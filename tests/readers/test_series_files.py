@@ -10,9 +10,10 @@ from tests.readers.kept import read_twice
 from tests.reading import read
 
 START = datetime(2020, 6, 1, 11, 40)
+CLASSIC = "NETCDF3_64BIT_OFFSET"
 
 
-def wrf_frames(folder, variables, kind="NETCDF4"):
+def wrf_frames(folder, variables, kind=CLASSIC):
     """One frame in each file, every ten minutes across a full hour."""
     for frame in range(4):
         date = f"{START + timedelta(minutes=10 * frame):%Y-%m-%d_%H:%M:%S}"
@@ -30,7 +31,8 @@ def wrf_frames(folder, variables, kind="NETCDF4"):
 
 
 def records(path, dim, name, times, values, **attributes):
-    with netCDF4.Dataset(path, "w") as file:
+    # Each kind of file marks an unlimited dim in its own way. Only `frame` depends on that mark.
+    with netCDF4.Dataset(path, "w", format="NETCDF4" if dim == "frame" else CLASSIC) as file:
         file.createDimension(dim, None)
         file.createDimension("xi_rho", 2)
         file.createVariable(name, "f8", dim)[:] = times
@@ -38,7 +40,7 @@ def records(path, dim, name, times, values, **attributes):
         file.createVariable("zeta", "f8", (dim, "xi_rho"))[:] = np.add.outer(values, [0, 10])
 
 
-@pytest.mark.parametrize("kind", ["NETCDF4", "NETCDF3_64BIT_OFFSET"])
+@pytest.mark.parametrize("kind", [pytest.param("NETCDF4", marks=pytest.mark.slow), CLASSIC])
 @pytest.mark.parametrize(("variables", "step"), [(["Times", "XTIME"], 10), (["Times"], 600)])
 def test_the_frames_of_wrf_are_joined_by_their_times(tmp_path, kind, variables, step):
     wrf_frames(tmp_path, variables, kind)

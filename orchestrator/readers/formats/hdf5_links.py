@@ -18,7 +18,7 @@ from orchestrator.readers.variable import NoResultError
 _DEEPEST = 16  # links in a row, as in HDF5 itself
 
 
-class Linked:
+class LinkedFile:
     def __init__(self, request: Request, stack: ExitStack) -> None:
         self._request, self._stack = request, stack
         self._opened: dict[Path, Any] = {}
@@ -41,9 +41,8 @@ class Linked:
                     f"it points to {path} in {Path(found.file.filename).name}, which is not there"
                 )
             if isinstance(link, h5py.ExternalLink):
-                found = self.get(
-                    link.path, self._open(self._beside(found, link.filename)), depth + 1
-                )
+                other = self._open(self._beside(found, link.filename))
+                found = self.get(link.path, other, depth + 1)
             elif isinstance(link, h5py.SoftLink):
                 found = self.get(link.path, found, depth + 1)
             else:
@@ -66,10 +65,8 @@ class Linked:
     def _need_sources(self, dataset: Any, depth: int) -> None:
         properties = dataset.id.get_create_plist()
         for index in range(properties.get_virtual_count()):
-            name, path = (
-                properties.get_virtual_filename(index),
-                properties.get_virtual_dsetname(index),
-            )
+            name = properties.get_virtual_filename(index)
+            path = properties.get_virtual_dsetname(index)
             if "%b" in name:  # stands for any number of numbered files
                 pattern = Path(dataset.file.filename).parent / name.replace("%b", "*")
                 files = self._request.all_files
@@ -94,9 +91,9 @@ class Linked:
         for name in group:
             path, link = f"{prefix}{name}", group.get(name, getlink=True)
             is_on_the_way = any(target.startswith(f"{path}/") for target in wanted)
-            if not (isinstance(link, h5py.HardLink) or is_on_the_way) or isinstance(
-                found := self.get(name, group), h5py.Dataset
-            ):
+            if not (isinstance(link, h5py.HardLink) or is_on_the_way):
+                yield path  # a link, which is followed only if it is read
+            elif isinstance(found := self.get(name, group), h5py.Dataset):
                 yield path
             elif isinstance(found, h5py.Group) and found not in (*above, group):
                 yield from self._names(found, f"{path}/", wanted, (*above, group))
@@ -116,18 +113,17 @@ class Linked:
             except OSError as error:
                 which = "it" if path == self._request.path else path.name
                 if error.errno:
-                    raise ValueError(
-                        f"{which} cannot be opened: {os.strerror(error.errno)}"
-                    ) from None
-                kind = (
-                    "cut short, or was never closed" if h5py.is_hdf5(path) else "not an HDF5 file"
-                )
-                raise ValueError(f"{which} is {kind}") from None
+                    fault = f"cannot be opened: {os.strerror(error.errno)}"
+                elif h5py.is_hdf5(path):
+                    fault = "is cut short, or was never closed"
+                else:
+                    fault = "is not an HDF5 file"
+                raise ValueError(f"{which} {fault}") from None
             self._opened[path] = self._stack.enter_context(file)
         return self._opened[path]
 
 
 @contextmanager
-def open_linked(request: Request) -> Iterator[Linked]:
+def open_linked(request: Request) -> Iterator[LinkedFile]:
     with ExitStack() as stack:
-        yield Linked(request, stack)
+        yield LinkedFile(request, stack)

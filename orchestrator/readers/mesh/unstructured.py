@@ -80,22 +80,19 @@ class Cells:
 
 
 def mesh_coordinates(points: NDArray[Any], cells: Cells) -> dict[str, Variable]:
-    def indices(values: Indices, dim: str) -> Variable:
-        return Variable(values, (dim,))
-
     coordinates = {
         "mesh_points": Variable(points, ("point", "axis")),
-        "mesh_connectivity": indices(cells.corners.values, "corner"),
-        "mesh_offsets": indices(cells.corners.offsets, "cell_bound"),
-        "mesh_types": indices(cells.types, "cell"),
+        "mesh_connectivity": Variable(cells.corners.values, ("corner",)),
+        "mesh_offsets": Variable(cells.corners.offsets, ("cell_bound",)),
+        "mesh_types": Variable(cells.types, ("cell",)),
     }
     if cells.faces is None or cells.face_ids is None:
         return coordinates
     return coordinates | {
-        "mesh_face_connectivity": indices(cells.faces.values, "face_corner"),
-        "mesh_face_offsets": indices(cells.faces.offsets, "face_bound"),
-        "mesh_face_ids": indices(cells.face_ids.values, "cell_face"),
-        "mesh_face_id_offsets": indices(cells.face_ids.offsets, "cell_bound"),
+        "mesh_face_connectivity": Variable(cells.faces.values, ("face_corner",)),
+        "mesh_face_offsets": Variable(cells.faces.offsets, ("face_bound",)),
+        "mesh_face_ids": Variable(cells.face_ids.values, ("cell_face",)),
+        "mesh_face_id_offsets": Variable(cells.face_ids.offsets, ("cell_bound",)),
     }
 
 

@@ -45,9 +45,9 @@ class Step:
         if np.isnan(columns).any():
             is_masked = np.isnan(next(iter(self._nearest)) @ columns)
             is_masked[self.weights.is_outside] = True
-            while (np.isnan(result) & ~is_masked).any() and (
-                more := next(results, None)
-            ) is not None:
+            while (np.isnan(result) & ~is_masked).any():
+                if (more := next(results, None)) is None:
+                    break
                 result = np.where(np.isnan(result), more, result)
             result[is_masked] = np.nan
         result[self.weights.is_outside] = np.nan

@@ -80,7 +80,9 @@ class MeshWeights:
 def _in_columns(positions: Mapping[str, Array], labels: Mapping[str, Array]) -> Array:
     """The positions as three columns in the order of `labels`, with 0 for what they lack."""
     if len(labels) > 3:
-        raise ValueError(f"it has the coordinates {', '.join(labels)}, and three are the most")
+        raise ValueError(
+            f"it has the coordinates {', '.join(labels)}, but at most three are interpolated"
+        )
     columns = np.zeros((len(next(iter(positions.values()))), 3))
     for column, label in enumerate(labels):
         columns[:, column] = positions.get(label, 0)

@@ -77,11 +77,12 @@ def _onto_sites(variable: Variable, sites: Sites, options: _Options) -> Variable
 def _without_thin_axes(variable: Variable, source: Source, labels: Iterable[str]) -> Variable:
     """Drop the axis along which a 2-D case is flat or one cell thick, unless `onto` names it."""
     named = set(labels)
-    for name, middle in source.thin_axes().items() if named & set(SPACE) else ():
+    if named.isdisjoint(SPACE):
+        return variable
+    for name, middle in source.thin_axes().items():
         if name not in named:
-            variable = _interpolated(
-                variable, targets.on_grid({name: np.array(middle)}), _Options(may_miss=True)
-            )
+            cut = targets.on_grid({name: np.array(middle)})
+            variable = _interpolated(variable, cut, _Options(may_miss=True))
     return variable
 
 

@@ -72,11 +72,12 @@ class Source:
         dims, own = self.dims_of(wanted), self.variable.dims
         values = np.moveaxis(self.variable.values, list(map(own.index, dims)), range(-len(dims), 0))
         by_dim = {self.nodes[label].dims: label for label in wanted}
-        if self.mesh_dim not in dims and len(wanted) == len(dims):  # noqa: SIM102
-            if all((dim,) in by_dim for dim in dims):
-                labels = [by_dim[dim,] for dim in dims]
-                warnings = [warning for label in labels for warning in self._check_order(label)]
-                return self._along_axes({k: wanted[k] for k in labels}, values, smooth), warnings
+        has_axis_for_each_dim = len(wanted) == len(dims) and all((dim,) in by_dim for dim in dims)
+        if has_axis_for_each_dim and self.mesh_dim not in dims:
+            labels = [by_dim[dim,] for dim in dims]
+            warnings = [warning for label in labels for warning in self._check_order(label)]
+            in_order = {label: wanted[label] for label in labels}
+            return self._along_axes(in_order, values, smooth), warnings
         others, shape = values.shape[: -len(dims)], next(iter(wanted.values())).shape
         rows = values.reshape(np.prod(others, dtype=int), -1)
         flat = {label: positions.ravel() for label, positions in wanted.items()}

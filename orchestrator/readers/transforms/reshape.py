@@ -53,17 +53,10 @@ def reshape_column(variable: Variable, output: Output) -> Variable | None:
     if len(shape) < 2:
         return None
     dims = output.dims[-len(shape) :] if output.dims else (UNNAMED,) * len(shape)
-    flat = {
-        k: coordinate
-        for k, coordinate in variable.coordinates.items()
-        if coordinate.values.shape == (length,)
-    }
+    named = variable.coordinates.items()
+    flat = {label: axis for label, axis in named if axis.values.shape == (length,)}
     order = _order(output.order, shape, dims, flat)
-    coordinates = {
-        k: coordinate
-        for k, coordinate in variable.coordinates.items()
-        if row_dim not in coordinate.dims
-    }
+    coordinates = {label: axis for label, axis in named if row_dim not in axis.dims}
     for label, coordinate in flat.items():
         grid = coordinate.values.reshape(shape, order=order)
         if label in dims:
@@ -100,7 +93,7 @@ def _order(
             'curved grid give other dims, like ["i", "j"], and name the columns in coordinates'
         )
     if declared and declared not in possible:
-        raise ValueError(f'by its columns {columns} it has order = "{possible[0]}": correct order')
+        raise ValueError(f'its columns {columns} show another order: write order = "{possible[0]}"')
     if declared or len(possible) == 1 or sum(size > 1 for size in shape) < 2:
         return declared or possible[0]
     raise ValueError('to reshape it, add order: "F" if the first index varies fastest, else "C"')

@@ -164,7 +164,8 @@ def test_however_a_case_is_written_it_reads_the_same(original, case, way):
         ("C", {"part": "wall"}),
         ("p", {"part": "left"}),
     ):
-        assert_same(field(case, name, **keys), field(original, name, **keys))
+        expected = read(original, {"file": "case.foam", "variable": name, **keys})
+        assert_same(field(case, name, **keys), expected)
 
 
 def rewritten(content, label, scalar):
@@ -189,8 +190,8 @@ def test_a_binary_case_without_arch_is_read_at_any_size_of_numbers(original, cas
     for path in (case / name for name in [*mesh, "0.3/p", "0.3/C"]):
         assert b"binary" in path.read_bytes()
         path.write_bytes(rewritten(path.read_bytes(), label, scalar))
-    for name, keys in (("p", {}), ("C", {"part": "wall"})):
-        found, expected = field(case, name, **keys), field(original, name, **keys)
+    for keys in ({"variable": "p"}, {"variable": "C", "part": "wall"}):
+        found, expected = (read(own, {"file": "case.foam", **keys}) for own in (case, original))
         np.testing.assert_array_equal(found.values, expected.values.astype(scalar))
         np.testing.assert_allclose(corner_means(found), corner_means(expected), **SINGLE)
 

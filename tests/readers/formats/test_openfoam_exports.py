@@ -16,7 +16,6 @@ EXPORTS = {
     "binary/duct.case": {},
     "text/duct.case": {},
     "VTK/duct.vtm.series": {"location": "cell"},
-    "VTK/duct_*.vtm": {"location": "cell"},
 }
 
 
@@ -54,10 +53,13 @@ def test_an_export_has_the_cases_values_at_its_cells(case, file, keys):
         np.testing.assert_array_equal(*(v.coordinates["time"].values for v in (found, expected)))
 
 
-def test_a_glob_of_snapshots_has_the_times_that_they_state(case):
+@pytest.mark.parametrize("file", ["VTK/*/internal.vtu", "VTK/duct_*.vtm"])
+def test_a_glob_of_snapshots_has_the_times_that_they_state(case, file):
     keys = {"variable": "p", "location": "cell", "times": "all"}
-    found = read_twice(case, {"file": "VTK/*/internal.vtu", **keys})
+    found = read_twice(case, {"file": file, **keys})
     assert (found.coordinates["time"].values.tolist(), found.warnings) == ([0.1, 0.2, 0.3], ())
+    expected = read(case, {"file": "case.foam", **keys})
+    np.testing.assert_allclose(found.values, expected.values, rtol=1e-7)
 
 
 @pytest.mark.parametrize("section", ['SCRIPTS\nmetadata: "run.xml"', "MATERIAL"])
@@ -77,11 +79,6 @@ def test_a_line_on_which_vtk_would_loop_forever_is_refused(case, tmp_path):
         read(tmp_path, {"file": "duct.case", "variable": "p"})
     replace_in(tmp_path / "duct.case", "matrix", "# matrix")
     assert read(tmp_path, {"file": "duct.case", "variable": "p"}).values.shape == (60,)
-
-
-def test_a_plain_foamtovtk_needs_a_location(case):
-    with pytest.raises(OutputError, match='both point and cell data: add location = "cell"'):
-        read(case, {"file": "VTK/*/internal.vtu", "variable": "U"})
 
 
 @pytest.mark.parametrize("export", ["binary", "text"])

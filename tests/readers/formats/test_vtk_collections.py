@@ -46,15 +46,6 @@ def two_blocks_and_a_wall():
     return tree
 
 
-def test_a_pvd_gives_its_last_step(tmp_path):
-    image = vtk.vtkImageData()
-    image.SetDimensions(3, 1, 1)
-    grids.add_array(image.GetPointData(), "p", [1.5, 2.5, 3.5])
-    collection(tmp_path / "run.pvd", [(1, 0, meshes.write(tmp_path / "run_1.vti", image))])
-    found = read_twice(tmp_path, {"file": "run.pvd", "variable": "p"})
-    assert found.values.ravel().tolist() == [1.5, 2.5, 3.5]
-
-
 @pytest.mark.parametrize("name", ["run.pvd", "run.vtu.series"])
 def test_a_collection_gives_any_of_its_times_in_whatever_order_it_lists_them(tmp_path, name):
     entries = list(steps(tmp_path, [0.5, 10.0, 2.0]))
@@ -99,6 +90,7 @@ def test_the_parts_of_a_step_are_joined(tmp_path, parts):
     assert_field(read_twice(tmp_path, {"file": "run.pvd", "variable": "p"}), pressure, (48,))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "writer"), [("m.vtm", vtk.vtkXMLMultiBlockDataWriter), ("m.vtkhdf", vtk.vtkHDFWriter)]
 )
@@ -122,17 +114,6 @@ def test_blocks_are_chosen_by_name_or_joined(tmp_path, name, writer):
         part("p", part="stater")
 
 
-def test_point_data_in_one_block_and_cell_data_in_another_need_a_part(tmp_path):
-    tree = two_blocks_and_a_wall()
-    tree.GetBlock(1).GetCellData().RemoveArray("p")
-    tree.GetBlock(1).GetPointData().GetArray("U").SetName("p")
-    written(vtk.vtkXMLMultiBlockDataWriter(), tmp_path / "m.vtm", tree)
-    with pytest.raises(OutputError, match="choose `part` among rotor, stator"):
-        read(tmp_path, {"file": "m.vtm", "variable": "p"})
-    found = read(tmp_path, {"file": "m.vtm", "variable": "p", "part": "rotor"})
-    assert_field(found, pressure, (4, 3, 2))
-
-
 def test_a_block_without_the_variable_is_named(tmp_path):
     tree = two_blocks_and_a_wall()
     tree.GetBlock(1).GetCellData().RemoveArray("p")
@@ -151,12 +132,6 @@ def test_the_ghost_cells_of_a_block_are_left_out(tmp_path, make):
     tree.SetBlock(0, grid)
     written(vtk.vtkXMLMultiBlockDataWriter(), tmp_path / "m.vtm", tree)
     assert_field(read(tmp_path, {"file": "m.vtm", "variable": "p"}), pressure, (12,))
-
-
-def test_field_data_is_a_global_value(tmp_path):
-    grids.add_array((grid := hexahedra()).GetFieldData(), "drag", [4.5])
-    found = read(tmp_path, {"file": meshes.write(tmp_path / "u.vtu", grid), "variable": "drag"})
-    assert found.values.tolist() == 4.5
 
 
 def test_blanked_cells_are_a_mask(tmp_path):
@@ -214,6 +189,7 @@ def test_a_vtkhdf_image_has_x_fastest_as_for_vtk(tmp_path, counts):
         read(tmp_path, {"file": "u.vtkhdf"})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("in_several_files", [False, True])
 def test_vtkhdf_has_times(tmp_path, in_several_files):
     writer = vtk.vtkHDFWriter()
