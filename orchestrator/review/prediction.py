@@ -45,9 +45,6 @@ def shown_values(
     }
 
 
-named_values = shown_values  # until api.py has the new name
-
-
 def prediction_notes(snapshot: Snapshot) -> list[str]:
     """What every prediction of this campaign leaves out."""
     notes = [

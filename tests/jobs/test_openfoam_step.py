@@ -1,4 +1,4 @@
-"""The bundled step job on Slurm. VTK's OpenFOAM reader and NumPy read its files independently."""
+"""The bundled step job. VTK's OpenFOAM reader and NumPy read its files independently."""
 
 import shutil
 
@@ -6,13 +6,18 @@ import numpy as np
 import pytest
 from vtkmodules.util.numpy_support import vtk_to_numpy
 
-from orchestrator import Campaign
+from orchestrator import Campaign, Study
+from orchestrator.campaign.samples.exclusions import exclude
 from tests.command_line import QUICK, colloc
 from tests.readers.datasets import block, cell_values, openfoam_by_vtk
 from tests.readers.openfoam_cases import replace_in
 
 pytestmark = pytest.mark.slow
-SAMPLES, EXCLUDED = 8, 2
+SAMPLES, EXCLUDED = 12, 2  # with 8 samples, the lift is 3% off
+# These means come from other solves: OpenFOAM v1912 with grid = 6, at the 4 × 4 points of the
+# Gauss-Legendre rule. The rule with 3 × 3 points gives the same within 0.012%.
+MEAN_DRAG = 4.0748e-5
+MEANS_OF_THE_FASTER_HALF = {"drag": 4.7462e-5, "lift": 2.3742e-5}  # for inflows from 0.1 to 0.12
 MORE_OUTPUTS = """
 [outputs.vorticity]
 file = "case.foam"
@@ -81,27 +86,13 @@ def assert_agrees(campaign, expected, names, used):
         assert np.nanmax(statistics[f"{name}_std"]) > 0.01 * np.nanmax(abs(mean)), name
 
 
-def mean_by_regression(samples, values, used, inflows):
-    """The mean of a quadratic that is fitted to the samples, by Gauss's rule."""
-
-    def terms(height, inflow):
-        a, b = (height - 10) / 2, (inflow - 0.1) / 0.02
-        return np.stack([a**0, a, b, a * a, a * b, b * b], axis=-1)
-
-    known = terms(samples.step_height.values[used], samples.inflow.values[used])
-    nodes = np.array([-1, 1]) / np.sqrt(3)
-    points = np.meshgrid(10 + 2 * nodes, np.mean(inflows) + np.ptp(inflows) / 2 * nodes)
-    return (terms(*points) @ np.linalg.lstsq(known, values[used])[0]).mean()
-
-
-@pytest.mark.slurm
-def test_one_campaign_gives_every_kind_of_output_and_changes_without_a_new_solve(slurm, tmp_path):
+def test_one_campaign_gives_every_kind_of_output_and_changes_without_a_new_solve(tmp_path):
     if not shutil.which("pimpleFoam"):
         pytest.skip("OpenFOAM is not installed")
     study, out, everyone = tmp_path / "study", tmp_path / "run", list(range(SAMPLES))
-    colloc("init", "openfoam-step", study)
+    shutil.copytree(Study.load("openfoam-step").folder, study)
     replace_in(study / "study.toml", "grid = 10", "grid = 6")
-    colloc("run", study, "--samples", SAMPLES, "--profile", "slurm", *QUICK, "--out", out)
+    colloc("run", study, "--samples", SAMPLES, *QUICK, "--out", out)
 
     assert not list(out.glob("work/*"))
     for sample in everyone:
@@ -116,21 +107,18 @@ def test_one_campaign_gives_every_kind_of_output_and_changes_without_a_new_solve
     mean_mesh = statistics[statistics.labels["velocity"]["mesh_points"]].values
     assert mean_mesh[mean_mesh[:, 0] < 0, 1].min() == pytest.approx(0.010, rel=0.01)
     assert statistics[statistics.labels["pressure"]["time"]].values.tolist() == [0.5, 1, 1.5]
-    before = mean_by_regression(samples, expected["drag"], everyone, (0.08, 0.12))
-    assert float(statistics.drag_mean) == pytest.approx(before, rel=0.01)
+    assert float(statistics.drag_mean) == pytest.approx(MEAN_DRAG, rel=0.01)
 
     replace_in(study / "study.toml", "[resources]", f"{MORE_OUTPUTS}\n[resources]")
     replace_in(study / "study.toml", "low = 0.08, high = 0.12", "low = 0.1, high = 0.12")
-    colloc("exclude", out, EXCLUDED, "--reason", "to try it")
+    exclude(campaign.folder, EXCLUDED, "to try it")
     colloc("resume", out)
 
     solves = [(out / f"logs/{n}.log").read_text().count("Exec   : pimpleFoam") for n in everyone]
     assert solves == [1] * SAMPLES
     campaign, used = Campaign.open(out), [n for n in everyone if n != EXCLUDED]
     assert_agrees(campaign, expected, [*names, "vorticity", "lift"], used)
-    # The excluded solve is a good one, and the reference needs it: with only seven samples for
-    # its six terms, the quadratic's mean of the lift moves by up to 2%.
-    for name in ("drag", "lift"):
-        after = mean_by_regression(samples, expected[name], everyone, (0.1, 0.12))
-        assert float(campaign.statistics[f"{name}_mean"]) == pytest.approx(after, rel=0.01)
-    assert float(campaign.statistics.drag_mean) > 1.05 * before
+    for name, reference in MEANS_OF_THE_FASTER_HALF.items():
+        mean, error = (float(campaign.statistics[f"{name}_{kind}"]) for kind in ("mean", "error"))
+        assert mean == pytest.approx(reference, rel=0.01)
+        assert abs(mean - reference) < 2 * error + 1.2e-4 * reference

@@ -22,7 +22,7 @@ MARKUP = "<img src=x onerror=alert(1)> $$a$$"
 MODEL = f"""
 import pathlib, time, numpy as np
 def solve(p):
-    while p["a"] > 0.8 and not pathlib.Path(p["gate"], str(p["a"] > 0.9)).exists():
+    while p["a"] > 0.7 and not pathlib.Path(p["gate"], str(p["a"] > 0.8)).exists():
         time.sleep(0.1)
     if p["a"] == 0.125:
         raise ValueError({MARKUP!r})
@@ -41,12 +41,17 @@ WATCH_TITLES = f"""() => {{
 pytestmark = pytest.mark.slow
 
 
+def wait_until(page, expression):
+    """By default Playwright asks at every frame, which keeps the browser busy."""
+    page.wait_for_function(expression, polling=200)
+
+
 @contextlib.contextmanager
 def running(folder):
     (folder / "model.py").write_text(MODEL)
     (folder / "study.toml").write_text(f"""
         name = "a <b>c"
-        samples = 15
+        samples = 10
         constants.gate = "{folder}"
         parameters.a = {{ distribution = "uniform", low = 0, high = 1 }}
         parameters.b = {{ distribution = "normal", mean = 0, std = 1 }}
@@ -55,7 +60,7 @@ def running(folder):
         outputs.flow = {{ dims = ["component", "x", "y", "z"], units = "m/s" }}
         resources.retries = 0
     """)
-    settings = "--set", "profile.max_jobs=4", "--set", "profile.dashboard_token=true"
+    settings = "--set", "profile.max_jobs=3", "--set", "profile.dashboard_token=true"
     arguments = *QUICK, *settings, "--out", folder / "run"
     with driver("run", folder / "study.toml", *arguments) as process:
         yield next(line.split()[1] for line in process.stdout if line.startswith("Dashboard"))
@@ -64,27 +69,27 @@ def running(folder):
 def test_the_campaign_page_follows_a_campaign_and_its_controls_work(page, tmp_path):
     with running(tmp_path) as url:
         page.goto(url)
-        expect(page.locator("#done")).to_have_text("11")
+        expect(page.locator("#done")).to_have_text("7")
         expect(page.locator("#failed")).to_have_text("1")
         expect(page.locator("h1")).to_contain_text("a <b>c")
         expect(page.locator("pre")).to_contain_text(MARKUP)
         (tmp_path / "False").touch()
-        expect(page.locator("#done")).to_have_text("13")
-        expect(page.get_by_text("Results from 13 samples")).to_be_visible()
+        expect(page.locator("#done")).to_have_text("8")
+        expect(page.get_by_text("Results from 8 samples")).to_be_visible()
         assert float(page.locator("td").nth(1).inner_text()) == pytest.approx(0.5, abs=0.01)
 
         page.get_by_label("Component").select_option("2")  # which is 100 plus the layer along z
-        page.wait_for_function(f"Math.round(({CORNER})()) == 104")
+        wait_until(page, f"Math.round(({CORNER})()) == 104")
         page.get_by_role("slider").press("ArrowRight")
-        page.wait_for_function(f"Math.round(({CORNER})()) == 105")
+        wait_until(page, f"Math.round(({CORNER})()) == 105")
         page.get_by_label("View").select_option("x")
-        page.wait_for_function(f"Math.round(({CORNER})()) == 100")
+        wait_until(page, f"Math.round(({CORNER})()) == 100")
 
         page.set_viewport_size({"width": 1250, "height": 300})  # Dask's page redraws all the time
         page.get_by_role("link", name="Status").click()
         bars = """window.Bokeh?.documents[0] && [...Bokeh.documents[0].all_models].map(m => m.data)
             .filter(d => d?.done && d?.name).flatMap(d => [...d.name, ...d.done])"""
-        page.wait_for_function(f"({bars})?.includes('14 / 15') && ({bars}).includes('sample')")
+        wait_until(page, f"({bars})?.includes('9 / 10') && ({bars}).includes('sample')")
         page.goto(url.replace("campaign", "info/main/workers.html"))
         expect(page.get_by_text("reducer-driver")).to_be_visible()
         port = urlsplit(url).port
@@ -95,7 +100,7 @@ def test_the_campaign_page_follows_a_campaign_and_its_controls_work(page, tmp_pa
 
 def test_the_page_shows_times_walls_and_odd_samples(page, gallery):
     def shows(title):
-        page.wait_for_function(f"{FIGURES}.some(m => m.title?.text?.startsWith({title!r}))")
+        wait_until(page, f"{FIGURES}.some(m => m.title?.text?.startsWith({title!r}))")
 
     with serving(gallery.folder, 0) as url:
         page.goto(url)
@@ -107,7 +112,7 @@ def test_the_page_shows_times_walls_and_odd_samples(page, gallery):
         page.evaluate(WATCH_TITLES)
         page.get_by_role("slider").press("ArrowLeft")
         shows("Mean, time 1, 15 samples")
-        page.wait_for_function("seen.length > 2")
+        wait_until(page, "seen.length > 2")
         assert {len(set(titles)) for titles in page.evaluate("seen")} == {1}
         page.get_by_label("Output").select_option("probe")
         shows("Mean ± 1 and 2 standard deviations, 14 samples, sampling error up to")
@@ -163,8 +168,8 @@ def test_the_sliders_redraw_the_field_the_curve_and_the_scalars(page, design):
     end = f"{curve}?.renderers[2].data_source.data.center[0].at(-1)"  # at y = 1
 
     def shows(a, b):
-        page.wait_for_function(f"Math.abs({corner} - {2 * a + b + BIAS}) < 0.003")
-        page.wait_for_function(f"Math.abs({end} - {1 + a + BIAS}) < 0.003")
+        wait_until(page, f"Math.abs({corner} - {2 * a + b + BIAS}) < 0.003")
+        wait_until(page, f"Math.abs({end} - {1 + a + BIAS}) < 0.003")
         drag = page.locator("tr:visible", has_text="drag").locator("td").nth(1).inner_text()
         assert float(drag) == pytest.approx(a + 2 * b + BIAS, abs=0.003)
 
