@@ -1,14 +1,18 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from orchestrator import Campaign, Profile, Study
+from orchestrator.analysis.coarse_comparison import CoarseComparison
 from orchestrator.campaign.create import create_campaign
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import read_points, write_points
+from orchestrator.campaign.store.summary import CorrectionSummary, Summary
 from orchestrator.driver.resume.levels import reconcile_levels
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.refresh import refresh
-from orchestrator.report.content.coarse_pairs import coarse_pairs
+from orchestrator.report.content.coarse_pairs import coarse_pairs, coarse_table
 from orchestrator.report.content.scalar_samples import scalars_of
 from orchestrator.report.document import write_report
 from tests.report.cases import SOLVER
@@ -50,3 +54,14 @@ def test_coarse_samples_are_counted_and_compared_from_before_any_point_is_chosen
     (pairs,) = coarse_pairs(status, scalars_of(status)[0])
     assert len(pairs.fine) == 10 and pairs.coarse == pytest.approx(1.1 * pairs.fine)
     assert ">Coarse and fine</h2>" in html
+
+
+def test_the_table_gives_the_factor_by_which_the_correction_changes_the_error():
+    summary = Summary(None, [], [], [], correction=CorrectionSummary(True, 3e12, 4e12))
+    status = SimpleNamespace(
+        statistics_samples=8,
+        comparisons={"lift": CoarseComparison(8, 0.1, 0.9)},
+        summaries={"lift": summary},
+        guided=[],
+    )
+    assert "yes: it multiplies the sampling error by 0.75" in coarse_table(status)

@@ -88,7 +88,10 @@ def largest_errors(result: Result, layer: Layer, drawn: Callable[[xarray.DataArr
 
 
 def _size_of_error(values: Array) -> str:
-    return "unknown" if np.isnan(values).all() else f"up to {largest(values):.2g}"
+    if np.isnan(values).all():
+        return "unknown"
+    two_digits = float(f"{largest(values):.2g}")
+    return f"up to {two_digits:g}"  # 800, and not 8e+02
 
 
 def error_limits(result: Result) -> str:

@@ -67,9 +67,12 @@ def coarse_pairs(status: Status, scalars: Sequence[Scalar]) -> list[CoarsePairs]
 def _correction(summary: Summary | None) -> str:
     if not (summary and (correction := summary.correction)):
         return "no"
-    errors = percent(correction.relative_error_with), percent(correction.relative_error_without)
     answer = "yes" if correction.is_used else "no"
-    return f"{answer}: the sampling error is {errors[0]} with it, and {errors[1]} without"
+    corrected, plain = correction.relative_error_with, correction.relative_error_without
+    if corrected is None or not plain:
+        return answer
+    # A ratio also has a meaning where the mean is near zero.
+    return f"{answer}: it multiplies the sampling error by {corrected / plain:.2g}"
 
 
 def _by_point(scalar: Scalar, points: Array) -> dict[bytes, float]:

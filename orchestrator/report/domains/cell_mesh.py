@@ -1,6 +1,5 @@
 """An unstructured mesh as VTK describes it, and its cells' outlines in a plane."""
 
-import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,43 +10,16 @@ from numpy.typing import NDArray
 from scipy.spatial import ConvexHull, QhullError
 
 from orchestrator.common.types import Array
+from orchestrator.readers.mesh import cell_types
 from orchestrator.readers.mesh.unstructured import Rows, alike_cells, lattice_cells, stored_cells
 from orchestrator.readers.mesh.vtk_xml import Unstructured
 from orchestrator.readers.variable import Variable
 from orchestrator.report.domains.raster import Blend, Indices, Segments, ranges
 
-POLYGON, QUAD, HEXAHEDRON, POLYHEDRON = 7, 9, 12, 42
-_VERTICES, _LINES, _TRIANGLE_STRIP = (1, 2), (3, 4, 21, 35, 68, 75), 6
-_POLYLINE, _QUADRATIC_POLYGON = 4, 36
 _STEEPEST_SIDE = 0.1  # this slope still counts as flat, so that the sides of a 5° wedge do
-Faces = Sequence[Sequence[int]]
-
-
-def _prism(sides: int) -> Faces:
-    walls = [(i, (i + 1) % sides, (i + 1) % sides + sides, i + sides) for i in range(sides)]
-    return [range(sides), range(sides, 2 * sides), *walls]
-
-
-# The faces of VTK's cell types. A cell of higher order lists its corners first, and only the
-# corners are drawn.
-_FLAT: dict[tuple[int, ...], Faces] = {
-    (5, 22, 34, 69, 76): [(0, 1, 2)],
-    (QUAD, 23, 28, 30, 70, 77): [(0, 1, 2, 3)],
-    (8,): [(0, 1, 3, 2)],
-}
-_SOLID: dict[tuple[int, ...], Faces] = {
-    (10, 24, 71, 78): list(itertools.combinations(range(4), 3)),
-    (11,): [(0, 1, 3, 2), (4, 5, 7, 6), (0, 1, 5, 4), (2, 3, 7, 6), (0, 2, 6, 4), (1, 3, 7, 5)],
-    (HEXAHEDRON, 25, 29, 33, 72, 79): _prism(4),
-    (13, 26, 31, 32, 73, 80): _prism(3),
-    (14, 27, 37, 74, 81): [(0, 1, 2, 3), (0, 1, 4), (1, 2, 4), (2, 3, 4), (3, 0, 4)],
-    (15,): _prism(5),
-    (16,): _prism(6),
-}
-_FACES = {kind: faces for kinds, faces in (_FLAT | _SOLID).items() for kind in kinds}
-_DIMENSIONS = np.full(256, 3)
-_DIMENSIONS[[0, *_VERTICES]], _DIMENSIONS[list(_LINES)] = 0, 1
-_DIMENSIONS[[POLYGON, _TRIANGLE_STRIP, _QUADRATIC_POLYGON, *itertools.chain(*_FLAT)]] = 2
+_DIMENSIONS = np.full(256, 3)  # by cell type. A cell of an unknown type is drawn as a convex hull.
+_DIMENSIONS[list(cell_types.DIMENSIONS)] = list(cell_types.DIMENSIONS.values())
+_DIMENSIONS[cell_types.QUADRATIC_POLYGON] = 2
 
 
 @dataclass(frozen=True)
@@ -63,7 +35,7 @@ class CellMesh(Unstructured):
     @classmethod
     def of_points(cls, points: NDArray[Any]) -> Self:
         numbers = np.arange(len(points))[:, np.newaxis]
-        return cls(_in_space(points), alike_cells(_VERTICES[0], numbers))
+        return cls(_in_space(points), alike_cells(cell_types.VERTEX, numbers))
 
     @classmethod
     def curvilinear(cls, coordinates: Sequence[NDArray[Any]]) -> Self:
@@ -159,21 +131,21 @@ class CellMesh(Unstructured):
                 is_last = np.diff(face, append=-1) != 0
                 following = np.roll(corners, -1)
                 following[is_last] = corners[np.roll(is_last, 1)]
-                kept = ~is_last if kind in _LINES else np.s_[:]
+                kept = ~is_last if _DIMENSIONS[kind] == 1 else np.s_[:]
                 edges.append(np.column_stack([corners, following])[kept])
                 owners.append(cell[face][kept])
         return np.concatenate(edges), np.concatenate(owners)
 
     def _faces(self, kind: int, cells: Indices) -> Iterator[tuple[Indices, Indices, Indices]]:
         """Yield batches of faces: each corner's face, each corner's point, and each face's cell."""
-        if kind in (POLYGON, _POLYLINE):
+        if kind in (cell_types.POLYGON, cell_types.POLYLINE):
             yield *_members(self.corners, cells), cells
-        elif kind == POLYHEDRON and self.cells.faces and self.cells.face_ids:
+        elif kind == cell_types.POLYHEDRON and self.cells.faces and self.cells.face_ids:
             which, faces = _members(self.cells.face_ids, cells)
             yield *_members(self.cells.faces, faces), cells[which]
-        elif kind in _FACES or kind in _LINES:
+        elif kind in cell_types.FACES:  # a cell of a higher order is drawn by its corners
             starts = self.corners.offsets[cells, np.newaxis].astype(np.intp)
-            for face in _FACES.get(kind, [(0, 1)]):
+            for face in cell_types.FACES[kind]:
                 places = starts + np.array(face, np.intp)
                 corners = self.corners.values[places].astype(np.intp).ravel()
                 yield np.arange(len(cells)).repeat(len(face)), corners, cells
@@ -184,9 +156,9 @@ class CellMesh(Unstructured):
                 yield faces, rows.ravel(), np.full(len(rows), cell)
 
     def _own_faces(self, kind: int, corners: Indices) -> Indices:
-        if kind == _TRIANGLE_STRIP:
+        if kind == cell_types.TRIANGLE_STRIP:
             return np.column_stack([corners[:-2], corners[1:-1], corners[2:]])
-        if kind == _QUADRATIC_POLYGON:
+        if kind == cell_types.QUADRATIC_POLYGON:
             return corners.reshape(2, -1).T.reshape(1, -1)
         try:  # a polyhedron of format 1, which has no faces
             return np.asarray(corners[ConvexHull(self.points[corners]).simplices])
