@@ -19,6 +19,7 @@ from orchestrator.readers.request import Request
 from orchestrator.readers.resampling import resample
 from orchestrator.readers.spec.onto import split_time
 from orchestrator.readers.spec.output import Output
+from orchestrator.readers.text import FileError
 from orchestrator.readers.time_names import TIME, is_time_dim
 from orchestrator.readers.time_steps import Timeline, TimeStep, named_timeline, stated_timeline
 from orchestrator.readers.transforms import series
@@ -297,9 +298,11 @@ def _naming_file(files: SolverFiles, place: str) -> Iterator[None]:
     """Let an error name the file once, by its path relative to the sample's folder."""
     try:
         yield
+    except FileError as error:
+        if isinstance(error.path, Path):  # a string has been made relative already
+            raise error.with_path(files.name_of(error.path)) from None
+        raise
     except Exception as error:
-        if isinstance(error, ValueError) and f"{files.root}/" in str(error):
-            error.args = (str(error).replace(f"{files.root}/", ""),)
-        elif not hasattr(error, "__notes__"):
+        if not hasattr(error, "__notes__"):
             error.add_note(f"{place}: ")
         raise

@@ -8,7 +8,6 @@ import numpy as np
 
 from orchestrator.common.types import Array
 from orchestrator.readers.formats.tables import Table, read_table
-from orchestrator.readers.formats.tables.advice import log_warnings, without_keys
 from orchestrator.readers.request import Request
 from orchestrator.readers.resampling.geometry import corner_means
 from orchestrator.readers.spec.formats import FORMATS, VTK_SINGLE_FILES
@@ -62,12 +61,11 @@ def check_file(path: Path) -> None:
     if not is_table(path.name):
         in_file(path, SPACE, by_cell=True)
         return
-    with without_keys():
-        table = read_table(path, None, SPACE)
-        if not table.header:
-            raise ValueError("name its columns in a first row, like x,y,z")
-        _positions(table, SPACE)
-    log_warnings(table, ())
+    table = read_table(path, None, SPACE)
+    if not table.header:
+        raise ValueError("name its columns in a first row, like x,y,z")
+    _positions(table, SPACE)
+    table.log_warnings()
 
 
 def _positions(table: Table, names: Sequence[str]) -> dict[str, Array]:
@@ -86,8 +84,7 @@ def _positions(table: Table, names: Sequence[str]) -> dict[str, Array]:
 
 def in_table(path: Path, names: Sequence[str]) -> Sites:
     """The rows of a table that has a column for one or more of these coordinates."""
-    with without_keys():
-        positions = _positions(read_table(path, None, names), names)
+    positions = _positions(read_table(path, None, names), names)
     if not positions:
         raise ValueError(f"it has no column named {' or '.join(names)}")
     return at_probes(Probes(positions))

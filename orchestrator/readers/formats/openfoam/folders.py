@@ -18,6 +18,7 @@ from typing import TypeVar
 from orchestrator.readers.files import NotKeptError, SolverFiles
 from orchestrator.readers.formats.openfoam.syntax import Stream
 from orchestrator.readers.request import MAX_OUTPUT_BYTES
+from orchestrator.readers.text import FileError
 
 T = TypeVar("T")
 
@@ -106,7 +107,7 @@ class CaseFolders:
         except NotKeptError:
             raise
         except ValueError as error:
-            raise ValueError(f"{path}: {error}") from None
+            raise FileError(path, str(error)) from None
 
 
 def layouts(files: SolverFiles, case: Path, limit: int) -> list[CaseFolders]:

@@ -17,6 +17,7 @@ from orchestrator.readers.formats.vtk.datasets import global_values
 from orchestrator.readers.formats.vtk.hdf import HDF5_MARK, check_hdf5_size
 from orchestrator.readers.formats.vtk.opening import complaints_raised
 from orchestrator.readers.request import Request
+from orchestrator.readers.text import FileError
 from orchestrator.readers.variable import Variable
 
 _NAMES = re.compile(r"name_\w+_var$")  # the lists of the variables' names
@@ -137,6 +138,6 @@ def _reader(request: Request) -> Any:
         elif not head.startswith(b"CDF"):
             raise ValueError("it is not an Exodus file")
         elif is_cut_short(path):
-            raise ValueError(f"{path} is cut short")
+            raise FileError(path, "it is cut short")
         reader.AddFileName(str(path))
     return reader

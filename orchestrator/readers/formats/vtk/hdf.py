@@ -14,6 +14,7 @@ from vtkmodules.vtkIOHDF import vtkHDFReader
 from orchestrator.readers.formats.blocks import Block
 from orchestrator.readers.formats.vtk.composites import as_blocks, blocks_at, stated_times
 from orchestrator.readers.request import Request
+from orchestrator.readers.text import FileError
 
 HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 _LOCKING = "HDF5_USE_FILE_LOCKING"
@@ -94,7 +95,7 @@ def check_hdf5_size(request: Request, seen: frozenset[str] = frozenset()) -> lis
             file.visititems_links(note)
             top = list(file)
     except (OSError, KeyError, RuntimeError):
-        raise ValueError(f"{request.path} is cut short, or its HDF5 is damaged") from None
+        raise FileError(request.path, "it is cut short, or its HDF5 is damaged") from None
     for name in sorted(linked - seen - {"."}):
         path = request.need(request.path.parent / name)
         if not path.is_file():
