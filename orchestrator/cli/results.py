@@ -150,7 +150,6 @@ def import_(
     """Make a campaign from runs that were made without colloc."""
     from orchestrator.cli.display import print_status, say
     from orchestrator.commands.importing import import_runs
-    from orchestrator.readers.formats.tables.advice import with_flags
     from orchestrator.readers.formats.tables.keys import from_flags
     from orchestrator.status.status import read_status
     from orchestrator.study.study import Study
@@ -162,8 +161,4 @@ def import_(
             raise InputError(f"--column {setting}: write it as NAME=HEADING")
         columns[name.strip()] = heading.strip()
     loaded, keys = Study.load(study, solvable=False), from_flags(header, skip or (), decimal, sheet)
-    try:
-        folder = import_runs(loaded, table, out, keys, columns, lambda line: say(with_flags(line)))
-    except InputError as error:
-        raise InputError(with_flags(str(error))) from None
-    print_status(read_status(folder))
+    print_status(read_status(import_runs(loaded, table, out, keys, columns, say)))

@@ -5,8 +5,7 @@ from typing import Any
 
 from orchestrator.campaign.store.warning_records import WarningRecord
 from orchestrator.collocation.statistics.reliability import describe_plateau
-from orchestrator.common.wording import joined
-from orchestrator.common.wording import listed as listed
+from orchestrator.common.wording import joined, listed
 
 # These warnings usually concern many outputs in the same way.
 _ABOUT_A_LEVEL = {

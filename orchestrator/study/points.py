@@ -17,7 +17,6 @@ from orchestrator.common.errors import InputError
 from orchestrator.common.suggestions import suggestion
 from orchestrator.common.types import Array
 from orchestrator.readers.formats.tables import Table, read_table
-from orchestrator.readers.formats.tables.advice import log_warnings, without_keys
 from orchestrator.study.definition import OPTIMIZED
 from orchestrator.study.levels import level_study
 from orchestrator.study.study import Study
@@ -117,10 +116,9 @@ def _from_file(study: Study, known: Array | None) -> Array:
     if not file.is_file():
         hint = suggestion(study.method.points, [*get_args(Sequence), ADAPTIVE])
         raise InputError(f"method.points: {file} is no file, and no sequence's name. {hint}")
-    with without_keys():
-        table = read_table(file, names=list(study.parameters))
-        points = table_points(study, table, known)
-    log_warnings(table, study.parameters)
+    table = read_table(file, names=list(study.parameters))
+    points = table_points(study, table, known)
+    table.log_warnings(study.parameters)
     if len(points) < study.samples:
         raise InputError(f"{file} has {len(points)} points, but samples is {study.samples}")
     return points[: study.samples]

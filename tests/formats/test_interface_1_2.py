@@ -54,6 +54,7 @@ drag = { file = "drag.txt", measured = { value = 0.31, uncertainty = 0.01 } }
 stress = { file = "beam.frd", variable = "STRESS" }
 heat = { file = "heat.xdmf", variable = "T", times = "last" }
 curve = { file = "plot.xy", variable = 2, part = "wall" }
+flux = { file = "out.e", variable = "flux", location = "global" }
 
 [coarse]
 samples = 64
@@ -90,7 +91,7 @@ def test_studies_keep_their_keys_and_bundled_names(tmp_path):
     (tmp_path / "taps.csv").write_text("x,cp,error\n0.5,1,0.1\n")
     (tmp_path / "study.toml").write_text(STUDY)
     study = orchestrator.Study.load(tmp_path / "study.toml")
-    assert list(study.outputs) == ["cp", "drag", "stress", "heat", "curve"]
+    assert list(study.outputs) == ["cp", "drag", "stress", "heat", "curve", "flux"]
     assert study.coarse.correction and study.grids[0].cell_size == 0.667
     assert orchestrator.Study.load("groundwater").name == "groundwater"
 
