@@ -53,7 +53,7 @@ def find_roles(study: Study, table: Table, given: Mapping[str, str]) -> Roles:
             raise InputError(
                 f"--column {name}: there is no such parameter or output. {suggestion(name, known)}"
             )
-    chosen = {name: _label(table, _as_number(table, column)) for name, column in given.items()}
+    chosen = {name: _label(table, table.name_or_number(column)) for name, column in given.items()}
     parameters = {
         name: chosen.pop(name) if name in chosen else _named(table, name)
         for name in study.parameters
@@ -186,11 +186,6 @@ def _label(table: Table, wanted: str | int) -> Label:
     if label is None or not columns.ndim:
         return Label(table.heading(int(columns)), columns)
     return replace(label, is_gathered=False)
-
-
-def _as_number(table: Table, wanted: str) -> str | int:
-    is_count = wanted.isdecimal() and int(wanted) > 0 and wanted not in table.header
-    return int(wanted) if is_count else wanted
 
 
 def _refuse_sharing(table: Table, labels: Mapping[str, Label]) -> None:

@@ -157,10 +157,11 @@ def test_dakotas_file_and_then_our_own_export_import_as_they_are(tmp_path):
         *("import", tmp_path / "study.toml", Path(__file__).with_name("dakota_tabular.dat")),
         *("--out", first, "--column", "glide=CL/CD", "--skip", "-1"),
     )
+    assert "is complete" in said
     assert "11 runs" in said and "glide (from CL/CD)" in said and "do not look like" not in said
     assert float(Campaign.open(first).statistics.drag_mean) == pytest.approx(13, abs=1e-3)
-    colloc("exclude", first, 3, "--reason", "-bad mesh")
-    colloc("export", first, tmp_path / "export.csv")
+    Campaign.open(first).exclude(3, reason="-bad mesh")
+    Campaign.open(first).export(tmp_path / "export.csv")
     import_runs(study, tmp_path / "export.csv", tmp_path / "second")
     before, after = (Campaign.open(tmp_path / name) for name in ("first", "second"))
     for name in ("drag_mean", "glide_mean", "glide_weight"):

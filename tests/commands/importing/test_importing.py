@@ -24,9 +24,7 @@ def test_imported_scalars_get_a_solver_later_and_only_new_points_are_solved(tmp_
     (tmp_path / "study.toml").write_text(BARE)
     (tmp_path / "runs.csv").write_text("A ;drag [N]\n0,5;0,5\n0,1;0,1\n0,9;0,9\n", "utf-16")
     out = tmp_path / "run"
-    assert "is complete" in colloc(
-        "import", tmp_path / "study.toml", tmp_path / "runs.csv", "--out", out
-    )
+    import_runs(Study.load(tmp_path / "study.toml", solvable=False), tmp_path / "runs.csv", out)
     assert float(Campaign.open(out).statistics.drag_mean) == pytest.approx(0.5)
     assert study_to_resume(Folder(out), None).samples == 3
     with pytest.raises(InputError, match="solver"):

@@ -20,7 +20,7 @@ TITLE = re.compile(
     re.MULTILINE,
 )
 _ROWS = re.compile(r".*\n\s*+.*(?:\n *+\S.*)*+")  # the title, blank lines, and the lines after them
-_NEXT_STEP = re.compile(r" +(?:S T E P|INCREMENT) +\d+ *")
+_NEXT_STEP = re.compile(r"\n ++(?:S T E P|INCREMENT) +\d")
 
 
 def calculix_tables(lines: Lines) -> list[Section]:
@@ -31,7 +31,7 @@ def calculix_tables(lines: Lines) -> list[Section]:
     in_mode: list[Section] = []
     for line, end in extents(lines, list(titles)):
         title = titles[line]
-        last = (_before_next_step if title["heading"] else _last_row)(lines, line, end)
+        last = _last_line(lines, line, end, is_heading=bool(title["heading"]))
         if title["heading"]:
             mode, in_mode = ((f"mode {title['mode']}",) if title["mode"] else ()), []
             if not mode:
@@ -50,16 +50,12 @@ def calculix_tables(lines: Lines) -> list[Section]:
     return sections
 
 
-def _before_next_step(lines: Lines, title_line: int, last: int) -> int:
-    steps = (line for line in range(title_line, last + 1) if _NEXT_STEP.fullmatch(lines[line]))
-    return next(steps, last + 1) - 1
-
-
-def _last_row(lines: Lines, title_line: int, last: int) -> int:
-    """A blank line ends the rows. What follows is the next step, or a table of an unknown kind."""
-    below = lines.span(title_line, last)
-    rows = _ROWS.match(below)
-    return title_line + rows[0].count("\n") if rows else last
+def _last_line(lines: Lines, title_line: int, end: int, is_heading: bool) -> int:
+    """A table ends before the next step. A blank line ends rows too: an unknown table may follow."""
+    text = _NEXT_STEP.split(lines.span(title_line, end), maxsplit=1)[0]
+    if not is_heading and (rows := _ROWS.match(text)):
+        text = rows[0]
+    return title_line + text.count("\n")
 
 
 def _header(lines: Lines, title: re.Match[str], line: int, last: int) -> Header | None:

@@ -22,8 +22,9 @@ def chosen_rows(table: Table, output: Output) -> Table:
     """Apply `where` and `row`, with a warning wherever other rows may have been meant."""
     if output.row == "summary":
         return table.summary()
-    is_undecided = output.skip is None and not output.where
-    if output.row == "last" and table.body.closing_total and is_undecided:
+    total = table.body.closing_total
+    is_decided = output.where or (output.skip is not None and total == "certain")
+    if output.row == "last" and total and not is_decided:
         return _closing_total(table)
     table = rows_where(_without_empty_start(table, output), output.where or {})
     table = _checked_for_shared_times(table, output)
@@ -75,8 +76,7 @@ def _without_empty_start(table: Table, output: Output) -> Table:
 
 
 def _where(table: Table, name: str, value: str | float) -> Table:
-    is_count = name.isdecimal() and int(name) > 0 and name not in table.header
-    column = table.column(int(name) if is_count else name)
+    column = table.column(table.name_or_number(name))
     cells = table.cells(column)
     if isinstance(value, str):
         rows = [row for row, cell in enumerate(cells) if cell == value]

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from orchestrator.common.suggestions import suggestion
 from orchestrator.common.wording import listed
 from orchestrator.readers.formats.tables.body import Body
-from orchestrator.readers.formats.tables.cells import NO_VALUE, THOUSANDS, is_word, split, value_of
+from orchestrator.readers.formats.tables.cells import NO_VALUE, THOUSANDS, is_gap, split, value_of
 from orchestrator.readers.formats.tables.labels import Columns, Label
 from orchestrator.readers.formats.tables.layout import TableLayout
 from orchestrator.readers.formats.tables.lines import Lines
@@ -134,6 +134,11 @@ class Table:
         label = self.label(name)
         return None if label is None or label.columns.ndim else int(label.columns)
 
+    def name_or_number(self, text: str) -> str | int:
+        """Take digits for a column's number, unless a column has them as its heading."""
+        is_number = text.isdecimal() and int(text) > 0 and text not in self.header
+        return int(text) if is_number else text
+
     def columns(self, wanted: str | int) -> Columns:
         """The indices of a column or a vector, given by its name or by a number from 1."""
         if isinstance(wanted, int):
@@ -207,7 +212,7 @@ class Table:
             fix = f"it has {odd} in it. Write the number without it"
         elif NO_VALUE.fullmatch(cell):
             fix = f"it has no value. Fill it in, or leave the row out: {leave_out}"
-        elif is_word(cell) and not any(map(str.isdigit, cell)):
+        elif is_gap(cell) or not any(map(str.isdigit, cell)):
             fix = f"it is not a number. If the line is not a row, {leave_out}"
         else:
             mark = "comma" if self.decimal == "," else "point"

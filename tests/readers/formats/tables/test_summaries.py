@@ -43,6 +43,7 @@ def drag(tmp_path):
     return reading
 
 
+@pytest.mark.slow
 def test_the_numbers_never_decide_which_rows_are_left_out(tmp_path):
     def outcome(text):
         (tmp_path / "t.csv").write_text(text)
@@ -109,3 +110,7 @@ def test_a_list_of_quantities_or_cases_may_end_in_a_word_like_total(drag, text):
     assert found.values == 9 and "was taken" in found.warnings[0]
     named = drag(text, where={"1": text.split()[-1].partition(",")[0]})
     assert (named.values, named.warnings) == (9, ())
+
+
+def test_skipping_a_title_does_not_change_the_last_row_of_a_list(drag):
+    assert drag(f"Run 7\n{QUANTITIES}mean,9\n", row="last", skip=1).values == 9
