@@ -8,12 +8,15 @@ import pandas
 import pytest
 
 from orchestrator import Campaign, InputError, Study
+from orchestrator.campaign.fs.paths import Folder
+from orchestrator.commands.exclude import exclude
 from orchestrator.commands.importing import import_runs
 from orchestrator.commands.importing.naming import output_names
 from orchestrator.commands.importing.roles import describe, find_roles, wanted_headings
 from orchestrator.commands.importing.runs import Runs
 from orchestrator.readers.formats.tables import read_table
 from orchestrator.readers.formats.tables.names import parse_heading
+from orchestrator.report.export import export
 from orchestrator.status.warnings import warnings
 from orchestrator.study.points import study_points, table_points
 from tests.command_line import colloc
@@ -160,8 +163,8 @@ def test_dakotas_file_and_then_our_own_export_import_as_they_are(tmp_path):
     assert "is complete" in said
     assert "11 runs" in said and "glide (from CL/CD)" in said and "do not look like" not in said
     assert float(Campaign.open(first).statistics.drag_mean) == pytest.approx(13, abs=1e-3)
-    Campaign.open(first).exclude(3, reason="-bad mesh")
-    Campaign.open(first).export(tmp_path / "export.csv")
+    exclude(Folder(first), [3], "-bad mesh", undo=False)
+    export(Campaign.open(first), tmp_path / "export.csv")
     import_runs(study, tmp_path / "export.csv", tmp_path / "second")
     before, after = (Campaign.open(tmp_path / name) for name in ("first", "second"))
     for name in ("drag_mean", "glide_mean", "glide_weight"):

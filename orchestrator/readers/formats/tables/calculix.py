@@ -51,7 +51,7 @@ def calculix_tables(lines: Lines) -> list[Section]:
 
 
 def _last_line(lines: Lines, title_line: int, end: int, is_heading: bool) -> int:
-    """A table ends before the next step. A blank line ends rows too: an unknown table may follow."""
+    """A table ends before the next step, or at a blank line, as an unknown table may follow."""
     text = _NEXT_STEP.split(lines.span(title_line, end), maxsplit=1)[0]
     if not is_heading and (rows := _ROWS.match(text)):
         text = rows[0]
