@@ -185,6 +185,10 @@ CASES = {
         "[s],[m]\n1,2\n", {"variable": "[m]"}, "`header`", {"header": 1}, [2]
     ),
     "title for names": warning("b history\n1 2\n", {}, "`header`", {"header": 1}, [1]),
+    "loose name": warning("a,b(f)\n1,2\n", {}, "Name it exactly", {"variable": "b(f)"}, [2]),
+    "number or name": warning(
+        "# Time 0 1\n0 1.5 2.5\n", {"variable": 1}, 'write "1"', {"variable": "1"}, [2.5]
+    ),
     "curves": warning(FLUENT, {}, "`part`", {"part": "v"}, [2]),
     "time goes back": warning(CALCULIX, {}, "A number as `part`", {"part": 1}, [1.5]),
     "time among the values": warning(

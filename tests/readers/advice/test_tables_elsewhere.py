@@ -4,7 +4,8 @@ import re
 
 import pytest
 
-from orchestrator import InputError, Study
+from orchestrator import Campaign, InputError, Study
+from orchestrator.commands.importing import import_runs
 from orchestrator.commands.importing.roles import find_roles, wanted_headings
 from orchestrator.commands.importing.runs import Runs
 from orchestrator.readers.formats.tables import read_table
@@ -49,6 +50,29 @@ def test_the_import_names_flags_that_work(tmp_path, text, words, flags):
 
     assert re.search(words, imported()[0])
     assert imported(**flags) == ("", [2, 5, 4])
+
+
+@pytest.mark.parametrize(
+    ("output", "columns", "words"),
+    [
+        ('pattern = "u = {number}"', "a,folder,note", "add a column `log`"),
+        (None, "a,folder,log", "give each of the study's .outputs. its file"),
+        (None, "a,place,log", "a column `folder`"),
+    ],
+)
+@pytest.mark.slow
+def test_the_import_says_what_it_needs_to_read_folders(tmp_path, output, columns, words):
+    def imported(output, columns):
+        (tmp_path / "study.toml").write_text(UNIFORM + (f"outputs.u.{output}" if output else ""))
+        (tmp_path / "runs.csv").write_text(f"{columns}\n1,first,out.txt\n")
+        study = Study.load(tmp_path / "study.toml", solvable=False)
+        return Campaign(import_runs(study, tmp_path / "runs.csv", tmp_path / "run"))
+
+    (tmp_path / "first").mkdir()
+    (tmp_path / "first/out.txt").write_text("u = 2.5\n")
+    with pytest.raises(InputError, match=words):
+        imported(output, columns)
+    assert imported('pattern = "u = {number}"', "a,folder,log").samples.u.values.tolist() == [2.5]
 
 
 def empirical_values(folder, text, keys='variable = "a"'):

@@ -1,10 +1,7 @@
 """Wording advice for the way in which the user can describe a table."""
 
 import re
-from collections.abc import Iterable
-from contextlib import nullcontext
 from enum import Enum, auto
-from typing import Any
 
 CONFIRM_WITH_SKIP = "If this is correct, add the line to `skip` to hide this warning"
 _KEY = re.compile(r"`(header|skip|decimal|sheet)(?: = \[?([^`\]]+)\]?)?`")
@@ -31,14 +28,3 @@ class KeySource(Enum):
     def leave_out(self) -> str:
         """How to leave out a line, as the end of a sentence."""
         return self.advice("start the line with # or list it in `skip`", "start the line with #")
-
-
-def with_flags(message: str) -> str:
-    return message
-
-
-without_keys = nullcontext
-
-
-def log_warnings(table: Any, names: Iterable[str]) -> None:
-    table.log_warnings(names)
