@@ -9,7 +9,7 @@ from distributed import SpecCluster
 
 from orchestrator import Profile
 from orchestrator.driver.cluster import dask_cluster
-from tests.command_line import QUICK, colloc, shell_study
+from tests.command_line import colloc, run_here, shell_study
 from tests.stored_campaign import empty_campaign
 
 
@@ -32,7 +32,7 @@ def test_dask_stays_quiet_about_connections_that_close_late(tmp_path, monkeypatc
 @pytest.mark.slow
 def test_the_logs_report_failures_in_our_words_and_not_in_dasks(tmp_path):
     study, out = shell_study(tmp_path, "exit 3", 1, "resources.retries = 0"), tmp_path / "run"
-    colloc("run", study, "--out", out, *QUICK, code=1)
+    run_here(study)
     _, line = colloc("logs", out).splitlines()
     assert line.endswith("sample 0, attempt 1: solver error: `exit 3` exited with status 3")
 

@@ -7,6 +7,7 @@ import pytest
 from orchestrator import Campaign, Profile, Study, run
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.samples.snapshot import Snapshot
+from orchestrator.driver.background import in_background
 from orchestrator.driver.cancel import cancel
 from orchestrator.schedulers.base import RequestRefusedError
 from tests.command_line import QUICK, driver, shell_study
@@ -135,8 +136,14 @@ def test_a_grid_that_the_scheduler_refuses_is_named_and_leaves_the_statistics(tm
 
 def test_cancel_reaches_the_jobs_of_a_level_and_can_name_its_folder(tmp_path, pbs):
     study, folder = shell_study(tmp_path, "sleep 600", 1, LEVELS), Folder(tmp_path / "run")
-    with driver("run", study, "--profile", "pbs", "--out", folder.root, *QUICK) as process:
+
+    def cancel_the_coarse_jobs():
         wait_until(lambda: len(pbs.live_jobs()) == 2, "the coarse jobs")
-        assert cancel(folder.coarse) == 2 and process.wait() == 130
+        return cancel(folder.coarse)
+
+    cancelled = in_background(cancel_the_coarse_jobs)
+    with pytest.raises(KeyboardInterrupt):
+        run(Study.load(study), quick_profile("pbs"), folder.root)
+    assert cancelled.result() == 2
     wait_until(lambda: not pbs.live_jobs(), "an empty queue")
     assert not folder.ledger(0).exists()

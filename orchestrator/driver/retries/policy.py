@@ -159,7 +159,8 @@ class RetryPolicy:
         failure = failure_of(self.snapshot, sample, ledger)
         assert failure
         self._report_once(
-            f"{self._noun} {sample} is solved, but lacks {failure.message}", signature(failure)
+            f"{self._noun} {sample} is solved, but incomplete: {failure.message}",
+            signature(failure),
         )
         if not has_solved:
             return failure

@@ -1,7 +1,5 @@
 """A job for each attempt, on the real Slurm."""
 
-import threading
-
 import numpy as np
 import pytest
 import xarray
@@ -9,6 +7,7 @@ import xarray
 from orchestrator import Campaign, Study, run
 from orchestrator.campaign.attempts.ledger import Attempt, Cause, note, read_ledger
 from orchestrator.campaign.fs.paths import Folder
+from orchestrator.driver.background import in_background
 from orchestrator.driver.cancel import cancel
 from orchestrator.driver.executors.jobs.script import job_script
 from orchestrator.schedulers.slurm import Slurm
@@ -117,16 +116,15 @@ def test_a_retry_gets_the_time_and_memory_of_its_attempt(slurm, tmp_path):
 
 
 def test_cancel_stops_the_driver_and_empties_the_queue(slurm, tmp_path):
-    study, folder, cancelled = shell_study(tmp_path, HOLD, 2), Folder(tmp_path / "run"), []
+    study, folder = shell_study(tmp_path, HOLD, 2), Folder(tmp_path / "run")
 
     def cancel_once_they_run():
         wait_until(lambda: len(solves(tmp_path)) == 2, "the solves")
-        cancelled.append(cancel(folder))
+        return cancel(folder)
 
-    thread = threading.Thread(target=cancel_once_they_run)
-    thread.start()
+    cancelled = in_background(cancel_once_they_run)
     with pytest.raises(KeyboardInterrupt):
         run(Study.load(study), quick_profile("slurm"), folder.root)
-    thread.join()
+    assert cancelled.result() == 2
     wait_until(lambda: not slurm.jobs(), "an empty queue")
-    assert cancelled == [2] and Campaign(folder).status().samples["pending"] == 2
+    assert Campaign(folder).status().samples["pending"] == 2
