@@ -47,7 +47,10 @@ def test_the_cray_profile_gives_pals_the_whole_layout():
     assert shared == "mpiexec -n 2 --ppn 2 --depth 1 --cpu-bind list:4:5"
 
 
-@pytest.mark.parametrize("text", ["mpirun -n ${#hosts[@]} ${x%y}", "wrap --format '{{.ID}}' {%d}"])
+@pytest.mark.parametrize(
+    "text",
+    ["mpirun -n ${#hosts[@]} ${x%y}", "wrap --format '{{.ID}}' {%d}", "wrap --format '{{json .}}'"],
+)
 def test_a_launchers_own_braces_stay_as_they_are(text):
     assert launcher_of("pbs", text) == text
 
