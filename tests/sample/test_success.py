@@ -69,3 +69,16 @@ def test_a_corrected_file_name_costs_no_solve(tmp_path):
     assert work_to_do(Snapshot(take_up(tmp_path / "study.toml")), ResumeOptions()) == {0: Work.READ}
     assert Runner(folder).run(0, Attempt(2, work=Work.READ)) is None
     assert Snapshot(folder).whole == {0} and solves(tmp_path) == [0]
+
+
+def test_a_run_with_an_unclear_last_line_fails_as_the_warning_advises(tmp_path):
+    command, output = (
+        "echo 'lift: 2'; echo 'lift: [3] N'",
+        'outputs.lift.pattern = "lift: {number}"',
+    )
+    (tmp_path / "before").mkdir()
+    folder, failure = attempt(tmp_path / "before", command, output)
+    (warning,) = Snapshot(folder).readings["lift"][0].warnings
+    assert failure is None and "set solver.success" in warning
+    _, failure = attempt(tmp_path, command, f'{output}\nsolver.success = "converged"')
+    assert "did not finish" in failure.message

@@ -257,6 +257,23 @@ CASES = {
     "rows of a zone": warning(
         ZONES, {"part": "v", "row": "last"}, "remove `row`", {"row": None}, [3, 4]
     ),
+    "an earlier table of another width": warning(
+        "In\na,b\n0,1\n1,2\n\nOut\na,b,c\n7,5,3\n4,6,3\n",
+        {},
+        'not the rows from line 3.*`part`: "In", "Out"',
+        {"part": "In"},
+        [1, 2],
+    ),
+    "earlier rows without a title": warning(
+        "0,1\n1,2\n\na,b,c\n7,5,3\n4,6,3\n", {}, "line 1.*`skip`", {"skip": [1, 2]}, [5, 6]
+    ),
+    "a wider table below comments": table(
+        "# In\n# a,b\n0,1\n1,2\n2,3\n# Out\n# a,b,c\n7,5,3\n4,6,3\n",
+        {},
+        '`part`: "In", "Out"',
+        {"part": "Out"},
+        [5, 6],
+    ),
     "several zones": table(
         ZONES,
         {"row": "last"},

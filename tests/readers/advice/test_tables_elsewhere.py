@@ -52,6 +52,15 @@ def test_the_import_names_flags_that_work(tmp_path, text, words, flags):
     assert imported(**flags) == ("", [2, 5, 4])
 
 
+def test_an_output_that_fits_a_parameters_column_gets_its_own_by_a_flag(tmp_path):
+    (tmp_path / "study.toml").write_text(UNIFORM + "outputs.A = {}")
+    (tmp_path / "runs.csv").write_text(RUNS)
+    study, table = Study.load(tmp_path, solvable=False), read_table(tmp_path / "runs.csv")
+    with pytest.raises(InputError, match=r"both fit.*--column NAME=HEADING"):
+        find_roles(study, table, {})
+    assert Runs.of(table, find_roles(study, table, {"A": "u"})).values["A"].tolist() == [2, 5, 4]
+
+
 @pytest.mark.parametrize(
     ("output", "columns", "words"),
     [

@@ -1,5 +1,6 @@
 """Several tables in one file, each under a title. The key `part` chooses one of them."""
 
+import itertools
 import json
 import re
 from collections.abc import Collection, Sequence
@@ -88,6 +89,13 @@ def titled_tables(lines: Lines) -> list[Section]:
         *earlier, table, _ = sections
         return [*earlier, replace(table, last=lines.last)]
     return sections
+
+
+def earlier_rows(lines: Lines) -> int | None:
+    """Return where rows of another width begin, above the table that was found."""
+    above = lines.texts(range(1, lines.first_row))
+    rows = (line for line in above if all(map(is_number, _CELL.findall(lines[line]))))
+    return next((line for line, below in itertools.pairwise(rows) if below == line + 1), None)
 
 
 def extents(lines: Lines, title_lines: Sequence[int]) -> list[tuple[int, int]]:

@@ -88,12 +88,14 @@ class TableFile:
         except LayoutError as error:
             if has_zone(self._lines):
                 raise type(error)(error.path, f"{error.words}\n{_AS_TECPLOT}", error.line) from None
-            if self._keys.part or not isinstance(error, SeveralTablesError):
-                raise
-            found = sections.titled_tables(self._lines)
-            if len(found) < 2:
+            if self._keys.part or len(found := sections.titled_tables(self._lines)) < 2:
                 raise
             advice = sections.several_tables(_choices(found, found))
+            if not isinstance(error, SeveralTablesError):
+                if (error.line or 0) <= found[0].last:
+                    raise
+                words = f"{error.words}\nPerhaps {advice}"
+                raise LayoutError(error.path, words, error.line) from None
             raise LayoutError(
                 self._lines.path,
                 f"{advice}. If line {error.line} is only a comment, list it in `skip`",
@@ -101,7 +103,7 @@ class TableFile:
 
     def _table_at(self, time: float | None) -> Table:
         if not self._current:
-            return self._read(self._lines.between(1, self._lines.last), None)
+            return self._whole_file()
         section = next((own for own in self._current if own.time == time), self._current[-1])
         # If no other text stands above the rows, the title has to hold the columns' names.
         is_header = self._names and section.is_bare_title
@@ -110,6 +112,18 @@ class TableFile:
         if len(self._current) < len(self._chosen):
             return replace(table, warnings=(*table.warnings, _TIME_GOES_BACK))
         return table
+
+    def _whole_file(self) -> Table:
+        """The last rows are the model, so an earlier table of another width looks like a title."""
+        table = self._read(lines := self._lines.between(1, self._lines.last), None)
+        if self._keys.header is not None or not (line := sections.earlier_rows(lines)):
+            return table
+        advice = lines.advice("If this is correct, list those lines in `skip`")
+        found = sections.titled_tables(self._lines)
+        if len(found) > 1 and self._keys.source is KeySource.STUDY:
+            advice = f"Perhaps {sections.several_tables(_choices(found, found))}"
+        warning = f"only its last table was read, and not the rows from line {line}. {advice}."
+        return replace(table, warnings=(*table.warnings, warning))
 
     @cached_property
     def _current(self) -> list[Section]:
