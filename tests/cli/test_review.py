@@ -68,4 +68,4 @@ def test_the_status_counts_the_measured_points_that_lie_outside(colloc, home):
     status = json.loads(colloc("status", home / "old", "--json")[1])
     assert status["measured"] == {"cp": {"points": 2, "outside": 1, "unknown": ["grid error"]}}
     text = colloc("status", home / "old")[1]
-    assert "1 of 2 measured points of cp lies outside" in text and "no measured value" in text
+    assert "1 of 2 measured points of cp lies outside" in text and "left out: line 3" in text
