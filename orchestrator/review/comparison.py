@@ -54,8 +54,13 @@ def compare(first: Interpolant, second: Interpolant) -> xarray.Dataset:
         designs = Design(first, name, study), Design(second, name, study)
         paired = differences(*designs, onto_first)
         found = difference_statistics(paired.points, paired.values, study.parameters)
-        found = {kind: values.reshape(own.layout.shape) for kind, values in found.items()}
-        found |= _of_both_designs(own, other, onto_first)
+        both = _of_both_designs(own, other, onto_first)
+        # A sample that the designs do not share may lack a cell, which then has no mean.
+        is_masked = np.isnan(both["first_mean"] + both["second_mean"])
+        found = {
+            kind: np.where(is_masked, np.nan, values.reshape(own.layout.shape))
+            for kind, values in found.items()
+        } | both
         _add_other_errors(found, paired, designs, own, other, onto_first)
         warnings += _grid_error_warnings(name, found)
         if not onto_first.is_identity:

@@ -5,7 +5,11 @@ from scipy.stats import norm
 
 from orchestrator import InputError
 from orchestrator.readers.variable import Variable
-from orchestrator.status.review_tables import comparison_conclusions, comparison_json
+from orchestrator.status.review_tables import (
+    comparison_conclusions,
+    comparison_json,
+    comparison_rows,
+)
 from tests.review.designs import NORMAL, design, on_axes
 from tests.stored_campaign import UNIT
 
@@ -140,3 +144,20 @@ def test_other_inputs_and_units_are_refused(tmp_path, keys, units, words):
     first = design(tmp_path / "old", solver("N"), 1, parameters=parameters)
     with pytest.raises(InputError, match=words):
         first.compare(design(tmp_path / "new", solver(units), 1, **keys))
+
+
+def test_a_cell_without_a_mean_in_one_design_has_no_difference(tmp_path):
+    """Only the first design has Halton's points below 0.1, where its first cell is masked."""
+
+    def solver(gain):
+        def solve(a):
+            return {"u": on_axes(lambda x: a + gain + x, x=X).without((X == 0) & (a < 0.1))}
+
+        return solve
+
+    keys = {"parameters": {"a": UNIT}}
+    first = design(tmp_path / "old", solver(0), 12, **keys)
+    comparison = first.compare(design(tmp_path / "new", solver(0.25), 7, **keys))
+    assert comparison.attrs["pairing"] == {"u": "shared points"}
+    assert_allclose(comparison.u_difference, [np.nan] + [0.25] * 40, atol=1e-9)
+    assert "nan" not in " ".join(comparison_rows(comparison)[0])
