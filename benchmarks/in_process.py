@@ -14,12 +14,12 @@ from orchestrator.campaign.create import create_campaign
 from orchestrator.campaign.fs.atomic import Stage
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import add_points, read_manifest, write_points
-from orchestrator.campaign.random_fields import solver_values
+from orchestrator.campaign.modes import solver_values
 from orchestrator.campaign.samples.commit import commit
 from orchestrator.campaign.samples.records import Provenance, Record, Sources
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.driver.next_points import with_next_points
-from orchestrator.driver.resume.levels import reconcile_levels
+from orchestrator.driver.resume.level_folders import reconcile_levels
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.refresh import refresh
 from orchestrator.study.points import study_points

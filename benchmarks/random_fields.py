@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.measuring import in_new_process, print_table, run_parts
 from orchestrator import Study
 from orchestrator.campaign.fs.paths import Folder
-from orchestrator.campaign.random_fields import solver_values, store_modes
+from orchestrator.campaign.modes import solver_values, store_modes
 from orchestrator.common.types import Array
 
 Row = tuple[object, ...]

@@ -12,7 +12,7 @@ import numpy as np
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import read_manifest
 from orchestrator.campaign.samples.snapshot import Snapshot
-from orchestrator.campaign.store.reading import open_group, read_statistics, statistics_attributes
+from orchestrator.campaign.store.opening import open_group, read_statistics, statistics_attributes
 from orchestrator.campaign.store.warning_records import WarningRecord
 from orchestrator.status.statistics_warnings import far_quantile_warnings
 from orchestrator.status.status import Status, read_status

@@ -17,7 +17,7 @@ from orchestrator.campaign.create import create_campaign
 from orchestrator.campaign.fs.lock import live_holder
 from orchestrator.campaign.fs.paths import Folder, numbered
 from orchestrator.campaign.manifest import add_points, read_points
-from orchestrator.driver.resume.levels import reconcile_levels
+from orchestrator.driver.resume.level_folders import reconcile_levels
 from tests.command_line import QUICK
 from tests.slurm_cluster import wait_until
 

@@ -16,7 +16,7 @@ from orchestrator.campaign.samples.records import Provenance, Record, Sources, r
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.samples.states import ResumeOptions, Work
 from orchestrator.driver.resume.cleanup import remove_spent_folders
-from orchestrator.driver.resume.levels import reconcile_levels
+from orchestrator.driver.resume.level_folders import reconcile_levels
 from orchestrator.driver.resume.reconcile import reconcile
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.refresh import refresh

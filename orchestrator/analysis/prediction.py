@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from orchestrator.campaign.arrays.chunk_writers import WholeArray
 from orchestrator.campaign.arrays.shards import Shard
 from orchestrator.campaign.arrays.stream import stream
-from orchestrator.campaign.arrays.writers import WholeArray
 from orchestrator.collocation.threads import one_thread
 from orchestrator.common.types import Array
 

@@ -17,9 +17,9 @@ from orchestrator.analysis.rules import (
     is_small,
     masked_entries,
 )
-from orchestrator.campaign.arrays.writers import WholeArray
+from orchestrator.campaign.arrays.chunk_writers import WholeArray
 from orchestrator.campaign.samples.snapshot import Snapshot
-from orchestrator.campaign.store.names import axis_labels, free_name
+from orchestrator.campaign.store.array_names import axis_labels, free_name
 from orchestrator.campaign.store.warning_records import WarningRecord
 from orchestrator.collocation.columns import sample_std
 from orchestrator.collocation.estimate import Estimate, probabilities, thresholds

@@ -14,7 +14,7 @@ from orchestrator.campaign.fs.paths import Folder, entries
 from orchestrator.campaign.input_copies import copy_inputs, remove_copies
 from orchestrator.campaign.input_hashes import hash_inputs
 from orchestrator.campaign.manifest import Manifest, read_manifest, write_manifest, write_points
-from orchestrator.campaign.random_fields import store_modes
+from orchestrator.campaign.modes import store_modes
 from orchestrator.common.errors import InputError
 from orchestrator.common.types import Array
 from orchestrator.study.level_keys import Coarse, Level

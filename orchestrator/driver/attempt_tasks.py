@@ -8,9 +8,9 @@ from typing import Any
 
 from distributed import Client, Future, KilledWorker
 
-from orchestrator.campaign.attempts.commits import VisibilityWait, committed_record
 from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, read_failure
 from orchestrator.campaign.attempts.markers import read_marker
+from orchestrator.campaign.attempts.visibility import VisibilityWait, committed_record
 from orchestrator.campaign.fs.paths import Folder, numbered
 from orchestrator.campaign.fs.retry import is_there
 from orchestrator.campaign.manifest import Manifest

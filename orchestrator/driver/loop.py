@@ -14,7 +14,7 @@ from orchestrator.campaign.samples.records import Record
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.samples.states import ResumeOptions, Work
 from orchestrator.campaign.store.history import has_converged, history_of
-from orchestrator.campaign.store.reading import statistics_attributes
+from orchestrator.campaign.store.opening import statistics_attributes
 from orchestrator.common.errors import CollocError
 from orchestrator.driver.attempt_tasks import AttemptTasks
 from orchestrator.driver.background import TICK_SECONDS

@@ -19,7 +19,7 @@ from orchestrator.driver.advice import advice_before_start
 from orchestrator.driver.batch.worker_jobs import cancel_worker_jobs
 from orchestrator.driver.executors.registry import executor_for
 from orchestrator.driver.phase_order import drive
-from orchestrator.driver.resume.levels import reconcile_levels
+from orchestrator.driver.resume.level_folders import reconcile_levels
 from orchestrator.driver.resume.reconcile import reconcile
 from orchestrator.reduction.device import choose_device
 from orchestrator.study.checks import check_study

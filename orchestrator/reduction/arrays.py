@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from orchestrator.analysis.rules import is_small
-from orchestrator.campaign.arrays.writers import StagedShard, WholeArray
+from orchestrator.campaign.arrays.chunk_writers import StagedShard, WholeArray
 from orchestrator.campaign.fs.atomic import Stage
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.store.publish import Staged

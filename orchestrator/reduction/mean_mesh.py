@@ -7,8 +7,8 @@ import numpy as np
 
 from orchestrator.analysis.kernel_cache import KernelCache
 from orchestrator.analysis.rules import fit_mesh_rule
+from orchestrator.campaign.arrays.chunk_writers import WholeArray
 from orchestrator.campaign.arrays.shards import Shard
-from orchestrator.campaign.arrays.writers import WholeArray
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.collocation.statistics.spread import standard_deviation, variance_weights
 from orchestrator.common.types import Array

@@ -15,10 +15,10 @@ from orchestrator.campaign.fs.atomic import Stage, SupersededError, revoke_stage
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.samples.shard_locations import move_into_store
 from orchestrator.campaign.samples.snapshot import Snapshot
+from orchestrator.campaign.store.array_names import choose_names
 from orchestrator.campaign.store.history import Refresh, with_history
-from orchestrator.campaign.store.names import choose_names
+from orchestrator.campaign.store.opening import statistics_attributes
 from orchestrator.campaign.store.publish import Staged, publish_store
-from orchestrator.campaign.store.reading import statistics_attributes
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.helpers import Helpers
 from orchestrator.reduction.moments import Processor

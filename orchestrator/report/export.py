@@ -7,7 +7,7 @@ from pathlib import Path
 import xarray
 
 from orchestrator.api import Campaign
-from orchestrator.campaign.store.names import free_name
+from orchestrator.campaign.store.array_names import free_name
 from orchestrator.common.errors import CollocError, InputError
 from orchestrator.report.content.captions import correlation_note
 from orchestrator.report.content.datasets import (

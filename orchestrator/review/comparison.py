@@ -8,8 +8,8 @@ import xarray
 from scipy.special import ndtr
 
 from orchestrator.analysis.surrogate import Interpolant
-from orchestrator.campaign.store.names import array_names, free_name
-from orchestrator.campaign.store.reading import read_statistics
+from orchestrator.campaign.store.array_names import array_names, free_name
+from orchestrator.campaign.store.opening import read_statistics
 from orchestrator.campaign.store.summary import norm
 from orchestrator.common.errors import InputError
 from orchestrator.common.types import Array

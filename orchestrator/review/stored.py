@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from orchestrator.campaign.store.array_names import array_names
 from orchestrator.campaign.store.history import history_of
-from orchestrator.campaign.store.names import array_names
 from orchestrator.common.types import Array
 from orchestrator.readers.resampling.interpolation import Layout
 from orchestrator.readers.variable import Variable

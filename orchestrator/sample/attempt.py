@@ -23,7 +23,7 @@ from orchestrator.campaign.fs.atomic import Stage, SupersededError
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.fs.retry import is_there, retry_on_io_error
 from orchestrator.campaign.manifest import Manifest, read_manifest, read_points
-from orchestrator.campaign.random_fields import solver_values
+from orchestrator.campaign.modes import solver_values
 from orchestrator.campaign.samples.records import Provenance, Record, intact_record
 from orchestrator.campaign.samples.states import Work
 from orchestrator.common.errors import CollocError

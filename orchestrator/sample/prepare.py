@@ -45,7 +45,7 @@ def link_inputs(study: Study, work: Path, replace_others: bool) -> None:
 
 
 def _write_fields(study: Study, campaign: Folder, work: Path, names: Mapping[str, Any]) -> None:
-    from orchestrator.campaign.random_fields import stored_sites
+    from orchestrator.campaign.modes import stored_sites
     from orchestrator.random_fields.writers import needs_places, write_field
 
     for name, file in study.solver.write.items():

@@ -15,7 +15,7 @@ from orchestrator.campaign.fs.paths import Folder, numbered
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.samples.states import SampleState, Work, sample_state
 from orchestrator.campaign.store.history import Refresh, has_converged, history_of
-from orchestrator.campaign.store.reading import read_statistics, statistics_attributes
+from orchestrator.campaign.store.opening import read_statistics, statistics_attributes
 from orchestrator.campaign.store.summary import Summary
 from orchestrator.campaign.store.warning_records import WarningRecord
 from orchestrator.campaign.stored_names import to_stored

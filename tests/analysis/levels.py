@@ -9,7 +9,7 @@ from orchestrator.analysis.level_points import choose_level_samples
 from orchestrator.campaign.manifest import add_points, read_manifest, read_points, write_points
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.driver.next_points import with_next_points
-from orchestrator.driver.resume.levels import reconcile_levels
+from orchestrator.driver.resume.level_folders import reconcile_levels
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.refresh import refresh
 from tests.stored_campaign import UNIT, empty_campaign, fill

@@ -9,7 +9,7 @@ from orchestrator.collocation.statistics import maps
 from orchestrator.collocation.tuning import product
 from orchestrator.commands.analyze import analyze
 from orchestrator.driver.next_points import with_next_points
-from orchestrator.driver.resume.levels import reconcile_levels
+from orchestrator.driver.resume.level_folders import reconcile_levels
 from orchestrator.readers.mesh.unstructured import lattice_cells, mesh_coordinates
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.refresh import refresh

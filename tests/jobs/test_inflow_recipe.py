@@ -9,7 +9,7 @@ import pytest
 from vtkmodules.util.numpy_support import vtk_to_numpy
 
 from orchestrator.campaign.manifest import read_manifest, read_points
-from orchestrator.campaign.random_fields import realization
+from orchestrator.campaign.modes import realization
 from orchestrator.random_fields.places import read_places
 from tests.readers.datasets import block, cell_values, openfoam_by_vtk
 from tests.stored_campaign import run_without_driver

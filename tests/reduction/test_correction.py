@@ -8,7 +8,7 @@ from orchestrator.analysis.levels import low_fidelity_model, points_in_coarse_or
 from orchestrator.analysis.rules import fit_rule
 from orchestrator.campaign.manifest import read_manifest
 from orchestrator.campaign.samples.snapshot import Snapshot
-from orchestrator.driver.resume.levels import reconcile_levels
+from orchestrator.driver.resume.level_folders import reconcile_levels
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.correction import correct_mean
 from orchestrator.reduction.refresh import refresh

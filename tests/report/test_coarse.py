@@ -9,7 +9,7 @@ from orchestrator.campaign.create import create_campaign
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import read_points, write_points
 from orchestrator.campaign.store.summary import CorrectionSummary, Summary
-from orchestrator.driver.resume.levels import reconcile_levels
+from orchestrator.driver.resume.level_folders import reconcile_levels
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.refresh import refresh
 from orchestrator.report.content.coarse_pairs import coarse_pairs, coarse_table

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from orchestrator import Campaign
-from orchestrator.campaign.random_fields import realization
+from orchestrator.campaign.modes import realization
 from orchestrator.readers.variable import Variable
 from orchestrator.reduction.refresh import refresh
 from orchestrator.report.content.page_parts import sensitivity_table

@@ -9,7 +9,7 @@ from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, leave
 from orchestrator.campaign.fs.atomic import Stage
 from orchestrator.campaign.fs.lock import Lock
 from orchestrator.campaign.manifest import read_manifest
-from orchestrator.driver.resume.levels import reconcile_levels
+from orchestrator.driver.resume.level_folders import reconcile_levels
 from orchestrator.report.usage import Meter
 from orchestrator.status.status import read_status
 from orchestrator.study.resources import Resources

@@ -3,7 +3,7 @@ import pytest
 
 from orchestrator import InputError, Study
 from orchestrator.campaign.fs.paths import Folder
-from orchestrator.campaign.random_fields import solver_values, store_modes
+from orchestrator.campaign.modes import solver_values, store_modes
 from orchestrator.sample.prepare import prepare_folder
 from tests.study.test_fields import load
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from orchestrator.campaign.manifest import read_manifest
-from orchestrator.driver.resume.levels import reconcile_levels
+from orchestrator.driver.resume.level_folders import reconcile_levels
 from orchestrator.readers.variable import Variable
 from orchestrator.status.status import read_status
 from orchestrator.status.tables import describe_counts

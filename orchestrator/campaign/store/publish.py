@@ -16,15 +16,15 @@ from typing import Any
 
 import numpy as np
 
+from orchestrator.campaign.arrays.chunk_writers import StagedShard
 from orchestrator.campaign.arrays.shards import ShardLayout
-from orchestrator.campaign.arrays.writers import StagedShard
 from orchestrator.campaign.fs.atomic import Stage
 from orchestrator.campaign.fs.damage import PARSE_ERRORS
 from orchestrator.campaign.fs.paths import Folder, entries
 from orchestrator.campaign.samples.shard_locations import holds_shards
 from orchestrator.campaign.samples.snapshot import Snapshot
-from orchestrator.campaign.store.names import axis_labels, free_name
-from orchestrator.campaign.store.reading import statistics_attributes
+from orchestrator.campaign.store.array_names import axis_labels, free_name
+from orchestrator.campaign.store.opening import statistics_attributes
 from orchestrator.readers.variable import Variable
 
 Metadata = dict[str, Any]

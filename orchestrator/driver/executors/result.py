@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from orchestrator.campaign.attempts.commits import VisibilityWait, committed_record
 from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, Obstacle, read_failure
+from orchestrator.campaign.attempts.visibility import VisibilityWait, committed_record
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import UPGRADE, Manifest
 from orchestrator.campaign.samples.records import Record

@@ -18,7 +18,7 @@ from orchestrator.campaign.input_copies import (
 from orchestrator.campaign.input_hashes import hash_inputs
 from orchestrator.campaign.manifest import Manifest, read_manifest, write_points
 from orchestrator.campaign.migration import update_manifest
-from orchestrator.campaign.random_fields import store_modes
+from orchestrator.campaign.modes import store_modes
 from orchestrator.campaign.samples.records import solved_samples, write_record
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.samples.states import MissingReason

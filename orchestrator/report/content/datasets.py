@@ -7,9 +7,9 @@ import xarray
 
 from orchestrator.api import Campaign
 from orchestrator.campaign.fs.lock import live_holder
+from orchestrator.campaign.store.array_names import array_names
 from orchestrator.campaign.store.history import history_of
-from orchestrator.campaign.store.names import array_names
-from orchestrator.campaign.store.reading import read_statistics
+from orchestrator.campaign.store.opening import read_statistics
 from orchestrator.common.errors import InputError
 from orchestrator.common.suggestions import suggestion
 from orchestrator.report.content.output_result import Result

@@ -8,7 +8,7 @@ import numpy as np
 import xarray
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from orchestrator.campaign.random_fields import realization
+from orchestrator.campaign.modes import realization
 from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.common.rounding import percent
 from orchestrator.readers.variable import Variable

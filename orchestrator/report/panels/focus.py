@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import xarray
 
-from orchestrator.campaign.store.reading import read_statistics, statistics_attributes
+from orchestrator.campaign.store.opening import read_statistics, statistics_attributes
 from orchestrator.common.types import Array
 from orchestrator.report.content.color_scales import nonzero_entries
 from orchestrator.report.content.datasets import results_of

@@ -8,7 +8,7 @@ import xarray
 from markupsafe import Markup
 
 from orchestrator.campaign.fs.paths import Folder
-from orchestrator.campaign.store.reading import read_statistics
+from orchestrator.campaign.store.opening import read_statistics
 from orchestrator.report.content.datasets import results_of
 from orchestrator.report.content.mean_history import MeanHistory, mean_histories
 from orchestrator.report.content.page_parts import (

@@ -9,7 +9,7 @@ import numpy as np
 import xarray
 
 from orchestrator.campaign.fs.atomic import write_atomically
-from orchestrator.campaign.store.names import free_name
+from orchestrator.campaign.store.array_names import free_name
 from orchestrator.campaign.store.summary import LISTED_VALUES
 from orchestrator.common.types import Array
 from orchestrator.report.content.domain_choice import domain_of, domains_of

@@ -4,7 +4,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from orchestrator.campaign.attempts.commits import VisibilityWait, committed_record
 from orchestrator.campaign.attempts.ledger import (
     Attempt,
     Cause,
@@ -17,6 +16,7 @@ from orchestrator.campaign.attempts.ledger import (
     read_ledger,
     write_ledger,
 )
+from orchestrator.campaign.attempts.visibility import VisibilityWait, committed_record
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.manifest import read_manifest
 from orchestrator.campaign.samples.states import Work

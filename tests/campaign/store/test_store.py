@@ -9,9 +9,9 @@ from orchestrator import Campaign
 from orchestrator.campaign.arrays.sketch import sketch
 from orchestrator.campaign.fs.atomic import Stage, SupersededError
 from orchestrator.campaign.fs.damage import DamagedFileError
+from orchestrator.campaign.store.array_names import choose_names
 from orchestrator.campaign.store.history import history_of
-from orchestrator.campaign.store.names import choose_names
-from orchestrator.campaign.store.reading import read_statistics
+from orchestrator.campaign.store.opening import read_statistics
 from orchestrator.campaign.store.summary import Summary
 from orchestrator.campaign.store.warning_records import WarningRecord
 from orchestrator.campaign.stored_names import to_stored

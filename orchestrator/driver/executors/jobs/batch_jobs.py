@@ -8,10 +8,10 @@ import time
 from dataclasses import replace
 from typing import Any
 
-from orchestrator.campaign.attempts.commits import committed_record
 from orchestrator.campaign.attempts.ledger import Attempt, Cause, Failure, note
 from orchestrator.campaign.attempts.needs import needs, needs_of
 from orchestrator.campaign.attempts.pending import open_attempts
+from orchestrator.campaign.attempts.visibility import committed_record
 from orchestrator.campaign.fs.paths import Folder
 from orchestrator.campaign.fs.retry import is_there
 from orchestrator.campaign.manifest import Manifest

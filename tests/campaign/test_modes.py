@@ -5,7 +5,7 @@ from scipy import stats
 
 from orchestrator import InputError, Study
 from orchestrator.campaign.fs.paths import Folder
-from orchestrator.campaign.random_fields import realization, solver_values, store_modes
+from orchestrator.campaign.modes import realization, solver_values, store_modes
 from orchestrator.random_fields.marginal import values_at_scores
 from orchestrator.study.levels import level_study
 from tests.study.test_fields import load

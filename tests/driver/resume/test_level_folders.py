@@ -14,7 +14,7 @@ from orchestrator.campaign.samples.snapshot import Snapshot
 from orchestrator.campaign.samples.states import MissingReason, ResumeOptions, Work
 from orchestrator.commands.analyze import analyze
 from orchestrator.commands.clean import clean
-from orchestrator.driver.resume.levels import reconcile_levels
+from orchestrator.driver.resume.level_folders import reconcile_levels
 from orchestrator.driver.resume.reconcile import reconcile
 from orchestrator.readers.files import SolverFiles
 from orchestrator.sample.attempt import Runner
