@@ -104,7 +104,7 @@ def test_the_status_and_the_store_keep_their_names(campaign):
     assert {"points", "outside", "unknown"} <= status["measured"]["head"].keys()
     assert {"label", "samples", "waiting", "failures"} <= status["levels"]["coarse"].keys()
     summary = status["statistics"]["outputs"]["head"]
-    assert {"relative_std", "std_error", "noise", "grid", "correction"} <= summary.keys()
+    assert {"relative_std", "std_error", "rms", "noise", "grid", "correction"} <= summary.keys()
     statistics = campaign.statistics
     for kind in STATISTICS.split():
         assert statistics.arrays["head"][kind] == f"head_{kind}" and f"head_{kind}" in statistics
