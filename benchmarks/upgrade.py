@@ -15,6 +15,7 @@ import xarray
 from benchmarks.measuring import run_parts
 from benchmarks.release import COMMITS, release_colloc, release_python
 from orchestrator import Campaign
+from orchestrator.campaign.fs.paths import numbered
 from orchestrator.campaign.manifest import FORMAT
 from tests.command_line import QUICK, colloc, counts, edit, solves
 from tests.formats.duct import write_study
@@ -198,24 +199,29 @@ def changed_with_jobs(scratch: Path) -> None:
     """Two jobs run the old code across the upgrade and a change of the study, and two wait."""
     for version, is_in_place in [("1.0.0", True), ("1.0.0", False), ("1.1.0", False)]:
         study, out = write_study(top := scratch / f"{version}-{is_in_place}"), top / "run"
-        holds = [top / f"hold-{sample}" for sample in range(2, 8)]
+        holds = [top / f"hold-{sample}" for sample in range(8)]
         for hold in holds:
             hold.touch()
         with private_slurm() as cluster:
             os.environ["SLURM_CONF"] = str(cluster.conf)
             with _old_driver(version, study, is_in_place, "resources.threads=4"):
-                wait_until(lambda top=top: solves(top) == [0, 1, 2, 3], "two running solves", 600)
+                # The jobs are submitted side by side, so any two samples may start first.
+                wait_until(lambda top=top: len(solves(top)) == 2, "the first two solves", 600)
+                for sample in solves(top):
+                    holds[sample].unlink()
+                wait_until(lambda top=top: len(solves(top)) == 4, "two more solves", 600)
                 wait_until(lambda: len(cluster.jobs("PD")) == 2, "two queued jobs")
+            queued = numbered(out / "attempts", ".json") - set(solves(top))
             edit(study, "[outputs]", LIFT)
             colloc("resume", out, "--detach")
             assert json.loads((out / "campaign.json").read_text())["format"] == FORMAT
             for hold in holds:
-                hold.unlink()
+                hold.unlink(missing_ok=True)
             colloc("status", out, "--watch")
         assert_right(version, campaign := Campaign.open(out), 8)
         assert solves(top) == list(range(8)) and counts(campaign)["lift"] == 8
         records = campaign.status().snapshot.records
-        assert {records[sample].provenance.attempt for sample in (4, 5)} == {2 - is_in_place}
+        assert {records[sample].provenance.attempt for sample in queued} == {2 - is_in_place}
         way = "upgraded in place" if is_in_place else "still installed"
         print(f"{version}, {way}, with jobs on Slurm and a new output: each sample is solved once.")
 
