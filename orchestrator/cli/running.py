@@ -85,14 +85,15 @@ def check(
 
         for line in try_gpus(loaded_study, loaded_profile, out):
             say(line)
-        path = shlex.quote(str(trial_folder(loaded_study, loaded_profile, out).root))
+        folder = trial_folder(loaded_study, loaded_profile, out)
+        path = shlex.quote(str(folder.root))
         say(f"Starting the trial. To follow it: colloc status {path}")
         if loaded_profile.scheduler != "local":
             say(
                 "Its job goes on after Ctrl-C. Then repeat this command to wait for the job "
                 f"again, or stop it: colloc cancel {path}"
             )
-        say(run_trial(loaded_study, loaded_profile, out))
+        say(run_trial(loaded_study, loaded_profile, folder))
 
 
 @app.command(epilog="Example: colloc run bubble-force --samples 16 --set constants.grid=24")

@@ -31,12 +31,13 @@ from orchestrator.study.study import Study
 Part = TypeVar("Part", Study, Coarse, Grid)
 
 
-def run_trial(study: Study, profile: Profile, out: Path | None) -> str:
+def run_trial(study: Study, profile: Profile, folder: Folder) -> str:
     """Return the trial's report, or raise it as a `CollocError` if a solve or an output failed.
 
     The trial is a campaign of its own beside the real one, so that it runs in just the same way.
+    `trial_folder` gives its `folder`.
     """
-    folder, trial = trial_folder(study, profile, out), _trial_study(study)
+    trial = _trial_study(study)
     point, was_solved = _median_point(study), folder.record(0).exists()
     if not folder.manifest.exists():
         create_campaign(folder, trial, profile, np.array([point]), given=1)

@@ -5,7 +5,7 @@ import tomllib
 import pytest
 
 from orchestrator import CollocError, Profile, Study
-from orchestrator.commands.trial import run_trial
+from orchestrator.commands.trial import run_trial, trial_folder
 from orchestrator.commands.trial_files import describe_deleted_files
 from orchestrator.commands.trial_templates import describe_templates
 from tests.command_line import edit, shell_study, solves
@@ -16,7 +16,8 @@ pytestmark = pytest.mark.slow
 
 def trial(study):
     profile = Profile(scheduler="local", dashboard_port=0)
-    return run_trial(Study.load(study), profile, study.with_name("run"))
+    loaded = Study.load(study)
+    return run_trial(loaded, profile, trial_folder(loaded, profile, study.with_name("run")))
 
 
 def solved_with_folder(study):
