@@ -91,15 +91,12 @@ class TableFile:
             if self._keys.part or len(found := sections.titled_tables(self._lines)) < 2:
                 raise
             advice = sections.several_tables(_choices(found, found))
-            if not isinstance(error, SeveralTablesError):
-                if (error.line or 0) <= found[0].last:
-                    raise
-                words = f"{error.words}\nPerhaps {advice}"
-                raise LayoutError(error.path, words, error.line) from None
-            raise LayoutError(
-                self._lines.path,
-                f"{advice}. If line {error.line} is only a comment, list it in `skip`",
-            ) from None
+            if isinstance(error, SeveralTablesError):
+                words = f"{advice}. If line {error.line} is only a comment, list it in `skip`"
+                raise LayoutError(self._lines.path, words) from None
+            if (error.line or 0) <= found[0].last:
+                raise
+            raise LayoutError(error.path, f"{error.words}\nPerhaps {advice}", error.line) from None
 
     def _table_at(self, time: float | None) -> Table:
         if not self._current:
